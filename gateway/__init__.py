@@ -1,0 +1,1 @@
+"""Receives MORSE datagrams and hands them to tracking."""

@@ -1,0 +1,1 @@
+"""The Django application: what is known about the fleet, and how people see it."""
