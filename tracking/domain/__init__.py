@@ -1,0 +1,1 @@
+"""Pure logic. Time is passed in, and nothing here imports Django."""

@@ -1,0 +1,18 @@
+"""Between Unix seconds, which the hot path uses, and the datetimes of the ORM and the API."""
+
+from datetime import UTC, datetime
+from typing import overload
+
+BEGINNING, END = -(2**40), 2**40  # for spans with no start or no end
+
+
+@overload
+def instant(seconds: float) -> datetime: ...
+@overload
+def instant(seconds: None) -> None: ...
+def instant(seconds: float | None) -> datetime | None:
+    return None if seconds is None else datetime.fromtimestamp(seconds, UTC)
+
+
+def span(started_at: datetime | None, ended_at: datetime | None) -> tuple[int, int]:
+    return int(started_at.timestamp()) if started_at else BEGINNING, int(ended_at.timestamp()) if ended_at else END

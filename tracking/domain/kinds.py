@@ -1,0 +1,35 @@
+"""The kinds of alert, how grave each is, and the change that a rule or a timer reports."""
+
+from msgspec import Struct
+
+SEVERITIES = ("info", "warning", "critical")
+
+DEFAULT_SEVERITY = {
+    "gps_lost": "warning",
+    "radio_lost": "warning",
+    "no_fix": "info",
+    "on_battery": "warning",
+    "cold_start": "info",
+    "clock_wrong": "info",
+    "input": "critical",
+    "overspeed": "warning",
+    "zone_enter": "info",
+    "zone_exit": "info",
+    "base_down": "critical",
+    "link_down": "critical",
+    "spool_full": "critical",
+}
+RULE_KINDS = ("input", "overspeed", "zone_enter", "zone_exit")
+MOMENTARY = frozenset({"cold_start", "zone_enter", "zone_exit"})  # they clear as they open
+
+
+class Change(Struct, gc=False):
+    """A cause begins or ends. A cause is a kind such as `gps_lost`, or `rule:12`."""
+
+    cause: str
+    begins: bool
+    at: float
+    late: bool = False
+    lat: int | None = None
+    lon: int | None = None
+    speed_kmh: int | None = None

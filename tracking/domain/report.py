@@ -1,0 +1,70 @@
+"""A report: one decoded datagram, in the units of the wire."""
+
+from msgspec import Struct
+
+# Where a report came from. These numbers are stored.
+BASIC, REC, RSS, NMEA, LOST = range(5)
+SOURCE_NAMES = ("basic", "rec", "rss", "nmea", "lost")
+
+# Flags. The low byte is the modem's status byte; the high one is the product's own. They are stored.
+RTS, ON_BATTERY, RADIO_DOWN, GPS_DOWN, COLD_START = 1, 2, 4, 8, 16
+ROLLED_OVER = 0x100  # its date was corrected by whole GPS epochs
+MISDATED = 0x200  # its date lay in the future, so it is timed at arrival
+GROUND_ONLY = 0x400  # its format has no altitude, as opposed to an unknown one
+
+UNITS_PER_DEGREE = 6_000_000
+LATE_AFTER_S = 120
+RTS_INPUT = 8  # RTS counts as a ninth input, after DI0 to DI7
+
+
+class Report(Struct, gc=False):
+    """None stands for what the datagram does not carry."""
+
+    source: int
+    digest: int = 0  # tells apart two datagrams of one second
+    fix: int = 0
+    lat: int | None = None
+    lon: int | None = None
+    speed_kmh: int | None = None
+    azimuth: int | None = None  # 1/256 of a circle
+    height: int | None = None  # 0.1 m
+    inputs: int | None = None
+    flags: int = 0
+    no: int | None = None
+    base: int | None = None  # 0: the modem had no signal
+    dq: int | None = None
+    rss: int | None = None  # minus dBm
+    at: int = 0  # when it was made, Unix time; set by `timing.date_report`
+    arrived: float = 0.0
+    address: int = 0
+    recorder: int | None = None
+    link: int = 0
+    # A datagram carries at most one of these three clocks.
+    gmt: int | None = None
+    second: int | None = None
+    second_of_day: int | None = None
+
+    @property
+    def delayed(self) -> bool:
+        return self.arrived - self.at > LATE_AFTER_S
+
+    @property
+    def lines(self) -> int | None:
+        """DI0 to DI7 and RTS as nine bits."""
+        return None if self.inputs is None else self.inputs | (self.flags & RTS) << RTS_INPUT
+
+
+def degrees(units: int | None) -> float | None:
+    return None if units is None else round(units / UNITS_PER_DEGREE, 7)
+
+
+def azimuth_deg(azimuth: int | None) -> float | None:
+    return None if azimuth is None else round(azimuth * 360 / 256, 1)
+
+
+def altitude_m(height: int | None) -> float | None:
+    return None if height is None else height / 10
+
+
+def rss_dbm(rss: int | None) -> int | None:
+    return None if rss is None else -rss

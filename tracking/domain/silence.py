@@ -1,0 +1,54 @@
+"""One cause, one alarm: tells a failed link or base station from vehicles that are silent each on its own.
+
+Vehicles report on different seconds, so when the first deadline passes the others are not yet due.
+They have all missed a report by then, though, and that is what is counted.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+TOGETHER = 5
+
+
+class Listener(NamedTuple):
+    """A vehicle that should be reporting, and whose silence nothing explains yet."""
+
+    address: int
+    heard_at: float
+    period_s: int
+    missed_at: float  # from when on it has surely missed a report
+    base: int | None
+    lost: bool
+
+    def reported_until(self, moment: float) -> bool:
+        """Allowing for one report lost on the air."""
+        return self.heard_at + 2 * self.period_s + 2 >= moment
+
+
+def missed_after_s(period_s: int) -> float:
+    return period_s * 1.25 + 2
+
+
+def link_down(listeners: Sequence[Listener], anything_heard_at: float, now: float) -> list[Listener]:
+    """The vehicles that fell silent when everything did, if they are enough to blame the link."""
+    silent = [v for v in listeners if v.missed_at <= now and v.reported_until(anything_heard_at)]
+    return silent if len(silent) >= TOGETHER else []
+
+
+def bases_down(listeners: Sequence[Listener], now: float) -> dict[int, list[Listener]]:
+    """The base stations on which enough vehicles, and most, have fallen silent together, with those vehicles."""
+    on_base = defaultdict(list)
+    for listener in listeners:
+        if listener.base is not None:
+            on_base[listener.base].append(listener)
+    down = {}
+    for base, members in sorted(on_base.items()):
+        began = min((v.heard_at for v in members if v.missed_at <= now and not v.lost), default=None)
+        if began is not None:
+            # One that was lost well before the others is a case of its own, on neither side of the count.
+            members = [v for v in members if not v.lost or v.reported_until(began)]
+            silent = [v for v in members if v.missed_at <= now]
+            if len(silent) >= TOGETHER and 2 * len(silent) > len(members):
+                down[base] = silent
+    return down

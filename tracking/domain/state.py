@@ -1,0 +1,181 @@
+"""What is known of a radio now, and how a report changes it.
+
+Each group of fields remembers the report that set it and yields only to a newer one. That is why
+the order of arrival does not matter, and why a report leaves alone what it does not carry.
+"""
+
+from msgspec import Struct
+
+from tracking.domain.report import (
+    BASIC,
+    GPS_DOWN,
+    GROUND_ONLY,
+    LATE_AFTER_S,
+    LOST,
+    MISDATED,
+    NMEA,
+    REC,
+    RSS,
+    Report,
+)
+
+Stamp = tuple[int, int | None, int | None]  # time, recorder, record number
+
+# Which groups a report was the newest for.
+NEWEST, MOVED, MOTION, INPUTS = 1, 2, 4, 8
+
+LOST_PERIOD_S = 60
+_OTHER_STREAM_S = 3 * LOST_PERIOD_S + 5
+_CLOCK_SLACK_S = 10
+
+
+class State(Struct, array_like=True, gc=False):
+    """Stored as a JSON array in this order, so a new field goes last and has a default."""
+
+    version: int = 0
+    heard_at: float | None = None
+    link: int = 0
+    radio: str = "ok"
+    gps: str = "no_fix"
+    lat: int | None = None
+    lon: int | None = None
+    fix: int = 0
+    speed_kmh: int | None = None
+    azimuth: int | None = None
+    height: int | None = None
+    lines: int | None = None  # DI0 to DI7 and RTS
+    rec_flags: int | None = None
+    base: int | None = None
+    dq: int | None = None
+    rss: int | None = None
+    clock_wrong: bool = False
+    # The reports that set each group.
+    seen: Stamp | None = None
+    position: Stamp | None = None
+    motion: Stamp | None = None
+    heading: Stamp | None = None
+    inputs: Stamp | None = None
+    signal: Stamp | None = None
+    gps_arrived: float = 0.0  # arrival of the report that set `gps`
+    gps_source: int = BASIC
+    other_arrived: int = 0  # arrival of the last report that was not RSS
+    no_fix_since: tuple[int, int] | None = None  # made, arrived
+    # What the alert logic remembers.
+    causes: list[str] = []  # conditions that hold now
+    speeding: dict[int, int] = {}  # rule: since when
+    zones: list[int] = []
+    zones_revision: int = 0
+    # Bookkeeping that saves ingest a query for the usual report.
+    stored_to: int = -1  # no record is later than this
+    run: tuple[int, int, int] | None = None  # recorder, first and last of the consecutive numbers in hand
+
+    def afresh(self) -> "State":
+        """The state of a radio that has moved to another vehicle: only its bookkeeping stays."""
+        return State(version=self.version, stored_to=self.stored_to, run=self.run)
+
+
+def is_newer(stamp: Stamp, other: Stamp | None) -> bool:
+    """Within one second, and with no record numbers to go by, the later arrival wins."""
+    if other is None:
+        return True
+    if stamp[1] is not None and stamp[1] == other[1] and stamp[2] != other[2]:
+        return stamp[2] > other[2]  # type: ignore[operator]
+    return stamp[0] >= other[0]
+
+
+def hear(state: State, arrived: float, link: int) -> None:
+    """Any packet from the address, decodable or not."""
+    if state.heard_at is None or arrived > state.heard_at:
+        state.heard_at, state.link = arrived, link
+        # A recorder that has lost its GPS sends nothing more, so its silence will prove nothing.
+        state.radio = "unknown" if state.gps == "lost" and state.gps_source == REC else "ok"
+
+
+def apply(state: State, report: Report) -> int:
+    """Takes a dated report into the state; returns the groups it was the newest for."""
+    source = report.source
+    stamp = (report.at, report.recorder, report.no)
+    if source == LOST or (source == RSS and report.flags & GPS_DOWN):
+        return _apply_undated_loss(state, report, stamp)
+    if source != RSS:
+        state.other_arrived = int(report.arrived)
+    newest = is_newer(stamp, state.seen) or _numbering_restarted(state, report)
+    changed = NEWEST if newest else 0
+    if report.lat is not None:
+        if newest or is_newer(stamp, state.position):
+            state.position, state.lat, state.lon, state.fix = stamp, report.lat, report.lon, report.fix
+            changed |= MOVED
+        if source != RSS and (newest or is_newer(stamp, state.motion)):
+            if not report.flags & GROUND_ONLY:
+                state.height = report.height
+            if report.speed_kmh is not None:
+                state.motion, state.speed_kmh = stamp, report.speed_kmh
+                changed |= MOTION
+        if report.speed_kmh and report.azimuth is not None and (newest or is_newer(stamp, state.heading)):
+            state.heading, state.azimuth = stamp, report.azimuth
+    if report.inputs is not None and (newest or is_newer(stamp, state.inputs)):
+        state.inputs, state.lines = stamp, report.lines
+        if source == REC:
+            state.rec_flags = report.flags & 0xFF
+        changed |= INPUTS
+    if report.base is not None and (newest or is_newer(stamp, state.signal)):
+        _set_signal(state, report, stamp)
+    if newest:
+        state.seen = stamp
+    if source == REC or source == NMEA:
+        # A modem that sends both has two clocks; its recorder's is the one that can be wrong.
+        if changed & INPUTS or (newest and state.rec_flags is None):
+            state.clock_wrong = bool(report.flags & MISDATED)
+    elif source == BASIC and newest and state.rec_flags is not None:
+        state.rec_flags, state.clock_wrong = None, False  # the modem has left recorder mode
+    # A recorder's clock may trail the GPS time of its own RSS stream, and it reports the loss only once.
+    if newest or (changed & INPUTS and report.flags & GPS_DOWN and not report.delayed):
+        _set_gps(state, report)
+    return changed
+
+
+def _apply_undated_loss(state: State, report: Report, stamp: Stamp) -> int:
+    """Lost and the all-zero RSS carry no time, so they are ordered by arrival and hold back nothing."""
+    if report.source == LOST:
+        state.other_arrived = int(report.arrived)
+    else:
+        _set_signal(state, report, stamp)
+        if report.arrived - state.other_arrived <= _OTHER_STREAM_S or state.gps == "lost":
+            return 0
+    if report.arrived <= state.gps_arrived:
+        return 0
+    _set_gps(state, report)
+    return NEWEST
+
+
+def _set_signal(state: State, report: Report, stamp: Stamp) -> None:
+    state.signal, state.base, state.dq, state.rss = stamp, report.base or None, report.dq, report.rss
+
+
+def _set_gps(state: State, report: Report) -> None:
+    if report.flags & GPS_DOWN:
+        state.gps, state.no_fix_since = "lost", None
+    elif state.gps == "lost" and state.gps_source != REC and _predates_loss(state, report):
+        return
+    elif report.lat is not None:
+        state.gps, state.no_fix_since = "ok", None
+    else:
+        state.gps = "no_fix"
+        state.no_fix_since = state.no_fix_since or (report.at, int(report.arrived))
+    state.gps_arrived, state.gps_source = report.arrived, report.source
+    if state.radio != "lost":
+        state.radio = "unknown" if state.gps == "lost" and report.source == REC else "ok"
+
+
+def _predates_loss(state: State, report: Report) -> bool:
+    if report.arrived < state.gps_arrived:
+        return True
+    still_lost = report.arrived - state.gps_arrived <= 2 * LOST_PERIOD_S
+    return report.gmt is not None and still_lost and report.at < state.gps_arrived - _CLOCK_SLACK_S
+
+
+def _numbering_restarted(state: State, report: Report) -> bool:
+    """A lower number on a fresh record, long after the last one was believed, must not freeze the marker."""
+    if state.seen is None or report.delayed or report.at <= state.seen[0]:
+        return False
+    return report.arrived - state.gps_arrived > LATE_AFTER_S
