@@ -1,0 +1,40 @@
+"""A payload's meaning in plain values, for `decode` and the diagnostics page."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from gateway.protocol.payload import TYPE_NAMES, decode
+from tracking.domain import report as wire
+from tracking.domain.address import format_address
+
+_FIXES = ("none", "fixed", "differential", "fixed, correction unknown")
+_REC_FLAGS = {"on_battery": wire.ON_BATTERY, "radio_down": wire.RADIO_DOWN, "cold_start": wire.COLD_START}
+
+
+def explain(payload: bytes) -> dict[str, Any]:
+    """Only what the payload carries is listed. Raises Refused."""
+    report = decode(payload)
+    day = report.second_of_day
+    values: dict[str, Any] = {
+        "type": TYPE_NAMES[payload[0]],
+        "fix": _FIXES[report.fix],
+        "lat": wire.degrees(report.lat),
+        "lon": wire.degrees(report.lon),
+        "second": report.second,
+        "time": None if report.gmt is None else datetime.fromtimestamp(report.gmt, UTC).isoformat(),
+        "time_of_day": None if day is None else f"{day // 3600:02}:{day // 60 % 60:02}:{day % 60:02}",
+        "speed_kmh": report.speed_kmh,
+        "azimuth_deg": wire.azimuth_deg(report.azimuth),
+        "altitude_m": wire.altitude_m(report.height),
+        "inputs": report.inputs,
+        "rts": None if report.inputs is None else bool(report.flags & wire.RTS),
+        "gps_down": bool(report.flags & wire.GPS_DOWN),
+        **{name: bool(report.flags & bit) for name, bit in _REC_FLAGS.items() if report.source == wire.REC},
+        "recorder": report.recorder,
+        "no": report.no,
+        "no_signal": True if report.base == 0 else None,
+        "base": format_address(report.base) if report.base else None,
+        "dq": report.dq,
+        "rss_dbm": wire.rss_dbm(report.rss),
+    }
+    return {name: value for name, value in values.items() if value is not None}

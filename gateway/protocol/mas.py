@@ -1,0 +1,25 @@
+"""MAS: one packet in one UDP datagram."""
+
+from struct import Struct
+
+from gateway.protocol.packet import GPS_PACKET, Packet, check_packet_type
+from gateway.protocol.payload import MAX_DATAGRAM
+from gateway.protocol.refusal import Refused
+
+_HEADER = Struct(">HBBI")  # flags, packet type, direction and number, address
+
+
+def parse(frame: bytes) -> Packet:
+    if len(frame) > MAX_DATAGRAM:
+        raise Refused("too long", f"over {MAX_DATAGRAM} bytes")
+    if len(frame) < _HEADER.size:
+        raise Refused("short frame", f"{len(frame)} bytes, and the header alone has {_HEADER.size}")
+    flags, packet_type, _, address = _HEADER.unpack_from(frame)
+    if flags >> 14 == 0b11:
+        raise Refused("modem-to-modem", f"flags {flags:04X}")
+    check_packet_type(packet_type)
+    return address, frame[_HEADER.size :]
+
+
+def build(address: int, payload: bytes) -> bytes:
+    return _HEADER.pack(0, GPS_PACKET, 0, address) + payload

@@ -1,0 +1,124 @@
+"""Monitoring logs: the text that technicians save from a modem's service terminal."""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime, time, timedelta, tzinfo
+from typing import NamedTuple
+
+from gateway.protocol.packet import check_packet_type
+from gateway.protocol.refusal import Refused
+
+_STAMP = re.compile(r"(\d{1,2}):(\d\d):(\d\d)[.,](\d{1,3})(?=\s*(?:\||rx|tx))")
+_HEADER = re.compile(
+    r"\s*\|[^|]*\|\s*[0-9A-F]{8}\s+(?P<source>[0-9A-F]{8})\s*\|.*?(?P<size>\d{1,4})\s*[|*]\s*(?P<type>[0-9A-F]{2})",
+    re.IGNORECASE | re.ASCII,
+)
+_HEX = re.compile(r"(?:[0-9A-F]{2} ?)+", re.IGNORECASE | re.ASCII)
+_SAME_PACKET_S = 2
+_HALF_DAY = timedelta(hours=12)
+
+
+class Entry(NamedTuple):
+    line: int
+    at: float
+    address: int
+    payload: bytes
+
+
+class Skipped(NamedTuple):
+    line: int
+    reason: str
+    detail: str = ""
+
+
+def encoding_of(start: bytes) -> str:
+    """All that matters in a log is ASCII, so every 8-bit code page can be read as UTF-8 with replacements."""
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if start.count(0) > len(start) // 3:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return "utf-8-sig"
+
+
+class _Clock:
+    """Turns times of day into instants, across midnight and the hour that autumn repeats."""
+
+    def __init__(self, day: date, zone: tzinfo) -> None:
+        self._day, self._zone = day, zone
+        self._last: datetime | None = None
+
+    def read(self, clock: time) -> float:
+        moment = datetime.combine(self._day, clock, self._zone)
+        if self._last:
+            if self._last - moment > _HALF_DAY:
+                moment += timedelta(days=1)
+            elif moment - self._last > timedelta(hours=23):  # a line from just before midnight, logged just after
+                return (moment - timedelta(days=1)).timestamp()
+            if moment.timestamp() < self._last.timestamp() - 1800:
+                moment = moment.replace(fold=1)
+        self._day, self._last = moment.date(), moment
+        return moment.timestamp()
+
+
+def _blocks(lines: Iterable[str]) -> Iterator[tuple[int, re.Match[str], list[str]]]:
+    """Each time-stamped line, with the lines under it that are not blank."""
+    block = None
+    for number, raw in enumerate(lines, 1):
+        # No-break spaces arrive as many things, none of them printable ASCII.
+        line = " ".join(re.sub(r"[^!-~]", " ", raw).split())
+        if stamp := _STAMP.match(line):
+            if block:
+                yield block
+            block = (number, stamp, list[str]())
+        elif block and line and len(block[2]) < 200:
+            block[2].append(line)
+    if block:
+        yield block
+
+
+def _payload(body: list[str], size: int) -> bytes:
+    if body and body[0].startswith("$"):
+        sentence = body[0]
+        for more in body[1:3]:
+            if not re.search(r"\*[0-9A-Fa-f]{2}", sentence):
+                sentence += more
+        return sentence.encode()
+    payload = b""
+    for line in body:
+        if len(payload) >= size or not _HEX.fullmatch(line):
+            break
+        payload += bytes.fromhex(line)
+    if not size <= len(payload) <= size + size % 2:
+        raise Refused("payload does not match its size", f"expected {size} bytes, found {len(payload)}")
+    return payload[:size]
+
+
+def read_log(lines: Iterable[str], day: date, zone: tzinfo) -> Iterator[Entry | Skipped]:
+    """`day` is the date of the first entry. Prose between entries is passed over."""
+    clock = _Clock(day, zone)
+    recent: dict[tuple[int, bytes], float] = {}
+    for number, stamp, body in _blocks(lines):
+        rest = stamp.string[stamp.end() :]
+        try:
+            hour, minute, second = int(stamp[1]), int(stamp[2]), int(stamp[3])
+            if hour > 23 or minute > 59 or second > 59:
+                raise Refused("unreadable header", stamp[0])
+            at = clock.read(time(hour, minute, second, int(stamp[4].ljust(6, "0"))))
+            if not rest.lstrip().startswith("|"):
+                raise Refused("raw port traffic")
+            if not (header := _HEADER.match(rest)):
+                raise Refused("unreadable header", stamp.string[:100])
+            check_packet_type(int(header["type"], 16))
+            packet = (int(header["source"], 16), _payload(body, int(header["size"])))
+            if abs(at - recent.get(packet, 0)) <= _SAME_PACKET_S:
+                raise Refused("logged at another point")
+        except Refused as refused:
+            yield Skipped(number, refused.reason, refused.detail)
+            continue
+        if len(recent) > 10_000:
+            recent = {known: when for known, when in recent.items() if abs(at - when) <= _SAME_PACKET_S}
+        recent[packet] = at
+        yield Entry(number, at, *packet)

@@ -1,0 +1,13 @@
+"""What every link delivers: a payload, and the radio that sent it."""
+
+from gateway.protocol.refusal import Refused
+
+GPS_PACKET = 0x09
+_DATA_PACKETS = frozenset({0x09, 0x89, 0x0A, 0x8A})
+
+Packet = tuple[int, bytes]  # address, payload
+
+
+def check_packet_type(packet_type: int) -> None:
+    if packet_type not in _DATA_PACKETS:
+        raise Refused("network upkeep", f"packet type {packet_type:02X}")

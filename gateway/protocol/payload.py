@@ -1,0 +1,161 @@
+"""The GPS payloads, in both directions. `decode` returns a report or raises Refused, whatever the bytes."""
+
+from struct import Struct
+from zlib import crc32
+
+from gateway.protocol import nmea
+from gateway.protocol.refusal import Refused
+from tracking.domain.report import (
+    BASIC,
+    GPS_DOWN,
+    GROUND_ONLY,
+    LOST,
+    REC,
+    RSS,
+    RTS,
+    UNITS_PER_DEGREE,
+    Report,
+)
+
+MAX_DATAGRAM = 2048
+TYPE_OLD, TYPE_LOST, TYPE_BASIC, TYPE_RSS, TYPE_REC, TYPE_NMEA = 0x00, 0x05, 0x06, 0x07, 0x08, ord("$")
+TYPE_NAMES = {
+    TYPE_OLD: "basic_old",
+    TYPE_LOST: "lost",
+    TYPE_BASIC: "basic",
+    TYPE_RSS: "rss",
+    TYPE_REC: "rec",
+    TYPE_NMEA: "nmea",
+}
+
+_OLD = Struct(">BBIIBBBB")  # type, fix and second, lat, lon, speed, azimuth, inputs, status
+_BASIC = Struct(_OLD.format + "H")  # and height
+_REC = Struct(_BASIC.format + "I")  # and gmt
+_REC_TAIL = Struct(">IIIBB")  # recorder, number, base, DQ, RSS
+_RSS = Struct(">BBIIIBB")  # type, fix and second, lat, lon, base, reserved (DQ), RSS
+
+_SIGN = 0x8000_0000
+_MAX_LAT, _MAX_LON = 90 * UNITS_PER_DEGREE, 180 * UNITS_PER_DEGREE
+_NO_HEIGHT, _NO_RSS, _MAX_DQ, _REC_FLAGS = 0xFFFF, 0xFF, 31, 0x1F
+
+
+def decode(payload: bytes) -> Report:
+    if not payload:
+        raise Refused("empty")
+    kind = payload[0]
+    if kind == TYPE_BASIC or kind == TYPE_OLD:
+        return _basic(payload)
+    if kind == TYPE_REC:
+        return _rec(payload)
+    if kind == TYPE_RSS:
+        return _rss(payload)
+    if kind == TYPE_LOST:
+        _check_length(payload, len(payload) <= 2, "1")
+        return Report(LOST, digest(payload[:1]), flags=GPS_DOWN)
+    if kind == TYPE_NMEA:
+        sentence = nmea.trim(payload)
+        report = nmea.decode(sentence)
+        report.digest = digest(sentence)
+        return report
+    raise Refused("obsolete type" if kind <= 0x04 else "unknown type", f"{kind:02X}")
+
+
+def digest(data: bytes) -> int:
+    """A signed 32-bit checksum. It is part of the history's key, so it can never change."""
+    return crc32(data) - _SIGN
+
+
+def _check_length(payload: bytes, right: bool, expected: str) -> None:
+    if not right:
+        raise Refused("wrong length", f"{TYPE_NAMES[payload[0]]} has {len(payload)} bytes, expected {expected}")
+
+
+def _angle(raw: int, limit: int) -> int | None:
+    """Sign and magnitude, or two's complement where that is out of range."""
+    if raw < _SIGN:
+        return raw if raw <= limit else None
+    if raw - _SIGN <= limit:
+        return _SIGN - raw
+    return raw - 2 * _SIGN if 2 * _SIGN - raw <= limit else None
+
+
+def _place(report: Report, head: int, raw_lat: int, raw_lon: int) -> bool:
+    """Sets the position, if there is one."""
+    if head >> 6:
+        lat, lon = _angle(raw_lat, _MAX_LAT), _angle(raw_lon, _MAX_LON)
+        if lat is not None and lon is not None and (lat or lon):
+            report.fix, report.lat, report.lon = head >> 6, lat, lon
+            return True
+    return False
+
+
+def _second(head: int, lat: int, lon: int) -> int | None:
+    """None where the modem has zeroed the fields: that zero is not a time."""
+    if not (head or lat or lon):
+        return None
+    if head & 0x3F > 60:
+        raise Refused("bad second", str(head & 0x3F))
+    return (head & 0x3F) % 60
+
+
+def _basic(payload: bytes) -> Report:
+    if payload[0] == TYPE_BASIC:
+        _check_length(payload, len(payload) == _BASIC.size, "16")
+        _, head, lat, lon, speed, azimuth, inputs, status, height = _BASIC.unpack(payload)
+        flags = status & RTS
+    else:
+        _check_length(payload, len(payload) == _OLD.size, "14")
+        _, head, lat, lon, speed, azimuth, inputs, status = _OLD.unpack(payload)
+        height, flags = _NO_HEIGHT, status & RTS | GROUND_ONLY
+    report = Report(BASIC, digest(payload), inputs=inputs, flags=flags, second=_second(head, lat, lon))
+    if _place(report, head, lat, lon):
+        report.speed_kmh, report.azimuth, report.height = speed, azimuth, None if height == _NO_HEIGHT else height
+    return report
+
+
+def _rec(payload: bytes) -> Report:
+    _check_length(payload, len(payload) >= _REC.size, "20 or more")
+    _, head, lat, lon, speed, azimuth, inputs, status, height, gmt = _REC.unpack_from(payload)
+    whole = len(payload) == _REC.size + _REC_TAIL.size
+    # The signal is added at each sending, so it is no part of the record's identity.
+    identity = payload[: _REC.size + 8 if whole else _REC.size]
+    report = Report(REC, digest(identity), inputs=inputs, flags=status & _REC_FLAGS, gmt=gmt)
+    if not status & GPS_DOWN and _place(report, head, lat, lon):
+        report.speed_kmh, report.azimuth, report.height = speed, azimuth, None if height == _NO_HEIGHT else height
+    if whole:
+        report.recorder, report.no, base, dq, rss = _REC_TAIL.unpack_from(payload, _REC.size)
+        _signal(report, base, dq, rss)
+    return report
+
+
+def _rss(payload: bytes) -> Report:
+    _check_length(payload, len(payload) == _RSS.size, "16")
+    _, head, lat, lon, base, dq, rss = _RSS.unpack(payload)
+    report = Report(RSS, digest(payload), second=_second(head, lat, lon))
+    if report.second is None:
+        report.flags = GPS_DOWN
+    _place(report, head, lat, lon)
+    _signal(report, base, dq, rss)
+    return report
+
+
+def _signal(report: Report, base: int, dq: int, rss: int) -> None:
+    report.base = base
+    if base and rss != _NO_RSS:
+        report.dq, report.rss = dq if dq <= _MAX_DQ else None, rss
+
+
+def encode(report: Report) -> bytes:
+    """The datagram a modem sends for a BASIC, REC, RSS or Lost report."""
+    if report.source == LOST:
+        return bytes([TYPE_LOST])
+    lat, lon = (abs(angle) | (_SIGN if angle < 0 else 0) for angle in (report.lat or 0, report.lon or 0))
+    place = (report.fix << 6 | (report.second or 0), lat, lon)
+    signal = (report.base or 0, report.dq or 0, _NO_RSS if report.rss is None else report.rss)
+    if report.source == RSS:
+        return _RSS.pack(TYPE_RSS, *place, *signal)
+    body = (*place, report.speed_kmh or 0, report.azimuth or 0, report.inputs or 0, report.flags & _REC_FLAGS)
+    height = _NO_HEIGHT if report.height is None else report.height
+    if report.source == REC:
+        return _REC.pack(TYPE_REC, *body, height, report.gmt) + _REC_TAIL.pack(report.recorder, report.no, *signal)
+    return _OLD.pack(TYPE_OLD, *body) if report.flags & GROUND_ONLY else _BASIC.pack(TYPE_BASIC, *body, height)

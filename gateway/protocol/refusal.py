@@ -1,0 +1,9 @@
+"""Why something received was not taken."""
+
+
+class Refused(ValueError):
+    """`reason` is one of a few fixed phrases, so that refusals can be counted; `detail` is for a person."""
+
+    def __init__(self, reason: str, detail: str = "") -> None:
+        super().__init__(f"{reason}: {detail}" if detail else reason)
+        self.reason, self.detail = reason, detail
