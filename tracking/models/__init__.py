@@ -1,0 +1,44 @@
+"""The schema, a file per subject."""
+
+from tracking.models.alert import Alert
+from tracking.models.audit import AuditEntry
+from tracking.models.coverage import BaseStation, CoverageCell, DeadSample
+from tracking.models.gateway import Gateway, Outage, Trace, WorkerBeat
+from tracking.models.history import Misdated, RadioDay, Record, RecorderRun
+from tracking.models.maps import BaseLayer, Overlay
+from tracking.models.notification import Delivery, Destination
+from tracking.models.radio import Radio
+from tracking.models.rule import Rule, Zone
+from tracking.models.site import Site
+from tracking.models.user import Token, User
+from tracking.models.vehicle import Assignment, Group, InputProfile, Vehicle
+
+__all__ = [
+    "Alert",
+    "Assignment",
+    "AuditEntry",
+    "BaseLayer",
+    "BaseStation",
+    "CoverageCell",
+    "DeadSample",
+    "Delivery",
+    "Destination",
+    "Gateway",
+    "Group",
+    "InputProfile",
+    "Misdated",
+    "Outage",
+    "Overlay",
+    "Radio",
+    "RadioDay",
+    "Record",
+    "RecorderRun",
+    "Rule",
+    "Site",
+    "Token",
+    "Trace",
+    "User",
+    "Vehicle",
+    "WorkerBeat",
+    "Zone",
+]

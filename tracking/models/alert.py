@@ -1,0 +1,57 @@
+"""Alerts. Cleared and acknowledged are independent facts; an alert leaves the console when it is both."""
+
+from django.db import models
+from django.db.models import Q
+from django.utils.translation import gettext_lazy as _
+
+from tracking.models.vehicle import Vehicle
+
+KINDS = {
+    "gps_lost": _("GPS lost"),
+    "radio_lost": _("Radio lost"),
+    "no_fix": _("No fix"),
+    "on_battery": _("On battery"),
+    "cold_start": _("Cold start"),
+    "clock_wrong": _("Clock wrong"),
+    "input": _("Input"),
+    "overspeed": _("Overspeed"),
+    "zone_enter": _("Zone entered"),
+    "zone_exit": _("Zone left"),
+    "base_down": _("Base station down"),
+    "link_down": _("Link down"),
+    "spool_full": _("Spool full"),
+}
+SEVERITY_CHOICES = {"info": _("Info"), "warning": _("Warning"), "critical": _("Critical")}
+
+
+class Alert(models.Model):
+    kind = models.CharField(max_length=20)
+    severity = models.CharField(max_length=10)
+    vehicle = models.ForeignKey(Vehicle, models.CASCADE, null=True, db_index=False)
+    cause = models.CharField(max_length=300)  # `gps_lost`, `rule:12`, `base:690F8101`, `link:URL`, `spool:ID`
+    label = models.CharField(max_length=300, blank=True)  # the rule, base station or link, as named then
+    detail = models.JSONField(default=dict)  # what the wording needs, such as `input` or `speed_kmh`
+    lat = models.FloatField(null=True)
+    lon = models.FloatField(null=True)
+    opened_at = models.DateTimeField(db_index=True)
+    raised_at = models.DateTimeField()  # when the product learnt of it
+    cleared_at = models.DateTimeField(null=True)
+    late = models.BooleanField(default=False)
+    acknowledged_at = models.DateTimeField(null=True)
+    acknowledged_by = models.CharField(max_length=150, blank=True)
+    note = models.TextField(blank=True)
+    inhibited_by = models.ForeignKey("self", models.SET_NULL, null=True, related_name="inhibited")
+    notify_at = models.DateTimeField(null=True)  # a notification that is being held back until then
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["vehicle", "cause"], condition=Q(cleared_at=None), name="one_open_alert"),
+            models.UniqueConstraint(
+                fields=["cause"], condition=Q(cleared_at=None, vehicle=None), name="one_open_site_alert"
+            ),
+        ]
+        indexes = [
+            models.Index(fields=["vehicle", "opened_at"], name="alert_by_vehicle"),
+            models.Index(fields=["id"], condition=Q(acknowledged_at=None), name="alert_unacknowledged"),
+            models.Index(fields=["notify_at"], condition=Q(notify_at__isnull=False), name="alert_held"),
+        ]

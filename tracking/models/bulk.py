@@ -1,0 +1,83 @@
+"""Many rows in one statement, on SQLite and PostgreSQL.
+
+A driver gives up Python's lock for each row it steps over, and with another busy thread it then waits
+milliseconds to get it back. So rows travel in one piece here: as one JSON text, or as one VALUES list.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+import msgspec
+from django.db import connection
+from django.db.models import Model
+
+Row = Sequence[Any]
+_SQLITE_PARAMETERS = 32_766
+
+
+def on_postgres() -> bool:
+    return connection.vendor == "postgresql"
+
+
+def select(columns: str, source: str, params: Sequence[Any] = (), *, into: Any = list[list[Any]]) -> Any:
+    """The rows of `SELECT columns FROM source`, in no particular order."""
+    rows = "json_agg(json_build_array({}))::text" if on_postgres() else "json_group_array(json_array({}))"
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT {rows.format(columns)} FROM {source}", params)
+        return msgspec.json.decode(cursor.fetchone()[0] or "[]", type=into)
+
+
+def among(column: str, numbers: Sequence[int]) -> tuple[str, str]:
+    """A condition for "is one of these integers", however many, and its one parameter."""
+    listed = ",".join(map(str, numbers))
+    if on_postgres():
+        return f"{column} = ANY(%s::bigint[])", f"{{{listed}}}"
+    return f"{column} IN (SELECT value FROM json_each(%s))", f"[{listed}]"
+
+
+def existing(model: type[Model], columns: Sequence[str], keys: Sequence[Row]) -> set[tuple[int, ...]]:
+    """Which of these integer keys the table holds."""
+    if not keys:
+        return set()
+    each, part = ("jsonb_array_elements(%s::jsonb)", "(k.value->>{})::bigint")
+    if not on_postgres():
+        each, part = ("json_each(%s)", "json_extract(k.value, '$[{}]')")
+    parts = [part.format(index) for index in range(len(columns))]
+    match = " AND ".join(f't."{column}" = {value}' for column, value in zip(columns, parts, strict=True))
+    # A scalar subquery is planned as one lookup a key, whatever the table's statistics say.
+    source = f"{each} k WHERE (SELECT 1 FROM {model._meta.db_table} t WHERE {match} LIMIT 1) = 1"
+    return set(select(", ".join(parts), source, [msgspec.json.encode(keys).decode()], into=list[tuple[int, ...]]))
+
+
+def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row], on_conflict: str = "DO NOTHING") -> None:
+    """In `on_conflict` the stored row is `t` and the new one `excluded`."""
+    if not rows:
+        return
+    names = ", ".join(f'"{column}"' for column in columns)
+    head, tail = f"INSERT INTO {model._meta.db_table} AS t ({names})", f"ON CONFLICT {on_conflict}"
+    with connection.cursor() as cursor:
+        if on_postgres():
+            types = (model._meta.get_field(column).db_type(connection) for column in columns)  # type: ignore[union-attr]
+            values = ", ".join(f"(r->>{index})::{kind}" for index, kind in enumerate(types))
+            source = f"SELECT {values} FROM jsonb_array_elements(%s::jsonb) r"
+            cursor.execute(f"{head} {source} {tail}", [msgspec.json.encode(rows).decode()])
+        else:
+            with connection.wrap_database_errors:
+                insert_values(connection.connection.execute, head, rows, tail)
+
+
+def insert_values(execute: Callable[[str, Sequence[Any]], object], head: str, rows: Sequence[Row], tail: str) -> None:
+    """Runs `head VALUES rows tail` on an SQLite connection."""
+    for chunk in _chunks(rows, min(512, _SQLITE_PARAMETERS // len(rows[0]))):
+        marks = ",".join([f"({','.join('?' * len(chunk[0]))})"] * len(chunk))
+        execute(f"{head} VALUES {marks} {tail}", tuple(chain.from_iterable(chunk)))
+
+
+def _chunks(rows: Sequence[Row], most: int) -> Iterator[Sequence[Row]]:
+    """Sized in powers of two, so that a handful of compiled statements serve every batch."""
+    start = 0
+    while start < len(rows):
+        size = 1 << min(most, len(rows) - start).bit_length() - 1
+        yield rows[start : start + size]
+        start += size

@@ -1,0 +1,47 @@
+"""Base stations, and signal summed by hour and place."""
+
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from tracking.domain.address import format_address
+from tracking.models.site import between
+
+
+class BaseStation(models.Model):
+    address = models.BigIntegerField(primary_key=True, editable=False)
+    name = models.CharField(_("Name"), max_length=100, blank=True, db_default="")
+    lat = models.FloatField(_("Latitude"), null=True, blank=True, validators=between(-90, 90))
+    lon = models.FloatField(_("Longitude"), null=True, blank=True, validators=between(-180, 180))
+    heard_at = models.FloatField(null=True, editable=False)
+
+    class Meta:
+        ordering = ["address"]
+        verbose_name = _("Base station")
+
+    def __str__(self) -> str:
+        return self.name or format_address(self.address)
+
+
+class CoverageCell(models.Model):
+    """WITHOUT ROWID on SQLite, like `Record`."""
+
+    pk = models.CompositePrimaryKey("hour", "cell", "base", "group")
+    cell = models.BigIntegerField()  # an H3 index at the finest resolution
+    base = models.BigIntegerField()  # 0 for samples with no signal
+    hour = models.IntegerField()  # since 1970
+    group = models.IntegerField()  # of the vehicle when it measured; 0 for none
+    samples = models.IntegerField()  # with a signal
+    rss_sum = models.IntegerField()
+    dq_samples = models.IntegerField()
+    dq_sum = models.IntegerField()
+    no_signal = models.IntegerField()
+
+
+class DeadSample(models.Model):
+    """A vehicle had no signal in this cell in this hour. It points into history, where the outage can be measured."""
+
+    pk = models.CompositePrimaryKey("cell", "hour", "address")
+    cell = models.BigIntegerField()
+    address = models.BigIntegerField()
+    time = models.BigIntegerField()
+    hour = models.IntegerField()

@@ -1,0 +1,62 @@
+"""History, keyed by radio address and kept in the units of the wire. Times are Unix seconds."""
+
+from django.db import models
+
+BUCKET_S = 120
+
+
+class Record(models.Model):
+    """One report, with or without a position.
+
+    The key starts with a two-minute bucket, so that inserts stay within a few recent pages however
+    large the table is, and goes on with the address, so that a day's track is 720 short reads.
+    On SQLite the migration makes the table WITHOUT ROWID, which a later table rebuild must repeat.
+    """
+
+    pk = models.CompositePrimaryKey("bucket", "address", "time", "digest")
+    address = models.BigIntegerField()
+    time = models.BigIntegerField()
+    no = models.BigIntegerField(null=True)
+    base = models.BigIntegerField(null=True)
+    delay_s = models.BigIntegerField()  # from `time` to its arrival
+    bucket = models.IntegerField()
+    digest = models.IntegerField()
+    lat = models.IntegerField(null=True)
+    lon = models.IntegerField(null=True)
+    height = models.IntegerField(null=True)
+    source = models.SmallIntegerField()
+    fix = models.SmallIntegerField()
+    speed_kmh = models.SmallIntegerField(null=True)
+    azimuth = models.SmallIntegerField(null=True)
+    inputs = models.SmallIntegerField(null=True)
+    flags = models.SmallIntegerField()
+    dq = models.SmallIntegerField(null=True)
+    rss = models.SmallIntegerField(null=True)
+
+
+class RadioDay(models.Model):
+    """The UTC days on which a radio has records, so that reading a long period skips the empty ones."""
+
+    pk = models.CompositePrimaryKey("address", "day")
+    address = models.BigIntegerField()
+    day = models.IntegerField()
+
+
+class Misdated(models.Model):
+    """Records timed at arrival because of their date. A repeat arrives at another time, so history cannot tell."""
+
+    pk = models.CompositePrimaryKey("address", "gmt", "digest")
+    address = models.BigIntegerField()
+    gmt = models.BigIntegerField()
+    digest = models.IntegerField()
+    time = models.BigIntegerField()
+
+
+class RecorderRun(models.Model):
+    """Consecutive record numbers that have come. The run still growing is in the radio's state."""
+
+    pk = models.CompositePrimaryKey("address", "recorder", "first_no")
+    address = models.BigIntegerField()
+    recorder = models.BigIntegerField()
+    first_no = models.BigIntegerField()
+    last_no = models.BigIntegerField()

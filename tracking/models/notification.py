@@ -1,0 +1,72 @@
+"""Where messages go, and the outbox that takes them there."""
+
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.db.models import Q
+from django.utils.translation import gettext_lazy as _
+
+from tracking.models.alert import SEVERITY_CHOICES, Alert
+from tracking.models.site import between
+from tracking.models.vehicle import Group
+
+
+class Destination(models.Model):
+    name = models.CharField(_("Name"), max_length=100)
+    url = models.CharField(_("Apprise URL"), max_length=2000)
+    enabled = models.BooleanField(_("Enabled"), default=True)
+    language = models.CharField(_("Language"), max_length=10, choices=settings.LANGUAGES, default="en")
+    kinds = models.JSONField(_("Only these kinds"), default=list, blank=True)
+    min_severity = models.CharField(_("Lowest severity"), max_length=10, choices=SEVERITY_CHOICES, default="info")
+    groups = models.ManyToManyField(Group, blank=True, verbose_name=_("Only these groups"))
+    hours_from = models.TimeField(_("On duty from"), null=True, blank=True)
+    hours_to = models.TimeField(
+        _("On duty until"), null=True, blank=True, help_text=_("In the site's time zone. It may cross midnight.")
+    )
+    escalate_to = models.ForeignKey("self", models.SET_NULL, null=True, blank=True, verbose_name=_("Escalate to"))
+    escalate_after_s = models.PositiveIntegerField(
+        _("Escalate if unacknowledged for (s)"), default=600, validators=between(1, 7 * 86_400)
+    )
+    escalation_only = models.BooleanField(_("Receives escalations only"), default=False)
+
+    class Meta:
+        ordering = ["name", "id"]
+        verbose_name = _("Destination")
+
+    def __str__(self) -> str:
+        return self.name
+
+    def clean(self) -> None:
+        if (self.hours_from is None) != (self.hours_to is None):
+            raise ValidationError({"hours_to": _("Give both times, or neither.")})
+        if self.pk and self.escalate_to_id == self.pk:
+            raise ValidationError({"escalate_to": _("A destination cannot escalate to itself.")})
+
+
+class Delivery(models.Model):
+    class Event(models.TextChoices):
+        OPENED = "opened", _("Alert")
+        CLEARED = "cleared", _("Recovery")
+        ESCALATED = "escalated", _("Escalation")
+
+    class Status(models.TextChoices):
+        PENDING = "pending", _("Waiting")
+        HELD = "held", _("Held for a digest")
+        SENT = "sent", _("Sent")
+        DIGESTED = "digested", _("Sent in a digest")
+        CANCELLED = "cancelled", _("No longer needed")
+
+    alert = models.ForeignKey(Alert, models.CASCADE, related_name="deliveries")
+    destination = models.ForeignKey(Destination, models.CASCADE, related_name="deliveries")
+    event = models.CharField(max_length=10, choices=Event)
+    status = models.CharField(max_length=10, choices=Status, default=Status.PENDING)
+    created_at = models.DateTimeField()
+    due_at = models.DateTimeField(null=True)  # empty once there is nothing left to do
+    leased_until = models.DateTimeField(null=True)
+    attempts = models.PositiveIntegerField(default=0)
+    sent_at = models.DateTimeField(null=True)
+    error = models.TextField(blank=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["alert", "destination", "event"], name="one_delivery")]
+        indexes = [models.Index(fields=["destination", "due_at"], condition=Q(due_at__isnull=False), name="outbox")]

@@ -1,0 +1,104 @@
+"""Zones, and the rules that admins set."""
+
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from tracking.domain import rules
+from tracking.domain.kinds import DEFAULT_SEVERITY, RULE_KINDS
+from tracking.domain.zones import MAX_POINTS, BadPolygon, check_polygon
+from tracking.models.alert import KINDS, SEVERITY_CHOICES
+from tracking.models.site import Configuration, between
+from tracking.models.vehicle import INPUT_CHOICES, Group, Vehicle
+
+_PROBLEMS = {
+    "type": _("A zone must be a GeoJSON Polygon or MultiPolygon."),
+    "coordinates": _("The polygon's coordinates must be rings of [longitude, latitude] numbers."),
+    "open": _("Each ring of the polygon needs three corners or more, and must end at its first point."),
+    "points": _("The polygon has %(detail)s points; the limit is %(limit)s."),
+    "range": _("The point %(detail)s is not a longitude and latitude in degrees."),
+    "invalid": _("The polygon is not valid: its edges must not cross or overlap (%(detail)s)."),
+}
+
+
+def clean_polygon(geometry: Any) -> dict[str, Any]:
+    try:
+        return check_polygon(geometry)
+    except BadPolygon as bad:
+        raise ValidationError(_PROBLEMS[bad.problem] % {"detail": bad.detail, "limit": MAX_POINTS}) from None
+
+
+class Zone(Configuration):
+    name = models.CharField(_("Name"), max_length=100)
+    geometry = models.JSONField(_("Polygon"), validators=[clean_polygon])
+    revision = models.BigIntegerField(default=0, editable=False)
+
+    class Meta:
+        ordering = ["name", "id"]
+        verbose_name = _("Zone")
+
+    def __str__(self) -> str:
+        return self.name
+
+    def revised(self, revision: int) -> None:
+        self.geometry, self.revision = clean_polygon(self.geometry), revision
+
+
+class Rule(Configuration):
+    name = models.CharField(_("Name"), max_length=100)
+    kind = models.CharField(_("Kind"), max_length=20, choices=[(kind, KINDS[kind]) for kind in RULE_KINDS])
+    input = models.PositiveSmallIntegerField(_("Input"), null=True, blank=True, choices=INPUT_CHOICES)
+    level = models.PositiveSmallIntegerField(
+        _("Level"),
+        null=True,
+        blank=True,
+        choices=[(1, _("On")), (0, _("Off"))],
+        help_text=_("As the console shows it, after the input profile's inversion."),
+    )
+    speed_kmh = models.PositiveSmallIntegerField(
+        _("Speed limit (km/h)"), null=True, blank=True, validators=between(0, 254)
+    )
+    for_s = models.PositiveIntegerField(_("For at least (s)"), null=True, blank=True, validators=between(0, 86_400))
+    zone = models.ForeignKey(Zone, models.PROTECT, null=True, blank=True, verbose_name=_("Zone"))
+    severity = models.CharField(
+        _("Severity"),
+        max_length=10,
+        blank=True,
+        choices=SEVERITY_CHOICES,
+        help_text=_("Empty: the usual one for this kind."),
+    )
+    group = models.ForeignKey(Group, models.PROTECT, null=True, blank=True, verbose_name=_("Only this group"))
+    vehicle = models.ForeignKey(Vehicle, models.CASCADE, null=True, blank=True, verbose_name=_("Only this vehicle"))
+    enabled = models.BooleanField(_("Enabled"), default=True)
+
+    class Meta:
+        ordering = ["name", "id"]
+        verbose_name = _("Rule")
+
+    def __str__(self) -> str:
+        return self.name
+
+    def clean(self) -> None:
+        needed, optional = {
+            "input": (("input",), ("level",)),
+            "overspeed": (("speed_kmh",), ("for_s", "zone_id")),
+        }.get(self.kind, (("zone_id",), ()))
+        for name in ("input", "level", "speed_kmh", "for_s", "zone_id"):
+            if name not in (*needed, *optional):
+                setattr(self, name, None)
+            elif name in needed and getattr(self, name) is None and self.kind in RULE_KINDS:
+                raise ValidationError({name.removesuffix("_id"): _("A rule of this kind needs this.")})
+        if self.group_id and self.vehicle_id:
+            raise ValidationError({"vehicle": _("Choose a group or a vehicle, not both.")})
+        if self.kind == "input" and self.level is None:
+            self.level = 1
+        if self.kind == "overspeed" and self.for_s is None:
+            self.for_s = 0
+        self.severity = self.severity or DEFAULT_SEVERITY.get(self.kind, "")
+
+    def as_domain(self) -> rules.Rule:
+        level = 1 if self.level is None else self.level
+        numbers = (self.input or 0, level, self.speed_kmh or 0, self.for_s or 0)
+        return rules.Rule(f"rule:{self.pk}", self.pk, self.kind, *numbers, self.zone_id)

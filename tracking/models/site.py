@@ -1,0 +1,86 @@
+"""The one row of site-wide settings, and the revision by which every process notices a change of configuration."""
+
+import time
+from typing import Any
+
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models, transaction
+from django.db.models.functions import Greatest
+from django.utils.translation import gettext_lazy as _
+
+
+def between(low: float, high: float) -> list[Any]:
+    return [MinValueValidator(low), MaxValueValidator(high)]
+
+
+class Site(models.Model):
+    revision = models.BigIntegerField(default=0, editable=False)
+    silence_periods = models.PositiveSmallIntegerField(
+        _("Missed reports before Radio lost"), default=3, validators=between(2, 100)
+    )
+    silence_grace_s = models.PositiveIntegerField(
+        _("Extra wait before Radio lost (s)"), default=5, validators=between(3, 86_400)
+    )
+    no_fix_s = models.PositiveIntegerField(_("Wait before No fix (s)"), default=60, validators=between(1, 86_400))
+    dead_place_delay_s = models.PositiveIntegerField(
+        _("Delay notification in known dead places (s)"),
+        default=0,
+        validators=between(0, 86_400),
+        help_text=_("The alert still shows in the console at once. 0 notifies without delay."),
+    )
+    retention_days = models.PositiveIntegerField(
+        _("Keep history for (days)"),
+        null=True,
+        blank=True,
+        validators=between(1, 36_500),
+        help_text=_("Older positions and closed alerts are deleted for good. Empty keeps everything."),
+    )
+
+    class Meta:
+        verbose_name = _("Settings")
+
+    def __str__(self) -> str:
+        return "Morsefleet"
+
+    def save(self, **options: Any) -> None:  # type: ignore[override]
+        with transaction.atomic():
+            self.revision = Site.touch()
+            super().save(**options)
+
+    @classmethod
+    def load(cls) -> "Site":
+        return cls.objects.filter(pk=1).first() or cls(pk=1)
+
+    @classmethod
+    def current_revision(cls) -> int:
+        return cls.objects.filter(pk=1).values_list("revision", flat=True).first() or 0
+
+    @classmethod
+    def touch(cls) -> int:
+        """Call it in the transaction that changes configuration; it also makes such transactions take turns."""
+        # From the clock, so that a revision that was rolled back is not used again for something else.
+        revision = Greatest(models.F("revision") + 1, time.time_ns() // 1000)
+        if not cls.objects.filter(pk=1).update(revision=revision):
+            cls.objects.bulk_create([cls(pk=1)], ignore_conflicts=True)
+            return cls.touch()
+        return cls.current_revision()
+
+
+class Configuration(models.Model):
+    """Something that ingest and the console keep in memory until the site's revision changes."""
+
+    class Meta:
+        abstract = True
+
+    def save(self, **options: Any) -> None:  # type: ignore[override]
+        with transaction.atomic():
+            self.revised(Site.touch())
+            super().save(**options)
+
+    def delete(self, *args: Any, **options: Any) -> tuple[int, dict[str, int]]:
+        with transaction.atomic():
+            Site.touch()
+            return super().delete(*args, **options)
+
+    def revised(self, revision: int) -> None:
+        """Called just before saving."""

@@ -1,0 +1,75 @@
+"""People and their API tokens."""
+
+import hashlib
+import secrets
+
+from django.conf import settings
+from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
+from django.contrib.auth.validators import UnicodeUsernameValidator
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from tracking.models.vehicle import Group
+
+ROLES = {"viewer": _("Viewer"), "dispatcher": _("Dispatcher"), "admin": _("Admin")}  # each includes those before
+
+
+class User(AbstractBaseUser):
+    username = models.CharField(_("User name"), max_length=150, unique=True, validators=[UnicodeUsernameValidator()])
+    role = models.CharField(
+        _("Role"),
+        max_length=10,
+        choices=ROLES,
+        default="viewer",
+        help_text=_("A viewer reads, a dispatcher also acknowledges, an admin also configures."),
+    )
+    is_active = models.BooleanField(_("May log in"), default=True)
+    groups = models.ManyToManyField(
+        Group, blank=True, verbose_name=_("Only these groups"), help_text=_("None ticked: the whole fleet.")
+    )
+    language = models.CharField(
+        _("Language"), max_length=10, blank=True, choices=settings.LANGUAGES, help_text=_("Empty: as the browser asks.")
+    )
+    wall = models.BooleanField(
+        _("Wall screen"), default=False, help_text=_("For a viewer: stays logged in, and shows just map and alerts.")
+    )
+    totp_secret = models.CharField(max_length=64, blank=True, editable=False)
+    totp_step = models.BigIntegerField(default=0, editable=False)  # of the last code used, which works only once
+
+    objects = BaseUserManager["User"]()
+
+    USERNAME_FIELD = "username"
+
+    class Meta:
+        ordering = ["username"]
+        verbose_name = _("User")
+
+    def can(self, role: str) -> bool:
+        return list(ROLES).index(self.role) >= list(ROLES).index(role)
+
+
+class Token(models.Model):
+    """Only the hash is kept. A token is random and long, so a fast hash is enough."""
+
+    user = models.ForeignKey(User, models.CASCADE, related_name="tokens", verbose_name=_("User"))
+    name = models.CharField(_("Purpose"), max_length=100, blank=True)
+    digest = models.CharField(max_length=64, unique=True, editable=False)
+    prefix = models.CharField(max_length=10, editable=False)
+    created_at = models.DateTimeField(auto_now_add=True)
+
+    class Meta:
+        ordering = ["-id"]
+        verbose_name = _("Token")
+
+    def __str__(self) -> str:
+        return f"{self.prefix}… ({self.user})"
+
+    @staticmethod
+    def hash(secret: str) -> str:
+        return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+    def generate(self) -> str:
+        """Returns the secret, which cannot be had again. The token is not saved."""
+        secret = "mf_" + secrets.token_urlsafe(32)
+        self.digest, self.prefix = self.hash(secret), secret[:8]
+        return secret

@@ -1,0 +1,101 @@
+"""Vehicles, their groups and wiring, and which radio each carried when."""
+
+from typing import Any
+
+from django.db import models
+from django.db.models import F, Q
+from django.utils.translation import gettext_lazy as _
+
+from tracking.domain.address import format_address
+from tracking.models.site import Configuration, between
+
+INPUT_NAMES = (*(f"DI{bit}" for bit in range(8)), "RTS")
+INPUT_CHOICES = list(enumerate(INPUT_NAMES))
+
+
+class Group(Configuration):
+    name = models.CharField(_("Name"), max_length=100, unique=True)
+
+    class Meta:
+        ordering = ["name"]
+        verbose_name = _("Group")
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def default_input_names() -> list[str]:
+    return list(INPUT_NAMES)
+
+
+class InputProfile(Configuration):
+    name = models.CharField(_("Name"), max_length=100, unique=True)
+    names = models.JSONField(default=default_input_names)  # of DI0 to DI7 and RTS; "" hides one
+    inverted = models.PositiveSmallIntegerField(default=0)  # a bit for each active-low input
+    ignition = models.PositiveSmallIntegerField(
+        _("Ignition"),
+        null=True,
+        blank=True,
+        choices=INPUT_CHOICES,
+        help_text=_("A vehicle parked with this input off raises no Radio lost."),
+    )
+
+    class Meta:
+        ordering = ["name"]
+        verbose_name = _("Input profile")
+
+    def __str__(self) -> str:
+        return self.name
+
+    def describe(self) -> dict[str, Any]:
+        return {"names": self.names, "inverted": self.inverted, "ignition": self.ignition}
+
+
+class Vehicle(Configuration):
+    name = models.CharField(_("Name"), max_length=100)
+    plate = models.CharField(_("Plate"), max_length=20, blank=True)
+    group = models.ForeignKey(Group, models.SET_NULL, null=True, blank=True, verbose_name=_("Group"))
+    profile = models.ForeignKey(InputProfile, models.SET_NULL, null=True, blank=True, verbose_name=_("Input profile"))
+    period_s = models.PositiveIntegerField(
+        _("Period (s)"), default=10, validators=between(1, 86_400), help_text=_("How often its modem reports.")
+    )
+    in_service = models.BooleanField(
+        _("In service"), default=True, help_text=_("A vehicle out of service raises no Radio lost.")
+    )
+    shelved_until = models.DateTimeField(null=True, blank=True, editable=False)
+    retired_at = models.DateTimeField(null=True, blank=True, editable=False)
+
+    class Meta:
+        ordering = ["name", "id"]
+        verbose_name = _("Vehicle")
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def address(self) -> int | None:
+        return next((held.address for held in self.assignments.all() if held.ended_at is None), None)
+
+    @property
+    def wiring(self) -> InputProfile:
+        return self.profile or InputProfile()
+
+
+class Assignment(Configuration):
+    """`started_at` is inclusive, and empty for "since always"; `ended_at` is exclusive. Both are whole seconds."""
+
+    vehicle = models.ForeignKey(Vehicle, models.CASCADE, related_name="assignments", verbose_name=_("Vehicle"))
+    address = models.BigIntegerField(_("Address"), db_index=True)
+    started_at = models.DateTimeField(_("From"), null=True, blank=True, help_text=_("Empty: since always."))
+    ended_at = models.DateTimeField(_("Until"), null=True, blank=True, help_text=_("Empty: still in the vehicle."))
+
+    class Meta:
+        verbose_name = _("Assignment")
+        constraints = [
+            models.UniqueConstraint(fields=["address"], condition=Q(ended_at=None), name="one_vehicle_a_radio"),
+            models.UniqueConstraint(fields=["vehicle"], condition=Q(ended_at=None), name="one_radio_a_vehicle"),
+            models.CheckConstraint(condition=Q(ended_at__gte=F("started_at")), name="assignment_ends_after_start"),
+        ]
+
+    def __str__(self) -> str:
+        return f"{format_address(self.address)} → {self.vehicle}"
