@@ -1,0 +1,1 @@
+"""Raising, acknowledging and notifying."""

@@ -1,0 +1,82 @@
+"""Apprise: checking a destination's URL, sending to it, and keeping its secrets out of sight."""
+
+import logging
+import re
+from typing import Any, NamedTuple
+from urllib.parse import quote, unquote
+
+from django.core.exceptions import ValidationError
+from django.utils.translation import gettext as _
+
+MASK = "•••"
+_TIMEOUT_S = 60
+_CAUSES = ("Socket Exception", "Response Details")  # Apprise logs the underlying error only for debugging
+
+
+class Message(NamedTuple):
+    title: str
+    body: str
+    tone: str  # info, success, warning or failure
+
+
+def _service(url: str) -> Any:
+    import apprise  # a hundred plugins, which most processes never need
+
+    return apprise.Apprise.instantiate(url, asset=apprise.AppriseAsset(app_id="Morsefleet", app_desc="Morsefleet"))
+
+
+def check(url: str) -> None:
+    if MASK in url or not _service(url):
+        raise ValidationError(
+            _("Apprise does not accept this URL. It should look like mailto://…, json://… or tgram://…")
+        )
+
+
+def masked(url: str) -> str:
+    """The service and, where it has one, its server. Any other part of some service's URL is a secret."""
+    scheme = url.partition("://")[0]
+    service = _service(url)
+    host = getattr(service, "host", None)
+    if (
+        not host
+        or not any("{host}" in template for template in service.templates)
+        or host not in service.url(privacy=True)
+    ):
+        return f"{scheme}://{MASK}"
+    return f"{scheme}://{host}{f':{service.port}' if service.port else ''}/{MASK}"
+
+
+def _scrubbed(text: str, url: str) -> str:
+    shown = set(re.split(r"[:/]", masked(url)))
+    parts = {part for part in re.split(r"[:/@?&=,#]", url) if len(part) >= 4} - shown
+    password = getattr(_service(url), "password", None)
+    forms = {form for part in parts for form in (part, unquote(part), quote(unquote(part), safe=""))}
+    for secret in sorted(forms | ({password} if password else set()), key=len, reverse=True):
+        text = text.replace(secret, MASK)
+    return text
+
+
+def send(url: str, message: Message) -> str:
+    """Returns the real error with the secrets masked, or nothing on success."""
+    import apprise
+
+    if not (service := _service(url)):
+        return "Apprise does not accept this URL."
+    try:
+        with apprise.Apprise(service).notify(
+            body=message.body,
+            title=message.title,
+            notify_type=message.tone,
+            body_format=apprise.NotifyFormat.TEXT,
+            timeout=_TIMEOUT_S,
+            log_level=logging.DEBUG,
+        ) as result:
+            if result:
+                return ""
+            told = [
+                e.message for e in result.logs() if e.level in ("WARNING", "ERROR") or e.message.startswith(_CAUSES)
+            ]
+            error = " ".join(dict.fromkeys(told)) or result.status.name
+    except Exception as failure:  # a plugin's own fault is still a failed attempt, to be shown and retried
+        error = repr(failure)
+    return " ".join(_scrubbed(error, url).replace("\0", "").split())[:1000]

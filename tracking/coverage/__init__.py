@@ -1,0 +1,1 @@
+"""The radio network as the vehicles measure it."""

@@ -1,0 +1,84 @@
+"""Recorder completeness: which record numbers of each radio have come."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from tracking.domain import runs
+from tracking.domain.report import Report
+from tracking.domain.state import State
+from tracking.fleet import radios
+from tracking.models import RecorderRun, bulk
+
+_COLUMNS = ("address", "recorder", "first_no", "last_no")
+
+
+class Recorder(NamedTuple):
+    formatted_at: int  # its identity
+    runs: list[runs.Run]
+
+    @property
+    def received(self) -> int:
+        return runs.size(self.runs)
+
+    @property
+    def gaps(self) -> list[runs.Run]:
+        return runs.gaps(self.runs)
+
+    @property
+    def missing(self) -> int:
+        return runs.size(self.gaps)
+
+
+def note(reports: Sequence[Report], states: Mapping[int, State]) -> None:
+    """The next number in line only grows the run in the state; anything else goes to the table."""
+    loose: defaultdict[tuple[int, int], list[runs.Run]] = defaultdict(list)
+    for report in reports:
+        if report.no is None or report.recorder is None:
+            continue
+        state, recorder, no = states[report.address], report.recorder, report.no
+        run = state.run
+        if run and run[0] == recorder and no == run[2] + 1:
+            state.run = (recorder, run[1], no)
+        elif run and (no <= run[2] if run[0] == recorder else report.at < state.stored_to):
+            loose[report.address, recorder].append((no, no))
+        else:
+            state.run = (recorder, no, no)
+            if run:
+                loose[report.address, run[0]].append(run[1:])
+    if loose:
+        _merge(loose)
+
+
+def _stored(addresses: Iterable[int]) -> defaultdict[tuple[int, int], list[runs.Run]]:
+    condition, listed = bulk.among("address", sorted(addresses))
+    found = defaultdict(list)
+    source = f"{RecorderRun._meta.db_table} WHERE {condition}"
+    for address, recorder, first, last in bulk.select(", ".join(_COLUMNS), source, [listed]):
+        found[address, recorder].append((first, last))
+    return found
+
+
+def _merge(loose: Mapping[tuple[int, int], list[runs.Run]]) -> None:
+    stored = _stored({address for address, _ in loose})
+    changed, swallowed = [], []
+    for key, new in loose.items():
+        before, after = dict(stored[key]), dict(runs.merge(stored[key] + new))
+        changed += [(*key, first, last) for first, last in after.items() if before.get(first) != last]
+        swallowed += [(*key, first) for first in before.keys() - after.keys()]
+    for start in range(0, len(swallowed), 200):
+        RecorderRun.objects.filter(pk__in=swallowed[start : start + 200]).delete()
+    extend = "(address, recorder, first_no) DO UPDATE SET last_no = excluded.last_no"
+    bulk.insert(RecorderRun, _COLUMNS, changed, extend)
+
+
+def of_radios(addresses: Iterable[int]) -> dict[int, list[Recorder]]:
+    """Each radio's recorders: the current one first, then earlier ones, latest first."""
+    current = {address: state.run for address, state in radios.read(addresses).items() if state.run}
+    stored = _stored(current)
+    for address, (recorder, first, last) in current.items():
+        stored[address, recorder].append((first, last))
+    found = defaultdict(list)
+    for address, recorder in sorted(stored, key=lambda key: (key[1] == current[key[0]][0], key[1]), reverse=True):
+        found[address].append(Recorder(recorder, runs.merge(stored[address, recorder])))
+    return dict(found)

@@ -1,0 +1,1 @@
+"""Vehicles, their radios, and who may see them."""

@@ -1,0 +1,48 @@
+"""Who is calling, and what they may see. Pages, REST, exports, coverage and the websocket all ask here."""
+
+from django.db.models import Q, QuerySet
+
+from tracking.models import Alert, Rule, Token, User, Vehicle
+
+Sight = frozenset[int] | None  # the groups a user is limited to, or None for the whole fleet
+
+
+def sight(user: User) -> Sight:
+    """An admin can edit users, so a limit on one would be no limit."""
+    return None if user.can("admin") else frozenset(group.pk for group in user.groups.all()) or None
+
+
+def sees(groups: Sight, group: int | None) -> bool:
+    """Vehicles in no group, and unmapped radios, are only for those who see everything."""
+    return groups is None or group in groups
+
+
+def vehicles(user: User, *, retired: bool = False) -> QuerySet[Vehicle]:
+    found = Vehicle.objects.all() if retired else Vehicle.objects.filter(retired_at=None)
+    groups = sight(user)
+    return found if groups is None else found.filter(group__in=groups)
+
+
+def alerts(user: User) -> QuerySet[Alert]:
+    """Everyone sees the alerts of links and base stations: they explain the silence of any vehicle."""
+    groups = sight(user)
+    if groups is None:
+        return Alert.objects.all()
+    return Alert.objects.filter(Q(vehicle=None) | Q(vehicle__group__in=groups))
+
+
+def bearer(authorization: str) -> str | None:
+    scheme, _, secret = authorization.partition(" ")
+    return secret.strip() if scheme.lower() == "bearer" else None
+
+
+def token_user(secret: str) -> User | None:
+    token = Token.objects.select_related("user").filter(digest=Token.hash(secret), user__is_active=True).first()
+    return token.user if token else None
+
+
+def rules(user: User) -> QuerySet[Rule]:
+    groups = sight(user)
+    if groups is None:
+        return Rule.objects.all()
+    return Rule.objects.filter(Q(group=None, vehicle=None) | Q(group__in=groups) | Q(vehicle__group__in=groups))

@@ -1,0 +1,158 @@
+"""Tying vehicles to radios, and keeping live state in step with any change of configuration."""
+
+import time
+from collections.abc import Collection, Iterable
+from datetime import datetime
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from tracking.alerts import raising
+from tracking.domain import state as states
+from tracking.domain import watch
+from tracking.domain.address import format_address
+from tracking.domain.instants import END, instant, span
+from tracking.domain.kinds import Change
+from tracking.domain.state import State
+from tracking.fleet import radios
+from tracking.fleet.roster import Roster
+from tracking.history import records
+from tracking.models import Alert, Assignment, Radio, Site, Vehicle
+
+_RECALLED_S = 86_400
+
+
+class AddressInUse(ValidationError):
+    def __init__(self, held: Assignment) -> None:
+        words = {"address": format_address(held.address), "vehicle": held.vehicle}
+        super().__init__(_("The address %(address)s belongs to %(vehicle)s.") % words)
+
+
+@transaction.atomic
+def assign(vehicle: Vehicle, address: int | None) -> None:
+    """From now on. An address that was never assigned brings its past with it."""
+    Site.touch()
+    current = Assignment.objects.filter(vehicle=vehicle, ended_at=None).first()
+    if current and current.address == address:
+        return
+    earlier = list(Assignment.objects.filter(address=address)) if address is not None else []
+    if held := next((held for held in earlier if held.ended_at is None), None):
+        raise AddressInUse(held)
+    moved = {current.address} if current else set()
+    locked = radios.lock(moved | ({address} if address is not None else set()))
+    if current:
+        current.ended_at = max(filter(None, [_boundary(locked.get(current.address)), current.started_at]))
+        current.save()
+        raising.clear_all(Alert.objects.filter(vehicle=vehicle))
+    if address is not None:
+        start = max(_boundary(None), *(held.ended_at for held in earlier if held.ended_at)) if earlier else None
+        Assignment(vehicle=vehicle, address=address, started_at=start).save()
+        if earlier:
+            moved.add(address)
+    refresh(locked.keys(), moved)
+
+
+def _boundary(state: State | None) -> datetime:
+    """Now, in the whole seconds of history, and after any record that has already come in this one."""
+    now = int(time.time())
+    return instant(now + 1 if state and state.stored_to >= now else now)
+
+
+@transaction.atomic
+def retire(vehicle: Vehicle) -> None:
+    """Its history, alerts and reports stay."""
+    assign(vehicle, None)
+    vehicle.retired_at = timezone.now()
+    vehicle.save()
+
+
+def check_dates(assignment: Assignment) -> None:
+    start, end = span(assignment.started_at, assignment.ended_at)
+    if end < start:
+        raise ValidationError(_("An assignment cannot end before it starts."))
+    if any(edge > time.time() + 2 for edge in (start, end) if edge != END):
+        raise ValidationError(_("An assignment cannot start or end in the future."))
+    if end == END and assignment.vehicle.retired_at:
+        raise ValidationError(_("A retired vehicle cannot carry a radio."))
+    related = Q(address=assignment.address) | Q(vehicle=assignment.vehicle_id)
+    for other in Assignment.objects.filter(related).exclude(pk=assignment.pk):
+        other_start, other_end = span(other.started_at, other.ended_at)
+        if other.address == assignment.address and (max(start, other_start) < min(end, other_end)):
+            raise AddressInUse(other)
+        if end == other_end == END:
+            raise ValidationError(_("This vehicle already has a radio; end that assignment first."))
+
+
+@transaction.atomic
+def mend(assignment: Assignment, *, remove: bool = False) -> None:
+    """Saves or removes a dated assignment. Tracks and reports follow, since they are read through assignments."""
+    Site.touch()
+    stored = Assignment.objects.filter(pk=assignment.pk).first()
+    live = [each for each in (stored, None if remove else assignment) if each and each.ended_at is None]
+    locked = radios.lock({each.address for each in live})
+    if remove:
+        assignment.delete()
+    else:
+        for name in ("started_at", "ended_at"):
+            if moment := getattr(assignment, name):
+                setattr(assignment, name, moment.replace(microsecond=0))
+        check_dates(assignment)
+        assignment.save()
+    if len(live) == 2 and len({(each.vehicle_id, each.address) for each in live}) == 1:
+        # Only its start has moved, so the state holds unless it is now older than the assignment, or is missing.
+        start = span(assignment.started_at, None)[0]
+        moved = {address for address, state in locked.items() if not state.position or state.position[0] < start}
+    else:
+        moved = set(locked)
+    if moved and stored and stored.ended_at is None:
+        raising.clear_all(Alert.objects.filter(vehicle=stored.vehicle_id))
+    refresh(locked.keys(), moved)
+
+
+@transaction.atomic
+def refresh(addresses: Collection[int], moved: Collection[int] = ()) -> None:
+    """Brings deadlines and alerts in line with the configuration. `moved` radios have changed hands."""
+    if not (locked := radios.lock(addresses)):
+        return
+    roster, now = Roster(locked.keys()), time.time()
+    raised = []
+    for address in locked:
+        expected = roster.watch(address)
+        if address in moved:
+            locked[address] = _recalled(address, locked[address], expected.since)
+        changes: list[Change] = []
+        watch.reconsider(locked[address], expected, now, changes)
+        raised += [(expected.vehicle, change) for change in changes if expected.vehicle]
+    raising.record(raised, roster)
+    radios.save(locked, roster.deadlines(locked))
+
+
+def _recalled(address: int, old: State, since: int | None) -> State:
+    """The state as the radio's last day of records since it changed hands would leave it."""
+    state = old.afresh()
+    start = old.stored_to - _RECALLED_S
+    for report in records.read(address, start if since is None else max(start, since), END):
+        states.hear(state, report.arrived, old.link)
+        states.apply(state, report)
+    return state
+
+
+def refresh_vehicles(vehicles: Iterable[Vehicle]) -> None:
+    refresh(list(Assignment.objects.filter(ended_at=None, vehicle__in=vehicles).values_list("address", flat=True)))
+
+
+def unmapped() -> QuerySet[Radio]:
+    assigned = Assignment.objects.filter(ended_at=None).values("address")
+    return Radio.objects.filter(heard_at__isnull=False).exclude(address__in=assigned)
+
+
+@transaction.atomic
+def forget(addresses: Iterable[int]) -> None:
+    """Takes unmapped radios off the map until they are heard again. Their records stay."""
+    Site.touch()
+    locked = radios.lock(addresses)
+    gone = set(unmapped().values_list("address", flat=True)) & locked.keys()
+    radios.save({address: locked[address].afresh() for address in gone}, dict.fromkeys(gone))

@@ -1,0 +1,80 @@
+"""The audit log: who changed what, by page, API or command."""
+
+import getpass
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+from zlib import crc32
+
+from django.db import transaction
+from django.db.models import Model
+from django.utils.crypto import salted_hmac
+
+from tracking.domain.address import format_address
+from tracking.models import AuditEntry, Vehicle
+
+_SECRET = {"user.password", "user.totp_secret", "token.digest", "destination.url"}
+_BULKY = {"geometry", "geojson"}
+_UNTOLD = {"id", "revision", "last_login", "totp_step", "heard_at", "created_at", "status", "samples"}
+
+
+class Actor(NamedTuple):
+    name: str
+    via: str
+
+    @classmethod
+    def of_command(cls) -> "Actor":
+        with suppress(KeyError, OSError):  # a container's user may have no name
+            return cls(getpass.getuser(), "command")
+        return cls("", "command")
+
+
+def describe(thing: Model) -> dict[str, Any]:
+    """Field values fit for the log. A secret or a bulky one is reduced to a sign of whether it changed."""
+    found: dict[str, Any] = {}
+    for field in thing._meta.concrete_fields:
+        if field.name in _UNTOLD:
+            continue
+        value = getattr(thing, field.name, None)
+        if f"{thing._meta.model_name}.{field.name}" in _SECRET:
+            value = value and f"••• {salted_hmac('audit', value).hexdigest()[:4]}"
+        elif field.name in _BULKY:
+            value = f"#{crc32(repr(value).encode()):08x}"
+        elif field.name == "address" and value is not None:
+            value = format_address(value)
+        found[field.name] = value if isinstance(value, int | float | list | None) else str(value)
+    for many in thing._meta.many_to_many:
+        found[many.name] = sorted(str(each) for each in getattr(thing, many.name).all())
+    if isinstance(thing, Vehicle):
+        found["address"] = None if thing.address is None else format_address(thing.address)
+    return found
+
+
+def entry(actor: Actor, action: str, thing: Model, before: dict[str, Any], after: dict[str, Any]) -> AuditEntry:
+    changes = {
+        name: [before.get(name), after.get(name)]
+        for name in before | after
+        if before.get(name) != after.get(name) and ((before and after) or (before | after)[name] not in ("", []))
+    }
+    return AuditEntry(
+        actor=actor.name,
+        via=actor.via,
+        action=action,
+        subject=thing._meta.model_name or "",
+        subject_id=str(thing.pk),
+        label=str(thing)[:300],
+        changes=changes,
+    )
+
+
+@contextmanager
+def change(actor: Actor, thing: Model) -> Iterator[None]:
+    """A transaction in which `thing` is saved; what then differs in the database is logged with it."""
+    with transaction.atomic():
+        rows = type(thing)._default_manager
+        stored = rows.filter(pk=thing.pk).first() if thing.pk is not None else None
+        before = describe(stored) if stored else {}
+        yield
+        logged = entry(actor, "changed" if stored else "added", thing, before, describe(rows.get(pk=thing.pk)))
+        if logged.changes:
+            logged.save()

@@ -1,0 +1,72 @@
+"""Saving and deleting what admins configure, by page or by API: logged, and taking effect at once."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.db.models import Model, ProtectedError, QuerySet
+from django.utils.translation import gettext as _
+
+from tracking.fleet import assignments, audit
+from tracking.fleet.audit import Actor
+from tracking.models import Assignment, Group, InputProfile, Rule, Site, Vehicle
+
+
+def _affected(thing: Model) -> QuerySet[Vehicle] | None:
+    """The vehicles whose deadlines or open alerts may change with it."""
+    match thing:
+        case Vehicle():
+            return Vehicle.objects.filter(pk=thing.pk)
+        case Rule():
+            return Vehicle.objects.filter(alert__cause=f"rule:{thing.pk}", alert__cleared_at=None)
+        case InputProfile():
+            return Vehicle.objects.filter(profile=thing.pk)
+        case Site():
+            return Vehicle.objects.all()
+    return None
+
+
+@contextmanager
+def saving(actor: Actor, thing: Model) -> Iterator[None]:
+    """A transaction in which the caller saves `thing`."""
+    with audit.change(actor, thing):
+        yield
+        if (vehicles := _affected(thing)) is not None:
+            assignments.refresh_vehicles(vehicles)
+
+
+def _in_use(users: list[object]) -> ValidationError:
+    return ValidationError(_("It is still used by: %(names)s.") % {"names": ", ".join(sorted(map(str, users)))})
+
+
+@transaction.atomic
+def delete(actor: Actor, thing: Model) -> None:
+    if isinstance(thing, Vehicle):
+        with audit.change(actor, thing):
+            assignments.retire(thing)
+        return
+    # With its last group gone, a user or a destination would get the whole fleet.
+    if isinstance(thing, Group) and (limited := [*thing.user_set.all(), *thing.destination_set.all()]):
+        raise _in_use([*limited])
+    vehicles = _affected(thing)
+    affected = [] if vehicles is None else list(vehicles)
+    audit.entry(actor, "deleted", thing, audit.describe(thing), {}).save()
+    try:
+        if isinstance(thing, Assignment):
+            assignments.mend(thing, remove=True)
+        else:
+            thing.delete()
+    except ProtectedError as error:
+        raise _in_use([*error.protected_objects]) from None
+    assignments.refresh_vehicles(affected)
+
+
+def group_named(actor: Actor, name: str | None) -> Group | None:
+    """Made if there is none."""
+    if not name:
+        return None
+    if not (group := Group.objects.filter(name=name).first()):
+        with audit.change(actor, group := Group(name=name)):
+            group.save()
+    return group

@@ -1,0 +1,93 @@
+"""The configuration that ingest needs, in memory: who carries which radio, and the rules for each."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import ClassVar, NamedTuple
+
+from django.db.models import Count, Max
+
+from tracking.domain.instants import BEGINNING, END, span
+from tracking.domain.rules import RuleSet
+from tracking.domain.state import State
+from tracking.domain.watch import Limits, Watch, next_due
+from tracking.domain.zones import Area, ZoneIndex
+from tracking.models import Assignment, InputProfile, Rule, Site, Zone
+
+
+class Tenure(NamedTuple):
+    """One assignment."""
+
+    start: int
+    end: int
+    group: int | None
+    watch: Watch
+
+
+class Roster:
+    _latest: ClassVar["Roster | None"] = None
+
+    def __init__(self, addresses: Collection[int] | None = None) -> None:
+        """Of the whole fleet, or just of some radios."""
+        self.site = site = Site.load()
+        self.rules = {f"rule:{rule.pk}": rule for rule in Rule.objects.filter(enabled=True).select_related("zone")}
+        self.tenures: defaultdict[int, list[Tenure]] = defaultdict(list)
+        self._watches: dict[int, Watch] = {}
+        self._unmapped = Watch()
+        limits = Limits(site.silence_periods, site.silence_grace_s, site.no_fix_s)
+        profiles = {pk: rest for pk, *rest in InputProfile.objects.values_list("pk", "inverted", "ignition")}
+        singled_out = {rule.vehicle_id for rule in self.rules.values()}
+        rule_set = lru_cache(None)(self._rule_set)
+        assignments = Assignment.objects.all()
+        if addresses is not None and len(addresses) < 500:
+            assignments = assignments.filter(address__in=addresses)
+        about = (f"vehicle__{name}" for name in ("id", "group_id", "profile_id", "period_s", "in_service"))
+        for row in assignments.values_list("address", "started_at", "ended_at", *about):
+            address, started_at, ended_at, vehicle, group, profile, period_s, in_service = row
+            inverted, ignition = profiles.get(profile, (0, None))
+            start, end = span(started_at, ended_at)
+            rules = rule_set(vehicle if vehicle in singled_out else None, group, inverted)
+            watch = Watch(vehicle, None if start == BEGINNING else start, period_s, in_service, ignition, rules, limits)
+            self.tenures[address].append(Tenure(start, end, group, watch))
+            if end == END:
+                self._watches[address] = watch
+        for address in self.tenures.keys() - self._watches.keys():
+            self._watches[address] = replace(self._unmapped, since=max(held.end for held in self.tenures[address]))
+
+    @classmethod
+    def current(cls) -> "Roster":
+        """One small query, unless the configuration has changed."""
+        roster = cls._latest
+        if roster is None or roster.site.revision != Site.current_revision():
+            roster = cls._latest = cls()
+        return roster
+
+    def _rule_set(self, vehicle: int | None, group: int | None, inverted: int) -> RuleSet:
+        rules = self.rules.values()
+        return RuleSet(
+            (r.as_domain() for r in rules if r.vehicle_id in (None, vehicle) and r.group_id in (None, group)), inverted
+        )
+
+    @cached_property
+    def zones(self) -> ZoneIndex:
+        return _zone_index(**Zone.objects.aggregate(count=Count("pk"), revision=Max("revision")))
+
+    def watch(self, address: int) -> Watch:
+        return self._watches.get(address, self._unmapped)
+
+    def tenure(self, address: int, at: int) -> Tenure | None:
+        """Who had the radio at that time."""
+        for held in self.tenures.get(address, ()):
+            if held.start <= at < held.end:
+                return held
+        return None
+
+    def deadlines(self, states: dict[int, State]) -> dict[int, float | None]:
+        return {address: next_due(state, self.watch(address)) for address, state in states.items()}
+
+
+@lru_cache(1)
+def _zone_index(count: int, revision: int | None) -> ZoneIndex:
+    """The arguments only key the cache: growing every polygon by its margin is the slow part of a roster."""
+    return ZoneIndex(Area(*row) for row in Zone.objects.values_list("pk", "geometry", "revision"))

@@ -1,0 +1,1 @@
+"""Stored records, and what is read from them."""

@@ -1,0 +1,94 @@
+"""A vehicle's positions as files. Each is a stream, so memory stays flat however long the period."""
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from typing import Any
+from xml.sax.saxutils import escape
+
+import msgspec
+
+from tracking.domain import report as wire
+from tracking.domain.instants import instant
+from tracking.domain.report import Report
+from tracking.domain.trips import GAP_S
+from tracking.history import records, tables
+from tracking.models import Vehicle
+
+FIELDS = ("time", "lat", "lon", "speed_kmh", "azimuth_deg", "altitude_m", "inputs", "source", "rts", "radio_down")
+CONTENT_TYPES = tables.CONTENT_TYPES | {
+    "gpx": "application/gpx+xml",
+    "kml": "application/vnd.google-earth.kml+xml",
+    "geojson": "application/geo+json",
+}
+_XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
+
+
+def row(fix: Report) -> tuple[Any, ...]:
+    """In the order of FIELDS."""
+    return (
+        instant(fix.at),
+        wire.degrees(fix.lat),
+        wire.degrees(fix.lon),
+        fix.speed_kmh,
+        wire.azimuth_deg(fix.azimuth),
+        wire.altitude_m(fix.height),
+        fix.inputs,
+        wire.SOURCE_NAMES[fix.source],
+        None if fix.inputs is None else bool(fix.flags & wire.RTS),
+        bool(fix.flags & wire.RADIO_DOWN),
+    )
+
+
+def export(vehicle: Vehicle, start: int, end: int, kind: str) -> Iterator[bytes]:
+    """Raises ValidationError at once, not midway, if the period does not fit the format."""
+    if kind == "xlsx":
+        tables.check_fits_xlsx(records.count_fixes(vehicle, start, end))
+    fixes = records.fixes(records.of_vehicle(vehicle, start, end))
+    if kind in tables.WRITERS:
+        return tables.WRITERS[kind]((*FIELDS, "vehicle"), ((*row(fix), vehicle.name) for fix in fixes))
+    pieces = {"gpx": _gpx, "kml": _kml, "geojson": _geojson}[kind](vehicle.name, fixes)
+    return ("".join(batch).encode() for batch in tables.batches(pieces))
+
+
+def _text(name: str) -> str:
+    return escape(re.sub("[\x00-\x1f\ufffe\uffff]", " ", name))
+
+
+def _utc(fix: Report) -> str:
+    return instant(fix.at).isoformat().replace("+00:00", "Z")
+
+
+def _gpx(name: str, fixes: Iterable[Report]) -> Iterator[str]:
+    yield f'{_XML}<gpx version="1.1" creator="Morsefleet" xmlns="http://www.topografix.com/GPX/1/1">\n'
+    yield f"<trk><name>{_text(name)}</name><trkseg>\n"
+    last = None
+    for fix in fixes:
+        gap = "</trkseg><trkseg>\n" if last is not None and fix.at - last > GAP_S else ""
+        height = "" if fix.height is None else f"<ele>{wire.altitude_m(fix.height)}</ele>"
+        place = f'lat="{wire.degrees(fix.lat):.7f}" lon="{wire.degrees(fix.lon):.7f}"'
+        yield f"{gap}<trkpt {place}>{height}<time>{_utc(fix)}</time></trkpt>\n"
+        last = fix.at
+    yield "</trkseg></trk></gpx>\n"
+
+
+def _kml(name: str, fixes: Iterable[Report]) -> Iterator[str]:
+    """Timed points, which every KML reader takes and Google Earth can replay."""
+    yield f'{_XML}<kml xmlns="http://www.opengis.net/kml/2.2"><Document><name>{_text(name)}</name>\n'
+    for fix in fixes:
+        height = "" if fix.height is None else f",{wire.altitude_m(fix.height)}"
+        point = f"<coordinates>{wire.degrees(fix.lon):.7f},{wire.degrees(fix.lat):.7f}{height}</coordinates>"
+        yield f"<Placemark><TimeStamp><when>{_utc(fix)}</when></TimeStamp><Point>{point}</Point></Placemark>\n"
+    yield "</Document></kml>\n"
+
+
+def _geojson(name: str, fixes: Iterable[Report]) -> Iterator[str]:
+    def feature(fix: Report) -> str:
+        values = dict(zip(FIELDS, row(fix), strict=True))
+        geometry = {"type": "Point", "coordinates": [values.pop("lon"), values.pop("lat")]}
+        return msgspec.json.encode({"type": "Feature", "geometry": geometry, "properties": values}).decode()
+
+    features = map(feature, fixes)
+    yield f'{{"type":"FeatureCollection","name":{msgspec.json.encode(name).decode()},"features":[\n'
+    yield from chain(islice(features, 1), (f",\n{text}" for text in features))
+    yield "\n]}\n"

@@ -1,0 +1,1 @@
+"""From decoded reports to committed history, state and alerts."""

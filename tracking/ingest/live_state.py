@@ -1,0 +1,59 @@
+"""Takes a batch through the radios' states and their rules. No database: all it needs is passed in."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tracking.domain import watch
+from tracking.domain.kinds import Change
+from tracking.domain.report import LOST, Report
+from tracking.domain.state import State, hear
+from tracking.domain.zones import NOWHERE, ZoneIndex
+from tracking.fleet.roster import Roster
+
+
+class Noise(NamedTuple):
+    """A packet that could not be decoded. It still shows that its radio is alive."""
+
+    address: int
+    arrived: float
+    link: int
+
+
+def advance(
+    states: dict[int, State], reports: Sequence[Report], fresh: Sequence[Report], noise: Sequence[Noise], roster: Roster
+) -> tuple[list[tuple[int, Change]], list[Report]]:
+    """Returns each vehicle's changes, and the fresh reports that came behind newer ones."""
+    _follow_redrawn_zones(states, roster.zones)
+    sides_of = dict(zip(map(id, fresh), roster.zones.locate([(r.lat, r.lon) for r in fresh]), strict=True))
+    raised: list[tuple[int, Change]] = []
+    behind: list[Report] = []
+    changes: list[Change] = []
+    for report in reports:
+        state, expected = states[report.address], roster.watch(report.address)
+        hear(state, report.arrived, report.link)
+        sides = sides_of.get(id(report))
+        # A repeat changes nothing, except that two Losts of one second look alike, with a fix between them or not.
+        if sides is None:
+            if report.source == LOST:
+                watch.take(state, report, NOWHERE, expected, changes)
+        elif watch.take(state, report, sides, expected, changes):
+            behind.append(report)
+        if changes and expected.vehicle:
+            raised += [(expected.vehicle, change) for change in changes]
+        changes.clear()
+    for address, arrived, link in noise:
+        if address in states:
+            hear(states[address], arrived, link)
+    for address, state in states.items():
+        if state.causes or state.speeding:
+            expected = roster.watch(address)
+            watch.settle(state, expected, state.heard_at or 0, changes)
+            raised += [(expected.vehicle, change) for change in changes if expected.vehicle]
+            changes.clear()
+    return raised, behind
+
+
+def _follow_redrawn_zones(states: dict[int, State], zones: ZoneIndex) -> None:
+    stale = [state for state in states.values() if state.zones_revision != zones.revision]
+    for state, sides in zip(stale, zones.locate([(state.lat, state.lon) for state in stale]), strict=True):
+        state.zones, state.zones_revision = zones.redrawn(state.zones, sides, state.zones_revision), zones.revision

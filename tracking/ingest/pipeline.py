@@ -1,0 +1,55 @@
+"""One batch, one transaction: history, state, alerts and their notifications. Publishing follows the commit."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from django.db import transaction
+
+from tracking.alerts import backlog, raising
+from tracking.coverage import recorder, samples
+from tracking.domain.report import Report
+from tracking.fleet import radios
+from tracking.fleet.roster import Roster
+from tracking.history import records
+from tracking.ingest.admission import admit
+from tracking.ingest.live_state import Noise, advance
+
+
+class Outcome(NamedTuple):
+    stored: int
+    repeats: int
+    turned_away: list[Report]  # from new addresses, with the limit of unmapped ones reached
+
+
+@transaction.atomic
+def ingest(received: Sequence[Report], noise: Sequence[Noise] = ()) -> Outcome:
+    """`received` are dated reports in order of arrival; `noise` is what could not be decoded."""
+    states = radios.lock({report.address for report in received} | {each.address for each in noise})
+    roster = Roster.current()  # read under the locks, so that it is at least as new as the states
+    reports, turned_away = admit(received, noise, states, roster)
+
+    fresh = records.store(reports, states)
+    recorder.note(fresh, states)
+    changes, behind = advance(states, reports, fresh, noise, roster)
+
+    raising.record(changes, roster)
+    backlog.raise_late(behind, roster)
+    backlog.note_filled(fresh, behind, roster)
+
+    samples.add(fresh, behind, roster)
+    samples.hear_bases(reports)
+    radios.save(states, roster.deadlines(states))
+    return Outcome(len(fresh), len(reports) - len(fresh), turned_away)
+
+
+@transaction.atomic
+def ingest_past(reports: Sequence[Report]) -> Outcome:
+    """History and coverage only: nothing is heard, moves on the map or raises an alert."""
+    states = radios.create({report.address for report in reports})
+    roster = Roster.current()
+    fresh = records.store(reports, states)
+    recorder.note(fresh, states)
+    samples.add(fresh, [], roster)
+    samples.hear_bases(fresh)
+    radios.save(states, roster.deadlines(states))
+    return Outcome(len(fresh), len(reports) - len(fresh), [])
