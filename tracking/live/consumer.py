@@ -1,0 +1,75 @@
+"""The websocket at /ws/live: who is connecting, and what they answer. The hub does the sending."""
+
+import json
+import time
+from typing import Any
+
+from channels.consumer import get_handler_name
+from channels.generic.websocket import AsyncWebsocketConsumer
+from django.conf import settings
+from django.db import DatabaseError, InterfaceError
+from django.http import HttpRequest
+from django.utils.translation import get_language_from_request
+
+from tracking.fleet.access import bearer
+from tracking.live import logins
+from tracking.live.flow import Flow
+from tracking.live.hub import hub
+from tracking.models import Token
+
+MAX_MESSAGE_BYTES = 4096
+TOO_BIG, MALFORMED, TRY_LATER = 4009, 4400, 4503
+
+
+class LiveConsumer(AsyncWebsocketConsumer):
+    channel_layer_alias = "none"  # the hub has the process's one subscription
+
+    login: logins.Login
+    standing: logins.Standing
+    language: str
+
+    async def dispatch(self, message: dict[str, Any]) -> None:
+        """Without the stock step that closes old database connections: none is used here, and it is slow."""
+        await getattr(self, get_handler_name(message))(message)
+
+    async def connect(self) -> None:
+        self.flow, self.needs_snapshot = Flow(), True
+        headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in self.scope["headers"]}
+        try:
+            login = self._login(headers) if self.scope["path"] == "/ws/live" else None
+            if not login or login not in (standings := await hub.read(logins.check, [login])):
+                await self.close()
+                return
+            request = HttpRequest()
+            request.META["HTTP_ACCEPT_LANGUAGE"] = headers.get("accept-language", "")
+            self.login, self.standing, self.language = login, standings[login], get_language_from_request(request)
+            await self.accept()
+            await hub.join(self)
+        except (DatabaseError, InterfaceError):
+            await self.close(TRY_LATER)
+
+    def _login(self, headers: dict[str, str]) -> logins.Login | None:
+        if secret := bearer(headers.get("authorization", "")):
+            return logins.Login(token=Token.hash(secret))
+        # A browser sends its cookie for any site's page, so only this site's pages may use it.
+        origin, session = headers.get("origin", ""), self.scope["cookies"].get(settings.SESSION_COOKIE_NAME, "")
+        own = origin in (f"http://{headers.get('host')}", f"https://{headers.get('host')}", settings.PUBLIC_URL)
+        return logins.Login(session=session) if origin and own and session.isalnum() else None
+
+    async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None) -> None:
+        data = bytes_data or (text_data or "").encode()
+        if len(data) > MAX_MESSAGE_BYTES:
+            await self._refuse(TOO_BIG)
+            return
+        try:
+            seq = json.loads(data)["ack"]
+            self.needs_snapshot |= self.flow.answered(int(seq), time.time())
+        except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+            await self._refuse(MALFORMED)
+
+    async def _refuse(self, code: int) -> None:
+        hub.browsers.discard(self)
+        await self.close(code)
+
+    async def disconnect(self, code: int) -> None:
+        hub.browsers.discard(self)

@@ -1,0 +1,34 @@
+"""Whether what the map shows can be believed."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from tracking.models import Gateway, WorkerBeat
+from tracking.models.gateway import ALIVE_FOR_S
+
+BEHIND_AFTER_S = 4
+_WORKER_ALIVE_FOR_S = 15
+
+
+class Beats(NamedTuple):
+    gateways: dict[str, dict[str, Any]]  # each one's latest status, with its time in `at`
+    worker_at: float
+
+
+def read_beats() -> Beats:
+    gateways = Gateway.objects.values_list("pk", "status")
+    return Beats(dict(gateways), WorkerBeat.objects.values_list("beat_at", flat=True).first() or 0.0)
+
+
+def assess(gateways: Mapping[str, dict[str, Any]], worker_at: float, database_ok: bool, now: float) -> dict[str, Any]:
+    """`problems` lists any of: database, gateway, behind, spool_full, worker."""
+    alive = [status for status in gateways.values() if now - status["at"] < ALIVE_FOR_S and not status["stopped"]]
+    behind_s = max((status["behind_s"] for status in alive), default=0)
+    found = {
+        "database": not database_ok,
+        "gateway": not alive,
+        "behind": behind_s > BEHIND_AFTER_S,
+        "spool_full": any(status["spool_full"] for status in alive),
+        "worker": database_ok and now - worker_at > _WORKER_ALIVE_FOR_S,
+    }
+    return {"problems": [name for name, present in found.items() if present], "behind_s": round(behind_s)}

@@ -1,0 +1,195 @@
+"""Keeps a web process's board current, and tells its browsers what has changed ten times a second."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, Protocol, TypeVar
+
+import msgspec
+from channels.layers import get_channel_layer
+from django.db import DatabaseError, InterfaceError, connection
+
+from tracking.domain.state import State
+from tracking.live import board, health, logins
+from tracking.live.flow import Flow
+from tracking.live.publisher import BEAT_S, GROUP, publisher
+from tracking.models import Site
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+TICK_S = 0.1
+HEARTBEAT_S = 2.0
+LOGGED_OUT = 4401
+_QUIET_S = 3 * BEAT_S
+_decode_states = msgspec.json.Decoder(list[tuple[int, State]]).decode
+
+
+class Browser(Protocol):
+    login: logins.Login
+    standing: logins.Standing
+    language: str
+    flow: Flow
+    needs_snapshot: bool
+
+    async def send(self, text_data: str) -> None: ...
+    async def close(self, code: int) -> None: ...
+
+
+class Hub:
+    def __init__(self) -> None:
+        self.browsers: set[Browser] = set()
+        self._board = board.Board()
+        self._database = ThreadPoolExecutor(1, "hub")  # one connection, however many browsers
+        self._tasks: list[asyncio.Task[None]] = []
+        self._reading = asyncio.Lock()
+        self._stale = True  # messages were missed, so the database must be read
+        self._alerts_to_read: set[int] = set()
+        self._alerts_waiting = asyncio.Event()
+        self._publishers: dict[str, tuple[int, float]] = {}  # the last number from each, and when
+        self._gateways: dict[str, dict[str, Any]] = {}
+        self._worker_at = self._read_at = self._beat_at = 0.0
+
+    async def read(self, query: Callable[..., T], *args: Any) -> T:
+        def run() -> T:
+            try:
+                return query(*args)
+            except (DatabaseError, InterfaceError):
+                connection.close()
+                raise
+
+        return await asyncio.get_running_loop().run_in_executor(self._database, run)
+
+    async def join(self, browser: Browser) -> None:
+        if not self._tasks:
+            publisher.start()
+            jobs = ((self._listen, 1.0), (self._check, 1.0), (self._read_alerts, 0.05), (self._tick, TICK_S))
+            self._tasks = [asyncio.create_task(self._repeat(job, seconds)) for job, seconds in jobs]
+        await self._catch_up(browser)
+
+    async def _repeat(self, job: Callable[[], Awaitable[None]], seconds: float) -> None:
+        loop = asyncio.get_running_loop()
+        while True:
+            began = loop.time()
+            try:
+                await job()
+            except (DatabaseError, InterfaceError):
+                self._stale = True  # the heartbeat tells the browsers
+            except Exception as error:
+                log.warning("%s failed and will be tried again: %r", job.__name__, error)
+                self._stale = True
+            await asyncio.sleep(max(0.01, began + seconds - loop.time()))
+
+    async def _listen(self) -> None:
+        layer = get_channel_layer()
+        assert layer is not None
+        # This process's own beats come back too, so silence means a dead subscription: start a new one.
+        async with asyncio.timeout(_QUIET_S) as deadline:
+            channel, joined = await layer.new_channel(), 0.0
+            try:
+                while True:
+                    if time.time() - joined > 3600:  # membership of a group expires
+                        await layer.group_add(GROUP, channel)
+                        joined = time.time()
+                    self._receive(await layer.receive(channel))
+                    deadline.reschedule(asyncio.get_running_loop().time() + 2 * _QUIET_S)
+            finally:
+                await asyncio.wait_for(layer.group_discard(GROUP, channel), 1)
+
+    def _receive(self, message: dict[str, Any]) -> None:
+        last = self._publishers.get(message["from"])
+        self._publishers[message["from"]] = (message["no"], time.time())
+        self._stale |= last is None or last[0] + 1 != message["no"]
+        kind, data = message["type"], message["data"]
+        if kind == "gateway":
+            self._gateways[data["id"]] = data
+        elif kind == "beat":
+            pass
+        elif not self.browsers and not self._reading.locked():
+            self._stale = True
+        elif kind == "states":
+            self._board.take_states(_decode_states(data))
+        elif kind == "alerts":
+            self._alerts_to_read.update(data)
+            self._alerts_waiting.set()
+
+    async def _read_alerts(self) -> None:
+        await self._alerts_waiting.wait()
+        async with self._reading:
+            self._alerts_waiting.clear()
+            ids, self._alerts_to_read = self._alerts_to_read, set()
+            alerts = await self.read(board.read_alerts, ids)
+            if any(alert.acknowledged_at for alert in alerts):  # which may make room for older ones
+                self._stale |= self._board.cleared_alerts >= board.MOST_CLEARED_ALERTS
+            self._board.take_alerts(alerts)
+
+    async def _catch_up(self, joining: Browser | None = None) -> None:
+        async with self._reading:
+            if self._stale or self._board.revision != await self.read(Site.current_revision):
+                self._stale = False
+                try:
+                    self._board.load(await self.read(board.read_all))
+                except BaseException:
+                    self._stale = True
+                    raise
+            if not (joining and self.browsers):
+                beats = await self.read(health.read_beats)
+                heard = (status for status in self._gateways.values() if status["id"] in beats.gateways)
+                self._gateways = beats.gateways | {s["id"]: s for s in heard if s["at"] > beats.gateways[s["id"]]["at"]}
+                self._worker_at, self._read_at = beats.worker_at, time.time()
+            if joining:
+                self.browsers.add(joining)
+
+    async def _check(self) -> None:
+        now = time.time()
+        # A publisher that has gone quiet may have died between a commit and its message.
+        heard = {sender: last for sender, last in self._publishers.items() if now - last[1] < _QUIET_S}
+        missing = any(
+            now - status["at"] < _QUIET_S and status["from"] not in heard for status in self._gateways.values()
+        )
+        self._stale |= missing or not heard or len(heard) < len(self._publishers)
+        self._publishers = heard
+        if browsers := list(self.browsers):
+            standings = await self.read(logins.check, {browser.login for browser in browsers})
+            for browser in browsers:
+                if browser.login not in standings:
+                    self.browsers.discard(browser)
+                    await browser.close(LOGGED_OUT)
+                elif browser.standing != standings[browser.login]:
+                    browser.standing, browser.needs_snapshot = standings[browser.login], True
+            await self._catch_up()
+
+    async def _tick(self) -> None:
+        now = time.time()
+        state = health.assess(self._gateways, self._worker_at, now - self._read_at < 5, now)
+        heartbeat = [msgspec.json.encode({"type": "heartbeat", "now": round(now, 3), **state}).decode()[1:]]
+        beating = now - self._beat_at >= HEARTBEAT_S
+        if beating:
+            self._beat_at = now
+        snapshot, updates = cache(self._board.snapshot), cache(self._board.updates)
+        outgoing, snapshots = [], 0
+        for browser in self.browsers:
+            if not browser.flow.is_open(now):
+                continue
+            view = (browser.standing.groups, browser.standing.language or browser.language)
+            browser.needs_snapshot |= self._board.reshaped
+            if not browser.needs_snapshot:
+                outgoing.append((browser, updates(*view) + (heartbeat if beating else [])))
+            elif (snapshots := snapshots + 1) <= 5:  # a crowd that arrives at once must not stall the others
+                # The changes are in the snapshot too, but a client that only follows updates must not miss them.
+                changes = updates(*view) if browser.flow.seq else []
+                outgoing.append((browser, snapshot(*view) + changes + heartbeat))
+                browser.needs_snapshot = False
+        self._board.settle()
+        for browser, bodies in outgoing:
+            try:
+                for body in bodies:
+                    await browser.send(browser.flow.number(body, now))
+            except Exception:  # it closed a moment ago
+                self.browsers.discard(browser)
+
+
+hub = Hub()

@@ -1,0 +1,42 @@
+"""Checks the logins behind open sockets, all in a few queries."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from django.contrib.auth import HASH_SESSION_KEY, SESSION_KEY
+from django.contrib.sessions.models import Session
+from django.utils import timezone
+from django.utils.crypto import constant_time_compare
+
+from tracking.fleet.access import Sight, sight
+from tracking.models import Token, User
+
+
+class Login(NamedTuple):
+    session: str | None = None
+    token: str | None = None  # its hash
+
+
+class Standing(NamedTuple):
+    groups: Sight
+    language: str
+
+
+def check(logins: Collection[Login]) -> dict[Login, Standing]:
+    """Leaves out those logged out, expired, revoked or disabled, or whose password has changed."""
+    if not logins:
+        return {}
+    tokens = Token.objects.filter(digest__in=[login.token for login in logins if login.token])
+    owners: dict[Login, tuple[int, str | None]] = {
+        Login(token=digest): (user, None) for digest, user in tokens.values_list("digest", "user")
+    }
+    keys = [login.session for login in logins if login.session]
+    for session in Session.objects.filter(pk__in=keys, expire_date__gt=timezone.now()):
+        if SESSION_KEY in (data := session.get_decoded()):
+            owners[Login(session=session.pk)] = (int(data[SESSION_KEY]), data.get(HASH_SESSION_KEY, ""))
+    users = User.objects.filter(is_active=True).prefetch_related("groups").in_bulk({pk for pk, _ in owners.values()})
+    return {
+        login: Standing(sight(users[pk]), users[pk].language)
+        for login, (pk, proof) in owners.items()
+        if pk in users and (proof is None or constant_time_compare(proof, users[pk].get_session_auth_hash()))
+    }
