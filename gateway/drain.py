@@ -1,0 +1,71 @@
+"""From the spool to the database: decode a batch, ingest it, and only then forget it."""
+
+import logging
+from collections.abc import Sequence
+
+from django.db import DatabaseError, DataError, IntegrityError, InterfaceError
+
+from gateway.protocol.payload import decode
+from gateway.protocol.refusal import Refused
+from gateway.spool import Item, Spool
+from gateway.tally import Tally
+from tracking.domain.timing import date_report
+from tracking.ingest.admission import MAX_UNMAPPED
+from tracking.ingest.live_state import Noise
+from tracking.ingest.pipeline import ingest
+
+log = logging.getLogger(__name__)
+
+# A batch is whatever has gathered, so it is small when traffic is light and grows to share its costs under load.
+LARGEST_BATCH = 20_000
+
+
+def is_outage(error: Exception) -> bool:
+    """The database is down, locked or full, as opposed to objecting to these rows."""
+    return isinstance(error, DatabaseError | InterfaceError) and not isinstance(error, DataError | IntegrityError)
+
+
+def drain_once(spool: Spool, tally: Tally) -> int:
+    """Returns the number of datagrams dealt with. In an outage it raises, and they stay in the spool."""
+    items = spool.peek(LARGEST_BATCH)
+    if items:
+        _store_or_split(items, spool, tally)
+    return len(items)
+
+
+def _store_or_split(items: Sequence[Item], spool: Spool, tally: Tally) -> None:
+    try:
+        _store(items, tally)
+    except Exception as error:
+        if is_outage(error):
+            raise
+        if len(items) > 1:
+            _store_or_split(items[: len(items) // 2], spool, tally)
+            _store_or_split(items[len(items) // 2 :], spool, tally)
+        else:
+            [(arrived, link, address, payload)] = items
+            log.exception("set aside a datagram from %08X that could not be stored: %s", address, payload)
+            spool.set_aside(items[0], repr(error))
+            tally.refuse(Refused("set aside", repr(error)), arrived / 1e6, link, bytes.fromhex(payload), address)
+    else:
+        spool.remove(items)
+
+
+def _store(items: Sequence[Item], tally: Tally) -> None:
+    reports, undecodable = [], []
+    for arrived, link, address, payload in items:
+        try:
+            report = decode(bytes.fromhex(payload))
+        except Refused as why:
+            undecodable.append((Noise(address, arrived / 1e6, link), why.with_traceback(None), payload))
+            continue
+        report.address, report.link = address, link
+        date_report(report, arrived / 1e6)
+        reports.append(report)
+    outcome = ingest(reports, [noise for noise, _, _ in undecodable])
+    tally.ingested(items, outcome.stored, outcome.repeats)
+    for noise, reason, payload in undecodable:
+        tally.refuse(reason, noise.arrived, noise.link, bytes.fromhex(payload), noise.address)
+    too_many = Refused("too many unmapped radios", f"the limit is {MAX_UNMAPPED}")
+    for report in outcome.turned_away:
+        tally.refuse(too_many, report.arrived, report.link, b"", report.address)

@@ -1,0 +1,88 @@
+"""Reads all the datagrams that wait on a UDP socket.
+
+Each `recvfrom` gives up Python's lock, and beside a busy ingest thread getting it back takes
+milliseconds, which would cap a link at a few hundred datagrams a second. On Linux one `recvmmsg` call
+reads hundreds at once; the standard library does not wrap it.
+"""
+
+import ctypes
+import socket
+import struct
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+
+from gateway.protocol.payload import MAX_DATAGRAM
+
+BURST = 512
+_ROOM = MAX_DATAGRAM + 1  # one byte more shows that it was too long
+_NAME = 28  # a sockaddr_in6
+_SO_MEMINFO = 55
+
+Burst = list[tuple[bytes, bytes]]  # the datagram, and its sender's packed IP address
+
+
+class _Piece(ctypes.Structure):
+    _fields_ = [("base", ctypes.c_void_p), ("size", ctypes.c_size_t)]
+
+
+class _Header(ctypes.Structure):
+    _fields_ = [
+        ("name", ctypes.c_void_p),
+        ("name_size", ctypes.c_uint32),
+        ("pieces", ctypes.c_void_p),
+        ("piece_count", ctypes.c_size_t),
+        ("control", ctypes.c_void_p),
+        ("control_size", ctypes.c_size_t),
+        ("flags", ctypes.c_int),
+    ]
+
+
+class _Message(ctypes.Structure):
+    _fields_ = [("header", _Header), ("size", ctypes.c_uint)]
+
+
+def one_by_one(sock: socket.socket) -> Callable[[], Burst]:
+    def read() -> Burst:
+        found = []
+        with suppress(BlockingIOError, ConnectionError):
+            while len(found) < BURST:
+                data, sender = sock.recvfrom(65_536)
+                found.append((data[:_ROOM], socket.inet_pton(sock.family, sender[0].partition("%")[0])))
+        return found
+
+    return read
+
+
+def many_at_once(sock: socket.socket) -> Callable[[], Burst]:
+    recvmmsg = ctypes.PyDLL(None).recvmmsg  # PyDLL keeps the lock; the socket does not block
+    data, names = ctypes.create_string_buffer(BURST * _ROOM), ctypes.create_string_buffer(BURST * _NAME)
+    pieces = (_Piece * BURST)(*(_Piece(ctypes.addressof(data) + n * _ROOM, _ROOM) for n in range(BURST)))
+    messages = (_Message * BURST)()
+    for n, message in enumerate(messages):
+        message.header = _Header(ctypes.addressof(names) + n * _NAME, _NAME, ctypes.addressof(pieces[n]), 1)
+    step = ctypes.sizeof(_Message) // 4
+    sizes = memoryview(messages).cast("B").cast("I")[_Message.size.offset // 4 :: step]
+    start, end = (4, 8) if sock.family == socket.AF_INET else (8, 24)
+
+    def read(_keep_alive: object = pieces) -> Burst:
+        count = max(0, recvmmsg(sock.fileno(), messages, BURST, int(socket.MSG_DONTWAIT), None))
+        return [
+            (data[n * _ROOM : n * _ROOM + size], names[n * _NAME + start : n * _NAME + end])  # type: ignore[misc]
+            for n, size in enumerate(sizes[:count])
+        ]
+
+    return read
+
+
+def reader(sock: socket.socket) -> Callable[[], Burst]:
+    """For a non-blocking socket. Each call returns up to BURST datagrams."""
+    return many_at_once(sock) if sys.platform == "linux" else one_by_one(sock)
+
+
+def kernel_drops(sock: socket.socket) -> int | None:
+    """Datagrams that the kernel threw away because the socket's buffer was full; None where it does not say."""
+    if sys.platform == "linux":
+        with suppress(OSError, struct.error):
+            return int(struct.unpack("9I", sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36))[8])
+    return None

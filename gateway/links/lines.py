@@ -1,0 +1,71 @@
+"""A serial port and a TCP connection, behind the same three calls."""
+
+import select
+import socket
+from contextlib import suppress
+from typing import Protocol
+
+import serial
+
+_PROBES = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3, "TCP_USER_TIMEOUT": 25_000}
+
+
+class Line(Protocol):
+    """Every failure is an OSError."""
+
+    def read(self, wait_s: float) -> bytes: ...
+    def write(self, data: bytes) -> None: ...
+    def close(self) -> None: ...
+
+
+class TcpLine:
+    def __init__(self, connection: socket.socket) -> None:
+        self._socket = connection
+        connection.settimeout(5)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        # A serial server that loses power sends no goodbye; without probes the line would look up for ever.
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for option, value in _PROBES.items():
+            with suppress(AttributeError, OSError):
+                connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
+
+    @classmethod
+    def connect(cls, host: str, port: int) -> "TcpLine":
+        return cls(socket.create_connection((host, port), timeout=4))
+
+    def read(self, wait_s: float) -> bytes:
+        if not select.select([self._socket], [], [], wait_s)[0]:
+            return b""
+        if not (data := self._socket.recv(65_536)):
+            raise ConnectionError("the other end closed the connection")
+        return data
+
+    def write(self, data: bytes) -> None:
+        self._socket.sendall(data)
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class SerialLine:
+    """8 data bits, no parity, one stop bit."""
+
+    def __init__(self, device: str, baud: int) -> None:
+        try:
+            self._port = serial.Serial(device, baud, write_timeout=5, exclusive=True)
+        except OSError:
+            raise
+        except Exception as error:  # pyserial lets a refused speed through as ValueError or termios.error
+            raise OSError(f"cannot set up {device}: {error}") from None
+
+    def read(self, wait_s: float) -> bytes:
+        if self._port.timeout != wait_s:  # setting it configures the whole port again
+            self._port.timeout = wait_s
+        first = self._port.read(1)
+        return first and first + self._port.read(self._port.in_waiting)
+
+    def write(self, data: bytes) -> None:
+        self._port.write(data)
+
+    def close(self) -> None:
+        self._port.close()

@@ -1,0 +1,147 @@
+"""A running gateway: its links fill the spool, one thread drains it, and one says how things stand."""
+
+import logging
+import socket
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from django.conf import settings
+from django.db import connection, transaction
+from django.db.models import Max
+
+from gateway import spool as spools
+from gateway.drain import drain_once, is_outage
+from gateway.links.link import Intake, Link
+from gateway.tally import Tally
+from tracking.live.publisher import publisher
+from tracking.models import Gateway, Outage, Trace
+from tracking.models.gateway import ALIVE_FOR_S
+
+log = logging.getLogger(__name__)
+
+BEAT_S = 1.0
+_GATHER_S = 0.04  # between the starts of two batches
+_ADOPT_EVERY_S = 30
+_FULL_SHOWN_S = 5
+_DRAIN_AT_STOP_S = 20
+
+
+class GatewayService:
+    name = "gateway"
+
+    def __init__(self, links: Sequence[Link]) -> None:
+        """Opens the spool and binds the ports, so that a mistake is reported before anything runs."""
+        self._folder = settings.DATA_DIR / "spool"
+        self._spool, self._tally = spools.open_own(self._folder, settings.SPOOL_MAX_BYTES), Tally()
+        self._links = links
+        for link in links:
+            link.open()
+        self._stop_links, self._stop = threading.Event(), threading.Event()
+        intake = Intake(self._spool, self._tally, self._stop_links)
+        self._receivers = [threading.Thread(target=link.run, args=[intake], daemon=True) for link in links]
+        self._drainer = threading.Thread(target=self._drain, daemon=True)
+        self._started_at, self._beat_at, self._adopted_at = time.time(), 0.0, 0.0
+        self._error = ""
+        self._refusals_told: float | None = None
+
+    def start(self) -> None:
+        for thread in (*self._receivers, self._drainer, threading.Thread(target=self._announce, daemon=True)):
+            thread.start()
+
+    def ready(self) -> bool:
+        threads = (*self._receivers, self._drainer)
+        return bool(self._beat_at) and not self._error and all(thread.is_alive() for thread in threads)
+
+    def stop(self) -> None:
+        """Takes in what the kernel still holds, then stores it all if the database will have it."""
+        self._stop_links.set()
+        for thread in self._receivers:
+            thread.join(5)
+        self._stop.set()
+        self._spool.appended.set()
+        self._drainer.join(_DRAIN_AT_STOP_S)
+        if self._spool.depth:
+            log.warning("%d datagrams stay in the spool for the next start", self._spool.depth)
+
+    def _status(self, stopped: bool = False) -> dict[str, Any]:
+        now, spool = time.time(), self._spool
+        refused_at = spool.refused_at
+        return {
+            "id": spool.id,
+            "from": publisher.id,
+            "host": socket.gethostname(),
+            "at": now,
+            "started_at": self._started_at,
+            "stopped": stopped,
+            "error": self._error,
+            "behind_s": now - spool.stored_to(now),
+            "spool_depth": spool.depth,
+            # It stays set until the database has been told, which may be long after.
+            "spool_full": bool(refused_at and (now - refused_at < _FULL_SHOWN_S or refused_at != self._refusals_told)),
+            "set_aside": spool.set_aside_count,
+            "links": [link.status(now) for link in self._links],
+            **self._tally.counts(),
+        }
+
+    def _announce(self) -> None:
+        """Over the channel layer, which works when the database does not."""
+        while not self._stop.wait(BEAT_S):
+            publisher.publish("gateway", self._status())
+
+    def _beat(self, stopped: bool = False) -> None:
+        refused_at, status = self._spool.refused_at, self._status(stopped)
+        now = status["at"]
+        with transaction.atomic():
+            others = Gateway.objects.exclude(pk=self._spool.id).filter(stopped=False, beat_at__gt=now - ALIVE_FOR_S)
+            last = Gateway.objects.aggregate(at=Max("beat_at"))["at"]
+            if last and (now - last > ALIVE_FOR_S or not (self._beat_at or others.exists())):
+                Outage.objects.create(down_at=last, up_at=now)
+            Gateway(self._spool.id, now, now - status["behind_s"], stopped, status, self._tally.samples()).save()
+        self._tally.traced = frozenset(Trace.objects.filter(until__gt=now).values_list("address", flat=True))
+        self._beat_at = time.monotonic()
+        if refused_at != self._refusals_told:  # once more, so that the worker has time to see it
+            self._refusals_told = self._spool.refused_at = refused_at and max(refused_at, now)
+
+    def _adopt_orphans(self) -> None:
+        self._adopted_at = time.monotonic()
+        try:
+            for orphan in spools.open_orphans(self._folder, settings.SPOOL_MAX_BYTES):
+                try:
+                    while drain_once(orphan, self._tally):
+                        self._beat()
+                finally:
+                    orphan.close()
+        except spools.SpoolError as error:
+            log.error("%s", error)
+
+    def _drain(self) -> None:
+        while True:
+            began, stopping = time.monotonic(), self._stop.is_set()
+            try:
+                if began - self._beat_at >= BEAT_S:
+                    self._beat()
+                if began - self._adopted_at >= _ADOPT_EVERY_S:
+                    self._adopt_orphans()
+                self._spool.appended.clear()
+                drain_once(self._spool, self._tally)
+                if self._error:
+                    log.info("storing again; %d datagrams wait in the spool", self._spool.depth)
+                    self._error = ""
+                if stopping and not self._spool.depth:
+                    self._beat(stopped=True)
+                    break
+            except Exception as error:
+                if not self._error:
+                    log.warning("cannot store, so the spool keeps it all: %s", error, exc_info=not is_outage(error))
+                self._error = (str(error) or repr(error)).splitlines()[0]
+                connection.close()
+                if stopping:
+                    break
+                self._stop.wait(0.5)
+            if not self._spool.depth and not self._stop.is_set():
+                self._spool.appended.wait(BEAT_S / 4)
+            # Always a short rest, or on SQLite nobody else would ever get to write.
+            time.sleep(max(0.003, began + _GATHER_S - time.monotonic()))
+        connection.close()

@@ -1,0 +1,85 @@
+"""What a gateway has seen: counts by type and by refusal, and recent datagrams to inspect."""
+
+import threading
+from collections import Counter, OrderedDict, deque
+from collections.abc import Sequence
+from typing import Any
+
+from gateway.protocol.explain import explain
+from gateway.protocol.payload import TYPE_NAMES
+from gateway.protocol.refusal import Refused
+from gateway.spool import Item
+from tracking.domain.address import format_address
+
+_TAIL, _REFUSALS, _SAMPLE_BYTES = 50, 100, 120
+_TYPES = {f"{kind:02X}": name for kind, name in TYPE_NAMES.items()}
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.traced: frozenset[int] = frozenset()
+        self._lock = threading.Lock()
+        self._counts: dict[str, Counter[str]] = {"types": Counter(), "refusals": Counter(), "outcomes": Counter()}
+        self._tail: deque[Item] = deque(maxlen=_TAIL)
+        self._traces: deque[Item] = deque(maxlen=2 * _TAIL)
+        self._refused: OrderedDict[tuple[str, int | None, str], dict[str, Any]] = OrderedDict()
+
+    def refuse(
+        self,
+        why: Refused,
+        at: float,
+        link: int,
+        raw: bytes,
+        address: int | None = None,
+        sender: str = "",
+        count: int = 1,
+    ) -> None:
+        """The latest sample of each reason and source is kept, so that a flood does not bury a rare one."""
+        key = (why.reason, address, sender)
+        with self._lock:
+            self._counts["refusals"][why.reason] += count
+            self._refused[key] = {
+                "at": at,
+                "link": link,
+                "address": None if address is None else format_address(address),
+                "sender": sender,
+                "hex": raw[:_SAMPLE_BYTES].hex().upper(),
+                "reason": why.reason,
+                "detail": why.detail,
+                "count": self._refused.pop(key, {"count": 0})["count"] + count,
+            }
+            if len(self._refused) > _REFUSALS:
+                self._refused.popitem(last=False)
+
+    def ingested(self, items: Sequence[Item], stored: int, repeats: int) -> None:
+        types = Counter([item[3][:2] for item in items])
+        with self._lock:
+            for kind, count in types.items():
+                self._counts["types"][_TYPES.get(kind, "other")] += count
+            self._counts["outcomes"].update(stored=stored, repeated=repeats)
+            self._tail.extend(items[-_TAIL:])
+            if self.traced:
+                self._traces.extend(item for item in items if item[2] in self.traced)
+
+    def counts(self) -> dict[str, dict[str, int]]:
+        with self._lock:
+            return {name: dict(counter) for name, counter in self._counts.items()}
+
+    def samples(self) -> dict[str, Any]:
+        with self._lock:
+            items, refused = sorted({*self._tail, *self._traces}), list(self._refused.values())
+        return {"tail": [_sample(item) for item in items], "refused": refused}
+
+
+def _sample(item: Item) -> dict[str, Any]:
+    arrived, link, address, payload = item
+    sample = {
+        "at": arrived / 1e6,
+        "link": link,
+        "address": format_address(address),
+        "hex": payload[: 2 * _SAMPLE_BYTES],
+    }
+    try:
+        return sample | {"decoded": explain(bytes.fromhex(payload))}
+    except Exception as error:  # whatever kept it from being stored is what there is to show
+        return sample | {"reason": getattr(error, "reason", "set aside"), "detail": getattr(error, "detail", "")}
