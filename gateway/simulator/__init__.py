@@ -1,0 +1,1 @@
+"""Emulated modems, their routes, and the demo."""

@@ -1,0 +1,114 @@
+"""`serve --demo`: sets up a small organisation with a day of history, then drives its fleet over the real link."""
+
+import secrets
+import threading
+import time
+from contextlib import closing
+from datetime import timedelta
+
+from django.conf import settings
+from django.db import transaction
+from django.db.models import F, Max
+from django.utils import timezone
+
+from gateway.links.urls import LinkUrl
+from gateway.protocol.payload import decode
+from gateway.simulator import demo_fleet, highlands
+from gateway.simulator.fleet import drive
+from gateway.simulator.senders import MasSender
+from tracking.domain.timing import DAY_S, date_report
+from tracking.fleet.assignments import assign
+from tracking.ingest.pipeline import ingest
+from tracking.models import Alert, BaseStation, Group, InputProfile, Outage, Overlay, Radio, Rule, User, Vehicle, Zone
+
+USER = "demo"
+
+
+class Demo:
+    name = "demo"
+
+    def __init__(self, link: LinkUrl) -> None:
+        self._link, self._stop = link, threading.Event()
+        self._thread = threading.Thread(target=self._drive, daemon=True)
+        self._vehicles = demo_fleet.demo_vehicles()
+        self.password = _password()
+        if not Radio.objects.exists() and not Overlay.objects.exists():
+            self._organise()
+        now = int(time.time())
+        since = int(max(now - DAY_S, (Radio.objects.aggregate(at=Max("heard_at"))["at"] or 0) + 1))
+        self._units = [vehicle.unit(since, now + 10, recorder=since) for vehicle in self._vehicles]
+        self._make_history(since, now)
+
+    @transaction.atomic
+    def _organise(self) -> None:
+        profile = InputProfile.objects.create(name="Standard wiring", names=demo_fleet.INPUT_NAMES, ignition=0)
+        groups = {name: Group.objects.create(name=name) for name in demo_fleet.GROUPS.values()}
+        for each in self._vehicles:
+            if each.mapped:
+                vehicle = Vehicle(
+                    name=each.name, group=groups[each.group], profile=profile, plate=f"DEMO {each.number:03}"
+                )
+                vehicle.period_s = demo_fleet.PERIOD_S
+                vehicle.save()
+                assign(vehicle, each.address)
+        lat, lon = highlands.TOWNS[highlands.CENTRE]
+        corners = [(-6, -3), (5, -4), (7, 2), (0, 4), (-6, 3), (-6, -3)]
+        ring = [[lon + east / 1000, lat + north / 1000] for east, north in corners]
+        depot = Zone.objects.create(name="Depot", geometry={"type": "Polygon", "coordinates": [ring]})
+        for rule in (
+            Rule(name="Panic button", kind="input", input=3),
+            Rule(name="Too fast", kind="overspeed", speed_kmh=90, for_s=20),
+            Rule(name="Back at the depot", kind="zone_enter", zone=depot, group=groups["Road service"]),
+        ):
+            rule.clean()
+            rule.save()
+        for name, mast in highlands.MASTS.items():
+            BaseStation.objects.create(address=mast.address, name=name, lat=mast.lat, lon=mast.lon)
+        Overlay.objects.create(name="Demo routes", geojson=highlands.overlay())
+
+    def _make_history(self, since: int, until: int) -> None:
+        """Through the real codec and ingest, as if the product had been running and its dispatcher awake."""
+        began = timezone.now()
+        for hour in range(since, until, 3600):
+            reports = []
+            for vehicle, unit in zip(self._vehicles, self._units, strict=True):
+                for at in range(hour, min(until, hour + 3600), vehicle.history_step_s):
+                    for index, payload in enumerate(unit.modem.step(at, unit.surroundings(at)).sent):
+                        reports.append(report := decode(payload))
+                        report.address = unit.address
+                        date_report(report, at + index / 1000)
+            ingest(reports)
+        past = Alert.objects.filter(raised_at__gte=began, cleared_at__isnull=False)
+        past.update(
+            raised_at=F("opened_at"), acknowledged_at=F("cleared_at") + timedelta(seconds=20), acknowledged_by=USER
+        )
+        Outage.objects.create(down_at=until - 30, up_at=time.time() + 5)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def ready(self) -> bool:
+        return self._thread.is_alive()
+
+    def stop(self) -> None:
+        self._stop.set()
+
+    def _drive(self) -> None:
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self._link.host, self._link.host)
+        with closing(MasSender(host, self._link.port)) as sender:
+            drive(self._units, sender, int(time.time()), None, 1, self._stop)
+
+
+def _password() -> str:
+    """Made once and kept beside the demo's database, so that a restart logs nobody out."""
+    path = settings.DATA_DIR / "password"
+    user = User.objects.filter(username=USER).first() or User(username=USER)
+    password = path.read_text() if path.exists() else secrets.token_urlsafe(9)
+    if not user.check_password(password):
+        user.set_password(password)
+        user.totp_secret = ""
+    user.role, user.is_active = "admin", True
+    user.save()
+    path.touch(mode=0o600)
+    path.write_text(password)
+    return password

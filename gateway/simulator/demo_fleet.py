@@ -1,0 +1,78 @@
+"""The demo's thirty vehicles: their timetables, and the troubles that come round for a visitor to see."""
+
+import random
+from dataclasses import dataclass
+from itertools import pairwise
+
+from gateway.simulator import highlands
+from gateway.simulator.fleet import Unit
+from gateway.simulator.modem import Modem, Settings, Surroundings
+from gateway.simulator.routes import Point, Track, timed
+
+INPUT_NAMES = ["Ignition", "Door open", "Beacon", "Panic button", "", "", "", "", ""]
+IGNITION, DOOR, BEACON, PANIC = 1, 2, 4, 8
+GROUPS = {"Bus": "Buses", "Van": "Delivery", "Plough": "Road service"}
+COUNT, PERIOD_S = 30, 5
+_FIRST_ADDRESS = 0x690F8011
+_SHUTTLE, _BAD_CABLE, _PANICKING, _ON_BATTERY, _SPEEDING, _STRANGER = 2, 3, 6, 8, 10, 29
+
+
+@dataclass
+class DemoVehicle:
+    number: int
+
+    def __post_init__(self) -> None:
+        kind = list(GROUPS)[self.number % 3]
+        self.name, self.group = f"{kind} {self.number // 3 + 1}", GROUPS[kind]
+        self.address = _FIRST_ADDRESS + self.number
+        self.mapped = self.number != _STRANGER
+        self.history_step_s = 10 if self.number == _SHUTTLE else 30
+        dice = random.Random(self.number)
+        self._track = Track(self._shuttle() if self.number == _SHUTTLE else self._timetable(dice))
+        self._offset_s = dice.uniform(0, 2 * self._track.duration_s)
+
+    def _shuttle(self) -> list[Point]:
+        """To and fro through the dead valley."""
+        points = timed(highlands.VALLEY_ROAD, 70, 10)
+        return [points[0]._replace(at=0), *points, points[-1]._replace(at=points[-1].at + 10)]
+
+    def _timetable(self, dice: random.Random) -> list[Point]:
+        line = highlands.LINES[self.number % len(highlands.LINES)]
+        points = [Point(0, *highlands.TOWNS[line[0]]), Point(dice.uniform(120, 300), *highlands.TOWNS[line[0]])]
+        for pair in pairwise(line):
+            for step, way in enumerate(pairwise(highlands.road(*pair))):
+                in_town = not 3 < step < 36
+                hurry = 25 if self.number == _SPEEDING and 15 < step < 24 else 0
+                speed = dice.uniform(35, 50) if in_town else dice.uniform(62, 84) + hurry
+                points.append(timed(way, speed, points[-1].at)[1])
+                if step % 13 == 12 and self.group == "Buses":
+                    points.append(points[-1]._replace(at=points[-1].at + 25))
+            points.append(points[-1]._replace(at=points[-1].at + dice.uniform(200, 330)))
+        return points
+
+    def unit(self, now: int, shown_from: int, recorder: int) -> Unit:
+        """The troubles are timed from `shown_from`, when a visitor may begin to watch."""
+        recorded = self.number % 2 == 0
+        settings = Settings("rec" if recorded else "basic", PERIOD_S, rss_period_s=0 if recorded else 20)
+        modem = Modem(settings, now + self.number % PERIOD_S, recorder)
+        return Unit(self.address, modem, lambda at: self._surroundings(at, at - shown_from))
+
+    def _surroundings(self, now: int, shown_s: int) -> Surroundings:
+        def during(number: int, start: int, end: int, every: int) -> bool:
+            return self.number == number and start <= shown_s % (every if shown_s >= 0 else 5 * 3600) < end
+
+        reading = self._track.reading(now + self._offset_s, now)
+        reading = reading._replace(altitude_m=highlands.altitude_m(reading.lat, reading.lon))
+        inputs = IGNITION | DOOR * (not reading.speed_kmh) | PANIC * during(_PANICKING, 50, 80, 600)
+        if self.group == "Road service" and (now + 7 * self.number) % 120 < 60:
+            inputs |= BEACON
+        return Surroundings(
+            None if during(_BAD_CABLE, 20, 80, 150) else reading,
+            highlands.FIELD.signal(reading.lat, reading.lon),
+            inputs,
+            on_battery=during(_ON_BATTERY, 90, 210, 900),
+        )
+
+
+def demo_vehicles() -> list[DemoVehicle]:
+    return [DemoVehicle(number) for number in range(COUNT)]

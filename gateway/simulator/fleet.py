@@ -1,0 +1,31 @@
+"""Runs emulated vehicles against the clock."""
+
+import itertools
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from gateway.simulator.modem import Modem, Surroundings
+from gateway.simulator.senders import Sender
+
+
+class Unit(NamedTuple):
+    address: int
+    modem: Modem
+    surroundings: Callable[[int], Surroundings]  # at a time on its modem's clock
+
+
+def drive(
+    units: Sequence[Unit], sender: Sender, start: int, seconds: int | None, speed: float, stop: threading.Event
+) -> int:
+    """Steps each modem once for each second of its clock, spread evenly in time. Returns the datagrams sent."""
+    began, sent = time.monotonic(), 0
+    for elapsed in itertools.count() if seconds is None else range(seconds + 1):
+        for index, unit in enumerate(units):
+            if index % 50 == 0 and stop.wait(began + (elapsed + index / len(units)) / speed - time.monotonic()):
+                return sent
+            for payload in unit.modem.step(start + elapsed, unit.surroundings(start + elapsed)).sent:
+                sender.send(unit.address, payload)
+                sent += 1
+    return sent
