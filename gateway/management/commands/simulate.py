@@ -1,0 +1,112 @@
+import signal
+import time
+from argparse import ArgumentTypeError, Namespace
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import fields
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+from django.core.management import CommandError, CommandParser
+
+from gateway.links import urls
+from gateway.links.link import LinkError
+from gateway.simulator.field import DeadZone
+from gateway.simulator.fleet import drive
+from gateway.simulator.modem import MODES, Settings
+from gateway.simulator.route_files import RouteError
+from gateway.simulator.scenario import Scenario
+from gateway.simulator.senders import open_sender
+from tracking.domain.address import format_address, parse_address
+from tracking.domain.region import Region
+from tracking.management import base
+
+
+def _within(low: float, high: float, kind: Callable[[str], float] = int) -> Callable[[str], Any]:
+    def number(text: str) -> float:
+        if not low <= (value := kind(text)) <= high:
+            raise ArgumentTypeError(f"{text} is not between {low} and {high}")
+        return value
+
+    return number
+
+
+def _numbers(build: Callable[..., Any], form: str) -> dict[str, Any]:
+    def parse(text: str) -> Any:
+        try:
+            return build(*map(float, text.split(",")))
+        except TypeError:
+            raise ArgumentTypeError(f"expected {form}, not {text!r}") from None
+        except ValueError as error:
+            raise ArgumentTypeError(str(error)) from None
+
+    return {"type": parse, "metavar": form}
+
+
+class Command(base.Command):
+    help = "Emulates modems, to commission a site or load it. The options follow the modem's GPS menu."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        add, seconds = parser.add_argument, {"type": _within(0, 86_400), "default": 0, "metavar": "S"}
+        during = {"action": "append", "default": [], **_numbers(lambda start, end: (start, end), "FROM_S,TO_S")}
+        add("--to", required=True, metavar="URL", help="a link; for marsa+tcp:// it listens, as a serial server does")
+        add(
+            "--route",
+            type=Path,
+            metavar="FILE",
+            help="NMEA log, GPX track or GeoJSON roads (default: the demo's roads)",
+        )
+        add("--vehicles", type=_within(1, 10_000), default=1, metavar="N")
+        add("--address", type=parse_address, default="690F8011", help="of the first vehicle; the others follow")
+        add("--speed", type=_within(0.01, 10_000, float), default=1.0, metavar="TIMES", help="faster than true time")
+        add("--duration", type=_within(1, 10**8), metavar="S", help="emulated time (default: the track's, or no end)")
+        add("--kmh", type=_within(1, 255, float), default=50.0, help="on roads, and on a GPX track without times")
+        add("--seed", type=int, default=0)
+        add("--mode", choices=MODES, default="basic")
+        add("--period", **seconds | {"default": 10}, help="default: 10; 0 stops the reports")
+        add("--distance", type=_within(0, 65_535), default=0, metavar="100M", help="also report after moving so far")
+        add("--region", **_numbers(Region.of_degrees, "W,E,S,N"), help="report only inside it; in degrees")
+        add("--fix-only", action="store_true")
+        add("--rss-period", **seconds)
+        add("--transparent-period", **seconds)
+        add("--nmea", choices=("GPRMC", "GPGGA"), default="GPRMC", help="the transparent stream's sentence")
+        add("--time-sync", action="store_true", help="set the modem's clock from GPS")
+        add("--clock-error", type=_within(-(10**9), 10**9), default=0, metavar="S", help="of the modem's own clock")
+        add("--inputs", type=_within(0, 255, lambda text: int(text, 0)), default=0, metavar="BITS", help="always on")
+        add("--press", action="append", default=[], **_numbers(_press, "INPUT,FROM_S,TO_S"))
+        add("--gps-loss", **during)
+        add("--radio-loss", **during)
+        add("--on-battery", **during)
+        add("--cold-start", action="append", default=[], type=_within(0, 10**8), metavar="AT_S")
+        add("--dead-zone", action="append", default=[], **_numbers(DeadZone, "LAT,LON,RADIUS_M"))
+
+    def run(self, options: Namespace) -> None:
+        o = options
+        if o.address + o.vehicles > 2**32:
+            raise CommandError("the addresses would run past FFFFFFFF")
+        settings = Settings(
+            o.mode, o.period, o.distance, o.region, o.fix_only, o.rss_period, o.transparent_period, o.nmea, o.time_sync
+        )
+        try:
+            url = urls.parse(o.to)
+            scenario = Scenario(settings, **{field.name: getattr(o, field.name) for field in fields(Scenario)[1:]})
+            last = format_address(o.address + o.vehicles - 1)
+            self.say(f"Emulating {format_address(o.address)} to {last} on {url.name}; Ctrl-C stops.")
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
+            with closing(open_sender(url)) as sender:
+                start, units = scenario.begin(int(time.time()))
+                sent = drive(units, sender, start, scenario.duration, o.speed, Event())
+        except (LinkError, RouteError) as error:
+            raise CommandError(error) from None
+        except OSError as error:
+            raise CommandError(f"cannot send to {o.to}: {error}") from None
+        except KeyboardInterrupt:
+            return
+        self.say(f"Sent {sent} datagrams.")
+
+
+def _press(line: float, start: float, end: float) -> tuple[int, float, float]:
+    if line not in range(9):
+        raise ValueError("INPUT is 0 to 7, or 8 for RTS")
+    return int(line), start, end

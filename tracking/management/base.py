@@ -1,0 +1,67 @@
+"""What the product's own commands share."""
+
+import sys
+from argparse import Namespace
+from typing import Any, NoReturn
+
+from django.core.exceptions import ValidationError
+from django.core.management import BaseCommand, CommandError, CommandParser, call_command
+from django.db import connection
+from filelock import FileLock
+
+from tracking.site import process
+from tracking.site.environment import chosen_data_dir
+
+
+class Command(BaseCommand):
+    """Subclasses implement `run`. A user's mistake gets one line and a non-zero exit."""
+
+    requires_system_checks: list[str] = []
+    suppressed_base_arguments = {
+        *("--version", "--verbosity", "--settings", "--pythonpath", "--traceback", "--no-color", "--force-color")
+    }
+
+    def create_parser(self, prog_name: str, subcommand: str, **kwargs: Any) -> CommandParser:
+        parser = super().create_parser(prog_name, subcommand, allow_abbrev=False, **kwargs)
+
+        def refuse(message: str) -> NoReturn:
+            sys.exit(f"Error: {message} (see `{prog_name} {subcommand} --help`)")
+
+        if parser.called_from_command_line:
+            parser.error = refuse  # type: ignore[method-assign]
+        return parser
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        try:
+            self.run(Namespace(**options))
+        except ValidationError as error:
+            raise CommandError(" ".join(error.messages)) from None
+
+    def run(self, options: Namespace) -> None:
+        raise NotImplementedError
+
+    def say(self, text: str) -> None:
+        self.stdout.write(text)
+        self.stdout.flush()
+
+
+def migrate() -> None:
+    with FileLock(chosen_data_dir() / "migrate.lock"):
+        call_command("migrate", verbosity=0, skip_checks=True)
+
+
+def require_database() -> None:
+    """A first command on a new machine makes the database. An old one is upgraded only by `serve` or `migrate`."""
+    if not connection.introspection.table_names():
+        migrate()
+    process.require_migrated()
+
+
+def add_http(parser: CommandParser) -> None:
+    parser.add_argument(
+        "--http",
+        type=process.Endpoint.parse,
+        default=process.DEFAULT_HTTP,
+        metavar="HOST:PORT",
+        help="where to serve the pages (default: %(default)s)",
+    )

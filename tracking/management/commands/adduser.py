@@ -1,0 +1,47 @@
+import getpass
+import sys
+from argparse import Namespace
+
+from django.contrib.auth.password_validation import validate_password
+from django.core.management import CommandError, CommandParser
+
+from tracking.fleet import audit
+from tracking.management import base
+from tracking.models import User
+from tracking.models.user import ROLES
+
+
+class Command(base.Command):
+    help = "Creates a user."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("name", metavar="NAME")
+        parser.add_argument("--role", choices=list(ROLES), required=True)
+        parser.add_argument("--password-stdin", action="store_true", help="read the password from standard input")
+        parser.add_argument(
+            "--reset", action="store_true", help="for a locked-out user: new password and role, and no second factor"
+        )
+
+    def run(self, options: Namespace) -> None:
+        base.require_database()
+        user = User.objects.filter(username=options.name).first()
+        if user and not options.reset:
+            raise CommandError(f"the user {options.name} exists already; --reset gives them a new password")
+        user = user or User(username=options.name)
+        user.role, user.is_active, user.totp_secret = options.role, True, ""
+        user.full_clean(exclude=["password"])
+        password = sys.stdin.readline().rstrip("\r\n") if options.password_stdin else _ask()
+        validate_password(password, user)
+        user.set_password(password)
+        with audit.change(audit.Actor.of_command(), user):
+            user.save()
+        self.say(f"{user} can now log in as {options.role}.")
+
+
+def _ask() -> str:
+    if not sys.stdin.isatty():
+        raise CommandError("there is no terminal to ask for a password; use --password-stdin")
+    password = getpass.getpass("Password: ")
+    if password != getpass.getpass("Password again: "):
+        raise CommandError("the two passwords differ")
+    return password

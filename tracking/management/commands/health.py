@@ -1,0 +1,22 @@
+import socket
+import time
+from argparse import Namespace
+
+from django.core.management import CommandError, CommandParser
+
+from tracking.live import health
+from tracking.management import base
+
+
+class Command(base.Command):
+    help = "Exits with 0 if a gateway on this host, or any worker, is doing its job. For health checks."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("part", choices=("gateway", "worker"))
+
+    def run(self, options: Namespace) -> None:
+        beats = health.read_beats()
+        here = {key: status for key, status in beats.gateways.items() if status["host"] == socket.gethostname()}
+        if options.part in health.assess(here, beats.worker_at, True, time.time())["problems"]:
+            raise CommandError(f"no {options.part} has reported lately")
+        self.say("ok")

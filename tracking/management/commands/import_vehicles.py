@@ -1,0 +1,37 @@
+from argparse import Namespace
+from pathlib import Path
+
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.core.management import CommandError, CommandParser
+
+from tracking.fleet import importing, lists
+from tracking.fleet.audit import Actor
+from tracking.management import base
+
+
+class Command(base.Command):
+    help = "Adds and updates vehicles from CSV or XLSX: name, address, and optionally group, period_s, plate, profile."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("file", type=Path, metavar="FILE")
+        parser.add_argument("--dry-run", action="store_true", help="say what would change, and change nothing")
+        parser.add_argument("--encoding", help="of a CSV file in neither Unicode nor Windows-1250, such as cp1252")
+
+    def run(self, options: Namespace) -> None:
+        base.require_database()
+        try:
+            with options.file.open("rb") as file:
+                sheet = lists.read(file.read(settings.MAX_IMPORT_BYTES + 1), options.encoding)
+            plan = importing.plan(sheet) if options.dry_run else importing.apply(sheet, Actor.of_command())
+        except OSError as error:
+            raise CommandError(f"cannot read {options.file}: {error.strerror}") from None
+        except ValidationError as error:
+            raise CommandError("nothing was imported. " + "\n".join(error.messages)) from None
+        for note in sheet.notes:
+            self.stderr.write(note)
+        if options.dry_run:
+            for step in plan.steps:
+                self.say(f"{'add' if step.is_new else 'update'} {step.row['name']}: {step.summary}")
+        counts = f"{plan.added} added, {len(plan.steps) - plan.added} updated, {plan.unchanged} unchanged"
+        self.say(f"Dry run, nothing saved: {counts}." if options.dry_run else f"{counts}.")

@@ -1,0 +1,121 @@
+"""Backup and restore. A backup is a Morsefleet SQLite database whichever database it came from.
+
+So one format serves both, restoring to PostgreSQL is how a site moves there, and an old backup is
+brought up to date by the same migrations as a live database.
+"""
+
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from itertools import islice
+from pathlib import Path
+
+from django.apps import apps
+from django.conf import settings
+from django.core.management import call_command
+from django.core.management.color import no_style
+from django.db import DEFAULT_DB_ALIAS, connection, connections, transaction
+from django.db.migrations.loader import MigrationLoader
+from django.db.models import Model
+
+from tracking.models import bulk
+
+_FILE = "archive"  # the connection's alias
+
+
+class ArchiveError(Exception):
+    pass
+
+
+def _models() -> list[type[Model]]:
+    """Sessions and failed logins are not worth keeping."""
+    return list(apps.get_app_config("tracking").get_models(include_auto_created=True))
+
+
+@contextmanager
+def _attached(path: Path) -> Iterator[None]:
+    config = {"ENGINE": "django.db.backends.sqlite3", "NAME": str(path)}
+    connections.settings[_FILE] = connections.configure_settings({DEFAULT_DB_ALIAS: config})[DEFAULT_DB_ALIAS]
+    try:
+        loader = MigrationLoader(connections[_FILE])
+        if loader.applied_migrations.keys() - loader.graph.nodes.keys():
+            raise ArchiveError("this backup was made by a newer release of Morsefleet")
+        call_command("migrate", database=_FILE, verbosity=0, skip_checks=True)
+        yield
+    finally:
+        connections[_FILE].close()
+        del connections[_FILE], connections.settings[_FILE]
+
+
+def _copy(source: str, target: str) -> int:
+    """Row for row, with no `save`: nothing is stamped or renumbered on the way."""
+    total, into = 0, connections[target]
+    for model in _models():
+        fields = model._meta.concrete_fields
+        columns = ", ".join(into.ops.quote_name(str(field.column)) for field in fields)
+        table, marks = model._meta.db_table, ", ".join(["%s"] * len(fields))
+        rows = model._base_manager.using(source).order_by("pk").values_list(*(f.attname for f in fields)).iterator()
+        plain = all(field.get_internal_type().endswith("IntegerField") for field in fields)
+        while batch := list(islice(rows, 5_000)):
+            total += len(batch)
+            if not plain:
+                batch = [tuple(f.get_db_prep_save(v, into) for f, v in zip(fields, row, strict=True)) for row in batch]
+            with into.cursor() as cursor:
+                if into.vendor == "postgresql":
+                    with cursor.copy(f"COPY {table} ({columns}) FROM STDIN") as stream:
+                        for row in batch:
+                            stream.write_row(row)
+                else:
+                    cursor.executemany(f"INSERT INTO {table} ({columns}) VALUES ({marks})", batch)
+    return total
+
+
+def backup(path: Path) -> int:
+    if path.exists():
+        raise ArchiveError(f"{path} exists already; a backup never overwrites")
+    try:
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:  # so that a partial file never has the name
+            partial = Path(folder) / "backup"
+            partial.touch(mode=0o600)
+            if bulk.on_postgres():
+                with _attached(partial), transaction.atomic(), transaction.atomic(_FILE), connection.cursor() as cursor:
+                    cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
+                    _copy(DEFAULT_DB_ALIAS, _FILE)
+            else:
+                with connection.cursor() as cursor:
+                    cursor.execute("VACUUM INTO %s", [str(partial)])
+            with _attached(partial):
+                rows = sum(model._base_manager.using(_FILE).count() for model in _models())
+            partial.rename(path)
+    except OSError as error:
+        raise ArchiveError(f"cannot write {path}: {error.strerror}") from None
+    return rows
+
+
+def _copy_checked(path: Path, copy: Path) -> None:
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as original:
+            original.execute("SELECT 1 FROM tracking_site")
+            if (verdict := original.execute("PRAGMA quick_check").fetchone()[0]) != "ok":
+                raise sqlite3.DatabaseError(verdict.splitlines()[-1])
+            original.execute("VACUUM INTO ?", [str(copy)])
+    except sqlite3.Error as error:
+        raise ArchiveError(f"{path} is not a whole Morsefleet backup: {error}") from None
+
+
+def restore(path: Path) -> int:
+    with tempfile.TemporaryDirectory(dir=settings.DATA_DIR) as folder:
+        copy = Path(folder) / "backup"  # migrations run on a copy, so the backup stays as it is
+        _copy_checked(path, copy)
+        call_command("migrate", verbosity=0, skip_checks=True)
+        with _attached(copy), transaction.atomic(), connection.cursor() as cursor:
+            for model in _models():
+                if model._meta.model_name in ("gateway", "workerbeat", "outage"):  # only signs of having been started
+                    model._base_manager.all().delete()
+                elif model._base_manager.exists():
+                    raise ArchiveError("the database is not empty; restore into a new database or data folder")
+            rows = _copy(_FILE, DEFAULT_DB_ALIAS)
+            for statement in connection.ops.sequence_reset_sql(no_style(), _models()):
+                cursor.execute(statement)
+    return rows

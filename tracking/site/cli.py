@@ -1,0 +1,40 @@
+"""The `morsefleet` command: Django's own, with one clear line for a user's mistake."""
+
+import os
+import sys
+from importlib.metadata import version
+
+from django.core.exceptions import ImproperlyConfigured
+from django.core.management import execute_from_command_line
+from django.db import OperationalError, ProgrammingError
+
+from tracking.site import environment
+
+
+def _isolate_demo() -> None:
+    """The demo has a folder of its own, and never sees a configured database."""
+    os.environ["MORSEFLEET_DATA_DIR"] = str(environment.data_dir() / "demo")
+    for name in ("DATABASE_URL", "REDIS_URL"):
+        os.environ.pop(f"MORSEFLEET_{name}", None)
+    os.environ["MORSEFLEET_TIME_ZONE"] = environment.setting("TIME_ZONE", "Europe/Prague")
+
+
+def main() -> None:
+    os.environ["DJANGO_SETTINGS_MODULE"] = "tracking.site.settings"
+    words = sys.argv[1:]
+    if words in (["--version"], ["version"]):
+        print(version("morsefleet"))
+        return
+    try:
+        if words[:1] == ["serve"] and "--demo" in words:
+            _isolate_demo()
+        __import__("tracking.site.settings")  # Django would put off a bad setting, then show a traceback
+        execute_from_command_line(["morsefleet", *words])
+    except ImproperlyConfigured as error:
+        sys.exit(f"Error: {error}")
+    except (OperationalError, ProgrammingError) as error:
+        sys.exit(f"Error: cannot use the database: {str(error).splitlines()[0]}")
+    except BrokenPipeError:
+        sys.exit(1)
+    except KeyboardInterrupt:
+        sys.exit(130)

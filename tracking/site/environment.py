@@ -1,0 +1,120 @@
+"""Reads MORSEFLEET_* variables, and names the one that is wrong."""
+
+import os
+import secrets
+import zoneinfo
+from pathlib import Path
+from typing import Any
+from urllib.parse import SplitResult, urlsplit
+
+import environ
+import platformdirs
+from django.core.exceptions import ImproperlyConfigured
+from filelock import FileLock
+
+
+def setting(name: str, default: str = "") -> str:
+    return os.environ.get(f"MORSEFLEET_{name}", "").strip() or default
+
+
+def _wrong(name: str, why: str) -> ImproperlyConfigured:
+    return ImproperlyConfigured(f"MORSEFLEET_{name} {why}")
+
+
+def number(name: str, default: int) -> int:
+    text = setting(name, str(default))
+    if not text.isdecimal():
+        raise _wrong(name, f"must be a whole number, not {text!r}")
+    return int(text)
+
+
+def chosen_data_dir() -> Path:
+    return Path(setting("DATA_DIR") or platformdirs.user_data_dir("morsefleet")).expanduser().absolute()
+
+
+def data_dir() -> Path:
+    folder = chosen_data_dir()
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise _wrong("DATA_DIR", f"is {folder}, which cannot be created: {error.strerror}") from None
+    if not os.access(folder, os.W_OK):
+        raise _wrong("DATA_DIR", f"is {folder}, which this user cannot write to")
+    return folder
+
+
+def secret_key(folder: Path) -> str:
+    if given := setting("SECRET_KEY"):
+        if len(given) < 50:
+            raise _wrong("SECRET_KEY", "must have 50 characters or more")
+        return given
+    path = folder / "secret_key"
+    with FileLock(folder / "secret_key.lock"):
+        if not (path.exists() and path.stat().st_size):
+            path.touch(mode=0o600)
+            path.write_text(secrets.token_urlsafe(50))
+        return path.read_text().strip()
+
+
+def _needs(name: str, module: str) -> None:
+    try:
+        __import__(module)
+    except ImportError:
+        raise _wrong(name, "needs Morsefleet installed with its `postgres` extra") from None
+
+
+def database(folder: Path) -> dict[str, Any]:
+    url = setting("DATABASE_URL")
+    if url.startswith(("postgres://", "postgresql://")):
+        _needs("DATABASE_URL", "psycopg")
+        try:
+            config: dict[str, Any] = environ.Env.db_url_config(url)
+        except ValueError:
+            raise _wrong("DATABASE_URL", "is malformed; percent-encode any / # ? or @ in the password") from None
+        # Without these, a database host that has vanished holds a thread for a quarter of an hour.
+        timeouts = {"connect_timeout": 5, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
+        return config | {"OPTIONS": timeouts | config.get("OPTIONS", {})}
+    if url and not url.startswith("sqlite:///"):
+        raise _wrong("DATABASE_URL", "must look like postgres://USER:PASSWORD@HOST/NAME or sqlite:////PATH")
+    return {
+        "ENGINE": "django.db.backends.sqlite3",
+        "NAME": environ.Env.db_url_config(url)["NAME"] if url else str(folder / "morsefleet.sqlite3"),
+        "OPTIONS": {
+            "transaction_mode": "IMMEDIATE",
+            "timeout": 20,
+            # FULL, because the spool forgets a datagram as soon as this database says it has it.
+            "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=67108864",
+        },
+    }
+
+
+def channel_layer() -> dict[str, Any]:
+    if not (url := setting("REDIS_URL")):
+        return {"BACKEND": "channels.layers.InMemoryChannelLayer", "CONFIG": {"capacity": 200}}
+    if not url.startswith(("redis://", "rediss://", "unix://")):
+        raise _wrong("REDIS_URL", "must look like redis://HOST:6379/0")
+    _needs("REDIS_URL", "channels_redis")
+    # Redis shares pub/sub among its database numbers, so the number goes into the prefix.
+    prefix = "morsefleet" + ("" if url.startswith("unix") else urlsplit(url).path.strip("/").lstrip("0"))
+    return {"BACKEND": "channels_redis.pubsub.RedisPubSubChannelLayer", "CONFIG": {"hosts": [url], "prefix": prefix}}
+
+
+def public_url() -> SplitResult | None:
+    if not (text := setting("PUBLIC_URL").rstrip("/")):
+        return None
+    try:
+        url = urlsplit(text)
+        if url.scheme in ("http", "https") and url.hostname and not url.path and url.port != 0:
+            return url
+    except ValueError:
+        pass
+    raise _wrong("PUBLIC_URL", f"must look like https://fleet.example.org, with no path, not {text!r}")
+
+
+def time_zone() -> str:
+    name = setting("TIME_ZONE") or os.path.realpath("/etc/localtime").partition("zoneinfo/")[2] or "UTC"
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        raise _wrong("TIME_ZONE", f"must be a zone such as Europe/Prague, not {name!r}") from None
+    return name

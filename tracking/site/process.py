@@ -1,0 +1,107 @@
+"""Runs a process: its parts, with or without the web server, until it is told to stop."""
+
+import asyncio
+import gc
+import signal
+import socket
+import sys
+import time
+from argparse import ArgumentTypeError
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from django.conf import settings
+from django.core.management import CommandError
+from django.db import connection
+from django.db.migrations.executor import MigrationExecutor
+
+from tracking.live import parts
+from tracking.live.publisher import publisher
+
+DEFAULT_HTTP = "127.0.0.1:8000"
+
+
+class Endpoint(NamedTuple):
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str) -> "Endpoint":
+        host, _, port = text.rpartition(":")
+        if not (host and port.isdecimal() and 0 < int(port) < 65536):
+            raise ArgumentTypeError(f"{text!r} should look like {DEFAULT_HTTP}")
+        return cls(host.strip("[]"), int(port))
+
+    @property
+    def url(self) -> str:
+        host = socket.gethostname() if self.host in ("0.0.0.0", "::") else self.host
+        return f"http://{f'[{host}]' if ':' in host else host}:{self.port}"
+
+
+def require_shared_services(command: str) -> None:
+    """Apart, the parts meet only in PostgreSQL and Redis. Without them the map would never move."""
+    missing = [
+        f"{service} (MORSEFLEET_{name})"
+        for service, name, present in [
+            ("PostgreSQL", "DATABASE_URL", connection.vendor == "postgresql"),
+            ("Redis", "REDIS_URL", settings.REDIS_URL),
+        ]
+        if not present
+    ]
+    if missing:
+        raise CommandError(f"`{command}` alone needs {' and '.join(missing)}; `serve` runs everything without them")
+    import redis
+
+    for attempts_left in (2, 1, 0):
+        try:
+            with redis.Redis.from_url(settings.REDIS_URL, socket_timeout=2, socket_connect_timeout=2) as client:
+                client.ping()
+            return
+        except (redis.RedisError, ValueError) as error:
+            if not attempts_left:
+                raise CommandError(f"cannot reach Redis at MORSEFLEET_REDIS_URL: {error}") from None
+            time.sleep(1)
+
+
+def require_migrated() -> None:
+    executor = MigrationExecutor(connection)
+    if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        raise CommandError("the database is not up to date; run `morsefleet migrate` first")
+
+
+def run(own: Sequence[parts.Part], http: Endpoint | None = None, started: Callable[[], None] = lambda: None) -> None:
+    """Parts stop in the order given, after the web server."""
+    connection.close()
+    sys.setswitchinterval(0.002)  # the event loop gets its turn sooner beside a busy ingest thread
+    gc.set_threshold(50_000, 20, 100)  # a batch makes many short-lived objects, and hardly a cycle
+
+    def begin() -> None:
+        publisher.start()
+        for part in own:
+            part.start()
+            parts.running.append(part)
+        gc.freeze()
+        started()
+
+    async def wait_for_signal() -> None:
+        stopping = asyncio.Event()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+        begin()
+        await stopping.wait()
+        await asyncio.to_thread(_stop)
+
+    if http:
+        from tracking.site import server  # importing daphne installs its reactor
+
+        try:
+            server.run(http.host, http.port, begin)
+        finally:
+            _stop()
+    else:
+        asyncio.run(wait_for_signal())
+
+
+def _stop() -> None:
+    for part in parts.running:
+        part.stop()

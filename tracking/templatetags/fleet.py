@@ -1,0 +1,39 @@
+"""Template filters for the product's own units."""
+
+import time
+from typing import Any
+
+from django import template
+from django.utils.translation import gettext as _
+
+from tracking.alerts.wording import duration
+from tracking.domain.address import format_address
+from tracking.domain.instants import instant
+
+register = template.Library()
+register.filter("instant", instant, expects_localtime=False)
+
+
+@register.filter
+def address(value: int | None) -> str:
+    return "–" if value is None else format_address(value)
+
+
+@register.filter
+def ago(at: float | None) -> str:
+    if not at:
+        return _("never")
+    seconds = max(0, time.time() - at)
+    return _("%(duration)s ago") % {
+        "duration": f"{seconds // 86_400:.0f} d" if seconds > 172_800 else duration(seconds)
+    }
+
+
+@register.filter
+def of(mapping: dict[Any, Any], key: Any) -> Any:
+    return mapping.get(key, key)
+
+
+@register.filter
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float)

@@ -1,0 +1,261 @@
+"""The forms of the administration pages."""
+
+import json
+from typing import Any
+
+from django import forms
+from django.contrib.auth.password_validation import validate_password
+from django.core.exceptions import ValidationError
+from django.db.models import Model
+from django.utils.translation import gettext_lazy as _
+
+from tracking import models
+from tracking.alerts import transport
+from tracking.fleet import assignments
+from tracking.models.alert import KINDS
+from tracking.models.rule import clean_polygon
+from tracking.models.vehicle import INPUT_NAMES
+from tracking.web import map_files, maps
+from tracking.web.admin import geojson
+from tracking.web.fields import AddressField, UploadField
+
+_MOMENT = forms.DateTimeInput({"type": "datetime-local", "step": 1}, "%Y-%m-%dT%H:%M:%S")
+_CLOCK = forms.TimeInput({"type": "time"}, "%H:%M")
+
+
+class VehicleForm(forms.ModelForm):
+    address = AddressField(
+        label=_("Address"),
+        required=False,
+        help_text=_("Its modem's radio address, such as 690F8011. Type another to swap the modem as of now."),
+    )
+    field_order = ["name", "address"]
+
+    class Meta:
+        model = models.Vehicle
+        fields = ["name", "period_s", "group", "profile", "plate", "in_service"]
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        if self.instance.pk:
+            self.initial["address"] = self.instance.address
+
+    def save(self, commit: bool = True) -> Model:
+        self.instance.retired_at = None if self.cleaned_data["address"] is not None else self.instance.retired_at
+        vehicle = super().save()
+        assignments.assign(vehicle, self.cleaned_data["address"])
+        return vehicle
+
+
+class AssignmentForm(forms.ModelForm):
+    address = AddressField(label=_("Address"))
+
+    class Meta:
+        model = models.Assignment
+        fields = ["vehicle", "address", "started_at", "ended_at"]
+        widgets = {"started_at": _MOMENT, "ended_at": _MOMENT}
+
+    def _get_validation_exclusions(self) -> set[str]:
+        return {*self.fields}  # `assignments.check_dates` says the same as the constraints, in words
+
+    def save(self, commit: bool = True) -> Model:
+        assignments.mend(self.instance)
+        return self.instance
+
+
+class ProfileForm(forms.ModelForm):
+    class Meta:
+        model = models.InputProfile
+        fields = ["name", "ignition"]
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        for line, wire in enumerate(INPUT_NAMES):
+            name, inverted = self.instance.names[line], bool(self.instance.inverted >> line & 1)
+            self.fields[f"name{line}"] = forms.CharField(label=wire, max_length=40, required=False, initial=name)
+            self.fields[f"inverted{line}"] = forms.BooleanField(label=_("Active low"), required=False, initial=inverted)
+
+    def lines(self) -> list[tuple[forms.BoundField, forms.BoundField]]:
+        return [(self[f"name{line}"], self[f"inverted{line}"]) for line in range(len(INPUT_NAMES))]
+
+    def save(self, commit: bool = True) -> Model:
+        lines = range(len(INPUT_NAMES))
+        self.instance.names = [self.cleaned_data[f"name{line}"] for line in lines]
+        self.instance.inverted = sum(self.cleaned_data[f"inverted{line}"] << line for line in lines)
+        return super().save()
+
+
+class RuleForm(forms.ModelForm):
+    class Meta:
+        model = models.Rule
+        fields = [
+            "name",
+            "kind",
+            "input",
+            "level",
+            "speed_kmh",
+            "for_s",
+            "zone",
+            "severity",
+            "group",
+            "vehicle",
+            "enabled",
+        ]
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.fields["kind"].disabled = bool(self.instance.pk)
+        self.fields["input"].choices = [("", "---------"), *enumerate(_input_labels())]  # type: ignore[attr-defined]
+
+
+def _input_labels() -> list[str]:
+    """Each input with the names that the profiles give it."""
+    profiles = list(models.InputProfile.objects.values_list("names", flat=True))
+    named = [sorted({names[line] for names in profiles} - {"", wire}) for line, wire in enumerate(INPUT_NAMES)]
+    return [f"{wire} ({', '.join(names)})" if names else wire for wire, names in zip(INPUT_NAMES, named, strict=True)]
+
+
+class ZoneForm(forms.ModelForm):
+    geometry = forms.CharField(
+        label=_("Polygon"),
+        widget=forms.Textarea({"rows": 4, "spellcheck": "false"}),
+        help_text=_("Draw it on the map, or paste GeoJSON."),
+    )
+
+    class Meta:
+        model = models.Zone
+        fields = ["name", "geometry"]
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.initial["geometry"] = json.dumps(self.instance.geometry) if self.instance.pk else ""
+
+    def clean_geometry(self) -> dict[str, Any]:
+        features = geojson.features(self.cleaned_data["geometry"].encode())
+        return clean_polygon(features[0]["geometry"] if len(features) == 1 else None)
+
+
+class DestinationForm(forms.ModelForm):
+    url = forms.CharField(
+        label=_("Apprise URL"),
+        max_length=2000,
+        widget=forms.TextInput({"autocomplete": "off", "spellcheck": "false"}),
+        help_text=_("For example mailtos://user:password@mail.example.org?to=duty@example.org or json://10.0.0.5/hook"),
+    )
+    kinds = forms.MultipleChoiceField(
+        label=_("Only these kinds"), choices=KINDS.items(), required=False, widget=forms.CheckboxSelectMultiple
+    )
+
+    class Meta:
+        model = models.Destination
+        fields = [
+            *("name", "url", "enabled", "language", "min_severity", "kinds", "groups", "hours_from", "hours_to"),
+            *("escalate_to", "escalate_after_s", "escalation_only"),
+        ]
+        widgets = {"groups": forms.CheckboxSelectMultiple, "hours_from": _CLOCK, "hours_to": _CLOCK}
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        if self.instance.pk:
+            self.initial["url"] = transport.masked(self.instance.url)
+
+    def clean_url(self) -> str:
+        if self.instance.pk and self.cleaned_data["url"] == self.initial["url"]:
+            return str(self.instance.url)
+        transport.check(self.cleaned_data["url"])
+        return str(self.cleaned_data["url"])
+
+
+class UserForm(forms.ModelForm):
+    new_password = forms.CharField(
+        label=_("New password"), strip=False, widget=forms.PasswordInput({"autocomplete": "new-password"})
+    )
+    drop_totp = forms.BooleanField(label=_("Turn off two-step login"), required=False)
+    field_order = ["username", "new_password"]
+
+    class Meta:
+        model = models.User
+        fields = ["username", "role", "groups", "language", "wall", "is_active"]
+        widgets = {"groups": forms.CheckboxSelectMultiple}
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.fields["new_password"].required = not self.instance.pk
+        if not self.instance.totp_secret:
+            del self.fields["drop_totp"]
+
+    def clean_new_password(self) -> str:
+        if password := self.cleaned_data["new_password"]:
+            validate_password(password, models.User(username=self.cleaned_data.get("username", "")))
+        return str(password)
+
+    def clean(self) -> None:
+        super().clean()
+        if self.cleaned_data.get("role") == "admin" and self.cleaned_data.get("groups"):
+            self.add_error("groups", _("An admin sees the whole fleet."))
+        if self.cleaned_data.get("role") != "viewer" and self.cleaned_data.get("wall"):
+            self.add_error("wall", _("Only a viewer can be a wall screen."))
+
+    def save(self, commit: bool = True) -> Model:
+        if self.cleaned_data["new_password"]:
+            self.instance.set_password(self.cleaned_data["new_password"])
+        if self.cleaned_data.get("drop_totp"):
+            self.instance.totp_secret = ""
+        return super().save()
+
+
+class TokenForm(forms.ModelForm):
+    class Meta:
+        model = models.Token
+        fields = ["user", "name"]
+
+    def save(self, commit: bool = True) -> Model:
+        self.secret = None if self.instance.pk else self.instance.generate()
+        return super().save()
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.fields["user"].disabled = bool(self.instance.pk)
+
+
+class LayerForm(forms.ModelForm):
+    file = forms.ChoiceField(label=_("File"), required=False)
+
+    class Meta:
+        model = models.BaseLayer
+        fields = ["name", "kind", "url", "wms_layers", "file", "attribution", "max_zoom", "position"]
+        help_texts = {"url": _("For XYZ, with {z}, {x} and {y} in it.")}
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.fields["file"].choices = [("", "---------"), *((n, n) for n in map_files.names())]  # type: ignore[attr-defined]
+        self.fields["file"].help_text = _("Copy the file into %(folder)s first.") % {"folder": map_files.folder()}
+
+    def clean(self) -> None:
+        super().clean()
+        kind, url = self.cleaned_data.get("kind"), self.cleaned_data.get("url", "")
+        for name in {"xyz": ["url"], "wms": ["url", "wms_layers"], "file": ["file"]}.get(kind or "", []):
+            if not self.cleaned_data.get(name):
+                raise ValidationError({name: _("A map of this kind needs this.")})
+        if kind == "file":
+            map_files.inspect(self.cleaned_data["file"])
+        elif not maps.origin(url):
+            raise ValidationError({"url": _("It must start with http:// or https:// and a server's name.")})
+        elif kind == "xyz" and not ("{z}" in url and "{x}" in url and ("{y}" in url or "{-y}" in url)):
+            raise ValidationError({"url": _("For XYZ, with {z}, {x} and {y} in it.")})
+
+
+class OverlayForm(forms.ModelForm):
+    file = UploadField(label=_("GeoJSON file"), help_text=_("A point with a “name” property is labelled."))
+
+    class Meta:
+        model = models.Overlay
+        fields = ["name", "visible"]
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.fields["file"].required = not self.instance.pk
+
+    def clean_file(self) -> None:
+        if self.cleaned_data["file"]:
+            self.instance.geojson = geojson.overlay(self.cleaned_data["file"])

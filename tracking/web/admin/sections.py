@@ -1,0 +1,297 @@
+"""What each administration page lists and edits, and what it can do to many rows at once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from django.db.models import Count, QuerySet
+from django.forms import ModelForm, modelform_factory
+from django.utils.translation import gettext_lazy as _
+
+from tracking import models
+from tracking.alerts import transport, wording
+from tracking.models.alert import KINDS
+from tracking.templatetags.fleet import address, ago
+from tracking.web.admin import forms
+
+
+class Setter(NamedTuple):
+    """A bulk action that sets one field: to a fixed value, or to one chosen from `among`."""
+
+    label: Any
+    field: str
+    value: Any = None
+    among: Callable[[], QuerySet[Any]] | None = None
+
+
+@dataclass(frozen=True)
+class Section:
+    title: Any
+    rows: Callable[[], QuerySet[Any]]
+    columns: Sequence[tuple[Any, Callable[[Any], Any]]]
+    search: Sequence[str]
+    empty: Any  # what to do next
+    form: type[ModelForm] | None = None
+    template: str = "admin/form.html"
+    can_add: bool = True
+    remove: Any = _("Delete")
+    setters: dict[str, Setter] = field(default_factory=dict)
+    address: str = ""  # the field in which to look for a radio address
+    links: Sequence[tuple[Any, str]] = ()
+
+
+def _yes(value: object) -> Any:
+    return _("Yes") if value else _("No")
+
+
+def _names(things: Any) -> Any:
+    return ", ".join(map(str, things)) or _("All")
+
+
+def _condition(rule: models.Rule) -> str:
+    speed = None if rule.speed_kmh is None else f"> {rule.speed_kmh} km/h, {rule.for_s} s"
+    line = None if rule.input is None else f"{rule.get_input_display()}: {rule.get_level_display()}"
+    return ", ".join(str(part) for part in (line, speed, rule.zone) if part)
+
+
+def _changes(entry: models.AuditEntry) -> str:
+    def shown(value: Any) -> str:
+        return "–" if value in (None, "", []) else ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+    return "; ".join(
+        f"{name}: {shown(old)} → {shown(new)}" if entry.action == "changed" else f"{name}: {shown(old or new)}"
+        for name, (old, new) in entry.changes.items()
+    )
+
+
+_NAME = (_("Name"), str)
+_ENABLING = {"on": Setter(_("Enable"), "enabled", True), "off": Setter(_("Disable"), "enabled", False)}
+_ACTIONS = {"added": _("Added"), "changed": _("Changed"), "deleted": _("Deleted")}
+_VIAS = {"page": _("Page"), "api": "API", "command": _("Command")}
+
+SECTIONS = {
+    "vehicles": Section(
+        _("Vehicles"),
+        lambda: (
+            models.Vehicle.objects.filter(retired_at=None)
+            .select_related("group", "profile")
+            .prefetch_related("assignments")
+        ),
+        [
+            _NAME,
+            (_("Address"), lambda v: address(v.address)),
+            (_("Group"), lambda v: v.group),
+            (_("Plate"), lambda v: v.plate),
+            (_("Period (s)"), lambda v: v.period_s),
+            (_("Input profile"), lambda v: v.profile),
+            (_("In service"), lambda v: _yes(v.in_service)),
+        ],
+        ["name", "plate", "group__name"],
+        _("Add a vehicle, import a list, or assign a radio that has been heard."),
+        forms.VehicleForm,
+        "admin/vehicle.html",
+        remove=_("Retire"),
+        setters={
+            "group": Setter(_("Move to group"), "group", among=models.Group.objects.all),
+            "profile": Setter(_("Set input profile"), "profile", among=models.InputProfile.objects.all),
+            "out": Setter(_("Take out of service"), "in_service", False),
+            "in": Setter(_("Return to service"), "in_service", True),
+        },
+        address="assignments__address",
+        links=[
+            (_("Import"), "/admin/import"),
+            (_("Export CSV"), "/admin/export?format=csv"),
+            (_("Export XLSX"), "/admin/export?format=xlsx"),
+            (_("Retired vehicles"), "/admin/retired"),
+        ],
+    ),
+    "retired": Section(
+        _("Retired vehicles"),
+        lambda: models.Vehicle.objects.exclude(retired_at=None),
+        [_NAME, (_("Plate"), lambda v: v.plate), (_("Retired"), lambda v: v.retired_at)],
+        ["name", "plate"],
+        _("A retired vehicle keeps its history, and can be brought back here."),
+        forms.VehicleForm,
+        "admin/vehicle.html",
+        can_add=False,
+        remove=None,
+        setters={"back": Setter(_("Bring back"), "retired_at")},
+    ),
+    "assignments": Section(
+        _("Assignments"),
+        lambda: models.Assignment.objects.select_related("vehicle").order_by("-pk"),
+        [
+            (_("Address"), lambda a: address(a.address)),
+            (_("Vehicle"), lambda a: a.vehicle),
+            (_("From"), lambda a: a.started_at),
+            (_("Until"), lambda a: a.ended_at),
+        ],
+        ["vehicle__name"],
+        _("Giving a vehicle an address makes an assignment. Mend its dates here, and history follows."),
+        forms.AssignmentForm,
+        address="address",
+    ),
+    "groups": Section(
+        _("Groups"),
+        lambda: models.Group.objects.annotate(size=Count("vehicle")).order_by("name"),
+        [_NAME, (_("Vehicles"), lambda g: g.size)],
+        ["name"],
+        _("Groups limit what a user sees, and scope rules and destinations."),
+        modelform_factory(models.Group, fields=["name"]),
+    ),
+    "profiles": Section(
+        _("Input profiles"),
+        models.InputProfile.objects.all,
+        [_NAME, (_("Inputs"), lambda p: ", ".join(filter(None, p.names)))],
+        ["name"],
+        _("A profile names the inputs of the vehicles that are wired alike."),
+        forms.ProfileForm,
+        "admin/profile.html",
+    ),
+    "rules": Section(
+        _("Rules"),
+        lambda: models.Rule.objects.select_related("zone", "group", "vehicle"),
+        [
+            _NAME,
+            (_("Kind"), lambda r: KINDS[r.kind]),
+            (_("Condition"), _condition),
+            (_("Vehicles"), lambda r: r.vehicle or r.group or _("All")),
+            (_("Severity"), lambda r: r.get_severity_display()),
+            (_("Enabled"), lambda r: _yes(r.enabled)),
+        ],
+        ["name"],
+        _("Add a rule for a panic button, a speed limit or a zone. GPS lost and Radio lost need none."),
+        forms.RuleForm,
+        setters=_ENABLING,
+    ),
+    "zones": Section(
+        _("Zones"),
+        lambda: models.Zone.objects.prefetch_related("rule_set"),
+        [_NAME, (_("Rules"), lambda z: ", ".join(map(str, z.rule_set.all())))],
+        ["name"],
+        _("Draw a zone on the map, or import some as GeoJSON."),
+        forms.ZoneForm,
+        "admin/zone.html",
+        links=[(_("Import"), "/admin/import-zones")],
+    ),
+    "destinations": Section(
+        _("Destinations"),
+        lambda: models.Destination.objects.select_related("escalate_to").prefetch_related("groups"),
+        [
+            _NAME,
+            (_("URL"), lambda d: transport.masked(d.url)),
+            (_("Alerts"), lambda d: _names(KINDS[kind] for kind in d.kinds)),
+            (_("Groups"), lambda d: _names(d.groups.all())),
+            (_("Escalate to"), lambda d: d.escalate_to),
+            (_("Enabled"), lambda d: _yes(d.enabled)),
+        ],
+        ["name"],
+        _("Nobody is notified yet. Add an e-mail address, an SMS gateway, a chat or a webhook."),
+        forms.DestinationForm,
+        "admin/destination.html",
+        setters=_ENABLING,
+    ),
+    "deliveries": Section(
+        _("Delivery log"),
+        lambda: models.Delivery.objects.select_related("alert__vehicle", "destination").order_by("-pk"),
+        [
+            (_("Time"), lambda d: d.created_at),
+            (_("Destination"), lambda d: d.destination),
+            (_("Alert"), lambda d: f"{wording.subject(d.alert)}: {wording.title(d.alert)}"),
+            (_("Message"), lambda d: d.get_event_display()),
+            (_("Status"), lambda d: d.get_status_display()),
+            (_("Attempts"), lambda d: d.attempts),
+            (_("Sent, or next try"), lambda d: d.sent_at or d.due_at),
+            (_("Error"), lambda d: d.error),
+        ],
+        ["destination__name", "alert__vehicle__name", "error"],
+        _("Every message, sent or failing, will be listed here."),
+        can_add=False,
+        remove=None,
+    ),
+    "bases": Section(
+        _("Base stations"),
+        models.BaseStation.objects.all,
+        [
+            _NAME,
+            (_("Address"), lambda b: address(b.address)),
+            (_("Position"), lambda b: None if b.lat is None else f"{b.lat}, {b.lon}"),
+            (_("Last heard"), lambda b: ago(b.heard_at)),
+        ],
+        ["name"],
+        _("Base stations appear here as vehicles report them, in REC or RSS datagrams."),
+        modelform_factory(models.BaseStation, fields=["name", "lat", "lon"]),
+        "admin/base_station.html",
+        can_add=False,
+        address="address",
+    ),
+    "layers": Section(
+        _("Base maps"),
+        models.BaseLayer.objects.all,
+        [
+            _NAME,
+            (_("Kind"), lambda m: m.get_kind_display()),
+            (_("Source"), lambda m: m.file or m.url.partition("?")[0]),
+        ],
+        ["name"],
+        _("The default map is in use. On a closed network, add your own tile server or a map file."),
+        forms.LayerForm,
+    ),
+    "overlays": Section(
+        _("Overlays"),
+        lambda: models.Overlay.objects.defer("geojson"),
+        [_NAME, (_("Shown at first"), lambda o: _yes(o.visible))],
+        ["name"],
+        _("Upload routes, depots or anything else as GeoJSON."),
+        forms.OverlayForm,
+    ),
+    "users": Section(
+        _("Users"),
+        lambda: models.User.objects.prefetch_related("groups"),
+        [
+            _NAME,
+            (_("Role"), lambda u: u.get_role_display()),
+            (_("Groups"), lambda u: _names(u.groups.all())),
+            (_("Two-step login"), lambda u: _yes(u.totp_secret)),
+            (_("May log in"), lambda u: _yes(u.is_active)),
+            (_("Last login"), lambda u: u.last_login),
+        ],
+        ["username"],
+        "",
+        forms.UserForm,
+        setters={"on": Setter(_("Enable"), "is_active", True), "off": Setter(_("Disable"), "is_active", False)},
+    ),
+    "tokens": Section(
+        _("Tokens"),
+        lambda: models.Token.objects.select_related("user"),
+        [(_("Token"), str), (_("Purpose"), lambda t: t.name), (_("Created"), lambda t: t.created_at)],
+        ["name", "user__username", "prefix"],
+        _("A token lets a program use the API with a user's role."),
+        forms.TokenForm,
+        remove=_("Revoke"),
+        links=[(_("API documentation"), "/api/v1/docs")],
+    ),
+    "audit": Section(
+        _("Audit log"),
+        lambda: models.AuditEntry.objects.order_by("-pk"),
+        [
+            (_("Time"), lambda e: e.at),
+            (_("User"), lambda e: e.actor),
+            (_("By way of"), lambda e: _VIAS[e.via]),
+            (_("Action"), lambda e: _ACTIONS[e.action]),
+            (_("What"), lambda e: f"{e.label} ({e.subject})"),
+            (_("Changes"), _changes),
+        ],
+        ["actor", "label", "subject"],
+        _("Every change of configuration will be listed here."),
+        can_add=False,
+        remove=None,
+    ),
+}
+
+MENU = [
+    (_("Fleet"), ["vehicles", ("unmapped", _("Unmapped radios")), "assignments", "groups", "profiles"]),
+    (_("Alerts"), ["rules", "zones", "destinations", "deliveries"]),
+    (_("Map"), ["layers", "overlays", "bases"]),
+    (_("Site"), ["users", "tokens", ("settings", _("Settings")), "audit"]),
+]

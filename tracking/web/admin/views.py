@@ -1,0 +1,127 @@
+"""The list and the form that serve every section."""
+
+from contextlib import suppress
+from typing import Any
+
+from django.contrib import messages
+from django.core.exceptions import ValidationError
+from django.core.paginator import Paginator
+from django.db import transaction
+from django.db.models import Model, Q, QuerySet
+from django.forms import ModelForm
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils.translation import gettext as _
+
+from tracking.alerts import courier
+from tracking.domain.address import parse_address
+from tracking.fleet import configuration
+from tracking.models import Destination, User
+from tracking.web.admin.sections import MENU, SECTIONS, Section
+from tracking.web.guards import Request, actor, needs
+from tracking.web.maps import render_map
+
+
+def frame(slug: str, title: Any) -> dict[str, Any]:
+    """What the administration's base template needs."""
+    menu = [
+        (heading, [(each, SECTIONS[each].title) if isinstance(each, str) else each for each in entries])
+        for heading, entries in MENU
+    ]
+    return {"menu": menu, "slug": slug, "title": title}
+
+
+def _matching(section: Section, text: str) -> QuerySet[Any]:
+    rows = section.rows()
+    if not text:
+        return rows
+    found = Q()
+    for name in section.search:
+        # SQLite folds the case of ASCII only, and names here begin with Ž and Š.
+        for form in {text, text.lower(), text.capitalize(), text.upper()}:
+            found |= Q(**{f"{name}__icontains": form})
+    with suppress(ValueError):
+        found |= Q(**{section.address: parse_address(text)}) if section.address else Q()
+    return rows.filter(pk__in=rows.filter(found).values("pk"))
+
+
+def _keep_own_access(request: Request, thing: Model) -> None:
+    """So there is always an admin left. Call it after the change, in its transaction."""
+    if isinstance(thing, User) and not User.objects.filter(pk=request.user.pk, role="admin", is_active=True).exists():
+        raise ValidationError(_("You cannot take away your own access. Another admin can."))
+
+
+@transaction.atomic
+def _act(request: Request, section: Section, rows: list[Any]) -> None:
+    name, _colon, choice = request.POST.get("action", "").partition(":")
+    setter = section.setters.get(name)
+    if not rows or not (setter or (name == "remove" and section.remove)):
+        raise ValidationError(_("Tick some rows and choose an action."))
+    value = setter and setter.value
+    if setter and setter.among and choice:
+        value = get_object_or_404(setter.among(), pk=choice if choice.isdecimal() else 0)
+    for thing in rows:
+        if setter:
+            setattr(thing, setter.field, value)
+            with configuration.saving(actor(request), thing):
+                thing.save(update_fields=[setter.field])
+        else:
+            configuration.delete(actor(request), thing)
+        _keep_own_access(request, thing)
+
+
+@needs("admin")
+def listing(request: Request, slug: str) -> HttpResponse:
+    section = SECTIONS[slug]
+    rows = _matching(section, request.GET.get("q", "").strip())
+    if request.method == "POST":
+        ticked = [pk for pk in request.POST.getlist("id") if pk.isdecimal() and len(pk) < 18]
+        try:
+            _act(request, section, chosen := list(rows if "all" in request.POST else rows.filter(pk__in=ticked)))
+            messages.success(request, _("Done (rows: %(count)s).") % {"count": len(chosen)})
+        except ValidationError as error:
+            messages.error(request, " ".join(error.messages))
+        return redirect(request.get_full_path())
+    page = Paginator(rows, 100).get_page(request.GET.get("page"))
+    cells = [(thing, [show(thing) for _heading, show in section.columns]) for thing in page]
+    context = frame(slug, section.title) | {"section": section, "page": page, "rows": cells}
+    return render(request, "admin/list.html", context)
+
+
+def save(request: Request, form: ModelForm) -> bool:
+    if not (form.is_bound and form.is_valid()):
+        return False
+    pk = form.instance.pk
+    try:
+        with configuration.saving(actor(request), form.instance):
+            form.save()
+            _keep_own_access(request, form.instance)
+    except ValidationError as error:
+        form.instance.pk = pk  # the row was rolled back
+        form.add_error(None, error)
+        return False
+    messages.success(request, _("Saved %(name)s.") % {"name": form.instance})
+    return True
+
+
+@needs("admin")
+def editing(request: Request, slug: str, id: int | None = None) -> HttpResponse:
+    section = SECTIONS[slug]
+    assert section.form
+    thing = None if id is None else get_object_or_404(section.rows(), pk=id)
+    title = str(thing) if thing else f"{section.title}: {_('Add')}"
+    sent = (request.POST, request.FILES) if request.method == "POST" else ()
+    form = section.form(*sent, instance=thing, initial=None if thing else request.GET.dict())
+    if save(request, form):
+        if secret := getattr(form, "secret", None):
+            return render(request, "admin/token.html", frame(slug, section.title) | {"secret": secret})
+        if "test" in request.POST and isinstance(form.instance, Destination):
+            if error := courier.send_trial(form.instance):
+                messages.error(request, _("The test failed: %(error)s") % {"error": error})
+            else:
+                messages.success(request, _("The test message was sent."))
+            return redirect(f"/admin/{slug}/{form.instance.pk}")
+        return redirect(f"/admin/{slug}")
+    return render_map(
+        request, section.template, frame(slug, title) | {"section": section, "form": form, "thing": thing}
+    )

@@ -1,0 +1,148 @@
+"""What all routes share: logins and roles, value types, periods and paging."""
+
+import math
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from typing import Annotated, Any, Generic, TypeVar
+
+from django.db.models import Model, QuerySet
+from django.http import HttpRequest
+from django.utils import translation
+from django.utils.translation import gettext as _
+from ninja import Schema
+from ninja.errors import HttpError
+from ninja.security import HttpBearer, SessionAuth
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, WithJsonSchema
+
+from tracking.domain.address import parse_address
+from tracking.domain.instants import BEGINNING, END
+from tracking.fleet.access import token_user
+from tracking.models import User
+
+T = TypeVar("T")
+M = TypeVar("M", bound=Model)
+
+
+def _allow(request: HttpRequest, user: User, role: str) -> User:
+    if user.language:
+        translation.activate(user.language)
+    if not user.can(role):
+        raise HttpError(403, _("This needs the role %(role)s.") % {"role": role})
+    request.user = user
+    return user
+
+
+class Bearer(HttpBearer):
+    def __init__(self, role: str) -> None:
+        super().__init__()
+        self.role = role
+
+    def authenticate(self, request: HttpRequest, token: str) -> User | None:
+        user = token_user(token.strip())
+        return user and _allow(request, user, self.role)
+
+
+class Cookie(SessionAuth):
+    def __init__(self, role: str) -> None:
+        super().__init__()
+        self.role = role
+
+    def __call__(self, request: HttpRequest) -> User | None:
+        """The CSRF check comes second, so that a caller with no login hears 401 and not 403."""
+        if "Authorization" in request.headers and request.headers["Authorization"].lower().startswith("bearer"):
+            return None
+        user = super().__call__(request) if request.user.is_authenticated else None
+        return user and _allow(request, user, self.role)
+
+
+VIEWER, DISPATCHER, ADMIN = ([Bearer(role), Cookie(role)] for role in ("viewer", "dispatcher", "admin"))
+
+
+def _address(value: Any) -> int:
+    if not isinstance(value, str):
+        raise ValueError("an address is a string of eight hex digits, such as 690F8011")
+    return parse_address(value)
+
+
+def _moment(value: Any) -> datetime:
+    try:
+        # In a query an unescaped + arrives as a space.
+        moment = datetime.fromisoformat(value[:11] + value[11:].replace(" ", "+").upper())
+        if moment.tzinfo and 1 < moment.year < 9999:
+            return moment
+    except (TypeError, ValueError, KeyError):
+        pass
+    raise ValueError("expected an ISO 8601 time with an offset, such as 2005-01-13T10:25:46Z")
+
+
+def _one_line(text: str) -> str:
+    if any(ord(letter) < 32 for letter in text):
+        raise ValueError("control characters are not allowed")
+    return text
+
+
+Address = Annotated[int, BeforeValidator(_address), WithJsonSchema({"type": "string", "examples": ["690F8011"]})]
+Moment = Annotated[datetime, BeforeValidator(_moment)]
+Id = Annotated[int, Field(ge=0, lt=2**63)]
+Line = Annotated[str, StringConstraints(strip_whitespace=True), AfterValidator(_one_line)]
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=100), AfterValidator(_one_line)]
+
+
+class Body(BaseModel):
+    """A field that is misspelt is refused, since ignoring it could leave a rule or a destination unscoped."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    def given(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.model_fields_set}
+
+
+class Problem(Schema):
+    detail: str
+
+
+class Period(Schema):
+    start: Moment | None = Field(None, alias="from", description="Inclusive")
+    end: Moment | None = Field(None, alias="to", description="Exclusive")
+
+    def seconds(self) -> tuple[int, int]:
+        start = math.ceil(self.start.timestamp()) if self.start else BEGINNING
+        end = math.ceil(self.end.timestamp()) if self.end else END
+        if end < start:
+            raise HttpError(422, _("The period ends before it starts."))
+        return start, end
+
+
+class Paging(Schema):
+    limit: int = Field(1000, ge=1, le=10_000)
+    after: Id | None = Field(None, description="Set by `next`")
+
+
+class Page(BaseModel, Generic[T]):
+    items: list[T]
+    next: str | None
+
+
+def listing(request: HttpRequest, items: Sequence[Any], **following: object) -> dict[str, Any]:
+    """`following` are the parameters that the next page changes, if there is one."""
+    query = request.GET.copy()
+    for name, value in following.items():
+        query[name] = str(value)
+    return {"items": items, "next": request.build_absolute_uri(f"?{query.urlencode()}") if following else None}
+
+
+def page(
+    request: HttpRequest, rows: QuerySet[M], paging: Paging, show: Callable[[list[M]], Sequence[Any]], order: str = "pk"
+) -> dict[str, Any]:
+    """By key and not by offset, so that rows added meanwhile neither repeat nor hide any."""
+    if paging.after is not None:
+        rows = rows.filter(**{"pk__gt" if order == "pk" else "pk__lt": paging.after})
+    found = list(rows.order_by(order)[: paging.limit + 1])
+    following = {"after": found[-2].pk} if len(found) > paging.limit else {}
+    return listing(request, show(found[: paging.limit]), **following)
+
+
+def find(rows: QuerySet[M], pk: int) -> M:
+    if not (found := rows.filter(pk=pk).first()):
+        raise HttpError(404, _("There is no such item."))
+    return found

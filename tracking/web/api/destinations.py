@@ -1,0 +1,150 @@
+"""Destinations for notifications, and the log of deliveries. Only for admins."""
+
+from datetime import datetime, time
+from typing import Annotated, Any, Literal
+
+from django.db import transaction
+from ninja import Query, Router, Status
+from pydantic import AfterValidator, BaseModel, Field
+
+from tracking.alerts import courier, transport
+from tracking.fleet import configuration
+from tracking.models import Delivery, Destination
+from tracking.web.api.alerts import Kind, Severity
+from tracking.web.api.base import ADMIN, Body, Id, Line, Name, Page, Paging, find, page
+from tracking.web.api.rules import known_group
+from tracking.web.guards import Request, actor
+
+router = Router(tags=["notifications"], auth=ADMIN)
+
+
+def _local(clock: time) -> time:
+    if clock.tzinfo:
+        raise ValueError("give it in the site's time zone, with no offset")
+    return clock
+
+
+Clock = Annotated[time, AfterValidator(_local)]
+
+
+class DestinationChange(Body):
+    name: Name = ""
+    url: Line = Field("", description="An Apprise URL. It is never shown whole again")
+    enabled: bool = True
+    language: Literal["en", "cs"] = "en"
+    kinds: list[Kind] = Field([], description="Empty: all")
+    min_severity: Severity = "info"
+    groups: list[Name] = Field([], description="Names. Empty: all")
+    hours_from: Clock | None = None
+    hours_to: Clock | None = None
+    escalate_to: Id | None = None
+    escalate_after_s: int = 600
+    escalation_only: bool = False
+
+
+class DestinationIn(DestinationChange):
+    name: Name
+    url: Line
+
+
+class DestinationOut(BaseModel):
+    id: int
+    name: str
+    url: str
+    enabled: bool
+    language: str
+    kinds: list[str]
+    min_severity: str
+    groups: list[str]
+    hours_from: str | None
+    hours_to: str | None
+    escalate_to: int | None
+    escalate_after_s: int
+    escalation_only: bool
+
+
+class Trial(BaseModel):
+    ok: bool
+    error: str | None
+
+
+class DeliveryOut(BaseModel):
+    id: int
+    alert: int
+    destination: int
+    event: str
+    status: str
+    attempts: int
+    created_at: datetime
+    due_at: datetime | None
+    sent_at: datetime | None
+    error: str
+
+
+def _item(destination: Destination) -> dict[str, Any]:
+    return vars(destination) | {
+        "url": transport.masked(destination.url),
+        "groups": [group.name for group in destination.groups.all()],
+        "escalate_to": destination.escalate_to_id,
+        "hours_from": destination.hours_from and destination.hours_from.isoformat(),
+        "hours_to": destination.hours_to and destination.hours_to.isoformat(),
+    }
+
+
+@transaction.atomic
+def _save(request: Request, destination: Destination, body: Body) -> dict[str, Any]:
+    given = body.given()
+    if destination.pk and given.get("url") == transport.masked(destination.url):
+        del given["url"]  # an item sent back as it was read
+    if "url" in given:
+        transport.check(given["url"])
+    for name in given.keys() - {"groups"}:
+        setattr(destination, "escalate_to_id" if name == "escalate_to" else name, given[name])
+    destination.full_clean()
+    with configuration.saving(actor(request), destination):
+        destination.save()
+        if "groups" in given:
+            destination.groups.set([known_group(name) for name in given["groups"]])
+    return _item(destination)
+
+
+@router.get("/destinations", response=Page[DestinationOut])
+def list_destinations(request: Request, paging: Query[Paging]) -> Any:
+    return page(request, Destination.objects.prefetch_related("groups"), paging, lambda found: [*map(_item, found)])
+
+
+@router.post("/destinations", response={201: DestinationOut})
+def add_destination(request: Request, body: DestinationIn) -> Any:
+    return Status(201, _save(request, Destination(), body))
+
+
+@router.get("/destinations/{int:id}", response=DestinationOut)
+def get_destination(request: Request, id: int) -> Any:
+    return _item(find(Destination.objects.all(), id))
+
+
+@router.patch("/destinations/{int:id}", response=DestinationOut)
+def change_destination(request: Request, id: int, body: DestinationChange) -> Any:
+    return _save(request, find(Destination.objects.all(), id), body)
+
+
+@router.delete("/destinations/{int:id}", response={204: None})
+def delete_destination(request: Request, id: int) -> Any:
+    configuration.delete(actor(request), find(Destination.objects.all(), id))
+    return Status(204, None)
+
+
+@router.post("/destinations/{int:id}/test", response=Trial)
+def send_test(request: Request, id: int) -> Any:
+    error = courier.send_trial(find(Destination.objects.all(), id))
+    return {"ok": not error, "error": error or None}
+
+
+@router.get("/deliveries", response=Page[DeliveryOut])
+def list_deliveries(request: Request, paging: Query[Paging], alert: Id | None = None) -> Any:
+    """The latest first."""
+
+    def items(found: list[Delivery]) -> list[dict[str, Any]]:
+        return [vars(each) | {"alert": each.alert_id, "destination": each.destination_id} for each in found]
+
+    return page(request, Delivery.objects.filter(**({} if alert is None else {"alert": alert})), paging, items, "-pk")

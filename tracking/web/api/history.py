@@ -1,0 +1,140 @@
+"""Positions, trips, tracks and exports."""
+
+from datetime import datetime
+from itertools import islice
+from typing import Any, Literal
+
+import msgspec
+from django.db.models import Q
+from django.http import HttpResponse, HttpResponseBase
+from ninja import Query, Router
+from pydantic import BaseModel, Field
+
+from tracking.alerts import items
+from tracking.domain.instants import instant
+from tracking.fleet import access
+from tracking.history import exports, moment, records, track, trips
+from tracking.models import Vehicle
+from tracking.web.api.base import Moment, Page, Paging, Period, find, listing, page
+from tracking.web.downloads import download
+from tracking.web.guards import Request
+
+router = Router(tags=["history"])
+_MOST_TRACK_ALERTS = 1000
+
+
+class Slice(Period):
+    limit: int = Field(1000, ge=1, le=10_000)
+    skip: int = Field(0, ge=0, le=10**6, description="Set by `next`")
+
+
+class PositionOut(BaseModel):
+    time: datetime
+    lat: float
+    lon: float
+    speed_kmh: int | None
+    azimuth_deg: float | None
+    altitude_m: float | None
+    inputs: int | None
+    source: Literal["basic", "rec", "rss", "nmea"]
+    rts: bool | None
+    radio_down: bool = Field(description="Recorded with no radio link")
+    arrived_at: datetime
+
+
+class TripOut(BaseModel):
+    started_at: datetime
+    ended_at: datetime
+    distance_m: int
+    max_speed_kmh: int | None
+    start: tuple[float, float] = Field(description="Latitude and longitude")
+    end: tuple[float, float]
+    under_way: bool = Field(description="Its records end before it comes to a stop")
+
+
+class WhereaboutsOut(BaseModel):
+    vehicle: int
+    name: str
+    position: PositionOut
+
+
+def _vehicle(request: Request, id: int) -> Vehicle:
+    return find(access.vehicles(request.user, retired=True), id)
+
+
+def _position(fix: Any) -> dict[str, Any]:
+    return dict(zip(exports.FIELDS, exports.row(fix), strict=True)) | {"arrived_at": instant(fix.arrived)}
+
+
+def _json(data: Any) -> HttpResponse:
+    """Past the response model, which would only slow a long list."""
+    return HttpResponse(msgspec.json.encode(data), "application/json")
+
+
+@router.get("/vehicles/{int:id}/positions", response=Page[PositionOut])
+def list_positions(request: Request, id: int, within: Query[Slice]) -> Any:
+    """Fixes, oldest first."""
+    start, end = within.seconds()
+    fixes = records.fixes(records.of_vehicle(_vehicle(request, id), start, end))
+    found, following = list(islice(fixes, within.skip, within.skip + within.limit + 1)), {}
+    if len(found) > within.limit:
+        at = found.pop().at  # a second can hold several fixes, so the next page says how many of them it has had
+        skip = sum(fix.at == at for fix in found) + (within.skip if at == start else 0)
+        following = {"from": instant(at).isoformat(), "skip": skip}
+    return _json(listing(request, [_position(fix) for fix in found], **following))
+
+
+@router.get("/vehicles/{int:id}/trips", response=Page[TripOut])
+def list_trips(request: Request, id: int, within: Query[Slice]) -> Any:
+    """The trips that start within the period, each whole."""
+    found = trips.starting(_vehicle(request, id), *within.seconds())
+    following = {"skip": within.skip + within.limit} if len(found) > within.skip + within.limit else {}
+    shown = [
+        {
+            "started_at": instant(trip.start.at),
+            "ended_at": instant(trip.end.at),
+            "distance_m": round(trip.distance_m),
+            "max_speed_kmh": trip.max_speed_kmh,
+            "start": (round(trip.start.lat, 6), round(trip.start.lon, 6)),
+            "end": (round(trip.end.lat, 6), round(trip.end.lon, 6)),
+            "under_way": trip.under_way,
+        }
+        for trip in found[within.skip : within.skip + within.limit]
+    ]
+    return listing(request, shown, **following)
+
+
+@router.get("/vehicles/{int:id}/track", response=dict[str, Any])
+def get_track(request: Request, id: int, period: Query[Period]) -> Any:
+    """For drawing: points (thinned if there are very many), trips, stops, alerts and the inputs' names."""
+    vehicle = _vehicle(request, id)
+    alerts = vehicle.alert_set.select_related(items.RELATED).order_by("opened_at")
+    alerts = alerts.filter(Q(opened_at__gte=period.start) if period.start else Q())
+    alerts = alerts.filter(Q(opened_at__lt=period.end) if period.end else Q())
+    about = {"name": vehicle.name, "wiring": vehicle.wiring.describe()}
+    shown = [items.item(alert) for alert in alerts[:_MOST_TRACK_ALERTS]]
+    return _json(track.track(vehicle, *period.seconds()) | about | {"alerts": shown})
+
+
+@router.get(
+    "/vehicles/{int:id}/export",
+    openapi_extra={"responses": {200: {"content": {kind: {} for kind in exports.CONTENT_TYPES.values()}}}},
+)
+def export_positions(
+    request: Request, id: int, period: Query[Period], format: Literal["csv", "xlsx", "gpx", "kml", "geojson"] = "csv"
+) -> HttpResponseBase:
+    """Every fix of the period. One too long for XLSX is refused, never cut short."""
+    vehicle = _vehicle(request, id)
+    return download(exports.export(vehicle, *period.seconds(), format), vehicle.name, format)
+
+
+@router.get("/whereabouts", response=Page[WhereaboutsOut])
+def whereabouts(request: Request, at: Moment, paging: Query[Paging]) -> Any:
+    """Each vehicle's last fix in the seven days up to a moment."""
+
+    def shown(vehicles: list[Vehicle]) -> list[dict[str, Any]]:
+        found = moment.fleet_at(vehicles, int(at.timestamp()))
+        return [{"vehicle": vehicle.pk, "name": vehicle.name, "position": _position(fix)} for vehicle, fix in found]
+
+    in_use = access.vehicles(request.user, retired=True).exclude(retired_at__lte=at).prefetch_related("assignments")
+    return _json(page(request, in_use, paging, shown))

@@ -1,0 +1,87 @@
+"""Coverage, base stations and recorder completeness."""
+
+from datetime import datetime
+from typing import Any
+
+import msgspec
+from django.http import HttpResponse
+from ninja import Query, Router
+from pydantic import BaseModel, Field
+
+from tracking.coverage import cells, recorder
+from tracking.coverage.samples import RESOLUTION
+from tracking.domain.address import format_address
+from tracking.domain.instants import instant
+from tracking.fleet import access
+from tracking.models import BaseStation
+from tracking.web.api.base import Address, Page, Paging, Period, find, page
+from tracking.web.guards import Request
+
+router = Router(tags=["radio network"])
+_NUMBER = r"-?[0-9]{1,4}(\.[0-9]{1,20})?"
+
+
+class CoverageFilter(Period):
+    resolution: int = Field(RESOLUTION, ge=3, le=RESOLUTION, description="Of H3")
+    base: Address | None = None
+    bbox: str | None = Field(None, pattern=rf"^{_NUMBER}(,{_NUMBER}){{3}}$", description="west,south,east,north")
+
+
+class Gap(BaseModel):
+    first: int
+    last: int
+
+
+class RecorderCounts(BaseModel):
+    formatted_at: datetime | None
+    received: int
+    missing: int
+    gaps: list[Gap]
+
+
+class RecorderOut(RecorderCounts):
+    earlier: list[RecorderCounts] = Field(description="From before it was reformatted")
+
+
+class BaseOut(BaseModel):
+    address: str
+    name: str
+    lat: float | None
+    lon: float | None
+    heard_at: datetime | None
+
+
+@router.get("/coverage", response=dict[str, Any])
+def get_coverage(request: Request, where: Query[CoverageFilter]) -> Any:
+    """GeoJSON cells, summed over every hour that the period touches. `samples` includes those with `no_signal`."""
+    box = where.bbox and [float(edge) for edge in where.bbox.split(",")]
+    found = cells.features(*where.seconds(), access.sight(request.user), where.resolution, where.base, box or None)
+    return HttpResponse(msgspec.json.encode({"type": "FeatureCollection", "features": found}), "application/json")
+
+
+def _counts(found: recorder.Recorder | None) -> dict[str, Any]:
+    if found is None:
+        return {"formatted_at": None, "received": 0, "missing": 0, "gaps": []}
+    gaps = [{"first": first, "last": last} for first, last in found.gaps]
+    return {
+        "formatted_at": instant(found.formatted_at),
+        "received": found.received,
+        "missing": found.missing,
+        "gaps": gaps,
+    }
+
+
+@router.get("/vehicles/{int:id}/recorder", response=RecorderOut)
+def get_recorder(request: Request, id: int) -> Any:
+    """Of the modem that the vehicle now carries, between the lowest and the highest number received."""
+    address = find(access.vehicles(request.user, retired=True), id).address
+    found = [] if address is None else recorder.of_radios([address]).get(address, [])
+    return _counts(found[0] if found else None) | {"earlier": [_counts(each) for each in found[1:]]}
+
+
+@router.get("/bases", response=Page[BaseOut])
+def list_bases(request: Request, paging: Query[Paging]) -> Any:
+    def items(found: list[BaseStation]) -> list[dict[str, Any]]:
+        return [vars(b) | {"address": format_address(b.address), "heard_at": instant(b.heard_at)} for b in found]
+
+    return page(request, BaseStation.objects.all(), paging, items)

@@ -1,0 +1,247 @@
+"""Vehicles, their assignments, and radios that have none."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from django.db import transaction
+from django.db.models import QuerySet
+from ninja import Query, Router, Status
+from pydantic import BaseModel, Field
+
+from tracking.alerts import handling
+from tracking.domain import values
+from tracking.domain.address import format_address
+from tracking.domain.instants import instant
+from tracking.domain.state import State
+from tracking.fleet import access, assignments, audit, configuration, radios
+from tracking.models import Assignment, InputProfile, Vehicle
+from tracking.web.api.base import ADMIN, DISPATCHER, Address, Body, Id, Line, Moment, Name, Page, Paging, find, page
+from tracking.web.guards import Request, actor
+
+router = Router(tags=["vehicles"])
+PeriodS = Annotated[int, Field(ge=1, le=86_400, strict=True)]
+
+
+class StateOut(BaseModel):
+    lat: float | None
+    lon: float | None
+    speed_kmh: int | None
+    azimuth_deg: float | None
+    altitude_m: float | None
+    fix: Literal["plain", "differential", "unspecified"] | None
+    inputs: int | None
+    rts: bool | None
+    on_battery: bool | None
+    gps: Literal["ok", "no_fix", "lost"]
+    radio: Literal["ok", "lost", "unknown"]
+    base: str | None
+    rss_dbm: int | None
+    dq: int | None
+    fix_at: datetime | None
+    heard_at: datetime
+
+
+class VehicleOut(BaseModel):
+    id: int
+    name: str
+    address: str | None
+    period_s: int
+    group: str | None
+    plate: str
+    profile: int | None
+    in_service: bool
+    shelved_until: datetime | None
+    retired_at: datetime | None
+    state: StateOut | None
+
+
+class VehicleChange(Body):
+    name: Name = ""
+    address: Address | None = None
+    period_s: PeriodS = 10
+    group: Annotated[Line, Field(max_length=100)] | None = Field(None, description="A name; made if it is new")
+    plate: Line | None = ""
+    profile: Id | None = None
+    in_service: bool = True
+
+
+class VehicleIn(VehicleChange):
+    name: Name
+
+
+class Shelf(Body):
+    for_s: int = Field(ge=0, le=7 * 86_400, description="0 ends it")
+
+
+class Service(Body):
+    in_service: bool
+
+
+class AssignmentChange(Body):
+    started_at: Moment | None = None
+    ended_at: Moment | None = None
+
+
+class AssignmentIn(AssignmentChange):
+    address: Address
+
+
+class AssignmentOut(BaseModel):
+    id: int
+    vehicle: int
+    address: str
+    started_at: datetime | None
+    ended_at: datetime | None
+
+
+class RadioOut(BaseModel):
+    address: str
+    state: StateOut | None
+
+
+def _state(state: State | None) -> dict[str, Any] | None:
+    if state is None or state.heard_at is None:
+        return None
+    shown = dict(zip(values.FIELDS, values.values(state), strict=True))
+    return shown | {"fix_at": instant(shown["fix_ts"]), "heard_at": instant(shown["heard_ts"])}
+
+
+def _items(vehicles: Sequence[Vehicle]) -> list[dict[str, Any]]:
+    held = Assignment.objects.filter(ended_at=None, vehicle__in=vehicles)
+    addresses = dict(held.values_list("vehicle", "address"))
+    states = radios.read(addresses.values())
+    return [
+        {
+            **vars(vehicle),
+            "address": format_address(addresses[vehicle.pk]) if vehicle.pk in addresses else None,
+            "group": vehicle.group and vehicle.group.name,
+            "profile": vehicle.profile_id,
+            "state": _state(states.get(addresses.get(vehicle.pk, -1))),
+        }
+        for vehicle in vehicles
+    ]
+
+
+def _visible(request: Request, retired: bool = False) -> QuerySet[Vehicle]:
+    return access.vehicles(request.user, retired=retired).select_related("group")
+
+
+@transaction.atomic
+def _save(request: Request, vehicle: Vehicle, given: dict[str, Any]) -> dict[str, Any]:
+    if "group" in given:
+        given["group"] = configuration.group_named(actor(request), given["group"])
+    for name in given.keys() - {"address"}:
+        setattr(vehicle, "profile_id" if name == "profile" else name, given[name])
+    vehicle.plate = vehicle.plate or ""
+    vehicle.full_clean()
+    with configuration.saving(actor(request), vehicle):
+        vehicle.save()
+        if "address" in given:
+            assignments.assign(vehicle, given["address"])
+    return _items([vehicle])[0]
+
+
+@router.get("/vehicles", response=Page[VehicleOut])
+def list_vehicles(
+    request: Request, paging: Query[Paging], address: Address | None = None, group: Line = "", retired: bool = False
+) -> Any:
+    """`retired=true` includes retired vehicles."""
+    found = _visible(request, retired)
+    if address is not None:
+        found = found.filter(assignments__address=address, assignments__ended_at=None)
+    return page(request, found.filter(group__name=group) if group else found, paging, _items)
+
+
+@router.post("/vehicles", response={201: VehicleOut}, auth=ADMIN)
+def add_vehicle(request: Request, body: VehicleIn) -> Any:
+    """An address that was never assigned brings its past with it."""
+    return Status(201, _save(request, Vehicle(), body.given()))
+
+
+@router.get("/vehicles/{int:id}", response=VehicleOut)
+def get_vehicle(request: Request, id: int, retired: bool = False) -> Any:
+    return _items([find(_visible(request, retired), id)])[0]
+
+
+@router.patch("/vehicles/{int:id}", response=VehicleOut, auth=ADMIN)
+def change_vehicle(request: Request, id: int, body: VehicleChange) -> Any:
+    """A new `address` swaps the modem as of now; null ends the assignment."""
+    return _save(request, find(_visible(request), id), body.given())
+
+
+@router.delete("/vehicles/{int:id}", response={204: None}, auth=ADMIN)
+def retire_vehicle(request: Request, id: int) -> Any:
+    """Its address is freed. Its positions, trips, exports and alerts stay readable."""
+    configuration.delete(actor(request), find(_visible(request), id))
+    return Status(204, None)
+
+
+@router.post("/vehicles/{int:id}/shelve", response=VehicleOut, auth=DISPATCHER)
+def shelve(request: Request, id: int, body: Shelf) -> Any:
+    """Its alerts are still recorded, but make no sound and send no message."""
+    vehicle = find(_visible(request), id)
+    with audit.change(actor(request), vehicle):
+        handling.shelve(vehicle, body.for_s)
+    return _items([vehicle])[0]
+
+
+@router.post("/vehicles/{int:id}/service", response=VehicleOut, auth=DISPATCHER)
+def set_service(request: Request, id: int, body: Service) -> Any:
+    """A vehicle out of service raises no `radio_lost`."""
+    return _save(request, find(_visible(request), id), body.given())
+
+
+def _assignments(found: Sequence[Assignment]) -> list[dict[str, Any]]:
+    return [vars(each) | {"vehicle": each.vehicle_id, "address": format_address(each.address)} for each in found]
+
+
+def _mend(request: Request, assignment: Assignment, body: Body) -> dict[str, Any]:
+    vars(assignment).update(body.given())
+    with audit.change(actor(request), assignment):
+        assignments.mend(assignment)
+    return _assignments([assignment])[0]
+
+
+@router.get("/vehicles/{int:id}/assignments", response=Page[AssignmentOut])
+def list_assignments(request: Request, id: int, paging: Query[Paging]) -> Any:
+    return page(request, find(_visible(request, True), id).assignments.all(), paging, _assignments)
+
+
+@router.post("/vehicles/{int:id}/assignments", response={201: AssignmentOut}, auth=ADMIN)
+def add_assignment(request: Request, id: int, body: AssignmentIn) -> Any:
+    """With no `started_at` it holds since always, and with no `ended_at` it still holds."""
+    return Status(201, _mend(request, Assignment(vehicle=find(_visible(request, True), id)), body))
+
+
+@router.patch("/assignments/{int:id}", response=AssignmentOut, auth=ADMIN)
+def change_assignment(request: Request, id: int, body: AssignmentChange) -> Any:
+    return _mend(request, find(Assignment.objects.all(), id), body)
+
+
+@router.delete("/assignments/{int:id}", response={204: None}, auth=ADMIN)
+def delete_assignment(request: Request, id: int) -> Any:
+    configuration.delete(actor(request), find(Assignment.objects.all(), id))
+    return Status(204, None)
+
+
+@router.get("/radios/unmapped", response=Page[RadioOut], auth=ADMIN)
+def list_unmapped(request: Request, paging: Query[Paging]) -> Any:
+    def items(found: Sequence[Any]) -> list[dict[str, Any]]:
+        states = radios.read(radio.address for radio in found)
+        return [{"address": format_address(each.address), "state": _state(states[each.address])} for each in found]
+
+    return page(request, assignments.unmapped(), paging, items)
+
+
+class ProfileOut(BaseModel):
+    id: int
+    name: str
+    names: list[str] = Field(description="Of DI0 to DI7 and RTS; empty for a hidden one")
+    inverted: int
+    ignition: int | None
+
+
+@router.get("/input-profiles", response=Page[ProfileOut])
+def list_profiles(request: Request, paging: Query[Paging]) -> Any:
+    return page(request, InputProfile.objects.all(), paging, lambda found: [vars(profile) for profile in found])

@@ -1,0 +1,31 @@
+"""What every page's template and scripts are given."""
+
+from functools import cache
+from typing import Any
+
+from django.conf import settings
+from django.http import HttpRequest
+from django.middleware.csrf import get_token
+from django.utils.translation import get_language
+from django.utils.translation.trans_real import DjangoTranslation
+
+from tracking.models import User
+
+
+@cache
+def _script_words(language: str) -> dict[str, str]:
+    catalog = DjangoTranslation(language, domain="djangojs", localedirs=[])._catalog  # type: ignore[attr-defined]
+    return {text: translated for text, translated in catalog.items() if text and isinstance(text, str)}
+
+
+def site(request: HttpRequest) -> dict[str, Any]:
+    user = getattr(request, "user", None)
+    can = {role: isinstance(user, User) and user.can(role) for role in ("dispatcher", "admin")}
+    page = {
+        "language": get_language(),
+        "timeZone": settings.TIME_ZONE,
+        "csrf": get_token(request),
+        "can": can,
+        "words": _script_words(get_language()),
+    }
+    return {"can": can, "time_zone": settings.TIME_ZONE, "page_settings": page}

@@ -1,0 +1,103 @@
+"""The diagnostics page: what each link is doing, and why a vehicle is not on the map."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from django import forms
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+from django.utils.translation import gettext_lazy as _
+
+from tracking.domain.address import format_address
+from tracking.fleet import configuration, radios
+from tracking.models import Assignment, Gateway, Trace
+from tracking.web.fields import AddressField
+from tracking.web.guards import Request, actor, needs
+
+_TRACE_S = 120
+REASONS = {
+    "sender not allowed": _("The sender is not on the link's allow-list. If it is your modem, add it to from=."),
+    "too many unmapped radios": _("1,000 unmapped radios are on the map already. Assign or forget some."),
+    "network upkeep": _("A packet of the radio network itself, with no GPS data."),
+    "modem-to-modem": _("Traffic between modems, in another format. Check the modem's Ethernet mode."),
+    "short frame": _("Too short for a MAS header."),
+    "too long": _("Longer than 2 KiB."),
+    "sent by a host": _("A MARS-A frame going to the modem, not coming from it."),
+    "line noise": _("Bytes that make no MARS-A frame. Check the speed and the cable, and turn CRC off."),
+    "empty": _("A packet with no payload."),
+    "wrong length": _("A known type with the wrong length."),
+    "obsolete type": _("An obsolete type, whose layout is not published. Change the modem's mode."),
+    "unknown type": _("Not a GPS datagram."),
+    "bad second": _("Its second of the minute is over 60."),
+    "bad sentence": _("A malformed NMEA sentence."),
+    "bad checksum": _("An NMEA sentence that fails its checksum."),
+    "unsupported sentence": _("An NMEA sentence other than RMC or GGA."),
+    "spool full": _("The spool was full."),
+    "set aside": _("It could not be stored. It is kept, and tried again at the gateway's next start."),
+}
+
+
+class AddressForm(forms.Form):
+    address = AddressField(label=_("Address"), required=False)
+
+
+def _verdict(address: int, refused: list[dict[str, Any]], listening: bool) -> Iterator[Any]:
+    state = radios.read([address]).get(address)
+    held = Assignment.objects.filter(address=address, ended_at=None).first()
+    heard_at = (state and state.heard_at) or 0
+    if not listening:
+        yield _("No gateway is running, so nothing can be heard.")
+    for sample in refused:
+        if sample["at"] >= heard_at - 1:
+            yield f"{_('Its datagrams are being refused.')} {REASONS[sample['reason']]} {sample['sender']}"
+    if not (state and heard_at):
+        yield _("Nothing has been accepted from this address. Check the modem's destination and period.")
+        if radios.read({address & 0xFF, address & 0xFFFF} - {address}):
+            yield _("A shorter address with the same ending has been heard: the modem may be shortening addresses.")
+    elif state.lat is None:
+        yield _("It has been heard, but has sent no position yet.")
+    elif state.radio == "ok" and state.gps == "ok":
+        yield _("It is on the map, and reporting.")
+    else:
+        yield _("It is on the map, at its last known position.")
+    if state and state.gps == "lost":
+        yield _("The modem has lost its link to the GPS receiver.")
+    yield _("It belongs to %(vehicle)s.") % {"vehicle": held.vehicle} if held else _("No vehicle has this address.")
+
+
+@needs("admin")
+def diagnostics(request: Request) -> HttpResponse:
+    now, form = time.time(), AddressForm(request.GET)
+    gateways = list(Gateway.objects.order_by("-beat_at"))
+    if request.method == "POST":
+        for gateway in gateways:
+            if gateway.pk == request.POST.get("forget") and not gateway.is_alive(now):
+                configuration.delete(actor(request), gateway)
+        return redirect("diagnostics")
+    address = form.cleaned_data["address"] if form.is_valid() else None
+
+    def samples(kind: str) -> list[dict[str, Any]]:
+        found = (sample for gateway in gateways for sample in gateway.samples.get(kind, ()))
+        chosen = (sample for sample in found if address is None or sample["address"] == format_address(address))
+        told = (sample | {"why": REASONS.get(sample.get("reason"), "")} for sample in chosen)
+        return sorted(told, key=lambda sample: -sample["at"])[:50]
+
+    def counts(kind: str) -> list[tuple[str, int, Any]]:
+        total = sum((Counter(gateway.status[kind]) for gateway in gateways), Counter[str]())
+        return [(name, count, REASONS.get(name, "")) for name, count in total.most_common()]
+
+    context = {
+        "form": form,
+        "gateways": [(gateway, gateway.is_alive(now)) for gateway in gateways],
+        "tail": samples("tail"),
+        "refused": samples("refused"),
+        **{kind: counts(kind) for kind in ("types", "refusals")},
+    }
+    if address is not None:
+        Trace.objects.filter(until__lt=now).delete()
+        Trace(address, now + _TRACE_S).save()
+        listening = any(gateway.is_alive(now) for gateway in gateways)
+        context["verdict"] = list(_verdict(address, samples("refused"), listening))
+    return render(request, "diagnostics.html", context)

@@ -1,0 +1,69 @@
+"""Pages with a map: their base layers, and the tiles that the product serves itself."""
+
+import re
+import sqlite3
+from typing import Any
+
+from django.conf import settings
+from django.contrib.staticfiles import finders
+from django.core.exceptions import ValidationError
+from django.http import Http404, HttpResponse
+from django.shortcuts import get_object_or_404, render
+from django.utils.translation import gettext as _
+
+from tracking.models import BaseLayer
+from tracking.web import map_files
+from tracking.web.guards import Request, needs
+
+_RENDERER = "tracking/vendor/protomaps-leaflet.js"
+_ORIGIN = re.compile(r"(https?://)(\{s\}[\w-]*\.)?([\w.-]+(?::\d+)?)(?:[/?]|$)", re.ASCII)
+
+
+def origin(url: str) -> str | None:
+    """As a Content-Security-Policy names it."""
+    match = _ORIGIN.match(url)
+    return match and f"{match[1]}{'*.' if match[2] else ''}{match[3]}"
+
+
+def _layer(layer: BaseLayer) -> dict[str, Any]:
+    shown = {name: getattr(layer, name) for name in ("name", "kind", "url", "wms_layers", "attribution", "max_zoom")}
+    if layer.kind != "file":
+        return shown
+    try:
+        contents = map_files.inspect(layer.file)
+    except ValidationError as error:
+        return shown | {"problem": error.messages[0]}
+    if contents.vector and not finders.find(_RENDERER):
+        shown["problem"] = _("Vector maps need protomaps-leaflet. Install npm, then install Morsefleet again.")
+    kind = "vector" if contents.vector else "xyz"
+    return shown | contents._asdict() | {"kind": kind, "url": f"/maps/{layer.pk}/{{z}}/{{x}}/{{y}}"}
+
+
+def base_layers() -> list[dict[str, Any]]:
+    layers = list(BaseLayer.objects.all())
+    if not layers and settings.TILE_URL != "none":
+        name = "OpenStreetMap" if "openstreetmap.org" in settings.TILE_URL else _("Base map")
+        layers = [BaseLayer(name=name, url=settings.TILE_URL, attribution=settings.TILE_ATTRIBUTION)]
+    return [_layer(layer) for layer in layers]
+
+
+def render_map(request: Request, template: str, context: dict[str, Any]) -> HttpResponse:
+    layers = base_layers()
+    vector = any(layer["kind"] == "vector" and "problem" not in layer for layer in layers)
+    response = render(request, template, context | {"base_layers": layers, "renderer": vector and _RENDERER})
+    response.image_origins = {origin(layer["url"]) for layer in layers} - {None}  # type: ignore[attr-defined]
+    return response
+
+
+@needs("viewer")
+def tile(request: Request, id: int, z: int, x: int, y: int) -> HttpResponse:
+    layer = get_object_or_404(BaseLayer, pk=id, kind="file")
+    try:
+        data = map_files.tile(layer.file, z, x, y)
+    except (OSError, sqlite3.Error):
+        raise Http404 from None
+    response = HttpResponse(data or b"", map_files.content_type(data or b""), 200 if data else 204)
+    if data and data.startswith(b"\x1f\x8b"):
+        response["Content-Encoding"] = "gzip"
+    response["Cache-Control"] = "private, max-age=3600"
+    return response

@@ -1,0 +1,102 @@
+"""/healthz and /metrics."""
+
+import time
+from collections.abc import Iterator
+
+from django.db import DatabaseError, InterfaceError
+from django.db.models import Count, Min
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.utils import timezone
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from tracking.fleet import access, assignments
+from tracking.live import health, parts
+from tracking.live.hub import hub
+from tracking.models import Alert, Delivery, Gateway, Site, User, Vehicle
+from tracking.models.alert import KINDS
+
+
+def healthz(request: HttpRequest) -> HttpResponse:
+    ready = {part.name: part.ready() for part in parts.running}
+    try:
+        Site.current_revision()
+        ready["web"] = True
+    except (DatabaseError, InterfaceError):
+        ready["web"] = False
+    return JsonResponse(ready, status=200 if all(ready.values()) else 503)
+
+
+def _family(name: str, text: str, labels: str, samples: list[tuple[object, ...]]) -> Metric:
+    """Each sample is its labels' values, then its own."""
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"morsefleet_{name}", text, labels=labels.split())
+    for *values, value in samples:
+        if isinstance(value, int | float):
+            family.add_metric([str(each) for each in values], value)
+    return family
+
+
+class _Site(Collector):
+    """From the database, so that any web process answers for all the gateways and workers."""
+
+    def collect(self) -> Iterator[Metric]:
+        now, gateways = time.time(), list(Gateway.objects.defer("samples"))
+        yield _family("gateway_up", "It is reporting", "gateway host", [(g.pk, g, g.is_alive(now)) for g in gateways])
+        for name, key, text in [
+            ("spool_depth", "spool_depth", "Datagrams waiting to be stored"),
+            ("spool_age_seconds", "behind_s", "Age of the oldest of them"),
+            ("spool_full", "spool_full", "The spool is refusing datagrams"),
+            ("spool_set_aside", "set_aside", "Datagrams that could not be stored"),
+        ]:
+            yield _family(name, text, "gateway", [(g.pk, g.status[key]) for g in gateways])
+        for name, key, label in [
+            ("datagrams_total", "types", "type"),
+            ("refused_total", "refusals", "reason"),
+            ("records_total", "outcomes", "outcome"),
+        ]:
+            counts: list[tuple[object, ...]] = [(g.pk, *item) for g in gateways for item in g.status[key].items()]
+            yield _family(name, f"By {label}, since the gateway started", f"gateway {label}", counts)
+        links = [
+            (g, link | {"up": link["connected"] and g.is_alive(now)}) for g in gateways for link in g.status["links"]
+        ]
+        for name, key, text in [
+            ("link_up", "up", "Its port or connection is open"),
+            ("link_frames_total", "frames", "Frames received"),
+            ("link_kernel_drops_total", "kernel_drops", "UDP datagrams that the kernel dropped"),
+        ]:
+            yield _family(name, text, "gateway link", [(g.pk, link["name"], link[key]) for g, link in links])
+        still_open = dict(Alert.objects.filter(cleared_at=None).values_list("kind").annotate(Count("pk")))
+        yield _family("alerts_open", "Not cleared", "kind", [(kind, still_open.get(kind, 0)) for kind in KINDS])
+        owed = Delivery.objects.filter(due_at__isnull=False, status=Delivery.Status.PENDING)
+        failing = owed.filter(attempts__gt=0).exclude(error="").aggregate(since=Min("created_at"))["since"]
+        for name, text, value in [
+            ("worker_age_seconds", "Since a worker last checked deadlines", now - health.read_beats().worker_at),
+            ("alerts_unacknowledged", "Not acknowledged", Alert.objects.filter(acknowledged_at=None).count()),
+            ("deliveries_pending", "Messages not yet sent", owed.count()),
+            (
+                "deliveries_failing_seconds",
+                "Age of the oldest that fails",
+                failing and (timezone.now() - failing).total_seconds(),
+            ),
+            ("vehicles", "Not retired", Vehicle.objects.filter(retired_at=None).count()),
+            ("unmapped_radios", "Heard, with no vehicle", assignments.unmapped().count()),
+            ("websockets", "Open on this web process", len(hub.browsers)),
+        ]:
+            yield _family(name, text, "", [(value or 0,)])
+
+
+def metrics(request: HttpRequest) -> HttpResponse:
+    secret = access.bearer(request.headers.get("Authorization", ""))
+    user = access.token_user(secret) if secret else request.user
+    if not isinstance(user, User):
+        return JsonResponse({"detail": "Send a valid token."}, status=401, headers={"WWW-Authenticate": "Bearer"})
+    if access.sight(user) is not None:
+        return JsonResponse(
+            {"detail": "Metrics cover the whole fleet, and this user is limited to groups."}, status=403
+        )
+    registry = CollectorRegistry()
+    registry.register(_Site())
+    ProcessCollector(registry=registry)
+    return HttpResponse(generate_latest(registry), CONTENT_TYPE_LATEST)

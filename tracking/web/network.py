@@ -1,0 +1,74 @@
+"""Pages about the radio network: coverage, base stations and recorders."""
+
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from django.core.paginator import Paginator
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, render
+
+from tracking.coverage import cells, recorder
+from tracking.fleet import access, radios
+from tracking.models import Alert, Assignment, BaseStation, User
+from tracking.web.guards import Request, needs
+from tracking.web.maps import render_map
+
+_CHART_HOURS = 48
+_CHART_TOP_DBM = -50
+
+
+def _carried(user: User) -> dict[int, Assignment]:
+    held = Assignment.objects.filter(ended_at=None, vehicle__in=access.vehicles(user))
+    return {each.address: each for each in held.select_related("vehicle").order_by("vehicle__name")}
+
+
+@needs("viewer")
+def coverage(request: Request) -> HttpResponse:
+    return render_map(request, "network/coverage.html", {"bases": BaseStation.objects.all()})
+
+
+def _bars(hours: Sequence[Sequence[float]], start: int) -> list[dict[str, Any]]:
+    """In the units of the template's chart: ten an hour across, one a decibel down."""
+    return [
+        {"x": int(at - start) // 360, "y": min(68, max(0, round(_CHART_TOP_DBM - dbm))), "at": at, "dbm": dbm, "n": n}
+        for at, dbm, n in hours
+    ]
+
+
+@needs("viewer")
+def bases(request: Request) -> HttpResponse:
+    end = (int(time.time()) // 3600 + 1) * 3600
+    start, carried, on_base = end - _CHART_HOURS * 3600, _carried(request.user), defaultdict(list)
+    states = radios.read(carried)
+    for address, held in carried.items():
+        if (state := states.get(address)) and state.radio == "ok":
+            on_base[state.base].append({"vehicle": held.vehicle, "rss": state.rss})
+    signal = cells.signal_by_hour(start, end, access.sight(request.user))
+    down = {int(alert.detail["base"], 16) for alert in Alert.objects.filter(kind="base_down", cleared_at=None)}
+    shown = [
+        {"base": b, "vehicles": on_base[b.pk], "bars": _bars(signal.get(b.pk, []), start), "down": b.pk in down}
+        for b in BaseStation.objects.all()
+    ]
+    return render(request, "network/bases.html", {"stations": shown, "start": start})
+
+
+@needs("viewer")
+def recorders(request: Request) -> HttpResponse:
+    carried = _carried(request.user)
+    found = recorder.of_radios(carried)
+    rows = [
+        (held.vehicle, found[address][0], found[address][1:]) for address, held in carried.items() if address in found
+    ]
+    rows.sort(key=lambda row: -row[1].missing)
+    totals = {"received": sum(row[1].received for row in rows), "missing": sum(row[1].missing for row in rows)}
+    page = Paginator(rows, 100).get_page(request.GET.get("page"))
+    return render(request, "network/recorders.html", {"page": page, **totals})
+
+
+@needs("viewer")
+def vehicle_recorders(request: Request, id: int) -> HttpResponse:
+    vehicle = get_object_or_404(access.vehicles(request.user), pk=id)
+    found = [] if vehicle.address is None else recorder.of_radios([vehicle.address]).get(vehicle.address, [])
+    return render(request, "network/recorder.html", {"vehicle": vehicle, "recorders": found})

@@ -1,0 +1,40 @@
+"""Every HTTP route."""
+
+from django.contrib.auth.views import LogoutView
+from django.urls import path, re_path
+from django.views.generic import RedirectView
+
+from tracking.web import account, api, diagnostics, maps, monitoring, network, pages
+from tracking.web.admin import fleet, modem_sheet, views
+from tracking.web.admin.sections import SECTIONS
+from tracking.web.guards import needs
+
+urlpatterns = [
+    path("", pages.console, name="console"),
+    path("alerts", pages.alert_history, name="alerts"),
+    path("history", pages.history, name="history"),
+    path("reports", pages.report, name="reports"),
+    path("network", network.coverage, name="coverage"),
+    path("network/bases", network.bases, name="bases"),
+    path("network/recorders", network.recorders, name="recorders"),
+    path("network/recorders/<int:id>", network.vehicle_recorders, name="recorder"),
+    path("maps/<int:id>/<int:z>/<int:x>/<int:y>", maps.tile),
+    path("login", account.LoginView.as_view(), name="login"),
+    path("logout", LogoutView.as_view(), name="logout"),
+    path("account", account.account, name="account"),
+    path("diagnostics", diagnostics.diagnostics, name="diagnostics"),
+    path("admin/", needs("admin")(RedirectView.as_view(url="/admin/vehicles")), name="admin"),
+    path("admin/unmapped", fleet.unmapped),
+    path("admin/settings", fleet.site_settings),
+    path("admin/import", fleet.import_vehicles),
+    path("admin/import-zones", fleet.import_zones),
+    path("admin/export", fleet.export_vehicles),
+    path("admin/vehicles/<int:id>/modem", modem_sheet.modem_sheet),
+    *(path(f"admin/{slug}", views.listing, {"slug": slug}) for slug in SECTIONS),
+    *(path(f"admin/{slug}/add", views.editing, {"slug": slug}) for slug, s in SECTIONS.items() if s.can_add),
+    *(path(f"admin/{slug}/<int:id>", views.editing, {"slug": slug}) for slug, s in SECTIONS.items() if s.form),
+    path("healthz", monitoring.healthz),
+    path("metrics", monitoring.metrics),
+    path("api/v1/", api.api.urls),
+    re_path("^api/", api.unknown),
+]
