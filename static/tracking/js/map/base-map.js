@@ -1,0 +1,110 @@
+// A Leaflet map with the site's base layers. With no tiles it stays usable, and says why.
+import { byId, el, embedded, isDark } from "../lib/dom.js";
+import { askedNumbers, gettext, page, remember } from "../lib/page.js";
+
+/**
+ * @typedef {{name: string, kind: string, url: string, wms_layers: string, attribution: string, max_zoom: number,
+ *   min_zoom?: number, bounds?: L.LatLngBoundsLiteral | null, problem?: string}} BaseLayer
+ */
+
+const OSM = '© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a>';
+const MAX_ZOOM = 19;
+
+/** Leaflet takes names and attributions as HTML. @param {string} text */
+export const asHtml = (text) => el("span", {}, text).innerHTML;
+
+/** @param {BaseLayer} layer @returns {L.Layer} */
+function build(layer) {
+  const fromOsm = layer.url.includes("openstreetmap.org") || layer.kind === "vector";
+  const attribution = asHtml(layer.attribution) || (fromOsm ? OSM : "");
+  if (layer.problem) return L.layerGroup();
+  if (layer.kind === "vector") {
+    const options = { url: layer.url, maxDataZoom: layer.max_zoom, lang: page.language, attribution };
+    return /** @type {any} */ (window).protomapsL.leafletLayer({ ...options, flavor: isDark() ? "dark" : "light" });
+  }
+  /** @type {L.TileLayerOptions} */
+  const options = {
+    attribution,
+    className: "raster",
+    maxZoom: MAX_ZOOM,
+    maxNativeZoom: layer.max_zoom,
+    bounds: layer.bounds ?? undefined,
+    referrerPolicy: "strict-origin", // OpenStreetMap refuses requests with no Referer
+  };
+  if (layer.kind === "wms")
+    return L.tileLayer.wms(layer.url, { ...options, layers: layer.wms_layers, format: "image/png" });
+  return L.tileLayer(layer.url, options);
+}
+
+/** @param {BaseLayer} layer @param {HTMLElement} notice */
+function watched(layer, notice) {
+  const say = (/** @type {string} */ text) => Object.assign(notice, { textContent: text, hidden: !text });
+  const server = new URL(layer.url.replace(/[{}]/g, ""), location.href).host;
+  const failure = gettext(
+    "No map tiles from {server}. Positions are not affected. An admin can choose another base map.",
+    { server },
+  );
+  const holder = L.layerGroup();
+  let loaded = 0;
+  const fill = () => {
+    const tiles = build(layer);
+    tiles.on("loading", () => (loaded = 0));
+    tiles.on("tileload", () => ++loaded && say(""));
+    // A file's missing tile is its edge, not a failure.
+    tiles.on("tileerror", () => loaded || layer.url.startsWith("/") || say(failure));
+    holder.clearLayers().addLayer(tiles);
+  };
+  fill();
+  if (layer.kind === "vector") document.addEventListener("theme", fill);
+  return holder.on("add", () => say(layer.problem ?? ""));
+}
+
+/** @param {{inUrl?: boolean}} [options] whether the view is kept in the URL */
+export function createMap({ inUrl = false } = {}) {
+  const map = L.map(byId("map"), {
+    maxZoom: MAX_ZOOM,
+    minZoom: 2,
+    zoomControl: false,
+    preferCanvas: true,
+    zoomSnap: 0.5,
+    worldCopyJump: true,
+  });
+  map.attributionControl.setPrefix(false);
+  L.control.zoom({ zoomInTitle: gettext("Zoom in"), zoomOutTitle: gettext("Zoom out") }).addTo(map);
+  L.control.scale({ imperial: false, position: "bottomright" }).addTo(map);
+  const notice = el("div", { className: "map-notice", role: "status", hidden: true });
+  Object.assign(new L.Control({ position: "bottomleft" }), { onAdd: () => notice }).addTo(map);
+
+  /** @type {BaseLayer[]} */
+  const layers = embedded("base-layers");
+  const first = layers.find((layer) => layer.name === localStorage.getItem("base-layer")) ?? layers[0];
+  const [lat, lon, zoom] = askedNumbers("view");
+  const placed = inUrl && zoom !== undefined;
+  if (placed) map.setView([lat, lon], zoom);
+  else if (first?.bounds) map.fitBounds(first.bounds);
+  else map.setView([49.56, 16.07], 7);
+
+  const switcher = L.control.layers(undefined, undefined, { hideSingleBase: true }).addTo(map);
+  const toggle = switcher.getContainer()?.querySelector("a");
+  if (toggle) toggle.title = gettext("Layers");
+  for (const layer of layers) {
+    const built = watched(layer, notice);
+    switcher.addBaseLayer(built, asHtml(layer.name));
+    if (layer === first) built.addTo(map);
+    built.on("add", () => localStorage.setItem("base-layer", layer.name));
+  }
+  if (inUrl) {
+    map.on("moveend", () =>
+      remember({ view: `${map.getCenter().lat.toFixed(5)},${map.getCenter().lng.toFixed(5)},${map.getZoom()}` }),
+    );
+  }
+  new ResizeObserver(() => map.invalidateSize()).observe(map.getContainer());
+  return { map, switcher, placed };
+}
+
+/** @param {L.Map} map @param {L.LatLngTuple[] | L.LatLngBounds} places @returns {boolean} whether there were any */
+export function fit(map, places) {
+  const bounds = Array.isArray(places) ? L.latLngBounds(places) : places;
+  if (bounds.isValid()) map.fitBounds(bounds, { padding: [44, 64], maxZoom: 16, animate: false });
+  return bounds.isValid();
+}

@@ -1,0 +1,72 @@
+// A track on the map: coloured by speed, dashed across gaps, edged where it was recorded without radio.
+import { clock, duration, seconds } from "../lib/format.js";
+import { gettext } from "../lib/page.js";
+import { asHtml } from "./base-map.js";
+
+/** @import {Track} from "../state/track.js" */
+
+/** From blue to red by way of lightness, so that it reads without colour vision too. @type {[number, string][]} */
+const SPEEDS = [
+  [0, "#2c4fa3"],
+  [30, "#3f9bd0"],
+  [60, "#e6ab02"],
+  [90, "#d0341f"],
+];
+const [GAP, NO_RADIO] = ["#7b8692", "#b05cd6"];
+
+/** Each is a colour, a border style and its meaning. @type {[string, string, string][]} */
+export const LEGEND = [
+  ...SPEEDS.map(([from, colour], index) => {
+    const next = SPEEDS[index + 1]?.[0];
+    return /** @type {[string, string, string]} */ ([colour, "solid", next ? `${from}–${next}` : `${from}+ km/h`]);
+  }),
+  [GAP, "dashed", gettext("No data")],
+  [NO_RADIO, "double", gettext("Recorded without radio")],
+];
+
+/** @param {Track} track @param {(at: number) => void} seek */
+export function trackLayer(track, seek) {
+  /** @type {Map<string, L.LatLngTuple[][]>} */
+  const lines = new Map([NO_RADIO, GAP, ...SPEEDS.map(([, colour]) => colour)].map((colour) => [colour, []]));
+  let speed = 0;
+  for (const [index, fix] of track.fixes.entries()) {
+    speed = fix.speed_kmh ?? speed;
+    const before = track.fixes[index - 1];
+    const colour = fix.gap ? GAP : (SPEEDS.findLast(([from]) => speed >= from) ?? SPEEDS[0])[1];
+    for (const each of before ? [colour, ...(fix.radio_down && !fix.gap ? [NO_RADIO] : [])] : []) {
+      const runs = lines.get(each) ?? [];
+      const end = runs.at(-1)?.at(-1);
+      if (end?.[0] !== before.lat || end[1] !== before.lon) runs.push([[before.lat, before.lon]]);
+      runs.at(-1)?.push([fix.lat, fix.lon]);
+    }
+  }
+  const group = L.featureGroup();
+  for (const [color, runs] of lines) {
+    const weight = color === NO_RADIO ? 12 : color === GAP ? 2 : 4;
+    if (runs.length)
+      L.polyline(runs, { color, weight, dashArray: color === GAP ? "5 7" : "", interactive: false }).addTo(group);
+  }
+  const pin = (
+    /** @type {L.LatLngTuple} */ place,
+    /** @type {string} */ fillColor,
+    /** @type {string} */ text,
+    /** @type {number} */ at,
+  ) =>
+    L.circleMarker(place, {
+      radius: fillColor === "#fff" ? 6 : 5,
+      color: "#1b232c",
+      weight: 2,
+      fillColor,
+      fillOpacity: 1,
+    })
+      .bindTooltip(asHtml(`${clock(at)} ${text}`))
+      .on("click", () => seek(at))
+      .addTo(group);
+  for (const stop of track.stops) {
+    pin([stop.lat, stop.lon], "#fff", `${gettext("Stop")}, ${duration(stop.to_ts - stop.from_ts)}`, stop.from_ts);
+  }
+  for (const { lat, lon, title, opened_at } of track.alerts) {
+    if (lat !== null && lon !== null) pin([lat, lon], "#e0262d", title, seconds(opened_at));
+  }
+  return group;
+}

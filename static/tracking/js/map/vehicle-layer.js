@@ -1,0 +1,192 @@
+// All vehicles on one canvas, redrawn at most once a frame.
+import { el, themeColour } from "../lib/dom.js";
+import { facing, sprites } from "../lib/sprites.js";
+import { Labels } from "./labels.js";
+
+/** @import {Mark} from "../state/fleet.js" */
+/** @import {Sprite} from "../lib/sprites.js" */
+
+// With more than this in view, small sprites are copied pixel by pixel: several times faster than drawImage.
+const CROWD = 400;
+const MOST_LABELS = 120;
+const HIT_CELL = 8;
+const TROUBLE = new Set(["radio_lost", "gps_lost", "no_fix"]);
+
+/** @template {Mark} T */
+export class VehicleLayer {
+  /** @type {T[]} */
+  marks = [];
+  /** @type {T | null} */
+  selected = null;
+  /** @type {(mark: T) => void} */
+  onpick = () => {};
+  #map;
+  #canvas = el("canvas", { className: "vehicles leaflet-zoom-animated" });
+  #pen = /** @type {CanvasRenderingContext2D} */ (this.#canvas.getContext("2d"));
+  #labels = new Labels();
+  /** @type {ImageData | null} */
+  #image = null;
+  /** @type {T[]} in view, in the order of drawing */
+  #shown = [];
+  #hits = new Int32Array();
+  #view = { scale: 1, left: 0, top: 0, columns: 0, corner: L.latLng(0, 0) };
+  #pending = 0;
+  #zooming = false;
+
+  /** @param {L.Map} map */
+  constructor(map) {
+    this.#map = map;
+    Object.assign(map.createPane("vehicles").style, { zIndex: 620, pointerEvents: "none" });
+    map.getPane("vehicles")?.append(this.#canvas);
+    map.on("move resize viewreset", () => this.redraw());
+    map.on("zoomanim", (event) => this.#animate(event));
+    map.on("zoomend", () => {
+      this.#zooming = false;
+      this.#draw();
+    });
+    map.on("mousemove", (event) => map.getContainer().classList.toggle("pointing", !!this.#at(event.containerPoint)));
+    map.on("click", (event) => {
+      const mark = this.#at(event.containerPoint);
+      if (mark && !map.getContainer().classList.contains("picking")) this.onpick(mark);
+    });
+    document.addEventListener("theme", () => this.redraw());
+  }
+
+  redraw() {
+    if (this.#pending) return;
+    this.#pending = requestAnimationFrame(() => {
+      this.#pending = 0;
+      if (!this.#zooming) this.#draw();
+    });
+  }
+
+  /** @param {L.ZoomAnimEvent} event */
+  #animate({ center, zoom }) {
+    const map = this.#map;
+    const corner = map
+      .project(this.#view.corner, zoom)
+      .subtract(map.project(center, zoom))
+      .add(map.getSize().divideBy(2));
+    this.#zooming = true;
+    L.DomUtil.setTransform(this.#canvas, map.containerPointToLayerPoint(corner), (256 * 2 ** zoom) / this.#view.scale);
+  }
+
+  /** The nearest marker within a finger's reach, from the cells around the point. @param {L.Point} point */
+  #at({ x, y }) {
+    const { scale, left, top, columns } = this.#view;
+    let [best, reach] = [/** @type {T | null} */ (null), 16];
+    for (let cell = 0; cell < 25; cell++) {
+      const index =
+        (Math.floor(y / HIT_CELL) + Math.floor(cell / 5) - 2) * columns + Math.floor(x / HIT_CELL) + (cell % 5) - 2;
+      const mark = this.#shown[this.#hits[index] - 1];
+      const away = mark ? Math.hypot(mark.x * scale - left - x, mark.y * scale - top - y) : Infinity;
+      if (away < reach) [best, reach] = [mark, away];
+    }
+    return best;
+  }
+
+  #draw() {
+    const [map, pen, canvas] = [this.#map, this.#pen, this.#canvas];
+    const { x: width, y: height } = map.getSize();
+    const { x: left, y: top } = map.containerPointToLayerPoint([0, 0]).add(map.getPixelOrigin());
+    const [scale, columns] = [256 * 2 ** map.getZoom(), Math.ceil(width / HIT_CELL)];
+    if (!width || !height) return;
+    this.#view = { scale, left, top, columns, corner: map.containerPointToLatLng([0, 0]) };
+    const [calm, troubled] = /** @type {T[][]} */ ([[], []]);
+    for (const mark of this.marks) {
+      const [x, y] = [mark.x * scale - left, mark.y * scale - top];
+      if (x >= 0 && x < width && y >= 0 && y < height)
+        (mark.alarm || TROUBLE.has(mark.status) ? troubled : calm).push(mark);
+    }
+    const shown = (this.#shown = calm.concat(troubled));
+    const crowded = shown.length > CROWD;
+    const ratio = crowded ? Math.min(devicePixelRatio, 1.5) : devicePixelRatio;
+    if (canvas.width !== Math.round(width * ratio) || canvas.height !== Math.round(height * ratio)) {
+      Object.assign(canvas, { width: Math.round(width * ratio), height: Math.round(height * ratio) });
+    }
+    Object.assign(canvas.style, { width: `${width}px`, height: `${height}px` });
+    L.DomUtil.setPosition(canvas, map.containerPointToLayerPoint([0, 0]));
+    pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+    if (crowded) this.#copyPixels(ratio);
+    else this.#drawSmoothly(width, height, ratio);
+    this.#hits = new Int32Array(columns * Math.ceil(height / HIT_CELL));
+    this.#labels.clear(width, height);
+    shown.forEach((mark, index) => {
+      const [x, y] = [mark.x * scale - left, mark.y * scale - top];
+      this.#hits[Math.floor(y / HIT_CELL) * columns + Math.floor(x / HIT_CELL)] = index + 1;
+      this.#labels.reserve(x, y);
+    });
+    this.#annotate(troubled, calm);
+  }
+
+  /** @param {number} width @param {number} height @param {number} ratio */
+  #drawSmoothly(width, height, ratio) {
+    const [pen, { scale, left, top }] = [this.#pen, this.#view];
+    pen.clearRect(0, 0, width, height);
+    Object.assign(pen, {
+      strokeStyle: themeColour("accent"),
+      lineWidth: 3,
+      lineCap: "round",
+      lineJoin: "round",
+      globalAlpha: 0.4,
+    });
+    for (const { x, y, trail } of this.#shown) {
+      if (!trail?.length) continue;
+      pen.beginPath();
+      for (let index = 0; index < trail.length; index += 2)
+        pen.lineTo(trail[index] * scale - left, trail[index + 1] * scale - top);
+      pen.lineTo(x * scale - left, y * scale - top);
+      pen.stroke();
+    }
+    pen.globalAlpha = 1;
+    for (const mark of this.#shown) {
+      const status = mark.status === "moving" && mark.azimuth_deg === null ? "stopped" : mark.status;
+      const { canvas } = facing(sprites(status, Math.round(26 * ratio)), mark.azimuth_deg);
+      pen.drawImage(canvas, Math.round(mark.x * scale - left) - 13, Math.round(mark.y * scale - top) - 13, 26, 26);
+    }
+  }
+
+  /** @param {number} ratio */
+  #copyPixels(ratio) {
+    const [{ width, height }, { scale, left, top }] = [this.#canvas, this.#view];
+    if (this.#image?.width !== width || this.#image.height !== height) this.#image = new ImageData(width, height);
+    const screen = new Int32Array(this.#image.data.buffer).fill(0);
+    const size = this.#shown.length > 3000 ? 11 : 16;
+    /** @type {Record<string, Sprite[]>} */
+    const looks = {};
+    for (const mark of this.#shown) {
+      const turned = (looks[mark.status] ??= sprites(
+        mark.status,
+        Math.round((TROUBLE.has(mark.status) ? 18 : size) * ratio),
+      ));
+      const { pixels } = facing(turned, mark.azimuth_deg);
+      const [x, y] = [((mark.x * scale - left) * ratio) | 0, ((mark.y * scale - top) * ratio) | 0];
+      for (let index = 0; index < pixels.length; index += 3) {
+        const column = x + pixels[index];
+        if (column >= 0 && column < width) screen[(y + pixels[index + 1]) * width + column] = pixels[index + 2];
+      }
+    }
+    this.#pen.putImageData(this.#image, 0, 0);
+  }
+
+  /** Rings and names. Those in trouble get the room first. @param {T[]} troubled @param {T[]} calm */
+  #annotate(troubled, calm) {
+    const [pen, { scale, left, top }] = [this.#pen, this.#view];
+    const ring = (/** @type {T} */ mark, /** @type {number} */ radius, /** @type {string} */ colour) => {
+      Object.assign(pen, { strokeStyle: colour, lineWidth: 3 });
+      pen.beginPath();
+      pen.arc(mark.x * scale - left, mark.y * scale - top, radius, 0, 2 * Math.PI);
+      pen.stroke();
+    };
+    const name = (/** @type {T} */ mark, /** @type {boolean} */ ringed) =>
+      this.#labels.draw(pen, mark.label, mark.x * scale - left + (ringed ? 9 : 0), mark.y * scale - top, ringed);
+    const alarmed = troubled.filter((mark) => mark.alarm).slice(0, MOST_LABELS);
+    for (const mark of alarmed) ring(mark, 19, "#e0262d");
+    if (this.selected) ring(this.selected, 15, themeColour("accent"));
+    const ringed = new Set(this.selected ? [this.selected, ...alarmed] : alarmed);
+    for (const mark of ringed) if (!Number.isNaN(mark.x)) name(mark, true);
+    let drawn = 0;
+    for (const mark of troubled.concat(calm))
+      if (!ringed.has(mark) && name(mark, false) && ++drawn >= MOST_LABELS) break;
+  }
+}

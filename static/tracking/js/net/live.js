@@ -1,0 +1,90 @@
+// The live websocket: it acknowledges frames, notices when they stop, and reconnects by itself.
+
+const SILENT_AFTER_MS = 6500; // the server sends a heartbeat every 2 s
+const SLOW_START_MS = 20000;
+const ACK_EVERY_MS = 1000;
+const LONGEST_RETRY_MS = 4000;
+const LOGGED_OUT = 4401;
+
+export class LiveSocket {
+  /** @type {"connecting" | "open" | "lost" | "logged_out"} */
+  state = "connecting";
+  /** What the server says is wrong. @type {{problems: string[], behind_s: number}} */
+  health = { problems: [], behind_s: 0 };
+  /** When the picture was last known to be true, in the server's time. */
+  trueAt = 0;
+  #skewS = 0;
+  /** @type {WebSocket | null} */
+  #socket = null;
+  #seq = 0;
+  #heardAt = 0;
+  #ackedAt = 0;
+  #retryMs = 250;
+  #listener;
+
+  /** @param {{restart: () => void, frame: (frame: any) => void, changed: () => void}} listener */
+  constructor(listener) {
+    this.#listener = listener;
+    this.#connect();
+    setInterval(() => this.#watch(), 500);
+  }
+
+  /** The server's clock in Unix seconds, so that ages are right on a computer whose own is wrong. */
+  now() {
+    return Date.now() / 1000 + this.#skewS;
+  }
+
+  #connect() {
+    const socket = new WebSocket(`${location.origin.replace("http", "ws")}/ws/live`);
+    socket.onmessage = (event) => this.#receive(JSON.parse(event.data));
+    socket.onclose = (event) => this.#drop(event.code === LOGGED_OUT);
+    [this.#socket, this.#seq, this.#heardAt] = [socket, 0, Date.now()];
+    this.#listener.restart();
+  }
+
+  /** @param {any} frame */
+  #receive(frame) {
+    if (frame.seq !== ++this.#seq) return this.#drop(false);
+    this.#listener.frame(frame);
+    this.#heardAt = Date.now();
+    // Here and not on a timer: a hidden tab's timers are slowed to one a minute.
+    if (Math.abs(this.#heardAt - this.#ackedAt) >= ACK_EVERY_MS) {
+      this.#socket?.send(JSON.stringify({ ack: frame.seq }));
+      this.#ackedAt = this.#heardAt;
+    }
+    if (frame.type === "heartbeat") {
+      [this.state, this.health, this.#retryMs] = ["open", frame, 250];
+      this.#skewS = frame.now - Date.now() / 1000;
+      if (!frame.problems.length) this.trueAt = frame.now;
+      this.#listener.changed();
+    }
+  }
+
+  #watch() {
+    const silentMs = Date.now() - this.#heardAt;
+    if (this.#socket && silentMs > (this.#seq ? SILENT_AFTER_MS : SLOW_START_MS)) this.#drop(false);
+    else if (this.state === "connecting" && silentMs > SILENT_AFTER_MS) this.#become("lost");
+  }
+
+  /** @param {LiveSocket["state"]} state */
+  #become(state) {
+    this.state = state;
+    this.#listener.changed();
+  }
+
+  /** @param {boolean} loggedOut */
+  #drop(loggedOut) {
+    if (!this.#socket) return;
+    this.#socket.onmessage = this.#socket.onclose = null;
+    this.#socket.close();
+    this.#socket = null;
+    this.#become(loggedOut || this.state === "logged_out" ? "logged_out" : "lost");
+    // A browser is not told why a handshake failed, so the API is asked.
+    fetch("/api/v1/vehicles?limit=1").then(
+      (response) => (this.#socket && this.#seq ? null : this.#become(response.status === 401 ? "logged_out" : "lost")),
+      () => null,
+    );
+    setTimeout(() => this.#connect(), this.#retryMs * (0.5 + Math.random()));
+    this.#retryMs = Math.min(LONGEST_RETRY_MS, this.#retryMs * 2);
+  }
+}

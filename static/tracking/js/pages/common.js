@@ -1,0 +1,58 @@
+// What every page does: theme, current link, confirmations, and parts that refresh themselves.
+import { byId, isDark } from "../lib/dom.js";
+import { recent } from "../lib/format.js";
+import { gettext } from "../lib/page.js";
+import { showStale } from "../ui/stale.js";
+
+byId("theme").onclick = () => {
+  localStorage.setItem("theme", (document.documentElement.dataset.theme = isDark() ? "light" : "dark"));
+  document.dispatchEvent(new Event("theme"));
+};
+
+for (const menu of document.querySelectorAll(".top nav, .tabs")) {
+  const here = [...menu.querySelectorAll("a")].findLast((link) => location.pathname.startsWith(link.pathname));
+  if (here && (here.pathname !== "/" || location.pathname === "/")) here.ariaCurrent = "page";
+}
+
+for (const button of document.querySelectorAll("[data-print]")) button.addEventListener("click", () => print());
+
+for (const form of document.querySelectorAll("form")) {
+  form.addEventListener("submit", (event) => {
+    if (new FormData(form).get("action") === "remove" && !confirm(form.dataset.confirm)) event.preventDefault();
+  });
+  /** @type {HTMLInputElement | null} */
+  const all = form.querySelector("[data-tick-all]");
+  all?.addEventListener("change", () => {
+    for (const box of form.querySelectorAll("input")) if (box.name === "id") box.checked = all.checked;
+  });
+}
+
+/** Fetches the page again and swaps in its fresh part. @param {HTMLElement} part */
+async function keepFresh(part) {
+  const pause = () => new Promise((resolve) => setTimeout(resolve, 1000 * Number(part.dataset.refresh)));
+  const stops = () => [...part.querySelectorAll("a, button, [tabindex]")];
+  for (let freshAt = Date.now() / 1000; ;) {
+    await pause();
+    if (/** @type {HTMLInputElement | null} */ (document.getElementById("hold"))?.checked) continue;
+    try {
+      const response = await fetch(location.href, { signal: AbortSignal.timeout(8000) });
+      const fresh = new DOMParser().parseFromString(await response.text(), "text/html").querySelector("[data-refresh]");
+      if (!fresh) throw new Error("not this page");
+      const focused = stops().findIndex((stop) => stop === document.activeElement);
+      const scrolled = stops().map((stop) => stop.scrollLeft);
+      part.replaceChildren(...fresh.children);
+      stops().forEach((stop, index) => (stop.scrollLeft = scrolled[index]));
+      /** @type {HTMLElement | undefined} */ (stops()[focused])?.focus({ preventScroll: true });
+      freshAt = Date.now() / 1000;
+      showStale("");
+    } catch {
+      showStale(
+        `${gettext("NOT LIVE since {time}.", { time: recent(freshAt) })} ${gettext("The server cannot be reached.")}`,
+      );
+    }
+  }
+}
+
+/** @type {HTMLElement | null} */
+const refreshed = document.querySelector("[data-refresh]");
+if (refreshed) keepFresh(refreshed);

@@ -1,0 +1,202 @@
+// The live console: wires the socket to the map, the list, the tray and the details.
+import { byId, el, setText } from "../lib/dom.js";
+import { clock } from "../lib/format.js";
+import { asked, gettext, page, remember } from "../lib/page.js";
+import { createMap, fit } from "../map/base-map.js";
+import { addOverlays } from "../map/overlays.js";
+import { VehicleLayer } from "../map/vehicle-layer.js";
+import { LiveSocket } from "../net/live.js";
+import { Alerts } from "../state/alerts.js";
+import { Fleet } from "../state/fleet.js";
+import { choose } from "../state/selection.js";
+import { Attention } from "../ui/attention.js";
+import { Details } from "../ui/details.js";
+import { Filters } from "../ui/filters.js";
+import { FleetList } from "../ui/fleet-list.js";
+import { showStale, whyStale } from "../ui/stale.js";
+import { showError } from "../ui/toast.js";
+import { Tray } from "../ui/tray.js";
+
+/** @import {Vehicle} from "../state/fleet.js" */
+/** @import {Alert} from "../state/alerts.js" */
+
+const PANELS_EVERY_MS = 400;
+
+const [fleet, alerts] = [new Fleet(), new Alerts()];
+const { map, switcher, placed } = createMap({ inUrl: true });
+/** @type {VehicleLayer<Vehicle>} */
+const layer = new VehicleLayer(map);
+const list = new FleetList(
+  () => live.now(),
+  (vehicle) => select(vehicle, true),
+);
+const [filters, details] = [new Filters(chosen), new Details()];
+const [tray, attention] = [new Tray(goTo), new Attention(goTo)];
+const place = L.circleMarker([0, 0], { radius: 7, color: "#8a3fc4", interactive: false });
+const live = new LiveSocket({ restart: () => fleet.restart(), frame: receive, changed: () => renderPanels() });
+/** @type {Vehicle | null} */
+let selected = null;
+let [following, framed, opened, alertsKnown, renderedAt] = [asked.has("follow"), placed, false, false, 0];
+
+/** @param {any} frame */
+function receive(frame) {
+  if (frame.type === "update") fleet.update(frame.rows);
+  if (frame.type === "snapshot") fleet.snapshot(frame);
+  if (frame.type === "alert") alerts.take(frame);
+  if (frame.type === "snapshot" && frame.last) resynchronised();
+  if (frame.type === "heartbeat") alertsKnown = true;
+  else layer.redraw();
+  if (following) centre();
+  if (frame.type === "alert" || Math.abs(Date.now() - renderedAt) > PANELS_EVERY_MS) renderPanels();
+}
+
+function resynchronised() {
+  filters.showGroups(fleet.groups);
+  if (opened) return select(fleet.vehicles.get(selected?.address ?? "") ?? null, false);
+  opened = true;
+  renderPanels();
+  select(fleet.withId(Number(asked.get("vehicle"))) ?? fleet.vehicles.get(asked.get("radio") ?? "") ?? null, !placed);
+}
+
+function renderPanels() {
+  const [now, all, stale] = [live.now(), fleet.byName(), whyStale(live)];
+  renderedAt = Date.now();
+  const entries = alerts.entries(new Set(all.filter((v) => (v.shelved_ts ?? 0) > now).map((v) => v.id)));
+  const loud = entries.filter((entry) => entry.loud).map((entry) => entry.alert);
+  const critical = entries.filter(({ alert, loud }) => alert.severity === "critical" && (loud || !alert.cleared_at));
+  const alarmed = new Set(critical.map(({ alert }) => alert.vehicle));
+  for (const vehicle of all) vehicle.alarm = vehicle.id !== null && alarmed.has(vehicle.id);
+  const { rows, counts } = choose(all, filters.choice);
+  Object.assign(list, { rows, selected, near: filters.choice.near }).render();
+  Object.assign(layer, { marks: selected && !rows.includes(selected) ? [...rows, selected] : rows, selected }).redraw();
+  filters.showCounts(counts);
+  details.render(selected, fleet, now);
+  tray.render(entries, alertsKnown && !stale);
+  attention.update(alertsKnown ? loud : null, !!stale);
+  showStale(stale, live.state === "logged_out");
+  if (live.state !== "connecting")
+    setText(byId("live"), stale ? gettext("NOT LIVE.") : `${gettext("Live")} ${clock(now)}`);
+  byId("live").classList.toggle("on", live.state === "open" && !stale);
+  byId("no-rows").hidden = !fleet.loaded || rows.length > 0;
+  if (!rows.length) explainEmpty(all.length > 0);
+  framed ||= fitAll();
+}
+
+/** @param {boolean} filtered */
+function explainEmpty(filtered) {
+  const text = filtered
+    ? gettext("No vehicle matches.")
+    : gettext("No radio has been heard yet. One appears here with its first datagram.");
+  if (byId("no-rows").firstChild?.textContent === text) return;
+  const link =
+    page.can.admin && !filtered ? el("a", { href: "/diagnostics" }, gettext("See what the link is doing")) : "";
+  byId("no-rows").replaceChildren(el("p", {}, text), link);
+}
+
+function fitAll() {
+  return fit(
+    map,
+    list.rows.flatMap(({ lat, lon }) =>
+      lat === null || lon === null ? [] : [/** @type {L.LatLngTuple} */ ([lat, lon])],
+    ),
+  );
+}
+
+function centre() {
+  if (selected?.lat != null && selected.lon !== null && !map.getCenter().equals([selected.lat, selected.lon], 1e-5)) {
+    map.panTo([selected.lat, selected.lon], { animate: false });
+  }
+}
+
+/** @param {Vehicle | null} vehicle @param {boolean} show it on the map */
+function select(vehicle, show) {
+  selected = vehicle;
+  remember({ vehicle: vehicle?.id, radio: vehicle?.id === null ? vehicle.address : null });
+  follow(following && !!vehicle);
+  renderPanels();
+  list.reveal();
+  if (show && vehicle?.lat != null && vehicle.lon !== null)
+    map.panInside([vehicle.lat, vehicle.lon], { padding: [80, 80] });
+}
+
+/** @param {boolean} on */
+function follow(on) {
+  following = on;
+  byId("follow").ariaPressed = String(on);
+  remember({ follow: on ? 1 : null });
+  if (on) centre();
+}
+
+/** @param {Alert} alert */
+function goTo(alert) {
+  const vehicle = fleet.withId(alert.vehicle);
+  if (!vehicle) return;
+  select(vehicle, false);
+  if (vehicle.lat !== null && vehicle.lon !== null)
+    map.setView([vehicle.lat, vehicle.lon], Math.max(13, map.getZoom()), { animate: false });
+}
+
+/** @param {boolean} on */
+function pickPlace(on) {
+  byId("nearest").ariaPressed = String(on);
+  byId("map").classList.toggle("picking", on);
+  setText(byId("nearest"), on ? gettext("Click the place on the map") : gettext("Nearest to a place"));
+}
+
+/** @param {L.LatLng} point */
+function sortFrom({ lat, lng }) {
+  pickPlace(false);
+  filters.set({ sort: "near", near: [lat, lng].map((degrees) => Number(degrees.toFixed(5))) });
+  byId("list").scrollTop = 0;
+}
+
+function chosen() {
+  const { sort, near } = filters.choice;
+  if (sort === "near" && near.length !== 2) return sortFrom(map.getCenter());
+  if (sort === "near") place.setLatLng([near[0], near[1]]).addTo(map);
+  else place.remove();
+  renderPanels();
+}
+
+/** @type {Record<string, () => void>} */
+const KEYS = {
+  "/": () => byId("search").focus(),
+  ArrowDown: () => list.move(1),
+  ArrowUp: () => list.move(-1),
+  PageDown: () => list.move(10),
+  PageUp: () => list.move(-10),
+  f: () => follow(!following && !!selected),
+  a: () => tray.acknowledgeFirst(selected?.id),
+  Escape: () => (byId("map").classList.contains("picking") ? pickPlace(false) : select(null, false)),
+};
+
+document.addEventListener("keydown", (event) => {
+  const target = /** @type {HTMLElement} */ (event.target);
+  const moves = /^(Arrow|Page)/.test(event.key);
+  if (target.id === "search" && event.key === "Enter") {
+    list.move(-Infinity);
+    return byId("list").focus();
+  }
+  const typing = target.matches("input:not([type=checkbox]), select, textarea") && !(target.id === "search" && moves);
+  const scrolling = moves && target.closest("#map, #alerts, #details");
+  const held = event.repeat && !moves; // a key held down must not acknowledge one alert after another
+  if (typing || scrolling || held || event.ctrlKey || event.metaKey || event.altKey || !Object.hasOwn(KEYS, event.key))
+    return;
+  event.preventDefault();
+  KEYS[event.key]();
+});
+layer.onpick = (vehicle) => select(vehicle, false);
+map.on("dragstart", () => follow(false));
+map.on("contextmenu", (event) => sortFrom(event.latlng));
+map.on("click", (event) => byId("map").classList.contains("picking") && sortFrom(event.latlng));
+byId("nearest").onclick = () => pickPlace(byId("nearest").ariaPressed !== "true");
+byId("fit").onclick = () => {
+  follow(false);
+  fitAll();
+};
+byId("follow").onclick = KEYS.f;
+byId("close").onclick = () => select(null, false);
+document.addEventListener("theme", renderPanels);
+setInterval(() => Math.abs(Date.now() - renderedAt) > PANELS_EVERY_MS && renderPanels(), 250);
+addOverlays(map, switcher).catch(showError);
+chosen();

@@ -1,0 +1,100 @@
+// The coverage map.
+import { byId, el, setFacts, setText } from "../lib/dom.js";
+import { amount, fromWallTime, iso, midnight } from "../lib/format.js";
+import { asked, gettext, remember } from "../lib/page.js";
+import { createMap, fit } from "../map/base-map.js";
+import { addOverlays, mast } from "../map/overlays.js";
+import { api, items } from "../net/api.js";
+import { DEAD, resolutionAt, scaleFor } from "../state/coverage.js";
+import { showError } from "../ui/toast.js";
+
+/** @import {Cell} from "../state/coverage.js" */
+
+const NAMES = ["show", "base", "first", "last"];
+const value = (/** @type {string} */ id) => byId(id, HTMLInputElement).value;
+const { map, switcher, placed } = createMap({ inUrl: true });
+const cells = L.featureGroup().addTo(map);
+/** @type {any[]} */
+let bases = [];
+let loads = 0;
+
+/** @param {Record<string, string>} more */
+function query(more = {}) {
+  const [first, last] = [fromWallTime(value("first")), fromWallTime(value("last"))];
+  return new URLSearchParams({
+    ...(Number.isNaN(first) ? {} : { from: iso(first) }),
+    ...(Number.isNaN(last) ? {} : { to: iso(midnight(last, 1)) }),
+    ...(value("base") ? { base: value("base") } : {}),
+    ...more,
+  });
+}
+
+/** @param {Cell} cell */
+function describe(cell) {
+  setFacts(byId("cell"), [
+    [gettext("Signal"), amount(cell.rss_dbm, "dBm")],
+    [gettext("Data quality"), amount(cell.dq, gettext("of 31"))],
+    [gettext("Best base station"), bases.find((base) => base.address === cell.base)?.name || (cell.base ?? "–")],
+    [gettext("Samples"), amount(cell.samples)],
+    [gettext("With no signal"), amount(cell.no_signal)],
+  ]);
+}
+
+/** @param {string} colour @param {string} meaning @param {boolean} [outlined] */
+function keyRow(colour, meaning, outlined = false) {
+  const swatch = el("span", { className: "swatch" });
+  Object.assign(swatch.style, { background: colour, border: outlined ? "2px solid #e0262d" : "" });
+  return el("li", {}, swatch, meaning);
+}
+
+async function load() {
+  const [mine, scale] = [++loads, scaleFor(value("show"), bases)];
+  remember(Object.fromEntries(NAMES.map((name) => [name, value(name)])));
+  byId("export", HTMLAnchorElement).href = `/api/v1/coverage?${query()}`;
+  const dead = [keyRow("none", gettext("Sometimes no signal"), true), keyRow(DEAD, gettext("Mostly no signal"), true)];
+  byId("key").replaceChildren(...scale.key.map(([colour, meaning]) => keyRow(colour, meaning)), ...dead);
+  const bbox = map
+    .getBounds()
+    .pad(0.2)
+    .toBBoxString()
+    .split(",")
+    .map((edge) => Number(edge).toFixed(4))
+    .join();
+  const { features } = await api(`/coverage?${query({ bbox, resolution: String(resolutionAt(map.getZoom())) })}`);
+  if (mine !== loads) return;
+  /** @param {any} feature */
+  const style = ({ properties: cell }) => {
+    const fillColor = 2 * cell.no_signal > cell.samples ? DEAD : (scale.colour(cell) ?? "transparent");
+    return { fillColor, fillOpacity: 0.75, stroke: cell.no_signal > 0, color: "#e0262d", weight: 2 };
+  };
+  features.sort((/** @type {any} */ a, /** @type {any} */ b) => a.properties.no_signal - b.properties.no_signal);
+  cells.clearLayers().addLayer(L.geoJSON(features, { style }));
+  const counts = {
+    cells: amount(features.length),
+    dead: amount(features.filter((/** @type {any} */ f) => f.properties.no_signal).length),
+  };
+  const none = gettext("No measurements here in this period. They come from modems that send REC or RSS.");
+  setText(
+    byId("summary"),
+    features.length ? gettext("Cells in view: {cells}. With dead places: {dead}.", counts) : none,
+  );
+}
+
+async function start() {
+  for (const name of NAMES) if (asked.has(name)) byId(name, HTMLInputElement).value = asked.get(name) ?? "";
+  if (!asked.has("view") && !asked.has("first"))
+    byId("first", HTMLInputElement).value = iso(Date.now() / 1000 - 30 * 86400).slice(0, 10);
+  bases = await items("/bases");
+  for (const base of bases) if (base.lat !== null && base.lon !== null) mast(base).addTo(map);
+  if (!placed) fit(map, L.geoJSON(await api(`/coverage?${query({ resolution: "7" })}`)).getBounds());
+  const reload = () => load().catch(showError);
+  map.on("moveend", reload);
+  byId("choices").onchange = reload;
+  await load();
+}
+
+cells.on("mouseover click", (event) =>
+  describe(event.propagatedFrom.feature?.properties ?? event.sourceTarget.feature.properties),
+);
+addOverlays(map, switcher).catch(showError);
+start().catch(showError);

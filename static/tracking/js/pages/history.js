@@ -1,0 +1,196 @@
+// Track and replay. The URL holds the vehicles, the period and the moment.
+import { byId, el, setText } from "../lib/dom.js";
+import { fromWallTime, iso, midnight, moment, seconds, wallTime } from "../lib/format.js";
+import { mercatorX, mercatorY } from "../lib/geo.js";
+import { asked, askedNumbers, gettext, remember } from "../lib/page.js";
+import { createMap, fit } from "../map/base-map.js";
+import { addOverlays } from "../map/overlays.js";
+import { LEGEND, trackLayer } from "../map/track-layer.js";
+import { VehicleLayer } from "../map/vehicle-layer.js";
+import { api, items } from "../net/api.js";
+import { MOVING_KMH } from "../state/fleet.js";
+import { Track } from "../state/track.js";
+import { Chart } from "../ui/chart.js";
+import { eventRows, Readout } from "../ui/readout.js";
+import { showError } from "../ui/toast.js";
+
+/** @import {Mark} from "../state/fleet.js" */
+
+const OLD_AFTER_S = 600;
+const input = (/** @type {string} */ id) => byId(id, HTMLInputElement);
+const askedTime = (/** @type {string} */ name) => askedNumbers(name).find((at) => at >= 0 && at < 2 ** 32);
+
+const { map, switcher, placed } = createMap({ inUrl: true });
+/** @type {VehicleLayer<Mark & {id: number}>} */
+const markers = new VehicleLayer(map);
+const lines = L.featureGroup().addTo(map);
+const chart = new Chart(byId("chart", HTMLCanvasElement), seek);
+let ids = askedNumbers("vehicles");
+let at = askedTime("at") ?? Math.floor(Date.now() / 1000);
+let from = askedTime("from") ?? midnight(at);
+let to = Math.max(from + 60, askedTime("to") ?? midnight(from, 1));
+/** @type {Readout[]} */
+let readouts = [];
+/** @type {(Mark & {id: number})[]} */
+let others = [];
+let [loads, playing, fleetAt, fetchingFleet, framed] = [0, 0, NaN, false, placed];
+
+async function load() {
+  const mine = ++loads;
+  remember({ vehicles: ids.join(), from, to });
+  for (const [id, value] of Object.entries({ from, to })) {
+    if (document.activeElement !== input(id)) input(id).value = wallTime(value).slice(0, 16);
+  }
+  Object.assign(input("slider"), { min: from, max: to - 1 });
+  setText(byId("history-note"), gettext("Loading…"));
+  const query = new URLSearchParams({ from: iso(from), to: iso(to) });
+  const fetched = ids.map((id) =>
+    api(`/vehicles/${id}/track?${query}`).then(
+      (data) => [new Track(id, data)],
+      (error) => (showError(error), []),
+    ),
+  );
+  const tracks = (await Promise.all(fetched)).flat();
+  if (mine !== loads) return;
+  lines.clearLayers();
+  readouts = tracks.map((track) => {
+    trackLayer(track, seek).addTo(lines);
+    return new Readout(track, [from, to], {
+      pick: () => focusOn(track),
+      remove: () => setVehicles(ids.filter((id) => id !== track.id)),
+    });
+  });
+  byId("readouts").replaceChildren(...readouts.map((readout) => readout.node));
+  framed ||= fit(map, lines.getBounds());
+  focusOn(tracks.at(-1));
+  seek(at, true);
+}
+
+/** The chart and the list of events are of one vehicle. @param {Track | undefined} track */
+function focusOn(track) {
+  chart.show(track, from, to);
+  for (const readout of readouts) readout.node.classList.toggle("charted", readout.track === track);
+  byId("events").replaceChildren(...(track ? eventRows(track, to - from > 90000, seek) : []));
+  let note = track?.simplified
+    ? gettext("This long track is simplified for display. Exports and reports use every fix.")
+    : "";
+  if (!track) note = gettext("Add a vehicle to see its track, or click one on the map.");
+  else if (!track.fixes.length) note = gettext("It has no positions in this period.");
+  setText(byId("history-note"), note);
+}
+
+/** @param {number[]} chosen */
+function setVehicles(chosen) {
+  [ids, framed] = [[...new Set(chosen)], chosen.length < ids.length];
+  load();
+}
+
+/** @param {number} start @param {number} end */
+function setPeriod(start, end) {
+  if (Number.isNaN(start + end)) return;
+  [from, to, framed] = [start, end > start ? end : midnight(start, 1), false];
+  load();
+}
+
+/** @param {number} time @param {boolean} [typed] so that the moment's own field is not rewritten under the user's hands */
+function seek(time, typed = false) {
+  at = Math.max(from, Math.min(to - 1, time));
+  const whole = Math.floor(at);
+  remember({ at: whole });
+  Object.assign(input("slider"), { value: whole, ariaValueText: moment(whole) });
+  if (!(typed && document.activeElement === input("at"))) input("at").value = wallTime(whole);
+  setText(byId("clock"), moment(whole));
+  chart.moveCursor(at);
+  for (const readout of readouts) readout.render(whole);
+  showMarkers();
+  fetchFleet();
+}
+
+function showMarkers() {
+  const own = readouts.flatMap(({ track }) => {
+    const { mark } = track.at(at);
+    return mark ? [{ ...mark, id: track.id }] : [];
+  });
+  markers.marks = [...(input("fleet").checked ? others.filter((mark) => !ids.includes(mark.id)) : []), ...own];
+  markers.selected = own.at(-1) ?? null;
+  markers.redraw();
+}
+
+/** One request at a time, so a replay goes as fast as the server answers and no faster. */
+async function fetchFleet() {
+  const wanted = Math.floor(at);
+  if (!input("fleet").checked || fetchingFleet || wanted === fleetAt) return;
+  [fetchingFleet, fleetAt] = [true, wanted];
+  const found = (await items(`/whereabouts?at=${iso(wanted)}&limit=10000`).catch(showError)) ?? [];
+  others = found.map(({ vehicle, name, position: { time, lat, lon, speed_kmh, azimuth_deg } }) => {
+    const status = wanted - seconds(time) > OLD_AFTER_S ? "quiet" : speed_kmh >= MOVING_KMH ? "moving" : "stopped";
+    return { id: vehicle, label: name, status, x: mercatorX(lon), y: mercatorY(lat), azimuth_deg };
+  });
+  if (!ids.length)
+    framed ||= fit(
+      map,
+      found.map(({ position }) => [position.lat, position.lon]),
+    );
+  showMarkers();
+  setTimeout(() => {
+    fetchingFleet = false;
+    fetchFleet();
+  }, 200);
+}
+
+/** @param {boolean} on */
+function play(on) {
+  cancelAnimationFrame(playing);
+  setText(byId("play"), on ? gettext("Pause") : gettext("Play"));
+  byId("play").onclick = () => play(!on);
+  if (!on) return;
+  const fixes = readouts.flatMap(({ track }) => [track.fixes[0], track.fixes.at(-1)]).flatMap((fix) => fix?.ts ?? []);
+  const [first, last] = fixes.length ? [Math.min(...fixes), Math.max(...fixes)] : [from, to - 1];
+  if (at >= last || at < first) at = first;
+  let before = performance.now();
+  playing = requestAnimationFrame(function step() {
+    const now = performance.now();
+    seek(Math.min(last, at + (Math.min(1000, now - before) / 1000) * Number(input("pace").value)));
+    before = now;
+    if (at >= last) play(false);
+    else playing = requestAnimationFrame(step);
+  });
+}
+
+input("add").onchange = () => {
+  setVehicles([...ids, Number(input("add").value)]);
+  input("add").value = "";
+};
+input("at").onchange = () => {
+  const time = fromWallTime(input("at").value);
+  if (time >= from && time < to) seek(time, true);
+  else if (!Number.isNaN(time)) setPeriod(midnight((at = time)), midnight(time, 1));
+};
+input("from").onchange = input("to").onchange = () =>
+  setPeriod(fromWallTime(input("from").value), fromWallTime(input("to").value));
+input("slider").oninput = () => seek(Number(input("slider").value));
+input("slider").onkeydown = (event) => {
+  const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+  if (!step) return;
+  event.preventDefault();
+  seek(at + step * Number(input("pace").value));
+};
+input("fleet").checked = asked.has("fleet") || !ids.length;
+input("fleet").onchange = () => {
+  remember({ fleet: input("fleet").checked ? 1 : null });
+  seek(at);
+};
+for (const button of document.querySelectorAll("button")) {
+  const days = button.dataset.days?.split(",").map((offset) => () => midnight(Date.now() / 1000, Number(offset)));
+  if (days) button.onclick = () => setPeriod(days[0](), days[1]());
+}
+for (const [colour, style, meaning] of LEGEND) {
+  const sample = el("i");
+  Object.assign(sample.style, { borderTopColor: colour, borderTopStyle: style });
+  byId("legend").append(el("span", {}, sample, meaning));
+}
+markers.onpick = (mark) => setVehicles([...ids, mark.id]);
+remember({ fleet: input("fleet").checked ? 1 : null });
+addOverlays(map, switcher).catch(showError);
+play(false);
+load();

@@ -1,0 +1,45 @@
+// Which vehicles the list shows, and in what order.
+import { folded } from "../lib/format.js";
+import { metresBetween } from "../lib/geo.js";
+import { STATUS_NAMES } from "./fleet.js";
+
+/** @import {Vehicle} from "./fleet.js" */
+/** @typedef {{search: string, status: string, group: string, sort: string, near: number[]}} Choice */
+
+const RANKS = Object.fromEntries(Object.keys(STATUS_NAMES).map((status, rank) => [status, rank]));
+
+/** @param {Vehicle} vehicle @param {number[]} place */
+export function metresFrom(vehicle, [lat, lon]) {
+  const known = vehicle.lat !== null && vehicle.lon !== null && lon !== undefined;
+  return known ? metresBetween(lat, lon, vehicle.lat ?? 0, vehicle.lon ?? 0) : Infinity;
+}
+
+/** @type {Record<string, (vehicle: Vehicle, near: number[]) => number>} */
+const SORT_KEYS = {
+  status: (vehicle) => (vehicle.alarm ? -1 : RANKS[vehicle.status]),
+  speed: (vehicle) => (vehicle.status === "moving" ? -(vehicle.speed_kmh ?? 0) : 1),
+  heard: (vehicle) => vehicle.heard_ts ?? Infinity,
+  near: metresFrom,
+};
+
+/** The counts are of the vehicles that pass every filter but the status.
+ * @param {Vehicle[]} byName @param {Choice} choice */
+export function choose(byName, choice) {
+  const words = folded(choice.search).split(" ").filter(Boolean);
+  /** @type {Record<string, number>} */
+  const counts = { "": 0 };
+  /** @type {Vehicle[]} */
+  let rows = [];
+  for (const vehicle of byName) {
+    if (choice.group && String(vehicle.group) !== choice.group) continue;
+    if (words.length && !words.every((word) => vehicle.words.includes(word))) continue;
+    counts[""]++;
+    counts[vehicle.status] = (counts[vehicle.status] ?? 0) + 1;
+    if (!choice.status || choice.status === vehicle.status) rows.push(vehicle);
+  }
+  if (Object.hasOwn(SORT_KEYS, choice.sort)) {
+    const keyed = rows.map((vehicle) => ({ vehicle, key: SORT_KEYS[choice.sort](vehicle, choice.near) }));
+    rows = keyed.sort((a, b) => a.key - b.key || 0).map((each) => each.vehicle);
+  }
+  return { rows, counts };
+}

@@ -1,0 +1,68 @@
+// A vehicle's track, and what it says of any moment.
+import { mercatorX, mercatorY } from "../lib/geo.js";
+import { MOVING_KMH } from "./fleet.js";
+
+/** @import {Mark, Wiring} from "./fleet.js" */
+/** @import {Alert} from "./alerts.js" */
+/**
+ * @typedef {{ts: number, lat: number, lon: number, speed_kmh: number | null, azimuth_deg: number | null,
+ *   altitude_m: number | null, lines: number | null, rss_dbm: number | null, radio_down: boolean, gap: boolean}} Point
+ */
+
+/** The index of the last point not after a time, or -1. @param {Point[]} points @param {number} at */
+function indexAt(points, at) {
+  let [low, high] = [0, points.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (points[middle].ts <= at) low = middle + 1;
+    else high = middle;
+  }
+  return low - 1;
+}
+
+export class Track {
+  /** @param {number} id @param {any} data from the track route */
+  constructor(id, data) {
+    /** @type {Point[]} */
+    const points = data.points.map((/** @type {any[]} */ row) =>
+      Object.fromEntries(row.map((v, i) => [data.fields[i], v])),
+    );
+    this.id = id;
+    /** @type {string} */
+    this.name = data.name;
+    /** @type {Wiring} */
+    this.wiring = data.wiring;
+    /** @type {boolean} */
+    this.simplified = data.simplified;
+    /** @type {{from_ts: number, to_ts: number, distance_m: number}[]} */
+    this.trips = data.trips;
+    /** @type {{from_ts: number, to_ts: number, lat: number, lon: number}[]} */
+    this.stops = data.stops;
+    /** @type {Alert[]} */
+    this.alerts = data.alerts;
+    this.fixes = points.filter((point) => point.lat !== null);
+    // RSS and NMEA do not carry everything, so each quantity has its own series.
+    this.motions = this.fixes.filter((point) => point.speed_kmh !== null);
+    this.inputs = points.filter((point) => point.lines !== null);
+  }
+
+  /** What was last reported by then. The marker alone glides on towards the next fix, but never across a gap.
+   * @param {number} at */
+  at(at) {
+    const index = indexAt(this.fixes, at);
+    const [fix, next] = [this.fixes[index], this.fixes[index + 1]];
+    const [motion, inputs] = [this.motions, this.inputs].map((series) => series[indexAt(series, at)]);
+    if (!fix) return { fix, motion, inputs, mark: null };
+    const known = next ? !next.gap : at - fix.ts < 65;
+    const share = known && next ? (at - fix.ts) / (next.ts - fix.ts) : 0;
+    /** @type {Mark} */
+    const mark = {
+      label: this.name,
+      status: !known && at > fix.ts ? "quiet" : (motion?.speed_kmh ?? 0) >= MOVING_KMH ? "moving" : "stopped",
+      x: mercatorX(fix.lon + (share && (next.lon - fix.lon) * share)),
+      y: mercatorY(fix.lat + (share && (next.lat - fix.lat) * share)),
+      azimuth_deg: motion?.azimuth_deg ?? null,
+    };
+    return { fix, motion, inputs, mark };
+  }
+}

@@ -1,0 +1,112 @@
+// The selected vehicle: every value with its unit and age, and what can be done about it.
+import { byId, setFacts, setText } from "../lib/dom.js";
+import { ago, amount, position, recent } from "../lib/format.js";
+import { gettext } from "../lib/page.js";
+import { api, items } from "../net/api.js";
+import { STATUS_NAMES } from "../state/fleet.js";
+import { showLamps } from "./glyph.js";
+import { showError } from "./toast.js";
+
+/** @import {Fleet, Vehicle} from "../state/fleet.js" */
+
+/** @type {Record<string, string>} */
+const FIXES = {
+  plain: gettext("Plain"),
+  differential: gettext("Differential"),
+  unspecified: gettext("Correction unknown"),
+};
+/** @type {Record<string, string>} */
+const GPS = { no_fix: gettext("No fix"), lost: gettext("GPS lost") };
+
+/** The elements for a higher role are not on the page. @param {string} id */
+const optional = (id) => /** @type {any} */ (document.getElementById(id) ?? document.createElement("div"));
+
+export class Details {
+  /** @type {Vehicle | null} */
+  #vehicle = null;
+  #shelved = false;
+  /** @type {Record<string, string>} */
+  #baseNames = {};
+
+  constructor() {
+    const post = (/** @type {string} */ path, /** @type {object} */ body) => api(path, body).catch(showError);
+    optional("shelve").onsubmit = (/** @type {Event} */ event) => {
+      event.preventDefault();
+      post(`/vehicles/${this.#vehicle?.id}/shelve`, {
+        for_s: this.#shelved ? 0 : Number(optional("shelve-for").value),
+      });
+    };
+    optional("service").onclick = () =>
+      post(`/vehicles/${this.#vehicle?.id}/service`, { in_service: !this.#vehicle?.in_service });
+    optional("assign").onsubmit = async (/** @type {Event} */ event) => {
+      event.preventDefault();
+      const name = new FormData(optional("assign")).get("name");
+      if (await post("/vehicles", { name, address: this.#vehicle?.address })) optional("assign").reset();
+    };
+    items("/bases").then(
+      (bases) => (this.#baseNames = Object.fromEntries(bases.map((b) => [b.address, b.name]))),
+      () => {},
+    );
+  }
+
+  /** @param {Vehicle | null} vehicle @param {Fleet} fleet @param {number} now */
+  render(vehicle, fleet, now) {
+    this.#vehicle = vehicle;
+    byId("details").hidden = !vehicle;
+    if (!vehicle) return;
+    this.#shelved = (vehicle.shelved_ts ?? 0) > now;
+    const current = vehicle.gps === "ok" && vehicle.radio === "ok";
+    const old = (/** @type {string} */ text) =>
+      current || text === "–" ? text : gettext("{value} (old)", { value: text });
+    const about = [
+      vehicle.address,
+      vehicle.plate,
+      fleet.groups[vehicle.group ?? ""],
+      !vehicle.in_service && gettext("Out of service"),
+      this.#shelved && gettext("Shelved until {time}", { time: recent(vehicle.shelved_ts ?? 0) }),
+    ];
+    setText(byId("details-name"), vehicle.label);
+    setText(byId("details-about"), about.filter(Boolean).join(" · "));
+    setText(byId("details-speed"), old(amount(vehicle.speed_kmh, "km/h")));
+    setText(byId("details-status"), STATUS_NAMES[vehicle.status]);
+    byId("details-status").className = vehicle.status;
+    const azimuth = vehicle.azimuth_deg === null ? "–" : `${Math.round(vehicle.azimuth_deg)}°`;
+    byId("compass").ariaLabel = `${gettext("Azimuth")} ${azimuth}`;
+    byId("needle").setAttribute(
+      "transform",
+      vehicle.azimuth_deg === null ? "scale(0)" : `rotate(${vehicle.azimuth_deg})`,
+    );
+    showLamps(
+      byId("lamps"),
+      fleet.wiring(vehicle),
+      vehicle.inputs === null ? null : vehicle.inputs | (Number(vehicle.rts) << 8),
+    );
+    const timed = (/** @type {number | null} */ at) => (at === null ? ago(at, now) : `${ago(at, now)} (${recent(at)})`);
+    setFacts(byId("facts"), [
+      [gettext("Last heard"), timed(vehicle.heard_ts)],
+      [gettext("Last fix"), timed(vehicle.fix_ts)],
+      [gettext("Position"), old(position(vehicle.lat, vehicle.lon))],
+      [gettext("Azimuth"), azimuth],
+      [gettext("Altitude"), amount(vehicle.altitude_m, "m", 1)],
+      [gettext("Fix"), GPS[vehicle.gps ?? ""] ?? FIXES[vehicle.fix ?? ""] ?? "–"],
+      [
+        gettext("Power"),
+        vehicle.on_battery === null ? "–" : vehicle.on_battery ? gettext("Battery") : gettext("Main supply"),
+      ],
+      [gettext("Signal"), amount(vehicle.rss_dbm, "dBm") + (vehicle.dq === null ? "" : ` · DQ ${vehicle.dq}/31`)],
+      [gettext("Base station"), this.#baseNames[vehicle.base ?? ""] || (vehicle.base ?? "–")],
+    ]);
+    this.#showActions(vehicle);
+  }
+
+  /** @param {Vehicle} vehicle */
+  #showActions(vehicle) {
+    for (const part of byId("details").querySelectorAll(".mapped")) part.toggleAttribute("hidden", vehicle.id === null);
+    optional("assign").hidden = vehicle.id !== null;
+    optional("to-history").href = `/history?vehicles=${vehicle.id}`;
+    optional("to-edit").href = `/admin/vehicles/${vehicle.id}`;
+    optional("shelve-for").hidden = this.#shelved;
+    setText(optional("shelve-button"), this.#shelved ? gettext("Unshelve alerts") : gettext("Shelve alerts"));
+    setText(optional("service"), vehicle.in_service ? gettext("Out of service") : gettext("Return to service"));
+  }
+}

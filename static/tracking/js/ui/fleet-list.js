@@ -1,0 +1,84 @@
+// The fleet list. Only the rows in view exist, so ten thousand cost no more than twenty.
+import { byId, el, setText } from "../lib/dom.js";
+import { ago, amount, distance } from "../lib/format.js";
+import { STATUS_NAMES } from "../state/fleet.js";
+import { metresFrom } from "../state/selection.js";
+import { drawGlyph, newGlyph } from "./glyph.js";
+
+/** @import {Vehicle} from "../state/fleet.js" */
+
+const ROW_PX = 46;
+
+export class FleetList {
+  /** @type {Vehicle[]} */
+  rows = [];
+  /** @type {Vehicle | null} */
+  selected = null;
+  /** Distances are shown from here, if it is set. @type {number[]} */
+  near = [];
+  #list = byId("list");
+  #spacer = el("div", { role: "presentation" });
+  #now;
+  #pick;
+
+  /** @param {() => number} now @param {(vehicle: Vehicle) => void} pick */
+  constructor(now, pick) {
+    this.#now = now;
+    this.#pick = pick;
+    this.#list.append(this.#spacer);
+    this.#list.addEventListener("scroll", () => this.render());
+    new ResizeObserver(() => this.render()).observe(this.#list);
+  }
+
+  /** Selects a neighbouring row. @param {number} step */
+  move(step) {
+    const from = this.selected ? this.rows.indexOf(this.selected) : -1;
+    const vehicle = this.rows[Math.max(0, Math.min(this.rows.length - 1, from + step))];
+    if (vehicle) this.#pick(vehicle);
+  }
+
+  reveal() {
+    const [list, top] = [this.#list, this.selected ? this.rows.indexOf(this.selected) * ROW_PX : -1];
+    if (top >= 0) list.scrollTop = Math.max(top + ROW_PX - list.clientHeight, Math.min(top, list.scrollTop));
+  }
+
+  render() {
+    const [list, pool] = [this.#list, this.#spacer.children];
+    const first = Math.min(this.rows.length, Math.floor(list.scrollTop / ROW_PX));
+    const visible = this.rows.slice(first, first + Math.ceil(list.clientHeight / ROW_PX) + 1);
+    this.#spacer.style.height = `${this.rows.length * ROW_PX}px`;
+    while (pool.length > visible.length) pool[pool.length - 1].remove();
+    while (pool.length < visible.length) {
+      const cells = ["name", "figure", "hint", "hint figure"].map((className) => el("span", { className }));
+      this.#spacer.append(el("div", { className: "vehicle", role: "option" }, newGlyph(), ...cells));
+    }
+    visible.forEach((vehicle, index) => this.#fill(/** @type {HTMLElement} */ (pool[index]), vehicle, first + index));
+    const active = this.selected && visible.includes(this.selected);
+    if (active) list.setAttribute("aria-activedescendant", `row-${this.selected?.address}`);
+    else list.removeAttribute("aria-activedescendant");
+    list.role = visible.length ? "listbox" : "group";
+  }
+
+  /** @param {HTMLElement} row @param {Vehicle} vehicle @param {number} index */
+  #fill(row, vehicle, index) {
+    const [glyph, name, figure, status, heard] = row.children;
+    const away = metresFrom(vehicle, this.near);
+    Object.assign(row, {
+      id: `row-${vehicle.address}`,
+      ariaSelected: String(vehicle === this.selected),
+      ariaPosInSet: String(index + 1),
+      ariaSetSize: String(this.rows.length),
+      onclick: () => this.#pick(vehicle),
+    });
+    row.style.top = `${index * ROW_PX}px`;
+    drawGlyph(/** @type {HTMLCanvasElement} */ (glyph), vehicle.status, vehicle.azimuth_deg);
+    setText(name, vehicle.label);
+    setText(
+      figure,
+      away < Infinity ? distance(away) : vehicle.status === "moving" ? amount(vehicle.speed_kmh, "km/h") : "",
+    );
+    setText(status, STATUS_NAMES[vehicle.status]);
+    status.className = `hint ${vehicle.status}`;
+    setText(heard, vehicle.heard_ts === null ? "" : ago(vehicle.heard_ts, this.#now()));
+  }
+}

@@ -1,0 +1,72 @@
+// The history page's side panel: each vehicle at the chosen moment, and its trips, stops and alerts.
+import { el, setFacts } from "../lib/dom.js";
+import { amount, clock, distance, duration, iso, moment, position, seconds } from "../lib/format.js";
+import { gettext } from "../lib/page.js";
+import { showLamps } from "./glyph.js";
+
+/** @import {Track} from "../state/track.js" */
+
+const MOST_EVENTS = 1000;
+
+export class Readout {
+  #facts = el("dl", { className: "facts" });
+  #lamps = el("ul", { className: "lamps", ariaLabel: gettext("Inputs") });
+
+  /** @param {Track} track @param {number[]} period @param {{pick: () => void, remove: () => void}} actions */
+  constructor(track, [from, to], { pick, remove }) {
+    this.track = track;
+    const files = ["csv", "xlsx", "gpx", "kml", "geojson"].map((format) => {
+      const query = new URLSearchParams({ from: iso(from), to: iso(to), format });
+      return el("a", { href: `/api/v1/vehicles/${track.id}/export?${query}` }, format.toUpperCase());
+    });
+    const close = el(
+      "button",
+      { className: "quiet", ariaLabel: `${gettext("Remove")}: ${track.name}`, onclick: remove },
+      "✕",
+    );
+    this.node = el(
+      "div",
+      { className: "card stack readout" },
+      el("div", { className: "row" }, el("button", { className: "quiet pick", onclick: pick }, track.name), close),
+      this.#facts,
+      this.#lamps,
+      el("div", { className: "row hint" }, gettext("Export"), ...files),
+    );
+  }
+
+  /** @param {number} at */
+  render(at) {
+    const { fix, motion, inputs } = this.track.at(at);
+    const when = fix && gettext("{time}, {age} before", { time: clock(fix.ts), age: duration(at - fix.ts) });
+    setFacts(this.#facts, [
+      [gettext("Last fix"), when ?? gettext("None yet in this period")],
+      [gettext("Position"), fix ? position(fix.lat, fix.lon) : "–"],
+      [gettext("Speed"), amount(motion?.speed_kmh ?? null, "km/h")],
+    ]);
+    showLamps(this.#lamps, this.track.wiring, inputs?.lines ?? null);
+  }
+}
+
+/** @param {Track} track @param {boolean} withDays @param {(at: number) => void} seek */
+export function eventRows(track, withDays, seek) {
+  const events = [
+    ...track.trips.map((t) => ({
+      at: t.from_ts,
+      kind: "",
+      text: `${gettext("Trip")}, ${distance(t.distance_m)}, ${duration(t.to_ts - t.from_ts)}`,
+    })),
+    ...track.stops.map((s) => ({
+      at: s.from_ts,
+      kind: "hint",
+      text: `${gettext("Stop")}, ${duration(s.to_ts - s.from_ts)}`,
+    })),
+    ...track.alerts.map((a) => ({ at: seconds(a.opened_at), kind: "alert", text: a.title })),
+  ];
+  return events
+    .sort((a, b) => a.at - b.at)
+    .slice(0, MOST_EVENTS)
+    .map(({ at, kind, text }) => {
+      const parts = [el("time", {}, withDays ? moment(at) : clock(at)), el("span", { className: kind }, text)];
+      return el("li", {}, el("button", { className: "quiet", onclick: () => seek(at) }, ...parts));
+    });
+}

@@ -1,0 +1,35 @@
+// A page whose data is not current says so, all over.
+import { byId, el } from "../lib/dom.js";
+import { duration, recent } from "../lib/format.js";
+import { gettext } from "../lib/page.js";
+
+/** @import {LiveSocket} from "../net/live.js" */
+
+let shown = "";
+
+/** @param {string} text empty when all is well @param {boolean} [withLogin] */
+export function showStale(text, withLogin = false) {
+  if (text === shown) return;
+  shown = text;
+  const href = `/login?next=${encodeURIComponent(location.pathname + location.search)}`;
+  byId("stale").replaceChildren(text, " ", withLogin ? el("a", { href }, gettext("Log in")) : "");
+  byId("stale").hidden = !text;
+  document.body.classList.toggle("is-stale", !!text);
+}
+
+/** Why the console cannot be believed, or nothing. @param {LiveSocket} live */
+export function whyStale({ state, health, trueAt }) {
+  /** @type {Record<string, string>} */
+  const reasons = {
+    logged_out: gettext("You have been logged out."),
+    lost: gettext("The connection to the server is lost. Reconnecting…"),
+    database: gettext("The database is not available."),
+    gateway: gettext("No gateway is receiving."),
+    behind: gettext("The gateway is {age} behind. What it receives is being kept.", { age: duration(health.behind_s) }),
+    spool_full: gettext("The spool is full, and reports are being lost."),
+    worker: gettext("No worker is running: silence raises no alert, and nobody is notified."),
+  };
+  const present = (state === "open" ? health.problems : [state]).map((name) => reasons[name]).filter(Boolean);
+  const since = trueAt ? gettext("NOT LIVE since {time}.", { time: recent(trueAt) }) : gettext("NOT LIVE.");
+  return present.length ? `${since} ${present.join(" ")}` : "";
+}
