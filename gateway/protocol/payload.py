@@ -43,7 +43,7 @@ def decode(payload: bytes) -> Report:
     if not payload:
         raise Refused("empty")
     kind = payload[0]
-    if kind == TYPE_BASIC or kind == TYPE_OLD:
+    if kind in (TYPE_BASIC, TYPE_OLD):
         return _basic(payload)
     if kind == TYPE_REC:
         return _rec(payload)

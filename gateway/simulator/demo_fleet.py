@@ -61,7 +61,7 @@ class DemoVehicle:
         def during(number: int, start: int, end: int, every: int) -> bool:
             return self.number == number and start <= shown_s % (every if shown_s >= 0 else 5 * 3600) < end
 
-        reading = self._track.reading(now + self._offset_s, now)
+        reading = self._track.reading(shown_s if self.number == _SHUTTLE else now + self._offset_s, now)
         reading = reading._replace(altitude_m=highlands.altitude_m(reading.lat, reading.lon))
         inputs = IGNITION | DOOR * (not reading.speed_kmh) | PANIC * during(_PANICKING, 50, 80, 600)
         if self.group == "Road service" and (now + 7 * self.number) % 120 < 60:

@@ -122,7 +122,7 @@ def apply(state: State, report: Report) -> int:
         _set_signal(state, report, stamp)
     if newest:
         state.seen = stamp
-    if source == REC or source == NMEA:
+    if source in (REC, NMEA):
         # A modem that sends both has two clocks; its recorder's is the one that can be wrong.
         if changed & INPUTS or (newest and state.rec_flags is None):
             state.clock_wrong = bool(report.flags & MISDATED)

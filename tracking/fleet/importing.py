@@ -44,6 +44,10 @@ class Plan:
     def added(self) -> int:
         return sum(step.is_new for step in self.steps)
 
+    @property
+    def updated(self) -> int:
+        return len(self.steps) - self.added
+
 
 def _fleet() -> list[tuple[Vehicle, dict[str, Any]]]:
     addresses = dict(Assignment.objects.filter(ended_at=None).values_list("vehicle", "address"))

@@ -109,6 +109,6 @@ def account(request: Request) -> HttpResponse:
         messages.success(request, _("Saved."))
         return redirect("account")
     if not user.totp_secret:
-        link = pyotp.TOTP(secret).provisioning_uri(user.username, "Morsefleet")
+        link = pyotp.TOTP(secret).provisioning_uri(user.username, issuer_name="Morsefleet")
         shown |= {"secret": secret, "qr": segno.make(link).svg_data_uri(scale=4, light="white")}
     return render(request, "account/account.html", shown)

@@ -29,10 +29,16 @@ def coverage(request: Request) -> HttpResponse:
     return render_map(request, "network/coverage.html", {"bases": BaseStation.objects.all()})
 
 
-def _bars(hours: Sequence[Sequence[float]], start: int) -> list[dict[str, Any]]:
-    """In the units of the template's chart: ten an hour across, one a decibel down."""
+def _dots(hours: Sequence[Sequence[float]], start: int) -> list[dict[str, Any]]:
+    """In the units of the template's chart: ten an hour across, two a decibel down."""
     return [
-        {"x": int(at - start) // 360, "y": min(68, max(0, round(_CHART_TOP_DBM - dbm))), "at": at, "dbm": dbm, "n": n}
+        {
+            "x": int(at - start) // 360,
+            "y": min(136, max(0, round(2 * (_CHART_TOP_DBM - dbm)))),
+            "at": at,
+            "dbm": dbm,
+            "n": n,
+        }
         for at, dbm, n in hours
     ]
 
@@ -48,7 +54,7 @@ def bases(request: Request) -> HttpResponse:
     signal = cells.signal_by_hour(start, end, access.sight(request.user))
     down = {int(alert.detail["base"], 16) for alert in Alert.objects.filter(kind="base_down", cleared_at=None)}
     shown = [
-        {"base": b, "vehicles": on_base[b.pk], "bars": _bars(signal.get(b.pk, []), start), "down": b.pk in down}
+        {"base": b, "vehicles": on_base[b.pk], "dots": _dots(signal.get(b.pk, []), start), "down": b.pk in down}
         for b in BaseStation.objects.all()
     ]
     return render(request, "network/bases.html", {"stations": shown, "start": start})

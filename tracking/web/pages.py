@@ -143,7 +143,7 @@ def report(request: Request) -> HttpResponseBase:
         round(sum(row[n + 1] for row in shown), 2) if n in kind.summed else None for n in range(len(kind.columns))
     ]
     table = {
-        "header": header,
+        "header": list(zip(header, shown[0], strict=True)) if shown else [],
         "rows": shown[:_ROWS_ON_SCREEN],
         "more": more,
         "totals": kind.summed and not more and totals,

@@ -33,5 +33,5 @@ class Command(base.Command):
         if options.dry_run:
             for step in plan.steps:
                 self.say(f"{'add' if step.is_new else 'update'} {step.row['name']}: {step.summary}")
-        counts = f"{plan.added} added, {len(plan.steps) - plan.added} updated, {plan.unchanged} unchanged"
+        counts = f"{plan.added} added, {plan.updated} updated, {plan.unchanged} unchanged"
         self.say(f"Dry run, nothing saved: {counts}." if options.dry_run else f"{counts}.")

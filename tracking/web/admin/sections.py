@@ -14,6 +14,8 @@ from tracking.models.alert import KINDS
 from tracking.templatetags.fleet import address, ago
 from tracking.web.admin import forms
 
+_DELETE = _("Delete")
+
 
 class Setter(NamedTuple):
     """A bulk action that sets one field: to a fixed value, or to one chosen from `among`."""
@@ -34,7 +36,7 @@ class Section:
     form: type[ModelForm] | None = None
     template: str = "admin/form.html"
     can_add: bool = True
-    remove: Any = _("Delete")
+    remove: Any = _DELETE
     setters: dict[str, Setter] = field(default_factory=dict)
     address: str = ""  # the field in which to look for a radio address
     links: Sequence[tuple[Any, str]] = ()
