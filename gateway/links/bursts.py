@@ -44,7 +44,7 @@ class _Message(ctypes.Structure):
 
 def one_by_one(sock: socket.socket) -> Callable[[], Burst]:
     def read() -> Burst:
-        found = []
+        found: Burst = []
         with suppress(BlockingIOError, ConnectionError):
             while len(found) < BURST:
                 data, sender = sock.recvfrom(65_536)

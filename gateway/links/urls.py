@@ -1,5 +1,6 @@
 """Link URLs, as `--listen` and `--to` take them."""
 
+import socket
 from collections.abc import Sequence
 from functools import partial
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
@@ -12,12 +13,12 @@ from gateway.links.stream import MarsaLink
 from gateway.links.udp import MasLink
 
 DEFAULT_LINK = "mas://127.0.0.1:8000"
-_OPTIONS = {"mas": {"from"}, "marsa+tcp": set(), "marsa+serial": {"baud"}}
+_OPTIONS = {"mas": {"name", "from"}, "marsa+tcp": {"name"}, "marsa+serial": {"name", "baud"}}
 _FORMS = "mas://HOST:PORT?from=CIDR, marsa+tcp://HOST:PORT or marsa+serial:///dev/ttyS0?baud=115200"
 
 
 class LinkUrl(NamedTuple):
-    name: str  # without its options
+    name: str  # gateways whose links share a name stand in for one another
     scheme: str
     host: str  # or the serial device
     port: int  # or its speed
@@ -34,11 +35,12 @@ def parse(text: str) -> LinkUrl:
             if option not in _OPTIONS[url.scheme]:
                 raise ValueError(f"it has no option {option!r}")
             options[option] = f"{options[option]},{value}" if option in options else value
-        name = text.partition("?")[0].rstrip("/")
+        name = options.get("name", "")[:100] or text.partition("?")[0].rstrip("/")[:200]
         if url.scheme == "marsa+serial":
             device, baud = unquote(url.netloc + url.path), options.get("baud", "115200")
             if not (device and baud.isdecimal() and int(baud)):
                 raise ValueError("it needs a device, and a number for baud")
+            name = name if "name" in options else f"{name} @{socket.gethostname()}"
             return LinkUrl(name, url.scheme, device, int(baud), "")
         if not (url.hostname and url.port) or url.path.strip("/"):
             raise ValueError("it needs HOST:PORT")

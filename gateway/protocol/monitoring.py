@@ -11,7 +11,8 @@ from gateway.protocol.refusal import Refused
 
 _STAMP = re.compile(r"(\d{1,2}):(\d\d):(\d\d)[.,](\d{1,3})(?=\s*(?:\||rx|tx))")
 _HEADER = re.compile(
-    r"\s*\|[^|]*\|\s*[0-9A-F]{8}\s+(?P<source>[0-9A-F]{8})\s*\|.*?(?P<size>\d{1,4})\s*[|*]\s*(?P<type>[0-9A-F]{2})",
+    r"\s*\|[^|]*\|\s*[0-9A-F]{8}\s+(?P<source>[0-9A-F]{8})\s*\|"
+    r".*(?<!\d)(?P<size>\d{1,4})\s*[|*]\s*(?P<type>[0-9A-F]{2})",
     re.IGNORECASE | re.ASCII,
 )
 _HEX = re.compile(r"(?:[0-9A-F]{2} ?)+", re.IGNORECASE | re.ASCII)
@@ -57,8 +58,9 @@ class _Clock:
                 moment += timedelta(days=1)
             elif moment - self._last > timedelta(hours=23):  # a line from just before midnight, logged just after
                 return (moment - timedelta(days=1)).timestamp()
-            if moment.timestamp() < self._last.timestamp() - 1800:
-                moment = moment.replace(fold=1)
+            if moment.timestamp() < self._last.timestamp() - 1800 or self._last.fold:
+                later = moment.replace(fold=1)
+                moment = later if later.timestamp() > moment.timestamp() else moment
         self._day, self._last = moment.date(), moment
         return moment.timestamp()
 

@@ -19,7 +19,8 @@ class Sender(Protocol):
 
 class MasSender:
     def __init__(self, host: str, port: int) -> None:
-        family, kind, _, _, self._target = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)[0]
+        family, kind, _, _, target = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)[0]
+        self._target = target
         self._socket = socket.socket(family, kind)
 
     def send(self, address: int, payload: bytes) -> None:

@@ -16,6 +16,7 @@ from tracking.domain.instants import instant
 from tracking.domain.kinds import MOMENTARY
 from tracking.domain.report import RADIO_DOWN, REC, Report
 from tracking.domain.rules import Episode, replay
+from tracking.domain.watch import Watch
 from tracking.fleet.roster import Roster, Tenure
 from tracking.history import records
 from tracking.models import Alert
@@ -37,24 +38,22 @@ def _by_tenure(reports: Sequence[Report], roster: Roster) -> Iterator[tuple[int,
 
 
 def raise_late(behind: Sequence[Report], roster: Roster) -> None:
-    found: defaultdict[int, list[tuple[Episode, bool]]] = defaultdict(list)
-    for address, held, times in _by_tenure(behind, roster):
-        if held.watch.rules.all and held.watch.vehicle:
-            found[held.watch.vehicle] += _episodes(address, held, times, roster)
-    if not (starts := [episode.start.at for episodes in found.values() for episode, _ in episodes]):
+    if not (ruled := [each for each in _by_tenure(behind, roster) if each[1].watch.rules.all]):
         return
-    recent = Q(cleared_at=None) | Q(cleared_at__gte=instant(min(starts)))
+    earliest = instant(min(times[0] - _context_s(held.watch) for _, held, times in ruled))
+    recent = Alert.objects.filter(Q(cleared_at=None) | Q(cleared_at__gte=earliest), cause__startswith="rule:")
     raised = defaultdict(list)
-    for alert in Alert.objects.filter(recent, vehicle__in=found, cause__startswith="rule:").order_by("opened_at", "pk"):
-        raised[alert.vehicle_id, alert.cause].append(alert)
+    for alert in recent.filter(vehicle__in=[held.watch.vehicle for _, held, _ in ruled]).order_by("opened_at", "pk"):
+        raised[alert.vehicle_id].append(alert)
     new, mended = [], []
-    for vehicle, episodes in found.items():
-        for episode, touched in episodes:
-            if match := _claim(raised[vehicle, episode.start.cause], episode):
+    for address, held, times in ruled:
+        alerts = raised[held.watch.vehicle]
+        for episode, touched in list(_episodes(address, held, times, alerts, roster)):
+            if match := _claim(alerts, episode):
                 if _mend(match, episode, roster):
                     mended.append(match)
             elif touched:
-                alert = raising.draft(vehicle, episode.start, roster)
+                alert = raising.draft(held.watch.vehicle or 0, episode.start, roster)
                 alert.late, alert.cleared_at = True, alert.cleared_at or instant(episode.until)
                 new.append(alert)
     Alert.objects.bulk_update(mended, ["opened_at", "cleared_at", "lat", "lon", "late"], batch_size=100)
@@ -62,32 +61,46 @@ def raise_late(behind: Sequence[Report], roster: Roster) -> None:
     raising.save_opened(new)
 
 
-def _episodes(address: int, held: Tenure, times: list[int], roster: Roster) -> Iterator[tuple[Episode, bool]]:
+def _duration_s(watch: Watch) -> int:
+    return max(rule.for_s for rule in watch.rules.all)
+
+
+def _context_s(watch: Watch) -> int:
+    return max(_CONTEXT_S, min(2 * watch.period_s, 7200)) + _duration_s(watch)
+
+
+def _episodes(
+    address: int, held: Tenure, times: list[int], alerts: list[Alert], roster: Roster
+) -> Iterator[tuple[Episode, bool]]:
     """Each episode near the new records, and whether they can have brought it about."""
-    watch = held.watch
-    duration = max(rule.for_s for rule in watch.rules.all)
-    context = max(_CONTEXT_S, min(2 * watch.period_s, 7200)) + duration
-    clusters = [[times[0], times[0]]]
+    context = _context_s(held.watch)
+    spans = [(alert.opened_at.timestamp(), alert.cleared_at.timestamp()) for alert in alerts if alert.cleared_at]
+    clusters: list[list[int]] = []  # the first and last new record, and how far to read
     for at in times:
-        if at - clusters[-1][1] > 2 * context:
-            clusters.append([at, at])
-        clusters[-1][1] = at
-    for first, last in clusters:
-        reports = list(records.read(address, max(held.start, first - context), min(held.end, last + context + 1)))
+        if not clusters or at - context > clusters[-1][2]:
+            clusters.append([at, at, at])
+        # A record that cuts an alert short leaves the rest of that alert's time to be accounted for.
+        reach = max([at, *(int(end) for start, end in spans if start <= at < end)]) + context
+        clusters[-1][1:] = at, max(reach, clusters[-1][2])
+    for first, last, reach in clusters:
+        reports = list(records.read(address, max(held.start, first - context), min(held.end, reach + 1)))
         sides = roster.zones.locate([(r.lat, r.lon) for r in reports])
-        following = next((r.at for r in reports if r.at > last and r.lat is not None), last)
-        for episode in replay(watch.rules, reports, sides, watch.period_s):
-            yield episode, first <= episode.start.at <= following + duration
+        following = next((r.at for r in reports if r.at > last and r.lat is not None), reach)
+        for episode in replay(held.watch.rules, reports, sides, held.watch.period_s):
+            yield episode, first <= episode.start.at <= following + _duration_s(held.watch)
 
 
 def _claim(alerts: list[Alert], episode: Episode) -> Alert | None:
-    """Takes from the list the first alert that overlaps the episode, so that no alert stands for two."""
+    """Takes from the list the first alert that can be the episode's, so that no alert stands for two."""
     start, until = instant(episode.start.at), instant(episode.until)
     for alert in alerts:
-        began_in_time = (
-            alert.opened_at < until or alert.opened_at == start or (alert.opened_at == until and not episode.ended)
-        )
-        if began_in_time and (alert.opened_at >= start or alert.cleared_at is None or alert.cleared_at > start):
+        if alert.opened_at < start:
+            fits = episode.from_the_first and (alert.cleared_at is None or alert.cleared_at > start)
+        else:
+            fits = (
+                alert.opened_at < until or alert.opened_at == start or (alert.opened_at == until and not episode.ended)
+            )
+        if fits and alert.cause == episode.start.cause:
             alerts.remove(alert)
             return alert
     return None

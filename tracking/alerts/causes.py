@@ -41,13 +41,13 @@ def _end(alert: Alert) -> None:
         Alert.objects.filter(pk__in=ids, cleared_at=None).update(notify_at=until)
 
 
-def check_gateways(gateways: Sequence[Gateway], alive: Sequence[Gateway], now: float) -> None:
+def check_gateways(gateways: Sequence[Gateway], present: Sequence[Gateway], now: float) -> None:
     """A link is down when every gateway that has it says so, or is gone."""
     running, seen = _open(), defaultdict(list)
     for gateway in gateways:
         for link in gateway.status.get("links", ()):
             gone = {"broken_at": gateway.beat_at, "error": ""}
-            seen[f"link:{link['name']}"].append(link if gateway in alive else link | gone)
+            seen[f"link:{link['name']}"].append(link if gateway in present else link | gone)
     for cause, views in seen.items():
         if all(view["broken_at"] for view in views):
             if cause not in running:
@@ -55,7 +55,7 @@ def check_gateways(gateways: Sequence[Gateway], alive: Sequence[Gateway], now: f
                 _begin("link_down", cause, link["name"], link["broken_at"], link=link["id"], error=link["error"])
         elif cause in running and any((v["traffic_at"] or 0) > running[cause].opened_at.timestamp() for v in views):
             _end(running[cause])
-    full = {f"spool:{gateway.pk}": gateway for gateway in alive if gateway.status.get("spool_full")}
+    full = {f"spool:{gateway.pk}": gateway for gateway in present if gateway.status.get("spool_full")}
     for cause in full.keys() - running.keys():
         _begin("spool_full", cause, full[cause].status["host"], now)
     for cause, alert in running.items():

@@ -14,6 +14,7 @@ from django.db.models import F, Min, Q, QuerySet
 from django.utils import timezone, translation
 
 from tracking.alerts import transport, wording
+from tracking.alerts.transport import Failure
 from tracking.models import Delivery, Destination
 
 log = logging.getLogger(__name__)
@@ -21,6 +22,7 @@ Event, Status = Delivery.Event, Delivery.Status
 
 LEASE = timedelta(seconds=15)
 LONGEST_RETRY_S = 60
+PARTIAL_RETRIES = 2  # each repeats the message to the recipients that already have it
 FLAP_MESSAGES = 3  # for one vehicle and cause within the window; further ones go into a digest
 FLAP_WINDOW = timedelta(minutes=5)
 
@@ -76,8 +78,7 @@ def _rows(deliveries: list[Delivery]) -> QuerySet[Delivery]:
     return Delivery.objects.filter(pk__in=[delivery.pk for delivery in deliveries])
 
 
-def send(deliveries: list[Delivery]) -> str:
-    """Returns the error, or nothing on success."""
+def send(deliveries: list[Delivery]) -> Failure | None:
     first = deliveries[0]
     with translation.override(first.destination.language):
         message = wording.digest(deliveries) if first.status == Status.HELD else wording.message(first)
@@ -85,20 +86,23 @@ def send(deliveries: list[Delivery]) -> str:
 
 
 def send_trial(destination: Destination) -> str:
+    """Returns the error, or nothing on success."""
     with translation.override(destination.language):
         message = wording.trial()
-    return transport.send(destination.url, message)
+    failure = transport.send(destination.url, message)
+    return failure.error if failure else ""
 
 
-def mark(deliveries: list[Delivery], error: str, now: datetime) -> None:
-    first = deliveries[0]
-    if error:
+def mark(deliveries: list[Delivery], failure: Failure | None, now: datetime) -> None:
+    first, error = deliveries[0], failure.error if failure else ""
+    if failure:
         log.warning("could not notify %s: %s", first.destination, error)
+    if failure and not (failure.partial and first.attempts >= PARTIAL_RETRIES):
         retry_at = now + timedelta(seconds=min(LONGEST_RETRY_S, 2 ** min(first.attempts + 1, 10)))
         _rows(deliveries).exclude(due_at=None).update(error=error, leased_until=None, due_at=retry_at)
     else:
         status = Status.DIGESTED if first.status == Status.HELD else Status.SENT
-        _rows(deliveries).update(status=status, sent_at=now, due_at=None, leased_until=None, error="")
+        _rows(deliveries).update(status=status, sent_at=now, due_at=None, leased_until=None, error=error)
 
 
 class Courier:
@@ -137,11 +141,11 @@ class Courier:
             self._sending.pop(destination, None)
             connection.close()
 
-    def _mark(self, claimed: list[Delivery], error: str) -> None:
+    def _mark(self, claimed: list[Delivery], failure: Failure | None) -> None:
         while not self._stopping:
             try:
-                return mark(claimed, error, timezone.now())
+                return mark(claimed, failure, timezone.now())
             except (DatabaseError, InterfaceError):  # forgetting a success would send it twice
                 connection.close()
                 time.sleep(0.5)
-        return mark(claimed, error, timezone.now())
+        return mark(claimed, failure, timezone.now())

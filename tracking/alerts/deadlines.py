@@ -4,6 +4,7 @@ from datetime import timedelta
 from functools import lru_cache
 
 from django.db import connection, transaction
+from django.db.models import F
 
 from tracking.alerts import causes, outbox, raising
 from tracking.coverage import dead_places
@@ -15,21 +16,24 @@ from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.models import Alert, Gateway, Outage, Radio, WorkerBeat, bulk
 
+GONE_AFTER_S = 20
 _SWEEP_LOCK = 0x4D4F5253
 
 
-def sweep(now: float) -> None:
+def sweep(now: float, working_since: float = 0) -> None:
+    """`working_since` is when this worker started, or last failed to reach the database."""
     with transaction.atomic():
         if bulk.on_postgres():  # workers take turns, so that each sees the causes that the last one opened
             with connection.cursor() as cursor:
                 cursor.execute("SELECT pg_advisory_xact_lock(%s)", [_SWEEP_LOCK])
         bulk.insert(WorkerBeat, ("id", "beat_at"), [(1, now)], "(id) DO UPDATE SET beat_at = excluded.beat_at")
         gateways = list(Gateway.objects.defer("samples"))
-        alive = [gateway for gateway in gateways if gateway.is_alive(now)]
+        # A gateway that is restarting, or has only just got the database back, is waited for.
+        present = [gateway for gateway in gateways if now - max(gateway.beat_at, working_since) < GONE_AFTER_S]
+        causes.check_gateways(gateways, present, now)
         # Silence is judged only up to what every gateway has stored, and not at all while none listens.
-        if alive:
-            horizon = min(now, *(gateway.ingested_to for gateway in alive))
-            causes.check_gateways(gateways, alive, now)
+        if present:
+            horizon = min(now, *(gateway.ingested_to for gateway in present))
             causes.clear_heard()
             _expire(horizon)
             _release(horizon)
@@ -78,6 +82,10 @@ def _raise_silent(
 def _release(now: float) -> None:
     held = Alert.objects.filter(notify_at__lte=instant(now))
     if due := list(held.select_for_update().order_by("pk")):
-        Alert.objects.filter(pk__in=[alert.pk for alert in due]).update(notify_at=None, inhibited_by=None)
-        outbox.notify(due)
+        rows = Alert.objects.filter(pk__in=[alert.pk for alert in due])
+        # Acknowledging the cause said nothing of a vehicle that is still missing after it.
+        inherited = rows.filter(acknowledged_at=F("inhibited_by__acknowledged_at"))
+        inherited.update(acknowledged_at=None, acknowledged_by="", note="")
+        rows.update(notify_at=None, inhibited_by=None)
+        outbox.notify(list(rows))
         raising.announce(due)

@@ -35,7 +35,7 @@ def notify(alerts: Sequence[Alert]) -> None:
     if not alerts or not (destinations := [each for each in candidates if _on_duty(each, now)]):
         return
     vehicles = Vehicle.objects.filter(pk__in={alert.vehicle_id for alert in alerts})
-    about = {pk: rest for pk, *rest in vehicles.values_list("pk", "group", "shelved_until")}
+    about = {pk: (group, until) for pk, group, until in vehicles.values_list("pk", "group", "shelved_until")}
     deliveries = []
     for alert in alerts:
         group, shelved_until = about.get(alert.vehicle_id or 0, (None, None))

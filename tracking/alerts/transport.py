@@ -9,7 +9,6 @@ from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
 MASK = "•••"
-_TIMEOUT_S = 60
 _CAUSES = ("Socket Exception", "Response Details")  # Apprise logs the underlying error only for debugging
 
 
@@ -17,6 +16,11 @@ class Message(NamedTuple):
     title: str
     body: str
     tone: str  # info, success, warning or failure
+
+
+class Failure(NamedTuple):
+    error: str
+    partial: bool = False  # some of the URL's recipients did get it
 
 
 def _service(url: str) -> Any:
@@ -36,7 +40,8 @@ def masked(url: str) -> str:
     """The service and, where it has one, its server. Any other part of some service's URL is a secret."""
     scheme = url.partition("://")[0]
     service = _service(url)
-    host = getattr(service, "host", None)
+    # After an unescaped slash in a password, what Apprise takes for the server is part of that password.
+    host = None if re.match(r"[^/]*//[^/?]*/[^?]*@", url) else getattr(service, "host", None)
     if (
         not host
         or not any("{host}" in template for template in service.templates)
@@ -56,27 +61,30 @@ def _scrubbed(text: str, url: str) -> str:
     return text
 
 
-def send(url: str, message: Message) -> str:
-    """Returns the real error with the secrets masked, or nothing on success."""
+def send(url: str, message: Message) -> Failure | None:
+    """With no `timeout`, which would queue all destinations on Apprise's one pool; each service has its own."""
     import apprise
 
     if not (service := _service(url)):
-        return "Apprise does not accept this URL."
+        return Failure("Apprise does not accept this URL.")
+    partial = False
     try:
         with apprise.Apprise(service).notify(
             body=message.body,
             title=message.title,
             notify_type=message.tone,
             body_format=apprise.NotifyFormat.TEXT,
-            timeout=_TIMEOUT_S,
             log_level=logging.DEBUG,
         ) as result:
             if result:
-                return ""
+                return None
+            partial = len(service) > 1 and any(
+                e.level == "INFO" and e.message.startswith("Sent") for e in result.logs()
+            )
             told = [
                 e.message for e in result.logs() if e.level in ("WARNING", "ERROR") or e.message.startswith(_CAUSES)
             ]
             error = " ".join(dict.fromkeys(told)) or result.status.name
     except Exception as failure:  # a plugin's own fault is still a failed attempt, to be shown and retried
         error = repr(failure)
-    return " ".join(_scrubbed(error, url).replace("\0", "").split())[:1000]
+    return Failure(" ".join(_scrubbed(error, url).replace("\0", "").split())[:1000], partial)

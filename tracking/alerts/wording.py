@@ -117,7 +117,8 @@ def digest(deliveries: Sequence[Delivery]) -> Message:
     lines = [_("From %(start)s to %(end)s:") % period]
     still_open = {title(alert) for alert in alerts if alert.cleared_at is None}
     for name, count in Counter(map(title, alerts)).items():
-        lines.append(f"{count} × {name} ({_('still open') if name in still_open else _('cleared')})")
+        status = _("still open") if name in still_open else _("cleared")
+        lines.append(f"{count} × {name} ({status})")
     return Message(heading, "\n".join([heading, *lines, *_footer(alerts[-1])]), "warning")
 
 

@@ -103,30 +103,35 @@ class Episode:
 
     start: Change
     until: float
+    from_the_first: bool  # it held from the first record on, so it may have begun earlier
     ended: bool = False
 
 
 def replay(rules: RuleSet, reports: Sequence[Report], sides: Sequence[Sides], period_s: int) -> list[Episode]:
     """Runs the rules over stored records, oldest first, as if they had come live."""
-    state, last_speed_at = State(), 0
-    changes: list[Change] = []
+    state, last_speed_at, episodes = State(), 0, []
+    running: dict[str, Episode] = {}
+    undecided = {rule.cause for rule in rules.inputs + rules.speeds}  # not yet seen not to hold
     for report, near in zip(reports, sides, strict=True):
+        changes: list[Change] = []
         if report.lat is not None:
             check_zones(rules, state, report, near, state.lat is None, changes)
             state.lat, state.lon = report.lat, report.lon
             if report.speed_kmh is not None:
                 check_speed(rules, state, report, near, speed_gap(report.at - last_speed_at, period_s), changes)
                 last_speed_at = report.at
+                if undecided:
+                    undecided -= {rule.cause for rule in rules.speeds if rule.id not in state.speeding}
         if report.inputs is not None:
             check_inputs(rules, state, report, changes)
-    episodes: list[Episode] = []
-    running: dict[str, Episode] = {}
-    for change in changes:
-        if change.begins:
-            running[change.cause] = Episode(change, reports[-1].at)
-            episodes.append(running[change.cause])
-        elif episode := running.pop(change.cause, None):
-            episode.until, episode.ended = change.at, True
+            if undecided:
+                undecided -= {rule.cause for rule in rules.inputs if rule.cause not in state.causes}
+        for change in changes:
+            if change.begins:
+                running[change.cause] = Episode(change, reports[-1].at, change.cause in undecided)
+                episodes.append(running[change.cause])
+            elif episode := running.pop(change.cause, None):
+                episode.until, episode.ended = change.at, True
     return episodes
 
 

@@ -83,6 +83,12 @@ def is_newer(stamp: Stamp, other: Stamp | None) -> bool:
     return stamp[0] >= other[0]
 
 
+def rewind(state: State) -> None:
+    """The server's clock has been set back, so no stored time may outrank a new report."""
+    state.heard_at, state.gps_arrived, state.other_arrived, state.no_fix_since = None, 0.0, 0, None
+    state.seen = state.motion = state.heading = state.inputs = state.signal = state.position = None
+
+
 def hear(state: State, arrived: float, link: int) -> None:
     """Any packet from the address, decodable or not."""
     if state.heard_at is None or arrived > state.heard_at:

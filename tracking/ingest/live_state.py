@@ -6,9 +6,11 @@ from typing import NamedTuple
 from tracking.domain import watch
 from tracking.domain.kinds import Change
 from tracking.domain.report import LOST, Report
-from tracking.domain.state import State, hear
+from tracking.domain.state import State, hear, rewind
 from tracking.domain.zones import NOWHERE, ZoneIndex
 from tracking.fleet.roster import Roster
+
+_CLOCK_STEP_S = 30  # more than two gateways' clocks should ever differ
 
 
 class Noise(NamedTuple):
@@ -20,9 +22,17 @@ class Noise(NamedTuple):
 
 
 def advance(
-    states: dict[int, State], reports: Sequence[Report], fresh: Sequence[Report], noise: Sequence[Noise], roster: Roster
+    states: dict[int, State],
+    reports: Sequence[Report],
+    fresh: Sequence[Report],
+    noise: Sequence[Noise],
+    roster: Roster,
+    now: float,
 ) -> tuple[list[tuple[int, Change]], list[Report]]:
     """Returns each vehicle's changes, and the fresh reports that came behind newer ones."""
+    for state in states.values():
+        if (state.heard_at or 0) > now + _CLOCK_STEP_S:
+            rewind(state)
     _follow_redrawn_zones(states, roster.zones)
     sides_of = dict(zip(map(id, fresh), roster.zones.locate([(r.lat, r.lon) for r in fresh]), strict=True))
     raised: list[tuple[int, Change]] = []

@@ -1,5 +1,6 @@
 """One batch, one transaction: history, state, alerts and their notifications. Publishing follows the commit."""
 
+import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -30,7 +31,7 @@ def ingest(received: Sequence[Report], noise: Sequence[Noise] = ()) -> Outcome:
 
     fresh = records.store(reports, states)
     recorder.note(fresh, states)
-    changes, behind = advance(states, reports, fresh, noise, roster)
+    changes, behind = advance(states, reports, fresh, noise, roster, time.time())
 
     raising.record(changes, roster)
     backlog.raise_late(behind, roster)

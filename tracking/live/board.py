@@ -87,12 +87,22 @@ class Board:
         self._groups: dict[int, str] = {}
         self._profiles: dict[int, dict[str, Any]] = {}
         self._states: dict[int, State] = {}
+        self._announced: set[int] = set()
+
+    def loading(self) -> None:
+        """Call it before reading the database: what is announced from now on may be newer than what is read."""
+        self._announced = set()
 
     def load(self, stored: Stored) -> None:
         before, self._vehicles = self._vehicles, stored.vehicles
         self.reshaped |= (stored.groups, stored.profiles) != (self._groups, self._profiles)
         self.revision, self._groups, self._profiles = stored.revision, stored.groups, stored.profiles
-        self.take_states(stored.states.items())
+        for address, state in stored.states.items():
+            known = self._states.get(address)
+            # Even an earlier version, since a database can be restored.
+            if not known or state.version > known.version or (state != known and address not in self._announced):
+                self._states[address] = state
+                self._draw(address)
         for address in before.keys() | stored.vehicles.keys():
             old, new = before.get(address, _UNMAPPED), stored.vehicles.get(address, _UNMAPPED)
             if old != new:
@@ -109,6 +119,7 @@ class Board:
         for address, state in states:
             if address not in self._states or state.version > self._states[address].version:
                 self._states[address] = state
+                self._announced.add(address)
                 self._draw(address)
 
     def _draw(self, address: int) -> None:

@@ -25,6 +25,7 @@ TICK_S = 0.1
 HEARTBEAT_S = 2.0
 LOGGED_OUT = 4401
 _QUIET_S = 3 * BEAT_S
+_RELOAD_S = 15  # the bound on a change that was never announced, as by a worker that cannot reach Redis
 _decode_states = msgspec.json.Decoder(list[tuple[int, State]]).decode
 
 
@@ -51,7 +52,7 @@ class Hub:
         self._alerts_waiting = asyncio.Event()
         self._publishers: dict[str, tuple[int, float]] = {}  # the last number from each, and when
         self._gateways: dict[str, dict[str, Any]] = {}
-        self._worker_at = self._read_at = self._beat_at = 0.0
+        self._worker_at = self._read_at = self._loaded_at = self._beat_at = 0.0
 
     async def read(self, query: Callable[..., T], *args: Any) -> T:
         def run() -> T:
@@ -129,7 +130,8 @@ class Hub:
     async def _catch_up(self, joining: Browser | None = None) -> None:
         async with self._reading:
             if self._stale or self._board.revision != await self.read(Site.current_revision):
-                self._stale = False
+                self._stale, self._loaded_at = False, time.monotonic()
+                self._board.loading()
                 try:
                     self._board.load(await self.read(board.read_all))
                 except BaseException:
@@ -151,6 +153,7 @@ class Hub:
             now - status["at"] < _QUIET_S and status["from"] not in heard for status in self._gateways.values()
         )
         self._stale |= missing or not heard or len(heard) < len(self._publishers)
+        self._stale |= time.monotonic() - self._loaded_at > _RELOAD_S
         self._publishers = heard
         if browsers := list(self.browsers):
             standings = await self.read(logins.check, {browser.login for browser in browsers})
@@ -166,7 +169,7 @@ class Hub:
         now = time.time()
         state = health.assess(self._gateways, self._worker_at, now - self._read_at < 5, now)
         heartbeat = [msgspec.json.encode({"type": "heartbeat", "now": round(now, 3), **state}).decode()[1:]]
-        beating = now - self._beat_at >= HEARTBEAT_S
+        beating = abs(now - self._beat_at) >= HEARTBEAT_S
         if beating:
             self._beat_at = now
         snapshot, updates = cache(self._board.snapshot), cache(self._board.updates)

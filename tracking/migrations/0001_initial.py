@@ -4,7 +4,6 @@ import django.db.models.deletion
 from django.conf import settings
 from django.db import migrations, models
 
-import tracking.models.rule
 import tracking.models.vehicle
 
 
@@ -116,9 +115,9 @@ class Migration(migrations.Migration):
                         "hour", "cell", "base", "group", blank=True, editable=False, primary_key=True, serialize=False
                     ),
                 ),
+                ("hour", models.IntegerField()),
                 ("cell", models.BigIntegerField()),
                 ("base", models.BigIntegerField()),
-                ("hour", models.IntegerField()),
                 ("group", models.IntegerField()),
                 ("samples", models.IntegerField()),
                 ("rss_sum", models.IntegerField()),
@@ -137,9 +136,9 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("cell", models.BigIntegerField()),
+                ("hour", models.IntegerField()),
                 ("address", models.BigIntegerField()),
                 ("time", models.BigIntegerField()),
-                ("hour", models.IntegerField()),
             ],
         ),
         migrations.CreateModel(
@@ -271,13 +270,13 @@ class Migration(migrations.Migration):
                         serialize=False,
                     ),
                 ),
+                ("bucket", models.IntegerField()),
                 ("address", models.BigIntegerField()),
                 ("time", models.BigIntegerField()),
+                ("digest", models.IntegerField()),
                 ("no", models.BigIntegerField(null=True)),
                 ("base", models.BigIntegerField(null=True)),
                 ("delay_s", models.BigIntegerField()),
-                ("bucket", models.IntegerField()),
-                ("digest", models.IntegerField()),
                 ("lat", models.IntegerField(null=True)),
                 ("lon", models.IntegerField(null=True)),
                 ("height", models.IntegerField(null=True)),
@@ -393,7 +392,7 @@ class Migration(migrations.Migration):
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("name", models.CharField(max_length=100, verbose_name="Name")),
-                ("geometry", models.JSONField(validators=[tracking.models.rule.clean_polygon], verbose_name="Polygon")),
+                ("geometry", models.JSONField(verbose_name="Polygon")),
                 ("revision", models.BigIntegerField(default=0, editable=False)),
             ],
             options={

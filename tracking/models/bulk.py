@@ -58,7 +58,7 @@ def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row], on_c
     head, tail = f"INSERT INTO {model._meta.db_table} AS t ({names})", f"ON CONFLICT {on_conflict}"
     with connection.cursor() as cursor:
         if on_postgres():
-            types = (model._meta.get_field(column).db_type(connection) for column in columns)  # type: ignore[union-attr]
+            types = (model._meta.get_field(column).db_type(connection) for column in columns)
             values = ", ".join(f"(r->>{index})::{kind}" for index, kind in enumerate(types))
             source = f"SELECT {values} FROM jsonb_array_elements(%s::jsonb) r"
             cursor.execute(f"{head} {source} {tail}", [msgspec.json.encode(rows).decode()])

@@ -26,9 +26,9 @@ class CoverageCell(models.Model):
     """WITHOUT ROWID on SQLite, like `Record`."""
 
     pk = models.CompositePrimaryKey("hour", "cell", "base", "group")
+    hour = models.IntegerField()  # since 1970
     cell = models.BigIntegerField()  # an H3 index at the finest resolution
     base = models.BigIntegerField()  # 0 for samples with no signal
-    hour = models.IntegerField()  # since 1970
     group = models.IntegerField()  # of the vehicle when it measured; 0 for none
     samples = models.IntegerField()  # with a signal
     rss_sum = models.IntegerField()
@@ -42,6 +42,6 @@ class DeadSample(models.Model):
 
     pk = models.CompositePrimaryKey("cell", "hour", "address")
     cell = models.BigIntegerField()
+    hour = models.IntegerField()
     address = models.BigIntegerField()
     time = models.BigIntegerField()
-    hour = models.IntegerField()

@@ -11,16 +11,17 @@ class Record(models.Model):
     The key starts with a two-minute bucket, so that inserts stay within a few recent pages however
     large the table is, and goes on with the address, so that a day's track is 720 short reads.
     On SQLite the migration makes the table WITHOUT ROWID, which a later table rebuild must repeat.
+    The key's columns come first and in order: SQLite 3.40's integrity check misreads any other layout.
     """
 
     pk = models.CompositePrimaryKey("bucket", "address", "time", "digest")
+    bucket = models.IntegerField()
     address = models.BigIntegerField()
     time = models.BigIntegerField()
+    digest = models.IntegerField()
     no = models.BigIntegerField(null=True)
     base = models.BigIntegerField(null=True)
     delay_s = models.BigIntegerField()  # from `time` to its arrival
-    bucket = models.IntegerField()
-    digest = models.IntegerField()
     lat = models.IntegerField(null=True)
     lon = models.IntegerField(null=True)
     height = models.IntegerField(null=True)

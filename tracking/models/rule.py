@@ -32,7 +32,7 @@ def clean_polygon(geometry: Any) -> dict[str, Any]:
 
 class Zone(Configuration):
     name = models.CharField(_("Name"), max_length=100)
-    geometry = models.JSONField(_("Polygon"), validators=[clean_polygon])
+    geometry = models.JSONField(_("Polygon"))
     revision = models.BigIntegerField(default=0, editable=False)
 
     class Meta:

@@ -42,7 +42,7 @@ class Site(models.Model):
     def __str__(self) -> str:
         return "Morsefleet"
 
-    def save(self, **options: Any) -> None:  # type: ignore[override]
+    def save(self, **options: Any) -> None:
         with transaction.atomic():
             self.revision = Site.touch()
             super().save(**options)
@@ -61,7 +61,7 @@ class Site(models.Model):
         # From the clock, so that a revision that was rolled back is not used again for something else.
         revision = Greatest(models.F("revision") + 1, time.time_ns() // 1000)
         if not cls.objects.filter(pk=1).update(revision=revision):
-            cls.objects.bulk_create([cls(pk=1)], ignore_conflicts=True)
+            Site.objects.bulk_create([Site(pk=1)], ignore_conflicts=True)
             return cls.touch()
         return cls.current_revision()
 
@@ -72,7 +72,7 @@ class Configuration(models.Model):
     class Meta:
         abstract = True
 
-    def save(self, **options: Any) -> None:  # type: ignore[override]
+    def save(self, **options: Any) -> None:
         with transaction.atomic():
             self.revised(Site.touch())
             super().save(**options)

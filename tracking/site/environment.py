@@ -73,7 +73,11 @@ def database(folder: Path) -> dict[str, Any]:
             raise _wrong("DATABASE_URL", "is malformed; percent-encode any / # ? or @ in the password") from None
         # Without these, a database host that has vanished holds a thread for a quarter of an hour.
         timeouts = {"connect_timeout": 5, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
-        return config | {"OPTIONS": timeouts | config.get("OPTIONS", {})}
+        # And without these, a gateway whose host has vanished holds its locks for hours.
+        limits = {"tcp_keepalives_idle": 10, "tcp_keepalives_interval": 5, "tcp_keepalives_count": 3}
+        limits |= {"idle_in_transaction_session_timeout": 60_000}
+        server = {"options": " ".join(f"-c {name}={value}" for name, value in limits.items())}
+        return config | {"OPTIONS": timeouts | server | config.get("OPTIONS", {})}
     if url and not url.startswith("sqlite:///"):
         raise _wrong("DATABASE_URL", "must look like postgres://USER:PASSWORD@HOST/NAME or sqlite:////PATH")
     return {

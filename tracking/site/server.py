@@ -52,7 +52,7 @@ def run(host: str, port: int, started: Callable[[], None]) -> None:
     server = PacedServer(
         application,
         endpoints=[f"{'tcp6' if ':' in host else 'tcp'}:port={port}:interface={interface}:backlog=512"],
-        ready_callable=lambda: reactor.callLater(0, started),  # type: ignore[attr-defined]
+        ready_callable=lambda: reactor.callLater(0, started),  # type: ignore[arg-type]
         websocket_timeout=-1,  # a wall screen stays for months
         server_name="morsefleet",
     )

@@ -129,7 +129,7 @@ LOGGING: dict[str, Any] = {
         "tracking": {"level": "INFO"},
         "gateway": {"level": "INFO"},
         "django": {"handlers": [], "level": "ERROR"},
-        # Its messages can quote a URL's secrets. The outbox logs them masked.
-        "apprise": {"handlers": [], "propagate": False},
+        # Its messages hold the real errors, but can quote a URL's secrets. The outbox logs them masked.
+        "apprise": {"handlers": [], "level": "DEBUG", "propagate": False},
     },
 }

@@ -22,6 +22,7 @@ class Worker:
         self._stop = threading.Event()
         self._courier = Courier()
         self._working: dict[str, bool] = {}
+        self._working_since = 0.0
         jobs = {"deadlines": self._sweep, "sending": self._send, "retention": self._prune}
         self._threads = [threading.Thread(target=self._repeat, args=job, daemon=True) for job in jobs.items()]
 
@@ -53,7 +54,9 @@ class Worker:
         connection.close()
 
     def _sweep(self) -> float:
-        deadlines.sweep(time.time())
+        if not self._working.get("deadlines"):
+            self._working_since = time.time()
+        deadlines.sweep(time.time(), self._working_since)
         return 0.5
 
     def _send(self) -> float:

@@ -48,7 +48,8 @@ class Command(base.Command):
     help = "Emulates modems, to commission a site or load it. The options follow the modem's GPS menu."
 
     def add_arguments(self, parser: CommandParser) -> None:
-        add, seconds = parser.add_argument, {"type": _within(0, 86_400), "default": 0, "metavar": "S"}
+        add = parser.add_argument
+        seconds: dict[str, Any] = {"type": _within(0, 86_400), "default": 0, "metavar": "S"}
         during = {"action": "append", "default": [], **_numbers(lambda start, end: (start, end), "FROM_S,TO_S")}
         add("--to", required=True, metavar="URL", help="a link; for marsa+tcp:// it listens, as a serial server does")
         add(
