@@ -1,0 +1,111 @@
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime
+
+import pytest
+import time_machine
+from django.test import Client
+from django.utils import translation
+from hypothesis import HealthCheck, settings
+
+from tests.harness.air import Air
+from tests.harness.receivers import Mailbox, Webhook
+from tests.harness.services import Postgres, Redis
+from tests.harness.site import PASSWORD, Site
+from tracking.fleet import roster
+from tracking.models import User
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome, report.longrepr = "failed", f"skipped, with --no-skips: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "db" in item.fixturenames:
+            item.add_marker("database")
+
+
+@pytest.fixture(autouse=True)
+def english():
+    translation.activate("en")
+
+
+@pytest.fixture
+def own():
+    """`own(thing)` closes it when the test ends."""
+    with ExitStack() as stack:
+        yield lambda thing: stack.enter_context(closing(thing))
+
+
+@pytest.fixture
+def clock():
+    with time_machine.travel(datetime(2026, 6, 10, 10, tzinfo=UTC), tick=False) as traveller:
+        yield traveller
+
+
+@pytest.fixture
+def air(db, clock, monkeypatch):
+    # Revisions come from the clock, and every test starts it at the same instant.
+    monkeypatch.setattr(roster.Roster, "_latest", None)
+    roster._zone_index.cache_clear()
+    return Air(clock)
+
+
+@pytest.fixture
+def login(db):
+    def client_of(role, name=None, groups=(), **fields):
+        user = User(username=name or role, role=role, **fields)
+        user.set_password(PASSWORD)
+        user.save()
+        user.groups.set(groups)
+        client = Client()
+        client.force_login(user, "django.contrib.auth.backends.ModelBackend")
+        client.user = user
+        return client
+
+    return client_of
+
+
+@pytest.fixture
+def admin(air, login):
+    return login("admin")
+
+
+@pytest.fixture
+def webhook(own):
+    return own(Webhook())
+
+
+@pytest.fixture
+def mailbox(own):
+    return own(Mailbox())
+
+
+@pytest.fixture
+def site(own, tmp_path):
+    """Installed and with an admin, but not started."""
+    return own(Site(tmp_path)).with_admin()
+
+
+@pytest.fixture
+def postgres(own):
+    return own(Postgres())
+
+
+@pytest.fixture
+def redis(own):
+    return own(Redis())

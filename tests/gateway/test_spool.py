@@ -1,0 +1,90 @@
+import sqlite3
+import time
+
+import pytest
+from django.db import OperationalError
+
+from gateway import drain
+from gateway.spool import SpoolError, SpoolFull, open_orphans, open_own
+from gateway.tally import Tally
+from tests.harness.datagrams import rec
+from tracking.models import Record
+
+ROOM = 2**20
+
+
+def test_packets_come_back_in_order_after_reopening(tmp_path):
+    spool = open_own(tmp_path, ROOM)
+    spool.append(7, [(1, b"a"), (2, b"")])
+    spool.append(8, [(1, b"\0b")])
+    spool.remove(spool.peek(1))
+    spool.close()
+    again = open_own(tmp_path, ROOM)
+    assert (again.id, again.depth) == (spool.id, 2)
+    assert [item[1:] for item in again.peek(9)] == [(7, 2, ""), (8, 1, "0062")]
+
+
+def test_gateways_that_share_a_folder_get_a_spool_each_and_adopt_the_dead(tmp_path):
+    first, second = open_own(tmp_path, ROOM), open_own(tmp_path, ROOM)
+    assert list(open_orphans(tmp_path, ROOM)) == []
+    second.close()
+    assert [orphan.id for orphan in open_orphans(tmp_path, ROOM)] == [second.id] != [first.id]
+
+
+def test_a_full_spool_refuses_and_takes_again_once_drained(tmp_path):
+    spool, packets = open_own(tmp_path, ROOM), [(1, bytes(1000))] * 100
+    with pytest.raises(SpoolFull):
+        for _ in range(20):
+            spool.append(0, packets)
+    assert spool.depth == len(spool.peek(10_000)) > 500
+    spool.remove(spool.peek(10_000))
+    spool.append(0, packets)
+    assert spool.depth == 100
+
+
+def test_a_spool_of_a_newer_release_is_left_alone(tmp_path):
+    sqlite3.connect(tmp_path / "1.sqlite3").execute("PRAGMA user_version=2").connection.close()
+    with pytest.raises(SpoolError, match="newer release"):
+        open_own(tmp_path, ROOM)
+
+
+def failing_on(address, error, monkeypatch):
+    def ingest(reports, noise, real=drain.ingest):
+        if any(report.address == address for report in reports):
+            raise error
+        return real(reports, noise)
+
+    monkeypatch.setattr(drain, "ingest", ingest)
+
+
+def test_a_datagram_that_ingest_cannot_handle_is_set_aside_until_the_next_start(db, tmp_path, monkeypatch):
+    spool, tally = open_own(tmp_path, ROOM), Tally()
+    spool.append(0, [(address, rec(1)) for address in range(1, 10)])
+    failing_on(4, ZeroDivisionError(), monkeypatch)
+    drain.drain_once(spool, tally)
+    assert (Record.objects.count(), spool.depth, tally.counts()["refusals"]) == (8, 0, {"set aside": 1})
+    monkeypatch.undo()
+    spool.close()
+    drain.drain_once(open_own(tmp_path, ROOM), tally)
+    assert Record.objects.count() == 9
+
+
+def test_an_outage_sets_nothing_aside_and_keeps_the_true_arrival_time(air, tmp_path, monkeypatch):
+    spool, arrived = open_own(tmp_path, ROOM), time.time()
+    spool.append(0, [(1, rec(1))])
+    failing_on(1, OperationalError(), monkeypatch)
+    with pytest.raises(OperationalError):
+        drain.drain_once(spool, Tally())
+    monkeypatch.undo()
+    air.clock.shift(3600)
+    assert spool.stored_to(time.time()) == arrived
+    drain.drain_once(spool, Tally())
+    assert (air.state(1).heard_at, Record.objects.get().delay_s) == (arrived, 0)
+
+
+def test_what_cannot_be_decoded_is_heard_only_from_a_known_radio(air, tmp_path):
+    truck, spool, tally = air.vehicle(), open_own(tmp_path, ROOM), Tally()
+    spool.append(0, [(truck.address, b"\x99"), (5, b"\x99")])
+    drain.drain_once(spool, tally)
+    assert (air.state(truck).heard_at, air.state(5)) == (time.time(), None)
+    assert tally.counts()["refusals"] == {"unknown type": 2}

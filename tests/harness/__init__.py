@@ -1,0 +1,1 @@
+"""Real processes, real services and wire bytes, for the tests and the benchmarks."""

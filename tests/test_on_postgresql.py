@@ -1,0 +1,19 @@
+import os
+import subprocess
+import sys
+
+from tests.harness.site import ROOT
+
+
+def test_the_database_tests_pass_on_postgresql_too(postgres):
+    env = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
+    env["TEST_DATABASE_URL"] = postgres.database("morsefleet")
+    command = [sys.executable, "-m", "pytest", "-q", "-m", "database", "--no-skips", "-p", "no:cacheprovider"]
+    done = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-6000:] + done.stderr
+
+
+def test_the_configured_database_is_the_one_in_use(db):
+    from django.db import connection
+
+    assert connection.vendor == ("postgresql" if os.environ.get("TEST_DATABASE_URL") else "sqlite")

@@ -1,0 +1,42 @@
+import pytest
+
+from tests.harness import map_files
+from tracking.models import BaseLayer
+from tracking.web import maps
+from tracking.web.map_files import folder
+
+
+def add(admin, **fields):
+    return admin.post("/admin/layers/add", {"name": "Map", "kind": "file", "max_zoom": 19, "position": 0} | fields)
+
+
+@pytest.mark.parametrize("kind", ["mbtiles", "pmtiles"])
+def test_a_raster_file_is_served_tile_by_tile(admin, kind):
+    getattr(map_files, kind)(folder() / f"raster.{kind}")
+    add(admin, file=f"raster.{kind}")
+    tiles = f"/maps/{BaseLayer.objects.get().pk}"
+    assert (admin.get(f"{tiles}/2/3/1").content, admin.get(f"{tiles}/2/3/1")["Content-Type"]) == (
+        map_files.png(31),
+        "image/png",
+    )
+    assert [admin.get(f"{tiles}/{tile}").status_code for tile in ("5/0/0", "1/9/9")] == [204, 204]
+    assert admin.get("/")["Content-Security-Policy"].endswith("img-src 'self' data:")
+
+
+def test_a_file_that_cannot_be_shown_says_why(admin, monkeypatch):
+    (folder() / "broken.mbtiles").write_text("not a map, though long enough to look like one")
+    map_files.pmtiles(folder() / "other.pmtiles", ["transportation"])
+    map_files.pmtiles(folder() / "streets.pmtiles", ["earth", "water"])
+    assert "cannot be read as a map" in add(admin, file="broken.mbtiles").text
+    assert "Protomaps schema" in add(admin, file="other.pmtiles").text
+    assert "Select a valid choice" in add(admin, file="../secret_key").text
+    add(admin, file="streets.pmtiles")
+    monkeypatch.setattr(maps, "_RENDERER", "missing.js")
+    assert "Install npm" in admin.get("/").text
+
+
+def test_only_the_chosen_servers_may_supply_images(admin):
+    assert admin.get("/")["Content-Security-Policy"].endswith(" https://tile.openstreetmap.org")
+    assert "must start with" in add(admin, kind="xyz", url="https://x; script-src */{z}/{x}/{y}").text
+    add(admin, kind="wms", url="http://{s}.maps.example.org:8080/wms?key=1", wms_layers="roads")
+    assert admin.get("/")["Content-Security-Policy"].endswith("data: http://*.maps.example.org:8080")
