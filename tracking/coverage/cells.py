@@ -90,7 +90,7 @@ def signal_by_hour(start: int, end: int, groups: Sight) -> dict[int, list[Sequen
     """For each base station: the hour's start, mean dBm and number of samples."""
     condition, params = _filter(start, end, groups, None)
     inner = f"SELECT base, hour, SUM(samples) a, SUM(rss_sum) b FROM {_TABLE} WHERE {condition} AND base > 0"
-    found = defaultdict(list[Sequence[float]])
+    found: defaultdict[int, list[Sequence[float]]] = defaultdict(list)
     for base, hour, samples, rss in sorted(bulk.select("base, hour, a, b", f"({inner} GROUP BY 1, 2) s", params)):
         found[base].append((hour * 3600, -round(rss / samples, 1), samples))
     return dict(found)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tracking.domain import runs
 from tracking.domain.report import Report
+from tracking.domain.runs import Run
 from tracking.domain.state import State
 from tracking.fleet import radios
 from tracking.models import RecorderRun, bulk
@@ -15,14 +16,14 @@ _COLUMNS = ("address", "recorder", "first_no", "last_no")
 
 class Recorder(NamedTuple):
     formatted_at: int  # its identity
-    runs: list[runs.Run]
+    runs: list[Run]
 
     @property
     def received(self) -> int:
         return runs.size(self.runs)
 
     @property
-    def gaps(self) -> list[runs.Run]:
+    def gaps(self) -> list[Run]:
         return runs.gaps(self.runs)
 
     @property
@@ -32,7 +33,7 @@ class Recorder(NamedTuple):
 
 def note(reports: Sequence[Report], states: Mapping[int, State]) -> None:
     """The next number in line only grows the run in the state; anything else goes to the table."""
-    loose: defaultdict[tuple[int, int], list[runs.Run]] = defaultdict(list)
+    loose: defaultdict[tuple[int, int], list[Run]] = defaultdict(list)
     for report in reports:
         if report.no is None or report.recorder is None:
             continue
@@ -50,7 +51,7 @@ def note(reports: Sequence[Report], states: Mapping[int, State]) -> None:
         _merge(loose)
 
 
-def _stored(addresses: Iterable[int]) -> defaultdict[tuple[int, int], list[runs.Run]]:
+def _stored(addresses: Iterable[int]) -> defaultdict[tuple[int, int], list[Run]]:
     condition, listed = bulk.among("address", sorted(addresses))
     found = defaultdict(list)
     source = f"{RecorderRun._meta.db_table} WHERE {condition}"
@@ -59,7 +60,7 @@ def _stored(addresses: Iterable[int]) -> defaultdict[tuple[int, int], list[runs.
     return found
 
 
-def _merge(loose: Mapping[tuple[int, int], list[runs.Run]]) -> None:
+def _merge(loose: Mapping[tuple[int, int], list[Run]]) -> None:
     stored = _stored({address for address, _ in loose})
     changed, swallowed = [], []
     for key, new in loose.items():

@@ -111,7 +111,7 @@ def apply(sheet: lists.Sheet, actor: Actor) -> Plan:
     if not (steps := result.steps):
         return result
     groups = {group.name: group for group in Group.objects.all()}
-    for name in {step.after.get("group") for step in steps} - {None, "", *groups}:
+    for name in {step.after.get("group", "") for step in steps} - {"", *groups}:
         groups[name] = Group.objects.create(name=name)
         entry(actor, "added", groups[name], {}, {"name": name}).save()
     related: dict[str, dict[str, Any]] = {"group": groups, "profile": {p.name: p for p in InputProfile.objects.all()}}

@@ -100,7 +100,7 @@ def _workbook(data: bytes) -> Iterator[Iterable[Sequence[Any]]]:
         if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist()) > _MOST_UNZIPPED:
             raise ValidationError(_("The file is larger than 10 MB."))
         for page in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
-            page.reset_dimensions()  # type: ignore[attr-defined]  # some programs record them wrongly
+            page.reset_dimensions()  # some programs record them wrongly
             yield list(page.iter_rows(values_only=True))
     except ValidationError:
         raise

@@ -1,5 +1,6 @@
 """Reports: a header and rows for some vehicles and whole days, cut in the site's time zone."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime, time, timedelta
@@ -143,6 +144,6 @@ def header(kind: Kind) -> list[str]:
 
 
 def rows(kind: Kind, vehicles: Sequence[Vehicle], days: Days) -> Iterator[Row]:
-    for vehicle in vehicles:
+    for vehicle in sorted(vehicles, key=lambda v: re.sub(r"\d+", lambda n: n[0].zfill(9), v.name.casefold())):
         for row in kind.of_vehicle(vehicle, days):
             yield vehicle.name, *row

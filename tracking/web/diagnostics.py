@@ -51,7 +51,7 @@ def _verdict(address: int, refused: list[dict[str, Any]], listening: bool) -> It
         yield _("No gateway is running, so nothing can be heard.")
     for sample in refused:
         if sample["at"] >= heard_at - 1:
-            yield f"{_('Its datagrams are being refused.')} {REASONS[sample['reason']]} {sample['sender']}"
+            yield _("Its datagrams are being refused.") + f" {REASONS[sample['reason']]} {sample['sender']}"
     if not (state and heard_at):
         yield _("Nothing has been accepted from this address. Check the modem's destination and period.")
         if radios.read({address & 0xFF, address & 0xFFFF} - {address}):

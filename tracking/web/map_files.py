@@ -79,8 +79,8 @@ def _inspect_mbtiles(name: str) -> tuple[Contents, str]:
         about = dict(db.execute("SELECT name, value FROM metadata"))
         zooms = [int(db.execute(f"SELECT {end}(zoom_level) FROM tiles").fetchone()[0]) for end in ("min", "max")]
     edges = [float(edge) for edge in about["bounds"].split(",")] if about.get("bounds") else None
-    bounds = edges and [[edges[1], edges[0]], [edges[3], edges[2]]]
-    return Contents(about.get("format") == "pbf", zooms[0], zooms[1], bounds or None), about.get("json", "")
+    bounds = [[edges[1], edges[0]], [edges[3], edges[2]]] if edges else None
+    return Contents(about.get("format") == "pbf", zooms[0], zooms[1], bounds), about.get("json", "")
 
 
 def tile(name: str, z: int, x: int, y: int) -> bytes | None:

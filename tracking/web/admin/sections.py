@@ -291,7 +291,7 @@ SECTIONS = {
     ),
 }
 
-MENU = [
+MENU: list[tuple[Any, list[Any]]] = [
     (_("Fleet"), ["vehicles", ("unmapped", _("Unmapped radios")), "assignments", "groups", "profiles"]),
     (_("Alerts"), ["rules", "zones", "destinations", "deliveries"]),
     (_("Map"), ["layers", "overlays", "bases"]),

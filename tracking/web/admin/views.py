@@ -110,8 +110,8 @@ def editing(request: Request, slug: str, id: int | None = None) -> HttpResponse:
     assert section.form
     thing = None if id is None else get_object_or_404(section.rows(), pk=id)
     title = str(thing) if thing else f"{section.title}: {_('Add')}"
-    sent = (request.POST, request.FILES) if request.method == "POST" else ()
-    form = section.form(*sent, instance=thing, initial=None if thing else request.GET.dict())
+    data, files = (request.POST, request.FILES) if request.method == "POST" else (None, None)
+    form = section.form(data, files, instance=thing, initial=None if thing else request.GET.dict())
     if save(request, form):
         if secret := getattr(form, "secret", None):
             return render(request, "admin/token.html", frame(slug, section.title) | {"secret": secret})

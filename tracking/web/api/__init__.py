@@ -40,7 +40,7 @@ api = Api(
     description="Send `Authorization: Bearer TOKEN`, or be logged in. Times are ISO 8601 with an offset.",
     auth=VIEWER,
     urls_namespace="api",
-    docs=Swagger(settings={"validatorUrl": None}),
+    docs=Swagger(settings={"validatorUrl": None, "deepLinking": False}),
 )
 for module in (vehicles, history, alerts, rules, destinations, network):
     api.add_router("", module.router)

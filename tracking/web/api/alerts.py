@@ -13,7 +13,8 @@ from tracking.web.api.base import DISPATCHER, Body, Id, Page, Paging, Period, fi
 from tracking.web.guards import Request
 
 router = Router(tags=["alerts"])
-Kind = Literal[tuple(DEFAULT_SEVERITY)]  # type: ignore[valid-type]
+_KINDS = tuple(DEFAULT_SEVERITY)
+Kind = Literal[_KINDS]  # type: ignore[valid-type]
 Severity = Literal[SEVERITIES]  # type: ignore[valid-type]
 
 

@@ -70,7 +70,7 @@ def _moment(value: Any) -> datetime:
         moment = datetime.fromisoformat(value[:11] + value[11:].replace(" ", "+").upper())
         if moment.tzinfo and 1 < moment.year < 9999:
             return moment
-    except (TypeError, ValueError, KeyError):
+    except (TypeError, ValueError, KeyError, AttributeError):
         pass
     raise ValueError("expected an ISO 8601 time with an offset, such as 2005-01-13T10:25:46Z")
 

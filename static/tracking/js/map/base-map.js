@@ -66,13 +66,15 @@ export function createMap({ inUrl = false } = {}) {
     minZoom: 2,
     zoomControl: false,
     preferCanvas: true,
-    zoomSnap: 0.5,
+    zoomSnap: 0.25,
     worldCopyJump: true,
   });
   map.attributionControl.setPrefix(false);
   L.control.zoom({ zoomInTitle: gettext("Zoom in"), zoomOutTitle: gettext("Zoom out") }).addTo(map);
   L.control.scale({ imperial: false, position: "bottomright" }).addTo(map);
   const notice = el("div", { className: "map-notice", role: "status", hidden: true });
+  L.DomEvent.disableClickPropagation(notice);
+  notice.onclick = () => notice.classList.toggle("open"); // a phone shows only its first line
   Object.assign(new L.Control({ position: "bottomleft" }), { onAdd: () => notice }).addTo(map);
 
   /** @type {BaseLayer[]} */

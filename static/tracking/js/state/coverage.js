@@ -6,7 +6,7 @@ import { gettext } from "../lib/page.js";
 
 const STEPS = ["#fde725", "#5ec962", "#21918c", "#3b528b"];
 const BASES = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#f0e442", "#999999"];
-export const DEAD = "#111111";
+export const DEAD = "#8c0d1c";
 
 /** @param {"rss_dbm" | "dq" | "samples"} field @param {number[]} limits falling @param {string} unit @returns {Scale} */
 function stepped(field, limits, unit) {

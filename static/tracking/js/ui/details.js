@@ -93,7 +93,10 @@ export class Details {
         gettext("Power"),
         vehicle.on_battery === null ? "–" : vehicle.on_battery ? gettext("Battery") : gettext("Main supply"),
       ],
-      [gettext("Signal"), amount(vehicle.rss_dbm, "dBm") + (vehicle.dq === null ? "" : ` · DQ ${vehicle.dq}/31`)],
+      [
+        gettext("Signal"),
+        amount(vehicle.rss_dbm, "dBm") + (vehicle.dq === null ? "" : ` · DQ ${amount(vehicle.dq, gettext("of 31"))}`),
+      ],
       [gettext("Base station"), this.#baseNames[vehicle.base ?? ""] || (vehicle.base ?? "–")],
     ]);
     this.#showActions(vehicle);
