@@ -52,10 +52,12 @@ def _store_or_split(items: Sequence[Item], spool: Spool, tally: Tally) -> None:
 
 
 def _store(items: Sequence[Item], tally: Tally) -> None:
-    reports, undecodable = [], []
-    for arrived, link, address, payload in items:
+    reports, undecodable, types = [], [], []
+    for arrived, link, address, text in items:
+        payload = bytes.fromhex(text)
+        types.append(payload[:1])
         try:
-            report = decode(bytes.fromhex(payload))
+            report = decode(payload)
         except Refused as why:
             undecodable.append((Noise(address, arrived / 1e6, link), why.with_traceback(None), payload))
             continue
@@ -63,9 +65,9 @@ def _store(items: Sequence[Item], tally: Tally) -> None:
         date_report(report, arrived / 1e6)
         reports.append(report)
     outcome = ingest(reports, [noise for noise, _, _ in undecodable])
-    tally.ingested(items, outcome.stored, outcome.repeats)
+    tally.ingested(items, types, outcome.stored, outcome.repeats)
     for noise, reason, payload in undecodable:
-        tally.refuse(reason, noise.arrived, noise.link, bytes.fromhex(payload), noise.address)
+        tally.refuse(reason, noise.arrived, noise.link, payload, noise.address)
     too_many = Refused("too many unmapped radios", f"the limit is {MAX_UNMAPPED}")
     for report in outcome.turned_away:
         tally.refuse(too_many, report.arrived, report.link, b"", report.address)

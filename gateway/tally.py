@@ -12,7 +12,7 @@ from gateway.spool import Item
 from tracking.domain.address import format_address
 
 _TAIL, _REFUSALS, _SAMPLE_BYTES = 50, 100, 120
-_TYPES = {f"{kind:02X}": name for kind, name in TYPE_NAMES.items()}
+_TYPES = {bytes([kind]): name for kind, name in TYPE_NAMES.items()}
 
 
 class Tally:
@@ -51,10 +51,10 @@ class Tally:
             if len(self._refused) > _REFUSALS:
                 self._refused.popitem(last=False)
 
-    def ingested(self, items: Sequence[Item], stored: int, repeats: int) -> None:
-        types = Counter([item[3][:2] for item in items])
+    def ingested(self, items: Sequence[Item], types: Sequence[bytes], stored: int, repeats: int) -> None:
+        """`types` are the payloads' first bytes."""
         with self._lock:
-            for kind, count in types.items():
+            for kind, count in Counter(types).items():
                 self._counts["types"][_TYPES.get(kind, "other")] += count
             self._counts["outcomes"].update(stored=stored, repeated=repeats)
             self._tail.extend(items[-_TAIL:])

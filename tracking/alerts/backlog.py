@@ -84,7 +84,7 @@ def _episodes(
         clusters[-1][1:] = at, max(reach, clusters[-1][2])
     for first, last, reach in clusters:
         reports = list(records.read(address, max(held.start, first - context), min(held.end, reach + 1)))
-        sides = roster.zones.locate([(r.lat, r.lon) for r in reports])
+        sides = roster.zones.locate(reports)
         following = next((r.at for r in reports if r.at > last and r.lat is not None), reach)
         for episode in replay(held.watch.rules, reports, sides, held.watch.period_s):
             yield episode, first <= episode.start.at <= following + _duration_s(held.watch)

@@ -11,9 +11,11 @@ from shapely.geometry import shape
 from shapely.geometry.base import BaseGeometry
 
 from tracking.domain.geometry import METRES_PER_DEGREE
-from tracking.domain.report import UNITS_PER_DEGREE
+from tracking.domain.report import UNITS_PER_DEGREE, Report
+from tracking.domain.state import State
 
 MAX_POINTS = 5_000
+_GRID, _SQUARES_A_DEGREE = 512, 100  # it repeats round the globe
 JUST_OUTSIDE, JUST_INSIDE, WELL_INSIDE = range(3)
 Sides = Mapping[int, int]  # zone: side, for the zones that a position is in or near
 NOWHERE: Sides = {}
@@ -81,14 +83,21 @@ class ZoneIndex:
         self._rings = np.array([[_grown(edge, margin_m) for edge in edges], edges, cores], dtype=object)
         shapely.prepare(self._rings)
         self._tree = shapely.STRtree(self._rings[0])
+        # Most positions are near no zone, and this coarse grid says so without making a Shapely point of each.
+        self._near = np.zeros((_GRID, _GRID), dtype=bool)
+        for west, south, east, north in np.floor(shapely.bounds(self._rings[0]) * _SQUARES_A_DEGREE).astype(int):
+            self._near[np.ix_(np.arange(south, north + 1)[:_GRID] % _GRID, np.arange(west, east + 1)[:_GRID] % _GRID)] = True
 
-    def locate(self, positions: Sequence[tuple[int | None, int | None]]) -> list[Sides]:
-        """The sides of each (lat, lon) in wire units, in one pass over the index."""
-        found = [NOWHERE] * len(positions)
-        if not (self._revisions and positions):
+    def locate(self, placed: Sequence[Report | State]) -> list[Sides]:
+        """The sides of each one's position, in one pass over the index."""
+        found = [NOWHERE] * len(placed)
+        if not (self._revisions and placed):
             return found
-        y, x = (np.array(positions, dtype=float) / UNITS_PER_DEGREE).T
+        y = np.array([each.lat for each in placed], dtype=float) / UNITS_PER_DEGREE
+        x = np.array([each.lon for each in placed], dtype=float) / UNITS_PER_DEGREE
         known = np.flatnonzero(~np.isnan(x))
+        row, column = (np.floor(degrees[known] * _SQUARES_A_DEGREE).astype(int) % _GRID for degrees in (y, x))
+        known = known[self._near[row, column]]
         hits, zones = self._tree.query(shapely.points(x[known], y[known]))
         hits = known[hits]
         sides = shapely.contains_xy(self._rings[:, zones], x[hits], y[hits]).sum(axis=0) - 1

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
+from django.db import connection
 
 from tracking.domain.state import State
 from tracking.live.publisher import publish_on_commit
@@ -12,15 +13,17 @@ _TABLE = Radio._meta.db_table
 _COLUMNS = ("address", "heard_at", "due_at", "state")
 _REPLACE = "(address) DO UPDATE SET heard_at = excluded.heard_at, due_at = excluded.due_at, state = excluded.state"
 _encode = msgspec.json.Encoder().encode
+decode = msgspec.json.Decoder(list[tuple[int, State]]).decode  # as read here, and as published
 
 
 def _read(condition: str, params: Sequence[object], locking: bool = False) -> dict[int, State]:
-    if bulk.on_postgres():
-        lock = " ORDER BY address FOR UPDATE" if locking else ""
-        columns, source = "address, state::json", f"(SELECT address, state FROM {_TABLE} WHERE {condition}{lock}) r"
-    else:  # a transaction already holds the whole database
-        columns, source = "address, json(state)", f"{_TABLE} WHERE {condition}"
-    return dict(bulk.select(columns, source, params, into=list[tuple[int, State]]))
+    """The states are JSON already, so the database only joins them up."""
+    postgres = bulk.on_postgres()
+    lock = " ORDER BY address FOR UPDATE" if locking and postgres else ""  # on SQLite a transaction holds everything
+    joined = f"{'string_agg' if postgres else 'group_concat'}('[' || address || ',' || state || ']', ',')"
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT {joined} FROM (SELECT address, state FROM {_TABLE} WHERE {condition}{lock}) r", params)
+        return dict(decode(f"[{cursor.fetchone()[0] or ''}]"))
 
 
 def read(addresses: Iterable[int]) -> dict[int, State]:

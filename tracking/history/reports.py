@@ -93,7 +93,7 @@ def _zones(vehicle: Vehicle, days: Days) -> Iterator[Row]:
     visits: list[tuple[int, int | None, int | None]] = []
     first = last = days.start
     for batch in tables.batches(records.fixes(records.of_vehicle(vehicle, days.start, days.end)), 5_000):
-        for fix, sides in zip(batch, zones.locate([(fix.lat, fix.lon) for fix in batch]), strict=True):
+        for fix, sides in zip(batch, zones.locate(batch), strict=True):
             now = membership(inside, sides)
             visits += [(zone, entered.pop(zone), fix.at) for zone in inside or () if zone not in now]
             entered |= {zone: None if inside is None else fix.at for zone in now if zone not in entered}

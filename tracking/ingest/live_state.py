@@ -34,7 +34,7 @@ def advance(
         if (state.heard_at or 0) > now + _CLOCK_STEP_S:
             rewind(state)
     _follow_redrawn_zones(states, roster.zones)
-    sides_of = dict(zip(map(id, fresh), roster.zones.locate([(r.lat, r.lon) for r in fresh]), strict=True))
+    sides_of = dict(zip(map(id, fresh), roster.zones.locate(fresh), strict=True))
     raised: list[tuple[int, Change]] = []
     behind: list[Report] = []
     changes: list[Change] = []
@@ -65,5 +65,5 @@ def advance(
 
 def _follow_redrawn_zones(states: dict[int, State], zones: ZoneIndex) -> None:
     stale = [state for state in states.values() if state.zones_revision != zones.revision]
-    for state, sides in zip(stale, zones.locate([(state.lat, state.lon) for state in stale]), strict=True):
+    for state, sides in zip(stale, zones.locate(stale), strict=True):
         state.zones, state.zones_revision = zones.redrawn(state.zones, sides, state.zones_revision), zones.revision

@@ -12,7 +12,7 @@ import msgspec
 from channels.layers import get_channel_layer
 from django.db import DatabaseError, InterfaceError, connection
 
-from tracking.domain.state import State
+from tracking.fleet import radios
 from tracking.live import board, health, logins
 from tracking.live.flow import Flow
 from tracking.live.publisher import BEAT_S, GROUP, publisher
@@ -26,7 +26,6 @@ HEARTBEAT_S = 2.0
 LOGGED_OUT = 4401
 _QUIET_S = 3 * BEAT_S
 _RELOAD_S = 15  # the bound on a change that was never announced, as by a worker that cannot reach Redis
-_decode_states = msgspec.json.Decoder(list[tuple[int, State]]).decode
 
 
 class Browser(Protocol):
@@ -112,7 +111,7 @@ class Hub:
         elif not self.browsers and not self._reading.locked():
             self._stale = True
         elif kind == "states":
-            self._board.take_states(_decode_states(data))
+            self._board.take_states(radios.decode(data))
         elif kind == "alerts":
             self._alerts_to_read.update(data)
             self._alerts_waiting.set()

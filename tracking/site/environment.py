@@ -87,7 +87,9 @@ def database(folder: Path) -> dict[str, Any]:
             "transaction_mode": "IMMEDIATE",
             "timeout": 20,
             # FULL, because the spool forgets a datagram as soon as this database says it has it.
-            "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=67108864",
+            "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=67108864;"
+            # Room for the two minutes of history that 10,000 vehicles are writing into.
+            "PRAGMA cache_size=-32768",
         },
     }
 

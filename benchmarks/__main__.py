@@ -1,0 +1,15 @@
+"""python -m benchmarks [PART]..."""
+
+import os
+import platform
+import sys
+
+from benchmarks import delivery, frames, growth, ingest, soak
+
+PARTS = {"ingest": ingest, "delivery": delivery, "frames": frames, "growth": growth, "soak": soak}
+
+if unknown := set(sys.argv[1:]) - PARTS.keys():
+    sys.exit(f"no such part: {', '.join(unknown)}; choose from {', '.join(PARTS)}")
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}", flush=True)
+for name in sys.argv[1:] or PARTS:
+    PARTS[name].run()

@@ -1,0 +1,55 @@
+// Stands in for the websocket, and moves every vehicle before every frame: ten times the real load and more.
+// The console and the textbook page get the same text frames.
+
+/** @type {any} */
+const host = window;
+
+host.WebSocket = class {
+  constructor() {
+    host.socket = this;
+  }
+  send() {}
+  close() {}
+};
+
+/** One DOM marker for each vehicle, with no list and no labels. @param {string[]} fields */
+function textbook(fields) {
+  const [lat, lon] = [fields.indexOf("lat"), fields.indexOf("lon")];
+  const holder = document.createElement("div");
+  holder.style.height = "100vh";
+  document.body.replaceChildren(holder);
+  const map = L.map(holder).setView([49.5, 15.75], 9);
+  /** @type {Map<string, L.Marker>} */
+  const markers = new Map();
+  return (/** @type {{data: string}} */ event) => {
+    for (const row of JSON.parse(event.data).rows ?? []) {
+      const place = L.latLng(row[lat], row[lon]);
+      if (!markers.get(row[0])?.setLatLng(place)) markers.set(row[0], L.marker(place).addTo(map));
+    }
+  };
+}
+
+/** Mean milliseconds a frame. @param {{fields: string[], rows: any[][], domMarkers: boolean, seconds: number}} asked */
+host.measure = async ({ fields, rows, domMarkers, seconds }) => {
+  const receive = domMarkers ? textbook(fields) : host.socket.onmessage;
+  const [lat, fixTs] = [fields.indexOf("lat"), fields.indexOf("fix_ts")];
+  const steps = [0, 1, 2, 3, 4, 5].map((step) =>
+    JSON.stringify(
+      rows.map((row) => row.with(lat, +(row[lat] + step / 400).toFixed(7)).with(fixTs, row[fixTs] + step)),
+    ),
+  );
+  let [seq, frames, began, beatAt] = [0, 0, 0, 0];
+  const send = (/** @type {string} */ body) => receive({ data: `{"seq":${++seq},${body}}` });
+  send(`"type":"snapshot","fields":${JSON.stringify(fields)},"rows":${steps[0]},"last":true,"groups":{},"profiles":{}`);
+  for (let step = 0; frames < 5 || performance.now() - began < 1000 * seconds; step++) {
+    if (step === 3) began = performance.now();
+    if (performance.now() - beatAt > 2000) {
+      send(`"type":"heartbeat","now":${Date.now() / 1000},"problems":[],"behind_s":0`);
+      beatAt = performance.now();
+    }
+    send(`"type":"update","rows":${steps[step % steps.length]}`);
+    await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
+    frames += Number(step >= 3);
+  }
+  return (performance.now() - began) / frames;
+};

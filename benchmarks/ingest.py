@@ -1,0 +1,63 @@
+"""UDP to committed, with the spool, state and rules on."""
+
+import json
+import subprocess
+import sys
+import time
+
+from benchmarks import load
+from benchmarks.results import show
+from benchmarks.world import world
+from tests.harness.site import Site
+from tests.harness.waiting import until
+
+_OVERLOAD = 40_000
+_KEPT_UP_S = 3
+
+
+def _stored(site: Site) -> float:
+    status = site.value("SELECT CAST(status AS TEXT) FROM tracking_gateway")
+    return float(json.loads(status)["outcomes"].get("stored", 0))
+
+
+def offer(site: Site, rate: float, seconds: float) -> tuple[float, float]:
+    """Returns rows committed a second, and how long after the last datagram the last commit was seen."""
+    total, before, rows = int(rate * seconds), _stored(site), site.records()
+    sender, began = load.start("live", site.port, rate, total), time.monotonic()
+    sender.wait()
+    sent = time.monotonic()
+    until(lambda: time.sleep(0.2) or _stored(site) - before >= total, 300)  # type: ignore[func-returns-value]
+    done = time.monotonic()
+    assert site.records() - rows == total, "something was lost or doubled"
+    return total / (done - began), done - sent
+
+
+def capacity(site: Site) -> float:
+    """The rate at which an overloaded gateway commits, once every radio is known."""
+    offer(site, 5_000, 2)
+    return offer(site, _OVERLOAD, 10)[0]
+
+
+def _sustained(site: Site) -> float:
+    """The highest rate tried at which a minute's traffic is all committed as it comes."""
+    rate = capacity(site)
+    while (result := offer(site, rate := 0.95 * rate, 60))[1] > _KEPT_UP_S:
+        rate = result[0]
+    return result[0]
+
+
+def _baseline(site: Site, name: str) -> float:
+    command = [sys.executable, "-m", "benchmarks.baselines", name, "10"]
+    return float(subprocess.run(command, env=site.env, capture_output=True, text=True, check=True).stdout)
+
+
+def run() -> None:
+    for name, scaled_out in [("embedded", False), ("PostgreSQL", True)]:
+        with world(scaled_out) as site:
+            rate = _sustained(site)
+            site.close()
+            textbook, threaded, floor = (_baseline(site, each) for each in ("textbook", "threaded", "floor"))
+        figure = f"{rate:,.0f}/s = {rate / textbook:.0f} × the textbook's {textbook:,.0f}/s"
+        show(f"Ingest for 60 s, {name}", figure, "≥ 50 ×", rate >= 50 * textbook)
+        show("  against the textbook on a plain thread", f"{rate / threaded:.0f} × its {threaded:,.0f}/s")
+        show("  against the floor", f"{rate / floor:.0%} of its {floor:,.0f}/s")
