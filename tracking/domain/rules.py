@@ -34,7 +34,7 @@ class RuleSet:
         self.inputs = [rule for rule in self.all if rule.kind == "input"]
         self.speeds = [rule for rule in self.all if rule.kind == "overspeed"]
         self.crossings = [rule for rule in self.all if rule.kind in ("zone_enter", "zone_exit")]
-        self.lowest_limit = min((rule.speed_kmh for rule in self.speeds), default=10_000)
+        self.lowest_limit = min((rule.speed_kmh for rule in self.speeds if rule.zone is None), default=10_000)
         self._active: dict[int, list[str]] = {}
 
     def active(self, lines: int) -> list[str]:
@@ -74,7 +74,7 @@ def check_speed(
 ) -> None:
     """`broken` says that the last speed is too old to count towards a duration."""
     speed = report.speed_kmh or 0
-    if speed <= rules.lowest_limit and not state.speeding:
+    if speed <= rules.lowest_limit and not sides and not state.speeding:
         return
     for rule in rules.speeds:
         if speed > rule.speed_kmh and (rule.zone is None or sides.get(rule.zone, 0) >= JUST_INSIDE):

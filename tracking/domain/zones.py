@@ -86,7 +86,9 @@ class ZoneIndex:
         # Most positions are near no zone, and this coarse grid says so without making a Shapely point of each.
         self._near = np.zeros((_GRID, _GRID), dtype=bool)
         for west, south, east, north in np.floor(shapely.bounds(self._rings[0]) * _SQUARES_A_DEGREE).astype(int):
-            self._near[np.ix_(np.arange(south, north + 1)[:_GRID] % _GRID, np.arange(west, east + 1)[:_GRID] % _GRID)] = True
+            self._near[
+                np.ix_(np.arange(south, north + 1)[:_GRID] % _GRID, np.arange(west, east + 1)[:_GRID] % _GRID)
+            ] = True
 
     def locate(self, placed: Sequence[Report | State]) -> list[Sides]:
         """The sides of each one's position, in one pass over the index."""

@@ -39,19 +39,19 @@ _CHUNK_S = 3 * 3600
 def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report]:
     """Stores those not stored before, and returns them in order of arrival. Their radios must be locked."""
     _redate_repeats(reports)
-    keys = [(report.at // BUCKET_S, report.address, report.at, report.digest) for report in reports]
-    # The usual report is later than all its radio has sent, so it cannot be there already.
-    known = bulk.existing(Record, _KEY, [key for key in keys if key[2] <= states[key[1]].stored_to])
+    doubtful = [r for r in reports if r.at <= states[r.address].stored_to and _may_be_stored(r, states[r.address])]
+    known = bulk.existing(Record, _KEY, [(r.at // BUCKET_S, r.address, r.at, r.digest) for r in doubtful])
     fresh, rows, days = [], [], set()
-    for key, r in zip(keys, reports, strict=True):
-        if key in known:
+    for r in reports:
+        row = (
+            r.at // BUCKET_S, r.address, r.at, r.digest, int(r.arrived) - r.at, r.source, r.fix, r.lat, r.lon,
+            r.speed_kmh, r.azimuth, r.height, r.inputs, r.flags, r.no, r.base, r.dq, r.rss,
+        )  # fmt: skip
+        if (key := row[:4]) in known:
             continue
         known.add(key)
         fresh.append(r)
-        rows.append(
-            (*key, int(r.arrived) - r.at, r.source, r.fix, r.lat, r.lon, r.speed_kmh, r.azimuth, r.height)  # noqa: RUF005
-            + (r.inputs, r.flags, r.no, r.base, r.dq, r.rss)
-        )
+        rows.append(row)
         state = states[r.address]
         if r.at // DAY_S != state.stored_to // DAY_S:
             days.add((r.address, r.at // DAY_S))
@@ -61,6 +61,12 @@ def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report
     bulk.insert(Record, (*_KEY, "delay_s", *_VALUES), rows)
     bulk.insert(RadioDay, ("address", "day"), sorted(days))
     return fresh
+
+
+def _may_be_stored(report: Report, state: State) -> bool:
+    """The usual report is later than all that its radio has sent, by its time or else its number."""
+    run = state.run
+    return report.at < state.stored_to or not (run and run[0] == report.recorder and (report.no or 0) > run[2])
 
 
 def _redate_repeats(reports: Sequence[Report]) -> None:

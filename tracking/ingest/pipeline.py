@@ -14,6 +14,7 @@ from tracking.fleet.roster import Roster
 from tracking.history import records
 from tracking.ingest.admission import admit
 from tracking.ingest.live_state import Noise, advance
+from tracking.models import bulk
 
 
 class Outcome(NamedTuple):
@@ -24,22 +25,22 @@ class Outcome(NamedTuple):
 
 @transaction.atomic
 def ingest(received: Sequence[Report], noise: Sequence[Noise] = ()) -> Outcome:
-    """`received` are dated reports in order of arrival; `noise` is what could not be decoded."""
+    """`received` are dated reports, each radio's in order of arrival; `noise` is what could not be decoded."""
     states = radios.lock({report.address for report in received} | {each.address for each in noise})
     roster = Roster.current()  # read under the locks, so that it is at least as new as the states
     reports, turned_away = admit(received, noise, states, roster)
 
-    fresh = records.store(reports, states)
-    recorder.note(fresh, states)
-    changes, behind = advance(states, reports, fresh, noise, roster, time.time())
+    with bulk.overlapped():
+        fresh = records.store(reports, states)
+        recorder.note(fresh, states)
+        changes, behind = advance(states, reports, fresh, noise, roster, time.time())
+        radios.save(states, roster.deadlines(states))
+        samples.add(fresh, behind, roster)
+    samples.hear_bases(reports)
 
     raising.record(changes, roster)
     backlog.raise_late(behind, roster)
     backlog.note_filled(fresh, behind, roster)
-
-    samples.add(fresh, behind, roster)
-    samples.hear_bases(reports)
-    radios.save(states, roster.deadlines(states))
     return Outcome(len(fresh), len(reports) - len(fresh), turned_away)
 
 

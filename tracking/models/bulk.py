@@ -5,8 +5,12 @@ milliseconds to get it back. So rows travel in one piece here: as one JSON text,
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from django.db import connection
@@ -14,6 +18,7 @@ from django.db.models import Model
 
 Row = Sequence[Any]
 _SQLITE_PARAMETERS = 32_766
+_WORTH_A_THREAD = 500
 
 
 def on_postgres() -> bool:
@@ -51,25 +56,55 @@ def existing(model: type[Model], columns: Sequence[str], keys: Sequence[Row]) ->
 
 
 def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row], on_conflict: str = "DO NOTHING") -> None:
-    """In `on_conflict` the stored row is `t` and the new one `excluded`."""
+    """In `on_conflict` the stored row is `t` and the new one `excluded`. Text must have no control characters."""
     if not rows:
         return
     names = ", ".join(f'"{column}"' for column in columns)
     head, tail = f"INSERT INTO {model._meta.db_table} AS t ({names})", f"ON CONFLICT {on_conflict}"
-    with connection.cursor() as cursor:
-        if on_postgres():
-            types = (model._meta.get_field(column).db_type(connection) for column in columns)
-            values = ", ".join(f"(r->>{index})::{kind}" for index, kind in enumerate(types))
-            source = f"SELECT {values} FROM jsonb_array_elements(%s::jsonb) r"
-            cursor.execute(f"{head} {source} {tail}", [msgspec.json.encode(rows).decode()])
-        else:
-            with connection.wrap_database_errors:
-                insert_values(connection.connection.execute, head, rows, tail)
+    connection.ensure_connection()
+    driver = connection.connection
+    if on_postgres():
+        types = (model._meta.get_field(column).db_type(connection) for column in columns)
+        arrays = ["{" + msgspec.json.encode(values).decode()[1:-1] + "}" for values in zip(*rows, strict=True)]
+        source = f"SELECT * FROM unnest({', '.join(f'%s::{kind}[]' for kind in types)})"
+        write = partial(driver.execute, f"{head} {source} {tail}", arrays)
+    else:
+        write = partial(insert_values, driver.execute, head, rows, tail)
+    if (writer := _overlap.get()) and len(rows) >= _WORTH_A_THREAD:
+        writer.pending.append(writer.thread.submit(write))
+    else:
+        with connection.wrap_database_errors:
+            write()
+
+
+class _Writer(NamedTuple):
+    thread: ThreadPoolExecutor
+    pending: list[Future[Any]]
+
+
+_overlap: ContextVar[_Writer | None] = ContextVar("overlap", default=None)
+
+
+@contextmanager
+def overlapped() -> Iterator[None]:
+    """Within it a large `insert` returns at once and runs on another core, in the same transaction.
+
+    All have finished, or raised, when it ends. Until then their tables must not be read.
+    """
+    with ThreadPoolExecutor(1) as thread:
+        token = _overlap.set(writer := _Writer(thread, []))
+        try:
+            yield
+        finally:
+            _overlap.reset(token)
+            with connection.wrap_database_errors:  # theirs comes first: it is why later statements fail
+                for write in writer.pending:
+                    write.result()
 
 
 def insert_values(execute: Callable[[str, Sequence[Any]], object], head: str, rows: Sequence[Row], tail: str) -> None:
     """Runs `head VALUES rows tail` on an SQLite connection."""
-    for chunk in _chunks(rows, min(512, _SQLITE_PARAMETERS // len(rows[0]))):
+    for chunk in _chunks(rows, min(1024, _SQLITE_PARAMETERS // len(rows[0]))):
         marks = ",".join([f"({','.join('?' * len(chunk[0]))})"] * len(chunk))
         execute(f"{head} VALUES {marks} {tail}", tuple(chain.from_iterable(chunk)))
 

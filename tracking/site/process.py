@@ -73,7 +73,7 @@ def run(own: Sequence[parts.Part], http: Endpoint | None = None, started: Callab
     """Parts stop in the order given, after the web server."""
     connection.close()
     sys.setswitchinterval(0.002)  # the event loop gets its turn sooner beside a busy ingest thread
-    gc.set_threshold(50_000, 20, 100)  # a batch makes many short-lived objects, and hardly a cycle
+    gc.set_threshold(100_000, 5, 5)  # a batch makes many short-lived objects, and hardly a cycle
 
     def begin() -> None:
         publisher.start()
