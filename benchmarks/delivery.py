@@ -24,7 +24,8 @@ _BACKLOG, _BACKLOG_RATE = 100_000, 20_000
 _EXPORTED = 1_000_000
 _DOWNLOAD = """
 import sys, urllib.request as r
-print(sum(1 for _ in r.build_opener(r.ProxyHandler({})).open(r.Request(sys.argv[1], headers={"Authorization": sys.argv[2]}))) - 1)
+request = r.Request(sys.argv[1], headers={"Authorization": sys.argv[2]})
+print(sum(1 for _ in r.build_opener(r.ProxyHandler({})).open(request)) - 1)
 """
 
 
@@ -43,7 +44,10 @@ class Crowd:
         self._stamps = lru_cache(64)(self._parse)
 
     def _parse(self, body: bytes) -> np.ndarray:
-        rows = json.loads(b"{" + body)["rows"]
+        # A backlog publishes its vehicles' rows again, with the stamps of their last live reports.
+        rows = [
+            row for row in json.loads(b"{" + body)["rows"] if int(row[0], 16) >= load.FIRST_ADDRESS + load.BACKLOGGED
+        ]
         return np.array([10 * row[self._column] for row in rows if row[self._column] is not None], dtype=np.float32)
 
     async def _browse(self, delays: list[np.ndarray]) -> None:
@@ -83,7 +87,7 @@ class Crowd:
         seconds = asyncio.run(watching())
         each = [np.concatenate(delays) for delays in self._delays]
         p50, p99 = np.percentile(np.concatenate(each), [50, 99])
-        return Seen(p50, p99, min(1, min(map(len, each)) / seconds / RATE))
+        return Seen(p50, p99, min(1, min(map(len, each)) / seconds / RATE / (1 - load.BACKLOGGED / load.VEHICLES)))
 
 
 def _told(seen: Seen) -> str:
@@ -122,7 +126,7 @@ def run() -> None:
         add_history(site, load.VEHICLES - 1, load.VEHICLES - 1, 1, start, start + _EXPORTED)
         site.processes.insert(0, load.start("live", site.port, RATE, 1_800 * RATE))
         time.sleep(12)
-        calm = Crowd(site, 50).watch(lambda: time.sleep(45))
+        calm = Crowd(site, 50).watch(lambda: time.sleep(30))
         show(
             "Datagram to 50 browsers",
             f"{_told(calm)}; p99 = {calm.p99_ms / TICK_MS:.1f} ticks",
@@ -133,9 +137,10 @@ def run() -> None:
         for what, job in [("a backlog of 100,000", _backlog), ("a million-row export", _export)]:
             began = time.monotonic()
             seen = Crowd(site, 50).watch(partial(job, site))
-            figure = f"{_told(seen)}; {seen.p99_ms / calm.p99_ms:.1f} × the p99 without, over {time.monotonic() - began:.0f} s"
+            ratio, seconds = seen.p99_ms / calm.p99_ms, time.monotonic() - began
+            figure = f"{_told(seen)}; {ratio:.1f} × the p99 without, over {seconds:.0f} s"
             show(f"  during {what}", figure, "≤ 2 ×", seen.p99_ms <= 2 * calm.p99_ms)
-        crowd = Crowd(site, 300).watch(lambda: time.sleep(45))
+        crowd = Crowd(site, 300).watch(lambda: time.sleep(30))
         show(
             "Datagram to 300 browsers", _told(crowd), "all up to date", crowd.least_share > 0.99 and crowd.p99_ms < 1000
         )

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+from statistics import mean
 
 from benchmarks import load
 from benchmarks.results import show
@@ -11,7 +12,7 @@ from benchmarks.world import world
 from tests.harness.site import Site
 from tests.harness.waiting import until
 
-_OVERLOAD = 40_000
+_OVERLOAD = 36_000
 _KEPT_UP_S = 3
 
 
@@ -38,25 +39,25 @@ def capacity(site: Site) -> float:
     return offer(site, _OVERLOAD, 10)[0]
 
 
-def _sustained(site: Site) -> float:
+def _sustained(site: Site, rate: float) -> float:
     """The highest rate tried at which a minute's traffic is all committed as it comes."""
-    rate = capacity(site)
     while (result := offer(site, rate := 0.95 * rate, 60))[1] > _KEPT_UP_S:
         rate = result[0]
     return result[0]
 
 
-def _baseline(site: Site, name: str) -> float:
-    command = [sys.executable, "-m", "benchmarks.baselines", name, "10"]
-    return float(subprocess.run(command, env=site.env, capture_output=True, text=True, check=True).stdout)
+def _baselines(site: Site) -> list[float]:
+    commands = ([sys.executable, "-m", "benchmarks.baselines", name, "4"] for name in ("textbook", "threaded", "floor"))
+    return [float(subprocess.run(each, env=site.env, capture_output=True, check=True).stdout) for each in commands]
 
 
 def run() -> None:
     for name, scaled_out in [("embedded", False), ("PostgreSQL", True)]:
         with world(scaled_out) as site:
-            rate = _sustained(site)
-            site.close()
-            textbook, threaded, floor = (_baseline(site, each) for each in ("textbook", "threaded", "floor"))
+            highest = capacity(site)
+            # Before and after, since a shared machine's speed drifts.
+            before, rate, after = _baselines(site), _sustained(site, highest), _baselines(site)
+        textbook, threaded, floor = map(mean, zip(before, after, strict=True))
         figure = f"{rate:,.0f}/s = {rate / textbook:.0f} × the textbook's {textbook:,.0f}/s"
         show(f"Ingest for 60 s, {name}", figure, "≥ 50 ×", rate >= 50 * textbook)
         show("  against the textbook on a plain thread", f"{rate / threaded:.0f} × its {threaded:,.0f}/s")

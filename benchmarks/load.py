@@ -16,7 +16,7 @@ from itertools import count, islice
 VEHICLES, FIRST_ADDRESS = 10_000, 0x69000000
 SOUTH, WEST, HEIGHT, WIDTH = 49.0, 15.0, 1.0, 1.5  # degrees, about 110 km each way
 STAMP_MS = 60_000
-_BACKLOGGED = 100
+BACKLOGGED = 100
 _pack = struct.Struct(">IIBBIIBBBBHIIIIBB").pack
 
 
@@ -38,7 +38,7 @@ def live() -> Iterator[bytes]:
 def backlog() -> Iterator[bytes]:
     """A hundred vehicles, each with hours of records made without radio."""
     start = int(time.time()) - 6 * 3600
-    return (_datagram(n % _BACKLOGGED, start + n // _BACKLOGGED * 10, start, n // _BACKLOGGED, 4) for n in count())
+    return (_datagram(n % BACKLOGGED, start + n // BACKLOGGED * 10, start, n // BACKLOGGED, 4) for n in count())
 
 
 def start(kind: str, port: int, rate: float, total: int) -> "subprocess.Popen[bytes]":

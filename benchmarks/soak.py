@@ -16,11 +16,8 @@ _FLAT = 1.05
 
 
 def _bytes_in_use(site: Site) -> int:
-    return int(
-        site.value(
-            "SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size"
-        )
-    )
+    pages, free, size = (site.value(f"PRAGMA {name}") for name in ("page_count", "freelist_count", "page_size"))
+    return int((pages - free) * size)
 
 
 def _trend(samples: list[float]) -> tuple[str, bool]:

@@ -38,14 +38,16 @@ def add_history(site: Site, first: int, last: int, step_s: int, start: int, end:
     """Straight into the table, for the vehicles numbered `first` to `last`."""
     with site.database() as database:
         for since in range(start, end, DAY_S):
+            last_s = min(end, since + DAY_S) - step_s
             database.execute(f"""
                 WITH RECURSIVE
-                    times(t) AS (SELECT {since} UNION ALL SELECT t + {step_s} FROM times WHERE t + {step_s} < {min(end, since + DAY_S)}),
+                    times(t) AS (SELECT {since} UNION ALL SELECT t + {step_s} FROM times WHERE t < {last_s}),
                     fleet(n) AS (SELECT {first} UNION ALL SELECT n + 1 FROM fleet WHERE n < {last})
                 INSERT INTO tracking_record (bucket, address, time, digest, delay_s, source, fix, flags, lat, lon,
                     speed_kmh, azimuth, height, inputs, no, base, dq, rss)
-                SELECT t / 120, {load.FIRST_ADDRESS} + n, t, 1000000000 + t % 99991, 1, 1, 1, 0, 294000000 + t % 3600 * 800,
-                    90000000 + n * 900, 54, t % 256, 5000, 1, t / {step_s} % 1000000, 1762623745, 28, 80
+                SELECT t / 120, {load.FIRST_ADDRESS} + n, t, 1000000000 + t % 99991, 1, 1, 1, 0,
+                    294000000 + t % 3600 * 800, 90000000 + n * 900,
+                    54, t % 256, 5000, 1, t / {step_s} % 1000000, 1762623745, 28, 80
                 FROM times CROSS JOIN fleet WHERE TRUE ON CONFLICT DO NOTHING""")
         database.execute(f"""
             WITH RECURSIVE

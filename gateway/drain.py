@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from operator import itemgetter
 
 from django.db import DatabaseError, DataError, IntegrityError, InterfaceError
 
@@ -17,7 +18,7 @@ from tracking.ingest.pipeline import ingest
 log = logging.getLogger(__name__)
 
 # A batch is whatever has gathered, so it is small when traffic is light and grows to share its costs under load.
-LARGEST_BATCH = 20_000
+LARGEST_BATCH = 40_000
 
 
 def is_outage(error: Exception) -> bool:
@@ -53,7 +54,7 @@ def _store_or_split(items: Sequence[Item], spool: Spool, tally: Tally) -> None:
 
 def _store(items: Sequence[Item], tally: Tally) -> None:
     reports, undecodable, types = [], [], []
-    for arrived, link, address, text in items:
+    for arrived, link, address, text in sorted(items, key=itemgetter(2)):  # by radio, as every later step goes
         payload = bytes.fromhex(text)
         types.append(payload[:1])
         try:

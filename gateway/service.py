@@ -76,7 +76,7 @@ class GatewayService:
             "started_at": self._started_at,
             "stopped": stopped,
             "error": self._error,
-            "behind_s": now - spool.stored_to(now),
+            "behind_s": now - spool.stored_to(now, backlog=bool(self._error)),  # a long backlog leaves the map true
             "spool_depth": spool.depth,
             # It stays set until the database has been told, which may be long after.
             "spool_full": bool(refused_at and (now - refused_at < _FULL_SHOWN_S or refused_at != self._refusals_told)),
@@ -98,7 +98,7 @@ class GatewayService:
             last = Gateway.objects.aggregate(at=Max("beat_at"))["at"]
             if last and (now - last > ALIVE_FOR_S or not (self._beat_at or others.exists())):
                 Outage.objects.create(down_at=last, up_at=now)
-            Gateway(self._spool.id, now, now - status["behind_s"], stopped, status, self._tally.samples()).save()
+            Gateway(self._spool.id, now, self._spool.stored_to(now), stopped, status, self._tally.samples()).save()
         self._tally.traced = frozenset(Trace.objects.filter(until__gt=now).values_list("address", flat=True))
         self._beat_at = time.monotonic()
         if refused_at != self._refusals_told:  # once more, so that the worker has time to see it

@@ -9,6 +9,7 @@ from tracking.domain.report import (
     BASIC,
     GPS_DOWN,
     GROUND_ONLY,
+    LATE_AFTER_S,
     LOST,
     REC,
     RSS,
@@ -58,6 +59,11 @@ def decode(payload: bytes) -> Report:
         report.digest = digest(sentence)
         return report
     raise Refused("obsolete type" if kind <= 0x04 else "unknown type", f"{kind:02X}")
+
+
+def is_backlog(payload: bytes, now: int) -> bool:
+    """A record made a while ago, told at a glance without decoding it."""
+    return len(payload) >= _REC.size and payload[0] == TYPE_REC and int.from_bytes(payload[16:20]) < now - LATE_AFTER_S
 
 
 def digest(data: bytes) -> int:

@@ -88,3 +88,15 @@ def test_what_cannot_be_decoded_is_heard_only_from_a_known_radio(air, tmp_path):
     drain.drain_once(spool, tally)
     assert (air.state(truck).heard_at, air.state(5)) == (time.time(), None)
     assert tally.counts()["refusals"] == {"unknown type": 2}
+
+
+def test_live_traffic_passes_a_backlog_and_each_radio_gets_its_turn(tmp_path):
+    spool, batches = open_own(tmp_path, ROOM), []
+    spool.append(0, [(address, rec(no, 1_700_000_000 + no)) for no in range(400) for address in (1, 2)])
+    spool.append(0, [(3, rec(1))])
+    while items := spool.peek(1000):
+        batches.append(items)
+        spool.remove(items)
+    assert [{item[2] for item in batch} for batch in batches] == [{1, 3}, {2}, {1, 2}]
+    numbers = [int(item[3][48:56], 16) for batch in batches for item in batch if item[2] == 1]
+    assert (numbers, spool.depth) == (list(range(400)), 0)
