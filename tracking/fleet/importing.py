@@ -70,7 +70,7 @@ def _fleet() -> list[tuple[Vehicle, dict[str, Any]]]:
 def export_rows() -> Iterator[list[Any]]:
     """In the order of `lists.COLUMNS`. The h keeps a spreadsheet from taking an address for a number."""
     for _vehicle, values in _fleet():
-        yield list((values | {"address": values["address"] and values["address"] + "h"}).values())
+        yield list((values | {"address": values["address"] + "h" if values["address"] else lists.NO_RADIO}).values())
 
 
 def plan(sheet: lists.Sheet) -> Plan:

@@ -17,6 +17,7 @@ from django.utils.translation import gettext as _
 from tracking.domain.address import parse_address
 
 COLUMNS = ("name", "address", "group", "period_s", "plate", "profile")
+NO_RADIO = "-"
 _HEADINGS = {
     "name": ("name", "vehicle", "vehiclename", "nazev", "nazevvozidla", "jmeno", "vozidlo"),
     "address": ("address", "radioaddress", "adresa", "adresamodemu", "radiovaadresa"),
@@ -180,15 +181,17 @@ def _value(column: str, cell: Any) -> Any:
         return int(whole[1]) if whole else None
     if column == "name" and not text:
         raise ValueError(_("The name is missing."))
-    if len(text) > _LONGEST[column] or not text.isprintable():
-        raise ValueError(_("“%(value)s” is too long, or has a control character.") % {"value": ascii(text[:120])[1:-1]})
+    if len(text) > _LONGEST[column] or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
+        raise ValueError(_("“%(value)s” is too long, or has a control character.") % {"value": repr(text[:120])[1:-1]})
     return text
 
 
 def _address(text: str, was_number: bool) -> int | None:
     """A spreadsheet reads 690E8011 as a power of ten and drops the zeros of 00000011; neither can be undone."""
-    if not text:
+    if text == NO_RADIO:
         return None
+    if not text:  # or a total under the table would become a vehicle
+        raise ValueError(_("The address is missing. For a vehicle with no radio, write a dash."))
     scientific = re.fullmatch(r"\d+(?:[.,]\d+)?E[+-]\d+|\d+[.,]\d+(?:E\d+)?|\d{9,}", text, re.IGNORECASE)
     if scientific or re.fullmatch(r"\d{1,7}", text) or (was_number and text.endswith("00")):
         problem = _("The address %(value)s has been turned into a number. Type it again with an h at the end.")

@@ -61,6 +61,7 @@ def test_a_list_reads_the_same_however_it_was_saved(form):
         (workbook(["name", "address"], ["A", 6.9e15]), "Row 2: The address 6900000000000000"),
         (b"name,address\nA,690F8011\nB,690f8011h", "Row 3: The address 690f8011h is in row 2 too"),
         (b"name,address\nA,690F801", "Row 2: “690F801” is not an address"),
+        (b"name,address\nA,690F8011\nTotal,", "Row 3: The address is missing"),
         (b"name,address\n,690F8011", "Row 2: The name is missing"),
         (b"name,address,period\nA,690F8011,0", "Row 2: The period “0”"),
         (b"address,name\n690F8011,Plough, big", "Row 2: “big” is beyond the last column"),

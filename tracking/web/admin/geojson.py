@@ -19,7 +19,7 @@ def features(data: bytes) -> list[dict[str, Any]]:
         raise ValidationError(_("This is not JSON: %(error)s") % {"error": error}) from None
     try:
         found = document["features"] if document["type"] == "FeatureCollection" else [document]
-        wrapped = [each if each["type"] == "Feature" else {"geometry": each} for each in found]
+        wrapped = [each if "geometry" in each else {"geometry": each} for each in found]
         listed = [{"name": _name(each), "geometry": each["geometry"]} for each in wrapped if each["geometry"]]
     except (KeyError, TypeError, AttributeError):
         listed = []

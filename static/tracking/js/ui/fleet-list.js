@@ -70,6 +70,7 @@ export class FleetList {
       ariaSetSize: String(this.rows.length),
       onclick: () => this.#pick(vehicle),
     });
+    row.classList.toggle("alarm", !!vehicle.alarm);
     row.style.top = `${index * ROW_PX}px`;
     drawGlyph(/** @type {HTMLCanvasElement} */ (glyph), vehicle.status, vehicle.azimuth_deg);
     setText(name, vehicle.label);
