@@ -95,7 +95,7 @@ class GatewayService:
         now = status["at"]
         with transaction.atomic():
             others = Gateway.objects.exclude(pk=self._spool.id).filter(stopped=False, beat_at__gt=now - ALIVE_FOR_S)
-            last = Gateway.objects.aggregate(at=Max("beat_at"))["at"]
+            last = Gateway.objects.aggregate(at=Max("beat_at"))["at"] or Outage.objects.aggregate(at=Max("up_at"))["at"]
             if last and (now - last > ALIVE_FOR_S or not (self._beat_at or others.exists())):
                 Outage.objects.create(down_at=last, up_at=now)
             Gateway(self._spool.id, now, self._spool.stored_to(now), stopped, status, self._tally.samples()).save()

@@ -36,6 +36,7 @@ def test_a_site_moves_to_postgresql_and_back_through_its_backups(site, cluster, 
     cluster.run("restore", tmp_path / "first")
     cluster.token = site.token
     assert contents(cluster.serve()) == before
+    assert cluster.value("SELECT count(*) FROM tracking_gateway") == 1
 
     cluster.run("backup", tmp_path / "second")
     assert cluster.api("/vehicles", {"name": "Next"})["id"] == 2

@@ -6,6 +6,7 @@ brought up to date by the same migrations as a live database.
 
 import sqlite3
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from itertools import islice
@@ -17,9 +18,9 @@ from django.core.management import call_command
 from django.core.management.color import no_style
 from django.db import DEFAULT_DB_ALIAS, connection, connections, transaction
 from django.db.migrations.loader import MigrationLoader
-from django.db.models import Model
+from django.db.models import Max, Model
 
-from tracking.models import bulk
+from tracking.models import Gateway, Outage, bulk
 
 _FILE = "archive"  # the connection's alias
 
@@ -116,6 +117,11 @@ def restore(path: Path) -> int:
                 elif model._base_manager.exists():
                     raise ArchiveError("the database is not empty; restore into a new database or data folder")
             rows = _copy(_FILE, DEFAULT_DB_ALIAS)
+            # The old site's gateways are not missing here, and the time since they stopped is nobody's silence.
+            if stopped_at := Gateway.objects.aggregate(at=Max("beat_at"))["at"]:
+                Gateway.objects.all().delete()
             for statement in connection.ops.sequence_reset_sql(no_style(), _models()):
                 cursor.execute(statement)
+            if stopped_at:
+                Outage.objects.create(down_at=stopped_at, up_at=time.time())
     return rows
