@@ -20,7 +20,7 @@ class Watcher:
         (self._incoming if frame["type"] == "snapshot" else self.rows).update(rows)
         if frame.get("last"):
             self.rows, self._incoming = self._incoming, {}
-        self.alerts = ({} if frame.get("reset") else self.alerts) | {a["id"]: a for a in frame.get("alerts", ())}
+        self.alerts = ({} if frame.get("last") else self.alerts) | {a["id"]: a for a in frame.get("alerts", ())}
         self.problems = frame.get("problems", self.problems)
         return frame
 

@@ -154,14 +154,14 @@ class Board:
             return [self._rows[address] for address in addresses]
         return [self._rows[a] for a in addresses if sees(groups, self._vehicles.get(a, _UNMAPPED)[_GROUP])]
 
-    def _worded_alerts(self, alerts: Iterable[Alert], groups: Sight, language: str) -> list[str]:
+    def _alert_frames(self, alerts: Iterable[Alert], groups: Sight, language: str) -> list[str]:
         found = []
         with translation.override(language):
             for alert in alerts:
                 if alert.vehicle is None or sees(groups, alert.vehicle.group_id):
                     texts = self._worded.setdefault(alert.pk, {})
                     found.append(texts.get(language) or texts.setdefault(language, _encode(items.item(alert)).decode()))
-        return found
+        return [f'"type":"alert","alerts":{part}}}' for part in _lists(found) if found]
 
     def snapshot(self, groups: Sight, language: str) -> list[str]:
         """The bodies of frames: JSON objects without their opening brace, so that each socket can add its `seq`."""
@@ -169,21 +169,16 @@ class Board:
         head = f'"type":"snapshot","fields":{_encode(FIELDS).decode()}'
         legend = f'"groups":{_encode(names).decode()},"profiles":{_encode(self._profiles).decode()}'
         *parts, last = _lists(self._visible(self._rows, groups))
-        first, *more = _lists(self._worded_alerts(self._alerts.values(), groups, language))
         return [
             *(f'{head},"rows":{rows},"last":false}}' for rows in parts),
             f'{head},"rows":{last},"last":true,{legend}}}',
-            f'"type":"alert","alerts":{first},"reset":true}}',
-            *(f'"type":"alert","alerts":{alerts}}}' for alerts in more),
+            *self._alert_frames(self._alerts.values(), groups, language),
         ]
 
     def updates(self, groups: Sight, language: str) -> list[str]:
         rows = self._visible(self.moved, groups)
-        alerts = self._worded_alerts(self.changed_alerts.values(), groups, language)
-        return [
-            *(f'"type":"update","rows":{part}}}' for part in _lists(rows) if rows),
-            *(f'"type":"alert","alerts":{part}}}' for part in _lists(alerts) if alerts),
-        ]
+        frames = [f'"type":"update","rows":{part}}}' for part in _lists(rows) if rows]
+        return frames + self._alert_frames(self.changed_alerts.values(), groups, language)
 
 
 def _same(alert: Alert, other: Alert | None) -> bool:

@@ -42,10 +42,10 @@ let [following, framed, opened, alertsKnown, renderedAt] = [asked.has("follow"),
 function receive(frame) {
   if (frame.type === "update") fleet.update(frame.rows);
   if (frame.type === "snapshot") fleet.snapshot(frame);
-  if (frame.type === "alert") alerts.take(frame);
+  alerts.take(frame);
   if (frame.type === "snapshot" && frame.last) resynchronised();
-  if (frame.type === "heartbeat") alertsKnown = true;
-  else layer.redraw();
+  if (frame.type === "heartbeat" || frame.last) alertsKnown = !frame.last;
+  if (frame.type !== "heartbeat") layer.redraw();
   if (following) centre();
   if (frame.type === "alert" || Math.abs(Date.now() - renderedAt) > PANELS_EVERY_MS) renderPanels();
 }
@@ -72,7 +72,7 @@ function renderPanels() {
   filters.showCounts(counts);
   details.render(selected, fleet, now);
   tray.render(entries, alertsKnown && !stale);
-  attention.update(alertsKnown ? loud : null, !!stale);
+  attention.update(loud, alertsKnown, !!stale);
   showStale(stale, live.state === "logged_out");
   if (live.state !== "connecting")
     setText(byId("live"), stale ? gettext("NOT LIVE.") : `${gettext("Live")} ${clock(now)}`);

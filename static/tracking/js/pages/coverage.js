@@ -68,7 +68,16 @@ async function load() {
     return { fillColor, fillOpacity: 0.75, stroke: cell.no_signal > 0, color: "#e0262d", weight: 2 };
   };
   features.sort((/** @type {any} */ a, /** @type {any} */ b) => a.properties.no_signal - b.properties.no_signal);
-  cells.clearLayers().addLayer(L.geoJSON(features, { style }));
+  const drawn = L.geoJSON(features, { style });
+  cells.clearLayers().addLayer(drawn);
+  // The cell in the middle, which the arrow keys can choose as a mouse does.
+  const away = (/** @type {any} */ cell) => map.distance(cell.getBounds().getCenter(), map.getCenter());
+  /** @type {any[]} */
+  const [middle] = drawn
+    .getLayers()
+    .map((cell) => [away(cell), cell])
+    .sort(([a], [b]) => Number(a) - Number(b));
+  if (middle) describe(middle[1].feature.properties);
   const counts = {
     cells: amount(features.length),
     dead: amount(features.filter((/** @type {any} */ f) => f.properties.no_signal).length),

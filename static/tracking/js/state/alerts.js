@@ -17,10 +17,14 @@ export class Alerts {
   /** @type {Map<number, Alert>} */
   #byId = new Map();
 
-  /** @param {{alerts: Alert[], reset?: boolean}} frame */
+  #afresh = false;
+
+  /** A snapshot is followed by all the alerts, then a heartbeat. The old list stays until one of those comes.
+   * @param {{type: string, alerts?: Alert[], last?: boolean}} frame of any type */
   take(frame) {
-    if (frame.reset) this.#byId.clear();
-    for (const alert of frame.alerts) {
+    if (this.#afresh) this.#byId.clear();
+    this.#afresh = !!frame.last;
+    for (const alert of frame.alerts ?? []) {
       if (alert.cleared_at && alert.acknowledged_at) this.#byId.delete(alert.id);
       else this.#byId.set(alert.id, alert);
     }

@@ -43,11 +43,11 @@ export class Attention {
     byId("desktop").hidden = !(isSecureContext && "Notification" in window && Notification.permission === "default");
   }
 
-  /** @param {Alert[] | null} loud the alerts that want attention; null until they are known @param {boolean} stale */
-  update(loud, stale) {
-    const [alerts, now] = [loud ?? [], Date.now()];
-    const fresh = alerts.filter((alert) => this.#known && !this.#known.has(alert.id));
-    if (loud) this.#known = new Set(loud.map((alert) => alert.id));
+  /** @param {Alert[]} alerts that want attention @param {boolean} complete all have come @param {boolean} stale */
+  update(alerts, complete, stale) {
+    const now = Date.now();
+    const fresh = alerts.filter((alert) => complete && this.#known && !this.#known.has(alert.id));
+    if (complete) this.#known = new Set(alerts.map((alert) => alert.id));
     this.#staleSince = stale ? this.#staleSince || now : 0;
     const title = `${stale ? `⚠ ${gettext("NOT LIVE.")} ` : ""}${alerts.length ? `(${alerts.length}) ` : ""}${this.#title}`;
     if (document.title !== title) document.title = title;
