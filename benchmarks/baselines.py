@@ -16,30 +16,15 @@ from channels.layers import get_channel_layer
 
 from benchmarks import load
 from gateway.protocol.payload import decode
-from tracking.domain.report import Report
-
-_FIELDS = (
-    "source",
-    "fix",
-    "lat",
-    "lon",
-    "speed_kmh",
-    "azimuth",
-    "height",
-    "inputs",
-    "flags",
-    "no",
-    "base",
-    "dq",
-    "rss",
-)
 
 
 def _row(datagram: bytes) -> dict[str, Any]:
-    report: Report = decode(datagram[8:])
+    from tracking.history.records import VALUES
+
+    report = decode(datagram[8:])
     at = report.gmt or 0
     key = {"bucket": at // 120, "address": int.from_bytes(datagram[4:8]), "time": at, "digest": report.digest}
-    return key | {"delay_s": 0} | {name: getattr(report, name) for name in _FIELDS}
+    return key | {"delay_s": 0} | {name: getattr(report, name) for name in VALUES}
 
 
 def _rows_for(seconds: float) -> Iterator[dict[str, Any]]:

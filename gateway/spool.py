@@ -19,7 +19,7 @@ from filelock import FileLock, Timeout
 
 from gateway.protocol.packet import Packet
 from gateway.protocol.payload import is_backlog
-from tracking.models.bulk import insert_values
+from tracking.models.bulk import Row, insert_values
 
 FORMAT = 1
 _BACKLOG_SHARE = 300  # of a batch, however little live traffic there is
@@ -95,7 +95,7 @@ class Spool:
             now = time.time_ns() // 1000
             # Strictly rising, unless the clock has been set back by more than a moment: true time matters more.
             first = self._last + 1 if 0 <= self._last - now < 5_000_000 else now
-            live, late, seconds = [], [], now // 10**6
+            live, late, seconds = list[Row](), list[Row](), now // 10**6
             for at, (address, payload) in enumerate(packets, first):
                 (late if is_backlog(payload, seconds) else live).append((at, link, address, payload))
             try:

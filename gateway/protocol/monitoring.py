@@ -1,6 +1,5 @@
 """Monitoring logs: the text that technicians save from a modem's service terminal."""
 
-import codecs
 import re
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta, tzinfo
@@ -8,6 +7,7 @@ from typing import NamedTuple
 
 from gateway.protocol.packet import check_packet_type
 from gateway.protocol.refusal import Refused
+from tracking.domain.encodings import marked_encoding
 
 _STAMP = re.compile(r"(\d{1,2}):(\d\d):(\d\d)[.,](\d{1,3})(?=\s*(?:\||rx|tx))")
 _HEADER = re.compile(
@@ -35,13 +35,7 @@ class Skipped(NamedTuple):
 
 def encoding_of(start: bytes) -> str:
     """All that matters in a log is ASCII, so every 8-bit code page can be read as UTF-8 with replacements."""
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if start.count(0) > len(start) // 3:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    return "utf-8-sig"
+    return marked_encoding(start) or "utf-8"
 
 
 class _Clock:

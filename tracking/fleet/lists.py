@@ -1,6 +1,5 @@
 """Reads a fleet list from CSV or XLSX, as people really save them."""
 
-import codecs
 import csv
 import io
 import re
@@ -15,6 +14,7 @@ from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
 from tracking.domain.address import parse_address
+from tracking.domain.encodings import marked_encoding
 
 COLUMNS = ("name", "address", "group", "period_s", "plate", "profile")
 NO_RADIO = "-"
@@ -56,15 +56,7 @@ def read(data: bytes, encoding: str | None = None) -> Sheet:
 
 
 def _text(data: bytes, encoding: str | None, sheet: Sheet) -> str:
-    start = data[:200]
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif start.startswith(codecs.BOM_UTF8):
-        encoding = "utf-8"
-    elif start.count(0) > len(start) // 4:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    encoding = marked_encoding(data[:200]) or encoding
     try:
         return data.decode(encoding or "utf-8").lstrip("\ufeff")
     except LookupError:

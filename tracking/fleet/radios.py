@@ -16,7 +16,7 @@ _encode = msgspec.json.Encoder().encode
 decode = msgspec.json.Decoder(list[tuple[int, State]]).decode  # as read here, and as published
 
 
-def _read(condition: str, params: Sequence[object], locking: bool = False) -> dict[int, State]:
+def _read(condition: str, params: Sequence[str], locking: bool = False) -> dict[int, State]:
     """The states are JSON already, so the database only joins them up."""
     postgres = bulk.on_postgres()
     lock = " ORDER BY address FOR UPDATE" if locking and postgres else ""  # on SQLite a transaction holds everything

@@ -12,7 +12,7 @@ from tracking.models import Misdated, RadioDay, Record, Vehicle, bulk
 from tracking.models.history import BUCKET_S
 
 _KEY = ("bucket", "address", "time", "digest")
-_VALUES = (
+VALUES = (
     "source",
     "fix",
     "lat",
@@ -58,7 +58,7 @@ def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report
         if r.at > state.stored_to:
             state.stored_to = r.at
     rows.sort()  # in key order, each page of the table is visited once
-    bulk.insert(Record, (*_KEY, "delay_s", *_VALUES), rows)
+    bulk.insert(Record, (*_KEY, "delay_s", *VALUES), rows)
     bulk.insert(RadioDay, ("address", "day"), sorted(days))
     return fresh
 

@@ -65,7 +65,7 @@ class Command(base.Command):
         add("--kmh", type=_within(1, 255, float), default=50.0, help="on roads, and on a GPX track without times")
         add("--seed", type=int, default=0)
         add("--mode", choices=MODES, default="basic")
-        add("--period", **seconds | {"default": 10}, help="default: 10; 0 stops the reports")
+        add("--period", type=seconds["type"], default=10, metavar="S", help="default: 10; 0 stops the reports")
         add("--distance", type=_within(0, 65_535), default=0, metavar="100M", help="also report after moving so far")
         add("--region", **_numbers(Region.of_degrees, "W,E,S,N"), help="report only inside it; in degrees")
         add("--fix-only", action="store_true")

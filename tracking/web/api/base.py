@@ -16,7 +16,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from tracking.domain.address import parse_address
 from tracking.domain.instants import BEGINNING, END
-from tracking.fleet.access import token_user
+from tracking.fleet.access import bearer, token_user
 from tracking.models import User
 
 T = TypeVar("T")
@@ -49,7 +49,7 @@ class Cookie(SessionAuth):
 
     def __call__(self, request: HttpRequest) -> User | None:
         """The CSRF check comes second, so that a caller with no login hears 401 and not 403."""
-        if "Authorization" in request.headers and request.headers["Authorization"].lower().startswith("bearer"):
+        if bearer(request.headers.get("Authorization", "")) is not None:
             return None
         user = super().__call__(request) if request.user.is_authenticated else None
         return user and _allow(request, user, self.role)
