@@ -45,6 +45,7 @@ class Trip:
     _bends: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))
     _passed: Fix | None = None
     _rolled: float = 0.0
+    _undecided: float = 0.0
     _bearing: float | None = None
 
     @property
@@ -73,8 +74,10 @@ class Trip:
             bearing = bearing_deg(self.end.lat, self.end.lon, fix.lat, fix.lon)
             turned = self._bearing is not None and abs((bearing - self._bearing + 180) % 360 - 180) > BEND_DEG
             self._straight[quarter] += step
-            if turned and self._rolled > 0:
-                self._bends[quarter] += self._rolled - step
+            cut = self._rolled - step if self._rolled > 0 else 0.0
+            if turned:  # which shows that the step before was bent as well
+                self._bends[quarter] += cut + self._undecided
+            self._undecided = 0.0 if turned else cut
             self._bearing, self.reach_m = bearing, max(self.reach_m, _apart(self.start, fix))
         self.end, self._rolled = fix, 0.0
 
