@@ -94,7 +94,7 @@ def test_two_dispatchers_share_one_list(site, visit):
     expect(second.locator("#alert-count")).to_have_text("1")
     first.get_by_role("button", name="Out of service").click()
     expect(first.locator("#details-about")).to_contain_text("Out of service")
-    first.get_by_role("button", name="Acknowledge all (2)").click()
+    first.get_by_role("button", name="Acknowledge all (1)").click()
     expect(second.locator("#alert-count")).to_be_hidden()
     second.reload()
     expect(second.locator("#alerts")).to_contain_text("✓ admin")

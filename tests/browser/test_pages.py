@@ -137,7 +137,7 @@ PAGES = [
         "/network/bases",
         "/network/recorders",
         "/network/recorders/2",
-        "/diagnostics?address=AB",
+        "/diagnostics?address=000000AB",
         "/api/v1/docs",
     ),
     *(

@@ -32,8 +32,11 @@ class AddressInUse(ValidationError):
 
 
 @transaction.atomic
-def assign(vehicle: Vehicle, address: int | None) -> None:
-    """From now on. An address that was never assigned brings its past with it."""
+def assign(vehicle: Vehicle, address: int | None, *, whole_past: bool = True) -> None:
+    """From now on. An address that was never assigned brings its past with it.
+
+    Without `whole_past` that is only since the vehicle's last radio fell silent, so that two tracks do not mix.
+    """
     Site.touch()
     current = Assignment.objects.filter(vehicle=vehicle, ended_at=None).first()
     if current and current.address == address:
@@ -49,10 +52,19 @@ def assign(vehicle: Vehicle, address: int | None) -> None:
         raising.clear_all(Alert.objects.filter(vehicle=vehicle))
     if address is not None:
         start = max(_boundary(None), *(held.ended_at for held in earlier if held.ended_at)) if earlier else None
+        if not (earlier or whole_past):
+            start = _after_last_record(vehicle)
         Assignment(vehicle=vehicle, address=address, started_at=start).save()
-        if earlier:
+        if start:
             moved.add(address)
     refresh(locked.keys(), moved)
+
+
+def _after_last_record(vehicle: Vehicle) -> datetime | None:
+    held = list(Assignment.objects.filter(vehicle=vehicle))
+    heard = radios.read(each.address for each in held)
+    ends = (min(heard[a.address].stored_to + 1, span(None, a.ended_at)[1]) for a in held if a.address in heard)
+    return instant(max(ends, default=0) or None)
 
 
 def _boundary(state: State | None) -> datetime:

@@ -3,12 +3,16 @@
 import getpass
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from typing import Any, NamedTuple
 from zlib import crc32
 
+from django.apps import apps
 from django.db import transaction
 from django.db.models import Model
 from django.utils.crypto import salted_hmac
+from django.utils.timezone import localtime
+from django.utils.translation import gettext as _
 
 from tracking.domain.address import format_address
 from tracking.models import AuditEntry, Vehicle
@@ -40,6 +44,8 @@ def describe(thing: Model) -> dict[str, Any]:
             value = value and f"••• {salted_hmac('audit', value).hexdigest()[:4]}"
         elif field.name in _BULKY:
             value = f"#{crc32(repr(value).encode()):08x}"
+        elif isinstance(value, datetime):
+            value = localtime(value).isoformat(" ", "seconds")
         elif field.name == "address" and value is not None:
             value = format_address(value)
         found[field.name] = value if isinstance(value, int | float | list | None) else str(value)
@@ -78,3 +84,28 @@ def change(actor: Actor, thing: Model) -> Iterator[None]:
         logged = entry(actor, "changed" if stored else "added", thing, before, describe(rows.get(pk=thing.pk)))
         if logged.changes:
             logged.save()
+
+
+def _model(entry: AuditEntry) -> type[Model] | None:
+    return apps.get_app_config("tracking").models.get(entry.subject)
+
+
+def subject_in_words(entry: AuditEntry) -> str:
+    model = _model(entry)
+    return f"{model._meta.verbose_name}: {entry.label}" if model else entry.label
+
+
+def changes_in_words(entry: AuditEntry) -> str:
+    def shown(value: Any) -> str:
+        if isinstance(value, bool):
+            return _("Yes") if value else _("No")
+        return "–" if value in (None, "", []) else ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+    model = _model(entry)
+    fields = [*model._meta.fields, *model._meta.many_to_many] if model else []
+    labels = {"address": _("Address")} | {field.name: field.verbose_name for field in fields}
+    told = []
+    for name, (old, new) in entry.changes.items():
+        values = [old, new] if entry.action == "changed" else [old if new is None else new]
+        told.append(f"{labels.get(name, name)}: {' → '.join(map(shown, values))}")
+    return "; ".join(told)

@@ -70,3 +70,16 @@ def group_named(actor: Actor, name: str | None) -> Group | None:
         with audit.change(actor, group := Group(name=name)):
             group.save()
     return group
+
+
+@transaction.atomic
+def name_radio(actor: Actor, address: int, name: str) -> Vehicle:
+    """Gives it to the vehicle of that name if it has no radio, else to a new one."""
+    namesakes = Vehicle.objects.filter(name=name, retired_at=None).prefetch_related("assignments")
+    vehicle = next((each for each in namesakes if each.address is None), Vehicle(name=name))
+    if namesakes and not vehicle.pk:
+        raise ValidationError(_("%(name)s has a radio already. To swap it, edit that vehicle.") % {"name": name})
+    with saving(actor, vehicle):
+        vehicle.save()
+        assignments.assign(vehicle, address, whole_past=False)
+    return vehicle

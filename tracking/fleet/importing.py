@@ -10,7 +10,7 @@ from django.utils.translation import gettext as _
 
 from tracking.domain.address import format_address
 from tracking.fleet import assignments, lists
-from tracking.fleet.audit import Actor, entry
+from tracking.fleet.audit import Actor, changes_in_words, entry
 from tracking.models import Assignment, AuditEntry, Group, InputProfile, Site, Vehicle
 
 _FIELDS = ("name", "plate", "period_s", "group", "profile")
@@ -29,10 +29,12 @@ class Step:
 
     @property
     def summary(self) -> str:
-        changed = {name: value for name, value in self.after.items() if value != self.before.get(name, "")}
-        if self.is_new:
-            return ", ".join(f"{name} {value}" for name, value in changed.items() if name != "name")
-        return ", ".join(f"{name} {self.before[name] or '–'} → {value or '–'}" for name, value in changed.items())
+        after = {name: value for name, value in self.after.items() if name != "name" or not self.is_new}
+        return changes_in_words(entry(Actor("", ""), self.action, self.vehicle, self.before, after))
+
+    @property
+    def action(self) -> str:
+        return "added" if self.is_new else "changed"
 
 
 @dataclass
@@ -129,7 +131,5 @@ def apply(sheet: lists.Sheet, actor: Actor) -> Plan:
                 first_time.append(Assignment(vehicle=step.vehicle, address=step.row["address"]))
     Assignment.objects.bulk_create(first_time)
     assignments.refresh([step.row["address"] for step in steps if step.row["address"] is not None])
-    AuditEntry.objects.bulk_create(
-        entry(actor, "added" if step.is_new else "changed", step.vehicle, step.before, step.after) for step in steps
-    )
+    AuditEntry.objects.bulk_create(entry(actor, step.action, step.vehicle, step.before, step.after) for step in steps)
     return result

@@ -189,9 +189,7 @@ def _address(text: str, was_number: bool) -> int | None:
         problem = _("The address %(value)s has been turned into a number. Type it again with an h at the end.")
         raise ValueError(problem % {"value": text})
     try:
-        address = parse_address(text)
-        if len(text.replace(" ", "")) >= 8 or text.lower().startswith("0x") or text.lower().endswith("h"):
-            return address
+        return parse_address(text)
     except ValueError:
         pass
     raise ValueError(_("“%(value)s” is not an address: expected eight hex digits, such as 690F8011.") % {"value": text})

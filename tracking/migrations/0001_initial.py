@@ -168,8 +168,8 @@ class Migration(migrations.Migration):
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("name", models.CharField(max_length=100, unique=True, verbose_name="Name")),
-                ("names", models.JSONField(default=tracking.models.vehicle.default_input_names)),
-                ("inverted", models.PositiveSmallIntegerField(default=0)),
+                ("names", models.JSONField(default=tracking.models.vehicle.default_input_names, verbose_name="Inputs")),
+                ("inverted", models.PositiveSmallIntegerField(default=0, verbose_name="Active low")),
                 (
                     "ignition",
                     models.PositiveSmallIntegerField(
@@ -509,7 +509,10 @@ class Migration(migrations.Migration):
                         verbose_name="Wall screen",
                     ),
                 ),
-                ("totp_secret", models.CharField(blank=True, editable=False, max_length=64)),
+                (
+                    "totp_secret",
+                    models.CharField(blank=True, editable=False, max_length=64, verbose_name="Two-step login"),
+                ),
                 ("totp_step", models.BigIntegerField(default=0, editable=False)),
                 (
                     "groups",
@@ -575,8 +578,11 @@ class Migration(migrations.Migration):
                         verbose_name="In service",
                     ),
                 ),
-                ("shelved_until", models.DateTimeField(blank=True, editable=False, null=True)),
-                ("retired_at", models.DateTimeField(blank=True, editable=False, null=True)),
+                (
+                    "shelved_until",
+                    models.DateTimeField(blank=True, editable=False, null=True, verbose_name="Shelved until"),
+                ),
+                ("retired_at", models.DateTimeField(blank=True, editable=False, null=True, verbose_name="Retired")),
                 (
                     "group",
                     models.ForeignKey(

@@ -33,7 +33,7 @@ class User(AbstractBaseUser):
     wall = models.BooleanField(
         _("Wall screen"), default=False, help_text=_("For a viewer: stays logged in, and shows just map and alerts.")
     )
-    totp_secret = models.CharField(max_length=64, blank=True, editable=False)
+    totp_secret = models.CharField(_("Two-step login"), max_length=64, blank=True, editable=False)
     totp_step = models.BigIntegerField(default=0, editable=False)  # of the last code used, which works only once
 
     objects = BaseUserManager["User"]()

@@ -30,8 +30,8 @@ def default_input_names() -> list[str]:
 
 class InputProfile(Configuration):
     name = models.CharField(_("Name"), max_length=100, unique=True)
-    names = models.JSONField(default=default_input_names)  # of DI0 to DI7 and RTS; "" hides one
-    inverted = models.PositiveSmallIntegerField(default=0)  # a bit for each active-low input
+    names = models.JSONField(_("Inputs"), default=default_input_names)  # of DI0 to DI7 and RTS; "" hides one
+    inverted = models.PositiveSmallIntegerField(_("Active low"), default=0)  # a bit for each active-low input
     ignition = models.PositiveSmallIntegerField(
         _("Ignition"),
         null=True,
@@ -62,8 +62,8 @@ class Vehicle(Configuration):
     in_service = models.BooleanField(
         _("In service"), default=True, help_text=_("A vehicle out of service raises no Radio lost.")
     )
-    shelved_until = models.DateTimeField(null=True, blank=True, editable=False)
-    retired_at = models.DateTimeField(null=True, blank=True, editable=False)
+    shelved_until = models.DateTimeField(_("Shelved until"), null=True, blank=True, editable=False)
+    retired_at = models.DateTimeField(_("Retired"), null=True, blank=True, editable=False)
 
     class Meta:
         ordering = ["name", "id"]

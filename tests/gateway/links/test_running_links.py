@@ -75,6 +75,6 @@ def test_the_emulator_reaches_history_over_each_link(site):
     site.serve(links=[site.link, tcp])
     for number, link in enumerate([site.link, tcp], 1):
         run = "--vehicles 3 --mode rec --period 10 --duration 99 --speed 200 --radio-loss 20,60"
-        assert "Sent 30 " in site.run("simulate", "--to", link, "--address", f"{number}00", *run.split())
+        assert "Sent 30 " in site.run("simulate", "--to", link, "--address", f"{number}00h", *run.split())
         until(lambda: site.records() == 30 * number)  # noqa: B023
     assert site.value("SELECT count(*) FROM tracking_record WHERE flags & 4 > 0") == 24

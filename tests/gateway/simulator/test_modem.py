@@ -78,7 +78,7 @@ def test_a_recorder_reports_gps_loss_once():
 
 @pytest.mark.parametrize(("mode", "late"), [("rec", [(40, 2), (40, 3), (40, 4)]), ("basic", [])])
 def test_only_a_recorder_fills_in_a_dead_zone(mode, late):
-    sent = run(41, lambda now: parked(now, signal=None) if 5 < now < 40 else parked(now), mode=mode)
+    sent = run(41, lambda now: parked(now, signal=None) if 5 < now < 35 else parked(now), mode=mode)
     assert [now for now, values in sent if not values.get("radio_down")] == [0, 40]
     assert [(now, values["no"]) for now, values in sent if values.get("radio_down")] == late
 

@@ -26,7 +26,7 @@ def test_a_message_says_who_what_when_and_where_and_a_recovery_follows(air, webh
     air.deliver()
     assert webhook.titles == ["Plough 4: Open on the road", "Cleared: Plough 4: Open on the road"]
     assert webhook.messages[0]["message"].splitlines()[1:] == [
-        *("Door is on.", "Began: 2026-06-10 12:00:00 CEST", "Last position: 49.56000, 16.07000"),
+        *("Door: on.", "Began: 2026-06-10 12:00:00 CEST", "Last position: 49.56000, 16.07000"),
         f"http://testserver/?vehicle={truck.pk}",
     ]
 

@@ -84,6 +84,7 @@ ROUTES = {
                     "zones",
                     "rules",
                     "destinations",
+                    "radios/unmapped",
                     "vehicles/{id}/assignments",
                     "destinations/{id}/test",
                 ]

@@ -24,7 +24,11 @@ def test_an_unmapped_radio_is_assigned_in_one_step(air, admin):
     for address in (0xA1, 0xA2, 0xA3):
         air.send(address, basic())
     assert "000000A1" in admin.get("/admin/unmapped").text
-    for form in ({"address": "A1", "name": "New"}, {"address": "A2", "name": "Spare"}, {"address": "A3", "forget": ""}):
+    for form in (
+        {"address": "A1h", "name": "New"},
+        {"address": "A2h", "name": "Spare"},
+        {"address": "A3h", "forget": ""},
+    ):
         admin.post("/admin/unmapped", form)
     assert (Vehicle.objects.get(name="New").address, spare.address) == (0xA1, 0xA2)
     assert admin.get("/api/v1/radios/unmapped").json()["items"] == []
@@ -34,7 +38,7 @@ def test_swapping_a_modem_and_retiring_keep_history(air, admin):
     truck, form = air.vehicle(address=1), {"name": "Truck", "period_s": 10, "in_service": "on"}
     air.vehicle("Other", address=3)
     air.send(1, rec(1))
-    assert "belongs to Other" in admin.post(f"/admin/vehicles/{truck.pk}", form | {"address": "3"}).text
+    assert "belongs to Other" in admin.post(f"/admin/vehicles/{truck.pk}", form | {"address": "3h"}).text
     admin.post(f"/admin/vehicles/{truck.pk}", form | {"address": "2h"})
     air.clock.shift(5)
     air.send(1, rec(2))
@@ -43,6 +47,16 @@ def test_swapping_a_modem_and_retiring_keep_history(air, admin):
     assert admin.get(f"/api/v1/vehicles/{truck.pk}").status_code == 404
     assert len(admin.get(f"/api/v1/vehicles/{truck.pk}/positions").json()["items"]) == 2
     assert "Truck" in admin.get("/admin/retired").text
+
+
+def test_a_swap_on_the_page_keeps_the_new_modems_bench_test_out_of_the_track(air, admin):
+    truck = air.vehicle(address=1)
+    air.send(1, rec(1, air.now - 50))
+    air.send(2, rec(1, air.now - 60, speed=1), rec(2, air.now - 10, speed=2))
+    assert "has a radio already" in admin.post("/admin/unmapped", {"address": "2h", "name": "Truck"}, follow=True).text
+    admin.post(f"/admin/vehicles/{truck.pk}", {"name": "Truck", "period_s": 10, "address": "2h"})
+    positions = admin.get(f"/api/v1/vehicles/{truck.pk}/positions").json()["items"]
+    assert ([each["speed_kmh"] for each in positions], air.state(2).speed_kmh) == ([0, 2], 2)
 
 
 def test_search_and_bulk_actions(air, admin):

@@ -29,17 +29,6 @@ class AssignForm(forms.Form):
     name = forms.CharField(max_length=100, required=False)
 
 
-@transaction.atomic
-def _assign(request: Request, address: int, name: str) -> Vehicle:
-    """To the vehicle of that name if it has no radio, else to a new one."""
-    namesakes = Vehicle.objects.filter(name=name, retired_at=None).prefetch_related("assignments")
-    vehicle = next((each for each in namesakes if each.address is None), Vehicle(name=name))
-    with configuration.saving(actor(request), vehicle):
-        vehicle.save()
-        assignments.assign(vehicle, address)
-    return vehicle
-
-
 @needs("admin")
 def unmapped(request: Request) -> HttpResponse:
     if request.method == "POST":
@@ -50,7 +39,10 @@ def unmapped(request: Request) -> HttpResponse:
             elif form.is_valid() and "forget" in request.POST:
                 assignments.forget([form.cleaned_data["address"]])
             elif form.is_valid() and form.cleaned_data["name"]:
-                messages.success(request, _("Saved %(name)s.") % {"name": _assign(request, **form.cleaned_data)})
+                messages.success(
+                    request,
+                    _("Saved %(name)s.") % {"name": configuration.name_radio(actor(request), **form.cleaned_data)},
+                )
             else:
                 raise ValidationError(_("The name is missing."))
         except ValidationError as error:

@@ -27,7 +27,7 @@ class VehicleForm(forms.ModelForm):
     address = AddressField(
         label=_("Address"),
         required=False,
-        help_text=_("Its modem's radio address, such as 690F8011. Type another to swap the modem as of now."),
+        help_text=_("Its modem's radio address, such as 690F8011. Type another to swap the modem."),
     )
     field_order = ["name", "address"]
 
@@ -43,7 +43,7 @@ class VehicleForm(forms.ModelForm):
     def save(self, commit: bool = True) -> Model:
         self.instance.retired_at = None if self.cleaned_data["address"] is not None else self.instance.retired_at
         vehicle = super().save()
-        assignments.assign(vehicle, self.cleaned_data["address"])
+        assignments.assign(vehicle, self.cleaned_data["address"], whole_past=False)
         return vehicle
 
 

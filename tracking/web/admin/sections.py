@@ -10,6 +10,7 @@ from django.utils.translation import gettext_lazy as _
 
 from tracking import models
 from tracking.alerts import transport, wording
+from tracking.fleet import audit
 from tracking.models.alert import KINDS
 from tracking.templatetags.fleet import address, ago
 from tracking.web.admin import forms
@@ -54,16 +55,6 @@ def _condition(rule: models.Rule) -> str:
     speed = None if rule.speed_kmh is None else f"> {rule.speed_kmh} km/h, {rule.for_s} s"
     line = None if rule.input is None else f"{rule.get_input_display()}: {rule.get_level_display()}"
     return ", ".join(str(part) for part in (line, speed, rule.zone) if part)
-
-
-def _changes(entry: models.AuditEntry) -> str:
-    def shown(value: Any) -> str:
-        return "–" if value in (None, "", []) else ", ".join(map(str, value)) if isinstance(value, list) else str(value)
-
-    return "; ".join(
-        f"{name}: {shown(old)} → {shown(new)}" if entry.action == "changed" else f"{name}: {shown(old or new)}"
-        for name, (old, new) in entry.changes.items()
-    )
 
 
 _NAME = (_("Name"), str)
@@ -281,8 +272,8 @@ SECTIONS = {
             (_("User"), lambda e: e.actor),
             (_("By way of"), lambda e: _VIAS[e.via]),
             (_("Action"), lambda e: _ACTIONS[e.action]),
-            (_("What"), lambda e: f"{e.label} ({e.subject})"),
-            (_("Changes"), _changes),
+            (_("What"), audit.subject_in_words),
+            (_("Changes"), audit.changes_in_words),
         ],
         ["actor", "label", "subject"],
         _("Every change of configuration will be listed here."),

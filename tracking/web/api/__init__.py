@@ -11,7 +11,7 @@ from ninja import NinjaAPI, Swagger, errors
 from ninja.openapi.schema import OpenAPISchema
 
 from tracking.fleet.assignments import AddressInUse
-from tracking.web.api import alerts, destinations, history, network, rules, vehicles
+from tracking.web.api import alerts, destinations, history, network, radios, rules, vehicles
 from tracking.web.api.base import VIEWER, Problem
 
 _PROBLEMS = {
@@ -42,7 +42,7 @@ api = Api(
     urls_namespace="api",
     docs=Swagger(settings={"validatorUrl": None, "deepLinking": False}),
 )
-for module in (vehicles, history, alerts, rules, destinations, network):
+for module in (vehicles, radios, history, alerts, rules, destinations, network):
     api.add_router("", module.router)
 
 

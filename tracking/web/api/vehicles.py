@@ -1,4 +1,4 @@
-"""Vehicles, their assignments, and radios that have none."""
+"""Vehicles and their input profiles."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -16,7 +16,7 @@ from tracking.domain.instants import instant
 from tracking.domain.state import State
 from tracking.fleet import access, assignments, audit, configuration, radios
 from tracking.models import Assignment, InputProfile, Vehicle
-from tracking.web.api.base import ADMIN, DISPATCHER, Address, Body, Id, Line, Moment, Name, Page, Paging, find, page
+from tracking.web.api.base import ADMIN, DISPATCHER, Address, Body, Id, Line, Name, Page, Paging, find, page
 from tracking.web.guards import Request, actor
 
 router = Router(tags=["vehicles"])
@@ -78,36 +78,14 @@ class Service(Body):
     in_service: bool
 
 
-class AssignmentChange(Body):
-    started_at: Moment | None = None
-    ended_at: Moment | None = None
-
-
-class AssignmentIn(AssignmentChange):
-    address: Address
-
-
-class AssignmentOut(BaseModel):
-    id: int
-    vehicle: int
-    address: str
-    started_at: datetime | None
-    ended_at: datetime | None
-
-
-class RadioOut(BaseModel):
-    address: str
-    state: StateOut | None
-
-
-def _state(state: State | None) -> dict[str, Any] | None:
+def state_item(state: State | None) -> dict[str, Any] | None:
     if state is None or state.heard_at is None:
         return None
     shown = dict(zip(values.FIELDS, values.values(state), strict=True))
     return shown | {"fix_at": instant(shown["fix_ts"]), "heard_at": instant(shown["heard_ts"])}
 
 
-def _items(vehicles: Sequence[Vehicle]) -> list[dict[str, Any]]:
+def vehicle_items(vehicles: Sequence[Vehicle]) -> list[dict[str, Any]]:
     held = Assignment.objects.filter(ended_at=None, vehicle__in=vehicles)
     addresses = dict(held.values_list("vehicle", "address"))
     states = radios.read(addresses.values())
@@ -117,13 +95,13 @@ def _items(vehicles: Sequence[Vehicle]) -> list[dict[str, Any]]:
             "address": format_address(addresses[vehicle.pk]) if vehicle.pk in addresses else None,
             "group": vehicle.group and vehicle.group.name,
             "profile": vehicle.profile_id,
-            "state": _state(states.get(addresses.get(vehicle.pk, -1))),
+            "state": state_item(states.get(addresses.get(vehicle.pk, -1))),
         }
         for vehicle in vehicles
     ]
 
 
-def _visible(request: Request, retired: bool = False) -> QuerySet[Vehicle]:
+def visible(request: Request, retired: bool = False) -> QuerySet[Vehicle]:
     return access.vehicles(request.user, retired=retired).select_related("group")
 
 
@@ -139,7 +117,7 @@ def _save(request: Request, vehicle: Vehicle, given: dict[str, Any]) -> dict[str
         vehicle.save()
         if "address" in given:
             assignments.assign(vehicle, given["address"])
-    return _items([vehicle])[0]
+    return vehicle_items([vehicle])[0]
 
 
 @router.get("/vehicles", response=Page[VehicleOut])
@@ -147,10 +125,10 @@ def list_vehicles(
     request: Request, paging: Query[Paging], address: Address | None = None, group: Line = "", retired: bool = False
 ) -> Any:
     """`retired=true` includes retired vehicles."""
-    found = _visible(request, retired)
+    found = visible(request, retired)
     if address is not None:
         found = found.filter(assignments__address=address, assignments__ended_at=None)
-    return page(request, found.filter(group__name=group) if group else found, paging, _items)
+    return page(request, found.filter(group__name=group) if group else found, paging, vehicle_items)
 
 
 @router.post("/vehicles", response={201: VehicleOut}, auth=ADMIN)
@@ -161,77 +139,35 @@ def add_vehicle(request: Request, body: VehicleIn) -> Any:
 
 @router.get("/vehicles/{int:id}", response=VehicleOut)
 def get_vehicle(request: Request, id: int, retired: bool = False) -> Any:
-    return _items([find(_visible(request, retired), id)])[0]
+    return vehicle_items([find(visible(request, retired), id)])[0]
 
 
 @router.patch("/vehicles/{int:id}", response=VehicleOut, auth=ADMIN)
 def change_vehicle(request: Request, id: int, body: VehicleChange) -> Any:
     """A new `address` swaps the modem as of now; null ends the assignment."""
-    return _save(request, find(_visible(request), id), body.given())
+    return _save(request, find(visible(request), id), body.given())
 
 
 @router.delete("/vehicles/{int:id}", response={204: None}, auth=ADMIN)
 def retire_vehicle(request: Request, id: int) -> Any:
     """Its address is freed. Its positions, trips, exports and alerts stay readable."""
-    configuration.delete(actor(request), find(_visible(request), id))
+    configuration.delete(actor(request), find(visible(request), id))
     return Status(204, None)
 
 
 @router.post("/vehicles/{int:id}/shelve", response=VehicleOut, auth=DISPATCHER)
 def shelve(request: Request, id: int, body: Shelf) -> Any:
     """Its alerts are still recorded, but make no sound and send no message."""
-    vehicle = find(_visible(request), id)
+    vehicle = find(visible(request), id)
     with audit.change(actor(request), vehicle):
         handling.shelve(vehicle, body.for_s)
-    return _items([vehicle])[0]
+    return vehicle_items([vehicle])[0]
 
 
 @router.post("/vehicles/{int:id}/service", response=VehicleOut, auth=DISPATCHER)
 def set_service(request: Request, id: int, body: Service) -> Any:
     """A vehicle out of service raises no `radio_lost`."""
-    return _save(request, find(_visible(request), id), body.given())
-
-
-def _assignments(found: Sequence[Assignment]) -> list[dict[str, Any]]:
-    return [vars(each) | {"vehicle": each.vehicle_id, "address": format_address(each.address)} for each in found]
-
-
-def _mend(request: Request, assignment: Assignment, body: Body) -> dict[str, Any]:
-    vars(assignment).update(body.given())
-    with audit.change(actor(request), assignment):
-        assignments.mend(assignment)
-    return _assignments([assignment])[0]
-
-
-@router.get("/vehicles/{int:id}/assignments", response=Page[AssignmentOut])
-def list_assignments(request: Request, id: int, paging: Query[Paging]) -> Any:
-    return page(request, find(_visible(request, True), id).assignments.all(), paging, _assignments)
-
-
-@router.post("/vehicles/{int:id}/assignments", response={201: AssignmentOut}, auth=ADMIN)
-def add_assignment(request: Request, id: int, body: AssignmentIn) -> Any:
-    """With no `started_at` it holds since always, and with no `ended_at` it still holds."""
-    return Status(201, _mend(request, Assignment(vehicle=find(_visible(request, True), id)), body))
-
-
-@router.patch("/assignments/{int:id}", response=AssignmentOut, auth=ADMIN)
-def change_assignment(request: Request, id: int, body: AssignmentChange) -> Any:
-    return _mend(request, find(Assignment.objects.all(), id), body)
-
-
-@router.delete("/assignments/{int:id}", response={204: None}, auth=ADMIN)
-def delete_assignment(request: Request, id: int) -> Any:
-    configuration.delete(actor(request), find(Assignment.objects.all(), id))
-    return Status(204, None)
-
-
-@router.get("/radios/unmapped", response=Page[RadioOut], auth=ADMIN)
-def list_unmapped(request: Request, paging: Query[Paging]) -> Any:
-    def items(found: Sequence[Any]) -> list[dict[str, Any]]:
-        states = radios.read(radio.address for radio in found)
-        return [{"address": format_address(each.address), "state": _state(states[each.address])} for each in found]
-
-    return page(request, assignments.unmapped(), paging, items)
+    return _save(request, find(visible(request), id), body.given())
 
 
 class ProfileOut(BaseModel):

@@ -1,0 +1,92 @@
+"""Assignments, and radios that have none."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from ninja import Query, Router, Status
+from pydantic import BaseModel
+
+from tracking.domain.address import format_address
+from tracking.fleet import assignments, audit, configuration, radios
+from tracking.models import Assignment
+from tracking.web.api.base import ADMIN, Address, Body, Moment, Name, Page, Paging, find, page
+from tracking.web.api.vehicles import StateOut, VehicleOut, state_item, vehicle_items, visible
+from tracking.web.guards import Request, actor
+
+router = Router(tags=["radios"])
+
+
+class AssignmentChange(Body):
+    started_at: Moment | None = None
+    ended_at: Moment | None = None
+
+
+class AssignmentIn(AssignmentChange):
+    address: Address
+
+
+class AssignmentOut(BaseModel):
+    id: int
+    vehicle: int
+    address: str
+    started_at: datetime | None
+    ended_at: datetime | None
+
+
+class RadioOut(BaseModel):
+    address: str
+    state: StateOut | None
+
+
+def _assignments(found: Sequence[Assignment]) -> list[dict[str, Any]]:
+    return [vars(each) | {"vehicle": each.vehicle_id, "address": format_address(each.address)} for each in found]
+
+
+def _mend(request: Request, assignment: Assignment, body: Body) -> dict[str, Any]:
+    vars(assignment).update(body.given())
+    with audit.change(actor(request), assignment):
+        assignments.mend(assignment)
+    return _assignments([assignment])[0]
+
+
+@router.get("/vehicles/{int:id}/assignments", response=Page[AssignmentOut])
+def list_assignments(request: Request, id: int, paging: Query[Paging]) -> Any:
+    return page(request, find(visible(request, True), id).assignments.all(), paging, _assignments)
+
+
+@router.post("/vehicles/{int:id}/assignments", response={201: AssignmentOut}, auth=ADMIN)
+def add_assignment(request: Request, id: int, body: AssignmentIn) -> Any:
+    """With no `started_at` it holds since always, and with no `ended_at` it still holds."""
+    return Status(201, _mend(request, Assignment(vehicle=find(visible(request, True), id)), body))
+
+
+@router.patch("/assignments/{int:id}", response=AssignmentOut, auth=ADMIN)
+def change_assignment(request: Request, id: int, body: AssignmentChange) -> Any:
+    return _mend(request, find(Assignment.objects.all(), id), body)
+
+
+@router.delete("/assignments/{int:id}", response={204: None}, auth=ADMIN)
+def delete_assignment(request: Request, id: int) -> Any:
+    configuration.delete(actor(request), find(Assignment.objects.all(), id))
+    return Status(204, None)
+
+
+@router.get("/radios/unmapped", response=Page[RadioOut], auth=ADMIN)
+def list_unmapped(request: Request, paging: Query[Paging]) -> Any:
+    def items(found: Sequence[Any]) -> list[dict[str, Any]]:
+        states = radios.read(radio.address for radio in found)
+        return [{"address": format_address(each.address), "state": state_item(states[each.address])} for each in found]
+
+    return page(request, assignments.unmapped(), paging, items)
+
+
+class Naming(Body):
+    address: Address
+    name: Name
+
+
+@router.post("/radios/unmapped", response=VehicleOut, auth=ADMIN)
+def name_radio(request: Request, body: Naming) -> Any:
+    """Gives a radio to the vehicle of that name if it has none, or else to a new vehicle."""
+    return vehicle_items([configuration.name_radio(actor(request), body.address, body.name)])[0]
