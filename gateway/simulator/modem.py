@@ -79,7 +79,7 @@ class Modem:
         self._lost_due: int | None = None
         self._silent_since: int | None = None
         self._reported: Reading | None = None
-        self._stepped = now
+        self._stepped, self._fetching = now, False
 
     def power_on(self, now: int) -> None:
         """A cold start. The recorder keeps its contents, and the next record carries the bit."""
@@ -104,9 +104,11 @@ class Modem:
         if self._is_due("transparent", now, settings.transparent_period_s) and reading:
             chosen = (text for text in reading.sentences() if text[1:6] == settings.sentence)
             made += [f"{text}\r\n\0".encode() for text in chosen][:1]
+        # The centre learns that there is a backlog to fetch from the first live report.
+        self._fetching = bool(world.signal and (self._fetching or report))
         if not world.signal:
             return Output(made, [])
-        fetched = min(len(self.backlog), settings.backlog_per_s * elapsed)
+        fetched = min(len(self.backlog), settings.backlog_per_s * elapsed * self._fetching)
         return Output(made, made + [_with_signal(self.backlog.popleft(), world.signal) for _ in range(fetched)])
 
     def _is_due(self, stream: str, now: int, period_s: int) -> bool:

@@ -23,7 +23,7 @@ class Scenario:
     settings: Settings
     route: Path | None = None
     vehicles: int = 1
-    address: int = 0x690F8011
+    address: int = 0x7F000001
     speed: float = 1
     duration: int | None = None
     kmh: float = 50

@@ -30,7 +30,11 @@ def _service(url: str) -> Any:
 
 
 def check(url: str) -> None:
-    if MASK in url or not _service(url):
+    if MASK in url:
+        raise ValidationError(_("Part of the URL is hidden, so type all of it again."))
+    if url.lower().startswith("http") and not _service(url):
+        raise ValidationError(_("For a webhook, write json:// in place of http://, or jsons:// in place of https://."))
+    if not _service(url):
         raise ValidationError(
             _("Apprise does not accept this URL. It should look like mailto://…, json://… or tgram://…")
         )

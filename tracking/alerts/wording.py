@@ -43,7 +43,7 @@ def explanation(alert: Alert) -> str:
     match alert.kind:
         case "input":
             name = (alert.vehicle and alert.vehicle.wiring.names[detail["input"]]) or INPUT_NAMES[detail["input"]]
-            return (_("%(input)s is on.") if detail["level"] else _("%(input)s is off.")) % {"input": name}
+            return (_("%(input)s: on.") if detail["level"] else _("%(input)s: off.")) % {"input": name}
         case "overspeed":
             where = f" ({detail['zone']})" if "zone" in detail else ""
             return _("%(speed_kmh)s km/h, with a limit of %(limit_kmh)s km/h") % detail + f"{where}."
@@ -69,7 +69,7 @@ def explanation(alert: Alert) -> str:
 
 def _silence(alert: Alert) -> str:
     detail = alert.detail
-    parts = [_("Nothing heard since %(time)s.") % {"time": local_time(datetime.fromisoformat(detail["silent_since"]))}]
+    parts = [_("Fell silent at %(time)s.") % {"time": local_time(datetime.fromisoformat(detail["silent_since"]))}]
     if detail.get("usual_outage_s"):
         usual = {"duration": duration(detail["usual_outage_s"])}
         parts.append(_("A known dead place: outages here usually last %(duration)s.") % usual)

@@ -10,6 +10,20 @@ from django.db import OperationalError, ProgrammingError
 
 from tracking.site import environment
 
+_HELP = """Usage: morsefleet COMMAND [--help]
+
+  serve                 Run everything in one process; --demo adds an emulated fleet
+  adduser, token        Create a user, or an API token for one
+  import_vehicles       Load a fleet list from CSV or XLSX
+  import_log            Load a modem's monitoring log into history
+  decode                Explain GPS payloads
+  simulate              Emulate modems
+  backup, restore       Write the database to a file, or fill an empty one from it
+  web, gateway, worker  Run one part, on PostgreSQL and Redis
+  migrate, health       Bring the database up to date; check a gateway or worker
+
+Django's own commands work too: morsefleet help --commands"""
+
 
 def _isolate_demo() -> None:
     """The demo has a folder of its own, and never sees a configured database."""
@@ -24,6 +38,9 @@ def main() -> None:
     words = sys.argv[1:]
     if words in (["--version"], ["version"]):
         print(version("morsefleet"))
+        return
+    if words in ([], ["help"], ["--help"], ["-h"]):
+        print(_HELP)
         return
     try:
         if words[:1] == ["serve"] and "--demo" in words:

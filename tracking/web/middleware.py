@@ -40,6 +40,12 @@ class SiteMiddleware:
                 response = _refusal(request, 422, _("The address of the page has a NUL character."))
             else:
                 response = self.get_response(request)
+            if response.status_code == 405 and request.path.startswith("/api/"):
+                allowed, response = (
+                    response["Allow"],
+                    _refusal(request, 405, _("This route does not take that method.")),
+                )
+                response["Allow"] = allowed
         except (OperationalError, InterfaceError) as error:
             response = self.process_exception(request, error) or HttpResponse(status=503)
         response["Content-Security-Policy"] = " ".join([_POLICY, *getattr(response, "image_origins", ())])

@@ -59,7 +59,7 @@ class Command(base.Command):
             help="NMEA log, GPX track or GeoJSON roads (default: the demo's roads)",
         )
         add("--vehicles", type=_within(1, 10_000), default=1, metavar="N")
-        add("--address", type=parse_address, default="690F8011", help="of the first vehicle; the others follow")
+        add("--address", type=parse_address, default="7F000001", help="of the first vehicle; the others follow")
         add("--speed", type=_within(0.01, 10_000, float), default=1.0, metavar="TIMES", help="faster than true time")
         add("--duration", type=_within(1, 10**8), metavar="S", help="emulated time (default: the track's, or no end)")
         add("--kmh", type=_within(1, 255, float), default=50.0, help="on roads, and on a GPX track without times")

@@ -93,13 +93,17 @@ function explainEmpty(filtered) {
   byId("no-rows").replaceChildren(el("p", {}, text), link);
 }
 
-function fitAll() {
-  return fit(
-    map,
-    list.rows.flatMap(({ lat, lon }) =>
-      lat === null || lon === null ? [] : [/** @type {L.LatLngTuple} */ ([lat, lon])],
-    ),
-  );
+/** @returns {L.LatLngTuple[]} */
+function places() {
+  return list.rows.flatMap(({ lat, lon }) => (lat === null || lon === null ? [] : [[lat, lon]]));
+}
+
+const fitAll = () => fit(map, places());
+
+/** Nobody pans a wall screen. */
+function keepAllInView() {
+  const view = map.getBounds();
+  if (!selected && !places().every((each) => view.contains(each))) fitAll();
 }
 
 function centre() {
@@ -189,7 +193,9 @@ layer.onpick = (vehicle) => select(vehicle, false);
 map.on("dragstart", () => follow(false));
 map.on("contextmenu", (event) => sortFrom(event.latlng));
 map.on("click", (event) => byId("map").classList.contains("picking") && sortFrom(event.latlng));
-byId("nearest").onclick = () => pickPlace(byId("nearest").ariaPressed !== "true");
+// From the keyboard, the place is the middle of the map.
+byId("nearest").onclick = ({ detail }) =>
+  detail ? pickPlace(byId("nearest").ariaPressed !== "true") : sortFrom(map.getCenter());
 byId("fit").onclick = () => {
   follow(false);
   fitAll();
@@ -198,5 +204,6 @@ byId("follow").onclick = KEYS.f;
 byId("close").onclick = () => select(null, false);
 document.addEventListener("theme", renderPanels);
 setInterval(() => Math.abs(Date.now() - renderedAt) > PANELS_EVERY_MS && renderPanels(), 250);
+if (document.body.classList.contains("wall") && !placed) setInterval(keepAllInView, 5000);
 addOverlays(map, switcher).catch(showError);
 chosen();

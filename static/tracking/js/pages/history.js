@@ -61,8 +61,8 @@ async function load() {
     });
   });
   byId("readouts").replaceChildren(...readouts.map((readout) => readout.node));
-  framed ||= fit(map, lines.getBounds());
   focusOn(tracks.at(-1));
+  framed ||= fit(map.invalidateSize(), lines.getBounds()); // the chart has just taken its share of the height
   seek(at, true);
 }
 

@@ -95,7 +95,7 @@ export class Fleet {
       for (let index = 0; index < fields.length; index++) vehicle[fields[index]] = row[index];
       if (name !== vehicle.name || plate !== vehicle.plate) {
         vehicle.label = vehicle.name ?? vehicle.address;
-        vehicle.words = folded(`${vehicle.label} ${vehicle.plate} ${vehicle.address}`);
+        vehicle.words = folded(`${vehicle.label} ${vehicle.plate.replaceAll(" ", "")} ${vehicle.address}`);
         this.#sorted = null;
       }
       vehicle.x = vehicle.lat === null ? NaN : mercatorX(vehicle.lon);

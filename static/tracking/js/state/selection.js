@@ -25,7 +25,10 @@ const SORT_KEYS = {
 /** The counts are of the vehicles that pass every filter but the status.
  * @param {Vehicle[]} byName @param {Choice} choice */
 export function choose(byName, choice) {
-  const words = folded(choice.search).split(" ").filter(Boolean);
+  const words = folded(choice.search)
+    .replace(/\b(?:0x)?([0-9a-f]{8})h?\b/g, "$1")
+    .split(" ")
+    .filter(Boolean);
   /** @type {Record<string, number>} */
   const counts = { "": 0 };
   /** @type {Vehicle[]} */

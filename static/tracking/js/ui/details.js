@@ -41,7 +41,9 @@ export class Details {
     optional("assign").onsubmit = async (/** @type {Event} */ event) => {
       event.preventDefault();
       const name = new FormData(optional("assign")).get("name");
-      if (await post("/vehicles", { name, address: this.#vehicle?.address })) optional("assign").reset();
+      if (!(await post("/radios/unmapped", { name, address: this.#vehicle?.address }))) return;
+      optional("assign").reset();
+      byId("details").focus();
     };
     items("/bases").then(
       (bases) => (this.#baseNames = Object.fromEntries(bases.map((b) => [b.address, b.name]))),

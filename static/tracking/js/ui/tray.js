@@ -26,14 +26,20 @@ export class Tray {
     if (!page.can.dispatcher) return;
     byId("acknowledge").onsubmit = (event) => {
       event.preventDefault();
-      this.#acknowledge([...this.#ticked]); // Enter in the note never sweeps away what was not ticked
+      // Enter in the note never sweeps away what was not ticked.
+      if (this.#ticked.size) this.#acknowledge([...this.#ticked]);
+      else showError(new Error(gettext("Tick the alerts that the note is for, or press Acknowledge on one.")));
     };
-    byId("acknowledge-all").onclick = () => this.#acknowledge(this.#ticked.size ? [...this.#ticked] : this.#waiting());
+    byId("acknowledge-all").onclick = () => this.#acknowledge(this.#ticked.size ? [...this.#ticked] : this.#loud());
   }
 
   /** @param {(alert: Alert) => boolean} [which] */
   #waiting(which = () => true) {
     return this.#entries.filter(({ alert }) => !alert.acknowledged_at && which(alert)).map(({ alert }) => alert.id);
+  }
+
+  #loud() {
+    return this.#entries.filter((entry) => entry.loud).map((entry) => entry.alert.id);
   }
 
   /** The most pressing alert of a vehicle, or of all if none is given. @param {number | null | undefined} vehicle */
@@ -77,7 +83,7 @@ export class Tray {
     if (!page.can.dispatcher) return;
     const waiting = new Set(this.#waiting());
     for (const id of this.#ticked) if (!waiting.has(id)) this.#ticked.delete(id);
-    const count = this.#ticked.size || waiting.size;
+    const count = this.#ticked.size || this.#loud().length;
     byId("acknowledge").hidden = !count;
     setText(
       byId("acknowledge-all"),
@@ -102,7 +108,9 @@ export class Tray {
     };
     const node = el(
       "li",
-      { className: `${alert.severity} ${loud ? "loud" : ""}` },
+      {
+        className: `${alert.severity} ${loud ? "loud" : ""} ${alert.cleared_at && alert.severity !== "critical" ? "cleared" : ""}`,
+      },
       canAcknowledge &&
         el("input", { type: "checkbox", ariaLabel: heading, checked: this.#ticked.has(alert.id), onchange }),
       el("button", { className: "quiet go", onclick: () => this.#go(alert) }, heading),

@@ -1,3 +1,3 @@
 DATE_FORMAT = "j. n. Y"
-DATETIME_FORMAT = "j. n. Y H:i:s"
+DATETIME_FORMAT = "j. n. Y G:i:s"
 TIME_FORMAT = "H:i"
