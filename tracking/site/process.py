@@ -1,7 +1,9 @@
 """Runs a process: its parts, with or without the web server, until it is told to stop."""
 
 import asyncio
+import ctypes
 import gc
+import platform
 import signal
 import socket
 import sys
@@ -19,6 +21,7 @@ from tracking.live import parts
 from tracking.live.publisher import publisher
 
 DEFAULT_HTTP = "127.0.0.1:8000"
+_M_ARENA_MAX = -8
 
 
 class Endpoint(NamedTuple):
@@ -69,11 +72,18 @@ def require_migrated() -> None:
         raise CommandError("the database is not up to date; run `morsefleet migrate` first")
 
 
+def _tune() -> None:
+    sys.setswitchinterval(0.002)  # the event loop gets its turn sooner beside a busy ingest thread
+    gc.set_threshold(100_000, 5, 5)  # a batch makes many short-lived objects, and hardly a cycle
+    if platform.libc_ver()[0] == "glibc":
+        # Each request's thread would get a heap of its own, and the free space in them creeps up for hours.
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
 def run(own: Sequence[parts.Part], http: Endpoint | None = None, started: Callable[[], None] = lambda: None) -> None:
     """Parts stop in the order given, after the web server."""
     connection.close()
-    sys.setswitchinterval(0.002)  # the event loop gets its turn sooner beside a busy ingest thread
-    gc.set_threshold(100_000, 5, 5)  # a batch makes many short-lived objects, and hardly a cycle
+    _tune()
 
     def begin() -> None:
         publisher.start()
