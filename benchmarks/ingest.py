@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from statistics import mean
+from typing import NamedTuple
 
 from benchmarks import load
 from benchmarks.results import show
@@ -12,38 +13,45 @@ from benchmarks.world import world
 from tests.harness.site import Site
 from tests.harness.waiting import until
 
-_OVERLOAD = 36_000
-_KEPT_UP_S = 3
+_OVERLOAD = 30_000
+_KEPT_UP_S = 4  # two batches, and the second that the count takes to show
 
 
-def _stored(site: Site) -> float:
-    status = site.value("SELECT CAST(status AS TEXT) FROM tracking_gateway")
-    return float(json.loads(status)["outcomes"].get("stored", 0))
+class Offered(NamedTuple):
+    rate: float  # committed a second
+    lag_s: float  # from the last datagram to the last commit
+    dropped: int  # by the kernel
 
 
-def offer(site: Site, rate: float, seconds: float) -> tuple[float, float]:
-    """Returns rows committed a second, and how long after the last datagram the last commit was seen."""
-    total, before, rows = int(rate * seconds), _stored(site), site.records()
+def _counts(site: Site) -> tuple[int, int]:
+    """Stored, and dropped."""
+    status = json.loads(site.value("SELECT CAST(status AS TEXT) FROM tracking_gateway"))
+    return status["outcomes"].get("stored", 0), status["links"][0]["kernel_drops"]
+
+
+def offer(site: Site, rate: float, seconds: float) -> Offered:
+    total, before, rows = int(rate * seconds), _counts(site), site.records()
     sender, began = load.start("live", site.port, rate, total), time.monotonic()
     sender.wait()
     sent = time.monotonic()
-    until(lambda: time.sleep(0.2) or _stored(site) - before >= total, 300)  # type: ignore[func-returns-value]
-    done = time.monotonic()
-    assert site.records() - rows == total, "something was lost or doubled"
-    return total / (done - began), done - sent
+    until(lambda: time.sleep(0.2) or sum(_counts(site)) - sum(before) >= total, 90)  # type: ignore[func-returns-value]
+    done, dropped = time.monotonic(), _counts(site)[1] - before[1]
+    assert site.records() - rows == total - dropped, "something was lost or doubled"
+    return Offered((total - dropped) / (done - began), done - sent, dropped)
 
 
 def capacity(site: Site) -> float:
     """The rate at which an overloaded gateway commits, once every radio is known."""
     offer(site, 5_000, 2)
-    return offer(site, _OVERLOAD, 10)[0]
+    return offer(site, _OVERLOAD, 10).rate
 
 
 def _sustained(site: Site, rate: float) -> float:
     """The highest rate tried at which a minute's traffic is all committed as it comes."""
-    while (result := offer(site, rate := 0.95 * rate, 60))[1] > _KEPT_UP_S:
-        rate = result[0]
-    return result[0]
+    while (result := offer(site, rate, 60)).lag_s > _KEPT_UP_S or result.dropped:
+        print(f"  {rate:,.0f}/s was too much: {result.lag_s:.1f} s behind, {result.dropped} dropped", flush=True)
+        rate = 0.95 * result.rate
+    return result.rate
 
 
 def _baselines(site: Site) -> list[float]:
@@ -51,14 +59,18 @@ def _baselines(site: Site) -> list[float]:
     return [float(subprocess.run(each, env=site.env, capture_output=True, check=True).stdout) for each in commands]
 
 
+def measure(name: str, scaled_out: bool) -> None:
+    with world(scaled_out) as site:
+        highest = capacity(site)
+        # Before and after, since a shared machine's speed drifts.
+        before, rate, after = _baselines(site), _sustained(site, highest), _baselines(site)
+    textbook, threaded, floor = map(mean, zip(before, after, strict=True))
+    figure = f"{rate:,.0f}/s = {rate / textbook:.0f} × the textbook's {textbook:,.0f}/s"
+    show(f"Ingest for 60 s, {name}", figure, "≥ 50 ×", rate >= 50 * textbook)
+    show("  against the textbook on a plain thread", f"{rate / threaded:.0f} × its {threaded:,.0f}/s")
+    show("  against the floor", f"{rate / floor:.0%} of its {floor:,.0f}/s")
+
+
 def run() -> None:
-    for name, scaled_out in [("embedded", False), ("PostgreSQL", True)]:
-        with world(scaled_out) as site:
-            highest = capacity(site)
-            # Before and after, since a shared machine's speed drifts.
-            before, rate, after = _baselines(site), _sustained(site, highest), _baselines(site)
-        textbook, threaded, floor = map(mean, zip(before, after, strict=True))
-        figure = f"{rate:,.0f}/s = {rate / textbook:.0f} × the textbook's {textbook:,.0f}/s"
-        show(f"Ingest for 60 s, {name}", figure, "≥ 50 ×", rate >= 50 * textbook)
-        show("  against the textbook on a plain thread", f"{rate / threaded:.0f} × its {threaded:,.0f}/s")
-        show("  against the floor", f"{rate / floor:.0%} of its {floor:,.0f}/s")
+    measure("embedded", scaled_out=False)
+    measure("PostgreSQL", scaled_out=True)

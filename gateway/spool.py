@@ -135,7 +135,7 @@ class Spool:
                 late += self._items(by_radio.format("<="), self._backlog_after, share - len(late))
                 self._backlog_after = late[-1][2]
                 items += late
-            return sorted(items)
+        return sorted(items)
 
     def remove(self, items: Sequence[Item]) -> None:
         keys = msgspec.json.encode([item[0] for item in items]).decode()
