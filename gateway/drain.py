@@ -1,5 +1,6 @@
 """From the spool to the database: decode a batch, ingest it, and only then forget it."""
 
+import gc
 import logging
 from collections.abc import Sequence
 from operator import itemgetter
@@ -28,34 +29,37 @@ def is_outage(error: Exception) -> bool:
 
 def drain_once(spool: Spool, tally: Tally) -> int:
     """Returns the number of datagrams dealt with. In an outage it raises, and they stay in the spool."""
-    items = spool.peek(LARGEST_BATCH)
-    if items:
-        _store_or_split(items, spool, tally)
-    return len(items)
+    gc.disable()  # a batch's objects all die with it, so searching them for cycles is wasted
+    try:
+        batch = spool.peek(LARGEST_BATCH)
+        if batch.items:
+            if failed := _store_or_split(batch.items, tally):
+                spool.set_aside(failed)
+            spool.remove(batch)
+        return len(batch.items)
+    finally:
+        gc.enable()
 
 
-def _store_or_split(items: Sequence[Item], spool: Spool, tally: Tally) -> None:
+def _store_or_split(items: Sequence[Item], tally: Tally) -> list[tuple[Item, str]]:
+    """Returns those that cannot be stored, each with its error."""
     try:
         _store(items, tally)
+        return []
     except Exception as error:
         if is_outage(error):
             raise
-        if len(items) > 1:
-            _store_or_split(items[: len(items) // 2], spool, tally)
-            _store_or_split(items[len(items) // 2 :], spool, tally)
-        else:
-            [(arrived, link, address, payload)] = items
-            log.exception("set aside a datagram from %08X that could not be stored: %s", address, payload)
-            spool.set_aside(items[0], repr(error))
-            tally.refuse(Refused("set aside", repr(error)), arrived / 1e6, link, bytes.fromhex(payload), address)
-    else:
-        spool.remove(items)
+        if half := len(items) // 2:
+            return _store_or_split(items[:half], tally) + _store_or_split(items[half:], tally)
+        [(arrived, link, address, payload)] = items
+        log.exception("set aside a datagram from %08X that could not be stored: %s", address, payload.hex().upper())
+        tally.refuse(Refused("set aside", repr(error)), arrived / 1e6, link, payload, address)
+        return [(items[0], repr(error))]
 
 
 def _store(items: Sequence[Item], tally: Tally) -> None:
     reports, undecodable, types = [], [], []
-    for arrived, link, address, text in sorted(items, key=itemgetter(2)):  # by radio, as every later step goes
-        payload = bytes.fromhex(text)
+    for arrived, link, address, payload in sorted(items, key=itemgetter(2)):  # by radio, as every later step goes
         types.append(payload[:1])
         try:
             report = decode(payload)

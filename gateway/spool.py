@@ -1,6 +1,7 @@
 """The spool: an SQLite file that holds what links receive until the database has it.
 
-Recorders' backlogs wait in a table of their own, so that however large one is, live traffic passes it.
+Live traffic waits as it came, a row for each burst. Recorders' backlogs wait in a table of their own, a row for
+each packet, so that however large one is, live traffic passes it.
 """
 
 import itertools
@@ -10,31 +11,36 @@ import threading
 import time
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from filelock import FileLock, Timeout
 
 from gateway.protocol.packet import Packet
-from gateway.protocol.payload import is_backlog
-from tracking.models.bulk import Row, insert_values
+from gateway.protocol.payload import backlog_test
+from tracking.models.bulk import insert_values
 
 FORMAT = 1
 _BACKLOG_SHARE = 300  # of a batch, however little live traffic there is
 _COLUMNS = "arrived INTEGER PRIMARY KEY, link INTEGER NOT NULL, address INTEGER NOT NULL, payload BLOB NOT NULL"
 _TABLES = ("waiting", "backlog")
 _SCHEMA = f"""
-    CREATE TABLE waiting ({_COLUMNS});
+    CREATE TABLE waiting (arrived INTEGER PRIMARY KEY, count INTEGER NOT NULL, items BLOB NOT NULL); -- MessagePack
     CREATE TABLE backlog ({_COLUMNS});
     CREATE INDEX backlog_by_radio ON backlog (address);
     CREATE TABLE set_aside ({_COLUMNS}, error TEXT NOT NULL);
     CREATE TABLE spool (id TEXT NOT NULL);
 """
-# Arrival in microseconds (unique, so it is the key and the order), link, address, payload as hex.
-Item = tuple[int, int, int, str]
-_decode_items = msgspec.json.Decoder(list[Item]).decode
+# Arrival in microseconds (unique, so it is the key and the order), link, address, payload.
+Item = tuple[int, int, int, bytes]
+_decode_burst = msgspec.msgpack.Decoder(list[Item]).decode
+
+
+class Batch(NamedTuple):
+    items: list[Item]  # in order of arrival
+    keys: tuple[list[int], list[int]]  # of their rows, in each table
 
 
 class SpoolError(Exception):
@@ -68,20 +74,22 @@ class Spool:
             self._db.executescript(f"BEGIN; {_SCHEMA} {identity}; PRAGMA user_version={FORMAT}; COMMIT")
         # What was set aside gets another try at each start, since an upgrade may be what it was waiting for.
         self._db.executescript(
-            "BEGIN; DELETE FROM backlog WHERE arrived IN (SELECT arrived FROM set_aside);"
-            "INSERT OR IGNORE INTO waiting SELECT arrived, link, address, payload FROM set_aside;"
+            "BEGIN; INSERT OR IGNORE INTO backlog SELECT arrived, link, address, payload FROM set_aside;"
             "DELETE FROM set_aside; COMMIT"
         )
         self.id: str = self._value("SELECT id FROM spool")
-        self.depth: int = self._value("SELECT (SELECT count(*) FROM waiting) + (SELECT count(*) FROM backlog)")
+        self.depth: int = self._value("SELECT COALESCE(sum(count), 0) + (SELECT count(*) FROM backlog) FROM waiting")
         self.set_aside_count = self._backlog_after = 0
         self._last = max(self._value(f"SELECT COALESCE(max(arrived), 0) FROM {table}") for table in _TABLES)
         self._find_oldest()
-        # SQLite itself enforces the cap, and reuses the pages that ingest frees.
-        self._db.execute(f"PRAGMA max_page_count={max(16, self.max_bytes // self._value('PRAGMA page_size'))}")
+        self._cap(self.max_bytes)
 
-    def _value(self, query: str) -> Any:
-        return self._db.execute(query).fetchone()[0]
+    def _cap(self, size: int) -> None:
+        """SQLite itself enforces it, and reuses the pages that ingest frees."""
+        self._db.execute(f"PRAGMA max_page_count={max(16, size // self._value('PRAGMA page_size'))}")
+
+    def _value(self, query: str, *params: int) -> Any:
+        return self._db.execute(query, params).fetchone()[0]
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
@@ -95,66 +103,72 @@ class Spool:
             now = time.time_ns() // 1000
             # Strictly rising, unless the clock has been set back by more than a moment: true time matters more.
             first = self._last + 1 if 0 <= self._last - now < 5_000_000 else now
-            live, late, seconds = list[Row](), list[Row](), now // 10**6
+            live, late, is_backlog = list[Item](), list[Item](), backlog_test(now // 10**6)
             for at, (address, payload) in enumerate(packets, first):
-                (late if is_backlog(payload, seconds) else live).append((at, link, address, payload))
+                (late if is_backlog(payload) else live).append((at, link, address, payload))
             try:
                 with self._transaction():
-                    for table, rows in zip(_TABLES, (live, late), strict=True):
-                        if rows:
-                            insert_values(self._db.execute, f"INSERT INTO {table}", rows, "")
+                    if live:
+                        burst = (live[0][0], len(live), msgspec.msgpack.encode(live))
+                        self._db.execute("INSERT INTO waiting VALUES (?, ?, ?)", burst)
+                    if late:
+                        insert_values(self._db.execute, "INSERT INTO backlog", late, "")
             except sqlite3.Error as error:
                 self.refused_at = time.time()
                 raise SpoolFull(str(error)) from None
             self._last = first + len(packets) - 1
             self.depth += len(packets)
-            self._find_oldest()
+            lanes = zip(self._oldest, (live, late), strict=True)
+            self._oldest = [min(oldest, items[0][0] / 1e6) if items else oldest for oldest, items in lanes]
         self.appended.set()
 
     def _find_oldest(self) -> None:
         query = "SELECT (SELECT min(arrived) FROM waiting), (SELECT min(arrived) FROM backlog)"
         self._oldest = [math.inf if at is None else at / 1e6 for at in self._db.execute(query).fetchone()]
 
-    def _items(self, source: str, *params: int) -> list[Item]:
-        query = (
-            f"SELECT json_group_array(json_array(arrived, link, address, hex(payload))) FROM (SELECT * FROM {source})"
-        )
-        return _decode_items(self._db.execute(query, params).fetchone()[0])
-
-    def peek(self, most: int) -> list[Item]:
-        """The oldest live packets and a share of the backlog, in order of arrival.
-
-        The backlog is taken a radio at a time and in turn: its rules are replayed over history for each radio.
-        """
+    def peek(self, enough: int) -> Batch:
+        """The oldest live bursts, until there are enough packets, and a share of the backlog."""
+        live, bursts = list[Item](), []
         with self._lock:
-            items = self._items("waiting ORDER BY arrived LIMIT ?", most) if self.depth else []
-            if self._oldest[1] < math.inf:
-                share = _BACKLOG_SHARE + len(items) // 4
-                by_radio = "backlog WHERE address {} ? ORDER BY address, arrived LIMIT ?"
-                late = self._items(by_radio.format(">"), self._backlog_after, share)
-                late += self._items(by_radio.format("<="), self._backlog_after, share - len(late))
-                self._backlog_after = late[-1][2]
-                items += late
-        return sorted(items)
+            with closing(self._db.execute("SELECT arrived, items FROM waiting ORDER BY arrived")) as rows:
+                while len(live) < enough and (row := rows.fetchone()):
+                    bursts.append(row[0])
+                    live += _decode_burst(row[1])
+            late = self._share_of_backlog(_BACKLOG_SHARE + len(live) // 4) if self._oldest[1] < math.inf else []
+        return Batch(sorted(live + late) if late else live, (bursts, [item[0] for item in late]))
 
-    def remove(self, items: Sequence[Item]) -> None:
-        keys = msgspec.json.encode([item[0] for item in items]).decode()
+    def _share_of_backlog(self, most: int) -> list[Item]:
+        """A radio at a time and in turn, since its rules are replayed over history for each radio."""
+        found: list[Item] = []
+        for side in (">", "<="):
+            source = f"SELECT * FROM backlog WHERE address {side} ? ORDER BY address, arrived LIMIT ?"
+            query = f"SELECT json_group_array(json_array(arrived, link, address, hex(payload))) FROM ({source})"
+            rows = msgspec.json.decode(self._value(query, self._backlog_after, most - len(found)))
+            found += [(arrived, link, address, bytes.fromhex(payload)) for arrived, link, address, payload in rows]
+        self._backlog_after = found[-1][2]
+        return found
+
+    def set_aside(self, failed: Sequence[tuple[Item, str]]) -> None:
+        """Keeps a copy of each, with its error. The cap gives way, or a full spool could never get past them."""
+        with self._lock:
+            self._cap(2 * self.max_bytes + 2**24)
+            try:
+                with self._transaction():
+                    rows = [(*item, error[:200]) for item, error in failed]
+                    self._db.executemany("INSERT OR REPLACE INTO set_aside VALUES (?, ?, ?, ?, ?)", rows)
+            finally:
+                self._cap(self.max_bytes)
+            self.set_aside_count = self._value("SELECT count(*) FROM set_aside")
+
+    def remove(self, batch: Batch) -> None:
         with self._lock:
             with self._transaction():
-                for table, oldest in zip(_TABLES, self._oldest, strict=True):
-                    if oldest < math.inf:
-                        self._db.execute(
-                            f"DELETE FROM {table} WHERE arrived IN (SELECT value FROM json_each(?))", [keys]
-                        )
-            self.depth -= len(items)
+                for table, keys in zip(_TABLES, batch.keys, strict=True):
+                    if keys:
+                        listed = "arrived IN (SELECT value FROM json_each(?))"
+                        self._db.execute(f"DELETE FROM {table} WHERE {listed}", [str(keys)])
+            self.depth -= len(batch.items)
             self._find_oldest()
-
-    def set_aside(self, item: Item, error: str) -> None:
-        with self._lock:
-            row = (*item[:3], bytes.fromhex(item[3]), error)
-            self._db.execute("INSERT OR REPLACE INTO set_aside VALUES (?, ?, ?, ?, ?)", row)
-            self.set_aside_count += 1
-        self.remove([item])
 
     def stored_to(self, now: float, *, backlog: bool = True) -> float:
         """Everything that arrived before this has left the spool."""

@@ -77,9 +77,9 @@ def _sample(item: Item) -> dict[str, Any]:
         "at": arrived / 1e6,
         "link": link,
         "address": format_address(address),
-        "hex": payload[: 2 * _SAMPLE_BYTES],
+        "hex": payload[:_SAMPLE_BYTES].hex().upper(),
     }
     try:
-        return sample | {"decoded": explain(bytes.fromhex(payload))}
+        return sample | {"decoded": explain(payload)}
     except Exception as error:  # whatever kept it from being stored is what there is to show
         return sample | {"reason": getattr(error, "reason", "set aside"), "detail": getattr(error, "detail", "")}

@@ -1,5 +1,6 @@
 """The GPS payloads, in both directions. `decode` returns a report or raises Refused, whatever the bytes."""
 
+from collections.abc import Callable
 from struct import Struct
 from zlib import crc32
 
@@ -33,6 +34,7 @@ _OLD = Struct(">BBIIBBBB")  # type, fix and second, lat, lon, speed, azimuth, in
 _BASIC = Struct(_OLD.format + "H")  # and height
 _REC = Struct(_BASIC.format + "I")  # and gmt
 _REC_TAIL = Struct(">IIIBB")  # recorder, number, base, DQ, RSS
+_WHOLE_REC_BYTES, _SIGNAL_BYTES = _REC.size + _REC_TAIL.size, 6
 _RSS = Struct(">BBIIIBB")  # type, fix and second, lat, lon, base, reserved (DQ), RSS
 
 _SIGN = 0x8000_0000
@@ -44,14 +46,15 @@ def decode(payload: bytes) -> Report:
     if not payload:
         raise Refused("empty")
     kind = payload[0]
-    if kind in (TYPE_BASIC, TYPE_OLD):
-        return _basic(payload)
     if kind == TYPE_REC:
         return _rec(payload)
+    if kind in (TYPE_BASIC, TYPE_OLD):
+        return _basic(payload)
     if kind == TYPE_RSS:
         return _rss(payload)
     if kind == TYPE_LOST:
-        _check_length(payload, len(payload) <= 2, "1")
+        if len(payload) > 2:
+            raise _wrong_length(payload, "1")
         return Report(LOST, digest(payload[:1]), flags=GPS_DOWN)
     if kind == TYPE_NMEA:
         sentence = nmea.trim(payload)
@@ -61,9 +64,10 @@ def decode(payload: bytes) -> Report:
     raise Refused("obsolete type" if kind <= 0x04 else "unknown type", f"{kind:02X}")
 
 
-def is_backlog(payload: bytes, now: int) -> bool:
-    """A record made a while ago, told at a glance without decoding it."""
-    return len(payload) >= _REC.size and payload[0] == TYPE_REC and int.from_bytes(payload[16:20]) < now - LATE_AFTER_S
+def backlog_test(now: int) -> Callable[[bytes], bool]:
+    """Tells a record made a while ago at a glance, without decoding it."""
+    late = max(0, now - LATE_AFTER_S).to_bytes(4)
+    return lambda payload: payload[16:20] < late and len(payload) >= _REC.size and payload[0] == TYPE_REC
 
 
 def digest(data: bytes) -> int:
@@ -71,26 +75,24 @@ def digest(data: bytes) -> int:
     return crc32(data) - _SIGN
 
 
-def _check_length(payload: bytes, right: bool, expected: str) -> None:
-    if not right:
-        raise Refused("wrong length", f"{TYPE_NAMES[payload[0]]} has {len(payload)} bytes, expected {expected}")
+def _wrong_length(payload: bytes, expected: str) -> Refused:
+    return Refused("wrong length", f"{TYPE_NAMES[payload[0]]} has {len(payload)} bytes, expected {expected}")
 
 
-def _angle(raw: int, limit: int) -> int | None:
+def _negative(raw: int, limit: int) -> int | None:
     """Sign and magnitude, or two's complement where that is out of range."""
-    if raw < _SIGN:
-        return raw if raw <= limit else None
-    if raw - _SIGN <= limit:
+    if 0 <= raw - _SIGN <= limit:
         return _SIGN - raw
     return raw - 2 * _SIGN if 2 * _SIGN - raw <= limit else None
 
 
 def _place(report: Report, head: int, raw_lat: int, raw_lon: int) -> bool:
     """Sets the position, if there is one."""
-    if head >> 6:
-        lat, lon = _angle(raw_lat, _MAX_LAT), _angle(raw_lon, _MAX_LON)
+    if fix := head >> 6:
+        lat = raw_lat if raw_lat <= _MAX_LAT else _negative(raw_lat, _MAX_LAT)
+        lon = raw_lon if raw_lon <= _MAX_LON else _negative(raw_lon, _MAX_LON)
         if lat is not None and lon is not None and (lat or lon):
-            report.fix, report.lat, report.lon = head >> 6, lat, lon
+            report.fix, report.lat, report.lon = fix, lat, lon
             return True
     return False
 
@@ -106,11 +108,13 @@ def _second(head: int, lat: int, lon: int) -> int | None:
 
 def _basic(payload: bytes) -> Report:
     if payload[0] == TYPE_BASIC:
-        _check_length(payload, len(payload) == _BASIC.size, "16")
+        if len(payload) != _BASIC.size:
+            raise _wrong_length(payload, "16")
         _, head, lat, lon, speed, azimuth, inputs, status, height = _BASIC.unpack(payload)
         flags = status & RTS
     else:
-        _check_length(payload, len(payload) == _OLD.size, "14")
+        if len(payload) != _OLD.size:
+            raise _wrong_length(payload, "14")
         _, head, lat, lon, speed, azimuth, inputs, status = _OLD.unpack(payload)
         height, flags = _NO_HEIGHT, status & RTS | GROUND_ONLY
     report = Report(BASIC, digest(payload), inputs=inputs, flags=flags, second=_second(head, lat, lon))
@@ -120,11 +124,12 @@ def _basic(payload: bytes) -> Report:
 
 
 def _rec(payload: bytes) -> Report:
-    _check_length(payload, len(payload) >= _REC.size, "20 or more")
+    whole = len(payload) == _WHOLE_REC_BYTES
+    if not whole and len(payload) < _REC.size:
+        raise _wrong_length(payload, "20 or more")
     _, head, lat, lon, speed, azimuth, inputs, status, height, gmt = _REC.unpack_from(payload)
-    whole = len(payload) == _REC.size + _REC_TAIL.size
     # The signal is added at each sending, so it is no part of the record's identity.
-    identity = payload[: _REC.size + 8 if whole else _REC.size]
+    identity = payload[:-_SIGNAL_BYTES] if whole else payload[: _REC.size]
     report = Report(REC, digest(identity), inputs=inputs, flags=status & _REC_FLAGS, gmt=gmt)
     if not status & GPS_DOWN and _place(report, head, lat, lon):
         report.speed_kmh, report.azimuth, report.height = speed, azimuth, None if height == _NO_HEIGHT else height
@@ -135,7 +140,8 @@ def _rec(payload: bytes) -> Report:
 
 
 def _rss(payload: bytes) -> Report:
-    _check_length(payload, len(payload) == _RSS.size, "16")
+    if len(payload) != _RSS.size:
+        raise _wrong_length(payload, "16")
     _, head, lat, lon, base, dq, rss = _RSS.unpack(payload)
     report = Report(RSS, digest(payload), second=_second(head, lat, lon))
     if report.second is None:

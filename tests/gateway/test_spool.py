@@ -15,13 +15,26 @@ ROOM = 2**20
 
 def test_packets_come_back_in_order_after_reopening(tmp_path):
     spool = open_own(tmp_path, ROOM)
-    spool.append(7, [(1, b"a"), (2, b"")])
+    spool.append(6, [(1, b"a"), (2, b"b")])
+    spool.append(7, [(2, b""), (0xFFFFFFFF, old := rec(1, 1_700_000_000))])
     spool.append(8, [(1, b"\0b")])
-    spool.remove(spool.peek(1))
+    assert [item[1] for item in spool.peek(1).items] == [6, 6, 7]  # a whole burst, and a share of the backlog
     spool.close()
     again = open_own(tmp_path, ROOM)
-    assert (again.id, again.depth) == (spool.id, 2)
-    assert [item[1:] for item in again.peek(9)] == [(7, 2, ""), (8, 1, "0062")]
+    assert (again.id, again.depth) == (spool.id, 5)
+    expected = [(6, 1, b"a"), (6, 2, b"b"), (7, 2, b""), (7, 0xFFFFFFFF, old), (8, 1, b"\0b")]
+    assert [item[1:] for item in again.peek(9).items] == expected
+
+
+def test_only_what_was_peeked_is_removed(tmp_path, clock):
+    spool = open_own(tmp_path, ROOM)
+    spool.append(0, [(1, b"a"), (1, b"b")])
+    batch = spool.peek(9)
+    clock.shift(-3600)  # so that the next arrival sorts first
+    spool.append(0, [(1, b"c")])
+    assert spool.stored_to(time.time() + 7200) == time.time()
+    spool.remove(batch)
+    assert (spool.depth, [item[3] for item in spool.peek(9).items]) == (1, [b"c"])
 
 
 def test_gateways_that_share_a_folder_get_a_spool_each_and_adopt_the_dead(tmp_path):
@@ -36,7 +49,7 @@ def test_a_full_spool_refuses_and_takes_again_once_drained(tmp_path):
     with pytest.raises(SpoolFull):
         for _ in range(20):
             spool.append(0, packets)
-    assert spool.depth == len(spool.peek(10_000)) > 500
+    assert spool.depth == len(spool.peek(10_000).items) > 500
     spool.remove(spool.peek(10_000))
     spool.append(0, packets)
     assert spool.depth == 100
@@ -69,6 +82,17 @@ def test_a_datagram_that_ingest_cannot_handle_is_set_aside_until_the_next_start(
     assert Record.objects.count() == 9
 
 
+def test_a_full_spool_can_still_set_aside_all_that_it_holds(tmp_path):
+    spool = open_own(tmp_path, 0)
+    with pytest.raises(SpoolFull):
+        for no in range(10_000):
+            spool.append(0, [(1, rec(no))] * 20)
+    held, batch = spool.depth, spool.peek(10_000)
+    spool.set_aside([(item, "why " * 100) for item in batch.items])
+    spool.remove(batch)
+    assert (spool.depth, spool.set_aside_count) == (0, held)
+
+
 def test_an_outage_sets_nothing_aside_and_keeps_the_true_arrival_time(air, tmp_path, monkeypatch):
     spool, arrived = open_own(tmp_path, ROOM), time.time()
     spool.append(0, [(1, rec(1))])
@@ -94,9 +118,9 @@ def test_live_traffic_passes_a_backlog_and_each_radio_gets_its_turn(tmp_path):
     spool, batches = open_own(tmp_path, ROOM), []
     spool.append(0, [(address, rec(no, 1_700_000_000 + no)) for no in range(400) for address in (1, 2)])
     spool.append(0, [(3, rec(1))])
-    while items := spool.peek(1000):
-        batches.append(items)
-        spool.remove(items)
+    while (batch := spool.peek(1000)).items:
+        batches.append(batch.items)
+        spool.remove(batch)
     assert [{item[2] for item in batch} for batch in batches] == [{1, 3}, {2}, {1, 2}]
-    numbers = [int(item[3][48:56], 16) for batch in batches for item in batch if item[2] == 1]
+    numbers = [int.from_bytes(item[3][24:28]) for batch in batches for item in batch if item[2] == 1]
     assert (numbers, spool.depth) == (list(range(400)), 0)
