@@ -6,6 +6,7 @@ reads hundreds at once; the standard library does not wrap it.
 """
 
 import ctypes
+import mmap
 import socket
 import struct
 import sys
@@ -55,12 +56,14 @@ def one_by_one(sock: socket.socket) -> Callable[[], Burst]:
 
 
 def many_at_once(sock: socket.socket) -> Callable[[], Burst]:
-    recvmmsg = ctypes.PyDLL(None).recvmmsg  # PyDLL keeps the lock; the socket does not block
-    data, names = ctypes.create_string_buffer(BURST * _ROOM), ctypes.create_string_buffer(BURST * _NAME)
-    pieces = (_Piece * BURST)(*(_Piece(ctypes.addressof(data) + n * _ROOM, _ROOM) for n in range(BURST)))
+    recvmmsg = ctypes.CDLL(None).recvmmsg
+    slots = range(0, BURST * (_NAME + _ROOM), _NAME + _ROOM)  # each holds a sender, then a datagram
+    buffer = mmap.mmap(-1, slots.stop)  # its slices are bytes, and cheap
+    base = ctypes.addressof(ctypes.c_char.from_buffer(buffer))
+    pieces = (_Piece * BURST)(*(_Piece(base + slot + _NAME, _ROOM) for slot in slots))
     messages = (_Message * BURST)()
-    for n, message in enumerate(messages):
-        message.header = _Header(ctypes.addressof(names) + n * _NAME, _NAME, ctypes.addressof(pieces[n]), 1)
+    for slot, piece, message in zip(slots, pieces, messages, strict=True):
+        message.header = _Header(base + slot, _NAME, ctypes.addressof(piece), 1)
     step = ctypes.sizeof(_Message) // 4
     sizes = memoryview(messages).cast("B").cast("I")[_Message.size.offset // 4 :: step]
     start, end = (4, 8) if sock.family == socket.AF_INET else (8, 24)
@@ -68,8 +71,8 @@ def many_at_once(sock: socket.socket) -> Callable[[], Burst]:
     def read(_keep_alive: object = pieces) -> Burst:
         count = max(0, recvmmsg(sock.fileno(), messages, BURST, int(socket.MSG_DONTWAIT), None))
         return [
-            (data[n * _ROOM : n * _ROOM + size], names[n * _NAME + start : n * _NAME + end])  # type: ignore[misc]
-            for n, size in enumerate(sizes[:count])
+            (buffer[slot + _NAME : slot + _NAME + size], buffer[slot + start : slot + end])
+            for slot, size in zip(slots, sizes[:count], strict=False)
         ]
 
     return read

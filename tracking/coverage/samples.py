@@ -20,19 +20,20 @@ def add(fresh: Sequence[Report], behind: Sequence[Report], roster: Roster) -> No
     sums: dict[tuple[int, int, int, int], list[int]] = {}
     dead = {}
     for r in fresh:
-        if r.lat is None or r.lon is None or (r.base is None and not r.flags & RADIO_DOWN):
+        if r.lat is None or r.lon is None:
             continue
         # A record's signal is that of the moment it was sent; only its radio bit describes where it was made.
-        if not r.flags & RADIO_DOWN and r.gmt is not None and (r.delayed or id(r) in overtaken):
+        if r.flags & RADIO_DOWN:
+            base = 0
+        elif r.base is None or (r.base and r.rss is None) or (r.gmt is not None and (r.delayed or id(r) in overtaken)):
             continue
-        silent = r.flags & RADIO_DOWN or not r.base
-        if not silent and r.rss is None:
-            continue
+        else:
+            base = r.base
         cell = latlng_to_cell(r.lat / UNITS_PER_DEGREE, r.lon / UNITS_PER_DEGREE, RESOLUTION)
         held = roster.tenure(r.address, r.at)
-        key = (r.at // 3600, cell, 0 if silent else r.base or 0, (held and held.group) or 0)
+        key = (r.at // 3600, cell, base, (held and held.group) or 0)
         total = sums.get(key) or sums.setdefault(key, [0, 0, 0, 0, 0])
-        if silent:
+        if not base:
             total[4] += 1
             dead[cell, key[0], r.address] = r.at
         else:

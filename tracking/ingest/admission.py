@@ -1,6 +1,7 @@
 """Lets new addresses in, up to the limit of unmapped ones, so that a babbling link cannot fill the map."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 from tracking.domain.report import Report
 from tracking.domain.state import State
@@ -16,7 +17,8 @@ def admit(
 ) -> tuple[Sequence[Report], list[Report]]:
     """Adds the new radios to `states`; returns the reports let in and those turned away."""
     unheard = {address for address, state in states.items() if state.heard_at is None}
-    new = dict.fromkeys(r.address for r in reports if r.address not in states or r.address in unheard)
+    senders = dict.fromkeys(map(attrgetter("address"), reports))
+    new = [address for address in senders if address not in states or address in unheard]
     # Noise makes no radio known, but a vehicle's own radio is heard by it.
     known = {a for a in (*new, *(each.address for each in noise)) if a in roster.tenures}
     strangers = [address for address in new if address not in known]

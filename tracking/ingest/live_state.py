@@ -1,6 +1,8 @@
 """Takes a batch through the radios' states and their rules. No database: all it needs is passed in."""
 
 from collections.abc import Sequence
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 from tracking.domain import watch
@@ -38,19 +40,20 @@ def advance(
     raised: list[tuple[int, Change]] = []
     behind: list[Report] = []
     changes: list[Change] = []
-    for report in reports:
-        state, expected = states[report.address], roster.watch(report.address)
-        hear(state, report.arrived, report.link)
-        sides = sides_of.get(id(report))
-        # A repeat changes nothing, except that two Losts of one second look alike, with a fix between them or not.
-        if sides is None:
-            if report.source == LOST:
-                watch.take(state, report, NOWHERE, expected, changes)
-        elif watch.take(state, report, sides, expected, changes):
-            behind.append(report)
-        if changes and expected.vehicle:
-            raised += [(expected.vehicle, change) for change in changes]
-        changes.clear()
+    for address, own in groupby(reports, attrgetter("address")):
+        state, expected = states[address], roster.watch(address)
+        for report in own:
+            hear(state, report.arrived, report.link)
+            sides = sides_of.get(id(report))
+            # A repeat changes nothing, except that two Losts of one second look alike, with a fix between them or not.
+            if sides is None:
+                if report.source == LOST:
+                    watch.take(state, report, NOWHERE, expected, changes)
+            elif watch.take(state, report, sides, expected, changes):
+                behind.append(report)
+        if changes:
+            raised += [(expected.vehicle, change) for change in changes if expected.vehicle]
+            changes.clear()
     for address, arrived, link in noise:
         if address in states:
             hear(states[address], arrived, link)

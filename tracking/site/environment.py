@@ -88,8 +88,8 @@ def database(folder: Path) -> dict[str, Any]:
             "timeout": 20,
             # FULL, because the spool forgets a datagram as soon as this database says it has it.
             "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=67108864;"
-            # Room for the two minutes of history that 10,000 vehicles are writing into.
-            "PRAGMA cache_size=-32768",
+            # Small, so that a large batch's pages reach the log while it is still being worked on.
+            "PRAGMA cache_size=-4096",
         },
     }
 
