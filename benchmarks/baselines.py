@@ -1,4 +1,4 @@
-"""What the product is compared with, on its own database: python -m benchmarks.baselines NAME SECONDS
+"""What the product is compared with, on its own database: python -m benchmarks.baselines NAME SECONDS [RATE]
 
 Prints rows committed a second. None pays for a socket, a spool, rules or coverage.
 """
@@ -7,7 +7,7 @@ import asyncio
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice, takewhile
 from typing import Any
 
@@ -62,23 +62,25 @@ def threaded(seconds: float) -> float:
     return done / (time.monotonic() - began)
 
 
-def floor(seconds: float) -> float:
-    """A bare bulk insert of the same rows into the same table; making the rows is not timed."""
+def floor(seconds: float, rate: float) -> float:
+    """A bare bulk insert into the same table of the rows that so long at this rate makes. Making them is not timed."""
     from django.db import transaction
 
+    from gateway.drain import LARGEST_BATCH
     from tracking.models import Record, bulk
 
-    datagrams, spent, done, end = load.live(), 0.0, 0, time.monotonic() + seconds
-    while time.monotonic() < end:
-        rows = [_row(datagram) for datagram in islice(datagrams, load.VEHICLES)]
-        values, began = [tuple(row.values()) for row in rows], time.monotonic()
+    start, spent, total = time.time() + 3600, 0.0, int(seconds * rate)  # a stretch of history that is still empty
+    datagrams = islice(load.live(lambda sent: start + sent / rate), total)
+    while rows := [_row(datagram) for datagram in islice(datagrams, LARGEST_BATCH)]:
+        values, began = sorted(tuple(row.values()) for row in rows), time.monotonic()
         with transaction.atomic():
             bulk.insert(Record, list(rows[0]), values)
-        spent, done = spent + time.monotonic() - began, done + len(rows)
-    return done / spent
+        spent += time.monotonic() - began
+    return total / spent
 
 
 if __name__ == "__main__":
     os.environ["DJANGO_SETTINGS_MODULE"] = "tracking.site.settings"
     django.setup()
-    print({"textbook": textbook, "threaded": threaded, "floor": floor}[sys.argv[1]](float(sys.argv[2])))
+    baselines: dict[str, Callable[..., float]] = {"textbook": textbook, "threaded": threaded, "floor": floor}
+    print(baselines[sys.argv[1]](*map(float, sys.argv[2:])))

@@ -50,21 +50,26 @@ def _sustained(site: Site, rate: float) -> float:
     """The highest rate tried at which a minute's traffic is all committed as it comes."""
     while (result := offer(site, rate, 60)).lag_s > _KEPT_UP_S or result.dropped:
         print(f"  {rate:,.0f}/s was too much: {result.lag_s:.1f} s behind, {result.dropped} dropped", flush=True)
-        rate = 0.95 * result.rate
+        rate = min(result.rate, 0.96 * rate)
     return result.rate
 
 
-def _baselines(site: Site) -> list[float]:
-    commands = ([sys.executable, "-m", "benchmarks.baselines", name, "4"] for name in ("textbook", "threaded", "floor"))
-    return [float(subprocess.run(each, env=site.env, capture_output=True, check=True).stdout) for each in commands]
+def _baseline(site: Site, name: str, *arguments: float) -> float:
+    command = [sys.executable, "-m", "benchmarks.baselines", name, *map(str, arguments)]
+    return float(subprocess.run(command, env=site.env, capture_output=True, check=True).stdout)
+
+
+def _textbooks(site: Site) -> list[float]:
+    return [_baseline(site, name, 8) for name in ("textbook", "threaded")]
 
 
 def measure(name: str, scaled_out: bool) -> None:
     with world(scaled_out) as site:
         highest = capacity(site)
         # Before and after, since a shared machine's speed drifts.
-        before, rate, after = _baselines(site), _sustained(site, highest), _baselines(site)
-    textbook, threaded, floor = map(mean, zip(before, after, strict=True))
+        before, rate, after = _textbooks(site), _sustained(site, highest), _textbooks(site)
+        floor = _baseline(site, "floor", 60, rate)
+    textbook, threaded = map(mean, zip(before, after, strict=True))
     figure = f"{rate:,.0f}/s = {rate / textbook:.0f} × the textbook's {textbook:,.0f}/s"
     show(f"Ingest for 60 s, {name}", figure, "≥ 50 ×", rate >= 50 * textbook)
     show("  against the textbook on a plain thread", f"{rate / threaded:.0f} × its {threaded:,.0f}/s")

@@ -10,7 +10,7 @@ import struct
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count, islice
 
 VEHICLES, FIRST_ADDRESS = 10_000, 0x69000000
@@ -30,9 +30,9 @@ def _datagram(number: int, at: float, recorder: int, no: int, flags: int = 0) ->
     return _pack(0x0900, FIRST_ADDRESS + number, 8, 64, int(lat * 6e6), int(lon * 6e6), *motion, *record)
 
 
-def live() -> Iterator[bytes]:
+def live(clock: Callable[[int], float] = lambda sent: time.time()) -> Iterator[bytes]:
     recorder = int(time.time())
-    return (_datagram(n % VEHICLES, time.time(), recorder, n // VEHICLES) for n in count())
+    return (_datagram(n % VEHICLES, clock(n), recorder, n // VEHICLES) for n in count())
 
 
 def backlog() -> Iterator[bytes]:
