@@ -7,7 +7,7 @@ run: .venv/installed
 	$(BIN)/morsefleet serve --demo $(ARGS)
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 3 $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev node_modules/eslint
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import shutil
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 
@@ -95,10 +96,19 @@ def mailbox(own):
     return own(Mailbox())
 
 
+@pytest.fixture(scope="session")
+def installed(tmp_path_factory):
+    with closing(Site(tmp_path_factory.mktemp("installed"))) as first:
+        return first.with_admin()
+
+
 @pytest.fixture
-def site(own, tmp_path):
-    """Installed and with an admin, but not started."""
-    return own(Site(tmp_path)).with_admin()
+def site(own, tmp_path, installed):
+    """Installed and with an admin, but not started. A copy, since installing takes seconds."""
+    shutil.copytree(installed.folder, tmp_path, dirs_exist_ok=True)
+    copy = own(Site(tmp_path))
+    copy.token = installed.token
+    return copy
 
 
 @pytest.fixture
