@@ -16,7 +16,7 @@ from gateway.drain import drain_once, is_outage
 from gateway.links.link import Intake, Link
 from gateway.tally import Tally
 from tracking.live.publisher import publisher
-from tracking.models import Gateway, Outage, Trace
+from tracking.models import Gateway, Outage, Trace, bulk
 from tracking.models.gateway import ALIVE_FOR_S
 
 log = logging.getLogger(__name__)
@@ -93,6 +93,7 @@ class GatewayService:
     def _beat(self, stopped: bool = False) -> None:
         refused_at, status = self._spool.refused_at, self._status(stopped)
         now = status["at"]
+        bulk.leave_checkpoints_to_others()
         with transaction.atomic():
             others = Gateway.objects.exclude(pk=self._spool.id).filter(stopped=False, beat_at__gt=now - ALIVE_FOR_S)
             last = Gateway.objects.aggregate(at=Max("beat_at"))["at"] or Outage.objects.aggregate(at=Max("up_at"))["at"]

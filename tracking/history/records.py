@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 
 from tracking.domain.instants import span
 from tracking.domain.report import MISDATED, Report
@@ -57,7 +57,7 @@ def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report
             days.add((r.address, r.at // DAY_S))
         if r.at > state.stored_to:
             state.stored_to = r.at
-    rows.sort()  # in key order, each page of the table is visited once
+    rows.sort(key=itemgetter(0))  # they come by address, so now each page of the table is visited once
     bulk.insert(Record, (*_KEY, "delay_s", *VALUES), rows)
     bulk.insert(RadioDay, ("address", "day"), sorted(days))
     return fresh

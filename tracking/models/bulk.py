@@ -25,6 +25,13 @@ def on_postgres() -> bool:
     return connection.vendor == "postgresql"
 
 
+def leave_checkpoints_to_others() -> None:
+    """On SQLite, whoever commits copies a long log into the database. This thread will, only once it is very long."""
+    if not on_postgres():
+        with connection.cursor() as cursor:
+            cursor.execute("PRAGMA wal_autocheckpoint=16000")
+
+
 def select(columns: str, source: str, params: Sequence[Any] = (), *, into: Any = list[list[Any]]) -> Any:
     """The rows of `SELECT columns FROM source`, in no particular order."""
     rows = "json_agg(json_build_array({}))::text" if on_postgres() else "json_group_array(json_array({}))"
