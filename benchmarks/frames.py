@@ -1,6 +1,7 @@
 """Frame time in Chromium, with every vehicle in view and moving."""
 
 import json
+import signal
 from pathlib import Path
 from typing import Any
 
@@ -26,12 +27,14 @@ def run() -> None:
             page.add_init_script(path=Path(__file__).with_suffix(".js"))
             log_in(page, site, path="/?view=49.5,15.75,9").wait_for_function("() => window.socket?.onmessage")
             asked = {"fields": watcher.fields, "rows": rows[:vehicles], "domMarkers": dom_markers, "seconds": 10}
+            site.server.send_signal(signal.SIGSTOP)  # it would be busy finding that the whole fleet has gone silent
             taken = page.evaluate("text => measure(JSON.parse(text))", json.dumps(asked))
+            site.server.send_signal(signal.SIGCONT)
             assert dom_markers or f"Moving {vehicles:,}" in page.locator("#filters").text_content()
             page.close()
             return taken
 
-        own, dom, fewer = frame_ms(10_000, False), frame_ms(10_000, True), frame_ms(1_000, False)
+        fewer, own, dom = frame_ms(1_000, False), frame_ms(10_000, False), frame_ms(10_000, True)
     show(
         "Frame time, 10,000 vehicles",
         f"{own:.0f} ms = {dom / own:.0f} × faster than DOM markers ({dom:,.0f} ms)",

@@ -32,8 +32,9 @@ export class Labels {
     for (let row = upper; row <= lower && !force; row++) {
       for (let column = first; column <= last; column++) if (this.#taken[row * this.#columns + column]) return false;
     }
-    for (let row = upper; row <= lower; row++)
-      this.#taken.fill(1, row * this.#columns + first, row * this.#columns + last + 1);
+    for (let row = upper; row <= lower; row++) {
+      for (let column = first; column <= last; column++) this.#taken[row * this.#columns + column] = 1;
+    }
     return true;
   }
 

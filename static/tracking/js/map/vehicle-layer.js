@@ -8,6 +8,7 @@ import { Labels } from "./labels.js";
 
 // With more than this in view, small sprites are copied pixel by pixel: several times faster than drawImage.
 const CROWD = 400;
+const MOST_TRAILS = 150; // more would be a tangle, and slow
 const MOST_LABELS = 120;
 const HIT_CELL = 8;
 const TROUBLE = new Set(["radio_lost", "gps_lost", "no_fix"]);
@@ -130,7 +131,7 @@ export class VehicleLayer {
       lineJoin: "round",
       globalAlpha: 0.4,
     });
-    for (const { x, y, trail } of this.#shown) {
+    for (const { x, y, trail } of this.#shown.length > MOST_TRAILS ? [] : this.#shown) {
       if (!trail?.length) continue;
       pen.beginPath();
       for (let index = 0; index < trail.length; index += 2)

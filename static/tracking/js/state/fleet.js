@@ -16,7 +16,7 @@ import { gettext, page } from "../lib/page.js";
  *   speed_kmh: number | null, altitude_m: number | null, fix: string | null, inputs: number | null,
  *   rts: boolean | null, on_battery: boolean | null, gps: string | null, radio: string | null, base: string | null,
  *   rss_dbm: number | null, dq: number | null, fix_ts: number | null, heard_ts: number | null,
- *   trail: number[], words: string,
+ *   trail: number[], words: string, row: any[],
  * }} Vehicle
  */
 
@@ -70,6 +70,7 @@ export class Fleet {
 
   /** @param {{fields: string[], rows: any[][], last: boolean, groups: any, profiles: any}} frame */
   snapshot(frame) {
+    if (String(frame.fields) !== String(this.#fields)) for (const vehicle of this.vehicles.values()) vehicle.row = [];
     this.#fields = frame.fields;
     this.#snapshot.push(...frame.rows);
     if (!frame.last) return;
@@ -88,11 +89,24 @@ export class Fleet {
       let vehicle = this.vehicles.get(row[0]);
       if (!vehicle) {
         const blank = Object.fromEntries(fields.map((name) => [name, undefined]));
-        vehicle = { ...blank, label: "", words: "", status: "unheard", x: NaN, y: NaN, trail: [], alarm: false };
+        vehicle = {
+          ...blank,
+          label: "",
+          words: "",
+          status: "unheard",
+          x: NaN,
+          y: NaN,
+          trail: [],
+          alarm: false,
+          row: [],
+        };
         this.vehicles.set(row[0], vehicle);
       }
       const { name, plate, x, y, fix_ts } = vehicle;
-      for (let index = 0; index < fields.length; index++) vehicle[fields[index]] = row[index];
+      // Setting a property by name is slow, and few of them change.
+      for (let index = 0; index < fields.length; index++)
+        if (row[index] !== vehicle.row[index]) vehicle[fields[index]] = row[index];
+      vehicle.row = row;
       if (name !== vehicle.name || plate !== vehicle.plate) {
         vehicle.label = vehicle.name ?? vehicle.address;
         vehicle.words = folded(`${vehicle.label} ${vehicle.plate.replaceAll(" ", "")} ${vehicle.address}`);
