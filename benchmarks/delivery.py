@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 from websockets.asyncio.client import connect
 
-from benchmarks import load
+from benchmarks import ingest, load
 from benchmarks.results import show
 from benchmarks.world import DAY_S, add_history, world
 from tests.harness.site import Site
@@ -96,6 +96,8 @@ def _told(seen: Seen) -> str:
 
 def _backlog(site: Site) -> None:
     load.start("backlog", site.port, _BACKLOG_RATE, _BACKLOG).wait()
+    time.sleep(2)
+    assert not (dropped := ingest.counts(site)[1]), f"the kernel dropped {dropped}"
     late = f"SELECT sum(no_signal) FROM tracking_coveragecell WHERE hour < {time.time() // 3600 - 1}"
     until(lambda: time.sleep(1) or site.value(late) == _BACKLOG, 300)  # type: ignore[func-returns-value]
 

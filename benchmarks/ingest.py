@@ -23,19 +23,19 @@ class Offered(NamedTuple):
     dropped: int  # by the kernel
 
 
-def _counts(site: Site) -> tuple[int, int]:
+def counts(site: Site) -> tuple[int, int]:
     """Stored, and dropped."""
     status = json.loads(site.value("SELECT CAST(status AS TEXT) FROM tracking_gateway"))
     return status["outcomes"].get("stored", 0), status["links"][0]["kernel_drops"]
 
 
 def offer(site: Site, rate: float, seconds: float) -> Offered:
-    total, before, rows = int(rate * seconds), _counts(site), site.records()
+    total, before, rows = int(rate * seconds), counts(site), site.records()
     sender, began = load.start("live", site.port, rate, total), time.monotonic()
     sender.wait()
     sent = time.monotonic()
-    until(lambda: time.sleep(0.2) or sum(_counts(site)) - sum(before) >= total, 90)  # type: ignore[func-returns-value]
-    done, dropped = time.monotonic(), _counts(site)[1] - before[1]
+    until(lambda: time.sleep(0.2) or sum(counts(site)) - sum(before) >= total, 90)  # type: ignore[func-returns-value]
+    done, dropped = time.monotonic(), counts(site)[1] - before[1]
     assert site.records() - rows == total - dropped, "something was lost or doubled"
     return Offered((total - dropped) / (done - began), done - sent, dropped)
 

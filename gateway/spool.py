@@ -20,22 +20,26 @@ from filelock import FileLock, Timeout
 
 from gateway.protocol.packet import Packet
 from gateway.protocol.payload import backlog_test
-from tracking.models.bulk import insert_values
 
 FORMAT = 1
 _BACKLOG_SHARE = 300  # of a batch, however little live traffic there is
-_COLUMNS = "arrived INTEGER PRIMARY KEY, link INTEGER NOT NULL, address INTEGER NOT NULL, payload BLOB NOT NULL"
 _TABLES = ("waiting", "backlog")
-_SCHEMA = f"""
-    CREATE TABLE waiting (arrived INTEGER PRIMARY KEY, count INTEGER NOT NULL, items BLOB NOT NULL); -- MessagePack
-    CREATE TABLE backlog ({_COLUMNS});
+_SCHEMA = """
+    CREATE TABLE waiting (arrived INTEGER PRIMARY KEY, count INTEGER NOT NULL, items TEXT NOT NULL);
+    CREATE TABLE backlog (arrived INTEGER PRIMARY KEY, address INTEGER NOT NULL, item TEXT NOT NULL);
     CREATE INDEX backlog_by_radio ON backlog (address);
-    CREATE TABLE set_aside ({_COLUMNS}, error TEXT NOT NULL);
+    CREATE TABLE set_aside (arrived INTEGER PRIMARY KEY, address INTEGER NOT NULL, item TEXT NOT NULL, error TEXT);
     CREATE TABLE spool (id TEXT NOT NULL);
 """
+_EACH_ITEM = "SELECT json_extract(value, '$[0]'), json_extract(value, '$[2]'), value FROM json_each(?)"
 # Arrival in microseconds (unique, so it is the key and the order), link, address, payload.
 Item = tuple[int, int, int, bytes]
-_decode_burst = msgspec.msgpack.Decoder(list[Item]).decode
+_decode = msgspec.json.Decoder(list[Item]).decode
+
+
+def _encode(items: Item | list[Item]) -> str:
+    """As JSON arrays, with the payload in base64."""
+    return msgspec.json.encode(items).decode()
 
 
 class Batch(NamedTuple):
@@ -59,6 +63,7 @@ class Spool:
         self.appended = threading.Event()
         self.refused_at: float | None = None
         self._lock = threading.Lock()
+        self._oldest: list[float] = []  # the first arrival in each table
         try:
             self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
             self._prepare()
@@ -74,7 +79,7 @@ class Spool:
             self._db.executescript(f"BEGIN; {_SCHEMA} {identity}; PRAGMA user_version={FORMAT}; COMMIT")
         # What was set aside gets another try at each start, since an upgrade may be what it was waiting for.
         self._db.executescript(
-            "BEGIN; INSERT OR IGNORE INTO backlog SELECT arrived, link, address, payload FROM set_aside;"
+            "BEGIN; INSERT OR IGNORE INTO backlog SELECT arrived, address, item FROM set_aside;"
             "DELETE FROM set_aside; COMMIT"
         )
         self.id: str = self._value("SELECT id FROM spool")
@@ -92,9 +97,9 @@ class Spool:
         return self._db.execute(query, params).fetchone()[0]
 
     @contextmanager
-    def _transaction(self) -> Iterator[None]:
+    def _transaction(self, synchronous: str = "FULL") -> Iterator[None]:
         with self._db:
-            self._db.execute("BEGIN")
+            self._db.executescript(f"PRAGMA synchronous={synchronous}; BEGIN")
             yield
 
     def append(self, link: int, packets: Sequence[Packet]) -> None:
@@ -109,10 +114,9 @@ class Spool:
             try:
                 with self._transaction():
                     if live:
-                        burst = (live[0][0], len(live), msgspec.msgpack.encode(live))
-                        self._db.execute("INSERT INTO waiting VALUES (?, ?, ?)", burst)
+                        self._db.execute("INSERT INTO waiting VALUES (?, ?, ?)", (live[0][0], len(live), _encode(live)))
                     if late:
-                        insert_values(self._db.execute, "INSERT INTO backlog", late, "")
+                        self._db.execute(f"INSERT INTO backlog {_EACH_ITEM}", [_encode(late)])
             except sqlite3.Error as error:
                 self.refused_at = time.time()
                 raise SpoolFull(str(error)) from None
@@ -133,7 +137,7 @@ class Spool:
             with closing(self._db.execute("SELECT arrived, items FROM waiting ORDER BY arrived")) as rows:
                 while len(live) < enough and (row := rows.fetchone()):
                     bursts.append(row[0])
-                    live += _decode_burst(row[1])
+                    live += _decode(row[1])
             late = self._share_of_backlog(_BACKLOG_SHARE + len(live) // 4) if self._oldest[1] < math.inf else []
         return Batch(sorted(live + late) if late else live, (bursts, [item[0] for item in late]))
 
@@ -141,10 +145,9 @@ class Spool:
         """A radio at a time and in turn, since its rules are replayed over history for each radio."""
         found: list[Item] = []
         for side in (">", "<="):
-            source = f"SELECT * FROM backlog WHERE address {side} ? ORDER BY address, arrived LIMIT ?"
-            query = f"SELECT json_group_array(json_array(arrived, link, address, hex(payload))) FROM ({source})"
-            rows = msgspec.json.decode(self._value(query, self._backlog_after, most - len(found)))
-            found += [(arrived, link, address, bytes.fromhex(payload)) for arrived, link, address, payload in rows]
+            source = f"SELECT item FROM backlog WHERE address {side} ? ORDER BY address, arrived LIMIT ?"
+            joined = self._value(f"SELECT group_concat(item) FROM ({source})", self._backlog_after, most - len(found))
+            found += _decode(f"[{joined or ''}]")
         self._backlog_after = found[-1][2]
         return found
 
@@ -154,15 +157,16 @@ class Spool:
             self._cap(2 * self.max_bytes + 2**24)
             try:
                 with self._transaction():
-                    rows = [(*item, error[:200]) for item, error in failed]
-                    self._db.executemany("INSERT OR REPLACE INTO set_aside VALUES (?, ?, ?, ?, ?)", rows)
+                    rows = [(item[0], item[2], _encode(item), error[:200]) for item, error in failed]
+                    self._db.executemany("INSERT OR REPLACE INTO set_aside VALUES (?, ?, ?, ?)", rows)
             finally:
                 self._cap(self.max_bytes)
             self.set_aside_count = self._value("SELECT count(*) FROM set_aside")
 
     def remove(self, batch: Batch) -> None:
+        """It does not wait for the disk: if a power cut undoes this, ingest knows the repeats."""
         with self._lock:
-            with self._transaction():
+            with self._transaction(synchronous="NORMAL"):
                 for table, keys in zip(_TABLES, batch.keys, strict=True):
                     if keys:
                         listed = "arrived IN (SELECT value FROM json_each(?))"

@@ -76,7 +76,7 @@ def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row], on_c
         source = f"SELECT * FROM unnest({', '.join(f'%s::{kind}[]' for kind in types)})"
         write = partial(driver.execute, f"{head} {source} {tail}", arrays)
     else:
-        write = partial(insert_values, driver.execute, head, rows, tail)
+        write = partial(_insert_values, driver.execute, head, rows, tail)
     if (writer := _overlap.get()) and len(rows) >= _WORTH_A_THREAD:
         writer.pending.append(writer.thread.submit(write))
     else:
@@ -109,7 +109,7 @@ def overlapped() -> Iterator[None]:
                     write.result()
 
 
-def insert_values(execute: Callable[[str, Sequence[Any]], object], head: str, rows: Sequence[Row], tail: str) -> None:
+def _insert_values(execute: Callable[[str, Sequence[Any]], object], head: str, rows: Sequence[Row], tail: str) -> None:
     """Runs `head VALUES rows tail` on an SQLite connection."""
     for chunk in _chunks(rows, min(1024, _SQLITE_PARAMETERS // len(rows[0]))):
         marks = ",".join([f"({','.join('?' * len(chunk[0]))})"] * len(chunk))
