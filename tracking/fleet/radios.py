@@ -35,6 +35,10 @@ def read_all() -> dict[int, State]:
     return _read("TRUE", [])
 
 
+def read_share(share: int, shares: int) -> dict[int, State]:
+    return _read(f"address %% {shares:d} = {share:d}", [])
+
+
 def lock(addresses: Iterable[int]) -> dict[int, State]:
     """In address order, so that any number of processes take turns without a leader. Needs a transaction."""
     condition, listed = bulk.among("address", sorted(addresses))

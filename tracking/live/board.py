@@ -1,64 +1,25 @@
 """One web process's copy of the fleet and the console's alerts, each serialised once for all its browsers."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
-from django.db.models import Q
 from django.utils import translation
 
 from tracking.alerts import items
 from tracking.domain import values
 from tracking.domain.address import format_address
 from tracking.domain.state import State
-from tracking.fleet import radios
 from tracking.fleet.access import Sight, sees
-from tracking.models import Alert, Assignment, Group, InputProfile, Site
+from tracking.live.stored import Configuration, Stored
+from tracking.models import Alert
 
 FIELDS = ("address", *values.FIELDS, "id", "name", "plate", "group", "profile", "in_service", "shelved_ts")
 _UNMAPPED = (None, None, "", None, None, True, None)
 _GROUP = 3  # its place in a vehicle's part of a row
 _FRAME_CHARS = 200_000  # daphne refuses frames over 1 MiB, and a character can take four bytes
-MOST_CLEARED_ALERTS = 2_000  # older ones follow as these are acknowledged
 
 _encode = msgspec.json.Encoder().encode
-
-
-class Stored(NamedTuple):
-    """All that the board shows, as the database has it."""
-
-    revision: int
-    vehicles: dict[int, tuple[Any, ...]]
-    states: dict[int, State]
-    alerts: list[Alert]
-    groups: dict[int, str]
-    profiles: dict[int, dict[str, Any]]
-
-
-def read_alerts(ids: Iterable[int]) -> list[Alert]:
-    return list(Alert.objects.select_related(items.RELATED).in_bulk(list(ids)).values())
-
-
-def read_all() -> Stored:
-    revision = Site.current_revision()
-    about = (f"vehicle__{name}" for name in ("id", "name", "plate", "group", "profile", "in_service", "shelved_until"))
-    held = Assignment.objects.filter(ended_at=None).values_list("address", *about)
-    alerts = Alert.objects.select_related(items.RELATED)
-    cleared = alerts.filter(acknowledged_at=None, cleared_at__isnull=False).order_by("-pk")
-    # Critical ones are never crowded out by a flood of lesser ones.
-    critical = Q(severity="critical")
-    return Stored(
-        revision,
-        {row[0]: (*row[1:-1], row[-1] and row[-1].timestamp()) for row in held},
-        radios.read_all(),
-        [
-            *alerts.filter(cleared_at=None),
-            *cleared.filter(critical)[:MOST_CLEARED_ALERTS],
-            *cleared.exclude(critical)[:MOST_CLEARED_ALERTS],
-        ],
-        dict(Group.objects.values_list("pk", "name")),
-        {profile.pk: profile.describe() for profile in InputProfile.objects.all()},
-    )
 
 
 def _lists(encoded: Iterable[str]) -> Iterator[str]:
@@ -76,16 +37,13 @@ def _lists(encoded: Iterable[str]) -> Iterator[str]:
 
 class Board:
     def __init__(self) -> None:
-        self.revision = -1
+        self.configuration = Configuration(-1, {}, {}, {})
         self.moved: set[int] = set()  # since the last tick
         self.changed_alerts: dict[int, Alert] = {}
         self.reshaped = False  # something left the board or someone's sight, which only a snapshot can say
-        self._vehicles: dict[int, tuple[Any, ...]] = {}
         self._rows: dict[int, str] = {}
         self._alerts: dict[int, Alert] = {}
         self._worded: dict[int, dict[str, str]] = {}
-        self._groups: dict[int, str] = {}
-        self._profiles: dict[int, dict[str, Any]] = {}
         self._states: dict[int, State] = {}
         self._announced: set[int] = set()
 
@@ -94,25 +52,32 @@ class Board:
         self._announced = set()
 
     def load(self, stored: Stored) -> None:
-        before, self._vehicles = self._vehicles, stored.vehicles
-        self.reshaped |= (stored.groups, stored.profiles) != (self._groups, self._profiles)
-        self.revision, self._groups, self._profiles = stored.revision, stored.groups, stored.profiles
+        if stored.configuration is not self.configuration:
+            self._configure(stored.configuration)
         for address, state in stored.states.items():
             known = self._states.get(address)
             # Even an earlier version, since a database can be restored.
             if not known or state.version > known.version or (state != known and address not in self._announced):
                 self._states[address] = state
                 self._draw(address)
-        for address in before.keys() | stored.vehicles.keys():
-            old, new = before.get(address, _UNMAPPED), stored.vehicles.get(address, _UNMAPPED)
-            if old != new:
-                self.reshaped |= old[_GROUP] != new[_GROUP]
-                self._draw(address)
-        self.reshaped |= bool(gone := self._alerts.keys() - {alert.pk for alert in stored.alerts})
+        if stored.alerts is not None:
+            self._replace_alerts(stored.alerts)
+
+    def _replace_alerts(self, alerts: list[Alert]) -> None:
+        self.reshaped |= bool(gone := self._alerts.keys() - {alert.pk for alert in alerts})
         for pk in gone:
             del self._alerts[pk]
         self._worded.clear()
-        self.take_alerts(alert for alert in stored.alerts if not _same(alert, self._alerts.get(alert.pk)))
+        self.take_alerts(alert for alert in alerts if not _same(alert, self._alerts.get(alert.pk)))
+
+    def _configure(self, after: Configuration) -> None:
+        before, self.configuration = self.configuration, after
+        self.reshaped |= (before.groups, before.profiles) != (after.groups, after.profiles)
+        for address in before.vehicles.keys() | after.vehicles.keys():
+            old, new = before.vehicles.get(address, _UNMAPPED), after.vehicles.get(address, _UNMAPPED)
+            if old != new:
+                self.reshaped |= old[_GROUP] != new[_GROUP]
+                self._draw(address)
 
     def take_states(self, states: Iterable[tuple[int, State]]) -> None:
         """Two gateways' messages can cross, so only a later version counts."""
@@ -123,7 +88,7 @@ class Board:
                 self._draw(address)
 
     def _draw(self, address: int) -> None:
-        state, vehicle = self._states.get(address), self._vehicles.get(address, _UNMAPPED)
+        state, vehicle = self._states.get(address), self.configuration.vehicles.get(address, _UNMAPPED)
         shown = values.values(state) if state else values.NEVER_HEARD
         if shown is values.NEVER_HEARD and vehicle is _UNMAPPED:
             self.reshaped |= self._rows.pop(address, None) is not None
@@ -152,7 +117,8 @@ class Board:
     def _visible(self, addresses: Iterable[int], groups: Sight) -> list[str]:
         if groups is None:
             return [self._rows[address] for address in addresses]
-        return [self._rows[a] for a in addresses if sees(groups, self._vehicles.get(a, _UNMAPPED)[_GROUP])]
+        vehicles = self.configuration.vehicles
+        return [self._rows[a] for a in addresses if sees(groups, vehicles.get(a, _UNMAPPED)[_GROUP])]
 
     def _alert_frames(self, alerts: Iterable[Alert], groups: Sight, language: str) -> list[str]:
         found = []
@@ -165,9 +131,9 @@ class Board:
 
     def snapshot(self, groups: Sight, language: str) -> list[str]:
         """The bodies of frames: JSON objects without their opening brace, so that each socket can add its `seq`."""
-        names = {pk: name for pk, name in self._groups.items() if sees(groups, pk)}
+        names = {pk: name for pk, name in self.configuration.groups.items() if sees(groups, pk)}
         head = f'"type":"snapshot","fields":{_encode(FIELDS).decode()}'
-        legend = f'"groups":{_encode(names).decode()},"profiles":{_encode(self._profiles).decode()}'
+        legend = f'"groups":{_encode(names).decode()},"profiles":{_encode(self.configuration.profiles).decode()}'
         *parts, last = _lists(self._visible(self._rows, groups))
         return [
             *(f'{head},"rows":{rows},"last":false}}' for rows in parts),

@@ -1,6 +1,7 @@
 """Keeps a web process's board current, and tells its browsers what has changed ten times a second."""
 
 import asyncio
+import itertools
 import logging
 import time
 from collections.abc import Awaitable, Callable
@@ -13,7 +14,7 @@ from channels.layers import get_channel_layer
 from django.db import DatabaseError, InterfaceError, connection
 
 from tracking.fleet import radios
-from tracking.live import board, health, logins
+from tracking.live import board, health, logins, stored
 from tracking.live.flow import Flow
 from tracking.live.publisher import BEAT_S, GROUP, publisher
 from tracking.models import Site
@@ -25,7 +26,6 @@ TICK_S = 0.1
 HEARTBEAT_S = 2.0
 LOGGED_OUT = 4401
 _QUIET_S = 3 * BEAT_S
-_RELOAD_S = 15  # the bound on a change that was never announced, as by a worker that cannot reach Redis
 
 
 class Browser(Protocol):
@@ -51,7 +51,8 @@ class Hub:
         self._alerts_waiting = asyncio.Event()
         self._publishers: dict[str, tuple[int, float]] = {}  # the last number from each, and when
         self._gateways: dict[str, dict[str, Any]] = {}
-        self._worker_at = self._read_at = self._loaded_at = self._beat_at = 0.0
+        self._worker_at = self._read_at = self._beat_at = 0.0
+        self._shares = itertools.cycle(range(stored.SHARES))
 
     async def read(self, query: Callable[..., T], *args: Any) -> T:
         def run() -> T:
@@ -121,21 +122,26 @@ class Hub:
         async with self._reading:
             self._alerts_waiting.clear()
             ids, self._alerts_to_read = self._alerts_to_read, set()
-            alerts = await self.read(board.read_alerts, ids)
+            alerts = await self.read(stored.read_alerts, ids)
             if any(alert.acknowledged_at for alert in alerts):  # which may make room for older ones
-                self._stale |= self._board.cleared_alerts >= board.MOST_CLEARED_ALERTS
+                self._stale |= self._board.cleared_alerts >= stored.MOST_CLEARED_ALERTS
             self._board.take_alerts(alerts)
+
+    async def _load(self, reader: Callable[..., stored.Stored], *args: int) -> None:
+        self._board.loading()
+        try:
+            self._board.load(await self.read(reader, self._board.configuration, *args))
+        except BaseException:
+            self._stale = True
+            raise
 
     async def _catch_up(self, joining: Browser | None = None) -> None:
         async with self._reading:
-            if self._stale or self._board.revision != await self.read(Site.current_revision):
-                self._stale, self._loaded_at = False, time.monotonic()
-                self._board.loading()
-                try:
-                    self._board.load(await self.read(board.read_all))
-                except BaseException:
-                    self._stale = True
-                    raise
+            if self._stale or self._board.configuration.revision != await self.read(Site.current_revision):
+                self._stale = False
+                await self._load(stored.read_all)
+            elif not joining:  # for changes that were never announced, as by a worker that cannot reach Redis
+                await self._load(stored.read_share, next(self._shares))
             if not (joining and self.browsers):
                 beats = await self.read(health.read_beats)
                 heard = (status for status in self._gateways.values() if status["id"] in beats.gateways)
@@ -152,7 +158,6 @@ class Hub:
             now - status["at"] < _QUIET_S and status["from"] not in heard for status in self._gateways.values()
         )
         self._stale |= missing or not heard or len(heard) < len(self._publishers)
-        self._stale |= time.monotonic() - self._loaded_at > _RELOAD_S
         self._publishers = heard
         if browsers := list(self.browsers):
             standings = await self.read(logins.check, {browser.login for browser in browsers})

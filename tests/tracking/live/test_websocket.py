@@ -114,3 +114,20 @@ def test_limiting_disabling_and_logging_out_reach_open_sockets(site):
         (watcher := Watcher(socket)).shows(van)
         admin.post(f"{site.url}/logout")
         assert close_code(watcher) == 4401
+
+
+def test_a_change_that_nobody_announced_reaches_open_sockets(site):
+    vehicle, address = site.vehicle("Unannounced")
+    with site.socket() as socket, site.database() as database:
+        watcher = Watcher(socket)
+        site.send(address, basic(), LOST)
+        watcher.until(lambda: any(alert["vehicle"] == vehicle for alert in watcher.alerts.values()))
+        watcher.shows(address, gps="lost", radio="ok")
+        settled = time.monotonic() + 4  # until no publisher is new, which would have everything read anyway
+        watcher.until(lambda: time.monotonic() > settled)
+        database.execute(
+            f"""UPDATE tracking_radio SET state = replace(state, '"ok"', '"unknown"') WHERE address = {address}"""
+        )
+        database.execute(f"UPDATE tracking_alert SET acknowledged_at = opened_at WHERE vehicle_id = {vehicle}")
+        watcher.shows(address, radio="unknown")
+        watcher.until(lambda: any(a["vehicle"] == vehicle and a["acknowledged_at"] for a in watcher.alerts.values()))

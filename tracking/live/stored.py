@@ -1,0 +1,69 @@
+"""Reads from the database what a web process shows its browsers."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from django.db.models import Q
+
+from tracking.alerts import items
+from tracking.domain.state import State
+from tracking.fleet import radios
+from tracking.models import Alert, Assignment, Group, InputProfile, Site
+
+SHARES = 15
+MOST_CLEARED_ALERTS = 2_000  # older ones follow as these are acknowledged
+
+
+class Configuration(NamedTuple):
+    """What only changes with the site's revision."""
+
+    revision: int
+    vehicles: dict[int, tuple[Any, ...]]
+    groups: dict[int, str]
+    profiles: dict[int, dict[str, Any]]
+
+
+class Stored(NamedTuple):
+    """What the board shows, or some of it, as the database has it."""
+
+    configuration: Configuration
+    states: dict[int, State]
+    alerts: list[Alert] | None
+
+
+def _read_configuration(known: Configuration) -> Configuration:
+    if (revision := Site.current_revision()) == known.revision:
+        return known
+    about = (f"vehicle__{name}" for name in ("id", "name", "plate", "group", "profile", "in_service", "shelved_until"))
+    held = Assignment.objects.filter(ended_at=None).values_list("address", *about)
+    return Configuration(
+        revision,
+        {row[0]: (*row[1:-1], row[-1] and row[-1].timestamp()) for row in held},
+        dict(Group.objects.values_list("pk", "name")),
+        {profile.pk: profile.describe() for profile in InputProfile.objects.all()},
+    )
+
+
+def read_alerts(ids: Iterable[int]) -> list[Alert]:
+    return list(Alert.objects.select_related(items.RELATED).in_bulk(list(ids)).values())
+
+
+def _read_console_alerts() -> list[Alert]:
+    alerts = Alert.objects.select_related(items.RELATED)
+    cleared = alerts.filter(acknowledged_at=None, cleared_at__isnull=False).order_by("-pk")
+    # Critical ones are never crowded out by a flood of lesser ones.
+    critical = Q(severity="critical")
+    return [
+        *alerts.filter(cleared_at=None),
+        *cleared.filter(critical)[:MOST_CLEARED_ALERTS],
+        *cleared.exclude(critical)[:MOST_CLEARED_ALERTS],
+    ]
+
+
+def read_all(known: Configuration) -> Stored:
+    return Stored(_read_configuration(known), radios.read_all(), _read_console_alerts())
+
+
+def read_share(known: Configuration, share: int) -> Stored:
+    """A part small enough not to hold up live traffic. All of SHARES together cover everything."""
+    return Stored(known, radios.read_share(share, SHARES), None if share else _read_console_alerts())
