@@ -73,7 +73,7 @@ def require_migrated() -> None:
 
 
 def _tune() -> None:
-    sys.setswitchinterval(0.002)  # the event loop gets its turn sooner beside a busy ingest thread
+    sys.setswitchinterval(0.0003)  # beside a busy thread, a batch waits this long after each of its statements
     gc.set_threshold(100_000, 5, 5)  # a batch makes many short-lived objects, and hardly a cycle
     if platform.libc_ver()[0] == "glibc":
         # Each request's thread would get a heap of its own, and the free space in them creeps up for hours.
