@@ -26,7 +26,7 @@ def run() -> None:
             page = browser.new_page(viewport={"width": 1600, "height": 900})
             page.add_init_script(path=Path(__file__).with_suffix(".js"))
             log_in(page, site, path="/?view=49.5,15.75,9").wait_for_function("() => window.socket?.onmessage")
-            asked = {"fields": watcher.fields, "rows": rows[:vehicles], "domMarkers": dom_markers, "seconds": 5}
+            asked = {"fields": watcher.fields, "rows": rows[:vehicles], "domMarkers": dom_markers, "seconds": 10}
             site.server.send_signal(signal.SIGSTOP)  # it would be busy finding that the whole fleet has gone silent
             taken = page.evaluate("text => measure(JSON.parse(text))", json.dumps(asked))
             site.server.send_signal(signal.SIGCONT)
@@ -34,9 +34,7 @@ def run() -> None:
             page.close()
             return taken
 
-        # The best of each in turn, since a shared machine's speed drifts.
-        rounds = [(frame_ms(1_000, False), frame_ms(10_000, False), frame_ms(10_000, True)) for _ in range(2)]
-        fewer, own, dom = map(min, zip(*rounds, strict=True))
+        fewer, own, dom = frame_ms(1_000, False), frame_ms(10_000, False), frame_ms(10_000, True)
     show(
         "Frame time, 10,000 vehicles",
         f"{own:.0f} ms = {dom / own:.0f} × faster than DOM markers ({dom:,.0f} ms)",
