@@ -35,6 +35,9 @@ def test_only_what_was_peeked_is_removed(tmp_path, clock):
     assert spool.stored_to(time.time() + 7200) == time.time()
     spool.remove(batch)
     assert (spool.depth, [item[3] for item in spool.peek(9).items]) == (1, [b"c"])
+    spool.close()
+    again = open_own(tmp_path, ROOM)
+    assert (again.depth, [item[3] for item in again.peek(9).items]) == (1, [b"c"])
 
 
 def test_gateways_that_share_a_folder_get_a_spool_each_and_adopt_the_dead(tmp_path):
