@@ -122,7 +122,7 @@ class Spool:
                 raise SpoolFull(str(error)) from None
             self._last = first + len(packets) - 1
             self.depth += len(packets)
-            lanes = zip(self._oldest, (live, late), strict=True)
+            lanes = zip(self._oldest, (live, late), strict=True)  # `_find_oldest` would be one more statement
             self._oldest = [min(oldest, items[0][0] / 1e6) if items else oldest for oldest, items in lanes]
         self.appended.set()
 

@@ -124,9 +124,9 @@ def _basic(payload: bytes) -> Report:
 
 
 def _rec(payload: bytes) -> Report:
-    whole = len(payload) == _WHOLE_REC_BYTES
-    if not whole and len(payload) < _REC.size:
+    if len(payload) < _REC.size:
         raise _wrong_length(payload, "20 or more")
+    whole = len(payload) == _WHOLE_REC_BYTES
     _, head, lat, lon, speed, azimuth, inputs, status, height, gmt = _REC.unpack_from(payload)
     # The signal is added at each sending, so it is no part of the record's identity.
     identity = payload[:-_SIGNAL_BYTES] if whole else payload[: _REC.size]

@@ -57,7 +57,7 @@ def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report
             days.add((r.address, r.at // DAY_S))
         if r.at > state.stored_to:
             state.stored_to = r.at
-    rows.sort(key=itemgetter(0))  # they come by address, so now each page of the table is visited once
+    rows.sort(key=itemgetter(0))  # a gateway's come by address, so now each page is visited once
     bulk.insert(Record, (*_KEY, "delay_s", *VALUES), rows)
     bulk.insert(RadioDay, ("address", "day"), sorted(days))
     return fresh
