@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from django.core.validators import MaxValueValidator, MinValueValidator
-from django.db import models, transaction
+from django.db import connection, models, transaction
 from django.db.models.functions import Greatest
 from django.utils.translation import gettext_lazy as _
 
@@ -53,7 +53,10 @@ class Site(models.Model):
 
     @classmethod
     def current_revision(cls) -> int:
-        return cls.objects.filter(pk=1).values_list("revision", flat=True).first() or 0
+        """In SQL, since every batch asks, and through the ORM it is an eighth of a small batch's time."""
+        with connection.cursor() as cursor:
+            cursor.execute(f"SELECT max(revision) FROM {cls._meta.db_table}")
+            return cursor.fetchone()[0] or 0
 
     @classmethod
     def touch(cls) -> int:
