@@ -37,12 +37,12 @@ class LiveConsumer(AsyncWebsocketConsumer):
         headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in self.scope["headers"]}
         try:
             login = self._login(headers) if self.scope["path"] == "/ws/live" else None
-            if not login or login not in (standings := await hub.read(logins.check, [login])):
+            if not login or not (standing := await hub.door.standing(login)):
                 await self.close()
                 return
             request = HttpRequest()
             request.META["HTTP_ACCEPT_LANGUAGE"] = headers.get("accept-language", "")
-            self.login, self.standing, self.language = login, standings[login], get_language_from_request(request)
+            self.login, self.standing, self.language = login, standing, get_language_from_request(request)
             await self.accept()
             await hub.join(self)
         except (DatabaseError, InterfaceError):

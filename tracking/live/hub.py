@@ -6,7 +6,7 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from typing import Any, Protocol, TypeVar
 
 import msgspec
@@ -42,6 +42,7 @@ class Browser(Protocol):
 class Hub:
     def __init__(self) -> None:
         self.browsers: set[Browser] = set()
+        self.door = logins.Door(partial(self._read, logins.check))
         self._board = board.Board()
         self._database = ThreadPoolExecutor(1, "hub")  # one connection, however many browsers
         self._tasks: list[asyncio.Task[None]] = []
@@ -54,7 +55,7 @@ class Hub:
         self._worker_at = self._read_at = self._beat_at = 0.0
         self._shares = itertools.cycle(range(stored.SHARES))
 
-    async def read(self, query: Callable[..., T], *args: Any) -> T:
+    async def _read(self, query: Callable[..., T], *args: Any) -> T:
         def run() -> T:
             try:
                 return query(*args)
@@ -122,7 +123,7 @@ class Hub:
         async with self._reading:
             self._alerts_waiting.clear()
             ids, self._alerts_to_read = self._alerts_to_read, set()
-            alerts = await self.read(stored.read_alerts, ids)
+            alerts = await self._read(stored.read_alerts, ids)
             if any(alert.acknowledged_at for alert in alerts):  # which may make room for older ones
                 self._stale |= self._board.cleared_alerts >= stored.MOST_CLEARED_ALERTS
             self._board.take_alerts(alerts)
@@ -130,20 +131,20 @@ class Hub:
     async def _load(self, reader: Callable[..., stored.Stored], *args: int) -> None:
         self._board.loading()
         try:
-            self._board.load(await self.read(reader, self._board.configuration, *args))
+            self._board.load(await self._read(reader, self._board.configuration, *args))
         except BaseException:
             self._stale = True
             raise
 
     async def _catch_up(self, joining: Browser | None = None) -> None:
         async with self._reading:
-            if self._stale or self._board.configuration.revision != await self.read(Site.current_revision):
+            if self._stale or self._board.configuration.revision != await self._read(Site.current_revision):
                 self._stale = False
                 await self._load(stored.read_all)
             elif not joining:  # for changes that were never announced, as by a worker that cannot reach Redis
                 await self._load(stored.read_share, next(self._shares))
             if not (joining and self.browsers):
-                beats = await self.read(health.read_beats)
+                beats = await self._read(health.read_beats)
                 heard = (status for status in self._gateways.values() if status["id"] in beats.gateways)
                 self._gateways = beats.gateways | {s["id"]: s for s in heard if s["at"] > beats.gateways[s["id"]]["at"]}
                 self._worker_at, self._read_at = beats.worker_at, time.time()
@@ -160,7 +161,7 @@ class Hub:
         self._stale |= missing or not heard or len(heard) < len(self._publishers)
         self._publishers = heard
         if browsers := list(self.browsers):
-            standings = await self.read(logins.check, {browser.login for browser in browsers})
+            standings = await self._read(logins.check, {browser.login for browser in browsers})
             for browser in browsers:
                 if browser.login not in standings:
                     self.browsers.discard(browser)

@@ -1,6 +1,7 @@
 """Checks the logins behind open sockets, all in a few queries."""
 
-from collections.abc import Collection
+import asyncio
+from collections.abc import Awaitable, Callable, Collection
 from typing import NamedTuple
 
 from django.contrib.auth import HASH_SESSION_KEY, SESSION_KEY
@@ -20,6 +21,26 @@ class Login(NamedTuple):
 class Standing(NamedTuple):
     groups: Sight
     language: str
+
+
+class Door:
+    """Checks together those who connect together, as every browser does after a restart."""
+
+    def __init__(self, check: Callable[[set[Login]], Awaitable[dict[Login, Standing]]]) -> None:
+        self._check = check
+        self._waiting: set[Login] = set()
+        self._next_round: asyncio.Task[dict[Login, Standing]] | None = None
+        self._turn = asyncio.Lock()
+
+    async def standing(self, login: Login) -> Standing | None:
+        self._waiting.add(login)
+        self._next_round = self._next_round or asyncio.create_task(self._round())
+        return (await asyncio.shield(self._next_round)).get(login)
+
+    async def _round(self) -> dict[Login, Standing]:
+        async with self._turn:
+            asked, self._waiting, self._next_round = self._waiting, set(), None
+            return await self._check(asked)
 
 
 def check(logins: Collection[Login]) -> dict[Login, Standing]:

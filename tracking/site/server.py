@@ -54,7 +54,7 @@ def run(host: str, port: int, started: Callable[[], None]) -> None:
         endpoints=[f"{'tcp6' if ':' in host else 'tcp'}:port={port}:interface={interface}:backlog=512"],
         ready_callable=lambda: reactor.callLater(0, started),  # type: ignore[arg-type]
         websocket_timeout=-1,  # a wall screen stays for months
-        websocket_handshake_timeout=20,  # after a restart every browser comes at once, and logins are checked in turn
+        websocket_handshake_timeout=20,  # after a restart every browser comes at once, while the fleet is being read
         server_name="morsefleet",
     )
     server.run()

@@ -1,7 +1,9 @@
+import asyncio
 import json
 import time
 
 import pytest
+from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from tests.harness.datagrams import LOST, basic
@@ -70,6 +72,21 @@ def test_old_answers_do_not_reopen_the_flow_while_much_is_unread():
         flow.number("x" * 900_000, now)
     assert (flow.is_open(now + 5), flow.is_open(now + 8)) == (True, False)
     assert [flow.answered(seq, now + 9) for seq in (0, 1, 3)] == [False, False, True]
+
+
+def test_a_crowd_that_connects_at_once_is_told_apart(site):
+    async def first_frame(token):
+        url, headers = f"ws://127.0.0.1:{site.port}/ws/live", {"Authorization": f"Bearer {token}"}
+        try:
+            async with connect(url, additional_headers=headers, proxy=None, open_timeout=60, max_queue=None) as socket:
+                return json.loads(await socket.recv())["type"]
+        except InvalidStatus as refused:
+            return refused.response.status_code
+
+    async def crowd():
+        return await asyncio.gather(*(first_frame(token) for token in [site.token, "wrong", "other"] * 100))
+
+    assert asyncio.run(crowd()) == ["snapshot", 403, 403] * 100
 
 
 def test_a_login_and_the_right_origin_are_needed(site):
