@@ -22,7 +22,7 @@ from gateway.protocol.packet import Packet
 from gateway.protocol.payload import backlog_test
 
 FORMAT = 1
-_BACKLOG_SHARE = 300  # of a batch, however little live traffic there is
+_BACKLOG_SHARE, _BACKLOG_ALONE = 150, 600  # the least in a batch beside live traffic, which waits for it; and with none
 _TABLES = ("waiting", "backlog")
 _SCHEMA = """
     CREATE TABLE waiting (arrived INTEGER PRIMARY KEY, count INTEGER NOT NULL, items TEXT NOT NULL);
@@ -138,7 +138,8 @@ class Spool:
                 while len(live) < enough and (row := rows.fetchone()):
                     bursts.append(row[0])
                     live += _decode(row[1])
-            late = self._share_of_backlog(_BACKLOG_SHARE + len(live) // 4) if self._oldest[1] < math.inf else []
+            share = _BACKLOG_SHARE + len(live) // 4 if live else _BACKLOG_ALONE
+            late = self._share_of_backlog(share) if self._oldest[1] < math.inf else []
         return Batch(sorted(live + late) if late else live, (bursts, [item[0] for item in late]))
 
     def _share_of_backlog(self, most: int) -> list[Item]:

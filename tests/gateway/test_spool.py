@@ -124,6 +124,7 @@ def test_live_traffic_passes_a_backlog_and_each_radio_gets_its_turn(tmp_path):
     while (batch := spool.peek(1000)).items:
         batches.append(batch.items)
         spool.remove(batch)
-    assert [{item[2] for item in batch} for batch in batches] == [{1, 3}, {2}, {1, 2}]
+    assert [{item[2] for item in batch} for batch in batches] == [{1, 3}, {1, 2}, {1}]
+    assert [len(batch) for batch in batches] == [151, 600, 50]
     numbers = [int.from_bytes(item[3][24:28]) for batch in batches for item in batch if item[2] == 1]
     assert (numbers, spool.depth) == (list(range(400)), 0)
