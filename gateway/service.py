@@ -15,6 +15,7 @@ from gateway import spool as spools
 from gateway.drain import drain_once, is_outage
 from gateway.links.link import Intake, Link
 from gateway.tally import Tally
+from tracking.ingest.priority import right_of_way
 from tracking.live.publisher import publisher
 from tracking.models import Gateway, Outage, Trace, bulk
 from tracking.models.gateway import ALIVE_FOR_S
@@ -126,7 +127,8 @@ class GatewayService:
                 if began - self._adopted_at >= _ADOPT_EVERY_S:
                     self._adopt_orphans()
                 self._spool.appended.clear()
-                drain_once(self._spool, self._tally)
+                with right_of_way():
+                    drain_once(self._spool, self._tally)
                 if self._error:
                     log.info("storing again; %d datagrams wait in the spool", self._spool.depth)
                     self._error = ""

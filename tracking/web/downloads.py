@@ -8,11 +8,17 @@ from django.http import StreamingHttpResponse
 from django.utils.http import content_disposition_header
 
 from tracking.history.exports import CONTENT_TYPES
+from tracking.ingest.priority import give_way
+
+
+def _next(pieces: Iterator[bytes]) -> bytes | None:
+    give_way()
+    return next(pieces, None)
 
 
 async def _paced(pieces: Iterator[bytes]) -> AsyncIterator[bytes]:
     """Django would read a synchronous iterator to its end before sending any of it."""
-    while (piece := await sync_to_async(next)(pieces, None)) is not None:  # type: ignore[call-arg]
+    while (piece := await sync_to_async(_next)(pieces)) is not None:
         if piece:
             yield piece
 
