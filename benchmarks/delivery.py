@@ -119,30 +119,28 @@ def _stalled_browser(site: Site) -> None:
         before, after = rss_after(12), rss_after(30)
     unread = 30 * RATE * 170 / 1e6
     figure = f"{after - before:+.1f} MB in 30 s, in which {unread:.0f} MB of updates came"
-    show("Memory with a browser that stops reading", figure, "no growth", after - before < unread / 3)
+    show("  memory with a browser that stops reading", figure, "no growth", after - before < unread / 3)
 
 
-def run() -> None:
-    with world() as site:
+def measure(name: str, scaled_out: bool) -> None:
+    with world(scaled_out) as site:
         start = int(time.time()) - 20 * DAY_S
         add_history(site, load.VEHICLES - 1, load.VEHICLES - 1, 1, start, start + _EXPORTED)
         site.processes.insert(0, load.start("live", site.port, RATE, 1_800 * RATE))
         time.sleep(12)
         calm = Crowd(site, 50).watch(lambda: time.sleep(30))
-        show(
-            "Datagram to 50 browsers",
-            f"{_told(calm)}; p99 = {calm.p99_ms / TICK_MS:.1f} ticks",
-            "≤ 2.5 ticks",
-            calm.p99_ms <= 2.5 * TICK_MS,
-        )
-        _stalled_browser(site)
+        figure = f"{_told(calm)}; p99 = {calm.p99_ms / TICK_MS:.1f} ticks"
+        show(f"Datagram to 50 browsers, {name}", figure, "≤ 2.5 ticks", calm.p99_ms <= 2.5 * TICK_MS)
         for what, job in [("a backlog of 100,000", _backlog), ("a million-row export", _export)]:
             began = time.monotonic()
             seen = Crowd(site, 50).watch(partial(job, site))
             ratio, seconds = seen.p99_ms / calm.p99_ms, time.monotonic() - began
-            figure = f"{_told(seen)}; {ratio:.1f} × the p99 without, over {seconds:.0f} s"
-            show(f"  during {what}", figure, "≤ 2 ×", seen.p99_ms <= 2 * calm.p99_ms)
+            show(f"  during {what}", f"{_told(seen)}; {ratio:.1f} × the p99, over {seconds:.0f} s", "≤ 2 ×", ratio <= 2)
         crowd = Crowd(site, 300).watch(lambda: time.sleep(30))
-        show(
-            "Datagram to 300 browsers", _told(crowd), "all up to date", crowd.least_share > 0.99 and crowd.p99_ms < 1000
-        )
+        show("  to 300 browsers", _told(crowd), "all up to date", crowd.least_share > 0.99 and crowd.p99_ms < 1000)
+        _stalled_browser(site)
+
+
+def run() -> None:
+    measure("embedded", scaled_out=False)
+    measure("PostgreSQL", scaled_out=True)

@@ -13,7 +13,7 @@ from benchmarks.world import world
 from tests.harness.site import Site
 from tests.harness.waiting import until
 
-_OVERLOAD = 30_000
+_OVERLOAD = 60_000
 _KEPT_UP_S = 4  # two batches, and the second that the count takes to show
 
 
@@ -43,15 +43,7 @@ def offer(site: Site, rate: float, seconds: float) -> Offered:
 def capacity(site: Site) -> float:
     """The rate at which an overloaded gateway commits, once every radio is known."""
     offer(site, 5_000, 2)
-    return offer(site, _OVERLOAD, 10).rate
-
-
-def _sustained(site: Site, rate: float) -> float:
-    """The highest rate tried at which a minute's traffic is all committed as it comes."""
-    while (result := offer(site, rate, 60)).lag_s > _KEPT_UP_S or result.dropped:
-        print(f"  {rate:,.0f}/s was too much: {result.lag_s:.1f} s behind, {result.dropped} dropped", flush=True)
-        rate = min(result.rate, 0.96 * rate)
-    return result.rate
+    return offer(site, _OVERLOAD, 8).rate
 
 
 def _baseline(site: Site, name: str, *arguments: float) -> float:
@@ -63,13 +55,26 @@ def _textbooks(site: Site) -> list[float]:
     return [_baseline(site, name, 8) for name in ("textbook", "threaded")]
 
 
+def _sustained(site: Site, rate: float) -> list[float]:
+    """Steps up until a minute's traffic is no longer all committed as it comes, or down until it is.
+
+    Returns the best rate, and the textbooks' from just before and after it, since a shared machine's speed drifts.
+    """
+    best, failed, after = list[float](), False, _textbooks(site)
+    while not (best and failed):
+        before, result, after = after, offer(site, rate, 60), _textbooks(site)
+        print(f"  {rate:,.0f}/s ended {result.lag_s:.1f} s behind, {result.dropped} dropped", flush=True)
+        if result.lag_s > _KEPT_UP_S or result.dropped:
+            failed, rate = True, min(result.rate, 0.96 * rate)
+        else:
+            best, rate = [result.rate, *map(mean, zip(before, after, strict=True))], 1.12 * rate
+    return best
+
+
 def measure(name: str, scaled_out: bool) -> None:
     with world(scaled_out) as site:
-        highest = capacity(site)
-        # Before and after, since a shared machine's speed drifts.
-        before, rate, after = _textbooks(site), _sustained(site, highest), _textbooks(site)
+        rate, textbook, threaded = _sustained(site, capacity(site))
         floor = _baseline(site, "floor", 60, rate)
-    textbook, threaded = map(mean, zip(before, after, strict=True))
     figure = f"{rate:,.0f}/s = {rate / textbook:.0f} × the textbook's {textbook:,.0f}/s"
     show(f"Ingest for 60 s, {name}", figure, "≥ 50 ×", rate >= 50 * textbook)
     show("  against the textbook on a plain thread", f"{rate / threaded:.0f} × its {threaded:,.0f}/s")
