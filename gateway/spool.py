@@ -72,6 +72,7 @@ class Spool:
 
     def _prepare(self) -> None:
         self._db.executescript("PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=8388608")
+        self._db.execute("PRAGMA secure_delete=FAST")  # or Debian's SQLite writes each page again, as zeros, to free it
         if (found := self._value("PRAGMA user_version")) > FORMAT:
             raise SpoolError(f"the spool {self.path} was written by a newer release (format {found})")
         if not found:
