@@ -34,8 +34,8 @@ def ingest(received: Sequence[Report], noise: Sequence[Noise] = ()) -> Outcome:
         fresh = records.store(reports, states)
         recorder.note(fresh, states)
         changes, behind = advance(states, reports, fresh, noise, roster, time.time())
-        samples.add(fresh, behind, roster)
         radios.save(states, roster.deadlines(states))
+        samples.add(fresh, behind, roster)
     samples.hear_bases(reports)
 
     raising.record(changes, roster)
