@@ -1,6 +1,7 @@
 """UDP to committed, with the spool, state and rules on."""
 
 import json
+import math
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ from tests.harness.site import Site
 from tests.harness.waiting import until
 
 _OVERLOAD = 60_000
+_STEP = 1.12
 _KEPT_UP_S = 4  # two batches, and the second that the count takes to show
 
 
@@ -56,18 +58,21 @@ def _textbooks(site: Site) -> list[float]:
 
 
 def _sustained(site: Site, rate: float) -> list[float]:
-    """Steps up until a minute's traffic is no longer all committed as it comes, or down until it is.
+    """Narrows down the highest rate at which a minute's traffic is all committed as it comes.
 
-    Returns the best rate, and the textbooks' from just before and after it, since a shared machine's speed drifts.
+    Returns it, and the textbooks' from just before and after that minute, since a shared machine's speed drifts.
     """
-    best, failed, after = list[float](), False, _textbooks(site)
-    while not (best and failed):
+    best, held, failed, after = list[float](), 0.0, math.inf, _textbooks(site)
+    while failed > _STEP * held:
         before, result, after = after, offer(site, rate, 60), _textbooks(site)
-        print(f"  {rate:,.0f}/s ended {result.lag_s:.1f} s behind, {result.dropped} dropped", flush=True)
+        textbooks = list(map(mean, zip(before, after, strict=True)))
+        outcome = f"ended {result.lag_s:.1f} s behind, {result.dropped} dropped; textbook {textbooks[0]:.0f}/s"
+        show(f"  trying {rate:,.0f}/s", outcome)
         if result.lag_s > _KEPT_UP_S or result.dropped:
-            failed, rate = True, min(result.rate, 0.96 * rate)
+            failed = rate
         else:
-            best, rate = [result.rate, *map(mean, zip(before, after, strict=True))], 1.12 * rate
+            best, held = [result.rate, *textbooks], rate
+        rate = min(_STEP * held, (held + failed) / 2) if held else min(result.rate, 0.96 * failed)
     return best
 
 

@@ -36,7 +36,8 @@ def run() -> None:
         page = log_in(browser.new_page(viewport={"width": 1600, "height": 900}), site, path="/?view=49.5,15.75,9")
         tools = page.context.new_cdp_session(page)
         time.sleep(15)
-        size, rows = _bytes_in_use(site), site.records()
+        process = psutil.Process(site.server.pid)
+        size, rows, written = _bytes_in_use(site), site.records(), process.io_counters().write_bytes
         for _ in range(_MINUTES):
             page.wait_for_timeout(59_000)
             assert page.locator("#stale").is_hidden()
@@ -46,10 +47,12 @@ def run() -> None:
             )
             tools.send("HeapProfiler.collectGarbage")
             heap.append(tools.send("Runtime.getHeapUsage")["usedSize"] / 1e6)
-            server.append(psutil.Process(site.server.pid).memory_info().rss / 1e6)
+            server.append(process.memory_info().rss / 1e6)
         each = (_bytes_in_use(site) - size) / (site.records() - rows)
+        written = process.io_counters().write_bytes - written
     figure, flat = _trend(server)
     show("Memory of serve", figure, "≤ 300 MB and flat", flat and max(server) <= 300)
     figure, flat = _trend(heap)
     show("The browser's heap", figure, "flat", flat)
     show("Disk on SQLite, with coverage and alerts", f"{each:.0f} bytes a position", "≤ 100", each <= 100)
+    show("  written meanwhile", f"{written / 1e6 / 60 / _MINUTES:.0f} MB/s")
