@@ -34,6 +34,13 @@ def site(tmp_path_factory):
         site.close()
 
 
+def test_events_show_their_day_once_the_period_passes_midnight(site, visit):
+    page = visit(site)
+    for start, shown in [(START - 3600, "14:09:00"), (START - 20 * 3600, "2026-03-03 14:09:00")]:
+        page.goto(f"{site.url}/history?vehicles=1&from={start}&to={START + 3600}")
+        expect(page.locator("#events li:has-text('Door') time")).to_have_text(shown)
+
+
 def test_where_was_it_on_tuesday_and_was_its_door_open(site, visit):
     page = visit(site)
     page.click(".vehicle:has-text('Plough')")

@@ -70,7 +70,7 @@ async function load() {
 function focusOn(track) {
   chart.show(track, from, to);
   for (const readout of readouts) readout.node.classList.toggle("charted", readout.track === track);
-  byId("events").replaceChildren(...(track ? eventRows(track, to - from > 90000, seek) : []));
+  byId("events").replaceChildren(...(track ? eventRows(track, from, to, seek) : []));
   let note = track?.simplified
     ? gettext("This long track is simplified for display. Exports and reports use every fix.")
     : "";

@@ -1,6 +1,6 @@
 // The history page's side panel: each vehicle at the chosen moment, and its trips, stops and alerts.
 import { el, setFacts } from "../lib/dom.js";
-import { amount, clock, distance, duration, iso, moment, position, seconds } from "../lib/format.js";
+import { amount, clock, day, distance, duration, iso, moment, position, seconds } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
 import { showLamps } from "./glyph.js";
 
@@ -47,8 +47,8 @@ export class Readout {
   }
 }
 
-/** @param {Track} track @param {boolean} withDays @param {(at: number) => void} seek */
-export function eventRows(track, withDays, seek) {
+/** @param {Track} track @param {number} from @param {number} to @param {(at: number) => void} seek */
+export function eventRows(track, from, to, seek) {
   const events = [
     ...track.trips.map((t) => ({
       at: t.from_ts,
@@ -61,12 +61,10 @@ export function eventRows(track, withDays, seek) {
       text: `${gettext("Stop")}, ${duration(s.to_ts - s.from_ts)}`,
     })),
     ...track.alerts.map((a) => ({ at: seconds(a.opened_at), kind: "alert", text: a.title })),
-  ];
-  return events
-    .sort((a, b) => a.at - b.at)
-    .slice(0, MOST_EVENTS)
-    .map(({ at, kind, text }) => {
-      const parts = [el("time", {}, withDays ? moment(at) : clock(at)), el("span", { className: kind }, text)];
-      return el("li", {}, el("button", { className: "quiet", onclick: () => seek(at) }, ...parts));
-    });
+  ].sort((a, b) => a.at - b.at);
+  const withDays = day(Math.min(from, events[0]?.at ?? from)) !== day(to - 1); // a trip may have begun the day before
+  return events.slice(0, MOST_EVENTS).map(({ at, kind, text }) => {
+    const parts = [el("time", {}, withDays ? moment(at) : clock(at)), el("span", { className: kind }, text)];
+    return el("li", {}, el("button", { className: "quiet", onclick: () => seek(at) }, ...parts));
+  });
 }
