@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 from django.db import connection
@@ -77,16 +77,36 @@ def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row], on_c
         write = partial(driver.execute, f"{head} {source} {tail}", arrays)
     else:
         write = partial(_insert_values, driver.execute, head, rows, tail)
-    if (writer := _overlap.get()) and len(rows) >= _WORTH_A_THREAD:
-        writer.pending.append(writer.thread.submit(write))
+    if (writer := _overlap.get()) and (writer.last or len(rows) >= _WORTH_A_THREAD):
+        writer.queue(write)
     else:
         with connection.wrap_database_errors:
             write()
 
 
-class _Writer(NamedTuple):
-    thread: ThreadPoolExecutor
-    pending: list[Future[Any]]
+class _Writer:
+    """Nothing runs after a write that failed: SQLite may have rolled back, and would commit the rest on its own."""
+
+    def __init__(self, thread: ThreadPoolExecutor) -> None:
+        self._thread = thread
+        self.last: Future[None] | None = None
+
+    def queue(self, write: Callable[[], object]) -> None:
+        def in_turn(before: Future[None] | None) -> None:
+            if before:
+                before.result()
+            write()
+
+        self.last = self._thread.submit(in_turn, self.last)
+
+    def finish(self) -> None:
+        if self.last:
+            with connection.wrap_database_errors:
+                self.last.result()
+
+    def before_query(self, execute: Callable[..., Any], *query: Any) -> Any:
+        self.finish()
+        return execute(*query)
 
 
 _overlap: ContextVar[_Writer | None] = ContextVar("overlap", default=None)
@@ -96,17 +116,16 @@ _overlap: ContextVar[_Writer | None] = ContextVar("overlap", default=None)
 def overlapped() -> Iterator[None]:
     """Within it a large `insert` returns at once and runs on another core, in the same transaction.
 
-    All have finished, or raised, when it ends. Until then their tables must not be read.
+    Statements keep their order: any other query waits for the inserts before it, and so does the block's end.
     """
     with ThreadPoolExecutor(1) as thread:
-        token = _overlap.set(writer := _Writer(thread, []))
+        token = _overlap.set(writer := _Writer(thread))
         try:
-            yield
+            with connection.execute_wrapper(writer.before_query):
+                yield
+            writer.finish()
         finally:
             _overlap.reset(token)
-            with connection.wrap_database_errors:  # theirs comes first: it is why later statements fail
-                for write in writer.pending:
-                    write.result()
 
 
 def _insert_values(execute: Callable[[str, Sequence[Any]], object], head: str, rows: Sequence[Row], tail: str) -> None:
