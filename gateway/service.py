@@ -100,7 +100,7 @@ class GatewayService:
             last = Gateway.objects.aggregate(at=Max("beat_at"))["at"] or Outage.objects.aggregate(at=Max("up_at"))["at"]
             if last and (now - last > ALIVE_FOR_S or not (self._beat_at or others.exists())):
                 Outage.objects.create(down_at=last, up_at=now)
-            Gateway(self._spool.id, now, self._spool.stored_to(now), stopped, status, self._tally.samples()).save()
+            Gateway(self._spool.id, now, self._spool.heard_to(now), stopped, status, self._tally.samples()).save()
         self._tally.traced = frozenset(Trace.objects.filter(until__gt=now).values_list("address", flat=True))
         self._beat_at = time.monotonic()
         if refused_at != self._refusals_told:  # once more, so that the worker has time to see it

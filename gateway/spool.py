@@ -23,6 +23,7 @@ from gateway.protocol.payload import backlog_test
 
 FORMAT = 1
 _BACKLOG_SHARE, _BACKLOG_ALONE = 150, 600  # the least in a batch beside live traffic, which waits for it; and with none
+_WAIT_FOR_BACKLOG_S = 30
 _TABLES = ("waiting", "backlog")
 _SCHEMA = """
     CREATE TABLE waiting (arrived INTEGER PRIMARY KEY, count INTEGER NOT NULL, items TEXT NOT NULL);
@@ -179,6 +180,10 @@ class Spool:
     def stored_to(self, now: float, *, backlog: bool = True) -> float:
         """Everything that arrived before this has left the spool."""
         return float(min(now, *self._oldest[: 1 + backlog]))
+
+    def heard_to(self, now: float) -> float:
+        """Up to when silence can be judged. A backlog shows its radios alive, but must not hold back others' alarms."""
+        return max(self.stored_to(now), self.stored_to(now, backlog=False) - _WAIT_FOR_BACKLOG_S)
 
     def close(self) -> None:
         with self._lock:

@@ -128,3 +128,12 @@ def test_live_traffic_passes_a_backlog_and_each_radio_gets_its_turn(tmp_path):
     assert [len(batch) for batch in batches] == [151, 600, 50]
     numbers = [int.from_bytes(item[3][24:28]) for batch in batches for item in batch if item[2] == 1]
     assert (numbers, spool.depth) == (list(range(400)), 0)
+
+
+def test_a_backlog_holds_back_silence_alarms_only_briefly_but_live_traffic_does_until_stored(tmp_path, clock):
+    spool, began = open_own(tmp_path, ROOM), time.time()
+    spool.append(0, [(1, rec(1, 1_700_000_000))])
+    assert [spool.heard_to(began + waited) - began for waited in (10, 100)] == [0, 70]
+    clock.shift(200)
+    spool.append(0, [(2, rec(1))])
+    assert spool.heard_to(began + 3600) - began == 170

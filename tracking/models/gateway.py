@@ -8,7 +8,7 @@ ALIVE_FOR_S = 8
 class Gateway(models.Model):
     id = models.CharField(primary_key=True, max_length=32)  # its spool's identity
     beat_at = models.FloatField()
-    ingested_to = models.FloatField()  # everything it received before this is stored
+    ingested_to = models.FloatField()  # all live traffic that it received before this is stored
     stopped = models.BooleanField(default=False)  # on purpose
     status = models.JSONField(default=dict)  # links, counts and spool
     samples = models.JSONField(default=dict)  # recent and refused datagrams

@@ -46,7 +46,7 @@ class _Site(Collector):
         yield _family("gateway_up", "It is reporting", "gateway host", [(g.pk, g, g.is_alive(now)) for g in gateways])
         for name, key, text in [
             ("spool_depth", "spool_depth", "Datagrams waiting to be stored"),
-            ("spool_age_seconds", "behind_s", "Age of the oldest of them"),
+            ("spool_age_seconds", "behind_s", "Age of the oldest, not counting a backlog that is being stored"),
             ("spool_full", "spool_full", "The spool is refusing datagrams"),
             ("spool_set_aside", "set_aside", "Datagrams that could not be stored"),
         ]:
