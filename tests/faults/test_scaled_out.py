@@ -67,6 +67,8 @@ def test_restarting_postgresql_and_redis_under_traffic_loses_nothing(parts, traf
         postgres.stop()
         watcher.until(lambda: {"database", "behind"} <= set(watcher.problems))
         assert not site.healthy()
+        with site.socket() as latecomer, pytest.raises(ConnectionClosed, match="4503"):
+            latecomer.recv(30)
         postgres.start()
         watcher.until(lambda: watcher.problems == [])
 

@@ -35,15 +35,21 @@ class LiveConsumer(AsyncWebsocketConsumer):
     async def connect(self) -> None:
         self.flow, self.needs_snapshot = Flow(), True
         headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in self.scope["headers"]}
+        login = self._login(headers) if self.scope["path"] == "/ws/live" else None
         try:
-            login = self._login(headers) if self.scope["path"] == "/ws/live" else None
-            if not login or not (standing := await hub.door.standing(login)):
-                await self.close()
-                return
-            request = HttpRequest()
-            request.META["HTTP_ACCEPT_LANGUAGE"] = headers.get("accept-language", "")
-            self.login, self.standing, self.language = login, standing, get_language_from_request(request)
-            await self.accept()
+            standing = login and await hub.door.standing(login)
+        except (DatabaseError, InterfaceError):
+            await self.accept()  # a refused handshake carries no code, and would look like a wrong login
+            await self.close(TRY_LATER)
+            return
+        if not (login and standing):
+            await self.close()
+            return
+        request = HttpRequest()
+        request.META["HTTP_ACCEPT_LANGUAGE"] = headers.get("accept-language", "")
+        self.login, self.standing, self.language = login, standing, get_language_from_request(request)
+        await self.accept()
+        try:
             await hub.join(self)
         except (DatabaseError, InterfaceError):
             await self.close(TRY_LATER)
