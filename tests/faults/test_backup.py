@@ -46,3 +46,8 @@ def test_a_site_moves_to_postgresql_and_back_through_its_backups(site, cluster, 
     again.run("restore", tmp_path / "second")
     again.token = site.token
     assert contents(again.serve()) == before
+
+
+def test_a_backup_from_the_wrong_data_folder_is_refused(own, tmp_path):
+    assert "is empty; set MORSEFLEET_DATA_DIR" in own(Site(tmp_path)).run("backup", "copy", ok=False)
+    assert not (tmp_path / "copy").exists()

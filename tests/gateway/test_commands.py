@@ -1,9 +1,11 @@
 import io
 import json
 import socket
+import subprocess
 
 import pytest
 from django.core.management import CommandError, call_command
+from filelock import FileLock
 
 from tests.harness.datagrams import LOST, rec
 from tests.harness.site import Site
@@ -64,6 +66,17 @@ def test_a_mistake_gets_one_clear_line(site, own):
     for command, cause in mistakes.items():
         [line] = site.run(*command.split(), ok=False).splitlines()
         assert cause in line
+
+
+def test_a_command_waits_for_a_migration_under_way(site):
+    forget = "UPDATE django_migrations SET app = '{}' WHERE name = '0002_clustered_tables'"
+    with site.database() as database, FileLock(site.folder / "data/migrate.lock"):
+        database.execute(forget.format("not yet"))
+        command = site.spawn("token", "admin")
+        with pytest.raises(subprocess.TimeoutExpired):
+            command.wait(5)
+        database.execute(forget.format("tracking"))
+    assert command.wait(60) == 0
 
 
 @pytest.mark.parametrize("setting", ["TIME_ZONE", "DATABASE_URL", "PUBLIC_URL", "REDIS_URL", "SPOOL_MAX_MB"])

@@ -45,15 +45,20 @@ class Command(BaseCommand):
         self.stdout.flush()
 
 
+def _migrating() -> FileLock:
+    return FileLock(chosen_data_dir() / "migrate.lock", is_singleton=True)
+
+
 def migrate() -> None:
-    with FileLock(chosen_data_dir() / "migrate.lock"):
+    with _migrating():
         call_command("migrate", verbosity=0, skip_checks=True)
 
 
 def require_database() -> None:
     """A first command on a new machine makes the database. An old one is upgraded only by `serve` or `migrate`."""
-    if not connection.introspection.table_names():
-        migrate()
+    with _migrating():  # waits for a `serve` that has only just been started
+        if not connection.introspection.table_names():
+            migrate()
     process.require_migrated()
 
 

@@ -2,6 +2,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from django.core.management import CommandError, CommandParser
+from django.db import connection
 
 from tracking.management import base
 from tracking.site import archive
@@ -14,9 +15,13 @@ class Command(base.Command):
         parser.add_argument("file", type=Path, metavar="FILE")
 
     def run(self, options: Namespace) -> None:
+        source = connection.settings_dict["NAME"]
+        if not connection.introspection.table_names():
+            settings = "MORSEFLEET_DATA_DIR or MORSEFLEET_DATABASE_URL"
+            raise CommandError(f"the database {source} is empty; set {settings} as the server has it")
         base.require_database()
         try:
             rows = archive.backup(options.file)
         except archive.ArchiveError as error:
             raise CommandError(error) from None
-        self.say(f"Wrote {rows} rows to {options.file}.")
+        self.say(f"Wrote {rows} rows of {source} to {options.file}.")
