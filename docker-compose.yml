@@ -5,6 +5,7 @@ x-morsefleet: &morsefleet
   build: .
   restart: unless-stopped
   stop_grace_period: 40s
+  env_file: .env
   environment:
     MORSEFLEET_DATA_DIR: /data
     MORSEFLEET_DATABASE_URL: postgres://morsefleet:${POSTGRES_PASSWORD:?set it in .env}@postgres:5432/morsefleet
