@@ -34,6 +34,9 @@ class Seen(NamedTuple):
     p99_ms: float
     least_share: float  # of the datagrams sent, delivered to the worst-served browser
 
+    def within(self, limit_ms: float) -> bool:
+        return self.least_share > 0.99 and self.p99_ms <= limit_ms
+
 
 class Crowd:
     """Websocket clients in this process. A frame is parsed once, however many of them get it."""
@@ -110,7 +113,7 @@ def _export(site: Site) -> None:
     assert int(done.stdout) >= _EXPORTED
 
 
-def _stalled_browser(site: Site) -> None:
+def _stalled_browser(site: Site, name: str) -> None:
     def rss_after(seconds: int) -> float:
         time.sleep(seconds)
         return float(psutil.Process(site.server.pid).memory_info().rss / 1e6)
@@ -119,7 +122,7 @@ def _stalled_browser(site: Site) -> None:
         before, after = rss_after(12), rss_after(30)
     unread = 30 * RATE * 170 / 1e6
     figure = f"{after - before:+.1f} MB in 30 s, in which {unread:.0f} MB of updates came"
-    show("  memory with a browser that stops reading", figure, "no growth", after - before < unread / 3)
+    show(f"A browser that stops reading, {name}", figure, "no growth", after - before < unread / 3)
 
 
 def measure(name: str, scaled_out: bool) -> None:
@@ -128,17 +131,18 @@ def measure(name: str, scaled_out: bool) -> None:
         add_history(site, load.VEHICLES - 1, load.VEHICLES - 1, 1, start, start + _EXPORTED)
         site.processes.insert(0, load.start("live", site.port, RATE, 1_800 * RATE))
         time.sleep(12)
+        _stalled_browser(site, name)  # before any crowd leaves free memory for a leak to hide in
         calm = Crowd(site, 50).watch(lambda: time.sleep(30))
         figure = f"{_told(calm)}; p99 = {calm.p99_ms / TICK_MS:.1f} ticks"
-        show(f"Datagram to 50 browsers, {name}", figure, "≤ 2.5 ticks", calm.p99_ms <= 2.5 * TICK_MS)
+        show(f"Datagram to 50 browsers, {name}", figure, "≤ 2.5 ticks", calm.within(2.5 * TICK_MS))
         for what, job in [("a backlog of 100,000", _backlog), ("a million-row export", _export)]:
             began = time.monotonic()
             seen = Crowd(site, 50).watch(partial(job, site))
             ratio, seconds = seen.p99_ms / calm.p99_ms, time.monotonic() - began
-            show(f"  during {what}", f"{_told(seen)}; {ratio:.1f} × the p99, over {seconds:.0f} s", "≤ 2 ×", ratio <= 2)
+            figure = f"{_told(seen)}; {ratio:.1f} × the p99, over {seconds:.0f} s"
+            show(f"  during {what}", figure, "≤ 2 ×", seen.within(2 * calm.p99_ms))
         crowd = Crowd(site, 300).watch(lambda: time.sleep(30))
-        show("  to 300 browsers", _told(crowd), "all up to date", crowd.least_share > 0.99 and crowd.p99_ms < 1000)
-        _stalled_browser(site)
+        show("  to 300 browsers", _told(crowd), "all up to date", crowd.within(1000))
 
 
 def run() -> None:

@@ -15,7 +15,7 @@ from tests.harness.site import Site
 from tests.harness.waiting import until
 
 _OVERLOAD = 60_000
-_STEP = 1.12
+_STEP, _MOST_TRIALS = 1.12, 6
 _KEPT_UP_S = 4  # two batches, and the second that the count takes to show
 
 
@@ -54,6 +54,7 @@ def _baseline(site: Site, name: str, *arguments: float) -> float:
 
 
 def _textbooks(site: Site) -> list[float]:
+    offer(site, 5_000, 2)  # or the fleet could fall silent meanwhile, and its alarms would slow the baselines
     return [_baseline(site, name, 8) for name in ("textbook", "threaded")]
 
 
@@ -63,7 +64,7 @@ def _sustained(site: Site, rate: float) -> list[float]:
     Returns it, and the textbooks' from just before and after that minute, since a shared machine's speed drifts.
     """
     best, held, failed, after = list[float](), 0.0, math.inf, _textbooks(site)
-    while failed > _STEP * held:
+    for _ in range(_MOST_TRIALS):
         before, result, after = after, offer(site, rate, 60), _textbooks(site)
         textbooks = list(map(mean, zip(before, after, strict=True)))
         outcome = f"ended {result.lag_s:.1f} s behind, {result.dropped} dropped; textbook {textbooks[0]:.0f}/s"
@@ -72,7 +73,10 @@ def _sustained(site: Site, rate: float) -> list[float]:
             failed = rate
         else:
             best, held = [result.rate, *textbooks], rate
+        if failed <= _STEP * held:
+            break
         rate = min(_STEP * held, (held + failed) / 2) if held else min(result.rate, 0.96 * failed)
+    assert best, "no rate held"
     return best
 
 
