@@ -20,10 +20,11 @@ from gateway.protocol.payload import decode
 
 def _row(datagram: bytes) -> dict[str, Any]:
     from tracking.history.records import VALUES
+    from tracking.models.history import BUCKET_S
 
     report = decode(datagram[8:])
     at = report.gmt or 0
-    key = {"bucket": at // 120, "address": int.from_bytes(datagram[4:8]), "time": at, "digest": report.digest}
+    key = {"bucket": at // BUCKET_S, "address": int.from_bytes(datagram[4:8]), "time": at, "digest": report.digest}
     return key | {"delay_s": 0} | {name: getattr(report, name) for name in VALUES}
 
 

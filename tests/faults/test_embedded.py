@@ -10,6 +10,7 @@ from tests.harness.datagrams import LOST, basic, rec
 from tests.harness.frames import Watcher
 from tests.harness.services import spare_port
 from tests.harness.waiting import until
+from tracking.models.history import BUCKET_S
 
 
 def test_every_answered_frame_is_stored_once_across_kills(site, own):
@@ -111,7 +112,7 @@ def test_an_export_waits_for_a_reader_that_does_not_read(site, own):
         database.executescript(f"""
             WITH RECURSIVE n(t) AS (SELECT {start} UNION ALL SELECT t + 1 FROM n LIMIT {count})
             INSERT INTO tracking_record (bucket, address, time, digest, delay_s, source, fix, flags, lat, lon)
-            SELECT t / 120, {address}, t, 0, 0, 0, 1, 0, 297000000, 96000000 FROM n;
+            SELECT t / {BUCKET_S}, {address}, t, 0, 0, 0, 1, 0, 297000000, 96000000 FROM n;
             INSERT INTO tracking_radioday (address, day) SELECT DISTINCT address, time / 86400 FROM tracking_record;
         """)
     path, process = f"/api/v1/vehicles/{vehicle}/export?format=geojson", psutil.Process(site.server.pid)
