@@ -33,11 +33,12 @@ TYPE_NAMES = {
 _OLD = Struct(">BBIIBBBB")  # type, fix and second, lat, lon, speed, azimuth, inputs, status
 _BASIC = Struct(_OLD.format + "H")  # and height
 _REC = Struct(_BASIC.format + "I")  # and gmt
-_REC_TAIL = Struct(">IIIBB")  # recorder, number, base, DQ, RSS
-_WHOLE_REC_BYTES, _SIGNAL_BYTES = _REC.size + _REC_TAIL.size, 6
+_WHOLE_REC = Struct(_REC.format + "IIIBB")  # and recorder, number, base, DQ, RSS
+_NO_TAIL, _SIGNAL_BYTES = (None,) * 5, 6
 _RSS = Struct(">BBIIIBB")  # type, fix and second, lat, lon, base, reserved (DQ), RSS
 
 _SIGN = 0x8000_0000
+_NOWHERE = (0, None, None)
 _MAX_LAT, _MAX_LON = 90 * UNITS_PER_DEGREE, 180 * UNITS_PER_DEGREE
 _NO_HEIGHT, _NO_RSS, _MAX_DQ, _REC_FLAGS = 0xFFFF, 0xFF, 31, 0x1F
 
@@ -86,15 +87,13 @@ def _negative(raw: int, limit: int) -> int | None:
     return raw - 2 * _SIGN if 2 * _SIGN - raw <= limit else None
 
 
-def _place(report: Report, head: int, raw_lat: int, raw_lon: int) -> bool:
-    """Sets the position, if there is one."""
-    if fix := head >> 6:
-        lat = raw_lat if raw_lat <= _MAX_LAT else _negative(raw_lat, _MAX_LAT)
-        lon = raw_lon if raw_lon <= _MAX_LON else _negative(raw_lon, _MAX_LON)
-        if lat is not None and lon is not None and (lat or lon):
-            report.fix, report.lat, report.lon = fix, lat, lon
-            return True
-    return False
+def _place(head: int, raw_lat: int, raw_lon: int) -> tuple[int, int | None, int | None]:
+    """The kind of fix, latitude and longitude."""
+    lat = raw_lat if raw_lat <= _MAX_LAT else _negative(raw_lat, _MAX_LAT)
+    lon = raw_lon if raw_lon <= _MAX_LON else _negative(raw_lon, _MAX_LON)
+    if (fix := head >> 6) and lat is not None and lon is not None and (lat or lon):
+        return fix, lat, lon
+    return _NOWHERE
 
 
 def _second(head: int, lat: int, lon: int) -> int | None:
@@ -117,44 +116,50 @@ def _basic(payload: bytes) -> Report:
             raise _wrong_length(payload, "14")
         _, head, lat, lon, speed, azimuth, inputs, status = _OLD.unpack(payload)
         height, flags = _NO_HEIGHT, status & RTS | GROUND_ONLY
-    report = Report(BASIC, digest(payload), inputs=inputs, flags=flags, second=_second(head, lat, lon))
-    if _place(report, head, lat, lon):
+    second = _second(head, lat, lon)
+    report = Report(BASIC, digest(payload), *_place(head, lat, lon), inputs=inputs, flags=flags, second=second)
+    if report.fix:
         report.speed_kmh, report.azimuth, report.height = speed, azimuth, None if height == _NO_HEIGHT else height
     return report
 
 
 def _rec(payload: bytes) -> Report:
-    if len(payload) < _REC.size:
+    if len(payload) == _WHOLE_REC.size:
+        # The signal is added at each sending, so it is no part of the record's identity.
+        fields, identity = _WHOLE_REC.unpack(payload), payload[:-_SIGNAL_BYTES]
+    elif len(payload) >= _REC.size:
+        fields, identity = _REC.unpack_from(payload) + _NO_TAIL, payload[: _REC.size]
+    else:
         raise _wrong_length(payload, "20 or more")
-    whole = len(payload) == _WHOLE_REC_BYTES
-    _, head, lat, lon, speed, azimuth, inputs, status, height, gmt = _REC.unpack_from(payload)
-    # The signal is added at each sending, so it is no part of the record's identity.
-    identity = payload[:-_SIGNAL_BYTES] if whole else payload[: _REC.size]
-    report = Report(REC, digest(identity), inputs=inputs, flags=status & _REC_FLAGS, gmt=gmt)
-    if not status & GPS_DOWN and _place(report, head, lat, lon):
-        report.speed_kmh, report.azimuth, report.height = speed, azimuth, None if height == _NO_HEIGHT else height
-    if whole:
-        report.recorder, report.no, base, dq, rss = _REC_TAIL.unpack_from(payload, _REC.size)
-        _signal(report, base, dq, rss)
-    return report
+    _, head, lat, lon, speed, azimuth, inputs, status, height, gmt, recorder, no, base, dq, rss = fields
+    fix, lat, lon = _NOWHERE if status & GPS_DOWN else _place(head, lat, lon)
+    if not fix:
+        speed = azimuth = height = None
+    elif height == _NO_HEIGHT:
+        height = None
+    dq, rss = _signal(base, dq, rss)
+    flags = status & _REC_FLAGS
+    return Report(
+        REC, digest(identity), fix, lat, lon, speed, azimuth, height, inputs, flags, no, base, dq, rss,
+        recorder=recorder, gmt=gmt,
+    )  # fmt: skip
 
 
 def _rss(payload: bytes) -> Report:
     if len(payload) != _RSS.size:
         raise _wrong_length(payload, "16")
     _, head, lat, lon, base, dq, rss = _RSS.unpack(payload)
-    report = Report(RSS, digest(payload), second=_second(head, lat, lon))
+    report = Report(RSS, digest(payload), *_place(head, lat, lon), base=base, second=_second(head, lat, lon))
+    report.dq, report.rss = _signal(base, dq, rss)
     if report.second is None:
         report.flags = GPS_DOWN
-    _place(report, head, lat, lon)
-    _signal(report, base, dq, rss)
     return report
 
 
-def _signal(report: Report, base: int, dq: int, rss: int) -> None:
-    report.base = base
-    if base and rss != _NO_RSS:
-        report.dq, report.rss = dq if dq <= _MAX_DQ else None, rss
+def _signal(base: int | None, dq: int, rss: int) -> tuple[int | None, int | None]:
+    if not base or rss == _NO_RSS:
+        return None, None
+    return dq if dq <= _MAX_DQ else None, rss
 
 
 def encode(report: Report) -> bytes:
@@ -169,5 +174,5 @@ def encode(report: Report) -> bytes:
     body = (*place, report.speed_kmh or 0, report.azimuth or 0, report.inputs or 0, report.flags & _REC_FLAGS)
     height = _NO_HEIGHT if report.height is None else report.height
     if report.source == REC:
-        return _REC.pack(TYPE_REC, *body, height, report.gmt) + _REC_TAIL.pack(report.recorder, report.no, *signal)
+        return _WHOLE_REC.pack(TYPE_REC, *body, height, report.gmt, report.recorder, report.no, *signal)
     return _OLD.pack(TYPE_OLD, *body) if report.flags & GROUND_ONLY else _BASIC.pack(TYPE_BASIC, *body, height)
