@@ -1,7 +1,6 @@
 """Adds what vehicles measure to the coverage sums."""
 
 from collections.abc import Sequence
-from operator import attrgetter
 
 from h3.api.basic_int import latlng_to_cell
 
@@ -49,6 +48,9 @@ def add(fresh: Sequence[Report], behind: Sequence[Report], roster: Roster) -> No
 
 def hear_bases(reports: Sequence[Report]) -> None:
     """Late records count here: their base is the one that has just carried them."""
-    heard = {r.base: r.arrived for r in sorted(reports, key=attrgetter("arrived")) if r.base}
+    heard: dict[int, float] = {}
+    for r in reports:
+        if r.base and r.arrived > heard.get(r.base, 0):
+            heard[r.base] = r.arrived
     later = "(address) DO UPDATE SET heard_at = excluded.heard_at WHERE excluded.heard_at > COALESCE(t.heard_at, 0)"
     bulk.insert(BaseStation, ("address", "heard_at"), sorted(heard.items()), later)

@@ -49,11 +49,13 @@ def take(state: State, report: Report, sides: Sides, watch: Watch, changes: list
     if watch.vehicle is None:
         return behind
     if not behind:
-        if newest & MOTION and watch.rules.speeds:
+        # Most reports are slow enough, near no zone and with no button down, and so skip the rules.
+        if newest & MOTION and (sides or state.speeding or (state.speed_kmh or 0) > watch.rules.lowest_limit):
             broken = motion is None or rules.speed_gap(report.at - motion[0], watch.period_s)
             rules.check_speed(watch.rules, state, report, sides, broken, changes)
         if newest & INPUTS:
-            rules.check_inputs(watch.rules, state, report, changes)
+            if state.causes or watch.rules.active(state.lines or 0):
+                rules.check_inputs(watch.rules, state, report, changes)
             if report.flags & COLD_START & ~flags:
                 changes.append(Change("cold_start", True, report.at, report.delayed, state.lat, state.lon))
     if newest and (state.causes or state.gps != "ok" or state.rec_flags or state.clock_wrong):
