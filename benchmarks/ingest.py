@@ -15,7 +15,7 @@ from tests.harness.site import Site
 from tests.harness.waiting import until
 
 _OVERLOAD = 60_000
-_STEP, _MOST_TRIALS = 1.12, 6
+_STEP, _NEAR_ENOUGH, _MOST_TRIALS = 1.12, 1.07, 6
 _KEPT_UP_S = 4  # two batches, and the second that the count takes to show
 
 
@@ -73,7 +73,7 @@ def _sustained(site: Site, rate: float) -> list[float]:
             failed = rate
         else:
             best, held = [result.rate, *textbooks], rate
-        if failed <= _STEP * held:
+        if failed <= _NEAR_ENOUGH * held:
             break
         rate = min(_STEP * held, (held + failed) / 2) if held else min(result.rate, 0.96 * failed)
     assert best, "no rate held"
