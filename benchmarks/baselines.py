@@ -16,11 +16,11 @@ from channels.layers import get_channel_layer
 
 from benchmarks import load
 from gateway.protocol.payload import decode
+from tracking.domain.timing import BUCKET_S
 
 
 def _row(datagram: bytes) -> dict[str, Any]:
     from tracking.history.records import VALUES
-    from tracking.models.history import BUCKET_S
 
     report = decode(datagram[8:])
     at = report.gmt or 0

@@ -10,9 +10,9 @@ from typing import Any
 from benchmarks import load
 from tests.harness.services import Postgres, Redis
 from tests.harness.site import Site
+from tracking.domain.timing import BUCKET_S
 
 DAY_S = 86_400
-_BUCKET_S = 30  # as in the model, which cannot be imported without setting Django up
 _EVERY_S = 288  # so that 10,000 vehicles make 3 million positions a day
 
 
@@ -46,7 +46,7 @@ def add_history(site: Site, first: int, last: int, step_s: int, start: int, end:
                     fleet(n) AS (SELECT {first} UNION ALL SELECT n + 1 FROM fleet WHERE n < {last})
                 INSERT INTO tracking_record (bucket, address, time, digest, delay_s, source, fix, flags, lat, lon,
                     speed_kmh, azimuth, height, inputs, no, base, dq, rss)
-                SELECT t / {_BUCKET_S}, {load.FIRST_ADDRESS} + n, t, 1000000000 + t % 99991, 1, 1, 1, 0,
+                SELECT t / {BUCKET_S}, {load.FIRST_ADDRESS} + n, t, 1000000000 + t % 99991, 1, 1, 1, 0,
                     294000000 + t % 3600 * 800, 90000000 + n * 900,
                     54, t % 256, 5000, 1, t / {step_s} % 1000000, 1762623745, 28, 80
                 FROM times CROSS JOIN fleet WHERE TRUE ON CONFLICT DO NOTHING""")

@@ -10,7 +10,7 @@ from tests.harness.datagrams import LOST, basic, rec
 from tests.harness.frames import Watcher
 from tests.harness.services import spare_port
 from tests.harness.waiting import until
-from tracking.models.history import BUCKET_S
+from tracking.domain.timing import BUCKET_S
 
 
 def test_every_answered_frame_is_stored_once_across_kills(site, own):

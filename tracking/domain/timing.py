@@ -3,6 +3,7 @@
 from tracking.domain.report import MISDATED, ROLLED_OVER, Report
 
 DAY_S = 86_400
+BUCKET_S = 30  # history's stored key starts with the time divided by this, so it can never change
 GPS_EPOCH_S = 1024 * 7 * DAY_S
 SECOND_AHEAD_S = 5
 CLOCK_AHEAD_S = 120

@@ -7,9 +7,8 @@ from operator import attrgetter, itemgetter
 from tracking.domain.instants import span
 from tracking.domain.report import MISDATED, Report
 from tracking.domain.state import State
-from tracking.domain.timing import DAY_S
+from tracking.domain.timing import BUCKET_S, DAY_S
 from tracking.models import Misdated, RadioDay, Record, Vehicle, bulk
-from tracking.models.history import BUCKET_S
 
 _KEY = ("bucket", "address", "time", "digest")
 VALUES = (

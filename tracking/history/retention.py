@@ -4,9 +4,8 @@ from django.db import connection
 from django.db.models import Exists, OuterRef
 
 from tracking.domain.instants import instant
-from tracking.domain.timing import DAY_S
+from tracking.domain.timing import BUCKET_S, DAY_S
 from tracking.models import Alert, CoverageCell, DeadSample, Misdated, RadioDay, Record, Site
-from tracking.models.history import BUCKET_S
 
 STEP_ROWS = 2_000
 

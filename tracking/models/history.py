@@ -2,13 +2,11 @@
 
 from django.db import models
 
-BUCKET_S = 30  # part of the stored key, so it can never change
-
 
 class Record(models.Model):
     """One report, with or without a position.
 
-    The key starts with a half-minute bucket, so that inserts stay within a few recent pages however
+    The key starts with a bucket of `BUCKET_S`, so that inserts stay within a few recent pages however
     large the table is, and goes on with the address, so that a day's track is 2,880 short reads.
     A large batch rewrites most of its bucket's pages, so a longer one leaves ingest waiting for the disk.
     On SQLite the migration makes the table WITHOUT ROWID, which a later table rebuild must repeat.
