@@ -3,7 +3,7 @@ import { el, themeColour } from "../lib/dom.js";
 import { facing, sprites } from "../lib/sprites.js";
 import { Labels } from "./labels.js";
 
-/** @import {Mark} from "../state/fleet.js" */
+/** @import {Mark} from "../state/vehicle.js" */
 /** @import {Sprite} from "../lib/sprites.js" */
 
 // With more than this in view, small sprites are copied pixel by pixel: several times faster than drawImage.

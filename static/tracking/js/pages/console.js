@@ -17,7 +17,7 @@ import { showStale, whyStale } from "../ui/stale.js";
 import { showError } from "../ui/toast.js";
 import { Tray } from "../ui/tray.js";
 
-/** @import {Vehicle} from "../state/fleet.js" */
+/** @import {Vehicle} from "../state/vehicle.js" */
 /** @import {Alert} from "../state/alerts.js" */
 
 const PANELS_EVERY_MS = 400;

@@ -8,13 +8,13 @@ import { addOverlays } from "../map/overlays.js";
 import { LEGEND, trackLayer } from "../map/track-layer.js";
 import { VehicleLayer } from "../map/vehicle-layer.js";
 import { api, items } from "../net/api.js";
-import { MOVING_KMH } from "../state/fleet.js";
+import { MOVING_KMH } from "../state/vehicle.js";
 import { Track } from "../state/track.js";
 import { Chart } from "../ui/chart.js";
 import { eventRows, Readout } from "../ui/readout.js";
 import { showError } from "../ui/toast.js";
 
-/** @import {Mark} from "../state/fleet.js" */
+/** @import {Mark} from "../state/vehicle.js" */
 
 const OLD_AFTER_S = 600;
 const input = (/** @type {string} */ id) => byId(id, HTMLInputElement);

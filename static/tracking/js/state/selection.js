@@ -1,9 +1,9 @@
 // Which vehicles the list shows, and in what order.
 import { folded } from "../lib/format.js";
 import { metresBetween } from "../lib/geo.js";
-import { STATUS_NAMES } from "./fleet.js";
+import { STATUS_NAMES } from "./vehicle.js";
 
-/** @import {Vehicle} from "./fleet.js" */
+/** @import {Vehicle} from "./vehicle.js" */
 /** @typedef {{search: string, status: string, group: string, sort: string, near: number[]}} Choice */
 
 const RANKS = Object.fromEntries(Object.keys(STATUS_NAMES).map((status, rank) => [status, rank]));

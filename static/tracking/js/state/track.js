@@ -1,8 +1,9 @@
 // A vehicle's track, and what it says of any moment.
 import { mercatorX, mercatorY } from "../lib/geo.js";
-import { MOVING_KMH } from "./fleet.js";
+import { MOVING_KMH } from "./vehicle.js";
 
-/** @import {Mark, Wiring} from "./fleet.js" */
+/** @import {Wiring} from "./fleet.js" */
+/** @import {Mark} from "./vehicle.js" */
 /** @import {Alert} from "./alerts.js" */
 /**
  * @typedef {{ts: number, lat: number, lon: number, speed_kmh: number | null, azimuth_deg: number | null,

@@ -3,11 +3,12 @@ import { byId, setFacts, setText } from "../lib/dom.js";
 import { ago, amount, position, recent } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
 import { api, items } from "../net/api.js";
-import { STATUS_NAMES } from "../state/fleet.js";
+import { STATUS_NAMES } from "../state/vehicle.js";
 import { showLamps } from "./glyph.js";
 import { showError } from "./toast.js";
 
-/** @import {Fleet, Vehicle} from "../state/fleet.js" */
+/** @import {Fleet} from "../state/fleet.js" */
+/** @import {Vehicle} from "../state/vehicle.js" */
 
 /** @type {Record<string, string>} */
 const FIXES = {

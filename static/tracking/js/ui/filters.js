@@ -2,7 +2,7 @@
 import { byId, el, setText } from "../lib/dom.js";
 import { amount } from "../lib/format.js";
 import { asked, askedNumbers, gettext, remember } from "../lib/page.js";
-import { STATUS_NAMES } from "../state/fleet.js";
+import { STATUS_NAMES } from "../state/vehicle.js";
 import { drawGlyph, newGlyph } from "./glyph.js";
 
 /** @import {Choice} from "../state/selection.js" */

@@ -1,11 +1,11 @@
 // The fleet list. Only the rows in view exist, so ten thousand cost no more than twenty.
 import { byId, el, setText } from "../lib/dom.js";
 import { ago, amount, distance } from "../lib/format.js";
-import { STATUS_NAMES } from "../state/fleet.js";
+import { STATUS_NAMES } from "../state/vehicle.js";
 import { metresFrom } from "../state/selection.js";
 import { drawGlyph, newGlyph } from "./glyph.js";
 
-/** @import {Vehicle} from "../state/fleet.js" */
+/** @import {Vehicle} from "../state/vehicle.js" */
 
 const ROW_PX = 46;
 
