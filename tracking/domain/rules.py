@@ -63,10 +63,9 @@ def hold(state: State, cause: str, holds: bool) -> bool:
 
 def check_inputs(rules: RuleSet, state: State, report: Report, changes: list[Change]) -> None:
     active = rules.active(report.lines or 0)
-    if active or state.causes:
-        for rule in rules.inputs:
-            if hold(state, rule.cause, rule.cause in active):
-                changes.append(_change(state, report, rule.cause, rule.cause in active))
+    for rule in rules.inputs:
+        if hold(state, rule.cause, rule.cause in active):
+            changes.append(_change(state, report, rule.cause, rule.cause in active))
 
 
 def check_speed(
@@ -74,8 +73,6 @@ def check_speed(
 ) -> None:
     """`broken` says that the last speed is too old to count towards a duration."""
     speed = report.speed_kmh or 0
-    if speed <= rules.lowest_limit and not sides and not state.speeding:
-        return
     for rule in rules.speeds:
         if speed > rule.speed_kmh and (rule.zone is None or sides.get(rule.zone, 0) >= JUST_INSIDE):
             if broken or rule.id not in state.speeding:
