@@ -2,8 +2,7 @@
 import { isDark } from "./dom.js";
 
 /** @typedef {"radio_lost" | "gps_lost" | "no_fix" | "moving" | "stopped" | "quiet" | "unmapped" | "unheard"} Status */
-/** `pixels` are its opaque ones, as (dx, dy, colour) triples.
- * @typedef {{canvas: HTMLCanvasElement, size: number, pixels: Int32Array}} Sprite */
+/** @typedef {{canvas: HTMLCanvasElement, size: number, pixels: Int32Array}} Sprite */
 
 export const HEADINGS = 32;
 const DOT = "M-6 0a6 6 0 1 0 12 0a6 6 0 1 0-12 0";
@@ -36,12 +35,7 @@ function paint(status, size, turn) {
   pen.fill(new Path2D(outline));
   Object.assign(pen, { lineWidth: 2.4, strokeStyle: status === "radio_lost" ? "#fff" : "#221600" });
   pen.stroke(new Path2D(mark));
-  const pixels = [];
-  for (const [index, colour] of new Int32Array(pen.getImageData(0, 0, size, size).data.buffer).entries()) {
-    if (colour >>> 24 > 140)
-      pixels.push((index % size) - (size >> 1), Math.floor(index / size) - (size >> 1), colour | 0xff000000);
-  }
-  return { canvas, size, pixels: Int32Array.from(pixels) };
+  return { canvas, size, pixels: new Int32Array(pen.getImageData(0, 0, size, size).data.buffer) };
 }
 
 /** One sprite for each heading if it is an arrow, else just one. @param {Status} status @param {number} size */
@@ -55,5 +49,5 @@ export function sprites(status, size) {
   return found;
 }
 
-/** @param {Sprite[]} turned @param {number | null} azimuth */
+/** @template T @param {T[]} turned @param {number | null} azimuth */
 export const facing = (turned, azimuth) => turned[Math.round(((azimuth ?? 0) * HEADINGS) / 360) % turned.length];

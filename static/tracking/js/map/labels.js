@@ -5,6 +5,9 @@ const CELL = 8;
 const HEIGHT = 16;
 const FONT = '600 12px system-ui, "Segoe UI", "Noto Sans", sans-serif';
 const MOST_CACHED = 1500;
+const LONGEST = 26;
+
+const cell = (/** @type {number} */ pixels) => Math.floor(pixels / CELL);
 
 export class Labels {
   /** @type {Map<string, HTMLCanvasElement>} */
@@ -21,30 +24,40 @@ export class Labels {
 
   /** Keeps names off a marker. @param {number} x @param {number} y */
   reserve(x, y) {
-    this.#claim(x - 5, y - 5, 10, 10, true);
+    this.#take(x - 5, y - 5, 10, 10);
   }
 
-  /** @param {number} left @param {number} top @param {number} width @param {number} height @param {boolean} force */
-  #claim(left, top, width, height, force) {
-    const [first, last] = [Math.floor(left / CELL), Math.floor((left + width) / CELL)];
-    const [upper, lower] = [Math.floor(top / CELL), Math.floor((top + height) / CELL)];
-    if (first < 0 || upper < 0 || last >= this.#columns || lower >= this.#rows) return force;
-    for (let row = upper; row <= lower && !force; row++) {
+  /** @param {number} left @param {number} top @param {number} width @param {number} height */
+  #isFree(left, top, width, height) {
+    const first = cell(left),
+      last = cell(left + width),
+      upper = cell(top),
+      lower = cell(top + height);
+    if (first < 0 || upper < 0 || last >= this.#columns || lower >= this.#rows) return false;
+    for (let row = upper; row <= lower; row++) {
       for (let column = first; column <= last; column++) if (this.#taken[row * this.#columns + column]) return false;
     }
-    for (let row = upper; row <= lower; row++) {
+    return true;
+  }
+
+  /** @param {number} left @param {number} top @param {number} width @param {number} height */
+  #take(left, top, width, height) {
+    const first = Math.max(0, cell(left)),
+      last = Math.min(this.#columns - 1, cell(left + width));
+    const lower = Math.min(this.#rows - 1, cell(top + height));
+    for (let row = Math.max(0, cell(top)); row <= lower; row++) {
       for (let column = first; column <= last; column++) this.#taken[row * this.#columns + column] = 1;
     }
-    return true;
   }
 
   /** To the right of a marker, or else to its left. Returns whether there was room.
    * @param {CanvasRenderingContext2D} pen @param {string} text @param {number} x @param {number} y @param {boolean} force */
   draw(pen, text, x, y, force) {
-    const shown = text.length > 26 ? `${text.slice(0, 25)}…` : text;
-    const guess = 7 * shown.length; // measuring would cost more than the whole frame
-    const right = this.#claim(x + 14, y - 6, guess, 12, force);
-    if (!right && !this.#claim(x - 14 - guess, y - 6, guess, 12, false)) return false;
+    const guess = 7 * Math.min(text.length, LONGEST); // measuring would cost more than the whole frame
+    const right = force || this.#isFree(x + 14, y - 6, guess, 12);
+    if (!right && !this.#isFree(x - 14 - guess, y - 6, guess, 12)) return false;
+    this.#take(right ? x + 14 : x - 14 - guess, y - 6, guess, 12);
+    const shown = text.length > LONGEST ? `${text.slice(0, LONGEST - 1)}…` : text;
     const image = this.#paint(shown);
     const width = image.width / devicePixelRatio;
     pen.drawImage(image, Math.round(right ? x + 11 : x - 11 - width), Math.round(y - HEIGHT / 2), width, HEIGHT);

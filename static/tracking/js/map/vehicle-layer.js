@@ -1,13 +1,12 @@
 // All vehicles on one canvas, redrawn at most once a frame.
 import { el, themeColour } from "../lib/dom.js";
 import { facing, sprites } from "../lib/sprites.js";
+import { Crowd } from "./crowd.js";
 import { Labels } from "./labels.js";
 
 /** @import {Mark} from "../state/vehicle.js" */
-/** @import {Sprite} from "../lib/sprites.js" */
 
-// With more than this in view, small sprites are copied pixel by pixel: several times faster than drawImage.
-const CROWD = 400;
+const CROWD = 400; // with more in view, markers are smaller and lose their soft edges
 const MOST_TRAILS = 150; // more would be a tangle, and slow
 const MOST_LABELS = 120;
 const HIT_CELL = 8;
@@ -25,8 +24,7 @@ export class VehicleLayer {
   #canvas = el("canvas", { className: "vehicles leaflet-zoom-animated" });
   #pen = /** @type {CanvasRenderingContext2D} */ (this.#canvas.getContext("2d"));
   #labels = new Labels();
-  /** @type {ImageData | null} */
-  #image = null;
+  #crowd = new Crowd();
   /** @type {T[]} in view, in the order of drawing */
   #shown = [];
   #hits = new Int32Array();
@@ -149,25 +147,12 @@ export class VehicleLayer {
 
   /** @param {number} ratio */
   #copyPixels(ratio) {
-    const [{ width, height }, { scale, left, top }] = [this.#canvas, this.#view];
-    if (this.#image?.width !== width || this.#image.height !== height) this.#image = new ImageData(width, height);
-    const screen = new Int32Array(this.#image.data.buffer).fill(0);
+    const [crowd, { scale, left, top }] = [this.#crowd, this.#view];
     const size = this.#shown.length > 3000 ? 11 : 16;
-    /** @type {Record<string, Sprite[]>} */
-    const looks = {};
-    for (const mark of this.#shown) {
-      const turned = (looks[mark.status] ??= sprites(
-        mark.status,
-        Math.round((TROUBLE.has(mark.status) ? 18 : size) * ratio),
-      ));
-      const { pixels } = facing(turned, mark.azimuth_deg);
-      const [x, y] = [((mark.x * scale - left) * ratio) | 0, ((mark.y * scale - top) * ratio) | 0];
-      for (let index = 0; index < pixels.length; index += 3) {
-        const column = x + pixels[index];
-        if (column >= 0 && column < width) screen[(y + pixels[index + 1]) * width + column] = pixels[index + 2];
-      }
-    }
-    this.#pen.putImageData(this.#image, 0, 0);
+    crowd.clear(this.#canvas, (status) => Math.round((TROUBLE.has(status) ? 18 : size) * ratio));
+    for (const mark of this.#shown)
+      crowd.add(mark.status, mark.azimuth_deg, (mark.x * scale - left) * ratio, (mark.y * scale - top) * ratio);
+    crowd.show(this.#pen);
   }
 
   /** Rings and names. Those in trouble get the room first. @param {T[]} troubled @param {T[]} calm */

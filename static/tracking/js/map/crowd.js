@@ -1,0 +1,57 @@
+// Hundreds of small markers, copied pixel by pixel: several times faster than drawImage.
+import { facing, sprites } from "../lib/sprites.js";
+
+/** @import {Sprite, Status} from "../lib/sprites.js" */
+
+const MARGIN = 16; // beyond the canvas, wider than half of any sprite, so that no pixel needs clipping
+
+/** Its opaque pixels as pairs: the distance from the middle in an image this wide, and the colour.
+ * @param {Sprite} sprite @param {number} width */
+function stamp({ size, pixels }, width) {
+  const pairs = [];
+  for (let index = 0; index < pixels.length; index++) {
+    const [dx, dy] = [(index % size) - (size >> 1), Math.floor(index / size) - (size >> 1)];
+    if (pixels[index] >>> 24 > 140) pairs.push(dy * width + dx, pixels[index] | 0xff000000);
+  }
+  return Int32Array.from(pairs);
+}
+
+export class Crowd {
+  #image = new ImageData(1, 1);
+  #screen = new Int32Array();
+  #width = 0;
+  /** @type {Map<Status, Int32Array[]>} */
+  #stamps = new Map();
+  /** @type {(status: Status) => number} */
+  #sizeOf = () => 0;
+
+  /** Starts a frame. All sizes are in the canvas's pixels.
+   * @param {HTMLCanvasElement} canvas @param {(status: Status) => number} sizeOf */
+  clear(canvas, sizeOf) {
+    const [width, height] = [canvas.width + 2 * MARGIN, canvas.height + 2 * MARGIN];
+    if (this.#image.width !== width || this.#image.height !== height) this.#image = new ImageData(width, height);
+    this.#screen = new Int32Array(this.#image.data.buffer).fill(0);
+    [this.#width, this.#sizeOf] = [width, sizeOf];
+    this.#stamps.clear();
+  }
+
+  /** @param {Status} status @param {number | null} azimuth @param {number} x @param {number} y */
+  add(status, azimuth, x, y) {
+    const screen = this.#screen;
+    const pairs = facing(this.#stamps.get(status) ?? this.#prepare(status), azimuth);
+    const middle = ((y | 0) + MARGIN) * this.#width + (x | 0) + MARGIN;
+    for (let index = 0; index < pairs.length; index += 2) screen[middle + pairs[index]] = pairs[index + 1];
+  }
+
+  /** @param {Status} status */
+  #prepare(status) {
+    const turned = sprites(status, this.#sizeOf(status)).map((sprite) => stamp(sprite, this.#width));
+    this.#stamps.set(status, turned);
+    return turned;
+  }
+
+  /** Replaces all that is on the canvas. @param {CanvasRenderingContext2D} pen */
+  show(pen) {
+    pen.putImageData(this.#image, -MARGIN, -MARGIN);
+  }
+}
