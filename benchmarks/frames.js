@@ -12,26 +12,32 @@ host.WebSocket = class {
   close() {}
 };
 
-/** One DOM marker for each vehicle, with no list and no labels. @param {string[]} fields */
-function textbook(fields) {
-  const [lat, lon] = [fields.indexOf("lat"), fields.indexOf("lon")];
+/** One DOM marker for each vehicle, with no list and no labels. */
+host.becomeTextbook = async () => {
   const holder = document.createElement("div");
   holder.style.height = "100vh";
   document.body.replaceChildren(holder);
   const map = L.map(holder).setView([49.5, 15.75], 9);
+  L.marker(map.getCenter()).addTo(map);
+  // The marker's pictures are fetched now: the server is paused while frames are timed.
+  await Promise.all([...document.images].map((image) => image.decode()));
+  map.eachLayer((layer) => layer.remove());
   /** @type {Map<string, L.Marker>} */
   const markers = new Map();
-  return (/** @type {{data: string}} */ event) => {
-    for (const row of JSON.parse(event.data).rows ?? []) {
+  let [lat, lon] = [0, 0];
+  new WebSocket("").onmessage = (event) => {
+    const { fields, rows = [] } = JSON.parse(event.data);
+    if (fields) [lat, lon] = [fields.indexOf("lat"), fields.indexOf("lon")];
+    for (const row of rows) {
       const place = L.latLng(row[lat], row[lon]);
       if (!markers.get(row[0])?.setLatLng(place)) markers.set(row[0], L.marker(place).addTo(map));
     }
   };
-}
+};
 
-/** Mean milliseconds a frame. @param {{fields: string[], rows: any[][], domMarkers: boolean, seconds: number}} asked */
-host.measure = async ({ fields, rows, domMarkers, seconds }) => {
-  const receive = domMarkers ? textbook(fields) : host.socket.onmessage;
+/** Mean milliseconds a frame. @param {{fields: string[], rows: any[][], seconds: number}} asked */
+host.measure = async ({ fields, rows, seconds }) => {
+  const receive = host.socket.onmessage;
   const [lat, fixTs] = [fields.indexOf("lat"), fields.indexOf("fix_ts")];
   const steps = [0, 1, 2, 3, 4, 5].map((step) =>
     JSON.stringify(
