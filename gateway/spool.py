@@ -24,6 +24,7 @@ from gateway.protocol.payload import backlog_test
 FORMAT = 1
 _BACKLOG_SHARE, _BACKLOG_ALONE = 150, 600  # the least in a batch beside live traffic, which waits for it; and with none
 _WAIT_FOR_BACKLOG_S = 30
+_POUR_S = 10  # beside live traffic, a backlog that pours in is only spooled for this long at most
 _TABLES = ("waiting", "backlog")
 _SCHEMA = """
     CREATE TABLE waiting (arrived INTEGER PRIMARY KEY, count INTEGER NOT NULL, items TEXT NOT NULL);
@@ -86,7 +87,7 @@ class Spool:
         )
         self.id: str = self._value("SELECT id FROM spool")
         self.depth: int = self._value("SELECT COALESCE(sum(count), 0) + (SELECT count(*) FROM backlog) FROM waiting")
-        self.set_aside_count = self._backlog_after = 0
+        self.set_aside_count = self._backlog_after = self._newly_late = 0
         self._last = max(self._value(f"SELECT COALESCE(max(arrived), 0) FROM {table}") for table in _TABLES)
         self._find_oldest()
         self._cap(self.max_bytes)
@@ -124,6 +125,7 @@ class Spool:
                 raise SpoolFull(str(error)) from None
             self._last = first + len(packets) - 1
             self.depth += len(packets)
+            self._newly_late += len(late)
             lanes = zip(self._oldest, (live, late), strict=True)  # `_find_oldest` would be one more statement
             self._oldest = [min(oldest, items[0][0] / 1e6) if items else oldest for oldest, items in lanes]
         self.appended.set()
@@ -141,7 +143,10 @@ class Spool:
                     bursts.append(row[0])
                     live += _decode(row[1])
             share = _BACKLOG_SHARE + len(live) // 4 if live else _BACKLOG_ALONE
-            late = self._share_of_backlog(share) if self._oldest[1] < math.inf else []
+            # Taking a backlog in and storing it, both at once, would leave live traffic too little time.
+            pouring = live and self._newly_late > share and abs(time.time() - self._oldest[1]) < _POUR_S
+            self._newly_late = 0
+            late = self._share_of_backlog(share) if self._oldest[1] < math.inf and not pouring else []
         return Batch(sorted(live + late) if late else live, (bursts, [item[0] for item in late]))
 
     def _share_of_backlog(self, most: int) -> list[Item]:

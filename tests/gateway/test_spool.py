@@ -117,9 +117,23 @@ def test_what_cannot_be_decoded_is_heard_only_from_a_known_radio(air, tmp_path):
     assert tally.counts()["refusals"] == {"unknown type": 2}
 
 
-def test_live_traffic_passes_a_backlog_and_each_radio_gets_its_turn(tmp_path):
+def test_a_backlog_that_pours_in_waits_until_it_stops_or_for_ten_seconds(tmp_path, clock):
+    spool = open_own(tmp_path, ROOM)
+
+    def late_in_batch(arriving):
+        spool.append(0, [(1, rec(no, 1_700_000_000 + no)) for no in range(arriving)] + [(2, rec(1))])
+        spool.remove(batch := spool.peek(1000))
+        return len(batch.items) - 1
+
+    assert [late_in_batch(arriving) for arriving in (100, 400, 400, 0)] == [100, 0, 0, 150]
+    clock.shift(11)
+    assert late_in_batch(400) == 150
+
+
+def test_live_traffic_passes_a_backlog_and_each_radio_gets_its_turn(tmp_path, clock):
     spool, batches = open_own(tmp_path, ROOM), []
     spool.append(0, [(address, rec(no, 1_700_000_000 + no)) for no in range(400) for address in (1, 2)])
+    clock.shift(11)
     spool.append(0, [(3, rec(1))])
     while (batch := spool.peek(1000)).items:
         batches.append(batch.items)
