@@ -15,8 +15,8 @@ from gateway import spool as spools
 from gateway.drain import drain_once, is_outage
 from gateway.links.link import Intake, Link
 from gateway.tally import Tally
+from tracking.bus.publisher import publisher
 from tracking.ingest.priority import right_of_way
-from tracking.live.publisher import publisher
 from tracking.models import Gateway, Outage, Trace, bulk
 from tracking.models.gateway import ALIVE_FOR_S
 

@@ -16,8 +16,8 @@ from gateway.protocol.payload import decode
 from gateway.simulator import demo_fleet, highlands
 from gateway.simulator.fleet import drive
 from gateway.simulator.senders import MasSender
+from tracking.administration.assignments import assign
 from tracking.domain.timing import DAY_S, date_report
-from tracking.fleet.assignments import assign
 from tracking.ingest.pipeline import ingest
 from tracking.models import Alert, BaseStation, Group, InputProfile, Outage, Overlay, Radio, Rule, User, Vehicle, Zone
 

@@ -6,9 +6,10 @@ import time
 from django.utils import timezone
 
 from gateway.protocol.payload import decode
+from tracking.administration import assignments
 from tracking.alerts import courier, deadlines
 from tracking.domain.timing import date_report
-from tracking.fleet import assignments, radios
+from tracking.fleet import radios
 from tracking.ingest.pipeline import ingest
 from tracking.models import Alert, Destination, Gateway, Rule, Vehicle, Zone
 

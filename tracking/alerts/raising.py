@@ -8,11 +8,11 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from tracking.alerts import outbox
+from tracking.bus.publisher import publish_on_commit
 from tracking.domain.instants import instant
 from tracking.domain.kinds import DEFAULT_SEVERITY, MOMENTARY, Change
 from tracking.domain.report import degrees
 from tracking.fleet.roster import Roster
-from tracking.live.publisher import publish_on_commit
 from tracking.models import Alert
 
 

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
 from django.db import connection
+from django.db.models import QuerySet
 
+from tracking.bus.publisher import publish_on_commit
 from tracking.domain.state import State
-from tracking.live.publisher import publish_on_commit
-from tracking.models import Radio, bulk
+from tracking.models import Assignment, Radio, bulk
 
 _TABLE = Radio._meta.db_table
 _COLUMNS = ("address", "heard_at", "due_at", "state")
@@ -62,3 +63,8 @@ def save(states: Mapping[int, State], due: Mapping[int, float | None]) -> None:
     if rows:
         bulk.insert(Radio, _COLUMNS, rows, _REPLACE)
         publish_on_commit("states", f"[{','.join([f'[{row[0]},{row[3]}]' for row in rows])}]")
+
+
+def unmapped() -> QuerySet[Radio]:
+    assigned = Assignment.objects.filter(ended_at=None).values("address")
+    return Radio.objects.filter(heard_at__isnull=False).exclude(address__in=assigned)

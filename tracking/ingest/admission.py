@@ -5,7 +5,7 @@ from operator import attrgetter
 
 from tracking.domain.report import Report
 from tracking.domain.state import State
-from tracking.fleet import assignments, radios
+from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.ingest.live_state import Noise
 
@@ -22,7 +22,7 @@ def admit(
     # Noise makes no radio known, but a vehicle's own radio is heard by it.
     known = {a for a in (*new, *(each.address for each in noise)) if a in roster.tenures}
     strangers = [address for address in new if address not in known]
-    room = max(0, MAX_UNMAPPED - assignments.unmapped().count()) if strangers else 0
+    room = max(0, MAX_UNMAPPED - radios.unmapped().count()) if strangers else 0
     if missing := (known | set(strangers[:room])) - states.keys():
         states |= radios.create(missing)
     for address in unheard - known - set(strangers[:room]):

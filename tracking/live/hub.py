@@ -13,10 +13,10 @@ import msgspec
 from channels.layers import get_channel_layer
 from django.db import DatabaseError, InterfaceError, connection
 
+from tracking.bus.publisher import BEAT_S, GROUP, publisher
 from tracking.fleet import radios
 from tracking.live import board, health, logins, stored
 from tracking.live.flow import Flow
-from tracking.live.publisher import BEAT_S, GROUP, publisher
 from tracking.models import Site
 
 log = logging.getLogger(__name__)

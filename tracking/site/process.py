@@ -17,8 +17,8 @@ from django.core.management import CommandError
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 
+from tracking.bus.publisher import publisher
 from tracking.live import parts
-from tracking.live.publisher import publisher
 
 DEFAULT_HTTP = "127.0.0.1:8000"
 _M_ARENA_MAX = -8

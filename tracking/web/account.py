@@ -15,7 +15,7 @@ from django.shortcuts import redirect, render
 from django.utils.crypto import constant_time_compare
 from django.utils.translation import gettext_lazy as _
 
-from tracking.fleet import audit
+from tracking.administration import audit
 from tracking.models import User
 from tracking.web.guards import Request, actor, needs
 

@@ -10,8 +10,9 @@ from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
+from tracking.administration import configuration
 from tracking.domain.address import format_address
-from tracking.fleet import configuration, radios
+from tracking.fleet import radios
 from tracking.models import Assignment, Gateway, Trace
 from tracking.web.fields import AddressField
 from tracking.web.guards import Request, actor, needs

@@ -8,7 +8,7 @@ from django.contrib.auth.views import redirect_to_login
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponseBase
 
-from tracking.fleet.audit import Actor
+from tracking.administration.audit import Actor
 from tracking.models import User
 
 

@@ -11,7 +11,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCol
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from tracking.fleet import access, assignments
+from tracking.fleet import access, radios
 from tracking.live import health, parts
 from tracking.live.hub import hub
 from tracking.models import Alert, Delivery, Gateway, Site, User, Vehicle
@@ -81,7 +81,7 @@ class _Site(Collector):
                 failing and (timezone.now() - failing).total_seconds(),
             ),
             ("vehicles", "Not retired", Vehicle.objects.filter(retired_at=None).count()),
-            ("unmapped_radios", "Heard, with no vehicle", assignments.unmapped().count()),
+            ("unmapped_radios", "Heard, with no vehicle", radios.unmapped().count()),
             ("websockets", "Open on this web process", len(hub.browsers)),
         ]:
             yield _family(name, text, "", [(value or 0,)])

@@ -18,9 +18,11 @@ from django.utils.translation import gettext_lazy as _
 from tracking.alerts import items, wording
 from tracking.domain.instants import instant
 from tracking.fleet import access
-from tracking.history import reports, tables
+from tracking.history import tables
 from tracking.models import Alert, Group, User, Vehicle
 from tracking.models.alert import KINDS, SEVERITY_CHOICES
+from tracking.reports import kinds as reports
+from tracking.reports.days import Days
 from tracking.web.downloads import download
 from tracking.web.fields import DayField
 from tracking.web.guards import Request, needs
@@ -80,9 +82,9 @@ class AlertForm(ScopeForm):
         if given["group"] or given["vehicle"]:
             alerts = alerts.filter(vehicle__in=self.chosen())
         if given["first"]:
-            alerts = alerts.filter(opened_at__gte=instant(reports.Days(given["first"], given["first"]).start))
+            alerts = alerts.filter(opened_at__gte=instant(Days(given["first"], given["first"]).start))
         if given["last"]:
-            alerts = alerts.filter(opened_at__lt=instant(reports.Days(given["last"], given["last"]).end))
+            alerts = alerts.filter(opened_at__lt=instant(Days(given["last"], given["last"]).end))
         return alerts.filter({"open": Q(cleared_at=None), "new": Q(acknowledged_at=None)}.get(given["status"], Q()))
 
 
@@ -130,7 +132,7 @@ def report(request: Request) -> HttpResponseBase:
     if not form.is_valid() or not (asked or form.chosen().count() <= 50):
         return render(request, "report.html", {"form": form})
     given = form.cleaned_data
-    kind, days = reports.KINDS[given["kind"]], reports.Days(given["first"], given["last"])
+    kind, days = reports.KINDS[given["kind"]], Days(given["first"], given["last"])
     vehicles = form.chosen().exclude(retired_at__lt=instant(days.start)).select_related("profile")
     header, rows = reports.header(kind), reports.rows(kind, list(vehicles), days)
     if (file_kind := request.GET.get("format")) in tables.WRITERS:

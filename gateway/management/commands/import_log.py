@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from gateway.log_import import import_log
 from gateway.protocol.monitoring import encoding_of
-from tracking.fleet.audit import Actor
+from tracking.administration.audit import Actor
 from tracking.management import base
 from tracking.models import AuditEntry
 

@@ -1,8 +1,8 @@
 import pytest
 
 from tests.harness.datagrams import BATTERY, COLD, HERE, LOST, NO_GPS, NO_RADIO, basic, north, rec
-from tracking.fleet import configuration
-from tracking.fleet.audit import Actor
+from tracking.administration import configuration
+from tracking.administration.audit import Actor
 from tracking.models import Group, InputProfile
 
 ADMIN = Actor("admin", "page")

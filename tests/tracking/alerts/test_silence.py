@@ -3,8 +3,8 @@ import time
 import pytest
 
 from tests.harness.datagrams import BASE, LOST, NO_GPS, NO_RADIO, basic, north, rec, rss
+from tracking.administration import assignments
 from tracking.alerts import deadlines, wording
-from tracking.fleet import assignments
 from tracking.models import Delivery, Destination, InputProfile, Outage, Site
 
 

@@ -9,10 +9,12 @@ import openpyxl
 import pytest
 
 from tests.harness.datagrams import HERE, LOST, NO_RADIO, north, rec
+from tracking.administration import assignments
 from tracking.domain.instants import BEGINNING, END, instant
-from tracking.fleet import assignments
-from tracking.history import reports, retention, tables, track, trips
+from tracking.history import retention, tables, track, trips
 from tracking.models import Alert, Assignment, CoverageCell, InputProfile, Record, Site
+from tracking.reports import kinds as reports
+from tracking.reports.days import Days
 
 
 def drive(start, seconds, first_no=1, step=60, **fields):
@@ -44,7 +46,7 @@ def test_a_long_trip_is_whole_and_belongs_to_the_period_it_starts_in(air):
 @pytest.mark.parametrize(("day", "hours"), [(date(2026, 3, 29), 23), (date(2025, 10, 26), 25), (date(2026, 1, 5), 24)])
 def test_days_are_cut_in_the_sites_zone(air, day, hours):
     wiring = InputProfile.objects.create(name="Wiring", names=["Pump", "Door", *[""] * 7], inverted=0b10)
-    truck, days = air.vehicle(profile=wiring), reports.Days(day, day)
+    truck, days = air.vehicle(profile=wiring), Days(day, day)
     air.send(truck, *drive(days.start - 7200, (hours + 4) * 3600, inputs=0b11))
     assert list(reports.rows(reports.KINDS["daily"], [truck], days)) == [
         ("Truck", day, pytest.approx(36 * hours, abs=0.1), hours, 0)
@@ -66,7 +68,7 @@ def test_trip_zone_and_alert_reports(air, login):
     )
 
     def rows(kind):
-        return [row[1:] for row in reports.rows(reports.KINDS[kind], [truck], reports.Days(today, today))]
+        return [row[1:] for row in reports.rows(reports.KINDS[kind], [truck], Days(today, today))]
 
     assert rows("trips") == [(instant(start), instant(start + 1200), 20, 12, 36, *HERE, 49.66792, 16.07)]
     assert rows("zones") == [

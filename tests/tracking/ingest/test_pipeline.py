@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 
 from tests.harness.air import dated
 from tests.harness.datagrams import HERE, NO_GPS, NO_RADIO, basic, north, rec
+from tracking.administration import assignments
 from tracking.coverage import recorder
 from tracking.domain.instants import BEGINNING, END
 from tracking.domain.values import values
-from tracking.fleet import assignments
 from tracking.history import records
 from tracking.ingest.pipeline import ingest
 from tracking.models import Record

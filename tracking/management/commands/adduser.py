@@ -5,7 +5,7 @@ from argparse import Namespace
 from django.contrib.auth.password_validation import validate_password
 from django.core.management import CommandError, CommandParser
 
-from tracking.fleet import audit
+from tracking.administration import audit
 from tracking.management import base
 from tracking.models import User
 from tracking.models.user import ROLES

@@ -5,8 +5,8 @@ from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.core.management import CommandError, CommandParser
 
-from tracking.fleet import importing, lists
-from tracking.fleet.audit import Actor
+from tracking.administration import importing, lists
+from tracking.administration.audit import Actor
 from tracking.management import base
 
 

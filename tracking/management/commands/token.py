@@ -2,7 +2,7 @@ from argparse import Namespace
 
 from django.core.management import CommandError, CommandParser
 
-from tracking.fleet import audit
+from tracking.administration import audit
 from tracking.management import base
 from tracking.models import Token, User
 

@@ -10,7 +10,8 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
-from tracking.fleet import assignments, configuration, importing, lists, radios
+from tracking.administration import assignments, configuration, importing, lists
+from tracking.fleet import radios
 from tracking.history import tables
 from tracking.models import Assignment, Site, Vehicle, Zone
 from tracking.models.rule import clean_polygon
@@ -35,7 +36,7 @@ def unmapped(request: Request) -> HttpResponse:
         form = AssignForm(request.POST)
         try:
             if "forget_all" in request.POST:
-                assignments.forget(assignments.unmapped().values_list("address", flat=True))
+                assignments.forget(radios.unmapped().values_list("address", flat=True))
             elif form.is_valid() and "forget" in request.POST:
                 assignments.forget([form.cleaned_data["address"]])
             elif form.is_valid() and form.cleaned_data["name"]:
@@ -48,7 +49,7 @@ def unmapped(request: Request) -> HttpResponse:
         except ValidationError as error:
             messages.error(request, " ".join(error.messages))
         return redirect(request.get_full_path())
-    page = Paginator(assignments.unmapped().order_by("address"), 100).get_page(request.GET.get("page"))
+    page = Paginator(radios.unmapped().order_by("address"), 100).get_page(request.GET.get("page"))
     states = radios.read(radio.address for radio in page)
     spare = Vehicle.objects.filter(retired_at=None).exclude(
         pk__in=Assignment.objects.filter(ended_at=None).values("vehicle")

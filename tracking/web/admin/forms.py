@@ -10,8 +10,8 @@ from django.db.models import Model
 from django.utils.translation import gettext_lazy as _
 
 from tracking import models
+from tracking.administration import assignments
 from tracking.alerts import transport
-from tracking.fleet import assignments
 from tracking.models.alert import KINDS
 from tracking.models.rule import clean_polygon
 from tracking.models.vehicle import INPUT_NAMES

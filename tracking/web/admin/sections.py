@@ -9,8 +9,8 @@ from django.forms import ModelForm, modelform_factory
 from django.utils.translation import gettext_lazy as _
 
 from tracking import models
+from tracking.administration import audit
 from tracking.alerts import transport, wording
-from tracking.fleet import audit
 from tracking.models.alert import KINDS
 from tracking.templatetags.fleet import address, ago
 from tracking.web.admin import forms

@@ -13,9 +13,9 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.translation import gettext as _
 
+from tracking.administration import configuration
 from tracking.alerts import courier
 from tracking.domain.address import parse_address
-from tracking.fleet import configuration
 from tracking.models import Destination, User
 from tracking.web.admin.sections import MENU, SECTIONS, Section
 from tracking.web.guards import Request, actor, needs

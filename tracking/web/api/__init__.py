@@ -10,7 +10,7 @@ from django.views.decorators.csrf import csrf_exempt
 from ninja import NinjaAPI, Swagger, errors
 from ninja.openapi.schema import OpenAPISchema
 
-from tracking.fleet.assignments import AddressInUse
+from tracking.administration.assignments import AddressInUse
 from tracking.web.api import alerts, destinations, history, network, radios, rules, vehicles
 from tracking.web.api.base import VIEWER, Problem
 

@@ -7,8 +7,8 @@ from django.db import transaction
 from ninja import Query, Router, Status
 from pydantic import AfterValidator, BaseModel, Field
 
+from tracking.administration import configuration
 from tracking.alerts import courier, transport
-from tracking.fleet import configuration
 from tracking.models import Delivery, Destination
 from tracking.web.api.alerts import Kind, Severity
 from tracking.web.api.base import ADMIN, Body, Id, Line, Name, Page, Paging, find, page

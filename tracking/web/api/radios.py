@@ -7,8 +7,9 @@ from typing import Any
 from ninja import Query, Router, Status
 from pydantic import BaseModel
 
+from tracking.administration import assignments, audit, configuration
 from tracking.domain.address import format_address
-from tracking.fleet import assignments, audit, configuration, radios
+from tracking.fleet import radios
 from tracking.models import Assignment
 from tracking.web.api.base import ADMIN, Address, Body, Moment, Name, Page, Paging, find, page
 from tracking.web.api.vehicles import StateOut, VehicleOut, state_item, vehicle_items, visible
@@ -78,7 +79,7 @@ def list_unmapped(request: Request, paging: Query[Paging]) -> Any:
         states = radios.read(radio.address for radio in found)
         return [{"address": format_address(each.address), "state": state_item(states[each.address])} for each in found]
 
-    return page(request, assignments.unmapped(), paging, items)
+    return page(request, radios.unmapped(), paging, items)
 
 
 class Naming(Body):

@@ -8,9 +8,10 @@ from django.utils.translation import gettext as _
 from ninja import Query, Router, Status
 from pydantic import BaseModel, Field
 
+from tracking.administration import configuration
 from tracking.domain.kinds import RULE_KINDS
 from tracking.domain.report import RTS_INPUT
-from tracking.fleet import access, configuration
+from tracking.fleet import access
 from tracking.models import Group, Overlay, Rule, Zone
 from tracking.models.rule import clean_polygon
 from tracking.web.api.alerts import Severity

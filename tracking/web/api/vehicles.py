@@ -9,12 +9,13 @@ from django.db.models import QuerySet
 from ninja import Query, Router, Status
 from pydantic import BaseModel, Field
 
+from tracking.administration import assignments, audit, configuration
 from tracking.alerts import handling
 from tracking.domain import values
 from tracking.domain.address import format_address
 from tracking.domain.instants import instant
 from tracking.domain.state import State
-from tracking.fleet import access, assignments, audit, configuration, radios
+from tracking.fleet import access, radios
 from tracking.models import Assignment, InputProfile, Vehicle
 from tracking.web.api.base import ADMIN, DISPATCHER, Address, Body, Id, Line, Name, Page, Paging, find, page
 from tracking.web.guards import Request, actor

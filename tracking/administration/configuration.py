@@ -8,8 +8,8 @@ from django.db import transaction
 from django.db.models import Model, ProtectedError, QuerySet
 from django.utils.translation import gettext as _
 
-from tracking.fleet import assignments, audit
-from tracking.fleet.audit import Actor
+from tracking.administration import assignments, audit
+from tracking.administration.audit import Actor
 from tracking.models import Assignment, Group, InputProfile, Rule, Site, Vehicle
 
 

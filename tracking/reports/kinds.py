@@ -1,14 +1,11 @@
 """Reports: a header and rows for some vehicles and whole days, cut in the site's time zone."""
 
 import re
-from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from datetime import date, datetime, time, timedelta
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from django.db.models import Q
-from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from tracking.alerts import wording
@@ -18,27 +15,9 @@ from tracking.domain.zones import membership
 from tracking.fleet.roster import Roster
 from tracking.history import records, tables, trips
 from tracking.models import Vehicle, Zone
+from tracking.reports.days import Days
 
 Row = Sequence[Any]
-
-
-class Days:
-    """From the first day's midnight to the midnight that ends the last. A day has 23 to 25 hours."""
-
-    def __init__(self, first: date, last: date) -> None:
-        self.dates = [first + timedelta(days=n) for n in range((last - first).days + 1)]
-        zone = timezone.get_default_timezone()
-        midnights = (datetime.combine(day, time(), zone) for day in (*self.dates, last + timedelta(days=1)))
-        self._edges = [int(midnight.timestamp()) for midnight in midnights]
-        self.start, self.end = self._edges[0], self._edges[-1]
-
-    def split(self, start: int, end: int) -> Iterator[tuple[int, int]]:
-        """For each day that a span touches: its index, and the seconds within it."""
-        start, end = max(start, self.start), min(end, self.end)
-        while start < end:
-            index = bisect_right(self._edges, start) - 1
-            yield index, min(end, self._edges[index + 1]) - start
-            start = self._edges[index + 1]
 
 
 def _place(lat: float, lon: float) -> tuple[float, float]:

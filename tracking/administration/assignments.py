@@ -6,7 +6,7 @@ from datetime import datetime
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import Q
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
@@ -20,7 +20,7 @@ from tracking.domain.state import State
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.history import records
-from tracking.models import Alert, Assignment, Radio, Site, Vehicle
+from tracking.models import Alert, Assignment, Site, Vehicle
 
 _RECALLED_S = 86_400
 
@@ -156,15 +156,10 @@ def refresh_vehicles(vehicles: Iterable[Vehicle]) -> None:
     refresh(list(Assignment.objects.filter(ended_at=None, vehicle__in=vehicles).values_list("address", flat=True)))
 
 
-def unmapped() -> QuerySet[Radio]:
-    assigned = Assignment.objects.filter(ended_at=None).values("address")
-    return Radio.objects.filter(heard_at__isnull=False).exclude(address__in=assigned)
-
-
 @transaction.atomic
 def forget(addresses: Iterable[int]) -> None:
     """Takes unmapped radios off the map until they are heard again. Their records stay."""
     Site.touch()
     locked = radios.lock(addresses)
-    gone = set(unmapped().values_list("address", flat=True)) & locked.keys()
+    gone = set(radios.unmapped().values_list("address", flat=True)) & locked.keys()
     radios.save({address: locked[address].afresh() for address in gone}, dict.fromkeys(gone))

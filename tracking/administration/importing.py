@@ -8,9 +8,9 @@ from typing import Any
 from django.db import transaction
 from django.utils.translation import gettext as _
 
+from tracking.administration import assignments, lists
+from tracking.administration.audit import Actor, changes_in_words, entry
 from tracking.domain.address import format_address
-from tracking.fleet import assignments, lists
-from tracking.fleet.audit import Actor, changes_in_words, entry
 from tracking.models import Assignment, AuditEntry, Group, InputProfile, Site, Vehicle
 
 _FIELDS = ("name", "plate", "period_s", "group", "profile")

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.harness.datagrams import basic
-from tracking.fleet import importing, lists
-from tracking.fleet.audit import Actor
+from tracking.administration import importing, lists
+from tracking.administration.audit import Actor
 from tracking.models import AuditEntry, Group, Vehicle
 
 ACTOR = Actor("admin", "command")
