@@ -99,7 +99,7 @@ def check_dates(assignment: Assignment) -> None:
 
 
 @transaction.atomic
-def mend(assignment: Assignment, *, remove: bool = False) -> None:
+def save_dated(assignment: Assignment, *, remove: bool = False) -> None:
     """Saves or removes a dated assignment. Tracks and reports follow, since they are read through assignments."""
     Site.touch()
     stored = Assignment.objects.filter(pk=assignment.pk).first()

@@ -54,7 +54,7 @@ def delete(actor: Actor, thing: Model) -> None:
     audit.entry(actor, "deleted", thing, audit.describe(thing), {}).save()
     try:
         if isinstance(thing, Assignment):
-            assignments.mend(thing, remove=True)
+            assignments.save_dated(thing, remove=True)
         else:
             thing.delete()
     except ProtectedError as error:

@@ -17,7 +17,7 @@ from tracking.domain.kinds import MOMENTARY
 from tracking.domain.report import RADIO_DOWN, REC, Report
 from tracking.domain.rules import Episode, replay
 from tracking.domain.watch import Watch
-from tracking.fleet.roster import Roster, Tenure
+from tracking.fleet.roster import AssignedPeriod, Roster
 from tracking.history import records
 from tracking.models import Alert
 
@@ -25,39 +25,39 @@ _CONTEXT_S = 300
 _FILLED_SHARE = 0.8
 
 
-def _by_tenure(reports: Sequence[Report], roster: Roster) -> Iterator[tuple[int, Tenure, list[int]]]:
+def _by_assignment(reports: Sequence[Report], roster: Roster) -> Iterator[tuple[int, AssignedPeriod, list[int]]]:
     """Late data belongs to whoever had the radio when it was recorded."""
     times: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
-    tenures = {}
+    periods = {}
     for report in reports:
-        if held := roster.tenure(report.address, report.at):
+        if held := roster.assignment_at(report.address, report.at):
             times[report.address, held.start].append(report.at)
-            tenures[report.address, held.start] = held
-    for key, held in tenures.items():
+            periods[report.address, held.start] = held
+    for key, held in periods.items():
         yield key[0], held, sorted(times[key])
 
 
 def raise_late(behind: Sequence[Report], roster: Roster) -> None:
-    if not (ruled := [each for each in _by_tenure(behind, roster) if each[1].watch.rules.all]):
+    if not (ruled := [each for each in _by_assignment(behind, roster) if each[1].watch.rules.all]):
         return
     earliest = instant(min(times[0] - _context_s(held.watch) for _, held, times in ruled))
     recent = Alert.objects.filter(Q(cleared_at=None) | Q(cleared_at__gte=earliest), cause__startswith="rule:")
     raised = defaultdict(list)
     for alert in recent.filter(vehicle__in=[held.watch.vehicle for _, held, _ in ruled]).order_by("opened_at", "pk"):
         raised[alert.vehicle_id].append(alert)
-    new, mended = [], []
+    new, corrected = [], []
     for address, held, times in ruled:
         alerts = raised[held.watch.vehicle]
         for episode, touched in list(_episodes(address, held, times, alerts, roster)):
-            if match := _claim(alerts, episode):
-                if _mend(match, episode, roster):
-                    mended.append(match)
+            if match := _pop_matching(alerts, episode):
+                if _correct_times(match, episode, roster):
+                    corrected.append(match)
             elif touched:
                 alert = raising.draft(held.watch.vehicle or 0, episode.start, roster)
                 alert.late, alert.cleared_at = True, alert.cleared_at or instant(episode.until)
                 new.append(alert)
-    Alert.objects.bulk_update(mended, ["opened_at", "cleared_at", "lat", "lon", "late"], batch_size=100)
-    raising.announce(mended)
+    Alert.objects.bulk_update(corrected, ["opened_at", "cleared_at", "lat", "lon", "late"], batch_size=100)
+    raising.announce(corrected)
     raising.save_opened(new)
 
 
@@ -70,7 +70,7 @@ def _context_s(watch: Watch) -> int:
 
 
 def _episodes(
-    address: int, held: Tenure, times: list[int], alerts: list[Alert], roster: Roster
+    address: int, held: AssignedPeriod, times: list[int], alerts: list[Alert], roster: Roster
 ) -> Iterator[tuple[Episode, bool]]:
     """Each episode near the new records, and whether they can have brought it about."""
     context = _context_s(held.watch)
@@ -90,7 +90,7 @@ def _episodes(
             yield episode, first <= episode.start.at <= following + _duration_s(held.watch)
 
 
-def _claim(alerts: list[Alert], episode: Episode) -> Alert | None:
+def _pop_matching(alerts: list[Alert], episode: Episode) -> Alert | None:
     """Takes from the list the first alert that can be the episode's, so that no alert stands for two."""
     start, until = instant(episode.start.at), instant(episode.until)
     for alert in alerts:
@@ -106,7 +106,7 @@ def _claim(alerts: list[Alert], episode: Episode) -> Alert | None:
     return None
 
 
-def _mend(alert: Alert, episode: Episode, roster: Roster) -> bool:
+def _correct_times(alert: Alert, episode: Episode, roster: Roster) -> bool:
     """Gives an alert the times that the fuller history shows. An open one stays open."""
     before = (alert.opened_at, alert.cleared_at)
     if instant(episode.start.at) < alert.opened_at:
@@ -122,9 +122,9 @@ def _mend(alert: Alert, episode: Episode, roster: Roster) -> bool:
 
 def note_filled(fresh: Sequence[Report], behind: Sequence[Report], roster: Roster) -> None:
     """Shows on a `radio_lost` alert that the recorder has made up for the silence."""
-    recorded = {id(r): r for r in fresh if r.source == REC and (r.flags & RADIO_DOWN or r.delayed)}
-    recorded |= {id(r): r for r in behind if r.source == REC}
-    times = {held.watch.vehicle: (held, at) for _, held, at in _by_tenure(list(recorded.values()), roster)}
+    made_offline = [r for r in fresh if r.source == REC and (r.flags & RADIO_DOWN or r.delayed)]
+    overtaken = [r for r in behind if r.source == REC and not (r.flags & RADIO_DOWN or r.delayed)]
+    times = {held.watch.vehicle: (held, at) for _, held, at in _by_assignment(made_offline + overtaken, roster)}
     if not times:
         return
     earliest = instant(min(at[0] for _, at in times.values()))

@@ -9,7 +9,7 @@ from h3.api import basic_int as h3
 
 from tracking.coverage.samples import RESOLUTION
 from tracking.domain.address import format_address
-from tracking.fleet.access import Sight
+from tracking.fleet.access import VisibleGroups
 from tracking.models import CoverageCell, bulk
 
 _TABLE = CoverageCell._meta.db_table
@@ -35,7 +35,7 @@ class _Cell:
         }
 
 
-def _filter(start: int, end: int, groups: Sight, base: int | None) -> tuple[str, list[object]]:
+def _filter(start: int, end: int, groups: VisibleGroups, base: int | None) -> tuple[str, list[object]]:
     """Every hour that the period touches."""
     condition, params = "hour >= %s AND hour <= %s", list[object]([start // 3600, (end - 1) // 3600])
     if groups is not None:
@@ -53,7 +53,12 @@ def _parent(resolution: int) -> str:
 
 
 def features(
-    start: int, end: int, groups: Sight, resolution: int = RESOLUTION, base: int | None = None, box: Box | None = None
+    start: int,
+    end: int,
+    groups: VisibleGroups,
+    resolution: int = RESOLUTION,
+    base: int | None = None,
+    box: Box | None = None,
 ) -> list[dict[str, Any]]:
     condition, params = _filter(start, end, groups, base)
     sums = "SUM(samples) a, SUM(rss_sum) b, SUM(dq_samples) c, SUM(dq_sum) d, SUM(no_signal) e"
@@ -86,7 +91,7 @@ def _feature(place: int, cell: _Cell) -> dict[str, Any]:
     }
 
 
-def signal_by_hour(start: int, end: int, groups: Sight) -> dict[int, list[Sequence[float]]]:
+def signal_by_hour(start: int, end: int, groups: VisibleGroups) -> dict[int, list[Sequence[float]]]:
     """For each base station: the hour's start, mean dBm and number of samples."""
     condition, params = _filter(start, end, groups, None)
     inner = f"SELECT base, hour, SUM(samples) a, SUM(rss_sum) b FROM {_TABLE} WHERE {condition} AND base > 0"

@@ -29,7 +29,7 @@ def add(fresh: Sequence[Report], behind: Sequence[Report], roster: Roster) -> No
         else:
             base = r.base
         cell = latlng_to_cell(r.lat / UNITS_PER_DEGREE, r.lon / UNITS_PER_DEGREE, RESOLUTION)
-        held = roster.tenure(r.address, r.at)
+        held = roster.assignment_at(r.address, r.at)
         key = (r.at // 3600, cell, base, (held and held.group) or 0)
         total = sums.get(key) or sums.setdefault(key, [0, 0, 0, 0, 0])
         if not base:

@@ -78,9 +78,12 @@ def is_newer(stamp: Stamp, other: Stamp | None) -> bool:
     """Within one second, and with no record numbers to go by, the later arrival wins."""
     if other is None:
         return True
-    if stamp[1] is not None and stamp[1] == other[1] and stamp[2] != other[2]:
-        return stamp[2] > other[2]  # type: ignore[operator]
-    return stamp[0] >= other[0]
+    at, recorder, number = stamp  # plain tuples, since a named one would slow every report
+    other_at, other_recorder, other_number = other
+    same_recorder = recorder is not None and recorder == other_recorder
+    if same_recorder and number != other_number:
+        return (number or 0) > (other_number or 0)
+    return at >= other_at
 
 
 def rewind(state: State) -> None:

@@ -37,7 +37,7 @@ class Watch:
     limits: Limits = Limits()
 
 
-def take(state: State, report: Report, sides: Sides, watch: Watch, changes: list[Change]) -> bool:
+def apply_report(state: State, report: Report, sides: Sides, watch: Watch, changes: list[Change]) -> bool:
     """Applies a report and adds what it changes. True if it is behind a newer one: rules must replay it."""
     if watch.since is not None and report.at < watch.since:
         return True
@@ -65,6 +65,9 @@ def take(state: State, report: Report, sides: Sides, watch: Watch, changes: list
     if behind or report.lat is None or newest & MOVED:
         return behind
     return state.position is not None and state.position[0] - report.at > _STREAM_SKEW_S
+
+
+take = apply_report  # its name in the first release
 
 
 def _note(state: State, cause: str, holds: bool, at: float, late: bool, changes: list[Change]) -> None:

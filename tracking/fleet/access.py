@@ -4,28 +4,28 @@ from django.db.models import Q, QuerySet
 
 from tracking.models import Alert, Rule, Token, User, Vehicle
 
-Sight = frozenset[int] | None  # the groups a user is limited to, or None for the whole fleet
+VisibleGroups = frozenset[int] | None  # the groups a user is limited to, or None for the whole fleet
 
 
-def sight(user: User) -> Sight:
+def visible_groups(user: User) -> VisibleGroups:
     """An admin can edit users, so a limit on one would be no limit."""
     return None if user.can("admin") else frozenset(group.pk for group in user.groups.all()) or None
 
 
-def sees(groups: Sight, group: int | None) -> bool:
+def sees(groups: VisibleGroups, group: int | None) -> bool:
     """Vehicles in no group, and unmapped radios, are only for those who see everything."""
     return groups is None or group in groups
 
 
 def vehicles(user: User, *, retired: bool = False) -> QuerySet[Vehicle]:
     found = Vehicle.objects.all() if retired else Vehicle.objects.filter(retired_at=None)
-    groups = sight(user)
+    groups = visible_groups(user)
     return found if groups is None else found.filter(group__in=groups)
 
 
 def alerts(user: User) -> QuerySet[Alert]:
     """Everyone sees the alerts of links and base stations: they explain the silence of any vehicle."""
-    groups = sight(user)
+    groups = visible_groups(user)
     if groups is None:
         return Alert.objects.all()
     return Alert.objects.filter(Q(vehicle=None) | Q(vehicle__group__in=groups))
@@ -42,7 +42,7 @@ def token_user(secret: str) -> User | None:
 
 
 def rules(user: User) -> QuerySet[Rule]:
-    groups = sight(user)
+    groups = visible_groups(user)
     if groups is None:
         return Rule.objects.all()
     return Rule.objects.filter(Q(group=None, vehicle=None) | Q(group__in=groups) | Q(vehicle__group__in=groups))

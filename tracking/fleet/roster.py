@@ -16,8 +16,8 @@ from tracking.domain.zones import Area, ZoneIndex
 from tracking.models import Assignment, InputProfile, Rule, Site, Zone
 
 
-class Tenure(NamedTuple):
-    """One assignment."""
+class AssignedPeriod(NamedTuple):
+    """One assignment, in Unix seconds, with what is expected of the radio during it."""
 
     start: int
     end: int
@@ -32,7 +32,7 @@ class Roster:
         """Of the whole fleet, or just of some radios."""
         self.site = site = Site.load()
         self.rules = {f"rule:{rule.pk}": rule for rule in Rule.objects.filter(enabled=True).select_related("zone")}
-        self.tenures: defaultdict[int, list[Tenure]] = defaultdict(list)
+        self.assignments: defaultdict[int, list[AssignedPeriod]] = defaultdict(list)
         self._watches: dict[int, Watch] = {}
         self._unmapped = Watch()
         limits = Limits(site.silence_periods, site.silence_grace_s, site.no_fix_s)
@@ -49,11 +49,11 @@ class Roster:
             start, end = span(started_at, ended_at)
             rules = rule_set(vehicle if vehicle in singled_out else None, group, inverted)
             watch = Watch(vehicle, None if start == BEGINNING else start, period_s, in_service, ignition, rules, limits)
-            self.tenures[address].append(Tenure(start, end, group, watch))
+            self.assignments[address].append(AssignedPeriod(start, end, group, watch))
             if end == END:
                 self._watches[address] = watch
-        for address in self.tenures.keys() - self._watches.keys():
-            self._watches[address] = replace(self._unmapped, since=max(held.end for held in self.tenures[address]))
+        for address in self.assignments.keys() - self._watches.keys():
+            self._watches[address] = replace(self._unmapped, since=max(held.end for held in self.assignments[address]))
 
     @classmethod
     def current(cls) -> "Roster":
@@ -76,9 +76,9 @@ class Roster:
     def watch(self, address: int) -> Watch:
         return self._watches.get(address, self._unmapped)
 
-    def tenure(self, address: int, at: int) -> Tenure | None:
+    def assignment_at(self, address: int, at: int) -> AssignedPeriod | None:
         """Who had the radio at that time."""
-        for held in self.tenures.get(address, ()):
+        for held in self.assignments.get(address, ()):
             if held.start <= at < held.end:
                 return held
         return None

@@ -26,11 +26,9 @@ VALUES = (
     "dq",
     "rss",
 )
-# In the order of Report's fields.
-_READ = (
-    'source, digest, fix, lat, lon, speed_kmh, azimuth, height, inputs, flags, "no", base, dq, rss, '
-    '"time", "time" + delay_s, address'
-)
+# A row becomes a Report by position, so the columns are listed from its fields.
+_STORED_FIELDS = Report.__struct_fields__[: Report.__struct_fields__.index("address") + 1]
+_READ = ", ".join({"at": '"time"', "arrived": '"time" + delay_s'}.get(name, f'"{name}"') for name in _STORED_FIELDS)
 _TABLE = Record._meta.db_table
 _CHUNK_S = 3 * 3600
 

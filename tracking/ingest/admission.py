@@ -20,7 +20,7 @@ def admit(
     senders = dict.fromkeys(map(attrgetter("address"), reports))
     new = [address for address in senders if address not in states or address in unheard]
     # Noise makes no radio known, but a vehicle's own radio is heard by it.
-    known = {a for a in (*new, *(each.address for each in noise)) if a in roster.tenures}
+    known = {a for a in (*new, *(each.address for each in noise)) if a in roster.assignments}
     strangers = [address for address in new if address not in known]
     room = max(0, MAX_UNMAPPED - radios.unmapped().count()) if strangers else 0
     if missing := (known | set(strangers[:room])) - states.keys():

@@ -23,7 +23,7 @@ class Noise(NamedTuple):
     link: int
 
 
-def advance(
+def update_states(
     states: dict[int, State],
     reports: Sequence[Report],
     fresh: Sequence[Report],
@@ -48,8 +48,8 @@ def advance(
             # A repeat changes nothing, except that two Losts of one second look alike, with a fix between them or not.
             if sides is None:
                 if report.source == LOST:
-                    watch.take(state, report, NOWHERE, expected, changes)
-            elif watch.take(state, report, sides, expected, changes):
+                    watch.apply_report(state, report, NOWHERE, expected, changes)
+            elif watch.apply_report(state, report, sides, expected, changes):
                 behind.append(report)
         if changes:
             raised += [(expected.vehicle, change) for change in changes if expected.vehicle]

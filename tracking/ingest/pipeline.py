@@ -13,7 +13,7 @@ from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.history import records
 from tracking.ingest.admission import admit
-from tracking.ingest.live_state import Noise, advance
+from tracking.ingest.live_state import Noise, update_states
 from tracking.models import bulk
 
 
@@ -33,7 +33,7 @@ def ingest(received: Sequence[Report], noise: Sequence[Noise] = ()) -> Outcome:
     with bulk.overlapped():
         fresh = records.store(reports, states)
         recorder.note(fresh, states)
-        changes, behind = advance(states, reports, fresh, noise, roster, time.time())
+        changes, behind = update_states(states, reports, fresh, noise, roster, time.time())
         radios.save(states, roster.deadlines(states))
         samples.add(fresh, behind, roster)
     samples.hear_bases(reports)

@@ -10,8 +10,8 @@ from tracking.alerts import items
 from tracking.domain import values
 from tracking.domain.address import format_address
 from tracking.domain.state import State
-from tracking.fleet.access import Sight, sees
-from tracking.live.stored import Configuration, Stored
+from tracking.fleet.access import VisibleGroups, sees
+from tracking.live.stored import FleetSetup, Stored
 from tracking.models import Alert
 
 FIELDS = ("address", *values.FIELDS, "id", "name", "plate", "group", "profile", "in_service", "shelved_ts")
@@ -37,10 +37,10 @@ def _lists(encoded: Iterable[str]) -> Iterator[str]:
 
 class Board:
     def __init__(self) -> None:
-        self.configuration = Configuration(-1, {}, {}, {})
+        self.setup = FleetSetup(-1, {}, {}, {})
         self.moved: set[int] = set()  # since the last tick
         self.changed_alerts: dict[int, Alert] = {}
-        self.reshaped = False  # something left the board or someone's sight, which only a snapshot can say
+        self.reshaped = False  # something left the board or someone's groups, which only a snapshot can say
         self._rows: dict[int, str] = {}
         self._alerts: dict[int, Alert] = {}
         self._worded: dict[int, dict[str, str]] = {}
@@ -52,8 +52,8 @@ class Board:
         self._announced = set()
 
     def load(self, stored: Stored) -> None:
-        if stored.configuration is not self.configuration:
-            self._configure(stored.configuration)
+        if stored.setup is not self.setup:
+            self._configure(stored.setup)
         for address, state in stored.states.items():
             known = self._states.get(address)
             # Even an earlier version, since a database can be restored.
@@ -68,10 +68,10 @@ class Board:
         for pk in gone:
             del self._alerts[pk]
         self._worded.clear()
-        self.take_alerts(alert for alert in alerts if not _same(alert, self._alerts.get(alert.pk)))
+        self.update_alerts(alert for alert in alerts if not _same(alert, self._alerts.get(alert.pk)))
 
-    def _configure(self, after: Configuration) -> None:
-        before, self.configuration = self.configuration, after
+    def _configure(self, after: FleetSetup) -> None:
+        before, self.setup = self.setup, after
         self.reshaped |= (before.groups, before.profiles) != (after.groups, after.profiles)
         for address in before.vehicles.keys() | after.vehicles.keys():
             old, new = before.vehicles.get(address, _UNMAPPED), after.vehicles.get(address, _UNMAPPED)
@@ -79,7 +79,7 @@ class Board:
                 self.reshaped |= old[_GROUP] != new[_GROUP]
                 self._draw(address)
 
-    def take_states(self, states: Iterable[tuple[int, State]]) -> None:
+    def update_states(self, states: Iterable[tuple[int, State]]) -> None:
         """Two gateways' messages can cross, so only a later version counts."""
         for address, state in states:
             if address not in self._states or state.version > self._states[address].version:
@@ -88,7 +88,7 @@ class Board:
                 self._draw(address)
 
     def _draw(self, address: int) -> None:
-        state, vehicle = self._states.get(address), self.configuration.vehicles.get(address, _UNMAPPED)
+        state, vehicle = self._states.get(address), self.setup.vehicles.get(address, _UNMAPPED)
         shown = values.values(state) if state else values.NEVER_HEARD
         if shown is values.NEVER_HEARD and vehicle is _UNMAPPED:
             self.reshaped |= self._rows.pop(address, None) is not None
@@ -97,12 +97,12 @@ class Board:
             self._rows[address] = _encode((format_address(address), *shown, *vehicle)).decode()
             self.moved.add(address)
 
-    def take_alerts(self, alerts: Iterable[Alert]) -> None:
+    def update_alerts(self, alerts: Iterable[Alert]) -> None:
         for alert in alerts:
             self.changed_alerts[alert.pk] = self._alerts[alert.pk] = alert
             self._worded.pop(alert.pk, None)
 
-    def settle(self) -> None:
+    def forget_changes(self) -> None:
         """Everyone has been told of the changes."""
         for pk, alert in self.changed_alerts.items():
             if alert.cleared_at and alert.acknowledged_at:
@@ -114,13 +114,13 @@ class Board:
     def cleared_alerts(self) -> int:
         return sum(alert.cleared_at is not None for alert in self._alerts.values())
 
-    def _visible(self, addresses: Iterable[int], groups: Sight) -> list[str]:
+    def _visible(self, addresses: Iterable[int], groups: VisibleGroups) -> list[str]:
         if groups is None:
             return [self._rows[address] for address in addresses]
-        vehicles = self.configuration.vehicles
+        vehicles = self.setup.vehicles
         return [self._rows[a] for a in addresses if sees(groups, vehicles.get(a, _UNMAPPED)[_GROUP])]
 
-    def _alert_frames(self, alerts: Iterable[Alert], groups: Sight, language: str) -> list[str]:
+    def _alert_frames(self, alerts: Iterable[Alert], groups: VisibleGroups, language: str) -> list[str]:
         found = []
         with translation.override(language):
             for alert in alerts:
@@ -129,11 +129,11 @@ class Board:
                     found.append(texts.get(language) or texts.setdefault(language, _encode(items.item(alert)).decode()))
         return [f'"type":"alert","alerts":{part}}}' for part in _lists(found) if found]
 
-    def snapshot(self, groups: Sight, language: str) -> list[str]:
+    def snapshot(self, groups: VisibleGroups, language: str) -> list[str]:
         """The bodies of frames: JSON objects without their opening brace, so that each socket can add its `seq`."""
-        names = {pk: name for pk, name in self.configuration.groups.items() if sees(groups, pk)}
+        names = {pk: name for pk, name in self.setup.groups.items() if sees(groups, pk)}
         head = f'"type":"snapshot","fields":{_encode(FIELDS).decode()}'
-        legend = f'"groups":{_encode(names).decode()},"profiles":{_encode(self.configuration.profiles).decode()}'
+        legend = f'"groups":{_encode(names).decode()},"profiles":{_encode(self.setup.profiles).decode()}'
         *parts, last = _lists(self._visible(self._rows, groups))
         return [
             *(f'{head},"rows":{rows},"last":false}}' for rows in parts),
@@ -141,7 +141,7 @@ class Board:
             *self._alert_frames(self._alerts.values(), groups, language),
         ]
 
-    def updates(self, groups: Sight, language: str) -> list[str]:
+    def updates(self, groups: VisibleGroups, language: str) -> list[str]:
         rows = self._visible(self.moved, groups)
         frames = [f'"type":"update","rows":{part}}}' for part in _lists(rows) if rows]
         return frames + self._alert_frames(self.changed_alerts.values(), groups, language)

@@ -25,7 +25,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
     channel_layer_alias = "none"  # the hub has the process's one subscription
 
     login: logins.Login
-    standing: logins.Standing
+    viewer: logins.Viewer
     language: str
 
     async def dispatch(self, message: dict[str, Any]) -> None:
@@ -37,17 +37,17 @@ class LiveConsumer(AsyncWebsocketConsumer):
         headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in self.scope["headers"]}
         login = self._login(headers) if self.scope["path"] == "/ws/live" else None
         try:
-            standing = login and await hub.door.standing(login)
+            viewer = login and await hub.login_checker.viewer(login)
         except (DatabaseError, InterfaceError):
             await self.accept()  # a refused handshake carries no code, and would look like a wrong login
             await self.close(TRY_LATER)
             return
-        if not (login and standing):
+        if not (login and viewer):
             await self.close()
             return
         request = HttpRequest()
         request.META["HTTP_ACCEPT_LANGUAGE"] = headers.get("accept-language", "")
-        self.login, self.standing, self.language = login, standing, get_language_from_request(request)
+        self.login, self.viewer, self.language = login, viewer, get_language_from_request(request)
         await self.accept()
         try:
             await hub.join(self)

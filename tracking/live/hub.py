@@ -30,7 +30,7 @@ _QUIET_S = 3 * BEAT_S
 
 class Browser(Protocol):
     login: logins.Login
-    standing: logins.Standing
+    viewer: logins.Viewer
     language: str
     flow: Flow
     needs_snapshot: bool
@@ -42,7 +42,7 @@ class Browser(Protocol):
 class Hub:
     def __init__(self) -> None:
         self.browsers: set[Browser] = set()
-        self.door = logins.Door(partial(self._read, logins.check))
+        self.login_checker = logins.LoginChecker(partial(self._read, logins.check))
         self._board = board.Board()
         self._database = ThreadPoolExecutor(1, "hub")  # one connection, however many browsers
         self._tasks: list[asyncio.Task[None]] = []
@@ -113,7 +113,7 @@ class Hub:
         elif not self.browsers and not self._reading.locked():
             self._stale = True
         elif kind == "states":
-            self._board.take_states(radios.decode(data))
+            self._board.update_states(radios.decode(data))
         elif kind == "alerts":
             self._alerts_to_read.update(data)
             self._alerts_waiting.set()
@@ -126,19 +126,19 @@ class Hub:
             alerts = await self._read(stored.read_alerts, ids)
             if any(alert.acknowledged_at for alert in alerts):  # which may make room for older ones
                 self._stale |= self._board.cleared_alerts >= stored.MOST_CLEARED_ALERTS
-            self._board.take_alerts(alerts)
+            self._board.update_alerts(alerts)
 
     async def _load(self, reader: Callable[..., stored.Stored], *args: int) -> None:
         self._board.loading()
         try:
-            self._board.load(await self._read(reader, self._board.configuration, *args))
+            self._board.load(await self._read(reader, self._board.setup, *args))
         except BaseException:
             self._stale = True
             raise
 
     async def _catch_up(self, joining: Browser | None = None) -> None:
         async with self._reading:
-            if self._stale or self._board.configuration.revision != await self._read(Site.current_revision):
+            if self._stale or self._board.setup.revision != await self._read(Site.current_revision):
                 self._stale = False
                 await self._load(stored.read_all)
             elif not joining:  # for changes that were never announced, as by a worker that cannot reach Redis
@@ -161,13 +161,13 @@ class Hub:
         self._stale |= missing or not heard or len(heard) < len(self._publishers)
         self._publishers = heard
         if browsers := list(self.browsers):
-            standings = await self._read(logins.check, {browser.login for browser in browsers})
+            viewers = await self._read(logins.check, {browser.login for browser in browsers})
             for browser in browsers:
-                if browser.login not in standings:
+                if browser.login not in viewers:
                     self.browsers.discard(browser)
                     await browser.close(LOGGED_OUT)
-                elif browser.standing != standings[browser.login]:
-                    browser.standing, browser.needs_snapshot = standings[browser.login], True
+                elif browser.viewer != viewers[browser.login]:
+                    browser.viewer, browser.needs_snapshot = viewers[browser.login], True
             await self._catch_up()
 
     async def _tick(self) -> None:
@@ -182,7 +182,7 @@ class Hub:
         for browser in self.browsers:
             if not browser.flow.is_open(now):
                 continue
-            view = (browser.standing.groups, browser.standing.language or browser.language)
+            view = (browser.viewer.groups, browser.viewer.language or browser.language)
             browser.needs_snapshot |= self._board.reshaped
             if not browser.needs_snapshot:
                 outgoing.append((browser, updates(*view) + (heartbeat if beating else [])))
@@ -191,7 +191,7 @@ class Hub:
                 changes = updates(*view) if browser.flow.seq else []
                 outgoing.append((browser, snapshot(*view) + changes + heartbeat))
                 browser.needs_snapshot = False
-        self._board.settle()
+        self._board.forget_changes()
         for browser, bodies in outgoing:
             try:
                 for body in bodies:

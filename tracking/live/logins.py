@@ -9,7 +9,7 @@ from django.contrib.sessions.models import Session
 from django.utils import timezone
 from django.utils.crypto import constant_time_compare
 
-from tracking.fleet.access import Sight, sight
+from tracking.fleet.access import VisibleGroups, visible_groups
 from tracking.models import Token, User
 
 
@@ -18,32 +18,34 @@ class Login(NamedTuple):
     token: str | None = None  # its hash
 
 
-class Standing(NamedTuple):
-    groups: Sight
+class Viewer(NamedTuple):
+    """What the user behind a socket may see, and in which language."""
+
+    groups: VisibleGroups
     language: str
 
 
-class Door:
+class LoginChecker:
     """Checks together those who connect together, as every browser does after a restart."""
 
-    def __init__(self, check: Callable[[set[Login]], Awaitable[dict[Login, Standing]]]) -> None:
+    def __init__(self, check: Callable[[set[Login]], Awaitable[dict[Login, Viewer]]]) -> None:
         self._check = check
         self._waiting: set[Login] = set()
-        self._next_round: asyncio.Task[dict[Login, Standing]] | None = None
+        self._next_round: asyncio.Task[dict[Login, Viewer]] | None = None
         self._turn = asyncio.Lock()
 
-    async def standing(self, login: Login) -> Standing | None:
+    async def viewer(self, login: Login) -> Viewer | None:
         self._waiting.add(login)
         self._next_round = self._next_round or asyncio.create_task(self._round())
         return (await asyncio.shield(self._next_round)).get(login)
 
-    async def _round(self) -> dict[Login, Standing]:
+    async def _round(self) -> dict[Login, Viewer]:
         async with self._turn:
             asked, self._waiting, self._next_round = self._waiting, set(), None
             return await self._check(asked)
 
 
-def check(logins: Collection[Login]) -> dict[Login, Standing]:
+def check(logins: Collection[Login]) -> dict[Login, Viewer]:
     """Leaves out those logged out, expired, revoked or disabled, or whose password has changed."""
     if not logins:
         return {}
@@ -57,7 +59,7 @@ def check(logins: Collection[Login]) -> dict[Login, Standing]:
             owners[Login(session=session.pk)] = (int(data[SESSION_KEY]), data.get(HASH_SESSION_KEY, ""))
     users = User.objects.filter(is_active=True).prefetch_related("groups").in_bulk({pk for pk, _ in owners.values()})
     return {
-        login: Standing(sight(users[pk]), users[pk].language)
+        login: Viewer(visible_groups(users[pk]), users[pk].language)
         for login, (pk, proof) in owners.items()
         if pk in users and (proof is None or constant_time_compare(proof, users[pk].get_session_auth_hash()))
     }

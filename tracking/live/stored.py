@@ -14,7 +14,7 @@ SHARES = 15
 MOST_CLEARED_ALERTS = 2_000  # older ones follow as these are acknowledged
 
 
-class Configuration(NamedTuple):
+class FleetSetup(NamedTuple):
     """What only changes with the site's revision."""
 
     revision: int
@@ -26,17 +26,17 @@ class Configuration(NamedTuple):
 class Stored(NamedTuple):
     """What the board shows, or some of it, as the database has it."""
 
-    configuration: Configuration
+    setup: FleetSetup
     states: dict[int, State]
     alerts: list[Alert] | None
 
 
-def _read_configuration(known: Configuration) -> Configuration:
+def _read_setup(known: FleetSetup) -> FleetSetup:
     if (revision := Site.current_revision()) == known.revision:
         return known
     about = (f"vehicle__{name}" for name in ("id", "name", "plate", "group", "profile", "in_service", "shelved_until"))
     held = Assignment.objects.filter(ended_at=None).values_list("address", *about)
-    return Configuration(
+    return FleetSetup(
         revision,
         {row[0]: (*row[1:-1], row[-1] and row[-1].timestamp()) for row in held},
         dict(Group.objects.values_list("pk", "name")),
@@ -60,10 +60,10 @@ def _read_console_alerts() -> list[Alert]:
     ]
 
 
-def read_all(known: Configuration) -> Stored:
-    return Stored(_read_configuration(known), radios.read_all(), _read_console_alerts())
+def read_all(known: FleetSetup) -> Stored:
+    return Stored(_read_setup(known), radios.read_all(), _read_console_alerts())
 
 
-def read_share(known: Configuration, share: int) -> Stored:
+def read_share(known: FleetSetup, share: int) -> Stored:
     """A part small enough not to hold up live traffic. All of SHARES together cover everything."""
     return Stored(known, radios.read_share(share, SHARES), None if share else _read_console_alerts())

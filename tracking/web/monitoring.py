@@ -92,7 +92,7 @@ def metrics(request: HttpRequest) -> HttpResponse:
     user = access.token_user(secret) if secret else request.user
     if not isinstance(user, User):
         return JsonResponse({"detail": "Send a valid token."}, status=401, headers={"WWW-Authenticate": "Bearer"})
-    if access.sight(user) is not None:
+    if access.visible_groups(user) is not None:
         return JsonResponse(
             {"detail": "Metrics cover the whole fleet, and this user is limited to groups."}, status=403
         )

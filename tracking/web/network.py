@@ -51,7 +51,7 @@ def bases(request: Request) -> HttpResponse:
     for address, held in carried.items():
         if (state := states.get(address)) and state.radio == "ok":
             on_base[state.base].append({"vehicle": held.vehicle, "rss": state.rss})
-    signal = cells.signal_by_hour(start, end, access.sight(request.user))
+    signal = cells.signal_by_hour(start, end, access.visible_groups(request.user))
     down = {int(alert.detail["base"], 16) for alert in Alert.objects.filter(kind="base_down", cleared_at=None)}
     shown = [
         {"base": b, "vehicles": on_base[b.pk], "dots": _dots(signal.get(b.pk, []), start), "down": b.pk in down}

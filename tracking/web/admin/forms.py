@@ -59,7 +59,7 @@ class AssignmentForm(forms.ModelForm):
         return {*self.fields}  # `assignments.check_dates` says the same as the constraints, in words
 
     def save(self, commit: bool = True) -> Model:
-        assignments.mend(self.instance)
+        assignments.save_dated(self.instance)
         return self.instance
 
 

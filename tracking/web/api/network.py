@@ -55,7 +55,9 @@ class BaseOut(BaseModel):
 def get_coverage(request: Request, where: Query[CoverageFilter]) -> Any:
     """GeoJSON cells, summed over every hour that the period touches. `samples` includes those with `no_signal`."""
     box = where.bbox and [float(edge) for edge in where.bbox.split(",")]
-    found = cells.features(*where.seconds(), access.sight(request.user), where.resolution, where.base, box or None)
+    found = cells.features(
+        *where.seconds(), access.visible_groups(request.user), where.resolution, where.base, box or None
+    )
     return HttpResponse(msgspec.json.encode({"type": "FeatureCollection", "features": found}), "application/json")
 
 

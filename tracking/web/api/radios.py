@@ -44,10 +44,10 @@ def _assignments(found: Sequence[Assignment]) -> list[dict[str, Any]]:
     return [vars(each) | {"vehicle": each.vehicle_id, "address": format_address(each.address)} for each in found]
 
 
-def _mend(request: Request, assignment: Assignment, body: Body) -> dict[str, Any]:
+def _save(request: Request, assignment: Assignment, body: Body) -> dict[str, Any]:
     vars(assignment).update(body.given())
     with audit.change(actor(request), assignment):
-        assignments.mend(assignment)
+        assignments.save_dated(assignment)
     return _assignments([assignment])[0]
 
 
@@ -59,12 +59,12 @@ def list_assignments(request: Request, id: int, paging: Query[Paging]) -> Any:
 @router.post("/vehicles/{int:id}/assignments", response={201: AssignmentOut}, auth=ADMIN)
 def add_assignment(request: Request, id: int, body: AssignmentIn) -> Any:
     """With no `started_at` it holds since always, and with no `ended_at` it still holds."""
-    return Status(201, _mend(request, Assignment(vehicle=find(visible(request, True), id)), body))
+    return Status(201, _save(request, Assignment(vehicle=find(visible(request, True), id)), body))
 
 
 @router.patch("/assignments/{int:id}", response=AssignmentOut, auth=ADMIN)
 def change_assignment(request: Request, id: int, body: AssignmentChange) -> Any:
-    return _mend(request, find(Assignment.objects.all(), id), body)
+    return _save(request, find(Assignment.objects.all(), id), body)
 
 
 @router.delete("/assignments/{int:id}", response={204: None}, auth=ADMIN)
