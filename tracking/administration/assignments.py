@@ -32,10 +32,11 @@ class AddressInUse(ValidationError):
 
 
 @transaction.atomic
-def assign(vehicle: Vehicle, address: int | None, *, whole_past: bool = True) -> None:
-    """From now on. An address that was never assigned brings its past with it.
+def assign(vehicle: Vehicle, address: int | None) -> None:
+    """From now on. A retired vehicle that is given a radio is brought back.
 
-    Without `whole_past` that is only since the vehicle's last radio fell silent, so that two tracks do not mix.
+    An address that was never assigned brings its past with it. In a swap that is only its past since the vehicle's
+    last radio fell silent, so that two tracks do not mix.
     """
     Site.touch()
     current = Assignment.objects.filter(vehicle=vehicle, ended_at=None).first()
@@ -51,9 +52,11 @@ def assign(vehicle: Vehicle, address: int | None, *, whole_past: bool = True) ->
         current.save()
         raising.clear_all(Alert.objects.filter(vehicle=vehicle))
     if address is not None:
-        start = max(_boundary(None), *(held.ended_at for held in earlier if held.ended_at)) if earlier else None
-        if not (earlier or whole_past):
-            start = _after_last_record(vehicle)
+        if vehicle.retired_at:
+            vehicle.retired_at = None
+            vehicle.save(update_fields=["retired_at"])
+        ends = [held.ended_at for held in earlier if held.ended_at]
+        start = max(_boundary(None), *ends) if earlier else _after_last_record(vehicle)
         Assignment(vehicle=vehicle, address=address, started_at=start).save()
         if start:
             moved.add(address)

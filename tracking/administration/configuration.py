@@ -1,16 +1,17 @@
 """Saving and deleting what admins configure, by page or by API: logged, and taking effect at once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.db.models import Model, ProtectedError, QuerySet
 from django.utils.translation import gettext as _
 
-from tracking.administration import assignments, audit
+from tracking.administration import assignments, audit, users
 from tracking.administration.audit import Actor
-from tracking.models import Assignment, Group, InputProfile, Rule, Site, Vehicle
+from tracking.models import Assignment, Group, InputProfile, Rule, Site, Vehicle, Zone
 
 
 def _affected(thing: Model) -> QuerySet[Vehicle] | None:
@@ -30,7 +31,7 @@ def _affected(thing: Model) -> QuerySet[Vehicle] | None:
 @contextmanager
 def saving(actor: Actor, thing: Model) -> Iterator[None]:
     """A transaction in which the caller saves `thing`."""
-    with audit.change(actor, thing):
+    with audit.change(actor, thing), users.keeping_an_admin(actor, thing):
         yield
         if (vehicles := _affected(thing)) is not None:
             assignments.refresh_vehicles(vehicles)
@@ -56,7 +57,8 @@ def delete(actor: Actor, thing: Model) -> None:
         if isinstance(thing, Assignment):
             assignments.save_dated(thing, remove=True)
         else:
-            thing.delete()
+            with users.keeping_an_admin(actor, thing):
+                thing.delete()
     except ProtectedError as error:
         raise _in_use([*error.protected_objects]) from None
     assignments.refresh_vehicles(affected)
@@ -81,5 +83,15 @@ def name_radio(actor: Actor, address: int, name: str) -> Vehicle:
         raise ValidationError(_("%(name)s has a radio already. To swap it, edit that vehicle.") % {"name": name})
     with saving(actor, vehicle):
         vehicle.save()
-        assignments.assign(vehicle, address, whole_past=False)
+        assignments.assign(vehicle, address)
     return vehicle
+
+
+@transaction.atomic
+def import_zones(actor: Actor, polygons: Mapping[str, Any]) -> None:
+    """By name. A zone that exists already is redrawn."""
+    for name, geometry in polygons.items():
+        zone = Zone.objects.filter(name=name).first() or Zone(name=name)
+        zone.geometry = geometry
+        with saving(actor, zone):
+            zone.save()

@@ -123,9 +123,10 @@ def apply(sheet: lists.Sheet, actor: Actor) -> Plan:
     vehicles = [step.vehicle for step in steps]
     Vehicle.objects.bulk_create(vehicles, update_conflicts=True, unique_fields=["id"], update_fields=_FIELDS)
     known, first_time = set(Assignment.objects.values_list("address", flat=True)), []
+    had_radios = set(Assignment.objects.values_list("vehicle", flat=True))
     for step in steps:
         if step.after["address"] != step.before.get("address", ""):
-            if step.row["address"] in known:
+            if step.row["address"] in known or step.vehicle.pk in had_radios:
                 assignments.assign(step.vehicle, step.row["address"])
             else:
                 first_time.append(Assignment(vehicle=step.vehicle, address=step.row["address"]))

@@ -23,6 +23,10 @@ class Limits:
     silence_grace_s: int = 5
     no_fix_s: int = 60
 
+    def longest_silence_s(self, period_s: int) -> int:
+        """Between two reports of a radio that is not lost."""
+        return self.silence_periods * period_s + self.silence_grace_s
+
 
 @dataclass(frozen=True, slots=True)
 class Watch:
@@ -122,7 +126,7 @@ def period_s(state: State, watch: Watch) -> int:
 
 
 def allowance_s(state: State, watch: Watch) -> int:
-    return watch.limits.silence_periods * period_s(state, watch) + watch.limits.silence_grace_s
+    return watch.limits.longest_silence_s(period_s(state, watch))
 
 
 def after(start: float, seconds: float, outages: Outages) -> float:

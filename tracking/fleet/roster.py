@@ -11,7 +11,7 @@ from django.db.models import Count, Max
 from tracking.domain.instants import BEGINNING, END, span
 from tracking.domain.rules import RuleSet
 from tracking.domain.state import State
-from tracking.domain.watch import Limits, Watch, next_due
+from tracking.domain.watch import Watch, next_due
 from tracking.domain.zones import Area, ZoneIndex
 from tracking.models import Assignment, InputProfile, Rule, Site, Zone
 
@@ -35,7 +35,7 @@ class Roster:
         self.assignments: defaultdict[int, list[AssignedPeriod]] = defaultdict(list)
         self._watches: dict[int, Watch] = {}
         self._unmapped = Watch()
-        limits = Limits(site.silence_periods, site.silence_grace_s, site.no_fix_s)
+        limits = site.limits
         profiles = {pk: rest for pk, *rest in InputProfile.objects.values_list("pk", "inverted", "ignition")}
         singled_out = {rule.vehicle_id for rule in self.rules.values()}
         rule_set = lru_cache(None)(self._rule_set)

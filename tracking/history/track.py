@@ -8,21 +8,22 @@ from tracking.domain import report as wire
 from tracking.domain.report import Report
 from tracking.domain.trips import Trip
 from tracking.history import records, trips
-from tracking.models import Vehicle
+from tracking.models import Site, Vehicle
 
 FIELDS = ("ts", "lat", "lon", "speed_kmh", "azimuth_deg", "altitude_m", "lines", "rss_dbm", "radio_down", "gap")
 MOST_POINTS = 20_000
 Point = list[Any]
+_SHORTEST_GAP_S = 65
 _LINES, _RADIO_DOWN, _GAP = 6, 8, 9
 
 
 def _points(reports: Iterable[Report], period_s: int) -> Iterator[Point]:
     """A report with no position gives a point with none, since its inputs still count."""
-    last = None
+    last, longest_s = None, max(Site.load().limits.longest_silence_s(period_s), _SHORTEST_GAP_S)
     for r in reports:
         if r.lat is None and r.inputs is None:
             continue
-        gap = r.lat is not None and last is not None and r.at - last > max(3 * period_s + 5, 65)
+        gap = r.lat is not None and last is not None and r.at - last > longest_s
         down = bool(r.flags & wire.RADIO_DOWN)
         rss = None if down or (r.source == wire.REC and r.delayed) else wire.rss_dbm(r.rss)
         motion = (r.speed_kmh, wire.azimuth_deg(r.azimuth), wire.altitude_m(r.height))

@@ -8,6 +8,8 @@ from django.db import connection, models, transaction
 from django.db.models.functions import Greatest
 from django.utils.translation import gettext_lazy as _
 
+from tracking.domain.watch import Limits
+
 
 def between(low: float, high: float) -> list[Any]:
     return [MinValueValidator(low), MaxValueValidator(high)]
@@ -46,6 +48,10 @@ class Site(models.Model):
         with transaction.atomic():
             self.revision = Site.touch()
             super().save(**options)
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.silence_periods, self.silence_grace_s, self.no_fix_s)
 
     @classmethod
     def load(cls) -> "Site":

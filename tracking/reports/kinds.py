@@ -47,7 +47,7 @@ def _daily(vehicle: Vehicle, days: Days) -> Iterator[Row]:
 
 def _inputs(vehicle: Vehicle, days: Days) -> Iterator[Row]:
     """An input holds until the next report, but not across a gap: what nobody saw is not counted."""
-    wiring, longest = vehicle.wiring, max(GAP_S, 3 * vehicle.period_s + 5)
+    wiring, longest = vehicle.wiring, max(GAP_S, Roster.current().site.limits.longest_silence_s(vehicle.period_s))
     seconds = [[0] * 9 for _ in days.dates]
     observed = [0] * len(days.dates)
     reports = (r for r in records.of_vehicle(vehicle, days.start - longest, days.end + longest) if r.inputs is not None)

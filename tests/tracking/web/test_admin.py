@@ -1,12 +1,27 @@
+import io
 import json
 
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
-from django.core.management import call_command
+from django.core.management import CommandError, call_command
 
 from tests.harness.air import square
-from tests.harness.datagrams import HERE, basic, rec
-from tracking.models import AuditEntry, Destination, Group, InputProfile, Overlay, Rule, Site, Token, Vehicle, Zone
+from tests.harness.datagrams import HERE, LOST, basic, rec
+from tracking.administration import importing, lists
+from tracking.administration.audit import Actor
+from tracking.models import (
+    AuditEntry,
+    Destination,
+    Group,
+    InputProfile,
+    Overlay,
+    Rule,
+    Site,
+    Token,
+    User,
+    Vehicle,
+    Zone,
+)
 
 BOWTIE = {"type": "Polygon", "coordinates": [[[0, 0], [1, 1], [1, 0], [0, 1], [0, 0]]]}
 
@@ -49,12 +64,44 @@ def test_swapping_a_modem_and_retiring_keep_history(air, admin):
     assert "Truck" in admin.get("/admin/retired").text
 
 
-def test_a_swap_on_the_page_keeps_the_new_modems_bench_test_out_of_the_track(air, admin):
+SWAPS = {
+    "page": lambda admin, pk: admin.post(f"/admin/vehicles/{pk}", {"name": "Truck", "period_s": 10, "address": "2h"}),
+    "api": lambda admin, pk: admin.patch(f"/api/v1/vehicles/{pk}", {"address": "2h"}, "application/json"),
+    "import": lambda admin, pk: (
+        admin.patch(f"/api/v1/vehicles/{pk}", {"address": None}, "application/json"),
+        importing.apply(lists.read(b"name,address\nTruck,2h\n"), Actor("admin", "page")),
+    ),
+}
+
+
+@pytest.mark.parametrize("way", SWAPS)
+def test_a_swap_clears_the_old_modems_alerts_and_no_others(air, admin, way):
+    truck, other = air.vehicle(address=1), air.vehicle("Other")
+    for vehicle in (truck, other):
+        air.send(vehicle, LOST)
+    SWAPS[way](admin, truck.pk)
+    assert [alert.vehicle for alert in air.alerts(cleared_at=None)] == [other]
+
+
+def test_the_last_admin_stays_one_by_command_too(air, admin, login, monkeypatch):
+    def demote():
+        monkeypatch.setattr("sys.stdin", io.StringIO("amber-otter-4417"))
+        call_command("adduser", "admin", "--role", "viewer", "--reset", "--password-stdin")
+
+    with pytest.raises(CommandError, match="admin is the last admin"):
+        demote()
+    login("admin", "second")
+    demote()
+    assert User.objects.get(username="admin").role == "viewer"
+
+
+@pytest.mark.parametrize("way", SWAPS)
+def test_a_swap_keeps_the_new_modems_bench_test_out_of_the_track(air, admin, way):
     truck = air.vehicle(address=1)
     air.send(1, rec(1, air.now - 50))
     air.send(2, rec(1, air.now - 60, speed=1), rec(2, air.now - 10, speed=2))
     assert "has a radio already" in admin.post("/admin/unmapped", {"address": "2h", "name": "Truck"}, follow=True).text
-    admin.post(f"/admin/vehicles/{truck.pk}", {"name": "Truck", "period_s": 10, "address": "2h"})
+    SWAPS[way](admin, truck.pk)
     positions = admin.get(f"/api/v1/vehicles/{truck.pk}/positions").json()["items"]
     assert ([each["speed_kmh"] for each in positions], air.state(2).speed_kmh) == ([0, 2], 2)
 

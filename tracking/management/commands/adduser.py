@@ -5,7 +5,7 @@ from argparse import Namespace
 from django.contrib.auth.password_validation import validate_password
 from django.core.management import CommandError, CommandParser
 
-from tracking.administration import audit
+from tracking.administration import audit, configuration, users
 from tracking.management import base
 from tracking.models import User
 from tracking.models.user import ROLES
@@ -28,12 +28,12 @@ class Command(base.Command):
         if user and not options.reset:
             raise CommandError(f"the user {options.name} exists already; --reset gives them a new password")
         user = user or User(username=options.name)
-        user.role, user.is_active, user.totp_secret = options.role, True, ""
         user.full_clean(exclude=["password"])
         password = sys.stdin.readline().rstrip("\r\n") if options.password_stdin else _ask()
         validate_password(password, user)
         user.set_password(password)
-        with audit.change(audit.Actor.of_command(), user):
+        with configuration.saving(audit.Actor.of_command(), user):
+            users.reset(user, options.role)
             user.save()
         self.say(f"{user} can now log in as {options.role}.")
 

@@ -5,7 +5,6 @@ from django.contrib import messages
 from django.core import signing
 from django.core.exceptions import ValidationError
 from django.core.paginator import Paginator
-from django.db import transaction
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
@@ -13,7 +12,7 @@ from django.utils.translation import gettext_lazy as _
 from tracking.administration import assignments, configuration, importing, lists
 from tracking.fleet import radios
 from tracking.history import tables
-from tracking.models import Assignment, Site, Vehicle, Zone
+from tracking.models import Assignment, Site, Vehicle
 from tracking.models.rule import clean_polygon
 from tracking.web.admin import geojson
 from tracking.web.admin.views import frame, save
@@ -127,11 +126,6 @@ def import_zones(request: Request) -> HttpResponse:
     form = ZonesForm(request.POST, request.FILES) if request.method == "POST" else ZonesForm()
     if not form.is_valid():
         return render(request, "admin/form.html", frame("zones", _("Import zones")) | {"form": form})
-    with transaction.atomic():
-        for name, geometry in form.cleaned_data["file"].items():
-            zone = Zone.objects.filter(name=name).first() or Zone(name=name)
-            zone.geometry = geometry
-            with configuration.saving(actor(request), zone):
-                zone.save()
+    configuration.import_zones(actor(request), form.cleaned_data["file"])
     messages.success(request, _("Done (rows: %(count)s).") % {"count": len(form.cleaned_data["file"])})
     return redirect("/admin/zones")

@@ -10,7 +10,7 @@ from django.db.models import Model
 from django.utils.translation import gettext_lazy as _
 
 from tracking import models
-from tracking.administration import assignments
+from tracking.administration import assignments, users
 from tracking.alerts import transport
 from tracking.models.alert import KINDS
 from tracking.models.rule import clean_polygon
@@ -41,9 +41,8 @@ class VehicleForm(forms.ModelForm):
             self.initial["address"] = self.instance.address
 
     def save(self, commit: bool = True) -> Model:
-        self.instance.retired_at = None if self.cleaned_data["address"] is not None else self.instance.retired_at
         vehicle = super().save()
-        assignments.assign(vehicle, self.cleaned_data["address"], whole_past=False)
+        assignments.assign(vehicle, self.cleaned_data["address"])
         return vehicle
 
 
@@ -191,10 +190,8 @@ class UserForm(forms.ModelForm):
 
     def clean(self) -> None:
         super().clean()
-        if self.cleaned_data.get("role") == "admin" and self.cleaned_data.get("groups"):
-            self.add_error("groups", _("An admin sees the whole fleet."))
-        if self.cleaned_data.get("role") != "viewer" and self.cleaned_data.get("wall"):
-            self.add_error("wall", _("Only a viewer can be a wall screen."))
+        given = self.cleaned_data
+        users.check_role(given.get("role", ""), limited=bool(given.get("groups")), wall=bool(given.get("wall")))
 
     def save(self, commit: bool = True) -> Model:
         if self.cleaned_data["new_password"]:

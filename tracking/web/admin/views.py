@@ -7,7 +7,7 @@ from django.contrib import messages
 from django.core.exceptions import ValidationError
 from django.core.paginator import Paginator
 from django.db import transaction
-from django.db.models import Model, Q, QuerySet
+from django.db.models import Q, QuerySet
 from django.forms import ModelForm
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
@@ -16,7 +16,7 @@ from django.utils.translation import gettext as _
 from tracking.administration import configuration
 from tracking.alerts import courier
 from tracking.domain.address import parse_address
-from tracking.models import Destination, User
+from tracking.models import Destination
 from tracking.web.admin.sections import MENU, SECTIONS, Section
 from tracking.web.guards import Request, actor, needs
 from tracking.web.maps import render_map
@@ -45,12 +45,6 @@ def _matching(section: Section, text: str) -> QuerySet[Any]:
     return rows.filter(pk__in=rows.filter(found).values("pk"))
 
 
-def _keep_own_access(request: Request, thing: Model) -> None:
-    """So there is always an admin left. Call it after the change, in its transaction."""
-    if isinstance(thing, User) and not User.objects.filter(pk=request.user.pk, role="admin", is_active=True).exists():
-        raise ValidationError(_("You cannot take away your own access. Another admin can."))
-
-
 @transaction.atomic
 def _act(request: Request, section: Section, rows: list[Any]) -> None:
     name, _colon, choice = request.POST.get("action", "").partition(":")
@@ -67,7 +61,6 @@ def _act(request: Request, section: Section, rows: list[Any]) -> None:
                 thing.save(update_fields=[setter.field])
         else:
             configuration.delete(actor(request), thing)
-        _keep_own_access(request, thing)
 
 
 @needs("admin")
@@ -95,7 +88,6 @@ def save(request: Request, form: ModelForm) -> bool:
     try:
         with configuration.saving(actor(request), form.instance):
             form.save()
-            _keep_own_access(request, form.instance)
     except ValidationError as error:
         form.instance.pk = pk  # the row was rolled back
         form.add_error(None, error)
