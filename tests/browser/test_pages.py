@@ -3,8 +3,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.harness.air import square
-from tests.harness.datagrams import HERE, LOST, NO_RADIO, basic, north, rec
+from tests.harness.datagrams import HERE, LOST, NO_RADIO, basic, north, rec, square
 from tests.harness.site import ROOT, Site
 from tests.harness.waiting import until
 from tracking.web.admin.sections import SECTIONS

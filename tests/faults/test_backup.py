@@ -1,5 +1,4 @@
-from tests.harness.air import square
-from tests.harness.datagrams import HERE, LOST, NO_RADIO, rec
+from tests.harness.datagrams import HERE, LOST, NO_RADIO, rec, square
 from tests.harness.site import Site
 from tests.harness.waiting import until
 

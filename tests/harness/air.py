@@ -6,6 +6,7 @@ import time
 from django.utils import timezone
 
 from gateway.protocol.payload import decode
+from tests.harness.datagrams import square
 from tracking.administration import assignments
 from tracking.alerts import courier, deadlines
 from tracking.domain.timing import date_report
@@ -19,12 +20,6 @@ def dated(address, payload, arrived, link=0):
     report.address, report.link = address, link
     date_report(report, arrived)
     return report
-
-
-def square(centre, metres):
-    lat, lon, half = *centre, metres / 2 / 111_195
-    corners = [(-2, -1), (2, -1), (2, 1), (-2, 1), (-2, -1)]
-    return {"type": "Polygon", "coordinates": [[[lon + x * half, lat + y * half] for x, y in corners]]}
 
 
 class Air:

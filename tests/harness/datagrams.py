@@ -12,6 +12,12 @@ def north(metres, of=HERE):
     return of[0] + metres / 111_195, of[1]
 
 
+def square(centre, metres):
+    lat, lon, half = *centre, metres / 2 / 111_195
+    corners = [(-2, -1), (2, -1), (2, 1), (-2, 1), (-2, -1)]
+    return {"type": "Polygon", "coordinates": [[[lon + x * half, lat + y * half] for x, y in corners]]}
+
+
 def _place(kind, place, second):
     angles = (abs(round(d * 6_000_000)) + (d < 0) * 2**31 for d in place or (0, 0))
     return bytes([kind, bool(place) * 64 + int(second) % 60]) + b"".join(angle.to_bytes(4) for angle in angles)

@@ -5,8 +5,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import CommandError, call_command
 
-from tests.harness.air import square
-from tests.harness.datagrams import HERE, LOST, basic, rec
+from tests.harness.datagrams import HERE, LOST, basic, rec, square
 from tracking.administration import importing, lists
 from tracking.administration.audit import Actor
 from tracking.models import (
