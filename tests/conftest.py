@@ -1,3 +1,5 @@
+import os
+import resource
 import shutil
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
@@ -9,7 +11,7 @@ from django.utils import translation
 from hypothesis import HealthCheck, settings
 
 from tests.harness.air import Air
-from tests.harness.receivers import Mailbox, Webhook
+from tests.harness.receivers import Broker, Mailbox, Webhook
 from tests.harness.services import Postgres, Redis
 from tests.harness.site import PASSWORD, Site
 from tracking.fleet import roster
@@ -94,6 +96,22 @@ def webhook(own):
 @pytest.fixture
 def mailbox(own):
     return own(Mailbox())
+
+
+@pytest.fixture
+def broker(own):
+    return own(Broker())
+
+
+@pytest.fixture
+def many_descriptors():
+    """The next file or socket gets a number that `select.select` cannot take."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 2048), hard))
+    held = [os.open(os.devnull, os.O_RDONLY) for _ in range(1100)]
+    yield
+    for descriptor in held:
+        os.close(descriptor)
 
 
 @pytest.fixture(scope="session")

@@ -1,12 +1,15 @@
 """A serial port and a TCP connection, behind the same three calls."""
 
-import select
+import os
 import socket
 from contextlib import suppress
 from typing import Protocol
 
 import serial
 
+from gateway.links.polling import is_ready
+
+_WRITE_S = 5
 _PROBES = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3, "TCP_USER_TIMEOUT": 25_000}
 
 
@@ -34,7 +37,7 @@ class TcpLine:
         return cls(socket.create_connection((host, port), timeout=4))
 
     def read(self, wait_s: float) -> bytes:
-        if not select.select([self._socket], [], [], wait_s)[0]:
+        if not is_ready(self._socket.fileno(), wait_s):
             return b""
         if not (data := self._socket.recv(65_536)):
             raise ConnectionError("the other end closed the connection")
@@ -52,7 +55,7 @@ class SerialLine:
 
     def __init__(self, device: str, baud: int) -> None:
         try:
-            self._port = serial.Serial(device, baud, write_timeout=5, exclusive=True)
+            self._port = serial.Serial(device, baud, write_timeout=_WRITE_S, exclusive=True)
         except OSError:
             raise
         except Exception as error:  # pyserial lets a refused speed through as ValueError or termios.error
@@ -69,3 +72,25 @@ class SerialLine:
 
     def close(self) -> None:
         self._port.close()
+
+
+class PosixSerialLine(SerialLine):
+    """pyserial only sets the port up, as its reading and writing use `select.select`."""
+
+    def read(self, wait_s: float) -> bytes:
+        if not is_ready(self._port.fileno(), wait_s):
+            return b""
+        if not (data := os.read(self._port.fileno(), 65_536)):
+            raise ConnectionError("the device has been disconnected")
+        return data
+
+    def write(self, data: bytes) -> None:
+        while data:
+            if not is_ready(self._port.fileno(), _WRITE_S, to_write=True):
+                raise TimeoutError("the port takes no more data")
+            with suppress(BlockingIOError):
+                data = data[os.write(self._port.fileno(), data) :]
+
+
+def open_serial(device: str, baud: int) -> Line:
+    return (PosixSerialLine if os.name == "posix" else SerialLine)(device, baud)

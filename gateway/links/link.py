@@ -1,6 +1,8 @@
 """What all links have in common."""
 
+import logging
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections import deque
 from typing import Any, NamedTuple
@@ -8,6 +10,10 @@ from zlib import crc32
 
 from gateway.spool import Spool
 from gateway.tally import Tally
+
+log = logging.getLogger(__name__)
+
+_RESTART_S = 2.0
 
 
 class LinkError(Exception):
@@ -31,6 +37,8 @@ class Link(ABC):
         self.traffic_at: float | None = None
         self.broken_at: float | None = None  # set from a break until there is traffic again
         self.error = ""
+        self.restarts = 0
+        self.crashed = False  # and waiting to be restarted
         self._counts: deque[tuple[float, int]] = deque(maxlen=20)
 
     def open(self) -> None:  # noqa: B027
@@ -38,7 +46,20 @@ class Link(ABC):
 
     @abstractmethod
     def run(self, intake: Intake) -> None:
-        """On a thread of its own."""
+        """Receives until it is told to stop. It may be called again after it has raised."""
+
+    def keep_running(self, intake: Intake) -> None:
+        """On a thread of its own. A fault in `run` is reported as a break, and `run` begins again."""
+        while True:
+            try:
+                return self.run(intake)
+            except Exception as error:
+                log.exception("%s has failed, and will be restarted", self.name)
+                self.broken_at, self.error = self.broken_at or time.time(), repr(error)
+                self.connected, self.crashed, self.restarts = False, True, self.restarts + 1
+            if intake.stop.wait(_RESTART_S):
+                return None
+            self.crashed = False
 
     def kernel_drops(self) -> int | None:
         return None
@@ -55,5 +76,6 @@ class Link(ABC):
             "traffic_at": self.traffic_at,
             "broken_at": self.broken_at,
             "error": self.error,
+            "restarts": self.restarts,
             "kernel_drops": self.kernel_drops(),
         }

@@ -1,7 +1,6 @@
 """The MAS link: UDP from a modem or controller with Ethernet."""
 
 import logging
-import select
 import socket
 import time
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from ipaddress import IPv4Network, IPv6Network, ip_address
 
 from gateway.links import bursts
 from gateway.links.link import Intake, Link, LinkError
+from gateway.links.polling import is_ready
 from gateway.protocol import mas
 from gateway.protocol.refusal import Refused
 from gateway.spool import SpoolFull
@@ -57,11 +57,11 @@ class MasLink(Link):
             log.info(
                 "%s has a buffer of %d bytes; for a large fleet raise net.core.rmem_max", self.name, self.buffer_bytes
             )
-        read = bursts.reader(self._socket)
+        read, self.connected = bursts.reader(self._socket), True
         while True:
             stopping = intake.stop.is_set()
             if not stopping:
-                select.select([self._socket], [], [], 0.2)
+                is_ready(self._socket.fileno(), 0.2)
             received = burst = read()
             while len(burst) == bursts.BURST and len(received) < _MOST_BURSTS * bursts.BURST:
                 received = received + (burst := read())
@@ -84,7 +84,7 @@ class MasLink(Link):
                 address = int.from_bytes(frame[4:8]) if len(frame) >= 8 else None
                 intake.tally.refuse(why, now, self.id, frame, address, _sender(sender))
         if packets:
-            self.traffic_at = now
+            self.traffic_at, self.broken_at, self.error = now, None, ""
             try:
                 intake.spool.append(self.id, packets)
             except SpoolFull as error:

@@ -7,7 +7,7 @@ from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from typing import NamedTuple
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-from gateway.links.lines import SerialLine, TcpLine
+from gateway.links.lines import TcpLine, open_serial
 from gateway.links.link import Link, LinkError
 from gateway.links.stream import MarsaLink
 from gateway.links.udp import MasLink
@@ -77,6 +77,6 @@ def make_links(texts: Sequence[str]) -> list[Link]:
         if url.scheme == "mas":
             links[url.name] = MasLink(url.name, url.host, url.port, _allowed(url))
         else:
-            line = SerialLine if url.scheme == "marsa+serial" else TcpLine.connect
+            line = open_serial if url.scheme == "marsa+serial" else TcpLine.connect
             links[url.name] = MarsaLink(url.name, partial(line, url.host, url.port))
     return list(links.values())

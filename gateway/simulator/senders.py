@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Protocol
 
-from gateway.links.lines import Line, SerialLine, TcpLine
+from gateway.links.lines import Line, TcpLine, open_serial
 from gateway.links.urls import LinkUrl
 from gateway.protocol import marsa, mas
 
@@ -63,7 +63,7 @@ def open_sender(url: LinkUrl) -> Sender:
     if url.scheme == "mas":
         return MasSender(url.host, url.port)
     if url.scheme == "marsa+serial":
-        return MarsaSender(lambda: SerialLine(url.host, url.port))
+        return MarsaSender(lambda: open_serial(url.host, url.port))
 
     def accept() -> Line:
         family = socket.AF_INET6 if ":" in url.host else socket.AF_INET
