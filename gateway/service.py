@@ -5,14 +5,15 @@ import socket
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import closing, suppress
 from typing import Any
 
 from django.conf import settings
-from django.db import connection, transaction
+from django.db import DatabaseError, InterfaceError, connection, transaction
 from django.db.models import Max
 
 from gateway import spool as spools
-from gateway.drain import drain_once, is_outage
+from gateway.drain import drain_once
 from gateway.links.link import Intake, Link
 from gateway.tally import Tally
 from tracking.bus.publisher import publisher
@@ -27,6 +28,8 @@ _GATHER_S = 0.04  # between the starts of two batches
 _ADOPT_EVERY_S = 30
 _FULL_SHOWN_S = 5
 _DRAIN_AT_STOP_S = 20
+_STAND_IN_AFTER_S = 3
+STUCK_AFTER_S = 15
 
 
 class GatewayService:
@@ -41,19 +44,27 @@ class GatewayService:
             link.open()
         self._stop_links, self._stop = threading.Event(), threading.Event()
         intake = Intake(self._spool, self._tally, self._stop_links)
-        self._receivers = [threading.Thread(target=link.run, args=[intake], daemon=True) for link in links]
+        self._receivers = [threading.Thread(target=link.keep_running, args=[intake], daemon=True) for link in links]
         self._drainer = threading.Thread(target=self._drain, daemon=True)
         self._started_at, self._beat_at, self._adopted_at = time.time(), 0.0, 0.0
+        self._drained_at = time.monotonic()  # when the drain last got through a batch, or found none
+        self._beating = threading.Lock()
         self._error = ""
         self._refusals_told: float | None = None
 
     def start(self) -> None:
-        for thread in (*self._receivers, self._drainer, threading.Thread(target=self._announce, daemon=True)):
+        self._drained_at = time.monotonic()
+        helpers = [threading.Thread(target=each, daemon=True) for each in (self._announce, self._beat_for_the_drain)]
+        for thread in (*self._receivers, self._drainer, *helpers):
             thread.start()
 
     def ready(self) -> bool:
         threads = (*self._receivers, self._drainer)
-        return bool(self._beat_at) and not self._error and all(thread.is_alive() for thread in threads)
+        receiving = all(thread.is_alive() for thread in threads) and not any(link.crashed for link in self._links)
+        return receiving and bool(self._beat_at) and not self._error and not self._is_stuck()
+
+    def _is_stuck(self) -> bool:
+        return time.monotonic() - self._drained_at > STUCK_AFTER_S
 
     def stop(self) -> None:
         """Takes in what the kernel still holds, then stores it all if the database will have it."""
@@ -77,6 +88,7 @@ class GatewayService:
             "started_at": self._started_at,
             "stopped": stopped,
             "error": self._error,
+            "stuck": self._is_stuck(),
             "behind_s": now - spool.stored_to(now, backlog=bool(self._error)),  # a long backlog leaves the map true
             "spool_depth": spool.depth,
             # It stays set until the database has been told, which may be long after.
@@ -91,7 +103,18 @@ class GatewayService:
         while not self._stop.wait(BEAT_S):
             publisher.publish("gateway", self._status())
 
+    def _beat_for_the_drain(self) -> None:
+        """While a batch waits for a lock, the links still listen. Without beats they would be blamed for it."""
+        while bulk.on_postgres() and not self._stop.wait(BEAT_S):  # SQLite has one lock, which stops the worker too
+            if self._beat_at and time.monotonic() - self._beat_at > _STAND_IN_AFTER_S:
+                with suppress(DatabaseError, InterfaceError), closing(connection):  # the drain logs an outage
+                    self._beat()
+
     def _beat(self, stopped: bool = False) -> None:
+        with self._beating:
+            self._store_status(stopped)
+
+    def _store_status(self, stopped: bool) -> None:
         refused_at, status = self._spool.refused_at, self._status(stopped)
         now = status["at"]
         bulk.leave_checkpoints_to_others()  # at each beat, since an error replaces the connection
@@ -112,6 +135,7 @@ class GatewayService:
             for orphan in spools.open_orphans(self._folder, settings.SPOOL_MAX_BYTES):
                 try:
                     while drain_once(orphan, self._tally):
+                        self._drained_at = time.monotonic()
                         self._beat()
                 finally:
                     orphan.close()
@@ -129,6 +153,7 @@ class GatewayService:
                 self._spool.appended.clear()
                 with right_of_way():
                     drain_once(self._spool, self._tally)
+                self._drained_at = time.monotonic()
                 if self._error:
                     log.info("storing again; %d datagrams wait in the spool", self._spool.depth)
                     self._error = ""
@@ -137,7 +162,7 @@ class GatewayService:
                     break
             except Exception as error:
                 if not self._error:
-                    log.warning("cannot store, so the spool keeps it all: %s", error, exc_info=not is_outage(error))
+                    log.warning("cannot store, so the spool keeps it all: %s", error, exc_info=True)
                 self._error = (str(error) or repr(error)).splitlines()[0]
                 connection.close()
                 if stopping:

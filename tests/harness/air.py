@@ -8,7 +8,7 @@ from django.utils import timezone
 from gateway.protocol.payload import decode
 from tests.harness.datagrams import square
 from tracking.administration import assignments
-from tracking.alerts import courier, deadlines
+from tracking.alerts import courier, deadlines, outbox
 from tracking.domain.timing import date_report
 from tracking.fleet import radios
 from tracking.ingest.pipeline import ingest
@@ -62,7 +62,11 @@ class Air:
             self.clock.shift(step or seconds)
             now, status = time.time(), {"links": self.links, "host": "test"}
             Gateway("test", now, now - behind_s, status=status).save()
-            deadlines.sweep(now)
+            self.sweep(now)
+
+    def sweep(self, now, working_since=0):
+        for job in (deadlines.check_site, deadlines.check_silences, deadlines.review_alerts):
+            job(now, working_since)
 
     def alerts(self, kind=None, **conditions):
         return list(Alert.objects.filter(**conditions, **({"kind": kind} if kind else {})).order_by("opened_at", "pk"))
@@ -70,6 +74,6 @@ class Air:
     def deliver(self):
         """Sends all that is due, as the courier's threads would."""
         for destination in Destination.objects.all():
-            while (claimed := courier.claim(destination.pk, timezone.now())) is not None:
+            while (claimed := outbox.claim(destination.pk, timezone.now())) is not None:
                 if claimed:
-                    courier.mark(claimed, courier.send(claimed), timezone.now())
+                    outbox.mark(claimed, courier.send(claimed), timezone.now())

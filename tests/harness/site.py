@@ -110,9 +110,9 @@ class Site:
         for payload in payloads:
             self._udp.sendto(in_mas(address, payload), ("127.0.0.1", port or self.port))
 
-    def socket(self, headers=None, **options):
+    def socket(self, headers=None, path="/ws/live", **options):
         headers = {"Authorization": f"Bearer {self.token}"} if headers is None else headers
-        return connect(f"ws://127.0.0.1:{self.port}/ws/live", additional_headers=headers, proxy=None, **options)
+        return connect(f"ws://127.0.0.1:{self.port}{path}", additional_headers=headers, proxy=None, **options)
 
     def log_in(self, name):
         """A session with the cookies that a browser would have."""

@@ -137,7 +137,7 @@ def refresh(addresses: Collection[int], moved: Collection[int] = ()) -> None:
     for address in locked:
         expected = roster.watch(address)
         if address in moved:
-            locked[address] = _recalled(address, locked[address], expected.since)
+            locked[address] = _recalled(address, locked[address], expected)
         changes: list[Change] = []
         watch.reconsider(locked[address], expected, now, changes)
         raised += [(expected.vehicle, change) for change in changes if expected.vehicle]
@@ -145,13 +145,17 @@ def refresh(addresses: Collection[int], moved: Collection[int] = ()) -> None:
     radios.save(locked, roster.deadlines(locked))
 
 
-def _recalled(address: int, old: State, since: int | None) -> State:
+def _recalled(address: int, old: State, expected: watch.Watch) -> State:
     """The state as the radio's last day of records since it changed hands would leave it."""
-    state = old.afresh()
+    state, since = old.afresh(), expected.since
     start = old.stored_to - _RECALLED_S
     for report in records.read(address, start if since is None else max(start, since), END):
         states.hear(state, report.arrived, old.link)
         states.apply(state, report)
+    # A button that is down on a radio that is on the air is down now, whenever it was pressed.
+    on_the_air = old.heard_at is not None and old.radio == "ok"
+    if on_the_air and state.lines is None and old.lines is not None and expected.rules.active(old.lines):
+        state.heard_at, state.link, state.lines, state.inputs = old.heard_at, old.link, old.lines, old.inputs
     return state
 
 

@@ -19,7 +19,7 @@ from tracking.models import AuditEntry, Vehicle
 
 _SECRET = {"user.password", "user.totp_secret", "token.digest", "destination.url"}
 _BULKY = {"geometry", "geojson"}
-_UNTOLD = {"id", "revision", "last_login", "totp_step", "heard_at", "created_at", "status", "samples"}
+_UNTOLD = {"id", "revision", "last_login", "totp_step", "heard_at", "created_at", "status", "samples", "paused_until"}
 
 
 class Actor(NamedTuple):

@@ -7,11 +7,13 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.db.models import Model, ProtectedError, QuerySet
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from tracking.administration import assignments, audit, users
 from tracking.administration.audit import Actor
-from tracking.models import Assignment, Group, InputProfile, Rule, Site, Vehicle, Zone
+from tracking.alerts import lifecycle, outbox
+from tracking.models import Alert, Assignment, Destination, Group, InputProfile, Rule, Site, Vehicle, Zone
 
 
 def _affected(thing: Model) -> QuerySet[Vehicle] | None:
@@ -19,6 +21,8 @@ def _affected(thing: Model) -> QuerySet[Vehicle] | None:
     match thing:
         case Vehicle():
             return Vehicle.objects.filter(pk=thing.pk)
+        case Rule(kind="input"):
+            return Vehicle.objects.all()
         case Rule():
             return Vehicle.objects.filter(alert__cause=f"rule:{thing.pk}", alert__cleared_at=None)
         case InputProfile():
@@ -28,6 +32,16 @@ def _affected(thing: Model) -> QuerySet[Vehicle] | None:
     return None
 
 
+def _review_waiting_alerts(thing: Model) -> None:
+    """Who wants an alert, or how long it is held, may have changed."""
+    if isinstance(thing, Vehicle):
+        lifecycle.review(Alert.objects.filter(vehicle=thing.pk))
+    elif isinstance(thing, Destination | Group | Site):
+        lifecycle.review(Alert.objects.all())
+    if isinstance(thing, Destination) and thing.pk:
+        outbox.try_again_now(thing, timezone.now())
+
+
 @contextmanager
 def saving(actor: Actor, thing: Model) -> Iterator[None]:
     """A transaction in which the caller saves `thing`."""
@@ -35,6 +49,7 @@ def saving(actor: Actor, thing: Model) -> Iterator[None]:
         yield
         if (vehicles := _affected(thing)) is not None:
             assignments.refresh_vehicles(vehicles)
+        _review_waiting_alerts(thing)
 
 
 def _in_use(users: list[object]) -> ValidationError:
@@ -62,6 +77,7 @@ def delete(actor: Actor, thing: Model) -> None:
     except ProtectedError as error:
         raise _in_use([*error.protected_objects]) from None
     assignments.refresh_vehicles(affected)
+    _review_waiting_alerts(thing)
 
 
 def group_named(actor: Actor, name: str | None) -> Group | None:

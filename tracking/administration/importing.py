@@ -10,8 +10,9 @@ from django.utils.translation import gettext as _
 
 from tracking.administration import assignments, lists
 from tracking.administration.audit import Actor, changes_in_words, entry
+from tracking.alerts import lifecycle
 from tracking.domain.address import format_address
-from tracking.models import Assignment, AuditEntry, Group, InputProfile, Site, Vehicle
+from tracking.models import Alert, Assignment, AuditEntry, Group, InputProfile, Site, Vehicle
 
 _FIELDS = ("name", "plate", "period_s", "group", "profile")
 
@@ -132,5 +133,6 @@ def apply(sheet: lists.Sheet, actor: Actor) -> Plan:
                 first_time.append(Assignment(vehicle=step.vehicle, address=step.row["address"]))
     Assignment.objects.bulk_create(first_time)
     assignments.refresh([step.row["address"] for step in steps if step.row["address"] is not None])
+    lifecycle.review(Alert.objects.exclude(vehicle=None))  # groups may have changed
     AuditEntry.objects.bulk_create(entry(actor, step.action, step.vehicle, step.before, step.after) for step in steps)
     return result

@@ -11,7 +11,7 @@ from datetime import datetime
 
 from django.db.models import Q
 
-from tracking.alerts import raising
+from tracking.alerts import lifecycle, raising
 from tracking.domain.instants import instant
 from tracking.domain.kinds import MOMENTARY
 from tracking.domain.report import RADIO_DOWN, REC, Report
@@ -57,8 +57,8 @@ def raise_late(behind: Sequence[Report], roster: Roster) -> None:
                 alert.late, alert.cleared_at = True, alert.cleared_at or instant(episode.until)
                 new.append(alert)
     Alert.objects.bulk_update(corrected, ["opened_at", "cleared_at", "lat", "lon", "late"], batch_size=100)
-    raising.announce(corrected)
-    raising.save_opened(new)
+    lifecycle.announce(corrected)
+    lifecycle.open_new(new)
 
 
 def _duration_s(watch: Watch) -> int:
@@ -139,4 +139,4 @@ def note_filled(fresh: Sequence[Report], behind: Sequence[Report], roster: Roste
             alert.detail |= {"backlog_records": count, "gap_filled": count >= _FILLED_SHARE * expected}
             filled.append(alert)
     Alert.objects.bulk_update(filled, ["detail"], batch_size=100)
-    raising.announce(filled)
+    lifecycle.announce(filled)

@@ -1,12 +1,12 @@
-"""The worker's round: deadlines that have passed, and notifications that were held back."""
+"""The worker's rounds: the site's own health, silences whose deadline has passed, and alerts that are waiting."""
 
-from datetime import timedelta
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 
 from django.db import connection, transaction
-from django.db.models import F
 
-from tracking.alerts import causes, outbox, raising
+from tracking.alerts import causes, lifecycle, raising, site_alerts
 from tracking.coverage import dead_places
 from tracking.domain import watch
 from tracking.domain.instants import instant
@@ -14,29 +14,60 @@ from tracking.domain.kinds import Change
 from tracking.domain.state import State
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
-from tracking.models import Alert, Gateway, Outage, Radio, WorkerBeat, bulk
+from tracking.models import Alert, Gateway, Outage, Radio, bulk
 
 GONE_AFTER_S = 20
-_SWEEP_LOCK = 0x4D4F5253
+_SETTLED_AFTER_S = 5
+_SILENCE_LOCK, _SITE_LOCK = 0x4D4F5253, 0x4D4F5254
 
 
-def sweep(now: float, working_since: float = 0) -> None:
-    """`working_since` is when this worker started, or last failed to reach the database."""
+@contextmanager
+def _in_turn(lock: int) -> Iterator[None]:
+    """A transaction in which workers take turns, so that each sees the alerts that the last one opened."""
     with transaction.atomic():
-        if bulk.on_postgres():  # workers take turns, so that each sees the causes that the last one opened
+        if bulk.on_postgres():
             with connection.cursor() as cursor:
-                cursor.execute("SELECT pg_advisory_xact_lock(%s)", [_SWEEP_LOCK])
-        bulk.insert(WorkerBeat, ("id", "beat_at"), [(1, now)], "(id) DO UPDATE SET beat_at = excluded.beat_at")
+                cursor.execute("SELECT pg_advisory_xact_lock(%s)", [lock])
+        yield
+
+
+def _present(gateways: Sequence[Gateway], now: float, working_since: float) -> list[Gateway]:
+    """A gateway that is restarting, or has only just got the database back, is waited for."""
+    return [gateway for gateway in gateways if now - max(gateway.beat_at, working_since) < GONE_AFTER_S]
+
+
+def _heard_to(now: float, working_since: float) -> float:
+    """Silence is judged only up to what every gateway has stored, and not at all while none listens."""
+    present = _present(list(Gateway.objects.only("beat_at", "ingested_to")), now, working_since)
+    return min(now, min((gateway.ingested_to for gateway in present), default=0))
+
+
+def check_site(now: float, working_since: float = 0) -> None:
+    """`working_since` is when this worker started, or last could not use the database.
+
+    It reads neither radios nor history, so it goes on when a lock on those has stopped ingest.
+    """
+    with _in_turn(_SITE_LOCK):
         gateways = list(Gateway.objects.defer("samples"))
-        # A gateway that is restarting, or has only just got the database back, is waited for.
-        present = [gateway for gateway in gateways if now - max(gateway.beat_at, working_since) < GONE_AFTER_S]
-        causes.check_gateways(gateways, present, now)
-        # Silence is judged only up to what every gateway has stored, and not at all while none listens.
-        if present:
-            horizon = min(now, *(gateway.ingested_to for gateway in present))
-            causes.clear_heard()
-            _expire(horizon)
-            _release(horizon)
+        settled = now - working_since > _SETTLED_AFTER_S
+        site_alerts.check_gateways(gateways, _present(gateways, now, working_since), now, settled=settled)
+        site_alerts.check_destinations(now)
+
+
+def review_alerts(now: float, working_since: float = 0, *, all_waiting: bool = False) -> None:
+    waiting = Alert.objects.all() if all_waiting else Alert.objects.filter(notify_at__lte=instant(now))
+    lifecycle.review(waiting, _heard_to(now, working_since))
+
+
+def check_silences(now: float, working_since: float = 0) -> None:
+    if not (heard_to := _heard_to(now, working_since)):
+        return
+    for cause in causes.heard_again():
+        with _in_turn(_SILENCE_LOCK):
+            site_alerts.end(cause)
+    if Radio.objects.filter(due_at__lte=heard_to).exists():
+        with _in_turn(_SILENCE_LOCK):
+            _expire(heard_to)
 
 
 def _expire(now: float) -> None:
@@ -71,21 +102,6 @@ def _raise_silent(
         alert.detail = {"silent_since": instant(state.heard_at or now).isoformat(), "allowance_s": allowance}
         if cause := causes.covering(shared, state, allowance, now):
             alert.inhibited_by = cause
-            alert.notify_at = cause.cleared_at and cause.cleared_at + timedelta(seconds=allowance)
         elif alert.lat is not None and alert.lon is not None:
             alert.detail |= explain(round(alert.lat, 3), round(alert.lon, 3), now)
-            if alert.detail.get("dead_place") and roster.site.dead_place_delay_s:
-                alert.notify_at = instant(now + roster.site.dead_place_delay_s)
-    raising.save_opened(list(lost.values()))
-
-
-def _release(now: float) -> None:
-    held = Alert.objects.filter(notify_at__lte=instant(now))
-    if due := list(held.select_for_update().order_by("pk")):
-        rows = Alert.objects.filter(pk__in=[alert.pk for alert in due])
-        # Acknowledging the cause said nothing of a vehicle that is still missing after it.
-        inherited = rows.filter(acknowledged_at=F("inhibited_by__acknowledged_at"))
-        inherited.update(acknowledged_at=None, acknowledged_by="", note="")
-        rows.update(notify_at=None, inhibited_by=None)
-        outbox.notify(list(rows))
-        raising.announce(due)
+    lifecycle.open_new(list(lost.values()))

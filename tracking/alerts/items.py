@@ -14,7 +14,7 @@ def _iso(moment: datetime | None) -> str | None:
 
 
 def item(alert: Alert) -> dict[str, Any]:
-    """`title`, `subject` and `explanation` are in the active language."""
+    """`title`, `subject`, `explanation` and `progress` are in the active language."""
     return {
         "id": alert.pk,
         "kind": alert.kind,
@@ -33,4 +33,10 @@ def item(alert: Alert) -> dict[str, Any]:
         "note": alert.note,
         "late": alert.late,
         "inhibited_by": alert.inhibited_by_id,
+        "cause": alert.cause,
+        "shelved_until": _iso(alert.vehicle.shelved_until if alert.vehicle else None),
+        "stage": alert.stage,
+        "waiting_for": alert.waiting_for or None,
+        "review_at": _iso(alert.notify_at),
+        "progress": wording.progress(alert),
     }

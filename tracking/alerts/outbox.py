@@ -1,65 +1,169 @@
-"""Writes deliveries, in the transaction of the alert that calls for them."""
+"""The outbox: which message goes next, and what became of it.
 
+A delivery is claimed by a short lease and marked only after success. A crash between the two sends
+it again; nothing sends it never.
+"""
+
+import logging
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from django.db.models import Q
-from django.utils import timezone
+from django.db import transaction
+from django.db.models import Case, F, Q, QuerySet, Value, When
+from django.db.models.functions import Coalesce
 
-from tracking.domain.kinds import SEVERITIES
-from tracking.models import Alert, Delivery, Destination, Vehicle
+from tracking.alerts import digests, facts, lifecycle
+from tracking.alerts.transport import urls
+from tracking.alerts.transport.sending import Outcome
+from tracking.models import Alert, Delivery, Destination
 
-Event = Delivery.Event
+log = logging.getLogger(__name__)
+Event, Status = Delivery.Event, Delivery.Status
+
+LEASE = timedelta(seconds=15)
+LONGEST_RETRY_S = 60
+# A message that went unanswered may have arrived, so each repeat may be a double.
+UNANSWERED_RETRY_S, LONGEST_UNANSWERED_RETRY_S = 15, 900
+MISSED_RECIPIENTS_TRIED_FOR = timedelta(minutes=15)
+LONGEST_PAUSE_S = 3600  # whatever a Retry-After asks for
+
+_ALARMS_FIRST = Case(When(Q(alert__severity="critical") & ~Q(event=Event.CLEARED), then=0), default=1)
 
 
-def _on_duty(destination: Destination, now: datetime) -> bool:
-    start, end, clock = destination.hours_from, destination.hours_to, timezone.localtime(now).time()
-    if start is None or end is None or start == end:
-        return True
-    return start <= clock < end if start < end else clock >= start or clock < end
+def _unleased(now: datetime) -> QuerySet[Delivery]:
+    return Delivery.objects.filter(Q(leased_until=None) | Q(leased_until__lt=now), due_at__isnull=False)
 
 
-def _wants(destination: Destination, alert: Alert, group: int | None) -> bool:
-    """A link or a base station serves every group."""
-    groups = [each.pk for each in destination.groups.all()]
-    return (
-        (not destination.kinds or alert.kind in destination.kinds)
-        and SEVERITIES.index(alert.severity) >= SEVERITIES.index(destination.min_severity)
-        and (not groups or alert.vehicle_id is None or group in groups)
+def _rows(deliveries: Sequence[Delivery]) -> QuerySet[Delivery]:
+    return Delivery.objects.filter(pk__in=[delivery.pk for delivery in deliveries])
+
+
+def destinations_with_work(now: datetime) -> list[int]:
+    due = _unleased(now).filter(due_at__lte=now).exclude(destination__paused_until__gt=now)
+    return list(due.values_list("destination", flat=True).distinct())
+
+
+def claim(destination_id: int, now: datetime) -> list[Delivery] | None:
+    """The deliveries of one message; empty if the next one was put off or withdrawn, None if nothing is due."""
+    with transaction.atomic():
+        destination = Destination.objects.select_for_update(no_key=True).filter(pk=destination_id).first()
+        if not (destination and (chosen := _next(destination, now))):
+            return None
+        groups = [group.pk for group in destination.groups.all()]
+        unwanted = [delivery for delivery in chosen if not _is_wanted(delivery, destination, groups)]
+        if not unwanted:
+            return [] if _put_off(chosen[0], now) else _lease(chosen, destination, now)
+        _rows(unwanted).withdraw()  # type: ignore[attr-defined]
+    lifecycle.review(Alert.objects.filter(pk__in=[delivery.alert_id for delivery in unwanted]))
+    return []
+
+
+def _next(destination: Destination, now: datetime) -> list[Delivery]:
+    waiting = _unleased(now).filter(destination=destination).select_related("alert__vehicle__profile", "destination")
+    if not destination.enabled:
+        return list(waiting[:500])
+    if destination.paused_until and destination.paused_until > now:
+        return []
+    # First attempts go before retries, so that a message the far end rejects holds up no other.
+    if not (first := waiting.filter(due_at__lte=now).order_by(_ALARMS_FIRST, "attempts", "due_at", "pk").first()):
+        return []
+    return list(digests.held_with(first, waiting).order_by("pk")) if first.status == Status.HELD else [first]
+
+
+def _openings(recovery: Delivery) -> QuerySet[Delivery]:
+    """The messages that told the same destination of the trouble."""
+    return Delivery.objects.filter(alert=recovery.alert_id, destination=recovery.destination_id).exclude(
+        event=Event.CLEARED
     )
 
 
-def notify(alerts: Sequence[Alert]) -> None:
-    now = timezone.now()
-    candidates = Destination.objects.filter(enabled=True, escalation_only=False).prefetch_related("groups")
-    if not alerts or not (destinations := [each for each in candidates if _on_duty(each, now)]):
+def _is_wanted(delivery: Delivery, destination: Destination, groups: list[int]) -> bool:
+    """Settings may have changed since it was queued."""
+    alert = delivery.alert
+    topic = facts.topic(alert, alert.vehicle.group_id if alert.vehicle else None)
+    if not (destination.enabled and destination.as_domain(groups).may_see(topic)):
+        return False
+    if delivery.unanswered and alert.acknowledged_at and delivery.attempts == delivery.unanswered:
+        return False  # it has probably arrived, and someone knows anyway
+    return delivery.event != Event.CLEARED or _openings(delivery).exclude(status=Status.CANCELLED).exists()
+
+
+def _put_off(delivery: Delivery, now: datetime) -> bool:
+    """A recovery must not overtake its alert, and a flapping vehicle's messages wait for a digest."""
+    if delivery.status != Status.PENDING:
+        return False
+    if delivery.event == Event.CLEARED:
+        if ahead := _openings(delivery).filter(sent_at=None, due_at__isnull=False).first():
+            due_at = max(ahead.due_at or now, now + timedelta(seconds=0.5))
+            _rows([delivery]).update(status=ahead.status, due_at=due_at)
+            return True
+        flapping = _openings(delivery).filter(status=Status.DIGESTED).exists()
+    else:
+        flapping = digests.is_flapping(delivery, now)
+    if flapping:
+        _rows([delivery]).update(status=Status.HELD, due_at=digests.next_at(delivery, now))
+    return flapping
+
+
+def _lease(deliveries: list[Delivery], destination: Destination, now: datetime) -> list[Delivery]:
+    first_tried_at = Coalesce("first_tried_at", Value(now))
+    _rows(deliveries).update(leased_until=now + LEASE, attempts=F("attempts") + 1, first_tried_at=first_tried_at)
+    _pause(destination.pk, now, urls.seconds_between_messages(destination.url))
+    return deliveries
+
+
+def _pause(destination: int, now: datetime, seconds: float) -> None:
+    """In the database, so that it holds for every worker and across a restart."""
+    if seconds:
+        until = now + timedelta(seconds=min(seconds, LONGEST_PAUSE_S))
+        Destination.objects.filter(pk=destination).exclude(paused_until__gt=until).update(paused_until=until)
+
+
+def renew(deliveries: Sequence[Delivery], now: datetime) -> None:
+    _rows(deliveries).exclude(leased_until=None).update(leased_until=now + LEASE)
+
+
+def mark(deliveries: list[Delivery], outcome: Outcome, now: datetime) -> None:
+    """`deliveries` are as `claim` gave them."""
+    first, rows = deliveries[0], _rows(deliveries)
+    if outcome.error:
+        log.warning("could not notify %s: %s", first.destination, outcome.error)
+    _pause(first.destination_id, now, outcome.retry_after_s)
+    retry_at = now + timedelta(seconds=_retry_after_s(first, outcome))
+    if outcome.error and not outcome.reached:
+        with transaction.atomic():
+            rows.update(error=outcome.error, leased_until=None, unanswered=first.unanswered + outcome.unanswered)
+            rows.exclude(due_at=None).update(due_at=retry_at)
         return
-    vehicles = Vehicle.objects.filter(pk__in={alert.vehicle_id for alert in alerts})
-    about = {pk: (group, until) for pk, group, until in vehicles.values_list("pk", "group", "shelved_until")}
-    deliveries = []
-    for alert in alerts:
-        group, shelved_until = about.get(alert.vehicle_id or 0, (None, None))
-        if shelved_until and shelved_until > now:
-            Alert.objects.filter(pk=alert.pk, cleared_at=None).update(notify_at=shelved_until)
-            continue
-        for destination in destinations:
-            if _wants(destination, alert, group):
-                deliveries.append(_delivery(alert.pk, destination.pk, Event.OPENED, now))
-                if destination.escalate_to_id and not alert.acknowledged_at:
-                    wait = destination.escalate_after_s
-                    deliveries.append(_delivery(alert.pk, destination.escalate_to_id, Event.ESCALATED, now, wait))
-    Delivery.objects.bulk_create(deliveries, ignore_conflicts=True)
+    # Where only some recipients got it, the others are tried again. A digest's text would differ by then.
+    sent_at, single = first.sent_at or now, len(deliveries) == 1
+    unfinished = outcome.error and single and retry_at < sent_at + MISSED_RECIPIENTS_TRIED_FOR
+    rows.update(
+        status=Status.SENT if single else Status.DIGESTED,
+        sent_at=sent_at,
+        due_at=retry_at if unfinished else None,
+        leased_until=None,
+        error=outcome.error,
+        reached=sorted(outcome.reached) if unfinished else [],
+        unanswered=first.unanswered + outcome.unanswered,
+    )
+    lifecycle.review(Alert.objects.filter(pk__in=[delivery.alert_id for delivery in deliveries]))
 
 
-def notify_recovery(alerts: Sequence[Alert]) -> None:
-    """To those who were told of the trouble, on duty still or not."""
-    now = timezone.now()
-    told = Q(event=Event.OPENED) | Q(attempts__gt=0)
-    earlier = Delivery.objects.filter(told, alert__in=alerts).exclude(status=Delivery.Status.CANCELLED)
-    pairs = sorted(set(earlier.values_list("alert", "destination")))
-    Delivery.objects.bulk_create([_delivery(*pair, Event.CLEARED, now) for pair in pairs], ignore_conflicts=True)
+def _retry_after_s(delivery: Delivery, outcome: Outcome) -> float:
+    if outcome.unanswered:
+        return min(LONGEST_UNANSWERED_RETRY_S, UNANSWERED_RETRY_S * 2 ** min(delivery.unanswered, 10))
+    backing_off = min(LONGEST_RETRY_S, 2 ** min(delivery.attempts + 1, 10))
+    return max(backing_off, min(outcome.retry_after_s, LONGEST_PAUSE_S))
 
 
-def _delivery(alert: int, destination: int, event: str, now: datetime, wait_s: int = 0) -> Delivery:
-    due_at = now + timedelta(seconds=wait_s)
-    return Delivery(alert_id=alert, destination_id=destination, event=event, created_at=now, due_at=due_at)
+def try_again_now(destination: Destination, now: datetime) -> None:
+    """After an admin has changed it."""
+    Destination.objects.filter(pk=destination.pk).update(paused_until=None)
+    owed = destination.deliveries.filter(due_at__gt=now)
+    (owed.exclude(status=Status.HELD, attempts=0) if destination.enabled else owed).update(due_at=now)
+
+
+def failing() -> QuerySet[Delivery]:
+    """Those that have been tried, and have reached nobody yet."""
+    return Delivery.objects.filter(due_at__isnull=False, sent_at=None, first_tried_at__isnull=False)

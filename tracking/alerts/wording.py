@@ -1,19 +1,14 @@
 """Alerts in words, in the active language: the same for the console, the history and messages."""
 
-from collections import Counter
-from collections.abc import Sequence
 from datetime import datetime
 
-from django.conf import settings
 from django.utils import formats, timezone
 from django.utils.translation import gettext as _
 
-from tracking.alerts.transport import Message
-from tracking.models import Alert, Delivery
+from tracking.domain.alert_facts import Reason, Stage
+from tracking.models import Alert
 from tracking.models.alert import KINDS
 from tracking.models.vehicle import INPUT_NAMES
-
-_TONES = {"info": "info", "warning": "warning", "critical": "failure"}
 
 
 def local_time(moment: datetime) -> str:
@@ -64,6 +59,12 @@ def explanation(alert: Alert) -> str:
         "base_down": _("Most of its vehicles fell silent together."),
         "link_down": _("Nothing at all is being heard."),
         "spool_full": _("The gateway cannot keep what it receives. Reports are being lost."),
+        "ingest_stuck": _(
+            "The gateway cannot store what it receives, and keeps it for later. It raises no alerts until then."
+        ),
+        "delivery_failing": _(
+            "Its messages have not got through for five minutes. An admin can see why in the delivery log."
+        ),
     }[alert.kind]
 
 
@@ -82,45 +83,24 @@ def _silence(alert: Alert) -> str:
     return " ".join(parts)
 
 
-def _footer(alert: Alert) -> list[str]:
-    lines = []
-    if alert.lat is not None:
-        lines.append(_("Last position: %(position)s") % {"position": f"{alert.lat:.5f}, {alert.lon:.5f}"})
-    return [*lines, settings.PUBLIC_URL + (f"/?vehicle={alert.vehicle_id}" if alert.vehicle_id else "/")]
-
-
-def _one_line(text: str) -> str:
-    """A title becomes a header, where a line break in someone's name would start another."""
-    return " ".join(text.split())
-
-
-def message(delivery: Delivery) -> Message:
-    alert = delivery.alert
-    heading, tone = _one_line(f"{subject(alert)}: {title(alert)}"), _TONES[alert.severity]
-    lines = [explanation(alert), _("Began: %(time)s") % {"time": local_time(alert.opened_at)}]
-    if alert.cleared_at and (alert.cleared_at > alert.opened_at or delivery.event == Delivery.Event.CLEARED):
-        lines.append(_("Ended: %(time)s") % {"time": local_time(alert.cleared_at)})
-    if delivery.event == Delivery.Event.CLEARED:
-        heading, tone, lines = _("Cleared: %(alert)s") % {"alert": heading}, "success", lines[1:]
-    elif delivery.event == Delivery.Event.ESCALATED:
-        heading = _("Not acknowledged: %(alert)s") % {"alert": heading}
-    if alert.late:
-        lines.append(_("Reported late, at %(time)s.") % {"time": local_time(alert.raised_at)})
-    # Some services drop the title, so the body repeats it.
-    return Message(heading, "\n".join([heading, *lines, *_footer(alert)]), tone)
-
-
-def digest(deliveries: Sequence[Delivery]) -> Message:
-    alerts = sorted({delivery.alert for delivery in deliveries}, key=lambda alert: alert.opened_at)
-    heading = _one_line(_("%(subject)s: repeated alerts") % {"subject": subject(alerts[0])})
-    period = {"start": local_time(alerts[0].opened_at), "end": local_time(alerts[-1].opened_at)}
-    lines = [_("From %(start)s to %(end)s:") % period]
-    still_open = {title(alert) for alert in alerts if alert.cleared_at is None}
-    for name, count in Counter(map(title, alerts)).items():
-        status = _("still open") if name in still_open else _("cleared")
-        lines.append(f"{count} × {name} ({status})")
-    return Message(heading, "\n".join([heading, *lines, *_footer(alerts[-1])]), "warning")
-
-
-def trial() -> Message:
-    return Message(_("Morsefleet test"), _("This destination works.") + f"\n{settings.PUBLIC_URL}/", "info")
+def progress(alert: Alert) -> str:
+    """Why it has not been sent or escalated yet, and until when. Empty if it is not waiting for anything."""
+    if alert.notify_at is None:
+        return ""
+    held = alert.stage == Stage.HELD
+    words = {
+        Reason.SHELVED: _("Not sent: shelved until %(time)s.")
+        if held
+        else _("Escalates at %(time)s, after the shelf."),
+        Reason.DEAD_PLACE: _("Not sent: a known dead place, so it waits until %(time)s."),
+        Reason.INHIBITED: _("Not sent: part of a wider outage."),
+        Reason.OFF_DUTY: (
+            _("Not sent: nobody is on duty until %(time)s.") if held else _("Escalates at %(time)s, when duty begins.")
+        ),
+        Reason.DISABLED: (
+            _("Not sent: its destination is disabled.") if held else _("Not escalated: that destination is disabled.")
+        ),
+        Reason.SENDING: _("Not delivered yet.") if alert.stage == Stage.DUE else _("Escalated; not delivered yet."),
+        Reason.UNACKNOWLEDGED: _("Escalates at %(time)s unless acknowledged."),
+    }
+    return words[Reason(alert.waiting_for)] % {"time": local_time(alert.notify_at)}

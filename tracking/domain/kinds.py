@@ -18,6 +18,8 @@ DEFAULT_SEVERITY = {
     "base_down": "critical",
     "link_down": "critical",
     "spool_full": "critical",
+    "ingest_stuck": "critical",
+    "delivery_failing": "critical",
 }
 RULE_KINDS = ("input", "overspeed", "zone_enter", "zone_exit")
 MOMENTARY = frozenset({"cold_start", "zone_enter", "zone_exit"})  # they clear as they open

@@ -68,6 +68,15 @@ def check_inputs(rules: RuleSet, state: State, report: Report, changes: list[Cha
             changes.append(_change(state, report, rule.cause, rule.cause in active))
 
 
+def check_held_inputs(rules: RuleSet, state: State, now: float, changes: list[Change]) -> None:
+    """With no new report: a modem that has lost its GPS sends no more inputs, though the button is still down."""
+    if state.lines is not None:
+        active = rules.active(state.lines)
+        for rule in rules.inputs:
+            if hold(state, rule.cause, rule.cause in active):
+                changes.append(Change(rule.cause, rule.cause in active, now, False, state.lat, state.lon))
+
+
 def check_speed(
     rules: RuleSet, state: State, report: Report, sides: Sides, broken: bool, changes: list[Change]
 ) -> None:

@@ -8,7 +8,33 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from tracking.domain.state import State
+
 TOGETHER = 5
+
+
+class Cause(NamedTuple):
+    """An outage of one base station, of one link, or with neither given, of everything."""
+
+    began_at: float
+    ended_at: float | None = None
+    base: int | None = None
+    link: int | None = None
+
+    def accounts_for(self, state: State) -> bool:
+        """The radio depends on what failed, and has not been heard since that came back."""
+        heard_at = state.heard_at or 0
+        if self.ended_at is not None and heard_at >= self.ended_at:
+            return False
+        if self.base is not None:
+            # One that has been heard while the base was down does not depend on it, whichever it named last.
+            return state.base == self.base and heard_at <= self.began_at
+        return self.link is None or self.link == state.link
+
+    def excuses(self, state: State, allowance_s: int, now: float) -> bool:
+        """It lasts, or it ended too lately for this radio to have had its full time to report."""
+        still_in_time = self.ended_at is None or now < self.ended_at + allowance_s
+        return still_in_time and self.accounts_for(state)
 
 
 class Listener(NamedTuple):

@@ -106,6 +106,7 @@ def reconsider(state: State, watch: Watch, now: float, changes: list[Change]) ->
     settle(state, watch, now, changes)
     if watch.vehicle is not None and state.heard_at is not None:
         _check_conditions(state, watch, now, False, changes)
+        rules.check_held_inputs(watch.rules, state, now, changes)
         recorder_mute = state.gps == "lost" and state.gps_source == REC
         if state.radio == "unknown" and not recorder_mute and expects_reports(state, watch):
             state.radio = "ok"  # so that its deadline, which has probably passed, is judged anew

@@ -36,6 +36,11 @@ def read_all() -> dict[int, State]:
     return _read("TRUE", [])
 
 
+def read_on_base(base: int) -> dict[int, State]:
+    """Those that named this base station last. The text search only saves decoding all the others."""
+    return {address: state for address, state in _read("state LIKE %s", [f"%,{base},%"]).items() if state.base == base}
+
+
 def read_share(share: int, shares: int) -> dict[int, State]:
     return _read(f"address %% {shares:d} = {share:d}", [])
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from tracking.models import Gateway, WorkerBeat
+from tracking.models import Gateway, WorkerBeat, bulk
 from tracking.models.gateway import ALIVE_FOR_S
 
 BEHIND_AFTER_S = 4
@@ -20,14 +20,27 @@ def read_beats() -> Beats:
     return Beats(dict(gateways), WorkerBeat.objects.values_list("beat_at", flat=True).first() or 0.0)
 
 
+def note_worker(now: float) -> None:
+    bulk.insert(WorkerBeat, ("id", "beat_at"), [(1, now)], "(id) DO UPDATE SET beat_at = excluded.beat_at")
+
+
+def _alive(gateways: Mapping[str, dict[str, Any]], now: float) -> list[dict[str, Any]]:
+    return [status for status in gateways.values() if now - status["at"] < ALIVE_FOR_S and not status["stopped"]]
+
+
+def is_ingest_stuck(gateways: Mapping[str, dict[str, Any]], now: float) -> bool:
+    """A running gateway has long been unable to store."""
+    return any(status.get("stuck") for status in _alive(gateways, now))
+
+
 def assess(gateways: Mapping[str, dict[str, Any]], worker_at: float, database_ok: bool, now: float) -> dict[str, Any]:
     """`problems` lists any of: database, gateway, behind, spool_full, worker."""
-    alive = [status for status in gateways.values() if now - status["at"] < ALIVE_FOR_S and not status["stopped"]]
+    alive = _alive(gateways, now)
     behind_s = max((status["behind_s"] for status in alive), default=0)
     found = {
         "database": not database_ok,
         "gateway": not alive,
-        "behind": behind_s > BEHIND_AFTER_S,
+        "behind": behind_s > BEHIND_AFTER_S or is_ingest_stuck(gateways, now),
         "spool_full": any(status["spool_full"] for status in alive),
         "worker": database_ok and now - worker_at > _WORKER_ALIVE_FOR_S,
     }

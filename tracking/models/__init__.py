@@ -3,7 +3,7 @@
 from tracking.models.alert import Alert
 from tracking.models.audit import AuditEntry
 from tracking.models.coverage import BaseStation, CoverageCell, DeadSample
-from tracking.models.gateway import Gateway, Outage, Trace, WorkerBeat
+from tracking.models.gateway import Beat, Gateway, Outage, Trace, WorkerBeat
 from tracking.models.history import Misdated, RadioDay, Record, RecorderRun
 from tracking.models.maps import BaseLayer, Overlay
 from tracking.models.notification import Delivery, Destination
@@ -19,6 +19,7 @@ __all__ = [
     "AuditEntry",
     "BaseLayer",
     "BaseStation",
+    "Beat",
     "CoverageCell",
     "DeadSample",
     "Delivery",

@@ -20,6 +20,8 @@ KINDS = {
     "base_down": _("Base station down"),
     "link_down": _("Link down"),
     "spool_full": _("Spool full"),
+    "ingest_stuck": _("Storing has stopped"),
+    "delivery_failing": _("Notifications failing"),
 }
 SEVERITY_CHOICES = {"info": _("Info"), "warning": _("Warning"), "critical": _("Critical")}
 
@@ -28,7 +30,7 @@ class Alert(models.Model):
     kind = models.CharField(max_length=20)
     severity = models.CharField(max_length=10)
     vehicle = models.ForeignKey(Vehicle, models.CASCADE, null=True, db_index=False)
-    cause = models.CharField(max_length=300)  # `gps_lost`, `rule:12`, `base:690F8101`, `link:URL`, `spool:ID`
+    cause = models.CharField(max_length=300)  # such as `gps_lost`, `rule:12`, `base:690F8101` or `link:URL`
     label = models.CharField(max_length=300, blank=True)  # the rule, base station or link, as named then
     detail = models.JSONField(default=dict)  # what the wording needs, such as `input` or `speed_kmh`
     lat = models.FloatField(null=True)
@@ -41,7 +43,11 @@ class Alert(models.Model):
     acknowledged_by = models.CharField(max_length=150, blank=True)
     note = models.TextField(blank=True)
     inhibited_by = models.ForeignKey("self", models.SET_NULL, null=True, related_name="inhibited")
-    notify_at = models.DateTimeField(null=True)  # a notification that is being held back until then
+    # Its place in `domain.alert_life`, which `alerts.lifecycle` alone writes.
+    stage = models.CharField(max_length=15, default="due", db_default="due")
+    waiting_for = models.CharField(max_length=15, blank=True, db_default="")
+    notify_at = models.DateTimeField(null=True)  # when it is looked at again; empty if it waits for nothing
+    reopened_at = models.DateTimeField(null=True)  # when it outlasted the wider outage that had inhibited it
 
     class Meta:
         constraints = [

@@ -38,3 +38,10 @@ class WorkerBeat(models.Model):
     """One row: when any worker last went through the deadlines."""
 
     beat_at = models.FloatField()
+
+
+class Beat(models.Model):
+    """When a kind of process last showed that it works. Gateways and workers have tables of their own."""
+
+    name = models.CharField(primary_key=True, max_length=20)
+    at = models.FloatField()

@@ -1,11 +1,16 @@
 """Where messages go, and the outbox that takes them there."""
 
+from collections.abc import Iterable
+
 from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.db import models
-from django.db.models import Q
+from django.db.models import Case, F, Q, Value, When
+from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from tracking.domain import audience
+from tracking.domain.hours import Hours
 from tracking.models.alert import SEVERITY_CHOICES, Alert
 from tracking.models.site import between
 from tracking.models.vehicle import Group
@@ -28,6 +33,13 @@ class Destination(models.Model):
         _("Escalate if unacknowledged for (s)"), default=600, validators=between(1, 7 * 86_400)
     )
     escalation_only = models.BooleanField(_("Receives escalations only"), default=False)
+    short = models.BooleanField(
+        _("Short messages"),
+        default=False,
+        db_default=False,
+        help_text=_("At most 160 characters, for a webhook or an e-mail address that leads to an SMS."),
+    )
+    paused_until = models.DateTimeField(null=True, editable=False)  # by its service's rate limit
 
     class Meta:
         ordering = ["name", "id"]
@@ -42,6 +54,30 @@ class Destination(models.Model):
         if self.pk and self.escalate_to_id == self.pk:
             raise ValidationError({"escalate_to": _("A destination cannot escalate to itself.")})
 
+    def as_domain(self, groups: Iterable[int]) -> audience.Destination:
+        return audience.Destination(
+            self.pk,
+            enabled=self.enabled,
+            kinds=frozenset(self.kinds),
+            min_severity=self.min_severity,
+            groups=frozenset(groups),
+            hours=Hours(self.hours_from, self.hours_to, timezone.get_default_timezone()),
+            escalate_to=self.escalate_to_id,
+            escalate_after_s=self.escalate_after_s,
+            escalation_only=self.escalation_only,
+        )
+
+
+class Deliveries(models.QuerySet["Delivery"]):
+    def withdraw(self) -> None:
+        """Nothing more is tried. The log still says what may have arrived."""
+        status = Case(
+            When(sent_at__isnull=False, then=F("status")),
+            When(unanswered__gt=0, then=Value(Delivery.Status.UNANSWERED)),
+            default=Value(Delivery.Status.CANCELLED),
+        )
+        self.exclude(due_at=None).update(status=status, due_at=None)
+
 
 class Delivery(models.Model):
     class Event(models.TextChoices):
@@ -55,6 +91,7 @@ class Delivery(models.Model):
         SENT = "sent", _("Sent")
         DIGESTED = "digested", _("Sent in a digest")
         CANCELLED = "cancelled", _("No longer needed")
+        UNANSWERED = "unanswered", _("Sent, but never confirmed")
 
     alert = models.ForeignKey(Alert, models.CASCADE, related_name="deliveries")
     destination = models.ForeignKey(Destination, models.CASCADE, related_name="deliveries")
@@ -65,8 +102,12 @@ class Delivery(models.Model):
     leased_until = models.DateTimeField(null=True)
     attempts = models.PositiveIntegerField(default=0)
     sent_at = models.DateTimeField(null=True)
-    error = models.TextField(blank=True)
+    error = models.TextField(blank=True)  # with `sent_at`: some of its recipients have not got it
+    first_tried_at = models.DateTimeField(null=True)
+    unanswered = models.PositiveIntegerField(default=0, db_default=0)  # attempts that may have arrived
+    reached = models.JSONField(default=list, db_default=[])  # the recipients that a retry leaves out
+
+    objects = Deliveries.as_manager()
 
     class Meta:
-        constraints = [models.UniqueConstraint(fields=["alert", "destination", "event"], name="one_delivery")]
         indexes = [models.Index(fields=["destination", "due_at"], condition=Q(due_at__isnull=False), name="outbox")]

@@ -23,6 +23,7 @@ from django.db.models import Max, Model
 from tracking.models import Gateway, Outage, bulk
 
 _FILE = "archive"  # the connection's alias
+_SIGNS_OF_A_START = ("gateway", "workerbeat", "beat", "outage")  # a database with only these is still empty
 
 
 class ArchiveError(Exception):
@@ -112,7 +113,7 @@ def restore(path: Path) -> int:
         call_command("migrate", verbosity=0, skip_checks=True)
         with _attached(copy), transaction.atomic(), connection.cursor() as cursor:
             for model in _models():
-                if model._meta.model_name in ("gateway", "workerbeat", "outage"):  # only signs of having been started
+                if model._meta.model_name in _SIGNS_OF_A_START:
                     model._base_manager.all().delete()
                 elif model._base_manager.exists():
                     raise ArchiveError("the database is not empty; restore into a new database or data folder")

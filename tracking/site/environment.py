@@ -3,6 +3,7 @@
 import os
 import secrets
 import zoneinfo
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import SplitResult, urlsplit
@@ -115,6 +116,16 @@ def public_url() -> SplitResult | None:
     except ValueError:
         pass
     raise _wrong("PUBLIC_URL", f"must look like https://fleet.example.org, with no path, not {text!r}")
+
+
+def heartbeat_url() -> str:
+    if not (text := setting("HEARTBEAT_URL")):
+        return ""
+    with suppress(ValueError):
+        url = urlsplit(text)
+        if url.scheme in ("http", "https") and url.hostname and url.port != 0:
+            return text
+    raise _wrong("HEARTBEAT_URL", "must look like https://monitor.example.org/ping/KEY")
 
 
 def time_zone() -> str:

@@ -10,6 +10,7 @@ import sys
 import time
 from argparse import ArgumentTypeError
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from django.conf import settings
@@ -19,9 +20,12 @@ from django.db.migrations.executor import MigrationExecutor
 
 from tracking.bus.publisher import publisher
 from tracking.live import parts
+from tracking.site import heartbeat
 
 DEFAULT_HTTP = "127.0.0.1:8000"
 _M_ARENA_MAX = -8
+_DESCRIPTORS = 10_240
+_tasks: list[asyncio.Task[None]] = []  # the event loop would not keep them alive
 
 
 class Endpoint(NamedTuple):
@@ -72,7 +76,18 @@ def require_migrated() -> None:
         raise CommandError("the database is not up to date; run `morsefleet migrate` first")
 
 
+def _allow_more_descriptors() -> None:
+    """The usual 1,024 would be used up by the connections that the web server allows, with none left for a link."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < _DESCRIPTORS:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (_DESCRIPTORS if hard < 0 else min(_DESCRIPTORS, hard), hard))
+
+
 def _tune() -> None:
+    _allow_more_descriptors()
     sys.setswitchinterval(0.0003)  # beside a busy thread, a batch waits this long after each of its statements
     gc.set_threshold(100_000, 5, 5)  # a batch makes many short-lived objects, and hardly a cycle
     if platform.libc_ver()[0] == "glibc":
@@ -90,6 +105,8 @@ def run(own: Sequence[parts.Part], http: Endpoint | None = None, started: Callab
         for part in own:
             part.start()
             parts.running.append(part)
+        if http:
+            _tasks.append(asyncio.create_task(heartbeat.show_web_is_alive()))
         gc.freeze()
         started()
 

@@ -19,6 +19,7 @@ SPOOL_MAX_BYTES = env.number("SPOOL_MAX_MB", 1024) * 2**20
 TILE_URL = env.setting("TILE_URL", "https://tile.openstreetmap.org/{z}/{x}/{y}.png")
 TILE_ATTRIBUTION = env.setting("TILE_ATTRIBUTION")
 PROXY_COUNT = env.number("PROXY_COUNT", 1 if _HTTPS else 0)
+HEARTBEAT_URL = env.heartbeat_url()
 MAX_IMPORT_BYTES = 10_000_000
 
 DEBUG = False
@@ -42,6 +43,7 @@ INSTALLED_APPS = [
     "ninja",
 ]
 MIDDLEWARE = [
+    "tracking.web.middleware.any_host_for_monitors",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
@@ -123,7 +125,8 @@ LOGGING: dict[str, Any] = {
     "version": 1,
     "disable_existing_loggers": False,
     "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "filters": {"one_line": {"()": "tracking.site.logs.OneLine"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain", "filters": ["one_line"]}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
         "tracking": {"level": "INFO"},

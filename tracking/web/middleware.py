@@ -1,6 +1,8 @@
-"""What every request and response gets: the user's language, size limits, and security headers."""
+"""What every request and response gets: the user's language, the client's address, and security headers."""
 
+import re
 from collections.abc import Callable
+from ipaddress import ip_address
 
 from django.conf import settings
 from django.db import InterfaceError, OperationalError
@@ -17,12 +19,34 @@ _POLICY = (
 def client_address(request: HttpRequest) -> str:
     """Behind proxies of our own, the address that the outermost one saw; anything before it is the client's say."""
     hops = [hop.strip() for hop in request.headers.get("X-Forwarded-For", "").split(",") if hop.strip()]
-    if 0 < settings.PROXY_COUNT <= len(hops):
-        return hops[-settings.PROXY_COUNT]
-    return str(request.META.get("REMOTE_ADDR", ""))
+    if 0 < settings.PROXY_COUNT <= len(hops) and (address := _bare_address(hops[-settings.PROXY_COUNT])):
+        return address
+    return str(request.META.get("REMOTE_ADDR", "")).partition("%")[0]
 
 
-def _refusal(request: HttpRequest, status: int, text: str) -> HttpResponse:
+def _bare_address(hop: str) -> str | None:
+    """Some proxies add the port, as in 192.0.2.1:5000 or [2001:db8::1]:5000, and some write "unknown"."""
+    if with_port := re.fullmatch(r"\[(.+)\](?::\d+)?|([\d.]+):\d+", hop):
+        hop = with_port[1] or with_port[2]
+    try:
+        address = ip_address(hop.partition("%")[0])
+    except ValueError:
+        return None
+    return str(getattr(address, "ipv4_mapped", None) or address)
+
+
+def any_host_for_monitors(get_response: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
+    """They ask by a container's name or by an address. Their answers build nothing from it."""
+
+    def respond(request: HttpRequest) -> HttpResponse:
+        if request.path in ("/healthz", "/metrics"):
+            request.META["HTTP_HOST"] = "localhost"
+        return get_response(request)
+
+    return respond
+
+
+def refusal(request: HttpRequest, status: int, text: str) -> HttpResponse:
     if request.path.startswith("/api/"):
         return JsonResponse({"detail": text}, status=status)
     return HttpResponse(text, "text/plain; charset=utf-8", status)
@@ -37,13 +61,13 @@ class SiteMiddleware:
             if language := getattr(request.user, "language", ""):
                 translation.activate(language)
             if "\0" in request.path or "%00" in request.META.get("QUERY_STRING", ""):
-                response = _refusal(request, 422, _("The address of the page has a NUL character."))
+                response = refusal(request, 422, _("The address of the page has a NUL character."))
             else:
                 response = self.get_response(request)
             if response.status_code == 405 and request.path.startswith("/api/"):
                 allowed, response = (
                     response["Allow"],
-                    _refusal(request, 405, _("This route does not take that method.")),
+                    refusal(request, 405, _("This route does not take that method.")),
                 )
                 response["Allow"] = allowed
         except (OperationalError, InterfaceError) as error:
@@ -54,5 +78,5 @@ class SiteMiddleware:
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
         if isinstance(error, OperationalError | InterfaceError):
-            return _refusal(request, 503, _("The database is not available. Try again in a moment."))
+            return refusal(request, 503, _("The database is not available. Try again in a moment."))
         return None

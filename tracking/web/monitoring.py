@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 
-from django.db import DatabaseError, InterfaceError
+from django.db import DatabaseError, InterfaceError, connection, transaction
 from django.db.models import Count, Min
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.utils import timezone
@@ -11,18 +11,27 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCol
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from tracking.alerts import outbox
 from tracking.fleet import access, radios
 from tracking.live import health, parts
 from tracking.live.hub import hub
-from tracking.models import Alert, Delivery, Gateway, Site, User, Vehicle
+from tracking.models import Alert, Delivery, Gateway, User, Vehicle, bulk
 from tracking.models.alert import KINDS
+
+
+def _read_beats_at_once() -> health.Beats:
+    """A check that waits for a lock would hang where it should fail. On SQLite a reader never waits."""
+    if not bulk.on_postgres():
+        return health.read_beats()
+    with transaction.atomic(), connection.cursor() as cursor:
+        cursor.execute("SET LOCAL statement_timeout = '2s'")
+        return health.read_beats()
 
 
 def healthz(request: HttpRequest) -> HttpResponse:
     ready = {part.name: part.ready() for part in parts.running}
     try:
-        Site.current_revision()
-        ready["web"] = True
+        ready |= {"ingest": not health.is_ingest_stuck(_read_beats_at_once().gateways, time.time()), "web": True}
     except (DatabaseError, InterfaceError):
         ready["web"] = False
     return JsonResponse(ready, status=200 if all(ready.values()) else 503)
@@ -64,13 +73,14 @@ class _Site(Collector):
         for name, key, text in [
             ("link_up", "up", "Its port or connection is open"),
             ("link_frames_total", "frames", "Frames received"),
+            ("link_restarts_total", "restarts", "Times that it failed and was restarted"),
             ("link_kernel_drops_total", "kernel_drops", "UDP datagrams that the kernel dropped"),
         ]:
-            yield _family(name, text, "gateway link", [(g.pk, link["name"], link[key]) for g, link in links])
+            yield _family(name, text, "gateway link", [(g.pk, link["name"], link.get(key)) for g, link in links])
         still_open = dict(Alert.objects.filter(cleared_at=None).values_list("kind").annotate(Count("pk")))
         yield _family("alerts_open", "Not cleared", "kind", [(kind, still_open.get(kind, 0)) for kind in KINDS])
         owed = Delivery.objects.filter(due_at__isnull=False, status=Delivery.Status.PENDING)
-        failing = owed.filter(attempts__gt=0).exclude(error="").aggregate(since=Min("created_at"))["since"]
+        failing = outbox.failing().aggregate(since=Min("first_tried_at"))["since"]
         for name, text, value in [
             ("worker_age_seconds", "Since a worker last checked deadlines", now - health.read_beats().worker_at),
             ("alerts_unacknowledged", "Not acknowledged", Alert.objects.filter(acknowledged_at=None).count()),

@@ -5,9 +5,8 @@ from django.utils import timezone
 
 from tests.harness.datagrams import LOST, basic, rec
 from tests.harness.receivers import Webhook
-from tests.harness.services import spare_port
 from tests.harness.waiting import until
-from tracking.alerts import courier, handling, transport
+from tracking.alerts import handling, outbox
 from tracking.models import Alert, Delivery, Destination, Group, InputProfile
 
 
@@ -50,6 +49,11 @@ def test_mail_is_in_the_destinations_language_and_a_name_stays_text(air, mailbox
         ({"hours_from": time(12), "hours_to": time(13)}, True),
         ({"hours_from": time(22), "hours_to": time(12)}, False),
         ({"hours_from": time(22), "hours_to": time(12, 1)}, True),
+        ({"hours_from": time(11), "hours_to": time(6)}, True),
+        ({"hours_from": time(12), "hours_to": time(6)}, True),
+        ({"hours_from": time(12, 1), "hours_to": time(6)}, False),
+        ({"hours_from": time(3), "hours_to": time(3)}, True),
+        ({"escalation_only": True}, False),
         ({"enabled": False}, False),
     ],
 )
@@ -65,6 +69,9 @@ def test_a_destination_limited_to_a_group(air, webhook):
     air.send(air.vehicle("Van"), LOST)
     air.deliver()
     assert webhook.titles == ["Bus: GPS lost"]
+    air.links = [{"id": 7, "name": "Modem", "broken_at": air.now, "traffic_at": None, "error": "x"}]
+    keep_sending(air, 1, 1)
+    assert webhook.titles[1:] == ["Modem: Link down"]
 
 
 def test_a_failure_is_logged_and_retried_and_the_recovery_waits_its_turn(air, webhook):
@@ -89,8 +96,8 @@ def test_a_failure_is_logged_and_retried_and_the_recovery_waits_its_turn(air, we
 def test_a_claim_is_a_lease_that_a_dead_worker_loses(air, webhook):
     duty = destination(webhook)
     air.send(air.vehicle(), LOST)
-    assert courier.claim(duty.pk, timezone.now())
-    assert courier.claim(duty.pk, timezone.now()) is None
+    assert outbox.claim(duty.pk, timezone.now())
+    assert outbox.claim(duty.pk, timezone.now()) is None
     air.wait(16)
     air.deliver()
     assert webhook.titles == ["Truck: GPS lost"]
@@ -140,29 +147,6 @@ def test_a_shelved_vehicle_is_quiet_until_the_shelf_ends(air, webhook):
     assert webhook.titles == ["Truck: GPS lost"]
 
 
-@pytest.mark.parametrize(
-    ("url", "shown"),
-    [
-        ("mailtos://duty:s3cret@mail.example.org:587?to=a@example.org", "mailtos://mail.example.org:587/•••"),
-        ("json://10.0.0.5/hook/s3cret?+Authorization=s3cret", "json://10.0.0.5/•••"),
-        ("tgram://123456789:s3cretAAAAAAAAAAAAAAAAAAAAAAAAAAAAA/42", "tgram://•••"),
-        ("json://admin:p@ssw0rd/x@h.example/hook", "json://•••"),
-        ("ntfy://s3cret", "ntfy://•••"),
-        ("pover://s3cretuser@s3crettoken", "pover://•••"),
-    ],
-)
-def test_secrets_are_masked(url, shown):
-    assert transport.masked(url) == shown
-
-
-def test_the_real_error_is_shown_without_the_secrets():
-    error = transport.send(
-        f"json://duty:pa%24%24word@127.0.0.1:{spare_port()}/s3cret", transport.Message("t", "b", "info")
-    ).error
-    assert "Connection refused" in error
-    assert not any(secret in error for secret in ("s3cret", "pa$$word", "pa%24%24word"))
-
-
 def test_a_hanging_destination_delays_neither_the_others_nor_ingest(site, own, webhook):
     hanging = own(Webhook())
     hanging.open.clear()
@@ -177,11 +161,163 @@ def test_a_hanging_destination_delays_neither_the_others_nor_ingest(site, own, w
     until(lambda: len(hanging.messages) == 3)
 
 
-def test_one_bad_recipient_does_not_flood_the_others(air, mailbox):
-    Destination.objects.create(name="Duty", url=f"{mailbox.url},gone@example.org")
-    air.send(air.vehicle(in_service=False), LOST)
-    for _ in range(6):
+def keep_sending(air, seconds, step):
+    for _ in range(seconds // step):
         air.deliver()
-        air.wait(60)
-    assert len(mailbox.messages) == 3
-    assert (Delivery.objects.get().due_at, "550" in Delivery.objects.get().error) == (None, True)
+        air.wait(step)
+    air.deliver()
+
+
+@pytest.mark.parametrize("others", [",gone@example.org", "&cc=gone@example.org", "&bcc=gone@example.org"])
+def test_those_beside_a_dead_recipient_get_one_message_and_the_log_names_it(air, mailbox, admin, others):
+    Destination.objects.create(name="Duty", url=mailbox.url + others)
+    air.send(air.vehicle(in_service=False), LOST)
+    keep_sending(air, 1200, 60)
+    assert mailbox.recipients == ["duty@example.org"]
+    logged = Delivery.objects.get()
+    assert (logged.status, logged.due_at, air.alerts("delivery_failing")) == ("sent", None, [])
+    assert "550" in logged.error
+    assert "gone@example.org" in logged.error
+    assert "Sent to some" in admin.get("/admin/deliveries").text
+
+
+def test_a_recipient_that_was_refused_for_a_while_gets_it_later_and_holds_up_no_recovery(air, mailbox):
+    Destination.objects.create(name="Duty", url=f"{mailbox.url}&cc=gone@example.org")
+    air.send(truck := air.vehicle(in_service=False), LOST)
+    keep_sending(air, 60, 20)
+    air.send(truck, basic())
+    keep_sending(air, 60, 20)
+    assert mailbox.recipients == ["duty@example.org"] * 2
+    mailbox.refused.clear()
+    keep_sending(air, 120, 20)
+    assert mailbox.recipients == ["duty@example.org"] * 2 + ["gone@example.org"] * 2
+    assert list(Delivery.objects.values_list("error", "due_at")) == [("", None)] * 2
+
+
+def test_a_message_that_gets_no_answer_is_repeated_ever_more_rarely_until_it_is_acknowledged(air, login, webhook):
+    Destination.objects.create(name="Duty", url=f"{webhook.url}?rto=0.1")
+    webhook.delay_s = 1
+    air.send(air.vehicle(in_service=False), LOST)
+    keep_sending(air, 120, 5)
+    until(lambda: len(webhook.messages) == 4)  # at 0, 15, 45 and 105 s
+    assert (Delivery.objects.get().attempts, "may or may not" in Delivery.objects.get().error) == (4, True)
+    handling.acknowledge(Alert.objects.all(), login("dispatcher").user)
+    keep_sending(air, 600, 60)
+    assert list(Delivery.objects.values_list("status", "attempts", "due_at")) == [("unanswered", 4, None)]
+
+
+@pytest.mark.parametrize(
+    ("retry_after", "wait_s"), [("200", 200), ("Wed, 10 Jun 2026 10:03:20 GMT", 200), ("1e99", 3600), ("soon", 2)]
+)
+def test_retry_after_pauses_the_whole_destination(air, webhook, retry_after, wait_s):
+    destination(webhook)
+    webhook.status, webhook.headers = 429, {"Retry-After": retry_after}
+    air.send(air.vehicle(in_service=False), LOST)
+    air.deliver()
+    webhook.status, webhook.headers = 200, {}
+    if wait_s > 2:
+        air.send(air.vehicle(in_service=False), LOST)
+    air.wait(wait_s - 1)
+    air.deliver()
+    assert webhook.attempts == 1
+    air.wait(1)
+    air.deliver()
+    assert not Delivery.objects.exclude(status="sent").exists()
+
+
+def test_a_services_rate_limit_holds_between_messages_and_a_panic_goes_first(air, mailbox):
+    destination(mailbox)  # Apprise allows mail one a second
+    air.rule("Panic", kind="input", input=0)
+    for name, payload in [("A", LOST), ("B", LOST), ("C", basic(inputs=1))]:
+        air.send(air.vehicle(name, in_service=False), payload)
+    for count in (1, 2, 3):
+        air.deliver()
+        assert [mail["Subject"] for mail in mailbox.messages] == ["C: Panic", "A: GPS lost", "B: GPS lost"][:count]
+        air.wait(1)
+
+
+def test_an_sms_has_its_heading_once_and_fits(air, webhook):
+    Destination.objects.create(name="SMS", url=f"smseagle://token@127.0.0.1:{webhook.server_port}/+420601234567")
+    webhook.body = b'{"result": {"status": "ok"}}'
+    air.rule("Panic", kind="input", input=0)
+    air.send(truck := air.vehicle("Plough 4"), basic(inputs=1))
+    air.deliver()
+    assert webhook.messages[0]["params"]["message"].splitlines() == [
+        *("Plough 4: Panic", "12:00", "49.56000, 16.07000", "DI0: on.", f"http://testserver/?vehicle={truck.pk}")
+    ]
+
+
+def test_a_short_message_keeps_both_ends_of_a_long_heading(air, webhook):
+    destination(webhook, short=True)
+    air.rule("Very " * 15 + "urgent", kind="input", input=0)
+    air.send(air.vehicle("Plough " * 14), basic(inputs=1))
+    air.deliver()
+    text = webhook.messages[0]["message"]
+    assert (len(text), text[:6], text[-6:]) == (160, "Plough", "urgent")
+
+
+def test_a_destination_that_fails_for_five_minutes_is_an_alert_that_the_others_get(air, own, webhook):
+    broken = own(Webhook())
+    broken.status = 503
+    Destination.objects.create(name="Pager", url=broken.url)
+    destination(webhook, kinds=["delivery_failing"])
+    air.send(air.vehicle(in_service=False), LOST)
+    keep_sending(air, 290, 10)
+    assert air.alerts("delivery_failing") == []
+    keep_sending(air, 10, 10)
+    assert webhook.titles == ["Pager: Notifications failing"]
+    broken.status = 200
+    keep_sending(air, 70, 10)
+    assert webhook.titles[1:] == ["Cleared: Pager: Notifications failing"]
+    assert broken.titles == ["Truck: GPS lost"]
+
+
+@pytest.mark.parametrize("change", [{"enabled": False}, {"groups": ["Buses"]}])
+def test_what_a_destination_may_no_longer_have_is_cancelled(air, admin, webhook, change):
+    Group.objects.create(name="Buses")
+    duty, webhook.status = destination(webhook), 503
+    air.send(truck := air.vehicle(in_service=False), LOST)
+    keep_sending(air, 300, 60)
+    air.send(truck, basic())
+    admin.patch(f"/api/v1/destinations/{duty.pk}", change, "application/json")
+    webhook.status = 200
+    keep_sending(air, 1, 1)
+    assert list(Delivery.objects.values_list("status", "due_at")) == [("cancelled", None)] * 2
+    assert (webhook.messages, air.alerts("delivery_failing", cleared_at=None)) == ([], [])
+
+
+def test_outages_every_two_minutes_go_into_the_digest(air, webhook):
+    destination(webhook)
+    truck = air.vehicle(period_s=10)
+    for _ in range(5):
+        air.send(truck, basic())
+        keep_sending(air, 120, 20)
+    truck.in_service = False
+    truck.save()
+    air.send(truck, basic())
+    keep_sending(air, 900, 20)
+    assert webhook.titles == ["Truck: Radio lost", "Cleared: Truck: Radio lost"] * 3 + ["Truck: repeated alerts"]
+    assert "2 × Radio lost (cleared)" in webhook.messages[-1]["message"]
+
+
+def test_a_panic_every_two_minutes_is_never_put_off(air, webhook):
+    destination(webhook)
+    air.rule("Panic", kind="input", input=0)
+    truck = air.vehicle(in_service=False)
+    for count in range(1, 6):
+        air.send(truck, rec(2 * count, inputs=1), rec(2 * count + 1))
+        air.deliver()
+        assert webhook.titles.count("Truck: Panic") == count
+        air.wait(120)
+
+
+def test_the_digests_of_two_links_are_not_mixed(air, webhook):
+    destination(webhook)
+    for _ in range(5):
+        for broken in (True, False):
+            state = {"broken_at": air.now if broken else None, "traffic_at": air.now + 1, "error": "x"}
+            air.links = [{"id": number, "name": f"Link {number}"} | state for number in (1, 2)]
+            air.wait(5)
+            air.deliver()
+    keep_sending(air, 300, 300)
+    assert sorted(webhook.titles[12:]) == ["Link 1: repeated alerts", "Link 2: repeated alerts"]

@@ -54,7 +54,7 @@ def test_an_unmapped_radio_raises_nothing_until_it_is_assigned(air):
     air.wait(1000)
     assert air.alerts() == []
     air.vehicle(address=5)
-    assert [alert.kind for alert in air.alerts()] == ["gps_lost"]
+    assert [alert.kind for alert in air.alerts()] == ["gps_lost", "input"]
 
 
 def test_each_press_in_a_batch_is_an_alert(air):

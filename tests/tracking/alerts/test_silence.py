@@ -4,8 +4,8 @@ import pytest
 
 from tests.harness.datagrams import BASE, LOST, NO_GPS, NO_RADIO, basic, north, rec, rss
 from tracking.administration import assignments
-from tracking.alerts import deadlines, wording
-from tracking.models import Delivery, Destination, InputProfile, Outage, Site
+from tracking.alerts import wording
+from tracking.models import Delivery, Destination, Group, InputProfile, Outage, Site
 
 
 @pytest.fixture
@@ -142,7 +142,87 @@ def test_a_dead_gateway_is_one_alarm_but_a_restart_is_none(air, told):
     air.send(air.vehicle(), basic())
     air.wait(1)
     air.clock.shift(3600)
-    deadlines.sweep(air.now, working_since=air.now - 5)
+    air.sweep(air.now, working_since=air.now - 5)
     assert told() == []
-    deadlines.sweep(air.now, working_since=air.now - 30)
+    air.sweep(air.now, working_since=air.now - 30)
     assert told() == ["link_down"]
+
+
+def basic_traffic(air, seconds, vehicles):
+    for _ in range(seconds // 5):
+        for vehicle in vehicles:
+            air.send(vehicle, basic())
+        air.wait(5)
+
+
+@pytest.fixture
+def once_on_a_base(air):
+    """Eight that have named the base and now send BASIC, which names none; and one that keeps the link alive."""
+    *fleet, other = [air.vehicle() for _ in range(9)]
+    for vehicle in fleet:
+        air.send(vehicle, rss())
+    basic_traffic(air, 10, [*fleet, other])
+    basic_traffic(air, 50, [other])
+    assert len(air.alerts("radio_lost", inhibited_by__kind="base_down")) == 8
+    return fleet, other
+
+
+def test_a_base_is_back_when_half_of_its_vehicles_are_though_they_name_none(air, told, once_on_a_base):
+    fleet, other = once_on_a_base
+    basic_traffic(air, 20, [*fleet[:3], other])
+    assert len(air.alerts("base_down", cleared_at=None)) == 1
+    basic_traffic(air, 10, [*fleet[:4], other])
+    assert air.alerts("base_down", cleared_at=None) == []
+    basic_traffic(air, 45, [*fleet[:7], other])
+    assert [alert.vehicle for alert in air.alerts(cleared_at=None, inhibited_by=None)] == [fleet[7]]
+    assert told() == ["base_down", "radio_lost"]
+
+
+def test_a_base_that_is_down_does_not_mute_a_vehicle_that_has_been_heard_since(air, told, once_on_a_base):
+    fleet, other = once_on_a_base
+    basic_traffic(air, 10, [fleet[0], other])
+    basic_traffic(air, 40, [other])
+    assert (len(air.alerts("base_down", cleared_at=None)), told()) == (1, ["base_down", "radio_lost"])
+
+
+def test_a_base_stays_down_while_its_vehicles_are_heard_through_another(air, once_on_a_base):
+    traffic(air, 20, dict.fromkeys(once_on_a_base[0], BASE + 1))
+    assert [alert.kind for alert in air.alerts(cleared_at=None)] == ["base_down"]
+
+
+def test_a_vehicle_lost_early_joins_the_outage_and_escalates_afresh_if_it_outlasts_it(air, told, admin):
+    boss = Destination.objects.create(name="Boss", url="json://127.0.0.1:9/", escalation_only=True)
+    Destination.objects.filter(name="Duty").update(escalate_to=boss, escalate_after_s=200)
+    quick, slow = air.vehicle("Quick", period_s=2), [air.vehicle(period_s=20) for _ in range(5)]
+    basic_traffic(air, 5, [quick, *slow])
+    air.wait(70, step=1)
+    [cause], [lost] = air.alerts("link_down"), air.alerts(vehicle=quick)
+    assert (told(), lost.inhibited_by, lost.waiting_for) == (["radio_lost", "link_down"], cause, "inhibited")
+
+    admin.post(f"/api/v1/alerts/{cause.pk}/acknowledge", {}, "application/json")
+    air.wait(300)
+    basic_traffic(air, 150, slow)
+    assert (told()[2:], air.alerts(acknowledged_at=None), boss.deliveries.count()) == (["radio_lost"], [lost], 0)
+    basic_traffic(air, 80, slow)
+    assert [delivery.alert for delivery in boss.deliveries.all()] == [lost]
+
+
+def test_acknowledging_an_outage_leaves_other_groups_alerts_under_it_alone(air, login):
+    buses = Group.objects.create(name="Buses")
+    bus, *_vans = fleet = [air.vehicle(group=buses), *(air.vehicle() for _ in range(5))]
+    basic_traffic(air, 5, fleet)
+    air.wait(40)
+    [cause] = air.alerts("link_down")
+    login("dispatcher", groups=[buses]).post(f"/api/v1/alerts/{cause.pk}/acknowledge", {}, "application/json")
+    assert {alert.vehicle for alert in air.alerts(acknowledged_at__isnull=False)} == {None, bus}
+
+
+def test_a_vehicles_time_after_an_outage_is_not_up_while_ingest_is_behind(air, told):
+    *back, _gone = fleet = [air.vehicle() for _ in range(6)]
+    basic_traffic(air, 5, fleet)
+    air.wait(40)
+    basic_traffic(air, 5, back)
+    air.wait(60, behind_s=59)
+    assert told() == ["link_down"]
+    basic_traffic(air, 30, back)
+    assert told() == ["link_down", "radio_lost"]

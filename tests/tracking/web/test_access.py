@@ -186,3 +186,16 @@ def test_a_user_of_another_group_sees_nothing_of_the_vehicle(world):
         assert b"Secret" not in b"".join(outsider.get(page))
         assert b"Secret" in b"".join(world["viewer"].get(page))
     assert "Select a valid choice" in outsider.get("/reports?vehicle=1000").text
+
+
+def test_a_bases_signal_is_of_the_users_groups_alone(world):
+    pages = [world[caller].get("/network/bases").text for caller in ("viewer", "outsider")]
+    assert ["<circle" in page for page in pages] == [True, False]
+
+
+@pytest.mark.parametrize("user_of_group", [models.Destination, models.User])
+def test_a_group_that_limits_someone_cannot_be_deleted(air, admin, user_of_group):
+    limited = user_of_group.objects.create(**{"name" if user_of_group is models.Destination else "username": "Duty"})
+    limited.groups.add(group := models.Group.objects.create(name="Buses"))
+    page = admin.post("/admin/groups", {"action": "remove", "id": group.pk}, follow=True)
+    assert ("still used by: Duty" in page.text, list(limited.groups.all())) == (True, [group])

@@ -69,3 +69,21 @@ def test_a_cookie_needs_its_csrf_token(admin):
     forged.cookies = admin.cookies
     assert forged.post("/api/v1/vehicles", {"name": "X"}, "application/json").status_code == 403
     assert forged.post("/admin/groups/add", {"name": "X"}).status_code == 403
+
+
+@pytest.mark.parametrize(
+    "hop", ["192.0.2.1:{port}", "[2001:db8::1]:{port}", "2001:db8::1", "unknown{port}", "[fe80::1%{port}]"]
+)
+def test_a_proxys_port_or_nonsense_does_not_defeat_the_lockout(air, login, client, settings, hop):
+    settings.PROXY_COUNT = 1
+    login("viewer")
+
+    def attempt(password, forwarded):
+        return client.post(
+            "/login", {"username": "viewer", "password": password}, headers={"X-Forwarded-For": forwarded}
+        )
+
+    for port in range(5000, 5005):
+        attempt("wrong", f"10.0.0.{port % 100}, {hop.format(port=port)}")
+    assert attempt(PASSWORD, hop.format(port=6000)).status_code == 429
+    assert attempt(PASSWORD, "192.0.2.2:5000").status_code == 302

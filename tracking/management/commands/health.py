@@ -19,4 +19,6 @@ class Command(base.Command):
         here = {key: status for key, status in beats.gateways.items() if status["host"] == socket.gethostname()}
         if options.part in health.assess(here, beats.worker_at, True, time.time())["problems"]:
             raise CommandError(f"no {options.part} has reported lately")
+        if options.part == "gateway" and health.is_ingest_stuck(here, time.time()):
+            raise CommandError("the gateway cannot store what it receives")
         self.say("ok")

@@ -11,8 +11,6 @@ from django.utils.translation import gettext_lazy as _
 
 from tracking import models
 from tracking.administration import assignments, users
-from tracking.alerts import transport
-from tracking.models.alert import KINDS
 from tracking.models.rule import clean_polygon
 from tracking.models.vehicle import INPUT_NAMES
 from tracking.web import map_files, maps
@@ -20,7 +18,6 @@ from tracking.web.admin import geojson
 from tracking.web.fields import AddressField, UploadField
 
 _MOMENT = forms.DateTimeInput({"type": "datetime-local", "step": 1}, "%Y-%m-%dT%H:%M:%S")
-_CLOCK = forms.TimeInput({"type": "time"}, "%H:%M")
 
 
 class VehicleForm(forms.ModelForm):
@@ -132,37 +129,6 @@ class ZoneForm(forms.ModelForm):
     def clean_geometry(self) -> dict[str, Any]:
         features = geojson.features(self.cleaned_data["geometry"].encode())
         return clean_polygon(features[0]["geometry"] if len(features) == 1 else None)
-
-
-class DestinationForm(forms.ModelForm):
-    url = forms.CharField(
-        label=_("Apprise URL"),
-        max_length=2000,
-        widget=forms.TextInput({"autocomplete": "off", "spellcheck": "false"}),
-        help_text=_("For example mailtos://user:password@mail.example.org?to=duty@example.org or json://10.0.0.5/hook"),
-    )
-    kinds = forms.MultipleChoiceField(
-        label=_("Only these kinds"), choices=KINDS.items(), required=False, widget=forms.CheckboxSelectMultiple
-    )
-
-    class Meta:
-        model = models.Destination
-        fields = [
-            *("name", "url", "enabled", "language", "min_severity", "kinds", "groups", "hours_from", "hours_to"),
-            *("escalate_to", "escalate_after_s", "escalation_only"),
-        ]
-        widgets = {"groups": forms.CheckboxSelectMultiple, "hours_from": _CLOCK, "hours_to": _CLOCK}
-
-    def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, **options)
-        if self.instance.pk:
-            self.initial["url"] = transport.masked(self.instance.url)
-
-    def clean_url(self) -> str:
-        if self.instance.pk and self.cleaned_data["url"] == self.initial["url"]:
-            return str(self.instance.url)
-        transport.check(self.cleaned_data["url"])
-        return str(self.cleaned_data["url"])
 
 
 class UserForm(forms.ModelForm):

@@ -10,10 +10,12 @@ from django.utils.translation import gettext_lazy as _
 
 from tracking import models
 from tracking.administration import audit
-from tracking.alerts import transport, wording
+from tracking.alerts import wording
+from tracking.alerts.transport import urls
 from tracking.models.alert import KINDS
 from tracking.templatetags.fleet import address, ago
 from tracking.web.admin import forms
+from tracking.web.admin.destination_form import DestinationForm
 
 _DELETE = _("Delete")
 
@@ -172,7 +174,7 @@ SECTIONS = {
         lambda: models.Destination.objects.select_related("escalate_to").prefetch_related("groups"),
         [
             _NAME,
-            (_("URL"), lambda d: transport.masked(d.url)),
+            (_("URL"), lambda d: urls.masked(d.url)),
             (_("Alerts"), lambda d: _names(KINDS[kind] for kind in d.kinds)),
             (_("Groups"), lambda d: _names(d.groups.all())),
             (_("Escalate to"), lambda d: d.escalate_to),
@@ -180,7 +182,7 @@ SECTIONS = {
         ],
         ["name"],
         _("Nobody is notified yet. Add an e-mail address, an SMS gateway, a chat or a webhook."),
-        forms.DestinationForm,
+        DestinationForm,
         "admin/destination.html",
         setters=_ENABLING,
     ),
@@ -192,7 +194,7 @@ SECTIONS = {
             (_("Destination"), lambda d: d.destination),
             (_("Alert"), lambda d: f"{wording.subject(d.alert)}: {wording.title(d.alert)}"),
             (_("Message"), lambda d: d.get_event_display()),
-            (_("Status"), lambda d: d.get_status_display()),
+            (_("Status"), lambda d: _("Sent to some") if d.sent_at and d.error else d.get_status_display()),
             (_("Attempts"), lambda d: d.attempts),
             (_("Sent, or next try"), lambda d: d.sent_at or d.due_at),
             (_("Error"), lambda d: d.error),

@@ -7,6 +7,7 @@ from ninja import Query, Router
 from pydantic import BaseModel, Field
 
 from tracking.alerts import handling, items
+from tracking.domain.alert_facts import Reason, Stage
 from tracking.domain.kinds import DEFAULT_SEVERITY, SEVERITIES
 from tracking.fleet import access
 from tracking.web.api.base import DISPATCHER, Body, Id, Page, Paging, Period, find, page
@@ -36,6 +37,12 @@ class AlertOut(BaseModel):
     note: str
     late: bool
     inhibited_by: int | None
+    cause: str = Field(description="With `vehicle`, the same for an alert and its repeats")
+    shelved_until: datetime | None = Field(description="Its vehicle's")
+    stage: Stage
+    waiting_for: Reason | None
+    review_at: datetime | None = Field(description="When it is looked at again, at the latest")
+    progress: str = Field(description="`waiting_for` and `review_at` in words")
 
 
 class AlertFilter(Period):

@@ -8,7 +8,8 @@ from ninja import Query, Router, Status
 from pydantic import AfterValidator, BaseModel, Field
 
 from tracking.administration import configuration
-from tracking.alerts import courier, transport
+from tracking.alerts import courier
+from tracking.alerts.transport import urls
 from tracking.models import Delivery, Destination
 from tracking.web.api.alerts import Kind, Severity
 from tracking.web.api.base import ADMIN, Body, Id, Line, Name, Page, Paging, find, page
@@ -40,6 +41,7 @@ class DestinationChange(Body):
     escalate_to: Id | None = None
     escalate_after_s: int = 600
     escalation_only: bool = False
+    short: bool = Field(False, description="At most 160 characters, as SMS services get anyway")
 
 
 class DestinationIn(DestinationChange):
@@ -61,6 +63,7 @@ class DestinationOut(BaseModel):
     escalate_to: int | None
     escalate_after_s: int
     escalation_only: bool
+    short: bool
 
 
 class Trial(BaseModel):
@@ -78,12 +81,12 @@ class DeliveryOut(BaseModel):
     created_at: datetime
     due_at: datetime | None
     sent_at: datetime | None
-    error: str
+    error: str = Field(description="With `sent_at`: some of its recipients have not got it")
 
 
 def _item(destination: Destination) -> dict[str, Any]:
     return vars(destination) | {
-        "url": transport.masked(destination.url),
+        "url": urls.masked(destination.url),
         "groups": [group.name for group in destination.groups.all()],
         "escalate_to": destination.escalate_to_id,
         "hours_from": destination.hours_from and destination.hours_from.isoformat(),
@@ -94,10 +97,8 @@ def _item(destination: Destination) -> dict[str, Any]:
 @transaction.atomic
 def _save(request: Request, destination: Destination, body: Body) -> dict[str, Any]:
     given = body.given()
-    if destination.pk and given.get("url") == transport.masked(destination.url):
-        del given["url"]  # an item sent back as it was read
     if "url" in given:
-        transport.check(given["url"])
+        given["url"] = urls.to_store(given["url"], destination.url)
     for name in given.keys() - {"groups"}:
         setattr(destination, "escalate_to_id" if name == "escalate_to" else name, given[name])
     destination.full_clean()

@@ -1,4 +1,4 @@
-// Shows only the fields that the chosen kind of rule or map uses.
+// Shows only the fields that the chosen kind of rule, map or destination uses.
 import { byId } from "../lib/dom.js";
 
 /** @type {Record<string, Record<string, string[]>>} */
@@ -11,12 +11,28 @@ const KINDS_OF_FIELDS = {
     zone: ["overspeed", "zone_enter", "zone_exit"],
   },
   layers: { url: ["xyz", "wms"], max_zoom: ["xyz", "wms"], wms_layers: ["wms"], file: ["file"] },
+  destinations: {
+    url: ["url"],
+    to: ["mail"],
+    sender: ["mail"],
+    security: ["mail"],
+    server: ["mail", "mqtt"],
+    port: ["mail", "mqtt"],
+    user: ["mail", "mqtt", "webhook"],
+    password: ["mail", "mqtt", "webhook"],
+    tls: ["mqtt"],
+    topic: ["mqtt"],
+    address: ["webhook"],
+    encoding: ["webhook"],
+    token: ["telegram"],
+    chat: ["telegram"],
+  },
 };
 
 const form = byId("editor");
 const fields = KINDS_OF_FIELDS[form.dataset.section ?? ""];
 if (fields) {
-  const kind = byId("id_kind", HTMLSelectElement);
+  const kind = byId(form.dataset.section === "destinations" ? "id_service" : "id_kind", HTMLSelectElement);
   kind.onchange = () => {
     for (const [name, kinds] of Object.entries(fields)) {
       form.querySelector(`[data-field="${name}"]`)?.toggleAttribute("hidden", !kinds.includes(kind.value));

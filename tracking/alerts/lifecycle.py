@@ -1,0 +1,156 @@
+"""Runs the state machine in `domain.alert_life` on stored alerts. Nothing else writes an alert's stage.
+
+An alert's messages are written to the outbox in the transaction that moves it on.
+"""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+
+from django.db import connection, transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from tracking.alerts import facts
+from tracking.bus.publisher import publish_on_commit
+from tracking.domain import alert_life
+from tracking.domain.alert_facts import Event, Life, Reason, Stage, Step
+from tracking.domain.instants import instant
+from tracking.domain.kinds import DEFAULT_SEVERITY
+from tracking.models import Alert, Delivery
+
+_AT_ONCE = 1_000
+OPEN_ENDED = (Reason.INHIBITED, Reason.DISABLED, Reason.SENDING)  # their review is routine, and its time no news
+
+
+def announce(alerts: Iterable[Alert | int]) -> None:
+    """Tells every console to read these alerts again."""
+    if ids := [alert if isinstance(alert, int) else alert.pk for alert in alerts]:
+        publish_on_commit("alerts", ids)
+
+
+def open_new(alerts: Sequence[Alert]) -> None:
+    """Saves them, with their first messages."""
+    if not alerts:
+        return
+    now = timezone.now()
+    for alert in alerts:
+        alert.raised_at, alert.severity = now, alert.severity or DEFAULT_SEVERITY[alert.kind]
+    world, steps = facts.world(now), []
+    for alert, known in zip(alerts, facts.of_alerts(alerts), strict=True):
+        life = alert_life.NEW_IN_DEAD_PLACE if known.dead_place_until > world.now else alert_life.NEW
+        steps.append(step := alert_life.step(life, Event.REVIEW, known, world))
+        _set_life(alert, step.life)
+    Alert.objects.bulk_create(alerts)
+    _queue_messages(zip(alerts, steps, strict=True), now)
+    announce(alerts)
+
+
+@transaction.atomic
+def clear(ended_at: dict[int, datetime]) -> None:
+    """`ended_at` is by alert."""
+    alerts = [alert for alert in _lock(ended_at) if alert.cleared_at is None]
+    for alert in alerts:
+        alert.cleared_at = max(ended_at[alert.pk], alert.opened_at)
+    _apply(Event.CLEAR, alerts)
+
+
+@transaction.atomic
+def acknowledge(ids: Iterable[int], username: str, note: str) -> int:
+    """The first to acknowledge stays on record. Returns how many were not acknowledged before."""
+    alerts, now = [alert for alert in _lock(ids) if alert.acknowledged_at is None], timezone.now()
+    for alert in alerts:
+        alert.acknowledged_at, alert.acknowledged_by, alert.note = now, username, note
+    _apply(Event.ACKNOWLEDGE, alerts)
+    return len(alerts)
+
+
+@transaction.atomic
+def inhibit(ids: Iterable[int], cause: Alert) -> None:
+    alerts = [alert for alert in _lock(ids) if alert.cleared_at is None]
+    for alert in alerts:
+        alert.inhibited_by_id = cause.pk
+    _apply(Event.INHIBIT, alerts)
+
+
+def review(alerts: QuerySet[Alert], heard_to: float | None = None) -> None:
+    """Looks again at those of them that are waiting for anything. Only the worker knows `heard_to`."""
+    ids = sorted(alerts.filter(notify_at__isnull=False).values_list("pk", flat=True))
+    for start in range(0, len(ids), _AT_ONCE):
+        with transaction.atomic():
+            _apply(Event.REVIEW, _lock(ids[start : start + _AT_ONCE]), heard_to)
+
+
+def _lock(ids: Iterable[int]) -> list[Alert]:
+    """In one order, and before their deliveries, so that processes take turns."""
+    ids, rows = sorted(ids), Alert.objects.select_for_update(no_key=True).order_by("pk")
+    return [alert for at in range(0, len(ids), _AT_ONCE) for alert in rows.filter(pk__in=ids[at : at + _AT_ONCE])]
+
+
+def _apply(event: Event, alerts: Sequence[Alert], heard_to: float | None = None) -> None:
+    if not alerts:
+        return
+    now = timezone.now()
+    world, steps, changed, news = facts.world(now, heard_to), [], [], []
+    for alert, known in zip(alerts, facts.of_alerts(alerts), strict=True):
+        life = _life(alert)
+        steps.append(step := alert_life.step(life, event, known, world))
+        if step.reopen:
+            alert.inhibited_by_id, alert.reopened_at = None, now
+            if known.inhibition and known.inhibition.acknowledged_with_cause:
+                alert.acknowledged_at, alert.acknowledged_by, alert.note = None, "", ""
+        _set_life(alert, step.life)
+        if event is not Event.REVIEW or _life(alert) != life:
+            changed.append(alert)
+            waits_on = step.life.reason in OPEN_ENDED and (step.life.stage, step.life.reason) == life[:2]
+            if event is not Event.REVIEW or not waits_on:
+                news.append(alert)
+    _save(changed)
+    _queue_messages(zip(alerts, steps, strict=True), now)
+    announce(news)
+
+
+def _life(alert: Alert) -> Life:
+    reason = Reason(alert.waiting_for) if alert.waiting_for else None
+    return Life(Stage(alert.stage), reason, alert.notify_at.timestamp() if alert.notify_at else None)
+
+
+def _set_life(alert: Alert, life: Life) -> None:
+    alert.stage, alert.waiting_for, alert.notify_at = life.stage.value, str(life.reason or ""), instant(life.review_at)
+
+
+_SAVED_TIMES = ("cleared_at", "acknowledged_at", "notify_at", "reopened_at")
+_SAVED_VALUES = ("stage", "waiting_for", "acknowledged_by", "note", "inhibited_by_id")
+
+
+def _save(alerts: Sequence[Alert]) -> None:
+    """In SQL, since the ORM's bulk update takes seconds when a whole fleet comes back."""
+    columns, adapt = ", ".join(f"{name} = %s" for name in _SAVED_TIMES + _SAVED_VALUES), connection.ops
+    rows = [
+        (
+            *(adapt.adapt_datetimefield_value(getattr(alert, name)) for name in _SAVED_TIMES),
+            *(getattr(alert, name) for name in _SAVED_VALUES),
+            alert.pk,
+        )
+        for alert in alerts
+    ]
+    with connection.cursor() as cursor:
+        cursor.executemany(f"UPDATE {Alert._meta.db_table} SET {columns} WHERE id = %s", rows)
+
+
+def _queue_messages(steps: Iterable[tuple[Alert, Step]], now: datetime) -> None:
+    new, stopped = [], []
+    for alert, step in steps:
+        by_event = {
+            Delivery.Event.OPENED: step.tell,
+            Delivery.Event.ESCALATED: step.escalate,
+            Delivery.Event.CLEARED: step.recover,
+        }
+        for event, destinations in by_event.items():
+            new += [
+                Delivery(alert=alert, destination_id=pk, event=event, created_at=now, due_at=now) for pk in destinations
+            ]
+        if step.stop_escalating:
+            stopped.append(alert.pk)
+    if stopped:
+        Delivery.objects.filter(alert__in=stopped, event=Delivery.Event.ESCALATED).withdraw()
+    Delivery.objects.bulk_create(new)

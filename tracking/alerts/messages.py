@@ -1,0 +1,81 @@
+"""What destinations are sent, in the active language."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime
+
+from django.conf import settings
+from django.utils import formats, timezone
+from django.utils.translation import gettext as _
+
+from tracking.alerts.transport.sending import Text
+from tracking.alerts.wording import explanation, local_time, subject, title
+from tracking.models import Alert, Delivery
+
+_TONES = {"info": "info", "warning": "warning", "critical": "failure"}
+
+
+def _position(alert: Alert) -> list[str]:
+    return [] if alert.lat is None else [f"{alert.lat:.5f}, {alert.lon:.5f}"]
+
+
+def _link(alert: Alert) -> str:
+    return settings.PUBLIC_URL + (f"/?vehicle={alert.vehicle_id}" if alert.vehicle_id else "/")
+
+
+def _footer(alert: Alert) -> list[str]:
+    return [*(_("Last position: %(position)s") % {"position": each} for each in _position(alert)), _link(alert)]
+
+
+def _short_time(moment: datetime) -> str:
+    """With the day only if it is not today."""
+    moment = timezone.localtime(moment)
+    day = "" if moment.date() == timezone.localdate() else f"{formats.date_format(moment, 'DATE_FORMAT')} "
+    return f"{day}{moment:%H:%M}"
+
+
+def _one_line(text: str) -> str:
+    """A title becomes a header, where a line break in someone's name would start another."""
+    return " ".join(text.split())
+
+
+def about(delivery: Delivery) -> Text:
+    alert, recovery = delivery.alert, delivery.event == Delivery.Event.CLEARED
+    heading, tone = _one_line(f"{subject(alert)}: {title(alert)}"), _TONES[alert.severity]
+    cause, when = [explanation(alert)], _short_time(alert.opened_at)
+    times = [_("Began: %(time)s") % {"time": local_time(alert.opened_at)}]
+    if alert.cleared_at and (alert.cleared_at > alert.opened_at or recovery):
+        times.append(_("Ended: %(time)s") % {"time": local_time(alert.cleared_at)})
+        when += f"-{_short_time(alert.cleared_at)}"
+    if recovery:
+        heading, tone, cause = _("Cleared: %(alert)s") % {"alert": heading}, "success", []
+    elif delivery.event == Delivery.Event.ESCALATED:
+        heading = _("Not acknowledged: %(alert)s") % {"alert": heading}
+    if alert.late:
+        times.append(_("Reported late, at %(time)s.") % {"time": local_time(alert.raised_at)})
+    body = "\n".join([heading, *cause, *times, *_footer(alert)])
+    return Text(heading, body, tone, (when, *_position(alert), *cause, _link(alert)))
+
+
+def digest(deliveries: Sequence[Delivery]) -> Text:
+    alerts = sorted({delivery.alert for delivery in deliveries}, key=lambda alert: alert.opened_at)
+    first, last = alerts[0], alerts[-1]
+    heading = _one_line(_("%(subject)s: repeated alerts") % {"subject": subject(first)})
+    if any(delivery.event == Delivery.Event.ESCALATED for delivery in deliveries):
+        heading = _("Not acknowledged: %(alert)s") % {"alert": heading}
+    period = {"start": local_time(first.opened_at), "end": local_time(last.opened_at)}
+    still_open = {title(alert) for alert in alerts if alert.cleared_at is None}
+    counts = []
+    for name, count in Counter(map(title, alerts)).items():
+        status = _("still open") if name in still_open else _("cleared")
+        counts.append(f"{count} × {name} ({status})")
+    body = "\n".join([heading, _("From %(start)s to %(end)s:") % period, *counts, *_footer(last)])
+    # An SMS with a multiplication sign in it holds 70 characters, not 160.
+    essentials = (*(line.replace(" ×", "x", 1) for line in counts), _short_time(last.opened_at), *_position(last))
+    tone = "failure" if any(alert.severity == "critical" for alert in alerts) else "warning"
+    return Text(heading, body, tone, (*essentials, _link(last)))
+
+
+def trial() -> Text:
+    heading, lines = _("Morsefleet test"), (_("This destination works."), f"{settings.PUBLIC_URL}/")
+    return Text(heading, "\n".join([heading, *lines]), "info", lines)

@@ -1,0 +1,80 @@
+"""Alerts about the site itself: its links, gateways and destinations."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from django.db.models import Min
+from django.utils import timezone
+
+from tracking.alerts import lifecycle, outbox
+from tracking.domain.instants import instant
+from tracking.models import Alert, Gateway
+
+ALL_LINKS = "link:*"  # nothing at all is heard, though no link is known to be broken
+FAILING_AFTER_S = 300
+
+
+def still_open(*kinds: str) -> dict[str, Alert]:
+    """By cause."""
+    return {alert.cause: alert for alert in Alert.objects.filter(vehicle=None, cleared_at=None, kind__in=kinds)}
+
+
+def begin(kind: str, cause: str, label: str, at: float, **detail: object) -> Alert:
+    """Returns the one that is open already, if there is one."""
+    if not (alert := still_open(kind).get(cause)):
+        lifecycle.open_new([alert := Alert(kind=kind, cause=cause, label=label, opened_at=instant(at), detail=detail)])
+    return alert
+
+
+def end(alert: Alert) -> None:
+    lifecycle.clear({alert.pk: timezone.now()})
+    lifecycle.review(alert.inhibited.all())
+
+
+def _keep_open(kind: str, causes: dict[str, dict[str, Any]], now: float) -> None:
+    """Of this kind, exactly these are open afterwards. Each has a `label`, and any details."""
+    running = still_open(kind)
+    for cause in sorted(causes.keys() - running.keys()):
+        begin(kind, cause, at=now, **causes[cause])
+    for cause in sorted(running.keys() - causes.keys()):
+        end(running[cause])
+
+
+def check_gateways(gateways: Sequence[Gateway], present: Sequence[Gateway], now: float, *, settled: bool) -> None:
+    """`settled` says that the database has been answering for a while, so a gateway has had time to catch up."""
+    _check_links(gateways, present)
+    full = {f"spool:{each.pk}": {"label": str(each)} for each in present if each.status.get("spool_full")}
+    _keep_open("spool_full", full, now)
+    if settled:
+        stuck = {f"ingest:{each.pk}": {"label": str(each)} for each in present if each.status.get("stuck")}
+        _keep_open("ingest_stuck", stuck, now)
+
+
+def _check_links(gateways: Sequence[Gateway], present: Sequence[Gateway]) -> None:
+    """A link is down when every gateway that has it says so, or is gone."""
+    running, seen = still_open("link_down"), defaultdict(list)
+    for gateway in gateways:
+        for link in gateway.status.get("links", ()):
+            gone = {"broken_at": gateway.beat_at, "error": ""}
+            seen[f"link:{link['name']}"].append(link if gateway in present else link | gone)
+    for cause, views in seen.items():
+        if all(view["broken_at"] for view in views):
+            if cause not in running:
+                link = max(views, key=lambda view: view["broken_at"])
+                begin("link_down", cause, link["name"], link["broken_at"], link=link["id"], error=link["error"])
+        elif cause in running and any((v["traffic_at"] or 0) > running[cause].opened_at.timestamp() for v in views):
+            end(running[cause])
+    for cause in sorted(running.keys() - seen.keys() - {ALL_LINKS}):
+        end(running[cause])
+
+
+def check_destinations(now: float) -> None:
+    """Once open, the alert stays until no message to that destination is failing any more."""
+    running, failing = still_open("delivery_failing"), {}
+    tried = outbox.failing().values("destination", "destination__name").annotate(since=Min("first_tried_at"))
+    for row in tried:
+        cause = f"destination:{row['destination']}"
+        if cause in running or row["since"].timestamp() <= now - FAILING_AFTER_S:
+            failing[cause] = {"label": row["destination__name"], "destination": row["destination"]}
+    _keep_open("delivery_failing", failing, now)

@@ -1,0 +1,81 @@
+"""Watches the HTTP answers to a message, which Apprise reduces to yes or no.
+
+Its plugins call `requests` directly and offer no hook, so the adapter under them is wrapped. Outside `watching` the
+wrapper does nothing.
+"""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
+from typing import Any
+from urllib.parse import urljoin, urlsplit
+
+import requests
+from requests.adapters import HTTPAdapter
+from urllib3.exceptions import ProtocolError
+
+
+@dataclass
+class Answers:
+    any_redirect: bool
+    problem: str = ""  # where it says more than Apprise's error would
+    missing: bool = False  # a request went out whole, and no answer came
+    retry_after_s: float = 0
+
+
+_watched: ContextVar[Answers | None] = ContextVar("watched", default=None)
+_plain_send = HTTPAdapter.send
+
+
+@contextmanager
+def watching(*, any_redirect: bool) -> Iterator[Answers]:
+    token = _watched.set(answers := Answers(any_redirect))
+    try:
+        yield answers
+    finally:
+        _watched.reset(token)
+
+
+def _send(adapter: HTTPAdapter, request: requests.PreparedRequest, *args: Any, **options: Any) -> requests.Response:
+    if (answers := _watched.get()) is None:
+        return _plain_send(adapter, request, *args, **options)
+    try:
+        response = _plain_send(adapter, request, *args, **options)
+    except requests.RequestException as error:
+        hung_up = any(isinstance(cause, ProtocolError) for cause in error.args)
+        if hung_up or isinstance(error, requests.ReadTimeout):
+            answers.missing, answers.problem = True, f"No answer came, so it may or may not have arrived: {error}"
+        raise
+    if response.status_code >= 400:
+        answers.retry_after_s = max(answers.retry_after_s, _seconds(response.headers.get("Retry-After", "")))
+    if response.is_redirect and not answers.any_redirect:
+        _check_redirect(request, response, answers)
+    return response
+
+
+def _check_redirect(request: requests.PreparedRequest, response: requests.Response, answers: Answers) -> None:
+    """A login page answers 200 as well. Only the same request to the same path is safe, as in a move to HTTPS."""
+    old, new = urlsplit(request.url or ""), urlsplit(urljoin(request.url or "", response.headers["Location"]))
+    keeps_method = response.status_code in (307, 308) or request.method == "GET"
+    if keeps_method and (old.path.rstrip("/"), old.query) == (new.path.rstrip("/"), new.query):
+        return
+    response.close()
+    answers.problem = (
+        f"The server redirects ({response.status_code}) to {new.scheme}://{new.hostname}{new.path}, and has not said "
+        "that it took the message. If that is how it says so, add redirect=yes to the Apprise URL."
+    )
+    raise requests.RequestException(answers.problem)
+
+
+def _seconds(retry_after: str) -> float:
+    """It is a number of seconds, or a date."""
+    with suppress(ValueError, OverflowError):
+        date = parsedate_tz(retry_after)
+        return max(0.0, mktime_tz(date) - time.time() if date else float(retry_after))
+    return 0
+
+
+HTTPAdapter.send = _send  # type: ignore[method-assign, assignment]

@@ -1,0 +1,102 @@
+"""A destination's Apprise URL: the service that it stands for, checking it, and keeping its secrets out of sight."""
+
+import re
+from functools import lru_cache
+from typing import Any
+from urllib.parse import quote, unquote
+
+from django.core.exceptions import ValidationError
+from django.utils.translation import gettext as _
+
+MASK = "•••"
+ANSWER_S = 30  # Apprise waits 4 s, and an SMS gateway that answers only once it has sent would get every message again
+CONNECT_S = 10
+
+
+def service(url: str) -> Any:
+    """None if Apprise does not accept the URL."""
+    import apprise  # a hundred plugins, which most processes never need
+
+    found = apprise.Apprise.instantiate(url, asset=apprise.AppriseAsset(app_id="Morsefleet", app_desc="Morsefleet"))
+    if found is None:
+        return None
+    found.retry, found.optional = 0, False  # the outbox retries, and a failure is never a success
+    if not _option(url, "rto"):
+        found.socket_read_timeout = max(found.socket_read_timeout, ANSWER_S)
+    if not _option(url, "cto"):
+        found.socket_connect_timeout = found.socket_read_timeout if is_mail(found) else CONNECT_S  # mail has only this
+    if is_mail(found):
+        # Each gets a message of their own, or a refused copy could not be retried without the rest.
+        copied = sorted((found.cc | found.bcc) - {address for _name, address in found.targets})
+        found.targets += [(found.names.get(address, False), address) for address in copied]
+        found.cc, found.bcc = set(), set()
+    return found
+
+
+def _option(url: str, name: str) -> str:
+    match = re.search(rf"[?&;]{name}=([^&;]*)", url, re.IGNORECASE)
+    return match[1].lower() if match else ""
+
+
+def allows_redirects(url: str) -> bool:
+    return _option(url, "redirect") in ("yes", "true", "on", "1")
+
+
+def is_mail(found: Any) -> bool:
+    return type(found).__name__ == "NotifyEmail"
+
+
+def is_sms(found: Any) -> bool:
+    to_phones = any("phone" in name for name in found.template_tokens)
+    return bool(found.title_maxlen <= 0 and (found.body_maxlen <= 160 or to_phones))
+
+
+@lru_cache(256)
+def seconds_between_messages(url: str) -> float:
+    """The service's rate limit. Whatever its name says, Apprise's figure is the seconds between two requests."""
+    found = service(url)
+    return float(found.request_rate_per_sec * len(found)) if found else 0
+
+
+def to_store(typed: str, stored: str = "") -> str:
+    """Checks what an admin has typed. A URL that comes back as it was shown is unchanged."""
+    if stored and typed == masked(stored):
+        return stored
+    _check(typed)
+    return typed
+
+
+def _check(url: str) -> None:
+    if MASK in url:
+        raise ValidationError(_("Part of the URL is hidden, so type all of it again."))
+    if url.lower().startswith("http") and not service(url):
+        raise ValidationError(_("For a webhook, write json:// in place of http://, or jsons:// in place of https://."))
+    if not service(url):
+        raise ValidationError(
+            _("Apprise does not accept this URL. It should look like mailto://…, json://… or tgram://…")
+        )
+
+
+def masked(url: str) -> str:
+    """The service and, where it has one, its server. Any other part of some service's URL is a secret."""
+    scheme = url.partition("://")[0]
+    found = service(url)
+    # After an unescaped slash in a password, what Apprise takes for the server is part of that password.
+    host = None if re.match(r"[^/]*//[^/?]*/[^?]*@", url) else getattr(found, "host", None)
+    if not host or not any("{host}" in template for template in found.templates) or host not in found.url(privacy=True):
+        return f"{scheme}://{MASK}"
+    return f"{scheme}://{host}{f':{found.port}' if found.port else ''}/{MASK}"
+
+
+def scrubbed(text: str, url: str) -> str:
+    shown = set(re.split(r"[:/]", masked(url)))
+    found = service(url)
+    if is_mail(found):  # the log must say whose address was refused
+        shown |= {part for _name, address in found.targets for part in (*address.split("@"), quote(address, safe=""))}
+        shown |= {address for _name, address in found.targets}
+    parts = {part for part in re.split(r"[:/@?&=,#]", url) if len(part) >= 4} - shown
+    password = getattr(found, "password", None)
+    forms = {form for part in parts for form in (part, unquote(part), quote(unquote(part), safe=""))}
+    for secret in sorted(forms | ({password} if password else set()), key=len, reverse=True):
+        text = text.replace(secret, MASK)
+    return text

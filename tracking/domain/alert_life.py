@@ -1,0 +1,134 @@
+"""An alert's life, as one state machine.
+
+It keeps one rule: an unacknowledged alert that some destination wants is sent, or has a reason to wait and a time at
+which it is looked at again. Only a critical alert is still wanted if its cause ends before anyone has been told.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from tracking.domain import escalation
+from tracking.domain.alert_facts import Event, Facts, Life, Message, Reason, Stage, Step, Wait, World
+from tracking.domain.escalation import LOOK_AGAIN_S
+
+NEW = Life(Stage.DUE)
+NEW_IN_DEAD_PLACE = Life(Stage.HELD, Reason.DEAD_PLACE)
+_WAITS_FOR_A_PERSON = (Reason.OFF_DUTY, Reason.DISABLED)
+
+
+def step(life: Life, event: Event, facts: Facts, world: World) -> Step:
+    result = _TRANSITIONS[life.stage][event](life, facts, world)
+    if event is Event.CLEAR:  # whoever was told of the trouble is told of its end, on duty still or not
+        told = {message.destination for message in facts.messages if not message.withdrawn}
+        return result._replace(recover=tuple(sorted(told)))
+    return result
+
+
+def _stay(life: Life, facts: Facts, world: World) -> Step:
+    return Step(life)
+
+
+def _acknowledged(life: Life, facts: Facts, world: World) -> Step:
+    return Step(Life(Stage.ACKNOWLEDGED), stop_escalating=True)
+
+
+def _cleared(life: Life, facts: Facts, world: World) -> Step:
+    return Step(Life(Stage.CLEARED))
+
+
+def _hold_or_send(life: Life, facts: Facts, world: World) -> Step:
+    if facts.inhibition:
+        if facts.cleared:
+            return Step(Life(Stage.ACKNOWLEDGED if facts.acknowledged else Stage.CLEARED))
+        if facts.inhibition.until is None:
+            return _hold(Wait(world.now + LOOK_AGAIN_S, Reason.INHIBITED), facts)
+        if wait := _wait_to_be_heard(facts.inhibition.until, Reason.INHIBITED, world):
+            return _hold(wait, facts)
+        # Acknowledging the outage said nothing of a vehicle that is still missing after it.
+        acknowledged = facts.acknowledged and not facts.inhibition.acknowledged_with_cause
+        on_its_own = replace(facts, inhibition=None, acknowledged=acknowledged, reopened_at=world.now)
+        return _hold_or_send(NEW, on_its_own, world)._replace(reopen=True)
+    if life.reason is Reason.DEAD_PLACE and (wait := _wait_to_be_heard(facts.dead_place_until, life.reason, world)):
+        return _hold(wait, facts)
+    nobody_told = all(message.withdrawn for message in facts.current_messages)
+    if nobody_told and facts.shelved_until > world.now:
+        return _hold(Wait(facts.shelved_until, Reason.SHELVED), facts)
+    return _send(life, facts, world)
+
+
+def _wait_to_be_heard(until: float, reason: Reason, world: World) -> Wait | None:
+    """A silent vehicle's time is up only once all that arrived within it has been stored."""
+    if until > world.now or world.heard_to is None:
+        return Wait(max(until, world.now), reason)
+    if until > world.heard_to:
+        return Wait(world.now + min(world.now - until + 0.5, 60), reason)
+    return None
+
+
+def _hold(wait: Wait, facts: Facts) -> Step:
+    """A delay does not end when a dispatcher acknowledges; the search for someone to tell does."""
+    if facts.acknowledged and (facts.cleared or wait.reason in _WAITS_FOR_A_PERSON):
+        return Step(Life(Stage.ACKNOWLEDGED), stop_escalating=True)
+    if facts.cleared and facts.topic.severity != "critical":
+        return Step(Life(Stage.CLEARED))
+    return Step(Life(Stage.HELD, wait.reason, wait.until), stop_escalating=facts.acknowledged)
+
+
+def _send(life: Life, facts: Facts, world: World) -> Step:
+    """Until one message has got through, every destination that wants the alert gets one as it comes on duty."""
+    messages = facts.current_messages
+    delivered = any(message.delivered for message in messages)
+    tell, waits = ([], []) if delivered else _first_messages(messages, facts, world)
+    if facts.acknowledged:
+        return Step(Life(Stage.ACKNOWLEDGED), tuple(tell), stop_escalating=True)
+    messages += [Message(destination, world.now) for destination in tell]
+    escalate, later = escalation.plan(messages, facts, world)
+    messages += [Message(destination, world.now, escalation=True) for destination in escalate]
+    on_their_way = [message for message in messages if not (message.delivered or message.withdrawn)]
+    waits += later
+    sending = Wait(world.now + LOOK_AGAIN_S, Reason.SENDING)
+
+    if delivered:
+        if any(message.escalation for message in on_their_way):
+            waits.append(sending)
+        if not waits:
+            return Step(Life(Stage.CLEARED if facts.cleared else Stage.TOLD))
+        following = Life(Stage.ESCALATING, min(waits).reason, min(waits).until)
+    elif on_their_way:
+        following = Life(Stage.DUE, Reason.SENDING, min([sending, *waits]).until)
+    elif waits:
+        return _hold(min(waits), facts)
+    else:
+        following = Life(Stage.CLEARED if facts.cleared else Stage.UNWANTED)
+    return Step(following, tuple(tell), tuple(escalate))
+
+
+def _first_messages(messages: list[Message], facts: Facts, world: World) -> tuple[list[int], list[Wait]]:
+    """Who is told now, and who is waited for."""
+    if facts.shelved_until > world.now:
+        return [], [Wait(facts.shelved_until, Reason.SHELVED)]
+    has_one = {message.destination for message in messages if not message.withdrawn}
+    had_one = {message.destination for message in messages}
+    # A destination that was disabled all along has wanted nothing.
+    untold = [
+        each
+        for each in world.destinations.values()
+        if each.wants(facts.topic) and each.id not in has_one and (each.enabled or each.id in had_one)
+    ]
+    on_duty = [each.id for each in untold if each.is_on_duty(world.now)]
+    return on_duty, escalation.wait_for_duty((each for each in untold if each.id not in on_duty), world.now)
+
+
+_Transition = Callable[[Life, Facts, World], Step]
+_EVENTS = (Event.REVIEW, Event.INHIBIT, Event.ACKNOWLEDGE, Event.CLEAR)
+_TABLE: dict[Stage, tuple[_Transition, ...]] = {
+    #                    REVIEW         INHIBIT        ACKNOWLEDGE    CLEAR
+    Stage.HELD:         (_hold_or_send, _hold_or_send, _hold_or_send, _hold_or_send),
+    Stage.DUE:          (_hold_or_send, _hold_or_send, _acknowledged, _hold_or_send),
+    Stage.ESCALATING:   (_send,         _hold_or_send, _acknowledged, _send),
+    Stage.TOLD:         (_stay,         _hold_or_send, _acknowledged, _cleared),
+    Stage.UNWANTED:     (_stay,         _hold_or_send, _acknowledged, _cleared),
+    Stage.ACKNOWLEDGED: (_stay,         _hold_or_send, _stay,         _stay),
+    Stage.CLEARED:      (_stay,         _stay,         _acknowledged, _stay),
+}  # fmt: skip
+_TRANSITIONS = {stage: dict(zip(_EVENTS, row, strict=True)) for stage, row in _TABLE.items()}

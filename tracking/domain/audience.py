@@ -1,0 +1,61 @@
+"""Who wants to hear of an alert."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tracking.domain.hours import Hours
+from tracking.domain.kinds import SEVERITIES
+
+
+class Topic(NamedTuple):
+    """What an alert is about."""
+
+    kind: str
+    severity: str
+    vehicle: int | None = None  # None for the site's own alerts, such as a link's
+    group: int | None = None
+    failing_destination: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Destination:
+    id: int
+    enabled: bool = True
+    kinds: frozenset[str] = frozenset()  # empty: all
+    min_severity: str = "info"
+    groups: frozenset[int] = frozenset()  # empty: all
+    hours: Hours = Hours()  # noqa: RUF009  (it is frozen)
+    escalate_to: int | None = None
+    escalate_after_s: int = 600
+    escalation_only: bool = False
+
+    def may_see(self, topic: Topic) -> bool:
+        """A link or a base station serves every group. A failing destination is not told of its own failure."""
+        if topic.vehicle is None:
+            return topic.failing_destination != self.id
+        return not self.groups or topic.group in self.groups
+
+    def wants(self, topic: Topic) -> bool:
+        """As soon as it opens."""
+        return not self.escalation_only and self.may_see(topic) and self._has_asked_for(topic)
+
+    def wants_escalated(self, topic: Topic) -> bool:
+        """A chief may get critical alerts at once, and any other only when nobody acknowledges it."""
+        return self.may_see(topic) and (self._has_asked_for(topic) or not self.escalation_only)
+
+    def is_on_duty(self, now: float) -> bool:
+        return self.enabled and self.hours.include(now)
+
+    def _has_asked_for(self, topic: Topic) -> bool:
+        grave_enough = SEVERITIES.index(topic.severity) >= SEVERITIES.index(self.min_severity)
+        return grave_enough and (not self.kinds or topic.kind in self.kinds)
+
+
+def chain_after(first: Destination, destinations: Mapping[int, Destination]) -> Iterator[Destination]:
+    """The one that it escalates to, the one that that escalates to, and so on. A circle is followed once."""
+    passed, following = {first.id}, first.escalate_to
+    while following is not None and following in destinations and following not in passed:
+        yield destinations[following]
+        passed.add(following)
+        following = destinations[following].escalate_to

@@ -1,0 +1,47 @@
+"""Where an alert goes when nobody acknowledges it."""
+
+from collections.abc import Iterable
+
+from tracking.domain.alert_facts import Facts, Message, Reason, Wait, World
+from tracking.domain.audience import Destination, chain_after
+
+LOOK_AGAIN_S = 300  # for a wait whose end cannot be foreseen; whatever ends it also brings the review forward
+
+
+def wait_for_duty(destinations: Iterable[Destination], now: float) -> list[Wait]:
+    """For each of these, none of which is on duty."""
+    return [
+        Wait(each.hours.next_start(now), Reason.OFF_DUTY) if each.enabled else Wait(now + LOOK_AGAIN_S, Reason.DISABLED)
+        for each in destinations
+    ]
+
+
+def plan(messages: list[Message], facts: Facts, world: World) -> tuple[list[int], list[Wait]]:
+    """Returns who gets an escalation now, and what the later ones are waiting for.
+
+    Each message starts its destination's timer, whether it gets through or not. When that runs out, the first in
+    the chain who is on duty gets an escalation, which starts a timer in turn. If nobody is on duty, it waits.
+    """
+    timers = [message for message in messages if not (message.escalation and message.withdrawn)]
+    escalated = {message.destination for message in timers if message.escalation}
+    due_now: list[int] = []
+    waits: list[Wait] = []
+    for message in timers:  # it grows as the loop goes
+        if not (source := world.destinations.get(message.destination)):
+            continue
+        chain = [each for each in chain_after(source, world.destinations) if each.wants_escalated(facts.topic)]
+        if not chain or chain[0].id in escalated:
+            continue
+        runs_out_at = message.queued_at + source.escalate_after_s
+        target = next((each for each in chain if each.id in escalated or each.is_on_duty(world.now)), None)
+        if facts.shelved_until > max(runs_out_at, world.now):
+            waits.append(Wait(facts.shelved_until, Reason.SHELVED))
+        elif runs_out_at > world.now:
+            waits.append(Wait(runs_out_at, Reason.UNACKNOWLEDGED))
+        elif target is None:
+            waits += wait_for_duty(chain, world.now)
+        elif target.id not in escalated:
+            due_now.append(target.id)
+            escalated.add(target.id)
+            timers.append(Message(target.id, world.now, escalation=True))
+    return due_now, waits

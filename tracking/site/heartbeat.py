@@ -1,0 +1,75 @@
+"""Tells an outside monitor each minute that the whole site works. When it does not, the monitor raises the alarm."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import urlsplit
+
+import requests
+from django.db import DatabaseError, InterfaceError, connection
+
+from tracking.alerts import site_alerts
+from tracking.live import health
+from tracking.models import Beat
+
+log = logging.getLogger(__name__)
+
+EVERY_S = 60
+_RETRY_S = 10
+_WEB_EVERY_S, _WEB_ALIVE_FOR_S = 3, 15
+
+
+def troubles(now: float) -> list[str]:
+    """What keeps the site from receiving, showing or notifying."""
+    beats = health.read_beats()
+    found: list[str] = health.assess(beats.gateways, beats.worker_at, True, now)["problems"]
+    if not Beat.objects.filter(name="web", at__gt=now - _WEB_ALIVE_FOR_S).exists():
+        found.append("web")
+    # Not the mere silence of all vehicles, which is every night's on some sites.
+    broken = site_alerts.still_open("link_down", "ingest_stuck", "delivery_failing")
+    return found + sorted({alert.kind for cause, alert in broken.items() if cause != site_alerts.ALL_LINKS})
+
+
+class Heartbeat:
+    def __init__(self, url: str, worker_ready: Callable[[], bool]) -> None:
+        self._url, self._worker_ready = url, worker_ready
+        self._next_at = 0.0  # on the monotonic clock; 0 while the site is not working
+
+    def round(self) -> float:
+        """Returns how long to rest."""
+        due_at, self._next_at = self._next_at, 0.0
+        if (found := troubles(time.time())) or not self._worker_ready():
+            if due_at:
+                log.warning("the heartbeat is held back: %s", ", ".join(found) or "worker")
+        elif (now := time.monotonic()) < due_at:
+            self._next_at = due_at
+        else:
+            self._next_at = now + (EVERY_S if self._fetch() else _RETRY_S)
+        return 1.0
+
+    def _fetch(self) -> bool:
+        try:
+            with requests.get(self._url, timeout=10, stream=True) as response:
+                problem = "" if response.ok else f"status {response.status_code}"
+        except requests.RequestException as error:
+            problem = type(error).__name__  # its text would quote the URL, which is a secret
+        if problem:
+            log.warning("the heartbeat did not reach %s: %s", urlsplit(self._url).hostname, problem)
+        return not problem
+
+
+async def show_web_is_alive() -> None:
+    """On a web process's event loop, so that it stops when that does."""
+
+    def note() -> None:
+        try:
+            Beat("web", time.time()).save()
+        except (DatabaseError, InterfaceError):
+            connection.close()
+
+    thread = ThreadPoolExecutor(1, "web beat")
+    while True:
+        await asyncio.get_running_loop().run_in_executor(thread, note)
+        await asyncio.sleep(_WEB_EVERY_S)

@@ -1,0 +1,37 @@
+"""Keeps the log readable in an outage, when every thread and request meets the same error again and again."""
+
+import logging
+import threading
+
+_OUTAGES = {"OperationalError", "InterfaceError", "ConnectionError", "TimeoutError"}  # of Django, psycopg and Redis
+_QUIET_S = 60
+_REMEMBERED = 1_000
+
+
+class OneLine(logging.Filter):
+    """An outage loses its traceback, and a warning or error that is repeated within a minute is only counted."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._lock = threading.Lock()
+        self._seen: dict[tuple[str, str], tuple[float, int]] = {}  # when it was last written, and repeats since
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.levelno < logging.WARNING:
+            return True
+        text, error = record.getMessage(), record.exc_info[1] if record.exc_info else None
+        if any(kind.__name__ in _OUTAGES for kind in type(error).__mro__):
+            text += "" if str(error) in text else f": {error}"
+            record.exc_info = record.exc_text = None
+        if not record.exc_info:
+            text = " ".join(text.split())
+        # Each page that an outage refuses is logged under its own path.
+        key = (record.name, "503" if getattr(record, "status_code", None) == 503 else text)
+        with self._lock:
+            written_at, repeats = self._seen.pop(key, (0.0, 0))
+            quiet = 0 <= record.created - written_at < _QUIET_S
+            self._seen[key] = (written_at, repeats + 1) if quiet else (record.created, 0)
+            if len(self._seen) > _REMEMBERED:
+                del self._seen[next(iter(self._seen))]
+        record.msg, record.args = text + (f" (and {repeats} more like it)" if repeats else ""), None
+        return not quiet
