@@ -120,4 +120,10 @@ def test_an_export_waits_for_a_reader_that_does_not_read(site, own):
     before, response = process.memory_info().rss, own(site.call("GET", path, stream=True))
     until(lambda: process.cpu_percent(1) < 10, 120)
     assert process.memory_info().rss - before < 30e6  # the whole of it is 90 MB
+
+    others = [own(site.call("GET", path, stream=True)) for _ in range(4)]
+    assert [each.status_code for each in others] == [200, 200, 200, 429]
+    for each in others:
+        each.close()
+    until(lambda: all(site.call("GET", f"{path}&to=2023-11-15T01:00:00Z").ok for _ in range(5)))
     assert sum(piece.count(b"\n") for piece in response.iter_content(2**20)) == count + 2

@@ -2,6 +2,8 @@
 
 import os
 import warnings
+from contextlib import ExitStack
+from typing import Any
 
 from channels.routing import ProtocolTypeRouter
 from channels.sessions import CookieMiddleware
@@ -13,4 +15,11 @@ _pages = get_asgi_application()
 
 from tracking.live.consumer import LiveConsumer  # noqa: E402  (models need Django set up)
 
-application = ProtocolTypeRouter({"http": _pages, "websocket": CookieMiddleware(LiveConsumer.as_asgi())})
+
+async def _http(scope: Any, receive: Any, send: Any) -> None:
+    """Gives views a `cleanup` that runs however the request ends. Django closes no response that is cut off."""
+    with ExitStack() as cleanup:
+        await _pages(scope | {"cleanup": cleanup}, receive, send)
+
+
+application = ProtocolTypeRouter({"http": _http, "websocket": CookieMiddleware(LiveConsumer.as_asgi())})

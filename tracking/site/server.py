@@ -1,4 +1,4 @@
-"""daphne, with back-pressure for HTTP responses and a way to run other parts beside it."""
+"""daphne, with limits on requests, back-pressure for responses, and a way to run other parts beside it."""
 
 import asyncio
 from collections.abc import Callable
@@ -6,6 +6,8 @@ from typing import Any
 
 from daphne.server import Server
 from django.core.management import CommandError
+
+from tracking.site.connections import LimitedFactory
 
 
 class _Valve:
@@ -22,6 +24,15 @@ class PacedServer(Server):
     """daphne takes a response as fast as it is made, so a slow reader's whole export would sit in memory."""
 
     failure = ""
+
+    @property
+    def http_factory(self) -> LimitedFactory:
+        return self._limited_factory
+
+    @http_factory.setter
+    def http_factory(self, _stock: object) -> None:
+        """daphne makes its own in `run`, and takes no other."""
+        self._limited_factory = LimitedFactory(self)
 
     async def handle_reply(self, protocol: Any, message: dict[str, Any]) -> None:
         details = self.connections.get(protocol, {})

@@ -1,14 +1,22 @@
 """Files sent as they are made."""
 
 import re
+import threading
 from collections.abc import AsyncIterator, Iterator
 
 from asgiref.sync import sync_to_async
-from django.http import StreamingHttpResponse
+from django.http import HttpResponseBase, StreamingHttpResponse
 from django.utils.http import content_disposition_header
+from django.utils.translation import gettext as _
 
 from tracking.history.exports import CONTENT_TYPES
 from tracking.ingest.priority import give_way
+from tracking.web.guards import Request
+from tracking.web.middleware import refusal
+
+MOST_AT_ONCE, MOST_FOR_A_USER = 8, 4  # in one web process
+_running: list[int] = []  # the user of each
+_lock = threading.Lock()
 
 
 def _next(pieces: Iterator[bytes]) -> bytes | None:
@@ -23,7 +31,17 @@ async def _paced(pieces: Iterator[bytes]) -> AsyncIterator[bytes]:
             yield piece
 
 
-def download(pieces: Iterator[bytes], name: str, kind: str) -> StreamingHttpResponse:
+def download(request: Request, pieces: Iterator[bytes], name: str, kind: str) -> HttpResponseBase:
+    """Each holds a thread and a database connection for as long as its reader likes, so their number is limited."""
+    user = request.user.pk
+    with _lock:
+        if len(_running) >= MOST_AT_ONCE or _running.count(user) >= MOST_FOR_A_USER:
+            response = refusal(request, 429, _("Too many downloads are running. Try again when one has finished."))
+            response["Retry-After"] = "10"
+            return response
+        if (cleanup := getattr(request, "scope", {}).get("cleanup")) is not None:
+            _running.append(user)
+            cleanup.callback(_running.remove, user)
     safe = re.sub(r"[^\w.-]+", "_", name).strip("._") or "morsefleet"
     disposition = content_disposition_header(True, f"{safe}.{kind}") or ""
     return StreamingHttpResponse(_paced(pieces), CONTENT_TYPES[kind], headers={"Content-Disposition": disposition})

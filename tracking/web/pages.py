@@ -110,9 +110,10 @@ def alert_history(request: Request) -> HttpResponseBase:
     alerts = form.narrow(access.alerts(request.user)) if form.is_valid() else Alert.objects.none()
     alerts = alerts.select_related(items.RELATED).order_by("-opened_at", "-pk")
     if request.GET.get("format") == "csv" and form.is_valid():
-        return download(tables.as_csv(_ALERT_COLUMNS, _alert_rows(alerts)), "alerts", "csv")
+        return download(request, tables.as_csv(_ALERT_COLUMNS, _alert_rows(alerts)), "alerts", "csv")
     page = Paginator(alerts, 100).get_page(request.GET.get("page"))
-    rows = [(alert, wording.subject(alert), wording.title(alert), wording.explanation(alert)) for alert in page]
+    words = (wording.subject, wording.title, wording.explanation, wording.progress)
+    rows = [(alert, *(each(alert) for each in words)) for alert in page]
     return render(request, "alerts.html", {"form": form, "page": page, "rows": rows, "severities": SEVERITY_CHOICES})
 
 
@@ -138,7 +139,7 @@ def report(request: Request) -> HttpResponseBase:
     if (file_kind := request.GET.get("format")) in tables.WRITERS:
         zoned = ((*row, settings.TIME_ZONE) for row in rows)
         pieces = tables.WRITERS[file_kind]([*header, str(_("Time zone"))], zoned)
-        return download(pieces, f"{given['kind']}_{given['first']}_{given['last']}", file_kind)
+        return download(request, pieces, f"{given['kind']}_{given['first']}_{given['last']}", file_kind)
     shown = list(islice(rows, _ROWS_ON_SCREEN + 1))
     more = len(shown) > _ROWS_ON_SCREEN
     totals = [

@@ -1,13 +1,16 @@
 import asyncio
 from concurrent.futures import ThreadPoolExecutor, wait
+from types import SimpleNamespace
 
 from tracking.ingest import priority
 from tracking.web.downloads import download
 
 
 def fetch():
+    request = SimpleNamespace(user=SimpleNamespace(pk=1))
+
     async def read():
-        return b"".join([piece async for piece in download(iter([b"a", b"", b"b"]), "file", "csv")])
+        return b"".join([piece async for piece in download(request, iter([b"a", b"", b"b"]), "file", "csv")])
 
     return asyncio.run(read())
 

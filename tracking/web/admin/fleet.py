@@ -98,7 +98,7 @@ def import_vehicles(request: Request) -> HttpResponse:
 @needs("admin")
 def export_vehicles(request: Request) -> HttpResponseBase:
     kind = "xlsx" if request.GET.get("format") == "xlsx" else "csv"
-    return download(tables.WRITERS[kind](lists.COLUMNS, importing.export_rows()), "vehicles", kind)
+    return download(request, tables.WRITERS[kind](lists.COLUMNS, importing.export_rows()), "vehicles", kind)
 
 
 class ZonesForm(forms.Form):

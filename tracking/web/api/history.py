@@ -125,7 +125,7 @@ def export_positions(
 ) -> HttpResponseBase:
     """Every fix of the period. One too long for XLSX is refused, never cut short."""
     vehicle = _vehicle(request, id)
-    return download(exports.export(vehicle, *period.seconds(), format), vehicle.name, format)
+    return download(request, exports.export(vehicle, *period.seconds(), format), vehicle.name, format)
 
 
 @router.get("/whereabouts", response=Page[WhereaboutsOut])
