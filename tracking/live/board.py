@@ -1,12 +1,13 @@
 """One web process's copy of the fleet and the console's alerts, each serialised once for all its browsers."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from django.utils import translation
 
 from tracking.alerts import items
+from tracking.alerts.lifecycle import OPEN_ENDED
 from tracking.domain import values
 from tracking.domain.address import format_address
 from tracking.domain.state import State
@@ -20,6 +21,14 @@ _GROUP = 3  # its place in a vehicle's part of a row
 _FRAME_CHARS = 200_000  # daphne refuses frames over 1 MiB, and a character can take four bytes
 
 _encode = msgspec.json.Encoder().encode
+
+
+class View(NamedTuple):
+    """Browsers with the same one get the same frames."""
+
+    groups: VisibleGroups
+    language: str
+    alerts_only: bool  # and no positions
 
 
 def _lists(encoded: Iterable[str]) -> Iterator[str]:
@@ -43,7 +52,7 @@ class Board:
         self.reshaped = False  # something left the board or someone's groups, which only a snapshot can say
         self._rows: dict[int, str] = {}
         self._alerts: dict[int, Alert] = {}
-        self._worded: dict[int, dict[str, str]] = {}
+        self._worded: dict[int, dict[tuple[str, bool], str]] = {}
         self._states: dict[int, State] = {}
         self._announced: set[int] = set()
 
@@ -120,36 +129,49 @@ class Board:
         vehicles = self.setup.vehicles
         return [self._rows[a] for a in addresses if sees(groups, vehicles.get(a, _UNMAPPED)[_GROUP])]
 
-    def _alert_frames(self, alerts: Iterable[Alert], groups: VisibleGroups, language: str) -> list[str]:
-        found = []
-        with translation.override(language):
-            for alert in alerts:
-                if alert.vehicle is None or sees(groups, alert.vehicle.group_id):
-                    texts = self._worded.setdefault(alert.pk, {})
-                    found.append(texts.get(language) or texts.setdefault(language, _encode(items.item(alert)).decode()))
+    def _alert_frames(self, alerts: Iterable[Alert], view: View) -> list[str]:
+        with translation.override(view.language):
+            found = [
+                self._serialised(alert, view)
+                for alert in alerts
+                if alert.vehicle is None or sees(view.groups, alert.vehicle.group_id)
+            ]
         return [f'"type":"alert","alerts":{part}}}' for part in _lists(found) if found]
 
-    def snapshot(self, groups: VisibleGroups, language: str) -> list[str]:
+    def _serialised(self, alert: Alert, view: View) -> str:
+        texts, key = self._worded.setdefault(alert.pk, {}), (view.language, view.alerts_only)
+        if key not in texts:
+            item = items.item(alert)
+            if view.alerts_only:
+                del item["lat"], item["lon"]
+            texts[key] = _encode(item).decode()
+        return texts[key]
+
+    def snapshot(self, view: View) -> list[str]:
         """The bodies of frames: JSON objects without their opening brace, so that each socket can add its `seq`."""
-        names = {pk: name for pk, name in self.setup.groups.items() if sees(groups, pk)}
+        alerts = self._alert_frames(self._alerts.values(), view)
+        if view.alerts_only:
+            return ['"type":"snapshot","last":true}', *alerts]
+        names = {pk: name for pk, name in self.setup.groups.items() if sees(view.groups, pk)}
         head = f'"type":"snapshot","fields":{_encode(FIELDS).decode()}'
         legend = f'"groups":{_encode(names).decode()},"profiles":{_encode(self.setup.profiles).decode()}'
-        *parts, last = _lists(self._visible(self._rows, groups))
+        *parts, last = _lists(self._visible(self._rows, view.groups))
         return [
             *(f'{head},"rows":{rows},"last":false}}' for rows in parts),
             f'{head},"rows":{last},"last":true,{legend}}}',
-            *self._alert_frames(self._alerts.values(), groups, language),
+            *alerts,
         ]
 
-    def updates(self, groups: VisibleGroups, language: str) -> list[str]:
-        rows = self._visible(self.moved, groups)
+    def updates(self, view: View) -> list[str]:
+        rows = [] if view.alerts_only else self._visible(self.moved, view.groups)
         frames = [f'"type":"update","rows":{part}}}' for part in _lists(rows) if rows]
-        return frames + self._alert_frames(self.changed_alerts.values(), groups, language)
+        return frames + self._alert_frames(self.changed_alerts.values(), view)
 
 
 def _same(alert: Alert, other: Alert | None) -> bool:
     def shown(each: Alert) -> tuple[Any, ...]:
-        vehicle = each.vehicle and (each.vehicle.name, each.vehicle.group_id)
-        return (each.opened_at, each.cleared_at, each.acknowledged_at, each.inhibited_by_id, each.detail, vehicle)
+        vehicle = each.vehicle and (each.vehicle.name, each.vehicle.group_id, each.vehicle.shelved_until)
+        life = (each.stage, each.waiting_for, None if each.waiting_for in OPEN_ENDED else each.notify_at)
+        return (each.opened_at, each.cleared_at, each.acknowledged_at, each.inhibited_by_id, each.detail, vehicle, life)
 
     return other is not None and shown(alert) == shown(other)

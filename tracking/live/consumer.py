@@ -1,4 +1,4 @@
-"""The websocket at /ws/live: who is connecting, and what they answer. The hub does the sending."""
+"""The websockets at /ws/live and /ws/alerts: who is connecting, and what they answer. The hub does the sending."""
 
 import json
 import time
@@ -35,7 +35,8 @@ class LiveConsumer(AsyncWebsocketConsumer):
     async def connect(self) -> None:
         self.flow, self.needs_snapshot = Flow(), True
         headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in self.scope["headers"]}
-        login = self._login(headers) if self.scope["path"] == "/ws/live" else None
+        login = self._login(headers) if self.scope["path"] in ("/ws/live", "/ws/alerts") else None
+        self.alerts_only = self.scope["path"] == "/ws/alerts"
         try:
             viewer = login and await hub.login_checker.viewer(login)
         except (DatabaseError, InterfaceError):

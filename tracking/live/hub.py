@@ -34,6 +34,7 @@ class Browser(Protocol):
     language: str
     flow: Flow
     needs_snapshot: bool
+    alerts_only: bool
 
     async def send(self, text_data: str) -> None: ...
     async def close(self, code: int) -> None: ...
@@ -182,14 +183,14 @@ class Hub:
         for browser in self.browsers:
             if not browser.flow.is_open(now):
                 continue
-            view = (browser.viewer.groups, browser.viewer.language or browser.language)
+            view = board.View(browser.viewer.groups, browser.viewer.language or browser.language, browser.alerts_only)
             browser.needs_snapshot |= self._board.reshaped
             if not browser.needs_snapshot:
-                outgoing.append((browser, updates(*view) + (heartbeat if beating else [])))
+                outgoing.append((browser, updates(view) + (heartbeat if beating else [])))
             elif (snapshots := snapshots + 1) <= 5:  # a crowd that arrives at once must not stall the others
                 # The changes are in the snapshot too, but a client that only follows updates must not miss them.
-                changes = updates(*view) if browser.flow.seq else []
-                outgoing.append((browser, snapshot(*view) + changes + heartbeat))
+                changes = updates(view) if browser.flow.seq else []
+                outgoing.append((browser, snapshot(view) + changes + heartbeat))
                 browser.needs_snapshot = False
         self._board.forget_changes()
         for browser, bodies in outgoing:

@@ -1,4 +1,4 @@
-// Vehicles' names, drawn where there is room.
+// Vehicles' names, drawn where there is room, and counts of those that share a spot.
 import { isDark } from "../lib/dom.js";
 
 const CELL = 8;
@@ -62,6 +62,20 @@ export class Labels {
     const width = image.width / devicePixelRatio;
     pen.drawImage(image, Math.round(right ? x + 11 : x - 11 - width), Math.round(y - HEIGHT / 2), width, HEIGHT);
     return true;
+  }
+
+  /** At a marker's upper left. @param {CanvasRenderingContext2D} pen @param {number} count @param {number} x @param {number} y */
+  drawCount(pen, count, x, y) {
+    const [ink, paper] = isDark() ? ["#11161c", "#e6ebf0"] : ["#fff", "#1b232c"];
+    const width = 10 + 7 * String(count).length;
+    Object.assign(pen, { font: FONT, textAlign: "center", textBaseline: "middle", lineWidth: 1.5 });
+    Object.assign(pen, { fillStyle: paper, strokeStyle: ink });
+    pen.beginPath();
+    pen.roundRect(x - 3 - width, y - 21, width, 17, 8.5);
+    pen.fill();
+    pen.stroke();
+    pen.fillStyle = ink;
+    pen.fillText(String(count), x - 3 - width / 2, y - 12);
   }
 
   /** Outlined text is slow to draw, so each name is drawn once. @param {string} text */

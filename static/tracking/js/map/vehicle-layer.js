@@ -1,7 +1,9 @@
 // All vehicles on one canvas, redrawn at most once a frame.
 import { el, themeColour } from "../lib/dom.js";
 import { facing, sprites } from "../lib/sprites.js";
+import { showChooser } from "./chooser.js";
 import { Crowd } from "./crowd.js";
+import { HitGrid } from "./hit-grid.js";
 import { Labels } from "./labels.js";
 
 /** @import {Mark} from "../state/vehicle.js" */
@@ -9,7 +11,9 @@ import { Labels } from "./labels.js";
 const CROWD = 400; // with more in view, markers are smaller and lose their soft edges
 const MOST_TRAILS = 150; // more would be a tangle, and slow
 const MOST_LABELS = 120;
-const HIT_CELL = 8;
+const MOST_COUNTS = 200;
+const COUNTS_IN_A_CROWD_FROM_ZOOM = 13; // further out, nearly every marker of a crowd touches another
+const FINGER_REACH = 16;
 const TROUBLE = new Set(["radio_lost", "gps_lost", "no_fix"]);
 
 /** @template {Mark} T */
@@ -27,8 +31,8 @@ export class VehicleLayer {
   #crowd = new Crowd();
   /** @type {T[]} in view, in the order of drawing */
   #shown = [];
-  #hits = new Int32Array();
-  #view = { scale: 1, left: 0, top: 0, columns: 0, corner: L.latLng(0, 0) };
+  #hits = new HitGrid();
+  #view = { scale: 1, left: 0, top: 0, corner: L.latLng(0, 0) };
   #pending = 0;
   #zooming = false;
 
@@ -43,10 +47,14 @@ export class VehicleLayer {
       this.#zooming = false;
       this.#draw();
     });
-    map.on("mousemove", (event) => map.getContainer().classList.toggle("pointing", !!this.#at(event.containerPoint)));
+    map.on("mousemove", (event) =>
+      map.getContainer().classList.toggle("pointing", this.#at(event.containerPoint).length > 0),
+    );
     map.on("click", (event) => {
-      const mark = this.#at(event.containerPoint);
-      if (mark && !map.getContainer().classList.contains("picking")) this.onpick(mark);
+      const marks = this.#at(event.containerPoint);
+      if (!marks.length || map.getContainer().classList.contains("picking")) return;
+      this.onpick(marks[0]);
+      if (marks.length > 1) showChooser(map, marks, (mark) => this.onpick(mark));
     });
     document.addEventListener("theme", () => this.redraw());
   }
@@ -70,27 +78,18 @@ export class VehicleLayer {
     L.DomUtil.setTransform(this.#canvas, map.containerPointToLayerPoint(corner), (256 * 2 ** zoom) / this.#view.scale);
   }
 
-  /** The nearest marker within a finger's reach, from the cells around the point. @param {L.Point} point */
+  /** The nearest marker, then those that share its spot. @param {L.Point} point */
   #at({ x, y }) {
-    const { scale, left, top, columns } = this.#view;
-    let [best, reach] = [/** @type {T | null} */ (null), 16];
-    for (let cell = 0; cell < 25; cell++) {
-      const index =
-        (Math.floor(y / HIT_CELL) + Math.floor(cell / 5) - 2) * columns + Math.floor(x / HIT_CELL) + (cell % 5) - 2;
-      const mark = this.#shown[this.#hits[index] - 1];
-      const away = mark ? Math.hypot(mark.x * scale - left - x, mark.y * scale - top - y) : Infinity;
-      if (away < reach) [best, reach] = [mark, away];
-    }
-    return best;
+    return this.#hits.pick(x, y, FINGER_REACH).map((index) => this.#shown[index]);
   }
 
   #draw() {
     const [map, pen, canvas] = [this.#map, this.#pen, this.#canvas];
     const { x: width, y: height } = map.getSize();
     const { x: left, y: top } = map.containerPointToLayerPoint([0, 0]).add(map.getPixelOrigin());
-    const [scale, columns] = [256 * 2 ** map.getZoom(), Math.ceil(width / HIT_CELL)];
+    const scale = 256 * 2 ** map.getZoom();
     if (!width || !height) return;
-    this.#view = { scale, left, top, columns, corner: map.containerPointToLatLng([0, 0]) };
+    this.#view = { scale, left, top, corner: map.containerPointToLatLng([0, 0]) };
     const [calm, troubled] = /** @type {T[][]} */ ([[], []]);
     for (const mark of this.marks) {
       const [x, y] = [mark.x * scale - left, mark.y * scale - top];
@@ -108,14 +107,17 @@ export class VehicleLayer {
     pen.setTransform(ratio, 0, 0, ratio, 0, 0);
     if (crowded) this.#copyPixels(ratio);
     else this.#drawSmoothly(width, height, ratio);
-    this.#hits = new Int32Array(columns * Math.ceil(height / HIT_CELL));
+    this.#hits.clear(width, height, shown.length);
     this.#labels.clear(width, height);
     shown.forEach((mark, index) => {
       const [x, y] = [mark.x * scale - left, mark.y * scale - top];
-      this.#hits[Math.floor(y / HIT_CELL) * columns + Math.floor(x / HIT_CELL)] = index + 1;
+      this.#hits.add(index, x, y);
       this.#labels.reserve(x, y);
     });
+    const counted = !crowded || map.getZoom() >= COUNTS_IN_A_CROWD_FROM_ZOOM;
+    const stacks = counted ? this.#hits.stacks(MOST_COUNTS) : [];
     this.#annotate(troubled, calm);
+    for (const { x, y, count } of stacks) this.#labels.drawCount(pen, count, x, y);
   }
 
   /** @param {number} width @param {number} height @param {number} ratio */

@@ -20,10 +20,13 @@ export class LiveSocket {
   #heardAt = 0;
   #ackedAt = 0;
   #retryMs = 250;
+  #path;
   #listener;
 
-  /** @param {{restart: () => void, frame: (frame: any) => void, changed: () => void}} listener */
-  constructor(listener) {
+  /** @param {string} path
+   * @param {{restart: () => void, frame: (frame: any) => void, changed: () => void}} listener */
+  constructor(path, listener) {
+    this.#path = path;
     this.#listener = listener;
     this.#connect();
     setInterval(() => this.#watch(), 500);
@@ -35,7 +38,7 @@ export class LiveSocket {
   }
 
   #connect() {
-    const socket = new WebSocket(`${location.origin.replace("http", "ws")}/ws/live`);
+    const socket = new WebSocket(`${location.origin.replace("http", "ws")}${this.#path}`);
     socket.onmessage = (event) => this.#receive(JSON.parse(event.data));
     socket.onclose = (event) => this.#drop(event.code === LOGGED_OUT);
     [this.#socket, this.#seq, this.#heardAt] = [socket, 0, Date.now()];

@@ -44,9 +44,10 @@ async function keepFresh(part) {
       stops().forEach((stop, index) => (stop.scrollLeft = scrolled[index]));
       /** @type {HTMLElement | undefined} */ (stops()[focused])?.focus({ preventScroll: true });
       freshAt = Date.now() / 1000;
-      showStale("");
+      showStale("refresh", "");
     } catch {
       showStale(
+        "refresh",
         `${gettext("NOT LIVE since {time}.", { time: recent(freshAt) })} ${gettext("The server cannot be reached.")}`,
       );
     }

@@ -1,6 +1,5 @@
 // The live console: wires the socket to the map, the list, the tray and the details.
 import { byId, el, setText } from "../lib/dom.js";
-import { clock } from "../lib/format.js";
 import { asked, gettext, page, remember } from "../lib/page.js";
 import { createMap, fit } from "../map/base-map.js";
 import { addOverlays } from "../map/overlays.js";
@@ -9,13 +8,12 @@ import { LiveSocket } from "../net/live.js";
 import { Alerts } from "../state/alerts.js";
 import { Fleet } from "../state/fleet.js";
 import { choose } from "../state/selection.js";
-import { Attention } from "../ui/attention.js";
 import { Details } from "../ui/details.js";
 import { Filters } from "../ui/filters.js";
 import { FleetList } from "../ui/fleet-list.js";
-import { showStale, whyStale } from "../ui/stale.js";
 import { showError } from "../ui/toast.js";
 import { Tray } from "../ui/tray.js";
+import { Watch } from "../ui/watch.js";
 
 /** @import {Vehicle} from "../state/vehicle.js" */
 /** @import {Alert} from "../state/alerts.js" */
@@ -31,20 +29,23 @@ const list = new FleetList(
   (vehicle) => select(vehicle, true),
 );
 const [filters, details] = [new Filters(chosen), new Details()];
-const [tray, attention] = [new Tray(goTo), new Attention(goTo)];
+const [tray, watch] = [new Tray(goTo), new Watch(goTo)];
 const place = L.circleMarker([0, 0], { radius: 7, color: "#8a3fc4", interactive: false });
-const live = new LiveSocket({ restart: () => fleet.restart(), frame: receive, changed: () => renderPanels() });
+const live = new LiveSocket("/ws/live", {
+  restart: () => fleet.restart(),
+  frame: receive,
+  changed: () => renderPanels(),
+});
 /** @type {Vehicle | null} */
 let selected = null;
-let [following, framed, opened, alertsKnown, renderedAt] = [asked.has("follow"), placed, false, false, 0];
+let [following, framed, opened, renderedAt] = [asked.has("follow"), placed, false, 0];
 
 /** @param {any} frame */
 function receive(frame) {
   if (frame.type === "update") fleet.update(frame.rows);
   if (frame.type === "snapshot") fleet.snapshot(frame);
-  alerts.take(frame);
+  alerts.receive(frame);
   if (frame.type === "snapshot" && frame.last) resynchronised();
-  if (frame.type === "heartbeat" || frame.last) alertsKnown = !frame.last;
   if (frame.type !== "heartbeat") layer.redraw();
   if (following) centre();
   if (frame.type === "alert" || Math.abs(Date.now() - renderedAt) > PANELS_EVERY_MS) renderPanels();
@@ -59,10 +60,9 @@ function resynchronised() {
 }
 
 function renderPanels() {
-  const [now, all, stale] = [live.now(), fleet.byName(), whyStale(live)];
+  const [now, all] = [live.now(), fleet.byName()];
   renderedAt = Date.now();
-  const entries = alerts.entries(new Set(all.filter((v) => (v.shelved_ts ?? 0) > now).map((v) => v.id)));
-  const loud = entries.filter((entry) => entry.loud).map((entry) => entry.alert);
+  const entries = alerts.entries(now);
   const critical = entries.filter(({ alert, loud }) => alert.severity === "critical" && (loud || !alert.cleared_at));
   const alarmed = new Set(critical.map(({ alert }) => alert.vehicle));
   for (const vehicle of all) vehicle.alarm = vehicle.id !== null && alarmed.has(vehicle.id);
@@ -71,15 +71,16 @@ function renderPanels() {
   Object.assign(layer, { marks: selected && !rows.includes(selected) ? [...rows, selected] : rows, selected }).redraw();
   filters.showCounts(counts);
   details.render(selected, fleet, now);
-  tray.render(entries, alertsKnown && !stale);
-  attention.update(loud, alertsKnown, !!stale);
-  showStale(stale, live.state === "logged_out");
-  if (live.state !== "connecting")
-    setText(byId("live"), stale ? gettext("NOT LIVE.") : `${gettext("Live")} ${clock(now)}`);
-  byId("live").classList.toggle("on", live.state === "open" && !stale);
+  const stale = watch.render(live, entries, alerts.complete);
+  tray.render(entries, alerts.complete && !stale);
   byId("no-rows").hidden = !fleet.loaded || rows.length > 0;
   if (!rows.length) explainEmpty(all.length > 0);
   framed ||= fitAll();
+  if (alerts.complete && asked.has("alert")) {
+    const wanted = tray.point(Number(asked.get("alert")));
+    remember({ alert: null });
+    if (wanted) goTo(wanted);
+  }
 }
 
 /** @param {boolean} filtered */

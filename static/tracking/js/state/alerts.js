@@ -1,48 +1,70 @@
 // The console's alerts: all that are not yet both cleared and acknowledged.
+import { seconds } from "../lib/format.js";
 
 /**
  * @typedef {{
- *   id: number, kind: string, severity: string, vehicle: number | null, subject: string, title: string,
- *   explanation: string, lat: number | null, lon: number | null, opened_at: string, cleared_at: string | null,
+ *   id: number, kind: string, cause: string, severity: string, vehicle: number | null, subject: string, title: string,
+ *   explanation: string, progress: string, stage: string, opened_at: string, cleared_at: string | null,
  *   acknowledged_at: string | null, acknowledged_by: string | null, note: string, late: boolean,
- *   inhibited_by: number | null,
+ *   inhibited_by: number | null, shelved_until: string | null, lat: number | null, lon: number | null,
  * }} Alert
  */
-/** `loud` ones want attention now. @typedef {{alert: Alert, grouped: Alert[], shelved: boolean, loud: boolean}} Entry */
+/**
+ * One card. `repeats` are all the alerts of one vehicle and cause, and `alert` is the one that stands for them.
+ * `grouped` are those that they inhibit. A `loud` one wants attention now.
+ * @typedef {{alert: Alert, repeats: Alert[], grouped: Alert[], shelved: boolean, loud: boolean}} Entry
+ */
 
 /** @type {Record<string, number>} */
 const GRAVITY = { critical: 2, warning: 1, info: 0 };
 
+/** The open one, or else the latest. @param {Alert} a @param {Alert} b */
+const currentFirst = (a, b) =>
+  Number(!b.cleared_at) - Number(!a.cleared_at) || seconds(b.opened_at) - seconds(a.opened_at) || b.id - a.id;
+
+/** @param {Alert} alert */
+export const heading = (alert) => `${alert.subject}: ${alert.title}`;
+
+/** The ids of an entry's alerts that are not acknowledged. @param {Entry} entry */
+export const waiting = (entry) => entry.repeats.filter((alert) => !alert.acknowledged_at).map((alert) => alert.id);
+
 export class Alerts {
   /** @type {Map<number, Alert>} */
   #byId = new Map();
-
   #afresh = false;
+  /** All of them have come. */
+  complete = false;
 
   /** A snapshot is followed by all the alerts, then a heartbeat. The old list stays until one of those comes.
    * @param {{type: string, alerts?: Alert[], last?: boolean}} frame of any type */
-  take(frame) {
+  receive(frame) {
     if (this.#afresh) this.#byId.clear();
     this.#afresh = !!frame.last;
+    if (frame.type === "heartbeat" || frame.last) this.complete = !frame.last;
     for (const alert of frame.alerts ?? []) {
       if (alert.cleared_at && alert.acknowledged_at) this.#byId.delete(alert.id);
       else this.#byId.set(alert.id, alert);
     }
   }
 
-  /** The most pressing first, with inhibited alerts grouped under their cause.
-   * @param {Set<number | null>} shelved vehicles @returns {Entry[]} */
-  entries(shelved) {
-    /** @type {Map<number, Entry>} */
+  /** The most pressing first. @param {number} now @returns {Entry[]} */
+  entries(now) {
+    /** @type {Map<string, Entry>} */
     const entries = new Map();
+    const keyOf = (/** @type {Alert} */ alert) => `${alert.vehicle} ${alert.severity} ${alert.cause}`;
+    const causeOf = (/** @type {Alert} */ alert) => this.#byId.get(alert.inhibited_by ?? -1);
     const all = [...this.#byId.values()];
-    for (const alert of all) {
-      if (alert.inhibited_by !== null && this.#byId.has(alert.inhibited_by)) continue;
-      const isShelved = shelved.has(alert.vehicle);
-      const loud = !alert.acknowledged_at && !isShelved && alert.inhibited_by === null;
-      entries.set(alert.id, { alert, grouped: [], shelved: isShelved, loud });
+    for (const alert of all.filter((each) => !causeOf(each)).sort(currentFirst)) {
+      const shelved = !!alert.shelved_until && seconds(alert.shelved_until) > now;
+      const entry = entries.get(keyOf(alert)) ?? { alert, repeats: [], grouped: [], shelved, loud: false };
+      entry.repeats.push(alert);
+      entry.loud ||= !alert.acknowledged_at && !shelved && alert.inhibited_by === null;
+      entries.set(keyOf(alert), entry);
     }
-    for (const alert of all) entries.get(alert.inhibited_by ?? -1)?.grouped.push(alert);
+    for (const alert of all) {
+      const cause = causeOf(alert);
+      if (cause) entries.get(keyOf(cause))?.grouped.push(alert);
+    }
     const weight = (/** @type {Entry} */ { alert, loud }) =>
       10 * Number(loud) + 2 * GRAVITY[alert.severity] + Number(!alert.cleared_at);
     return [...entries.values()].sort((a, b) => weight(b) - weight(a) || b.alert.id - a.alert.id);

@@ -1,16 +1,19 @@
-// Calls a dispatcher who is looking elsewhere: sound, a desktop notification, and the tab's title.
+// Calls a dispatcher who is looking elsewhere: sound and a desktop notification, from one tab only.
 import { byId, setText } from "../lib/dom.js";
 import { gettext } from "../lib/page.js";
+import { Tabs } from "../lib/tabs.js";
+import { heading, waiting } from "../state/alerts.js";
 
-/** @import {Alert} from "../state/alerts.js" */
+/** @import {Alert, Entry} from "../state/alerts.js" */
 
 const REPEAT_MS = { critical: 5000, other: 30000 };
 const STALE_GRACE_MS = 10000; // a reconnection that works at once is no reason for a sound
 
+const isMuted = () => localStorage.getItem("muted") === "yes";
+
 export class Attention {
-  #title = document.title;
   #audio = new AudioContext();
-  #muted = localStorage.getItem("muted") === "yes";
+  #tabs = new Tabs();
   #soundedAt = 0;
   #staleSince = 0;
   /** @type {Set<number> | null} */
@@ -23,9 +26,9 @@ export class Attention {
     // Browsers keep a page silent until it is touched.
     for (const gesture of ["click", "keydown"]) document.addEventListener(gesture, () => this.#audio.resume());
     this.#audio.onstatechange = () => this.#showButtons();
+    addEventListener("storage", () => this.#showButtons());
     byId("sound").onclick = () => {
-      if (this.#muted || this.#audio.state === "running") this.#muted = !this.#muted;
-      localStorage.setItem("muted", this.#muted ? "yes" : "no");
+      localStorage.setItem("muted", !isMuted() && this.#audio.state === "running" ? "yes" : "no");
       this.#audio.resume().then(() => this.#beep(1));
       this.#showButtons();
     };
@@ -37,51 +40,47 @@ export class Attention {
     const blocked = this.#audio.state !== "running";
     setText(
       byId("sound"),
-      this.#muted ? gettext("Sound off") : blocked ? gettext("Sound blocked: click") : gettext("Sound on"),
+      isMuted() ? gettext("Sound off") : blocked ? gettext("Sound blocked: click") : gettext("Sound on"),
     );
-    byId("sound").classList.toggle("warning", this.#muted || blocked);
+    byId("sound").classList.toggle("warning", isMuted() || blocked);
     byId("desktop").hidden = !(isSecureContext && "Notification" in window && Notification.permission === "default");
   }
 
-  /** @param {Alert[]} alerts that want attention @param {boolean} complete all have come @param {boolean} stale */
-  update(alerts, complete, stale) {
-    const now = Date.now();
-    const fresh = alerts.filter((alert) => complete && this.#known && !this.#known.has(alert.id));
-    if (complete) this.#known = new Set(alerts.map((alert) => alert.id));
+  /** @param {Entry[]} loud @param {{complete: boolean, connected: boolean, stale: boolean}} page */
+  update(loud, { complete, connected, stale }) {
+    const [now, known] = [Date.now(), this.#known];
+    const fresh = complete && known ? loud.filter((entry) => waiting(entry).some((id) => !known.has(id))) : [];
+    if (complete) this.#known = new Set(loud.flatMap(waiting));
     this.#staleSince = stale ? this.#staleSince || now : 0;
-    const title = `${stale ? `⚠ ${gettext("NOT LIVE.")} ` : ""}${alerts.length ? `(${alerts.length}) ` : ""}${this.#title}`;
-    if (document.title !== title) document.title = title;
-    setText(byId("alert-count"), String(alerts.length));
-    byId("alert-count").hidden = !alerts.length;
-    if (fresh.length) this.#announce(fresh);
-    const critical = alerts.some((alert) => alert.severity === "critical");
+    const leads = this.#tabs.leads(2 * Number(this.#audio.state === "running") + Number(connected));
+    if (fresh.length) this.#announce(fresh, leads);
+    const critical = loud.some(({ alert }) => alert.severity === "critical");
     const nagging =
-      alerts.some((alert) => alert.severity !== "info") || (stale && now - this.#staleSince > STALE_GRACE_MS);
+      loud.some(({ alert }) => alert.severity !== "info") || (stale && now - this.#staleSince > STALE_GRACE_MS);
     const wait = fresh.length ? 1000 : nagging ? REPEAT_MS[critical ? "critical" : "other"] : Infinity;
-    if (now - this.#soundedAt > wait) this.#beep(critical ? 4 : nagging ? 2 : 1);
+    if (leads && Math.abs(now - this.#soundedAt) > wait) this.#beep(critical ? 4 : nagging ? 2 : 1);
   }
 
-  /** @param {Alert[]} fresh the most pressing first */
-  #announce([alert, ...more]) {
-    const heading = `${alert.subject}: ${alert.title}`;
+  /** @param {Entry[]} fresh the most pressing first @param {boolean} onDesktop */
+  #announce([{ alert }, ...more], onDesktop) {
     const body = [alert.explanation, more.length ? gettext("And {count} more.", { count: more.length }) : ""].join(" ");
-    setText(byId("announce"), `${heading}. ${body}`);
-    if (!("Notification" in window) || Notification.permission !== "granted") return;
+    setText(byId("announce"), `${heading(alert)}. ${body}`);
+    if (!onDesktop || !("Notification" in window) || Notification.permission !== "granted") return;
     try {
       const options = { body, tag: `alert-${alert.id}`, requireInteraction: alert.severity === "critical" };
-      new Notification(heading, options).onclick = () => {
+      new Notification(heading(alert), options).onclick = () => {
         window.focus();
         this.#go(alert);
       };
     } catch {
-      // Phones allow notifications only from a service worker. The sound and the tray remain.
+      // Phones allow notifications only from a service worker. The sound and the page remain.
     }
   }
 
   /** @param {number} times */
   #beep(times) {
     const audio = this.#audio;
-    if (this.#muted || audio.state !== "running") return;
+    if (isMuted() || audio.state !== "running") return;
     this.#soundedAt = Date.now();
     for (let beat = 0; beat < times; beat++) {
       const tone = new OscillatorNode(audio, { frequency: beat % 2 ? 660 : 880, type: "triangle" });

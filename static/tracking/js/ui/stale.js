@@ -5,10 +5,15 @@ import { gettext } from "../lib/page.js";
 
 /** @import {LiveSocket} from "../net/live.js" */
 
+/** @type {Record<string, {text: string, withLogin: boolean}>} */
+const reports = {};
 let shown = "";
 
-/** @param {string} text empty when all is well @param {boolean} [withLogin] */
-export function showStale(text, withLogin = false) {
+/** Of the socket and a part that refreshes itself, the socket knows the reason better.
+ * @param {"socket" | "refresh"} source @param {string} why empty when all is well @param {boolean} [loggedOut] */
+export function showStale(source, why, loggedOut = false) {
+  reports[source] = { text: why, withLogin: loggedOut };
+  const { text, withLogin } = [reports.socket, reports.refresh].find((each) => each?.text) ?? reports[source];
   if (text === shown) return;
   shown = text;
   const href = `/login?next=${encodeURIComponent(location.pathname + location.search)}`;
@@ -17,7 +22,7 @@ export function showStale(text, withLogin = false) {
   document.body.classList.toggle("is-stale", !!text);
 }
 
-/** Why the console cannot be believed, or nothing. @param {LiveSocket} live */
+/** Why the page cannot be believed, or nothing. @param {LiveSocket} live */
 export function whyStale({ state, health, trueAt }) {
   /** @type {Record<string, string>} */
   const reasons = {
@@ -27,7 +32,7 @@ export function whyStale({ state, health, trueAt }) {
     gateway: gettext("No gateway is receiving."),
     behind: gettext("The gateway is {age} behind. What it receives is being kept.", { age: duration(health.behind_s) }),
     spool_full: gettext("The spool is full, and reports are being lost."),
-    worker: gettext("No worker is running: silence raises no alert, and nobody is notified."),
+    worker: gettext("No worker is at work: silence raises no alert, and nobody is notified."),
   };
   const present = (state === "open" ? health.problems : [state]).map((name) => reasons[name]).filter(Boolean);
   const since = trueAt ? gettext("NOT LIVE since {time}.", { time: recent(trueAt) }) : gettext("NOT LIVE.");

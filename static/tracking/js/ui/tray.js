@@ -3,11 +3,13 @@ import { byId, el, setText } from "../lib/dom.js";
 import { amount, recent, seconds } from "../lib/format.js";
 import { gettext, page } from "../lib/page.js";
 import { api } from "../net/api.js";
+import { heading, waiting } from "../state/alerts.js";
 import { showError } from "./toast.js";
 
 /** @import {Alert, Entry} from "../state/alerts.js" */
 
 const MOST_SHOWN = 150;
+const MOST_IDS = 10000; // in one request
 /** @type {Record<string, string>} */
 const SEVERITIES = { critical: gettext("Critical"), warning: gettext("Warning"), info: gettext("Info") };
 
@@ -27,34 +29,37 @@ export class Tray {
     byId("acknowledge").onsubmit = (event) => {
       event.preventDefault();
       // Enter in the note never sweeps away what was not ticked.
-      if (this.#ticked.size) this.#acknowledge([...this.#ticked]);
+      if (this.#ticked.size) this.#acknowledge(this.#chosen());
       else showError(new Error(gettext("Tick the alerts that the note is for, or press Acknowledge on one.")));
     };
-    byId("acknowledge-all").onclick = () => this.#acknowledge(this.#ticked.size ? [...this.#ticked] : this.#loud());
+    byId("acknowledge-all").onclick = () => this.#acknowledge(this.#chosen());
   }
 
-  /** @param {(alert: Alert) => boolean} [which] */
-  #waiting(which = () => true) {
-    return this.#entries.filter(({ alert }) => !alert.acknowledged_at && which(alert)).map(({ alert }) => alert.id);
-  }
-
-  #loud() {
-    return this.#entries.filter((entry) => entry.loud).map((entry) => entry.alert.id);
+  /** The ticked entries, or with none ticked, all the loud ones. */
+  #chosen() {
+    return this.#entries.filter((entry) => (this.#ticked.size ? this.#ticked.has(entry.alert.id) : entry.loud));
   }
 
   /** The most pressing alert of a vehicle, or of all if none is given. @param {number | null | undefined} vehicle */
   acknowledgeFirst(vehicle) {
-    this.#acknowledge(this.#waiting((alert) => vehicle === undefined || alert.vehicle === vehicle).slice(0, 1));
+    const own = this.#entries.filter(({ alert }) => vehicle === undefined || alert.vehicle === vehicle);
+    this.#acknowledge(own.filter((entry) => waiting(entry).length).slice(0, 1));
   }
 
-  /** @param {number[]} ids */
-  async #acknowledge(ids) {
+  /** @param {Entry[]} entries */
+  async #acknowledge(entries) {
+    const ids = entries.flatMap(waiting).slice(0, MOST_IDS);
     if (!ids.length || !page.can.dispatcher) return;
     const note = byId("note", HTMLInputElement);
-    await api("/alerts/acknowledge", { ids: ids.slice(0, 10000), note: note.value }).then(
-      () => (note.value = ""),
-      showError,
-    );
+    await api("/alerts/acknowledge", { ids, note: note.value }).then(() => (note.value = ""), showError);
+  }
+
+  /** Puts the keyboard on an alert's card, and returns the alert that the card shows. @param {number} id */
+  point(id) {
+    const alert = this.#entries.find(({ repeats }) => repeats.some((each) => each.id === id))?.alert;
+    const card = this.#nodes.get(alert?.id ?? -1)?.node;
+    /** @type {HTMLElement | null | undefined} */ (card?.querySelector(".go"))?.focus();
+    return alert;
   }
 
   /** @param {Entry[]} entries @param {boolean} believable */
@@ -81,9 +86,9 @@ export class Tray {
 
   #showBulk() {
     if (!page.can.dispatcher) return;
-    const waiting = new Set(this.#waiting());
-    for (const id of this.#ticked) if (!waiting.has(id)) this.#ticked.delete(id);
-    const count = this.#ticked.size || this.#loud().length;
+    const tickable = new Set(this.#entries.filter((entry) => waiting(entry).length).map(({ alert }) => alert.id));
+    for (const id of this.#ticked) if (!tickable.has(id)) this.#ticked.delete(id);
+    const count = this.#chosen().length;
     byId("acknowledge").hidden = !count;
     setText(
       byId("acknowledge-all"),
@@ -95,29 +100,39 @@ export class Tray {
 
   /** @param {Entry} entry */
   #node(entry) {
-    const { alert, grouped, loud, shelved } = entry;
+    const { alert, repeats, grouped, loud, shelved } = entry;
     const still = grouped.filter((each) => !each.cleared_at);
-    const key = JSON.stringify([alert, still.length, grouped.length, loud, shelved, recent(seconds(alert.opened_at))]);
+    const key = JSON.stringify([
+      alert,
+      waiting(entry),
+      repeats.length,
+      still.length,
+      grouped.length,
+      loud,
+      shelved,
+      when(entry),
+    ]);
     const known = this.#nodes.get(alert.id);
     if (known?.key === key) return known;
-    const heading = `${alert.subject}: ${alert.title}`;
-    const canAcknowledge = page.can.dispatcher && !alert.acknowledged_at;
+    const canAcknowledge = page.can.dispatcher && waiting(entry).length > 0;
     const onchange = () => {
       if (!this.#ticked.delete(alert.id)) this.#ticked.add(alert.id);
       this.#showBulk();
     };
+    const count = repeats.length > 1 && el("span", { className: "tag repeats" }, `${amount(repeats.length)}×`);
     const node = el(
       "li",
       {
         className: `${alert.severity} ${loud ? "loud" : ""} ${alert.cleared_at && alert.severity !== "critical" ? "cleared" : ""}`,
       },
       canAcknowledge &&
-        el("input", { type: "checkbox", ariaLabel: heading, checked: this.#ticked.has(alert.id), onchange }),
-      el("button", { className: "quiet go", onclick: () => this.#go(alert) }, heading),
+        el("input", { type: "checkbox", ariaLabel: heading(alert), checked: this.#ticked.has(alert.id), onchange }),
+      el("button", { className: "quiet go", onclick: () => this.#go(alert) }, heading(alert), count),
       canAcknowledge &&
-        el("button", { className: "small", onclick: () => this.#acknowledge([alert.id]) }, gettext("Acknowledge")),
+        el("button", { className: "small", onclick: () => this.#acknowledge([entry]) }, gettext("Acknowledge")),
       el("div", { className: "more hint" }, alert.explanation),
-      el("div", { className: "more hint" }, recent(seconds(alert.opened_at)), ...tags(entry)),
+      el("div", { className: "more hint" }, when(entry), ...tags(entry)),
+      !!alert.progress && el("div", { className: `more hint progress ${alert.stage}` }, alert.progress),
       grouped.length > 0 && this.#group(still, grouped.length, known?.node.querySelector("details")?.open ?? false),
     );
     return { key, node };
@@ -135,6 +150,13 @@ export class Tray {
       .map((alert) => el("button", { className: "small", onclick: () => this.#go(alert) }, alert.subject));
     return el("details", { className: "more hint", open }, summary, ...buttons);
   }
+}
+
+/** @param {Entry} entry */
+function when({ alert, repeats }) {
+  const last = recent(seconds(alert.opened_at));
+  if (repeats.length === 1) return last;
+  return gettext("{last}, first at {first}", { last, first: recent(seconds(repeats[repeats.length - 1].opened_at)) });
 }
 
 /** @param {Entry} entry */
