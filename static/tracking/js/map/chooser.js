@@ -30,7 +30,7 @@ export function showChooser(map, marks, pick) {
     more > 0 && gettext("And {count} more.", { count: amount(more) }),
   );
   const spot = map.unproject([marks[0].x * 256, marks[0].y * 256], 0);
-  L.popup({ offset: [0, -14], maxHeight: 260, minWidth: 130 })
+  L.popup({ offset: [0, -14], maxHeight: 260, minWidth: 130, autoPanPaddingTopLeft: [50, 56] })
     .setLatLng(spot)
     .setContent(content)
     .openOn(map);

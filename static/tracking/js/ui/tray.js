@@ -155,8 +155,8 @@ export class Tray {
 /** @param {Entry} entry */
 function when({ alert, repeats }) {
   const last = recent(seconds(alert.opened_at));
-  if (repeats.length === 1) return last;
-  return gettext("{last}, first at {first}", { last, first: recent(seconds(repeats[repeats.length - 1].opened_at)) });
+  const first = recent(seconds(repeats[repeats.length - 1].opened_at));
+  return first === last ? last : gettext("{last}, first at {first}", { last, first });
 }
 
 /** @param {Entry} entry */
