@@ -6,7 +6,7 @@ import time
 from django.utils import timezone
 
 from gateway.protocol.payload import decode
-from tests.harness.datagrams import square
+from tests.harness.datagrams import NO_RADIO, north, rec, square
 from tracking.administration import assignments
 from tracking.alerts import courier, deadlines, outbox
 from tracking.domain.timing import date_report
@@ -25,6 +25,7 @@ def dated(address, payload, arrived, link=0):
 class Air:
     def __init__(self, clock):
         self.clock, self.links, self._addresses = clock, [], itertools.count(0x690F8011)
+        self._numbers = itertools.count(1)
 
     @property
     def now(self):
@@ -52,6 +53,21 @@ class Air:
             reports.append(dated(address, payload, time.time(), link))
         return ingest(reports)
 
+    def play(self, source, steps, step_s=10, clock_error_s=0, **fields):
+        """Live records, one after another. Each step has fields for `rec`."""
+        for step in steps:
+            self.clock.shift(step_s)
+            self.send(source, rec(next(self._numbers), self.now + clock_error_s, **fields | step))
+
+    def play_late(self, source, steps, step_s=10, order=1):
+        """The same as a backlog, one at a time, behind a live record that is like the last."""
+        late = [rec(next(self._numbers), self.now + step_s * n, flags=NO_RADIO, **step) for n, step in enumerate(steps)]
+        self.clock.shift(step_s * (len(steps) - 1))
+        self.play(source, steps[-1:], step_s)
+        self.clock.shift(200)
+        for payload in late[::order]:
+            self.send(source, payload)
+
     def state(self, source):
         address = getattr(source, "address", source)
         return radios.read([address]).get(address)
@@ -77,3 +93,14 @@ class Air:
             while (claimed := outbox.claim(destination.pk, timezone.now())) is not None:
                 if claimed:
                     outbox.mark(claimed, courier.send(claimed), timezone.now())
+
+
+def parked(metres, count, **fields):
+    """So far north of HERE, for `Air.play`."""
+    return [{"place": north(metres), "speed": 0} | fields] * count
+
+
+def driving(start_m, end_m, speed=54, step_s=10, **fields):
+    """Without the two ends."""
+    stride = round(speed / 3.6 * step_s) * (1 if end_m > start_m else -1)
+    return [{"place": north(metres), "speed": speed} | fields for metres in range(start_m + stride, end_m, stride)]

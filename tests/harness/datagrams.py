@@ -1,5 +1,6 @@
 """Payloads, packed field by field from the specification and not by the product's own encoder."""
 
+import math
 import time
 
 LOST = b"\x05"
@@ -10,6 +11,10 @@ HERE = (49.56, 16.07)
 
 def north(metres, of=HERE):
     return of[0] + metres / 111_195, of[1]
+
+
+def east(metres, of=HERE):
+    return of[0], of[1] + metres / 111_195 / math.cos(math.radians(of[0]))
 
 
 def square(centre, metres):

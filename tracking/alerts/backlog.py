@@ -8,17 +8,20 @@ an alert already raised, or else becomes a late one. Live conditions are left as
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from itertools import chain, islice
 
 from django.db.models import Q
 
 from tracking.alerts import lifecycle, raising
 from tracking.domain.instants import instant
 from tracking.domain.kinds import MOMENTARY
+from tracking.domain.presence import LINGER_S
 from tracking.domain.report import RADIO_DOWN, REC, Report
 from tracking.domain.rules import Episode, replay
 from tracking.domain.watch import Watch
+from tracking.domain.zones import LONGEST_STEP_S
 from tracking.fleet.roster import AssignedPeriod, Roster
-from tracking.history import records
+from tracking.history import believed, records
 from tracking.models import Alert
 
 _CONTEXT_S = 300
@@ -56,7 +59,7 @@ def raise_late(behind: Sequence[Report], roster: Roster) -> None:
                 alert = raising.draft(held.watch.vehicle or 0, episode.start, roster)
                 alert.late, alert.cleared_at = True, alert.cleared_at or instant(episode.until)
                 new.append(alert)
-    Alert.objects.bulk_update(corrected, ["opened_at", "cleared_at", "lat", "lon", "late"], batch_size=100)
+    Alert.objects.bulk_update(corrected, ["opened_at", "cleared_at", "lat", "lon", "late", "detail"], batch_size=100)
     lifecycle.announce(corrected)
     lifecycle.open_new(new)
 
@@ -73,7 +76,7 @@ def _episodes(
     address: int, held: AssignedPeriod, times: list[int], alerts: list[Alert], roster: Roster
 ) -> Iterator[tuple[Episode, bool]]:
     """Each episode near the new records, and whether they can have brought it about."""
-    context = _context_s(held.watch)
+    context, inputs = _context_s(held.watch), {rule.cause for rule in held.watch.rules.inputs}
     spans = [(alert.opened_at.timestamp(), alert.cleared_at.timestamp()) for alert in alerts if alert.cleared_at]
     clusters: list[list[int]] = []  # the first and last new record, and how far to read
     for at in times:
@@ -83,18 +86,25 @@ def _episodes(
         reach = max([at, *(int(end) for start, end in spans if start <= at < end)]) + context
         clusters[-1][1:] = at, max(reach, clusters[-1][2])
     for first, last, reach in clusters:
-        reports = list(records.read(address, max(held.start, first - context), min(held.end, reach + 1)))
+        since, until = max(held.start, first - context), min(held.end, reach + 1)
+        before = islice(records.backwards(address, held.start, since), believed.CONTEXT_FIXES)
+        marked = believed.marked(chain(reversed(list(before)), records.read(address, since, until)))
+        reports = [report for report in marked if report.at >= since]
         sides = roster.zones.locate(reports)
         following = next((r.at for r in reports if r.at > last and r.lat is not None), reach)
         for episode in replay(held.watch.rules, reports, sides, held.watch.period_s):
-            yield episode, first <= episode.start.at <= following + _duration_s(held.watch)
+            # All but an input depend on the fixes of some minutes, and a crossing can be dated back by as much.
+            slack_s = 0 if episode.start.cause in inputs else LINGER_S
+            yield episode, first - slack_s <= episode.start.at <= following + slack_s + _duration_s(held.watch)
 
 
 def _pop_matching(alerts: list[Alert], episode: Episode) -> Alert | None:
     """Takes from the list the first alert that can be the episode's, so that no alert stands for two."""
     start, until = instant(episode.start.at), instant(episode.until)
     for alert in alerts:
-        if alert.opened_at < start:
+        if alert.detail.get("estimated"):
+            fits = abs((start - alert.opened_at).total_seconds()) < LONGEST_STEP_S
+        elif alert.opened_at < start:
             fits = episode.from_the_first and (alert.cleared_at is None or alert.cleared_at > start)
         else:
             fits = (
@@ -109,15 +119,17 @@ def _pop_matching(alerts: list[Alert], episode: Episode) -> Alert | None:
 def _correct_times(alert: Alert, episode: Episode, roster: Roster) -> bool:
     """Gives an alert the times that the fuller history shows. An open one stays open."""
     before = (alert.opened_at, alert.cleared_at)
-    if instant(episode.start.at) < alert.opened_at:
-        earlier = raising.draft(alert.vehicle_id or 0, episode.start, roster)
-        alert.opened_at, alert.lat, alert.lon, alert.late = earlier.opened_at, earlier.lat, earlier.lon, True
+    if instant(episode.start.at) < alert.opened_at or alert.detail.get("estimated"):
+        truer = raising.draft(alert.vehicle_id or 0, episode.start, roster)
+        alert.opened_at, alert.lat, alert.lon, alert.late = truer.opened_at, truer.lat, truer.lon, True
+        if alert.kind in MOMENTARY:
+            alert.detail = truer.detail
     if alert.kind in MOMENTARY:
         alert.cleared_at = alert.opened_at
     elif alert.cleared_at:
         until = instant(episode.until)
         alert.cleared_at = until if episode.ended else max(until, alert.cleared_at)
-    return before != (alert.opened_at, alert.cleared_at)
+    return raising.update_figure(alert, episode.start) or before != (alert.opened_at, alert.cleared_at)
 
 
 def note_filled(fresh: Sequence[Report], behind: Sequence[Report], roster: Roster) -> None:

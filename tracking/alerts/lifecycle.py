@@ -3,7 +3,7 @@
 An alert's messages are written to the outbox in the transaction that moves it on.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 
 from django.db import connection, transaction
@@ -70,6 +70,21 @@ def inhibit(ids: Iterable[int], cause: Alert) -> None:
     for alert in alerts:
         alert.inhibited_by_id = cause.pk
     _apply(Event.INHIBIT, alerts)
+
+
+@transaction.atomic
+def revise(ids: Iterable[int], edit: Callable[[Alert], bool]) -> None:
+    """`edit` corrects an alert's times or vehicle. If it returns true, the alert is told and acknowledged afresh."""
+    alerts = _lock(ids)
+    for alert in alerts:
+        if edit(alert):
+            alert.reopened_at, alert.acknowledged_at, alert.acknowledged_by, alert.note = timezone.now(), None, "", ""
+            _set_life(alert, alert_life.NEW)
+        elif alert.stage == Stage.CLEARED and not alert.cleared_at:
+            _set_life(alert, alert_life.NEW)
+        alert.save()
+    _apply(Event.REVIEW, alerts)
+    announce(alerts)
 
 
 def review(alerts: QuerySet[Alert], heard_to: float | None = None) -> None:

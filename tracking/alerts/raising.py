@@ -25,10 +25,26 @@ def draft(vehicle: int, change: Change, roster: Roster) -> Alert:
             detail |= {"input": rule.input, "level": rule.as_domain().level}
         elif rule.kind == "overspeed":
             detail |= {"speed_kmh": change.speed_kmh, "limit_kmh": rule.speed_kmh}
+        if rule.for_s:
+            detail["for_s"] = rule.for_s
+        if change.estimated:
+            detail["estimated"] = True
         alert.detail = detail
+    update_figure(alert, change)
     if alert.kind in MOMENTARY:
         alert.cleared_at = alert.opened_at
     return alert
+
+
+def update_figure(alert: Alert, change: Change) -> bool:
+    """The highest speed, or the size of a clock's error. True if that is news."""
+    before = alert.detail
+    if alert.kind == "overspeed":
+        highest = max(change.speed_kmh or 0, before.get("max_speed_kmh") or before["speed_kmh"] or 0)
+        alert.detail = before | {"max_speed_kmh": highest}
+    elif alert.kind == "clock_wrong" and change.clock_error_s:
+        alert.detail = before | {"error_s": change.clock_error_s}
+    return alert.detail != before
 
 
 def record(changes: Sequence[tuple[int, Change]], roster: Roster) -> None:
@@ -37,18 +53,23 @@ def record(changes: Sequence[tuple[int, Change]], roster: Roster) -> None:
         return
     still_open = Alert.objects.filter(cleared_at=None, vehicle__in={vehicle for vehicle, _ in changes})
     running = {(alert.vehicle_id, alert.cause): alert for alert in still_open}
-    opened, ended_at = [], {}
+    opened, ended_at, updated = [], {}, {}
     for vehicle, change in changes:
         key = (vehicle, change.cause)
         if change.begins and key not in running:
             opened.append(alert := draft(vehicle, change, roster))
             if alert.cleared_at is None:
                 running[key] = alert
-        elif not change.begins and key in running:
+        elif change.begins:
+            if update_figure(alert := running[key], change) and alert.pk:
+                updated[alert.pk] = alert
+        elif key in running:
             alert = running.pop(key)
             alert.cleared_at = max(instant(change.at), alert.opened_at)
             if alert.pk:
                 ended_at[alert.pk] = alert.cleared_at
+    Alert.objects.bulk_update(updated.values(), ["detail"], batch_size=100)
+    lifecycle.announce(updated)
     if ended_at:
         lifecycle.clear(ended_at)
     lifecycle.open_new(opened)

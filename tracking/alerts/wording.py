@@ -20,6 +20,8 @@ def duration(seconds: float) -> str:
     seconds = round(seconds)
     if seconds < 90:
         return f"{seconds} s"
+    if seconds > 172_800:
+        return f"{seconds // 86_400} d"
     hours, minutes = divmod(round(seconds / 60), 60)
     return f"{hours} h {minutes} min" if hours else f"{minutes} min"
 
@@ -41,7 +43,18 @@ def explanation(alert: Alert) -> str:
             return (_("%(input)s: on.") if detail["level"] else _("%(input)s: off.")) % {"input": name}
         case "overspeed":
             where = f" ({detail['zone']})" if "zone" in detail else ""
-            return _("%(speed_kmh)s km/h, with a limit of %(limit_kmh)s km/h") % detail + f"{where}."
+            speeds = detail | {"speed_kmh": detail.get("max_speed_kmh", detail["speed_kmh"])}
+            return _("%(speed_kmh)s km/h, with a limit of %(limit_kmh)s km/h") % speeds + f"{where}."
+        case "zone_enter" | "zone_exit" | "idling" if "for_s" in detail:
+            return {
+                "zone_enter": _("In %(zone)s for %(duration)s."),
+                "zone_exit": _("Away from %(zone)s for %(duration)s."),
+                "idling": _("Standing with the engine on for over %(duration)s."),
+            }[alert.kind] % (detail | {"duration": duration(detail["for_s"])})
+        case "clock_wrong" if "error_s" in detail:
+            slow = _("The modem's clock is %(duration)s slow. Its records are timed truly; turn its time sync on.")
+            fast = _("The modem's clock is %(duration)s fast. Its records are timed truly; turn its time sync on.")
+            return (slow if detail["error_s"] < 0 else fast) % {"duration": duration(abs(detail["error_s"]))}
         case "zone_enter":
             return _("Entered %(zone)s.") % detail
         case "zone_exit":
@@ -52,10 +65,13 @@ def explanation(alert: Alert) -> str:
             return detail["error"] or _("Its gateway has stopped.")
     return {
         "gps_lost": _("The modem has lost its link to the GPS receiver."),
-        "no_fix": _("The receiver cannot fix its position."),
+        "no_fix": _("The modem is heard, but sends no position."),
         "on_battery": _("The modem has lost its main power."),
         "cold_start": _("The modem has restarted."),
         "clock_wrong": _("The modem's clock is ahead, so its records are timed at arrival."),
+        "idling": _("Standing with the engine on."),
+        "towing": _("Moving with the ignition off."),
+        "moving": _("It has set off."),
         "base_down": _("Most of its vehicles fell silent together."),
         "link_down": _("Nothing at all is being heard."),
         "spool_full": _("The gateway cannot keep what it receives. Reports are being lost."),

@@ -1,4 +1,4 @@
-"""Hours of the day, on the site's wall clock."""
+"""Hours of the day and days of the week, on the site's wall clock."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta, tzinfo
@@ -6,30 +6,37 @@ from datetime import UTC, datetime, time, timedelta, tzinfo
 
 @dataclass(frozen=True, slots=True)
 class Hours:
-    """From `start` until just before `end`, which may be the next morning. With no times, or equal ones, all day."""
+    """From `start` until just before `end`, which may be the next morning. With no times, or equal ones, all day.
+
+    They belong to the weekday on which they start, so Friday's 22:00 to 06:00 ends on Saturday.
+    """
 
     start: time | None = None
     end: time | None = None
     zone: tzinfo = UTC
+    weekdays: frozenset[int] = frozenset()  # 1 is Monday; empty for all
 
     def include(self, at: float) -> bool:
-        if self.start is None or self.end is None or self.start == self.end:
-            return True
-        clock = datetime.fromtimestamp(at, self.zone).time()
-        if self.start < self.end:
-            return self.start <= clock < self.end
-        return clock >= self.start or clock < self.end
+        start, end, moment = self.start or time(), self.end or time(), datetime.fromtimestamp(at, self.zone)
+        clock, overnight = moment.time(), end <= start
+        if clock >= start and (overnight or clock < end):
+            began_on = moment.date()
+        elif overnight and clock < end:
+            began_on = moment.date() - timedelta(days=1)
+        else:
+            return False
+        return not self.weekdays or began_on.isoweekday() in self.weekdays
 
     def next_start(self, at: float) -> float:
         """The first instant from `at` on that they include."""
-        if self.start is None or self.include(at):
+        if self.include(at):
             return at
-        today = datetime.fromtimestamp(at, self.zone).date()
-        starts = [
+        start, end, today = self.start or time(), self.end or time(), datetime.fromtimestamp(at, self.zone).date()
+        starts = (
             datetime.combine(today + timedelta(days=days), clock.replace(fold=fold), self.zone).timestamp()
-            for days in range(3)
-            # The hours can also begin on the hour at which the clocks change, and an autumn's 02:30 comes twice.
-            for clock in (self.start, time(self.start.hour), time(self.end.hour if self.end else 0))
+            for days in range(16 if self.weekdays else 3)  # a spring night can skip a week's only hour
+            # They can also begin on the hour at which the clocks change, and an autumn's 02:30 comes twice.
+            for clock in (start, time(start.hour), time(end.hour))
             for fold in (0, 1)
-        ]
-        return min(start for start in starts if start > at and self.include(start))
+        )
+        return next(each for each in sorted(starts) if each > at and self.include(each))

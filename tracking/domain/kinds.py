@@ -15,18 +15,24 @@ DEFAULT_SEVERITY = {
     "overspeed": "warning",
     "zone_enter": "info",
     "zone_exit": "info",
+    "idling": "warning",
+    "towing": "critical",
+    "moving": "warning",
     "base_down": "critical",
     "link_down": "critical",
     "spool_full": "critical",
     "ingest_stuck": "critical",
     "delivery_failing": "critical",
 }
-RULE_KINDS = ("input", "overspeed", "zone_enter", "zone_exit")
+RULE_KINDS = ("input", "overspeed", "zone_enter", "zone_exit", "idling", "towing", "moving")
 MOMENTARY = frozenset({"cold_start", "zone_enter", "zone_exit"})  # they clear as they open
 
 
 class Change(Struct, gc=False):
-    """A cause begins or ends. A cause is a kind such as `gps_lost`, or `rule:12`."""
+    """A cause begins or ends. A cause is a kind such as `gps_lost`, or `rule:12`.
+
+    One that begins while it holds brings a new figure: a higher speed, or another clock error.
+    """
 
     cause: str
     begins: bool
@@ -35,3 +41,5 @@ class Change(Struct, gc=False):
     lat: int | None = None
     lon: int | None = None
     speed_kmh: int | None = None
+    clock_error_s: int | None = None
+    estimated: bool = False  # its time and place lie between two fixes

@@ -11,6 +11,7 @@ RTS, ON_BATTERY, RADIO_DOWN, GPS_DOWN, COLD_START = 1, 2, 4, 8, 16
 ROLLED_OVER = 0x100  # its date was corrected by whole GPS epochs
 MISDATED = 0x200  # its date lay in the future, so it is timed at arrival
 GROUND_ONLY = 0x400  # its format has no altitude, as opposed to an unknown one
+RETIMED = 0x800  # its recorder's clock was wrong by a known amount, which has been taken out
 
 UNITS_PER_DEGREE = 6_000_000
 LATE_AFTER_S = 120
@@ -43,6 +44,12 @@ class Report(Struct, gc=False):
     gmt: int | None = None
     second: int | None = None
     second_of_day: int | None = None
+    # Set by `timing` and `clocks`.
+    clock_error_s: int = 0  # how far ahead its modem's clock was
+    maybe_live: bool = False  # it looks late, but that may be its clock
+    # Set by `history.believed`, as it is read.
+    doubtful: bool = False
+    speed_doubtful: bool = False
 
     @property
     def delayed(self) -> bool:

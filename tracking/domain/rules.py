@@ -3,13 +3,22 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
+from tracking.domain import presence
+from tracking.domain.belief import STANDING_BELOW_KMH
+from tracking.domain.hours import Hours
 from tracking.domain.kinds import Change
+from tracking.domain.motion import STOP_S, Motion
+from tracking.domain.presence import JUST_INSIDE, NO_PASSES, Passes, Sides
 from tracking.domain.report import Report
 from tracking.domain.state import State
-from tracking.domain.zones import JUST_INSIDE, Sides, membership
+from tracking.domain.zones import APPROACH_UNITS, Place, ZoneIndex, membership
 
 # Two fast fixes further apart than this, or than two periods, do not prove speeding in between.
 SPEED_GAP_S = 180
+# Speeding ends this far below the limit, or after so long at or below it, so that cruising at it is one alert.
+EASED_KMH, EASED_S = 5, 120
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,19 +31,29 @@ class Rule:
     speed_kmh: int = 0
     for_s: int = 0
     zone: int | None = None
+    hours: Hours | None = None
+
+    def is_in_force(self, at: float) -> bool:
+        return self.hours is None or self.hours.include(at)
 
 
 class RuleSet:
     """The rules that apply to one vehicle, sorted so that a quiet report costs next to nothing."""
 
-    def __init__(self, rules: Iterable[Rule] = (), inverted: int = 0) -> None:
+    def __init__(
+        self, rules: Iterable[Rule] = (), inverted: int = 0, ignition: int | None = None, zones: ZoneIndex | None = None
+    ) -> None:
         self.all = list(rules)
         self.causes = {rule.cause for rule in self.all}
-        self.inverted = inverted
+        self.inverted, self.ignition = inverted, ignition
         self.inputs = [rule for rule in self.all if rule.kind == "input"]
         self.speeds = [rule for rule in self.all if rule.kind == "overspeed"]
         self.crossings = [rule for rule in self.all if rule.kind in ("zone_enter", "zone_exit")]
+        self.motions = [rule for rule in self.all if rule.kind in ("idling", "towing", "moving")]
+        self.follows_motion = bool(self.motions) or ignition is not None
         self.lowest_limit = min((rule.speed_kmh for rule in self.speeds if rule.zone is None), default=10_000)
+        self._zones, self._watched = zones, {rule.zone for rule in self.crossings if rule.zone is not None}
+        self._approaches = zones.approaches(self._watched) if zones else frozenset()
         self._active: dict[int, list[str]] = {}
 
     def active(self, lines: int) -> list[str]:
@@ -44,10 +63,21 @@ class RuleSet:
             causes = self._active[lines] = [rule.cause for rule in self.inputs if on >> rule.input & 1 == rule.level]
         return causes
 
+    def is_running(self, lines: int | None) -> bool | None:
+        """By its ignition; None if it has none, or that is not known."""
+        return None if self.ignition is None or lines is None else bool((lines ^ self.inverted) >> self.ignition & 1)
 
-def _change(state: State, report: Report, cause: str, begins: bool) -> Change:
-    lat, lon = (state.lat, state.lon) if report.lat is None else (report.lat, report.lon)
-    return Change(cause, begins, report.at, report.delayed, lat, lon, report.speed_kmh)
+    def passes(self, start: Place, at: int, lat: int, lon: int) -> Passes:
+        """Through the zones of these rules, on the way from one fix to the next."""
+        near = self._approaches is None or (lat // APPROACH_UNITS, lon // APPROACH_UNITS) in self._approaches
+        return self._zones.passes(start, (at, lat, lon), self._watched) if near and self._zones else NO_PASSES
+
+
+def _change(state: State, report: Report, cause: str, begins: bool, at: int | None = None) -> Change:
+    """At the place where the vehicle is believed to be, which a stray fix has not moved."""
+    in_state = report.lat is None or state.track.held
+    lat, lon = (state.lat, state.lon) if in_state else (report.lat, report.lon)
+    return Change(cause, begins, report.at if at is None else at, report.delayed, lat, lon, report.speed_kmh)
 
 
 def hold(state: State, cause: str, holds: bool) -> bool:
@@ -61,11 +91,16 @@ def hold(state: State, cause: str, holds: bool) -> bool:
     return True
 
 
+def _note(state: State, report: Report, rule: Rule, holds: bool, changes: list[Change]) -> None:
+    holds = holds and rule.is_in_force(report.at)
+    if hold(state, rule.cause, holds):
+        changes.append(_change(state, report, rule.cause, holds))
+
+
 def check_inputs(rules: RuleSet, state: State, report: Report, changes: list[Change]) -> None:
     active = rules.active(report.lines or 0)
     for rule in rules.inputs:
-        if hold(state, rule.cause, rule.cause in active):
-            changes.append(_change(state, report, rule.cause, rule.cause in active))
+        _note(state, report, rule, rule.cause in active, changes)
 
 
 def check_held_inputs(rules: RuleSet, state: State, now: float, changes: list[Change]) -> None:
@@ -73,34 +108,110 @@ def check_held_inputs(rules: RuleSet, state: State, now: float, changes: list[Ch
     if state.lines is not None:
         active = rules.active(state.lines)
         for rule in rules.inputs:
-            if hold(state, rule.cause, rule.cause in active):
-                changes.append(Change(rule.cause, rule.cause in active, now, False, state.lat, state.lon))
+            if hold(state, rule.cause, holds := rule.cause in active and rule.is_in_force(now)):
+                changes.append(Change(rule.cause, holds, now, False, state.lat, state.lon))
 
 
 def check_speed(
     rules: RuleSet, state: State, report: Report, sides: Sides, broken: bool, changes: list[Change]
 ) -> None:
     """`broken` says that the last speed is too old to count towards a duration."""
-    speed = report.speed_kmh or 0
+    speed, at = report.speed_kmh or 0, report.at
     for rule in rules.speeds:
-        if speed > rule.speed_kmh and (rule.zone is None or sides.get(rule.zone, 0) >= JUST_INSIDE):
-            if broken or rule.id not in state.speeding:
-                state.speeding[rule.id] = report.at
-            if report.at - state.speeding[rule.id] >= rule.for_s and hold(state, rule.cause, True):
-                changes.append(_change(state, report, rule.cause, True))
-        elif state.speeding.pop(rule.id, None) is not None and hold(state, rule.cause, False):
-            changes.append(_change(state, report, rule.cause, False))
+        if speed <= rule.speed_kmh and rule.id not in state.speeding:
+            continue
+        applies = (rule.zone is None or sides.get(rule.zone, 0) >= JUST_INSIDE) and rule.is_in_force(at)
+        was_open, (peak, last_over_at) = rule.cause in state.causes, state.peaks.get(rule.id, (0, at))
+        if applies and speed > rule.speed_kmh:
+            if rule.id not in state.speeding or (broken and not was_open):
+                state.speeding[rule.id], peak = at, 0
+            state.peaks[rule.id] = (max(peak, speed), at)
+            lasted = at - state.speeding[rule.id] >= rule.for_s
+            if (lasted and hold(state, rule.cause, True)) or (was_open and speed > peak):
+                changes.append(change := _change(state, report, rule.cause, True))
+                change.speed_kmh = max(peak, speed)
+        elif not (was_open and applies) or speed <= max(0, rule.speed_kmh - EASED_KMH) or at - last_over_at >= EASED_S:
+            state.speeding.pop(rule.id, None)
+            state.peaks.pop(rule.id, None)
+            _note(state, report, rule, False, changes)
 
 
-def check_zones(rules: RuleSet, state: State, report: Report, sides: Sides, first: bool, changes: list[Change]) -> None:
+def check_zones(
+    rules: RuleSet,
+    state: State,
+    report: Report,
+    sides: Sides,
+    first: bool,
+    changes: list[Change],
+    passes: Passes = NO_PASSES,
+) -> None:
     """A crossing one way begins a rule's cause and the way back ends it; a first position crosses nothing."""
-    before, state.zones = state.zones, membership(None if first else state.zones, sides)
-    if first or before == state.zones:
+    if first:
+        state.zones, state.lingering, state.dwelling = membership(None, sides), {}, {}
         return
-    for rule in rules.crossings:
-        inside = rule.zone in state.zones
-        if inside != (rule.zone in before):
-            changes.append(_change(state, report, rule.cause, inside == (rule.kind == "zone_enter")))
+    for zone, inwards, at, estimated in presence.move(state.zones, state.lingering, report.at, sides, passes):
+        for rule in (rule for rule in rules.crossings if rule.zone == zone):
+            begins = inwards == (rule.kind == "zone_enter")
+            state.dwelling.pop(rule.id, None)
+            if begins and rule.for_s:
+                state.dwelling[rule.id] = at
+            elif not begins or rule.is_in_force(at):
+                changes.append(change := _change(state, report, rule.cause, begins, at))
+                change.estimated = estimated
+    if state.dwelling:
+        check_dwelling(rules, state, report.at, report.delayed, changes)
+
+
+def dwelling_ends(rules: RuleSet, state: State) -> list[tuple[int, Rule]]:
+    return [(state.dwelling[rule.id] + rule.for_s, rule) for rule in rules.crossings if rule.id in state.dwelling]
+
+
+def check_dwelling(rules: RuleSet, state: State, until: float, late: bool, changes: list[Change]) -> None:
+    """The vehicle has stayed on its side of each edge until then."""
+    for at, rule in dwelling_ends(rules, state):
+        if at <= until:
+            del state.dwelling[rule.id]
+            if rule.is_in_force(at):
+                changes.append(Change(rule.cause, True, at, late, state.lat, state.lon))
+
+
+def was_standing(state: State) -> bool:
+    """At its last fix. It then stays where it is until it says otherwise, as with its modem off."""
+    return state.speed_kmh is not None and state.speed_kmh < STANDING_BELOW_KMH
+
+
+def check_motion(
+    rules: RuleSet,
+    state: State,
+    report: Report,
+    moved: bool,
+    period_s: int,
+    changes: list[Change],
+    records_missing: bool = False,
+) -> None:
+    """`moved` says that the report has a believed fix, which the state has now."""
+    at, running, motion = report.at, rules.is_running(state.lines), state.movement
+    if moved and state.lat is not None and state.lon is not None:
+        fix = (at, state.lat, state.lon, None if report.speed_kmh is None else state.speed_kmh)
+        if motion is None:
+            motion = state.movement = Motion(state.lat, state.lon, at, at, fix[3], key_off=running is False)
+        elif not records_missing and motion.has_stopped_since(*fix):
+            # So that this morning's drive is not taken for last night's.
+            motion.moving = motion.towed = False
+            for rule in rules.motions:
+                if rule.kind != "idling" and hold(state, rule.cause, False):
+                    changes.append(_change(state, report, rule.cause, False, motion.at))
+        if speed_gap(at - motion.at, period_s) or (running and motion.key_off):
+            motion.still_since = at  # idling counts only what has been seen with the engine on
+        motion.follow(*fix, key_off=running is False)
+    if motion is None:
+        return
+    for rule in rules.motions:
+        if rule.kind == "idling":
+            holds = bool(running) and not motion.key_off and motion.at - motion.still_since >= max(1, rule.for_s)
+        else:
+            holds = motion.moving if rule.kind == "moving" else motion.towed and not running
+        _note(state, report, rule, holds, changes)
 
 
 @dataclass(slots=True)
@@ -115,30 +226,67 @@ class Episode:
 
 def replay(rules: RuleSet, reports: Sequence[Report], sides: Sequence[Sides], period_s: int) -> list[Episode]:
     """Runs the rules over stored records, oldest first, as if they had come live."""
-    state, last_speed_at, episodes = State(), 0, []
+    state, last_speed_at, last_fix_at, last_no, episodes = State(), 0, 0, 0, []
     running: dict[str, Episode] = {}
-    undecided = {rule.cause for rule in rules.inputs + rules.speeds}  # not yet seen not to hold
+    undecided = [*rules.inputs, *rules.speeds, *rules.motions]  # not yet seen not to hold
     for report, near in zip(reports, sides, strict=True):
         changes: list[Change] = []
-        if report.lat is not None:
-            check_zones(rules, state, report, near, state.lat is None, changes)
-            state.lat, state.lon = report.lat, report.lon
-            if report.speed_kmh is not None:
+        moved = report.lat is not None and not report.doubtful
+        if moved:
+            _replay_fix(rules, state, report, near, last_fix_at, changes)
+            last_fix_at = report.at
+            if report.speed_kmh is not None and not report.speed_doubtful:
                 check_speed(rules, state, report, near, speed_gap(report.at - last_speed_at, period_s), changes)
-                last_speed_at = report.at
-                if undecided:
-                    undecided -= {rule.cause for rule in rules.speeds if rule.id not in state.speeding}
+                state.speed_kmh, last_speed_at = report.speed_kmh, report.at
         if report.inputs is not None:
-            check_inputs(rules, state, report, changes)
-            if undecided:
-                undecided -= {rule.cause for rule in rules.inputs if rule.cause not in state.causes}
+            state.lines = report.lines
+            check_inputs(rules, state, _without_stray_fix(report), changes)
+        if rules.motions:
+            missing, last_no = (report.no or 0) > last_no + 1, report.no or last_no  # the rest of a backlog may follow
+            check_motion(rules, state, _without_stray_fix(report), moved, period_s, changes, missing)
         for change in changes:
-            if change.begins:
-                running[change.cause] = Episode(change, reports[-1].at, change.cause in undecided)
+            if not change.begins:
+                if episode := running.pop(change.cause, None):
+                    episode.until, episode.ended = change.at, True
+            elif change.speed_kmh is not None and change.cause in running:
+                running[change.cause].start.speed_kmh = change.speed_kmh
+            else:
+                from_the_first = any(rule.cause == change.cause for rule in undecided)
+                running[change.cause] = Episode(change, reports[-1].at, from_the_first)
                 episodes.append(running[change.cause])
-            elif episode := running.pop(change.cause, None):
-                episode.until, episode.ended = change.at, True
+        undecided = [rule for rule in undecided if not _is_seen_not_to_hold(rule, rules, state, report, reports[0].at)]
     return episodes
+
+
+def _without_stray_fix(report: Report) -> Report:
+    return replace(report, lat=None, lon=None) if report.doubtful else report
+
+
+def _replay_fix(
+    rules: RuleSet, state: State, report: Report, sides: Sides, last_at: int, changes: list[Change]
+) -> None:
+    assert report.lat is not None and report.lon is not None
+    passes, first = NO_PASSES, state.lat is None
+    if state.lat is not None and state.lon is not None:
+        passes = rules.passes((last_at, state.lat, state.lon), report.at, report.lat, report.lon)
+        if was_standing(state):
+            check_dwelling(rules, state, report.at - 1, report.delayed, changes)
+    state.lat, state.lon = report.lat, report.lon
+    check_zones(rules, state, report, sides, first, changes, passes)
+
+
+def _is_seen_not_to_hold(rule: Rule, rules: RuleSet, state: State, report: Report, first_at: int) -> bool:
+    """A replay starts from nothing, so at first a rule seems not to hold when it may have held all along."""
+    if rule.cause in state.causes:
+        return False
+    if rule.kind == "input":
+        return report.inputs is not None
+    if rule.kind == "overspeed":
+        eased = (state.speed_kmh or 0) <= rule.speed_kmh - EASED_KMH or report.at - first_at >= EASED_S
+        return state.speed_kmh is not None and rule.id not in state.speeding and eased
+    if rule.kind == "idling":
+        return state.movement is not None and (state.movement.moving or rules.is_running(state.lines) is False)
+    return state.movement is not None and report.at - state.movement.still_since >= STOP_S
 
 
 def speed_gap(gap_s: int, period_s: int) -> bool:

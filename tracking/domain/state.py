@@ -4,8 +4,12 @@ Each group of fields remembers the report that set it and yields only to a newer
 the order of arrival does not matter, and why a report leaves alone what it does not carry.
 """
 
-from msgspec import Struct
+from msgspec import Struct, field
 
+from tracking.domain import belief
+from tracking.domain.belief import Track
+from tracking.domain.clocks import ALERT_FROM_S, Clock
+from tracking.domain.motion import Motion
 from tracking.domain.report import (
     BASIC,
     GPS_DOWN,
@@ -68,10 +72,20 @@ class State(Struct, array_like=True, gc=False):
     # Bookkeeping that saves ingest a query for the usual report.
     stored_to: int = -1  # no record is later than this
     run: tuple[int, int, int] | None = None  # recorder, first and last of the consecutive numbers in hand
+    # What is believed of it.
+    track: Track = field(default_factory=Track)
+    clock: Clock = field(default_factory=Clock)
+    clock_error_s: int = 0
+    doubted: tuple[int, int] | None = None  # how many fixes have been strays, and when the last was made
+    unplaced: tuple[float, float] | None = None  # from when until when it has been heard with no position
+    movement: Motion | None = None  # only where an ignition or a rule needs it
+    peaks: dict[int, tuple[int, int]] = {}  # overspeed rule: the highest speed, and when it was last over the limit
+    lingering: dict[int, int] = {}  # zone: since when it has been just inside
+    dwelling: dict[int, int] = {}  # zone rule: when the edge was crossed, until its duration is up
 
     def afresh(self) -> "State":
         """The state of a radio that has moved to another vehicle: only its bookkeeping stays."""
-        return State(version=self.version, stored_to=self.stored_to, run=self.run)
+        return State(version=self.version, stored_to=self.stored_to, run=self.run, clock=self.clock)
 
 
 def is_newer(stamp: Stamp, other: Stamp | None) -> bool:
@@ -90,6 +104,18 @@ def rewind(state: State) -> None:
     """The server's clock has been set back, so no stored time may outrank a new report."""
     state.heard_at, state.gps_arrived, state.other_arrived, state.no_fix_since = None, 0.0, 0, None
     state.seen = state.motion = state.heading = state.inputs = state.signal = state.position = None
+    state.track, state.unplaced, state.movement = Track(), None, None
+
+
+def shift_timers(state: State, seconds: int) -> None:
+    """Its recorder's clock has been corrected, which must not count as time that has passed."""
+    for timers in (state.speeding, state.lingering, state.dwelling):
+        timers.update({key: since + seconds for key, since in timers.items()})
+    if state.no_fix_since:
+        state.no_fix_since = (state.no_fix_since[0] + seconds, state.no_fix_since[1])
+    if state.movement:
+        state.movement.at += seconds
+        state.movement.still_since += seconds
 
 
 def hear(state: State, arrived: float, link: int) -> None:
@@ -110,18 +136,25 @@ def apply(state: State, report: Report) -> int:
         state.other_arrived = int(report.arrived)
     newest = is_newer(stamp, state.seen) or _numbering_restarted(state, report)
     changed = NEWEST if newest else 0
-    if report.lat is not None:
+    if report.lat is not None and report.lon is not None:
+        verdict = belief.FITS
         if newest or is_newer(stamp, state.position):
-            state.position, state.lat, state.lon, state.fix = stamp, report.lat, report.lon, report.fix
-            changed |= MOVED
-        if source != RSS and (newest or is_newer(stamp, state.motion)):
-            if not report.flags & GROUND_ONLY:
-                state.height = report.height
-            if report.speed_kmh is not None:
-                state.motion, state.speed_kmh = stamp, report.speed_kmh
-                changed |= MOTION
-        if report.speed_kmh and report.azimuth is not None and (newest or is_newer(stamp, state.heading)):
-            state.heading, state.azimuth = stamp, report.azimuth
+            held = state.track.held
+            verdict = belief.judge(state.track, report.at, report.lat, report.lon, report.speed_kmh)
+            if held and verdict not in (belief.HELD, belief.BEARS_OUT):
+                state.doubted = ((state.doubted[0] if state.doubted else 0) + held.count, held.at)
+            if verdict not in belief.HOLDS:
+                state.position, state.lat, state.lon, state.fix = stamp, report.lat, report.lon, report.fix
+                changed |= MOVED
+        if source != RSS and verdict not in belief.HOLDS:
+            if newest or is_newer(stamp, state.motion):
+                if not report.flags & GROUND_ONLY:
+                    state.height = report.height
+                if report.speed_kmh is not None and verdict != belief.SPEED_DOUBTED:
+                    state.motion, state.speed_kmh = stamp, report.speed_kmh
+                    changed |= MOTION
+            if report.speed_kmh and report.azimuth is not None and (newest or is_newer(stamp, state.heading)):
+                state.heading, state.azimuth = stamp, report.azimuth
     if report.inputs is not None and (newest or is_newer(stamp, state.inputs)):
         state.inputs, state.lines = stamp, report.lines
         if source == REC:
@@ -134,9 +167,10 @@ def apply(state: State, report: Report) -> int:
     if source in (REC, NMEA):
         # A modem that sends both has two clocks; its recorder's is the one that can be wrong.
         if changed & INPUTS or (newest and state.rec_flags is None):
-            state.clock_wrong = bool(report.flags & MISDATED)
+            state.clock_error_s = report.clock_error_s
+            state.clock_wrong = bool(report.flags & MISDATED) or abs(state.clock_error_s) >= ALERT_FROM_S
     elif source == BASIC and newest and state.rec_flags is not None:
-        state.rec_flags, state.clock_wrong = None, False  # the modem has left recorder mode
+        state.rec_flags, state.clock_wrong, state.clock_error_s = None, False, 0  # the modem has left recorder mode
     # A recorder's clock may trail the GPS time of its own RSS stream, and it reports the loss only once.
     if newest or (changed & INPUTS and report.flags & GPS_DOWN and not report.delayed):
         _set_gps(state, report)
@@ -171,7 +205,7 @@ def _set_gps(state: State, report: Report) -> None:
     else:
         state.gps = "no_fix"
         state.no_fix_since = state.no_fix_since or (report.at, int(report.arrived))
-    state.gps_arrived, state.gps_source = report.arrived, report.source
+    state.gps_arrived, state.gps_source, state.unplaced = report.arrived, report.source, None
     if state.radio != "lost":
         state.radio = "unknown" if state.gps == "lost" and report.source == REC else "ok"
 

@@ -20,7 +20,7 @@ def date_report(report: Report, arrived: float) -> None:
     elif report.gmt is not None:
         report.at = report.gmt
         if report.gmt > now + CLOCK_AHEAD_S:
-            report.at = now
+            report.at, report.clock_error_s = now, report.gmt - now
             report.flags |= MISDATED
         elif epochs := (now + CLOCK_AHEAD_S - report.gmt) // GPS_EPOCH_S:
             corrected = report.gmt + epochs * GPS_EPOCH_S
@@ -30,7 +30,7 @@ def date_report(report: Report, arrived: float) -> None:
     elif report.second_of_day is not None:
         report.at = now + (report.second_of_day - now + DAY_S // 2) % DAY_S - DAY_S // 2
         if report.at > now + CLOCK_AHEAD_S:
-            report.at = now
+            report.at, report.clock_error_s = now, report.at - now
             report.flags |= MISDATED
     else:
         report.at = now

@@ -1,37 +1,31 @@
-"""Trips from a stream of fixes, oldest first. The stops are what lies between them.
+"""Trips from a stream of fixes, oldest first: the legs between stops that get somewhere, and their lengths.
 
-A stop is a stay within a small circle for some minutes. Distance is counted in steps longer than
-GPS noise, so standing still adds none, and a fix that only a jump could explain is left out.
-Where fixes are sparse and the road bends, the reported speeds restore what straight lines cut off.
+Distance is counted in steps longer than GPS noise, so standing still adds none. Where fixes are sparse
+and the road bends, the reported speeds restore what straight lines cut off.
 """
 
 import math
-from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from statistics import median
-from typing import NamedTuple
+from itertools import pairwise
 
-from tracking.domain.geometry import bearing_deg, distance_m
+from tracking.domain import belief, motion
+from tracking.domain.geometry import bearing_deg, offset_m
+from tracking.domain.report import UNITS_PER_DEGREE
+from tracking.domain.stops import Fix, Leg, apart_m, is_slow, keeps_rolling, legs
 
-STOP_S = 180
-STOP_RADIUS_M = 50  # doubled for a fix that itself says the vehicle stands
-SLOW_KMH = 5
-STEP_M = 25
+STOP_S, STOP_RADIUS_M, SLOW_KMH, STEP_M = motion.STOP_S, motion.STOP_RADIUS_M, motion.SLOW_KMH, motion.STEP_M
+GAP_KMH, IMPOSSIBLE_KMH = motion.GAP_KMH, belief.IMPOSSIBLE_KMH
 SHORTEST_TRIP_M = 150
-IMPOSSIBLE_KMH = 300
+SHORTEST_CREEP_M = 300  # with no speed to show that it was not drift
 GAP_S = 600
-GAP_KMH = 40  # assumed for the way made during a gap that must also have held a stop
 SPARSE_S = range(8, 200)  # fixes this far apart cut corners, yet their speeds still tell the way
 BEND_DEG = 3
 QUARTER_S = 900  # every time zone's midnight falls on a quarter of an hour
-
-
-class Fix(NamedTuple):
-    at: int
-    lat: float
-    lon: float
-    speed_kmh: int | None
+_CUTS_CORNERS_FROM_KMH = 15
+_STANDING_WITNESSES = 8
+_FEWEST_HOPS = 3
 
 
 @dataclass(slots=True)
@@ -65,11 +59,12 @@ class Trip:
         passed, self._passed = self._passed or self.start, fix
         seconds = fix.at - passed.at
         known = fix.speed_kmh is not None and passed.speed_kmh is not None and seconds in SPARSE_S
+        known = known and max(fix.speed_kmh or 0, passed.speed_kmh or 0) >= _CUTS_CORNERS_FROM_KMH
         self._rolled += ((fix.speed_kmh or 0) + (passed.speed_kmh or 0)) / 7.2 * seconds if known else math.nan
-        step = _apart(self.end, fix)
-        if step < (2 * STEP_M if _slow(fix) else STEP_M) and not last:
+        step = apart_m(self.end, fix)
+        if step < (STEP_M if (fix.speed_kmh or 0) >= 2 else 2 * STEP_M) and not last:
             return
-        if not _impossible(step, self.end, fix):
+        if not belief.is_impossible(step, fix.at - self.end.at):
             quarter = (self.end.at + fix.at) // 2 // QUARTER_S * QUARTER_S
             bearing = bearing_deg(self.end.lat, self.end.lon, fix.lat, fix.lon)
             turned = self._bearing is not None and abs((bearing - self._bearing + 180) % 360 - 180) > BEND_DEG
@@ -78,106 +73,99 @@ class Trip:
             if turned:  # which shows that the step before was bent as well
                 self._bends[quarter] += cut + self._undecided
             self._undecided = 0.0 if turned else cut
-            self._bearing, self.reach_m = bearing, max(self.reach_m, _apart(self.start, fix))
+            self._bearing, self.reach_m = bearing, max(self.reach_m, apart_m(self.start, fix))
         self.end, self._rolled = fix, 0.0
 
 
-def _apart(a: Fix, b: Fix) -> float:
-    return distance_m(a.lat, a.lon, b.lat, b.lon)
-
-
-def _slow(fix: Fix) -> bool:
-    return (fix.speed_kmh or 0) < SLOW_KMH
-
-
-def _impossible(metres: float, a: Fix, b: Fix) -> bool:
-    return metres > 2 * STOP_RADIUS_M + IMPOSSIBLE_KMH / 3.6 * (b.at - a.at)
-
-
-def _is_wild(before: Fix, fix: Fix, after: Fix) -> bool:
-    there, back = _apart(before, fix), _apart(fix, after)
-    if min(there, back) <= STOP_RADIUS_M:
-        return False
-    direct, seconds = _apart(before, after), max(1, after.at - before.at)
-    if direct <= STOP_RADIUS_M and _slow(before) and _slow(after):
-        return True
-    # Its own speed is not believed. Between two fixes a vehicle may go somewhat faster than at either.
-    pace = max(direct / seconds, (before.speed_kmh or 0) / 3.6, (after.speed_kmh or 0) / 3.6)
-    return there + back > 2 * STOP_RADIUS_M + (1.3 * pace + 8) * seconds
+def _on_the_wire(fix: Fix) -> tuple[int, int, int, int | None]:
+    return fix.at, round(fix.lat * UNITS_PER_DEGREE), round(fix.lon * UNITS_PER_DEGREE), fix.speed_kmh
 
 
 def without_wild(fixes: Iterable[Fix]) -> Iterator[Fix]:
-    """The first and last fix have a neighbour on one side only, so only an impossible jump rules them out."""
-    before = held = None
-    for fix in fixes:
-        if held is not None:
-            wild = _is_wild(before, held, fix) if before else _impossible(_apart(held, fix), held, fix)
-            if not wild:
-                yield (before := held)
-        held = fix
-    if held is not None and not (before and _impossible(_apart(before, held), before, held)):
-        yield held
-
-
-class _Stay:
-    """The latest fixes that lie together: a stop, if they last."""
-
-    __slots__ = ("count", "fixes", "lat", "lon", "since")
-
-    def __init__(self, fix: Fix) -> None:
-        self.lat, self.lon, self.count, self.since = fix.lat, fix.lon, 1, fix.at
-        self.fixes = deque([fix], maxlen=4 * STOP_S)
-
-    def takes(self, fix: Fix) -> bool:
-        if distance_m(self.lat, self.lon, fix.lat, fix.lon) > (2 * STOP_RADIUS_M if _slow(fix) else STOP_RADIUS_M):
-            return False
-        self.count += 1
-        self.lat += (fix.lat - self.lat) / self.count
-        self.lon += ((fix.lon - self.lon + 180) % 360 - 180) / self.count
-        self.fixes.append(fix)
-        return True
-
-    def resting(self) -> list[int]:
-        """Indexes of the fixes taken at rest, as opposed to rolling in or out."""
-        lat, lon = median(f.lat for f in self.fixes), median(f.lon for f in self.fixes)
-        near = (i for i, f in enumerate(self.fixes) if _slow(f) and distance_m(lat, lon, f.lat, f.lon) <= STEP_M)
-        return list(near) or list(range(len(self.fixes)))
-
-
-def _arrive(trip: Trip, stay: _Stay, index: int) -> Iterator[Trip]:
-    for position, fix in enumerate(stay.fixes):
-        if position <= index:
-            trip.drive_to(fix, last=position == index)
-    if trip.reach_m >= SHORTEST_TRIP_M:
-        yield trip
+    """Those that are believed, less any speed that is not."""
+    for fix, verdict in belief.judged(fixes, _on_the_wire):
+        if verdict != belief.HELD:
+            yield fix._replace(speed_kmh=None) if verdict == belief.SPEED_DOUBTED else fix
 
 
 def find_trips(fixes: Iterable[Fix]) -> Iterator[Trip]:
-    trip: Trip | None = None
-    stay: _Stay | None = None
-    for fix in without_wild(fixes):
-        if stay is None:
-            stay = _Stay(fix)
-            continue
-        last = stay.fixes[-1]
-        if stay.takes(fix):
-            if trip and fix.at - stay.since >= STOP_S:
-                yield from _arrive(trip, stay, stay.resting()[0])
-                trip = None
-            continue
-        if trip is None:
-            leaving = list(stay.fixes)[stay.resting()[-1] if stay.fixes[-1].at - stay.since >= STOP_S else 0 :]
-            trip = Trip(leaving[0], leaving[0])
-            stay.fixes = deque(leaving)
-        driving_s = round(_apart(last, fix) * 3.6 / GAP_KMH)
-        if fix.at - last.at > GAP_S + 2 * driving_s:
-            yield from _arrive(trip, stay, len(stay.fixes) - 1)
-            start = last._replace(at=fix.at - driving_s)
-            trip = Trip(start, start)
-        else:
-            for passed in stay.fixes:
-                trip.drive_to(passed)
-        stay = _Stay(fix)
-    if trip and stay:
-        trip.under_way = True
-        yield from _arrive(trip, stay, len(stay.fixes) - 1)
+    return trips_of_believed(without_wild(fixes))
+
+
+def trips_of_believed(fixes: Iterable[Fix]) -> Iterator[Trip]:
+    """Hops that are too short for trips of their own make one together if they get far, as on a refuse round."""
+    hops: list[Leg] = []
+    for leg in legs(_without_lone_excursions(fixes)):
+        leg = leg._replace(fixes=_without_leaps_at_the_ends(leg.fixes))
+        is_hop = max(_distances_m(leg.fixes)) < SHORTEST_CREEP_M
+        if is_hop and len(leg.fixes) > 1:
+            hops.append(leg)
+        if not is_hop or leg.pause is None:
+            yield from _round_of(hops)
+            hops = []
+        if not is_hop and _gets_somewhere(leg.fixes):
+            yield _measured(leg.fixes, leg.under_way)
+
+
+def _without_lone_excursions(fixes: Iterable[Fix]) -> Iterator[Fix]:
+    """With sparse fixes, one away from a parking place cannot be disproved. It is still too little to call a trip."""
+    before = fix = None
+    for after in fixes:
+        parked = before and is_slow(before) and is_slow(after) and apart_m(before, after) <= STOP_RADIUS_M
+        if fix and not (parked and apart_m(fix, after) > belief.ERROR_M):
+            yield (before := fix)
+        fix = after
+    if fix:
+        yield fix
+
+
+def _round_of(hops: list[Leg]) -> Iterator[Trip]:
+    trips = [hop for hop in hops if _gets_somewhere(hop.fixes)]
+    if len(hops) >= _FEWEST_HOPS and len(trips) < len(hops):
+        way = [fix for hop in hops[:-1] for fix in (*hop.fixes, *(hop.pause or ()))] + hops[-1].fixes
+        if max(_distances_m(way)) >= SHORTEST_CREEP_M:
+            trips = [hops[-1]._replace(fixes=way)]
+    return (_measured(trip.fixes, trip.under_way) for trip in trips)
+
+
+def _is_leap(a: Fix, b: Fix) -> bool:
+    """A receiver that had its place wrong has found the right one."""
+    return belief.is_impossible(apart_m(a, b), b.at - a.at)
+
+
+def _without_leaps_at_the_ends(way: list[Fix]) -> list[Fix]:
+    first = int(len(way) > 1 and _is_leap(way[0], way[1]))
+    return way[first : len(way) - int(len(way) > first + 1 and _is_leap(way[-2], way[-1]))]
+
+
+def _distances_m(way: Sequence[Fix]) -> list[float]:
+    """Of each fix from the first, leaps aside."""
+    found, place = [0.0], 0j
+    for before, fix in pairwise(way):
+        step = complex(*offset_m(before.lat, before.lon, fix.lat, fix.lon))
+        place += 0 if belief.is_impossible(abs(step), fix.at - before.at) else step
+        found.append(abs(place))
+    return found
+
+
+def _gets_somewhere(way: list[Fix]) -> bool:
+    distances = _distances_m(way)
+    away = [fix for fix, metres in zip(way, distances, strict=True) if metres > belief.ERROR_M]
+    driven = any(fix.speed_kmh is None or not is_slow(fix) for fix in way)
+    if max(distances) < (SHORTEST_TRIP_M if driven else SHORTEST_CREEP_M):
+        return keeps_rolling(way) and _measured(way, False).distance_m >= SHORTEST_CREEP_M
+    # There and back again is also what a few bad fixes look like.
+    came_back = distances[-1] <= belief.ERROR_M
+    return not came_back or len(away) >= _STANDING_WITNESSES or sum(map(_may_be_moving, away)) >= 2
+
+
+def _may_be_moving(fix: Fix) -> bool:
+    return fix.speed_kmh is None or fix.speed_kmh >= belief.STANDING_BELOW_KMH
+
+
+def _measured(way: Sequence[Fix], under_way: bool) -> Trip:
+    trip = Trip(way[0], way[0], under_way=under_way)
+    for fix in way[:-1]:
+        trip.drive_to(fix)
+    trip.drive_to(way[-1], last=True)
+    return trip

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 from tracking.domain import rules
 from tracking.domain.kinds import Change
+from tracking.domain.presence import NO_PASSES, Sides
 from tracking.domain.report import COLD_START, LOST, ON_BATTERY, REC, Report
 from tracking.domain.rules import RuleSet, hold
 from tracking.domain.state import INPUTS, LOST_PERIOD_S, MOTION, MOVED, State, apply
-from tracking.domain.zones import Sides
 
 PARKED_BELOW_KMH = 5
+_SURELY_TOWED_KMH = 30
 # A modem's streams run on their own clocks, so one may trail another by a moment and still be live.
 _STREAM_SKEW_S = 5
 
@@ -45,29 +46,42 @@ def apply_report(state: State, report: Report, sides: Sides, watch: Watch, chang
     """Applies a report and adds what it changes. True if it is behind a newer one: rules must replay it."""
     if watch.since is not None and report.at < watch.since:
         return True
-    first, motion, flags = state.lat is None, state.motion, state.rec_flags or 0
+    position, lat, lon, motion, flags = state.position, state.lat, state.lon, state.motion, state.rec_flags or 0
+    own, clock_error_s = watch.rules, state.clock_error_s
+    if state.dwelling and rules.was_standing(state):
+        rules.check_dwelling(own, state, report.at - 1, report.delayed, changes)
     newest = apply(state, report)
     behind = report.inputs is not None and not newest & INPUTS
-    if newest & MOVED and (sides or state.zones):
-        rules.check_zones(watch.rules, state, report, sides, first or behind, changes)
+    if newest & MOVED:
+        passes = NO_PASSES
+        if own.crossings and position and lat is not None and lon is not None:
+            passes = own.passes((position[0], lat, lon), report.at, report.lat or 0, report.lon or 0)
+        if sides or passes or state.zones or state.lingering or state.dwelling:
+            rules.check_zones(own, state, report, sides, lat is None or behind, changes, passes)
     if watch.vehicle is None:
         return behind
     if not behind:
         # Most reports are slow enough, near no zone and with no button down, and so skip the rules.
-        if newest & MOTION and (sides or state.speeding or (state.speed_kmh or 0) > watch.rules.lowest_limit):
+        if newest & MOTION and (sides or state.speeding or (state.speed_kmh or 0) > own.lowest_limit):
             broken = motion is None or rules.speed_gap(report.at - motion[0], watch.period_s)
-            rules.check_speed(watch.rules, state, report, sides, broken, changes)
+            rules.check_speed(own, state, report, sides, broken, changes)
         if newest & INPUTS:
-            if state.causes or watch.rules.active(state.lines or 0):
-                rules.check_inputs(watch.rules, state, report, changes)
+            if state.causes or own.active(state.lines or 0):
+                rules.check_inputs(own, state, report, changes)
             if report.flags & COLD_START & ~flags:
                 changes.append(Change("cold_start", True, report.at, report.delayed, state.lat, state.lon))
+        if own.follows_motion and newest & (MOVED | INPUTS):
+            rules.check_motion(own, state, report, bool(newest & MOVED), watch.period_s, changes)
     if newest and (state.causes or state.gps != "ok" or state.rec_flags or state.clock_wrong):
+        if "clock_wrong" in state.causes and state.clock_wrong and state.clock_error_s != clock_error_s:
+            changes.append(Change("clock_wrong", True, report.at, clock_error_s=state.clock_error_s))
         _check_conditions(state, watch, report.at, report.delayed, changes)
         if state.no_fix_since and report.at - state.no_fix_since[0] >= watch.limits.no_fix_s:
             _note(state, "no_fix", True, report.at, report.delayed, changes)
     if behind or report.lat is None or newest & MOVED:
         return behind
+    if report.maybe_live and not report.delayed:  # if its clock trails, history would show the vehicle going to and fro
+        return False
     return state.position is not None and state.position[0] - report.at > _STREAM_SKEW_S
 
 
@@ -76,7 +90,7 @@ take = apply_report  # its name in the first release
 
 def _note(state: State, cause: str, holds: bool, at: float, late: bool, changes: list[Change]) -> None:
     if hold(state, cause, holds):
-        changes.append(Change(cause, holds, at, late, state.lat, state.lon))
+        changes.append(Change(cause, holds, at, late, state.lat, state.lon, clock_error_s=state.clock_error_s))
 
 
 def _check_conditions(state: State, watch: Watch, at: float, late: bool, changes: list[Change]) -> None:
@@ -96,9 +110,30 @@ def settle(state: State, watch: Watch, now: float, changes: list[Change]) -> Non
     for cause in [cause for cause in state.causes if cause.startswith("rule:")]:
         if cause not in watch.rules.causes:
             _note(state, cause, False, now, False, changes)
-    if state.speeding:
-        known = {rule.id for rule in watch.rules.speeds}
-        state.speeding = {rule: since for rule, since in state.speeding.items() if rule in known}
+    if state.speeding or state.dwelling:
+        known = {rule.id for rule in watch.rules.all}
+        for rule in {*state.speeding, *state.dwelling} - known:
+            for timers in (state.speeding, state.peaks, state.dwelling):
+                timers.pop(rule, None)
+
+
+def check_orphaned_press(state: State, report: Report, watch: Watch, changes: list[Change]) -> None:
+    """For a record dated when its radio was in no vehicle. If that is only its clock, the button is down now."""
+    state.lines = report.lines
+    rules.check_held_inputs(watch.rules, state, int(report.arrived), changes)
+
+
+def check_position_keeps_coming(state: State, watch: Watch, changes: list[Change]) -> None:
+    """For a radio whose last packet had no position. Such packets must not keep its marker looking alive."""
+    if state.heard_at is None or state.gps == "lost":
+        return
+    allowed_s, (since, last) = allowance_s(state, watch), state.unplaced or (0.0, 0.0)
+    if state.heard_at - last > allowed_s:  # a time in which nothing at all was heard does not count
+        since = state.heard_at
+    state.unplaced = (since, state.heard_at)
+    if state.heard_at - since >= max(watch.limits.no_fix_s, allowed_s):
+        state.gps = "no_fix"
+        _note(state, "no_fix", watch.vehicle is not None, state.heard_at, False, changes)
 
 
 def reconsider(state: State, watch: Watch, now: float, changes: list[Change]) -> None:
@@ -119,7 +154,17 @@ def expects_reports(state: State, watch: Watch) -> bool:
     if watch.ignition is None or state.lines is None:
         return True
     running = (state.lines ^ watch.rules.inverted) >> watch.ignition & 1
-    return bool(running) or (state.speed_kmh or 0) >= PARKED_BELOW_KMH
+    return bool(running) or _is_being_towed(state)
+
+
+def _is_being_towed(state: State) -> bool:
+    """With the ignition off, a last speed alone proves nothing: it may be from before the garage, or noise."""
+    speed_kmh = state.speed_kmh or 0
+    is_current = state.motion is not None and state.inputs is not None and state.motion[0] >= state.inputs[0]
+    if not is_current or speed_kmh < PARKED_BELOW_KMH:
+        return False
+    only_fix = state.track.agreeing == 1
+    return bool(state.movement and state.movement.towed) or (only_fix and speed_kmh >= _SURELY_TOWED_KMH)
 
 
 def period_s(state: State, watch: Watch) -> int:
@@ -151,9 +196,18 @@ def _no_fix_due(state: State, watch: Watch, outages: Outages) -> float | None:
     return after(state.no_fix_since[1], watch.limits.no_fix_s, outages)
 
 
+def _dwelling_due(state: State, watch: Watch, outages: Outages) -> float | None:
+    """For a vehicle that stops in a zone and switches its modem off. It goes by arrival, as its records may be old."""
+    if not (rules.was_standing(state) and state.position and (ends := rules.dwelling_ends(watch.rules, state))):
+        return None
+    return after(state.gps_arrived, max(0, min(at for at, _rule in ends) - state.position[0]), outages)
+
+
 def next_due(state: State, watch: Watch, outages: Outages = ()) -> float | None:
     """When `expire` next has something to do."""
     silence, no_fix = silence_due(state, watch, outages), _no_fix_due(state, watch, outages)
+    if state.dwelling and (dwelt := _dwelling_due(state, watch, outages)):
+        return min(filter(None, (silence, no_fix, dwelt)))
     return min(silence, no_fix) if silence and no_fix else silence or no_fix
 
 
@@ -163,3 +217,7 @@ def expire(state: State, watch: Watch, now: float, outages: Outages, changes: li
         _note(state, "radio_lost", state.radio == "lost", due, False, changes)
     if (due := _no_fix_due(state, watch, outages)) and due <= now:
         _note(state, "no_fix", True, due, False, changes)
+    while state.dwelling and (due := _dwelling_due(state, watch, outages)) and due <= now:
+        rules.check_dwelling(
+            watch.rules, state, min(at for at, _rule in rules.dwelling_ends(watch.rules, state)), False, changes
+        )

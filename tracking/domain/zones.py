@@ -1,7 +1,8 @@
 """Which zones a position lies in, with a margin at each edge so that a parked vehicle cannot flap."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,19 +11,25 @@ from shapely import affinity
 from shapely.geometry import shape
 from shapely.geometry.base import BaseGeometry
 
+from tracking.domain import presence
+from tracking.domain.belief import is_impossible, metres_between
 from tracking.domain.geometry import METRES_PER_DEGREE
+from tracking.domain.presence import JUST_INSIDE, JUST_OUTSIDE, NO_PASSES, Passes, Sides
 from tracking.domain.report import UNITS_PER_DEGREE, Report
 from tracking.domain.state import State
 
 MAX_POINTS = 5_000
 _GRID, _SQUARES_A_DEGREE = 512, 100  # it repeats round the globe
-JUST_OUTSIDE, JUST_INSIDE, WELL_INSIDE = range(3)
-Sides = Mapping[int, int]  # zone: side, for the zones that a position is in or near
-NOWHERE: Sides = {}
+# The way between two fixes is taken for straight only up to these.
+LONGEST_STEP_S, LONGEST_STEP_M = 120, 4_000
+APPROACH_UNITS = UNITS_PER_DEGREE // 20  # the side of a square in `ZoneIndex.approaches`
+_MOST_APPROACHES = 50_000
+Place = tuple[int, int, int]  # time, latitude and longitude, as on the wire
+NOWHERE = presence.NOWHERE
 
 
 class BadPolygon(ValueError):
-    """`problem` is one of: type, coordinates, open, points, range, invalid."""
+    """`problem` is one of: type, coordinates, open, points, range, date_line, invalid."""
 
     def __init__(self, problem: str, detail: str = "") -> None:
         super().__init__(problem, detail)
@@ -53,6 +60,8 @@ def check_polygon(geometry: Any) -> dict[str, Any]:
     for x, y in (point for ring in rings for point in ring):
         if not (-180 <= x <= 180 and -90 <= y <= 90):
             raise BadPolygon("range", f"{x}, {y}")
+    if any(180 < abs(b[0] - a[0]) < 360 for ring in rings for a, b in pairwise(ring)):
+        raise BadPolygon("date_line")
     clean = {"type": geometry["type"], "coordinates": parts[0] if single else parts}
     if not (polygon := shape(clean)).is_valid:
         raise BadPolygon("invalid", str(shapely.is_valid_reason(polygon)))
@@ -65,10 +74,24 @@ def _number(value: Any) -> float:
     return float(value)
 
 
-def _grown(polygon: BaseGeometry, metres: float) -> BaseGeometry:
+def _in_metres(polygon: BaseGeometry, change: Callable[[BaseGeometry], BaseGeometry]) -> BaseGeometry:
     east = METRES_PER_DEGREE * max(0.01, math.cos(math.radians(polygon.centroid.y)))
-    flat = affinity.scale(polygon, east, METRES_PER_DEGREE, origin=(0, 0)).buffer(metres, quad_segs=4)
+    flat = change(affinity.scale(polygon, east, METRES_PER_DEGREE, origin=(0, 0)))
     return affinity.scale(flat, 1 / east, 1 / METRES_PER_DEGREE, origin=(0, 0))
+
+
+def _grown(polygon: BaseGeometry, metres: float) -> BaseGeometry:
+    return _in_metres(polygon, lambda flat: flat.buffer(metres, quad_segs=4))
+
+
+def _core(polygon: BaseGeometry, margin_m: float) -> BaseGeometry:
+    """What is well inside. A small zone's margin is an eighth of its width, or little would be left of it."""
+
+    def shrunk(part: shapely.Polygon) -> BaseGeometry:
+        half_width_m = shapely.maximum_inscribed_circle(part).length
+        return part.buffer(-min(margin_m, half_width_m / 4), quad_segs=4)
+
+    return _in_metres(polygon, lambda flat: shapely.union_all([shrunk(part) for part in shapely.get_parts(flat)]))
 
 
 class ZoneIndex:
@@ -78,8 +101,9 @@ class ZoneIndex:
         self._revisions = {area.id: area.revision for area in areas}
         self.revision = max(self._revisions.values(), default=0)
         edges = [shape(area.geometry) for area in areas]
-        # A zone too narrow for the margin is entered at its edge; leaving it still takes the margin.
-        cores = [edge if (core := _grown(edge, -margin_m)).is_empty else core for edge in edges]
+        cores = [_core(edge, margin_m) for edge in edges]
+        self._cores = dict(zip(self._revisions, cores, strict=True))
+        self._boxes = {zone: tuple(d * UNITS_PER_DEGREE for d in core.bounds) for zone, core in self._cores.items()}
         self._rings = np.array([[_grown(edge, margin_m) for edge in edges], edges, cores], dtype=object)
         shapely.prepare(self._rings)
         self._tree = shapely.STRtree(self._rings[0])
@@ -108,6 +132,58 @@ class ZoneIndex:
                 found[hit] = {**found[hit], zone: side}
         return found
 
+    def may_pass(self, start: Place, end: Place) -> bool:
+        """A quick test before `passes` among all zones: whether any square that the step touches is near one."""
+        side = UNITS_PER_DEGREE // _SQUARES_A_DEGREE
+        rows, columns = (
+            range(min(a, b) // side, max(a, b) // side + 1) for a, b in zip(start[1:], end[1:], strict=True)
+        )
+        if end[0] - start[0] > LONGEST_STEP_S or len(rows) * len(columns) > 400:
+            return False
+        return any(self._near[row % _GRID, column % _GRID] for row in rows for column in columns)
+
+    def passes(self, start: Place, end: Place, among: Iterable[int] | None = None) -> Passes:
+        """The zones that the straight way between two fixes goes well inside, and when."""
+        (began, lat1, lon1), (ended, lat2, lon2) = start, end
+        west, east, south, north = min(lon1, lon2), max(lon1, lon2), min(lat1, lat2), max(lat1, lat2)
+        near = [
+            zone
+            for zone in (self._boxes if among is None else among)
+            if (box := self._boxes.get(zone))
+            and box[0] <= east
+            and west <= box[2]
+            and box[1] <= north
+            and south <= box[3]
+        ]
+        if not (near and 0 < ended - began <= LONGEST_STEP_S and east - west < UNITS_PER_DEGREE):
+            return NO_PASSES
+        metres = metres_between(lat1, lon1, lat2, lon2)
+        if not 0 < metres <= LONGEST_STEP_M or is_impossible(metres, ended - began):
+            return NO_PASSES
+        way, found = shapely.LineString(np.array([(lon1, lat1), (lon2, lat2)]) / UNITS_PER_DEGREE), {}
+        for zone in near:
+            if self._cores[zone].intersects(way):
+                ends = shapely.points(shapely.get_coordinates(self._cores[zone].intersection(way)))
+                shares = shapely.line_locate_point(way, ends, normalized=True)
+                first, last = (began + round(share * (ended - began)) for share in (shares.min(), shares.max()))
+                found[zone] = (first, last)
+        return found
+
+    def approaches(self, zones: Iterable[int]) -> frozenset[tuple[int, int]] | None:
+        """The squares in which a step through one of these zones can end, as (row, column). None for all."""
+        found: set[tuple[int, int]] = set()
+        for west, south, east, north in filter(None, map(self._boxes.get, zones)):
+            tall = LONGEST_STEP_M / METRES_PER_DEGREE * UNITS_PER_DEGREE
+            wide = tall / max(0.01, math.cos(math.radians(max(abs(south), abs(north)) / UNITS_PER_DEGREE)))
+            rows, columns = (
+                range(int(low // APPROACH_UNITS), int(high // APPROACH_UNITS) + 1)
+                for low, high in [(south - tall, north + tall), (west - wide, east + wide)]
+            )
+            if len(found) + len(rows) * len(columns) > _MOST_APPROACHES:
+                return None
+            found.update(product(rows, columns))
+        return frozenset(found)
+
     def redrawn(self, inside: list[int], sides: Sides, since: int) -> list[int]:
         """Membership after zones were drawn or moved: drawing one around a vehicle is not an arrival."""
         return [
@@ -121,4 +197,6 @@ def membership(inside: list[int] | None, sides: Sides) -> list[int]:
     """The zones a vehicle is in after a move; `inside` is None for its first position."""
     if inside is None:
         return [zone for zone, side in sides.items() if side >= JUST_INSIDE]
-    return [zone for zone, side in sides.items() if side == WELL_INSIDE or zone in inside]
+    after = list(inside)
+    presence.move(after, {}, 0, sides, NO_PASSES)
+    return after

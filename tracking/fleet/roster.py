@@ -47,7 +47,7 @@ class Roster:
             address, started_at, ended_at, vehicle, group, profile, period_s, in_service = row
             inverted, ignition = profiles.get(profile, (0, None))
             start, end = span(started_at, ended_at)
-            rules = rule_set(vehicle if vehicle in singled_out else None, group, inverted)
+            rules = rule_set(vehicle if vehicle in singled_out else None, group, inverted, ignition)
             watch = Watch(vehicle, None if start == BEGINNING else start, period_s, in_service, ignition, rules, limits)
             self.assignments[address].append(AssignedPeriod(start, end, group, watch))
             if end == END:
@@ -63,11 +63,10 @@ class Roster:
             roster = cls._latest = cls()
         return roster
 
-    def _rule_set(self, vehicle: int | None, group: int | None, inverted: int) -> RuleSet:
-        rules = self.rules.values()
-        return RuleSet(
-            (r.as_domain() for r in rules if r.vehicle_id in (None, vehicle) and r.group_id in (None, group)), inverted
-        )
+    def _rule_set(self, vehicle: int | None, group: int | None, inverted: int, ignition: int | None) -> RuleSet:
+        rules = [r for r in self.rules.values() if r.vehicle_id in (None, vehicle) and r.group_id in (None, group)]
+        zones = self.zones if any(rule.zone_id for rule in rules) else None
+        return RuleSet((rule.as_domain() for rule in rules), inverted, ignition, zones)
 
     @cached_property
     def zones(self) -> ZoneIndex:

@@ -12,7 +12,7 @@ from tracking.domain import report as wire
 from tracking.domain.instants import instant
 from tracking.domain.report import Report
 from tracking.domain.trips import GAP_S
-from tracking.history import records, tables
+from tracking.history import believed, records, tables
 from tracking.models import Vehicle
 
 FIELDS = ("time", "lat", "lon", "speed_kmh", "azimuth_deg", "altitude_m", "inputs", "source", "rts", "radio_down")
@@ -44,9 +44,10 @@ def export(vehicle: Vehicle, start: int, end: int, kind: str) -> Iterator[bytes]
     """Raises ValidationError at once, not midway, if the period does not fit the format."""
     if kind == "xlsx":
         tables.check_fits_xlsx(records.count_fixes(vehicle, start, end))
-    fixes = records.fixes(records.of_vehicle(vehicle, start, end))
+    fixes = records.fixes(believed.of_vehicle(vehicle, start, end))
     if kind in tables.WRITERS:
-        return tables.WRITERS[kind]((*FIELDS, "vehicle"), ((*row(fix), vehicle.name) for fix in fixes))
+        rows = ((*row(fix), vehicle.name, fix.doubtful) for fix in fixes)
+        return tables.WRITERS[kind]((*FIELDS, "vehicle", "doubtful"), rows)
     pieces = {"gpx": _gpx, "kml": _kml, "geojson": _geojson}[kind](vehicle.name, fixes)
     return ("".join(batch).encode() for batch in tables.batches(pieces))
 
@@ -67,7 +68,8 @@ def _gpx(name: str, fixes: Iterable[Report]) -> Iterator[str]:
         gap = "</trkseg><trkseg>\n" if last is not None and fix.at - last > GAP_S else ""
         height = "" if fix.height is None else f"<ele>{wire.altitude_m(fix.height)}</ele>"
         place = f'lat="{wire.degrees(fix.lat):.7f}" lon="{wire.degrees(fix.lon):.7f}"'
-        yield f"{gap}<trkpt {place}>{height}<time>{_utc(fix)}</time></trkpt>\n"
+        doubt = "<type>doubtful</type>" * fix.doubtful
+        yield f"{gap}<trkpt {place}>{height}<time>{_utc(fix)}</time>{doubt}</trkpt>\n"
         last = fix.at
     yield "</trkseg></trk></gpx>\n"
 
@@ -78,13 +80,14 @@ def _kml(name: str, fixes: Iterable[Report]) -> Iterator[str]:
     for fix in fixes:
         height = "" if fix.height is None else f",{wire.altitude_m(fix.height)}"
         point = f"<coordinates>{wire.degrees(fix.lon):.7f},{wire.degrees(fix.lat):.7f}{height}</coordinates>"
-        yield f"<Placemark><TimeStamp><when>{_utc(fix)}</when></TimeStamp><Point>{point}</Point></Placemark>\n"
+        doubt = "<description>doubtful</description>" * fix.doubtful
+        yield f"<Placemark>{doubt}<TimeStamp><when>{_utc(fix)}</when></TimeStamp><Point>{point}</Point></Placemark>\n"
     yield "</Document></kml>\n"
 
 
 def _geojson(name: str, fixes: Iterable[Report]) -> Iterator[str]:
     def feature(fix: Report) -> str:
-        values = dict(zip(FIELDS, row(fix), strict=True))
+        values = dict(zip(FIELDS, row(fix), strict=True)) | {"doubtful": fix.doubtful}
         geometry = {"type": "Point", "coordinates": [values.pop("lon"), values.pop("lat")]}
         return msgspec.json.encode({"type": "Feature", "geometry": geometry, "properties": values}).decode()
 

@@ -1,22 +1,32 @@
 """Where the whole fleet was at one moment."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 
+from tracking.domain import belief
 from tracking.domain.report import Report
 from tracking.domain.timing import DAY_S
 from tracking.fleet.roster import Roster
-from tracking.history import records
+from tracking.history import believed, records
 from tracking.models import Vehicle
 
-_RECENT_S = 120
+_RECENT_S = 180
 LOOK_BACK_S = 7 * DAY_S
 
 
 def fleet_at(vehicles: Iterable[Vehicle], at: int) -> list[tuple[Vehicle, Report]]:
-    """Each vehicle's last fix up to then. One read finds those on the move; the others are looked up one by one."""
-    roster, latest = Roster.current(), {}
+    """Each vehicle's last believed fix up to then. One read finds most; the others are looked up one by one."""
+    roster, recent = Roster.current(), defaultdict(list)
     for report in records.of_fleet(at - _RECENT_S, at + 1):
         if held := roster.assignment_at(report.address, report.at):
-            latest[held.watch.vehicle] = report
-    found = ((v, latest.get(v.pk) or records.last_fix(v, at - LOOK_BACK_S, at + 1)) for v in vehicles)
+            recent[held.watch.vehicle].append(report)
+    found = ((v, _plainly_last(recent[v.pk]) or believed.last_fix(v, at - LOOK_BACK_S, at + 1)) for v in vehicles)
     return [(vehicle, fix) for vehicle, fix in found if fix]
+
+
+def _plainly_last(fixes: list[Report]) -> Report | None:
+    """The last of them, if they are a settled track that it fits."""
+    track = belief.Track()
+    for fix in fixes:
+        belief.judge(track, fix.at, fix.lat or 0, fix.lon or 0, fix.speed_kmh)
+    return fixes[-1] if track.agreeing >= belief.SETTLED_FIXES and not track.held else None

@@ -2,9 +2,11 @@
 
 import heapq
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from operator import attrgetter, itemgetter
+from operator import itemgetter
 
-from tracking.domain.instants import span
+from django.db import connection
+
+from tracking.domain.instants import BEGINNING, span
 from tracking.domain.report import MISDATED, Report
 from tracking.domain.state import State
 from tracking.domain.timing import BUCKET_S, DAY_S
@@ -31,6 +33,7 @@ _STORED_FIELDS = Report.__struct_fields__[: Report.__struct_fields__.index("addr
 _READ = ", ".join({"at": '"time"', "arrived": '"time" + delay_s'}.get(name, f'"{name}"') for name in _STORED_FIELDS)
 _TABLE = Record._meta.db_table
 _CHUNK_S = 3 * 3600
+_FIRST_LOOK_BACK_S = 600
 
 
 def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report]:
@@ -133,15 +136,28 @@ def fixes(reports: Iterable[Report]) -> Iterator[Report]:
     return (report for report in reports if report.lat is not None)
 
 
-def last_fix(vehicle: Vehicle, start: int, end: int) -> Report | None:
-    """The vehicle's latest position within a period."""
-    found = []
-    for address, since, until in spans(vehicle, start, end):
-        for window in reversed(_windows(address, since, until)):
-            if last := _select(*window, "address = %s AND lat IS NOT NULL", [address])[-1:]:
-                found += last
-                break
-    return max(found, key=attrgetter("at"), default=None)
+def fixes_before(vehicle: Vehicle, end: int, start: int = BEGINNING) -> Iterator[Report]:
+    """The latest first."""
+    return heapq.merge(*(backwards(*each) for each in spans(vehicle, start, end)), key=_order, reverse=True)
+
+
+def backwards(address: int, start: int, end: int) -> Iterator[Report]:
+    """A radio's fixes, the latest first. Most callers want only the last few, so the spans that are read grow."""
+    length_s = _FIRST_LOOK_BACK_S
+    while start < end:
+        since = max(start, end - length_s)
+        for window in reversed(_windows(address, since, end)):
+            yield from reversed(_select(*window, "address = %s AND lat IS NOT NULL", [address]))
+        end, length_s = since, length_s * 200
+
+
+def remove(reports: Sequence[Report]) -> None:
+    """Only to store them again under another time, in the same transaction."""
+    keys = [(r.at // BUCKET_S, r.address, r.at, r.digest) for r in reports]
+    with connection.cursor() as cursor:
+        cursor.executemany(
+            f'DELETE FROM {_TABLE} WHERE bucket = %s AND address = %s AND "time" = %s AND digest = %s', keys
+        )
 
 
 def of_fleet(start: int, end: int) -> list[Report]:

@@ -7,7 +7,7 @@ from typing import Any
 from tracking.domain import report as wire
 from tracking.domain.report import Report
 from tracking.domain.trips import Trip
-from tracking.history import records, trips
+from tracking.history import believed, trips
 from tracking.models import Site, Vehicle
 
 FIELDS = ("ts", "lat", "lon", "speed_kmh", "azimuth_deg", "altitude_m", "lines", "rss_dbm", "radio_down", "gap")
@@ -18,11 +18,19 @@ _LINES, _RADIO_DOWN, _GAP = 6, 8, 9
 
 
 def _points(reports: Iterable[Report], period_s: int) -> Iterator[Point]:
-    """A report with no position gives a point with none, since its inputs still count."""
+    """A report with no position gives a point with none, since its inputs still count. So does a stray fix whose
+    inputs have changed.
+    """
     last, longest_s = None, max(Site.load().limits.longest_silence_s(period_s), _SHORTEST_GAP_S)
+    lines = None
     for r in reports:
-        if r.lat is None and r.inputs is None:
+        if (r.lat is None and r.inputs is None) or (r.doubtful and r.lines in (None, lines)):
             continue
+        lines = lines if r.lines is None else r.lines
+        if r.doubtful:
+            r.lat = r.lon = r.speed_kmh = r.azimuth = r.height = None
+        elif r.speed_doubtful:
+            r.speed_kmh = None
         gap = r.lat is not None and last is not None and r.at - last > longest_s
         down = bool(r.flags & wire.RADIO_DOWN)
         rss = None if down or (r.source == wire.REC and r.delayed) else wire.rss_dbm(r.rss)
@@ -70,7 +78,7 @@ def _stops(found: list[Trip], points: list[Point]) -> Iterator[dict[str, Any]]:
 def track(vehicle: Vehicle, start: int, end: int, most: int = MOST_POINTS) -> dict[str, Any]:
     points: list[Point] = []
     total = 0
-    for point in _points(records.of_vehicle(vehicle, start, end), vehicle.period_s):
+    for point in _points(believed.of_vehicle(vehicle, start, end), vehicle.period_s):
         points.append(point)
         total += 1
         if len(points) >= 10 * most:

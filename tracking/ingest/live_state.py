@@ -51,6 +51,8 @@ def update_states(
                     watch.apply_report(state, report, NOWHERE, expected, changes)
             elif watch.apply_report(state, report, sides, expected, changes):
                 behind.append(report)
+                if report.maybe_live and expected.vehicle and not roster.assignment_at(address, report.at):
+                    watch.check_orphaned_press(state, report, expected, changes)
         if changes:
             raised += [(expected.vehicle, change) for change in changes if expected.vehicle]
             changes.clear()
@@ -58,8 +60,11 @@ def update_states(
         if address in states:
             hear(states[address], arrived, link)
     for address, state in states.items():
-        if state.causes or state.speeding:
+        unplaced = state.heard_at != state.gps_arrived
+        if state.causes or state.speeding or state.dwelling or unplaced:
             expected = roster.watch(address)
+            if unplaced:
+                watch.check_position_keeps_coming(state, expected, changes)
             watch.settle(state, expected, state.heard_at or 0, changes)
             raised += [(expected.vehicle, change) for change in changes if expected.vehicle]
             changes.clear()

@@ -12,6 +12,7 @@ from tracking.domain.report import Report
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.history import records
+from tracking.ingest import retiming
 from tracking.ingest.admission import admit
 from tracking.ingest.live_state import Noise, update_states
 from tracking.models import bulk
@@ -29,6 +30,7 @@ def ingest(received: Sequence[Report], noise: Sequence[Noise] = ()) -> Outcome:
     states = radios.lock({report.address for report in received} | {each.address for each in noise})
     roster = Roster.current()  # read under the locks, so that it is at least as new as the states
     reports, turned_away = admit(received, noise, states, roster)
+    retimed = retiming.time_truly(reports, states, roster)
 
     with bulk.overlapped():
         fresh = records.store(reports, states)
@@ -39,7 +41,7 @@ def ingest(received: Sequence[Report], noise: Sequence[Noise] = ()) -> Outcome:
     samples.hear_bases(reports)
 
     raising.record(changes, roster)
-    backlog.raise_late(behind, roster)
+    backlog.raise_late(behind + retimed, roster)
     backlog.note_filled(fresh, behind, roster)
     return Outcome(len(fresh), len(reports) - len(fresh), turned_away)
 

@@ -6,17 +6,16 @@ from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models import Case, F, Q, Value, When
-from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from tracking.domain import audience
-from tracking.domain.hours import Hours
 from tracking.models.alert import SEVERITY_CHOICES, Alert
+from tracking.models.hours import WithHours
 from tracking.models.site import between
 from tracking.models.vehicle import Group
 
 
-class Destination(models.Model):
+class Destination(WithHours):
     name = models.CharField(_("Name"), max_length=100)
     url = models.CharField(_("Apprise URL"), max_length=2000)
     enabled = models.BooleanField(_("Enabled"), default=True)
@@ -49,8 +48,7 @@ class Destination(models.Model):
         return self.name
 
     def clean(self) -> None:
-        if (self.hours_from is None) != (self.hours_to is None):
-            raise ValidationError({"hours_to": _("Give both times, or neither.")})
+        super().clean()
         if self.pk and self.escalate_to_id == self.pk:
             raise ValidationError({"escalate_to": _("A destination cannot escalate to itself.")})
 
@@ -61,7 +59,7 @@ class Destination(models.Model):
             kinds=frozenset(self.kinds),
             min_severity=self.min_severity,
             groups=frozenset(groups),
-            hours=Hours(self.hours_from, self.hours_to, timezone.get_default_timezone()),
+            hours=self.hours,
             escalate_to=self.escalate_to_id,
             escalate_after_s=self.escalate_after_s,
             escalation_only=self.escalation_only,

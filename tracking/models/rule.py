@@ -10,15 +10,18 @@ from tracking.domain import rules
 from tracking.domain.kinds import DEFAULT_SEVERITY, RULE_KINDS
 from tracking.domain.zones import MAX_POINTS, BadPolygon, check_polygon
 from tracking.models.alert import KINDS, SEVERITY_CHOICES
+from tracking.models.hours import WithHours
 from tracking.models.site import Configuration, between
 from tracking.models.vehicle import INPUT_CHOICES, Group, Vehicle
 
+IDLING_S = 300
 _PROBLEMS = {
     "type": _("A zone must be a GeoJSON Polygon or MultiPolygon."),
     "coordinates": _("The polygon's coordinates must be rings of [longitude, latitude] numbers."),
     "open": _("Each ring of the polygon needs three corners or more, and must end at its first point."),
     "points": _("The polygon has %(detail)s points; the limit is %(limit)s."),
     "range": _("The point %(detail)s is not a longitude and latitude in degrees."),
+    "date_line": _("An edge crosses 180° of longitude. Draw a zone on each side of it."),
     "invalid": _("The polygon is not valid: its edges must not cross or overlap (%(detail)s)."),
 }
 
@@ -46,7 +49,7 @@ class Zone(Configuration):
         self.geometry, self.revision = clean_polygon(self.geometry), revision
 
 
-class Rule(Configuration):
+class Rule(Configuration, WithHours):
     name = models.CharField(_("Name"), max_length=100)
     kind = models.CharField(_("Kind"), max_length=20, choices=[(kind, KINDS[kind]) for kind in RULE_KINDS])
     input = models.PositiveSmallIntegerField(_("Input"), null=True, blank=True, choices=INPUT_CHOICES)
@@ -71,6 +74,10 @@ class Rule(Configuration):
     )
     group = models.ForeignKey(Group, models.PROTECT, null=True, blank=True, verbose_name=_("Only this group"))
     vehicle = models.ForeignKey(Vehicle, models.CASCADE, null=True, blank=True, verbose_name=_("Only this vehicle"))
+    hours_from = models.TimeField(_("Only from"), null=True, blank=True)
+    hours_to = models.TimeField(
+        _("Only until"), null=True, blank=True, help_text=_("In the site's time zone. It may cross midnight.")
+    )
     enabled = models.BooleanField(_("Enabled"), default=True)
 
     class Meta:
@@ -81,10 +88,14 @@ class Rule(Configuration):
         return self.name
 
     def clean(self) -> None:
+        super().clean()
         needed, optional = {
             "input": (("input",), ("level",)),
             "overspeed": (("speed_kmh",), ("for_s", "zone_id")),
-        }.get(self.kind, (("zone_id",), ()))
+            "idling": ((), ("for_s",)),
+            "towing": ((), ()),
+            "moving": ((), ()),
+        }.get(self.kind, (("zone_id",), ("for_s",)))
         for name in ("input", "level", "speed_kmh", "for_s", "zone_id"):
             if name not in (*needed, *optional):
                 setattr(self, name, None)
@@ -96,9 +107,12 @@ class Rule(Configuration):
             self.level = 1
         if self.kind == "overspeed" and self.for_s is None:
             self.for_s = 0
+        if self.kind == "idling" and self.for_s is None:
+            self.for_s = IDLING_S
         self.severity = self.severity or DEFAULT_SEVERITY.get(self.kind, "")
 
     def as_domain(self) -> rules.Rule:
         level = 1 if self.level is None else self.level
         numbers = (self.input or 0, level, self.speed_kmh or 0, self.for_s or 0)
-        return rules.Rule(f"rule:{self.pk}", self.pk, self.kind, *numbers, self.zone_id)
+        hours = self.hours if self.hours_from or self.weekdays else None
+        return rules.Rule(f"rule:{self.pk}", self.pk, self.kind, *numbers, self.zone_id, hours)

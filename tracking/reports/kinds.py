@@ -11,9 +11,9 @@ from django.utils.translation import gettext_lazy as _
 from tracking.alerts import wording
 from tracking.domain.instants import instant
 from tracking.domain.trips import GAP_S
-from tracking.domain.zones import membership
 from tracking.fleet.roster import Roster
-from tracking.history import records, tables, trips
+from tracking.history import records, trips
+from tracking.history.visits import visits
 from tracking.models import Vehicle, Zone
 from tracking.reports.days import Days
 
@@ -65,21 +65,12 @@ def _inputs(vehicle: Vehicle, days: Days) -> Iterator[Row]:
 
 
 def _zones(vehicle: Vehicle, days: Days) -> Iterator[Row]:
-    """From history, so a zone drawn today has its past visits. An end outside the period is left empty."""
-    zones, names = Roster.current().zones, dict(Zone.objects.values_list("pk", "name"))
-    inside: list[int] | None = None
-    entered: dict[int, int | None] = {}
-    visits: list[tuple[int, int | None, int | None]] = []
-    first = last = days.start
-    for batch in tables.batches(records.fixes(records.of_vehicle(vehicle, days.start, days.end)), 5_000):
-        for fix, sides in zip(batch, zones.locate(batch), strict=True):
-            now = membership(inside, sides)
-            visits += [(zone, entered.pop(zone), fix.at) for zone in inside or () if zone not in now]
-            entered |= {zone: None if inside is None else fix.at for zone in now if zone not in entered}
-            first, last, inside = fix.at if inside is None else first, fix.at, now
-    visits += [(zone, since, None) for zone, since in entered.items()]
-    for zone, since, until in sorted(visits, key=lambda visit: visit[1] or 0):
-        yield names.get(zone, ""), instant(since), instant(until), round(((until or last) - (since or first)) / 60, 1)
+    """An end outside the period is left empty."""
+    names = dict(Zone.objects.values_list("pk", "name"))
+    for zone, entered_at, left_at, seconds in (
+        visits(vehicle, Roster.current().zones, days.start, days.end) if names else ()
+    ):
+        yield names.get(zone, ""), instant(entered_at), instant(left_at), round(seconds / 60, 1)
 
 
 def _alerts(vehicle: Vehicle, days: Days) -> Iterator[Row]:

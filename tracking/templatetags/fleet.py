@@ -24,10 +24,7 @@ def address(value: int | None) -> str:
 def ago(at: float | None) -> str:
     if not at:
         return _("never")
-    seconds = max(0, time.time() - at)
-    return _("%(duration)s ago") % {
-        "duration": f"{seconds // 86_400:.0f} d" if seconds > 172_800 else duration(seconds)
-    }
+    return _("%(duration)s ago") % {"duration": duration(max(0, time.time() - at))}
 
 
 @register.filter

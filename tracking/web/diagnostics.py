@@ -18,6 +18,7 @@ from tracking.web.fields import AddressField
 from tracking.web.guards import Request, actor, needs
 
 _TRACE_S = 120
+_MOST_DOUBTED = 50
 REASONS = {
     "sender not allowed": _("The sender is not on the link's allow-list. If it is your modem, add it to from=."),
     "too many unmapped radios": _("1,000 unmapped radios are on the map already. Assign or forget some."),
@@ -63,9 +64,26 @@ def _verdict(address: int, refused: list[dict[str, Any]], listening: bool) -> It
         yield _("It is on the map, and reporting.")
     else:
         yield _("It is on the map, at its last known position.")
+    if state and state.track.held:
+        yield _("Its last fix is far off its track, and is held back until the next one bears it out.")
     if state and state.gps == "lost":
         yield _("The modem has lost its link to the GPS receiver.")
     yield _("It belongs to %(vehicle)s.") % {"vehicle": held.vehicle} if held else _("No vehicle has this address.")
+
+
+def _doubted() -> list[dict[str, Any]]:
+    """The radios with the most stray fixes, counting those that are being held back now."""
+    found = []
+    for address, state in radios.read_all().items():
+        (count, last_at), held = state.doubted or (0, 0), state.track.held
+        if count or held:
+            found.append(
+                {"address": address, "count": count + (held.count if held else 0), "at": held.at if held else last_at}
+            )
+    found = sorted(found, key=lambda row: -row["count"])[:_MOST_DOUBTED]
+    carried = Assignment.objects.filter(ended_at=None, address__in=[row["address"] for row in found])
+    vehicles = {each.address: each.vehicle for each in carried.select_related("vehicle")}
+    return [row | {"vehicle": vehicles.get(row["address"])} for row in found]
 
 
 @needs("admin")
@@ -92,6 +110,7 @@ def diagnostics(request: Request) -> HttpResponse:
     context = {
         "form": form,
         "gateways": [(gateway, gateway.is_alive(now)) for gateway in gateways],
+        "doubted": _doubted(),
         "tail": samples("tail"),
         "refused": samples("refused"),
         **{kind: counts(kind) for kind in ("types", "refusals")},

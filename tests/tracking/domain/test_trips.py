@@ -1,3 +1,4 @@
+import cmath
 import math
 import random
 
@@ -76,7 +77,7 @@ def test_a_stop_divides_trips_and_a_red_light_does_not():
         *parked(1290, 600, 12_000), *straight(1890, 100, 12_000),
     ]  # fmt: skip
     trips = [(t.start.at, t.end.at, round(t.distance_m, -1), t.max_speed_kmh, t.under_way) for t in find_trips(fixes)]
-    assert trips == [(590, 1290, 12_000, 72, False), (1880, 1980, 1800, 72, True)]
+    assert trips == [(600, 1290, 12_000, 72, False), (1890, 1980, 1800, 72, True)]
 
 
 def test_a_dead_zone_is_bridged_but_a_night_switched_off_is_a_stop():
@@ -88,3 +89,107 @@ def test_a_dead_zone_is_bridged_but_a_night_switched_off_is_a_stop():
 def test_speeds_that_disagree_with_a_straight_road_add_nothing():
     fixes = [each._replace(speed_kmh=200) for each in straight(0, 3600, 0, period_s=60)]
     assert sum(trip.distance_m for trip in find_trips(fixes)) == pytest.approx(70_800, rel=0.001)
+
+
+def worked(speeds_kmh, period_s=10, drift_m=3, seed=0, turn=lambda metres: 0.0):
+    """Parked for ten minutes at each end, with a speed for each second between. Returns the fixes and the length."""
+    dice, fixes, place, length, error = random.Random(seed), [], 0j, 0.0, 0j
+    for at, speed in enumerate([0] * 600 + list(speeds_kmh) + [0] * 600):
+        place, length = place + cmath.rect(speed / 3.6, turn(length)), length + speed / 3.6
+        error = 0.99 * error + complex(dice.gauss(0, drift_m / 10), dice.gauss(0, drift_m / 10))
+        if at % period_s == 0:
+            fixes.append(fix(at, (place + error).real, (place + error).imag, round(speed)))
+    return fixes, length
+
+
+SLOW_WORK = {
+    "sweeper": [3] * 3600,
+    "mower": [1.5] * 3600,
+    "refuse round": ([8] * 14 + [0] * 50) * 60,
+    "queue": [50] * 300 + [2] * 1350 + [50] * 300,
+    "ending at walking pace": [30] * 120 + [4] * 200,
+}
+
+
+@pytest.mark.parametrize("work", SLOW_WORK)
+@pytest.mark.parametrize("period_s", [1, 10, 30, 60])
+def test_slow_work_is_one_trip_of_its_whole_length(work, period_s):
+    for seed in range(3):
+        fixes, length = worked(SLOW_WORK[work], period_s, seed=seed)
+        assert [trip.distance_m for trip in find_trips(fixes)] == [pytest.approx(length, rel=0.04)], seed
+
+
+MOSTLY_STANDING = {
+    "short hops": ([6] * 10 + [0] * 100) * 90,
+    "long stops": ([10] * 20 + [0] * 240) * 40,
+    "stop and go": [50] * 300 + ([7] * 15 + [0] * 100) * 25 + [50] * 300,
+}
+
+
+@pytest.mark.parametrize("work", MOSTLY_STANDING)
+@pytest.mark.parametrize("period_s", [1, 10, 30, 60])
+def test_work_that_is_mostly_standing_keeps_nine_tenths_of_its_length(work, period_s):
+    for seed in range(3):
+        fixes, length = worked(MOSTLY_STANDING[work], period_s, seed=seed)
+        assert 0.89 < sum(trip.distance_m for trip in find_trips(fixes)) / length < 1.03, seed
+
+
+def test_work_within_one_yard_is_distance():
+    fixes, length = worked([6] * 3600, period_s=5, turn=lambda metres: metres / 45)
+    assert [trip.distance_m for trip in find_trips(fixes)] == [pytest.approx(length, rel=0.04)]
+
+
+def test_a_break_in_slow_work_is_a_stop():
+    fixes, _ = worked([3] * 1200 + [0] * 300 + [3] * 1200)
+    assert [trip.distance_m for trip in find_trips(fixes)] == [pytest.approx(1000, rel=0.04)] * 2
+
+
+def wandering(seconds, period_s, drift_m, memory_s, seed, start=0, east=0):
+    dice, error, kept = random.Random(seed), 0j, math.exp(-period_s / memory_s)
+    for at in range(start, start + seconds, period_s):
+        error = kept * error + complex(dice.gauss(0, 1), dice.gauss(0, 1)) * drift_m * math.sqrt(1 - kept**2)
+        yield fix(at, east + error.real, error.imag, dice.choice([0, 0, 0, 1, 2, 3, 4]))
+
+
+@pytest.mark.parametrize("period_s", [5, 30, 120])
+@pytest.mark.parametrize(("drift_m", "memory_s"), [(10, 30), (15, 30), (25, 600), (25, 3000)])
+def test_a_night_of_wandering_drift_is_no_trip_and_adds_little_to_those_around_it(period_s, drift_m, memory_s):
+    for seed in range(3):
+        night = list(wandering(30_000, period_s, drift_m, memory_s, seed, 600, 12_000))
+        assert list(find_trips(night)) == []
+        trips = list(find_trips([*straight(0, 600, 0), *night, *straight(30_600, 610, 12_000)]))
+        assert [trip.distance_m for trip in trips] == [pytest.approx(12_000, abs=300)] * 2, seed
+        assert (trips[0].end.at < 1200, trips[1].start.at > 30_000) == (True, True), seed
+
+
+@pytest.mark.parametrize("period_s", [1, 10, 60, 300])
+@pytest.mark.parametrize("count", [1, 2, 4])
+@pytest.mark.parametrize("off_m", [400, 2000])
+def test_a_few_fixes_far_off_a_parked_vehicle_are_no_trip(period_s, count, off_m):
+    offs = [0] * 200 + [off_m] * count + [0] * 200
+    trips = list(find_trips(fix(n * period_s, east, 0, 0) for n, east in enumerate(offs)))
+    assert trips == [] or period_s * (count - 1) >= 180  # so long, it may have been a call
+
+
+def test_one_speed_that_the_positions_contradict_is_not_the_top_speed():
+    fixes = straight(0, 600, 0)
+    fixes[30] = fixes[30]._replace(speed_kmh=190)
+    assert [trip.max_speed_kmh for trip in find_trips(fixes)] == [72]
+
+
+def test_nine_minutes_with_the_modem_off_are_a_stop_but_not_for_a_sweeper_in_a_dead_zone():
+    assert len(list(find_trips(straight(0, 300, 0) + straight(840, 300, 6100)))) == 2
+    assert len(list(find_trips(straight(0, 900, 0, 3) + straight(1440, 900, 1200, 3)))) == 1
+
+
+@pytest.mark.parametrize(("off_s", "count"), [(20, 1), (60, 2)])
+def test_turning_the_key_ends_a_trip_unless_the_engine_has_only_stalled(off_s, count):
+    stop = [each._replace(key_off=True) for each in parked(300, off_s, 6000)]
+    trips = list(find_trips([*straight(0, 300, 0), *stop, *straight(300 + off_s, 310, 6000)]))
+    assert (len(trips), sum(trip.distance_m for trip in trips)) == (count, pytest.approx(12_000, rel=0.01))
+
+
+def test_being_towed_is_not_driving():
+    towed = [each._replace(key_off=True) for each in parked(300, 60, 6000) + straight(360, 300, 6000)]
+    trips = list(find_trips([*straight(0, 300, 0), *towed, *parked(660, 60, 12_000), *straight(720, 110, 12_000)]))
+    assert [trip.distance_m for trip in trips] == [pytest.approx(6000, abs=10), pytest.approx(2100, abs=110)]

@@ -12,8 +12,8 @@ from django.utils.translation import gettext_lazy as _
 from tracking.alerts.transport import plain, urls
 from tracking.models import Destination
 from tracking.models.alert import KINDS
+from tracking.web.admin import hours
 
-_CLOCK = forms.TimeInput({"type": "time"}, "%H:%M")
 _SERVICES = {"mail": _("E-mail"), "webhook": _("Webhook"), "mqtt": "MQTT", "telegram": "Telegram", "url": _("Other")}
 _SECURITIES = {"starttls": _("STARTTLS (port 587)"), "ssl": _("TLS (port 465)"), "insecure": _("None (port 25)")}
 _SECRETS = ("password", "token")
@@ -67,6 +67,7 @@ class DestinationForm(forms.ModelForm):
     kinds = forms.MultipleChoiceField(
         label=_("Only these kinds"), choices=KINDS.items(), required=False, widget=forms.CheckboxSelectMultiple
     )
+    weekdays = hours.weekdays_field()
     field_order = [
         *("name", "service", "url", "to", "sender", "server", "security", "tls", "port", "address", "encoding"),
         *("topic", "user", "password", "token", "chat"),
@@ -75,10 +76,11 @@ class DestinationForm(forms.ModelForm):
     class Meta:
         model = Destination
         fields = [
-            *("name", "url", "short", "language", "enabled", "min_severity", "kinds", "groups", "hours_from"),
-            *("hours_to", "escalate_to", "escalate_after_s", "escalation_only"),
+            *("name", "url", "short", "language", "enabled", "min_severity", "kinds", "groups"),
+            *hours.FIELDS,
+            *("escalate_to", "escalate_after_s", "escalation_only"),
         ]
-        widgets = {"groups": forms.CheckboxSelectMultiple, "hours_from": _CLOCK, "hours_to": _CLOCK}
+        widgets = {"groups": forms.CheckboxSelectMultiple, **hours.WIDGETS}
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)

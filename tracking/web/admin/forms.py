@@ -14,7 +14,7 @@ from tracking.administration import assignments, users
 from tracking.models.rule import clean_polygon
 from tracking.models.vehicle import INPUT_NAMES
 from tracking.web import map_files, maps
-from tracking.web.admin import geojson
+from tracking.web.admin import geojson, hours
 from tracking.web.fields import AddressField, UploadField
 
 _MOMENT = forms.DateTimeInput({"type": "datetime-local", "step": 1}, "%Y-%m-%dT%H:%M:%S")
@@ -82,6 +82,8 @@ class ProfileForm(forms.ModelForm):
 
 
 class RuleForm(forms.ModelForm):
+    weekdays = hours.weekdays_field()
+
     class Meta:
         model = models.Rule
         fields = [
@@ -95,8 +97,11 @@ class RuleForm(forms.ModelForm):
             "severity",
             "group",
             "vehicle",
+            *hours.FIELDS,
             "enabled",
         ]
+        widgets = hours.WIDGETS
+        help_texts = {"kind": _("Idling and towing need an ignition in the vehicle's input profile.")}
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)

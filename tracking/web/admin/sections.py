@@ -14,7 +14,7 @@ from tracking.alerts import wording
 from tracking.alerts.transport import urls
 from tracking.models.alert import KINDS
 from tracking.templatetags.fleet import address, ago
-from tracking.web.admin import forms
+from tracking.web.admin import forms, hours
 from tracking.web.admin.destination_form import DestinationForm
 
 _DELETE = _("Delete")
@@ -54,9 +54,10 @@ def _names(things: Any) -> Any:
 
 
 def _condition(rule: models.Rule) -> str:
-    speed = None if rule.speed_kmh is None else f"> {rule.speed_kmh} km/h, {rule.for_s} s"
+    speed = None if rule.speed_kmh is None else f"> {rule.speed_kmh} km/h"
     line = None if rule.input is None else f"{rule.get_input_display()}: {rule.get_level_display()}"
-    return ", ".join(str(part) for part in (line, speed, rule.zone) if part)
+    parts = (line, speed, rule.zone, rule.for_s and f"{rule.for_s} s", hours.in_words(rule))
+    return ", ".join(str(part) for part in parts if part)
 
 
 _NAME = (_("Name"), str)
@@ -155,7 +156,7 @@ SECTIONS = {
             (_("Enabled"), lambda r: _yes(r.enabled)),
         ],
         ["name"],
-        _("Add a rule for a panic button, a speed limit or a zone. GPS lost and Radio lost need none."),
+        _("Add a rule for a panic button, a speed limit, a zone, idling or towing. GPS lost and Radio lost need none."),
         forms.RuleForm,
         setters=_ENABLING,
     ),
@@ -177,6 +178,7 @@ SECTIONS = {
             (_("URL"), lambda d: urls.masked(d.url)),
             (_("Alerts"), lambda d: _names(KINDS[kind] for kind in d.kinds)),
             (_("Groups"), lambda d: _names(d.groups.all())),
+            (_("On duty"), lambda d: hours.in_words(d) or _("Always")),
             (_("Escalate to"), lambda d: d.escalate_to),
             (_("Enabled"), lambda d: _yes(d.enabled)),
         ],

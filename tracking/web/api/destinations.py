@@ -1,34 +1,25 @@
 """Destinations for notifications, and the log of deliveries. Only for admins."""
 
-from datetime import datetime, time
-from typing import Annotated, Any, Literal
+from datetime import datetime
+from typing import Any, Literal
 
 from django.db import transaction
 from ninja import Query, Router, Status
-from pydantic import AfterValidator, BaseModel, Field
+from pydantic import BaseModel, Field
 
 from tracking.administration import configuration
 from tracking.alerts import courier
 from tracking.alerts.transport import urls
 from tracking.models import Delivery, Destination
 from tracking.web.api.alerts import Kind, Severity
-from tracking.web.api.base import ADMIN, Body, Id, Line, Name, Page, Paging, find, page
+from tracking.web.api.base import ADMIN, Body, HoursIn, HoursOut, Id, Line, Name, Page, Paging, find, hours_item, page
 from tracking.web.api.rules import known_group
 from tracking.web.guards import Request, actor
 
 router = Router(tags=["notifications"], auth=ADMIN)
 
 
-def _local(clock: time) -> time:
-    if clock.tzinfo:
-        raise ValueError("give it in the site's time zone, with no offset")
-    return clock
-
-
-Clock = Annotated[time, AfterValidator(_local)]
-
-
-class DestinationChange(Body):
+class DestinationChange(HoursIn):
     name: Name = ""
     url: Line = Field("", description="An Apprise URL. It is never shown whole again")
     enabled: bool = True
@@ -36,8 +27,6 @@ class DestinationChange(Body):
     kinds: list[Kind] = Field([], description="Empty: all")
     min_severity: Severity = "info"
     groups: list[Name] = Field([], description="Names. Empty: all")
-    hours_from: Clock | None = None
-    hours_to: Clock | None = None
     escalate_to: Id | None = None
     escalate_after_s: int = 600
     escalation_only: bool = False
@@ -49,7 +38,7 @@ class DestinationIn(DestinationChange):
     url: Line
 
 
-class DestinationOut(BaseModel):
+class DestinationOut(HoursOut):
     id: int
     name: str
     url: str
@@ -58,8 +47,6 @@ class DestinationOut(BaseModel):
     kinds: list[str]
     min_severity: str
     groups: list[str]
-    hours_from: str | None
-    hours_to: str | None
     escalate_to: int | None
     escalate_after_s: int
     escalation_only: bool
@@ -89,8 +76,7 @@ def _item(destination: Destination) -> dict[str, Any]:
         "url": urls.masked(destination.url),
         "groups": [group.name for group in destination.groups.all()],
         "escalate_to": destination.escalate_to_id,
-        "hours_from": destination.hours_from and destination.hours_from.isoformat(),
-        "hours_to": destination.hours_to and destination.hours_to.isoformat(),
+        **hours_item(destination),
     }
 
 

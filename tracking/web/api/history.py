@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field
 from tracking.alerts import items
 from tracking.domain.instants import instant
 from tracking.fleet import access
-from tracking.history import exports, moment, records, track, trips
+from tracking.history import believed, exports, moment, records, track, trips
 from tracking.models import Vehicle
 from tracking.web.api.base import Moment, Page, Paging, Period, find, listing, page
 from tracking.web.downloads import download
@@ -40,6 +40,7 @@ class PositionOut(BaseModel):
     rts: bool | None
     radio_down: bool = Field(description="Recorded with no radio link")
     arrived_at: datetime
+    doubtful: bool = Field(description="A stray, or not borne out yet. Tracks, trips and rules leave it out")
 
 
 class TripOut(BaseModel):
@@ -63,7 +64,8 @@ def _vehicle(request: Request, id: int) -> Vehicle:
 
 
 def _position(fix: Any) -> dict[str, Any]:
-    return dict(zip(exports.FIELDS, exports.row(fix), strict=True)) | {"arrived_at": instant(fix.arrived)}
+    more = {"arrived_at": instant(fix.arrived), "doubtful": fix.doubtful}
+    return dict(zip(exports.FIELDS, exports.row(fix), strict=True)) | more
 
 
 def _json(data: Any) -> HttpResponse:
@@ -75,7 +77,7 @@ def _json(data: Any) -> HttpResponse:
 def list_positions(request: Request, id: int, within: Query[Slice]) -> Any:
     """Fixes, oldest first."""
     start, end = within.seconds()
-    fixes = records.fixes(records.of_vehicle(_vehicle(request, id), start, end))
+    fixes = records.fixes(believed.of_vehicle(_vehicle(request, id), start, end))
     found, following = list(islice(fixes, within.skip, within.skip + within.limit + 1)), {}
     if len(found) > within.limit:
         at = found.pop().at  # a second can hold several fixes, so the next page says how many of them it has had

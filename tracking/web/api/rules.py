@@ -15,7 +15,7 @@ from tracking.fleet import access
 from tracking.models import Group, Overlay, Rule, Zone
 from tracking.models.rule import clean_polygon
 from tracking.web.api.alerts import Severity
-from tracking.web.api.base import ADMIN, Body, Id, Name, Page, Paging, find, page
+from tracking.web.api.base import ADMIN, Body, HoursIn, HoursOut, Id, Name, Page, Paging, find, hours_item, page
 from tracking.web.guards import Request, actor
 
 router = Router(tags=["zones and rules"])
@@ -39,13 +39,13 @@ class ZoneOut(BaseModel):
     geometry: dict[str, Any]
 
 
-class RuleChange(Body):
+class RuleChange(HoursIn):
     name: Name = ""
     kind: RuleKind = Field("input", description="It cannot be changed")
     input: Input | None = None
     level: Literal[0, 1] | None = Field(None, description="After the input profile's inversion; by default 1")
     speed_kmh: int | None = None
-    for_s: int | None = None
+    for_s: int | None = Field(None, description="For overspeed, zone_enter, zone_exit and idling")
     zone: Id | None = None
     severity: Severity | None = None
     group: Name | None = Field(None, description="Only for the group of this name")
@@ -58,7 +58,7 @@ class RuleIn(RuleChange):
     kind: RuleKind
 
 
-class RuleOut(BaseModel):
+class RuleOut(HoursOut):
     id: int
     name: str
     kind: str
@@ -122,7 +122,7 @@ def delete_zone(request: Request, id: int) -> Any:
 
 def _rule(rule: Rule) -> dict[str, Any]:
     scope = {"zone": rule.zone_id, "vehicle": rule.vehicle_id, "group": rule.group and rule.group.name}
-    return vars(rule) | scope | {"input": "rts" if rule.input == RTS_INPUT else rule.input}
+    return vars(rule) | scope | hours_item(rule) | {"input": "rts" if rule.input == RTS_INPUT else rule.input}
 
 
 @transaction.atomic
@@ -150,7 +150,7 @@ def list_rules(request: Request, paging: Query[Paging]) -> Any:
 
 @router.post("/rules", response={201: RuleOut}, auth=ADMIN)
 def add_rule(request: Request, body: RuleIn) -> Any:
-    """It holds from the next datagram on, for all vehicles unless `group` or `vehicle` is given."""
+    """It holds for all vehicles unless `group` or `vehicle` is given."""
     return Status(201, _save_rule(request, Rule(), body))
 
 

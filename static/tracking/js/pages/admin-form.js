@@ -7,7 +7,7 @@ const KINDS_OF_FIELDS = {
     input: ["input"],
     level: ["input"],
     speed_kmh: ["overspeed"],
-    for_s: ["overspeed"],
+    for_s: ["overspeed", "zone_enter", "zone_exit", "idling"],
     zone: ["overspeed", "zone_enter", "zone_exit"],
   },
   layers: { url: ["xyz", "wms"], max_zoom: ["xyz", "wms"], wms_layers: ["wms"], file: ["file"] },

@@ -1,0 +1,180 @@
+"""Whether a fix and its speed are believed. The marker, the rules, the track, trips and reports all ask here.
+
+A fix that the vehicle cannot have reached is held back. The next fix then either returns to the track, which makes
+the held one a stray, or bears it out. Positions are in the units of the wire.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+from msgspec import Struct
+
+from tracking.domain.geometry import METRES_PER_DEGREE
+from tracking.domain.report import UNITS_PER_DEGREE
+
+T = TypeVar("T")
+
+# What `judge` answers. With any but the two in HOLDS, the fix is believed.
+FITS, SPEED_DOUBTED, BEARS_OUT, HELD, HELD_INSTEAD = range(5)
+HOLDS = (HELD, HELD_INSTEAD)
+
+SETTLED_FIXES = 3  # that agree with one another; before that there is nothing to doubt a fix by
+STANDING_BELOW_KMH = 3
+ERROR_M = 100  # that an ordinary fix can be off by
+IMPOSSIBLE_KMH = 300
+
+_ACCELERATION = 2.0  # m/s²
+_SPRINT_M_S = 45  # on top of the speeds at both ends
+_CLOCK_SKEW_S = 5  # between a modem's streams
+_STANDING_FOR_S = 180  # two standing fixes further apart in time say nothing of what lay between
+# A reflected signal can put a parked vehicle some streets away for several fixes in a row.
+_REFLECTION_M, _REFLECTION_FIXES, _REFLECTION_S = 1_000, 3, 20
+_MOST_SCATTERED = 3  # held fixes that agree with nothing, after which the track is given up
+_SPIKE_RISE_KMH, _SPIKE_FROM_KMH, _RARE_KMH, _SPARSE_S = 30, 60, 130, 60
+
+_METRES_PER_UNIT = METRES_PER_DEGREE / UNITS_PER_DEGREE
+_RADIANS_PER_TWO_UNITS = math.radians(0.5 / UNITS_PER_DEGREE)
+_HALF_TURN = 180 * UNITS_PER_DEGREE
+
+
+class Held(Struct, array_like=True, gc=False):
+    """The latest of the fixes that are being held back together."""
+
+    since: int
+    lat: int
+    lon: int
+    at: int
+    count: int = 1
+    scattered: int = 1  # how many places have been held, one after another
+
+
+class Track(Struct, array_like=True, gc=False):
+    """The last fix that was believed. It is stored within `State`, so a new field goes last."""
+
+    at: int = 0
+    lat: int = 0
+    lon: int = 0
+    speed_kmh: int = 0  # as reported, or else as the last step implies
+    agreeing: int = 0  # fixes in a row, counted up to SETTLED_FIXES
+    standing: bool = False  # by both its speed and its last step
+    held: Held | None = None
+
+
+def east_of(lon1: int, lon2: int) -> int:
+    """From the first to the second, the short way round the globe."""
+    return (lon2 - lon1 + _HALF_TURN) % (2 * _HALF_TURN) - _HALF_TURN
+
+
+def metres_between(lat1: int, lon1: int, lat2: int, lon2: int) -> float:
+    east = east_of(lon1, lon2) * math.cos((lat1 + lat2) * _RADIANS_PER_TWO_UNITS)
+    return math.hypot(east, lat2 - lat1) * _METRES_PER_UNIT
+
+
+def is_impossible(metres: float, seconds: float) -> bool:
+    """For any vehicle, whatever its speeds say."""
+    return metres > ERROR_M + IMPOSSIBLE_KMH / 3.6 * seconds
+
+
+def judge(track: Track, at: int, lat: int, lon: int, speed_kmh: int | None) -> int:
+    """Takes a radio's fixes oldest first, and moves the track on to those that it believes."""
+    metres, seconds = metres_between(track.lat, track.lon, lat, lon), at - track.at
+    settled = track.agreeing >= SETTLED_FIXES
+    if track.agreeing and _is_in_reach(track, metres, max(0, seconds), speed_kmh) and not _stays_away(track, lat, lon):
+        verdict, track.agreeing = FITS, track.agreeing + (not settled)
+        if settled and speed_kmh and speed_kmh > _SPIKE_FROM_KMH and _is_spike(track, metres, seconds, speed_kmh):
+            verdict, speed_kmh = SPEED_DOUBTED, track.speed_kmh
+    elif not settled:
+        verdict, track.agreeing, seconds = FITS, 1, 0
+    elif (verdict := _hold(track, at, lat, lon, metres)) in HOLDS:
+        return verdict
+    if speed_kmh is not None:
+        track.speed_kmh, track.standing = speed_kmh, speed_kmh < STANDING_BELOW_KMH and metres < ERROR_M / 2
+    elif seconds >= 3:
+        track.speed_kmh = min(IMPOSSIBLE_KMH, round(3.6 * metres / seconds))
+        track.standing = track.standing and metres < ERROR_M / 2
+    track.at, track.lat, track.lon, track.held = at, lat, lon, None
+    return verdict
+
+
+def _is_in_reach(track: Track, metres: float, seconds: int, speed_kmh: int | None) -> bool:
+    before = track.speed_kmh / 3.6
+    if metres <= ERROR_M + before * seconds / 2:  # the usual case
+        return True
+    if speed_kmh is None:
+        way = before * seconds + min(_ACCELERATION * seconds / 2, _SPRINT_M_S) * seconds
+    elif track.standing and speed_kmh < STANDING_BELOW_KMH and seconds <= _STANDING_FOR_S:
+        way = 0
+    else:
+        way = ((before + speed_kmh / 3.6) / 2 + min(_ACCELERATION * seconds / 4, _SPRINT_M_S)) * seconds
+    return metres <= ERROR_M + before * _CLOCK_SKEW_S + way
+
+
+def _stays_away(track: Track, lat: int, lon: int) -> bool:
+    """It is nearer to the held fix than to the track, so it is no return, though time has brought it within reach."""
+    if not (held := track.held):
+        return False
+    return metres_between(held.lat, held.lon, lat, lon) < metres_between(track.lat, track.lon, lat, lon) / 2
+
+
+def _is_spike(track: Track, metres: float, seconds: int, speed_kmh: int) -> bool:
+    """A sudden rise of which the way covered shows next to nothing. Sparse fixes can hide a real one."""
+    rise = speed_kmh - track.speed_kmh
+    if rise <= _SPIKE_RISE_KMH or (seconds > _SPARSE_S and speed_kmh <= _RARE_KMH):
+        return False
+    pace_kmh = 3.6 * metres / max(1, seconds)
+    unrisen_kmh = track.speed_kmh + rise / 5
+    if speed_kmh > _RARE_KMH:
+        return pace_kmh < max(unrisen_kmh, speed_kmh / 3)
+    denies_both = pace_kmh < track.speed_kmh / 2 - 5  # as after a U-turn, when it says little of either
+    return pace_kmh < unrisen_kmh and not denies_both
+
+
+def _hold(track: Track, at: int, lat: int, lon: int, from_track_m: float) -> int:
+    """For a fix that does not fit the track."""
+    if not (held := track.held):
+        track.held = Held(at, lat, lon, at)
+        return HELD
+    from_held_m = metres_between(held.lat, held.lon, lat, lon)
+    if from_held_m < from_track_m and not is_impossible(from_held_m, at - held.at):
+        reflection = track.standing and from_track_m < _REFLECTION_M and from_held_m < ERROR_M / 2
+        if reflection and (held.count + 1 < _REFLECTION_FIXES or 0 <= at - held.since < _REFLECTION_S):
+            held.lat, held.lon, held.at, held.count = lat, lon, at, held.count + 1
+            return HELD
+        if from_held_m >= ERROR_M / 2:  # it is on its way, and its speeds did not say so
+            track.agreeing = 1
+        return BEARS_OUT
+    if held.scattered + 1 >= _MOST_SCATTERED:  # doubt must never freeze a marker
+        track.agreeing = 1
+        return FITS
+    track.held = Held(at, lat, lon, at, scattered=held.scattered + 1)
+    return HELD_INSTEAD
+
+
+def judged(
+    things: Iterable[T], fix_of: Callable[[T], tuple[int, int, int, int | None] | None]
+) -> Iterator[tuple[T, int]]:
+    """With hindsight, in the same order: a held fix that is borne out comes as FITS, and any other as HELD.
+
+    `fix_of` gives the time, latitude, longitude and speed, or None for a thing with no position, which FITS.
+    """
+    track = Track()
+    waiting: list[tuple[T, int]] = []
+    for thing in things:
+        if (fix := fix_of(thing)) is None:
+            verdict = FITS
+        else:
+            verdict = judge(track, *fix)
+            if verdict == BEARS_OUT:
+                yield from ((each, FITS) for each, _held in waiting)
+                waiting, verdict = [], FITS
+            elif verdict != HELD and waiting:
+                yield from waiting
+                waiting = []
+        if verdict in HOLDS:
+            waiting.append((thing, HELD))
+        elif waiting:
+            waiting.append((thing, verdict))
+        else:
+            yield thing, verdict
+    yield from waiting

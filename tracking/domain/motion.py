@@ -1,0 +1,69 @@
+"""Whether a vehicle is moving, standing or being towed now. `stops` has the same limits, and hindsight besides."""
+
+from msgspec import Struct
+
+from tracking.domain.belief import STANDING_BELOW_KMH, east_of, metres_between
+
+STOP_S = 180
+STOP_RADIUS_M = 50  # doubled for a fix that itself says the vehicle is slow
+SLOW_KMH = 5
+STEP_M = 25  # more than a good fix wanders
+GAP_KMH = 40  # assumed for the way made during a gap
+_SURELY_MOVING_KMH = 10
+_CARRIED_OFF_M = 1_000  # so far, it has moved though it stands at both ends
+
+
+def stay_radius_m(speed_kmh: int | None) -> int:
+    return 2 * STOP_RADIUS_M if (speed_kmh or 0) < SLOW_KMH else STOP_RADIUS_M
+
+
+def driving_in_gap_s(metres: float, speed_before: int | None, speed_after: int | None) -> int:
+    """A sweeper that crawls at both ends of a gap has crawled through it."""
+    slower = min(speed_before or 0, speed_after or 0)
+    return round(metres * 3.6 / (min(slower, GAP_KMH) if slower >= 2 else GAP_KMH))
+
+
+def gap_hides_stop(seconds: int, driving_s: int) -> bool:
+    return seconds > STOP_S + 2 * driving_s
+
+
+class Motion(Struct, array_like=True, gc=False):
+    """Stored within `State`, so a new field goes last."""
+
+    lat: int  # the middle of the latest fixes that lie together
+    lon: int
+    at: int
+    still_since: int
+    speed_kmh: int | None = None
+    count: int = 1
+    moving: bool = False
+    key_off: bool = False  # the ignition has been off for all of those fixes
+    towed: bool = False
+
+    def has_stopped_since(self, at: int, lat: int, lon: int, speed_kmh: int | None) -> bool:
+        """In the gap before this fix."""
+        if at - self.at <= STOP_S:
+            return False
+        driving_s = driving_in_gap_s(metres_between(self.lat, self.lon, lat, lon), self.speed_kmh, speed_kmh)
+        return gap_hides_stop(at - self.at, driving_s)
+
+    def follow(self, at: int, lat: int, lon: int, speed_kmh: int | None, key_off: bool) -> None:
+        """Takes each believed fix, oldest first."""
+        metres, speed = metres_between(self.lat, self.lon, lat, lon), speed_kmh or 0
+        left = metres > stay_radius_m(speed_kmh)
+        if left:
+            self.still_since = at
+            # With both ends standing, a short way off is more likely a reflected signal.
+            if speed_kmh is None or max(speed, self.speed_kmh or 0) >= STANDING_BELOW_KMH or metres > _CARRIED_OFF_M:
+                self.moving, self.towed = True, key_off and self.key_off
+        elif speed >= _SURELY_MOVING_KMH or (speed >= 2 and metres > STEP_M):
+            self.still_since = at
+        elif at - self.still_since >= STOP_S or (key_off and not self.towed):
+            self.moving = self.towed = False
+        if left or key_off != self.key_off:
+            self.lat, self.lon, self.count = lat, lon, 1
+        else:
+            self.count += 1
+            self.lat += round((lat - self.lat) / self.count)
+            self.lon += round(east_of(self.lon, lon) / self.count)
+        self.at, self.speed_kmh, self.key_off, self.towed = at, speed_kmh, key_off, self.towed and key_off

@@ -1,0 +1,58 @@
+"""History as far as it is believed. Nothing of that is stored, so a backlog that comes later corrects it."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+from tracking.domain import belief
+from tracking.domain.instants import END
+from tracking.domain.report import Report
+from tracking.history import records
+from tracking.models import Vehicle
+
+CONTEXT_FIXES = 8  # before a period, so that a fix is judged the same whatever period is asked for
+
+
+def _fix_of(report: Report) -> tuple[int, int, int, int | None] | None:
+    return None if report.lat is None or report.lon is None else (report.at, report.lat, report.lon, report.speed_kmh)
+
+
+def marked(reports: Iterable[Report]) -> Iterator[Report]:
+    """All of them, with `doubtful` and `speed_doubtful` set."""
+    for report, verdict in belief.judged(reports, _fix_of):
+        report.doubtful, report.speed_doubtful = verdict == belief.HELD, verdict == belief.SPEED_DOUBTED
+        yield report
+
+
+def of_vehicle(vehicle: Vehicle, start: int, end: int) -> Iterator[Report]:
+    """Every report of a period, marked. Later ones are read only while a fix waits to be borne out."""
+    before = list(islice(records.fixes_before(vehicle, start), CONTEXT_FIXES))[::-1]
+    undecided = 0
+
+    def with_context() -> Iterator[Report]:
+        nonlocal undecided
+        for report in chain(before, records.of_vehicle(vehicle, start, end)):
+            undecided += report.at >= start
+            yield report
+        for report in records.fixes(records.of_vehicle(vehicle, end, END)) if undecided else ():
+            yield report
+            if not undecided:
+                return
+
+    for report in marked(with_context()):
+        if start <= report.at < end:
+            undecided -= 1
+            yield report
+
+
+def fixes(reports: Iterable[Report]) -> Iterator[Report]:
+    """Of marked reports, the positions that are believed."""
+    return (report for report in reports if report.lat is not None and not report.doubtful)
+
+
+def last_fix(vehicle: Vehicle, start: int, end: int) -> Report | None:
+    """The vehicle's latest believed position within a period."""
+    latest = list(islice(records.fixes_before(vehicle, end, start), 2 * CONTEXT_FIXES))[::-1]
+    found = list(fixes(marked(latest)))
+    if found and found[-1] is not latest[-1]:  # what came after the period may bear the later ones out
+        found += fixes(of_vehicle(vehicle, found[-1].at, end))
+    return found[-1] if found else None

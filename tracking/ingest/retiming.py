@@ -1,0 +1,36 @@
+"""Times a batch's records by what is known of their recorders' clocks, and corrects those that came before."""
+
+from collections.abc import Sequence
+
+from tracking.alerts import misdated
+from tracking.domain import clocks
+from tracking.domain.report import REC, Report
+from tracking.domain.state import State, shift_timers
+from tracking.fleet.roster import Roster
+from tracking.history import records
+
+
+def time_truly(reports: Sequence[Report], states: dict[int, State], roster: Roster) -> list[Report]:
+    """Call it before they are stored. Returns the stored records that have moved, whose rules must be run again."""
+    moved: list[Report] = []
+    for index, report in enumerate(reports):
+        if report.source == REC and (correction := clocks.time_truly(states[report.address].clock, report)):
+            for earlier in reports[: index + 1]:
+                same_recorder = earlier.address == report.address and earlier.recorder == report.recorder
+                if same_recorder and earlier.source == REC and correction.covers(earlier):
+                    correction.apply(earlier)
+            moved += _correct_stored(report.address, states[report.address], correction, roster)
+    return moved
+
+
+def _correct_stored(address: int, state: State, correction: clocks.Correction, roster: Roster) -> list[Report]:
+    first, last = correction.span
+    stored = [each for each in records.read(address, first, last + 1) if each.source == REC and correction.covers(each)]
+    if stored:
+        records.remove(stored)
+        misdated.correct(address, state, stored[-1], correction, roster)
+        for report in stored:
+            correction.apply(report)
+        records.store(stored, {address: state})
+        shift_timers(state, correction.shift_s)
+    return stored
