@@ -86,6 +86,11 @@ class Modem:
         self._cold, self._due = True, dict.fromkeys(self._due, now)
         self._lost_due = self._silent_since = self._reported = None
 
+    def reformat(self, recorder: int) -> None:
+        """The recorder gets a new identity and starts again from 1. What it has not sent is gone."""
+        self.recorder, self.next_no = recorder, 1
+        self.backlog.clear()
+
     def step(self, now: int, world: Surroundings) -> Output:
         """`now` is the modem's own clock, which follows GPS time only if `time_sync` is on."""
         settings, reading = self.settings, world.reading

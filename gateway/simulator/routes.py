@@ -31,7 +31,7 @@ class Route(Protocol):
     def reading(self, elapsed_s: float, utc: int) -> Reading: ...
 
 
-def _sentences(reading: Reading) -> list[str]:
+def sentences_of(reading: Reading) -> list[str]:
     def angle(value: float, width: int, sides: str) -> tuple[str, str]:
         whole, minutes = divmod(round(abs(value) * 600_000), 600_000)
         return f"{whole:0{width}}{minutes / 10_000:07.4f}", sides[value < 0]
@@ -59,7 +59,7 @@ def _between(a: Point, b: Point, at: float, utc: int, backwards: bool = False) -
     lon = (a.lon + ((b.lon - a.lon + 180) % 360 - 180) * share + 180) % 360 - 180
     azimuth = (bearing_deg(a.lat, a.lon, b.lat, b.lon) + 180 * backwards) % 360
     plain = Reading(utc, lat, lon, speed, azimuth, a.altitude_m, a.fix)
-    return Reading(*plain[:-1], partial(_sentences, plain))
+    return Reading(*plain[:-1], partial(sentences_of, plain))
 
 
 class Track:

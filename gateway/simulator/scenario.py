@@ -5,8 +5,10 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from random import Random
 
 from gateway.simulator import highlands
+from gateway.simulator.faults import Receiver
 from gateway.simulator.field import DeadZone, Field, Mast
 from gateway.simulator.fleet import Unit
 from gateway.simulator.modem import Modem, Settings, Surroundings
@@ -36,6 +38,11 @@ class Scenario:
     on_battery: Spans = ()
     cold_start: Sequence[int] = ()
     dead_zone: Sequence[DeadZone] = ()
+    stray: Sequence[tuple[float, float, float]] = ()
+    speed_spike: Sequence[tuple[float, float, float]] = ()
+    no_fix: Spans = ()
+    drift: float = 0
+    reformat: Sequence[int] = ()
 
     def __post_init__(self) -> None:
         self._source = source = read_route(self.route, self.kmh) if self.route else Roads(highlands.roads())
@@ -61,6 +68,7 @@ class Scenario:
             route, ahead = Wanderer(self._source, self.seed * 100_003 + number, self.kmh), 0
         phase = number % (self.settings.period_s or self.settings.rss_period_s or 1)
         modem = Modem(self.settings, start + self.clock_error + phase, formatted_at)
+        receiver = Receiver(self.stray, self.speed_spike, self.no_fix, self.drift, Random(self.seed * 100_003 + number))
         # BASIC and RSS carry only a second of the minute, which the gateway can place only near their arrival.
         by_the_wall = self.speed != 1 and not (self.settings.mode == "rec" and self.settings.time_sync)
 
@@ -68,7 +76,10 @@ class Scenario:
             elapsed = clock - self.clock_error - start
             if elapsed in self.cold_start:
                 modem.power_on(clock)
-            reading = route.reading(elapsed + ahead, start + elapsed)
+            if elapsed in self.reformat:
+                modem.reformat(formatted_at + elapsed)
+            true = route.reading(elapsed + ahead, start + elapsed)
+            reading = receiver.read(true, elapsed)
             if by_the_wall:
                 reading = reading._replace(utc=int(time.time()))
             lines = self.inputs
@@ -76,7 +87,7 @@ class Scenario:
                 lines |= (since <= elapsed < until) << line
             return Surroundings(
                 None if _during(self.gps_loss, elapsed) else reading,
-                None if _during(self.radio_loss, elapsed) else self._field.signal(reading.lat, reading.lon),
+                None if _during(self.radio_loss, elapsed) else self._field.signal(true.lat, true.lon),
                 lines & 0xFF,
                 lines > 0xFF,
                 _during(self.on_battery, elapsed),

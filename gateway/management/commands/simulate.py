@@ -81,6 +81,11 @@ class Command(base.Command):
         add("--on-battery", **during)
         add("--cold-start", action="append", default=[], type=_within(0, 10**8), metavar="AT_S")
         add("--dead-zone", action="append", default=[], **_numbers(DeadZone, "LAT,LON,RADIUS_M"))
+        for name, form in [("--stray", "FROM_S,TO_S,METRES"), ("--speed-spike", "FROM_S,TO_S,KMH")]:
+            add(name, action="append", default=[], **_numbers(_fault, form))
+        add("--no-fix", **during)
+        add("--drift", type=_within(0, 1000, float), default=0.0, metavar="METRES", help="of every fix")
+        add("--reformat", action="append", default=[], type=_within(0, 10**8), metavar="AT_S", help="the recorder")
 
     def run(self, options: Namespace) -> None:
         o = options
@@ -105,6 +110,12 @@ class Command(base.Command):
         except KeyboardInterrupt:
             return
         self.say(f"Sent {sent} datagrams.")
+
+
+def _fault(start: float, end: float, size: float) -> tuple[float, float, float]:
+    if not 0 <= size <= 20_000_000:
+        raise ValueError(f"{size:g} is not between 0 and 20000000")
+    return start, end, size
 
 
 def _press(line: float, start: float, end: float) -> tuple[int, float, float]:
