@@ -19,7 +19,7 @@ from gateway.tally import Tally
 from tracking.bus.publisher import publisher
 from tracking.ingest.priority import right_of_way
 from tracking.models import Gateway, Outage, Trace, bulk
-from tracking.models.gateway import ALIVE_FOR_S
+from tracking.models.gateway import ALIVE_FOR_S, STUCK_AFTER_S
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,6 @@ _ADOPT_EVERY_S = 30
 _FULL_SHOWN_S = 5
 _DRAIN_AT_STOP_S = 20
 _STAND_IN_AFTER_S = 3
-STUCK_AFTER_S = 15
 
 
 class GatewayService:
@@ -115,7 +114,7 @@ class GatewayService:
             self._store_status(stopped)
 
     def _store_status(self, stopped: bool) -> None:
-        refused_at, status = self._spool.refused_at, self._status(stopped)
+        began, refused_at, status = time.monotonic(), self._spool.refused_at, self._status(stopped)
         now = status["at"]
         bulk.leave_checkpoints_to_others()  # at each beat, since an error replaces the connection
         with transaction.atomic():
@@ -125,7 +124,7 @@ class GatewayService:
                 Outage.objects.create(down_at=last, up_at=now)
             Gateway(self._spool.id, now, self._spool.heard_to(now), stopped, status, self._tally.samples()).save()
         self._tally.traced = frozenset(Trace.objects.filter(until__gt=now).values_list("address", flat=True))
-        self._beat_at = time.monotonic()
+        self._beat_at = began  # one that was held up is old already
         if refused_at != self._refusals_told:  # once more, so that the worker has time to see it
             self._refusals_told = self._spool.refused_at = refused_at and max(refused_at, now)
 

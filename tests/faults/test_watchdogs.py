@@ -16,7 +16,7 @@ def beat_url(webhook):
     return f"http://127.0.0.1:{webhook.server_port}/s3cret"
 
 
-@pytest.mark.parametrize("table", ["tracking_record", "tracking_radio"])
+@pytest.mark.parametrize("table", ["tracking_record", "tracking_radio", "tracking_gateway IN SHARE MODE"])
 def test_a_lock_that_stops_ingest_fails_the_health_check_and_is_named(own, tmp_path, postgres, webhook, table):
     site = own(Site(tmp_path, DATABASE_URL=postgres.database("morsefleet"), HEARTBEAT_URL=beat_url(webhook)))
     site.with_admin().serve().api("/destinations", {"name": "Duty", "url": webhook.url})
@@ -63,7 +63,9 @@ def pulse(air, webhook, monkeypatch):
 
     def after(seconds, gateway=(), worker_ago_s=0, web_ago_s=0):
         air.wait(seconds)
-        status = {"at": air.now, "stopped": False, "behind_s": 0, "spool_full": False} | dict(gateway)
+        status = {"at": air.now, "stopped": False, "behind_s": 0, "spool_full": False, "links": air.links} | dict(
+            gateway
+        )
         Gateway.objects.update(status=status)
         health.note_worker(air.now - worker_ago_s)
         Beat("web", air.now - web_ago_s).save()
@@ -95,13 +97,20 @@ def test_the_heartbeat_stops_with_any_part_and_comes_at_once_when_it_is_back(pul
 
 def test_the_heartbeat_stops_while_a_link_or_a_destination_fails(air, pulse):
     Destination.objects.create(name="Broken", url="unknown://")
-    air.links = [{"id": 7, "name": "Modem", "broken_at": air.now, "traffic_at": None, "error": "x"}]
+    air.links = [{"id": 7, "name": "Modem", "broken_at": air.now, "traffic_at": None, "error": "x", "connected": False}]
     assert pulse(1) == 0
     air.deliver()
     air.links = []
     assert [pulse(1), pulse(300)] == [1, 1]
     Delivery.objects.all().withdraw()
     assert pulse(1) == 2
+
+
+def test_the_heartbeat_resumes_when_a_link_has_reconnected_on_a_quiet_site(air, pulse):
+    air.links = [{"id": 7, "name": "Modem", "broken_at": air.now, "traffic_at": None, "error": "x", "connected": False}]
+    assert pulse(1) == 0
+    air.links[0]["connected"] = True
+    assert (pulse(1), len(air.alerts("link_down", cleared_at=None))) == (1, 1)
 
 
 def test_a_wrong_heartbeat_url_is_refused_at_the_start(own, tmp_path):

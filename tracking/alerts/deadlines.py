@@ -48,7 +48,7 @@ def check_site(now: float, working_since: float = 0) -> None:
     It reads neither radios nor history, so it goes on when a lock on those has stopped ingest.
     """
     with _in_turn(_SITE_LOCK):
-        gateways = list(Gateway.objects.defer("samples"))
+        gateways = Gateway.read_all(now)
         settled = now - working_since > _SETTLED_AFTER_S
         site_alerts.check_gateways(gateways, _present(gateways, now, working_since), now, settled=settled)
         site_alerts.check_destinations(now)

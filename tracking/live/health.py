@@ -1,5 +1,6 @@
 """Whether what the map shows can be believed."""
 
+import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -16,32 +17,32 @@ class Beats(NamedTuple):
 
 
 def read_beats() -> Beats:
-    gateways = Gateway.objects.values_list("pk", "status")
-    return Beats(dict(gateways), WorkerBeat.objects.values_list("beat_at", flat=True).first() or 0.0)
+    gateways = {gateway.pk: gateway.status for gateway in Gateway.read_all(time.time())}
+    return Beats(gateways, WorkerBeat.objects.values_list("beat_at", flat=True).first() or 0.0)
 
 
 def note_worker(now: float) -> None:
     bulk.insert(WorkerBeat, ("id", "beat_at"), [(1, now)], "(id) DO UPDATE SET beat_at = excluded.beat_at")
 
 
-def _alive(gateways: Mapping[str, dict[str, Any]], now: float) -> list[dict[str, Any]]:
+def alive(gateways: Mapping[str, dict[str, Any]], now: float) -> list[dict[str, Any]]:
     return [status for status in gateways.values() if now - status["at"] < ALIVE_FOR_S and not status["stopped"]]
 
 
 def is_ingest_stuck(gateways: Mapping[str, dict[str, Any]], now: float) -> bool:
     """A running gateway has long been unable to store."""
-    return any(status.get("stuck") for status in _alive(gateways, now))
+    return any(status.get("stuck") for status in alive(gateways, now))
 
 
 def assess(gateways: Mapping[str, dict[str, Any]], worker_at: float, database_ok: bool, now: float) -> dict[str, Any]:
     """`problems` lists any of: database, gateway, behind, spool_full, worker."""
-    alive = _alive(gateways, now)
-    behind_s = max((status["behind_s"] for status in alive), default=0)
+    running = alive(gateways, now)
+    behind_s = max((status["behind_s"] for status in running), default=0)
     found = {
         "database": not database_ok,
-        "gateway": not alive,
+        "gateway": not running,
         "behind": behind_s > BEHIND_AFTER_S or is_ingest_stuck(gateways, now),
-        "spool_full": any(status["spool_full"] for status in alive),
+        "spool_full": any(status["spool_full"] for status in running),
         "worker": database_ok and now - worker_at > _WORKER_ALIVE_FOR_S,
     }
     return {"problems": [name for name, present in found.items() if present], "behind_s": round(behind_s)}

@@ -1,8 +1,11 @@
 """What gateways and workers tell the other processes about themselves. Times are Unix seconds."""
 
-from django.db import models
+from typing import Self
+
+from django.db import connection, models
 
 ALIVE_FOR_S = 8
+STUCK_AFTER_S = 15
 
 
 class Gateway(models.Model):
@@ -18,6 +21,25 @@ class Gateway(models.Model):
 
     def is_alive(self, now: float) -> bool:
         return not self.stopped and now - self.beat_at < ALIVE_FOR_S
+
+    @classmethod
+    def read_all(cls, now: float) -> list[Self]:
+        """One whose beat is waiting for a lock on this table is not gone, but stuck."""
+        gateways = list(cls.objects.defer("samples"))
+        overdue = [each for each in gateways if not (each.stopped or each.is_alive(now))]
+        if overdue and cls._is_waited_for():
+            for each in overdue:
+                each.status |= {"at": now, "behind_s": now - each.beat_at, "stuck": now - each.beat_at > STUCK_AFTER_S}
+                each.beat_at = now
+        return gateways
+
+    @classmethod
+    def _is_waited_for(cls) -> bool:
+        if connection.vendor != "postgresql":
+            return False
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT 1 FROM pg_locks WHERE NOT granted AND relation = %s::regclass", [cls._meta.db_table])
+            return bool(cursor.fetchone())
 
 
 class Outage(models.Model):

@@ -1,16 +1,16 @@
 """The ASGI application: Django's pages, and the live websocket."""
 
 import os
-import warnings
-from contextlib import ExitStack
+from contextlib import AsyncExitStack, ExitStack
 from typing import Any
 
 from channels.routing import ProtocolTypeRouter
 from channels.sessions import CookieMiddleware
 from django.core.asgi import get_asgi_application
 
+from tracking.site.turns import turn
+
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "tracking.site.settings")
-warnings.filterwarnings("ignore", "StreamingHttpResponse must consume synchronous")  # WhiteNoise's small files
 _pages = get_asgi_application()
 
 from tracking.live.consumer import LiveConsumer  # noqa: E402  (models need Django set up)
@@ -18,8 +18,15 @@ from tracking.live.consumer import LiveConsumer  # noqa: E402  (models need Djan
 
 async def _http(scope: Any, receive: Any, send: Any) -> None:
     """Gives views a `cleanup` that runs however the request ends. Django closes no response that is cut off."""
-    with ExitStack() as cleanup:
-        await _pages(scope | {"cleanup": cleanup}, receive, send)
+    async with AsyncExitStack() as working:
+        await working.enter_async_context(turn(scope))
+
+        async def answer(message: Any) -> None:
+            await working.aclose()  # a slow reader keeps nobody else waiting
+            await send(message)
+
+        with ExitStack() as cleanup:
+            await _pages(scope | {"cleanup": cleanup}, receive, answer)
 
 
 application = ProtocolTypeRouter({"http": _http, "websocket": CookieMiddleware(LiveConsumer.as_asgi())})

@@ -14,12 +14,13 @@ from twisted.internet.task import LoopingCall
 from twisted.web.http import HTTPChannel
 
 SMALL_BODY = 64 * 1024
-MOST_BODY_BYTES = 48_000_000  # of all the larger bodies in hand at once
+MOST_BODY_BYTES = 48_000_000  # of all the larger bodies in hand at once; one host may have half
 MOST_CONNECTIONS = 500  # besides websockets
 REQUEST_S = 30  # to begin a request and to send its head; its body must then keep to the rate below
 SLOWEST_BYTES_PER_S = 8_000
 UNREAD_S = 120  # for a client that has stopped reading its answer
 _LINGER_S = 5
+_MOST_PIPELINED = 4 * SMALL_BODY  # sent ahead, behind a request that has not been answered
 
 
 def body_limit(path: bytes) -> int:
@@ -47,6 +48,7 @@ class _Channel(HTTPChannel):
     factory: "LimitedFactory"
     transport: Any
     refused = False
+    kept = False  # it has had its answer, and no new request has begun
     body_bytes = 0  # of a large body that it has in hand
     deadline = 0.0
     waiting_since: float | None = None  # for the client; None while it is the server's turn
@@ -66,8 +68,14 @@ class _Channel(HTTPChannel):
         super().connectionLost(reason)
 
     def dataReceived(self, data: bytes) -> None:
+        if self.kept:
+            self.kept = False
+            self._wait_for_client(REQUEST_S)
         if not self.refused:
             super().dataReceived(data)
+        if sum(map(len, self._dataBuffer)) > _MOST_PIPELINED:  # Twisted keeps it all while an answer lies unread
+            self.refused = True
+            self.drop()
 
     def allHeadersReceived(self) -> None:
         if self.accepts(self.length or 0):
@@ -79,13 +87,13 @@ class _Channel(HTTPChannel):
 
     def allContentReceived(self) -> None:
         if not self.refused:
-            self.waiting_since = None
+            self.waiting_since, self.kept = None, False
             super().allContentReceived()
             if self.transport.protocol is not self:  # a websocket has taken it over
                 self.factory.channels.discard(self)
 
     def requestDone(self, request: Any) -> None:
-        self.body_bytes = 0
+        self.body_bytes, self.kept = 0, not self._waitingForTransport
         self._wait_for_client(UNREAD_S if self._waitingForTransport else REQUEST_S)
         super().requestDone(request)
 
@@ -106,7 +114,9 @@ class _Channel(HTTPChannel):
             self._refuse("413 Content Too Large", f"The request is larger than this route's {limit} bytes.")
         elif size > self.body_bytes:
             self.body_bytes = size if self.length else limit  # one that comes in chunks may grow to that
-            if sum(channel.body_bytes for channel in self.factory.channels) > MOST_BODY_BYTES:
+            in_hand = [(each.host, each.body_bytes) for each in self.factory.channels]
+            own = sum(size for host, size in in_hand if host == self.host)
+            if own > MOST_BODY_BYTES / 2 or sum(size for _host, size in in_hand) > MOST_BODY_BYTES:
                 self._refuse("503 Service Unavailable", "Too many uploads are in progress. Try again in a moment.")
         return not self.refused
 

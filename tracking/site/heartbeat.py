@@ -27,9 +27,11 @@ def troubles(now: float) -> list[str]:
     found: list[str] = health.assess(beats.gateways, beats.worker_at, True, now)["problems"]
     if not Beat.objects.filter(name="web", at__gt=now - _WEB_ALIVE_FOR_S).exists():
         found.append("web")
-    # Not the mere silence of all vehicles, which is every night's on some sites.
+    # Not the mere silence of all vehicles, which is every night's on some sites, and keeps a link's alert open too.
+    links = [link for status in health.alive(beats.gateways, now) for link in status["links"]]
+    only_quiet = {site_alerts.ALL_LINKS, *(f"link:{link['name']}" for link in links if link["connected"])}
     broken = site_alerts.still_open("link_down", "ingest_stuck", "delivery_failing")
-    return found + sorted({alert.kind for cause, alert in broken.items() if cause != site_alerts.ALL_LINKS})
+    return found + sorted({alert.kind for cause, alert in broken.items() if cause not in only_quiet})
 
 
 class Heartbeat:

@@ -23,10 +23,12 @@ class OneLine(logging.Filter):
         if any(kind.__name__ in _OUTAGES for kind in type(error).__mro__):
             text += "" if str(error) in text else f": {error}"
             record.exc_info = record.exc_text = None
+        if from_a_stranger := record.name.startswith("django.security"):  # such as a wrong Host
+            record.exc_info = record.exc_text = None
         if not record.exc_info:
             text = " ".join(text.split())
         # Each page that an outage refuses is logged under its own path.
-        key = (record.name, "503" if getattr(record, "status_code", None) == 503 else text)
+        key = (record.name, "" if from_a_stranger or getattr(record, "status_code", None) == 503 else text)
         with self._lock:
             written_at, repeats = self._seen.pop(key, (0.0, 0))
             quiet = 0 <= record.created - written_at < _QUIET_S

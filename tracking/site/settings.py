@@ -45,6 +45,7 @@ INSTALLED_APPS = [
 MIDDLEWARE = [
     "tracking.web.middleware.any_host_for_monitors",
     "django.middleware.security.SecurityMiddleware",
+    "tracking.web.middleware.files_in_pieces",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.locale.LocaleMiddleware",

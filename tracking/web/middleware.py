@@ -1,12 +1,14 @@
 """What every request and response gets: the user's language, the client's address, and security headers."""
 
 import re
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from ipaddress import ip_address
+from typing import Any
 
 from django.conf import settings
+from django.contrib.auth.views import redirect_to_login
 from django.db import InterfaceError, OperationalError
-from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseBase, JsonResponse, QueryDict
 from django.utils import translation
 from django.utils.translation import gettext as _
 
@@ -46,6 +48,25 @@ def any_host_for_monitors(get_response: Callable[[HttpRequest], HttpResponse]) -
     return respond
 
 
+def files_in_pieces(
+    get_response: Callable[[HttpRequest], HttpResponseBase],
+) -> Callable[[HttpRequest], HttpResponseBase]:
+    """Under ASGI, Django would hold the whole of a static file for each slow reader."""
+
+    async def pieces(file: Any) -> AsyncIterator[bytes]:
+        while piece := file.read(32_768):
+            yield piece
+
+    def respond(request: HttpRequest) -> HttpResponseBase:
+        response, cleanup = get_response(request), getattr(request, "scope", {}).get("cleanup")
+        if cleanup is not None and isinstance(response, FileResponse) and (file := response.file_to_stream):
+            cleanup.callback(file.close)
+            response.streaming_content = pieces(file)
+        return response
+
+    return respond
+
+
 def refusal(request: HttpRequest, status: int, text: str) -> HttpResponse:
     if request.path.startswith("/api/"):
         return JsonResponse({"detail": text}, status=status)
@@ -63,7 +84,7 @@ class SiteMiddleware:
             if "\0" in request.path or "%00" in request.META.get("QUERY_STRING", ""):
                 response = refusal(request, 422, _("The address of the page has a NUL character."))
             else:
-                response = self.get_response(request)
+                response = self._refuse_strangers_form(request) or self.get_response(request)
             if response.status_code == 405 and request.path.startswith("/api/"):
                 allowed, response = (
                     response["Allow"],
@@ -75,6 +96,16 @@ class SiteMiddleware:
         response["Content-Security-Policy"] = " ".join([_POLICY, *getattr(response, "image_origins", ())])
         response.headers.setdefault("Cache-Control", "no-store")
         return response
+
+    @staticmethod
+    def _refuse_strangers_form(request: HttpRequest) -> HttpResponse | None:
+        """Where bodies may be large. The CSRF check would parse one before any view asks who has sent it."""
+        if request.method == "POST" and not request.user.is_authenticated:
+            if request.path.startswith("/admin/"):
+                return redirect_to_login(request.get_full_path())
+            if request.path.startswith("/api/"):
+                request.POST = QueryDict()  # the API reads JSON alone
+        return None
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
         if isinstance(error, OperationalError | InterfaceError):
