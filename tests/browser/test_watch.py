@@ -105,3 +105,30 @@ def test_a_destinations_form_shows_only_the_fields_of_its_service(site, visit, m
     expect(page.get_by_text("The test message was sent.")).to_be_visible()
     expect(page.get_by_label("Recipients")).to_have_value("duty@example.org")
     assert mailbox.recipients == ["duty@example.org"]
+
+
+def test_a_tick_survives_a_repeat(site, visit):
+    site.serve().api("/rules", PANIC)
+    (_, faulty), (real_id, real) = site.vehicle("Faulty switch"), site.vehicle("Real panic")
+    page = visit(site)
+    site.send(faulty, rec(1, inputs=8), rec(2))
+    site.send(real, rec(1, inputs=8))
+    expect(page.locator("#alerts > li")).to_have_count(2)
+    page.get_by_role("checkbox", name="Faulty switch").check()
+    expect(page.locator("#acknowledge-all")).to_have_text("Acknowledge ticked (1)")
+    site.send(faulty, rec(3, inputs=8))
+    expect(page.locator("#alerts .repeats")).to_have_text("2×")
+    page.click("#acknowledge-all")
+    until(lambda: site.items("/alerts?acknowledged=true"))
+    assert [alert["vehicle"] for alert in site.items("/alerts?acknowledged=false")] == [real_id]
+
+
+def test_clicking_the_count_of_a_yard_opens_the_chooser(site, visit):
+    site.serve()
+    for number in range(4):
+        site.send(site.vehicle(f"Van {number}")[1], basic(HERE))
+    page = visit(site, path=VIEW)
+    until(lambda: colour_at(page, -17, -13) == [27, 35, 44, 255])
+    box = page.locator("#map").bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2 - 11.5, box["y"] + box["height"] / 2 - 12.5)
+    expect(page.locator(".chooser button")).to_have_count(4)

@@ -10,9 +10,9 @@ const collator = new Intl.Collator(page.language, { numeric: true });
 
 /** @template {Mark} T @param {L.Map} map @param {T[]} marks the first is picked already @param {(mark: T) => void} pick */
 export function showChooser(map, marks, pick) {
-  const listed = marks
-    .slice(0, MOST_LISTED)
-    .sort((a, b) => Number(!!b.alarm) - Number(!!a.alarm) || collator.compare(a.label, b.label));
+  const listed = [...marks]
+    .sort((a, b) => Number(!!b.alarm) - Number(!!a.alarm) || collator.compare(a.label, b.label))
+    .slice(0, MOST_LISTED);
   const buttons = listed.map((mark) => {
     const onclick = () => {
       buttons.forEach((button, index) => (button.ariaPressed = String(listed[index] === mark)));

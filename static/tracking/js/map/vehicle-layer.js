@@ -14,6 +14,7 @@ const MOST_LABELS = 120;
 const MOST_COUNTS = 200;
 const COUNTS_IN_A_CROWD_FROM_ZOOM = 13; // further out, nearly every marker of a crowd touches another
 const FINGER_REACH = 16;
+const COUNT_OFFSET = 12; // a stack's count is drawn up and to the left of it
 const TROUBLE = new Set(["radio_lost", "gps_lost", "no_fix"]);
 
 /** @template {Mark} T */
@@ -80,7 +81,9 @@ export class VehicleLayer {
 
   /** The nearest marker, then those that share its spot. @param {L.Point} point */
   #at({ x, y }) {
-    return this.#hits.pick(x, y, FINGER_REACH).map((index) => this.#shown[index]);
+    const near = this.#hits.pick(x, y, FINGER_REACH);
+    const underCount = near.length ? [] : this.#hits.pick(x + COUNT_OFFSET, y + COUNT_OFFSET, COUNT_OFFSET);
+    return (underCount.length > 1 ? underCount : near).map((index) => this.#shown[index]);
   }
 
   #draw() {

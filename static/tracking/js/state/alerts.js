@@ -25,6 +25,9 @@ const currentFirst = (a, b) =>
 /** @param {Alert} alert */
 export const heading = (alert) => `${alert.subject}: ${alert.title}`;
 
+/** The same for an alert and its repeats. @param {Alert} alert */
+export const keyOf = (alert) => `${alert.vehicle} ${alert.severity} ${alert.cause}`;
+
 /** The ids of an entry's alerts that are not acknowledged. @param {Entry} entry */
 export const waiting = (entry) => entry.repeats.filter((alert) => !alert.acknowledged_at).map((alert) => alert.id);
 
@@ -51,7 +54,6 @@ export class Alerts {
   entries(now) {
     /** @type {Map<string, Entry>} */
     const entries = new Map();
-    const keyOf = (/** @type {Alert} */ alert) => `${alert.vehicle} ${alert.severity} ${alert.cause}`;
     const causeOf = (/** @type {Alert} */ alert) => this.#byId.get(alert.inhibited_by ?? -1);
     const all = [...this.#byId.values()];
     for (const alert of all.filter((each) => !causeOf(each)).sort(currentFirst)) {

@@ -3,7 +3,7 @@ import { byId, el, setText } from "../lib/dom.js";
 import { amount, recent, seconds } from "../lib/format.js";
 import { gettext, page } from "../lib/page.js";
 import { api } from "../net/api.js";
-import { heading, waiting } from "../state/alerts.js";
+import { heading, keyOf, waiting } from "../state/alerts.js";
 import { showError } from "./toast.js";
 
 /** @import {Alert, Entry} from "../state/alerts.js" */
@@ -16,7 +16,7 @@ const SEVERITIES = { critical: gettext("Critical"), warning: gettext("Warning"),
 export class Tray {
   /** @type {Entry[]} */
   #entries = [];
-  /** @type {Set<number>} */
+  /** @type {Set<string>} by `keyOf`, so that a tick outlasts a repeat */
   #ticked = new Set();
   /** @type {Map<number, {key: string, node: HTMLElement}>} */
   #nodes = new Map();
@@ -37,7 +37,7 @@ export class Tray {
 
   /** The ticked entries, or with none ticked, all the loud ones. */
   #chosen() {
-    return this.#entries.filter((entry) => (this.#ticked.size ? this.#ticked.has(entry.alert.id) : entry.loud));
+    return this.#entries.filter((entry) => (this.#ticked.size ? this.#ticked.has(keyOf(entry.alert)) : entry.loud));
   }
 
   /** The most pressing alert of a vehicle, or of all if none is given. @param {number | null | undefined} vehicle */
@@ -86,8 +86,8 @@ export class Tray {
 
   #showBulk() {
     if (!page.can.dispatcher) return;
-    const tickable = new Set(this.#entries.filter((entry) => waiting(entry).length).map(({ alert }) => alert.id));
-    for (const id of this.#ticked) if (!tickable.has(id)) this.#ticked.delete(id);
+    const tickable = new Set(this.#entries.filter((entry) => waiting(entry).length).map(({ alert }) => keyOf(alert)));
+    for (const key of this.#ticked) if (!tickable.has(key)) this.#ticked.delete(key);
     const count = this.#chosen().length;
     byId("acknowledge").hidden = !count;
     setText(
@@ -116,7 +116,7 @@ export class Tray {
     if (known?.key === key) return known;
     const canAcknowledge = page.can.dispatcher && waiting(entry).length > 0;
     const onchange = () => {
-      if (!this.#ticked.delete(alert.id)) this.#ticked.add(alert.id);
+      if (!this.#ticked.delete(keyOf(alert))) this.#ticked.add(keyOf(alert));
       this.#showBulk();
     };
     const count = repeats.length > 1 && el("span", { className: "tag repeats" }, `${amount(repeats.length)}×`);
@@ -126,7 +126,7 @@ export class Tray {
         className: `${alert.severity} ${loud ? "loud" : ""} ${alert.cleared_at && alert.severity !== "critical" ? "cleared" : ""}`,
       },
       canAcknowledge &&
-        el("input", { type: "checkbox", ariaLabel: heading(alert), checked: this.#ticked.has(alert.id), onchange }),
+        el("input", { type: "checkbox", ariaLabel: heading(alert), checked: this.#ticked.has(keyOf(alert)), onchange }),
       el("button", { className: "quiet go", onclick: () => this.#go(alert) }, heading(alert), count),
       canAcknowledge &&
         el("button", { className: "small", onclick: () => this.#acknowledge([entry]) }, gettext("Acknowledge")),
