@@ -41,7 +41,7 @@ def drain_once(spool: Spool, tally: Tally) -> int:
         gc.enable()
 
 
-def _store_or_split(items: Sequence[Item], tally: Tally) -> list[tuple[Item, str]]:
+def _store_or_split(items: Sequence[Item], tally: Tally, retried: bool = False) -> list[tuple[Item, str]]:
     """Returns those that cannot be stored, each with its error."""
     try:
         _store(items, tally)
@@ -51,6 +51,8 @@ def _store_or_split(items: Sequence[Item], tally: Tally) -> list[tuple[Item, str
             raise
         if half := len(items) // 2:
             return _store_or_split(items[:half], tally) + _store_or_split(items[half:], tally)
+        if isinstance(error, IntegrityError) and not retried:  # an admin may have deleted something meanwhile
+            return _store_or_split(items, tally, retried=True)
         [(arrived, link, address, payload)] = items
         log.exception("set aside a datagram from %08X that could not be stored: %s", address, payload.hex().upper())
         tally.refuse(Refused("set aside", repr(error)), arrived / 1e6, link, payload, address)

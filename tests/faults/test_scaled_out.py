@@ -1,3 +1,5 @@
+import time
+
 import pytest
 from websockets.exceptions import ConnectionClosed
 
@@ -98,3 +100,18 @@ def test_a_part_does_not_start_without_redis_or_migrations(cluster, redis):
     assert "morsefleet migrate" in cluster.run("worker", ok=False)
     redis.stop()
     assert "cannot reach Redis" in cluster.run("gateway", "--listen", cluster.link, ok=False)
+
+
+def test_a_panic_that_arrives_while_a_destination_is_being_deleted_is_not_thrown_away(cluster, webhook):
+    """The deletion's transaction is held open by hand, to make the race certain."""
+    site = cluster.with_admin().serve()
+    site.api("/destinations", {"name": "Duty", "url": webhook.url})
+    old = site.api("/destinations", {"name": "Old", "url": webhook.url})["id"]
+    site.api("/rules", {"name": "Panic", "kind": "input", "input": 0})
+    _, address = site.vehicle()
+    with site.database() as database, database.transaction():
+        database.execute("DELETE FROM tracking_destination WHERE id = %s", [old])
+        site.send(address, basic(inputs=1))
+        time.sleep(1.5)
+    until(lambda: webhook.titles)
+    assert (site.records(), webhook.titles, "set aside" in site.log) == (1, ["Truck: Panic"], False)

@@ -13,6 +13,7 @@ from django.utils.translation import gettext as _
 from tracking.administration import assignments, audit, users
 from tracking.administration.audit import Actor
 from tracking.alerts import lifecycle, outbox
+from tracking.domain.alert_facts import Stage
 from tracking.models import Alert, Assignment, Destination, Group, InputProfile, Rule, Site, Vehicle, Zone
 
 
@@ -32,32 +33,43 @@ def _affected(thing: Model) -> QuerySet[Vehicle] | None:
     return None
 
 
-def _review_waiting_alerts(thing: Model) -> None:
+def _review_alerts(thing: Model, group_before: int | None = None) -> None:
     """Who wants an alert, or how long it is held, may have changed."""
     if isinstance(thing, Vehicle):
-        lifecycle.review(Alert.objects.filter(vehicle=thing.pk))
+        regrouped = [Stage.TOLD, Stage.UNWANTED] if thing.group_id != group_before else []
+        lifecycle.review(Alert.objects.filter(vehicle=thing.pk), also=regrouped)
+    elif isinstance(thing, Destination) and thing.pk:
+        lifecycle.review(Alert.objects.all(), also=[Stage.TOLD])
+        outbox.try_again_now(thing, timezone.now())
     elif isinstance(thing, Destination | Group | Site):
         lifecycle.review(Alert.objects.all())
-    if isinstance(thing, Destination) and thing.pk:
-        outbox.try_again_now(thing, timezone.now())
 
 
 @contextmanager
 def saving(actor: Actor, thing: Model) -> Iterator[None]:
     """A transaction in which the caller saves `thing`."""
+    stored = Vehicle.objects.filter(pk=thing.pk).first() if isinstance(thing, Vehicle) else None
     with audit.change(actor, thing), users.keeping_an_admin(actor, thing):
         yield
         if (vehicles := _affected(thing)) is not None:
             assignments.refresh_vehicles(vehicles)
-        _review_waiting_alerts(thing)
+        _review_alerts(thing, stored.group_id if stored else None)
 
 
 def _in_use(users: list[object]) -> ValidationError:
     return ValidationError(_("It is still used by: %(names)s.") % {"names": ", ".join(sorted(map(str, users)))})
 
 
-@transaction.atomic
 def delete(actor: Actor, thing: Model) -> None:
+    _delete(actor, thing)
+    if not isinstance(thing, Vehicle):
+        _review_alerts(thing)  # apart, since those who hold alerts' locks may be waiting for a destination's
+
+
+@transaction.atomic
+def _delete(actor: Actor, thing: Model) -> None:
+    if isinstance(thing, Destination):  # so that no message is queued for it meanwhile
+        Destination.objects.select_for_update().filter(pk=thing.pk).first()
     if isinstance(thing, Vehicle):
         with audit.change(actor, thing):
             assignments.retire(thing)
@@ -77,7 +89,6 @@ def delete(actor: Actor, thing: Model) -> None:
     except ProtectedError as error:
         raise _in_use([*error.protected_objects]) from None
     assignments.refresh_vehicles(affected)
-    _review_waiting_alerts(thing)
 
 
 def group_named(actor: Actor, name: str | None) -> Group | None:

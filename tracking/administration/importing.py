@@ -12,6 +12,7 @@ from tracking.administration import assignments, lists
 from tracking.administration.audit import Actor, changes_in_words, entry
 from tracking.alerts import lifecycle
 from tracking.domain.address import format_address
+from tracking.domain.alert_facts import Stage
 from tracking.models import Alert, Assignment, AuditEntry, Group, InputProfile, Site, Vehicle
 
 _FIELDS = ("name", "plate", "period_s", "group", "profile")
@@ -133,6 +134,7 @@ def apply(sheet: lists.Sheet, actor: Actor) -> Plan:
                 first_time.append(Assignment(vehicle=step.vehicle, address=step.row["address"]))
     Assignment.objects.bulk_create(first_time)
     assignments.refresh([step.row["address"] for step in steps if step.row["address"] is not None])
-    lifecycle.review(Alert.objects.exclude(vehicle=None))  # groups may have changed
+    regrouped = [step.vehicle for step in steps if step.after.get("group") != step.before.get("group")]
+    lifecycle.review(Alert.objects.filter(vehicle__in=regrouped), also=[Stage.TOLD, Stage.UNWANTED])
     AuditEntry.objects.bulk_create(entry(actor, step.action, step.vehicle, step.before, step.after) for step in steps)
     return result

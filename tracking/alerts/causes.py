@@ -100,7 +100,8 @@ def _begin_base(address: int, now: float) -> Alert:
 
 def _adopt(cause: Alert, silent: list[silence.Listener], roster: Roster) -> Alert:
     """Groups under a new cause the vehicles with short periods, which were lost before it could be seen."""
-    vehicles = [roster.watch(listener.address).vehicle for listener in silent if listener.lost]
+    not_heard_since = [each for each in silent if each.lost and each.heard_at <= cause.opened_at.timestamp()]
+    vehicles = [roster.watch(listener.address).vehicle for listener in not_heard_since]
     alerts = Alert.objects.filter(kind="radio_lost", cleared_at=None, inhibited_by=None, vehicle__in=vehicles)
     lifecycle.inhibit(alerts.values_list("pk", flat=True), cause)
     return cause

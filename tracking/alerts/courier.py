@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from datetime import datetime, timedelta
 
 from django.db import DatabaseError, InterfaceError, connection
 from django.utils import timezone, translation
@@ -13,6 +14,8 @@ from tracking.alerts.transport.sending import Outcome
 from tracking.models import Delivery, Destination
 
 log = logging.getLogger(__name__)
+
+_CLOCK_STEP_S = 5
 
 
 def send(deliveries: list[Delivery]) -> Outcome:
@@ -40,9 +43,11 @@ class Courier:
         self._sending: dict[int, list[Delivery]] = {}
         self._renewed = 0.0
         self._stopping = False
+        self._clock_offset_s: float | None = None  # between the wall clock and the monotonic one
 
     def round(self) -> None:
         now = timezone.now()
+        self.follow_the_clock(now)
         if self._sending and time.monotonic() - self._renewed > outbox.LEASE.total_seconds() / 5:
             in_flight = [delivery for claimed in list(self._sending.values()) for delivery in claimed]
             outbox.renew(in_flight, now)
@@ -51,6 +56,14 @@ class Courier:
             if not (destination in self._threads and self._threads[destination].is_alive()):
                 self._threads[destination] = threading.Thread(target=self._serve, args=[destination], daemon=True)
                 self._threads[destination].start()
+
+    def follow_the_clock(self, now: datetime) -> None:
+        offset_s = now.timestamp() - time.monotonic()
+        if self._clock_offset_s is None:
+            outbox.end_waits_beyond(now + timedelta(seconds=outbox.LONGEST_PAUSE_S), now)
+        elif offset_s < self._clock_offset_s - _CLOCK_STEP_S:
+            outbox.end_waits_beyond(now, now)
+        self._clock_offset_s = offset_s
 
     def finish(self, seconds: float = 5) -> None:
         """Lets the messages on their way be marked, so that a restart does not repeat them."""

@@ -4,12 +4,17 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 
+from django.db import connection
+
 from tracking.domain.alert_facts import Facts, Inhibition, Message, World
 from tracking.domain.audience import Topic
-from tracking.models import Alert, Delivery, Destination, Site, Vehicle
+from tracking.models import Alert, Delivery, Destination, Site, Vehicle, bulk
 
 
 def world(now: datetime, heard_to: float | None = None) -> World:
+    if bulk.on_postgres():  # so that none is deleted between this and the queueing of its messages
+        with connection.cursor() as cursor:
+            cursor.execute(f"SELECT 1 FROM {Destination._meta.db_table} FOR KEY SHARE")
     groups = defaultdict(list)
     for destination, group in Destination.groups.through.objects.values_list("destination", "group"):
         groups[destination].append(group)
@@ -53,15 +58,21 @@ def _seconds(moment: datetime | None) -> float:
 def _inhibition(alert: Alert, cause: Alert) -> Inhibition:
     """Once the outage has ended, each vehicle gets one more full wait in which to be heard."""
     until = cause.cleared_at.timestamp() + alert.detail["allowance_s"] if cause.cleared_at else None
-    return Inhibition(until, alert.acknowledged_at == cause.acknowledged_at)
+    return Inhibition(until, alert.acknowledged_with_cause)
 
 
 def _messages(alerts: list[int]) -> defaultdict[int, list[Message]]:
     rows = Delivery.objects.filter(alert__in=alerts).exclude(event=Delivery.Event.CLEARED).order_by("pk")
     found = defaultdict(list)
-    for row in rows.values_list("alert", "destination", "event", "created_at", "sent_at", "due_at", named=True):
-        delivered = row.sent_at is not None
-        withdrawn = not delivered and row.due_at is None
-        escalation = row.event == Delivery.Event.ESCALATED
-        found[row.alert].append(Message(row.destination, row.created_at.timestamp(), escalation, delivered, withdrawn))
+    columns = ("alert", "destination", "event", "created_at", "sent_at", "due_at", "unanswered")
+    for row in rows.values_list(*columns, named=True):
+        message = Message(
+            row.destination,
+            row.created_at.timestamp(),
+            escalation=row.event == Delivery.Event.ESCALATED,
+            delivered=row.sent_at is not None,
+            withdrawn=row.sent_at is None and row.due_at is None,
+            unanswered=row.unanswered > 0,
+        )
+        found[row.alert].append(message)
     return found

@@ -15,8 +15,8 @@ from tracking.models import Alert, User, Vehicle
 def acknowledge(alerts: QuerySet[Alert], user: User, note: str = "") -> int:
     """The first to acknowledge stays on record. A cause takes with it the alerts grouped under it."""
     chosen = list(alerts.values_list("pk", flat=True))
-    grouped = list(access.alerts(user).filter(inhibited_by__in=chosen).values_list("pk", flat=True))
-    return lifecycle.acknowledge({*chosen, *grouped}, user.username, note)
+    grouped = set(access.alerts(user).filter(inhibited_by__in=chosen).values_list("pk", flat=True))
+    return lifecycle.acknowledge({*chosen, *grouped}, user.username, note, with_cause=grouped)
 
 
 @transaction.atomic

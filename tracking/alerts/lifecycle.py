@@ -3,11 +3,11 @@
 An alert's messages are written to the outbox in the transaction that moves it on.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import datetime
 
 from django.db import connection, transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from tracking.alerts import facts
@@ -48,25 +48,26 @@ def open_new(alerts: Sequence[Alert]) -> None:
 @transaction.atomic
 def clear(ended_at: dict[int, datetime]) -> None:
     """`ended_at` is by alert."""
-    alerts = [alert for alert in _lock(ended_at) if alert.cleared_at is None]
+    alerts = [alert for alert in lock(ended_at) if alert.cleared_at is None]
     for alert in alerts:
         alert.cleared_at = max(ended_at[alert.pk], alert.opened_at)
     _apply(Event.CLEAR, alerts)
 
 
 @transaction.atomic
-def acknowledge(ids: Iterable[int], username: str, note: str) -> int:
+def acknowledge(ids: Iterable[int], username: str, note: str, with_cause: Collection[int] = ()) -> int:
     """The first to acknowledge stays on record. Returns how many were not acknowledged before."""
-    alerts, now = [alert for alert in _lock(ids) if alert.acknowledged_at is None], timezone.now()
+    alerts, now = [alert for alert in lock(ids) if alert.acknowledged_at is None], timezone.now()
     for alert in alerts:
         alert.acknowledged_at, alert.acknowledged_by, alert.note = now, username, note
+        alert.acknowledged_with_cause = alert.pk in with_cause
     _apply(Event.ACKNOWLEDGE, alerts)
     return len(alerts)
 
 
 @transaction.atomic
 def inhibit(ids: Iterable[int], cause: Alert) -> None:
-    alerts = [alert for alert in _lock(ids) if alert.cleared_at is None]
+    alerts = [alert for alert in lock(ids) if alert.cleared_at is None]
     for alert in alerts:
         alert.inhibited_by_id = cause.pk
     _apply(Event.INHIBIT, alerts)
@@ -75,10 +76,11 @@ def inhibit(ids: Iterable[int], cause: Alert) -> None:
 @transaction.atomic
 def revise(ids: Iterable[int], edit: Callable[[Alert], bool]) -> None:
     """`edit` corrects an alert's times or vehicle. If it returns true, the alert is told and acknowledged afresh."""
-    alerts = _lock(ids)
+    alerts = lock(ids)
     for alert in alerts:
         if edit(alert):
-            alert.reopened_at, alert.acknowledged_at, alert.acknowledged_by, alert.note = timezone.now(), None, "", ""
+            alert.reopened_at = timezone.now()
+            _forget_acknowledgement(alert)
             _set_life(alert, alert_life.NEW)
         elif alert.stage == Stage.CLEARED and not alert.cleared_at:
             _set_life(alert, alert_life.NEW)
@@ -87,15 +89,15 @@ def revise(ids: Iterable[int], edit: Callable[[Alert], bool]) -> None:
     announce(alerts)
 
 
-def review(alerts: QuerySet[Alert], heard_to: float | None = None) -> None:
-    """Looks again at those of them that are waiting for anything. Only the worker knows `heard_to`."""
-    ids = sorted(alerts.filter(notify_at__isnull=False).values_list("pk", flat=True))
+def review(alerts: QuerySet[Alert], heard_to: float | None = None, *, also: Collection[Stage] = ()) -> None:
+    """Looks again at those that are waiting, or in a stage named in `also`. Only the worker knows `heard_to`."""
+    ids = sorted(alerts.filter(Q(notify_at__isnull=False) | Q(stage__in=also)).values_list("pk", flat=True))
     for start in range(0, len(ids), _AT_ONCE):
         with transaction.atomic():
-            _apply(Event.REVIEW, _lock(ids[start : start + _AT_ONCE]), heard_to)
+            _apply(Event.REVIEW, lock(ids[start : start + _AT_ONCE]), heard_to)
 
 
-def _lock(ids: Iterable[int]) -> list[Alert]:
+def lock(ids: Iterable[int]) -> list[Alert]:
     """In one order, and before their deliveries, so that processes take turns."""
     ids, rows = sorted(ids), Alert.objects.select_for_update(no_key=True).order_by("pk")
     return [alert for at in range(0, len(ids), _AT_ONCE) for alert in rows.filter(pk__in=ids[at : at + _AT_ONCE])]
@@ -112,7 +114,7 @@ def _apply(event: Event, alerts: Sequence[Alert], heard_to: float | None = None)
         if step.reopen:
             alert.inhibited_by_id, alert.reopened_at = None, now
             if known.inhibition and known.inhibition.acknowledged_with_cause:
-                alert.acknowledged_at, alert.acknowledged_by, alert.note = None, "", ""
+                _forget_acknowledgement(alert)
         _set_life(alert, step.life)
         if event is not Event.REVIEW or _life(alert) != life:
             changed.append(alert)
@@ -122,6 +124,10 @@ def _apply(event: Event, alerts: Sequence[Alert], heard_to: float | None = None)
     _save(changed)
     _queue_messages(zip(alerts, steps, strict=True), now)
     announce(news)
+
+
+def _forget_acknowledgement(alert: Alert) -> None:
+    alert.acknowledged_at, alert.acknowledged_by, alert.note, alert.acknowledged_with_cause = None, "", "", False
 
 
 def _life(alert: Alert) -> Life:
@@ -134,7 +140,7 @@ def _set_life(alert: Alert, life: Life) -> None:
 
 
 _SAVED_TIMES = ("cleared_at", "acknowledged_at", "notify_at", "reopened_at")
-_SAVED_VALUES = ("stage", "waiting_for", "acknowledged_by", "note", "inhibited_by_id")
+_SAVED_VALUES = ("stage", "waiting_for", "acknowledged_by", "acknowledged_with_cause", "note", "inhibited_by_id")
 
 
 def _save(alerts: Sequence[Alert]) -> None:

@@ -83,7 +83,7 @@ def _is_wanted(delivery: Delivery, destination: Destination, groups: list[int]) 
     topic = facts.topic(alert, alert.vehicle.group_id if alert.vehicle else None)
     if not (destination.enabled and destination.as_domain(groups).may_see(topic)):
         return False
-    if delivery.unanswered and alert.acknowledged_at and delivery.attempts == delivery.unanswered:
+    if delivery.unanswered and alert.acknowledged_at:
         return False  # it has probably arrived, and someone knows anyway
     return delivery.event != Event.CLEARED or _openings(delivery).exclude(status=Status.CANCELLED).exists()
 
@@ -95,13 +95,13 @@ def _put_off(delivery: Delivery, now: datetime) -> bool:
     if delivery.event == Event.CLEARED:
         if ahead := _openings(delivery).filter(sent_at=None, due_at__isnull=False).first():
             due_at = max(ahead.due_at or now, now + timedelta(seconds=0.5))
-            _rows([delivery]).update(status=ahead.status, due_at=due_at)
+            _rows([delivery]).exclude(due_at=None).update(status=ahead.status, due_at=due_at)
             return True
         flapping = _openings(delivery).filter(status=Status.DIGESTED).exists()
     else:
         flapping = digests.is_flapping(delivery, now)
     if flapping:
-        _rows([delivery]).update(status=Status.HELD, due_at=digests.next_at(delivery, now))
+        _rows([delivery]).exclude(due_at=None).update(status=Status.HELD, due_at=digests.next_at(delivery, now))
     return flapping
 
 
@@ -130,9 +130,10 @@ def mark(deliveries: list[Delivery], outcome: Outcome, now: datetime) -> None:
         log.warning("could not notify %s: %s", first.destination, outcome.error)
     _pause(first.destination_id, now, outcome.retry_after_s)
     retry_at = now + timedelta(seconds=_retry_after_s(first, outcome))
+    unanswered = F("unanswered") + int(outcome.unanswered)
     if outcome.error and not outcome.reached:
         with transaction.atomic():
-            rows.update(error=outcome.error, leased_until=None, unanswered=first.unanswered + outcome.unanswered)
+            rows.update(error=outcome.error, leased_until=None, unanswered=unanswered)
             rows.exclude(due_at=None).update(due_at=retry_at)
         return
     # Where only some recipients got it, the others are tried again. A digest's text would differ by then.
@@ -145,7 +146,7 @@ def mark(deliveries: list[Delivery], outcome: Outcome, now: datetime) -> None:
         leased_until=None,
         error=outcome.error,
         reached=sorted(outcome.reached) if unfinished else [],
-        unanswered=first.unanswered + outcome.unanswered,
+        unanswered=unanswered,
     )
     lifecycle.review(Alert.objects.filter(pk__in=[delivery.alert_id for delivery in deliveries]))
 
@@ -162,6 +163,14 @@ def try_again_now(destination: Destination, now: datetime) -> None:
     Destination.objects.filter(pk=destination.pk).update(paused_until=None)
     owed = destination.deliveries.filter(due_at__gt=now)
     (owed.exclude(status=Status.HELD, attempts=0) if destination.enabled else owed).update(due_at=now)
+
+
+def end_waits_beyond(latest: datetime, now: datetime) -> None:
+    """They were timed by a clock that has since been put back."""
+    Destination.objects.filter(paused_until__gt=latest).update(paused_until=None)
+    Delivery.objects.filter(due_at__gt=latest).update(due_at=now)
+    Delivery.objects.filter(due_at__isnull=False, leased_until__gt=latest + LEASE).update(leased_until=now + LEASE)
+    failing().filter(first_tried_at__gt=now).update(first_tried_at=now)
 
 
 def failing() -> QuerySet[Delivery]:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from django.db import transaction
 from django.db.models import Min
 from django.utils import timezone
 
@@ -27,7 +28,9 @@ def begin(kind: str, cause: str, label: str, at: float, **detail: object) -> Ale
     return alert
 
 
+@transaction.atomic
 def end(alert: Alert) -> None:
+    lifecycle.lock([alert.pk, *alert.inhibited.filter(cleared_at=None).values_list("pk", flat=True)])
     lifecycle.clear({alert.pk: timezone.now()})
     lifecycle.review(alert.inhibited.all())
 

@@ -58,6 +58,7 @@ class Message(NamedTuple):
     escalation: bool = False
     delivered: bool = False
     withdrawn: bool = False
+    unanswered: bool = False  # it was handed over, so it may have arrived
 
 
 class Inhibition(NamedTuple):

@@ -19,7 +19,7 @@ _WAITS_FOR_A_PERSON = (Reason.OFF_DUTY, Reason.DISABLED)
 def step(life: Life, event: Event, facts: Facts, world: World) -> Step:
     result = _TRANSITIONS[life.stage][event](life, facts, world)
     if event is Event.CLEAR:  # whoever was told of the trouble is told of its end, on duty still or not
-        told = {message.destination for message in facts.messages if not message.withdrawn}
+        told = {message.destination for message in facts.messages if message.unanswered or not message.withdrawn}
         return result._replace(recover=tuple(sorted(told)))
     return result
 
@@ -78,7 +78,7 @@ def _send(life: Life, facts: Facts, world: World) -> Step:
     """Until one message has got through, every destination that wants the alert gets one as it comes on duty."""
     messages = facts.current_messages
     delivered = any(message.delivered for message in messages)
-    tell, waits = ([], []) if delivered else _first_messages(messages, facts, world)
+    tell, waits = ([], []) if delivered else _first_messages(life, messages, facts, world)
     if facts.acknowledged:
         return Step(Life(Stage.ACKNOWLEDGED), tuple(tell), stop_escalating=True)
     messages += [Message(destination, world.now) for destination in tell]
@@ -103,17 +103,17 @@ def _send(life: Life, facts: Facts, world: World) -> Step:
     return Step(following, tuple(tell), tuple(escalate))
 
 
-def _first_messages(messages: list[Message], facts: Facts, world: World) -> tuple[list[int], list[Wait]]:
+def _first_messages(life: Life, messages: list[Message], facts: Facts, world: World) -> tuple[list[int], list[Wait]]:
     """Who is told now, and who is waited for."""
     if facts.shelved_until > world.now:
         return [], [Wait(facts.shelved_until, Reason.SHELVED)]
     has_one = {message.destination for message in messages if not message.withdrawn}
-    had_one = {message.destination for message in messages}
-    # A destination that was disabled all along has wanted nothing.
+    # A disabled destination is waited for only by an alert that it had, or that was being kept for later.
+    awaited = world.destinations.keys() if life.stage is Stage.HELD else {message.destination for message in messages}
     untold = [
         each
         for each in world.destinations.values()
-        if each.wants(facts.topic) and each.id not in has_one and (each.enabled or each.id in had_one)
+        if each.wants(facts.topic) and each.id not in has_one and (each.enabled or each.id in awaited)
     ]
     on_duty = [each.id for each in untold if each.is_on_duty(world.now)]
     return on_duty, escalation.wait_for_duty((each for each in untold if each.id not in on_duty), world.now)
@@ -126,8 +126,8 @@ _TABLE: dict[Stage, tuple[_Transition, ...]] = {
     Stage.HELD:         (_hold_or_send, _hold_or_send, _hold_or_send, _hold_or_send),
     Stage.DUE:          (_hold_or_send, _hold_or_send, _acknowledged, _hold_or_send),
     Stage.ESCALATING:   (_send,         _hold_or_send, _acknowledged, _send),
-    Stage.TOLD:         (_stay,         _hold_or_send, _acknowledged, _cleared),
-    Stage.UNWANTED:     (_stay,         _hold_or_send, _acknowledged, _cleared),
+    Stage.TOLD:         (_send,         _hold_or_send, _acknowledged, _cleared),
+    Stage.UNWANTED:     (_hold_or_send, _hold_or_send, _acknowledged, _cleared),
     Stage.ACKNOWLEDGED: (_stay,         _hold_or_send, _stay,         _stay),
     Stage.CLEARED:      (_stay,         _stay,         _acknowledged, _stay),
 }  # fmt: skip

@@ -22,6 +22,11 @@ class Migration(migrations.Migration):
         ),
         migrations.AddField(
             model_name="alert",
+            name="acknowledged_with_cause",
+            field=models.BooleanField(db_default=False, default=False),
+        ),
+        migrations.AddField(
+            model_name="alert",
             name="reopened_at",
             field=models.DateTimeField(null=True),
         ),

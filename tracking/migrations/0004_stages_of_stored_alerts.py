@@ -25,6 +25,9 @@ def set_stages(apps: Any, editor: Any) -> None:
     owed = alerts.filter(unacknowledged, Exists(messages.exclude(due_at=None)))
     owed.update(stage="due", waiting_for="sending", notify_at=now)
     alerts.filter(still_open, inhibited_by__isnull=False).update(stage="held", waiting_for="inhibited", notify_at=now)
+    # It may have found nobody on duty, or its chain may have stopped short.
+    alerts.filter(Q(stage="told") | Q(stage="unwanted", severity="critical")).update(notify_at=now)
+    alerts.filter(still_open, acknowledged_at=F("inhibited_by__acknowledged_at")).update(acknowledged_with_cause=True)
 
     # An escalation was queued beforehand, whoever it was for. Now it is queued when its time comes.
     planned = deliveries.filter(event="escalated", status="pending", attempts=0, due_at__isnull=False)

@@ -44,6 +44,7 @@ class Alert(models.Model):
     late = models.BooleanField(default=False)
     acknowledged_at = models.DateTimeField(null=True)
     acknowledged_by = models.CharField(max_length=150, blank=True)
+    acknowledged_with_cause = models.BooleanField(default=False, db_default=False)  # as part of `inhibited_by`
     note = models.TextField(blank=True)
     inhibited_by = models.ForeignKey("self", models.SET_NULL, null=True, related_name="inhibited")
     # Its place in `domain.alert_life`, which `alerts.lifecycle` alone writes.

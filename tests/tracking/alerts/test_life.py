@@ -4,7 +4,7 @@ from datetime import time
 
 import pytest
 
-from tests.harness.datagrams import LOST, basic, rec
+from tests.harness.datagrams import LOST, basic, rec, rss
 from tracking.alerts import deadlines, handling
 from tracking.models import Alert, Delivery, Destination, Group, InputProfile
 
@@ -235,3 +235,80 @@ def test_a_held_input_is_an_alarm_once_a_rule_applies_to_it(air, admin, what):
         given = {"group": "Buses", "profile": InputProfile.objects.create(name="Low", inverted=1).pk}
         admin.patch(f"/api/v1/vehicles/{truck.pk}", {what: given[what]}, "application/json")
     assert len(air.alerts("input")) == 1
+
+
+def test_a_panic_waiting_for_duty_survives_its_destination_being_disabled_for_a_moment(air, admin, person, truck):
+    evening = person("Evening", **EVENING)
+    air.send(truck, basic(inputs=1))
+    assert progress(admin)[0] == "held"
+    change(admin, evening, enabled=False)
+    change(admin, evening, enabled=True)
+    assert (reached(air, 7 * HOUR), progress(admin)[0]) == (["Evening"], "told")
+
+
+def test_a_panic_on_a_radio_just_named_is_sent_once_the_vehicle_is_put_in_its_group(air, admin, person):
+    air.rule("Panic", kind="input", input=0)
+    person("North", groups=[Group.objects.create(name="North")])
+    air.send(0x690F9001, basic(inputs=1))
+    made = admin.post(
+        "/api/v1/vehicles", {"name": "New", "address": "690F9001", "in_service": False}, "application/json"
+    )
+    assert len(air.alerts("input", cleared_at=None)) == 1
+    assert (
+        admin.patch(f"/api/v1/vehicles/{made.json()['id']}", {"group": "North"}, "application/json").status_code == 200
+    )
+    assert (reached(air, HOUR), progress(admin)[0]) == (["North"], "told")
+
+
+def test_an_escalation_cancelled_by_a_slip_in_the_groups_restarts(air, admin, person, chief, truck):
+    Group.objects.create(name="Other")
+    boss = chief("Chief")
+    person("Duty", escalate_to=boss)
+    air.send(truck, basic(inputs=1))
+    assert reached(air) == ["Duty"]
+    change(admin, boss, groups=["Other"])
+    change(admin, boss, groups=[])
+    assert reached(air, HOUR) == ["Duty", "Chief!"]
+
+
+def keep_reporting(air, vehicles, seconds, payload=basic):
+    for _ in range(seconds // 5):
+        for each in vehicles:
+            air.send(each, payload())
+        air.wait(5)
+
+
+def test_a_stale_base_down_does_not_adopt_vehicles_heard_since(air, person):
+    person("Evening", **EVENING, kinds=["radio_lost"])
+    fleet = [air.vehicle(f"V{n}", period_s=10) for n in range(11)]
+    elsewhere = air.vehicle("Elsewhere", period_s=10)
+    keep_reporting(air, fleet, 5, rss)
+    keep_reporting(air, [elsewhere], 60)
+    [base] = air.alerts("base_down")
+    back = fleet[:5]  # under half, so the base stays down
+    keep_reporting(air, [*back, elsewhere], 60)
+    assert air.alerts("base_down", cleared_at=None) == [base]
+    keep_reporting(air, [*back[1:], elsewhere], 5)
+    keep_reporting(air, [elsewhere], 120)
+    own = air.alerts("radio_lost", cleared_at=None, vehicle__in=back)
+    assert len(own) == 5
+    air.wait(7 * HOUR)
+    told = Delivery.objects.filter(alert__in=own).values_list("alert__vehicle__name", flat=True)
+    muted = [each.vehicle.name for each in air.alerts(inhibited_by=base, cleared_at=None, vehicle__in=back)]
+    assert (sorted(told), muted) == (["V0", "V1", "V2", "V3", "V4"], [])
+
+
+def test_a_vehicle_that_outlasts_an_outage_acknowledged_by_two_groups_is_unacknowledged(air, login, person, chief):
+    north, south = Group.objects.create(name="North"), Group.objects.create(name="South")
+    person("Duty", escalate_to=chief("Chief"), kinds=["radio_lost"])
+    fleet = [air.vehicle(f"V{n}", period_s=10, group=[north, south][n % 2]) for n in range(6)]
+    keep_reporting(air, fleet, 5)
+    air.wait(60, 5)
+    [cause] = air.alerts("link_down")
+    for group in (north, south):
+        user = login("dispatcher", group.name, [group])
+        assert user.post(f"/api/v1/alerts/{cause.pk}/acknowledge", {}, "application/json").status_code == 200
+        air.wait(5)
+    keep_reporting(air, fleet[2:], 60)
+    missing = air.alerts("radio_lost", cleared_at=None)
+    assert {each.vehicle.name: each.acknowledged_by for each in missing} == {"V0": "", "V1": ""}

@@ -90,3 +90,23 @@ def test_a_mistake_is_named_at_its_field(admin, fields, errors):
     found = admin.post("/admin/destinations/add", COMMON | fields).context["form"].errors
     assert found.keys() == errors.keys()
     assert all(text in found[name][0] for name, text in errors.items())
+
+
+@pytest.mark.parametrize(
+    "odd", ["o'brien@example.org", "root@localhost", "+420777123456@sms.example.org", "a%41@example.org"]
+)
+def test_every_recipient_that_the_form_takes_gets_the_mail(admin, mailbox, odd):
+    add_and_test(admin, **MAIL | {"port": mailbox.port, "to": f"{odd}, duty@příklad.cz"})
+    assert mailbox.recipients == [odd, "duty@xn--pklad-zsa96e.cz"]
+
+
+@pytest.mark.parametrize("path", ["/a%2Fb/", "/a//b;c=1", "/h?k=a%2541", "/h?to=1&to=%2B2", "/h?k=a%3Bb"])
+def test_a_webhook_is_posted_at_the_address_that_was_typed(admin, webhook, path):
+    add_and_test(admin, service="webhook", address=f"http://127.0.0.1:{webhook.server_port}{path}", encoding="json")
+    assert webhook.requests[0][0] == path
+
+
+@pytest.mark.parametrize("topic", ["fleet/alerts/", "fleet//a", "fleet/žďár", "fleet/a%41"])
+def test_an_mqtt_topic_is_kept_as_typed(admin, topic):
+    admin.post("/admin/destinations/add", COMMON | {"service": "mqtt", "server": "127.0.0.1", "topic": topic})
+    assert urls.service(Destination.objects.get().url).topics == [topic]

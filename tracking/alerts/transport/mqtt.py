@@ -14,6 +14,8 @@ from typing import Any
 from paho.mqtt.client import MQTT_ERR_SUCCESS, Client, MQTTv5, error_string
 from paho.mqtt.reasoncodes import ReasonCode
 
+from tracking.alerts.transport.watching import Answers
+
 _GREETING_S = 10
 
 
@@ -25,7 +27,7 @@ def is_broker(service: Any) -> bool:
     return isinstance(getattr(service, "client", None), Client)
 
 
-def publish(service: Any, payload: str) -> str:
+def publish(service: Any, payload: str, seen: Answers) -> str:
     """Returns the error, or nothing on success."""
     if not service.topics:
         return "The URL names no topic."
@@ -45,7 +47,11 @@ def publish(service: Any, payload: str) -> str:
         for topic in service.topics:
             if not service.is_delivered(topic):
                 client.publish(topic, payload, qos=max(1, service.qos), retain=service.retain)
-                await_consent("the message", service.socket_read_timeout)
+                try:
+                    await_consent("the message", service.socket_read_timeout)
+                except OSError as error:
+                    seen.note_missing(error)
+                    raise
                 service.mark_delivered(topic)
     except _Refused as refusal:
         return str(refusal)

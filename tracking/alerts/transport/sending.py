@@ -67,21 +67,20 @@ def _skipping(reached: Iterable[str]) -> Iterator[_Recipients]:
 
 def send(url: str, text: Text, *, short: bool = False, reached: Iterable[str] = ()) -> Outcome:
     """`reached` is from the last attempt's outcome. `short` asks for the length of an SMS from any service."""
-    from tracking.alerts.transport import http, mqtt  # their libraries are slow to load, and few processes send
+    from tracking.alerts.transport import mqtt, watching  # their libraries are slow to load, and few processes send
 
     if not (service := urls.service(url)):
         return Outcome("Apprise does not accept this URL.")
     body = text.within(min(SMS_CHARACTERS, service.body_maxlen)) if short or urls.is_sms(service) else text.body
-    with _skipping(reached) as recipients, http.watching(any_redirect=urls.allows_redirects(url)) as answers:
+    with _skipping(reached) as recipients, watching.answers(any_redirect=urls.allows_redirects(url)) as answers:
         try:
-            error = mqtt.publish(service, body) if mqtt.is_broker(service) else _notify(service, text, body)
+            error = mqtt.publish(service, body, answers) if mqtt.is_broker(service) else _notify(service, text, body)
         except Exception as failure:  # a plugin's own fault is still a failed attempt, to be shown and retried
             error = repr(failure)
     if not error:
         return Outcome(retry_after_s=answers.retry_after_s)
-    mail_timed_out = "Sending email to" in error and "timed out" in error
     shown = " ".join(urls.scrubbed(answers.problem or error, url).replace("\0", "").split())[:1000]
-    return Outcome(shown, frozenset(recipients.reached), answers.missing or mail_timed_out, answers.retry_after_s)
+    return Outcome(shown, frozenset(recipients.reached), answers.missing, answers.retry_after_s)
 
 
 def _notify(service: Any, text: Text, body: str) -> str:

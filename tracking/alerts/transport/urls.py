@@ -3,10 +3,12 @@
 import re
 from functools import lru_cache
 from typing import Any
-from urllib.parse import quote, unquote
+from urllib.parse import parse_qs, quote, unquote, urlsplit
 
 from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
+
+from tracking.alerts.transport import plain
 
 MASK = "•••"
 ANSWER_S = 30  # Apprise waits 4 s, and an SMS gateway that answers only once it has sent would get every message again
@@ -25,12 +27,25 @@ def service(url: str) -> Any:
         found.socket_read_timeout = max(found.socket_read_timeout, ANSWER_S)
     if not _option(url, "cto"):
         found.socket_connect_timeout = found.socket_read_timeout if is_mail(found) else CONNECT_S  # mail has only this
+    if typed := plain.read(url):
+        _keep_as_typed(found, *typed)
     if is_mail(found):
         # Each gets a message of their own, or a refused copy could not be retried without the rest.
         copied = sorted((found.cc | found.bcc) - {address for _name, address in found.targets})
         found.targets += [(found.names.get(address, False), address) for address in copied]
         found.cc, found.bcc = set(), set()
     return found
+
+
+def _keep_as_typed(found: Any, name: str, fields: plain.Fields) -> None:
+    """Apprise tidies and re-reads what it is given, which drops the plus of +420…@, or one of two slashes."""
+    if name == "mail" and re.fullmatch(r"[^\s,;<>:]+(,[^\s,;<>:]+)*", fields["to"]):
+        found.targets = [(False, address) for address in fields["to"].split(",")]
+    elif name == "webhook":
+        address = urlsplit(fields["address"])
+        found.fullpath, found.params = address.path, parse_qs(address.query, True)
+    elif name == "mqtt" and fields["topic"] and not re.search(r"[\s,;]", fields["topic"]):
+        found.topics = [fields["topic"]]
 
 
 def _option(url: str, name: str) -> str:
@@ -55,7 +70,8 @@ def is_sms(found: Any) -> bool:
 def seconds_between_messages(url: str) -> float:
     """The service's rate limit. Whatever its name says, Apprise's figure is the seconds between two requests."""
     found = service(url)
-    return float(found.request_rate_per_sec * len(found)) if found else 0
+    requests = 1 if not found or is_mail(found) else len(found)  # one connection takes all of a message's mails
+    return float(found.request_rate_per_sec * requests) if found else 0
 
 
 def to_store(typed: str, stored: str = "") -> str:

@@ -94,10 +94,7 @@ class DestinationForm(forms.ModelForm):
         self.initial = {**self.initial, **shown, "service": service, "url": urls.masked(self.instance.url)}
 
     def clean_to(self) -> str:
-        addresses = re.findall(r"[^,;\s]+", self.cleaned_data["to"])
-        for address in addresses:
-            _check_mail_address(address)
-        return ",".join(addresses)
+        return ",".join(map(_check_mail_address, re.findall(r"[^,;\s]+", self.cleaned_data["to"])))
 
     def clean_sender(self) -> str:
         return self.cleaned_data["sender"] and _check_mail_address(self.cleaned_data["sender"])
@@ -154,6 +151,7 @@ def _server_of(fields: dict[str, str]) -> str | None:
 def _check_mail_address(address: str) -> str:
     try:
         validate_email(address)
-    except ValidationError:
+        mailbox, _at, domain = address.rpartition("@")
+        return f"{mailbox}@{domain.encode('idna').decode()}"
+    except (ValidationError, UnicodeError):
         raise ValidationError(_("“%(value)s” is not an e-mail address.") % {"value": address}) from None
-    return address
