@@ -6,20 +6,22 @@ an alert already raised, or else becomes a late one. Live conditions are left as
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import chain, islice
 
 from django.db.models import Q
 
 from tracking.alerts import lifecycle, raising
-from tracking.domain.instants import instant
+from tracking.domain.instants import BEGINNING, instant
 from tracking.domain.kinds import MOMENTARY
 from tracking.domain.presence import LINGER_S
 from tracking.domain.report import RADIO_DOWN, REC, Report
-from tracking.domain.rules import Episode, replay
+from tracking.domain.rules import Episode, replay, stop_dwelling
+from tracking.domain.state import State
 from tracking.domain.watch import Watch
 from tracking.domain.zones import LONGEST_STEP_S
+from tracking.fleet import radios
 from tracking.fleet.roster import AssignedPeriod, Roster
 from tracking.history import believed, records
 from tracking.models import Alert
@@ -40,7 +42,7 @@ def _by_assignment(reports: Sequence[Report], roster: Roster) -> Iterator[tuple[
         yield key[0], held, sorted(times[key])
 
 
-def raise_late(behind: Sequence[Report], roster: Roster) -> None:
+def raise_late(behind: Sequence[Report], states: Mapping[int, State], roster: Roster) -> None:
     if not (ruled := [each for each in _by_assignment(behind, roster) if each[1].watch.rules.all]):
         return
     earliest = instant(min(times[0] - _context_s(held.watch) for _, held, times in ruled))
@@ -48,10 +50,14 @@ def raise_late(behind: Sequence[Report], roster: Roster) -> None:
     raised = defaultdict(list)
     for alert in recent.filter(vehicle__in=[held.watch.vehicle for _, held, _ in ruled]).order_by("opened_at", "pk"):
         raised[alert.vehicle_id].append(alert)
-    new, corrected = [], []
+    new, corrected, changed_states = [], [], {}
     for address, held, times in ruled:
-        alerts = raised[held.watch.vehicle]
-        for episode, touched in list(_episodes(address, held, times, alerts, roster)):
+        state = states[address]
+        since = _contradicting_since(address, state) or BEGINNING
+        alerts = [alert for alert in raised[held.watch.vehicle] if alert.raised_at.timestamp() >= since]
+        for episode, touched in list(_episodes(address, held, times, alerts, roster, since)):
+            if since == BEGINNING and stop_dwelling(held.watch.rules, state, episode):
+                changed_states[address] = state
             if match := _pop_matching(alerts, episode):
                 if _correct_times(match, episode, roster):
                     corrected.append(match)
@@ -59,9 +65,22 @@ def raise_late(behind: Sequence[Report], roster: Roster) -> None:
                 alert = raising.draft(held.watch.vehicle or 0, episode.start, roster)
                 alert.late, alert.cleared_at = True, alert.cleared_at or instant(episode.until)
                 new.append(alert)
+    radios.save(changed_states, roster.deadlines(changed_states))
     Alert.objects.bulk_update(corrected, ["opened_at", "cleared_at", "lat", "lon", "late", "detail"], batch_size=100)
     lifecycle.announce(corrected)
     lifecycle.open_new(new)
+
+
+def _contradicting_since(address: int, state: State) -> int | None:
+    """When records began to arrive that claim a time of which earlier ones have told already, as from a slow clock.
+
+    Until the clock is understood they are judged alone. Among the true ones, each would seem to press a button anew.
+    """
+    if not (state.clock.run and (unsure := state.clock.unsure)):
+        return None
+    after = records.read(address, unsure.earliest, min(unsure.arrived_from, unsure.latest + _CONTEXT_S) + 1)
+    contradicted = any(each.inputs is not None and each.arrived < unsure.arrived_from for each in after)
+    return unsure.arrived_from if contradicted else None
 
 
 def _duration_s(watch: Watch) -> int:
@@ -73,7 +92,7 @@ def _context_s(watch: Watch) -> int:
 
 
 def _episodes(
-    address: int, held: AssignedPeriod, times: list[int], alerts: list[Alert], roster: Roster
+    address: int, held: AssignedPeriod, times: list[int], alerts: list[Alert], roster: Roster, arrived_from: int
 ) -> Iterator[tuple[Episode, bool]]:
     """Each episode near the new records, and whether they can have brought it about."""
     context, inputs = _context_s(held.watch), {rule.cause for rule in held.watch.rules.inputs}
@@ -88,7 +107,8 @@ def _episodes(
     for first, last, reach in clusters:
         since, until = max(held.start, first - context), min(held.end, reach + 1)
         before = islice(records.backwards(address, held.start, since), believed.CONTEXT_FIXES)
-        marked = believed.marked(chain(reversed(list(before)), records.read(address, since, until)))
+        stored = chain(reversed(list(before)), records.read(address, since, until))
+        marked = believed.marked(report for report in stored if report.arrived >= arrived_from)
         reports = [report for report in marked if report.at >= since]
         sides = roster.zones.locate(reports)
         following = next((r.at for r in reports if r.at > last and r.lat is not None), reach)

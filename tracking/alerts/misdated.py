@@ -1,20 +1,23 @@
 """Corrects the alerts that records raised before their recorder's clock was known to be wrong."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 from tracking.alerts import lifecycle
 from tracking.domain.clocks import RIGHT_WITHIN_S, Correction
 from tracking.domain.instants import instant
+from tracking.domain.kinds import DEFAULT_SEVERITY
 from tracking.domain.report import LATE_AFTER_S, Report
 from tracking.domain.rules import hold
 from tracking.domain.state import State
+from tracking.domain.watch import Watch
 from tracking.fleet.roster import Roster
 from tracking.models import Alert
 
 
 def correct(address: int, state: State, latest: Report, correction: Correction, roster: Roster) -> None:
     """`latest` is the last of those records, with the time that it still has."""
-    first, last = (instant(at) for at in correction.span)
+    arrived_from, first, last = map(instant, correction.unsure)
     shift, current = timedelta(seconds=correction.shift_s), roster.watch(address)
 
     def revise(alert: Alert) -> bool:
@@ -23,7 +26,10 @@ def correct(address: int, state: State, latest: Report, correction: Correction, 
         if not held or not _was_timed_by_the_recorder(alert, correction):
             return False
         moves = held.watch.vehicle != alert.vehicle_id
-        if moves and not (alert.cleared_at and alert.cause in held.watch.rules.causes):
+        if moves and not alert.cleared_at:
+            return False
+        if moves and not _give_to_rule_of(held.watch, alert, roster):
+            alert.detail |= {"mistaken": True}
             return False
         still_down = alert.cleared_at == instant(latest.at) and alert.cause in current.rules.active(latest.lines or 0)
         alert.vehicle_id, alert.opened_at = held.watch.vehicle, alert.opened_at + shift
@@ -36,12 +42,24 @@ def correct(address: int, state: State, latest: Report, correction: Correction, 
 
     vehicles = [held.watch.vehicle for held in roster.assignments.get(address, ())]
     raised = Alert.objects.filter(vehicle__in=vehicles, opened_at__range=(first, last)).exclude(kind="radio_lost")
-    lifecycle.revise(
-        raised.filter(raised_at__gte=instant(correction.arrived_from)).values_list("pk", flat=True), revise
-    )
+    lifecycle.revise(raised.filter(raised_at__gte=arrived_from).values_list("pk", flat=True), revise)
+
+
+def _give_to_rule_of(watch: Watch, alert: Alert, roster: Roster) -> bool:
+    """Finds the rule by which the right vehicle has this alert too. Vehicles may each have their own."""
+    if alert.cause in watch.rules.causes:
+        return True
+    if raised_by := roster.rules.get(alert.cause):
+        for rule in watch.rules.all:
+            if replace(raised_by.as_domain(), id=rule.id, cause=rule.cause) == rule:
+                stored = roster.rules[rule.cause]
+                alert.cause, alert.label = rule.cause, stored.name
+                alert.severity = stored.severity or DEFAULT_SEVERITY[rule.kind]
+                return True
+    return False
 
 
 def _was_timed_by_the_recorder(alert: Alert, correction: Correction) -> bool:
     """And not by the modem's RSS stream, which has the right time."""
     lag_s = (alert.raised_at - alert.opened_at).total_seconds()
-    return lag_s < 0 if correction.shift_s < 0 else lag_s > correction.shift_s - RIGHT_WITHIN_S / 2
+    return (lag_s < 0 or alert.late) if correction.shift_s < 0 else lag_s > correction.shift_s - RIGHT_WITHIN_S / 2

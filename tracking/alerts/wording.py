@@ -37,6 +37,8 @@ def subject(alert: Alert) -> str:
 
 def explanation(alert: Alert) -> str:
     detail = alert.detail
+    if detail.get("mistaken"):
+        return _("Raised by mistake: the modem's clock was wrong, and it was in another vehicle by then.")
     match alert.kind:
         case "input":
             name = (alert.vehicle and alert.vehicle.wiring.names[detail["input"]]) or INPUT_NAMES[detail["input"]]

@@ -21,11 +21,13 @@ HOLDS = (HELD, HELD_INSTEAD)
 
 SETTLED_FIXES = 3  # that agree with one another; before that there is nothing to doubt a fix by
 STANDING_BELOW_KMH = 3
+SLOW_KMH = 5  # a standing receiver can report nearly this
 ERROR_M = 100  # that an ordinary fix can be off by
 IMPOSSIBLE_KMH = 300
 
 _ACCELERATION = 2.0  # m/s²
 _SPRINT_M_S = 45  # on top of the speeds at both ends
+_SETTING_OFF_KMH = 45  # the mean speed from a standstill, on top of the speed at the end
 _CLOCK_SKEW_S = 5  # between a modem's streams
 _STANDING_FOR_S = 180  # two standing fixes further apart in time say nothing of what lay between
 # A reflected signal can put a parked vehicle some streets away for several fixes in a row.
@@ -59,6 +61,7 @@ class Track(Struct, array_like=True, gc=False):
     agreeing: int = 0  # fixes in a row, counted up to SETTLED_FIXES
     standing: bool = False  # by both its speed and its last step
     held: Held | None = None
+    reported_kmh: int | None = None  # the last speed that was, while `speed_kmh` is an implied one
 
 
 def east_of(lon1: int, lon2: int) -> int:
@@ -89,8 +92,10 @@ def judge(track: Track, at: int, lat: int, lon: int, speed_kmh: int | None) -> i
     elif (verdict := _hold(track, at, lat, lon, metres)) in HOLDS:
         return verdict
     if speed_kmh is not None:
-        track.speed_kmh, track.standing = speed_kmh, speed_kmh < STANDING_BELOW_KMH and metres < ERROR_M / 2
+        track.speed_kmh, track.standing = speed_kmh, speed_kmh < SLOW_KMH and metres < ERROR_M / 2
+        track.reported_kmh = None
     elif seconds >= 3:
+        track.reported_kmh = track.speed_kmh if track.reported_kmh is None else track.reported_kmh
         track.speed_kmh = min(IMPOSSIBLE_KMH, round(3.6 * metres / seconds))
         track.standing = track.standing and metres < ERROR_M / 2
     track.at, track.lat, track.lon, track.held = at, lat, lon, None
@@ -103,10 +108,11 @@ def _is_in_reach(track: Track, metres: float, seconds: int, speed_kmh: int | Non
         return True
     if speed_kmh is None:
         way = before * seconds + min(_ACCELERATION * seconds / 2, _SPRINT_M_S) * seconds
-    elif track.standing and speed_kmh < STANDING_BELOW_KMH and seconds <= _STANDING_FOR_S:
-        way = 0
     else:
         way = ((before + speed_kmh / 3.6) / 2 + min(_ACCELERATION * seconds / 4, _SPRINT_M_S)) * seconds
+    if track.standing and seconds <= _STANDING_FOR_S:
+        end_kmh = _SETTING_OFF_KMH if speed_kmh is None else speed_kmh
+        way = min(way, (end_kmh + _SETTING_OFF_KMH * (end_kmh >= SLOW_KMH)) / 3.6 * seconds)
     return metres <= ERROR_M + before * _CLOCK_SKEW_S + way
 
 
@@ -119,14 +125,16 @@ def _stays_away(track: Track, lat: int, lon: int) -> bool:
 
 def _is_spike(track: Track, metres: float, seconds: int, speed_kmh: int) -> bool:
     """A sudden rise of which the way covered shows next to nothing. Sparse fixes can hide a real one."""
-    rise = speed_kmh - track.speed_kmh
+    before_kmh, pace_kmh = track.speed_kmh, 3.6 * metres / max(1, seconds)
+    if seconds <= 0 and track.reported_kmh is not None:  # another stream has brought this fix already
+        before_kmh, pace_kmh = track.reported_kmh, track.speed_kmh
+    rise = speed_kmh - before_kmh
     if rise <= _SPIKE_RISE_KMH or (seconds > _SPARSE_S and speed_kmh <= _RARE_KMH):
         return False
-    pace_kmh = 3.6 * metres / max(1, seconds)
-    unrisen_kmh = track.speed_kmh + rise / 5
+    unrisen_kmh = before_kmh + rise * (0.4 if 0 < seconds <= 2 else 0.2)  # a short step is mostly noise
     if speed_kmh > _RARE_KMH:
         return pace_kmh < max(unrisen_kmh, speed_kmh / 3)
-    denies_both = pace_kmh < track.speed_kmh / 2 - 5  # as after a U-turn, when it says little of either
+    denies_both = pace_kmh < before_kmh / 2 - 5  # as after a U-turn, when it says little of either
     return pace_kmh < unrisen_kmh and not denies_both
 
 
@@ -136,6 +144,8 @@ def _hold(track: Track, at: int, lat: int, lon: int, from_track_m: float) -> int
         track.held = Held(at, lat, lon, at)
         return HELD
     from_held_m = metres_between(held.lat, held.lon, lat, lon)
+    if at == held.at and from_held_m < 1:  # the same fix, in another stream
+        return HELD
     if from_held_m < from_track_m and not is_impossible(from_held_m, at - held.at):
         reflection = track.standing and from_track_m < _REFLECTION_M and from_held_m < ERROR_M / 2
         if reflection and (held.count + 1 < _REFLECTION_FIXES or 0 <= at - held.since < _REFLECTION_S):

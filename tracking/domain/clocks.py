@@ -14,8 +14,14 @@ from tracking.domain.timing import CLOCK_AHEAD_S
 RIGHT_WITHIN_S = 6  # a lag below this is the radio network's
 ALERT_FROM_S = 15
 _STEADY_RECORDS, _STEADY_FOR_S = 3, 6
-_BACKLOG_BEFORE_S = 600  # a backlog that arrived so long before a steady run is of the same clock
-_MOST_ERAS = 8
+_WHOLE_SECOND_S = 1.05  # by which lags differ, since a record's time has no fraction
+_FASTEST_DRIFT = 0.001
+_MOST_ERAS = 32
+
+
+class Sample(NamedTuple):
+    no: int
+    shown: int  # the time that it carries
 
 
 class Era(NamedTuple):
@@ -24,39 +30,56 @@ class Era(NamedTuple):
     recorder: int | None
     first_no: int
     error_s: int
+    witness: Sample  # the first live record with this error
+
+    def includes(self, no: int | None, shown: int) -> bool:
+        """An earlier number with a later time than the witness is from before the clock went back."""
+        return no is None or (no >= self.first_no and (no >= self.witness.no or shown <= self.witness.shown))
 
 
 class Run(Struct, array_like=True, gc=False):
     """Records in a row that may be live, and whose clock disagrees with what is known of it."""
 
+    first: Sample
     first_arrived: float
     least_lag_s: float
     most_lag_s: float
+    last_lag_s: float
     count: int = 1
+    rose: bool = False
+    fell: bool = False
+
+
+class Unsure(NamedTuple):
+    """The records that have come since the last one that arrived when it should."""
+
+    arrived_from: int
+    earliest: int  # of the times that they were given
+    latest: int
 
 
 class Clock(Struct, array_like=True, gc=False):
     """Stored within `State`, so a new field goes last."""
 
-    top: tuple[int | None, int] = (None, -1)  # the recorder in use, and its highest number
+    recorder: int | None = None  # the one in use
+    top_no: int = -1  # its highest number
     timely_no: int = -1  # of its last record that arrived when it should
     eras: list[Era] = []
     run: Run | None = None
-    unsure: tuple[int, int] | None = None  # the earliest and latest time given to a record since the timely one
+    unsure: Unsure | None = None
 
 
 class Correction(NamedTuple):
-    """The records timed within `span`, numbered from `first_no` and received from `arrived_from`, move by `shift_s`."""
+    """Those of the unsure records that belong to the new era move by `shift_s`."""
 
-    span: tuple[int, int]
-    first_no: int
-    arrived_from: float
+    unsure: Unsure
+    era: Era
     shift_s: int
 
     def covers(self, report: Report) -> bool:
-        numbered = report.no is None or report.no >= self.first_no
-        timed = self.span[0] <= report.at <= self.span[1] and not report.flags & MISDATED
-        return numbered and timed and report.arrived >= self.arrived_from
+        timed = self.unsure.earliest <= report.at <= self.unsure.latest and not report.flags & MISDATED
+        shown = report.at + self.shift_s + self.era.error_s
+        return timed and report.arrived >= self.unsure.arrived_from and self.era.includes(report.no, shown)
 
     def apply(self, report: Report) -> None:
         report.at += self.shift_s
@@ -66,66 +89,70 @@ class Correction(NamedTuple):
 
 
 def time_truly(clock: Clock, report: Report) -> Correction | None:
-    """Takes each dated REC in order of arrival. A correction is for this record and those that came before it."""
-    recorder, no = report.recorder, report.no or 0
-    if recorder == clock.top[0]:
-        highest = no > clock.top[1] or report.no is None
-    else:  # a backlog of the recorder that was there before does not take the new one's place
-        highest = not report.flags & RADIO_DOWN or clock.top[1] < 0
-        if highest:
-            clock.timely_no, clock.run, clock.unsure = -1, None, None
-    if highest:
-        clock.top = (recorder, no)
-    may_be_live = highest and not report.flags & RADIO_DOWN
+    """Takes each dated REC in order of arrival, and times it. A correction is for those that came before it."""
+    no, may_be_live = report.no or 0, _may_be_live(clock, report)
     shown = (report.gmt or 0) if report.flags & MISDATED else report.at
     lag_s = report.arrived - shown
     if not clock.eras and may_be_live and -RIGHT_WITHIN_S < lag_s < RIGHT_WITHIN_S:  # the usual case
         clock.timely_no, clock.run, clock.unsure = no, None, None
         return None
 
-    error_s = _known_error_s(clock, report)
+    error_s = known_error_s = _known_error_s(clock, report, shown)
+    era = None
     if may_be_live and error_s and abs(lag_s) < RIGHT_WITHIN_S:  # it has been set
-        error_s = _begin_era(clock, no, 0)
+        error_s = _begin_era(clock, no, 0, Sample(no, shown)).error_s
     elif may_be_live and lag_s + error_s < -CLOCK_AHEAD_S:  # nothing live comes from the future, so one is enough
-        error_s = _begin_era(clock, no if clock.timely_no >= 0 else 0, -int(lag_s // 1))
+        era = _begin_era(clock, no if clock.timely_no >= 0 else 0, -int(lag_s // 1), Sample(no, shown))
+    elif may_be_live and abs(lag_s + error_s) >= RIGHT_WITHIN_S and (run := _steady_run(clock, report, shown)):
+        era = _begin_era(clock, clock.timely_no + 1, -int(run.least_lag_s // 1), run.first)
+    correction = Correction(clock.unsure, era, known_error_s - era.error_s) if era and clock.unsure else None
+    error_s = era.error_s if era else error_s
     if error_s and shown - error_s <= report.arrived + CLOCK_AHEAD_S:
         report.at, report.clock_error_s, report.flags = shown - error_s, error_s, report.flags | RETIMED
-    if may_be_live and abs(lag_s + error_s) < RIGHT_WITHIN_S:
+    if era or (may_be_live and abs(lag_s + error_s) < RIGHT_WITHIN_S):
         clock.timely_no, clock.run, clock.unsure = no, None, None
-        return None
-    if recorder == clock.top[0] and (report.no is None or no > clock.timely_no):
-        first, last = clock.unsure or (report.at, report.at)
-        clock.unsure = (min(first, report.at), max(last, report.at))
-    if may_be_live:
-        report.maybe_live = True
-        return _watch_lag(clock, report.arrived, lag_s, error_s)
-    return None
+    elif report.recorder == clock.recorder and (report.no is None or no > clock.timely_no):
+        since, earliest, latest = clock.unsure or (int(report.arrived), report.at, report.at)
+        clock.unsure = Unsure(since, min(earliest, report.at), max(latest, report.at))
+        report.maybe_live = may_be_live
+    return correction
 
 
-def _known_error_s(clock: Clock, report: Report) -> int:
+def _may_be_live(clock: Clock, report: Report) -> bool:
+    """It also notes the recorder in use, whose place is not taken by a backlog of the one that was there before."""
+    no, had_radio = report.no or 0, not report.flags & RADIO_DOWN
+    if report.recorder != clock.recorder:
+        if not had_radio and clock.top_no >= 0:
+            return False
+        clock.recorder, clock.timely_no, clock.run, clock.unsure = report.recorder, -1, None, None
+    elif no <= clock.top_no and report.no is not None:
+        return False
+    clock.top_no = no
+    return had_radio
+
+
+def _known_error_s(clock: Clock, report: Report, shown: int) -> int:
     for era in reversed(clock.eras):
-        if era.recorder == report.recorder and (report.no is None or report.no >= era.first_no):
+        if era.recorder == report.recorder and era.includes(report.no, shown):
             return era.error_s
     return 0
 
 
-def _begin_era(clock: Clock, first_no: int, error_s: int) -> int:
-    clock.eras = [*clock.eras[1 - _MOST_ERAS :], Era(clock.top[0], first_no, error_s)]
-    return error_s
+def _begin_era(clock: Clock, first_no: int, error_s: int, witness: Sample) -> Era:
+    clock.eras = [*clock.eras[1 - _MOST_ERAS :], era := Era(clock.recorder, first_no, error_s, witness)]
+    return era
 
 
-def _watch_lag(clock: Clock, arrived: float, lag_s: float, known_error_s: int) -> Correction | None:
+def _steady_run(clock: Clock, report: Report, shown: int) -> Run | None:
+    """Adds the record to the run, and returns that once it is long enough. A lag that only grows or shrinks is none."""
+    lag_s = report.arrived - shown
     if run := clock.run:
         run.least_lag_s, run.most_lag_s = min(run.least_lag_s, lag_s), max(run.most_lag_s, lag_s)
-        run.count += 1
-    # A record's time has whole seconds, and the air adds a few more now and then.
-    if not run or run.most_lag_s - run.least_lag_s > min(5, 1.2 + (arrived - run.first_arrived) / 10):
-        clock.run = Run(arrived, lag_s, lag_s)
-        return None
-    if run.count < _STEADY_RECORDS or arrived - run.first_arrived < _STEADY_FOR_S or not clock.unsure:
-        return None
-    first_no = clock.timely_no + 1
-    error_s = _begin_era(clock, first_no, -int(run.least_lag_s // 1))
-    correction = Correction(clock.unsure, first_no, run.first_arrived - _BACKLOG_BEFORE_S, known_error_s - error_s)
-    clock.timely_no, clock.run, clock.unsure = clock.top[1], None, None
-    return correction
+        run.rose, run.fell = run.rose or lag_s > run.last_lag_s + 0.1, run.fell or lag_s < run.last_lag_s - 0.1
+        run.last_lag_s, run.count = lag_s, run.count + 1
+        lasted_s, spread_s = report.arrived - run.first_arrived, run.most_lag_s - run.least_lag_s
+        if spread_s <= min(5, 1.2 + lasted_s / 10):  # the air adds a few seconds now and then
+            steady = (run.rose and run.fell) or spread_s <= _WHOLE_SECOND_S + _FASTEST_DRIFT * lasted_s
+            return run if steady and run.count >= _STEADY_RECORDS and lasted_s >= _STEADY_FOR_S else None
+    clock.run = Run(Sample(report.no or 0, shown), report.arrived, lag_s, lag_s, lag_s)
+    return None

@@ -2,11 +2,10 @@
 
 from msgspec import Struct
 
-from tracking.domain.belief import STANDING_BELOW_KMH, east_of, metres_between
+from tracking.domain.belief import SLOW_KMH, STANDING_BELOW_KMH, east_of, metres_between
 
 STOP_S = 180
 STOP_RADIUS_M = 50  # doubled for a fix that itself says the vehicle is slow
-SLOW_KMH = 5
 STEP_M = 25  # more than a good fix wanders
 GAP_KMH = 40  # assumed for the way made during a gap
 _SURELY_MOVING_KMH = 10
@@ -18,9 +17,9 @@ def stay_radius_m(speed_kmh: int | None) -> int:
 
 
 def driving_in_gap_s(metres: float, speed_before: int | None, speed_after: int | None) -> int:
-    """A sweeper that crawls at both ends of a gap has crawled through it."""
+    """A sweeper that crawls at both ends of a gap has crawled through it, if a little faster."""
     slower = min(speed_before or 0, speed_after or 0)
-    return round(metres * 3.6 / (min(slower, GAP_KMH) if slower >= 2 else GAP_KMH))
+    return round(metres * 3.6 / (min(1.5 * slower, GAP_KMH) if slower >= 2 else GAP_KMH))
 
 
 def gap_hides_stop(seconds: int, driving_s: int) -> bool:
@@ -46,6 +45,11 @@ class Motion(Struct, array_like=True, gc=False):
             return False
         driving_s = driving_in_gap_s(metres_between(self.lat, self.lon, lat, lon), self.speed_kmh, speed_kmh)
         return gap_hides_stop(at - self.at, driving_s)
+
+    def skip_to(self, at: int, lat: int, lon: int) -> None:
+        """Over a gap of which nothing is concluded."""
+        if metres_between(self.lat, self.lon, lat, lon) > stay_radius_m(None):
+            self.lat, self.lon, self.count, self.still_since = lat, lon, 1, at
 
     def follow(self, at: int, lat: int, lon: int, speed_kmh: int | None, key_off: bool) -> None:
         """Takes each believed fix, oldest first."""

@@ -19,6 +19,7 @@ from tracking.domain.zones import APPROACH_UNITS, Place, ZoneIndex, membership
 SPEED_GAP_S = 180
 # Speeding ends this far below the limit, or after so long at or below it, so that cruising at it is one alert.
 EASED_KMH, EASED_S = 5, 120
+_MOST_LOST = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -175,6 +176,16 @@ def check_dwelling(rules: RuleSet, state: State, until: float, late: bool, chang
                 changes.append(Change(rule.cause, True, at, late, state.lat, state.lon))
 
 
+def stop_dwelling(rules: RuleSet, state: State, episode: "Episode") -> bool:
+    """A stay that was first seen after a gap may have begun in it, and lasted its time. True if a timer has ended."""
+    for rule in rules.crossings:
+        since = state.dwelling.get(rule.id)
+        if rule.cause == episode.start.cause and since and episode.start.at - rule.for_s < since <= episode.until:
+            del state.dwelling[rule.id]
+            return True
+    return False
+
+
 def was_standing(state: State) -> bool:
     """At its last fix. It then stays where it is until it says otherwise, as with its modem off."""
     return state.speed_kmh is not None and state.speed_kmh < STANDING_BELOW_KMH
@@ -195,7 +206,9 @@ def check_motion(
         fix = (at, state.lat, state.lon, None if report.speed_kmh is None else state.speed_kmh)
         if motion is None:
             motion = state.movement = Motion(state.lat, state.lon, at, at, fix[3], key_off=running is False)
-        elif not records_missing and motion.has_stopped_since(*fix):
+        elif records_missing:  # the backlog will tell what has happened meanwhile
+            motion.skip_to(*fix[:3])
+        elif motion.has_stopped_since(*fix):
             # So that this morning's drive is not taken for last night's.
             motion.moving = motion.towed = False
             for rule in rules.motions:
@@ -209,9 +222,21 @@ def check_motion(
     for rule in rules.motions:
         if rule.kind == "idling":
             holds = bool(running) and not motion.key_off and motion.at - motion.still_since >= max(1, rule.for_s)
-        else:
-            holds = motion.moving if rule.kind == "moving" else motion.towed and not running
-        _note(state, report, rule, holds, changes)
+            may_begin = moved
+        elif rule.kind == "moving":
+            holds, may_begin = motion.moving, moved and motion.still_since == at
+        else:  # the key may have been turned since it was last reported
+            holds, may_begin = motion.towed and not running, report.inputs is not None and at - motion.at < STOP_S
+        _note(state, report, rule, holds and (may_begin or rule.cause in state.causes), changes)
+
+
+def come_to_rest(rules: RuleSet, state: State, at: float, changes: list[Change]) -> None:
+    """For a vehicle that stood at its last fix and has sent no other, as with its modem off."""
+    if motion := state.movement:
+        motion.moving = motion.towed = False
+    for rule in rules.motions:
+        if hold(state, rule.cause, False):
+            changes.append(Change(rule.cause, False, at, False, state.lat, state.lon))
 
 
 @dataclass(slots=True)
@@ -242,7 +267,7 @@ def replay(rules: RuleSet, reports: Sequence[Report], sides: Sequence[Sides], pe
             state.lines = report.lines
             check_inputs(rules, state, _without_stray_fix(report), changes)
         if rules.motions:
-            missing, last_no = (report.no or 0) > last_no + 1, report.no or last_no  # the rest of a backlog may follow
+            missing, last_no = are_records_missing(last_no, report), report.no or last_no
             check_motion(rules, state, _without_stray_fix(report), moved, period_s, changes, missing)
         for change in changes:
             if not change.begins:
@@ -287,6 +312,11 @@ def _is_seen_not_to_hold(rule: Rule, rules: RuleSet, state: State, report: Repor
     if rule.kind == "idling":
         return state.movement is not None and (state.movement.moving or rules.is_running(state.lines) is False)
     return state.movement is not None and report.at - state.movement.still_since >= STOP_S
+
+
+def are_records_missing(last_no: int | None, report: Report) -> bool:
+    """More than the air loses now and then, so a backlog is to be expected."""
+    return bool(last_no and report.no and report.no > last_no + _MOST_LOST + 1)
 
 
 def speed_gap(gap_s: int, period_s: int) -> bool:

@@ -111,6 +111,7 @@ def shift_timers(state: State, seconds: int) -> None:
     """Its recorder's clock has been corrected, which must not count as time that has passed."""
     for timers in (state.speeding, state.lingering, state.dwelling):
         timers.update({key: since + seconds for key, since in timers.items()})
+    state.peaks = {rule: (speed_kmh, at + seconds) for rule, (speed_kmh, at) in state.peaks.items()}
     if state.no_fix_since:
         state.no_fix_since = (state.no_fix_since[0] + seconds, state.no_fix_since[1])
     if state.movement:

@@ -79,18 +79,19 @@ def _middle(places: Sequence[complex]) -> complex:
 class _Stay:
     """The latest fixes that lie together. The vehicle may have stopped there, or have crept through."""
 
-    __slots__ = ("count", "fixes", "lat", "lon", "parked")
+    __slots__ = ("count", "fixes", "lat", "lon", "parked", "rolling")
 
     def __init__(self, fix: Fix) -> None:
         self.lat, self.lon, self.count, self.fixes = fix.lat, fix.lon, 1, deque([fix])
         self.parked = False  # it has been a stop for long, and only its last fixes are kept
+        self.rolling: list[Fix] = []  # the latest, if each has a speed
 
     @property
     def lasted_s(self) -> int:
         return self.fixes[-1].at - self.fixes[0].at
 
     def takes(self, fix: Fix) -> bool:
-        if distance_m(self.lat, self.lon, fix.lat, fix.lon) > stay_radius_m(fix.speed_kmh):
+        if distance_m(self.lat, self.lon, fix.lat, fix.lon) > stay_radius_m(fix.speed_kmh) or self._works(fix):
             return False
         self.count += 1
         self.lat += (fix.lat - self.lat) / self.count
@@ -99,6 +100,17 @@ class _Stay:
         while self.parked and self.lasted_s > LONGEST_PAUSE_S and len(self.fixes) > 2:
             self.fixes.popleft()
         return True
+
+    def _works(self, fix: Fix) -> bool:
+        """It has begun to go to and fro within the stay, which must not count as part of the rest around it."""
+        if (fix.speed_kmh or 0) < 2:
+            self.rolling.clear()
+            return False
+        self.rolling.append(fix)
+        if fix.at - self.rolling[0].at < 2 * STOP_S:
+            return False
+        rolled, self.rolling = self.rolling, []
+        return keeps_rolling(rolled)
 
     def rest(self, fixes: list[Fix]) -> tuple[int, int] | None:
         """Of its fixes, the first and the last at rest, as opposed to rolling in and out. None if it never stopped."""

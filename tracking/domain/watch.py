@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 from tracking.domain import rules
 from tracking.domain.kinds import Change
+from tracking.domain.motion import STOP_S
 from tracking.domain.presence import NO_PASSES, Sides
 from tracking.domain.report import COLD_START, LOST, ON_BATTERY, REC, Report
 from tracking.domain.rules import RuleSet, hold
-from tracking.domain.state import INPUTS, LOST_PERIOD_S, MOTION, MOVED, State, apply
+from tracking.domain.state import INPUTS, LOST_PERIOD_S, MOTION, MOVED, Stamp, State, apply
 
 PARKED_BELOW_KMH = 5
 _SURELY_TOWED_KMH = 30
@@ -48,7 +49,8 @@ def apply_report(state: State, report: Report, sides: Sides, watch: Watch, chang
         return True
     position, lat, lon, motion, flags = state.position, state.lat, state.lon, state.motion, state.rec_flags or 0
     own, clock_error_s = watch.rules, state.clock_error_s
-    if state.dwelling and rules.was_standing(state):
+    inputs = state.inputs
+    if state.dwelling and rules.was_standing(state) and not _follows_gap(report, inputs):
         rules.check_dwelling(own, state, report.at - 1, report.delayed, changes)
     newest = apply(state, report)
     behind = report.inputs is not None and not newest & INPUTS
@@ -71,7 +73,9 @@ def apply_report(state: State, report: Report, sides: Sides, watch: Watch, chang
             if report.flags & COLD_START & ~flags:
                 changes.append(Change("cold_start", True, report.at, report.delayed, state.lat, state.lon))
         if own.follows_motion and newest & (MOVED | INPUTS):
-            rules.check_motion(own, state, report, bool(newest & MOVED), watch.period_s, changes)
+            rules.check_motion(
+                own, state, report, bool(newest & MOVED), watch.period_s, changes, _follows_gap(report, inputs)
+            )
     if newest and (state.causes or state.gps != "ok" or state.rec_flags or state.clock_wrong):
         if "clock_wrong" in state.causes and state.clock_wrong and state.clock_error_s != clock_error_s:
             changes.append(Change("clock_wrong", True, report.at, clock_error_s=state.clock_error_s))
@@ -83,6 +87,10 @@ def apply_report(state: State, report: Report, sides: Sides, watch: Watch, chang
     if report.maybe_live and not report.delayed:  # if its clock trails, history would show the vehicle going to and fro
         return False
     return state.position is not None and state.position[0] - report.at > _STREAM_SKEW_S
+
+
+def _follows_gap(report: Report, last: Stamp | None) -> bool:
+    return last is not None and last[1] == report.recorder and rules.are_records_missing(last[2], report)
 
 
 take = apply_report  # its name in the first release
@@ -128,7 +136,7 @@ def check_position_keeps_coming(state: State, watch: Watch, changes: list[Change
     if state.heard_at is None or state.gps == "lost":
         return
     allowed_s, (since, last) = allowance_s(state, watch), state.unplaced or (0.0, 0.0)
-    if state.heard_at - last > allowed_s:  # a time in which nothing at all was heard does not count
+    if state.heard_at - last > max(allowed_s, 2 * watch.limits.no_fix_s):  # a long silence does not count
         since = state.heard_at
     state.unplaced = (since, state.heard_at)
     if state.heard_at - since >= max(watch.limits.no_fix_s, allowed_s):
@@ -203,11 +211,18 @@ def _dwelling_due(state: State, watch: Watch, outages: Outages) -> float | None:
     return after(state.gps_arrived, max(0, min(at for at, _rule in ends) - state.position[0]), outages)
 
 
+def _rest_due(state: State, watch: Watch, outages: Outages) -> float | None:
+    if not (rules.was_standing(state) and any(rule.cause in state.causes for rule in watch.rules.motions)):
+        return None
+    return after(state.gps_arrived, max(STOP_S, allowance_s(state, watch)), outages)
+
+
 def next_due(state: State, watch: Watch, outages: Outages = ()) -> float | None:
     """When `expire` next has something to do."""
     silence, no_fix = silence_due(state, watch, outages), _no_fix_due(state, watch, outages)
-    if state.dwelling and (dwelt := _dwelling_due(state, watch, outages)):
-        return min(filter(None, (silence, no_fix, dwelt)))
+    if state.dwelling or (state.causes and state.movement):
+        dwelt, rested = _dwelling_due(state, watch, outages), _rest_due(state, watch, outages)
+        return min(filter(None, (silence, no_fix, dwelt, rested)), default=None)
     return min(silence, no_fix) if silence and no_fix else silence or no_fix
 
 
@@ -217,6 +232,8 @@ def expire(state: State, watch: Watch, now: float, outages: Outages, changes: li
         _note(state, "radio_lost", state.radio == "lost", due, False, changes)
     if (due := _no_fix_due(state, watch, outages)) and due <= now:
         _note(state, "no_fix", True, due, False, changes)
+    if (due := _rest_due(state, watch, outages)) and due <= now:
+        rules.come_to_rest(watch.rules, state, due, changes)
     while state.dwelling and (due := _dwelling_due(state, watch, outages)) and due <= now:
         rules.check_dwelling(
             watch.rules, state, min(at for at, _rule in rules.dwelling_ends(watch.rules, state)), False, changes

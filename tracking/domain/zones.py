@@ -21,7 +21,7 @@ from tracking.domain.state import State
 MAX_POINTS = 5_000
 _GRID, _SQUARES_A_DEGREE = 512, 100  # it repeats round the globe
 # The way between two fixes is taken for straight only up to these.
-LONGEST_STEP_S, LONGEST_STEP_M = 120, 4_000
+LONGEST_STEP_S, LONGEST_STEP_M = 200, 5_000
 APPROACH_UNITS = UNITS_PER_DEGREE // 20  # the side of a square in `ZoneIndex.approaches`
 _MOST_APPROACHES = 50_000
 Place = tuple[int, int, int]  # time, latitude and longitude, as on the wire
@@ -74,24 +74,26 @@ def _number(value: Any) -> float:
     return float(value)
 
 
-def _in_metres(polygon: BaseGeometry, change: Callable[[BaseGeometry], BaseGeometry]) -> BaseGeometry:
+def _buffered(polygon: BaseGeometry, metres_for: Callable[[shapely.Polygon], float]) -> BaseGeometry:
     east = METRES_PER_DEGREE * max(0.01, math.cos(math.radians(polygon.centroid.y)))
-    flat = change(affinity.scale(polygon, east, METRES_PER_DEGREE, origin=(0, 0)))
+    parts = shapely.get_parts(affinity.scale(polygon, east, METRES_PER_DEGREE, origin=(0, 0)))
+    flat = shapely.union_all([part.buffer(metres_for(part), quad_segs=4) for part in parts])
     return affinity.scale(flat, 1 / east, 1 / METRES_PER_DEGREE, origin=(0, 0))
 
 
-def _grown(polygon: BaseGeometry, metres: float) -> BaseGeometry:
-    return _in_metres(polygon, lambda flat: flat.buffer(metres, quad_segs=4))
+def _inner_margin_m(part: shapely.Polygon, margin_m: float) -> float:
+    """A small zone's is an eighth of its width, or little would be left of it. `part` is in metres."""
+    return min(margin_m, shapely.maximum_inscribed_circle(part).length / 4)
 
 
 def _core(polygon: BaseGeometry, margin_m: float) -> BaseGeometry:
-    """What is well inside. A small zone's margin is an eighth of its width, or little would be left of it."""
+    """What is well inside."""
+    return _buffered(polygon, lambda part: -_inner_margin_m(part, margin_m))
 
-    def shrunk(part: shapely.Polygon) -> BaseGeometry:
-        half_width_m = shapely.maximum_inscribed_circle(part).length
-        return part.buffer(-min(margin_m, half_width_m / 4), quad_segs=4)
 
-    return _in_metres(polygon, lambda flat: shapely.union_all([shrunk(part) for part in shapely.get_parts(flat)]))
+def _surroundings(polygon: BaseGeometry, margin_m: float) -> BaseGeometry:
+    """The two margins together are as wide for every zone, since GPS noise is."""
+    return _buffered(polygon, lambda part: 2 * margin_m - _inner_margin_m(part, margin_m))
 
 
 class ZoneIndex:
@@ -104,7 +106,7 @@ class ZoneIndex:
         cores = [_core(edge, margin_m) for edge in edges]
         self._cores = dict(zip(self._revisions, cores, strict=True))
         self._boxes = {zone: tuple(d * UNITS_PER_DEGREE for d in core.bounds) for zone, core in self._cores.items()}
-        self._rings = np.array([[_grown(edge, margin_m) for edge in edges], edges, cores], dtype=object)
+        self._rings = np.array([[_surroundings(edge, margin_m) for edge in edges], edges, cores], dtype=object)
         shapely.prepare(self._rings)
         self._tree = shapely.STRtree(self._rings[0])
         # Most positions are near no zone, and this coarse grid says so without making a Shapely point of each.

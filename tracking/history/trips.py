@@ -5,7 +5,9 @@ Nothing is stored, so a backlog, a mended assignment or the order of arrival can
 
 from collections.abc import Iterable, Iterator
 
-from tracking.domain.report import UNITS_PER_DEGREE, Report
+from tracking.domain.clocks import RIGHT_WITHIN_S
+from tracking.domain.instants import BEGINNING
+from tracking.domain.report import REC, RSS, UNITS_PER_DEGREE, Report
 from tracking.domain.stops import LONGEST_PAUSE_S
 from tracking.domain.trips import Fix, Trip, trips_of_believed
 from tracking.history import believed
@@ -17,8 +19,13 @@ _WIDEST_MARGIN_S = 64 * 3600
 
 def _fixes(reports: Iterable[Report], wiring: InputProfile) -> Iterator[Fix]:
     """Believed ones, with the ignition as it was last reported. A key turned under a roof is turned at the last fix."""
-    key_off, last = False, None
+    key_off, last, recorded_at = False, None, BEGINNING
     for report in reports:
+        if report.source == REC and report.lat is not None:
+            recorded_at = report.at
+        # The key may have been turned since, and a recorder's clock can trail by a moment without being found out.
+        elif report.source == RSS and (key_off or report.at - recorded_at < RIGHT_WITHIN_S):
+            continue
         was_off = key_off
         if wiring.ignition is not None and report.lines is not None:
             key_off = not (report.lines ^ wiring.inverted) >> wiring.ignition & 1

@@ -41,7 +41,7 @@ def ingest(received: Sequence[Report], noise: Sequence[Noise] = ()) -> Outcome:
     samples.hear_bases(reports)
 
     raising.record(changes, roster)
-    backlog.raise_late(behind + retimed, roster)
+    backlog.raise_late(behind + retimed, states, roster)
     backlog.note_filled(fresh, behind, roster)
     return Outcome(len(fresh), len(reports) - len(fresh), turned_away)
 

@@ -15,7 +15,7 @@ def time_truly(reports: Sequence[Report], states: dict[int, State], roster: Rost
     moved: list[Report] = []
     for index, report in enumerate(reports):
         if report.source == REC and (correction := clocks.time_truly(states[report.address].clock, report)):
-            for earlier in reports[: index + 1]:
+            for earlier in reports[:index]:
                 same_recorder = earlier.address == report.address and earlier.recorder == report.recorder
                 if same_recorder and earlier.source == REC and correction.covers(earlier):
                     correction.apply(earlier)
@@ -24,7 +24,7 @@ def time_truly(reports: Sequence[Report], states: dict[int, State], roster: Rost
 
 
 def _correct_stored(address: int, state: State, correction: clocks.Correction, roster: Roster) -> list[Report]:
-    first, last = correction.span
+    _since, first, last = correction.unsure
     stored = [each for each in records.read(address, first, last + 1) if each.source == REC and correction.covers(each)]
     if stored:
         records.remove(stored)

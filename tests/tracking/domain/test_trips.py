@@ -193,3 +193,35 @@ def test_being_towed_is_not_driving():
     towed = [each._replace(key_off=True) for each in parked(300, 60, 6000) + straight(360, 300, 6000)]
     trips = list(find_trips([*straight(0, 300, 0), *towed, *parked(660, 60, 12_000), *straight(720, 110, 12_000)]))
     assert [trip.distance_m for trip in trips] == [pytest.approx(6000, abs=10), pytest.approx(2100, abs=110)]
+
+
+@pytest.mark.parametrize("period_s", [1, 2, 5])
+def test_a_spike_with_noisy_positions(air, period_s):
+    missed = 0
+    for seed in range(30):
+        dice = random.Random(seed)
+        fixes = [
+            fix(n * period_s, 22 * n * period_s + dice.gauss(0, 3), dice.gauss(0, 3), 190 if n == 20 else 80)
+            for n in range(60)
+        ]
+        missed += max(t.max_speed_kmh for t in find_trips(fixes)) == 190
+    assert missed == 0
+
+
+@pytest.mark.parametrize("period_s", [1, 10])
+@pytest.mark.parametrize("street_m", [100, 140, 250])
+def test_a_sweeper_going_up_and_down_one_street(period_s, street_m):
+    fixes, length = worked([3] * 3600, period_s, turn=lambda m: math.pi * (m // street_m % 2))
+    assert sum(t.distance_m for t in find_trips(fixes)) == pytest.approx(length, rel=0.25)  # each turn loses a step
+
+
+@pytest.mark.parametrize("period_s", [10, 30, 60])
+def test_a_refuse_round_up_a_street_and_back(period_s):
+    fixes, length = worked(([8] * 14 + [0] * 50) * 16, period_s, turn=lambda m: math.pi * (m > 250))
+    assert sum(t.distance_m for t in find_trips(fixes)) == pytest.approx(length, rel=0.2)
+
+
+def test_nine_minutes_with_the_modem_off_between_two_slow_fixes():
+    before = [*straight(0, 300, 0), fix(300, 5900, 0, 3)]
+    after = [fix(870, 6100, 0, 3), *straight(880, 300, 6200)]
+    assert len(list(find_trips(before + after))) == 2
