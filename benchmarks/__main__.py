@@ -4,9 +4,9 @@ import os
 import platform
 import sys
 
-from benchmarks import delivery, frames, growth, ingest, soak
+from benchmarks import delivery, frames, growth, ingest, release, soak
 
-PARTS = {"ingest": ingest, "delivery": delivery, "frames": frames, "growth": growth, "soak": soak}
+PARTS = {"ingest": ingest, "release": release, "delivery": delivery, "frames": frames, "growth": growth, "soak": soak}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
     sys.exit(f"no such part: {', '.join(unknown)}; choose from {', '.join(PARTS)}")

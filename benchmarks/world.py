@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 from typing import Any
 
 from benchmarks import load
@@ -59,7 +60,7 @@ def add_history(site: Site, first: int, last: int, step_s: int, start: int, end:
 
 
 @contextmanager
-def world(scaled_out: bool = False, days: int = 1) -> Iterator[Site]:
+def world(scaled_out: bool = False, days: int = 1, program: Path | None = None) -> Iterator[Site]:
     """Running, with 3 million positions for each of `days`. The first vehicle has a fix every 10 s for the last day."""
     with ExitStack() as stack:
         settings = {}
@@ -69,7 +70,8 @@ def world(scaled_out: bool = False, days: int = 1) -> Iterator[Site]:
                 "DATABASE_URL": postgres.database("bench"),
                 "REDIS_URL": stack.enter_context(closing(Redis())).url,
             }
-        site = stack.enter_context(closing(Site(stack.enter_context(tempfile.TemporaryDirectory()), **settings)))
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        site = stack.enter_context(closing(Site(folder, program, **settings)))
         site.with_admin()
         end = int(time.time()) - 600
         add_history(site, 1, load.VEHICLES - 1, _EVERY_S, end - days * DAY_S, end)
