@@ -60,9 +60,8 @@ def _store_or_split(items: Sequence[Item], tally: Tally, retried: bool = False) 
 
 
 def _store(items: Sequence[Item], tally: Tally) -> None:
-    reports, undecodable, types = [], [], []
+    reports, undecodable = [], []
     for arrived, link, address, payload in sorted(items, key=itemgetter(2)):  # by radio, as every later step goes
-        types.append(payload[:1])
         try:
             report = decode(payload)
         except Refused as why:
@@ -72,7 +71,7 @@ def _store(items: Sequence[Item], tally: Tally) -> None:
         date_report(report, arrived / 1e6)
         reports.append(report)
     outcome = ingest(reports, [noise for noise, _, _ in undecodable])
-    tally.ingested(items, types, outcome.stored, outcome.repeats)
+    tally.ingested(items, [item[3][:1] for item in items], outcome.stored, outcome.repeats)
     for noise, reason, payload in undecodable:
         tally.refuse(reason, noise.arrived, noise.link, payload, noise.address)
     too_many = Refused("too many unmapped radios", f"the limit is {MAX_UNMAPPED}")

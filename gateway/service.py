@@ -116,7 +116,7 @@ class GatewayService:
     def _store_status(self, stopped: bool) -> None:
         began, refused_at, status = time.monotonic(), self._spool.refused_at, self._status(stopped)
         now = status["at"]
-        bulk.leave_checkpoints_to_others()  # at each beat, since an error replaces the connection
+        bulk.tune_for_ingest()  # at each beat, since an error replaces the connection
         with transaction.atomic():
             others = Gateway.objects.exclude(pk=self._spool.id).filter(stopped=False, beat_at__gt=now - ALIVE_FOR_S)
             last = Gateway.objects.aggregate(at=Max("beat_at"))["at"] or Outage.objects.aggregate(at=Max("up_at"))["at"]

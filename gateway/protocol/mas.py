@@ -7,18 +7,20 @@ from gateway.protocol.payload import MAX_DATAGRAM
 from gateway.protocol.refusal import Refused
 
 _HEADER = Struct(">HBBI")  # flags, packet type, direction and number, address
+_HEADER_BYTES = _HEADER.size
 
 
 def parse(frame: bytes) -> Packet:
-    if len(frame) > MAX_DATAGRAM:
+    if (size := len(frame)) > MAX_DATAGRAM:
         raise Refused("too long", f"over {MAX_DATAGRAM} bytes")
-    if len(frame) < _HEADER.size:
-        raise Refused("short frame", f"{len(frame)} bytes, and the header alone has {_HEADER.size}")
+    if size < _HEADER_BYTES:
+        raise Refused("short frame", f"{size} bytes, and the header alone has {_HEADER_BYTES}")
     flags, packet_type, _, address = _HEADER.unpack_from(frame)
     if flags >> 14 == 0b11:
         raise Refused("modem-to-modem", f"flags {flags:04X}")
-    check_packet_type(packet_type)
-    return address, frame[_HEADER.size :]
+    if packet_type != GPS_PACKET:
+        check_packet_type(packet_type)
+    return address, frame[_HEADER_BYTES:]
 
 
 def build(address: int, payload: bytes) -> bytes:

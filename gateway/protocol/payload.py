@@ -139,10 +139,9 @@ def _rec(payload: bytes) -> Report:
         height = None
     dq, rss = _signal(base, dq, rss)
     flags = status & _REC_FLAGS
-    return Report(
-        REC, digest(identity), fix, lat, lon, speed, azimuth, height, inputs, flags, no, base, dq, rss,
-        recorder=recorder, gmt=gmt,
-    )  # fmt: skip
+    report = Report(REC, digest(identity), fix, lat, lon, speed, azimuth, height, inputs, flags, no, base, dq, rss)
+    report.recorder, report.gmt = recorder, gmt  # keywords are slower
+    return report
 
 
 def _rss(payload: bytes) -> Report:

@@ -16,7 +16,7 @@ from tracking.alerts import lifecycle, raising
 from tracking.domain.instants import BEGINNING, instant
 from tracking.domain.kinds import MOMENTARY
 from tracking.domain.presence import LINGER_S
-from tracking.domain.report import RADIO_DOWN, REC, Report
+from tracking.domain.report import Report
 from tracking.domain.rules import Episode, replay, stop_dwelling
 from tracking.domain.state import State
 from tracking.domain.watch import Watch
@@ -152,11 +152,9 @@ def _correct_times(alert: Alert, episode: Episode, roster: Roster) -> bool:
     return raising.update_figure(alert, episode.start) or before != (alert.opened_at, alert.cleared_at)
 
 
-def note_filled(fresh: Sequence[Report], behind: Sequence[Report], roster: Roster) -> None:
+def note_filled(backlog: Sequence[Report], roster: Roster) -> None:
     """Shows on a `radio_lost` alert that the recorder has made up for the silence."""
-    made_offline = [r for r in fresh if r.source == REC and (r.flags & RADIO_DOWN or r.delayed)]
-    overtaken = [r for r in behind if r.source == REC and not (r.flags & RADIO_DOWN or r.delayed)]
-    times = {held.watch.vehicle: (held, at) for _, held, at in _by_assignment(made_offline + overtaken, roster)}
+    times = {held.watch.vehicle: (held, at) for _, held, at in _by_assignment(backlog, roster)}
     if not times:
         return
     earliest = instant(min(at[0] for _, at in times.values()))

@@ -102,6 +102,20 @@ def judge(track: Track, at: int, lat: int, lon: int, speed_kmh: int | None) -> i
     return verdict
 
 
+def plainly_fits(track: Track, at: int, lat: int, lon: int, speed_kmh: int) -> bool:
+    """A shortcut for most fixes. If true, it has done what `judge` would, and otherwise nothing."""
+    if track.held or track.agreeing < SETTLED_FIXES or track.reported_kmh is not None:
+        return False
+    before_kmh, slow = track.speed_kmh, speed_kmh < SLOW_KMH
+    most_m = math.hypot(lat - track.lat, lon - track.lon) * _METRES_PER_UNIT  # with no cosine, it is overrated
+    if speed_kmh > before_kmh + _SPIKE_RISE_KMH or at < track.at or (slow and most_m >= ERROR_M / 2):
+        return False
+    if most_m > ERROR_M + before_kmh / 3.6 * (_CLOCK_SKEW_S + (0 if track.standing else (at - track.at) / 2)):
+        return False
+    track.at, track.lat, track.lon, track.speed_kmh, track.standing = at, lat, lon, speed_kmh, slow
+    return True
+
+
 def _is_in_reach(track: Track, metres: float, seconds: int, speed_kmh: int | None) -> bool:
     before = track.speed_kmh / 3.6
     if metres <= ERROR_M + before * seconds / 2:  # the usual case

@@ -4,11 +4,12 @@ A wrong clock shows as a steady lag between the times that live records carry an
 shrinks or grows, or its records say that they were made without radio, or a higher number has come before them.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple, Protocol
 
 from msgspec import Struct
 
-from tracking.domain.report import MISDATED, RADIO_DOWN, RETIMED, Report
+from tracking.domain.report import MISDATED, RADIO_DOWN, REC, RETIMED, Report
 from tracking.domain.timing import CLOCK_AHEAD_S
 
 RIGHT_WITHIN_S = 6  # a lag below this is the radio network's
@@ -17,6 +18,7 @@ _STEADY_RECORDS, _STEADY_FOR_S = 3, 6
 _WHOLE_SECOND_S = 1.05  # by which lags differ, since a record's time has no fraction
 _FASTEST_DRIFT = 0.001
 _MOST_ERAS = 32
+_ODD = RADIO_DOWN | MISDATED
 
 
 class Sample(NamedTuple):
@@ -69,6 +71,10 @@ class Clock(Struct, array_like=True, gc=False):
     unsure: Unsure | None = None
 
 
+class HasClock(Protocol):
+    clock: Clock
+
+
 class Correction(NamedTuple):
     """Those of the unsure records that belong to the new era move by `shift_s`."""
 
@@ -88,15 +94,27 @@ class Correction(NamedTuple):
         report.maybe_live = False
 
 
+def untimely(reports: Sequence[Report], states: Mapping[int, HasClock]) -> Iterator[int]:
+    """A shortcut: takes the usual records itself, and gives the place of each that needs `time_truly`."""
+    last_address = None
+    for index, report in enumerate(reports):
+        if report.source == REC:
+            if report.address != last_address:
+                clock = states[last_address := report.address].clock
+            no = report.no or 0
+            is_next = report.recorder == clock.recorder and no > clock.top_no and not report.flags & _ODD
+            in_time = -RIGHT_WITHIN_S < report.arrived - report.at < RIGHT_WITHIN_S
+            if is_next and in_time and not (clock.eras or clock.unsure):
+                clock.top_no = clock.timely_no = no
+            else:
+                yield index
+
+
 def time_truly(clock: Clock, report: Report) -> Correction | None:
     """Takes each dated REC in order of arrival, and times it. A correction is for those that came before it."""
     no, may_be_live = report.no or 0, _may_be_live(clock, report)
     shown = (report.gmt or 0) if report.flags & MISDATED else report.at
     lag_s = report.arrived - shown
-    if not clock.eras and may_be_live and -RIGHT_WITHIN_S < lag_s < RIGHT_WITHIN_S:  # the usual case
-        clock.timely_no, clock.run, clock.unsure = no, None, None
-        return None
-
     error_s = known_error_s = _known_error_s(clock, report, shown)
     era = None
     if may_be_live and error_s and abs(lag_s) < RIGHT_WITHIN_S:  # it has been set

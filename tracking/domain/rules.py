@@ -13,7 +13,7 @@ from tracking.domain.motion import STOP_S, Motion
 from tracking.domain.presence import JUST_INSIDE, NO_PASSES, Passes, Sides
 from tracking.domain.report import Report
 from tracking.domain.state import State
-from tracking.domain.zones import APPROACH_UNITS, Place, ZoneIndex, membership
+from tracking.domain.zones import ZoneIndex, membership
 
 # Two fast fixes further apart than this, or than two periods, do not prove speeding in between.
 SPEED_GAP_S = 180
@@ -54,7 +54,7 @@ class RuleSet:
         self.follows_motion = bool(self.motions) or ignition is not None
         self.lowest_limit = min((rule.speed_kmh for rule in self.speeds if rule.zone is None), default=10_000)
         self._zones, self._watched = zones, {rule.zone for rule in self.crossings if rule.zone is not None}
-        self._approaches = zones.approaches(self._watched) if zones else frozenset()
+        self._boxes = zones.boxes(self._watched) if zones else []
         self._active: dict[int, list[str]] = {}
 
     def active(self, lines: int) -> list[str]:
@@ -68,10 +68,15 @@ class RuleSet:
         """By its ignition; None if it has none, or that is not known."""
         return None if self.ignition is None or lines is None else bool((lines ^ self.inverted) >> self.ignition & 1)
 
-    def passes(self, start: Place, at: int, lat: int, lon: int) -> Passes:
+    def passes(self, since: int, lat: int, lon: int, to: Report) -> Passes:
         """Through the zones of these rules, on the way from one fix to the next."""
-        near = self._approaches is None or (lat // APPROACH_UNITS, lon // APPROACH_UNITS) in self._approaches
-        return self._zones.passes(start, (at, lat, lon), self._watched) if near and self._zones else NO_PASSES
+        to_lat, to_lon = to.lat or 0, to.lon or 0
+        for west, south, east, north in self._boxes:
+            if (lat < south and to_lat < south) or (lat > north and to_lat > north):
+                continue
+            if self._zones and not ((lon < west and to_lon < west) or (lon > east and to_lon > east)):
+                return self._zones.passes((since, lat, lon), (to.at, to_lat, to_lon), self._watched)
+        return NO_PASSES
 
 
 def _change(state: State, report: Report, cause: str, begins: bool, at: int | None = None) -> Change:
@@ -293,7 +298,7 @@ def _replay_fix(
     assert report.lat is not None and report.lon is not None
     passes, first = NO_PASSES, state.lat is None
     if state.lat is not None and state.lon is not None:
-        passes = rules.passes((last_at, state.lat, state.lon), report.at, report.lat, report.lon)
+        passes = rules.passes(last_at, state.lat, state.lon, report)
         if was_standing(state):
             check_dwelling(rules, state, report.at - 1, report.delayed, changes)
     state.lat, state.lon = report.lat, report.lon

@@ -57,7 +57,7 @@ def apply_report(state: State, report: Report, sides: Sides, watch: Watch, chang
     if newest & MOVED:
         passes = NO_PASSES
         if own.crossings and position and lat is not None and lon is not None:
-            passes = own.passes((position[0], lat, lon), report.at, report.lat or 0, report.lon or 0)
+            passes = own.passes(position[0], lat, lon, report)
         if sides or passes or state.zones or state.lingering or state.dwelling:
             rules.check_zones(own, state, report, sides, lat is None or behind, changes, passes)
     if watch.vehicle is None:
@@ -219,6 +219,8 @@ def _rest_due(state: State, watch: Watch, outages: Outages) -> float | None:
 
 def next_due(state: State, watch: Watch, outages: Outages = ()) -> float | None:
     """When `expire` next has something to do."""
+    if state.radio == "ok" and state.gps == "ok" and not (outages or state.causes or state.dwelling):  # the usual case
+        return state.heard_at and state.heard_at + watch.limits.longest_silence_s(watch.period_s)
     silence, no_fix = silence_due(state, watch, outages), _no_fix_due(state, watch, outages)
     if state.dwelling or (state.causes and state.movement):
         dwelt, rested = _dwelling_due(state, watch, outages), _rest_due(state, watch, outages)

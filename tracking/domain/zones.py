@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,8 +22,7 @@ MAX_POINTS = 5_000
 _GRID, _SQUARES_A_DEGREE = 512, 100  # it repeats round the globe
 # The way between two fixes is taken for straight only up to these.
 LONGEST_STEP_S, LONGEST_STEP_M = 200, 5_000
-APPROACH_UNITS = UNITS_PER_DEGREE // 20  # the side of a square in `ZoneIndex.approaches`
-_MOST_APPROACHES = 50_000
+_MOST_BOXES = 16
 Place = tuple[int, int, int]  # time, latitude and longitude, as on the wire
 NOWHERE = presence.NOWHERE
 
@@ -105,7 +104,9 @@ class ZoneIndex:
         edges = [shape(area.geometry) for area in areas]
         cores = [_core(edge, margin_m) for edge in edges]
         self._cores = dict(zip(self._revisions, cores, strict=True))
-        self._boxes = {zone: tuple(d * UNITS_PER_DEGREE for d in core.bounds) for zone, core in self._cores.items()}
+        self._boxes = {
+            zone: tuple(round(d * UNITS_PER_DEGREE) for d in core.bounds) for zone, core in self._cores.items()
+        }
         self._rings = np.array([[_surroundings(edge, margin_m) for edge in edges], edges, cores], dtype=object)
         shapely.prepare(self._rings)
         self._tree = shapely.STRtree(self._rings[0])
@@ -171,20 +172,13 @@ class ZoneIndex:
                 found[zone] = (first, last)
         return found
 
-    def approaches(self, zones: Iterable[int]) -> frozenset[tuple[int, int]] | None:
-        """The squares in which a step through one of these zones can end, as (row, column). None for all."""
-        found: set[tuple[int, int]] = set()
-        for west, south, east, north in filter(None, map(self._boxes.get, zones)):
-            tall = LONGEST_STEP_M / METRES_PER_DEGREE * UNITS_PER_DEGREE
-            wide = tall / max(0.01, math.cos(math.radians(max(abs(south), abs(north)) / UNITS_PER_DEGREE)))
-            rows, columns = (
-                range(int(low // APPROACH_UNITS), int(high // APPROACH_UNITS) + 1)
-                for low, high in [(south - tall, north + tall), (west - wide, east + wide)]
-            )
-            if len(found) + len(rows) * len(columns) > _MOST_APPROACHES:
-                return None
-            found.update(product(rows, columns))
-        return frozenset(found)
+    def boxes(self, zones: Iterable[int]) -> list[tuple[int, ...]]:
+        """West, south, east and north, in the units of the wire, of at most a few boxes that hold these zones."""
+        boxes = [self._boxes[zone] for zone in zones if zone in self._boxes]
+        if len(boxes) <= _MOST_BOXES:
+            return boxes
+        west, south, east, north = zip(*boxes, strict=True)
+        return [(min(west), min(south), max(east), max(north))]
 
     def redrawn(self, inside: list[int], sides: Sides, since: int) -> list[int]:
         """Membership after zones were drawn or moved: drawing one around a vehicle is not an arrival."""

@@ -1,13 +1,13 @@
 """Takes a batch through the radios' states and their rules. No database: all it needs is passed in."""
 
 from collections.abc import Sequence
-from itertools import groupby
-from operator import attrgetter
 from typing import NamedTuple
 
 from tracking.domain import watch
 from tracking.domain.kinds import Change
-from tracking.domain.report import LOST, Report
+from tracking.domain.presence import Sides
+from tracking.domain.report import LOST, RADIO_DOWN, REC, Report
+from tracking.domain.routine import apply_if_routine
 from tracking.domain.state import State, hear, rewind
 from tracking.domain.zones import NOWHERE, ZoneIndex
 from tracking.fleet.roster import Roster
@@ -23,6 +23,12 @@ class Noise(NamedTuple):
     link: int
 
 
+class Found(NamedTuple):
+    changes: list[tuple[int, Change]]  # each with its vehicle
+    behind: list[Report]  # fresh ones that came behind newer ones
+    backlog: list[Report]  # fresh records that did not come when they were made
+
+
 def update_states(
     states: dict[int, State],
     reports: Sequence[Report],
@@ -30,31 +36,22 @@ def update_states(
     noise: Sequence[Noise],
     roster: Roster,
     now: float,
-) -> tuple[list[tuple[int, Change]], list[Report]]:
-    """Returns each vehicle's changes, and the fresh reports that came behind newer ones."""
+) -> Found:
+    """`fresh` are those of the reports that were not stored before."""
     for state in states.values():
         if (state.heard_at or 0) > now + _CLOCK_STEP_S:
             rewind(state)
     _follow_redrawn_zones(states, roster.zones)
-    sides_of = dict(zip(map(id, fresh), roster.zones.locate(fresh), strict=True))
-    raised: list[tuple[int, Change]] = []
-    behind: list[Report] = []
+    found = Found([], [], [])
     changes: list[Change] = []
-    for address, own in groupby(reports, attrgetter("address")):
-        state, expected = states[address], roster.watch(address)
-        for report in own:
-            hear(state, report.arrived, report.link)
-            sides = sides_of.get(id(report))
-            # A repeat changes nothing, except that two Losts of one second look alike, with a fix between them or not.
-            if sides is None:
-                if report.source == LOST:
-                    watch.apply_report(state, report, NOWHERE, expected, changes)
-            elif watch.apply_report(state, report, sides, expected, changes):
-                behind.append(report)
-                if report.maybe_live and expected.vehicle and not roster.assignment_at(address, report.at):
-                    watch.check_orphaned_press(state, report, expected, changes)
+    last_address = None
+    for report, sides in zip(reports, _sides(reports, fresh, roster.zones), strict=True):
+        if (address := report.address) != last_address:
+            state, expected, last_address = states[address], roster.watch(address), address
+        if not (sides is NOWHERE and apply_if_routine(state, report, expected, changes)):
+            _apply(state, report, sides, roster, changes, found)
         if changes:
-            raised += [(expected.vehicle, change) for change in changes if expected.vehicle]
+            found.changes.extend((expected.vehicle, change) for change in changes if expected.vehicle)
             changes.clear()
     for address, arrived, link in noise:
         if address in states:
@@ -66,9 +63,36 @@ def update_states(
             if unplaced:
                 watch.check_position_keeps_coming(state, expected, changes)
             watch.settle(state, expected, state.heard_at or 0, changes)
-            raised += [(expected.vehicle, change) for change in changes if expected.vehicle]
+            found.changes.extend((expected.vehicle, change) for change in changes if expected.vehicle)
             changes.clear()
-    return raised, behind
+    return found
+
+
+def _sides(reports: Sequence[Report], fresh: Sequence[Report], zones: ZoneIndex) -> Sequence[Sides | None]:
+    """Of each report; None for a repeat."""
+    if len(fresh) == len(reports):
+        return zones.locate(fresh)
+    by_identity = dict(zip(map(id, fresh), zones.locate(fresh), strict=True))
+    return [by_identity.get(id(report)) for report in reports]
+
+
+def _apply(
+    state: State, report: Report, sides: Sides | None, roster: Roster, changes: list[Change], found: Found
+) -> None:
+    expected = roster.watch(report.address)
+    hear(state, report.arrived, report.link)
+    if sides is None:
+        # A repeat changes nothing, except that two Losts of one second look alike, with a fix between them or not.
+        if report.source == LOST:
+            watch.apply_report(state, report, NOWHERE, expected, changes)
+        return
+    is_behind = watch.apply_report(state, report, sides, expected, changes)
+    if report.source == REC and (is_behind or report.flags & RADIO_DOWN or report.delayed):
+        found.backlog.append(report)
+    if is_behind:
+        found.behind.append(report)
+        if report.maybe_live and expected.vehicle and not roster.assignment_at(report.address, report.at):
+            watch.check_orphaned_press(state, report, expected, changes)
 
 
 def _follow_redrawn_zones(states: dict[int, State], zones: ZoneIndex) -> None:

@@ -35,14 +35,14 @@ def ingest(received: Sequence[Report], noise: Sequence[Noise] = ()) -> Outcome:
     with bulk.overlapped():
         fresh = records.store(reports, states)
         recorder.note(fresh, states)
-        changes, behind = update_states(states, reports, fresh, noise, roster, time.time())
+        changes, behind, from_backlogs = update_states(states, reports, fresh, noise, roster, time.time())
         radios.save(states, roster.deadlines(states))
         samples.add(fresh, behind, roster)
     samples.hear_bases(reports)
 
     raising.record(changes, roster)
     backlog.raise_late(behind + retimed, states, roster)
-    backlog.note_filled(fresh, behind, roster)
+    backlog.note_filled(from_backlogs, roster)
     return Outcome(len(fresh), len(reports) - len(fresh), turned_away)
 
 

@@ -13,8 +13,9 @@ from tracking.history import records
 def time_truly(reports: Sequence[Report], states: dict[int, State], roster: Roster) -> list[Report]:
     """Call it before they are stored. Returns the stored records that have moved, whose rules must be run again."""
     moved: list[Report] = []
-    for index, report in enumerate(reports):
-        if report.source == REC and (correction := clocks.time_truly(states[report.address].clock, report)):
+    for index in clocks.untimely(reports, states):
+        report = reports[index]
+        if correction := clocks.time_truly(states[report.address].clock, report):
             for earlier in reports[:index]:
                 same_recorder = earlier.address == report.address and earlier.recorder == report.recorder
                 if same_recorder and earlier.source == REC and correction.covers(earlier):

@@ -25,11 +25,15 @@ def on_postgres() -> bool:
     return connection.vendor == "postgresql"
 
 
-def leave_checkpoints_to_others() -> None:
-    """On SQLite, whoever commits copies a long log into the database. This thread will, only once it is very long."""
+def tune_for_ingest() -> None:
+    """On SQLite, whoever commits copies a long log into the database. This thread will, only once it is very long.
+
+    It also gets room for all the pages of a large batch, which would otherwise be written and read again within it.
+    """
     if not on_postgres():
         with connection.cursor() as cursor:
             cursor.execute("PRAGMA wal_autocheckpoint=16000")
+            cursor.execute("PRAGMA cache_size=-24576")
 
 
 def select(columns: str, source: str, params: Sequence[Any] = (), *, into: Any = list[list[Any]]) -> Any:

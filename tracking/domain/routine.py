@@ -1,0 +1,50 @@
+"""A shortcut through `state.hear` and `watch.apply_report` for the report with which nothing happens.
+
+It decides nothing of its own: a test holds it to the same results as the long way. Most reports take it.
+"""
+
+from tracking.domain import rules
+from tracking.domain.belief import plainly_fits
+from tracking.domain.kinds import Change
+from tracking.domain.report import BASIC, LATE_AFTER_S, REC, Report
+from tracking.domain.state import State
+from tracking.domain.watch import Watch
+
+
+def apply_if_routine(state: State, report: Report, watch: Watch, changes: list[Change]) -> bool:
+    """For a report near no zone. If false, nothing has been done."""
+    at, lat, lon, speed_kmh, inputs = report.at, report.lat, report.lon, report.speed_kmh, report.inputs
+    seen, own, source, arrived = state.seen, watch.rules, report.source, report.arrived
+    if lat is None or lon is None or speed_kmh is None or inputs is None:
+        return False
+    if report.flags or arrived - at > LATE_AFTER_S:
+        return False
+    if not seen or seen != state.inputs or at < seen[0] or state.lat is None or state.lon is None:
+        return False
+    if source == REC:
+        is_next = report.recorder == seen[1] and report.no == (seen[2] or 0) + 1 and state.rec_flags == 0
+    else:
+        is_next = source == BASIC and state.rec_flags is None
+    is_well = state.gps == state.radio == "ok" and arrived > (state.heard_at or 0) and not state.clock_wrong
+    in_hand = state.causes or state.speeding or state.zones or state.lingering or state.dwelling or state.clock_error_s
+    if in_hand or not (is_next and is_well and watch.vehicle) or at < (watch.since or at):
+        return False
+    if speed_kmh > own.lowest_limit or own.active(inputs) or seen != state.position:
+        return False
+    if own.crossings and own.passes(seen[0], state.lat, state.lon, report):
+        return False
+    if not plainly_fits(state.track, at, lat, lon, speed_kmh):
+        return False
+
+    state.seen = state.position = state.motion = state.inputs = stamp = (at, report.recorder, report.no)
+    state.heard_at = state.gps_arrived = arrived
+    state.link, state.other_arrived, state.gps_source, state.unplaced = report.link, int(arrived), source, None
+    state.lat, state.lon, state.fix, state.height = lat, lon, report.fix, report.height
+    state.speed_kmh, state.lines = speed_kmh, inputs
+    if speed_kmh and report.azimuth is not None:
+        state.heading, state.azimuth = stamp, report.azimuth
+    if report.base is not None:
+        state.signal, state.base, state.dq, state.rss = stamp, report.base or None, report.dq, report.rss
+    if own.follows_motion:
+        rules.check_motion(own, state, report, True, watch.period_s, changes)
+    return True
