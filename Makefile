@@ -1,4 +1,5 @@
-PYTHON ?= python3
+# Empty: the newest that is found.
+PYTHON ?=
 BIN := .venv/bin
 
 .PHONY: run test lint bench lock messages
@@ -32,13 +33,11 @@ messages: .venv/installed-dev
 	done
 
 .venv/installed: pyproject.toml constraints.txt $(wildcard tracking/locale/*/*/*.po)
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Morsefleet needs Python 3.11 or later: make PYTHON=python3.11")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -c constraints.txt -e .
+	$(or $(PYTHON),python3) deploy/set_up.py --python '$(PYTHON)'
 	touch $@
 
 .venv/installed-dev: .venv/installed
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[postgres,dev]'
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[maps,postgres,dev]'
 	touch $@
 
 node_modules/eslint: package-lock.json
