@@ -10,7 +10,8 @@ import serial
 from gateway.links.polling import is_ready
 
 _WRITE_S = 5
-_PROBES = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3, "TCP_USER_TIMEOUT": 25_000}
+# Each system has some of these: macOS calls the first TCP_KEEPALIVE, and would otherwise wait two hours.
+_PROBES = {"TCP_KEEPIDLE": 10, "TCP_KEEPALIVE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3, "TCP_USER_TIMEOUT": 25_000}
 
 
 class Line(Protocol):
