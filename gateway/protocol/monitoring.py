@@ -9,13 +9,19 @@ from gateway.protocol.packet import check_packet_type
 from gateway.protocol.refusal import Refused
 from tracking.domain.encodings import marked_encoding
 
-_STAMP = re.compile(r"(\d{1,2}):(\d\d):(\d\d)[.,](\d{1,3})(?=\s*(?:\||rx|tx))")
+_STAMP = re.compile(r"(?<!\d)(\d{1,2}):(\d\d):(\d\d)[.,](\d{1,3})(?=\s*(?:\||rx|tx))")
 _HEADER = re.compile(
     r"\s*\|[^|]*\|\s*[0-9A-F]{8}\s+(?P<source>[0-9A-F]{8})\s*\|"
     r".*(?<!\d)(?P<size>\d{1,4})\s*[|*]\s*(?P<type>[0-9A-F]{2})",
     re.IGNORECASE | re.ASCII,
 )
 _HEX = re.compile(r"(?:[0-9A-F]{2} ?)+", re.IGNORECASE | re.ASCII)
+_ADDRESSES = re.compile(r"\|\s*[0-9A-F]{8}\s+[0-9A-F]{8}\s*\|", re.IGNORECASE | re.ASCII)
+_ESCAPE = r"(?:\x1b|←|\^\[)"  # as sent, and as some editors save it
+_NEW_LINE = re.compile(rf"{_ESCAPE}(?:\[[\d;]*[HfE]|E)")
+_ANSI = re.compile(rf"{_ESCAPE}(?:\[[0-?]*[ -/]*[@-~]|\][^\a\x1b]*(?:\a|\x1b\\)|[()][0-9A-Z]|[78=>cDM])")
+_PROMPT = ">>"
+_TERMINAL_STAMP = re.compile(r"\d:\d\d|\[.*\d.*\]|\d{9}")
 _SAME_PACKET_S = 2
 _HALF_DAY = timedelta(hours=12)
 
@@ -59,18 +65,41 @@ class _Clock:
         return moment.timestamp()
 
 
-def _blocks(lines: Iterable[str]) -> Iterator[tuple[int, re.Match[str], list[str]]]:
-    """Each time-stamped line, with the lines under it that are not blank."""
-    block = None
+def _plain_lines(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Without what only a terminal understands."""
     for number, raw in enumerate(lines, 1):
-        # No-break spaces arrive as many things, none of them printable ASCII.
-        line = " ".join(re.sub(r"[^!-~]", " ", raw).split())
-        if stamp := _STAMP.match(line):
-            if block:
-                yield block
-            block = (number, stamp, list[str]())
-        elif block and line and len(block[2]) < 200:
-            block[2].append(line)
+        for part in _NEW_LINE.split(raw):
+            # No-break spaces arrive as many things, none of them printable ASCII.
+            if line := " ".join(re.sub(r"[^!-~]", " ", _ANSI.sub("", part)).split()):
+                yield number, line
+
+
+def _like(stamp: str) -> str:
+    """A pattern for the stamps that the same terminal puts before its other lines."""
+    parts = re.findall(r"\d+|[A-Za-z]+|\S", stamp)
+    return r"\s*".join(
+        r"\d+" if each.isdigit() else "[A-Za-z]+" if each.isalpha() else re.escape(each) for each in parts
+    )
+
+
+def _blocks(lines: Iterable[str]) -> Iterator[tuple[int, re.Match[str] | None, list[str]]]:
+    """Each line with the modem's time in it, and the lines under it. An entry that has lost its time has None."""
+    block, own_stamp = None, ""
+    for number, line in _plain_lines(lines):
+        stamp = _STAMP.search(line)
+        if not (stamp or _ADDRESSES.search(line)):
+            text = re.sub(rf"\A{own_stamp}", "", line).strip("> ")
+            if block and text and len(block[2]) < 200:
+                block[2].append(text)
+            continue
+        before = line[: stamp.start()].partition(_PROMPT)[0].strip() if stamp else ""
+        if block:
+            if last_words := re.sub(rf"\A{own_stamp}", "", before).strip():  # a prompt can end a payload's line
+                block[2].append(last_words)
+            yield block
+        if not (own_stamp and re.match(own_stamp, before)):
+            own_stamp = _like(before) if _TERMINAL_STAMP.search(before) and len(before) < 60 else ""
+        block = (number, stamp, list[str]())
     if block:
         yield block
 
@@ -97,6 +126,9 @@ def read_log(lines: Iterable[str], day: date, zone: tzinfo) -> Iterator[Entry | 
     clock = _Clock(day, zone)
     recent: dict[tuple[int, bytes], float] = {}
     for number, stamp, body in _blocks(lines):
+        if not stamp:
+            yield Skipped(number, "unreadable header", "it has no time")
+            continue
         rest = stamp.string[stamp.end() :]
         try:
             hour, minute, second = int(stamp[1]), int(stamp[2]), int(stamp[3])

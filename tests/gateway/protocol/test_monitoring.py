@@ -68,3 +68,24 @@ def test_a_line_a_little_out_of_order_is_not_another_day():
 @given(st.lists(st.sampled_from(LOG.splitlines()) | st.text("0123456789AF:|.$* rx", max_size=30), max_size=12))
 def test_any_text_is_read_or_skipped(lines):
     assert len(list(read_log(lines, date(2005, 1, 13), PRAGUE))) <= len(lines)
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda line, n: f">>{line}" if "|" in line else line,
+        lambda line, n: f"\x1b[2K\x1b[1;32m{line}\x1b[0m",
+        lambda line, n: f"[2026-03-04 10:00:{n:02}.123] {'>>' * (n == 8)}{line}",
+        lambda line, n: f"[Wed Mar  4 9:00:{n:02}.123 2026] {line}",
+        lambda line, n: f"10:00:{n:02}.500 -> {line}",
+        lambda line, n: f"2026-03-04T10:00:{n:02}Z\t{line}",
+    ],
+)
+def test_what_a_terminal_adds_changes_nothing(saved):
+    assert read("\n".join(saved(line, n) for n, line in enumerate(LOG.splitlines()))) == read(LOG)
+
+
+def test_an_entry_on_a_payloads_line_is_read_and_one_with_no_time_is_counted():
+    header = "| |690F80AA 690F801{}|S OUT 1| 09"
+    log = f"12:00:00.000{header.format(1)}\n05>>12:00:01.000{header.format(2)}\n05\n0{header.format(3)}\n05"
+    assert [entry[1] for entry in read(log)] == ["690F8011", "690F8012", "unreadable header"]
