@@ -6,7 +6,7 @@ import struct
 import zlib
 from contextlib import closing
 
-from pmtiles.tile import Compression, TileType, zxy_to_tileid
+from pmtiles.tile import Compression, TileType, deserialize_header, serialize_header, zxy_to_tileid
 from pmtiles.writer import write
 
 TILES = sorted((zxy_to_tileid(z, x, y), z, x, y) for z in range(3) for x in range(2**z) for y in range(2**z))
@@ -41,9 +41,9 @@ def mbtiles(path):
         )
 
 
-def pmtiles(path, layers=None):
+def pmtiles(path, layers=None, least_zoom=0, **about):
     with write(path) as writer:
-        for tile, _, x, y in TILES:
+        for tile, _, x, y in (each for each in TILES if each[1] >= least_zoom):
             writer.write_tile(tile, gzip.compress(_water()) if layers else png(10 * x + y))
         kind = (TileType.MVT, Compression.GZIP) if layers else (TileType.PNG, Compression.NONE)
         header = dict(
@@ -55,4 +55,15 @@ def pmtiles(path, layers=None):
             "max_lon_e7": 1_800_000_000,
             "max_lat_e7": 850_000_000,
         }
-        writer.finalize(header, {"vector_layers": [{"id": name} for name in layers or ()]})
+        writer.finalize(header, {"vector_layers": [{"id": name} for name in layers or ()]} | about)
+
+
+def rewrite(path, uncompressed=False, **changes):
+    """A PMTiles file with another header, or with its directory and metadata not compressed."""
+    data = path.read_bytes()
+    header = deserialize_header(data[:127]) | changes
+    for part in ("root", "metadata") * uncompressed:
+        plain = gzip.decompress(data[header[f"{part}_offset"] :][: header[f"{part}_length"]])
+        header |= {f"{part}_offset": len(data), f"{part}_length": len(plain), "internal_compression": Compression.NONE}
+        data += plain
+    path.write_bytes(serialize_header(header) + data[127:])

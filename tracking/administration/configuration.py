@@ -1,8 +1,7 @@
 """Saving and deleting what admins configure, by page or by API: logged, and taking effect at once."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
@@ -14,7 +13,7 @@ from tracking.administration import assignments, audit, users
 from tracking.administration.audit import Actor
 from tracking.alerts import lifecycle, outbox
 from tracking.domain.alert_facts import Stage
-from tracking.models import Alert, Assignment, Destination, Group, InputProfile, Rule, Site, Vehicle, Zone
+from tracking.models import Alert, Assignment, Destination, Group, InputProfile, Rule, Site, Vehicle
 
 
 def _affected(thing: Model) -> QuerySet[Vehicle] | None:
@@ -112,13 +111,3 @@ def name_radio(actor: Actor, address: int, name: str) -> Vehicle:
         vehicle.save()
         assignments.assign(vehicle, address)
     return vehicle
-
-
-@transaction.atomic
-def import_zones(actor: Actor, polygons: Mapping[str, Any]) -> None:
-    """By name. A zone that exists already is redrawn."""
-    for name, geometry in polygons.items():
-        zone = Zone.objects.filter(name=name).first() or Zone(name=name)
-        zone.geometry = geometry
-        with saving(actor, zone):
-            zone.save()

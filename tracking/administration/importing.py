@@ -10,12 +10,15 @@ from django.utils.translation import gettext as _
 
 from tracking.administration import assignments, lists
 from tracking.administration.audit import Actor, changes_in_words, entry
+from tracking.administration.list_cells import NO_RADIO, tidy
 from tracking.alerts import lifecycle
 from tracking.domain.address import format_address
 from tracking.domain.alert_facts import Stage
+from tracking.files.problems import refuse
 from tracking.models import Alert, Assignment, AuditEntry, Group, InputProfile, Site, Vehicle
 
 _FIELDS = ("name", "plate", "period_s", "group", "profile")
+_Stored = tuple[Vehicle, dict[str, Any]]  # with its values, as in a list
 
 
 @dataclass
@@ -53,7 +56,7 @@ class Plan:
         return len(self.steps) - self.added
 
 
-def _fleet() -> list[tuple[Vehicle, dict[str, Any]]]:
+def _fleet() -> list[_Stored]:
     addresses = dict(Assignment.objects.filter(ended_at=None).values_list("vehicle", "address"))
     return [
         (
@@ -74,7 +77,7 @@ def _fleet() -> list[tuple[Vehicle, dict[str, Any]]]:
 def export_rows() -> Iterator[list[Any]]:
     """In the order of `lists.COLUMNS`. The h keeps a spreadsheet from taking an address for a number."""
     for _vehicle, values in _fleet():
-        yield list((values | {"address": values["address"] + "h" if values["address"] else lists.NO_RADIO}).values())
+        yield list((values | {"address": values["address"] + "h" if values["address"] else NO_RADIO}).values())
 
 
 def plan(sheet: lists.Sheet) -> Plan:
@@ -83,29 +86,54 @@ def plan(sheet: lists.Sheet) -> Plan:
     for vehicle, values in _fleet():
         by_address[values["address"]] = (vehicle, values)
         if not values["address"]:
-            without_radio[vehicle.name].append((vehicle, values))
+            without_radio[tidy(vehicle.name)].append((vehicle, values))
     by_address.pop("", None)
-    groups = {name.casefold(): name for name in Group.objects.values_list("name", flat=True)}
-    profiles = {name.casefold(): name for name in InputProfile.objects.values_list("name", flat=True)}
+    names = {"group": _Names(Group, may_add=True), "profile": _Names(InputProfile, may_add=False)}
     result, problems = Plan(), []
     for row in sheet.rows:
         given = {name: row[name] for name in _FIELDS if row.get(name) is not None}
         given["address"] = "" if row["address"] is None else format_address(row["address"])
-        if given.get("group"):
-            given["group"] = groups.setdefault(given["group"].casefold(), given["group"])
-        if given.get("profile"):
-            if given["profile"].casefold() not in profiles:
-                problem = _("There is no input profile named “%(name)s”.") % {"name": given["profile"]}
-                problems.append(lists.in_row(row["row"], problem))
-            given["profile"] = profiles.get(given["profile"].casefold())
-        namesakes = without_radio[row["name"]]
-        vehicle, before = by_address.get(given["address"]) or (namesakes.pop(0) if namesakes else (Vehicle(), {}))
+        vehicle, before = by_address.get(given["address"]) or _take_likest(without_radio[row["name"]], given)
+        # A list's cells are tidied, and what is stored may not be.
+        given = {name: value for name, value in given.items() if not before or tidy(before[name]) != tidy(value)}
+        try:
+            given |= {kind: names[kind].find(given[kind]) for kind in names if given.get(kind)}
+        except ValueError as error:
+            problems.append(f"{lists.place(row)}: {error}")
         if before | given == before:
             result.unchanged += 1
         else:
             result.steps.append(Step(row, vehicle, before, before | given))
-    lists.refuse(problems)
+    refuse(problems)
     return result
+
+
+def _take_likest(namesakes: list[_Stored], given: dict[str, Any]) -> _Stored:
+    if not namesakes:
+        return Vehicle(), {}
+    likest = max(namesakes[:50], key=lambda each: sum(tidy(each[1][name]) == tidy(given[name]) for name in given))
+    namesakes.remove(likest)
+    return likest
+
+
+class _Names:
+    """Those of groups or profiles. Letter case matters only where it tells two apart."""
+
+    def __init__(self, model: type[Group | InputProfile], *, may_add: bool) -> None:
+        self._may_add, self._alike = may_add, defaultdict[str, list[str]](list)
+        for name in model.objects.values_list("name", flat=True):
+            self._alike[tidy(name).casefold()].append(name)
+
+    def find(self, typed: str) -> str:
+        alike = self._alike[typed.casefold()]
+        if not alike and not self._may_add:
+            raise ValueError(_("There is no input profile named “%(name)s”.") % {"name": typed})
+        if not alike:
+            alike.append(typed)
+        if typed not in alike and len(alike) > 1:
+            problem = _("“%(name)s” could be any of %(names)s. Write it exactly as one of them.")
+            raise ValueError(problem % {"name": typed, "names": ", ".join(f"“{name}”" for name in alike)})
+        return typed if typed in alike else alike[0]
 
 
 @transaction.atomic

@@ -43,5 +43,5 @@ def download(request: Request, pieces: Iterator[bytes], name: str, kind: str) ->
             _running.append(user)
             cleanup.callback(_running.remove, user)
     safe = re.sub(r"[^\w.-]+", "_", name).strip("._") or "morsefleet"
-    disposition = content_disposition_header(True, f"{safe}.{kind}") or ""
+    disposition = content_disposition_header(True, f"{safe}.{kind.partition('-')[0]}") or ""
     return StreamingHttpResponse(_paced(pieces), CONTENT_TYPES[kind], headers={"Content-Disposition": disposition})

@@ -1,16 +1,22 @@
 """MBTiles and PMTiles files in the data folder's `maps`, read a tile at a time."""
 
+import gzip
+import html
+import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.conf import settings
 from django.core.exceptions import ValidationError
+from django.utils.html import strip_tags
 from django.utils.translation import gettext as _
-from pmtiles.reader import Reader
-from pmtiles.tile import Compression, TileType
+from pmtiles.reader import Reader, all_tiles
+from pmtiles.tile import Compression, TileType, deserialize_header
+
+from tracking.files import formats
 
 _IMAGE_TYPES = {b"\x89PNG": "image/png", b"\xff\xd8": "image/jpeg", b"RIFF": "image/webp", b"\0\0\0": "image/avif"}
 
@@ -20,6 +26,7 @@ class Contents(NamedTuple):
     min_zoom: int
     max_zoom: int
     bounds: list[list[float]] | None  # south-west and north-east, as latitude and longitude
+    attribution: str
 
 
 def folder() -> Path:
@@ -29,20 +36,38 @@ def folder() -> Path:
 
 
 def names() -> list[str]:
-    return sorted(path.name for path in folder().iterdir() if path.suffix.lower() in (".mbtiles", ".pmtiles"))
+    files = (path for path in folder().iterdir() if path.is_file())
+    return sorted(
+        path.name for path in files if path.suffix.lower() in (".mbtiles", ".pmtiles") or _is_pmtiles(path.name)
+    )
+
+
+def _format(name: str) -> str:
+    with (folder() / name).open("rb") as file:
+        return formats.of(file.read(1_000))
 
 
 def _is_pmtiles(name: str) -> bool:
-    return name.lower().endswith(".pmtiles")
+    with suppress(OSError):
+        return _format(name) == "PMTiles"
+    return False
 
 
 @contextmanager
 def _pmtiles(name: str) -> Iterator[Reader]:
     with (folder() / name).open("rb") as file:
+        header = deserialize_header(file.read(127))
+        leaves = range(
+            header["leaf_directory_offset"], header["leaf_directory_offset"] + header["leaf_directory_length"]
+        )
 
         def read(offset: int, length: int) -> bytes:
             file.seek(offset)
-            return file.read(length)
+            data, is_directory = file.read(length), offset == header["root_offset"] or offset in leaves
+            # The library reads only gzipped directories.
+            return (
+                gzip.compress(data, 0) if is_directory and header["internal_compression"] == Compression.NONE else data
+            )
 
         yield Reader(read)
 
@@ -54,7 +79,9 @@ def _mbtiles(name: str) -> closing[sqlite3.Connection]:
 def inspect(name: str) -> Contents:
     """Raises ValidationError for a file that cannot be shown."""
     try:
-        contents, layers = _inspect_pmtiles(name) if _is_pmtiles(name) else _inspect_mbtiles(name)
+        if (kind := _format(name)) not in ("PMTiles", "SQLite"):
+            raise ValueError(formats.refusal(kind, "PMTiles, MBTiles").messages[0])
+        contents, layers = _inspect_pmtiles(name) if kind == "PMTiles" else _inspect_mbtiles(name)
     except Exception as error:  # a damaged file fails in any of its library's ways
         words = {"name": name, "error": getattr(error, "strerror", None) or str(error) or type(error).__name__}
         raise ValidationError(_("%(name)s cannot be read as a map: %(error)s") % words) from None
@@ -63,24 +90,50 @@ def inspect(name: str) -> Contents:
     return contents
 
 
+def _cannot_show(what: str) -> ValueError:
+    problem = _("It uses %(what)s, which cannot be shown. Make it again with MVT, PNG, JPEG or WebP tiles, and gzip.")
+    return ValueError(problem % {"what": what})
+
+
+def _credit(about: dict[str, Any]) -> str:
+    """Files give it as HTML, of which only the words are kept."""
+    return " ".join(html.unescape(strip_tags(str(about.get("attribution") or "")[:2000])).split())[:300]
+
+
 def _inspect_pmtiles(name: str) -> tuple[Contents, str]:
     with _pmtiles(name) as reader:
         header = reader.header()
-        if header["tile_compression"] in (Compression.BROTLI, Compression.ZSTD):
-            raise ValueError(header["tile_compression"].name)
+        for compression in (header["tile_compression"], header["internal_compression"]):
+            if compression in (Compression.BROTLI, Compression.ZSTD):
+                raise _cannot_show(compression.name.lower())
+        if header["tile_type"].name == "MLT":
+            raise _cannot_show("MapLibre Tiles (MLT)")
+        if (folder() / name).stat().st_size < header["tile_data_offset"] + header["tile_data_length"]:
+            raise ValueError(_("It is cut short. Copy it again."))
         bounds = [[header[f"{end}_lat_e7"] / 1e7, header[f"{end}_lon_e7"] / 1e7] for end in ("min", "max")]
-        vector = header["tile_type"] == TileType.MVT
-        layers = str(reader.metadata().get("vector_layers")) if vector else ""
-        return Contents(vector, header["min_zoom"], header["max_zoom"], bounds), layers
+        _place, sample = next(all_tiles(reader.get_bytes))
+        vector, about = header["tile_type"] == TileType.MVT or not _is_image(sample), reader.metadata()
+    zooms = header["min_zoom"], header["max_zoom"]
+    return Contents(vector, *zooms, bounds if bounds[0] != bounds[1] else None, _credit(about)), str(
+        about.get("vector_layers")
+    )
 
 
 def _inspect_mbtiles(name: str) -> tuple[Contents, str]:
     with _mbtiles(name) as db:
         about = dict(db.execute("SELECT name, value FROM metadata"))
+        if not (sample := db.execute("SELECT tile_data FROM tiles LIMIT 1").fetchone()):
+            raise ValueError(_("It has no tiles."))
         zooms = [int(db.execute(f"SELECT {end}(zoom_level) FROM tiles").fetchone()[0]) for end in ("min", "max")]
+    if re.search("mlt|maplibre", str(about.get("format")), re.IGNORECASE):
+        raise _cannot_show("MapLibre Tiles (MLT)")
     edges = [float(edge) for edge in about["bounds"].split(",")] if about.get("bounds") else None
     bounds = [[edges[1], edges[0]], [edges[3], edges[2]]] if edges else None
-    return Contents(about.get("format") == "pbf", zooms[0], zooms[1], bounds), about.get("json", "")
+    return Contents(not _is_image(sample[0]), zooms[0], zooms[1], bounds, _credit(about)), about.get("json", "")
+
+
+def _is_image(tile: bytes) -> bool:
+    return content_type(gzip.decompress(tile) if tile.startswith(b"\x1f\x8b") else tile).startswith("image/")
 
 
 def tile(name: str, z: int, x: int, y: int) -> bytes | None:

@@ -36,7 +36,9 @@ def _layer(layer: BaseLayer) -> dict[str, Any]:
     if contents.vector and not finders.find(_RENDERER):
         shown["problem"] = _("Vector maps need protomaps-leaflet. Install npm, then install Morsefleet again.")
     kind = "vector" if contents.vector else "xyz"
-    return shown | contents._asdict() | {"kind": kind, "url": f"/maps/{layer.pk}/{{z}}/{{x}}/{{y}}"}
+    credits = " · ".join(dict.fromkeys(filter(None, [layer.attribution, contents.attribution])))
+    served = {"kind": kind, "url": f"/maps/{layer.pk}/{{z}}/{{x}}/{{y}}", "attribution": credits}
+    return shown | contents._asdict() | served
 
 
 def base_layers() -> list[dict[str, Any]]:

@@ -109,8 +109,8 @@ def alert_history(request: Request) -> HttpResponseBase:
     form = AlertForm(request.user, request.GET)
     alerts = form.narrow(access.alerts(request.user)) if form.is_valid() else Alert.objects.none()
     alerts = alerts.select_related(items.RELATED).order_by("-opened_at", "-pk")
-    if request.GET.get("format") == "csv" and form.is_valid():
-        return download(request, tables.as_csv(_ALERT_COLUMNS, _alert_rows(alerts)), "alerts", "csv")
+    if (kind := request.GET.get("format")) in ("csv", "csv-local") and form.is_valid():
+        return download(request, tables.WRITERS[kind](_ALERT_COLUMNS, _alert_rows(alerts)), "alerts", kind)
     page = Paginator(alerts, 100).get_page(request.GET.get("page"))
     words = (wording.subject, wording.title, wording.explanation, wording.progress)
     rows = [(alert, *(each(alert) for each in words)) for alert in page]

@@ -5,7 +5,7 @@ from django.urls import path, re_path
 from django.views.generic import RedirectView
 
 from tracking.web import account, api, diagnostics, maps, monitoring, network, pages
-from tracking.web.admin import fleet, modem_sheet, views
+from tracking.web.admin import fleet, imports, modem_sheet, views
 from tracking.web.admin.sections import SECTIONS
 from tracking.web.guards import needs
 
@@ -26,9 +26,10 @@ urlpatterns = [
     path("admin/", needs("admin")(RedirectView.as_view(url="/admin/vehicles")), name="admin"),
     path("admin/unmapped", fleet.unmapped),
     path("admin/settings", fleet.site_settings),
-    path("admin/import", fleet.import_vehicles),
-    path("admin/import-zones", fleet.import_zones),
-    path("admin/export", fleet.export_vehicles),
+    path("admin/import", imports.import_vehicles),
+    path("admin/import-zones", imports.import_zones),
+    path("admin/export-zones", imports.export_zones),
+    path("admin/export", imports.export_vehicles),
     path("admin/vehicles/<int:id>/modem", modem_sheet.modem_sheet),
     *(path(f"admin/{slug}", views.listing, {"slug": slug}) for slug in SECTIONS),
     *(path(f"admin/{slug}/add", views.editing, {"slug": slug}) for slug, s in SECTIONS.items() if s.can_add),

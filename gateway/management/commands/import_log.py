@@ -13,6 +13,7 @@ from tqdm import tqdm
 from gateway.log_import import import_log
 from gateway.protocol.monitoring import encoding_of
 from tracking.administration.audit import Actor
+from tracking.files import formats
 from tracking.management import base
 from tracking.models import AuditEntry
 
@@ -35,6 +36,8 @@ def _zone(text: str) -> zoneinfo.ZoneInfo:
 
 def _lines(path: Path) -> Iterator[str]:
     with path.open("rb") as file, tqdm(total=path.stat().st_size, unit="B", unit_scale=True, delay=1) as progress:
+        if (kind := formats.of(file.peek())) not in (formats.TEXT, "JSON"):
+            raise CommandError(f"{path}: {formats.refusal(kind, 'plain text').messages[0]}")
         for number, line in enumerate(io.TextIOWrapper(file, encoding_of(file.peek()[:200]), errors="replace")):
             if number % 1000 == 0 and file.seekable():
                 progress.update(file.tell() - progress.n)

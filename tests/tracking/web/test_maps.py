@@ -1,4 +1,5 @@
 import pytest
+from pmtiles.tile import Compression, TileType
 
 from tests.harness import map_files
 from tracking.models import BaseLayer
@@ -40,3 +41,26 @@ def test_only_the_chosen_servers_may_supply_images(admin):
     assert "must start with" in add(admin, kind="xyz", url="https://x; script-src */{z}/{x}/{y}").text
     add(admin, kind="wms", url="http://{s}.maps.example.org:8080/wms?key=1", wms_layers="roads")
     assert admin.get("/")["Content-Security-Policy"].endswith("data: http://*.maps.example.org:8080")
+
+
+def test_uncompressed_directories_are_read_whatever_the_file_is_called(admin):
+    map_files.pmtiles(path := folder() / "plain.mbtiles", least_zoom=2, attribution='<a href="x">&copy; ČÚZK</a>')
+    map_files.rewrite(path, uncompressed=True)
+    add(admin, file=path.name, attribution="Town")
+    assert admin.get(f"/maps/{BaseLayer.objects.get().pk}/2/3/1").content == map_files.png(31)
+    [layer] = maps.base_layers()
+    assert (layer["min_zoom"], layer["attribution"]) == (2, "Town · © ČÚZK")
+
+
+@pytest.mark.parametrize(
+    ("change", "told"),
+    [
+        ({"tile_type": TileType.MLT}, "It uses MapLibre Tiles (MLT)"),
+        ({"internal_compression": Compression.ZSTD}, "It uses zstd"),
+        ({"tile_data_length": 10**6}, "It is cut short"),
+    ],
+)
+def test_a_file_that_would_show_nothing_is_refused(admin, change, told):
+    map_files.pmtiles(path := folder() / "odd.pmtiles", ["earth"])
+    map_files.rewrite(path, **change)
+    assert (told in add(admin, file=path.name).text, BaseLayer.objects.count()) == (True, 0)

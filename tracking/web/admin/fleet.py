@@ -2,25 +2,19 @@
 
 from django import forms
 from django.contrib import messages
-from django.core import signing
 from django.core.exceptions import ValidationError
 from django.core.paginator import Paginator
-from django.http import HttpResponse, HttpResponseBase
+from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
-from tracking.administration import assignments, configuration, importing, lists
+from tracking.administration import assignments, configuration
 from tracking.fleet import radios
-from tracking.history import tables
 from tracking.models import Assignment, Site, Vehicle
-from tracking.models.rule import clean_polygon
-from tracking.web.admin import geojson
 from tracking.web.admin.views import frame, save
-from tracking.web.downloads import download
-from tracking.web.fields import AddressField, UploadField
+from tracking.web.fields import AddressField
 from tracking.web.guards import Request, actor, needs
 
-_PREVIEW_ROWS = 200
 SiteForm = forms.modelform_factory(Site, exclude=["revision"])
 
 
@@ -63,69 +57,3 @@ def site_settings(request: Request) -> HttpResponse:
     if save(request, form):
         return redirect(request.path)
     return render(request, "admin/form.html", frame("settings", _("Settings")) | {"form": form})
-
-
-class ListForm(forms.Form):
-    file = UploadField(
-        label=_("CSV or XLSX file"),
-        help_text=_("With the columns name and address, and optionally group, period_s, plate and profile."),
-    )
-
-
-@needs("admin")
-def import_vehicles(request: Request) -> HttpResponse:
-    """The preview carries the rows it showed, signed, so that any web process can apply exactly those."""
-    form = ListForm(request.POST, request.FILES) if request.FILES or "preview" in request.POST else ListForm()
-    context = frame("vehicles", _("Import vehicles")) | {"form": form}
-    try:
-        if "rows" in request.POST:
-            plan = importing.apply(lists.Sheet(signing.loads(request.POST["rows"], salt=__name__)), actor(request))
-            messages.success(
-                request, _("Imported (vehicles added or changed: %(count)s).") % {"count": len(plan.steps)}
-            )
-            return redirect("/admin/vehicles")
-        if form.is_valid():
-            sheet = lists.read(form.cleaned_data["file"])
-            plan, signed = importing.plan(sheet), signing.dumps(sheet.rows, salt=__name__, compress=True)
-            context |= {"plan": plan, "steps": plan.steps[:_PREVIEW_ROWS], "notes": sheet.notes, "signed": signed}
-    except ValidationError as error:
-        context["problems"] = error.messages
-    except signing.BadSignature:
-        context["problems"] = [_("Choose the file again.")]
-    return render(request, "admin/import.html", context)
-
-
-@needs("admin")
-def export_vehicles(request: Request) -> HttpResponseBase:
-    kind = "xlsx" if request.GET.get("format") == "xlsx" else "csv"
-    return download(request, tables.WRITERS[kind](lists.COLUMNS, importing.export_rows()), "vehicles", kind)
-
-
-class ZonesForm(forms.Form):
-    file = UploadField(
-        label=_("GeoJSON file"),
-        help_text=_("Each polygon becomes a zone, named by its “name” property. A zone of the same name is redrawn."),
-    )
-
-    def clean_file(self) -> dict[str, object]:
-        zones, problems = {}, []
-        for number, feature in enumerate(geojson.features(self.cleaned_data["file"]), 1):
-            try:
-                name = feature["name"] or f"{self.files['file'].name.rpartition('.')[0][:90]} {number}"  # type: ignore[union-attr]
-                if name in zones:
-                    raise ValidationError(_("Another feature has the same name."))
-                zones[name] = clean_polygon(feature["geometry"])
-            except ValidationError as error:
-                problems.append(geojson.in_feature(number, error.messages[0]))
-        lists.refuse(problems)
-        return {**zones}
-
-
-@needs("admin")
-def import_zones(request: Request) -> HttpResponse:
-    form = ZonesForm(request.POST, request.FILES) if request.method == "POST" else ZonesForm()
-    if not form.is_valid():
-        return render(request, "admin/form.html", frame("zones", _("Import zones")) | {"form": form})
-    configuration.import_zones(actor(request), form.cleaned_data["file"])
-    messages.success(request, _("Done (rows: %(count)s).") % {"count": len(form.cleaned_data["file"])})
-    return redirect("/admin/zones")

@@ -10,14 +10,13 @@ from django.db.models import Model
 from django.utils.translation import gettext_lazy as _
 
 from tracking import models
-from tracking.administration import assignments, users
-from tracking.models.rule import clean_polygon
+from tracking.administration import assignments, users, zone_files
+from tracking.files import shapes
 from tracking.models.vehicle import INPUT_NAMES
 from tracking.web import map_files, maps
-from tracking.web.admin import geojson, hours
-from tracking.web.fields import AddressField, UploadField
-
-_MOMENT = forms.DateTimeInput({"type": "datetime-local", "step": 1}, "%Y-%m-%dT%H:%M:%S")
+from tracking.web.admin import hours
+from tracking.web.admin.uploads import ShapesForm
+from tracking.web.fields import AddressField
 
 
 class VehicleForm(forms.ModelForm):
@@ -41,22 +40,6 @@ class VehicleForm(forms.ModelForm):
         vehicle = super().save()
         assignments.assign(vehicle, self.cleaned_data["address"])
         return vehicle
-
-
-class AssignmentForm(forms.ModelForm):
-    address = AddressField(label=_("Address"))
-
-    class Meta:
-        model = models.Assignment
-        fields = ["vehicle", "address", "started_at", "ended_at"]
-        widgets = {"started_at": _MOMENT, "ended_at": _MOMENT}
-
-    def _get_validation_exclusions(self) -> set[str]:
-        return {*self.fields}  # `assignments.check_dates` says the same as the constraints, in words
-
-    def save(self, commit: bool = True) -> Model:
-        assignments.save_dated(self.instance)
-        return self.instance
 
 
 class ProfileForm(forms.ModelForm):
@@ -132,8 +115,7 @@ class ZoneForm(forms.ModelForm):
         self.initial["geometry"] = json.dumps(self.instance.geometry) if self.instance.pk else ""
 
     def clean_geometry(self) -> dict[str, Any]:
-        features = geojson.features(self.cleaned_data["geometry"].encode())
-        return clean_polygon(features[0]["geometry"] if len(features) == 1 else None)
+        return zone_files.one_polygon(self.cleaned_data["geometry"].encode())
 
 
 class UserForm(forms.ModelForm):
@@ -213,8 +195,10 @@ class LayerForm(forms.ModelForm):
             raise ValidationError({"url": _("For XYZ, with {z}, {x} and {y} in it.")})
 
 
-class OverlayForm(forms.ModelForm):
-    file = UploadField(label=_("GeoJSON file"), help_text=_("A point with a “name” property is labelled."))
+class OverlayForm(ShapesForm, forms.ModelForm):
+    """Only shapes and their names are kept."""
+
+    field_order = ["name", "file", "epsg"]
 
     class Meta:
         model = models.Overlay
@@ -222,8 +206,18 @@ class OverlayForm(forms.ModelForm):
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
-        self.fields["file"].required = not self.instance.pk
+        self.fields["file"].required &= not self.instance.pk
+        self.drawn: list[dict[str, Any]] = []
+        self.notes: list[str] = []
 
-    def clean_file(self) -> None:
-        if self.cleaned_data["file"]:
-            self.instance.geojson = geojson.overlay(self.cleaned_data["file"])
+    def clean(self) -> None:
+        super().clean()
+        if self.found:
+            self.drawn = [
+                {"type": "Feature", "geometry": shapes.as_geojson(each.geometry), "properties": {"name": each.name}}
+                for each in self.found.features
+                if each.geometry
+            ]
+            empty = [each.problem(_("It has no geometry.")) for each in self.found.features if not each.geometry]
+            self.notes = [*self.found.notes, *empty[:10]]
+            self.instance.geojson = {"type": "FeatureCollection", "features": self.drawn}

@@ -15,6 +15,7 @@ from tracking.alerts.transport import urls
 from tracking.models.alert import KINDS
 from tracking.templatetags.fleet import address, ago
 from tracking.web.admin import forms, hours
+from tracking.web.admin.assignment_form import AssignmentForm
 from tracking.web.admin.destination_form import DestinationForm
 
 _DELETE = _("Delete")
@@ -96,7 +97,7 @@ SECTIONS = {
         address="assignments__address",
         links=[
             (_("Import"), "/admin/import"),
-            (_("Export CSV"), "/admin/export?format=csv"),
+            (_("Export CSV"), "/admin/export?format=csv-local"),
             (_("Export XLSX"), "/admin/export?format=xlsx"),
             (_("Retired vehicles"), "/admin/retired"),
         ],
@@ -124,7 +125,7 @@ SECTIONS = {
         ],
         ["vehicle__name"],
         _("Giving a vehicle an address makes an assignment. Mend its dates here, and history follows."),
-        forms.AssignmentForm,
+        AssignmentForm,
         address="address",
     ),
     "groups": Section(
@@ -165,10 +166,14 @@ SECTIONS = {
         lambda: models.Zone.objects.prefetch_related("rule_set"),
         [_NAME, (_("Rules"), lambda z: ", ".join(map(str, z.rule_set.all())))],
         ["name"],
-        _("Draw a zone on the map, or import some as GeoJSON."),
+        _("Draw a zone on the map, or import some from a file."),
         forms.ZoneForm,
         "admin/zone.html",
-        links=[(_("Import"), "/admin/import-zones")],
+        links=[
+            (_("Import"), "/admin/import-zones"),
+            (_("Export GeoJSON"), "/admin/export-zones?format=geojson"),
+            (_("Export KML"), "/admin/export-zones?format=kml"),
+        ],
     ),
     "destinations": Section(
         _("Destinations"),
@@ -239,8 +244,9 @@ SECTIONS = {
         lambda: models.Overlay.objects.defer("geojson"),
         [_NAME, (_("Shown at first"), lambda o: _yes(o.visible))],
         ["name"],
-        _("Upload routes, depots or anything else as GeoJSON."),
+        _("Upload routes, depots or anything else from a map program."),
         forms.OverlayForm,
+        "admin/overlay.html",
     ),
     "users": Section(
         _("Users"),

@@ -104,7 +104,11 @@ def editing(request: Request, slug: str, id: int | None = None) -> HttpResponse:
     title = str(thing) if thing else f"{section.title}: {_('Add')}"
     data, files = (request.POST, request.FILES) if request.method == "POST" else (None, None)
     form = section.form(data, files, instance=thing, initial=None if thing else request.GET.dict())
-    if save(request, form):
+    if "preview" in request.POST:
+        form.full_clean()
+    elif save(request, form):
+        for note in getattr(form, "notes", ()):
+            messages.warning(request, note)
         if secret := getattr(form, "secret", None):
             return render(request, "admin/token.html", frame(slug, section.title) | {"secret": secret})
         if "test" in request.POST and isinstance(form.instance, Destination):

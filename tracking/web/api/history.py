@@ -123,9 +123,15 @@ def get_track(request: Request, id: int, period: Query[Period]) -> Any:
     openapi_extra={"responses": {200: {"content": {kind: {} for kind in exports.CONTENT_TYPES.values()}}}},
 )
 def export_positions(
-    request: Request, id: int, period: Query[Period], format: Literal["csv", "xlsx", "gpx", "kml", "geojson"] = "csv"
+    request: Request,
+    id: int,
+    period: Query[Period],
+    format: Literal["csv", "csv-local", "xlsx", "gpx", "kml", "geojson"] = "csv",
 ) -> HttpResponseBase:
-    """Every fix of the period. One too long for XLSX is refused, never cut short."""
+    """Every fix of the period. One too long for XLSX is refused, never cut short.
+
+    `csv-local` has the separators that Excel expects in the user's language.
+    """
     vehicle = _vehicle(request, id)
     return download(request, exports.export(vehicle, *period.seconds(), format), vehicle.name, format)
 

@@ -1,5 +1,6 @@
 """Zones, rules and overlays."""
 
+import json
 from typing import Annotated, Any, Literal
 
 from django.core.exceptions import ValidationError
@@ -8,7 +9,7 @@ from django.utils.translation import gettext as _
 from ninja import Query, Router, Status
 from pydantic import BaseModel, Field
 
-from tracking.administration import configuration
+from tracking.administration import configuration, zone_files
 from tracking.domain.kinds import RULE_KINDS
 from tracking.domain.report import RTS_INPUT
 from tracking.fleet import access
@@ -88,7 +89,10 @@ def known_group(name: str) -> Group:
 
 def _save_zone(request: Request, zone: Zone, body: Body) -> dict[str, Any]:
     vars(zone).update(body.given())
-    zone.geometry = clean_polygon(zone.geometry)
+    has_crs = "crs" in zone.geometry
+    zone.geometry = (
+        zone_files.one_polygon(json.dumps(zone.geometry).encode()) if has_crs else clean_polygon(zone.geometry)
+    )
     with configuration.saving(actor(request), zone):
         zone.save()
     return vars(zone)

@@ -9,17 +9,27 @@ import { askedNumbers, gettext, page, remember } from "../lib/page.js";
 
 const OSM = '© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a>';
 const MAX_ZOOM = 19;
+const SHRUNK_BY_ZOOMS = 2; // a file's coarsest pictures are shown this much further out; each step takes four times as many
 
 /** Leaflet takes names and attributions as HTML. @param {string} text */
 export const asHtml = (text) => el("span", {}, text).innerHTML;
 
+/** Further out it shows nothing. Vector tiles are drawn one zoom above their own. @param {BaseLayer} layer */
+const leastZoom = ({ kind, min_zoom }) => (min_zoom ? min_zoom + (kind === "vector" ? 1 : -SHRUNK_BY_ZOOMS) : 0);
+
 /** @param {BaseLayer} layer @returns {L.Layer} */
 function build(layer) {
   const fromOsm = layer.url.includes("openstreetmap.org") || layer.kind === "vector";
-  const attribution = asHtml(layer.attribution) || (fromOsm ? OSM : "");
+  const attribution = asHtml(layer.attribution).replace(/© OpenStreetMap/, OSM) || (fromOsm ? OSM : "");
   if (layer.problem) return L.layerGroup();
   if (layer.kind === "vector") {
-    const options = { url: layer.url, maxDataZoom: layer.max_zoom, lang: page.language, attribution };
+    const options = {
+      url: layer.url,
+      maxDataZoom: layer.max_zoom,
+      minZoom: leastZoom(layer),
+      lang: page.language,
+      attribution,
+    };
     return /** @type {any} */ (window).protomapsL.leafletLayer({ ...options, flavor: isDark() ? "dark" : "light" });
   }
   /** @type {L.TileLayerOptions} */
@@ -28,6 +38,8 @@ function build(layer) {
     className: "raster",
     maxZoom: MAX_ZOOM,
     maxNativeZoom: layer.max_zoom,
+    minZoom: leastZoom(layer),
+    minNativeZoom: layer.min_zoom,
     bounds: layer.bounds ?? undefined,
     referrerPolicy: "strict-origin", // OpenStreetMap refuses requests with no Referer
   };
@@ -36,8 +48,8 @@ function build(layer) {
   return L.tileLayer(layer.url, options);
 }
 
-/** @param {BaseLayer} layer @param {HTMLElement} notice */
-function watched(layer, notice) {
+/** @param {BaseLayer} layer @param {HTMLElement} notice @param {L.Map} map */
+function watched(layer, notice, map) {
   const say = (/** @type {string} */ text) => Object.assign(notice, { textContent: text, hidden: !text });
   const server = new URL(layer.url.replace(/[{}]/g, ""), location.href).host;
   const failure = gettext(
@@ -56,7 +68,10 @@ function watched(layer, notice) {
   };
   fill();
   if (layer.kind === "vector") document.addEventListener("theme", fill);
-  return holder.on("add", () => say(layer.problem ?? ""));
+  const tooFarOut = gettext("Zoom in to see the base map.");
+  const explain = () => say(layer.problem ?? (Math.round(map.getZoom()) < leastZoom(layer) ? tooFarOut : ""));
+  map.on("zoomend", () => layer.min_zoom && map.hasLayer(holder) && explain());
+  return holder.on("add", explain);
 }
 
 /** @param {{inUrl?: boolean}} [options] whether the view is kept in the URL */
@@ -83,14 +98,16 @@ export function createMap({ inUrl = false } = {}) {
   const [lat, lon, zoom] = askedNumbers("view");
   const placed = inUrl && zoom !== undefined;
   if (placed) map.setView([lat, lon], zoom);
-  else if (first?.bounds) map.fitBounds(first.bounds);
-  else map.setView([49.56, 16.07], 7);
+  else if (first?.bounds) {
+    const bounds = L.latLngBounds(first.bounds);
+    map.setView(bounds.getCenter(), Math.max(map.getBoundsZoom(bounds), leastZoom(first)));
+  } else map.setView([49.56, 16.07], 7);
 
   const switcher = L.control.layers(undefined, undefined, { hideSingleBase: true }).addTo(map);
   const toggle = switcher.getContainer()?.querySelector("a");
   if (toggle) toggle.title = gettext("Layers");
   for (const layer of layers) {
-    const built = watched(layer, notice);
+    const built = watched(layer, notice, map);
     switcher.addBaseLayer(built, asHtml(layer.name));
     if (layer === first) built.addTo(map);
     built.on("add", () => localStorage.setItem("base-layer", layer.name));

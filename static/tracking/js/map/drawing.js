@@ -1,6 +1,9 @@
 // Leaflet.draw, in the user's language, for one shape at a time.
 import { gettext } from "../lib/page.js";
 
+const CIRCLE_CORNERS = 48;
+const METRES_PER_DEGREE = 111195;
+
 function translate() {
   const { draw, edit } = /** @type {any} */ (L).drawLocal;
   const cancel = { title: gettext("Cancel"), text: gettext("Cancel") };
@@ -8,7 +11,11 @@ function translate() {
     actions: cancel,
     finish: { title: gettext("Finish"), text: gettext("Finish") },
     undo: { title: gettext("Undo"), text: gettext("Undo") },
-    buttons: { polygon: gettext("Draw a polygon"), rectangle: gettext("Draw a rectangle") },
+    buttons: {
+      polygon: gettext("Draw a polygon"),
+      rectangle: gettext("Draw a rectangle"),
+      circle: gettext("Draw a circle"),
+    },
   });
   draw.handlers.polygon.tooltip = {
     start: gettext("Click each corner."),
@@ -16,8 +23,12 @@ function translate() {
     end: gettext("Click the first corner to finish."),
   };
   draw.handlers.polyline.error = gettext("Edges must not cross.");
-  draw.handlers.rectangle.tooltip.start = draw.handlers.simpleshape.tooltip.end =
-    gettext("Drag from corner to corner.");
+  draw.handlers.rectangle.tooltip.start = gettext("Drag from corner to corner.");
+  draw.handlers.circle = {
+    tooltip: { start: gettext("Drag from the centre to the edge.") },
+    radius: gettext("Radius"),
+  };
+  draw.handlers.simpleshape.tooltip.end = gettext("Let go to finish.");
   edit.toolbar.actions = {
     ...edit.toolbar.actions,
     save: { title: gettext("Finish"), text: gettext("Finish") },
@@ -27,6 +38,15 @@ function translate() {
   edit.handlers.edit.tooltip = { text: gettext("Move the corners"), subtext: "" };
 }
 
+/** A zone is a polygon, so a circle becomes one. @param {L.Layer} shape */
+function asPolygon(shape) {
+  if (!(shape instanceof L.Circle)) return shape;
+  const [{ lat, lng }, north] = [shape.getLatLng(), shape.getRadius() / METRES_PER_DEGREE];
+  const east = north / Math.cos((lat * Math.PI) / 180);
+  const angles = Array.from({ length: CIRCLE_CORNERS }, (_, corner) => (2 * Math.PI * corner) / CIRCLE_CORNERS);
+  return L.polygon(angles.map((angle) => L.latLng(lat + north * Math.sin(angle), lng + east * Math.cos(angle))));
+}
+
 /** Returns the group that holds the shape; `changed` is called whenever a user has drawn or moved it.
  * @param {L.Map} map @param {boolean} polygons or only rectangles @param {(shapes: L.FeatureGroup) => void} changed */
 export function addDrawing(map, polygons, changed) {
@@ -34,9 +54,16 @@ export function addDrawing(map, polygons, changed) {
   const shapes = L.featureGroup().addTo(map);
   const shape = { showArea: false, shapeOptions: { color: "#3388ff" } };
   const polygon = polygons && { ...shape, allowIntersection: false };
-  const draw = { polygon, rectangle: shape, polyline: false, circle: false, marker: false, circlemarker: false };
+  const draw = {
+    polygon,
+    rectangle: shape,
+    polyline: false,
+    circle: polygons && shape,
+    marker: false,
+    circlemarker: false,
+  };
   map.addControl(new L.Control.Draw(/** @type {any} */ ({ draw, edit: { featureGroup: shapes, remove: false } })));
-  map.on("draw:created", (event) => changed(shapes.clearLayers().addLayer(event.layer)));
+  map.on("draw:created", (event) => changed(shapes.clearLayers().addLayer(asPolygon(event.layer))));
   map.on("draw:editvertex draw:editresize draw:editmove draw:editstop", () => changed(shapes));
   return shapes;
 }

@@ -57,3 +57,12 @@ async function keepFresh(part) {
 /** @type {HTMLElement | null} */
 const refreshed = document.querySelector("[data-refresh]");
 if (refreshed) keepFresh(refreshed);
+
+// A preview follows each choice at once, so that what is saved is what was shown.
+for (const form of document.querySelectorAll("form[data-previews]")) {
+  form.addEventListener("change", ({ target }) => {
+    const hasFile = form.querySelector("[name=kept]") || form.querySelector("input[type=file]:valid");
+    if (hasFile && target instanceof Element && target.matches("select, [type=file], [name=epsg]"))
+      /** @type {HTMLElement} */ (form.querySelector("[name=preview]")).click();
+  });
+}

@@ -15,9 +15,9 @@ export class Readout {
   /** @param {Track} track @param {number[]} period @param {{pick: () => void, remove: () => void}} actions */
   constructor(track, [from, to], { pick, remove }) {
     this.track = track;
-    const files = ["csv", "xlsx", "gpx", "kml", "geojson"].map((format) => {
+    const files = ["csv-local", "xlsx", "gpx", "kml", "geojson"].map((format) => {
       const query = new URLSearchParams({ from: iso(from), to: iso(to), format });
-      return el("a", { href: `/api/v1/vehicles/${track.id}/export?${query}` }, format.toUpperCase());
+      return el("a", { href: `/api/v1/vehicles/${track.id}/export?${query}` }, format.split("-")[0].toUpperCase());
     });
     const close = el(
       "button",

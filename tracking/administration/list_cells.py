@@ -1,0 +1,66 @@
+"""What one cell of a fleet list means. A bad one raises ValueError."""
+
+import re
+import unicodedata
+from typing import Any
+
+from django.utils.translation import gettext as _
+
+from tracking.domain.address import parse_address
+
+NO_RADIO = "-"
+ADDRESS = r"(?i:(?:0x)?[0-9a-f]{4} ?[0-9a-f]{4}h?)"
+_LONGEST = {"name": 100, "group": 100, "profile": 100, "plate": 20}
+_ERROR = re.compile(r"#N/A|#NENÍ_K_DISPOZICI|#NEDOSTUPNÝ|#NV|#[A-ZÁ-Ž][A-ZÁ-Ž_/0]+[!?]|(Err|Chyba):\d{3}|#{3,}")
+
+
+def tidy(value: Any) -> str:
+    if isinstance(value, dict):
+        value = value["date"]
+    elif isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        value = int(value)
+    text = unicodedata.normalize("NFC", "" if value is None else str(value))
+    return " ".join(re.sub("[\u200b\ufeff]", "", text).split())
+
+
+def value(column: str, cell: Any) -> Any:
+    text = tidy(cell)
+    if _ERROR.fullmatch(text):
+        problem = _("The column %(column)s has the error %(value)s. Mend its formula, or type the value.")
+        raise ValueError(problem % {"column": column, "value": text})
+    if isinstance(cell, dict):
+        problem = _(
+            "The column %(column)s has been turned into a date, %(value)s. Format it as text, and type it again."
+        )
+        raise ValueError(problem % {"column": column, "value": text})
+    if literal := re.fullmatch(r"'([=+\-@'].*)|=\"(.*)\"", text):  # how exports keep a cell from being a formula
+        text = literal[1] or literal[2]
+    if column == "address":
+        return _address(text.removeprefix("'"), was_number=isinstance(cell, int | float))
+    if column == "period_s":
+        whole = re.fullmatch(r"(\d{1,5})(?:[.,]0{1,2})?s?", text.replace(" ", ""), re.ASCII)
+        if text and not (whole and 1 <= int(whole[1]) <= 86_400):
+            raise ValueError(_("The period “%(value)s” is not a whole number from 1 to 86400.") % {"value": text})
+        return int(whole[1]) if whole else None
+    if column == "name" and not text:
+        raise ValueError(_("The name is missing."))
+    if len(text) > _LONGEST[column] or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
+        raise ValueError(_("“%(value)s” is too long, or has a control character.") % {"value": repr(text[:120])[1:-1]})
+    return text
+
+
+def _address(text: str, was_number: bool) -> int | None:
+    """A spreadsheet reads 690E8011 as a power of ten and drops the zeros of 00000011; neither can be undone."""
+    if text == NO_RADIO:
+        return None
+    if not text:  # or a total under the table would become a vehicle
+        raise ValueError(_("The address is missing. For a vehicle with no radio, write a dash."))
+    scientific = re.fullmatch(r"\d+(?:[.,]\d+)?E[+-]\d+|\d+[.,]\d+(?:E\d+)?|\d{9,}", text, re.IGNORECASE)
+    if scientific or re.fullmatch(r"\d{1,7}", text) or (was_number and text.endswith("00")):
+        problem = _("The address %(value)s has been turned into a number. Type it again with an h at the end.")
+        raise ValueError(problem % {"value": text})
+    try:
+        return parse_address(text)
+    except ValueError:
+        pass
+    raise ValueError(_("“%(value)s” is not an address: expected eight hex digits, such as 690F8011.") % {"value": text})

@@ -1,0 +1,63 @@
+"""A shapefile or a GeoPackage, through GDAL. Run by `apart`, in a folder that holds nothing but the upload."""
+
+import re
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pyogrio
+import shapely
+from shapely.geometry import mapping
+
+from tracking.files import apart
+
+_DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG"}
+
+
+def _check_self_contained(package: Path) -> None:
+    with closing(sqlite3.connect(f"{package.as_uri()}?mode=ro&immutable=1", uri=True)) as database:
+        for name, sql in database.execute("SELECT name, sql FROM sqlite_master WHERE type = 'table' AND rootpage = 0"):
+            if not re.fullmatch(
+                r"""CREATE VIRTUAL TABLE (\w+|"[^"]+"|'[^']+') USING (rtree|fts\d)\s*\([^()]*\)""", sql
+            ):
+                raise ValueError(f"its table {name} takes its data from elsewhere")
+
+
+def _layer(path: Path, name: str, encoding: str | None) -> dict[str, Any]:
+    if pyogrio.read_info(path, layer=name)["driver"] != _DRIVERS[path.suffix]:
+        raise ValueError("it is of another format")
+    about, _ids, geometries, columns = pyogrio.raw.read(path, layer=name, encoding=encoding, force_2d=True)
+    texts = {
+        field: column
+        for field, column in zip(about["fields"], columns, strict=True)
+        if column.dtype.kind in "Oi" and re.match("n[aá]z|name|title|jm[eé]no|label", field, re.IGNORECASE)
+    }
+    features = [
+        {
+            "geometry": None if geometry is None or geometry.is_empty else mapping(geometry),
+            "properties": {field: str(column[index]) for field, column in texts.items() if column[index] is not None},
+        }
+        for index, geometry in enumerate(shapely.from_wkb(geometries, on_invalid="raise"))
+    ]
+    return {"name": name, "crs": about["crs"], "features": features}
+
+
+def read(_nothing: bytes, folder: str) -> list[dict[str, Any]]:
+    """Each layer's `name`, `crs`, and GeoJSON `features`; those are None for a table with no shapes.
+
+    A shapefile that does not say its encoding is read as Latin-1, which keeps its bytes, and is marked `raw`.
+    """
+    layers: list[dict[str, Any]] = []
+    for path in sorted(each for each in Path(folder).iterdir() if each.suffix in _DRIVERS):
+        raw = path.suffix == ".shp" and not path.with_suffix(".cpg").exists()
+        if path.suffix == ".gpkg":
+            _check_self_contained(path)
+        for name, kind in pyogrio.list_layers(path):
+            found = _layer(path, name, "ISO-8859-1" if raw else None) if kind else {"name": name, "features": None}
+            layers.append(found | {"raw": raw})
+    return layers
+
+
+if __name__ == "__main__":
+    apart.answer(read)

@@ -1,0 +1,112 @@
+"""Named shapes in longitude and latitude, from any of the map formats that people have."""
+
+import json
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import shapely
+from django.core.exceptions import ValidationError
+from django.utils.translation import gettext as _
+from shapely.geometry import shape
+
+from tracking.files import coordinates, formats, gis_shapes, text, xml_shapes
+from tracking.files.features import Feature, Layer, name_in
+from tracking.files.problems import refuse
+
+FORMATS = "GeoJSON, KML, KMZ, GPX, GeoPackage, Shapefile (ZIP)"
+
+
+class Shapes(NamedTuple):
+    features: list[Feature]  # each geometry is Shapely's, or None
+    notes: list[str]
+
+
+def read(data: bytes, epsg: int | None = None) -> Shapes:
+    """`epsg` takes the place of the coordinate system that the file gives. Raises ValidationError."""
+    if not (reader := _READERS.get(kind := formats.of(data))):
+        raise formats.refusal(kind, FORMATS)
+    try:
+        layers = reader(data)
+    except RecursionError:
+        raise ValidationError(
+            _("This %(format)s file is nested too deeply. Save it again.") % {"format": kind}
+        ) from None
+    problems = [problem for layer in layers for problem in _convert(layer, f"EPSG:{epsg}" if epsg else layer.crs)]
+    refuse(problems)
+    found = Shapes([each for layer in layers for each in layer.features], [n for each in layers for n in each.notes])
+    if not any(feature.geometry for feature in found.features):
+        raise ValidationError([_("This %(format)s file has no shapes.") % {"format": kind}, *found.notes])
+    return found._replace(notes=list(dict.fromkeys(found.notes)))
+
+
+def _convert(layer: Layer, crs: str | None) -> list[str]:
+    """Returns the problems."""
+    to_degrees, problems = coordinates.converter(crs), []
+    for feature in layer.features:
+        if not feature.geometry:
+            continue
+        try:
+            given = shapely.force_2d(shape(feature.geometry))
+        except Exception:  # Shapely has no one error for a malformed geometry
+            problems.append(feature.problem(_("Its geometry is incomplete, or its coordinates are not numbers.")))
+            continue
+        try:
+            feature.geometry = None if given.is_empty else shapely.transform(given, to_degrees)
+        except ValueError as error:
+            problems.append(feature.problem(error))
+    return problems
+
+
+def _geojson(data: bytes) -> list[Layer]:
+    """A collection, a feature or a bare geometry. Each may have a `crs`, as before 2016."""
+    decoded = text.decode(data)
+    try:
+        document = json.loads(decoded.text)
+    except ValueError as error:
+        problem = _("This %(format)s file is damaged (%(error)s). Save it again.")
+        raise ValidationError(problem % {"format": "JSON", "error": error}) from None
+    layers = [Layer([], notes=list(filter(None, [decoded.note])))]
+    try:
+        if document.get("type") == "Topology" or "spatialReference" in document:
+            raise formats.refusal("TopoJSON" if "arcs" in document else "Esri JSON", FORMATS)
+        for number, each in enumerate(
+            document["features"] if document["type"] == "FeatureCollection" else [document], 1
+        ):
+            geometry = each.get("geometry") if each.get("type") == "Feature" or "geometry" in each else each
+            crs = _named_crs((geometry or {}).get("crs") or each.get("crs") or document.get("crs"))
+            if crs != layers[-1].crs:
+                layers.append(Layer([], crs))
+            layers[-1].features.append(Feature(number, name_in(each.get("properties") or {}), geometry or None))
+    except (KeyError, TypeError, AttributeError):
+        raise formats.refusal("JSON", FORMATS) from None
+    return layers
+
+
+def _named_crs(member: Any) -> str | None:
+    """A link is given as it is, to be refused as unknown."""
+    if not member or isinstance(member, str):
+        return member or None
+    given = member.get("properties") or {}
+    return f"EPSG:{given['code']}" if "code" in given else str(given.get("name") or given.get("href") or member)
+
+
+_READERS: dict[str, Callable[[bytes], list[Layer]]] = {
+    "JSON": _geojson,
+    "KML": xml_shapes.kml,
+    "KMZ": xml_shapes.kmz,
+    "GPX": xml_shapes.gpx,
+    "Shapefile": gis_shapes.shapefiles,
+    "GeoPackage": gis_shapes.geopackage,
+}
+
+
+def as_geojson(geometry: shapely.Geometry) -> dict[str, Any]:
+    found: dict[str, Any] = json.loads(shapely.to_geojson(geometry))
+    return found
+
+
+def simple_parts(geometry: shapely.Geometry) -> list[Any]:
+    """Its points, lines and polygons."""
+    if not hasattr(geometry, "geoms"):
+        return [geometry]
+    return [part for each in geometry.geoms for part in simple_parts(each)]

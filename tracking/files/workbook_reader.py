@@ -1,0 +1,109 @@
+"""XLSX, XLS and ODS, through calamine. Run by `apart`.
+
+calamine gives an error such as #N/A as an empty cell, and knows no merged cells in ODS. Both would quietly erase a
+vehicle's group, so they are looked for here.
+"""
+
+import io
+import re
+import zipfile
+from datetime import date, time, timedelta
+from typing import Any
+from xml.parsers import expat
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from tracking.files import apart
+
+Cell = tuple[int, int]  # row and column, from 0
+_MOST_UNZIPPED, _MOST_CELLS = 200_000_000, 2_000_000
+_ERROR = "#N/A"
+_XLSX_ERROR = re.compile(rb"""(<(?:\w+:)?c\s[^>]*\bt=["'])e(?=["'])""")
+_XLSX_UNCALCULATED = re.compile(rb'<c (r="\w+")(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_XLS_ERROR = re.compile(rb"(\x05\x02\x08\0.{6})[\0\x07\x0f\x17\x1d\x24\x2a]\x01", re.DOTALL)
+_XLS_FAILED_FORMULA = re.compile(rb"(\x06\0.{8})\x02\0[\0\x07\x0f\x17\x1d\x24\x2a](?=\0\0\0\xff\xff)", re.DOTALL)
+
+
+def _with_errors_shown(data: bytes, kind: str) -> bytes:
+    if kind == "XLS":  # as truth values, which no list holds
+        return _XLS_FAILED_FORMULA.sub(
+            lambda at: at[1] + b"\x01\0\x01", _XLS_ERROR.sub(lambda at: at[1] + b"\x01\0", data)
+        )
+    source, changed = zipfile.ZipFile(io.BytesIO(data)), io.BytesIO()
+    if sum(member.file_size for member in source.infolist()) > _MOST_UNZIPPED:
+        raise MemoryError
+    if kind != "XLSX":
+        return data
+    with zipfile.ZipFile(changed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target:
+        for name in source.namelist():
+            content = source.read(name)
+            if "worksheets/" in name:
+                content = _XLSX_UNCALCULATED.sub(rb'<c \1 t="str"><v>#N/A</v></c>', _XLSX_ERROR.sub(rb"\1str", content))
+            target.writestr(name, content)
+    return changed.getvalue()
+
+
+class _OdsMarks:
+    """By sheet: the cells with errors, and those that are merged downwards, each with its last row."""
+
+    def __init__(self, data: bytes) -> None:
+        self.errors: dict[str, list[Cell]] = {}
+        self.merged: dict[str, list[tuple[Cell, Cell]]] = {}
+        self._sheet, self._row, self._rows, self._column = "", 0, 0, 0
+        parser = expat.ParserCreate()
+        parser.StartElementHandler = self._start
+        with zipfile.ZipFile(io.BytesIO(data)).open("content.xml") as content:
+            parser.ParseFile(content)
+
+    def _start(self, tag: str, given: dict[str, str]) -> None:
+        if tag == "table:table":
+            self._sheet, self._row, self._rows = given.get("table:name", ""), 0, 0
+        elif tag == "table:table-row":
+            self._row, self._column = self._row + self._rows, 0
+            self._rows = int(given.get("table:number-rows-repeated", 1))
+        elif tag in ("table:table-cell", "table:covered-table-cell"):
+            row, columns = (
+                self._row,
+                range(self._column, self._column + int(given.get("table:number-columns-repeated", 1))),
+            )
+            if given.get("calcext:value-type") == "error":
+                self.errors.setdefault(self._sheet, []).extend((row, column) for column in columns)
+            if (rows := int(given.get("table:number-rows-spanned", 1))) > 1:
+                self.merged.setdefault(self._sheet, []).append(((row, columns[0]), (row + rows - 1, columns[0])))
+            self._column = columns.stop
+
+
+def _plain(value: Any, kind: str) -> Any:
+    if isinstance(value, bool):
+        return _ERROR if kind == "XLS" else str(value).upper()
+    return {"date": str(value)} if isinstance(value, date | time | timedelta) else value
+
+
+def read(data: bytes, kind: str) -> list[dict[str, Any]]:
+    """Each sheet's `name`, and its `rows` unless it is hidden. A cell is text, a number, or {"date": text}."""
+    book = CalamineWorkbook.from_filelike(io.BytesIO(_with_errors_shown(data, kind)))
+    marks, cells = _OdsMarks(data) if kind == "ODS" else None, 0
+    sheets: list[dict[str, Any]] = []
+    for about in book.sheets_metadata:
+        if about.visible != SheetVisibleEnum.Visible or about.typ != SheetTypeEnum.WorkSheet:
+            sheets.append({"name": about.name, "rows": None if about.visible != SheetVisibleEnum.Visible else []})
+            continue
+        sheet = book.get_sheet_by_name(about.name)
+        if sheet.end and (cells := cells + (sheet.end[0] + 1) * (sheet.end[1] + 1)) > _MOST_CELLS:
+            raise MemoryError
+        rows = [[_plain(value, kind) for value in row] for row in sheet.to_python(skip_empty_area=False)]
+        for row, column in marks.errors.get(about.name, ()) if marks else ():
+            if row < len(rows) and column < len(rows[row]):
+                rows[row][column] = _ERROR
+        filled = [any(value != "" for value in row) for row in rows]
+        merged = marks.merged.get(about.name) if marks else sheet.merged_cell_ranges
+        for (top, column), (bottom, _right) in merged or ():
+            for row in range(top + 1, min(bottom + 1, len(rows))):
+                if filled[row] and column < len(rows[row]):
+                    rows[row][column] = rows[top][column]
+        sheets.append({"name": about.name, "rows": rows})
+    return sheets
+
+
+if __name__ == "__main__":
+    apart.answer(read)

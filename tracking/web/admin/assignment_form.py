@@ -1,0 +1,81 @@
+"""The form of an assignment, whose times may lie in the hour that an autumn night has twice."""
+
+from datetime import datetime
+from typing import Any
+
+from django import forms
+from django.core.exceptions import ValidationError
+from django.db.models import Model
+from django.utils import timezone
+from django.utils.dateparse import parse_datetime
+from django.utils.translation import gettext_lazy as _
+
+from tracking.administration import assignments
+from tracking.domain.instants import instant
+from tracking.models import Assignment
+from tracking.web.fields import AddressField
+
+_TIMES = ("started_at", "ended_at")
+
+
+def _comes_twice(moment: datetime) -> bool:
+    return moment.replace(fold=0).timestamp() < moment.replace(fold=1).timestamp()
+
+
+class _MomentField(forms.DateTimeField):
+    """Takes a time that comes twice for the first of them."""
+
+    widget = forms.DateTimeInput({"type": "datetime-local", "step": 1}, "%Y-%m-%dT%H:%M:%S")
+
+    def to_python(self, value: Any) -> datetime | None:
+        try:
+            typed = parse_datetime(value.strip()) if isinstance(value, str) else None
+            if typed and not typed.tzinfo and 1970 <= typed.year <= 2200 and _comes_twice(timezone.make_aware(typed)):
+                return timezone.make_aware(typed)
+            moment: datetime | None = super().to_python(value)
+        except ValueError:
+            raise ValidationError(self.error_messages["invalid"]) from None
+        if moment and not 1970 <= moment.year <= 2200:
+            raise ValidationError(_("The year must be from 1970 to 2200. For no limit, leave it empty."))
+        return moment
+
+
+class AssignmentForm(forms.ModelForm):
+    address = AddressField(label=_("Address"))
+
+    class Meta:
+        model = Assignment
+        fields = ["vehicle", "address", *_TIMES]
+        field_classes = dict.fromkeys(_TIMES, _MomentField)
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        for name in _TIMES:
+            stored = getattr(self.instance, name)
+            if stored and 1970 <= stored.year <= 2200 and _comes_twice(local := timezone.localtime(stored)):
+                first, second = (local.replace(fold=fold).tzname() for fold in (0, 1))
+                self.fields[f"{name}_fold"] = forms.ChoiceField(
+                    label=_("That hour came twice. This is"),
+                    choices=[
+                        (0, _("the first (%(zone)s)") % {"zone": first}),
+                        (1, _("the second (%(zone)s)") % {"zone": second}),
+                    ],
+                    initial=local.fold,
+                    required=False,
+                )
+        self.order_fields(["vehicle", "address", "started_at", "started_at_fold"])
+
+    def clean(self) -> None:
+        super().clean()
+        for name in _TIMES:
+            if moment := self.cleaned_data.get(name):
+                chosen = self.fields.get(f"{name}_fold")
+                fold = int(self.cleaned_data.get(f"{name}_fold") or chosen.initial) if chosen else 0
+                self.cleaned_data[name] = instant(moment.replace(fold=fold).timestamp())
+
+    def _get_validation_exclusions(self) -> set[str]:
+        return {*self.fields}  # `assignments.check_dates` says the same as the constraints, in words
+
+    def save(self, commit: bool = True) -> Model:
+        assignments.save_dated(self.instance)
+        return self.instance
