@@ -1,23 +1,27 @@
-"""Reads a route from an NMEA log, a GPX track or a GeoJSON road network, gzipped or not."""
+"""Reads a route from an NMEA log or a GPX track, or roads from a map file, gzipped or not."""
 
 import gzip
-import json
+import math
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import gpxpy
 import gpxpy.gpx
+from django.core.exceptions import ValidationError
 
 from gateway.protocol.monitoring import encoding_of
 from gateway.protocol.payload import decode
 from gateway.protocol.refusal import Refused
-from gateway.simulator.routes import Place, Point, Roads, Track, timed
+from gateway.simulator.routes import Point, Roads, Track, timed
+from tracking.domain.belief import IMPOSSIBLE_KMH
+from tracking.domain.geometry import distance_m
 from tracking.domain.report import GROUND_ONLY, altitude_m, degrees
 from tracking.domain.timing import DAY_S
+from tracking.files import formats, shapes, xml_shapes
 
 _LONGEST_GAP_S = 3600
 
@@ -26,47 +30,68 @@ class RouteError(Exception):
     pass
 
 
-def read_route(path: Path, speed_kmh: float) -> Track | Roads:
-    """`speed_kmh` is for a GPX file without times."""
+def read_route(path: Path, speed_kmh: float, warn: Callable[[str], object] = lambda _text: None) -> Track | Roads:
+    """`speed_kmh` is for where a file has no usable times."""
     try:
         data = path.read_bytes()
         if data.startswith(b"\x1f\x8b"):
             data = gzip.decompress(data)
     except (OSError, EOFError, zlib.error) as error:
         raise RouteError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
-    text = data.decode(encoding_of(data[:200]), errors="replace").strip()
     try:
-        if text.startswith("{"):
-            roads = Roads(_lines(json.loads(text)))
-            if not roads.places:
-                raise ValueError("it has no LineString")
-            return roads
-        points = _without_jumps(_gpx(text, speed_kmh) if text.startswith("<") else _nmea(text))
-        if len(points) < 2:
-            raise ValueError("it has fewer than two positions; expected an NMEA log, GPX or GeoJSON")
-        return Track(points)
-    except (ValueError, KeyError, TypeError, AttributeError, gpxpy.gpx.GPXException) as error:
+        if (kind := formats.of(data)) == "GPX":
+            points = _gpx(xml_shapes.text_of(data).text, speed_kmh, warn)
+        elif kind == formats.TEXT:
+            points = _without_jumps(_nmea(data.decode(encoding_of(data[:200]), errors="replace")), speed_kmh)
+        else:
+            return _roads(shapes.read(data), warn)
+        if len(points) < 2 or points[-1].at <= points[0].at:
+            raise ValueError(
+                "it has fewer than two positions; expected an NMEA log, a GPX track or a map file with lines"
+            )
+    except ValidationError as error:
+        raise RouteError(f"cannot use {path} as a route: {' '.join(error.messages)}") from None
+    except (ValueError, OverflowError, RecursionError, gpxpy.gpx.GPXException) as error:
         raise RouteError(f"cannot use {path} as a route: {error}") from None
+    if not any(point.fix for point in points):
+        warn(f"{path} has no fix at all, so the vehicles will report no position. Use a log made in the open.")
+    return Track(points)
 
 
-def _lines(node: Any) -> Iterator[list[Place]]:
-    for child in node.get("features") or node.get("geometries") or filter(None, [node.get("geometry")]):
-        yield from _lines(child)
-    if node.get("type") in ("LineString", "MultiLineString"):
-        for line in [node["coordinates"]] if node["type"] == "LineString" else node["coordinates"]:
-            places = [(float(lat), float(lon)) for lon, lat, *_ in line]
-            if not all(abs(lat) <= 90 and abs(lon) <= 180 for lat, lon in places):
-                raise ValueError("its coordinates are not longitude and latitude in degrees")
-            yield places
+def _roads(found: shapes.Shapes, warn: Callable[[str], object]) -> Roads:
+    parts = [part for feature in found.features if feature.geometry for part in shapes.simple_parts(feature.geometry)]
+    lines = [[(lat, lon) for lon, lat in part.coords] for part in parts if part.geom_type == "LineString"]
+    if not (roads := Roads(lines)).places:
+        raise ValueError("it has no LineString")
+    for note in found.notes:
+        warn(note)
+    if others := len(parts) - len(lines):
+        warn(f"Only lines are roads, so {others} points and polygons were skipped.")
+    return roads
 
 
-def _gpx(text: str, speed_kmh: float) -> list[Point]:
-    gpx = gpxpy.parse(re.sub(r"^<\?xml[^>]*>", "", text))  # it is decoded already, whatever it declares
-    found: list[Any] = [*gpx.walk(only_points=True)] or [point for route in gpx.routes for point in route.points]
-    if all(point.time for point in found):
-        return [Point(p.time.timestamp(), p.latitude, p.longitude, p.elevation) for p in found]
-    paced = timed([(p.latitude, p.longitude) for p in found], speed_kmh)
-    return [point._replace(altitude_m=p.elevation) for point, p in zip(paced, found, strict=True)]
+def _gpx(text: str, speed_kmh: float, warn: Callable[[str], object]) -> list[Point]:
+    gpx = gpxpy.parse(text.lstrip())
+    driven: list[Any] = [*gpx.walk(only_points=True)]
+    found = driven or [point for route in gpx.routes for point in route.points]
+    if driven and gpx.routes:
+        warn("The file has both tracks and routes. Only its tracks are driven.")
+    for number, point in enumerate(found, 1):
+        if not (abs(point.latitude) <= 90 and abs(point.longitude) <= 180):
+            place = f"{point.latitude}, {point.longitude}"
+            raise ValueError(f"GPX point {number} ({place}) is not in degrees; export it again in WGS 84")
+    heights = [p.elevation if p.elevation is not None and math.isfinite(p.elevation) else None for p in found]
+    paced = timed([(point.latitude, point.longitude) for point in found], speed_kmh)
+    if driven and all(point.time for point in found):
+        seconds = max(point.time.timestamp() for point in found) - min(point.time.timestamp() for point in found)
+        if seconds and paced[-1].at * speed_kmh / seconds <= IMPOSSIBLE_KMH:
+            points = [
+                Point(p.time.timestamp(), p.latitude, p.longitude, h) for p, h in zip(found, heights, strict=True)
+            ]
+            return _without_jumps(points, speed_kmh)
+    if any(point.time for point in found):  # a route's say when its points were drawn
+        warn(f"The file's times are not those of a whole drive, so it is driven at {speed_kmh:g} km/h (--kmh).")
+    return [point._replace(altitude_m=height) for point, height in zip(paced, heights, strict=True)]
 
 
 def _nmea(text: str) -> list[Point]:
@@ -94,10 +119,15 @@ def _nmea(text: str) -> list[Point]:
     return points
 
 
-def _without_jumps(points: list[Point]) -> list[Point]:
-    """A receiver's clock jumps when it first sees the sky, and a log may go on the next day."""
+def _without_jumps(points: list[Point], speed_kmh: float) -> list[Point]:
+    """A receiver's clock jumps when it first sees the sky, and a log may go on the next day, somewhere else."""
     steady: list[Point] = points[:1]
     for before, point in pairwise(points):
-        if step := point.at - before.at:
-            steady.append(point._replace(at=steady[-1].at + (step if 0 < step <= _LONGEST_GAP_S else 1)))
+        if not (step := point.at - before.at):
+            continue
+        if not 0 < step <= _LONGEST_GAP_S:
+            metres = distance_m(before.lat, before.lon, point.lat, point.lon) if before.fix and point.fix else 0
+            driving_s = max(1, metres * 3.6 / speed_kmh)
+            step = min(step, driving_s) if step > 0 else driving_s
+        steady.append(point._replace(at=steady[-1].at + step))
     return steady

@@ -45,7 +45,9 @@ class Scenario:
     reformat: Sequence[int] = ()
 
     def __post_init__(self) -> None:
-        self._source = source = read_route(self.route, self.kmh) if self.route else Roads(highlands.roads())
+        self.warnings: list[str] = []
+        source = read_route(self.route, self.kmh, self.warnings.append) if self.route else Roads(highlands.roads())
+        self._source = source
         if isinstance(source, Track):
             self.duration = self.duration or math.ceil(source.duration_s)
             places = [source.reading(source.duration_s * share / 10, 0) for share in range(11)]

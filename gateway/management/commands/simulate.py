@@ -56,7 +56,7 @@ class Command(base.Command):
             "--route",
             type=Path,
             metavar="FILE",
-            help="NMEA log, GPX track or GeoJSON roads (default: the demo's roads)",
+            help="NMEA log, GPX track, or roads as GeoJSON, KML and the like (default: the demo's roads)",
         )
         add("--vehicles", type=_within(1, 10_000), default=1, metavar="N")
         add("--address", type=parse_address, default="7F000001", help="of the first vehicle; the others follow")
@@ -97,6 +97,8 @@ class Command(base.Command):
         try:
             url = urls.parse(o.to)
             scenario = Scenario(settings, **{field.name: getattr(o, field.name) for field in fields(Scenario)[1:]})
+            for warning in scenario.warnings:
+                self.stderr.write(f"Warning: {warning}")
             last = format_address(o.address + o.vehicles - 1)
             self.say(f"Emulating {format_address(o.address)} to {last} on {url.name}; Ctrl-C stops.")
             signal.signal(signal.SIGTERM, signal.default_int_handler)

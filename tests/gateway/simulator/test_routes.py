@@ -54,3 +54,49 @@ def test_vehicles_stay_on_the_roads(tmp_path):
 def test_a_file_that_is_no_route_is_refused(tmp_path, data):
     with pytest.raises(RouteError, match="route"):
         route(tmp_path, data)
+
+
+def gpx(tag, *points):
+    listed = "".join(
+        f'<{tag} lat="{lat}" lon="16">{at and f"<time>2026-03-04T{at}Z</time>"}</{tag}>' for lat, at in points
+    )
+    return (
+        f"<gpx><rte>{listed}</rte></gpx>" if tag == "rtept" else f"<gpx><trk><trkseg>{listed}</trkseg></trk></gpx>"
+    ).encode()
+
+
+@pytest.mark.parametrize(
+    ("tag", "times", "duration_s", "warned"),
+    [
+        ("rtept", ("", ""), 5560, False),
+        ("rtept", ("10:00:00", "10:30:00"), 5560, True),
+        ("trkpt", ("10:00:00", "10:00:03"), 5560, True),
+        ("trkpt", ("10:00:00", "10:00:00"), 5560, True),
+        ("trkpt", ("10:00:00", "10:30:00"), 1800, False),
+        ("trkpt", ("10:00:00", "20:00:00"), 5560, False),
+    ],
+)
+def test_a_long_leg_takes_its_time(tmp_path, tag, times, duration_s, warned):
+    (path := tmp_path / "route").write_bytes(gpx(tag, *zip((49, 49.5), times, strict=True)))
+    track = read_route(path, 36, (warnings := []).append)
+    assert (track.duration_s, bool(warnings)) == (pytest.approx(duration_s, abs=5), warned)
+
+
+@pytest.mark.parametrize(
+    ("data", "told"),
+    [
+        (gpx("trkpt", (49, ""), (-1116088, "")), "point 2 .* not in degrees"),
+        (b'{"a":' * 100_000, "too deeply"),
+        (b"%PDF", "PDF"),
+    ],
+    ids=["metres", "deep", "pdf"],
+)
+def test_the_refusal_names_the_cause(tmp_path, data, told):
+    with pytest.raises(RouteError, match=told):
+        route(tmp_path, data)
+
+
+def test_a_log_with_no_fix_is_played_with_a_warning(site):
+    (site.folder / "log.nmea").write_bytes(b"".join(sentence(f"GPRMC,10000{n},V,,,,,,,040326,,") for n in range(2)))
+    site.spawn("simulate", "--to", site.link, "--route", "log.nmea").wait(30)
+    assert ("Warning: log.nmea has no fix" in site.log, "Sent " in site.log) == (True, True)
