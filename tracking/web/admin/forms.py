@@ -206,6 +206,8 @@ class OverlayForm(ShapesForm, forms.ModelForm):
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
+        if self.kept_name and not self.data.get("name"):
+            self.data = {**dict(self.data.items()), "name": self.kept_name.partition(".")[0][:100]}
         self.fields["file"].required &= not self.instance.pk
         self.drawn: list[dict[str, Any]] = []
         self.notes: list[str] = []

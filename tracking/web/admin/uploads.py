@@ -30,7 +30,7 @@ class CarriesFile(forms.Form):
             file.seek(0)
             if len(packed) <= _MOST_CARRIED:
                 self.kept = packed
-                self.fields["file"].required = False
+                self.fields["file"].required, self.fields["file"].label = False, _("Another file")
 
 
 def _unpack(kept: str) -> bytes:

@@ -60,9 +60,13 @@ if (refreshed) keepFresh(refreshed);
 
 // A preview follows each choice at once, so that what is saved is what was shown.
 for (const form of document.querySelectorAll("form[data-previews]")) {
+  if (form.querySelector("[data-not-kept]")) continue; // its file is chosen again in order to save it
+  const preview = /** @type {HTMLElement} */ (form.querySelector("[name=preview]"));
+  form.querySelector("[name=epsg]")?.addEventListener("input", () => {
+    for (const button of form.querySelectorAll("button")) button.disabled = button !== preview;
+  });
   form.addEventListener("change", ({ target }) => {
     const hasFile = form.querySelector("[name=kept]") || form.querySelector("input[type=file]:valid");
-    if (hasFile && target instanceof Element && target.matches("select, [type=file], [name=epsg]"))
-      /** @type {HTMLElement} */ (form.querySelector("[name=preview]")).click();
+    if (hasFile && target instanceof Element && target.matches("select, [type=file]")) preview.click();
   });
 }
