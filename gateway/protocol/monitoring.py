@@ -86,7 +86,8 @@ def _blocks(lines: Iterable[str]) -> Iterator[tuple[int, re.Match[str] | None, l
     """Each line with the modem's time in it, and the lines under it. An entry that has lost its time has None."""
     block, own_stamp = None, ""
     for number, line in _plain_lines(lines):
-        stamp = _STAMP.search(line)
+        terminals = re.match(own_stamp, line) if own_stamp else None  # which can look like the modem's
+        stamp = [None, *_STAMP.finditer(line, terminals.end() if terminals else 0)][-1]
         if not (stamp or _ADDRESSES.search(line)):
             text = re.sub(rf"\A{own_stamp}", "", line).strip("> ")
             if block and text and len(block[2]) < 200:

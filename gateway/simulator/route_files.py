@@ -41,7 +41,7 @@ def read_route(path: Path, speed_kmh: float, warn: Callable[[str], object] = lam
     try:
         if (kind := formats.of(data)) == "GPX":
             points = _gpx(xml_shapes.text_of(data).text, speed_kmh, warn)
-        elif kind == formats.TEXT:
+        elif kind == formats.TEXT or (kind == "JSON" and b"\n$G" in data):  # gpsd begins its logs with JSON
             points = _without_jumps(_nmea(data.decode(encoding_of(data[:200]), errors="replace")), speed_kmh)
         else:
             return _roads(shapes.read(data), warn)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from typing import Any
 
 from django.conf import settings
@@ -12,7 +12,7 @@ from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
 from tracking.administration import list_cells
-from tracking.administration.list_cells import ADDRESS, tidy
+from tracking.administration.list_cells import ADDRESS, NO_RADIO, tidy
 from tracking.files import spreadsheets
 from tracking.files.problems import refuse
 
@@ -27,7 +27,6 @@ _HEADINGS = {
 }
 _COLUMN_OF = {heading: column for column, headings in _HEADINGS.items() for heading in headings}
 _HEADER_WITHIN = 50
-_SWALLOWED_ROW = re.compile(rf"[\r\n](?:{ADDRESS}\s*[,;\t|]|.*[,;\t|]\s*{ADDRESS}\s*(?:[,;\t|]|$))", re.MULTILINE)
 
 Cells = Sequence[Any]
 
@@ -80,8 +79,13 @@ def _simplified(heading: Any) -> str:
     return re.sub("[^a-z]", "", unicodedata.normalize("NFKD", tidy(heading)).lower())
 
 
+def _is_address(cell: Any) -> bool:
+    return tidy(cell) == NO_RADIO or bool(re.fullmatch(ADDRESS, tidy(cell)))
+
+
 def _has_address(cells: Cells) -> bool:
-    return any(re.fullmatch(ADDRESS, tidy(cell)) for cell in cells)
+    """One that could be nothing else, as eight digits could be a company's number."""
+    return any(re.fullmatch(ADDRESS, text) and re.search("[a-z]", text, re.IGNORECASE) for text in map(tidy, cells))
 
 
 class _Reader:
@@ -89,7 +93,7 @@ class _Reader:
         self._chosen = {tidy(heading).casefold(): column for heading, column in chosen.items()}
         self.result, self.problems = Sheet(), list[str]()
         self.unknown_headers: list[tuple[Cells, bool]] = []  # each with whether its sheet has addresses
-        self._had_header = False
+        self._had_header = self._told_of_unheaded = False
         self._places: dict[int, str] = {}  # of each address
 
     def _column(self, heading: Any) -> str:
@@ -105,52 +109,64 @@ class _Reader:
 
     def read(self, sheet: spreadsheets.Sheet) -> bool:
         """Whether it holds a list. A CSV file's delimiter is the one that reveals a header."""
-        before, beginnings = len(self.result.rows), []
-        for rows in map(iter, sheet.readings):
-            beginnings.append(beginning := list(islice(rows, _HEADER_WITHIN)))
+        likely = []
+        for delimiter, reading in sheet.readings.items():
+            beginning = list(islice(rows := iter(reading), _HEADER_WITHIN))
             if any(map(self._is_header, beginning)):
-                self._had_header = True
-                self._read_rows(sheet.name, chain(beginning, rows))
-                return len(self.result.rows) > before
-        if likely := [cells for each in beginnings if (cells := self._likely_header(each))]:
-            has_addresses = any(_has_address(cells) for each in beginnings for cells in each)
-            self.unknown_headers.append((max(likely, key=len), has_addresses))
+                return self._read_rows(sheet.name, delimiter, chain(beginning, rows))
+            likely.append(_likely_header(beginning))
+        self.unknown_headers.append(max(likely, key=lambda each: (each[1], len(each[0]))))
         return False
 
-    def _likely_header(self, rows: Sequence[Cells]) -> Cells:
-        """The row above the first address, or else the first with several cells."""
-        full = [cells for cells in rows if sum(bool(tidy(cell)) for cell in cells) > 1]
-        first = next((index for index, cells in enumerate(full) if _has_address(cells)), 1)
-        return full[first - 1] if full and first else ()
-
-    def _read_rows(self, sheet: str, rows: Iterable[Cells]) -> None:
-        header: list[str] = []
-        for number, cells in enumerate(rows, 1):
+    def _read_rows(self, sheet: str, delimiter: str, rows: Iterable[Cells]) -> bool:
+        header: list[str | None] = []
+        found, problems, is_of_radios = [], [], not sheet
+        for number, cells in ((number, cells) for number, cells in enumerate(rows, 1) if cells):
             where = {"sheet": sheet, "row": number}
             try:
-                _check_quotes(cells)
+                if delimiter:
+                    _check_quotes(cells, delimiter, header.index("address") if header else None)
                 if not _has_address(cells) and self._is_header(cells):  # a later one may have another order
                     header = self._header(cells)
                 elif not header and _has_address(cells):
                     raise ValueError(_("It has an address, but is above the header. Move it below."))
-                elif header and (row := self._row(cells, header, place(where))):
-                    self.result.rows.append(row | where)
+                elif header:
+                    address = cells[header.index("address") :][:1]
+                    is_of_radios |= _has_address(cells) or any(_is_address(c) or tidy(c)[:3].isdigit() for c in address)
+                    self._check_unheaded(cells, header, place(where), split=bool(delimiter))
+                    if row := self._row(cells, header, place(where)):
+                        found.append(row | where)
             except ValueError as error:
-                self.problems.append(f"{place(where)}: {error}")
+                problems.append(f"{place(where)}: {error}")
+        self._had_header = True
+        if found or is_of_radios:  # and not, say, the names and street addresses of depots
+            self.result.rows += found
+            self.problems += problems
+        return bool(found)
 
-    def _header(self, cells: Cells) -> list[str]:
+    def _check_unheaded(self, cells: Cells, header: list[str | None], where: str, *, split: bool) -> None:
+        """In a CSV file, a cell too many shows that a comma has split another."""
+        unheaded = [cell for cell, column in zip_longest(cells, header) if column is None and tidy(cell)]
+        if beyond := next(filter(None, map(tidy, cells[len(header) :])), None) if split else None:
+            raise ValueError(_("“%(value)s” is beyond the last column.") % {"value": beyond})
+        if _has_address(unheaded):
+            raise ValueError(_("It has an address in a column with no heading. Move that vehicle into the list."))
+        if unheaded and not self._told_of_unheaded:
+            self._told_of_unheaded = True
+            self.result.notes.append(_("Cells with no heading were not used. The first: %(place)s.") % {"place": where})
+
+    def _header(self, cells: Cells) -> list[str | None]:
+        """Each cell's column: empty if it is not used, and None if it has no heading."""
         self.note_headings(cells)
-        header = [self._column(cell) for cell in cells]
+        header = [self._column(cell) if tidy(cell) else None for cell in cells]
         if twice := next((column for column in COLUMNS if header.count(column) > 1), None):
             raise BadList([_("The header has the column %(column)s twice.") % {"column": twice}], self.result.headings)
         return header
 
-    def _row(self, cells: Cells, header: list[str], where: str) -> dict[str, Any] | None:
+    def _row(self, cells: Cells, header: list[str | None], where: str) -> dict[str, Any] | None:
         raw = {column: cells[index] if index < len(cells) else None for index, column in enumerate(header) if column}
         if not any(map(tidy, raw.values())) and not _has_address(cells):
             return None
-        if extra := next(filter(None, map(tidy, cells[len(header) :])), None):
-            raise ValueError(_("“%(value)s” is beyond the last column.") % {"value": extra})
         row = {column: list_cells.value(column, cell) for column, cell in raw.items()}
         if row["address"] is not None and (first := self._places.setdefault(row["address"], where)) != where:
             words = {"value": tidy(raw["address"]), "place": first[0].lower() + first[1:]}
@@ -165,10 +181,20 @@ class _Reader:
         return problem + " " + _("These headings were seen: %(headings)s.") % {"headings": seen} if seen else problem
 
 
-def _check_quotes(cells: Cells) -> None:
-    for cell in cells:
-        if isinstance(cell, str) and (cell.endswith(spreadsheets.UNCLOSED) or _SWALLOWED_ROW.search(cell[:5000])):
-            problem = _(
-                'A quote (") before “%(value)s” is not closed, and swallows later rows. Close it, or remove it.'
-            )
-            raise ValueError(problem % {"value": tidy(re.split("[\r\n]", cell)[0])[:40]})
+def _likely_header(rows: Sequence[Cells]) -> tuple[Cells, bool]:
+    """The row above the first address, or else the first with several cells; and whether there is an address."""
+    full = [cells for cells in rows if sum(bool(tidy(cell)) for cell in cells) > 1]
+    first = next((at for at, cells in enumerate(full) if _has_address(cells) or NO_RADIO in map(tidy, cells)), None)
+    above = 0 if first is None else first - 1
+    return full[above] if full and above >= 0 else (), first is not None
+
+
+def _check_quotes(cells: Cells, delimiter: str, address_at: int | None) -> None:
+    """A quote that a later one closes gives valid CSV. What shows it is a line in the cell that is a vehicle's row."""
+    for index, cell in enumerate(cells):
+        first, *later = (line.split(delimiter) for line in re.split("[\r\n]+", cell))
+        rows = [[*[""] * index, *first], *later] if later and address_at is not None else []
+        is_row = (len(row) > max(1, address_at or 0) and _is_address(row[address_at or 0]) for row in rows)
+        if cell.endswith(spreadsheets.UNCLOSED) or (delimiter in cell and any(is_row)):
+            problem = _('A quote (") before “%(value)s” is not closed, and swallows later rows. Close or remove it.')
+            raise ValueError(problem % {"value": tidy(first[0])[:40]})

@@ -2,9 +2,8 @@
 
 import json
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import count
 from typing import Any, NamedTuple
 from xml.sax.saxutils import escape
 
@@ -26,7 +25,7 @@ from tracking.models.rule import clean_polygon
 NEW, REDRAWN, UNCHANGED, SKIPPED = "new", "redrawn", "unchanged", "skipped"
 _CLOSED_WITHIN_M = 50
 # What Google Earth and My Maps call a shape that nobody has named.
-_NO_NAME = re.compile(r"untitled( \w+)?|\w+ bez názvu|(polygon|mnohoúhelník)( \d+)?", re.IGNORECASE)
+_NO_NAME = re.compile(r"|untitled( \w+)?|\w+ bez názvu|(polygon|mnohoúhelník)( \d+)?", re.IGNORECASE)
 
 
 class Step(NamedTuple):
@@ -35,7 +34,7 @@ class Step(NamedTuple):
     name: str
     polygon: dict[str, Any] | None = None
     zone: Zone | None = None  # the one that it is, or redraws
-    why: str = ""  # it is skipped
+    why: str = ""  # it, or a part of it, is skipped
 
 
 def one_polygon(geojson: bytes) -> dict[str, Any]:
@@ -44,21 +43,32 @@ def one_polygon(geojson: bytes) -> dict[str, Any]:
     return clean_polygon(shapes.as_geojson(features[0].geometry) if len(features) == 1 else None)
 
 
-def _area(geometry: Any) -> Any:
-    """Its polygons. Failing that, what a line encloses: GPX has no other way to say it."""
+def _enclosed(points: list[Any]) -> Any:
+    """What a line that ends near its start goes round, as GPX has no polygons. A walk may cross its own start."""
+    if len(points) < 4:
+        return None
+    (west, south, east, north), (lon1, lat1), (lon2, lat2) = shapely.LineString(points).bounds, points[0], points[-1]
+    if distance_m(lat1, lon1, lat2, lon2) > min(_CLOSED_WITHIN_M, distance_m(south, west, north, east) / 4):
+        return None
+    loops = shapes.simple_parts(shapely.make_valid(shapely.Polygon(points)))
+    largest = max(loops, key=lambda loop: loop.area)
+    return largest if largest.area > 0.95 * sum(loop.area for loop in loops) else None
+
+
+def _area(geometry: Any) -> tuple[Any, bool]:
+    """Its polygons and closed lines, or None; and whether any other line was left out."""
     parts = shapes.simple_parts(geometry)
-    if polygons := [part for part in parts if part.geom_type == "Polygon"]:
-        return (
-            polygons[0]
-            if geometry.geom_type != "MultiPolygon" and len(polygons) == 1
-            else shapely.MultiPolygon(polygons)
-        )
-    if len(parts) == 1 and len(points := parts[0].coords) > 3:
-        (west, south, east, north), (lon1, lat1), (lon2, lat2) = geometry.bounds, points[0], points[-1]
-        closed = distance_m(lat1, lon1, lat2, lon2) <= min(_CLOSED_WITHIN_M, distance_m(south, west, north, east) / 4)
-        if closed and (ring := shapely.Polygon(points)).is_valid:
-            return ring
-    return None
+    areas, lines = ([part for part in parts if part.geom_type == kind] for kind in ("Polygon", "LineString"))
+    left_out = []
+    for line in lines:
+        if (ring := _enclosed(list(line.coords))) and not any(map(ring.intersects, areas)):
+            areas.append(ring)
+        else:
+            left_out.append(line)
+    if not areas:  # a track that was paused has several segments
+        return _enclosed([point for line in lines for point in line.coords]), False
+    single = len(areas) == 1 and geometry.geom_type != "MultiPolygon"
+    return areas[0] if single else shapely.MultiPolygon(areas), bool(left_out)
 
 
 def _outline(polygon: dict[str, Any]) -> bytes:
@@ -67,39 +77,56 @@ def _outline(polygon: dict[str, Any]) -> bytes:
     return bytes(shapely.normalize(shapely.transform(parts, lambda points: points.round(6))).wkb)
 
 
+class _Planner:
+    """A shape redraws the zone of its name. One with no name, or with the name of another in its file, never does."""
+
+    def __init__(self, features: list[Feature], file_name: str) -> None:
+        self._by_name, self._by_outline = defaultdict[str, list[Zone]](list), defaultdict[bytes, list[Zone]](list)
+        for zone in Zone.objects.all():
+            self._by_name[tidy_name(zone.name)].append(zone)
+            self._by_outline[_outline(zone.geometry)].append(zone)
+        names = Counter(feature.name for feature in features)
+        self._own_names = {name for name, times in names.items() if times == 1 and not _NO_NAME.fullmatch(name)}
+        self._taken = {*self._by_name, *self._own_names}
+        self._file_stem, self._last_number = tidy_name(file_name.rpartition(".")[0]), Counter[str]()
+
+    def step(self, feature: Feature, polygon: dict[str, Any]) -> Step:
+        name, twins = feature.name, self._by_outline[_outline(polygon)]
+        if name not in self._own_names:
+            if same := next((zone for zone in twins if tidy_name(zone.name) not in self._own_names), None):
+                return Step(feature, UNCHANGED, same.name, polygon, same)
+            return Step(feature, NEW, self._free_name(name), polygon)
+        namesakes = self._by_name[name]
+        if same := next((zone for zone in twins if zone in namesakes), None):
+            return Step(feature, UNCHANGED, name, polygon, same)
+        if len(namesakes) > 1:
+            return Step(feature, SKIPPED, name, why=_("Several zones have this name. Rename all but one."))
+        return Step(feature, REDRAWN if namesakes else NEW, name, polygon, next(iter(namesakes), None))
+
+    def _free_name(self, name: str) -> str:
+        unnamed = bool(_NO_NAME.fullmatch(name))
+        stem = (self._file_stem if unnamed else name)[:90]
+        while True:
+            self._last_number[stem] = number = self._last_number[stem] + 1
+            if (free := f"{stem} {number}".strip() if unnamed or number > 1 else name) not in self._taken:
+                self._taken.add(free)
+                return free
+
+
 def plan(features: list[Feature], file_name: str) -> list[Step]:
-    """A shape redraws the zone of its name. One with no name, or with a name that the file has used, never does."""
-    by_name, by_outline = defaultdict(list), defaultdict(list)
-    for zone in Zone.objects.all():
-        by_name[tidy_name(zone.name)].append(zone)
-        by_outline[_outline(zone.geometry)].append(zone)
-    taken, used = {*by_name, *(feature.name for feature in features)}, set[str]()
-    steps, problems, numbers = [], [], defaultdict[str, Iterator[int]](lambda: count(1))
-    for feature in features:
-        if (area := feature.geometry and _area(feature.geometry)) is None:
-            why = _("It encloses no area.") if feature.geometry else _("It has no geometry.")
+    areas = [_area(feature.geometry) if feature.geometry else (None, False) for feature in features]
+    planner = _Planner([each for each, (area, _part) in zip(features, areas, strict=True) if area], file_name)
+    steps, problems = [], []
+    for feature, (area, in_part) in zip(features, areas, strict=True):
+        if area is None:
+            why = _("It is neither a polygon nor one closed line.") if feature.geometry else _("It has no geometry.")
             steps.append(Step(feature, SKIPPED, feature.name, why=why))
             continue
         try:
-            polygon = clean_polygon(shapes.as_geojson(area))
+            step = planner.step(feature, clean_polygon(shapes.as_geojson(area)))
+            steps.append(step._replace(why=step.why or _("Its other lines were left out.")) if in_part else step)
         except ValidationError as error:
             problems.append(feature.problem(error.messages[0]))
-            continue
-        name, twins = feature.name, by_outline[_outline(polygon)]
-        anonymous = not name or name in used or bool(_NO_NAME.fullmatch(name))
-        used.add(name)
-        if same := next((zone for zone in twins if anonymous or tidy_name(zone.name) == name), None):
-            steps.append(Step(feature, UNCHANGED, same.name, polygon, same))
-        elif anonymous:
-            stem = (name if name and not _NO_NAME.fullmatch(name) else tidy_name(file_name.rpartition(".")[0]))[:90]
-            free = next(each for n in numbers[stem] if (each := f"{stem} {n + (stem == name)}".strip()) not in taken)
-            taken.add(free)
-            steps.append(Step(feature, NEW, free, polygon))
-        elif len(by_name[name]) > 1:
-            steps.append(Step(feature, SKIPPED, name, why=_("Several zones have this name. Rename all but one.")))
-        else:
-            namesake = next(iter(by_name[name]), None)
-            steps.append(Step(feature, REDRAWN if namesake else NEW, name, polygon, namesake))
     refuse(problems)
     return steps
 

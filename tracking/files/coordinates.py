@@ -38,12 +38,15 @@ def converter(crs: str | None) -> Callable[[Points], Points]:
         # Without a known shift between the datums, a zone would be a hundred metres off.
         transformer = pyproj.Transformer.from_crs(source, "EPSG:4326", always_xy=True, allow_ballpark=False)
     except pyproj.exceptions.ProjError:
-        problem = _("The coordinate system %(name)s is unknown. Give its EPSG code, or save the file in WGS 84.")
-        raise ValidationError(problem % {"name": crs[:60]}) from None
+        problem = _("The coordinate system %(name)s is unknown, or cannot be converted exactly. Save it in WGS 84.")
+        raise ValidationError(problem % {"name": (crs.split('"')[1] if '"' in crs else crs)[:60]}) from None
     west, south, east, north = source.area_of_use.bounds if source.area_of_use else (-180, -90, 180, 90)
     low, high = (west if west < east else -180, south), (east if west < east else 180, north)
 
     def convert(points: Points) -> Points:
+        if source.is_projected and (abs(points) <= (180, 90)).all():
+            problem = _("Its coordinates are degrees, not those of %(name)s. Give the coordinate system 4326.")
+            raise ValueError(problem % {"name": source.name})
         degrees = np.column_stack(transformer.transform(points[:, 0], points[:, 1]))
         if not ((degrees + _BEYOND_ITS_AREA_DEG >= low) & (degrees - _BEYOND_ITS_AREA_DEG <= high)).all():
             problem = _(

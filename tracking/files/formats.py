@@ -21,6 +21,9 @@ _BY_START = {
     b"\x1f\x8b": "gzip",
     b"7z\xbc\xaf": "7z",
     b"Rar!": "RAR",
+    b"fgb\x03": "FlatGeobuf",
+    b"PAR1": "Parquet",
+    b"AutoCAD Binary DXF": "DXF",
     b"PMTiles": "PMTiles",
     b"\0\0\x27\x0a": "SHP",
     b"{\\rtf": "RTF",
@@ -63,6 +66,8 @@ def of(data: bytes) -> str:
     start = data[:20_000].decode(marked_encoding(data[:200]) or "latin-1", "replace").lstrip("\ufeff \t\r\n")
     if root := re.match(r"(?:(?:<\?[^>]*>|<!--.*?-->|<![^>]*>|\]>)\s*)*+<(?:\w+:)?(\w+)[\s>/]", start, re.DOTALL):
         return _BY_ROOT.get(root[1].lower(), "XML")
+    if re.match(r"(999\s.*\s+)?0\s+SECTION\s", start):
+        return "DXF"
     return "JSON" if re.match(r'\{\s*("|\}|$)|\[\s*[\[{]', start) else TEXT
 
 

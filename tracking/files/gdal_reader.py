@@ -31,7 +31,7 @@ def _layer(path: Path, name: str, encoding: str | None) -> dict[str, Any]:
     texts = {
         field: column
         for field, column in zip(about["fields"], columns, strict=True)
-        if column.dtype.kind in "Oi" and re.match("n[aá]z|name|title|jm[eé]no|label", field, re.IGNORECASE)
+        if column.dtype.kind in "Oi" and re.match("n..?z|name|title|jm..?no|label", field, re.IGNORECASE)
     }
     features = [
         {
@@ -46,16 +46,15 @@ def _layer(path: Path, name: str, encoding: str | None) -> dict[str, Any]:
 def read(_nothing: bytes, folder: str) -> list[dict[str, Any]]:
     """Each layer's `name`, `crs`, and GeoJSON `features`; those are None for a table with no shapes.
 
-    A shapefile that does not say its encoding is read as Latin-1, which keeps its bytes, and is marked `raw`.
+    A shapefile's text is read as Latin-1, which keeps its bytes.
     """
     layers: list[dict[str, Any]] = []
     for path in sorted(each for each in Path(folder).iterdir() if each.suffix in _DRIVERS):
-        raw = path.suffix == ".shp" and not path.with_suffix(".cpg").exists()
+        encoding = "ISO-8859-1" if path.suffix == ".shp" else None
         if path.suffix == ".gpkg":
             _check_self_contained(path)
         for name, kind in pyogrio.list_layers(path):
-            found = _layer(path, name, "ISO-8859-1" if raw else None) if kind else {"name": name, "features": None}
-            layers.append(found | {"raw": raw})
+            layers.append(_layer(path, name, encoding) if kind else {"name": name, "features": None})
     return layers
 
 

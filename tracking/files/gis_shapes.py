@@ -24,7 +24,7 @@ def require_extra(module: str, purpose: str) -> None:
 def shapefiles(data: bytes) -> list[Layer]:
     """Only their own parts are unpacked, under names of our own."""
     parts = {name.lower(): content for name, content in formats.unzipped(data, r".*\.(shp|shx|dbf|prj|cpg)").items()}
-    files, names = dict[str, bytes](), dict[str, str]()
+    files, stems = dict[str, bytes](), dict[str, str]()
     for number, stem in enumerate(sorted(name[:-4] for name in parts if name.endswith(".shp"))):
         if missing := [f"{stem}.{end}" for end in ("shx", "dbf") if f"{stem}.{end}" not in parts]:
             raise ValidationError(
@@ -32,42 +32,59 @@ def shapefiles(data: bytes) -> list[Layer]:
             )
         if formats.of(parts[f"{stem}.shp"]) != "SHP":
             raise ValidationError(_("%(name)s is not a shapefile. Save it again.") % {"name": f"{stem}.shp"})
-        names[f"{number:05}"] = stem.rpartition("/")[2]
-        files |= {f"{number:05}{name[-4:]}": content for name, content in parts.items() if name[:-4] == stem}
-    return _read("Shapefile", files, names)
+        stems[own_name := f"{number:05}"] = stem
+        files |= {own_name + end: parts[stem + end] for end in (".shp", ".shx", ".dbf", ".prj") if stem + end in parts}
+    layers = []
+    for found in _read("Shapefile", files) if files else ():
+        stem = stems[found["name"]]
+        note = _decode_names(found["features"] or [], parts.get(f"{stem}.cpg", b""))
+        layers.append(_layer(found, stem.rpartition("/")[2], several=len(stems) > 1))
+        layers[-1].notes += filter(None, [note])
+    return layers
 
 
 def geopackage(data: bytes) -> list[Layer]:
-    return _read("GeoPackage", {"upload.gpkg": data}, {})
+    found = _read("GeoPackage", {"upload.gpkg": data})
+    return [_layer(each, each["name"], several=len(found) > 1) for each in found]
 
 
-def _read(kind: str, files: dict[str, bytes], names: dict[str, str]) -> list[Layer]:
+def _read(kind: str, files: dict[str, bytes]) -> Any:
     require_extra("pyogrio", kind)
     with tempfile.TemporaryDirectory() as folder:
         for name, content in files.items():
             Path(folder, name).write_bytes(content)
         try:
-            found = apart.read("tracking.files.gdal_reader", b"", folder)
+            return apart.read("tracking.files.gdal_reader", b"", folder)
         except apart.Failed as error:
             damaged = _("This %(format)s file is damaged (%(error)s). Save it again.")
             vast = _("This %(format)s file is too large to read. Save only the part that you need.")
             cause = re.sub(rf"{re.escape(folder)}\S*", kind, str(error))
             raise ValidationError((damaged if error.args else vast) % {"format": kind, "error": cause}) from None
-    return [_layer(each, names.get(each["name"], each["name"]), several=len(found) > 1) for each in found]
+
+
+def _code_page(said: bytes) -> str | None:
+    """From a .cpg file, whose wordings are many. None leaves it to be recognised, as UTF-8 always is."""
+    if iso := re.search(rb"8859\D?(\d+)", said):
+        return f"iso8859-{iso[1].decode()}"
+    return f"cp{number[0].decode()}" if (number := re.search(rb"125\d|85[02]|866|437", said)) else None
+
+
+def _decode_names(features: list[dict[str, Any]], cpg: bytes) -> str:
+    """They come as Latin-1, which has kept their bytes. Returns a note on what was guessed."""
+    raw = sorted({each for feature in features for item in feature["properties"].items() for each in item})
+    decoded = text.decode("\n".join(each.replace("\n", " ") for each in raw).encode("latin-1"), _code_page(cpg))
+    texts = dict(zip(raw, decoded.text.split("\n"), strict=False))
+    for feature in features:
+        feature["properties"] = {texts[field]: texts[value] for field, value in feature["properties"].items()}
+    return decoded.note
 
 
 def _layer(found: dict[str, Any], name: str, *, several: bool) -> Layer:
     if found["features"] is None:
         return Layer([], notes=[_("The table %(name)s has no shapes, and was skipped.") % {"name": name}])
     undefined = not found["crs"] or re.search(r'"Undefined (geographic|cartesian)? ?SRS', found["crs"], re.IGNORECASE)
-    layer = Layer([], None if undefined else found["crs"])
-    properties = [feature["properties"] for feature in found["features"]]
-    if found["raw"]:
-        values = [" ".join(re.split("[\r\n]", value)) for each in properties for value in each.values()]
-        decoded = text.decode("\n".join(values).encode("latin-1"))
-        layer.notes += filter(None, [decoded.note])
-        texts = iter(decoded.text.split("\n"))
-        properties = [{field: next(texts) for field in each} for each in properties]
-    for number, (feature, given) in enumerate(zip(found["features"], properties, strict=True), 1):
-        layer.features.append(Feature(number, name_in(given), feature["geometry"], tidy_name(name) * several))
-    return layer
+    features = [
+        Feature(number, name_in(feature["properties"]), feature["geometry"], tidy_name(name) * several)
+        for number, feature in enumerate(found["features"], 1)
+    ]
+    return Layer(features, None if undefined else found["crs"])

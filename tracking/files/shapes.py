@@ -10,10 +10,11 @@ from django.utils.translation import gettext as _
 from shapely.geometry import shape
 
 from tracking.files import coordinates, formats, gis_shapes, text, xml_shapes
-from tracking.files.features import Feature, Layer, name_in
+from tracking.files.features import Feature, Layer, name_in, tidy_name
 from tracking.files.problems import refuse
 
 FORMATS = "GeoJSON, KML, KMZ, GPX, GeoPackage, Shapefile (ZIP)"
+_OTHER_MAP_FILES = r".*\.(km[lz]|(geo)?json[ls]?|gpx|gpkg|zip|gml|dxf|dwg|dgn|fgb|tab|mif|gdbtable)"
 
 
 class Shapes(NamedTuple):
@@ -63,6 +64,8 @@ def _geojson(data: bytes) -> list[Layer]:
     try:
         document = json.loads(decoded.text)
     except ValueError as error:
+        if "Extra data" in str(error):
+            raise formats.refusal("JSON Lines (GeoJSONSeq)", FORMATS) from None
         problem = _("This %(format)s file is damaged (%(error)s). Save it again.")
         raise ValidationError(problem % {"format": "JSON", "error": error}) from None
     layers = [Layer([], notes=list(filter(None, [decoded.note])))]
@@ -82,6 +85,24 @@ def _geojson(data: bytes) -> list[Layer]:
     return layers
 
 
+def _archive(data: bytes) -> list[Layer]:
+    """Every map file in it is read, or else named."""
+    layers, others = gis_shapes.shapefiles(data), formats.unzipped(data, _OTHER_MAP_FILES)
+    several = len(layers) + len(others) > 1
+    for name, content in others.items():
+        if (kind := formats.of(content)) not in ("JSON", "KML", "GPX", "GeoPackage"):
+            note = _("%(name)s in the archive was skipped. Unpack it, and use it alone.") % {"name": tidy_name(name)}
+            layers.append(Layer([], notes=[note]))
+            continue
+        try:
+            layers += (found := _READERS[kind](content))
+        except ValidationError as error:
+            raise ValidationError([f"{tidy_name(name)}: {message}" for message in error.messages]) from None
+        for feature in (feature for layer in found for feature in layer.features):
+            feature.layer = feature.layer or tidy_name(name) * several
+    return layers
+
+
 def _named_crs(member: Any) -> str | None:
     """A link is given as it is, to be refused as unknown."""
     if not member or isinstance(member, str):
@@ -93,9 +114,8 @@ def _named_crs(member: Any) -> str | None:
 _READERS: dict[str, Callable[[bytes], list[Layer]]] = {
     "JSON": _geojson,
     "KML": xml_shapes.kml,
-    "KMZ": xml_shapes.kmz,
     "GPX": xml_shapes.gpx,
-    "Shapefile": gis_shapes.shapefiles,
+    **dict.fromkeys(("KMZ", "Shapefile", "ZIP"), _archive),
     "GeoPackage": gis_shapes.geopackage,
 }
 

@@ -18,7 +18,7 @@ class Sheet(NamedTuple):
     """A cell is text, a number, or {"date": text}."""
 
     name: str  # empty if the file has only this one
-    readings: Sequence[Iterable[Sequence[Any]]]  # its rows; a CSV file's by each delimiter in turn
+    readings: dict[str, Iterable[Sequence[Any]]]  # its rows by each delimiter; a workbook's by an empty one
 
 
 def read(data: bytes, encoding: str | None, notes: list[str]) -> list[Sheet]:
@@ -28,7 +28,7 @@ def read(data: bytes, encoding: str | None, notes: list[str]) -> list[Sheet]:
         raise formats.refusal(kind, "XLSX, ODS, CSV")
     decoded = text.decode(data, encoding)
     notes += filter(None, [decoded.note])
-    return [Sheet("", [_rows(decoded.text.replace(UNCLOSED, ""), delimiter) for delimiter in ",;\t|"])]
+    return [Sheet("", {each: _rows(decoded.text.replace(UNCLOSED, ""), each) for each in ",;\t|"})]
 
 
 def _rows(content: str, delimiter: str) -> Iterator[Sequence[str]]:
@@ -45,11 +45,11 @@ def _workbook(data: bytes, kind: str, notes: list[str]) -> list[Sheet]:
     except apart.Failed as error:
         damaged = _("This %(format)s file is damaged, or has a password (%(error)s). Save it again, or as CSV.")
         vast = _(
-            "This %(format)s file has too many cells, or one far outside its list. Save the list alone, or as CSV."
+            "This %(format)s file has too many cells, or one far outside its list, where Ctrl+End goes. Delete it."
         )
         is_vast = not error.args or "limit exceeded" in str(error)
         raise ValidationError((vast if is_vast else damaged) % {"format": kind, "error": error}) from None
     if hidden := [sheet["name"] for sheet in sheets if sheet["rows"] is None]:
         notes.append(_("These sheets are hidden, and were skipped: %(sheets)s.") % {"sheets": ", ".join(hidden)})
     shown = [sheet for sheet in sheets if sheet["rows"]]
-    return [Sheet(sheet["name"] if len(shown) + len(hidden) > 1 else "", [sheet["rows"]]) for sheet in shown]
+    return [Sheet(sheet["name"] if len(shown) + len(hidden) > 1 else "", {"": sheet["rows"]}) for sheet in shown]

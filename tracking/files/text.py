@@ -13,6 +13,8 @@ CODE_PAGES = {"cp1250": "Windows-1250", "iso8859-2": "ISO-8859-2", "cp852": "DOS
 _CZECH, _NEAR = set("áčďéěíňóřšťúůýž"), set("äĺľôöŕüßąćęłńśźżőű")
 _PUNCTUATION = set("\xa0–—„“”‚‘’°§×…€®©™•")
 _WORD = re.compile(r"[A-Za-z]*+[^\0-\x7f][^\0-@\[-`{-\x7f]*+|[A-Za-z]++")
+# Where ISO-8859-2 has ž and š, Windows-1250 has ľ and ą. These are the usual Slovak and Polish places for them.
+_SLOVAK_OR_POLISH = re.compile(r"veľ|poľ[nsč]|koľ|ľud|ľad|ľah|teľ|kráľ|diaľ|[bcdghkmstwz]ą[bcdgkstwzż]", re.IGNORECASE)
 _NONSENSE = 1_000
 
 
@@ -36,7 +38,7 @@ def decode(data: bytes, encoding: str | None = None) -> Decoded:
     words = {name: dict.fromkeys(w for w in _WORD.findall(text) if not w.isascii()) for name, text in readings.items()}
     best = min(CODE_PAGES, key=lambda name: sum(map(_oddness, words[name])))
     text = readings[best]
-    if nonsense := next((word for word in words[best] if _oddness(word) >= _NONSENSE), None):
+    if nonsense := next((word for word in words[best] if _oddness(word) > _NONSENSE / 2), None):
         raise _unknown(text[: text.index(nonsense)])
     rival = words["iso8859-2" if best == "cp1250" else "cp1250"]
     example = next((word for word in words[best] if word not in rival), next(iter(words[best])))
@@ -57,7 +59,7 @@ def _unknown(before: str) -> ValidationError:
 
 def _oddness(word: str) -> int:
     """How unlike the region's writing it is. Any bytes are some text in each code page."""
-    total = _NONSENSE * bool(re.search(r"[^\0-\xa0]{6}", word))
+    total = _NONSENSE * bool(re.search(r"[^\0-\xa0]{6}", word)) - 2 * len(_SLOVAK_OR_POLISH.findall(word))
     for before, letter, after in zip(f" {word}", word, f"{word[1:]} ", strict=False):
         if letter.isascii():
             continue

@@ -16,7 +16,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from tracking.files import apart
 
 Cell = tuple[int, int]  # row and column, from 0
-_MOST_UNZIPPED, _MOST_CELLS = 200_000_000, 2_000_000
+_MOST_UNZIPPED, _MOST_CELLS = 200_000_000, 10_000_000
 _ERROR = "#N/A"
 _XLSX_ERROR = re.compile(rb"""(<(?:\w+:)?c\s[^>]*\bt=["'])e(?=["'])""")
 _XLSX_UNCALCULATED = re.compile(rb'<c (r="\w+")(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
@@ -91,17 +91,18 @@ def read(data: bytes, kind: str) -> list[dict[str, Any]]:
         sheet = book.get_sheet_by_name(about.name)
         if sheet.end and (cells := cells + (sheet.end[0] + 1) * (sheet.end[1] + 1)) > _MOST_CELLS:
             raise MemoryError
-        rows = [[_plain(value, kind) for value in row] for row in sheet.to_python(skip_empty_area=False)]
+        rows = sheet.to_python(skip_empty_area=False)
+        rows = [row if row.count("") == len(row) else [_plain(value, kind) for value in row] for row in rows]
         for row, column in marks.errors.get(about.name, ()) if marks else ():
             if row < len(rows) and column < len(rows[row]):
                 rows[row][column] = _ERROR
-        filled = [any(value != "" for value in row) for row in rows]
+        filled = [row.count("") < len(row) for row in rows]
         merged = marks.merged.get(about.name) if marks else sheet.merged_cell_ranges
         for (top, column), (bottom, _right) in merged or ():
             for row in range(top + 1, min(bottom + 1, len(rows))):
                 if filled[row] and column < len(rows[row]):
                     rows[row][column] = rows[top][column]
-        sheets.append({"name": about.name, "rows": rows})
+        sheets.append({"name": about.name, "rows": [row * full for row, full in zip(rows, filled, strict=True)]})
     return sheets
 
 

@@ -1,16 +1,16 @@
-"""KML, KMZ and GPX. Links to other files or servers are never followed."""
+"""KML and GPX. Links to other files or servers are never followed."""
 
 import re
 from collections.abc import Iterator
 from typing import Any
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
 
 from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
-from tracking.files import formats, text
-from tracking.files.features import Feature, Layer, tidy_name
+from tracking.files import text
+from tracking.files.features import Feature, Layer, name_in, tidy_name
 
 _NOT_SHAPES = ("NetworkLink", "GroundOverlay", "ScreenOverlay", "PhotoOverlay")
 
@@ -27,14 +27,17 @@ def text_of(data: bytes) -> text.Decoded:
 def _parse(data: bytes, kind: str, notes: list[str]) -> Element:
     decoded = text_of(data)
     notes += filter(None, [decoded.note])
+    # Namespaces are not checked, since map programs use prefixes that they never declare.
+    builder, parser = TreeBuilder(), expat.ParserCreate()
+    parser.StartElementHandler = lambda tag, attributes: builder.start(tag.rpartition(":")[2], attributes)
+    parser.EndElementHandler = lambda tag: builder.end(tag.rpartition(":")[2])
+    parser.CharacterDataHandler = builder.data
     try:
-        root = ElementTree.fromstring(decoded.text)
-    except ElementTree.ParseError as error:
+        parser.Parse(decoded.text, True)
+    except expat.ExpatError as error:
         problem = _("This %(format)s file is damaged (%(error)s). Save it again.")
         raise ValidationError(problem % {"format": kind, "error": error}) from None
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
-    return root
+    return builder.close()
 
 
 def _numbers(*words: str | None) -> list[Any]:
@@ -47,7 +50,7 @@ def _numbers(*words: str | None) -> list[Any]:
 
 def _coordinates(element: Element) -> list[list[Any]]:
     points = re.sub(r"\s*,\s*", ",", element.findtext(".//coordinates", "")).split()
-    return [_numbers(*point.split(",")[:2]) for point in points]
+    return [_numbers(*point.split(","))[:2] if point.count(",") < 3 else [point] for point in points]
 
 
 def _closed(ring: list[list[Any]]) -> list[list[Any]]:
@@ -78,23 +81,14 @@ def kml(data: bytes) -> list[Layer]:
     layer = Layer([], "EPSG:4326")
     root = _parse(data, "KML", layer.notes)
     for number, mark in enumerate(root.iter("Placemark"), 1):
-        name = mark.findtext("name") or next(
-            (each.text for each in mark.iter("SimpleData") if each.get("name", "").lower() in ("name", "nazev")), ""
-        )
+        fields = {each.get("name", ""): each.text for each in mark.iter("SimpleData")}
+        fields |= {each.get("name", ""): each.findtext("value") for each in mark.iter("Data")}
+        name = mark.findtext("name") or name_in(fields)
         layer.features.append(Feature(number, tidy_name(name), _together(list(_kml_geometries(mark)))))
     if others := [tidy_name(each.findtext("name")) or each.tag for each in root.iter() if each.tag in _NOT_SHAPES]:
         note = _("Links and pictures are not read, so these were skipped: %(names)s. Save what they link to as KML.")
         layer.notes.append(note % {"names": ", ".join(others[:20])})
     return [layer]
-
-
-def kmz(data: bytes) -> list[Layer]:
-    documents, layers = formats.unzipped(data, r".*\.kml"), []
-    for name, content in documents.items():
-        layers += kml(content)
-        for feature in layers[-1].features:
-            feature.layer = name if len(documents) > 1 else ""
-    return layers
 
 
 def gpx(data: bytes) -> list[Layer]:

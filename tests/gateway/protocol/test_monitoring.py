@@ -78,6 +78,7 @@ def test_any_text_is_read_or_skipped(lines):
         lambda line, n: f"[2026-03-04 10:00:{n:02}.123] {'>>' * (n == 8)}{line}",
         lambda line, n: f"[Wed Mar  4 9:00:{n:02}.123 2026] {line}",
         lambda line, n: f"10:00:{n:02}.500 -> {line}",
+        lambda line, n: f"10:00:{n:02}.500 | {line}" if n else line,
         lambda line, n: f"2026-03-04T10:00:{n:02}Z\t{line}",
     ],
 )

@@ -16,7 +16,7 @@ def route(tmp_path, data):
 
 def test_an_nmea_log_plays_across_midnight_with_its_lost_fixes(tmp_path):
     lines = [
-        b"receiver started\n",
+        b'{"class":"VERSION"}\n',
         sentence("GPRMC,235950,V,,,,,,,050180,,"),
         sentence("GPRMC,235955,A,4900.000,N,01600.000,W,10.0,0.0,010126,,"),
         sentence("GPGGA,235955,4900.000,N,01600.000,W,2,05,1.0,500.0,M,,M,,"),

@@ -64,6 +64,11 @@ def test_an_error_in_a_cell_erases_no_group(book):
         (b'name,address,note\nA,690F8011,"old\nB,-,\n', 'Row 2: A quote (") before “old” is not closed'),
         (b'name,address,note\nA,690F8011,"old\nB,690F8012,\nC,690F8013,15"\n', "Row 2: A quote"),
         (b'name,address,note\nA,690F8011,"old\n' + b"B,690F8012,\n" * 20_000, "Row 2: A quote"),
+        (b'name;address\n"A;690F8011\n"B";690F8012', "Row 2: A quote"),
+        (b'name;address;note\nA;690F8011;"old\nB;-;15"', "Row 2: A quote"),
+        (xlsx({"S": [HEADER, ["A", "690F8011", "", "B", "690F8012"]]}), "Row 2: It has an address in a column with no"),
+        (b"Vuz;Radio\nA;-\nB;690F8011", "were seen: “Vuz”, “Radio”."),
+        (b"Vuz;Radio;X\nB;690F8011;a, b, c, d", "were seen: “Vuz”, “Radio”, “X”."),
         (b"A,690F8011\nname,address\nB,690F8012", "Row 1: It has an address, but is above the header"),
         (b"Fleet;2026\nVozidlo;Adresa MORSE\nA;690F8011", "These headings were seen: “Vozidlo”, “Adresa MORSE”."),
         (b"%PDF-1.7", "This file is PDF. Save it as XLSX, ODS, CSV."),
@@ -101,7 +106,7 @@ def test_formatted_empty_cells_cost_nothing_and_a_far_value_ends_only_its_reader
 
     rows = {"S": [HEADER, ["A", "690F8011", "G"]]}
     assert read(xlsx(rows, formatted)) == [("A", "G")]
-    for row, column in [(1_048_576, 16_384), (1_048_576, 3)]:
+    for row, column in [(1_048_576, 16_384), (1_048_576, 12)]:
         assert "one far outside its list" in refusal(xlsx(rows, lambda page: page.cell(row, column, "x")))  # noqa: B023
 
 
@@ -131,3 +136,23 @@ def test_the_command_names_the_headings_and_takes_their_columns(site):
     (site.folder / "fleet.csv").write_text("Vozidlo;Adresa MORSE\nA;690F8011")
     assert "“Adresa MORSE”" in site.run("import_vehicles", "fleet.csv", ok=False)
     assert "1 added" in site.run("import_vehicles", "fleet.csv", "--column", "adresa morse=address")
+
+
+@pytest.mark.parametrize("name", ["Veľký Meder", "Kráľová 2", "Dąbrowa"])
+def test_slovak_and_polish_stay_windows_1250(name):
+    assert read(f"name;address\n{name};690F8011".encode("cp1250")) == [(name, None)]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "Podnik;IČO;25508881\n\nNázev;Adresa;Skupina\nAvia;690F8011;Jih".encode(),
+        'Název;Adresa;Skupina;Pozn\nAvia;690F8011;Jih;"Servis:\nAutodíly, 25508881"'.encode(),
+        xlsx({"V": [HEADER, ["Avia", "690F8011", "Jih"]], "Depa": [HEADER, ["Jih", "Nádražní 12, Brno"]]}),
+        xlsx({"S": [[*HEADER, "Pozn"], ["Avia", "690F8011", "Jih", "Dříve:\n690F8001, 690F8002", "x"]]}),
+        xlsx({"S": [HEADER, ["Avia", "690F8011", "Jih"]]}, lambda page: page.cell(200_000, 4, " ")),
+    ],
+    ids=["a company's number", "one in a note", "street addresses", "old addresses", "a far space"],
+)
+def test_what_only_looks_like_a_vehicle_stops_no_import(data):
+    assert read(data) == [("Avia", "Jih")]

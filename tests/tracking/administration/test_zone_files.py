@@ -39,21 +39,21 @@ def kml(more=""):
     return f'<kml xmlns="http://www.opengis.net/kml/2.2"><Folder>{mark}{more}</Folder></kml>'.encode()
 
 
-def gpx():
-    points = "".join(f'<trkpt lat="{y}" lon="{x}"/>' for x, y in DEGREES)
-    return f"<gpx><trk><name>{NAME}</name><trkseg>{points}</trkseg></trk></gpx>".encode()
+def gpx(*segments):
+    points = ["".join(f'<trkpt lat="{y}" lon="{x}"/>' for x, y in each) for each in segments or [DEGREES]]
+    return f"<gpx><trk><name>{NAME}</name><trkseg>{'</trkseg><trkseg>'.join(points)}</trkseg></trk></gpx>".encode()
 
 
 def by_gdal(path, **options):
     geometries, names = np.array([shapely.Polygon(GRID).wkb], object), np.array([NAME], object)
-    pyogrio.raw.write(path, geometries, [names], ["NAZEV"], geometry_type="Polygon", crs="EPSG:5514", **options)
+    pyogrio.raw.write(path, geometries, [names], ["Název"], geometry_type="Polygon", crs="EPSG:5514", **options)
     return path.read_bytes()
 
 
-def shapefile(folder, without=(), **options):
+def shapefile(folder, without=(), more=(), **options):
     by_gdal(folder / "z.shp", **options)
     parts = [each for each in folder.glob("z.*") if each.suffix not in without]
-    return zipped({f"export/{each.name.upper()}": each.read_bytes() for each in parts})
+    return zipped({f"export/{each.name.upper()}": each.read_bytes() for each in parts} | dict(more))
 
 
 def upload(admin, data, path="/admin/import-zones", **fields):
@@ -70,7 +70,12 @@ FILES = {
     "kml in a code page": lambda _: b'<?xml version="1.0" encoding="windows-1250"?>' + kml().decode().encode("cp1250"),
     "kmz": lambda _: zipped({"doc.kml": kml(), "files/icon.png": b""}),
     "gpx": lambda _: gpx(),
+    "gpx with a pause": lambda _: gpx(DEGREES[:2], DEGREES[1:]),
+    "gpx that crosses its start": lambda _: gpx([[16.06999, 49.56], *DEGREES[1:3], [16.06999, 49.55999]]),
+    "kml with an undeclared prefix": lambda _: kml().replace(b"<Folder>", b'<Folder xsi:schemaLocation="x">'),
+    "kml from GDAL": lambda folder: by_gdal(folder / "z.kml", driver="KML"),
     "shapefile": shapefile,
+    "shapefile in DOS": lambda folder: shapefile(folder, [".cpg"], {"export/z.cpg": "OEM 852"}, encoding="cp852"),
     "shapefile with no code page": lambda folder: shapefile(folder, [".cpg"], encoding="cp1250"),
     "geopackage": lambda folder: by_gdal(folder / "z.gpkg"),
 }
@@ -90,6 +95,7 @@ def test_a_file_that_does_not_give_its_system_is_told_one(admin, tmp_path):
     data = shapefile(tmp_path, [".prj"])
     assert "look like S-JTSK. Give the coordinate system 5514." in upload(admin, data).text
     assert "far outside the area of" in upload(admin, data, epsg=32633).text
+    assert "Its coordinates are degrees" in upload(admin, kml(), epsg=32633).text
     upload(admin, data, epsg=5514)
     assert shape(Zone.objects.get().geometry).bounds[0] == pytest.approx(16.07, abs=2e-5)
 
@@ -105,18 +111,18 @@ def test_the_preview_says_what_becomes_of_each_shape_and_saves_nothing(air, admi
     air.zone(HERE, 100, "Same"), air.zone(HERE, 200, "Moved"), air.zone(HERE, 300, "map 1")
     far = [square(north(1000 * n), 100) for n in range(1, 5)]
     point = {"type": "Point", "coordinates": [16, 49]}
-    named = [("Same", square(HERE, 100)), ("Moved", far[0]), ("Moved", far[1]), ("", far[2])]
+    named = [("Same", square(HERE, 100)), ("Moved", far[0]), ("map 1", far[1]), ("map 1", far[2])]
     data = geojson(*named, ("Untitled Polygon", far[3]), ("Gate", point), ("Empty", None))
     page = upload(admin, data, preview="")
     assert sorted((step.action, step.name) for step, _label in page.context["steps"]) == [
-        *(("new", "Moved 2"), ("new", "map 2"), ("new", "map 3"), ("redrawn", "Moved")),
+        *(("new", "map 1 2"), ("new", "map 1 3"), ("new", "map 2"), ("redrawn", "Moved")),
         *(("skipped", "Empty"), ("skipped", "Gate"), ("unchanged", "Same")),
     ]
     assert Zone.objects.count() == 3
     kept = {"kept": page.context["form"].kept, "kept_name": "map.dat"}
     told = admin.post("/admin/import-zones", kept, follow=True).text
     assert "New: 3 · Redrawn: 1 · Unchanged: 1 · Skipped: 2" in told
-    assert "Feature 6: It encloses no area. (Gate)" in told
+    assert "Feature 6: It is neither a polygon nor one closed line. (Gate)" in told
     assert "New: 0 · Redrawn: 0 · Unchanged: 5" in upload(admin, data).text
 
 
@@ -141,6 +147,8 @@ def test_an_export_imports_again(air, admin, login, kind):
         (geojson(("A", polygon([["x", 1]] * 4))), "Feature 1: Its geometry is incomplete"),
         (b'{"a":' * 100_000, "nested too deeply"),
         (b'{"type": "Topology", "arcs": []}', "This file is TopoJSON"),
+        (kml().replace(b".", b","), "Feature 1: Its geometry is incomplete"),
+        (b"  0\nSECTION\n  2\nHEADER", "This file is DXF"),
         (kml()[:-20], "This KML file is damaged"),
         (b"\0\0\x27\x0a" + bytes(100), "one part of a shapefile"),
         (zipped({"a.shp": b""}), "The archive lacks a.shx, a.dbf"),
@@ -183,3 +191,18 @@ def test_without_the_maps_extra_the_page_says_what_is_missing(admin, tmp_path, m
     for form in ("geopackage", "geojson in 5514"):
         assert "maps extra" in upload(admin, FILES[form](tmp_path)).text
     assert "New: 1" in upload(admin, FILES["kmz"](tmp_path)).text
+
+
+def test_namesakes_in_another_order_redraw_nothing(admin):
+    twins = [("Lhota", square(HERE, 100)), ("Lhota", square(north(900), 100))]
+    assert "New: 2" in upload(admin, geojson(*twins)).text
+    assert "Unchanged: 2" in upload(admin, geojson(*twins[::-1])).text
+    assert [zone.name for zone in Zone.objects.all()] == ["Lhota", "Lhota 2"]
+
+
+def test_no_part_of_an_archive_or_a_shape_is_left_out_in_silence(admin, tmp_path):
+    line = {"type": "LineString", "coordinates": [[15, 49], [15, 50]]}
+    mixed = {"type": "GeometryCollection", "geometries": [square(north(-900), 100), line]}
+    told = upload(admin, shapefile(tmp_path, more={"b.json": geojson(("B", mixed)), "c.dxf": "0"})).text
+    assert ("New: 2" in told, "c.dxf in the archive was skipped" in told) == (True, True)
+    assert "Layer “b.json”, feature 1: Its other lines were left out." in told

@@ -133,7 +133,7 @@ def _preview(steps: list[zone_files.Step]) -> dict[str, Any]:
 
 def _report(request: Request, steps: list[zone_files.Step], notes: list[str]) -> None:
     messages.success(request, " · ".join(f"{label}: {count}" for label, count in _counts(steps)))
-    skipped = [step.feature.problem(step.why) for step in steps if step.action == zone_files.SKIPPED]
+    skipped = [step.feature.problem(step.why) for step in steps if step.why]
     for note in [*notes, *skipped[:10]]:
         messages.warning(request, note)
 

@@ -66,6 +66,8 @@ for (const form of document.querySelectorAll("form[data-previews]")) {
     for (const button of form.querySelectorAll("button")) button.disabled = button !== preview;
   });
   form.addEventListener("change", ({ target }) => {
+    if (target instanceof HTMLInputElement && target.type === "file" && form.querySelector("[name=kept]"))
+      for (const said of form.querySelectorAll("[name=epsg], [name=encoding]")) Object.assign(said, { value: "" }); // of the last file
     const hasFile = form.querySelector("[name=kept]") || form.querySelector("input[type=file]:valid");
     if (hasFile && target instanceof Element && target.matches("select, [type=file]")) preview.click();
   });
