@@ -77,7 +77,8 @@ def _hold(wait: Wait, facts: Facts) -> Step:
 def _send(life: Life, facts: Facts, world: World) -> Step:
     """Until one message has got through, every destination that wants the alert gets one as it comes on duty."""
     messages = facts.current_messages
-    delivered = any(message.delivered for message in messages)
+    # The stage remembers it when the destination has since been deleted, and its messages with it.
+    delivered = life.stage in (Stage.TOLD, Stage.ESCALATING) or any(message.delivered for message in messages)
     tell, waits = ([], []) if delivered else _first_messages(life, messages, facts, world)
     if facts.acknowledged:
         return Step(Life(Stage.ACKNOWLEDGED), tuple(tell), stop_escalating=True)

@@ -312,3 +312,12 @@ def test_a_vehicle_that_outlasts_an_outage_acknowledged_by_two_groups_is_unackno
     keep_reporting(air, fleet[2:], 60)
     missing = air.alerts("radio_lost", cleared_at=None)
     assert {each.vehicle.name: each.acknowledged_by for each in missing} == {"V0": "", "V1": ""}
+
+
+def test_a_new_destination_is_not_told_what_had_reached_one_that_was_deleted(air, admin, person, truck, webhook):
+    old = person("Old")
+    air.send(truck, basic(inputs=1))
+    assert reached(air) == ["Old"]
+    admin.delete(f"/api/v1/destinations/{old.pk}")
+    admin.post("/api/v1/destinations", {"name": "New", "url": webhook.url}, "application/json")
+    assert (reached(air, HOUR), progress(admin)) == ([], ("told", ""))
