@@ -74,7 +74,8 @@ ROUTES = {
             "GET /diagnostics",
             "GET /admin/",
             "GET /admin/vehicles/{id}/modem",
-            *(f"GET /admin/{name}" for name in ["unmapped", "settings", "import", "import-zones", "export", *SECTIONS]),
+            *(f"GET /admin/{name}" for name in ["import", "import-zones", "export", "export-zones"]),
+            *(f"GET /admin/{name}" for name in ["unmapped", "settings", *SECTIONS]),
             *(f"GET /admin/{name}/add" for name, section in SECTIONS.items() if section.can_add),
             *(f"GET /admin/{name}/{{id}}" for name, section in SECTIONS.items() if section.form),
             *(
