@@ -114,7 +114,9 @@ def test_flapping_becomes_a_digest_but_another_cause_gets_through(air, webhook):
             air.wait(2)
     assert webhook.titles == ["Truck: GPS lost", "Cleared: Truck: GPS lost"] * 3
     air.send(truck, basic(inputs=1))
+    outbox.try_again_now(Destination.objects.get(), timezone.now())  # as when it is saved
     air.deliver()
+    assert webhook.titles[6:] == ["Truck: Panic"]
     air.wait(300)
     air.deliver()
     assert webhook.titles[6:] == ["Truck: Panic", "Truck: repeated alerts"]

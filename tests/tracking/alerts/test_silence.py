@@ -226,3 +226,19 @@ def test_a_vehicles_time_after_an_outage_is_not_up_while_ingest_is_behind(air, t
     assert told() == ["link_down"]
     basic_traffic(air, 30, back)
     assert told() == ["link_down", "radio_lost"]
+
+
+def test_recorders_that_are_mute_for_want_of_gps_are_no_sign_of_a_dead_link(air):
+    for _ in range(5):
+        air.send(air.vehicle(), rec(1, place=None, flags=NO_GPS))
+    air.send(air.vehicle("Silent"), basic())
+    air.wait(40, 5)
+    assert [alert.kind for alert in air.alerts() if alert.kind != "gps_lost"] == ["radio_lost"]
+
+
+def test_a_silence_that_ends_within_an_outage_is_cleared_and_not_acknowledged(air):
+    fleet = dict.fromkeys((air.vehicle() for _ in range(5)), BASE)
+    traffic(air, 10, fleet)
+    air.wait(60, 5)
+    traffic(air, 10, fleet)
+    assert [(alert.stage, bool(alert.inhibited_by)) for alert in air.alerts("radio_lost")] == [("cleared", True)] * 5
