@@ -74,14 +74,12 @@ def test_a_report_on_screen_on_paper_and_as_a_file(site, visit):
     for field in ("#id_first", "#id_last"):
         page.fill(field, "2026-03-03")
     page.get_by_role("button", name="Show").click()
-    expect(page.locator("tbody tr")).to_have_text(
-        re.compile("Plough2026-03-03 14:00:002026-03-03 14:20:0020.0012.0036")
-    )
+    expect(page.locator("tbody tr")).to_have_text(re.compile("Plough2026-03-03 14:00:002026-03-03 14:20:0020.012.0036"))
     with page.expect_download() as download:
         page.get_by_role("button", name="CSV").click()
     assert download.value.path().read_text().splitlines()[1].endswith(",Europe/Prague")
     page.emulate_media(media="print")
-    expect(page.locator("form.filters")).to_be_hidden()
+    expect(page.locator("#choices")).to_be_hidden()
     expect(page.get_by_text("Days and times are in Europe/Prague.")).to_be_visible()
 
 

@@ -22,7 +22,7 @@ def test_a_site_moves_to_postgresql_and_back_through_its_backups(site, cluster, 
     _, address = site.vehicle("Žďár", group="Buses")
     site.api("/zones", {"name": "Depot", "geometry": square(HERE, 500)})
     site.send(address, *(rec(no, 1_700_000_000 + no, flags=NO_RADIO) for no in range(0, 200, 2)), LOST)
-    until(lambda: site.records() == 101)
+    until(lambda: site.value("SELECT sum(records) FROM tracking_sealedday") == 100 and site.records() == 101)
     site.api(
         "/destinations",
         {"name": "Duty", "url": webhook.url, "groups": ["Buses"], "hours_from": "08:00", "hours_to": "16:00"},
@@ -50,3 +50,47 @@ def test_a_site_moves_to_postgresql_and_back_through_its_backups(site, cluster, 
 def test_a_backup_from_the_wrong_data_folder_is_refused(own, tmp_path):
     assert "is empty; set MORSEFLEET_DATA_DIR" in own(Site(tmp_path)).run("backup", "copy", ok=False)
     assert not (tmp_path / "copy").exists()
+
+
+def test_backups_happen_fail_loudly_recover_and_rotate(site, own, tmp_path):
+    folder = tmp_path / "share"
+    site.env["MORSEFLEET_BACKUP_DIR"] = str(folder)
+    site.serve()
+    _, address = site.vehicle()
+    site.send(address, *(rec(no, 1_700_000_000 + no, flags=NO_RADIO) for no in range(50)))
+    until(lambda: site.value("SELECT count(*) FROM tracking_sealedday"))
+    browser = site.log_in("admin")
+
+    def back_up_now():
+        browser.post(f"{site.url}/diagnostics", {"back_up": ""})
+
+    def is_failing():
+        return [each["cleared_at"] is None for each in site.items("/alerts?kind=backup_failed")]
+
+    with site.database() as database:  # the server was off when one was due
+        database.execute("UPDATE tracking_site SET backups_kept = 2")
+        database.execute(
+            "UPDATE tracking_chore SET status = json_set(status, '$.covered_to', 1) WHERE name = 'backups'"
+        )
+    until(lambda: is_failing() == [True])
+    assert f"{folder} does not exist" in browser.get(f"{site.url}/diagnostics").text
+    assert site.metric("morsefleet_backup_age_seconds") == float("inf")
+
+    (folder / ".morsefleet-partial").mkdir(parents=True)
+    others = ["morsefleet-20200102-030000Z.sqlite3", "notes.txt"]
+    for name in ("morsefleet-20200101-030000Z.sqlite3", *others):
+        (folder / name).touch()
+    back_up_now()
+    until(lambda: is_failing() == [False])
+    [made] = {each.name for each in folder.iterdir()} - set(others)
+    assert (len(list(folder.iterdir())), site.metric("morsefleet_backup_age_seconds") < 60) == (3, True)
+    restored = own(Site(tmp_path / "restored"))
+    restored.run("restore", folder / made)
+    assert restored.records() == 50
+
+    with site.database() as database:
+        database.execute("UPDATE tracking_sealedday SET data = substr(data, 1, 40)")
+    back_up_now()
+    until(lambda: True in is_failing())
+    assert {each.name for each in folder.iterdir()} == {made, *others, "morsefleet-unverified.sqlite3"}
+    assert "failed verification" in browser.get(f"{site.url}/diagnostics").text

@@ -53,7 +53,9 @@ def test_killing_each_process_under_traffic_loses_and_doubles_nothing(parts, tra
     sent = flow.close()
     numbered = "SELECT count(*) FROM tracking_record WHERE no IS NOT NULL"
     until(lambda: site.value(numbered) >= sent)
-    assert site.value(numbered) == site.value("SELECT sum(samples) FROM tracking_coveragecell") == sent
+    assert (
+        site.value(numbered) == sum(cell["properties"]["samples"] for cell in site.api("/coverage")["features"]) == sent
+    )
     assert sorted(webhook.titles) == [f"Blind {number}: GPS lost" for number in range(5)]
     assert len(site.items("/alerts")) == 5
 

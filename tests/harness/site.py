@@ -6,7 +6,7 @@ import socket
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import psycopg
@@ -134,4 +134,8 @@ class Site:
             return connection.execute(query).fetchone()[0]
 
     def records(self):
+        """Open and sealed. While a day is being sealed, some may count twice."""
+        sealed = "SELECT COALESCE(sum(records), 0) FROM tracking_sealedday"
+        with suppress(sqlite3.OperationalError, psycopg.errors.UndefinedTable):  # the first release has none
+            return self.value(f"SELECT count(*) + ({sealed}) FROM tracking_record")
         return self.value("SELECT count(*) FROM tracking_record")

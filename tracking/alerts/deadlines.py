@@ -52,6 +52,7 @@ def check_site(now: float, working_since: float = 0) -> None:
         settled = now - working_since > _SETTLED_AFTER_S
         site_alerts.check_gateways(gateways, _present(gateways, now, working_since), now, settled=settled)
         site_alerts.check_destinations(now)
+        site_alerts.check_storage(now, settled=settled)
 
 
 def review_alerts(now: float, working_since: float = 0, *, all_waiting: bool = False) -> None:

@@ -1,4 +1,4 @@
-"""Alerts about the site itself: its links, gateways and destinations."""
+"""Alerts about the site itself: its links, gateways, destinations, backups and disks."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from django.db import transaction
 from django.db.models import Min
 from django.utils import timezone
 
-from tracking.alerts import lifecycle, outbox
+from tracking.alerts import lifecycle, outbox, storage
 from tracking.domain.instants import instant
 from tracking.models import Alert, Gateway
 
@@ -81,3 +81,20 @@ def check_destinations(now: float) -> None:
         if cause in running or row["since"].timestamp() <= now - FAILING_AFTER_S:
             failing[cause] = {"label": row["destination__name"], "destination": row["destination"]}
     _keep_open("delivery_failing", failing, now)
+
+
+def check_storage(now: float, *, settled: bool) -> None:
+    """Until it has `settled`, a worker that has just started may not have looked at its disks."""
+    backups = storage.Backups.load()
+    _keep_open("backup_failed", {"backup": {"label": backups.host}} if backups.is_failing(now) else {}, now)
+    if settled:
+        low = {
+            f"disk:{disk.host}:{disk.folder}"[:300]: {
+                "label": disk.host,
+                "free_mb": disk.free_bytes // 2**20,
+                "backups": disk.only_backups,
+            }
+            for disk in storage.disks(now)
+            if disk.is_low
+        }
+        _keep_open("disk_low", low, now)

@@ -61,6 +61,11 @@ def explanation(alert: Alert) -> str:
             return _("Entered %(zone)s.") % detail
         case "zone_exit":
             return _("Left %(zone)s.") % detail
+        case "disk_low":
+            data = _(
+                "The disk with the site's data had only %(free_mb)s MB free. Once it is full, nothing can be stored."
+            )
+            return (_("The disk for backups had only %(free_mb)s MB free.") if detail["backups"] else data) % detail
         case "radio_lost":
             return _silence(alert)
         case "link_down" if alert.label:
@@ -83,6 +88,7 @@ def explanation(alert: Alert) -> str:
         "delivery_failing": _(
             "Its messages have not got through for five minutes. An admin can see why in the delivery log."
         ),
+        "backup_failed": _("The scheduled backup has not been made. An admin can see why in Diagnostics."),
     }[alert.kind]
 
 

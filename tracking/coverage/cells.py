@@ -1,18 +1,20 @@
 """The coverage map, read from the hourly sums and never from history."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from h3.api import basic_int as h3
 
+from tracking.coverage import sums
 from tracking.coverage.samples import RESOLUTION
 from tracking.domain.address import format_address
 from tracking.fleet.access import VisibleGroups
-from tracking.models import CoverageCell, bulk
+from tracking.history.packing import Column, Columns, take
 
-_TABLE = CoverageCell._meta.db_table
+_ROWS_AT_ONCE = 200_000
 Box = Sequence[float]  # west, south, east, north
 
 
@@ -35,21 +37,28 @@ class _Cell:
         }
 
 
-def _filter(start: int, end: int, groups: VisibleGroups, base: int | None) -> tuple[str, list[object]]:
+def _hours(start: int, end: int, groups: VisibleGroups, base: int | None) -> Iterator[tuple[int, Columns]]:
     """Every hour that the period touches."""
-    condition, params = "hour >= %s AND hour <= %s", list[object]([start // 3600, (end - 1) // 3600])
-    if groups is not None:
-        among, listed = bulk.among('"group"', sorted(groups))
-        condition, params = f"{condition} AND {among}", [*params, listed]
-    if base is not None:
-        condition, params = f"{condition} AND base = %s", [*params, base]
-    return condition, params
+    for hour, rows in sums.read(start // 3600, (end - 1) // 3600):
+        rows = rows if groups is None else take(rows, np.isin(rows["group"], list(groups)))
+        yield hour, rows if base is None else take(rows, rows["base"] == base)
 
 
-def _parent(resolution: int) -> str:
-    """SQL for a cell's ancestor: H3 keeps the resolution in bits 52-55, and sets the unused digits to 7."""
+def _parents(cells: Column, resolution: int) -> Column:
+    """H3 keeps the resolution in bits 52-55, and sets the unused digits to 7."""
     unused = (1 << 3 * (15 - resolution)) - 1
-    return f"((cell | {unused}) - {RESOLUTION - resolution << 52})"
+    return (cells | unused) - (RESOLUTION - resolution << 52)
+
+
+def _by_place(hours: Iterator[tuple[int, Columns]], resolution: int) -> Iterator[tuple[int, ...]]:
+    """The cell, the base and the sums."""
+    key, pieces, waiting = ("cell", "base"), list[Columns](), 0
+    for _hour, rows in hours:
+        pieces.append(rows | {"cell": _parents(rows["cell"], resolution)})
+        if (waiting := waiting + len(rows["cell"])) > _ROWS_AT_ONCE:
+            pieces, waiting = [sums.summed(pieces, key)], 0
+    if pieces:
+        yield from zip(*(column.tolist() for column in sums.summed(pieces, key).values()), strict=True)
 
 
 def features(
@@ -60,12 +69,9 @@ def features(
     base: int | None = None,
     box: Box | None = None,
 ) -> list[dict[str, Any]]:
-    condition, params = _filter(start, end, groups, base)
-    sums = "SUM(samples) a, SUM(rss_sum) b, SUM(dq_samples) c, SUM(dq_sum) d, SUM(no_signal) e"
-    source = f"(SELECT {_parent(resolution)} place, base, {sums} FROM {_TABLE} WHERE {condition} GROUP BY 1, 2) s"
     cells: defaultdict[int, _Cell] = defaultdict(_Cell)
-    for place, heard, samples, rss, dq_samples, dq, no_signal in bulk.select(
-        "place, base, a, b, c, d, e", source, params
+    for place, heard, samples, rss, dq_samples, dq, no_signal in _by_place(
+        _hours(start, end, groups, base), resolution
     ):
         cell = cells[place]
         cell.dq_samples += dq_samples
@@ -93,9 +99,11 @@ def _feature(place: int, cell: _Cell) -> dict[str, Any]:
 
 def signal_by_hour(start: int, end: int, groups: VisibleGroups) -> dict[int, list[Sequence[float]]]:
     """For each base station: the hour's start, mean dBm and number of samples."""
-    condition, params = _filter(start, end, groups, None)
-    inner = f"SELECT base, hour, SUM(samples) a, SUM(rss_sum) b FROM {_TABLE} WHERE {condition} AND base > 0"
     found: defaultdict[int, list[Sequence[float]]] = defaultdict(list)
-    for base, hour, samples, rss in sorted(bulk.select("base, hour, a, b", f"({inner} GROUP BY 1, 2) s", params)):
-        found[base].append((hour * 3600, -round(rss / samples, 1), samples))
-    return dict(found)
+    for hour, rows in _hours(start, end, groups, None):
+        by_base = sums.summed([take(rows, rows["base"] > 0)], ["base"])
+        for base, samples, rss in zip(
+            *(by_base[name].tolist() for name in ("base", "samples", "rss_sum")), strict=True
+        ):
+            found[base].append((hour * 3600, -round(rss / samples, 1), samples))
+    return dict(sorted(found.items()))

@@ -1,23 +1,22 @@
 """Adds what vehicles measure to the coverage sums."""
 
-import operator
+from collections import defaultdict
 from collections.abc import Sequence
 
 from h3.api.basic_int import latlng_to_cell
 
+from tracking.coverage import sums
 from tracking.domain.report import LATE_AFTER_S, RADIO_DOWN, UNITS_PER_DEGREE, Report
 from tracking.fleet.roster import Roster
-from tracking.models import BaseStation, CoverageCell, DeadSample, bulk
+from tracking.models import BaseStation, DeadSample, bulk
 
 RESOLUTION = 9  # cells about 350 m across
-_SUMS = ("samples", "rss_sum", "dq_samples", "dq_sum", "no_signal")
-_ADD = '(hour, cell, base, "group") DO UPDATE SET ' + ", ".join(f"{n} = t.{n} + excluded.{n}" for n in _SUMS)
 
 
 def add(fresh: Sequence[Report], behind: Sequence[Report], roster: Roster) -> None:
     """`fresh` are reports stored for the first time, so a repeat counts once."""
     overtaken = set(map(id, behind))
-    sums: dict[tuple[int, int, int, int], tuple[int, ...]] = {}
+    by_hour: defaultdict[int, list[tuple[int, ...]]] = defaultdict(list)
     dead = {}
     for r in fresh:
         lat, lon, base, at, dq = r.lat, r.lon, r.base, r.at, r.dq
@@ -31,17 +30,13 @@ def add(fresh: Sequence[Report], behind: Sequence[Report], roster: Roster) -> No
             continue
         cell = latlng_to_cell(lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE, RESOLUTION)
         held = roster.assignment_at(r.address, at)
-        key = (at // 3600, cell, base, (held and held.group) or 0)
+        hour, group = at // 3600, (held and held.group) or 0
         if base:
-            sample = (1, r.rss or 0, 0 if dq is None else 1, dq or 0, 0)
+            by_hour[hour].append((cell, base, group, 1, r.rss or 0, 0 if dq is None else 1, dq or 0, 0))
         else:
-            sample, dead[cell, key[0], r.address] = (0, 0, 0, 0, 1), at
-        total = sums.get(key)
-        sums[key] = tuple(map(operator.add, total, sample)) if total else sample
-    rows = [key + total for key, total in sums.items()]
-    for column in (3, 2, 1, 0):  # into the key's order; numbers sort far faster than tuples
-        rows.sort(key=operator.itemgetter(column))
-    bulk.insert(CoverageCell, ("hour", "cell", "base", "group", *_SUMS), rows, _ADD)
+            by_hour[hour].append((cell, 0, group, 0, 0, 0, 0, 1))
+            dead[cell, hour, r.address] = at
+    sums.append(by_hour)
     bulk.insert(DeadSample, ("cell", "hour", "address", "time"), [(*key, dead[key]) for key in sorted(dead)])
 
 

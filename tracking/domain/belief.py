@@ -185,7 +185,8 @@ def judged(
     track = Track()
     waiting: list[tuple[T, int]] = []
     for thing in things:
-        if (fix := fix_of(thing)) is None:
+        fix = fix_of(thing)
+        if fix is None or (fix[3] is not None and plainly_fits(track, fix[0], fix[1], fix[2], fix[3])):
             verdict = FITS
         else:
             verdict = judge(track, *fix)

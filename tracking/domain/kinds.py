@@ -23,6 +23,8 @@ DEFAULT_SEVERITY = {
     "spool_full": "critical",
     "ingest_stuck": "critical",
     "delivery_failing": "critical",
+    "backup_failed": "warning",
+    "disk_low": "warning",
 }
 RULE_KINDS = ("input", "overspeed", "zone_enter", "zone_exit", "idling", "towing", "moving")
 MOMENTARY = frozenset({"cold_start", "zone_enter", "zone_exit"})  # they clear as they open

@@ -82,10 +82,11 @@ class State(Struct, array_like=True, gc=False):
     peaks: dict[int, tuple[int, int]] = {}  # overspeed rule: the highest speed, and when it was last over the limit
     lingering: dict[int, int] = {}  # zone: since when it has been just inside
     dwelling: dict[int, int] = {}  # zone rule: when the edge was crossed, until its duration is up
+    sealed_to: int = 0  # bookkeeping again: no later day of its history is sealed
 
     def afresh(self) -> "State":
         """The state of a radio that has moved to another vehicle: only its bookkeeping stays."""
-        return State(version=self.version, stored_to=self.stored_to, run=self.run, clock=self.clock)
+        return State(self.version, stored_to=self.stored_to, sealed_to=self.sealed_to, run=self.run, clock=self.clock)
 
 
 def is_newer(stamp: Stamp, other: Stamp | None) -> bool:

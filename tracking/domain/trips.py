@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 from tracking.domain import belief, motion
 from tracking.domain.geometry import bearing_deg, offset_m
@@ -28,6 +29,17 @@ _STANDING_WITNESSES = 8
 _FEWEST_HOPS = 3
 
 
+class Step(NamedTuple):
+    start: int
+    end: int
+    metres: float
+
+    @property
+    def quarter(self) -> int:
+        """The start of the quarter of an hour in which it counts."""
+        return (self.start + self.end) // 2 // QUARTER_S * QUARTER_S
+
+
 @dataclass(slots=True)
 class Trip:
     start: Fix
@@ -35,23 +47,31 @@ class Trip:
     max_speed_kmh: int | None = None
     reach_m: float = 0.0
     under_way: bool = False  # the fixes ended before it came to a stop
-    _straight: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))
-    _bends: defaultdict[int, float] = field(default_factory=lambda: defaultdict(float))
+    _straight: list[Step] = field(default_factory=list)
+    _bends: list[float] = field(default_factory=list)  # what each of those steps cuts off
     _passed: Fix | None = None
     _rolled: float = 0.0
     _undecided: float = 0.0
     _bearing: float | None = None
 
     @property
-    def metres(self) -> dict[int, float]:
-        """By the start of each quarter of an hour. Never less in all than the straight lines between fixes."""
-        if sum(self._bends.values()) <= 0:
+    def steps(self) -> list[Step]:
+        """Never less in all than the straight lines between fixes."""
+        if sum(self._bends) <= 0:
             return self._straight
-        return {quarter: metres + self._bends[quarter] for quarter, metres in self._straight.items()}
+        return [Step(a, b, metres + bend) for (a, b, metres), bend in zip(self._straight, self._bends, strict=True)]
+
+    @property
+    def metres(self) -> dict[int, float]:
+        """By the start of each quarter of an hour."""
+        found: defaultdict[int, float] = defaultdict(float)
+        for step in self.steps:
+            found[step.quarter] += step.metres
+        return found
 
     @property
     def distance_m(self) -> float:
-        return sum(self.metres.values())
+        return sum(step.metres for step in self._straight) + max(0, sum(self._bends))
 
     def drive_to(self, fix: Fix, *, last: bool = False) -> None:
         if fix.speed_kmh is not None:
@@ -65,13 +85,13 @@ class Trip:
         if step < (STEP_M if (fix.speed_kmh or 0) >= 2 else 2 * STEP_M) and not last:
             return
         if not belief.is_impossible(step, fix.at - self.end.at):
-            quarter = (self.end.at + fix.at) // 2 // QUARTER_S * QUARTER_S
             bearing = bearing_deg(self.end.lat, self.end.lon, fix.lat, fix.lon)
             turned = self._bearing is not None and abs((bearing - self._bearing + 180) % 360 - 180) > BEND_DEG
-            self._straight[quarter] += step
+            self._straight.append(Step(self.end.at, fix.at, step))
             cut = self._rolled - step if self._rolled > 0 else 0.0
-            if turned:  # which shows that the step before was bent as well
-                self._bends[quarter] += cut + self._undecided
+            self._bends.append(
+                cut + self._undecided if turned else 0.0
+            )  # a turn shows that the step before was bent too
             self._undecided = 0.0 if turned else cut
             self._bearing, self.reach_m = bearing, max(self.reach_m, apart_m(self.start, fix))
         self.end, self._rolled = fix, 0.0

@@ -101,6 +101,7 @@ class ZoneIndex:
         self._ids = np.array([area.id for area in areas], dtype=np.int64)
         self._revisions = {area.id: area.revision for area in areas}
         self.revision = max(self._revisions.values(), default=0)
+        self.signature = (len(areas), sum(self._revisions.values()))  # changes when any is drawn, moved or deleted
         edges = [shape(area.geometry) for area in areas]
         cores = [_core(edge, margin_m) for edge in edges]
         self._cores = dict(zip(self._revisions, cores, strict=True))
@@ -135,15 +136,15 @@ class ZoneIndex:
                 found[hit] = {**found[hit], zone: side}
         return found
 
-    def may_pass(self, start: Place, end: Place) -> bool:
-        """A quick test before `passes` among all zones: whether any square that the step touches is near one."""
-        side = UNITS_PER_DEGREE // _SQUARES_A_DEGREE
-        rows, columns = (
-            range(min(a, b) // side, max(a, b) // side + 1) for a, b in zip(start[1:], end[1:], strict=True)
-        )
-        if end[0] - start[0] > LONGEST_STEP_S or len(rows) * len(columns) > 400:
-            return False
-        return any(self._near[row % _GRID, column % _GRID] for row in rows for column in columns)
+    def near_steps(self, placed: Sequence[Report]) -> dict[int, list[int]]:
+        """By the index of a fix, the zones that the way to it from the fix before may touch. For `passes`."""
+        found: dict[int, list[int]] = {}
+        if self._revisions and len(placed) > 1:
+            places = np.array([(each.lon, each.lat) for each in placed], dtype=float) / UNITS_PER_DEGREE
+            steps, zones = self._tree.query(shapely.linestrings(np.stack([places[:-1], places[1:]], axis=1)))
+            for step, zone in zip(steps.tolist(), self._ids[zones].tolist(), strict=True):
+                found.setdefault(step + 1, []).append(zone)
+        return found
 
     def passes(self, start: Place, end: Place, among: Iterable[int] | None = None) -> Passes:
         """The zones that the straight way between two fixes goes well inside, and when."""

@@ -70,6 +70,15 @@ def save(states: Mapping[int, State], due: Mapping[int, float | None]) -> None:
         publish_on_commit("states", f"[{','.join([f'[{row[0]},{row[3]}]' for row in rows])}]")
 
 
+def note_sealed(addresses: Iterable[int], until: int) -> None:
+    """Locks them. It is no new version of their states, since nothing that is shown or derived depends on it."""
+    behind = {address: state for address, state in create(addresses).items() if state.sealed_to < until}
+    for state in behind.values():
+        state.sealed_to = until
+    rows = [(address, _encode(state).decode()) for address, state in behind.items()]
+    bulk.insert(Radio, ("address", "state"), rows, "(address) DO UPDATE SET state = excluded.state")
+
+
 def unmapped() -> QuerySet[Radio]:
     assigned = Assignment.objects.filter(ended_at=None).values("address")
     return Radio.objects.filter(heard_at__isnull=False).exclude(address__in=assigned)

@@ -1,4 +1,4 @@
-"""History as far as it is believed. Nothing of that is stored, so a backlog that comes later corrects it."""
+"""History as far as it is believed. Doubt is no part of a record, so a backlog that comes later corrects it."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
@@ -33,7 +33,7 @@ def of_vehicle(vehicle: Vehicle, start: int, end: int) -> Iterator[Report]:
         for report in chain(before, records.of_vehicle(vehicle, start, end)):
             undecided += report.at >= start
             yield report
-        for report in records.fixes(records.of_vehicle(vehicle, end, END)) if undecided else ():
+        for report in records.of_vehicle(vehicle, end, END, fixes_only=True) if undecided else ():
             yield report
             if not undecided:
                 return

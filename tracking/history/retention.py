@@ -1,45 +1,65 @@
 """Prunes what is older than the site keeps, in steps too small for ingest to notice."""
 
-from django.db import connection
-from django.db.models import Exists, OuterRef
+from django.db import transaction
+from django.db.models import Model
 
 from tracking.domain.instants import instant
 from tracking.domain.timing import BUCKET_S, DAY_S
-from tracking.models import Alert, CoverageCell, DeadSample, Misdated, RadioDay, Record, Site
+from tracking.fleet import radios
+from tracking.models import (
+    Alert,
+    Assignment,
+    CoverageBatch,
+    CoverageCell,
+    CoverageHour,
+    DeadSample,
+    Derived,
+    Misdated,
+    RadioDay,
+    Record,
+    SealedDay,
+    Site,
+    bulk,
+)
 
 STEP_ROWS = 2_000
+_STEP_DAYS = 50  # of radios, or hours of coverage: each is a large row
 
 
 def prune_step(now: float) -> int:
-    """Returns the number of rows deleted; 0 when nothing is left to do."""
+    """Returns the number of rows deleted; 0 when nothing is left to do. History goes a whole UTC day at a time."""
     if (days := Site.load().retention_days) is None:
         return 0
     cutoff = int(now) - days * DAY_S
+    first_day = cutoff // DAY_S
     return (
-        _delete(Record, "bucket", cutoff // BUCKET_S)
-        or _delete(CoverageCell, "hour", cutoff // 3600)
-        or _delete(DeadSample, "hour", cutoff // 3600)
-        or _delete(Misdated, "time", cutoff)
-        or _delete_days(cutoff // DAY_S)
+        _delete(Record, "bucket", first_day * DAY_S // BUCKET_S, STEP_ROWS)
+        or _delete_days(first_day)
+        or _delete(CoverageHour, "hour", cutoff // 3600, _STEP_DAYS)
+        or _delete(CoverageBatch, "hour", cutoff // 3600, _STEP_DAYS)
+        or _delete(CoverageCell, "hour", cutoff // 3600, STEP_ROWS)
+        or _delete(DeadSample, "hour", cutoff // 3600, STEP_ROWS)
+        or _delete(Misdated, "time", first_day * DAY_S, STEP_ROWS)
         or _delete_alerts(cutoff)
     )
 
 
-def _delete(model: type[Record | CoverageCell | DeadSample | Misdated], column: str, below: int) -> int:
+def _delete(model: type[Model], column: str, below: int, most: int) -> int:
     table, key = model._meta.db_table, ", ".join(f'"{field.column}"' for field in model._meta.pk_fields)
     oldest = f'SELECT {key} FROM {table} WHERE "{column}" < %s ORDER BY {key} LIMIT %s'
-    with connection.cursor() as cursor:
-        cursor.execute(
-            f'DELETE FROM {table} WHERE "{column}" < %s AND ({key}) IN ({oldest})', [below, below, STEP_ROWS]
-        )
-        return int(cursor.rowcount)
+    return bulk.execute(f'DELETE FROM {table} WHERE "{column}" < %s AND ({key}) IN ({oldest})', [below, below, most])
 
 
 def _delete_days(below: int) -> int:
-    """A radio's latest day stays: ingest takes it as written."""
-    later = RadioDay.objects.filter(address=OuterRef("address"), day__gt=OuterRef("day"))
-    old = list(RadioDay.objects.filter(Exists(later), day__lt=below).values_list("address", "day")[:400])
-    return RadioDay.objects.filter(pk__in=old).delete()[0] if old else 0
+    if not (old := list(RadioDay.objects.filter(day__lt=below).values_list("address", "day")[:_STEP_DAYS])):
+        return 0
+    with transaction.atomic():
+        radios.note_sealed({address for address, _ in old}, below * DAY_S)  # or ingest would take its latest as noted
+        for address, day in old:
+            carriers = Assignment.objects.filter(address=address).values("vehicle")
+            Derived.objects.filter(vehicle__in=carriers, day=day).delete()
+            SealedDay.objects.filter(address=address, day=day).delete()
+        return RadioDay.objects.filter(pk__in=old).delete()[0]
 
 
 def _delete_alerts(cutoff: int) -> int:

@@ -1,68 +1,96 @@
 """A track for the history page. A long one is thinned for display; reports and exports never are."""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from tracking.domain import report as wire
-from tracking.domain.report import Report
-from tracking.domain.trips import Trip
-from tracking.history import believed, trips
+from tracking.history import columns, fixes, packing, records, trips
+from tracking.history.packing import NULL, Columns
 from tracking.models import Site, Vehicle
 
 FIELDS = ("ts", "lat", "lon", "speed_kmh", "azimuth_deg", "altitude_m", "lines", "rss_dbm", "radio_down", "gap")
 MOST_POINTS = 20_000
-Point = list[Any]
+Points = dict[str, NDArray[Any]]  # by FIELDS, with NaN for what is not known
 _SHORTEST_GAP_S = 65
-_LINES, _RADIO_DOWN, _GAP = 6, 8, 9
+_READ = ("time", "delay_s", "source", "lat", "lon", "speed_kmh", "azimuth", "height", "inputs", "flags", "rss")
+_WHOLE_NUMBERS = ("speed_kmh", "lines", "rss_dbm")
 
 
-def _points(reports: Iterable[Report], period_s: int) -> Iterator[Point]:
-    """A report with no position gives a point with none, since its inputs still count. So does a stray fix whose
-    inputs have changed.
+def _last_known(values: NDArray[np.float64], earlier: float) -> NDArray[np.float64]:
+    """For each value, and once more for the end: the last one before it that is known."""
+    padded = np.r_[earlier, values]
+    return padded[np.maximum.accumulate(np.where(np.isnan(padded), 0, np.arange(len(padded))))]
+
+
+def _unfiltered(piece: Columns, doubts: fixes.Fixes) -> tuple[Points, NDArray[np.bool_]]:
+    """A point for each record, and which are strays."""
+    known = {name: np.where(column == NULL, np.nan, column) for name, column in piece.items()}
+    is_stray = fixes.among(piece, ("time", "lat", "lon"), doubts.strays)
+    for name in ("lat", "lon", "speed_kmh", "azimuth", "height"):
+        known[name][is_stray] = np.nan
+    known["speed_kmh"][fixes.among(piece, ("time", "speed_kmh"), doubts.spikes)] = np.nan
+    is_down = piece["flags"] & wire.RADIO_DOWN > 0
+    was_kept = (piece["source"] == wire.REC) & (piece["delay_s"] > wire.LATE_AFTER_S)
+    return {
+        "ts": piece["time"],
+        "lat": np.round(known["lat"] / wire.UNITS_PER_DEGREE, 7),
+        "lon": np.round(known["lon"] / wire.UNITS_PER_DEGREE, 7),
+        "speed_kmh": known["speed_kmh"],
+        "azimuth_deg": np.round(known["azimuth"] * 360 / 256, 1),
+        "altitude_m": known["height"] / 10,
+        "lines": known["inputs"] + ((piece["flags"] & wire.RTS) << wire.RTS_INPUT),
+        "rss_dbm": np.where(is_down | was_kept, np.nan, -known["rss"]),
+        "radio_down": is_down,
+    }, is_stray
+
+
+def _points(vehicle: Vehicle, start: int, end: int) -> Iterator[Points]:
+    """A stretch at a time. A report with no position gives a point with none, since its inputs still count. So does a
+    stray fix whose inputs have changed.
     """
-    last, longest_s = None, max(Site.load().limits.longest_silence_s(period_s), _SHORTEST_GAP_S)
-    lines = None
-    for r in reports:
-        if (r.lat is None and r.inputs is None) or (r.doubtful and r.lines in (None, lines)):
-            continue
-        lines = lines if r.lines is None else r.lines
-        if r.doubtful:
-            r.lat = r.lon = r.speed_kmh = r.azimuth = r.height = None
-        elif r.speed_doubtful:
-            r.speed_kmh = None
-        gap = r.lat is not None and last is not None and r.at - last > longest_s
-        down = bool(r.flags & wire.RADIO_DOWN)
-        rss = None if down or (r.source == wire.REC and r.delayed) else wire.rss_dbm(r.rss)
-        motion = (r.speed_kmh, wire.azimuth_deg(r.azimuth), wire.altitude_m(r.height))
-        yield [r.at, wire.degrees(r.lat), wire.degrees(r.lon), *motion, r.lines, rss, down, gap]
-        last = last if r.lat is None else r.at
+    longest_s = max(Site.load().limits.longest_silence_s(vehicle.period_s), _SHORTEST_GAP_S)
+    lines_before = fix_before = np.array([np.nan])
+    for stretch, doubts in fixes.of_vehicle(vehicle, start, end):
+        spans = records.spans(vehicle, max(start, stretch.start), min(end, stretch.end))
+        if pieces := list(columns.of_radios(spans, _READ)):
+            points, is_stray = _unfiltered(packing.join(pieces), doubts)
+            is_placed, has_lines = ~np.isnan(points["lat"]), ~np.isnan(points["lines"])
+            lines_before = _last_known(points["lines"], lines_before[-1])
+            fix_before = _last_known(np.where(is_placed, points["ts"], np.nan), fix_before[-1])
+            points["gap"] = is_placed & (points["ts"] - fix_before[:-1] > longest_s)
+            tells_nothing = is_stray & (points["lines"] == lines_before[:-1])
+            yield packing.take(points, is_placed | (has_lines & ~tells_nothing))
 
 
-def _thinned(points: list[Point]) -> list[Point]:
+def _thinned(points: Points) -> Points:
     """Drops most of every second point, the least bent first. Gaps and changes of input or radio stay longest."""
-
-    def weight(index: int) -> float:
-        before, point, after = points[index - 1 : index + 2]
-        if point[_GAP] or after[_GAP] or point[_RADIO_DOWN] != before[_RADIO_DOWN] or index in changes:
-            return math.inf
-        if None in (before[1], point[1], after[1]):
-            return 0
-        return abs((point[1] - before[1]) * (after[2] - before[2]) - (point[2] - before[2]) * (after[1] - before[1]))
-
-    changes, lines = set(), None
-    for index, point in enumerate(points):
-        if point[_LINES] not in (None, lines):
-            changes.add(index)
-            lines = point[_LINES]
-    candidates = sorted(range(1, len(points) - 1, 2), key=weight)
-    dropped = set(candidates[: len(candidates) * 3 // 4])
-    for index in dropped:
-        points[index + 1][_GAP] |= points[index][_GAP]
-    return [point for index, point in enumerate(points) if index not in dropped]
+    lat, lon, gap, down, lines = (points[name] for name in ("lat", "lon", "gap", "radio_down", "lines"))
+    at = np.arange(1, len(lat) - 1, 2)
+    before, after = at - 1, at + 1
+    bend = np.abs(
+        (lat[at] - lat[before]) * (lon[after] - lon[before]) - (lon[at] - lon[before]) * (lat[after] - lat[before])
+    )
+    lines_change = ~np.isnan(lines) & (lines != _last_known(lines, np.nan)[:-1])
+    matters = gap[at] | gap[after] | (down[at] != down[before]) | lines_change[at]
+    dropped = at[np.where(matters, np.inf, np.nan_to_num(bend)).argsort(kind="stable")[: len(at) * 3 // 4]]
+    gap[dropped + 1] |= gap[dropped]
+    return {name: np.delete(column, dropped) for name, column in points.items()}
 
 
-def _stops(found: list[Trip], points: list[Point]) -> Iterator[dict[str, Any]]:
+def _as_rows(points: Points) -> list[tuple[Any, ...]]:
+    lists = []
+    for name in FIELDS:
+        is_unknown = np.isnan(points[name])
+        values = (np.nan_to_num(points[name]).astype(int) if name in _WHOLE_NUMBERS else points[name]).astype(object)
+        values[is_unknown] = None
+        lists.append(values.tolist())
+    return list(zip(*lists, strict=True))
+
+
+def _stops(found: list[trips.StoredTrip], points: list[tuple[Any, ...]]) -> Iterator[dict[str, Any]]:
     placed = [point for point in points if point[1] is not None]
     if not placed:
         return
@@ -76,15 +104,18 @@ def _stops(found: list[Trip], points: list[Point]) -> Iterator[dict[str, Any]]:
 
 
 def track(vehicle: Vehicle, start: int, end: int, most: int = MOST_POINTS) -> dict[str, Any]:
-    points: list[Point] = []
-    total = 0
-    for point in _points(believed.of_vehicle(vehicle, start, end), vehicle.period_s):
-        points.append(point)
-        total += 1
-        if len(points) >= 10 * most:
-            points = _thinned(points)
-    while len(points) > most:
-        points = _thinned(points)
+    pieces: list[Points] = []
+    total = held = 0
+    for piece in _points(vehicle, start, end):
+        pieces.append(piece)
+        total, held = total + len(piece["ts"]), held + len(piece["ts"])
+        if held >= 10 * most:
+            pieces = [_thinned(packing.join(pieces))]
+            held = len(pieces[0]["ts"])
+    while held > most:
+        pieces = [_thinned(packing.join(pieces))]
+        held = len(pieces[0]["ts"])
+    points = _as_rows(packing.join(pieces)) if pieces else []
     found = trips.overlapping(vehicle, start, end)
     return {
         "fields": FIELDS,

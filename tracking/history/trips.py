@@ -1,23 +1,53 @@
-"""A vehicle's trips, worked out from history when asked for.
-
-Nothing is stored, so a backlog, a mended assignment or the order of arrival cannot leave one stale.
-"""
+"""A vehicle's trips, the stops between them, and the sums of its use."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct
 
 from tracking.domain.clocks import RIGHT_WITHIN_S
 from tracking.domain.instants import BEGINNING
+from tracking.domain.periods import Periods
 from tracking.domain.report import REC, RSS, UNITS_PER_DEGREE, Report
 from tracking.domain.stops import LONGEST_PAUSE_S
-from tracking.domain.trips import Fix, Trip, trips_of_believed
-from tracking.history import believed
-from tracking.models import InputProfile, Vehicle
+from tracking.domain.trips import GAP_S, QUARTER_S, Fix, Trip, trips_of_believed
+from tracking.domain.usage import WIDTH, Setup, Sums, usage
+from tracking.fleet.roster import Roster
+from tracking.history import derived
+from tracking.history.fixes import Point, Seen, seen, seen_until
+from tracking.models import Vehicle
 
 _FIRST_MARGIN_S = 3600
 _WIDEST_MARGIN_S = 64 * 3600
 
 
-def _fixes(reports: Iterable[Report], wiring: InputProfile) -> Iterator[Fix]:
+class StoredTrip(Struct, array_like=True, gc=False):
+    start: Point
+    end: Point
+    distance_m: float
+    max_speed_kmh: int | None
+    under_way: bool  # its records end before it comes to a stop
+
+
+class Stop(NamedTuple):
+    place: Point
+    start: int  # within the period
+    end: int
+    began_before: bool
+    goes_on: bool
+
+
+class Driving(Struct, array_like=True, gc=False):
+    """Of one stretch."""
+
+    trips: list[StoredTrip]  # all that touch it, whole
+    idle: list[tuple[int, int]]
+    seen: Seen
+    sums: bytes  # `usage.Sums`, a column after another, which compresses better
+
+
+def _fixes(reports: Iterable[Report], wiring: Setup) -> Iterator[Fix]:
     """Believed ones, with the ignition as it was last reported. A key turned under a roof is turned at the last fix."""
     key_off, last, recorded_at = False, None, BEGINNING
     for report in reports:
@@ -37,24 +67,89 @@ def _fixes(reports: Iterable[Report], wiring: InputProfile) -> Iterator[Fix]:
             yield last._replace(at=report.at, speed_kmh=0, key_off=True)
 
 
-def _within(vehicle: Vehicle, start: int, end: int) -> Iterator[Trip]:
-    return trips_of_believed(_fixes(believed.of_vehicle(vehicle, start, end), vehicle.wiring))
-
-
-def overlapping(vehicle: Vehicle, start: int, end: int) -> list[Trip]:
-    """Whole trips: history is read beyond the period until those that cross its edges have both their ends."""
-    before = after = _FIRST_MARGIN_S
+def _whole_trips(reader: derived.Reader, setup: Setup) -> tuple[list[Report], list[Trip]]:
+    """History is read beyond the stretch until the trips that cross its edges have both their ends."""
+    start, end = reader.start, reader.end
+    before = after = max(_FIRST_MARGIN_S, setup.holds_s)
     while True:
-        trips = [t for t in _within(vehicle, start - before, end + after) if t.end.at >= start and t.start.at < end]
-        slack = LONGEST_PAUSE_S
-        if trips and before < _WIDEST_MARGIN_S and trips[0].start.at < start - before + slack:
+        reports = reader.around(before, after)
+        trips = [t for t in trips_of_believed(_fixes(reports, setup)) if t.end.at >= start and t.start.at < end]
+        if trips and before < _WIDEST_MARGIN_S and trips[0].start.at < start - before + LONGEST_PAUSE_S:
             before *= 4
-        elif trips and after < _WIDEST_MARGIN_S and trips[-1].end.at > end + after - slack:
+        elif trips and after < _WIDEST_MARGIN_S and trips[-1].end.at > end + after - LONGEST_PAUSE_S:
             after *= 4
         else:
-            return trips
+            return reports, trips
 
 
-def starting(vehicle: Vehicle, start: int, end: int) -> list[Trip]:
+def _setup(vehicle: Vehicle, roster: Roster) -> Setup:
+    wiring, silence_s = vehicle.wiring, roster.site.limits.longest_silence_s(vehicle.period_s)
+    return Setup(wiring.inverted, wiring.ignition, max(GAP_S, silence_s), silence_s)
+
+
+def _point(fix: Fix) -> Point:
+    return Point(fix.at, round(fix.lat * UNITS_PER_DEGREE), round(fix.lon * UNITS_PER_DEGREE))
+
+
+def _work_out(reader: derived.Reader) -> Driving:
+    setup = _setup(reader.vehicle, reader.roster)
+    reports, trips = _whole_trips(reader, setup)
+    used = usage(reports, trips, setup, reader.start, reader.end)
+    stored = []
+    for trip in trips:
+        # One that ends under a roof is over once the modem has gone on reporting for long with no fix.
+        under_way = trip.under_way and reports[-1].at - trip.end.at < LONGEST_PAUSE_S
+        stored.append(StoredTrip(_point(trip.start), _point(trip.end), trip.distance_m, trip.max_speed_kmh, under_way))
+    return Driving(stored, list(used.idle), seen(reports, reader.start), used.sums.T.astype("<i8").tobytes())
+
+
+METHOD = derived.Method("trips", Driving, _work_out, _setup)
+
+
+def _read(vehicle: Vehicle, start: int, end: int) -> list[Driving]:
+    return [value for _, value in derived.read(METHOD, vehicle, start - QUARTER_S, end + QUARTER_S)]
+
+
+def _each_once(stretches: list[Driving]) -> list[StoredTrip]:
+    """A trip over midnight is in two stretches, and the earlier one's counts."""
+    found: list[StoredTrip] = []
+    for stretch in stretches:
+        listed_to = found[-1].end.at if found else BEGINNING
+        found += [trip for trip in stretch.trips if trip.start.at >= listed_to and trip.end.at > listed_to]
+    return found
+
+
+def overlapping(vehicle: Vehicle, start: int, end: int) -> list[StoredTrip]:
+    return [t for t in _each_once(_read(vehicle, start, end)) if t.end.at >= start and t.start.at < end]
+
+
+def starting(vehicle: Vehicle, start: int, end: int) -> list[StoredTrip]:
     """Each trip belongs to exactly one of two adjoining periods."""
     return [trip for trip in overlapping(vehicle, start, end) if trip.start.at >= start]
+
+
+def sums(vehicle: Vehicle, start: int, end: int) -> Sums:
+    """A row for each quarter of an hour in which there is anything to count, in and around the period."""
+    stretches = derived.read(METHOD, vehicle, start, end)
+    tables = [np.frombuffer(value.sums, "<i8").reshape(WIDTH, -1).T for _, value in stretches]
+    return np.concatenate([np.zeros((0, WIDTH), dtype=np.int64), *tables])
+
+
+def stops(vehicle: Vehicle, start: int, end: int) -> tuple[list[Stop], Periods]:
+    """The times between trips, and when it idled. A stop lasts through a gap, but not past the last fix."""
+    stretches = _read(vehicle, start, end)
+    idle = Periods(*np.array([each for stretch in stretches for each in stretch.idle]).reshape(-1, 2).T)
+    if not (place := next((stretch.seen.first for stretch in stretches if stretch.seen.first), None)):
+        return [], idle
+    trips = _each_once(stretches)
+    places, ends = [place, *(trip.end for trip in trips)], [trip.start.at for trip in trips]
+    if trips and trips[0].start.at <= start:
+        places[0] = trips[0].start
+    if not (trips and trips[-1].under_way):
+        ends.append(seen_until(vehicle, stretches[-1].seen, end + 1))
+    found = []
+    for index, (place, until) in enumerate(zip(places, ends, strict=False)):
+        within = max(place.at, start), min(until, end)
+        if within[0] < within[1]:
+            found.append(Stop(place, *within, index == 0 or place.at < start, index == len(trips) or until > end))
+    return found, idle

@@ -1,31 +1,45 @@
-"""A vehicle's visits to zones. They are worked out from history, so a zone that is drawn today has its past ones."""
+"""A vehicle's visits to zones. They are derived from history, so a zone that is drawn today has its past ones."""
 
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from tracking.domain import presence
-from tracking.domain.instants import END
+from tracking.domain.instants import BEGINNING
 from tracking.domain.presence import LINGER_S, NO_PASSES, WELL_INSIDE
 from tracking.domain.report import Report
-from tracking.domain.zones import ZoneIndex, membership
-from tracking.history import believed, records, tables
+from tracking.domain.zones import LONGEST_STEP_S, ZoneIndex, membership
+from tracking.history import believed, derived, tables
+from tracking.history.fixes import Seen, seen, seen_until
 from tracking.models import Vehicle
 
 _MOST_FIXES_BEFORE = 100_000  # ten days parked on a zone's edge
+LEAVES, ENTERS, FOUND_INSIDE = range(3)  # the last is at the vehicle's first fix
+Event = tuple[int, int, int]  # time, zone, and one of those
 
 
 class Visit(NamedTuple):
     zone: int
-    entered_at: int | None  # None: before the period, or before the vehicle's first fix
-    left_at: int | None  # None: after the period, or not yet
-    seconds: int  # within the period
+    start: int  # within the period
+    end: int
+    began_before: bool  # the period, or the vehicle's first fix
+    goes_on: bool  # after the period, or at its last fix
 
 
-def _clear_start(vehicle: Vehicle, zones: ZoneIndex, start: int) -> int:
-    """The time of a fix before `start` that was near no edge. From there on, being in a zone has one answer."""
-    earlier = islice(records.fixes_before(vehicle, start), _MOST_FIXES_BEFORE)
-    for batch in tables.batches(earlier, 2 * believed.CONTEXT_FIXES):
+class Crossings(Struct, array_like=True, gc=False):
+    """Of one stretch."""
+
+    inside: list[int]  # at its start
+    events: list[Event]
+    seen: Seen
+
+
+def _clear_start(reader: derived.Reader, zones: ZoneIndex) -> int:
+    """The time of a fix before the stretch that was near no edge. From there on, being in a zone has one answer."""
+    start = reader.start
+    for batch in tables.batches(islice(reader.fixes_before(start), _MOST_FIXES_BEFORE), 2 * believed.CONTEXT_FIXES):
         start = batch[-1].at
         sides = zones.locate(batch[believed.CONTEXT_FIXES :] or batch)
         if all(side == WELL_INSIDE for each in sides for side in each.values()):
@@ -33,41 +47,55 @@ def _clear_start(vehicle: Vehicle, zones: ZoneIndex, start: int) -> int:
     return start
 
 
-def _until_after(fixes: Iterator[Report], end: int) -> Iterator[Report]:
-    for fix in fixes:
-        yield fix
-        if fix.at >= end + LINGER_S:
-            return
+def _place(fix: Report) -> tuple[int, int, int]:
+    return fix.at, fix.lat or 0, fix.lon or 0
 
 
-def visits(vehicle: Vehicle, zones: ZoneIndex, start: int, end: int) -> list[Visit]:
-    """A visit lasts through a gap in the records, and one with no end yet lasts until the vehicle's last fix."""
-    fixes = _until_after(believed.fixes(believed.of_vehicle(vehicle, _clear_start(vehicle, zones, start), END)), end)
-    located = chain.from_iterable(zip(some, zones.locate(some), strict=True) for some in tables.batches(fixes, 5_000))
+def _events(fixes: Sequence[Report], zones: ZoneIndex) -> Iterator[Event]:
     inside: list[int] = []
     lingering: dict[int, int] = {}
-    entered: dict[int, int] = {}
-    whole: list[tuple[int, int, int | None]] = []
-    first_at, last = None, (0, 0, 0)
-    for fix, sides in located:
-        place = (fix.at, fix.lat or 0, fix.lon or 0)
-        if first_at is None:
-            first_at, inside = fix.at, membership(None, sides)
-            entered = dict.fromkeys(inside, fix.at)
-        passes = zones.passes(last, place) if zones.may_pass(last, place) else NO_PASSES
-        for zone, inwards, at, _estimated in presence.move(inside, lingering, fix.at, sides, passes):
-            if inwards:
-                entered[zone] = at
-            else:
-                whole.append((zone, entered.pop(zone), at))
-        last = place
-    whole += [(zone, since, None) for zone, since in entered.items()]
+    near = zones.near_steps(fixes)
+    for index, (fix, sides) in enumerate(zip(fixes, zones.locate(fixes), strict=True)):
+        if index == 0:
+            inside = membership(None, sides)
+            yield from ((fix.at, zone, FOUND_INSIDE) for zone in inside)
+        if index in near or sides:
+            ahead = [zone for zone in near.get(index, ()) if zone not in inside and sides.get(zone) != WELL_INSIDE]
+            passes = zones.passes(_place(fixes[index - 1]), _place(fix), ahead) if ahead else NO_PASSES
+            for zone, inwards, at, _estimated in presence.move(inside, lingering, fix.at, sides, passes):
+                yield at, zone, ENTERS if inwards else LEAVES
 
-    found = []
-    for zone, since, until in sorted(whole, key=lambda visit: visit[1]):
-        lasted_to = last[0] if until is None else until
-        if since < end and (lasted_to > start or since >= start):
-            entered_at = since if since >= start and since != first_at else None
-            left_at = until if until is not None and until <= end else None
-            found.append(Visit(zone, entered_at, left_at, min(lasted_to, end) - max(since, start)))
-    return found
+
+def _work_out(reader: derived.Reader) -> Crossings:
+    zones = reader.roster.zones
+    if not zones.signature[0]:
+        return Crossings([], [], Seen(None, None))
+    marked = reader.around(reader.start - _clear_start(reader, zones), LINGER_S + LONGEST_STEP_S, fixes_only=True)
+    events = list(_events(list(believed.fixes(marked)), zones))
+    before = {zone: what for at, zone, what in events if at < reader.start}
+    own = [event for event in events if reader.start <= event[0] < reader.end]
+    return Crossings([zone for zone, what in before.items() if what != LEAVES], own, seen(marked, reader.start))
+
+
+METHOD = derived.Method("visits", Crossings, _work_out, lambda vehicle, roster: roster.zones.signature)
+
+
+def visits(vehicle: Vehicle, start: int, end: int) -> list[Visit]:
+    """A visit lasts through a gap in the records, and one with no end yet lasts until the vehicle's last fix."""
+    if not (stretches := [value for _, value in derived.read(METHOD, vehicle, start, end + 1)]):
+        return []
+    entered = dict.fromkeys(stretches[0].inside, (BEGINNING, FOUND_INSIDE))
+    whole = []
+    for at, zone, what in (event for stretch in stretches for event in stretch.events):
+        if what != LEAVES:
+            entered.setdefault(zone, (at, what))
+        elif zone in entered:
+            whole.append((*entered.pop(zone), zone, at, at > end))
+    if entered:
+        last_at = seen_until(vehicle, stretches[-1].seen, end)
+        whole += [(*entry, zone, last_at, True) for zone, entry in entered.items()]
+    return [
+        Visit(zone, max(since, start), min(until, end), since < start or how == FOUND_INSIDE, goes_on)
+        for since, how, zone, until, goes_on in sorted(whole, key=lambda visit: (max(visit[0], start), visit[2]))
+        if since < end and (until > start or since >= start)
+    ]

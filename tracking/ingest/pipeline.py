@@ -11,7 +11,7 @@ from tracking.coverage import recorder, samples
 from tracking.domain.report import Report
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
-from tracking.history import records
+from tracking.history import storing
 from tracking.ingest import retiming
 from tracking.ingest.admission import admit
 from tracking.ingest.live_state import Noise, update_states
@@ -33,7 +33,7 @@ def ingest(received: Sequence[Report], noise: Sequence[Noise] = ()) -> Outcome:
     retimed = retiming.time_truly(reports, states, roster)
 
     with bulk.overlapped():
-        fresh = records.store(reports, states)
+        fresh = storing.store(reports, states)
         recorder.note(fresh, states)
         changes, behind, from_backlogs = update_states(states, reports, fresh, noise, roster, time.time())
         radios.save(states, roster.deadlines(states))
@@ -51,7 +51,7 @@ def ingest_past(reports: Sequence[Report]) -> Outcome:
     """History and coverage only: nothing is heard, moves on the map or raises an alert."""
     states = radios.create({report.address for report in reports})
     roster = Roster.current()
-    fresh = records.store(reports, states)
+    fresh = storing.store(reports, states)
     recorder.note(fresh, states)
     samples.add(fresh, [], roster)
     samples.hear_bases(fresh)

@@ -7,7 +7,7 @@ from tracking.domain import clocks
 from tracking.domain.report import REC, Report
 from tracking.domain.state import State, shift_timers
 from tracking.fleet.roster import Roster
-from tracking.history import records
+from tracking.history import records, storing
 
 
 def time_truly(reports: Sequence[Report], states: dict[int, State], roster: Roster) -> list[Report]:
@@ -28,10 +28,10 @@ def _correct_stored(address: int, state: State, correction: clocks.Correction, r
     _since, first, last = correction.unsure
     stored = [each for each in records.read(address, first, last + 1) if each.source == REC and correction.covers(each)]
     if stored:
-        records.remove(stored)
+        storing.remove(stored, {address: state})
         misdated.correct(address, state, stored[-1], correction, roster)
         for report in stored:
             correction.apply(report)
-        records.store(stored, {address: state})
+        storing.store(stored, {address: state})
         shift_timers(state, correction.shift_s)
     return stored

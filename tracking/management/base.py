@@ -45,21 +45,31 @@ class Command(BaseCommand):
         self.stdout.flush()
 
 
-def _migrating() -> FileLock:
+def migrating() -> FileLock:
     return FileLock(chosen_data_dir() / "migrate.lock", is_singleton=True)
 
 
 def migrate() -> None:
-    with _migrating():
+    with migrating():
         call_command("migrate", verbosity=0, skip_checks=True)
 
 
 def require_database() -> None:
     """A first command on a new machine makes the database. An old one is upgraded only by `serve` or `migrate`."""
-    with _migrating():  # waits for a `serve` that has only just been started
+    with migrating():  # waits for a `serve` that has only just been started
         if not connection.introspection.table_names():
             migrate()
     process.require_migrated()
+
+
+def require_existing_database() -> None:
+    """For a command that would otherwise succeed on a new, empty one, made because a setting is missing."""
+    if not connection.introspection.table_names():
+        settings = "MORSEFLEET_DATA_DIR or MORSEFLEET_DATABASE_URL"
+        raise CommandError(
+            f"the database {connection.settings_dict['NAME']} is empty; set {settings} as the server has it"
+        )
+    require_database()
 
 
 def add_http(parser: CommandParser) -> None:

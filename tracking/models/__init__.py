@@ -2,9 +2,9 @@
 
 from tracking.models.alert import Alert
 from tracking.models.audit import AuditEntry
-from tracking.models.coverage import BaseStation, CoverageCell, DeadSample
-from tracking.models.gateway import Beat, Gateway, Outage, Trace, WorkerBeat
-from tracking.models.history import Misdated, RadioDay, Record, RecorderRun
+from tracking.models.coverage import BaseStation, CoverageBatch, CoverageCell, CoverageHour, DeadSample
+from tracking.models.gateway import Beat, Chore, Gateway, Outage, Trace, WorkerBeat
+from tracking.models.history import Derived, Misdated, RadioDay, Record, RecorderRun, SealedDay
 from tracking.models.maps import BaseLayer, Overlay
 from tracking.models.notification import Delivery, Destination
 from tracking.models.radio import Radio
@@ -20,9 +20,13 @@ __all__ = [
     "BaseLayer",
     "BaseStation",
     "Beat",
+    "Chore",
+    "CoverageBatch",
     "CoverageCell",
+    "CoverageHour",
     "DeadSample",
     "Delivery",
+    "Derived",
     "Destination",
     "Gateway",
     "Group",
@@ -35,6 +39,7 @@ __all__ = [
     "Record",
     "RecorderRun",
     "Rule",
+    "SealedDay",
     "Site",
     "Token",
     "Trace",

@@ -25,6 +25,8 @@ KINDS = {
     "spool_full": _("Spool full"),
     "ingest_stuck": _("Storing has stopped"),
     "delivery_failing": _("Notifications failing"),
+    "backup_failed": _("Backup failed"),
+    "disk_low": _("Disk nearly full"),
 }
 SEVERITY_CHOICES = {"info": _("Info"), "warning": _("Warning"), "critical": _("Critical")}
 

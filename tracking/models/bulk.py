@@ -36,12 +36,32 @@ def tune_for_ingest() -> None:
             cursor.execute("PRAGMA cache_size=-24576")
 
 
+def as_json(columns: str) -> str:
+    """An aggregate that gives all the rows as one JSON text."""
+    return (
+        f"json_agg(json_build_array({columns}))::text" if on_postgres() else f"json_group_array(json_array({columns}))"
+    )
+
+
 def select(columns: str, source: str, params: Sequence[Any] = (), *, into: Any = list[list[Any]]) -> Any:
     """The rows of `SELECT columns FROM source`, in no particular order."""
-    rows = "json_agg(json_build_array({}))::text" if on_postgres() else "json_group_array(json_array({}))"
     with connection.cursor() as cursor:
-        cursor.execute(f"SELECT {rows.format(columns)} FROM {source}", params)
+        cursor.execute(f"SELECT {as_json(columns)} FROM {source}", params)
         return msgspec.json.decode(cursor.fetchone()[0] or "[]", type=into)
+
+
+def fetch(query: str, params: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+    """For a few rows, or for binary ones, which JSON cannot carry."""
+    with connection.cursor() as cursor:
+        cursor.execute(query, params)
+        return list(cursor.fetchall())
+
+
+def execute(statement: str, params: Sequence[Any] = ()) -> int:
+    """Returns the number of rows that it changed."""
+    with connection.cursor() as cursor:
+        cursor.execute(statement, params)
+        return int(cursor.rowcount)
 
 
 def among(column: str, numbers: Sequence[int]) -> tuple[str, str]:

@@ -23,7 +23,7 @@ class BaseStation(models.Model):
 
 
 class CoverageCell(models.Model):
-    """WITHOUT ROWID on SQLite, like `Record`."""
+    """Sums as the first release stored them, until they are packed. WITHOUT ROWID on SQLite, like `Record`."""
 
     pk = models.CompositePrimaryKey("hour", "cell", "base", "group")
     hour = models.IntegerField()  # since 1970
@@ -35,6 +35,21 @@ class CoverageCell(models.Model):
     dq_samples = models.IntegerField()
     dq_sum = models.IntegerField()
     no_signal = models.IntegerField()
+
+
+class CoverageBatch(models.Model):
+    """What one batch measured in one hour, until it is packed. Adding to sums in place would write a page a sample."""
+
+    hour = models.IntegerField()
+    sums = models.TextField()  # a JSON list of rows, each with the fields of `CoverageCell` after the hour
+
+
+class CoverageHour(models.Model):
+    """An hour's sums, as compressed columns with the names of `CoverageCell`."""
+
+    hour = models.IntegerField(primary_key=True)
+    revision = models.IntegerField()  # rises with each packing, so that two workers cannot undo each other's
+    data = models.BinaryField()
 
 
 class DeadSample(models.Model):

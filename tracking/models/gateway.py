@@ -1,6 +1,6 @@
 """What gateways and workers tell the other processes about themselves. Times are Unix seconds."""
 
-from typing import Self
+from typing import Any, Self
 
 from django.db import connection, models
 
@@ -67,3 +67,14 @@ class Beat(models.Model):
 
     name = models.CharField(primary_key=True, max_length=20)
     at = models.FloatField()
+
+
+class Chore(models.Model):
+    """How a long job of the worker stands, for Diagnostics and `/metrics`."""
+
+    name = models.CharField(primary_key=True, max_length=20)
+    status = models.JSONField(default=dict)
+
+    @classmethod
+    def status_of(cls, name: str) -> dict[str, Any]:
+        return cls.objects.filter(name=name).values_list("status", flat=True).first() or {}

@@ -4,7 +4,7 @@ from django.db import models
 
 
 class Record(models.Model):
-    """One report, with or without a position.
+    """One report, with or without a position, until its day is sealed.
 
     The key starts with a bucket of `BUCKET_S`, so that inserts stay within a few recent pages however
     large the table is, and goes on with the address, so that a day's track is 2,880 short reads.
@@ -35,11 +35,48 @@ class Record(models.Model):
 
 
 class RadioDay(models.Model):
-    """The UTC days on which a radio has records, so that reading a long period skips the empty ones."""
+    """A UTC day on which a radio has records, and the note that they have changed. See `history.changes`.
+
+    WITHOUT ROWID on SQLite, like `Record`.
+    """
 
     pk = models.CompositePrimaryKey("address", "day")
     address = models.BigIntegerField()
     day = models.IntegerField()
+    revision = models.BigIntegerField(default=1, db_default=1)  # rises when its records change
+    sealed_revision = models.BigIntegerField(default=0, db_default=0)  # the one that its `SealedDay` holds
+    has_rows = models.BooleanField(default=True, db_default=True)  # in `Record`
+
+    class Meta:
+        indexes = [models.Index(fields=["day"], condition=models.Q(has_rows=True), name="radio_day_unsealed")]
+
+
+class SealedDay(models.Model):
+    """A radio's records of one UTC day, as compressed columns. docs/storage.md gives the format."""
+
+    address = models.BigIntegerField()
+    day = models.IntegerField()
+    records = models.IntegerField()
+    fixes = models.IntegerField()
+    data = models.BinaryField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["address", "day"], name="one_sealed_day")]
+
+
+class Derived(models.Model):
+    """What one method has worked out from a vehicle's day. Any row can be deleted. See `history.derived`."""
+
+    vehicle = models.ForeignKey("Vehicle", models.CASCADE, db_index=False, related_name="+")
+    method = models.CharField(max_length=20)
+    day = models.IntegerField()
+    read_from = models.BigIntegerField()  # the period of history that it depends on
+    read_to = models.BigIntegerField()
+    basis = models.BigIntegerField()  # a checksum of how that period, and the settings, stood then
+    data = models.BinaryField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["vehicle", "method", "day"], name="one_derived_day")]
 
 
 class Misdated(models.Model):

@@ -37,6 +37,26 @@ class Site(models.Model):
         validators=between(1, 36_500),
         help_text=_("Older positions and closed alerts are deleted for good. Empty keeps everything."),
     )
+    backup_every_h = models.PositiveSmallIntegerField(
+        _("Back up"),
+        default=24,
+        db_default=24,
+        choices=[(0, _("Never")), (6, _("Every 6 hours")), (24, _("Every day")), (168, _("Every Sunday"))],
+    )
+    backup_hour = models.PositiveSmallIntegerField(
+        _("Back up at (hour)"),
+        default=3,
+        db_default=3,
+        validators=between(0, 23),
+        help_text=_("In the site's time zone."),
+    )
+    backups_kept = models.PositiveSmallIntegerField(
+        _("Backups to keep"),
+        default=7,
+        db_default=7,
+        validators=between(1, 1000),
+        help_text=_("Older ones are deleted once a new one has been verified."),
+    )
 
     class Meta:
         verbose_name = _("Settings")

@@ -3,8 +3,39 @@
 from bisect import bisect_right
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
+from itertools import pairwise
 
+import numpy as np
+from django.core.exceptions import ValidationError
 from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from tracking.domain.usage import AT, Sums
+
+_LONGEST = timedelta(days=3660)
+PRESETS = {
+    "yesterday": _("Yesterday"),
+    "last_week": _("Last week"),
+    "last_month": _("Last month"),
+    "this_month": _("This month"),
+}
+
+
+def preset(name: str) -> tuple[date, date]:
+    """The first and the last day of one of PRESETS, or else of yesterday and today. A week begins on Monday."""
+    today, day = timezone.localdate(), timedelta(days=1)
+    monday, first = today - today.weekday() * day, today.replace(day=1)
+    return {
+        "yesterday": (today - day, today - day),
+        "last_week": (monday - 7 * day, monday - day),
+        "last_month": ((first - day).replace(day=1), first - day),
+        "this_month": (first, today),
+    }.get(name, (today - day, today))
+
+
+def check_period(first: date, last: date) -> None:
+    if not timedelta() <= last - first <= _LONGEST:
+        raise ValidationError(_("The period must end after it starts, and within ten years."))
 
 
 class Days:
@@ -14,13 +45,23 @@ class Days:
         self.dates = [first + timedelta(days=n) for n in range((last - first).days + 1)]
         zone = timezone.get_default_timezone()
         midnights = (datetime.combine(day, time(), zone) for day in (*self.dates, last + timedelta(days=1)))
-        self._edges = [int(midnight.timestamp()) for midnight in midnights]
-        self.start, self.end = self._edges[0], self._edges[-1]
+        self.edges = [int(midnight.timestamp()) for midnight in midnights]
+        self.start, self.end = self.edges[0], self.edges[-1]
 
-    def split(self, start: int, end: int) -> Iterator[tuple[int, int]]:
-        """For each day that a span touches: its index, and the seconds within it."""
-        start, end = max(start, self.start), min(end, self.end)
-        while start < end:
-            index = bisect_right(self._edges, start) - 1
-            yield index, min(end, self._edges[index + 1]) - start
-            start = self._edges[index + 1]
+    def __iter__(self) -> Iterator[tuple[date, int, int]]:
+        """Each day, with its start and end."""
+        return zip(self.dates, self.edges, self.edges[1:], strict=False)
+
+    def day_of(self, at: int) -> date:
+        return self.dates[bisect_right(self.edges, at) - 1]
+
+    def cut(self, start: int, end: int) -> list[tuple[int, int]]:
+        """A span within the period, in a piece for each day."""
+        edges = [start, *self.edges[bisect_right(self.edges, start) : bisect_right(self.edges, end - 1)], end]
+        return list(pairwise(edges))
+
+    def add_up(self, quarters: Sums) -> list[list[int]]:
+        """From a row for each quarter of an hour to a row for each day."""
+        running = np.concatenate([np.zeros((1, quarters.shape[1]), dtype=np.int64), quarters.cumsum(axis=0)])
+        days: list[list[int]] = np.diff(running[quarters[:, AT].searchsorted(self.edges)], axis=0).tolist()
+        return days

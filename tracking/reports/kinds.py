@@ -1,119 +1,220 @@
-"""Reports: a header and rows for some vehicles and whole days, cut in the site's time zone."""
+"""The kinds of report: each has columns, and makes the rows of one vehicle for some days."""
 
-import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
-from django.db.models import Q
+from django.db.models import QuerySet
 from django.utils.translation import gettext_lazy as _
 
 from tracking.alerts import wording
+from tracking.domain import usage
 from tracking.domain.instants import instant
-from tracking.domain.trips import GAP_S
+from tracking.domain.report import BASIC, Report
+from tracking.domain.zones import membership
 from tracking.fleet.roster import Roster
-from tracking.history import records, trips
+from tracking.history import trips
 from tracking.history.visits import visits
-from tracking.models import Vehicle, Zone
+from tracking.models import Alert, Vehicle
+from tracking.reports.columns import Column, Mean, Row, highest, mean, total
 from tracking.reports.days import Days
 
-Row = Sequence[Any]
+_MM_A_KM, _S_AN_HOUR = 1e6, 3600
 
 
-def _place(lat: float, lon: float) -> tuple[float, float]:
-    return round(lat, 5), round(lon, 5)
+class Scope(NamedTuple):
+    days: Days
+    zone_names: dict[int, str]
+    by_day: bool = False  # what lasts over midnight is to be cut there
+
+    def pieces(self, start: int, end: int) -> list[tuple[int, int]]:
+        return self.days.cut(start, end) if self.by_day else [(start, end)]
 
 
-def _trips(vehicle: Vehicle, days: Days) -> Iterator[Row]:
-    for trip in trips.starting(vehicle, days.start, days.end):
-        minutes, km = round((trip.end.at - trip.start.at) / 60, 1), round(trip.distance_m / 1000, 2)
-        places = (*_place(trip.start.lat, trip.start.lon), *_place(trip.end.lat, trip.end.lon))
-        yield instant(trip.start.at), instant(trip.end.at), minutes, km, trip.max_speed_kmh, *places
+def _by_day(vehicle: Vehicle, days: Days) -> Iterator[tuple[tuple[Any, int, int], list[int]]]:
+    return zip(days, days.add_up(trips.sums(vehicle, days.start, days.end)), strict=True)
 
 
-def _daily(vehicle: Vehicle, days: Days) -> Iterator[Row]:
-    metres, seconds, begun = ([0.0] * len(days.dates) for _ in range(3))
-    for trip in trips.overlapping(vehicle, days.start, days.end):
-        for quarter, distance in trip.metres.items():
-            for index, _second in days.split(quarter, quarter + 1):
-                metres[index] += distance
-        for index, driven in days.split(trip.start.at, trip.end.at):
-            seconds[index] += driven
-        for index, _second in days.split(trip.start.at, trip.start.at + 1):
-            begun[index] += 1
-    for index, day in enumerate(days.dates):
-        yield day, round(max(0, metres[index]) / 1000, 2), round(seconds[index] / 3600, 2), int(begun[index])
+def _km(millimetres: int) -> float:
+    return max(0, millimetres) / _MM_A_KM
 
 
-def _inputs(vehicle: Vehicle, days: Days) -> Iterator[Row]:
-    """An input holds until the next report, but not across a gap: what nobody saw is not counted."""
-    wiring, longest = vehicle.wiring, max(GAP_S, Roster.current().site.limits.longest_silence_s(vehicle.period_s))
-    seconds = [[0] * 9 for _ in days.dates]
-    observed = [0] * len(days.dates)
-    reports = (r for r in records.of_vehicle(vehicle, days.start - longest, days.end + longest) if r.inputs is not None)
-    for report, following in pairwise(reports):
-        if following.at - report.at <= longest:
-            on = (report.lines or 0) ^ wiring.inverted
-            for index, held in days.split(report.at, following.at):
-                observed[index] += held
-                for line in range(on.bit_length()):
-                    seconds[index][line] += held * (on >> line & 1)
-    for index, day in enumerate(days.dates):
-        for line, name in enumerate(wiring.names):
-            if name and observed[index]:
-                yield day, name, round(seconds[index][line] / 3600, 2), round(observed[index] / 3600, 2)
+def _daily(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
+    for (day, start, end), sums in _by_day(vehicle, scope.days):
+        values = (day, _km(sums[usage.MILLIMETRES]), sums[usage.DRIVING_S] / _S_AN_HOUR, sums[usage.TRIPS])
+        yield Row(vehicle, day, start, end, values)
 
 
-def _zones(vehicle: Vehicle, days: Days) -> Iterator[Row]:
+def _alerts_of(vehicle: Vehicle, days: Days) -> QuerySet[Alert]:
+    return vehicle.alert_set.filter(opened_at__gte=instant(days.start), opened_at__lt=instant(days.end))
+
+
+def _overview(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
+    days, has_ignition = scope.days, vehicle.wiring.ignition is not None
+    opened = _alerts_of(vehicle, days).values_list("opened_at", flat=True)
+    alerts = Counter(days.day_of(int(at.timestamp())) for at in opened)
+    for (day, start, end), sums in _by_day(vehicle, days):
+        driving_s = sums[usage.DRIVING_S]
+        driven = (_km(sums[usage.MILLIMETRES]), sums[usage.TRIPS], driving_s / _S_AN_HOUR)
+        idle_h = sums[usage.IDLE_S] / _S_AN_HOUR if has_ignition else None
+        shares = Mean(100 * (driving_s > 0), 1), Mean(100 * sums[usage.CONTACT_S], driving_s)
+        yield Row(vehicle, day, start, end, (*driven, idle_h, shares[0], alerts[day], shares[1]))
+
+
+def _trips(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
+    for trip in trips.starting(vehicle, scope.days.start, scope.days.end):
+        start, end = trip.start, trip.end
+        figures = ((end.at - start.at) / 60, trip.distance_m / 1000, trip.max_speed_kmh)
+        values = (start.at, end.at, *figures, start.lat, start.lon, end.lat, end.lon, 1)
+        yield Row(vehicle, scope.days.day_of(start.at), start.at, end.at, values)
+
+
+def _stops(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
     """An end outside the period is left empty."""
-    names = dict(Zone.objects.values_list("pk", "name"))
-    for zone, entered_at, left_at, seconds in (
-        visits(vehicle, Roster.current().zones, days.start, days.end) if names else ()
-    ):
-        yield names.get(zone, ""), instant(entered_at), instant(left_at), round(seconds / 60, 1)
+    stops, idle = trips.stops(vehicle, scope.days.start, scope.days.end)
+    located = Roster.current().zones.locate(
+        [Report(BASIC, lat=stop.place.north, lon=stop.place.east) for stop in stops]
+    )
+    pieces = [
+        (stop, sides, *piece) for stop, sides in zip(stops, located, strict=True) for piece in scope.pieces(*stop[1:3])
+    ]
+    idle_s = idle.seconds_between([piece[2] for piece in pieces], [piece[3] for piece in pieces]).tolist()
+    has_ignition = vehicle.wiring.ignition is not None
+    for (stop, sides, start, end), idled_s in zip(pieces, idle_s, strict=True):
+        zones = ", ".join(sorted(scope.zone_names.get(zone, "") for zone in membership(None, sides)))
+        ends = (None if stop.began_before else start, None if stop.goes_on else end)
+        minutes = ((end - start) / 60, idled_s / 60 if has_ignition else None)
+        values = (*ends, *minutes, zones, stop.place.lat, stop.place.lon, int(start == stop.start))
+        yield Row(vehicle, scope.days.day_of(start), start, end, values)
 
 
-def _alerts(vehicle: Vehicle, days: Days) -> Iterator[Row]:
+def _inputs(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
+    named = [(line, name) for line, name in enumerate(vehicle.wiring.names) if name]
+    for (day, start, end), sums in _by_day(vehicle, scope.days):
+        for line, name in named if sums[usage.OBSERVED_S] else ():
+            hours = sums[usage.ON_S + line] / _S_AN_HOUR, sums[usage.OBSERVED_S] / _S_AN_HOUR
+            yield Row(vehicle, day, start, end, (day, name, *hours, _km(sums[usage.ON_MILLIMETRES + line])))
+
+
+def _zones(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
+    """An end outside the period is left empty."""
+    for visit in visits(vehicle, scope.days.start, scope.days.end) if scope.zone_names else ():
+        for start, end in scope.pieces(visit.start, visit.end):
+            ends = (None if visit.began_before else start, None if visit.goes_on else end)
+            values = (scope.zone_names.get(visit.zone, ""), *ends, (end - start) / 60, int(start == visit.start))
+            yield Row(vehicle, scope.days.day_of(start), start, end, values)
+
+
+def _alerts(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
     """The time to acknowledge runs from when the alert was raised: nobody could answer a late one sooner."""
-    within = Q(opened_at__gte=instant(days.start), opened_at__lt=instant(days.end))
-    for alert in vehicle.alert_set.filter(within).order_by("opened_at", "pk"):
-        wait = alert.acknowledged_at and round((alert.acknowledged_at - alert.raised_at).total_seconds())
-        yield wording.title(alert), alert.opened_at, alert.cleared_at, alert.acknowledged_by, wait, alert.note
+    for alert in _alerts_of(vehicle, scope.days).order_by("opened_at", "pk"):
+        opened, cleared = alert.opened_at.timestamp(), alert.cleared_at and alert.cleared_at.timestamp()
+        wait = (
+            Mean((alert.acknowledged_at - alert.raised_at).total_seconds(), 1) if alert.acknowledged_at else Mean(0, 0)
+        )
+        values = (wording.title(alert), opened, cleared, alert.acknowledged_by, wait, alert.note, 1)
+        yield Row(vehicle, scope.days.day_of(int(opened)), int(opened), int(opened), values)
 
 
 class Kind(NamedTuple):
     title: Any
-    columns: Sequence[Any]
-    of_vehicle: Callable[[Vehicle, Days], Iterator[Row]]
-    summed: Sequence[int] = ()  # which of the columns have a total
+    of_vehicle: Callable[[Vehicle, Scope], Iterator[Row]]
+    columns: Sequence[Column]  # one with the key `count` is shown only in sums
+    charted: str  # the key of a column
+    subject: str = ""  # the key of a column that sums keep apart
+    adds_up: bool = True  # over those subjects
+    summed_by: str = ""  # unless it is asked for otherwise
 
+
+def _count(heading: Any) -> Column:
+    return Column("count", heading, combine=total)
+
+
+def _degrees(key: str, heading: Any) -> Column:
+    return Column(key, heading, digits=5)
+
+
+_DAY = Column("day", _("Day"), "day")
+_DISTANCE = Column("distance_km", _("Distance (km)"), digits=2, combine=total)
+_DRIVING = Column("driving_h", _("Driving (h)"), digits=2, combine=total)
+_TRIPS = Column("trips", _("Trips"), combine=total)
+_DURATION = Column("duration_min", _("Duration (min)"), digits=1, combine=total)
+_ENDS = (Column("started_at", _("Start"), "time"), Column("ended_at", _("End"), "time"))
 
 KINDS = {
-    "daily": Kind(_("Daily distance"), (_("Day"), _("Distance (km)"), _("Driving (h)"), _("Trips")), _daily, (1, 2, 3)),
+    "overview": Kind(
+        _("Fleet overview"),
+        _overview,
+        (
+            *(_DISTANCE, _TRIPS, _DRIVING),
+            Column("idle_h", _("Idling (h)"), digits=2, combine=total),
+            Column("days_used_pct", _("Days in use (%)"), combine=mean),
+            Column("alerts", _("Alerts"), combine=total),
+            Column("radio_pct", _("Radio availability (%)"), digits=1, combine=mean),
+        ),
+        "distance_km",
+        summed_by="vehicle",
+    ),
+    "daily": Kind(_("Daily distance"), _daily, (_DAY, _DISTANCE, _DRIVING, _TRIPS), "distance_km"),
     "trips": Kind(
         _("Trip log"),
-        (
-            *(_("Start"), _("End"), _("Duration (min)"), _("Distance (km)"), _("Top speed (km/h)")),
-            *(_("Start latitude"), _("Start longitude"), _("End latitude"), _("End longitude")),
-        ),
         _trips,
-        (2, 3),
+        (
+            *(*_ENDS, _DURATION, _DISTANCE),
+            Column("max_speed_kmh", _("Top speed (km/h)"), combine=highest),
+            *(_degrees("start_lat", _("Start latitude")), _degrees("start_lon", _("Start longitude"))),
+            *(_degrees("end_lat", _("End latitude")), _degrees("end_lon", _("End longitude"))),
+            _count(_("Trips")),
+        ),
+        "distance_km",
     ),
-    "inputs": Kind(_("Input hours"), (_("Day"), _("Input"), _("On (h)"), _("Observed (h)")), _inputs),
-    "zones": Kind(_("Zone visits"), (_("Zone"), _("Entered"), _("Left"), _("Duration (min)")), _zones, (3,)),
+    "stops": Kind(
+        _("Stops"),
+        _stops,
+        (
+            *(*_ENDS, _DURATION),
+            Column("idle_min", _("Idling (min)"), digits=1, combine=total),
+            Column("zone", _("Zone"), "text"),
+            *(_degrees("lat", _("Latitude")), _degrees("lon", _("Longitude"))),
+            _count(_("Stops")),
+        ),
+        "count",
+    ),
+    "inputs": Kind(
+        _("Input hours"),
+        _inputs,
+        (
+            *(_DAY, Column("input", _("Input"), "text")),
+            Column("on_h", _("On (h)"), digits=2, combine=total),
+            Column("observed_h", _("Observed (h)"), digits=2, combine=total),
+            Column("on_km", _("On (km)"), digits=2, combine=total, follows_time_zone=True),
+        ),
+        "on_h",
+        subject="input",
+        adds_up=False,
+    ),
+    "zones": Kind(
+        _("Zone visits"),
+        _zones,
+        (
+            Column("zone", _("Zone"), "text"),
+            *(Column("entered_at", _("Entered"), "time"), Column("left_at", _("Left"), "time")),
+            *(_DURATION, _count(_("Visits"))),
+        ),
+        "count",
+        subject="zone",
+    ),
     "alerts": Kind(
         _("Alerts"),
-        (_("Alert"), _("Opened"), _("Cleared"), _("Acknowledged by"), _("Time to acknowledge (s)"), _("Note")),
         _alerts,
+        (
+            Column("alert", _("Alert"), "text"),
+            *(Column("opened_at", _("Opened"), "time"), Column("cleared_at", _("Cleared"), "time")),
+            Column("acknowledged_by", _("Acknowledged by"), "text"),
+            Column("acknowledge_s", _("Time to acknowledge (s)"), combine=mean),
+            *(Column("note", _("Note"), "text"), _count(_("Alerts"))),
+        ),
+        "count",
+        subject="alert",
     ),
 }
-
-
-def header(kind: Kind) -> list[str]:
-    return [str(_("Vehicle")), *map(str, kind.columns)]
-
-
-def rows(kind: Kind, vehicles: Sequence[Vehicle], days: Days) -> Iterator[Row]:
-    for vehicle in sorted(vehicles, key=lambda v: re.sub(r"\d+", lambda n: n[0].zfill(9), v.name.casefold())):
-        for row in kind.of_vehicle(vehicle, days):
-            yield vehicle.name, *row

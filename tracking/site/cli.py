@@ -19,6 +19,7 @@ _HELP = """Usage: morsefleet COMMAND [--help]
   decode                Explain GPS payloads
   simulate              Emulate modems
   backup, restore       Write the database to a file, or fill an empty one from it
+  compact               Seal old history now, and give the free space back
   web, gateway, worker  Run one part, on PostgreSQL and Redis
   migrate, health       Bring the database up to date; check a gateway or worker
 

@@ -20,6 +20,8 @@ TILE_URL = env.setting("TILE_URL", "https://tile.openstreetmap.org/{z}/{x}/{y}.p
 TILE_ATTRIBUTION = env.setting("TILE_ATTRIBUTION")
 PROXY_COUNT = env.number("PROXY_COUNT", 1 if _HTTPS else 0)
 HEARTBEAT_URL = env.heartbeat_url()
+BACKUP_DIR = Path(env.setting("BACKUP_DIR") or DATA_DIR / "backups").expanduser().absolute()
+DISK_LOW_BYTES = env.number("DISK_LOW_MB", 2048) * 2**20
 MAX_IMPORT_BYTES = 10_000_000
 
 DEBUG = False

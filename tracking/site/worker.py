@@ -1,9 +1,9 @@
-"""The worker: alerts, silences, sending, retention and the heartbeat, each on a thread of its own."""
+"""The worker: alerts, silences, sending, history, backups and the heartbeat, each on a thread of its own."""
 
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from django.conf import settings
 from django.contrib.sessions.backends.db import SessionStore
@@ -11,15 +11,22 @@ from django.db import connection
 
 from tracking.alerts import deadlines
 from tracking.alerts.courier import Courier
+from tracking.coverage import sums
 from tracking.history import retention
+from tracking.history.status import Status
+from tracking.ingest.priority import give_way
 from tracking.live import health
+from tracking.site import backups, disks
 from tracking.site.heartbeat import Heartbeat
+from tracking.site.upkeep import Upkeep
 
 log = logging.getLogger(__name__)
 
 _STUCK_AFTER_S = 20
 _HELD_UP_S = 8
 _REVIEW_ALL_EVERY_S = 300  # in case a change of settings crossed a new alert, or the clock was set
+_LONGEST_ROUND_S = 120  # then it starts again, so that years of old history do not keep this morning's waiting
+_TELL_EVERY_S = 3
 
 
 class Job(threading.Thread):
@@ -61,7 +68,11 @@ class Worker:
         self._alerts = Job("alerts", self._check_alerts, self._stop)
         self._silences = Job("silences", self._check_silences, self._stop)
         self._sending = Job("sending", self._send, self._stop)
-        self._jobs = [self._alerts, self._silences, self._sending, Job("retention", self._prune, self._stop)]
+        self._upkeep, self._told, self._told_at = Upkeep(), Status(-1), -float("inf")
+        chores = {"retention": self._prune, "history": self._keep_history, "coverage": self._pack_coverage}
+        chores |= {"backups": self._back_up, "disks": self._look_at_disks}
+        self._jobs = [self._alerts, self._silences, self._sending]
+        self._jobs += [Job(name, work, self._stop) for name, work in chores.items()]
         if settings.HEARTBEAT_URL:
             self._jobs.append(Job("heartbeat", Heartbeat(settings.HEARTBEAT_URL, self.ready).round, self._stop))
 
@@ -102,3 +113,37 @@ class Worker:
             return 0.1
         SessionStore.clear_expired()
         return 60
+
+    def _paced(self, steps: Iterator[None], after_each: Callable[[], None] = lambda: None) -> bool:
+        """Rests for half as long as each step took, and lets a batch go first. False if it gave up before the end."""
+        began = resumed = time.monotonic()
+        for _ in steps:
+            after_each()
+            if self._stop.wait((time.monotonic() - resumed) / 2) or resumed - began > _LONGEST_ROUND_S:
+                return False
+            give_way()
+            resumed = time.monotonic()
+        return True
+
+    def _keep_history(self) -> float:
+        is_done = self._paced(self._upkeep.steps(time.time()), self._tell_progress)
+        self._tell_progress(at_once=True)
+        return 5 if is_done else 0
+
+    def _tell_progress(self, at_once: bool = False) -> None:
+        if at_once or time.monotonic() - self._told_at > _TELL_EVERY_S:
+            self._told_at = time.monotonic()
+            if (status := self._upkeep.status) != self._told:
+                status.save()
+                self._told = status
+
+    def _pack_coverage(self) -> float:
+        return 30 if self._paced(sums.pack_all()) else 0
+
+    def _back_up(self) -> float:
+        backups.make_if_due(self._stop)
+        return 3
+
+    def _look_at_disks(self) -> float:
+        disks.look(time.time())
+        return 30

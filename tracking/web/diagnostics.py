@@ -1,4 +1,4 @@
-"""The diagnostics page: what each link is doing, and why a vehicle is not on the map."""
+"""The diagnostics page: what each link is doing, how history and backups stand, and why a vehicle is not on the map."""
 
 import time
 from collections import Counter
@@ -11,9 +11,12 @@ from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
 from tracking.administration import configuration
+from tracking.alerts import storage
 from tracking.domain.address import format_address
 from tracking.fleet import radios
-from tracking.models import Assignment, Gateway, Trace
+from tracking.history import sealing
+from tracking.history.status import Status
+from tracking.models import Assignment, Gateway, Site, Trace
 from tracking.web.fields import AddressField
 from tracking.web.guards import Request, actor, needs
 
@@ -86,6 +89,18 @@ def _doubted() -> list[dict[str, Any]]:
     return [row | {"vehicle": vehicles.get(row["address"])} for row in found]
 
 
+def _storage(now: float) -> dict[str, Any]:
+    progress, backups = sealing.progress(now), storage.Backups.load()
+    return {
+        "site": Site.load(),
+        "days": {"total": progress.total, "sealed": progress.total - progress.waiting, "waiting": progress.waiting},
+        "upkeep": Status.load(),
+        "backups": backups,
+        "backups_failing": backups.is_failing(now),
+        "disks": storage.disks(now),
+    }
+
+
 @needs("admin")
 def diagnostics(request: Request) -> HttpResponse:
     now, form = time.time(), AddressForm(request.GET)
@@ -94,6 +109,8 @@ def diagnostics(request: Request) -> HttpResponse:
         for gateway in gateways:
             if gateway.pk == request.POST.get("forget") and not gateway.is_alive(now):
                 configuration.delete(actor(request), gateway)
+        if "back_up" in request.POST:
+            storage.note_backups(requested=True)
         return redirect("diagnostics")
     address = form.cleaned_data["address"] if form.is_valid() else None
 
@@ -111,6 +128,7 @@ def diagnostics(request: Request) -> HttpResponse:
         "form": form,
         "gateways": [(gateway, gateway.is_alive(now)) for gateway in gateways],
         "doubted": _doubted(),
+        **_storage(now),
         "tail": samples("tail"),
         "refused": samples("refused"),
         **{kind: counts(kind) for kind in ("types", "refusals")},

@@ -12,6 +12,8 @@ from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseBas
 from django.utils import translation
 from django.utils.translation import gettext as _
 
+from tracking.history.packing import Damaged
+
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; font-src 'self'; "
     "base-uri 'none'; form-action 'self'; frame-ancestors 'none'; img-src 'self' data:"
@@ -73,6 +75,10 @@ def refusal(request: HttpRequest, status: int, text: str) -> HttpResponse:
     return HttpResponse(text, "text/plain; charset=utf-8", status)
 
 
+def damage_in_words(error: Exception) -> str:
+    return _("Stored history cannot be read, and an admin must restore it from a backup: %(why)s") % {"why": error}
+
+
 class SiteMiddleware:
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
         self.get_response = get_response
@@ -110,4 +116,4 @@ class SiteMiddleware:
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
         if isinstance(error, OperationalError | InterfaceError):
             return refusal(request, 503, _("The database is not available. Try again in a moment."))
-        return None
+        return refusal(request, 500, damage_in_words(error)) if isinstance(error, Damaged) else None

@@ -1,7 +1,8 @@
 """/healthz and /metrics."""
 
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from django.db import DatabaseError, InterfaceError, connection, transaction
 from django.db.models import Count, Min
@@ -11,8 +12,10 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCol
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from tracking.alerts import outbox
+from tracking.alerts import outbox, storage
 from tracking.fleet import access, radios
+from tracking.history import sealing
+from tracking.history.status import Status
 from tracking.live import health, parts
 from tracking.live.hub import hub
 from tracking.models import Alert, Delivery, Gateway, User, Vehicle, bulk
@@ -37,7 +40,7 @@ def healthz(request: HttpRequest) -> HttpResponse:
     return JsonResponse(ready, status=200 if all(ready.values()) else 503)
 
 
-def _family(name: str, text: str, labels: str, samples: list[tuple[object, ...]]) -> Metric:
+def _family(name: str, text: str, labels: str, samples: Sequence[tuple[object, ...]]) -> Metric:
     """Each sample is its labels' values, then its own."""
     kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
     family = kind(f"morsefleet_{name}", text, labels=labels.split())
@@ -95,6 +98,19 @@ class _Site(Collector):
             ("websockets", "Open on this web process", len(hub.browsers)),
         ]:
             yield _family(name, text, "", [(value or 0,)])
+        yield from self._storage(now)
+
+    def _storage(self, now: float) -> Iterator[Metric]:
+        backups, free = storage.Backups.load(), [(d.host, d.folder, d.free_bytes) for d in storage.disks(now)]
+        yield _family("disk_free_bytes", "Where workers keep data and backups", "host folder", free)
+        unsealed = sealing.waiting(sealing.last_closed_day(now)).count()
+        for name, text, value in [
+            ("backup_age_seconds", "Of the last verified one; +Inf if none", now - (backups.made_at or -math.inf)),
+            ("backup_failing", "The last attempt failed, or is hours overdue", backups.is_failing(now)),
+            ("history_days_unsealed", "Radios' closed days that wait to be sealed", unsealed),
+            ("history_vehicles_waiting", "To have their trips and sums checked", Status.load().vehicles_waiting),
+        ]:
+            yield _family(name, text, "", [(value,)])
 
 
 def metrics(request: HttpRequest) -> HttpResponse:

@@ -1,36 +1,28 @@
-"""The dispatcher's pages: the console, history, alert history and reports."""
+"""The dispatcher's pages: the console, history and alert history."""
 
 from collections.abc import Iterator, Sequence
-from datetime import timedelta
-from itertools import islice
 from typing import Any
 
 from django import forms
-from django.conf import settings
-from django.core.exceptions import ValidationError
 from django.core.paginator import Paginator
 from django.db.models import Q, QuerySet
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import render
-from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from tracking.alerts import items, wording
 from tracking.domain.instants import instant
 from tracking.fleet import access
 from tracking.history import tables
-from tracking.models import Alert, Group, User, Vehicle
+from tracking.models import Alert
 from tracking.models.alert import KINDS, SEVERITY_CHOICES
-from tracking.reports import kinds as reports
 from tracking.reports.days import Days
 from tracking.web.downloads import download
-from tracking.web.fields import DayField
 from tracking.web.guards import Request, needs
 from tracking.web.maps import render_map
+from tracking.web.scope import ScopeForm, choices
 
 _ALL = [("", _("All"))]
-_ROWS_ON_SCREEN = 5_000
-_LONGEST_REPORT = timedelta(days=3660)
 
 
 @needs("viewer")
@@ -42,31 +34,12 @@ def console(request: Request) -> HttpResponse:
 
 @needs("viewer")
 def history(request: Request) -> HttpResponse:
-    return render_map(request, "history.html", {"vehicles": access.vehicles(request.user, retired=True)})
+    return render_map(request, "history.html", {"vehicles": choices(access.vehicles(request.user, retired=True))})
 
 
-class ScopeForm(forms.Form):
-    """Some of the vehicles that a user may see, and some days."""
-
-    group = forms.ModelChoiceField(Group.objects.none(), label=_("Group"), required=False, empty_label=_("All"))
-    vehicle = forms.ModelChoiceField(Vehicle.objects.none(), label=_("Vehicle"), required=False, empty_label=_("All"))
-    first = DayField(label=_("From"), required=False)
-    last = DayField(label=_("To"), required=False)
-
-    def __init__(self, user: User, data: Any) -> None:
-        super().__init__(data)
-        self.vehicles = access.vehicles(user, retired=True)
-        self.fields["vehicle"].queryset = self.vehicles  # type: ignore[attr-defined]
-        self.fields["group"].queryset = Group.objects.filter(pk__in=self.vehicles.values("group"))  # type: ignore[attr-defined]
-
-    def clean(self) -> None:
-        first, last = self.cleaned_data.get("first"), self.cleaned_data.get("last")
-        if first and last and not timedelta() <= last - first <= _LONGEST_REPORT:
-            raise ValidationError(_("The period must end after it starts, and within ten years."))
-
-    def chosen(self) -> QuerySet[Vehicle]:
-        group, vehicle = self.cleaned_data["group"], self.cleaned_data["vehicle"]
-        return self.vehicles.filter(Q(group=group) if group else Q(), Q(pk=vehicle.pk) if vehicle else Q())
+@needs("viewer")
+def who_was_here(request: Request) -> HttpResponse:
+    return render_map(request, "who_was_here.html", {})
 
 
 class AlertForm(ScopeForm):
@@ -115,40 +88,3 @@ def alert_history(request: Request) -> HttpResponseBase:
     words = (wording.subject, wording.title, wording.explanation, wording.progress)
     rows = [(alert, *(each(alert) for each in words)) for alert in page]
     return render(request, "alerts.html", {"form": form, "page": page, "rows": rows, "severities": SEVERITY_CHOICES})
-
-
-class ReportForm(ScopeForm):
-    kind = forms.ChoiceField(label=_("Report"), choices=[(name, kind.title) for name, kind in reports.KINDS.items()])
-    first = DayField(label=_("From"))
-    last = DayField(label=_("To"))
-    field_order = ["kind"]
-
-
-@needs("viewer")
-def report(request: Request) -> HttpResponseBase:
-    today, asked = timezone.localdate(), "kind" in request.GET
-    defaults = {"kind": "daily", "first": today - timedelta(days=1), "last": today}
-    form = ReportForm(request.user, defaults | request.GET.dict())
-    # A large fleet's report takes a while, so it waits to be asked for.
-    if not form.is_valid() or not (asked or form.chosen().count() <= 50):
-        return render(request, "report.html", {"form": form})
-    given = form.cleaned_data
-    kind, days = reports.KINDS[given["kind"]], Days(given["first"], given["last"])
-    vehicles = form.chosen().exclude(retired_at__lt=instant(days.start)).select_related("profile")
-    header, rows = reports.header(kind), reports.rows(kind, list(vehicles), days)
-    if (file_kind := request.GET.get("format")) in tables.WRITERS:
-        zoned = ((*row, settings.TIME_ZONE) for row in rows)
-        pieces = tables.WRITERS[file_kind]([*header, str(_("Time zone"))], zoned)
-        return download(request, pieces, f"{given['kind']}_{given['first']}_{given['last']}", file_kind)
-    shown = list(islice(rows, _ROWS_ON_SCREEN + 1))
-    more = len(shown) > _ROWS_ON_SCREEN
-    totals = [
-        round(sum(row[n + 1] for row in shown), 2) if n in kind.summed else None for n in range(len(kind.columns))
-    ]
-    table = {
-        "header": list(zip(header, shown[0], strict=True)) if shown else [],
-        "rows": shown[:_ROWS_ON_SCREEN],
-        "more": more,
-        "totals": kind.summed and not more and totals,
-    }
-    return render(request, "report.html", {"form": form, "kind": kind, **table})

@@ -8,12 +8,14 @@ from tracking.web import account, api, diagnostics, maps, monitoring, network, p
 from tracking.web.admin import fleet, imports, modem_sheet, views
 from tracking.web.admin.sections import SECTIONS
 from tracking.web.guards import needs
+from tracking.web.reports.page import report
 
 urlpatterns = [
     path("", pages.console, name="console"),
     path("alerts", pages.alert_history, name="alerts"),
     path("history", pages.history, name="history"),
-    path("reports", pages.report, name="reports"),
+    path("history/here", pages.who_was_here),
+    path("reports", report, name="reports"),
     path("network", network.coverage, name="coverage"),
     path("network/bases", network.bases, name="bases"),
     path("network/recorders", network.recorders, name="recorders"),

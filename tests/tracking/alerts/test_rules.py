@@ -7,10 +7,9 @@ import pytest
 
 from tests.harness.air import driving, parked
 from tests.harness.datagrams import HERE, LOST, NO_RADIO, north, rec
+from tests.harness.history import report
 from tracking.alerts import wording
 from tracking.models import Destination, InputProfile, Rule
-from tracking.reports import kinds
-from tracking.reports.days import Days
 
 ON, DAY = {"inputs": 1}, date(2026, 6, 10)
 
@@ -38,7 +37,7 @@ def raised(air):
 
 
 def visits(truck, first=DAY, last=DAY):
-    return [row[2:] for row in kinds.rows(kinds.KINDS["zones"], [truck], Days(first, last))]
+    return [row[2:] for row in report("zones", [truck], first, last)]
 
 
 @pytest.mark.parametrize(

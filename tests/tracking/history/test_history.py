@@ -9,20 +9,23 @@ import openpyxl
 import pytest
 
 from tests.harness.datagrams import HERE, LOST, NO_RADIO, north, rec
+from tests.harness.history import compact, drive, report
 from tracking.administration import assignments
 from tracking.domain.instants import BEGINNING, END, instant
 from tracking.history import retention, tables, track, trips
-from tracking.models import Alert, Assignment, CoverageCell, InputProfile, Record, Site
-from tracking.reports import kinds as reports
+from tracking.models import (
+    Alert,
+    Assignment,
+    CoverageBatch,
+    CoverageHour,
+    Derived,
+    InputProfile,
+    RadioDay,
+    Record,
+    SealedDay,
+    Site,
+)
 from tracking.reports.days import Days
-
-
-def drive(start, seconds, first_no=1, step=60, **fields):
-    """North at 36 km/h."""
-    return [
-        rec(first_no + n, start + n * step, north(10 * n * step), speed=36, **fields)
-        for n in range(seconds // step + 1)
-    ]
 
 
 def test_a_backlog_that_fills_a_gap_mends_the_trip(air):
@@ -48,12 +51,10 @@ def test_days_are_cut_in_the_sites_zone(air, day, hours):
     wiring = InputProfile.objects.create(name="Wiring", names=["Pump", "Door", *[""] * 7], inverted=0b10)
     truck, days = air.vehicle(profile=wiring), Days(day, day)
     air.send(truck, *drive(days.start - 7200, (hours + 4) * 3600, inputs=0b11))
-    assert list(reports.rows(reports.KINDS["daily"], [truck], days)) == [
-        ("Truck", day, pytest.approx(36 * hours, abs=0.1), hours, 0)
-    ]
-    assert [row[2:] for row in reports.rows(reports.KINDS["inputs"], [truck], days)] == [
-        ("Pump", hours, hours),
-        ("Door", 0, hours),
+    assert report("daily", [truck], day) == [("Truck", day, pytest.approx(36 * hours, abs=0.1), hours, 0)]
+    assert [row[2:] for row in report("inputs", [truck], day)] == [
+        ("Pump", hours, hours, pytest.approx(36 * hours, abs=0.1)),
+        ("Door", 0, hours, 0),
     ]
 
 
@@ -68,7 +69,7 @@ def test_trip_zone_and_alert_reports(air, login):
     )
 
     def rows(kind):
-        return [row[1:] for row in reports.rows(reports.KINDS[kind], [truck], Days(today, today))]
+        return [row[1:] for row in report(kind, [truck], today)]
 
     assert rows("trips") == [(instant(start), instant(start + 1200), 20, 12, 36, *HERE, 49.66792, 16.07)]
     assert rows("zones") == [
@@ -163,5 +164,18 @@ def test_retention_is_off_by_default_and_then_prunes_in_steps(air, monkeypatch):
     Site(pk=1, retention_days=2).save()
     monkeypatch.setattr(retention, "STEP_ROWS", 25)
     assert max(iter(lambda: retention.prune_step(air.now), 0)) == 25
-    assert (Record.objects.count(), CoverageCell.objects.count()) == (1, 1)
+    assert (Record.objects.count(), CoverageBatch.objects.count()) == (1, 1)
     assert Alert.objects.count() == 1  # nobody has acknowledged it
+
+
+def test_retention_takes_sealed_days_and_all_that_was_made_of_them(air):
+    truck, start = air.vehicle(), air.now - 3600
+    air.send(truck, *drive(start, 600, flags=NO_RADIO))
+    air.clock.shift(3 * 86_400)
+    compact()
+    Site(pk=1, retention_days=2).save()
+    list(iter(lambda: retention.prune_step(air.now), 0))
+    assert [model.objects.count() for model in (SealedDay, RadioDay, Derived, CoverageHour)] == [0] * 4
+    Site(pk=1).save()
+    air.send(truck, *drive(start + 660, 600, 20))  # on the day that ingest still takes for its radio's latest
+    assert len(trips.starting(truck, BEGINNING, END)) == 1

@@ -9,14 +9,13 @@ import pytest
 
 from tests.harness.air import driving, parked
 from tests.harness.datagrams import HERE, LOST, basic, east, north, rec, rss, sentence
+from tests.harness.history import report
 from tracking.domain.instants import instant
 from tracking.ingest.live_state import Noise
 from tracking.ingest.pipeline import ingest
 from tracking.models import InputProfile
-from tracking.reports import kinds
-from tracking.reports.days import Days
 
-AFRICA, TODAY = {"place": (12.5, 31.0), "speed": 20}, Days(date(2026, 6, 10), date(2026, 6, 10))
+AFRICA, TODAY = {"place": (12.5, 31.0), "speed": 20}, date(2026, 6, 10)
 
 
 def metres_north(air, vehicle):
@@ -39,7 +38,7 @@ def test_strays_around_a_parked_vehicle_are_kept_and_believed_nowhere(air, admin
     positions, track = admin.get(f"{api}/positions").json()["items"], admin.get(f"{api}/track").json()
     assert [each["doubtful"] for each in positions] == [False] * 5 + [True] * len(strays) + [False] * (5 + late)
     assert ({point[1] for point in track["points"]}, track["trips"], air.alerts()) == ({HERE[0]}, [], [])
-    assert len(list(kinds.rows(kinds.KINDS["zones"], [van], TODAY))) == 1
+    assert len(report("zones", [van], TODAY)) == 1
     [then] = admin.get("/api/v1/whereabouts", {"at": positions[5]["time"]}).json()["items"]
     assert then["position"]["lat"] == HERE[0]
 

@@ -27,6 +27,7 @@ ROUTES = {
             "/",
             "/alerts",
             "/history",
+            "/history/here",
             "/reports",
             "/network",
             "/network/bases",
@@ -45,6 +46,8 @@ ROUTES = {
                     "overlays",
                     "input-profiles",
                     "whereabouts",
+                    "visits",
+                    "reports/{kind}",
                     "coverage",
                     "bases",
                 ]
@@ -140,8 +143,9 @@ def call(client, route):
     method, path = route.split()
     body = {"ids": [1000]} if path.endswith("alerts/acknowledge") else BODIES.get(path.rpartition("/")[2], {})
     query = "?at=2026-06-10T10:00:30Z" if "whereabouts" in path else ""
+    query = "?lat={}&lon={}".format(*HERE) if path.endswith("visits") else query
     with transaction.atomic():
-        url = path.format(id=1000, z=0, x=0, y=0) + query
+        url = path.format(id=1000, z=0, x=0, y=0, kind="alerts") + query
         response = (
             client.get(url) if method == "GET" else getattr(client, method.lower())(url, body, "application/json")
         )
@@ -183,7 +187,12 @@ def test_a_user_of_another_group_sees_nothing_of_the_vehicle(world):
     )
     assert call(outsider, f"POST {API}/alerts/acknowledge").json() == {"acknowledged": 0}
     assert outsider.get("/metrics").status_code == 403
-    for page in ("/reports?kind=alerts&format=csv", "/alerts?format=csv"):
+    for page in (
+        "/reports?kind=alerts&format=csv",
+        "/alerts?format=csv",
+        f"{API}/reports/overview",
+        f"{API}/visits?lat=49.56&lon=16.07",
+    ):
         assert b"Secret" not in b"".join(outsider.get(page))
         assert b"Secret" in b"".join(world["viewer"].get(page))
     assert "Select a valid choice" in outsider.get("/reports?vehicle=1000").text

@@ -11,7 +11,7 @@ from tests.harness.site import ROOT
 
 CATALOGUES = "tracking/locale/cs/LC_MESSAGES"
 # Words that are the same in both languages.
-UNIVERSAL = re.compile(r"Morsefleet|CSV|XLSX|morsefleet adduser NAME --role admin|dBm|\b(min|h|s)\b|&\w+;")
+UNIVERSAL = re.compile(r"Morsefleet|CSV|XLSX|JSON|morsefleet adduser NAME --role admin|dBm|\b(min|h|s)\b|&\w+;")
 
 
 def messages(root, domain):
@@ -51,7 +51,7 @@ def test_the_extractor_has_missed_no_marked_string():
 def test_no_template_has_words_that_are_not_marked():
     for template in (ROOT / "templates").rglob("*.html"):
         text = re.sub(
-            r"{% block body_class %}.*|{% blocktranslate %}.*?{% endblocktranslate %}|{[%{#].*?[%}#]}",
+            r"{% block body_class %}.*|{% blocktranslate .*?{% endblocktranslate %}|{[%{#].*?[%}#]}",
             "",
             template.read_text(),
         )

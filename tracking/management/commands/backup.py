@@ -9,19 +9,16 @@ from tracking.site import archive
 
 
 class Command(base.Command):
-    help = "Writes the whole database, as of one instant, to one SQLite file. The product can keep running."
+    help = "Writes the database, as of one instant, to one SQLite file, and verifies it. The product can keep running."
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("file", type=Path, metavar="FILE")
 
     def run(self, options: Namespace) -> None:
         source = connection.settings_dict["NAME"]
-        if not connection.introspection.table_names():
-            settings = "MORSEFLEET_DATA_DIR or MORSEFLEET_DATABASE_URL"
-            raise CommandError(f"the database {source} is empty; set {settings} as the server has it")
-        base.require_database()
+        base.require_existing_database()
         try:
             rows = archive.backup(options.file)
         except archive.ArchiveError as error:
             raise CommandError(error) from None
-        self.say(f"Wrote {rows} rows of {source} to {options.file}.")
+        self.say(f"Wrote {rows} rows of {source} to {options.file}, and verified them.")

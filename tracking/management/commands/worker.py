@@ -8,7 +8,7 @@ from tracking.site.worker import Worker
 
 
 class Command(base.Command):
-    help = "Runs one worker (deadlines, notifications, retention), on PostgreSQL and Redis."
+    help = "Runs one worker (deadlines, notifications, history, backups), on PostgreSQL and Redis."
 
     def run(self, options: Namespace) -> None:
         process.require_shared_services("worker")

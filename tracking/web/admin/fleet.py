@@ -4,7 +4,7 @@ from django import forms
 from django.contrib import messages
 from django.core.exceptions import ValidationError
 from django.core.paginator import Paginator
-from django.http import HttpResponse
+from django.http import HttpResponse, QueryDict
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
@@ -15,7 +15,19 @@ from tracking.web.admin.views import frame, save
 from tracking.web.fields import AddressField
 from tracking.web.guards import Request, actor, needs
 
-SiteForm = forms.modelform_factory(Site, exclude=["revision"])
+
+class SiteForm(forms.ModelForm):
+    class Meta:
+        model = Site
+        fields = [field.name for field in Site._meta.fields if field.editable and not field.primary_key]
+
+    def __init__(self, data: QueryDict | None, instance: Site) -> None:
+        """A script that posts the first release's fields leaves the later ones as they are."""
+        if data is not None:
+            data = data.copy()
+            for name in ("backup_every_h", "backup_hour", "backups_kept"):
+                data.setdefault(name, str(getattr(instance, name)))
+        super().__init__(data, instance=instance)
 
 
 class AssignForm(forms.Form):

@@ -11,8 +11,10 @@ from ninja import NinjaAPI, Swagger, errors
 from ninja.openapi.schema import OpenAPISchema
 
 from tracking.administration.assignments import AddressInUse
-from tracking.web.api import alerts, destinations, history, network, radios, rules, vehicles
+from tracking.history.packing import Damaged
+from tracking.web.api import alerts, destinations, history, network, radios, reports, rules, vehicles
 from tracking.web.api.base import VIEWER, Problem
+from tracking.web.middleware import damage_in_words
 
 _PROBLEMS = {
     401: "No login",
@@ -42,7 +44,7 @@ api = Api(
     urls_namespace="api",
     docs=Swagger(settings={"validatorUrl": None, "deepLinking": False}),
 )
-for module in (vehicles, radios, history, alerts, rules, destinations, network):
+for module in (vehicles, radios, history, reports, alerts, rules, destinations, network):
     api.add_router("", module.router)
 
 
@@ -93,6 +95,11 @@ def _too_big(request: HttpRequest, error: Exception) -> HttpResponse:
 @api.exception_handler(IntegrityError)
 def _crossed(request: HttpRequest, error: Exception) -> HttpResponse:
     return _problem(409, _("Someone else has just changed this. Try again."))
+
+
+@api.exception_handler(Damaged)
+def _damaged(request: HttpRequest, error: Exception) -> HttpResponse:
+    return _problem(500, damage_in_words(error))
 
 
 @api.exception_handler(OperationalError)

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 from datetime import datetime, time
 from typing import Annotated, Any, Generic, TypeVar
 
+import msgspec
 from django.db.models import Model, QuerySet
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
 from django.utils import translation
 from django.utils.translation import gettext as _
 from ninja import Schema
@@ -150,6 +151,11 @@ class Paging(Schema):
 class Page(BaseModel, Generic[T]):
     items: list[T]
     next: str | None
+
+
+def as_json(data: Any) -> HttpResponse:
+    """Past the response model, which would only slow a long list."""
+    return HttpResponse(msgspec.json.encode(data), "application/json")
 
 
 def listing(request: HttpRequest, items: Sequence[Any], **following: object) -> dict[str, Any]:

@@ -4,9 +4,8 @@ from datetime import datetime
 from itertools import islice
 from typing import Any, Literal
 
-import msgspec
 from django.db.models import Q
-from django.http import HttpResponse, HttpResponseBase
+from django.http import HttpResponseBase
 from ninja import Query, Router
 from pydantic import BaseModel, Field
 
@@ -15,7 +14,7 @@ from tracking.domain.instants import instant
 from tracking.fleet import access
 from tracking.history import believed, exports, moment, records, track, trips
 from tracking.models import Vehicle
-from tracking.web.api.base import Moment, Page, Paging, Period, find, listing, page
+from tracking.web.api.base import Moment, Page, Paging, Period, as_json, find, listing, page
 from tracking.web.downloads import download
 from tracking.web.guards import Request
 
@@ -68,11 +67,6 @@ def _position(fix: Any) -> dict[str, Any]:
     return dict(zip(exports.FIELDS, exports.row(fix), strict=True)) | more
 
 
-def _json(data: Any) -> HttpResponse:
-    """Past the response model, which would only slow a long list."""
-    return HttpResponse(msgspec.json.encode(data), "application/json")
-
-
 @router.get("/vehicles/{int:id}/positions", response=Page[PositionOut])
 def list_positions(request: Request, id: int, within: Query[Slice]) -> Any:
     """Fixes, oldest first."""
@@ -83,7 +77,7 @@ def list_positions(request: Request, id: int, within: Query[Slice]) -> Any:
         at = found.pop().at  # a second can hold several fixes, so the next page says how many of them it has had
         skip = sum(fix.at == at for fix in found) + (within.skip if at == start else 0)
         following = {"from": instant(at).isoformat(), "skip": skip}
-    return _json(listing(request, [_position(fix) for fix in found], **following))
+    return as_json(listing(request, [_position(fix) for fix in found], **following))
 
 
 @router.get("/vehicles/{int:id}/trips", response=Page[TripOut])
@@ -115,7 +109,7 @@ def get_track(request: Request, id: int, period: Query[Period]) -> Any:
     alerts = alerts.filter(Q(opened_at__lt=period.end) if period.end else Q())
     about = {"name": vehicle.name, "wiring": vehicle.wiring.describe()}
     shown = [items.item(alert) for alert in alerts[:_MOST_TRACK_ALERTS]]
-    return _json(track.track(vehicle, *period.seconds()) | about | {"alerts": shown})
+    return as_json(track.track(vehicle, *period.seconds()) | about | {"alerts": shown})
 
 
 @router.get(
@@ -145,4 +139,4 @@ def whereabouts(request: Request, at: Moment, paging: Query[Paging]) -> Any:
         return [{"vehicle": vehicle.pk, "name": vehicle.name, "position": _position(fix)} for vehicle, fix in found]
 
     in_use = access.vehicles(request.user, retired=True).exclude(retired_at__lte=at).prefetch_related("assignments")
-    return _json(page(request, in_use, paging, shown))
+    return as_json(page(request, in_use, paging, shown))

@@ -11,8 +11,10 @@ import { api, items } from "../net/api.js";
 import { MOVING_KMH } from "../state/vehicle.js";
 import { Track } from "../state/track.js";
 import { Chart } from "../ui/chart.js";
+import { periodButtons } from "../ui/period-buttons.js";
 import { eventRows, Readout } from "../ui/readout.js";
 import { showError } from "../ui/toast.js";
+import { vehicleSearch } from "../ui/vehicle-search.js";
 
 /** @import {Mark} from "../state/vehicle.js" */
 
@@ -157,10 +159,10 @@ function play(on) {
   });
 }
 
-input("add").onchange = () => {
-  setVehicles([...ids, Number(input("add").value)]);
-  input("add").value = "";
-};
+vehicleSearch(
+  () => ids,
+  (id) => setVehicles([...ids, id]),
+);
 input("at").onchange = () => {
   const time = fromWallTime(input("at").value);
   if (time >= from && time < to) seek(time, true);
@@ -180,10 +182,7 @@ input("fleet").onchange = () => {
   remember({ fleet: input("fleet").checked ? 1 : null });
   seek(at);
 };
-for (const button of document.querySelectorAll("button")) {
-  const days = button.dataset.days?.split(",").map((offset) => () => midnight(Date.now() / 1000, Number(offset)));
-  if (days) button.onclick = () => setPeriod(days[0](), days[1]());
-}
+periodButtons(setPeriod);
 for (const [colour, style, meaning] of LEGEND) {
   const sample = el("i");
   Object.assign(sample.style, { borderTopColor: colour, borderTopStyle: style });

@@ -1,3 +1,4 @@
 DATE_FORMAT = "Y-m-d"
 DATETIME_FORMAT = "Y-m-d H:i:s"
 TIME_FORMAT = "H:i"
+MONTH_DAY_FORMAT = "j M"

@@ -1,0 +1,141 @@
+// Each vehicle that passed a clicked place or a drawn area. The URL holds the question.
+import { byId, el, setText } from "../lib/dom.js";
+import {
+  clock,
+  day,
+  duration,
+  fromWallTime,
+  iso,
+  midnight,
+  moment,
+  position,
+  seconds,
+  wallTime,
+} from "../lib/format.js";
+import { askedNumbers, gettext, remember } from "../lib/page.js";
+import { createMap, fit } from "../map/base-map.js";
+import { addDrawing } from "../map/drawing.js";
+import { addFleetOverlays } from "../map/editor-map.js";
+import { api } from "../net/api.js";
+import { namedPeriod, periodButtons } from "../ui/period-buttons.js";
+import { showError } from "../ui/toast.js";
+
+const AT_ONCE = 200;
+const REPLAY_AROUND_S = 600;
+const input = (/** @type {string} */ id) => byId(id, HTMLInputElement);
+const askedTime = (/** @type {string} */ name) => askedNumbers(name).find((at) => at >= 0 && at < 2 ** 32);
+const [summary, list, more] = [byId("summary"), byId("passes"), byId("more")];
+
+const { map, switcher, placed } = createMap({ inUrl: true });
+const circle = L.circle([0, 0], { radius: 1, interactive: false });
+let [place, area] = [askedNumbers("place"), askedNumbers("area")];
+let from = askedTime("from") ?? namedPeriod("seven_days")[0];
+let to = askedTime("to") ?? namedPeriod("seven_days")[1];
+let [searches, drawing, drawnAt] = [0, false, 0];
+
+const shapes = addDrawing(map, true, () => {
+  const [shape] = /** @type {L.Polygon[]} */ (shapes.getLayers());
+  const corners = /** @type {L.LatLng[][]} */ (shape.getLatLngs())[0].map((corner) => corner.wrap());
+  [place, area] = [[], corners.flatMap(({ lat, lng }) => [lng, lat]).map((degrees) => Number(degrees.toFixed(6)))];
+  if (!drawing) search();
+});
+
+/** @param {{vehicle: number, name: string, entered_at: string, left_at: string} & Record<string, any>} pass */
+function row(pass) {
+  const [start, end] = [seconds(pass.entered_at), seconds(pass.left_at)];
+  const { lat, lng } = (area.length ? shapes.getBounds() : circle.getBounds()).getCenter();
+  const period = `from=${Math.max(0, start - REPLAY_AROUND_S)}&to=${end + REPLAY_AROUND_S}&at=${start}`;
+  const view = `${lat.toFixed(5)},${lng.toFixed(5)},${Math.min(16, map.getZoom())}`;
+  const notes = [
+    duration(end - start),
+    pass.already_there && gettext("already there"),
+    pass.still_there && gettext("still there"),
+    pass.estimated && gettext("between two fixes"),
+  ];
+  const link = el(
+    "a",
+    { href: `/history?vehicles=${pass.vehicle}&${period}&view=${view}`, title: gettext("Replay") },
+    el("strong", {}, pass.name),
+    el("span", {}, `${moment(start)} – ${day(start) === day(end) ? clock(end) : moment(end)}`),
+    el("small", {}, notes.filter(Boolean).join(" · ")),
+  );
+  return el("li", {}, link);
+}
+
+function showQuestion() {
+  const radius = input("radius");
+  remember({ place: place.join(), area: area.join(), radius: area.length ? null : radius.value, from, to });
+  for (const [id, value] of Object.entries({ from, to })) {
+    if (document.activeElement !== input(id)) input(id).value = wallTime(value).slice(0, 16);
+  }
+  input("place").value = place.length ? position(place[0], place[1]) : "";
+  input("place").placeholder = area.length ? gettext("The drawn area") : gettext("Click the map");
+  radius.disabled = area.length > 0;
+  if (place.length) circle.setLatLng([place[0], place[1]]).setRadius(Number(radius.value)).addTo(map);
+  else circle.remove();
+}
+
+/** @param {number} [skip] how many are listed already */
+async function search(skip = 0) {
+  const mine = ++searches;
+  showQuestion();
+  more.hidden = true;
+  if (!skip) list.replaceChildren();
+  if (!place.length && !area.length) return setText(summary, gettext("Click a place on the map, or draw an area."));
+  const where = area.length ? `area=${area}` : `lat=${place[0]}&lon=${place[1]}&radius_m=${circle.getRadius()}`;
+  summary.replaceChildren(el("span", { className: "working" }, gettext("Working…")));
+  const found = await api(`/visits?${where}&from=${iso(from)}&to=${iso(to)}&limit=${AT_ONCE}&skip=${skip}`).catch(
+    (/** @type {Error} */ error) => error,
+  );
+  if (mine !== searches) return;
+  if (found instanceof Error) return summary.replaceChildren(el("span", { className: "errorlist" }, found.message));
+  list.append(...found.items.map(row));
+  more.hidden = !found.next;
+  const count = gettext("Passes: {count}. Choose one to replay it.", { count: found.count });
+  setText(summary, found.count ? count : gettext("No vehicle was here in this period."));
+}
+
+/** @param {number} lat @param {number} lon */
+function choosePlace(lat, lon) {
+  [place, area] = [[lat, lon].map((degrees) => Number(degrees.toFixed(5))), []];
+  shapes.clearLayers();
+  search();
+}
+
+/** @param {number} start @param {number} end */
+function setPeriod(start, end) {
+  if (Number.isNaN(start + end)) return;
+  [from, to] = [start, end > start ? end : midnight(start, 1)];
+  search();
+}
+
+map.on("draw:drawstart draw:editstart", () => (drawing = true));
+map.on("draw:drawstop draw:editstop", () => {
+  [drawing, drawnAt] = [false, performance.now()];
+  search();
+});
+map.on("click", ({ latlng }) => {
+  const endsADrawing = performance.now() - drawnAt < 300;
+  if (!drawing && !endsADrawing) choosePlace(latlng.lat, latlng.wrap().lng);
+});
+input("place").onchange = () => {
+  const typed = input("place").value.match(/^\s*(-?\d+(?:[.,]\d+)?)°?\s*N?[,;\s]+(-?\d+(?:[.,]\d+)?)°?\s*E?\s*$/);
+  const [lat, lon] = (typed ?? []).slice(1).map((number) => Number(number.replace(",", ".")));
+  if (!(Math.abs(lat) <= 90 && Math.abs(lon) <= 180))
+    return showError(new Error(gettext("Type a latitude and a longitude, such as 49.5614, 16.0742.")));
+  choosePlace(lat, lon);
+  fit(map, circle.getBounds());
+};
+input("radius").value = String(askedNumbers("radius").find((metres) => metres >= 1 && metres <= 1e5) ?? 100);
+input("radius").onchange = () => input("radius").value && input("radius").reportValidity() && search();
+input("from").onchange = input("to").onchange = () =>
+  setPeriod(fromWallTime(input("from").value), fromWallTime(input("to").value));
+more.onclick = () => search(list.children.length);
+periodButtons(setPeriod);
+
+if (area.length < 6 || area.length % 2) area = [];
+if (place.length !== 2 || area.length) place = [];
+if (area.length) L.polygon(area.flatMap((lon, n) => (n % 2 ? [] : L.latLng(area[n + 1], lon)))).addTo(shapes);
+search();
+const isFramed = placed || ((area.length || place.length) && fit(map, (area.length ? shapes : circle).getBounds()));
+addFleetOverlays(map, switcher, !isFramed).catch(showError);

@@ -1,0 +1,74 @@
+// A choice among hundreds of vehicles, by typing any part of a name, plate or group.
+import { byId, el, embedded } from "../lib/dom.js";
+import { folded } from "../lib/format.js";
+import { gettext } from "../lib/page.js";
+
+const MOST_SHOWN = 50;
+
+/** @type {[id: number, name: string, hint: string][]} */
+const vehicles = embedded("vehicle-choices");
+const texts = vehicles.map(([, name, hint]) => folded(`${name} ${hint}`));
+
+/** @param {number} id */
+export const vehicleName = (id) => vehicles.find(([each]) => each === id)?.[1] ?? String(id);
+
+/** @param {() => number[]} chosen those that are not offered again @param {(id: number) => void} choose */
+export function vehicleSearch(chosen, choose) {
+  const [input, list] = [byId("add", HTMLInputElement), byId("found")];
+  /** @type {typeof vehicles} */
+  let found = [];
+  let active = 0;
+
+  function search() {
+    const [typed, taken] = [folded(input.value).trim(), chosen()];
+    const words = typed.split(/\s+/);
+    const all = vehicles.filter(([id], n) => !taken.includes(id) && words.every((word) => texts[n].includes(word)));
+    const isNamed = (/** @type {string} */ name) => Number(folded(name).includes(typed));
+    found = all.sort((a, b) => isNamed(b[1]) - isNamed(a[1])).slice(0, MOST_SHOWN);
+    list.replaceChildren(
+      ...found.map(([id, name, hint], n) =>
+        el("li", { id: `found-${n}`, role: "option", onclick: () => pick(id) }, name, " ", el("small", {}, hint)),
+      ),
+    );
+    const note = found.length ? gettext("Type to find the others.") : gettext("No vehicle matches.");
+    if (all.length !== found.length || !found.length) list.append(el("li", { role: "none", className: "hint" }, note));
+    open(true);
+    activate(0);
+  }
+
+  /** @param {boolean} on */
+  function open(on) {
+    [list.hidden, input.ariaExpanded] = [!on, String(on)];
+    if (!on) input.removeAttribute("aria-activedescendant");
+  }
+
+  /** @param {number} index */
+  function activate(index) {
+    if (!found.length) return input.removeAttribute("aria-activedescendant");
+    active = (index + found.length) % found.length;
+    found.forEach((_, n) => (list.children[n].ariaSelected = String(n === active)));
+    list.children[active].scrollIntoView({ block: "nearest" });
+    input.setAttribute("aria-activedescendant", `found-${active}`);
+  }
+
+  /** @param {number} id */
+  function pick(id) {
+    input.value = "";
+    open(false);
+    choose(id);
+  }
+
+  input.oninput = input.onclick = search;
+  input.onblur = () => open(false);
+  list.onmousedown = (event) => event.preventDefault(); // or the list would close before the click
+  input.onkeydown = (event) => {
+    const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
+    if (step || (event.key === "Enter" && list.hidden && input.value)) {
+      if (list.hidden) search();
+      else activate(active + (step ?? 0));
+    } else if (event.key === "Escape" && !list.hidden) open(false);
+    else if (event.key !== "Enter" || list.hidden) return;
+    else if (found.length) pick(found[active][0]);
+    event.preventDefault();
+  };
+}

@@ -1,0 +1,66 @@
+"""Looking back, as a fleet manager does: reports, and who was at a place."""
+
+import re
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.harness.datagrams import north
+from tests.harness.history import drive
+from tests.harness.waiting import until
+
+
+@pytest.fixture
+def last_month(site):
+    """Three vehicles each drove north from one place, at noon on the last day of last month."""
+    first = datetime.now(ZoneInfo("Europe/Prague")).replace(day=1, hour=12, minute=0, second=0)
+    start = int((first - timedelta(days=1)).timestamp())
+    site.serve()
+    for name, seconds in [("Žďár <i>1</i>", 600), ("Žďár 2", 1200), ("Van", 60)]:
+        site.send(site.vehicle(name)[1], *drive(start, seconds))
+    until(lambda: site.records() == 34)
+    return site
+
+
+def test_from_last_months_distance_to_the_map_and_to_who_else_was_there(last_month, visit):
+    page = visit(last_month, path="/reports")
+    page.get_by_role("combobox", name="Vehicles").fill("zdar")
+    expect(page.locator("#found [role=option]")).to_have_count(2)
+    page.keyboard.press("Enter")
+    page.keyboard.press("ArrowDown")
+    page.get_by_role("option", name="Žďár").click()
+    page.select_option("#id_by", "vehicle")
+    page.get_by_role("button", name="Last month").click()
+    expect(page.locator(".tiles dd")).to_have_text(["18.00", "0.50", "2"])
+    expect(page.locator(".ranked rect")).to_have_count(2)
+    for order in (["Žďár 2", "Žďár <i>1</i>"], ["Žďár <i>1</i>", "Žďár 2"]):
+        page.get_by_role("link", name="Distance (km)").click()
+        expect(page.locator("tbody a")).to_have_text(order)
+    page.get_by_role("button", name="Remove Žďár 2").click()
+    page.get_by_role("button", name="Show").click()
+    expect(page.locator("tbody a")).to_have_count(1)
+    page.locator("tbody a").click()
+    expect(page.locator("#events")).to_contain_text("Trip, 6 km")
+    page.get_by_role("combobox", name="Add a vehicle").fill("VAN")
+    page.keyboard.press("Enter")
+    expect(page.locator(".readout")).to_have_count(2)
+
+    page.goto("{}/history/here?view={},{},15".format(last_month.url, *north(900)))
+    page.get_by_role("button", name="Last month").click()
+    page.click("#map")
+    expect(page.locator("#passes strong")).to_have_text(["Žďár <i>1</i>", "Žďár 2"])
+    box = page.locator("#map").bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.get_by_title("Draw a rectangle").click()
+    page.mouse.move(x - 50, y + 150)
+    page.mouse.down()
+    page.mouse.move(x + 50, y + 250, steps=4)
+    page.mouse.up()
+    expect(page.locator("#passes li")).to_have_count(3)
+    page.wait_for_url("**area=**")
+    page.reload()
+    page.get_by_role("link", name="Van").click()
+    expect(page.locator("#clock")).to_have_text(re.compile(r"12:00:\d\d"))
+    expect(page.locator(".readout")).to_contain_text("Van")

@@ -1,0 +1,102 @@
+"""The hourly sums as they are stored. Ingest appends a row for each batch, and the worker packs those by the hour."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
+
+import msgspec
+import numpy as np
+from django.db import IntegrityError, transaction
+
+from tracking.history import packing
+from tracking.history.packing import Columns
+from tracking.models import CoverageBatch, CoverageCell, CoverageHour, bulk
+
+KEY = ("cell", "base", "group")
+SUMS = ("samples", "rss_sum", "dq_samples", "dq_sum", "no_signal")
+NAMES = (*KEY, *SUMS)
+_HOURS, _BATCHES, _CELLS = (model._meta.db_table for model in (CoverageHour, CoverageBatch, CoverageCell))
+_CELL_FIELDS = ", ".join(f'"{name}"' for name in NAMES)
+_STEP_CELLS, _STEP_BATCHES, _STEP_BYTES = 10_000, 2_000, 1_500_000
+
+
+def append(by_hour: Mapping[int, Sequence[Sequence[int]]]) -> None:
+    """Each row has the fields of NAMES."""
+    bulk.insert(
+        CoverageBatch, ("hour", "sums"), [(hour, msgspec.json.encode(by_hour[hour]).decode()) for hour in by_hour]
+    )
+
+
+def _columns(rows: Sequence[Sequence[int]]) -> Columns:
+    return dict(zip(NAMES, np.array(rows, dtype=np.int64).reshape(-1, len(NAMES)).T, strict=True))
+
+
+def summed(pieces: list[Columns], key: Sequence[str] = KEY) -> Columns:
+    """A row for each key, in its order."""
+    rows = packing.join(pieces)
+    rows = packing.take(rows, np.lexsort([rows[name] for name in reversed(key)]))
+    is_first = np.ones(len(rows["base"]), dtype=bool)
+    is_first[1:] = np.any([np.diff(rows[name]) != 0 for name in key], axis=0)
+    firsts = np.flatnonzero(is_first)
+    return {name: rows[name][firsts] for name in key} | {name: np.add.reduceat(rows[name], firsts) for name in SUMS}
+
+
+def _hours(tables: Sequence[str], first: int, last: int) -> list[int]:
+    query = " UNION ".join(f"SELECT DISTINCT hour FROM {table} WHERE hour BETWEEN %s AND %s" for table in tables)
+    return sorted(hour for (hour,) in bulk.select("hour", f"({query}) hours", [first, last] * len(tables)))
+
+
+def read(first: int, last: int) -> Iterator[tuple[int, Columns]]:
+    """Each hour with its rows, in which a key may repeat. One statement reads an hour, so packing cannot cross it."""
+    cells = f"SELECT NULL, {bulk.as_json(_CELL_FIELDS)} FROM {_CELLS}"
+    parts = (f"SELECT data, NULL FROM {_HOURS}", f"SELECT NULL, sums FROM {_BATCHES}", cells)
+    query = " UNION ALL ".join(f"{part} WHERE hour = %s" for part in parts)
+    for hour in _hours((_HOURS, _BATCHES, _CELLS), first, last):
+        found = bulk.fetch(query, [hour] * len(parts))
+        loose = _columns([row for _, text in found if text for row in msgspec.json.decode(text)])
+        yield hour, packing.join([loose, *(packing.unpack(data, NAMES) for data, _ in found if data)])
+
+
+def _pack_some(hour: int) -> bool:
+    """One small step. True if the hour may have more to pack."""
+    before = CoverageHour.objects.filter(hour=hour).first()
+    oldest = f"(SELECT id, length(sums) size FROM {_BATCHES} WHERE hour = %s ORDER BY id LIMIT {_STEP_BATCHES}) b"
+    waiting = np.array(sorted(bulk.select("id, size", oldest, [hour])), dtype=np.int64).reshape(-1, 2)
+    ids = waiting[: waiting[:, 1].cumsum().searchsorted(_STEP_BYTES) + 1, 0].tolist()
+    among, listed = bulk.among("id", ids)
+    rows = [
+        row
+        for (text,) in bulk.select("sums", f"{_BATCHES} WHERE {among}", [listed])
+        for row in msgspec.json.decode(text)
+    ]
+    cells = CoverageCell.objects.filter(hour=hour)
+    last_cell = next(
+        iter(cells.order_by("cell").values_list("cell", flat=True)[_STEP_CELLS : _STEP_CELLS + 1]), 2**63 - 1
+    )
+    old = bulk.select(_CELL_FIELDS, f"{_CELLS} WHERE hour = %s AND cell <= %s", [hour, last_cell])
+    if not (rows or old):
+        return False
+    pieces = [_columns(rows + old), *([packing.unpack(bytes(before.data), NAMES)] if before else [])]
+    data = packing.pack(summed(pieces))
+    try:
+        with transaction.atomic():
+            if not before:
+                CoverageHour.objects.create(hour=hour, revision=1, data=data)
+            elif not CoverageHour.objects.filter(hour=hour, revision=before.revision).update(
+                revision=before.revision + 1, data=data
+            ):
+                return True
+            bulk.execute(f"DELETE FROM {_BATCHES} WHERE {among}", [listed])
+            bulk.execute(f"DELETE FROM {_CELLS} WHERE hour = %s AND cell <= %s", [hour, last_cell])
+    except IntegrityError:
+        return True  # another worker has begun the hour
+    return bool(old) or len(ids) < len(waiting) or len(waiting) == _STEP_BATCHES
+
+
+def pack_all() -> Iterator[None]:
+    """The batches that wait now, and then what the first release stored. Yields after each step."""
+    batches = list(CoverageBatch.objects.order_by("-hour").values_list("hour", flat=True).distinct())
+    released = CoverageCell.objects.order_by("-hour").values_list("hour", flat=True)
+    for hour in chain(batches, iter(released.first, None)):
+        while _pack_some(hour):
+            yield
+        yield

@@ -1,0 +1,129 @@
+"""When a track was within an area that is asked about once, as opposed to a zone.
+
+A zone must be well entered, so that its alarms are sure. Here touching the edge is enough: the question is who may have
+been there. Leaving takes a margin all the same, or a vehicle parked on the edge would pass a hundred times.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from shapely.geometry import shape
+
+from tracking.domain.belief import ERROR_M, IMPOSSIBLE_KMH
+from tracking.domain.geometry import METRES_PER_DEGREE
+from tracking.domain.report import UNITS_PER_DEGREE
+from tracking.domain.zones import LONGEST_STEP_M, LONGEST_STEP_S
+
+MARGIN_M = 25
+_TURN = 360 * UNITS_PER_DEGREE
+_MOST_PAIRS = 250_000  # of a step and an edge, worked on at once
+Numbers = NDArray[np.int64]
+Places = NDArray[np.complex128]  # metres east and north of the area's centre
+Flags = NDArray[np.bool_]
+
+
+class Pass(NamedTuple):
+    start: int
+    end: int
+    began_before: bool  # it was there at the first fix
+    goes_on: bool  # and at the last
+    estimated: bool  # no fix lies inside, only the straight way between two
+
+
+def _cross(a: Places, b: Places) -> NDArray[np.float64]:
+    return a.real * b.imag - a.imag * b.real
+
+
+class Area:
+    def __init__(self, lat: float, lon: float, outline: shapely.Geometry) -> None:
+        """The outline is in metres east and north of the point."""
+        self._north, self._east = round(lat * UNITS_PER_DEGREE), round(lon * UNITS_PER_DEGREE)
+        self._north_m = METRES_PER_DEGREE / UNITS_PER_DEGREE
+        self._east_m = self._north_m * max(0.01, math.cos(math.radians(lat)))
+        self._outline, self._surroundings = outline, shapely.buffer(outline, MARGIN_M)
+        shapely.prepare([self._outline, self._surroundings])
+        rings = [shapely.get_coordinates(ring) @ [1, 1j] for ring in shapely.get_rings(shapely.get_parts(outline))]
+        self._corners: Places = np.concatenate([ring[:-1] for ring in rings])
+        self._edges: Places = np.concatenate([np.diff(ring) for ring in rings])
+        west, south, east, north = shapely.bounds(self._surroundings)
+        self._reach = math.ceil(max(-west, east) / self._east_m), math.ceil(max(-south, north) / self._north_m)
+
+    @classmethod
+    def circle(cls, lat: float, lon: float, radius_m: float) -> "Area":
+        return cls(lat, lon, shapely.Point(0, 0).buffer(radius_m, quad_segs=16))
+
+    @classmethod
+    def polygon(cls, geometry: dict[str, Any]) -> "Area":
+        """From GeoJSON that `zones.check_polygon` has passed."""
+        west, south, east, north = (outline := shape(geometry)).bounds
+        lat, lon = (south + north) / 2, (west + east) / 2
+        scale = np.array([max(0.01, math.cos(math.radians(lat))), 1]) * METRES_PER_DEGREE
+        return cls(lat, lon, shapely.transform(outline, lambda points: (points - (lon, lat)) * scale))
+
+    def _east_of_centre(self, lons: Numbers) -> Numbers:
+        return (lons - self._east + _TURN // 2) % _TURN - _TURN // 2
+
+    def is_near_box(self, west: int, south: int, east: int, north: int) -> bool:
+        wide, high = self._reach
+        in_line = any(west - wide <= self._east + turn <= east + wide for turn in (0, -_TURN, _TURN))
+        return (in_line or east - west > _TURN // 2) and south - high <= self._north <= north + high
+
+    def near_steps(self, lats: Numbers, lons: Numbers) -> Flags:
+        """A quick test of the way from each fix to the next. Those that fail it cannot be part of a pass."""
+        wide, high = self._reach
+        above, below = lats > self._north + high, lats < self._north - high
+        is_near: Flags = ~((above[1:] & above[:-1]) | (below[1:] & below[:-1]))
+        if is_near.any():
+            east = self._east_of_centre(lons)
+            right, left = east > wide, east < -wide
+            is_near &= ~((right[1:] & right[:-1]) | (left[1:] & left[:-1]))
+        return is_near
+
+    def _crossings(self, starts: Places, ways: Places) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """How far along each way it first and last crosses the outline; infinite if it never does."""
+        first, last = np.empty(len(ways)), np.empty(len(ways))
+        at_once = max(1, _MOST_PAIRS // len(self._edges))
+        for some in (slice(at, at + at_once) for at in range(0, len(ways), at_once)):
+            to_corner, way = self._corners - starts[some, None], ways[some, None]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                slant = _cross(way, self._edges)
+                along_way, along_edge = _cross(to_corner, self._edges) / slant, _cross(to_corner, way) / slant
+            crosses = (along_way >= 0) & (along_way <= 1) & (along_edge >= -1e-9) & (along_edge <= 1 + 1e-9)
+            first[some] = np.where(crosses, along_way, np.inf).min(axis=1)
+            last[some] = np.where(crosses, along_way, -np.inf).max(axis=1)
+        return first, last
+
+    def passes(self, times: Numbers, lats: Numbers, lons: Numbers, follows: Flags) -> list[Pass]:
+        """Takes believed fixes, oldest first. Far ones may be left out: `follows` is false for the fix after them."""
+        places = self._east_of_centre(lons) * self._east_m + 1j * (lats - self._north) * self._north_m
+        inside = shapely.intersects_xy(self._outline, places.real, places.imag)
+        away = ~shapely.intersects_xy(self._surroundings, places.real, places.imag)
+        ways, seconds = np.diff(places), np.diff(times)
+        longest_m = np.minimum(LONGEST_STEP_M, ERROR_M + IMPOSSIBLE_KMH / 3.6 * seconds)
+        is_straight = follows[1:] & (seconds <= LONGEST_STEP_S) & (np.abs(ways) <= longest_m)
+        may_cross = np.flatnonzero(is_straight & ~(inside[:-1] & inside[1:]) & self.near_steps(lats, lons))
+        first, last = np.full(len(ways), np.inf), np.full(len(ways), -np.inf)
+        first[may_cross], last[may_cross] = self._crossings(places[may_cross], ways[may_cross])
+
+        crosses = np.isfinite(first)
+        steps = np.flatnonzero(crosses | inside[:-1] | inside[1:])
+        if not len(steps):
+            return [Pass(int(times[0]), int(times[0]), True, True, False)] if inside.any() else []
+        # With no straight way to go by, it came in, or left, at the later fix.
+        came = np.where(inside[:-1], 0, np.where(crosses, first, 1))[steps]
+        left = np.where(inside[1:] | ~crosses, 1, last)[steps]
+        starts, ends = (times[steps] + np.rint(share * seconds[steps]).astype(int) for share in (came, left))
+        been_away, been_inside = np.cumsum(away), np.r_[0, np.cumsum(inside)]
+        firsts = np.flatnonzero(np.r_[True, np.diff(been_away[steps]) > 0])
+        lasts = np.r_[firsts[1:], len(steps)] - 1
+        found = (
+            starts[firsts],
+            ends[lasts],
+            (steps[firsts] == 0) & inside[0],
+            (steps[lasts] == len(ways) - 1) & inside[-1],
+            been_inside[steps[lasts] + 2] == been_inside[steps[firsts]],
+        )
+        return list(map(Pass, *(column.tolist() for column in found)))

@@ -1,0 +1,76 @@
+"""How a vehicle was used, summed by the quarter of an hour, so that days can be cut from it in any time zone."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tracking.domain.periods import Periods
+from tracking.domain.report import RADIO_DOWN, RTS_INPUT, Report
+from tracking.domain.trips import QUARTER_S, Trip
+
+LINES = RTS_INPUT + 1
+# The columns of a table of sums. AT is the quarter's start. ON_S and ON_MILLIMETRES begin a column for each input.
+AT, MILLIMETRES, DRIVING_S, TRIPS, OBSERVED_S, IDLE_S, CONTACT_S, ON_S = range(8)
+ON_MILLIMETRES = ON_S + LINES
+WIDTH = ON_MILLIMETRES + LINES
+Sums = NDArray[np.int64]
+
+
+class Setup(NamedTuple):
+    inverted: int  # a bit for each active-low input
+    ignition: int | None
+    holds_s: int  # an input holds until the next report, but not across a longer gap: what nobody saw is not counted
+    silence_s: int  # a longer gap is Radio lost
+
+
+class Usage(NamedTuple):
+    sums: Sums
+    idle: Periods  # standing with the ignition on
+
+
+def _until_the_next(reports: Sequence[Report], longest_s: int) -> tuple[Sums, Sums]:
+    """The start and end of the time that each speaks for, which is none if a gap follows."""
+    starts = np.array([report.at for report in reports], dtype=np.int64)
+    ends = np.concatenate([starts[1:], starts[-1:]])
+    return starts, np.where(ends - starts <= longest_s, ends, starts)
+
+
+def _in_contact(reports: Sequence[Report], silence_s: int) -> Periods:
+    starts, ends = _until_the_next(reports, silence_s)
+    came_live = np.array([not (r.flags & RADIO_DOWN or r.delayed or r.base == 0) for r in reports], dtype=bool)
+    return Periods(starts[came_live], ends[came_live])
+
+
+def usage(reports: Sequence[Report], trips: Sequence[Trip], setup: Setup, start: int, end: int) -> Usage:
+    """Between two whole quarters. The reports must reach `holds_s` beyond them, and the trips be whole."""
+    wired = [report for report in reports if report.inputs is not None]
+    starts, ends = _until_the_next(wired, setup.holds_s)
+    lines = np.array([report.lines for report in wired], dtype=np.int64) ^ setup.inverted
+    is_on = [(lines >> line & 1).astype(bool) for line in range(LINES)]
+    on, observed = [Periods(starts[each], ends[each]) for each in is_on], Periods(starts, ends)
+    driving = Periods([trip.start.at for trip in trips], [trip.end.at for trip in trips])
+    within, idle = Periods([start], [end]), Periods([], [])
+    if setup.ignition is not None:
+        running = is_on[setup.ignition] & np.array([report.lat is not None for report in wired], dtype=bool)
+        idle = Periods(starts[running], ends[running]) & ~driving & within
+
+    steps = [step for trip in trips for step in trip.steps if start <= step.quarter < end]
+    begun = [trip.start.at // QUARTER_S * QUARTER_S for trip in trips if start <= trip.start.at < end]
+    step_quarters = [step.quarter for step in steps]
+    covered = (range(a // QUARTER_S * QUARTER_S, b, QUARTER_S) for a, b in (observed | driving) & within)
+    quarters = np.array(sorted(set(begun).union(step_quarters, *covered)), dtype=np.int64)
+
+    sums = np.zeros((len(quarters), WIDTH), dtype=np.int64)
+    sums[:, AT], sums[:, TRIPS] = quarters, np.bincount(quarters.searchsorted(begun), minlength=len(quarters))
+    timed = {DRIVING_S: driving, OBSERVED_S: observed, IDLE_S: idle} | dict(enumerate(on, ON_S))
+    for column, periods in (timed | {CONTACT_S: _in_contact(reports, setup.silence_s) & driving}).items():
+        sums[:, column] = periods.seconds_between(quarters, quarters + QUARTER_S)
+
+    since, until, metres = np.array(steps, dtype=float).reshape(-1, 3).T
+    until, rows = np.maximum(until, since + 1), quarters.searchsorted(step_quarters)
+    shares = [periods.seconds_between(since, until) / (until - since) for periods in on]
+    for column, share in [(MILLIMETRES, np.ones(len(steps))), *enumerate(shares, ON_MILLIMETRES)]:
+        sums[:, column] = np.rint(np.bincount(rows, 1000 * metres * share, len(quarters)))
+    return Usage(sums, idle)

@@ -1,0 +1,115 @@
+"""A radio's records as columns, in order, from the open rows and the sealed days alike.
+
+Sealing writes a day before it deletes its rows. So rows are read first, and a record that is found in both counts once.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from tracking.domain.timing import BUCKET_S, DAY_S
+from tracking.history import changes, sealed, tables
+from tracking.history.changes import Carried
+from tracking.history.packing import NULL, Columns, join, or_else, take
+from tracking.history.sealed import NAMES
+from tracking.models import Record, SealedDay, bulk
+
+_CHUNK_S = 3 * 3600
+_DAYS_AT_ONCE = 16
+
+
+def _rows(start: int, end: int, address: int | None, names: Sequence[str] = NAMES) -> Columns:
+    buckets, listed = bulk.among("bucket", range(start // BUCKET_S, (end - 1) // BUCKET_S + 1))
+    radio = "" if address is None else f"AND address = {address:d}"
+    source = f'{Record._meta.db_table} WHERE {buckets} {radio} AND "time" >= %s AND "time" < %s'
+    rows = bulk.select(", ".join(f'"{name}"' for name in names), source, [listed, start, end])
+    table = np.array(rows, dtype=float).reshape(-1, len(names)).T  # a float holds each value exactly, and None as NaN
+    return dict(zip(names, np.where(np.isnan(table), NULL, table).astype(np.int64), strict=True))
+
+
+def _in_order(columns: Columns) -> Columns:
+    """By time, then record number, then checksum."""
+    return take(columns, np.lexsort((columns["digest"], or_else(columns["no"], 0), columns["time"])))
+
+
+def _merged(rows: Columns, packed: Columns | None) -> Columns:
+    if packed is None:
+        return _in_order(rows)
+    both = _in_order(join([packed, rows]))
+    is_new = np.ones(len(both["time"]), dtype=bool)
+    is_new[1:] = (np.diff(both["time"]) != 0) | (np.diff(both["digest"]) != 0)
+    return take(both, is_new)
+
+
+def _between(columns: Columns, start: int, end: int) -> Columns:
+    return take(columns, slice(*columns["time"].searchsorted([start, end])))
+
+
+def whole_day(address: int, day: int) -> Columns:
+    """Whatever its `RadioDay` says."""
+    chunks = range(day * DAY_S, (day + 1) * DAY_S, _CHUNK_S)
+    return _merged(join([_rows(at, at + _CHUNK_S, address) for at in chunks]), sealed.read(address, day))
+
+
+def _of_open_day(span: Carried, day: int, step: int) -> Iterator[Columns]:
+    for at in range(day * DAY_S, (day + 1) * DAY_S, _CHUNK_S)[::step]:
+        start, end = max(at, span.start), min(at + _CHUNK_S, span.end)
+        if start < end:
+            rows = _rows(start, end, span.address)
+            packed = sealed.read(span.address, day)
+            yield _merged(rows, packed and _between(packed, start, end))
+
+
+def _pieces(span: Carried, names: Sequence[str], fixes_only: bool, step: int) -> Iterator[Columns]:
+    source = f"{changes.TABLE} WHERE address = %s AND day BETWEEN %s AND %s"
+    days = sorted(bulk.select("day, has_rows", source, [span.address, *span.days]))[::step]
+    for has_rows, run in groupby(days, lambda row: row[1]):
+        for some in tables.batches((row[0] for row in run), _DAYS_AT_ONCE):
+            packed = {} if has_rows else sealed.load(span.address, some, with_fixes=fixes_only)
+            for day in some:
+                if has_rows:
+                    yield from ({name: piece[name] for name in names} for piece in _of_open_day(span, day, step))
+                elif day in packed:
+                    yield _between(sealed.unpack_day(span.address, day, packed[day], names), span.start, span.end)
+
+
+def of_radio(
+    span: Carried, names: Sequence[str] = NAMES, *, fixes_only: bool = False, backwards: bool = False
+) -> Iterator[Columns]:
+    """A day or less at a time: no cursor stays open, and memory stays flat. Each piece is itself oldest first."""
+    for piece in _pieces(span, names, fixes_only, -1 if backwards else 1) if span.start < span.end else ():
+        if fixes_only and not (is_placed := piece["lat"] != NULL).all():
+            piece = take(piece, is_placed)
+        if len(piece["time"]):
+            yield piece
+
+
+def of_radios(spans: Sequence[Carried], names: Sequence[str], *, fixes_only: bool = False) -> Iterator[Columns]:
+    """A vehicle's, oldest first. For the days on which it had two radios, they are merged."""
+    if len(spans) == 1:
+        yield from of_radio(spans[0], names, fixes_only=fixes_only)
+        return
+    for day in changes.Snapshot(spans).days:
+        within = (
+            Carried(address, max(start, day * DAY_S), min(end, (day + 1) * DAY_S)) for address, start, end in spans
+        )
+        if pieces := [piece for span in within for piece in of_radio(span, fixes_only=fixes_only)]:
+            merged = _in_order(join(pieces))
+            yield {name: merged[name] for name in names}
+
+
+def of_fleet(start: int, end: int) -> Iterator[tuple[int, Columns]]:
+    """Each radio's records within a short period, with its address."""
+    rows = _rows(start, end, None, ("address", *NAMES))
+    rows = take(rows, rows["address"].argsort())
+    addresses = rows.pop("address")
+    days = range(start // DAY_S, (end - 1) // DAY_S + 1)
+    with_rows = set(addresses.tolist())
+    with_sealed = set(SealedDay.objects.filter(day__in=days).values_list("address", flat=True))
+    for address in sorted(with_rows | with_sealed):
+        found = _in_order(take(rows, slice(*addresses.searchsorted([address, address + 1]))))
+        for day in days if address in with_sealed else ():
+            packed = sealed.read(address, day)
+            found = _merged(found, packed and _between(packed, start, end))
+        yield address, found

@@ -1,0 +1,182 @@
+"""Keeps what is worked out from a vehicle's records, and never gives it out stale.
+
+History is cut into stretches: a UTC day on which the vehicle has records, with the empty days after it. A method works
+out a value for a stretch. That is stored with a checksum of all that it was made from, and a reader who finds the
+checksum changed, or nothing stored, works it out afresh. So the worker decides only how fast an answer is.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, islice, pairwise
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import msgspec
+import zstandard
+from django.db import DatabaseError, IntegrityError, InterfaceError, transaction
+
+from tracking.domain.instants import BEGINNING, END
+from tracking.domain.report import Report
+from tracking.domain.timing import DAY_S
+from tracking.fleet.roster import Roster
+from tracking.history import believed, changes, records, tables
+from tracking.history.changes import Carried, Snapshot
+from tracking.models import Derived, Vehicle, bulk
+
+T = TypeVar("T")
+
+VERSION = 1  # of the methods, and of the judgements in `domain` that they use. Raising it has everything done again
+LOOK_AHEAD_S = DAY_S  # for fixes beyond the margin. With no limit, a modem in a garage would leave every day unsettled
+_TABLE = Derived._meta.db_table
+_NO_DAY = END // DAY_S
+_DAYS_AT_ONCE = 400
+
+
+class Stretch(NamedTuple):
+    start: int
+    end: int
+
+    @property
+    def day(self) -> int:
+        return self.start // DAY_S
+
+
+class Reader:
+    """A method's only way to the records. It remembers how far it has looked."""
+
+    def __init__(self, vehicle: Vehicle, stretch: Stretch, roster: Roster) -> None:
+        self.vehicle, self.roster = vehicle, roster
+        self.start, self.end = self.read_from, self.read_to = stretch
+
+    def around(self, before_s: int, after_s: int, *, fixes_only: bool = False) -> list[Report]:
+        """The stretch's reports with these margins, and a few fixes more at each end, all marked with their doubts."""
+        since, until = self.start - before_s, self.end + after_s
+        earlier = list(islice(self.fixes_before(since), believed.CONTEXT_FIXES))[::-1]
+        ahead = records.of_vehicle(self.vehicle, until, until + LOOK_AHEAD_S, fixes_only=True)
+        later = list(islice(ahead, believed.CONTEXT_FIXES))
+        has_enough = len(later) == believed.CONTEXT_FIXES
+        self.read_to = max(self.read_to, later[-1].at + 1 if has_enough else until + LOOK_AHEAD_S)
+        within = records.of_vehicle(self.vehicle, since, until, fixes_only=fixes_only)
+        return list(believed.marked(chain(earlier, within, later)))
+
+    def fixes_before(self, at: int) -> Iterator[Report]:
+        """The latest first."""
+        for fix in records.fixes_before(self.vehicle, at):
+            self.read_from = min(self.read_from, fix.at)
+            yield fix
+        self.read_from = BEGINNING
+
+
+class Method(Generic[T]):
+    """`settings` gives all else that the value depends on, as something with a steady `repr`."""
+
+    def __init__(
+        self,
+        name: str,
+        kind: type[T],
+        work_out: Callable[[Reader], T],
+        settings: Callable[[Vehicle, Roster], object] = lambda vehicle, roster: None,
+    ) -> None:
+        self.name, self.work_out, self._settings = name, work_out, settings
+        self._decode = msgspec.msgpack.Decoder(kind).decode
+
+    def settings(self, vehicle: Vehicle, roster: Roster) -> object:
+        return VERSION, self._settings(vehicle, roster)
+
+    def encode(self, value: T) -> bytes:
+        return zstandard.ZstdCompressor(9, write_checksum=True).compress(msgspec.msgpack.encode(value))
+
+    def decode(self, data: bytes, unpacker: zstandard.ZstdDecompressor) -> T | None:
+        try:
+            return self._decode(unpacker.decompress(data))
+        except (zstandard.ZstdError, msgspec.DecodeError, MemoryError):
+            return None
+
+
+def _cut(days: Sequence[int]) -> list[Stretch]:
+    return [Stretch(day * DAY_S, following * DAY_S) for day, following in pairwise([*days, _NO_DAY])]
+
+
+def _days_around(span: Carried, first: int, last: int) -> list[int]:
+    """A radio's days from the last one up to `first`, to the first one after `last`."""
+    lowest, highest = span.days
+    own = f"{changes.TABLE} WHERE address = {span.address:d} AND day BETWEEN"
+    since = f"COALESCE((SELECT max(day) FROM {own} {lowest:d} AND {min(first, highest):d}), {lowest:d})"
+    until = f"COALESCE((SELECT min(day) FROM {own} {max(last + 1, lowest):d} AND {highest:d}), {highest:d})"
+    return [day for (day,) in bulk.select("day", f"{own} {since} AND {until}")]
+
+
+def _stretches(vehicle: Vehicle, start: int, end: int) -> list[Stretch]:
+    carried = records.spans(vehicle, BEGINNING, END)
+    days = {day for span in carried for day in _days_around(span, start // DAY_S, (end - 1) // DAY_S)}
+    return [stretch for stretch in _cut(sorted(days)) if stretch.start < end and stretch.end > start]
+
+
+def read(method: Method[T], vehicle: Vehicle, start: int, end: int) -> Iterator[tuple[Stretch, T]]:
+    """For each stretch that the period touches, oldest first."""
+    roster, unpacker = Roster.current(), zstandard.ZstdDecompressor()
+    settings = method.settings(vehicle, roster)
+    own = "vehicle_id = %s AND method = %s AND day BETWEEN %s AND %s"
+    for some in tables.batches(_stretches(vehicle, start, end), _DAYS_AT_ONCE):
+        query = f"SELECT read_from, read_to, basis, data, day FROM {_TABLE} WHERE {own}"
+        rows = bulk.fetch(query, [vehicle.pk, method.name, some[0].day, some[-1].day])
+        was_read = min((row[0] for row in rows), default=0), max((row[1] for row in rows), default=0)
+        now = Snapshot(records.spans(vehicle, *was_read))
+        valid = {day: data for first, last, basis, data, day in rows if basis == now.basis(first, last, settings)}
+        for stretch in some:
+            value = method.decode(valid[stretch.day], unpacker) if stretch.day in valid else None
+            yield stretch, method.work_out(Reader(vehicle, stretch, roster)) if value is None else value
+
+
+def update(
+    methods: Sequence[Method[Any]],
+    vehicle: Vehicle,
+    first_day: int,
+    last_day: int,
+    on_failure: Callable[[Exception], None],
+) -> Iterator[None]:
+    """Stores what is missing or stale, the newest first, and yields after each. Its assignments must be prefetched.
+
+    A day that cannot be worked out is reported, and holds up no other.
+    """
+    roster, now = Roster.current(), Snapshot(records.spans(vehicle, BEGINNING, END))
+    source = f"{_TABLE} WHERE vehicle_id = %s AND day BETWEEN %s AND %s"
+    rows = bulk.select("method, day, read_from, read_to, basis", source, [vehicle.pk, first_day, last_day])
+    stored = {(name, day): rest for name, day, *rest in rows}
+    all_settings = [method.settings(vehicle, roster) for method in methods]
+    for stretch in reversed([each for each in _cut(now.days) if first_day <= each.day <= last_day]):
+        made = []
+        for method, settings in zip(methods, all_settings, strict=True):
+            read_from, read_to, basis = stored.pop((method.name, stretch.day), (0, 0, None))
+            if basis != now.basis(read_from, read_to, settings):
+                try:
+                    made.append(_made(method, Reader(vehicle, stretch, roster), now, settings))
+                except (DatabaseError, InterfaceError):
+                    raise
+                except Exception as error:
+                    on_failure(error)
+                yield
+        if made and not _save(made):
+            return
+    for gone in tables.batches(sorted(stored)):  # the vehicle has no records on these days any more
+        for name in {name for name, _ in gone}:
+            days = [day for each, day in gone if each == name]
+            Derived.objects.filter(vehicle=vehicle, method=name, day__in=days).delete()
+        yield
+
+
+def _made(method: Method[Any], reader: Reader, before: Snapshot, settings: object) -> Derived:
+    row = Derived(vehicle=reader.vehicle, method=method.name, day=reader.start // DAY_S)
+    row.data = method.encode(method.work_out(reader))
+    row.read_from, row.read_to = reader.read_from, reader.read_to
+    row.basis = before.basis(row.read_from, row.read_to, settings)
+    return row
+
+
+def _save(rows: list[Derived]) -> bool:
+    """False if their vehicle has been deleted meanwhile."""
+    key, values = ["vehicle", "method", "day"], ["read_from", "read_to", "basis", "data"]
+    try:
+        with transaction.atomic():
+            Derived.objects.bulk_create(rows, update_conflicts=True, unique_fields=key, update_fields=values)
+    except IntegrityError:
+        return False
+    return True

@@ -1,0 +1,131 @@
+"""Named columns of whole numbers, to compressed bytes and back. docs/storage.md describes the format.
+
+A reader skips a column that it does not know, and takes a missing one as nulls, so new fields need no new format.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+import zstandard
+from numpy.typing import NDArray
+
+Column = NDArray[np.int64]
+Columns = dict[str, Column]
+NULL = int(np.iinfo(np.int64).min)
+MAGIC, FORMAT = b"MFC", 1
+_LEVEL = 12
+_WORTH_A_BLOCK = 200  # bytes
+
+
+class Damaged(Exception):
+    """Stored columns cannot be read."""
+
+
+class _Entry(NamedTuple):
+    name: str
+    known: int  # how many values are not null
+    starts: list[int]  # a first value for each time that differences were taken
+    width: int  # bytes in each difference
+
+
+class _Header(msgspec.Struct):
+    rows: int
+    columns: list[_Entry]
+
+
+_decode_header = msgspec.json.Decoder(_Header).decode
+
+
+def _zigzag(values: Column) -> NDArray[np.uint64]:
+    return ((values << 1) ^ (values >> 63)).view(np.uint64)
+
+
+def _smallest_differences(values: Column) -> tuple[list[int], NDArray[np.uint64]]:
+    """The values, their differences (as suits a time), or the differences of those (as suits a moving position)."""
+    starts: list[int] = []
+    options = [(starts, _zigzag(values))]
+    while len(starts) < 2 and len(values):
+        starts, values = [*starts, int(values[0])], np.diff(values)
+        options.append((starts, _zigzag(values)))
+    return min(options, key=lambda option: np.log2(option[1] + 1.0).sum())
+
+
+def pack(columns: Mapping[str, Column]) -> bytes:
+    rows = len(next(iter(columns.values())))
+    entries, planes = [], []
+    for name, column in columns.items():
+        known = column != NULL
+        starts, differences = _smallest_differences(column[known])
+        entry = _Entry(name, int(known.sum()), starts, (int(differences.max(initial=0)).bit_length() + 7) // 8)
+        if entry.known:
+            entries.append(entry)
+            planes += [known.tobytes()] * (entry.known < rows)
+            planes += [(differences >> np.uint64(8 * byte)).astype(np.uint8).tobytes() for byte in range(entry.width)]
+    pieces = [msgspec.json.encode(_Header(rows, entries)) + b"\n", *planes]
+    stream = zstandard.ZstdCompressor(_LEVEL, write_checksum=True).compressobj(sum(map(len, pieces)))
+    packed = [MAGIC, bytes([FORMAT])]
+    for piece in pieces:
+        packed.append(stream.compress(piece))
+        if len(piece) >= _WORTH_A_BLOCK:  # a block has its own entropy code, and no two planes are alike
+            packed.append(stream.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK))
+    return b"".join([*packed, stream.flush()])
+
+
+def _content(packed: bytes) -> bytes:
+    if packed[:3] != MAGIC or len(packed) < 4:
+        raise Damaged("it does not begin as packed columns do")
+    if packed[3] != FORMAT:
+        raise Damaged(f"it has format {packed[3]}, and this release reads format {FORMAT}")
+    try:
+        return zstandard.decompress(packed[4:])
+    except (zstandard.ZstdError, MemoryError) as error:
+        raise Damaged(str(error)) from None
+
+
+def check(packed: bytes) -> None:
+    """Raises Damaged unless its checksum holds."""
+    _content(packed)
+
+
+def _values(entry: _Entry, planes: NDArray[np.uint8]) -> Column:
+    values = np.zeros(entry.known, dtype="<i8")
+    differences = values[len(entry.starts) :]
+    as_bytes = differences.view(np.uint8).reshape(-1, 8)
+    for byte, plane in enumerate(planes.reshape(entry.width, len(differences))):
+        as_bytes[:, byte] = plane
+    differences[:] = (differences.view("<u8") >> np.uint64(1)).view("<i8") ^ -(differences & 1)
+    values[: len(entry.starts)] = entry.starts
+    for first in reversed(range(len(entry.starts))):
+        values[first:].cumsum(out=values[first:])
+    return values
+
+
+def unpack(packed: bytes, names: Iterable[str]) -> Columns:
+    content, wanted = _content(packed), list(names)
+    at = content.index(b"\n") + 1
+    header, data = _decode_header(content[:at]), np.frombuffer(content, np.uint8)
+    found = {}
+    for entry in header.columns:
+        planes_at = at + header.rows * (entry.known < header.rows)
+        end = planes_at + entry.width * (entry.known - len(entry.starts))
+        if entry.name in wanted:
+            found[entry.name] = values = _values(entry, data[planes_at:end])
+            if entry.known < header.rows:
+                found[entry.name] = np.full(header.rows, NULL)
+                found[entry.name][data[at:planes_at] > 0] = values
+        at = end
+    return {name: found[name] if name in found else np.full(header.rows, NULL) for name in wanted}
+
+
+def take(columns: Columns, rows: slice | NDArray[np.generic]) -> Columns:
+    return {name: column[rows] for name, column in columns.items()}  # type: ignore[index]
+
+
+def join(pieces: list[Columns]) -> Columns:
+    return pieces[0] if len(pieces) == 1 else {name: np.concatenate([p[name] for p in pieces]) for name in pieces[0]}
+
+
+def or_else(column: Column, default: int) -> Column:
+    return np.where(column == NULL, default, column)

@@ -1,0 +1,46 @@
+"""Who was here: a vehicle's passes through any area."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from tracking.domain.passing import Area, Pass
+from tracking.domain.zones import LONGEST_STEP_S
+from tracking.history import columns, fixes, packing, records
+from tracking.history.derived import Stretch
+from tracking.history.packing import Columns
+from tracking.models import Vehicle
+
+_READ = ("time", "lat", "lon")
+
+
+def _near_fixes(vehicle: Vehicle, area: Area, run: Sequence[tuple[Stretch, fixes.Fixes]]) -> Iterator[Columns]:
+    """The believed fixes at the ends of the steps near the area, with `follows` as `Area.passes` takes it."""
+    start, end, before = run[0][0].start, run[-1][0].end, run[0][1].seen.first
+    if before and before.at < start:
+        yield dict(zip((*_READ, "follows"), np.array([[before.at], [before.north], [before.east], [0]]), strict=True))
+    strays = [stray for _, kept in run for stray in kept.strays]
+    for piece in columns.of_radios(records.spans(vehicle, start, end), _READ, fixes_only=True):
+        if strays:
+            piece = packing.take(piece, ~fixes.among(piece, _READ, strays))
+        if count := len(piece["time"]):
+            is_near = np.ones(count + 1, dtype=bool)  # the steps into the piece and out of it are not known here
+            is_near[1:-1] = area.near_steps(piece["lat"], piece["lon"])
+            rows = (is_near[:-1] | is_near[1:]).nonzero()[0]
+            yield packing.take(piece | {"follows": is_near[:-1]}, rows)
+
+
+def passes(vehicle: Vehicle, area: Area, start: int, end: int) -> Iterator[Pass]:
+    """Cut to the period. Like a visit to a zone, one lasts through a gap in the records, but not past the last fix."""
+    stretches = fixes.of_vehicle(vehicle, start, end + LONGEST_STEP_S)
+    for is_near, group in groupby(stretches, lambda each: bool(each[1].box and area.is_near_box(*each[1].box))):
+        run = list(group)
+        if not (pieces := is_near and list(_near_fixes(vehicle, area, run))):
+            continue
+        near = packing.join(pieces)
+        for each in area.passes(near["time"], near["lat"], near["lon"], near["follows"] > 0):
+            until = fixes.seen_until(vehicle, run[-1][1].seen, end) if each.goes_on else each.end
+            if each.start < end and until >= start:
+                began_before, goes_on = each.began_before or each.start < start, each.goes_on or until > end
+                yield Pass(max(start, each.start), min(end, until), began_before, goes_on, each.estimated)

@@ -1,0 +1,96 @@
+"""A radio's sealed days: its records as packed columns, which have the names of `Record`'s.
+
+The checksum in a record's key would be a third of its size, since it cannot be compressed. But it is the CRC-32 of a
+datagram that the other columns all but spell out, so only its difference from theirs is kept. That is exact whatever
+the datagram was, and the same for all the records of one recorder.
+"""
+
+from collections.abc import Collection, Sequence
+from zlib import crc32
+
+import numpy as np
+
+from tracking.domain.address import format_address
+from tracking.domain.instants import instant
+from tracking.domain.report import BASIC, REC, RSS
+from tracking.domain.timing import DAY_S
+from tracking.history import packing
+from tracking.history.packing import NULL, Column, Columns, or_else
+from tracking.models import SealedDay, bulk
+
+VALUES = ("source", "fix", "lat", "lon", "speed_kmh", "azimuth", "height", "inputs", "flags", "no", "base", "dq", "rss")
+NAMES = ("time", "digest", "delay_s", *VALUES)
+_STORED = ("time", "digest_xor", "delay_s", *VALUES)
+_TABLE = SealedDay._meta.db_table
+_SIGN = 2**31
+# Part of the stored format, so they must not follow changes to the codecs. Each field has a width in bytes.
+_PLACE = {"type": 1, "head": 1, "lat": 4, "lon": 4}
+_MOTION = _PLACE | {"speed_kmh": 1, "azimuth": 1, "inputs": 1, "flags": 1, "height": 2}
+_LAYOUTS = {
+    BASIC: (0x06, _MOTION),
+    RSS: (0x07, _PLACE | {"base": 4, "dq": 1, "rss": 1}),
+    REC: (0x08, _MOTION | {"time": 4, "recorder": 4, "no": 4}),
+}
+
+
+def _expected_checksums(columns: Columns) -> Column:
+    expected = np.zeros_like(columns["time"])
+    for source, (kind, layout) in _LAYOUTS.items():
+        if not (rows := columns["source"] == source).any():
+            continue
+        fields = {
+            name: or_else(column[rows], -1 if name in ("height", "rss") else 0) for name, column in columns.items()
+        }
+        fields["head"] = fields["fix"] * 64 + (0 if source == REC else fields["time"] % 60)
+        for name in ("lat", "lon"):
+            fields[name] = np.abs(fields[name]) + _SIGN * (fields[name] < 0)
+        datagrams = np.zeros(rows.sum(), [(name, f">u{width}") for name, width in layout.items()])
+        datagrams["type"] = kind
+        for name in layout.keys() & fields.keys():
+            datagrams[name] = fields[name]
+        expected[rows] = list(map(crc32, datagrams.view(f"V{datagrams.itemsize}").tolist()))
+    return expected
+
+
+def pack(columns: Columns) -> bytes:
+    stored = columns | {"digest_xor": (columns["digest"] + _SIGN) ^ _expected_checksums(columns)}
+    return packing.pack({name: stored[name] for name in _STORED})
+
+
+def unpack(packed: bytes, names: Sequence[str] = NAMES) -> Columns:
+    if "digest" not in names:
+        return packing.unpack(packed, names)
+    columns = packing.unpack(packed, _STORED)
+    columns["digest"] = (columns["digest_xor"] ^ _expected_checksums(columns)) - _SIGN
+    return {name: columns[name] for name in names}
+
+
+def unpack_day(address: int, day: int, packed: bytes, names: Sequence[str] = NAMES) -> Columns:
+    try:
+        return unpack(packed, names)
+    except packing.Damaged as error:
+        which = f"{format_address(address)} on {instant(day * DAY_S):%Y-%m-%d}"
+        raise packing.Damaged(f"the sealed history of {which} is damaged: {error}") from None
+
+
+def load(address: int, days: Collection[int], *, with_fixes: bool = False) -> dict[int, bytes]:
+    """By day."""
+    among, listed = bulk.among("day", list(days))
+    query = f"SELECT day, data FROM {_TABLE} WHERE address = %s AND {among} AND fixes >= %s"
+    return dict(bulk.fetch(query, [address, listed, int(with_fixes)]))
+
+
+def read(address: int, day: int, names: Sequence[str] = NAMES) -> Columns | None:
+    packed = load(address, [day]).get(day)
+    return None if packed is None else unpack_day(address, day, packed, names)
+
+
+def save(address: int, day: int, columns: Columns, packed: bytes) -> None:
+    """The radio must be locked."""
+    counts = {"records": len(columns["time"]), "fixes": int((columns["lat"] != NULL).sum())}
+    SealedDay.objects.bulk_create(
+        [SealedDay(address=address, day=day, data=packed, **counts)],
+        update_conflicts=True,
+        unique_fields=["address", "day"],
+        update_fields=["data", *counts],
+    )

@@ -1,0 +1,110 @@
+"""Puts each report into history once, whether its day is open or sealed."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from operator import itemgetter
+
+import numpy as np
+from django.db import connection
+
+from tracking.domain.report import MISDATED, Report
+from tracking.domain.state import State
+from tracking.domain.timing import BUCKET_S, DAY_S
+from tracking.history import changes, packing, sealed
+from tracking.history.changes import NEWEST_S
+from tracking.models import Misdated, Record, bulk
+
+_KEY = ("bucket", "address", "time", "digest")
+
+
+def _key(report: Report) -> tuple[int, ...]:
+    return report.at // BUCKET_S, report.address, report.at, report.digest
+
+
+def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report]:
+    """Stores those not stored before, and returns them in order of arrival. Their radios must be locked."""
+    _redate_repeats(reports)
+    doubtful = [r for r in reports if r.at <= states[r.address].stored_to and _may_be_stored(r, states[r.address])]
+    known = bulk.existing(Record, _KEY, list(map(_key, doubtful))) | _sealed_already(doubtful, states)
+    fresh, rows, days = [], [], set()
+    for r in reports:
+        at = r.at
+        row = (
+            at // BUCKET_S, r.address, at, r.digest, int(r.arrived) - at, r.source, r.fix, r.lat, r.lon,
+            r.speed_kmh, r.azimuth, r.height, r.inputs, r.flags, r.no, r.base, r.dq, r.rss,
+        )  # fmt: skip
+        if (key := row[:4]) in known:
+            continue
+        known.add(key)
+        fresh.append(r)
+        rows.append(row)
+        state = states[r.address]
+        latest = state.stored_to
+        if at // DAY_S != latest // DAY_S or at < latest - NEWEST_S or at < state.sealed_to:
+            days.add((r.address, at // DAY_S))
+        if at > latest:
+            state.stored_to = at
+    rows.sort(key=itemgetter(0))  # a gateway's come by address, so now each page is visited once
+    bulk.insert(Record, (*_KEY, "delay_s", *sealed.VALUES), rows)
+    changes.note(days, states)
+    return fresh
+
+
+def _by_day(reports: Iterable[Report]) -> dict[tuple[int, int], list[Report]]:
+    found = defaultdict(list)
+    for report in reports:
+        found[report.address, report.at // DAY_S].append(report)
+    return found
+
+
+def _identities(columns: packing.Columns) -> list[tuple[int, int]]:
+    return list(zip(columns["time"].tolist(), columns["digest"].tolist(), strict=True))
+
+
+def _sealed_already(reports: Sequence[Report], states: Mapping[int, State]) -> set[tuple[int, ...]]:
+    found = set()
+    for (address, day), some in _by_day(r for r in reports if r.at < states[r.address].sealed_to).items():
+        if columns := sealed.read(address, day, ("time", "digest")):
+            held = set(_identities(columns))
+            found |= {_key(report) for report in some if (report.at, report.digest) in held}
+    return found
+
+
+def _may_be_stored(report: Report, state: State) -> bool:
+    """The usual report is later than all that its radio has sent, by its time or else its number."""
+    run = state.run
+    return report.at < state.stored_to or not (run and run[0] == report.recorder and (report.no or 0) > run[2])
+
+
+def _redate_repeats(reports: Sequence[Report]) -> None:
+    """Gives the repeat of a misdated record the time of its first arrival, so that its key is the same."""
+    ahead = [report for report in reports if report.gmt is not None and report.gmt > report.arrived + 5]
+    if not ahead:
+        return
+    addresses, listed = bulk.among("address", sorted({report.address for report in ahead}))
+    times, claimed = bulk.among("gmt", sorted({report.gmt or 0 for report in ahead}))
+    source = f"{Misdated._meta.db_table} WHERE {addresses} AND {times}"
+    first = {tuple(row[:3]): row[3] for row in bulk.select('address, gmt, digest, "time"', source, [listed, claimed])}
+    new = []
+    for report in ahead:
+        key = (report.address, report.gmt, report.digest)
+        if key in first:
+            report.at = first[key]
+        elif report.flags & MISDATED:
+            first[key] = report.at
+            new.append((*key, report.at))
+    bulk.insert(Misdated, ("address", "gmt", "digest", "time"), new)
+
+
+def remove(reports: Sequence[Report], states: Mapping[int, State]) -> None:
+    """Only to store them again under another time, in the same transaction."""
+    with connection.cursor() as cursor:
+        match = " AND ".join(f'"{column}" = %s' for column in _KEY)
+        cursor.executemany(f"DELETE FROM {Record._meta.db_table} WHERE {match}", list(map(_key, reports)))
+    by_day = _by_day(reports)
+    for (address, day), some in by_day.items():
+        if day * DAY_S < states[address].sealed_to and (columns := sealed.read(address, day)):
+            gone = {(report.at, report.digest) for report in some}
+            left = packing.take(columns, np.array([each not in gone for each in _identities(columns)], dtype=bool))
+            sealed.save(address, day, left, sealed.pack(left))
+    changes.note(set(by_day), states)

@@ -1,0 +1,49 @@
+import time
+from argparse import Namespace
+from itertools import chain
+
+from django.core.management import CommandError
+from tqdm import tqdm
+
+from tracking.coverage import sums
+from tracking.history import sealing
+from tracking.management import base
+from tracking.site import space
+from tracking.site.upkeep import Upkeep
+
+_MOST_ROUNDS = 4  # a day that a backlog changes meanwhile takes another
+_SHOW_EVERY_S = 1
+
+
+class Command(base.Command):
+    help = (
+        "Seals every closed day and brings trips, sums and visits up to date, as the worker does more slowly. "
+        "It is safe beside a running server. With none running, it also gives the free space back."
+    )
+
+    def run(self, options: Namespace) -> None:
+        base.require_existing_database()
+        now, upkeep, size = time.time(), Upkeep(), space.size_bytes()
+        days = sealing.progress(now).waiting
+        with tqdm(bar_format="{elapsed} {desc}", disable=None, leave=False) as shown:
+            for _round in range(_MOST_ROUNDS):
+                shown_at = resumed = 0.0
+                for _step in chain(upkeep.steps(now), sums.pack_all()):
+                    if (at := time.monotonic()) - shown_at > _SHOW_EVERY_S:
+                        shown_at, waiting = at, sealing.waiting(sealing.last_closed_day(now)).count()
+                        shown.set_description_str(f"days to seal: {waiting}; vehicles to sum up: {upkeep.status[0]}")
+                    # SQLite has no queue for its lock, so a server gets it only if it finds it free.
+                    time.sleep(min(0.02, (at - resumed) / 5))
+                    resumed = time.monotonic()
+                if not (sealing.progress(now).waiting or upkeep.status.vehicles_waiting):
+                    break
+        left, total = sealing.progress(now)
+        self.say(f"Sealed {max(0, days - left)} days of radios; {total - left} of {total} closed ones are sealed now.")
+        with base.migrating():  # a server that starts meanwhile waits for it
+            is_alone = space.give_back()
+        if is_alone:
+            self.say(f"The database took {size / 1e6:.1f} MB, and takes {space.size_bytes() / 1e6:.1f} MB.")
+        else:
+            self.say("The database is in use, so its free space is kept for new records.")
+        if problems := upkeep.status.problems:
+            raise CommandError("; ".join(problems))

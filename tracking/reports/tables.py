@@ -1,0 +1,177 @@
+"""A report as it is asked for: of some vehicles and days, summed and sorted. For pages, files and the API."""
+
+import heapq
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+from unicodedata import combining, normalize
+
+from django.core.exceptions import ValidationError
+from django.db.models import QuerySet
+from django.utils.translation import gettext_lazy as _
+
+from tracking.domain.instants import instant
+from tracking.models import Vehicle, Zone
+from tracking.reports.columns import Column, Row
+from tracking.reports.days import Days
+from tracking.reports.kinds import Kind, Scope
+
+MOST_SORTED = 500_000  # rows, which must all be in memory
+_NAME = Column("name", _("Vehicle"), "text")
+
+
+class Way(NamedTuple):
+    """Of summing rows."""
+
+    column: Column
+    key: Callable[[Row], Any]
+    label: Callable[[Any], Any] = lambda key: key
+
+
+WAYS = {
+    "vehicle": Way(_NAME, lambda row: row.vehicle, lambda vehicle: vehicle.name),
+    "group": Way(
+        Column("group", _("Group"), "text"), lambda row: row.vehicle.group, lambda group: group and group.name
+    ),
+    "day": Way(Column("day", _("Day"), "day"), lambda row: row.day),
+    "month": Way(Column("month", _("Month"), "month"), lambda row: row.day.replace(day=1)),
+}
+
+
+class Line(NamedTuple):
+    """A row of the table as it is given out."""
+
+    cells: Sequence[Any]
+    about: Any  # the Row, or what is summed: a vehicle, a group or a date
+
+
+@lru_cache(20_000)
+def natural(name: str) -> str:
+    """Sorts "Bus 2" before "Bus 10", and "Čáp" among the Cs."""
+    plain = "".join(letter for letter in normalize("NFD", name.casefold()) if not combining(letter))
+    return re.sub(r"\d+", lambda number: number[0].zfill(9), plain)
+
+
+def _rank(value: Any) -> Any:
+    return natural(value) if isinstance(value, str) else value
+
+
+class Sums:
+    """Combines the rows that have the same key, in the columns that can be."""
+
+    def __init__(self, kind: Kind, key: Callable[[Row], Any], only: str = "") -> None:
+        self._key = key
+        wanted = [n for n, column in enumerate(kind.columns) if column.combine and only in ("", column.key)]
+        self._places = sorted(wanted, key=lambda n: kind.columns[n].key != "count")
+        self.columns = [kind.columns[n] for n in self._places]
+        self._so_far: dict[Any, list[Any]] = {}
+
+    def add(self, rows: Sequence[Row]) -> None:
+        by_key = defaultdict(list)
+        for row in rows:
+            by_key[self._key(row)].append(row.values)
+        for key, values in by_key.items():
+            earlier = self._so_far.get(key)
+            self._so_far[key] = [
+                column.combine([each[place] for each in values] + ([earlier[n]] if earlier else []))  # type: ignore[misc]
+                for n, (place, column) in enumerate(zip(self._places, self.columns, strict=True))
+            ]
+
+    def shown(self) -> dict[Any, tuple[Any, ...]]:
+        return dict(zip(self._so_far, _shown(self.columns, list(self._so_far.values())), strict=True))
+
+
+def _shown(columns: Sequence[Column], values: Sequence[Sequence[Any]]) -> Iterator[tuple[Any, ...]]:
+    by_column = zip(columns, zip(*values, strict=True), strict=False)
+    return zip(*(column.shown(its) for column, its in by_column), strict=True)
+
+
+class Table:
+    """`totals`, `count` and any sums that were added to `also` are whole once all its lines have been read."""
+
+    def __init__(self, kind: Kind, vehicles: QuerySet[Vehicle], days: Days, by: str = "", sort: str = "") -> None:
+        """`sort` is a column's key, after a minus for the highest first."""
+        self.kind, self.days, self.by, self.sort = kind, days, by or kind.summed_by, sort
+        in_use = vehicles.exclude(retired_at__lt=instant(days.start)).select_related("profile", "group")
+        self.vehicles = sorted(in_use.prefetch_related("assignments"), key=lambda v: (natural(v.name), v.pk))
+        place = next((n for n, column in enumerate(kind.columns) if column.key == kind.subject), None)
+        self.subject: Callable[[Row], Any] = lambda row: None if place is None else row.values[place]
+        self.totals = Sums(kind, (lambda row: None) if kind.adds_up else self.subject)
+        self.also: list[Sums] = []
+        self.count = 0
+        if self.by:
+            subjects = [] if place is None else [kind.columns[place]]
+            self.columns = [WAYS[self.by].column, *subjects, *self.totals.columns]
+        else:
+            self.columns = [_NAME, *(column for column in kind.columns if column.key != "count")]
+        self.keys = [column.key for column in self.columns]
+
+    def can_sort_by(self, sort: str) -> bool:
+        return sort.removeprefix("-") in ("", *self.keys)
+
+    def _rows(self) -> Iterator[list[Row]]:
+        """A vehicle at a time."""
+        scope = Scope(self.days, dict(Zone.objects.values_list("pk", "name")), self.by in ("day", "month"))
+        for vehicle in self.vehicles:
+            rows = list(self.kind.of_vehicle(vehicle, scope))
+            for sums in (self.totals, *self.also):
+                sums.add(rows)
+            yield rows
+
+    def _summed(self) -> list[Line]:
+        way = WAYS[self.by]
+        sums = Sums(self.kind, lambda row: (way.key(row), self.subject(row)))
+        for rows in self._rows():
+            sums.add(rows)
+        lines = [
+            Line((way.label(key), *([subject] if self.kind.subject else []), *values), key)
+            for (key, subject), values in sums.shown().items()
+        ]
+        self.count = len(lines)
+        named = 2 if self.kind.subject else 1
+        return sorted(lines, key=lambda line: [(cell is None, _rank(cell)) for cell in line.cells[:named]])
+
+    def _lines(self, rows: Sequence[Row]) -> Iterator[Line]:
+        cells = _shown(self.columns, [(row.vehicle.name, *row.values) for row in rows])
+        return map(Line, cells, rows)
+
+    def unsorted(self) -> Iterator[Line]:
+        """It holds one vehicle's rows at a time."""
+        if self.by:
+            yield from self._summed()
+            return
+        for rows in self._rows():
+            self.count += len(rows)
+            yield from self._lines(rows)
+
+    def _first_sorted(self, most: int) -> list[Line]:
+        """Empty cells come last either way."""
+        place, falling = self.keys.index(self.sort.removeprefix("-")), self.sort.startswith("-")
+
+        def rank(line: Line) -> tuple[bool, Any]:
+            is_empty = line.cells[place] in (None, "")
+            return is_empty != falling, 0 if is_empty else _rank(line.cells[place])
+
+        lines = (heapq.nlargest if falling else heapq.nsmallest)(min(most, MOST_SORTED), self.unsorted(), key=rank)
+        if min(most, self.count) > MOST_SORTED:
+            problem = _("No more than %(limit)s rows can be sorted. Choose a shorter period, or leave them unsorted.")
+            raise ValidationError(problem % {"limit": MOST_SORTED})
+        return lines
+
+    def some(self, skip: int, most: int) -> list[Line]:
+        if self.sort:
+            return self._first_sorted(skip + most)[skip:]
+        if self.by:
+            return self._summed()[skip : skip + most]
+        found: list[Line] = []
+        for rows in self._rows():
+            first = max(0, skip - self.count)
+            found += self._lines(rows[first : first + most - len(found)])
+            self.count += len(rows)
+        return found
+
+    def all(self) -> Iterable[Line]:
+        """Raises ValidationError at once, not midway, if they are too many to sort."""
+        return self._first_sorted(MOST_SORTED + 1) if self.sort else self.unsorted()

@@ -1,0 +1,139 @@
+"""Makes the scheduled backups, and deletes the oldest.
+
+Each is the `backup` command in a process of its own, so that copying and verifying never slow the live map.
+"""
+
+import logging
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from django.conf import settings
+from django.utils import timezone
+
+from tracking.alerts.storage import Backups, note_backups
+from tracking.domain.instants import instant
+from tracking.domain.schedule import last_due
+from tracking.models import Site, bulk
+from tracking.site import archive, space
+
+log = logging.getLogger(__name__)
+
+RETRY_AFTER_S = 900
+UNVERIFIED = "morsefleet-unverified.sqlite3"
+_OWN_FILE = re.compile(r"morsefleet-\d{8}-\d{6}Z\.sqlite3")
+_LOCK = 0x4D4F5255
+_COMMAND = (sys.executable, "-c", "from tracking.site.cli import main; main()", "backup")
+
+
+class _Failed(Exception):
+    pass
+
+
+class _Stopped(Exception):
+    """The worker is stopping. The backup stays due."""
+
+
+def is_due(status: Backups, site: Site, now: float) -> bool:
+    """One that was missed, as while the server was off, is made up for once."""
+    if status.requested:
+        return True
+    if not site.backup_every_h or status.covered_to is None:
+        return False
+    if status.failed_at is not None:
+        return abs(now - status.failed_at) >= RETRY_AFTER_S
+    clock_went_back = status.covered_to > now + 3600
+    due_at = last_due(now, site.backup_every_h, site.backup_hour, timezone.get_default_timezone())
+    return status.covered_to < due_at or status.began_at is not None or clock_went_back
+
+
+@contextmanager
+def _alone() -> Iterator[bool]:
+    """Whether no other worker is at it."""
+    is_alone = not bulk.on_postgres() or bulk.fetch("SELECT pg_try_advisory_lock(%s)", [_LOCK])[0][0]
+    try:
+        yield is_alone
+    finally:
+        if is_alone and bulk.on_postgres():
+            bulk.fetch("SELECT pg_advisory_unlock(%s)", [_LOCK])
+
+
+def make_if_due(stop: threading.Event) -> None:
+    with _alone() as is_alone:
+        if not is_alone:
+            return
+        now, site, status = time.time(), Site.load(), Backups.load()
+        where = {"host": socket.gethostname(), "folder": str(settings.BACKUP_DIR)}
+        if is_due(status, site, now):
+            note_backups(**where, began_at=status.began_at or now)
+            with suppress(_Stopped):
+                note_backups(**_attempt(site, now, stop), began_at=None, requested=False)
+        elif site.backup_every_h and status.covered_to is None:
+            note_backups(**where, covered_to=now)
+        elif not site.backup_every_h and status.covered_to is not None:  # they have been turned off
+            note_backups(covered_to=None, began_at=None, failed_at=None, error="")
+
+
+def _attempt(site: Site, now: float, stop: threading.Event) -> dict[str, object]:
+    """Returns what is to be noted."""
+    path = settings.BACKUP_DIR / f"morsefleet-{instant(now):%Y%m%d-%H%M%S}Z.sqlite3"
+    try:
+        _make(path, stop)
+        older = sorted(each for each in path.parent.iterdir() if _OWN_FILE.fullmatch(each.name) and each != path)
+        for each in older[::-1][site.backups_kept - 1 :]:
+            each.unlink()
+        made = {"made_at": now, "file": path.name, "size_bytes": path.stat().st_size}
+    except (_Failed, OSError) as error:
+        log.error("the backup failed: %s", error)
+        return {"failed_at": time.time(), "error": str(error)}
+    log.info("backed up to %s", path)
+    return made | {"failed_at": None, "error": "", "covered_to": now if site.backup_every_h else None}
+
+
+def _make(path: Path, stop: threading.Event) -> None:
+    folder, work = path.parent, path.parent / ".morsefleet-partial"
+    if folder.parent == settings.DATA_DIR:
+        folder.mkdir(mode=0o700, exist_ok=True)
+    elif not folder.is_dir():  # it may be a share that is not mounted, and making it would hide that
+        raise _Failed(f"the folder {folder} does not exist")
+    shutil.rmtree(work, ignore_errors=True)  # left by a crash
+    needed, free = space.used_bytes(), shutil.disk_usage(folder).free
+    if folder.stat().st_dev == settings.DATA_DIR.stat().st_dev:
+        needed += settings.DISK_LOW_BYTES // 2  # a backup must not take the last of the live data's room
+    if free < needed:
+        raise _Failed(f"{folder} has {free // 2**20} MB free, and a backup needs {needed // 2**20 + 1} MB")
+    work.mkdir(mode=0o700)
+    try:
+        error = _run(written := work / path.name, stop)
+        if written.exists():  # one that is not sound may still be better than none, but it replaces no sound one
+            archive.move_for_good(written, folder / UNVERIFIED if error else path)
+        if error:
+            raise _Failed(
+                error.replace(str(written), str(folder / UNVERIFIED if (folder / UNVERIFIED).exists() else path))
+            )
+    finally:
+        shutil.rmtree(work, ignore_errors=True)
+
+
+def _run(path: Path, stop: threading.Event) -> str:
+    """Returns its error, if any."""
+    source = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(source)}
+    quiet = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
+    with subprocess.Popen([*_COMMAND, path], env=environment, stderr=subprocess.PIPE, text=True, **quiet) as child:  # type: ignore[call-overload]
+        while not stop.is_set():
+            with suppress(subprocess.TimeoutExpired):
+                said = child.communicate(timeout=0.5)[1].strip().rpartition("\n")[2].removeprefix("CommandError: ")
+                if child.returncode and stop.wait(2):  # a service manager signals both processes at once
+                    break
+                return (said or f"it was ended with status {child.returncode}") if child.returncode else ""
+        child.kill()
+        raise _Stopped

@@ -1,0 +1,54 @@
+"""The database's size, and giving its free space back to the disk."""
+
+import sqlite3
+from contextlib import closing
+
+from django.db import OperationalError, connection
+
+from tracking.models import CoverageBatch, CoverageCell, CoverageHour, Derived, RadioDay, Record, SealedDay, bulk
+
+_CHURNED = (Record, CoverageCell, CoverageBatch, CoverageHour, RadioDay, Derived, SealedDay)
+
+
+def size_bytes() -> int:
+    if bulk.on_postgres():
+        return int(bulk.fetch("SELECT pg_database_size(current_database())")[0][0])
+    return int(bulk.fetch("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size")[0][0])
+
+
+def used_bytes() -> int:
+    """Without the free pages, where the database tells."""
+    if bulk.on_postgres():
+        return size_bytes()
+    return size_bytes() - int(
+        bulk.fetch("SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size")[0][0]
+    )
+
+
+def give_back() -> bool:
+    """It locks everything for long, so it does nothing, and is false, if another process is using the database."""
+    return _on_postgres() if bulk.on_postgres() else _on_sqlite()
+
+
+def _on_postgres() -> bool:
+    others = "datname = current_database() AND pid <> pg_backend_pid() AND COALESCE(usesysid, 0) <> 0"
+    is_client = "COALESCE(backend_type, '') <> 'autovacuum worker'"
+    if bulk.fetch(f"SELECT 1 FROM pg_stat_activity WHERE {others} AND {is_client}"):
+        return False
+    for model in _CHURNED:
+        bulk.execute(f"VACUUM (FULL, ANALYZE) {model._meta.db_table}")
+    return True
+
+
+def _on_sqlite() -> bool:
+    connection.close()
+    with closing(sqlite3.connect(connection.settings_dict["NAME"], timeout=0, isolation_level=None)) as database:
+        try:  # every open connection holds a shared lock, even an idle one
+            database.executescript("PRAGMA locking_mode=EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT")
+        except sqlite3.OperationalError:
+            return False
+        try:
+            database.execute("VACUUM")
+        except sqlite3.Error as error:
+            raise OperationalError(f"no space was given back: {error}") from None
+    return True

@@ -1,0 +1,140 @@
+"""Reports, and who was at a place."""
+
+from datetime import date, datetime
+from typing import Annotated, Any, Literal
+
+from django.utils.translation import gettext as _
+from ninja import Query, Router, Schema
+from ninja.errors import HttpError
+from pydantic import BaseModel, Field
+
+from tracking.domain.instants import instant
+from tracking.domain.passing import Area
+from tracking.fleet import access
+from tracking.history.passes import passes
+from tracking.models.rule import clean_polygon
+from tracking.reports import days
+from tracking.reports.kinds import KINDS
+from tracking.reports.tables import Table
+from tracking.web.api.base import Id, Line, Page, Period, as_json, find, listing
+from tracking.web.guards import Request
+
+router = Router(tags=["reports"])
+Day = Annotated[date, Field(ge=date(1970, 1, 1), le=date(2200, 1, 1))]
+
+
+class Window(Schema):
+    limit: int = Field(1000, ge=1, le=10_000)
+    skip: int = Field(0, ge=0, le=10**9, description="Set by `next`")
+
+    def following(self, count: int) -> dict[str, int]:
+        return {"skip": self.skip + self.limit} if count > self.skip + self.limit else {}
+
+
+class Asked(Window):
+    first: Day | None = Field(None, description="In the site's time zone. Yesterday, if it is left out")
+    last: Day | None = Field(None, description="Inclusive. Today, if it is left out")
+    vehicle: list[Id] = Field([], max_length=1000, description="May be repeated")
+    group: Line = Field("", description="Its name, or its id")
+    by: Literal["vehicle", "group", "day", "month", ""] = Field("", description="Sums the rows")
+    sort: Line = Field("", description="A field of the items, after a minus for the highest first")
+
+
+class ReportOut(Page[dict[str, Any]]):
+    totals: list[dict[str, Any]] = Field(description="Of all pages: one, or for `inputs` one for each input")
+
+
+def _table(request: Request, kind: str, asked: Asked) -> Table:
+    if kind not in KINDS:
+        raise HttpError(404, _("There is no such report. There are: %(kinds)s.") % {"kinds": ", ".join(KINDS)})
+    vehicles = visible = access.vehicles(request.user, retired=True)
+    if asked.vehicle:
+        vehicles = visible.filter(pk__in=[find(visible, pk).pk for pk in asked.vehicle])
+    if asked.group:
+        is_id = (
+            asked.group.isdecimal() and len(asked.group) < 18 and not visible.filter(group__name=asked.group).exists()
+        )
+        vehicles = vehicles.filter(group=int(asked.group)) if is_id else vehicles.filter(group__name=asked.group)
+    yesterday, today = days.preset("")
+    days.check_period(first := asked.first or yesterday, last := asked.last or today)
+    table = Table(KINDS[kind], vehicles, days.Days(first, last), asked.by, asked.sort)
+    if not table.can_sort_by(asked.sort):
+        raise HttpError(422, _("sort: this report has the fields %(fields)s.") % {"fields": ", ".join(table.keys)})
+    return table
+
+
+@router.get("/reports/{kind}", response=ReportOut)
+def get_report(request: Request, kind: str, asked: Query[Asked]) -> Any:
+    """The kinds are overview, daily, trips, stops, inputs, zones and alerts. A month is given as its first day."""
+    table = _table(request, kind, asked)
+    items = []
+    for cells, about in table.some(asked.skip, asked.limit):
+        vehicle = {} if table.by not in ("", "vehicle") else {"vehicle": (about if table.by else about.vehicle).pk}
+        items.append(vehicle | dict(zip(table.keys, cells, strict=True)))
+    keys = [column.key for column in table.totals.columns]
+    totals = [
+        ({} if table.kind.adds_up else {table.kind.subject: subject}) | dict(zip(keys, values, strict=True))
+        for subject, values in table.totals.shown().items()
+    ]
+    return as_json(listing(request, items, **asked.following(table.count)) | {"totals": totals})
+
+
+class Where(Period, Window):
+    lat: float | None = Field(None, ge=-90, le=90)
+    lon: float | None = Field(None, ge=-180, le=180)
+    radius_m: float = Field(100, ge=1, le=100_000)
+    area: str = Field("", description="In place of a circle, a polygon's corners: `lon,lat,lon,lat,…`")
+    group: Line = Field("", description="A name")
+
+    def as_area(self) -> Area:
+        if self.lat is not None and self.lon is not None and not self.area:
+            return Area.circle(self.lat, self.lon, self.radius_m)
+        if not self.area or self.lat is not None or self.lon is not None:
+            raise HttpError(422, _("Give either lat and lon, or an area."))
+        try:
+            numbers = [float(number) for number in self.area.split(",")]
+            corners = [list(corner) for corner in zip(numbers[::2], numbers[1::2], strict=True)]
+        except ValueError:
+            raise HttpError(
+                422, _("area: expected a longitude and a latitude for each corner, with commas between.")
+            ) from None
+        ring = corners if corners[0] == corners[-1] else [*corners, corners[0]]
+        return Area.polygon(clean_polygon({"type": "Polygon", "coordinates": [ring]}))
+
+
+class VisitOut(BaseModel):
+    vehicle: int
+    name: str
+    entered_at: datetime
+    left_at: datetime
+    already_there: bool = Field(description="When the period, or its records, began; `entered_at` is that time")
+    still_there: bool = Field(description="When the period, or its records, ended; `left_at` is that time")
+    estimated: bool = Field(description="No fix lies inside, only the straight way between two")
+
+
+class VisitsOut(Page[VisitOut]):
+    count: int = Field(description="On all pages")
+
+
+@router.get("/visits", response=VisitsOut)
+def list_visits(request: Request, where: Query[Where]) -> Any:
+    """Who was here: each pass through a circle or a polygon, the earliest first."""
+    area, (start, end) = where.as_area(), where.seconds()
+    vehicles = access.vehicles(request.user, retired=True).prefetch_related("assignments")
+    vehicles = vehicles.filter(group__name=where.group) if where.group else vehicles
+    found = sorted(
+        (each, vehicle.pk, vehicle.name) for vehicle in vehicles for each in passes(vehicle, area, start, end)
+    )
+    items = [
+        {
+            "vehicle": vehicle,
+            "name": name,
+            "entered_at": instant(each.start),
+            "left_at": instant(each.end),
+            "already_there": each.began_before,
+            "still_there": each.goes_on,
+            "estimated": each.estimated,
+        }
+        for each, vehicle, name in found[where.skip : where.skip + where.limit]
+    ]
+    return as_json(listing(request, items, **where.following(len(found))) | {"count": len(found)})

@@ -1,0 +1,1 @@
+"""The reports page: its form, its chart and its table."""

@@ -1,0 +1,41 @@
+"""A report's values as text in the active language. Django's own formatting takes a second for a page of them."""
+
+from collections.abc import Callable
+from datetime import date, datetime
+from functools import lru_cache
+from typing import Any
+
+from django.utils import formats, timezone
+
+from tracking.reports.columns import Column
+
+
+def _number(digits: int) -> Callable[[float], str]:
+    point = formats.get_format("DECIMAL_SEPARATOR")
+    return lambda value: f"{value:,.{digits}f}".replace(",", "\u202f").replace(".", point)
+
+
+def _time() -> Callable[[datetime], str]:
+    zone, day = timezone.get_default_timezone(), lru_cache(None)(formats.date_format)
+
+    def write(moment: datetime) -> str:
+        moment = moment.astimezone(zone)
+        return f"{day(moment.date())} {moment.time().isoformat('seconds')}"
+
+    return write
+
+
+def _month(first: date) -> str:
+    return formats.date_format(first, "F Y")
+
+
+def writer(column: Column) -> Callable[[Any], str]:
+    writers: dict[str, Callable[[Any], str]] = {
+        "text": str,
+        "day": lru_cache(None)(formats.date_format),
+        "month": _month,
+        "time": _time(),
+        "number": _number(column.digits),
+    }
+    write = writers[column.form]
+    return lambda value: "–" if value is None else write(value)

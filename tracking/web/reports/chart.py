@@ -1,0 +1,63 @@
+"""A report's chart, as bars for a template to draw: upright over time, and lying for a ranking."""
+
+import math
+from typing import Any, NamedTuple
+
+from django.utils import formats
+from django.utils.translation import gettext as _
+
+from tracking.reports.tables import WAYS, Sums, Table
+from tracking.web.reports.cells import writer
+
+_MOST_DAYS, _MOST_RANKED, _MOST_LABELS = 92, 12, 8
+
+
+class Bar(NamedTuple):
+    name: str
+    figure: str
+    size: float  # in percent of the scale
+    label: str = ""  # under an upright one; only some have room
+
+
+def _scale(highest: float) -> float:
+    """A round number that is no lower, and whose half is round too."""
+    unit = 10 ** math.floor(math.log10(max(highest, 2)))
+    return float(next(unit * step for step in (1, 2, 3, 4, 6, 8, 10) if unit * step >= max(highest, 2)))
+
+
+class Chart:
+    """Make it before the table is read, and draw it after."""
+
+    def __init__(self, table: Table) -> None:
+        kind, dates = table.kind, table.days.dates
+        if kind.subject and not (table.by and kind.adds_up):
+            self._by = "subject"
+        elif table.by not in ("", "day"):
+            self._by = table.by
+        elif len(dates) <= 2 and len(table.vehicles) > 1 and not table.by:
+            self._by = "vehicle"
+        else:
+            self._by = "day" if len(dates) <= _MOST_DAYS else "month"
+        self._table = table
+        self._sums = Sums(kind, table.subject if self._by == "subject" else WAYS[self._by].key, only=kind.charted)
+        table.also.append(self._sums)
+
+    def drawn(self) -> dict[str, Any] | None:
+        [column], values = self._sums.columns, {key: value or 0 for key, (value,) in self._sums.shown().items()}
+        if not any(values.values()):
+            return None
+        write, highest = writer(column), max(values.values())
+        if self._by not in ("day", "month"):
+            name = WAYS[self._by].label if self._by in WAYS else str
+            ranked = sorted(values, key=lambda key: -values[key])[:_MOST_RANKED]
+            bars = [Bar(name(key) or _("No group"), write(values[key]), 100 * values[key] / highest) for key in ranked]
+            return {"heading": column.heading, "ranked": bars, "of": len(values) if len(values) > len(bars) else None}
+        by_day, scale = self._by == "day", _scale(highest)
+        dates = sorted({day if by_day else day.replace(day=1) for day in self._table.days.dates})
+        name, every = writer(WAYS[self._by].column), math.ceil(len(dates) / _MOST_LABELS)
+        bars = []
+        for index, day in enumerate(dates):
+            label = "" if index % every else formats.date_format(day, "MONTH_DAY_FORMAT" if by_day else "M Y")
+            bars.append(Bar(name(day), write(values.get(day, 0)), 100 * values.get(day, 0) / scale, label))
+        ticks = map(writer(column._replace(digits=0)), (scale, scale / 2, 0))
+        return {"heading": column.heading, "upright": bars, "ticks": list(ticks)}

@@ -1,0 +1,50 @@
+"""Choosing vehicles and days, for the pages that look back."""
+
+from typing import Any
+
+from django import forms
+from django.db.models import Q, QuerySet
+from django.utils.translation import gettext_lazy as _
+
+from tracking.fleet import access
+from tracking.models import Group, User, Vehicle
+from tracking.reports.days import check_period
+from tracking.reports.tables import natural
+from tracking.web.fields import DayField
+
+
+def choices(vehicles: QuerySet[Vehicle]) -> list[tuple[int, str, str]]:
+    """For the searchable choice: each one's id and name, and what else it is known by."""
+    rows, retired = vehicles.values_list("pk", "name", "plate", "group__name", "retired_at"), str(_("Retired"))
+    found = [
+        (pk, name, " · ".join(filter(None, [plate, group, retired * bool(gone)])))
+        for pk, name, plate, group, gone in rows
+    ]
+    return sorted(found, key=lambda row: natural(row[1]))
+
+
+class ScopeForm(forms.Form):
+    """Some of the vehicles that a user may see, and some days."""
+
+    group = forms.ModelChoiceField(Group.objects.none(), label=_("Group"), required=False, empty_label=_("All"))
+    vehicle = forms.ModelChoiceField(Vehicle.objects.none(), label=_("Vehicle"), required=False, empty_label=_("All"))
+    first = DayField(label=_("From"), required=False)
+    last = DayField(label=_("To"), required=False)
+
+    def __init__(self, user: User, data: Any) -> None:
+        super().__init__(data)
+        self.vehicles = access.vehicles(user, retired=True)
+        self.fields["vehicle"].queryset = self.vehicles  # type: ignore[attr-defined]
+        self.fields["group"].queryset = Group.objects.filter(pk__in=self.vehicles.values("group"))  # type: ignore[attr-defined]
+
+    def clean(self) -> None:
+        first, last = self.cleaned_data.get("first"), self.cleaned_data.get("last")
+        if first and last:
+            check_period(first, last)
+
+    def chosen_ids(self) -> list[int]:
+        return [vehicle.pk] if (vehicle := self.cleaned_data["vehicle"]) else []
+
+    def chosen(self) -> QuerySet[Vehicle]:
+        group, ids = self.cleaned_data["group"], self.chosen_ids()
+        return self.vehicles.filter(Q(group=group) if group else Q(), Q(pk__in=ids) if ids else Q())
