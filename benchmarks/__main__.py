@@ -4,9 +4,10 @@ import os
 import platform
 import sys
 
-from benchmarks import delivery, frames, growth, ingest, release, soak
+from benchmarks import delivery, frames, growth, ingest, release, sealing, soak, writes, years
 
-PARTS = {"ingest": ingest, "release": release, "delivery": delivery, "frames": frames, "growth": growth, "soak": soak}
+_MODULES = (ingest, release, delivery, frames, growth, soak, years, sealing, writes)
+PARTS = {module.__name__.rpartition(".")[2]: module for module in _MODULES}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
     sys.exit(f"no such part: {', '.join(unknown)}; choose from {', '.join(PARTS)}")

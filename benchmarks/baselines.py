@@ -20,7 +20,7 @@ from tracking.domain.timing import BUCKET_S
 
 
 def _row(datagram: bytes) -> dict[str, Any]:
-    from tracking.history.records import VALUES
+    from tracking.history.sealed import VALUES
 
     report = decode(datagram[8:])
     at = report.gmt or 0

@@ -18,6 +18,7 @@ from benchmarks.results import show
 from benchmarks.world import DAY_S, add_history, world
 from tests.harness.site import Site
 from tests.harness.waiting import until
+from tracking.domain.timing import BUCKET_S
 
 RATE, TICK_MS = 1_000, 100
 _BACKLOG, _BACKLOG_RATE = 100_000, 20_000
@@ -101,8 +102,9 @@ def _backlog(site: Site) -> None:
     load.start("backlog", site.port, _BACKLOG_RATE, _BACKLOG).wait()
     time.sleep(2)
     assert not (dropped := ingest.counts(site)[1]), f"the kernel dropped {dropped}"
-    late = f"SELECT sum(no_signal) FROM tracking_coveragecell WHERE hour < {time.time() // 3600 - 1}"
-    until(lambda: time.sleep(1) or site.value(late) == _BACKLOG, 300)  # type: ignore[func-returns-value]
+    stored = f"SELECT count(*) FROM tracking_record WHERE bucket > {time.time() // BUCKET_S - 3000} AND flags = 4"
+    until(lambda: time.sleep(1) or site.metric("morsefleet_spool_depth") < RATE, 300)  # type: ignore[func-returns-value]
+    until(lambda: site.value(stored) == _BACKLOG, 300)
 
 
 def _export(site: Site) -> None:
@@ -129,6 +131,7 @@ def measure(name: str, scaled_out: bool) -> None:
     with world(scaled_out) as site:
         start = int(time.time()) - 20 * DAY_S
         add_history(site, load.VEHICLES - 1, load.VEHICLES - 1, 1, start, start + _EXPORTED)
+        site.run("compact")
         site.processes.insert(0, load.start("live", site.port, RATE, 1_800 * RATE))
         time.sleep(12)
         _stalled_browser(site, name)  # before any crowd leaves free memory for a leak to hide in

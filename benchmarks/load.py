@@ -1,4 +1,4 @@
-"""Traffic from ten thousand vehicles, as a process of its own: python -m benchmarks.load live|backlog PORT RATE COUNT
+"""Traffic from ten thousand vehicles, as a process of its own: python -m benchmarks.load KIND PORT RATE COUNT
 
 All of it is REC, the dearest kind: it also feeds coverage and recorder completeness. The height field
 carries the millisecond of sending, by which a browser can tell how long it took.
@@ -35,6 +35,12 @@ def live(clock: Callable[[int], float] = lambda sent: time.time()) -> Iterator[b
     return (_datagram(n % VEHICLES, clock(n), recorder, n // VEHICLES) for n in count())
 
 
+def shuffled() -> Iterator[bytes]:
+    """The same, with each radio far from the last one in every table."""
+    recorder = int(time.time())
+    return (_datagram(n * 6_181 % VEHICLES, time.time(), recorder, n // VEHICLES) for n in count())
+
+
 def backlog() -> Iterator[bytes]:
     """A hundred vehicles, each with hours of records made without radio."""
     start = int(time.time()) - 6 * 3600
@@ -46,7 +52,7 @@ def start(kind: str, port: int, rate: float, total: int) -> "subprocess.Popen[by
 
 
 def main(kind: str, port: int, rate: float, total: int) -> None:
-    datagrams, began, sent = live() if kind == "live" else backlog(), time.monotonic(), 0
+    datagrams, began, sent = {"live": live, "shuffled": shuffled, "backlog": backlog}[kind](), time.monotonic(), 0
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         sender.connect(("127.0.0.1", port))
         while sent < total:

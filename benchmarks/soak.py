@@ -37,7 +37,7 @@ def run() -> None:
         tools = page.context.new_cdp_session(page)
         time.sleep(15)
         process = psutil.Process(site.server.pid)
-        size, rows, written = _bytes_in_use(site), site.records(), process.io_counters().write_bytes
+        size, rows = _bytes_in_use(site), site.records()
         for _ in range(_MINUTES):
             page.wait_for_timeout(59_000)
             assert page.locator("#stale").is_hidden()
@@ -49,10 +49,8 @@ def run() -> None:
             heap.append(tools.send("Runtime.getHeapUsage")["usedSize"] / 1e6)
             server.append(process.memory_info().rss / 1e6)
         each = (_bytes_in_use(site) - size) / (site.records() - rows)
-        written = process.io_counters().write_bytes - written
     figure, flat = _trend(server)
     show("Memory of serve", figure, "≤ 300 MB and flat", flat and max(server) <= 300)
     figure, flat = _trend(heap)
     show("The browser's heap", figure, "flat", flat)
-    show("Disk on SQLite, with coverage and alerts", f"{each:.0f} bytes a position", "≤ 100", each <= 100)
-    show("  written meanwhile", f"{written / 1e6 / 60 / _MINUTES:.0f} MB/s")
+    show("Disk on SQLite, until it is sealed", f"{each:.0f} bytes a position", "≤ 100", each <= 100)

@@ -11,10 +11,12 @@ from typing import Any
 from benchmarks import load
 from tests.harness.services import Postgres, Redis
 from tests.harness.site import Site
+from tests.harness.waiting import until
 from tracking.domain.timing import BUCKET_S
 
 DAY_S = 86_400
-_EVERY_S = 288  # so that 10,000 vehicles make 3 million positions a day
+_POSITIONS_EACH = 300  # so that 10,000 vehicles have 3 million
+_EARLIER_RADIOS = 100
 
 
 def _configure(site: Site) -> None:
@@ -61,7 +63,11 @@ def add_history(site: Site, first: int, last: int, step_s: int, start: int, end:
 
 @contextmanager
 def world(scaled_out: bool = False, days: int = 1, program: Path | None = None) -> Iterator[Site]:
-    """Running, with 3 million positions for each of `days`. The first vehicle has a fix every 10 s for the last day."""
+    """Running, with 3 million positions for each of `days`. The first vehicle has a fix every 10 s for the last day.
+
+    The fleet's lie in the day that is not closed yet, so that no sealing runs beside a measurement. Earlier days'
+    come from radios of no vehicle, and are sealed.
+    """
     with ExitStack() as stack:
         settings = {}
         if scaled_out:
@@ -74,8 +80,12 @@ def world(scaled_out: bool = False, days: int = 1, program: Path | None = None) 
         site = stack.enter_context(closing(Site(folder, program, **settings)))
         site.with_admin()
         end = int(time.time()) - 600
-        add_history(site, 1, load.VEHICLES - 1, _EVERY_S, end - days * DAY_S, end)
+        midnight = end - 3600 - (end - 3600) % DAY_S
+        add_history(site, 1, load.VEHICLES - 1, (end - midnight) // _POSITIONS_EACH, midnight, end)
         add_history(site, 0, 0, 10, end - DAY_S, end)
+        if days > 1:
+            add_history(site, load.VEHICLES, load.VEHICLES + _EARLIER_RADIOS - 1, 3, end - days * DAY_S, end - DAY_S)
+            site.run("compact")
         if scaled_out:
             with site.database() as database:
                 database.execute("VACUUM ANALYZE")
@@ -83,4 +93,7 @@ def world(scaled_out: bool = False, days: int = 1, program: Path | None = None) 
             site.spawn("gateway", "--listen", site.link)
             site.spawn("worker")
         _configure(site.serve(command="web" if scaled_out else "serve"))
+        if program is None:  # the worker looks through every new vehicle's history
+            time.sleep(10)
+            until(lambda: time.sleep(1) or not site.metric("morsefleet_history_"), 600)  # type: ignore[func-returns-value]
         yield site
