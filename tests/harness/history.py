@@ -36,4 +36,5 @@ def compact(upkeep=None):
 def report(kind, vehicles, first, last=None, **options):
     """Its rows, as the page and files have them."""
     chosen = Vehicle.objects.filter(pk__in=[vehicle.pk for vehicle in vehicles])
-    return [line.cells for line in Table(KINDS[kind], chosen, Days(first, last or first), **options).all()]
+    table = Table(KINDS[kind], chosen, Days(first, last or first), **options)
+    return [table.dated(cells) for cells, _about in table.all()]

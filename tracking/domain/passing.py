@@ -64,7 +64,8 @@ class Area:
         return cls(lat, lon, shapely.transform(outline, lambda points: (points - (lon, lat)) * scale))
 
     def _east_of_centre(self, lons: Numbers) -> Numbers:
-        return (lons - self._east + _TURN // 2) % _TURN - _TURN // 2
+        east = lons - self._east
+        return east if np.abs(east).max() < _TURN // 2 else (east + _TURN // 2) % _TURN - _TURN // 2
 
     def is_near_box(self, west: int, south: int, east: int, north: int) -> bool:
         wide, high = self._reach

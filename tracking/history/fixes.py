@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tracking.domain.instants import END
 from tracking.domain.report import UNITS_PER_DEGREE, Report
-from tracking.history import believed, derived, records
+from tracking.history import believed, columns, derived, records
 from tracking.history.packing import Columns
 from tracking.models import Vehicle
 
@@ -56,7 +56,9 @@ def seen_until(vehicle: Vehicle, last: Seen, end: int) -> int:
     """`end` if the vehicle has a fix from then on, and otherwise the time of its last."""
     if last.last_at is not None and last.last_at >= end:
         return end
-    has_later = next(records.of_vehicle(vehicle, end, END, fixes_only=True), None)
+    has_later = any(
+        any(columns.of_radio(span, ("time", "lat"), fixes_only=True)) for span in records.spans(vehicle, end, END)
+    )
     return end if has_later or last.last_at is None else last.last_at
 
 
@@ -79,10 +81,10 @@ def of_vehicle(vehicle: Vehicle, start: int, end: int) -> Iterator[tuple[derived
     return derived.read(METHOD, vehicle, start, end)
 
 
-def among(columns: Columns, names: Sequence[str], listed: Sequence[tuple[int, ...]]) -> NDArray[np.bool_]:
+def among(piece: Columns, names: Sequence[str], listed: Sequence[tuple[int, ...]]) -> NDArray[np.bool_]:
     """Which rows have one of the listed sets of values. The first name is the time."""
-    found = np.zeros(len(columns["time"]), dtype=bool)
+    found = np.zeros(len(piece["time"]), dtype=bool)
     if listed:
-        wanted, rows = set(listed), np.flatnonzero(np.isin(columns["time"], [each[0] for each in listed]))
-        found[rows] = [each in wanted for each in zip(*(columns[name][rows].tolist() for name in names), strict=True)]
+        wanted, rows = set(listed), np.flatnonzero(np.isin(piece["time"], [each[0] for each in listed]))
+        found[rows] = [each in wanted for each in zip(*(piece[name][rows].tolist() for name in names), strict=True)]
     return found

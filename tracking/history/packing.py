@@ -90,13 +90,14 @@ def check(packed: bytes) -> None:
 
 
 def _values(entry: _Entry, planes: NDArray[np.uint8]) -> Column:
-    values = np.zeros(entry.known, dtype="<i8")
-    differences = values[len(entry.starts) :]
-    as_bytes = differences.view(np.uint8).reshape(-1, 8)
-    for byte, plane in enumerate(planes.reshape(entry.width, len(differences))):
-        as_bytes[:, byte] = plane
-    differences[:] = (differences.view("<u8") >> np.uint64(1)).view("<i8") ^ -(differences & 1)
+    values = np.zeros(entry.known, dtype=np.int64)
     values[: len(entry.starts)] = entry.starts
+    if entry.width:
+        size = 1 << (entry.width - 1).bit_length()  # the narrower the numbers, the faster
+        lowest, *higher = planes.reshape(entry.width, -1).astype(f"u{size}")
+        for byte, plane in enumerate(higher, 1):
+            lowest |= plane << 8 * byte
+        values[len(entry.starts) :] = ((lowest >> 1) ^ -(lowest & 1)).view(f"i{size}")
     for first in reversed(range(len(entry.starts))):
         values[first:].cumsum(out=values[first:])
     return values

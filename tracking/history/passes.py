@@ -7,12 +7,13 @@ import numpy as np
 
 from tracking.domain.passing import Area, Pass
 from tracking.domain.zones import LONGEST_STEP_S
-from tracking.history import columns, fixes, packing, records
+from tracking.history import columns, fixes, packing, records, tables
 from tracking.history.derived import Stretch
 from tracking.history.packing import Columns
 from tracking.models import Vehicle
 
 _READ = ("time", "lat", "lon")
+_AT_ONCE = 8
 
 
 def _near_fixes(vehicle: Vehicle, area: Area, run: Sequence[tuple[Stretch, fixes.Fixes]]) -> Iterator[Columns]:
@@ -21,7 +22,8 @@ def _near_fixes(vehicle: Vehicle, area: Area, run: Sequence[tuple[Stretch, fixes
     if before and before.at < start:
         yield dict(zip((*_READ, "follows"), np.array([[before.at], [before.north], [before.east], [0]]), strict=True))
     strays = [stray for _, kept in run for stray in kept.strays]
-    for piece in columns.of_radios(records.spans(vehicle, start, end), _READ, fixes_only=True):
+    for days in tables.batches(columns.of_radios(records.spans(vehicle, start, end), _READ, fixes_only=True), _AT_ONCE):
+        piece = packing.join(days)
         if strays:
             piece = packing.take(piece, ~fixes.among(piece, _READ, strays))
         if count := len(piece["time"]):
@@ -33,14 +35,13 @@ def _near_fixes(vehicle: Vehicle, area: Area, run: Sequence[tuple[Stretch, fixes
 
 def passes(vehicle: Vehicle, area: Area, start: int, end: int) -> Iterator[Pass]:
     """Cut to the period. Like a visit to a zone, one lasts through a gap in the records, but not past the last fix."""
-    stretches = fixes.of_vehicle(vehicle, start, end + LONGEST_STEP_S)
-    for is_near, group in groupby(stretches, lambda each: bool(each[1].box and area.is_near_box(*each[1].box))):
-        run = list(group)
-        if not (pieces := is_near and list(_near_fixes(vehicle, area, run))):
-            continue
-        near = packing.join(pieces)
-        for each in area.passes(near["time"], near["lat"], near["lon"], near["follows"] > 0):
-            until = fixes.seen_until(vehicle, run[-1][1].seen, end) if each.goes_on else each.end
-            if each.start < end and until >= start:
-                began_before, goes_on = each.began_before or each.start < start, each.goes_on or until > end
-                yield Pass(max(start, each.start), min(end, until), began_before, goes_on, each.estimated)
+    stretches = list(fixes.of_vehicle(vehicle, start, end + LONGEST_STEP_S))
+    runs = groupby(stretches, lambda each: bool(each[1].box and area.is_near_box(*each[1].box)))
+    if not (pieces := [piece for is_near, run in runs if is_near for piece in _near_fixes(vehicle, area, list(run))]):
+        return
+    near = packing.join(pieces)
+    for each in area.passes(near["time"], near["lat"], near["lon"], near["follows"] > 0):
+        until = fixes.seen_until(vehicle, stretches[-1][1].seen, end) if each.goes_on else each.end
+        if each.start < end and until >= start:
+            began_before, goes_on = each.began_before or each.start < start, each.goes_on or until > end
+            yield Pass(max(start, each.start), min(end, until), began_before, goes_on, each.estimated)

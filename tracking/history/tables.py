@@ -3,8 +3,9 @@
 import csv
 import io
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import date, datetime
+from functools import lru_cache
 from itertools import chain, islice
 from typing import Any, TypeVar
 
@@ -13,9 +14,13 @@ from django.core.exceptions import ValidationError
 from django.utils import formats, timezone
 from django.utils.translation import gettext as _
 
+from tracking.domain.instants import instant
+
 T = TypeVar("T")
 Rows = Iterable[Sequence[Any]]
+Times = Collection[int]  # the columns whose times are Unix seconds, and not datetimes
 
+_CELLS_AT_ONCE = 6_000
 XLSX_ROWS = 1_048_575  # below the header
 CONTENT_TYPES = {
     "csv": "text/csv; charset=utf-8",
@@ -36,30 +41,65 @@ def check_fits_xlsx(rows: int) -> None:
         raise ValidationError(problem % {"limit": XLSX_ROWS})
 
 
-def _csv_cell(value: Any, zone: Any, point: str) -> Any:
-    if isinstance(value, float):
-        return repr(value).replace(".", point)
-    if isinstance(value, str):
-        return f"'{value}" if value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "'")) else value
-    return value.astimezone(zone).isoformat(timespec="seconds") if isinstance(value, datetime) else value
+@lru_cache(1024)
+def _never_a_formula(text: str) -> str:
+    return f"'{text}" if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "'")) else text
 
 
-def as_csv(header: Sequence[str], rows: Rows, delimiter: str = ",", point: str = ".") -> Iterator[bytes]:
+def _csv_column(values: Sequence[Any], zone: Any, point: str) -> Sequence[Any]:
+    """A column at a time, since most need nothing done."""
+    kinds = set(map(type, values))
+    if any(issubclass(kind, str) for kind in kinds):
+        values = [_never_a_formula(value) if isinstance(value, str) else value for value in values]
+    if any(issubclass(kind, datetime) for kind in kinds):
+        values = [v.astimezone(zone).isoformat("T", "seconds") if isinstance(v, datetime) else v for v in values]
+    if point != "." and any(issubclass(kind, float) for kind in kinds):
+        values = [repr(value).replace(".", point) if isinstance(value, float) else value for value in values]
+    return values
+
+
+def _iso_writer(zone: Any) -> Callable[[float | None], str | None]:
+    """For Unix seconds. Only the first time in each quarter of an hour goes the slow way, through a datetime."""
+    minutes_and_seconds = [f"{second // 60:02}:{second % 60:02}" for second in range(3600)]
+
+    @lru_cache(10_000)
+    def quarter(number: int) -> tuple[str, int, str]:
+        text = (moment := datetime.fromtimestamp(900 * number, zone)).isoformat()
+        return text[:14], 60 * moment.minute + moment.second, text[19:]
+
+    def write(at: float | None) -> str | None:
+        if at is None:
+            return None
+        hour, into_hour, offset = quarter(int(at) // 900)
+        if (second := into_hour + int(at) % 900) >= 3600:  # a zone that is not a whole number of quarters from UTC
+            return datetime.fromtimestamp(int(at), zone).isoformat()
+        return f"{hour}{minutes_and_seconds[second]}{offset}"
+
+    return write
+
+
+def as_csv(
+    header: Sequence[str], rows: Rows, times: Times = (), delimiter: str = ",", point: str = "."
+) -> Iterator[bytes]:
     """With a byte-order mark, without which Excel misreads Czech."""
-    zone, start = timezone.get_default_timezone(), "\ufeff"
-    for batch in batches(row for part in ([header], rows) for row in part):
-        text = io.StringIO()
-        csv.writer(text, delimiter=delimiter).writerows(
-            [_csv_cell(value, zone, point) for value in row] for row in batch
-        )
-        yield (start + text.getvalue()).encode()
-        start = ""
+    zone = timezone.get_default_timezone()
+    iso = _iso_writer(zone)
+
+    def lines(some: Rows) -> bytes:
+        csv.writer(text := io.StringIO(), delimiter=delimiter).writerows(some)
+        return text.getvalue().encode()
+
+    yield "\ufeff".encode() + lines([list(map(_never_a_formula, header))])
+    for batch in batches(rows, _CELLS_AT_ONCE // len(header)):
+        columns = enumerate(zip(*batch, strict=True))
+        written = (map(iso, values) if n in times else _csv_column(values, zone, point) for n, values in columns)
+        yield lines(zip(*written, strict=True))
 
 
-def as_local_csv(header: Sequence[str], rows: Rows) -> Iterator[bytes]:
+def as_local_csv(header: Sequence[str], rows: Rows, times: Times = ()) -> Iterator[bytes]:
     """As Excel expects it in the active language: where the comma is in numbers, semicolons are between them."""
     point = formats.get_format("DECIMAL_SEPARATOR")
-    return as_csv(header, rows, ";" if point == "," else ",", point)
+    return as_csv(header, rows, times, ";" if point == "," else ",", point)
 
 
 def _with_offsets(header: Sequence[str], rows: Rows) -> tuple[Sequence[str], Rows]:
@@ -76,11 +116,12 @@ def _with_offsets(header: Sequence[str], rows: Rows) -> tuple[Sequence[str], Row
     return [*header, "UTC offset"], ((*row, offsets(row)) for row in chain(first, rows))
 
 
-def as_xlsx(header: Sequence[str], rows: Rows) -> Iterator[bytes]:
+def as_xlsx(header: Sequence[str], rows: Rows, times: Times = ()) -> Iterator[bytes]:
     """Built on disk, as a zip file must be. Until it is whole the pieces are empty, so the caller can pace it."""
     import xlsxwriter
 
-    header, rows = _with_offsets(header, rows)
+    dated = ([instant(value) if n in times else value for n, value in enumerate(row)] for row in rows)
+    header, rows = _with_offsets(header, dated if times else rows)
     zone = timezone.get_default_timezone()
     with tempfile.TemporaryDirectory() as folder, open(f"{folder}/book", "w+b") as file:
         options = {"constant_memory": True, "tmpdir": folder, "strings_to_formulas": False, "strings_to_urls": False}
@@ -109,7 +150,7 @@ def as_xlsx(header: Sequence[str], rows: Rows) -> Iterator[bytes]:
         yield from iter(lambda: file.read(65_536), b"")
 
 
-WRITERS: dict[str, Callable[[Sequence[str], Rows], Iterator[bytes]]] = {
+WRITERS: dict[str, Callable[..., Iterator[bytes]]] = {
     "csv": as_csv,
     "csv-local": as_local_csv,
     "xlsx": as_xlsx,

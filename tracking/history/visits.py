@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import NamedTuple
+from operator import attrgetter
 
 from msgspec import Struct
 
@@ -20,7 +20,7 @@ LEAVES, ENTERS, FOUND_INSIDE = range(3)  # the last is at the vehicle's first fi
 Event = tuple[int, int, int]  # time, zone, and one of those
 
 
-class Visit(NamedTuple):
+class Visit(Struct, gc=False):
     zone: int
     start: int  # within the period
     end: int
@@ -94,8 +94,9 @@ def visits(vehicle: Vehicle, start: int, end: int) -> list[Visit]:
     if entered:
         last_at = seen_until(vehicle, stretches[-1].seen, end)
         whole += [(*entry, zone, last_at, True) for zone, entry in entered.items()]
-    return [
+    found = [
         Visit(zone, max(since, start), min(until, end), since < start or how == FOUND_INSIDE, goes_on)
-        for since, how, zone, until, goes_on in sorted(whole, key=lambda visit: (max(visit[0], start), visit[2]))
+        for since, how, zone, until, goes_on in whole
         if since < end and (until > start or since >= start)
     ]
+    return sorted(found, key=attrgetter("start", "zone"))

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from typing import Any, Literal, NamedTuple
 
-from tracking.domain.instants import instant
+from msgspec import Struct
+
 from tracking.models import Vehicle
 
 
@@ -37,16 +38,16 @@ class Column(NamedTuple):
     follows_time_zone: bool = False  # in files, where a later column must not move those that programs read
 
     def shown(self, values: Sequence[Any]) -> Sequence[Any]:
-        """Its values as they are given out: rounded, and with real times."""
+        """Its values as they are given out: rounded."""
         if self.combine is mean:
             values = [value.total / value.among if value.among else None for value in values]
         if self.form == "number":
             digits = self.digits or None
             return [value if value is None else round(float(value), digits) for value in values]
-        return list(map(instant, values)) if self.form == "time" else values
+        return values
 
 
-class Row(NamedTuple):
+class Row(Struct, gc=False):
     vehicle: Vehicle
     day: date
     start: int  # what the map is to show of it

@@ -40,11 +40,8 @@ WAYS = {
 }
 
 
-class Line(NamedTuple):
-    """A row of the table as it is given out."""
-
-    cells: Sequence[Any]
-    about: Any  # the Row, or what is summed: a vehicle, a group or a date
+# A row of the table as it is given out: its cells, and the Row, or else the vehicle, group or date that is summed.
+Line = tuple[tuple[Any, ...], Any]
 
 
 @lru_cache(20_000)
@@ -89,7 +86,7 @@ def _shown(columns: Sequence[Column], values: Sequence[Sequence[Any]]) -> Iterat
 
 
 class Table:
-    """`totals`, `count` and any sums that were added to `also` are whole once all its lines have been read."""
+    """`count`, and `totals` and the others in `sums`, are whole once all its lines have been read."""
 
     def __init__(self, kind: Kind, vehicles: QuerySet[Vehicle], days: Days, by: str = "", sort: str = "") -> None:
         """`sort` is a column's key, after a minus for the highest first."""
@@ -99,7 +96,7 @@ class Table:
         place = next((n for n, column in enumerate(kind.columns) if column.key == kind.subject), None)
         self.subject: Callable[[Row], Any] = lambda row: None if place is None else row.values[place]
         self.totals = Sums(kind, (lambda row: None) if kind.adds_up else self.subject)
-        self.also: list[Sums] = []
+        self.sums = [self.totals]
         self.count = 0
         if self.by:
             subjects = [] if place is None else [kind.columns[place]]
@@ -107,6 +104,11 @@ class Table:
         else:
             self.columns = [_NAME, *(column for column in kind.columns if column.key != "count")]
         self.keys = [column.key for column in self.columns]
+        self.times = [n for n, column in enumerate(self.columns) if column.form == "time"]
+
+    def dated(self, cells: Sequence[Any]) -> tuple[Any, ...]:
+        """A line's cells, with datetimes for its Unix seconds."""
+        return tuple(instant(cell) if n in self.times else cell for n, cell in enumerate(cells))
 
     def can_sort_by(self, sort: str) -> bool:
         return sort.removeprefix("-") in ("", *self.keys)
@@ -116,7 +118,7 @@ class Table:
         scope = Scope(self.days, dict(Zone.objects.values_list("pk", "name")), self.by in ("day", "month"))
         for vehicle in self.vehicles:
             rows = list(self.kind.of_vehicle(vehicle, scope))
-            for sums in (self.totals, *self.also):
+            for sums in self.sums:
                 sums.add(rows)
             yield rows
 
@@ -126,16 +128,18 @@ class Table:
         for rows in self._rows():
             sums.add(rows)
         lines = [
-            Line((way.label(key), *([subject] if self.kind.subject else []), *values), key)
+            ((way.label(key), *([subject] if self.kind.subject else []), *values), key)
             for (key, subject), values in sums.shown().items()
         ]
         self.count = len(lines)
         named = 2 if self.kind.subject else 1
-        return sorted(lines, key=lambda line: [(cell is None, _rank(cell)) for cell in line.cells[:named]])
+        return sorted(lines, key=lambda line: [(cell is None, _rank(cell)) for cell in line[0][:named]])
 
     def _lines(self, rows: Sequence[Row]) -> Iterator[Line]:
-        cells = _shown(self.columns, [(row.vehicle.name, *row.values) for row in rows])
-        return map(Line, cells, rows)
+        """Of one vehicle."""
+        values = zip(self.columns[1:], zip(*(row.values for row in rows), strict=True), strict=False)
+        names = [rows[0].vehicle.name] * len(rows) if rows else []
+        return zip(zip(names, *(column.shown(its) for column, its in values), strict=True), rows, strict=True)
 
     def unsorted(self) -> Iterator[Line]:
         """It holds one vehicle's rows at a time."""
@@ -151,8 +155,9 @@ class Table:
         place, falling = self.keys.index(self.sort.removeprefix("-")), self.sort.startswith("-")
 
         def rank(line: Line) -> tuple[bool, Any]:
-            is_empty = line.cells[place] in (None, "")
-            return is_empty != falling, 0 if is_empty else _rank(line.cells[place])
+            cell = line[0][place]
+            is_empty = cell in (None, "")
+            return is_empty != falling, 0 if is_empty else _rank(cell)
 
         lines = (heapq.nlargest if falling else heapq.nsmallest)(min(most, MOST_SORTED), self.unsorted(), key=rank)
         if min(most, self.count) > MOST_SORTED:
@@ -173,5 +178,6 @@ class Table:
         return found
 
     def all(self) -> Iterable[Line]:
-        """Raises ValidationError at once, not midway, if they are too many to sort."""
+        """Raises ValidationError at once, not midway, if they are too many to sort. It makes no totals."""
+        self.sums = []
         return self._first_sorted(MOST_SORTED + 1) if self.sort else self.unsorted()

@@ -8,6 +8,7 @@ import pytest
 from tests.harness.datagrams import LOST, NO_RADIO, north
 from tests.harness.history import DAY, HOUR, compact, drive, report, stand
 from tracking.domain.instants import instant
+from tracking.history.tables import as_csv
 from tracking.models import Group, InputProfile
 from tracking.reports import days, tables
 from tracking.reports.kinds import KINDS
@@ -176,3 +177,11 @@ def test_a_long_report_has_pages_and_its_totals_cover_them_all(fleet, admin, mon
 def test_named_periods(clock, now, name, first, last):
     clock.move_to(now)
     assert [day.isoformat() for day in days.preset(name)] == [first, last]
+
+
+@pytest.mark.parametrize("zone", ["Europe/Prague", "Australia/Lord_Howe", "Asia/Kathmandu", "Africa/Monrovia"])
+def test_a_files_quick_times_are_those_of_a_datetime(settings, zone):
+    settings.TIME_ZONE = zone
+    times = [at + 421 * n for at in (1_000, 1_775_310_000, 1_792_880_000) for n in range(60)]  # clocks change in these
+    rows = csv.reader(b"".join(as_csv(["a", "b"], [(at, instant(at)) for at in times], [0])).decode().splitlines()[1:])
+    assert [quick == slow for quick, slow in rows] == [True] * len(times)

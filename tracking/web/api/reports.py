@@ -70,7 +70,7 @@ def get_report(request: Request, kind: str, asked: Query[Asked]) -> Any:
     items = []
     for cells, about in table.some(asked.skip, asked.limit):
         vehicle = {} if table.by not in ("", "vehicle") else {"vehicle": (about if table.by else about.vehicle).pk}
-        items.append(vehicle | dict(zip(table.keys, cells, strict=True)))
+        items.append(vehicle | dict(zip(table.keys, table.dated(cells), strict=True)))
     keys = [column.key for column in table.totals.columns]
     totals = [
         ({} if table.kind.adds_up else {table.kind.subject: subject}) | dict(zip(keys, values, strict=True))

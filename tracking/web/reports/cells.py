@@ -15,11 +15,11 @@ def _number(digits: int) -> Callable[[float], str]:
     return lambda value: f"{value:,.{digits}f}".replace(",", "\u202f").replace(".", point)
 
 
-def _time() -> Callable[[datetime], str]:
+def _time() -> Callable[[float], str]:
     zone, day = timezone.get_default_timezone(), lru_cache(None)(formats.date_format)
 
-    def write(moment: datetime) -> str:
-        moment = moment.astimezone(zone)
+    def write(at: float) -> str:
+        moment = datetime.fromtimestamp(at, zone)
         return f"{day(moment.date())} {moment.time().isoformat('seconds')}"
 
     return write

@@ -40,7 +40,7 @@ class Chart:
             self._by = "day" if len(dates) <= _MOST_DAYS else "month"
         self._table = table
         self._sums = Sums(kind, table.subject if self._by == "subject" else WAYS[self._by].key, only=kind.charted)
-        table.also.append(self._sums)
+        table.sums.append(self._sums)
 
     def drawn(self) -> dict[str, Any] | None:
         [column], values = self._sums.columns, {key: value or 0 for key, (value,) in self._sums.shown().items()}

@@ -95,19 +95,19 @@ def _leads_to(table: Table, asked: QueryDict) -> Callable[[Any], str]:
 def _body(table: Table, lines: Sequence[Line], link: Callable[[Any], str]) -> SafeString:
     """Written here, since a template takes seconds for a page of rows."""
 
-    def cells(column: Column, values: Sequence[Any]) -> Iterator[str]:
+    def written(column: Column, values: Sequence[Any]) -> Iterator[str]:
         texts = map(writer(column), values)
         return (
             f'<td class="{column.form}">{text}' for text in (map(escape, texts) if column.form == "text" else texts)
         )
 
-    first, *rest = zip(table.columns, zip(*(line.cells for line in lines), strict=True), strict=True)
+    first, *rest = zip(table.columns, zip(*(cells for cells, _about in lines), strict=True), strict=True)
     write, no_group = writer(first[0]), str(_("No group"))
     names = (escape(no_group if value is None else write(value)) for value in first[1])
-    links = (escape(link(line.about)) for line in lines)
+    links = (escape(link(about)) for _cells, about in lines)
     heads = (f'<td><a href="{to}">{name}</a>' if to else f"<td>{name}" for name, to in zip(names, links, strict=True))
     return mark_safe(
-        "".join(f"<tr>{''.join(row)}" for row in zip(heads, *(cells(*each) for each in rest), strict=True))
+        "".join(f"<tr>{''.join(row)}" for row in zip(heads, *(written(*each) for each in rest), strict=True))
     )
 
 
@@ -132,9 +132,11 @@ def _totals(table: Table) -> dict[str, Any]:
 
 def _file(request: Request, table: Table, kind: str, name: str) -> HttpResponseBase:
     at = next((n for n, column in enumerate(table.columns) if column.follows_time_zone), len(table.columns))
-    header = [str(column.heading) for column in table.columns]
-    rows = ((*line.cells[:at], settings.TIME_ZONE, *line.cells[at:]) for line in table.all())
-    return download(request, tables.WRITERS[kind]([*header[:at], str(_("Time zone")), *header[at:]], rows), name, kind)
+    header, zone = [str(column.heading) for column in table.columns], (settings.TIME_ZONE,)
+    rows = (cells[:at] + zone + cells[at:] for cells, _about in table.all())
+    return download(
+        request, tables.WRITERS[kind]([*header[:at], str(_("Time zone")), *header[at:]], rows, table.times), name, kind
+    )
 
 
 def _shown(table: Table, asked: QueryDict, page: int) -> dict[str, Any]:
