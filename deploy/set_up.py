@@ -69,8 +69,9 @@ def create(venv: Path, programs: "list[str]", project: "list[str]") -> None:
 
 
 def lowest_versions() -> "list[str]":
+    """Without those that only a newer Python gets."""
     declared = Path("pyproject.toml").read_text().partition("[project]")[2].partition("\ndev = [")[0]
-    return [f"{name}=={version}" for name, version in re.findall(r'"([a-z][\w-]*)(?:\[\w+\])?>=([\d.]+)', declared)]
+    return [f"{name}=={version}" for name, version in re.findall(r'"([a-z][\w-]*)(?:\[\w+\])?>=([\d.]+)[,"]', declared)]
 
 
 def main() -> None:
@@ -91,9 +92,7 @@ def main() -> None:
         create(venv, programs, [*locked, "."])
     error = install(venv, "--only-binary", ":all:", *locked, ".[maps]")
     if error:
-        print(
-            f"{error}\nGoing on without the maps extra: zones and overlays are then read from GeoJSON in degrees only."
-        )
+        print(f"{error}\nGoing on without the maps extra: no street map can be imported, nor GIS files read.")
 
 
 if __name__ == "__main__":

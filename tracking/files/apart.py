@@ -11,6 +11,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+PYTHON = (sys.executable, "-P")  # which runs nothing that lies in the working folder
+MORSEFLEET = (*PYTHON, "-c", "from tracking.site.cli import main; main()")
 _MEMORY_BYTES, _SECONDS = 700_000_000, 60
 _QUIET = {"OPENBLAS_NUM_THREADS": "1", "PROJ_NETWORK": "OFF", "GDAL_SKIP": "OGR_VRT,VRT", "GDAL_PAM_ENABLED": "NO"}
 
@@ -19,10 +21,14 @@ class Failed(Exception):
     """With the library's words; with none if the file needs too much memory or time."""
 
 
+def environment() -> dict[str, str]:
+    """For a child that is to import what this process does."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+
+
 def read(module: str, data: bytes, *arguments: str) -> Any:
     """The module calls `answer` when it is run."""
-    command = [sys.executable, "-P", "-m", module, *arguments]
-    env = os.environ | _QUIET | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    command, env = [*PYTHON, "-m", module, *arguments], environment() | _QUIET
     try:
         done = subprocess.run(command, input=data, env=env, capture_output=True, timeout=_SECONDS, check=True)
     except subprocess.SubprocessError:

@@ -15,6 +15,7 @@ _HELP = """Usage: morsefleet COMMAND [--help]
   serve                 Run everything in one process; --demo adds an emulated fleet
   adduser, token        Create a user, or an API token for one
   import_vehicles       Load a fleet list from CSV or XLSX
+  import_map            Build streets, addresses and routes from an OpenStreetMap extract
   import_log            Load a modem's monitoring log into history
   decode                Explain GPS payloads
   simulate              Emulate modems

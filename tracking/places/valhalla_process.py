@@ -1,0 +1,43 @@
+"""Valhalla in a process of its own: python -m tracking.places.valhalla_process GRAPH
+
+It reads a request from each line, as an action and JSON, and writes a line for each. It ends with its input.
+"""
+
+import json
+import sys
+import tempfile
+from typing import Any
+
+_CACHE_BYTES = 200_000_000
+
+
+def configuration(graph: str) -> dict[str, Any]:
+    import valhalla
+
+    config: dict[str, Any] = valhalla.get_config(tile_extract="", tile_dir=graph)
+    unused = dict.fromkeys(("traffic_extract", "admin", "landmarks", "timezone", "transit_dir"), "")
+    config["mjolnir"] |= unused | {"include_pedestrian": False, "include_bicycle": False, "concurrency": 2}
+    config["mjolnir"] |= {"max_cache_size": _CACHE_BYTES, "use_lru_mem_cache": True}
+    config["thor"]["source_to_target_algorithm"] = "timedistancematrix"  # one search, from the place outwards
+    config["loki"]["service_defaults"]["search_cutoff"] = 2_000
+    config["service_limits"]["auto"]["max_matrix_distance"] = 5_000_000
+    return config
+
+
+def serve(graph: str) -> None:
+    import valhalla
+
+    with tempfile.NamedTemporaryFile("w") as file:  # given a dictionary, it would leave a file of its own behind
+        print(json.dumps(configuration(graph)), file=file, flush=True)
+        actor = valhalla.Actor(file.name)
+    for line in sys.stdin:
+        action, _, request = line.partition(" ")
+        try:
+            answer = getattr(actor, action)(request)
+        except valhalla.ValhallaError as error:
+            answer = json.dumps({"refused": str(error)})
+        print(answer.replace("\n", " "), flush=True)
+
+
+if __name__ == "__main__":
+    serve(sys.argv[1])
