@@ -8,19 +8,22 @@ import pytest
 import time_machine
 from django.test import Client
 from django.utils import translation
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck
+from hypothesis import settings as hypothesis
 
 from tests.harness.air import Air
 from tests.harness.receivers import Broker, Mailbox, Webhook
 from tests.harness.services import Postgres, Redis
 from tests.harness.site import PASSWORD, Site
+from tests.harness.streets import write as write_town
 from tracking.fleet import roster
 from tracking.models import User
+from tracking.places import loaded, naming, valhalla
 
-settings.register_profile(
+hypothesis.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
-settings.load_profile("seeded")
+hypothesis.load_profile("seeded")
 
 
 def pytest_addoption(parser):
@@ -65,6 +68,7 @@ def air(db, clock, monkeypatch):
     # Revisions come from the clock, and every test starts it at the same instant.
     monkeypatch.setattr(roster.Roster, "_latest", None)
     roster._zone_index.cache_clear()
+    naming._zones_as_of.cache_clear()
     return Air(clock)
 
 
@@ -127,6 +131,33 @@ def site(own, tmp_path, installed):
     copy = own(Site(tmp_path))
     copy.token = installed.token
     return copy
+
+
+@pytest.fixture(scope="session")
+def imported_streets(tmp_path_factory):
+    """The `maps` folder after importing the tests' town."""
+    with closing(Site(tmp_path_factory.mktemp("streets"))) as importer:
+        importer.run("import_map", write_town(importer.folder / "town.osm.pbf"))
+    return importer.folder / "data/maps"
+
+
+@pytest.fixture
+def streets(imported_streets, settings, tmp_path):
+    """That map, in this process."""
+    settings.DATA_DIR = shutil.copytree(imported_streets, tmp_path / "own/maps").parent
+    assert loaded.current()
+    yield loaded.current()
+    shutil.rmtree(settings.DATA_DIR)
+    loaded.current()
+
+
+@pytest.fixture
+def routing():
+    if not valhalla.is_installed():
+        pytest.skip("needs Valhalla: Python 3.12 or later, and the maps extra")
+    yield
+    valhalla.for_routes.close()
+    valhalla.for_matching.close()
 
 
 @pytest.fixture

@@ -74,10 +74,12 @@ def test_a_report_on_screen_on_paper_and_as_a_file(site, visit):
     for field in ("#id_first", "#id_last"):
         page.fill(field, "2026-03-03")
     page.get_by_role("button", name="Show").click()
-    expect(page.locator("tbody tr")).to_have_text(re.compile("Plough2026-03-03 14:00:002026-03-03 14:20:0020.012.0036"))
+    expect(page.locator("tbody tr")).to_have_text(
+        re.compile("Plough2026-03-03 14:00:002026-03-03 14:20:00Depot49.66792, 16.0700020 min12.0036")
+    )
     with page.expect_download() as download:
         page.get_by_role("button", name="CSV").click()
-    assert download.value.path().read_text().splitlines()[1].endswith(",Europe/Prague")
+    assert download.value.path().read_text().splitlines()[1].endswith(",Europe/Prague,Depot,")
     page.emulate_media(media="print")
     expect(page.locator("#choices")).to_be_hidden()
     expect(page.get_by_text("Days and times are in Europe/Prague.")).to_be_visible()
@@ -133,6 +135,7 @@ PAGES = [
         "/alerts",
         "/reports",
         "/account",
+        "/history/here?place=49.6,16.07&from=1772000000",
         "/login",
         "/nothing",
     ),
@@ -146,7 +149,7 @@ PAGES = [
     ),
     *(
         f"/admin/{name}"
-        for name in ("unmapped", "settings", "import", "import-zones", "vehicles/1", "vehicles/1/modem")
+        for name in ("unmapped", "settings", "import", "import-zones", "street-map", "vehicles/1", "vehicles/1/modem")
     ),
     *(f"/admin/{name}" for name in ("vehicles", "rules", "audit", "deliveries", f"bases/{0x690F8101}")),
     *(f"/admin/{name}/add" for name, section in SECTIONS.items() if section.can_add),
@@ -163,7 +166,7 @@ def test_every_page_is_accessible_and_fits(site, visit, scheme, width, language)
     for path in PAGES:
         page.goto(site.url + path)
         page.wait_for_timeout(200)
-        for ready in {"/?": "#alerts li", "/history": ".readout", "/api": ".opblock"}.items():
+        for ready in {"/?": "#alerts li", "/history?": ".readout", "/api": ".opblock"}.items():
             if path.startswith(ready[0]):
                 page.wait_for_selector(ready[1])
         for other in (scheme, "dark" if scheme == "light" else "light") if path in PAGES[:5] else (scheme,):

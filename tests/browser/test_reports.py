@@ -18,9 +18,9 @@ def last_month(site):
     first = datetime.now(ZoneInfo("Europe/Prague")).replace(day=1, hour=12, minute=0, second=0)
     start = int((first - timedelta(days=1)).timestamp())
     site.serve()
-    for name, seconds in [("Žďár <i>1</i>", 600), ("Žďár 2", 1200), ("Van", 60)]:
+    for name, seconds in [("Žďár <i>1</i>", 600), ("Žďár 2", 1200), ("Van", 60), ("Caravan", 0)]:
         site.send(site.vehicle(name)[1], *drive(start, seconds))
-    until(lambda: site.records() == 34)
+    until(lambda: site.records() == 35)
     return site
 
 
@@ -39,6 +39,9 @@ def test_from_last_months_distance_to_the_map_and_to_who_else_was_there(last_mon
         page.get_by_role("link", name="Distance (km)").click()
         expect(page.locator("tbody a")).to_have_text(order)
     page.get_by_role("button", name="Remove Žďár 2").click()
+    page.get_by_role("combobox", name="Vehicles").fill("van")  # typed, and not chosen
+    page.get_by_role("button", name="Show").click()
+    page.get_by_role("button", name="Remove Van").click()
     page.get_by_role("button", name="Show").click()
     expect(page.locator("tbody a")).to_have_count(1)
     page.locator("tbody a").click()
@@ -61,6 +64,6 @@ def test_from_last_months_distance_to_the_map_and_to_who_else_was_there(last_mon
     expect(page.locator("#passes li")).to_have_count(3)
     page.wait_for_url("**area=**")
     page.reload()
-    page.get_by_role("link", name="Van").click()
+    page.get_by_role("link", name="Van").first.click()
     expect(page.locator("#clock")).to_have_text(re.compile(r"12:00:\d\d"))
     expect(page.locator(".readout")).to_contain_text("Van")

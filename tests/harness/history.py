@@ -2,6 +2,8 @@
 
 import time
 
+import pytest
+
 from tests.harness.datagrams import north, rec
 from tracking.coverage import sums
 from tracking.models import Vehicle
@@ -29,7 +31,7 @@ def compact(upkeep=None):
     """One round of the worker's."""
     upkeep = upkeep or Upkeep()
     list(upkeep.steps(time.time()))
-    list(sums.pack_all())
+    list(sums.pack_all(pytest.fail))
     return upkeep
 
 

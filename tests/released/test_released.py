@@ -8,6 +8,7 @@ import pytest
 
 from tests.harness.site import Site
 from tests.harness.waiting import until
+from tracking.history import packing
 
 FORMATS = sorted(folder for folder in Path(__file__).parent.iterdir() if folder.name.isdecimal())
 pytestmark = pytest.mark.parametrize("stored", FORMATS, ids=lambda folder: f"format {folder.name}")
@@ -69,7 +70,11 @@ def test_what_waits_in_its_spool_is_stored(stored, own, tmp_path, webhook):
     before = (site := own(Site(tmp_path))).records()
     start(site, webhook)
     until(lambda: site.records() == before + 4)
-    assert site.value('SELECT count(*) FROM tracking_record WHERE "no" BETWEEN 100 AND 103') == 4
+    site.run("compact")  # they are old, so the worker may be sealing them already
+    with site.database() as database:
+        days = database.execute("SELECT data FROM tracking_sealedday").fetchall()
+    numbers = [number for (day,) in days for number in packing.unpack(day, ["no"])["no"]]
+    assert sorted(number for number in numbers if 100 <= number <= 103) == [100, 101, 102, 103]
 
 
 def test_the_messages_that_it_owed_are_sent_once(stored, own, tmp_path, webhook):

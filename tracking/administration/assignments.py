@@ -19,7 +19,7 @@ from tracking.domain.kinds import Change
 from tracking.domain.state import State
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
-from tracking.history import records
+from tracking.history import records, sealed
 from tracking.models import Alert, Assignment, Site, Vehicle
 
 _RECALLED_S = 86_400
@@ -145,6 +145,7 @@ def refresh(addresses: Collection[int], moved: Collection[int] = ()) -> None:
     radios.save(locked, roster.deadlines(locked))
 
 
+@sealed.passing_over_damage()
 def _recalled(address: int, old: State, expected: watch.Watch) -> State:
     """The state as the radio's last day of records since it changed hands would leave it."""
     state, since = old.afresh(), expected.since

@@ -1,10 +1,15 @@
 """An alert as REST and the websocket give it."""
 
+import logging
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
 from tracking.alerts import wording
 from tracking.models import Alert
+from tracking.places import loaded, naming
+
+log = logging.getLogger(__name__)
 
 RELATED = "vehicle__profile"  # what `item` reads besides the alert
 
@@ -13,8 +18,30 @@ def _iso(moment: datetime | None) -> str | None:
     return moment.isoformat() if moment else None
 
 
+def locate(alerts: Sequence[Alert]) -> None:
+    """Looks their places up, in memory. Whatever goes wrong with that, an alert must still get out."""
+    if placed := [alert for alert in alerts if alert.lat is not None and alert.lon is not None]:
+        try:
+            found = naming.Namer(loaded.without_waiting()).places([(each.lat or 0, each.lon or 0) for each in placed])
+        except Exception:
+            log.exception("alerts' places could not be looked up")
+            return
+        for alert, place in zip(placed, found, strict=True):
+            alert.place = place
+
+
+def place(alert: Alert) -> str | None:
+    """Of one that has been located."""
+    return alert.place and naming.label(alert.place)
+
+
+def of(alerts: Iterable[Alert]) -> list[dict[str, Any]]:
+    locate(alerts := list(alerts))
+    return list(map(item, alerts))
+
+
 def item(alert: Alert) -> dict[str, Any]:
-    """`title`, `subject`, `explanation` and `progress` are in the active language."""
+    """Of one that has been located. Its words are in the active language."""
     return {
         "id": alert.pk,
         "kind": alert.kind,
@@ -26,6 +53,7 @@ def item(alert: Alert) -> dict[str, Any]:
         "detail": alert.detail,
         "lat": alert.lat,
         "lon": alert.lon,
+        "place": place(alert),
         "opened_at": _iso(alert.opened_at),
         "cleared_at": _iso(alert.cleared_at),
         "acknowledged_at": _iso(alert.acknowledged_at),

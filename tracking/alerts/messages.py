@@ -8,9 +8,12 @@ from django.conf import settings
 from django.utils import formats, timezone
 from django.utils.translation import gettext as _
 
+from tracking.alerts import items
 from tracking.alerts.transport.sending import Text
 from tracking.alerts.wording import explanation, local_time, subject, title
 from tracking.models import Alert, Delivery
+from tracking.places import loaded
+from tracking.places.words import without_accents
 
 _TONES = {"info": "info", "warning": "warning", "critical": "failure"}
 
@@ -19,12 +22,25 @@ def _position(alert: Alert) -> list[str]:
     return [] if alert.lat is None else [f"{alert.lat:.5f}, {alert.lon:.5f}"]
 
 
+def _short_place(alert: Alert) -> list[str]:
+    """For an SMS, which holds under half as much once it has an accent."""
+    return [without_accents(_one_line(place))] if (place := items.place(alert)) else []
+
+
 def _link(alert: Alert) -> str:
     return settings.PUBLIC_URL + (f"/?vehicle={alert.vehicle_id}" if alert.vehicle_id else "/")
 
 
 def _footer(alert: Alert) -> list[str]:
-    return [*(_("Last position: %(position)s") % {"position": each} for each in _position(alert)), _link(alert)]
+    place, imported = items.place(alert), loaded.without_waiting()
+    lines = [_("Place: %(place)s") % {"place": _one_line(place)}] if place else []
+    lines += [_("Last position: %(position)s") % {"position": each} for each in _position(alert)]
+    is_from_the_map = imported and alert.place and alert.place[1]
+    return [
+        *lines,
+        *([_("Map data") + f": {imported.about.credit}"] if imported and is_from_the_map else []),
+        _link(alert),
+    ]
 
 
 def _short_time(moment: datetime) -> str:
@@ -41,6 +57,7 @@ def _one_line(text: str) -> str:
 
 def about(delivery: Delivery) -> Text:
     alert, recovery = delivery.alert, delivery.event == Delivery.Event.CLEARED
+    items.locate([alert])
     heading, tone = _one_line(f"{subject(alert)}: {title(alert)}"), _TONES[alert.severity]
     cause, when = [explanation(alert)], _short_time(alert.opened_at)
     times = [_("Began: %(time)s") % {"time": local_time(alert.opened_at)}]
@@ -54,12 +71,13 @@ def about(delivery: Delivery) -> Text:
     if alert.late:
         times.append(_("Reported late, at %(time)s.") % {"time": local_time(alert.raised_at)})
     body = "\n".join([heading, *cause, *times, *_footer(alert)])
-    return Text(heading, body, tone, (when, *_position(alert), *cause, _link(alert)))
+    return Text(heading, body, tone, (when, *_short_place(alert), *_position(alert), *cause, _link(alert)))
 
 
 def digest(deliveries: Sequence[Delivery]) -> Text:
     alerts = sorted({delivery.alert for delivery in deliveries}, key=lambda alert: alert.opened_at)
     first, last = alerts[0], alerts[-1]
+    items.locate([last])
     heading = _one_line(_("%(subject)s: repeated alerts") % {"subject": subject(first)})
     if any(delivery.event == Delivery.Event.ESCALATED for delivery in deliveries):
         heading = _("Not acknowledged: %(alert)s") % {"alert": heading}
@@ -71,7 +89,12 @@ def digest(deliveries: Sequence[Delivery]) -> Text:
         counts.append(f"{count} × {name} ({status})")
     body = "\n".join([heading, _("From %(start)s to %(end)s:") % period, *counts, *_footer(last)])
     # An SMS with a multiplication sign in it holds 70 characters, not 160.
-    essentials = (*(line.replace(" ×", "x", 1) for line in counts), _short_time(last.opened_at), *_position(last))
+    essentials = (
+        *(line.replace(" ×", "x", 1) for line in counts),
+        _short_time(last.opened_at),
+        *_short_place(last),
+        *_position(last),
+    )
     tone = "failure" if any(alert.severity == "critical" for alert in alerts) else "warning"
     return Text(heading, body, tone, (*essentials, _link(last)))
 

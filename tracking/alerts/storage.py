@@ -24,6 +24,7 @@ class Backups(msgspec.Struct):
     size_bytes: int = 0
     failed_at: float | None = None  # if the last attempt did
     error: str = ""
+    warning: str = ""  # about the last that was made
 
     @classmethod
     def load(cls) -> "Backups":
@@ -65,6 +66,9 @@ def disks(now: float) -> list[Disk]:
     return _recent(Chore.status_of("disks"), now)
 
 
-def note_disks(host: str, own: list[Disk], now: float) -> None:
+def note_disks(host: str, only_backups: bool, own: list[Disk], now: float) -> None:
     with _editing("disks") as chore:
-        chore.status = {"all": msgspec.to_builtins([d for d in _recent(chore.status, now) if d.host != host] + own)}
+        others = [disk for disk in _recent(chore.status, now) if (disk.host, disk.only_backups) != (host, only_backups)]
+        chore.status = {
+            "all": msgspec.to_builtins(sorted(others + own, key=lambda disk: (disk.host, disk.only_backups)))
+        }

@@ -7,7 +7,7 @@ from h3.api import basic_int as h3
 
 from tracking.coverage.samples import RESOLUTION
 from tracking.domain.report import RADIO_DOWN, REC
-from tracking.history import records
+from tracking.history import records, sealed
 from tracking.models import DeadSample
 
 _RINGS = 2  # of neighbouring cells, about 700 m: the last report comes some way before the dead place
@@ -32,6 +32,7 @@ def explain(lat: float, lon: float, now: float) -> dict[str, object]:
     return {"dead_place": True, "usual_outage_s": round(median(lengths)) if lengths else None}
 
 
+@sealed.passing_over_damage()
 def _outage(address: int, at: int) -> tuple[int, int]:
     """From the first record without radio to the first with it again."""
     recorded = (r for r in records.read(address, at - _AROUND_S, at + _AROUND_S) if r.source == REC)

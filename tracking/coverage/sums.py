@@ -1,12 +1,13 @@
 """The hourly sums as they are stored. Ingest appends a row for each batch, and the worker packs those by the hour."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain
 
 import msgspec
 import numpy as np
 from django.db import IntegrityError, transaction
 
+from tracking.domain.instants import instant
 from tracking.history import packing
 from tracking.history.packing import Columns
 from tracking.models import CoverageBatch, CoverageCell, CoverageHour, bulk
@@ -53,7 +54,7 @@ def read(first: int, last: int) -> Iterator[tuple[int, Columns]]:
     for hour in _hours((_HOURS, _BATCHES, _CELLS), first, last):
         found = bulk.fetch(query, [hour] * len(parts))
         loose = _columns([row for _, text in found if text for row in msgspec.json.decode(text)])
-        yield hour, packing.join([loose, *(packing.unpack(data, NAMES) for data, _ in found if data)])
+        yield hour, packing.join([loose, *(_unpack(hour, data) for data, _ in found if data)])
 
 
 def _pack_some(hour: int) -> bool:
@@ -75,7 +76,7 @@ def _pack_some(hour: int) -> bool:
     old = bulk.select(_CELL_FIELDS, f"{_CELLS} WHERE hour = %s AND cell <= %s", [hour, last_cell])
     if not (rows or old):
         return False
-    pieces = [_columns(rows + old), *([packing.unpack(bytes(before.data), NAMES)] if before else [])]
+    pieces = [_columns(rows + old), *([_unpack(hour, bytes(before.data))] if before else [])]
     data = packing.pack(summed(pieces))
     try:
         with transaction.atomic():
@@ -92,11 +93,28 @@ def _pack_some(hour: int) -> bool:
     return bool(old) or len(ids) < len(waiting) or len(waiting) == _STEP_BATCHES
 
 
-def pack_all() -> Iterator[None]:
+def _unpack(hour: int, data: bytes) -> Columns:
+    try:
+        return packing.unpack(data, NAMES)
+    except packing.Damaged as error:
+        raise packing.Damaged(
+            f"the coverage of {instant(hour * 3600):%Y-%m-%d %H:%M} UTC is damaged: {error}"
+        ) from None
+
+
+def _released_hours() -> Iterator[int]:
+    hours, before = CoverageCell.objects.order_by("-hour").values_list("hour", flat=True), 2**31 - 1
+    while (hour := hours.filter(hour__lt=before).first()) is not None:
+        yield (before := hour)
+
+
+def pack_all(on_damage: Callable[[packing.Damaged], None]) -> Iterator[None]:
     """The batches that wait now, and then what the first release stored. Yields after each step."""
     batches = list(CoverageBatch.objects.order_by("-hour").values_list("hour", flat=True).distinct())
-    released = CoverageCell.objects.order_by("-hour").values_list("hour", flat=True)
-    for hour in chain(batches, iter(released.first, None)):
-        while _pack_some(hour):
-            yield
+    for hour in chain(batches, _released_hours()):
+        try:
+            while _pack_some(hour):
+                yield
+        except packing.Damaged as error:
+            on_damage(error)
         yield

@@ -12,8 +12,9 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry import shape
 
-from tracking.domain.belief import ERROR_M, IMPOSSIBLE_KMH
+from tracking.domain.belief import ERROR_M, IMPOSSIBLE_KMH, SLOW_KMH
 from tracking.domain.geometry import METRES_PER_DEGREE
+from tracking.domain.motion import GAP_KMH
 from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.zones import LONGEST_STEP_M, LONGEST_STEP_S
 
@@ -44,7 +45,8 @@ class Area:
         self._north_m = METRES_PER_DEGREE / UNITS_PER_DEGREE
         self._east_m = self._north_m * max(0.01, math.cos(math.radians(lat)))
         self._outline, self._surroundings = outline, shapely.buffer(outline, MARGIN_M)
-        shapely.prepare([self._outline, self._surroundings])
+        self._far_edge = shapely.buffer(outline, ERROR_M)
+        shapely.prepare([self._outline, self._surroundings, self._far_edge])
         rings = [shapely.get_coordinates(ring) @ [1, 1j] for ring in shapely.get_rings(shapely.get_parts(outline))]
         self._corners: Places = np.concatenate([ring[:-1] for ring in rings])
         self._edges: Places = np.concatenate([np.diff(ring) for ring in rings])
@@ -97,14 +99,18 @@ class Area:
             last[some] = np.where(crosses, along_way, -np.inf).max(axis=1)
         return first, last
 
-    def passes(self, times: Numbers, lats: Numbers, lons: Numbers, follows: Flags) -> list[Pass]:
+    def passes(
+        self, times: Numbers, lats: Numbers, lons: Numbers, follows: Flags, longest_s: int = LONGEST_STEP_S
+    ) -> list[Pass]:
         """Takes believed fixes, oldest first. Far ones may be left out: `follows` is false for the fix after them."""
         places = self._east_of_centre(lons) * self._east_m + 1j * (lats - self._north) * self._north_m
         inside = shapely.intersects_xy(self._outline, places.real, places.imag)
         away = ~shapely.intersects_xy(self._surroundings, places.real, places.imag)
+        has_left = ~shapely.intersects_xy(self._far_edge, places.real, places.imag)
+        has_left[1:] |= away[1:] & away[:-1]  # one fix just beyond the margin may be noise
         ways, seconds = np.diff(places), np.diff(times)
-        longest_m = np.minimum(LONGEST_STEP_M, ERROR_M + IMPOSSIBLE_KMH / 3.6 * seconds)
-        is_straight = follows[1:] & (seconds <= LONGEST_STEP_S) & (np.abs(ways) <= longest_m)
+        longest_m = np.minimum(LONGEST_STEP_M * longest_s / LONGEST_STEP_S, ERROR_M + IMPOSSIBLE_KMH / 3.6 * seconds)
+        is_straight = follows[1:] & (seconds <= longest_s) & (np.abs(ways) <= longest_m)
         may_cross = np.flatnonzero(is_straight & ~(inside[:-1] & inside[1:]) & self.near_steps(lats, lons))
         first, last = np.full(len(ways), np.inf), np.full(len(ways), -np.inf)
         first[may_cross], last[may_cross] = self._crossings(places[may_cross], ways[may_cross])
@@ -113,11 +119,16 @@ class Area:
         steps = np.flatnonzero(crosses | inside[:-1] | inside[1:])
         if not len(steps):
             return [Pass(int(times[0]), int(times[0]), True, True, False)] if inside.any() else []
-        # With no straight way to go by, it came in, or left, at the later fix.
+        # With no straight way to go by, it came in at the later fix. It left at the earlier one if it was driving
+        # then, and otherwise in time to drive to the later.
+        was_standing = np.r_[
+            False, follows[1:-1] & (np.abs(ways[:-1]) <= np.maximum(MARGIN_M, SLOW_KMH / 3.6 * seconds[:-1]))
+        ]
+        stayed = was_standing * np.maximum(0, 1 - np.abs(ways) / (GAP_KMH / 3.6) / np.maximum(1, seconds))
         came = np.where(inside[:-1], 0, np.where(crosses, first, 1))[steps]
-        left = np.where(inside[1:] | ~crosses, 1, last)[steps]
+        left = np.where(inside[1:], 1, np.where(crosses, last, stayed))[steps]
         starts, ends = (times[steps] + np.rint(share * seconds[steps]).astype(int) for share in (came, left))
-        been_away, been_inside = np.cumsum(away), np.r_[0, np.cumsum(inside)]
+        been_away, been_inside = np.cumsum(has_left), np.r_[0, np.cumsum(inside)]
         firsts = np.flatnonzero(np.r_[True, np.diff(been_away[steps]) > 0])
         lasts = np.r_[firsts[1:], len(steps)] - 1
         found = (

@@ -38,8 +38,10 @@ def _until_the_next(reports: Sequence[Report], longest_s: int) -> tuple[Sums, Su
 
 
 def _in_contact(reports: Sequence[Report], silence_s: int) -> Periods:
-    starts, ends = _until_the_next(reports, silence_s)
-    came_live = np.array([not (r.flags & RADIO_DOWN or r.delayed or r.base == 0) for r in reports], dtype=bool)
+    """A record that came late says nothing of the radio, unless it says that there was none."""
+    told = [(r, not (r.flags & RADIO_DOWN or r.base == 0)) for r in reports if r.flags & RADIO_DOWN or not r.delayed]
+    starts, ends = _until_the_next([report for report, _ in told], silence_s)
+    came_live = np.array([had_radio for _, had_radio in told], dtype=bool)
     return Periods(starts[came_live], ends[came_live])
 
 

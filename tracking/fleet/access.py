@@ -2,7 +2,7 @@
 
 from django.db.models import Q, QuerySet
 
-from tracking.models import Alert, Rule, Token, User, Vehicle
+from tracking.models import Activity, Alert, Rule, Token, User, Vehicle
 
 VisibleGroups = frozenset[int] | None  # the groups a user is limited to, or None for the whole fleet
 
@@ -46,3 +46,14 @@ def rules(user: User) -> QuerySet[Rule]:
     if groups is None:
         return Rule.objects.all()
     return Rule.objects.filter(Q(group=None, vehicle=None) | Q(group__in=groups) | Q(vehicle__group__in=groups))
+
+
+def activities(user: User) -> QuerySet[Activity]:
+    groups = visible_groups(user)
+    return Activity.objects.filter(Q() if groups is None else Q(group=None) | Q(group__in=groups))
+
+
+def of_group(visible: QuerySet[Vehicle], group: str) -> QuerySet[Vehicle]:
+    """By its name, or else its id. With none, all of them."""
+    named = visible.filter(group__name=group) if group else visible
+    return visible.filter(group=int(group)) if group.isdecimal() and len(group) < 18 and not named.exists() else named

@@ -13,7 +13,7 @@ from tracking.domain.rules import RuleSet
 from tracking.domain.state import State
 from tracking.domain.watch import Watch, next_due
 from tracking.domain.zones import Area, ZoneIndex
-from tracking.models import Assignment, InputProfile, Rule, Site, Zone
+from tracking.models import Activity, Assignment, InputProfile, Rule, Site, Zone
 
 
 class AssignedPeriod(NamedTuple):
@@ -71,6 +71,10 @@ class Roster:
     @cached_property
     def zones(self) -> ZoneIndex:
         return _zone_index(**Zone.objects.aggregate(count=Count("pk"), revision=Max("revision")))
+
+    @cached_property
+    def activities(self) -> list[Activity]:
+        return list(Activity.objects.order_by("pk"))
 
     def watch(self, address: int) -> Watch:
         return self._watches.get(address, self._unmapped)

@@ -59,14 +59,14 @@ class Snapshot:
     def days(self) -> list[int]:
         return sorted({day for _, days, _ in self._radios for day in days})
 
-    def basis(self, start: int, end: int, settings: object) -> int:
+    def basis(self, start: int, end: int, settings: object, *, only_noted: bool = False) -> int:
         """A checksum that changes whenever the vehicle's records between two times do, or the settings."""
         facts: list[object] = [settings]
         for (address, since, until), days, revisions in self._radios:
             first, last = max(start, since), min(end, until)
             if first < last:
                 within = revisions[bisect_left(days, first // DAY_S) : bisect_right(days, (last - 1) // DAY_S)]
-                state = self._states.get(address)
+                state = None if only_noted else self._states.get(address)
                 version = state.version if state and _has_unnoted(state, first, last) else None
                 facts.append((address, first - start, end - last, within, version))
         return int.from_bytes(hashlib.blake2b(repr(facts).encode(), digest_size=8).digest(), signed=True)

@@ -3,7 +3,8 @@
 Sealing writes a day before it deletes its rows. So rows are read first, and a record that is found in both counts once.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -42,10 +43,6 @@ def _merged(rows: Columns, packed: Columns | None) -> Columns:
     return take(both, is_new)
 
 
-def _between(columns: Columns, start: int, end: int) -> Columns:
-    return take(columns, slice(*columns["time"].searchsorted([start, end])))
-
-
 def whole_day(address: int, day: int) -> Columns:
     """Whatever its `RadioDay` says."""
     chunks = range(day * DAY_S, (day + 1) * DAY_S, _CHUNK_S)
@@ -57,8 +54,7 @@ def _of_open_day(span: Carried, day: int, step: int) -> Iterator[Columns]:
         start, end = max(at, span.start), min(at + _CHUNK_S, span.end)
         if start < end:
             rows = _rows(start, end, span.address)
-            packed = sealed.read(span.address, day)
-            yield _merged(rows, packed and _between(packed, start, end))
+            yield _merged(rows, sealed.read(span.address, day, NAMES, start, end))
 
 
 def _pieces(span: Carried, names: Sequence[str], fixes_only: bool, step: int) -> Iterator[Columns]:
@@ -71,7 +67,7 @@ def _pieces(span: Carried, names: Sequence[str], fixes_only: bool, step: int) ->
                 if has_rows:
                     yield from ({name: piece[name] for name in names} for piece in _of_open_day(span, day, step))
                 elif day in packed:
-                    yield _between(sealed.unpack_day(span.address, day, packed[day], names), span.start, span.end)
+                    yield from filter(None, [sealed.unpack_day(span.address, day, packed[day], names, *span[1:])])
 
 
 def of_radio(
@@ -99,17 +95,17 @@ def of_radios(spans: Sequence[Carried], names: Sequence[str], *, fixes_only: boo
             yield {name: merged[name] for name in names}
 
 
-def of_fleet(start: int, end: int) -> Iterator[tuple[int, Columns]]:
-    """Each radio's records within a short period, with its address."""
+def of_fleet(wanted: Collection[int], start: int, end: int) -> Iterator[tuple[int, Columns]]:
+    """Each of these radios' records within a short period, with its address."""
     rows = _rows(start, end, None, ("address", *NAMES))
     rows = take(rows, rows["address"].argsort())
     addresses = rows.pop("address")
-    days = range(start // DAY_S, (end - 1) // DAY_S + 1)
-    with_rows = set(addresses.tolist())
-    with_sealed = set(SealedDay.objects.filter(day__in=days).values_list("address", flat=True))
-    for address in sorted(with_rows | with_sealed):
+    among, listed = bulk.among("address", sorted(wanted))
+    source, sealed_days = f"{SealedDay._meta.db_table} WHERE {among} AND day BETWEEN %s AND %s", defaultdict(list)
+    for address, day in bulk.select("address, day", source, [listed, start // DAY_S, (end - 1) // DAY_S]):
+        sealed_days[address].append(day)
+    for address in sorted(set(addresses.tolist()).intersection(wanted) | sealed_days.keys()):
         found = _in_order(take(rows, slice(*addresses.searchsorted([address, address + 1]))))
-        for day in days if address in with_sealed else ():
-            packed = sealed.read(address, day)
-            found = _merged(found, packed and _between(packed, start, end))
+        for day in sealed_days.get(address, ()):
+            found = _merged(found, sealed.read(address, day, NAMES, start, end))
         yield address, found

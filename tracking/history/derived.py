@@ -5,6 +5,7 @@ out a value for a stretch. That is stored with a checksum of all that it was mad
 checksum changed, or nothing stored, works it out afresh. So the worker decides only how fast an answer is.
 """
 
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice, pairwise
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -28,6 +29,7 @@ LOOK_AHEAD_S = DAY_S  # for fixes beyond the margin. With no limit, a modem in a
 _TABLE = Derived._meta.db_table
 _NO_DAY = END // DAY_S
 _DAYS_AT_ONCE = 400
+_own = threading.local()
 
 
 class Stretch(NamedTuple):
@@ -42,8 +44,9 @@ class Stretch(NamedTuple):
 class Reader:
     """A method's only way to the records. It remembers how far it has looked."""
 
-    def __init__(self, vehicle: Vehicle, stretch: Stretch, roster: Roster) -> None:
-        self.vehicle, self.roster = vehicle, roster
+    def __init__(self, vehicle: Vehicle, stretch: Stretch, roster: Roster, stale: Any = None) -> None:
+        """`stale` is the value that it had before, of which a method may keep what it can tell is unchanged."""
+        self.vehicle, self.roster, self.stale = vehicle, roster, stale
         self.start, self.end = self.read_from, self.read_to = stretch
 
     def around(self, before_s: int, after_s: int, *, fixes_only: bool = False) -> list[Report]:
@@ -84,9 +87,12 @@ class Method(Generic[T]):
     def encode(self, value: T) -> bytes:
         return zstandard.ZstdCompressor(9, write_checksum=True).compress(msgspec.msgpack.encode(value))
 
-    def decode(self, data: bytes, unpacker: zstandard.ZstdDecompressor) -> T | None:
+    def decode(self, data: bytes | None) -> T | None:
+        """None if there is none, or it is damaged."""
+        if not hasattr(_own, "unpacker"):
+            _own.unpacker = zstandard.ZstdDecompressor()
         try:
-            return self._decode(unpacker.decompress(data))
+            return self._decode(_own.unpacker.decompress(data)) if data else None
         except (zstandard.ZstdError, msgspec.DecodeError, MemoryError):
             return None
 
@@ -110,20 +116,42 @@ def _stretches(vehicle: Vehicle, start: int, end: int) -> list[Stretch]:
     return [stretch for stretch in _cut(sorted(days)) if stretch.start < end and stretch.end > start]
 
 
-def read(method: Method[T], vehicle: Vehicle, start: int, end: int) -> Iterator[tuple[Stretch, T]]:
-    """For each stretch that the period touches, oldest first."""
-    roster, unpacker = Roster.current(), zstandard.ZstdDecompressor()
+class Kept(NamedTuple):
+    stretch: Stretch
+    data: bytes | None
+    is_valid: bool
+    lacks_only_newest: bool  # it is valid but for the records that have come live since
+
+
+def kept(method: Method[T], vehicle: Vehicle, start: int, end: int, roster: Roster) -> Iterator[Kept]:
+    """What is stored for each stretch that the period touches, oldest first."""
     settings = method.settings(vehicle, roster)
     own = "vehicle_id = %s AND method = %s AND day BETWEEN %s AND %s"
     for some in tables.batches(_stretches(vehicle, start, end), _DAYS_AT_ONCE):
-        query = f"SELECT read_from, read_to, basis, data, day FROM {_TABLE} WHERE {own}"
-        rows = bulk.fetch(query, [vehicle.pk, method.name, some[0].day, some[-1].day])
-        was_read = min((row[0] for row in rows), default=0), max((row[1] for row in rows), default=0)
+        query = f"SELECT day, read_from, read_to, basis, noted_basis, data FROM {_TABLE} WHERE {own}"
+        rows = {day: rest for day, *rest in bulk.fetch(query, [vehicle.pk, method.name, some[0].day, some[-1].day])}
+        was_read = min((row[0] for row in rows.values()), default=0), max((row[1] for row in rows.values()), default=0)
         now = Snapshot(records.spans(vehicle, *was_read))
-        valid = {day: data for first, last, basis, data, day in rows if basis == now.basis(first, last, settings)}
         for stretch in some:
-            value = method.decode(valid[stretch.day], unpacker) if stretch.day in valid else None
-            yield stretch, method.work_out(Reader(vehicle, stretch, roster)) if value is None else value
+            first, last, basis, noted_basis, data = rows.get(stretch.day, (0, 0, None, None, None))
+            is_valid = basis == now.basis(first, last, settings)
+            yield Kept(
+                stretch,
+                data,
+                is_valid,
+                not is_valid and noted_basis == now.basis(first, last, settings, only_noted=True),
+            )
+
+
+def read(method: Method[T], vehicle: Vehicle, start: int, end: int) -> Iterator[tuple[Stretch, T]]:
+    """For each stretch that the period touches, oldest first."""
+    roster = Roster.current()
+    for stretch, data, is_valid, _ in kept(method, vehicle, start, end, roster):
+        value = method.decode(data)
+        yield (
+            stretch,
+            value if is_valid and value is not None else method.work_out(Reader(vehicle, stretch, roster, value)),
+        )
 
 
 def update(
@@ -148,7 +176,8 @@ def update(
             read_from, read_to, basis = stored.pop((method.name, stretch.day), (0, 0, None))
             if basis != now.basis(read_from, read_to, settings):
                 try:
-                    made.append(_made(method, Reader(vehicle, stretch, roster), now, settings))
+                    stale = None if basis is None else _stored_value(method, vehicle, stretch.day)
+                    made.append(_made(method, Reader(vehicle, stretch, roster, stale), now, settings))
                 except (DatabaseError, InterfaceError):
                     raise
                 except Exception as error:
@@ -163,17 +192,25 @@ def update(
         yield
 
 
+def _stored_value(method: Method[T], vehicle: Vehicle, day: int) -> T | None:
+    rows = bulk.fetch(
+        f"SELECT data FROM {_TABLE} WHERE vehicle_id = %s AND method = %s AND day = %s", [vehicle.pk, method.name, day]
+    )
+    return method.decode(rows[0][0]) if rows else None
+
+
 def _made(method: Method[Any], reader: Reader, before: Snapshot, settings: object) -> Derived:
     row = Derived(vehicle=reader.vehicle, method=method.name, day=reader.start // DAY_S)
     row.data = method.encode(method.work_out(reader))
     row.read_from, row.read_to = reader.read_from, reader.read_to
     row.basis = before.basis(row.read_from, row.read_to, settings)
+    row.noted_basis = before.basis(row.read_from, row.read_to, settings, only_noted=True)
     return row
 
 
 def _save(rows: list[Derived]) -> bool:
     """False if their vehicle has been deleted meanwhile."""
-    key, values = ["vehicle", "method", "day"], ["read_from", "read_to", "basis", "data"]
+    key, values = ["vehicle", "method", "day"], ["read_from", "read_to", "basis", "noted_basis", "data"]
     try:
         with transaction.atomic():
             Derived.objects.bulk_create(rows, update_conflicts=True, unique_fields=key, update_fields=values)

@@ -52,12 +52,12 @@ def seen(marked: Sequence[Report], start: int) -> Seen:
     return Seen(Point(first.at, first.lat or 0, first.lon or 0), fixes[-1].at)
 
 
-def seen_until(vehicle: Vehicle, last: Seen, end: int) -> int:
-    """`end` if the vehicle has a fix from then on, and otherwise the time of its last."""
+def seen_until(vehicle: Vehicle, last: Seen, end: int, *, fixes_only: bool = True) -> int:
+    """`end` if the vehicle has a fix (or any record) from then on, and otherwise the time of its last."""
     if last.last_at is not None and last.last_at >= end:
         return end
     has_later = any(
-        any(columns.of_radio(span, ("time", "lat"), fixes_only=True)) for span in records.spans(vehicle, end, END)
+        any(columns.of_radio(span, ("time", "lat"), fixes_only=fixes_only)) for span in records.spans(vehicle, end, END)
     )
     return end if has_later or last.last_at is None else last.last_at
 

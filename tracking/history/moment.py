@@ -1,7 +1,7 @@
 """Where the whole fleet was at one moment."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from tracking.domain import belief
 from tracking.domain.report import Report
@@ -14,10 +14,11 @@ _RECENT_S = 180
 LOOK_BACK_S = 7 * DAY_S
 
 
-def fleet_at(vehicles: Iterable[Vehicle], at: int) -> list[tuple[Vehicle, Report]]:
+def fleet_at(vehicles: Sequence[Vehicle], at: int) -> list[tuple[Vehicle, Report]]:
     """Each vehicle's last believed fix up to then. One read finds most; the others are looked up one by one."""
     roster, recent = Roster.current(), defaultdict(list)
-    for report in records.of_fleet(at - _RECENT_S, at + 1):
+    addresses = {span.address for vehicle in vehicles for span in records.spans(vehicle, at - _RECENT_S, at + 1)}
+    for report in records.of_fleet(addresses, at - _RECENT_S, at + 1):
         if held := roster.assignment_at(report.address, report.at):
             recent[held.watch.vehicle].append(report)
     found = ((v, _plainly_last(recent[v.pk]) or believed.last_fix(v, at - LOOK_BACK_S, at + 1)) for v in vehicles)

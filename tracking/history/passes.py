@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from tracking.domain.passing import Area, Pass
+from tracking.domain.trips import GAP_S
 from tracking.domain.zones import LONGEST_STEP_S
 from tracking.history import columns, fixes, packing, records, tables
 from tracking.history.derived import Stretch
@@ -35,12 +36,13 @@ def _near_fixes(vehicle: Vehicle, area: Area, run: Sequence[tuple[Stretch, fixes
 
 def passes(vehicle: Vehicle, area: Area, start: int, end: int) -> Iterator[Pass]:
     """Cut to the period. Like a visit to a zone, one lasts through a gap in the records, but not past the last fix."""
-    stretches = list(fixes.of_vehicle(vehicle, start, end + LONGEST_STEP_S))
+    longest_s = max(LONGEST_STEP_S, min(GAP_S, vehicle.period_s) * 3 // 2)  # a straight way is taken for any usual step
+    stretches = list(fixes.of_vehicle(vehicle, start, end + longest_s))
     runs = groupby(stretches, lambda each: bool(each[1].box and area.is_near_box(*each[1].box)))
     if not (pieces := [piece for is_near, run in runs if is_near for piece in _near_fixes(vehicle, area, list(run))]):
         return
     near = packing.join(pieces)
-    for each in area.passes(near["time"], near["lat"], near["lon"], near["follows"] > 0):
+    for each in area.passes(near["time"], near["lat"], near["lon"], near["follows"] > 0, longest_s):
         until = fixes.seen_until(vehicle, stretches[-1][1].seen, end) if each.goes_on else each.end
         if each.start < end and until >= start:
             began_before, goes_on = each.began_before or each.start < start, each.goes_on or until > end

@@ -1,8 +1,8 @@
 """Reads a radio's or a vehicle's reports back from history, in order."""
 
 import heapq
-from collections.abc import Iterable, Iterator
-from itertools import repeat
+from collections.abc import Collection, Iterable, Iterator
+from itertools import pairwise, repeat
 from typing import Any
 
 from tracking.domain.instants import BEGINNING, span
@@ -14,7 +14,7 @@ from tracking.models import Vehicle
 
 # A row becomes a Report by position, so the columns are listed from its fields.
 _STORED_FIELDS = Report.__struct_fields__[: Report.__struct_fields__.index("address")]
-_REPORTS_AT_ONCE = 1_024
+_FIRST_REPORTS, _REPORTS_AT_ONCE = 64, 1_024  # many a caller wants only a few
 _FIRST_LOOK_BACK_S = 600
 
 
@@ -25,8 +25,9 @@ def _with_nones(column: Column) -> list[Any]:
 
 def _reports(address: int, piece: Columns, step: int = 1) -> Iterator[Report]:
     piece = take(piece | {"at": piece["time"], "arrived": piece["time"] + piece["delay_s"]}, slice(None, None, step))
-    for first in range(0, len(piece["time"]), _REPORTS_AT_ONCE):
-        some = (_with_nones(piece[name][first : first + _REPORTS_AT_ONCE]) for name in _STORED_FIELDS)
+    count = len(piece["time"])
+    for first, end in pairwise([0, *range(_FIRST_REPORTS, count, _REPORTS_AT_ONCE), count] if count else []):
+        some = (_with_nones(piece[name][first:end]) for name in _STORED_FIELDS)
         yield from map(Report, *some, repeat(address))
 
 
@@ -70,9 +71,11 @@ def backwards(address: int, start: int, end: int) -> Iterator[Report]:
         end, length_s = since, length_s * 200
 
 
-def of_fleet(start: int, end: int) -> list[Report]:
-    """Every radio's fixes within a short period."""
-    found = (fix for address, piece in columns.of_fleet(start, end) for fix in fixes(_reports(address, piece)))
+def of_fleet(addresses: Collection[int], start: int, end: int) -> list[Report]:
+    """These radios' fixes within a short period."""
+    found = (
+        fix for address, piece in columns.of_fleet(addresses, start, end) for fix in fixes(_reports(address, piece))
+    )
     return sorted(found, key=_order)
 
 

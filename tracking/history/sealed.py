@@ -5,13 +5,16 @@ datagram that the other columns all but spell out, so only its difference from t
 the datagram was, and the same for all the records of one recorder.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import lru_cache
 from zlib import crc32
 
 import numpy as np
 
 from tracking.domain.address import format_address
-from tracking.domain.instants import instant
+from tracking.domain.instants import BEGINNING, END, instant
 from tracking.domain.report import BASIC, REC, RSS
 from tracking.domain.timing import DAY_S
 from tracking.history import packing
@@ -23,6 +26,7 @@ NAMES = ("time", "digest", "delay_s", *VALUES)
 _STORED = ("time", "digest_xor", "delay_s", *VALUES)
 _TABLE = SealedDay._meta.db_table
 _SIGN = 2**31
+_passes_over_damage = ContextVar("passes_over_damage", default=False)
 # Part of the stored format, so they must not follow changes to the codecs. Each field has a width in bytes.
 _PLACE = {"type": 1, "head": 1, "lat": 4, "lon": 4}
 _MOTION = _PLACE | {"speed_kmh": 1, "azimuth": 1, "inputs": 1, "flags": 1, "height": 2}
@@ -57,18 +61,36 @@ def pack(columns: Columns) -> bytes:
     return packing.pack({name: stored[name] for name in _STORED})
 
 
-def unpack(packed: bytes, names: Sequence[str] = NAMES) -> Columns:
-    if "digest" not in names:
-        return packing.unpack(packed, names)
-    columns = packing.unpack(packed, _STORED)
-    columns["digest"] = (columns["digest_xor"] ^ _expected_checksums(columns)) - _SIGN
+@lru_cache(4)  # a backlog or a derived day looks at one day several times
+def _stored_columns(packed: bytes) -> Columns:
+    return packing.unpack(packed, _STORED)
+
+
+def unpack(packed: bytes, names: Sequence[str] = NAMES, start: int = BEGINNING, end: int = END) -> Columns:
+    """Those of a period. Their arrays may be shared, and must not be changed."""
+    columns = _stored_columns(bytes(packed)) if "digest" in names else packing.unpack(packed, names)
+    columns = packing.take(columns, slice(*columns["time"].searchsorted([start, end])))
+    if "digest" in names:
+        columns["digest"] = (columns["digest_xor"] ^ _expected_checksums(columns)) - _SIGN
     return {name: columns[name] for name in names}
 
 
-def unpack_day(address: int, day: int, packed: bytes, names: Sequence[str] = NAMES) -> Columns:
+@contextmanager
+def passing_over_damage() -> Iterator[None]:
+    """Within it a damaged day reads as empty. For storing and alarms, which one bad day must not stop."""
+    token = _passes_over_damage.set(True)
     try:
-        return unpack(packed, names)
+        yield
+    finally:
+        _passes_over_damage.reset(token)
+
+
+def unpack_day(address: int, day: int, packed: bytes, names: Sequence[str] = NAMES, *period: int) -> Columns | None:
+    try:
+        return unpack(packed, names, *period)
     except packing.Damaged as error:
+        if _passes_over_damage.get():
+            return None
         which = f"{format_address(address)} on {instant(day * DAY_S):%Y-%m-%d}"
         raise packing.Damaged(f"the sealed history of {which} is damaged: {error}") from None
 
@@ -80,9 +102,9 @@ def load(address: int, days: Collection[int], *, with_fixes: bool = False) -> di
     return dict(bulk.fetch(query, [address, listed, int(with_fixes)]))
 
 
-def read(address: int, day: int, names: Sequence[str] = NAMES) -> Columns | None:
+def read(address: int, day: int, names: Sequence[str] = NAMES, *period: int) -> Columns | None:
     packed = load(address, [day]).get(day)
-    return None if packed is None else unpack_day(address, day, packed, names)
+    return None if packed is None else unpack_day(address, day, packed, names, *period)
 
 
 def save(address: int, day: int, columns: Columns, packed: bytes) -> None:

@@ -10,6 +10,7 @@ _NAME = "history"
 class Status(NamedTuple):
     vehicles_waiting: int = 0  # whose derived days are still to be checked
     problems: list[str] = []
+    matched_to: float = 0  # today's work on roads is matched at least up to this time
 
     def save(self) -> None:
         Chore.objects.update_or_create(name=_NAME, defaults={"status": self._asdict()})

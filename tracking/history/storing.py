@@ -64,7 +64,8 @@ def _identities(columns: packing.Columns) -> list[tuple[int, int]]:
 def _sealed_already(reports: Sequence[Report], states: Mapping[int, State]) -> set[tuple[int, ...]]:
     found = set()
     for (address, day), some in _by_day(r for r in reports if r.at < states[r.address].sealed_to).items():
-        if columns := sealed.read(address, day, ("time", "digest")):
+        period = min(report.at for report in some), max(report.at for report in some) + 1
+        if columns := sealed.read(address, day, ("time", "digest"), *period):
             held = set(_identities(columns))
             found |= {_key(report) for report in some if (report.at, report.digest) in held}
     return found

@@ -1,25 +1,29 @@
-"""A vehicle's trips, the stops between them, and the sums of its use."""
+"""A vehicle's trips, where it rested between them, and the sums of its use."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from statistics import median_low
 
 import numpy as np
 from msgspec import Struct
 
+from tracking.domain.belief import metres_between
 from tracking.domain.clocks import RIGHT_WITHIN_S
 from tracking.domain.instants import BEGINNING
+from tracking.domain.motion import STOP_S
 from tracking.domain.periods import Periods
 from tracking.domain.report import REC, RSS, UNITS_PER_DEGREE, Report
 from tracking.domain.stops import LONGEST_PAUSE_S
 from tracking.domain.trips import GAP_S, QUARTER_S, Fix, Trip, trips_of_believed
 from tracking.domain.usage import WIDTH, Setup, Sums, usage
 from tracking.fleet.roster import Roster
-from tracking.history import derived
-from tracking.history.fixes import Point, Seen, seen, seen_until
+from tracking.history import believed, derived
+from tracking.history.fixes import Point, Seen, seen
 from tracking.models import Vehicle
 
 _FIRST_MARGIN_S = 3600
-_WIDEST_MARGIN_S = 64 * 3600
+_WIDEST_MARGIN_S = 256 * 3600  # a trip with no stop for longer than this is cut
+_ELSEWHERE_M = 300
 
 
 class StoredTrip(Struct, array_like=True, gc=False):
@@ -30,12 +34,12 @@ class StoredTrip(Struct, array_like=True, gc=False):
     under_way: bool  # its records end before it comes to a stop
 
 
-class Stop(NamedTuple):
-    place: Point
-    start: int  # within the period
-    end: int
-    began_before: bool
-    goes_on: bool
+class Rest(Struct, array_like=True, gc=False):
+    """Fixes between trips that lie together. A stop has several if it lasts over midnight, or the vehicle is towed."""
+
+    middle: Point  # with the time of the first
+    until: int
+    fixes: int
 
 
 class Driving(Struct, array_like=True, gc=False):
@@ -43,7 +47,8 @@ class Driving(Struct, array_like=True, gc=False):
 
     trips: list[StoredTrip]  # all that touch it, whole
     idle: list[tuple[int, int]]
-    seen: Seen
+    rests: list[Rest]
+    seen: Seen  # whose last time is that of any report
     sums: bytes  # `usage.Sums`, a column after another, which compresses better
 
 
@@ -67,7 +72,7 @@ def _fixes(reports: Iterable[Report], wiring: Setup) -> Iterator[Fix]:
             yield last._replace(at=report.at, speed_kmh=0, key_off=True)
 
 
-def _whole_trips(reader: derived.Reader, setup: Setup) -> tuple[list[Report], list[Trip]]:
+def whole_trips(reader: derived.Reader, setup: Setup) -> tuple[list[Report], list[Trip]]:
     """History is read beyond the stretch until the trips that cross its edges have both their ends."""
     start, end = reader.start, reader.end
     before = after = max(_FIRST_MARGIN_S, setup.holds_s)
@@ -82,7 +87,7 @@ def _whole_trips(reader: derived.Reader, setup: Setup) -> tuple[list[Report], li
             return reports, trips
 
 
-def _setup(vehicle: Vehicle, roster: Roster) -> Setup:
+def setup_of(vehicle: Vehicle, roster: Roster) -> Setup:
     wiring, silence_s = vehicle.wiring, roster.site.limits.longest_silence_s(vehicle.period_s)
     return Setup(wiring.inverted, wiring.ignition, max(GAP_S, silence_s), silence_s)
 
@@ -91,26 +96,47 @@ def _point(fix: Fix) -> Point:
     return Point(fix.at, round(fix.lat * UNITS_PER_DEGREE), round(fix.lon * UNITS_PER_DEGREE))
 
 
+def is_elsewhere(a: Point, lat: int | None, lon: int | None) -> bool:
+    return metres_between(a.north, a.east, lat or 0, lon or 0) > _ELSEWHERE_M
+
+
+def _rests(reports: list[Report], trips: list[Trip], start: int, end: int) -> Iterator[Rest]:
+    placed = list(believed.fixes(reports))
+    times = [fix.at for fix in placed]
+    for since, until in ~Periods([t.start.at for t in trips], [t.end.at for t in trips]) & Periods([start], [end]):
+        groups: list[tuple[Point, list[Report]]] = []
+        for fix in placed[bisect_left(times, since) : bisect_right(times, until)]:
+            if not groups or is_elsewhere(groups[-1][0], fix.lat, fix.lon):
+                groups.append((Point(fix.at, fix.lat or 0, fix.lon or 0), []))
+            groups[-1][1].append(fix)
+        for first, some in groups:
+            if some[-1].at - first.at >= STOP_S:
+                middle = Point(first.at, median_low(f.lat or 0 for f in some), median_low(f.lon or 0 for f in some))
+                yield Rest(middle, some[-1].at, len(some))
+
+
 def _work_out(reader: derived.Reader) -> Driving:
-    setup = _setup(reader.vehicle, reader.roster)
-    reports, trips = _whole_trips(reader, setup)
+    setup = setup_of(reader.vehicle, reader.roster)
+    reports, trips = whole_trips(reader, setup)
     used = usage(reports, trips, setup, reader.start, reader.end)
     stored = []
     for trip in trips:
         # One that ends under a roof is over once the modem has gone on reporting for long with no fix.
         under_way = trip.under_way and reports[-1].at - trip.end.at < LONGEST_PAUSE_S
         stored.append(StoredTrip(_point(trip.start), _point(trip.end), trip.distance_m, trip.max_speed_kmh, under_way))
-    return Driving(stored, list(used.idle), seen(reports, reader.start), used.sums.T.astype("<i8").tobytes())
+    rests, around = list(_rests(reports, trips, reader.start, reader.end)), seen(reports, reader.start)
+    around.last_at = reports[-1].at if reports else None
+    return Driving(stored, list(used.idle), rests, around, used.sums.T.astype("<i8").tobytes())
 
 
-METHOD = derived.Method("trips", Driving, _work_out, _setup)
+METHOD = derived.Method("trips", Driving, _work_out, setup_of)
 
 
-def _read(vehicle: Vehicle, start: int, end: int) -> list[Driving]:
+def around(vehicle: Vehicle, start: int, end: int) -> list[Driving]:
     return [value for _, value in derived.read(METHOD, vehicle, start - QUARTER_S, end + QUARTER_S)]
 
 
-def _each_once(stretches: list[Driving]) -> list[StoredTrip]:
+def each_once(stretches: list[Driving]) -> list[StoredTrip]:
     """A trip over midnight is in two stretches, and the earlier one's counts."""
     found: list[StoredTrip] = []
     for stretch in stretches:
@@ -120,7 +146,7 @@ def _each_once(stretches: list[Driving]) -> list[StoredTrip]:
 
 
 def overlapping(vehicle: Vehicle, start: int, end: int) -> list[StoredTrip]:
-    return [t for t in _each_once(_read(vehicle, start, end)) if t.end.at >= start and t.start.at < end]
+    return [t for t in each_once(around(vehicle, start, end)) if t.end.at >= start and t.start.at < end]
 
 
 def starting(vehicle: Vehicle, start: int, end: int) -> list[StoredTrip]:
@@ -133,23 +159,3 @@ def sums(vehicle: Vehicle, start: int, end: int) -> Sums:
     stretches = derived.read(METHOD, vehicle, start, end)
     tables = [np.frombuffer(value.sums, "<i8").reshape(WIDTH, -1).T for _, value in stretches]
     return np.concatenate([np.zeros((0, WIDTH), dtype=np.int64), *tables])
-
-
-def stops(vehicle: Vehicle, start: int, end: int) -> tuple[list[Stop], Periods]:
-    """The times between trips, and when it idled. A stop lasts through a gap, but not past the last fix."""
-    stretches = _read(vehicle, start, end)
-    idle = Periods(*np.array([each for stretch in stretches for each in stretch.idle]).reshape(-1, 2).T)
-    if not (place := next((stretch.seen.first for stretch in stretches if stretch.seen.first), None)):
-        return [], idle
-    trips = _each_once(stretches)
-    places, ends = [place, *(trip.end for trip in trips)], [trip.start.at for trip in trips]
-    if trips and trips[0].start.at <= start:
-        places[0] = trips[0].start
-    if not (trips and trips[-1].under_way):
-        ends.append(seen_until(vehicle, stretches[-1].seen, end + 1))
-    found = []
-    for index, (place, until) in enumerate(zip(places, ends, strict=False)):
-        within = max(place.at, start), min(until, end)
-        if within[0] < within[1]:
-            found.append(Stop(place, *within, index == 0 or place.at < start, index == len(trips) or until > end))
-    return found, idle

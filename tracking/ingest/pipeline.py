@@ -11,7 +11,7 @@ from tracking.coverage import recorder, samples
 from tracking.domain.report import Report
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
-from tracking.history import storing
+from tracking.history import sealed, storing
 from tracking.ingest import retiming
 from tracking.ingest.admission import admit
 from tracking.ingest.live_state import Noise, update_states
@@ -25,6 +25,7 @@ class Outcome(NamedTuple):
 
 
 @transaction.atomic
+@sealed.passing_over_damage()
 def ingest(received: Sequence[Report], noise: Sequence[Noise] = ()) -> Outcome:
     """`received` are dated reports, each radio's in order of arrival; `noise` is what could not be decoded."""
     states = radios.lock({report.address for report in received} | {each.address for each in noise})
@@ -47,6 +48,7 @@ def ingest(received: Sequence[Report], noise: Sequence[Noise] = ()) -> Outcome:
 
 
 @transaction.atomic
+@sealed.passing_over_damage()
 def ingest_past(reports: Sequence[Report]) -> Outcome:
     """History and coverage only: nothing is heard, moves on the map or raises an alert."""
     states = radios.create({report.address for report in reports})

@@ -143,7 +143,7 @@ class Board:
         if key not in texts:
             item = items.item(alert)
             if view.alerts_only:
-                del item["lat"], item["lon"]
+                del item["lat"], item["lon"], item["place"]
             texts[key] = _encode(item).decode()
         return texts[key]
 
@@ -172,6 +172,15 @@ def _same(alert: Alert, other: Alert | None) -> bool:
     def shown(each: Alert) -> tuple[Any, ...]:
         vehicle = each.vehicle and (each.vehicle.name, each.vehicle.group_id, each.vehicle.shelved_until)
         life = (each.stage, each.waiting_for, None if each.waiting_for in OPEN_ENDED else each.notify_at)
-        return (each.opened_at, each.cleared_at, each.acknowledged_at, each.inhibited_by_id, each.detail, vehicle, life)
+        return (
+            each.opened_at,
+            each.cleared_at,
+            each.acknowledged_at,
+            each.inhibited_by_id,
+            each.detail,
+            each.place,
+            vehicle,
+            life,
+        )
 
     return other is not None and shown(alert) == shown(other)

@@ -45,7 +45,8 @@ def _read_setup(known: FleetSetup) -> FleetSetup:
 
 
 def read_alerts(ids: Iterable[int]) -> list[Alert]:
-    return list(Alert.objects.select_related(items.RELATED).in_bulk(list(ids)).values())
+    items.locate(found := list(Alert.objects.select_related(items.RELATED).in_bulk(list(ids)).values()))
+    return found
 
 
 def _read_console_alerts() -> list[Alert]:
@@ -53,11 +54,13 @@ def _read_console_alerts() -> list[Alert]:
     cleared = alerts.filter(acknowledged_at=None, cleared_at__isnull=False).order_by("-pk")
     # Critical ones are never crowded out by a flood of lesser ones.
     critical = Q(severity="critical")
-    return [
+    found = [
         *alerts.filter(cleared_at=None),
         *cleared.filter(critical)[:MOST_CLEARED_ALERTS],
         *cleared.exclude(critical)[:MOST_CLEARED_ALERTS],
     ]
+    items.locate(found)
+    return found
 
 
 def read_all(known: FleetSetup) -> Stored:

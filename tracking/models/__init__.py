@@ -1,5 +1,6 @@
 """The schema, a file per subject."""
 
+from tracking.models.activity import Activity
 from tracking.models.alert import Alert
 from tracking.models.audit import AuditEntry
 from tracking.models.coverage import BaseStation, CoverageBatch, CoverageCell, CoverageHour, DeadSample
@@ -14,6 +15,7 @@ from tracking.models.user import Token, User
 from tracking.models.vehicle import Assignment, Group, InputProfile, Vehicle
 
 __all__ = [
+    "Activity",
     "Alert",
     "Assignment",
     "AuditEntry",

@@ -1,5 +1,7 @@
 """Alerts. Cleared and acknowledged are independent facts; an alert leaves the console when it is both."""
 
+from typing import Any
+
 from django.db import models
 from django.db.models import Q
 from django.utils.translation import gettext_lazy as _
@@ -54,6 +56,8 @@ class Alert(models.Model):
     waiting_for = models.CharField(max_length=15, blank=True, db_default="")
     notify_at = models.DateTimeField(null=True)  # when it is looked at again; empty if it waits for nothing
     reopened_at = models.DateTimeField(null=True)  # when it outlasted the wider outage that had inhibited it
+
+    place: Any = None  # not stored: `alerts.items.locate` looks it up
 
     class Meta:
         constraints = [

@@ -73,6 +73,7 @@ class Derived(models.Model):
     read_from = models.BigIntegerField()  # the period of history that it depends on
     read_to = models.BigIntegerField()
     basis = models.BigIntegerField()  # a checksum of how that period, and the settings, stood then
+    noted_basis = models.BigIntegerField(default=0, db_default=0)  # the same, without the radios' newest records
     data = models.BinaryField()
 
     class Meta:

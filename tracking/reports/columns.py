@@ -35,7 +35,9 @@ class Column(NamedTuple):
     form: Literal["text", "day", "month", "time", "number"] = "number"  # a time is in Unix seconds
     digits: int = 0
     combine: Callable[[Sequence[Any]], Any] | None = None  # if None, it is left out where rows are summed
+    page_heading: Any = None  # a column of minutes has one with no unit, and is written in hours and minutes there
     follows_time_zone: bool = False  # in files, where a later column must not move those that programs read
+    stands_for: tuple[str, ...] = ()  # a place's latitude, longitude and zone, which the page leaves out
 
     def shown(self, values: Sequence[Any]) -> Sequence[Any]:
         """Its values as they are given out: rounded."""
@@ -53,3 +55,4 @@ class Row(Struct, gc=False):
     start: int  # what the map is to show of it
     end: int
     values: tuple[Any, ...]  # unrounded, so that sums of them are exact
+    road: str = ""

@@ -14,6 +14,7 @@ from tracking.domain.usage import AT, Sums
 
 _LONGEST = timedelta(days=3660)
 PRESETS = {
+    "today": _("Today"),
     "yesterday": _("Yesterday"),
     "last_week": _("Last week"),
     "last_month": _("Last month"),
@@ -26,6 +27,7 @@ def preset(name: str) -> tuple[date, date]:
     today, day = timezone.localdate(), timedelta(days=1)
     monday, first = today - today.weekday() * day, today.replace(day=1)
     return {
+        "today": (today, today),
         "yesterday": (today - day, today - day),
         "last_week": (monday - 7 * day, monday - day),
         "last_month": ((first - day).replace(day=1), first - day),

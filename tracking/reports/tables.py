@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
-from unicodedata import combining, normalize
 
 from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
@@ -14,6 +13,9 @@ from django.utils.translation import gettext_lazy as _
 
 from tracking.domain.instants import instant
 from tracking.models import Vehicle, Zone
+from tracking.places import loaded, valhalla
+from tracking.places.naming import Namer
+from tracking.places.words import without_accents
 from tracking.reports.columns import Column, Row
 from tracking.reports.days import Days
 from tracking.reports.kinds import Kind, Scope
@@ -37,6 +39,7 @@ WAYS = {
     ),
     "day": Way(Column("day", _("Day"), "day"), lambda row: row.day),
     "month": Way(Column("month", _("Month"), "month"), lambda row: row.day.replace(day=1)),
+    "road": Way(Column("road", _("Road"), "text"), lambda row: row.road),
 }
 
 
@@ -47,8 +50,7 @@ Line = tuple[tuple[Any, ...], Any]
 @lru_cache(20_000)
 def natural(name: str) -> str:
     """Sorts "Bus 2" before "Bus 10", and "Čáp" among the Cs."""
-    plain = "".join(letter for letter in normalize("NFD", name.casefold()) if not combining(letter))
-    return re.sub(r"\d+", lambda number: number[0].zfill(9), plain)
+    return re.sub(r"\d+", lambda number: number[0].zfill(9), without_accents(name.casefold()))
 
 
 def _rank(value: Any) -> Any:
@@ -98,6 +100,9 @@ class Table:
         self.totals = Sums(kind, (lambda row: None) if kind.adds_up else self.subject)
         self.sums = [self.totals]
         self.count = 0
+        self._imported = loaded.current() if kind.uses_the_map else None
+        self.problem = valhalla.what_is_missing(self._imported) if kind.needs_routing else ""
+        self.credit = self._imported.about.credit if self._imported else None
         if self.by:
             subjects = [] if place is None else [kind.columns[place]]
             self.columns = [WAYS[self.by].column, *subjects, *self.totals.columns]
@@ -111,11 +116,12 @@ class Table:
         return tuple(instant(cell) if n in self.times else cell for n, cell in enumerate(cells))
 
     def can_sort_by(self, sort: str) -> bool:
-        return sort.removeprefix("-") in ("", *self.keys)
+        return not sort or sort.removeprefix("-") in self.keys
 
     def _rows(self) -> Iterator[list[Row]]:
         """A vehicle at a time."""
-        scope = Scope(self.days, dict(Zone.objects.values_list("pk", "name")), self.by in ("day", "month"))
+        zones = dict(Zone.objects.values_list("pk", "name"))
+        scope = Scope(self.days, zones, self._imported, Namer(self._imported), self.by in ("day", "month"))
         for vehicle in self.vehicles:
             rows = list(self.kind.of_vehicle(vehicle, scope))
             for sums in self.sums:

@@ -4,12 +4,10 @@ Each is the `backup` command in a process of its own, so that copying and verify
 """
 
 import logging
-import os
 import re
 import shutil
 import socket
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -22,6 +20,8 @@ from django.utils import timezone
 from tracking.alerts.storage import Backups, note_backups
 from tracking.domain.instants import instant
 from tracking.domain.schedule import last_due
+from tracking.domain.timing import DAY_S
+from tracking.files import apart
 from tracking.models import Site, bulk
 from tracking.site import archive, space
 
@@ -31,7 +31,6 @@ RETRY_AFTER_S = 900
 UNVERIFIED = "morsefleet-unverified.sqlite3"
 _OWN_FILE = re.compile(r"morsefleet-\d{8}-\d{6}Z\.sqlite3")
 _LOCK = 0x4D4F5255
-_COMMAND = (sys.executable, "-c", "from tracking.site.cli import main; main()", "backup")
 
 
 class _Failed(Exception):
@@ -72,13 +71,14 @@ def make_if_due(stop: threading.Event) -> None:
             return
         now, site, status = time.time(), Site.load(), Backups.load()
         where = {"host": socket.gethostname(), "folder": str(settings.BACKUP_DIR)}
+        failed_long_ago = abs(now - (status.failed_at or now)) > DAY_S
         if is_due(status, site, now):
             note_backups(**where, began_at=status.began_at or now)
             with suppress(_Stopped):
                 note_backups(**_attempt(site, now, stop), began_at=None, requested=False)
         elif site.backup_every_h and status.covered_to is None:
             note_backups(**where, covered_to=now)
-        elif not site.backup_every_h and status.covered_to is not None:  # they have been turned off
+        elif not site.backup_every_h and (status.covered_to is not None or failed_long_ago):  # none will follow
             note_backups(covered_to=None, began_at=None, failed_at=None, error="")
 
 
@@ -87,15 +87,27 @@ def _attempt(site: Site, now: float, stop: threading.Event) -> dict[str, object]
     path = settings.BACKUP_DIR / f"morsefleet-{instant(now):%Y%m%d-%H%M%S}Z.sqlite3"
     try:
         _make(path, stop)
-        older = sorted(each for each in path.parent.iterdir() if _OWN_FILE.fullmatch(each.name) and each != path)
-        for each in older[::-1][site.backups_kept - 1 :]:
-            each.unlink()
-        made = {"made_at": now, "file": path.name, "size_bytes": path.stat().st_size}
+        made: dict[str, object] = {"made_at": now, "file": path.name, "size_bytes": path.stat().st_size}
     except (_Failed, OSError) as error:
         log.error("the backup failed: %s", error)
         return {"failed_at": time.time(), "error": str(error)}
     log.info("backed up to %s", path)
+    made["warning"] = _delete_oldest(path, site.backups_kept)
     return made | {"failed_at": None, "error": "", "covered_to": now if site.backup_every_h else None}
+
+
+def _delete_oldest(newest: Path, kept: int) -> str:
+    """Returns what went wrong. That is no failed backup, or each new attempt would cost a good old one."""
+    problem = ""
+    with suppress(OSError):
+        others = [each for each in newest.parent.iterdir() if _OWN_FILE.fullmatch(each.name) and each != newest]
+        # Those that are dated later were made before the clock was set back.
+        for each in sorted(others, key=lambda each: (each < newest, each), reverse=True)[kept - 1 :]:
+            try:
+                each.unlink()
+            except OSError as error:
+                log.warning("%s", problem := f"an old backup cannot be deleted: {error}")
+    return problem
 
 
 def _make(path: Path, stop: threading.Event) -> None:
@@ -105,7 +117,7 @@ def _make(path: Path, stop: threading.Event) -> None:
     elif not folder.is_dir():  # it may be a share that is not mounted, and making it would hide that
         raise _Failed(f"the folder {folder} does not exist")
     shutil.rmtree(work, ignore_errors=True)  # left by a crash
-    needed, free = space.used_bytes(), shutil.disk_usage(folder).free
+    needed, free = space.backup_bytes(), shutil.disk_usage(folder).free
     if folder.stat().st_dev == settings.DATA_DIR.stat().st_dev:
         needed += settings.DISK_LOW_BYTES // 2  # a backup must not take the last of the live data's room
     if free < needed:
@@ -125,10 +137,9 @@ def _make(path: Path, stop: threading.Event) -> None:
 
 def _run(path: Path, stop: threading.Event) -> str:
     """Returns its error, if any."""
-    source = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(source)}
+    command, environment = [*apart.MORSEFLEET, "backup", path], apart.environment()
     quiet = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
-    with subprocess.Popen([*_COMMAND, path], env=environment, stderr=subprocess.PIPE, text=True, **quiet) as child:  # type: ignore[call-overload]
+    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True, **quiet) as child:  # type: ignore[call-overload]
         while not stop.is_set():
             with suppress(subprocess.TimeoutExpired):
                 said = child.communicate(timeout=0.5)[1].strip().rpartition("\n")[2].removeprefix("CommandError: ")

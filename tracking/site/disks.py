@@ -14,18 +14,30 @@ from tracking.models import bulk
 _CLEARS_AT = 1.25  # times the limit, or an alert would come and go with each temporary file
 
 
-def look(now: float) -> None:
-    """Each disk once. PostgreSQL does not tell how full its own is."""
-    host, folders = socket.gethostname(), [settings.DATA_DIR]
-    if not bulk.on_postgres():
-        folders.append(Path(connection.settings_dict["NAME"]).absolute().parent)
+def _data_folders() -> list[Path]:
+    """PostgreSQL does not tell how full its own disk is."""
+    database = [] if bulk.on_postgres() else [Path(connection.settings_dict["NAME"]).absolute().parent]
+    return [settings.DATA_DIR, *database]
+
+
+def _look(folders: list[Path], only_backups: bool, now: float) -> None:
+    """Each disk once."""
+    host, found = socket.gethostname(), dict[int, storage.Disk]()
     was_low = {disk.folder for disk in storage.disks(now) if disk.host == host and disk.is_low}
-    found: dict[int, storage.Disk] = {}
-    for folder in (*folders, settings.BACKUP_DIR):
+    for folder in folders:
         with suppress(OSError):  # a missing folder is the backup's failure
             free = shutil.disk_usage(folder).free
             is_low = free < settings.DISK_LOW_BYTES * (_CLEARS_AT if str(folder) in was_low else 1)
-            found.setdefault(
-                folder.stat().st_dev, storage.Disk(host, str(folder), folder not in folders, free, is_low, now)
-            )
-    storage.note_disks(host, list(found.values()), now)
+            found.setdefault(folder.stat().st_dev, storage.Disk(host, str(folder), only_backups, free, is_low, now))
+    if only_backups:
+        found.pop(settings.DATA_DIR.stat().st_dev, None)
+    storage.note_disks(host, only_backups, list(found.values()), now)
+
+
+def look_at_data(now: float) -> None:
+    _look(_data_folders(), False, now)
+
+
+def look_at_backups(now: float) -> None:
+    """Apart, since a share that hangs must not hide a full disk of data."""
+    _look([settings.BACKUP_DIR], True, now)

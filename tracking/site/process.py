@@ -20,6 +20,7 @@ from django.db.migrations.executor import MigrationExecutor
 
 from tracking.bus.publisher import publisher
 from tracking.live import parts
+from tracking.places import loaded
 from tracking.site import heartbeat
 
 DEFAULT_HTTP = "127.0.0.1:8000"
@@ -102,6 +103,8 @@ def run(own: Sequence[parts.Part], http: Endpoint | None = None, started: Callab
 
     def begin() -> None:
         publisher.start()
+        if http or any(part.name == "worker" for part in own):
+            loaded.keep_loaded()
         for part in own:
             part.start()
             parts.running.append(part)

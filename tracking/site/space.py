@@ -4,9 +4,12 @@ import sqlite3
 from contextlib import closing
 
 from django.db import OperationalError, connection
+from django.db.models import Sum
+from django.db.models.functions import Length
 
-from tracking.models import CoverageBatch, CoverageCell, CoverageHour, Derived, RadioDay, Record, SealedDay, bulk
+from tracking.models import Alert, CoverageBatch, CoverageCell, CoverageHour, Derived, RadioDay, Record, SealedDay, bulk
 
+_ROW_BYTES = 80
 _CHURNED = (Record, CoverageCell, CoverageBatch, CoverageHour, RadioDay, Derived, SealedDay)
 
 
@@ -16,13 +19,16 @@ def size_bytes() -> int:
     return int(bulk.fetch("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size")[0][0])
 
 
-def used_bytes() -> int:
-    """Without the free pages, where the database tells."""
-    if bulk.on_postgres():
-        return size_bytes()
-    return size_bytes() - int(
-        bulk.fetch("SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size")[0][0]
+def backup_bytes() -> int:
+    """About what a backup would take, which leaves out the room that sealing has freed."""
+    if not bulk.on_postgres():
+        [(free,)] = bulk.fetch("SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size")
+        return size_bytes() - int(free)
+    packed = (
+        model.objects.aggregate(size=Sum(Length("data")))["size"] or 0 for model in (SealedDay, Derived, CoverageHour)
     )
+    rows = (_ROW_BYTES * model.objects.count() for model in (Record, CoverageCell, Alert))
+    return int(1.1 * (sum(packed) + sum(rows)))
 
 
 def give_back() -> bool:

@@ -70,7 +70,7 @@ class Worker:
         self._sending = Job("sending", self._send, self._stop)
         self._upkeep, self._told, self._told_at = Upkeep(), Status(-1), -float("inf")
         chores = {"retention": self._prune, "history": self._keep_history, "coverage": self._pack_coverage}
-        chores |= {"backups": self._back_up, "disks": self._look_at_disks}
+        chores |= {"backups": self._back_up, "disk": self._look_at_data, "backups' disk": self._look_at_backups}
         self._jobs = [self._alerts, self._silences, self._sending]
         self._jobs += [Job(name, work, self._stop) for name, work in chores.items()]
         if settings.HEARTBEAT_URL:
@@ -138,12 +138,16 @@ class Worker:
                 self._told = status
 
     def _pack_coverage(self) -> float:
-        return 30 if self._paced(sums.pack_all()) else 0
+        return 30 if self._paced(sums.pack_all(lambda error: log.error("%s", error))) else 0
 
     def _back_up(self) -> float:
         backups.make_if_due(self._stop)
         return 3
 
-    def _look_at_disks(self) -> float:
-        disks.look(time.time())
+    def _look_at_data(self) -> float:
+        disks.look_at_data(time.time())
         return 30
+
+    def _look_at_backups(self) -> float:
+        disks.look_at_backups(time.time())
+        return 60

@@ -10,6 +10,7 @@ from django.utils.translation import get_language
 from django.utils.translation.trans_real import DjangoTranslation
 
 from tracking.models import User
+from tracking.places import loaded
 
 
 @cache
@@ -21,11 +22,14 @@ def _script_words(language: str) -> dict[str, str]:
 def site(request: HttpRequest) -> dict[str, Any]:
     user = getattr(request, "user", None)
     can = {role: isinstance(user, User) and user.can(role) for role in ("dispatcher", "admin")}
+    imported = loaded.without_waiting()
+    credit = imported.about.credit if imported else ""
     page = {
         "language": get_language(),
         "timeZone": settings.TIME_ZONE,
         "csrf": get_token(request),
         "can": can,
+        "mapCredit": credit,
         "words": _script_words(get_language()),
     }
-    return {"can": can, "time_zone": settings.TIME_ZONE, "page_settings": page}
+    return {"can": can, "time_zone": settings.TIME_ZONE, "page_settings": page, "map_credit": credit}

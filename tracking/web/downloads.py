@@ -11,8 +11,8 @@ from django.utils.translation import gettext as _
 
 from tracking.history.exports import CONTENT_TYPES
 from tracking.ingest.priority import give_way
+from tracking.web.faults import refusal
 from tracking.web.guards import Request
-from tracking.web.middleware import refusal
 
 MOST_AT_ONCE, MOST_FOR_A_USER = 8, 4  # in one web process
 _running: list[int] = []  # the user of each

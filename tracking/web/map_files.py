@@ -6,10 +6,8 @@ import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.utils.html import strip_tags
 from django.utils.translation import gettext as _
@@ -17,6 +15,7 @@ from pmtiles.reader import Reader, all_tiles
 from pmtiles.tile import Compression, TileType, deserialize_header
 
 from tracking.files import formats
+from tracking.places.folder import maps as folder
 
 _IMAGE_TYPES = {b"\x89PNG": "image/png", b"\xff\xd8": "image/jpeg", b"RIFF": "image/webp", b"\0\0\0": "image/avif"}
 
@@ -27,12 +26,6 @@ class Contents(NamedTuple):
     max_zoom: int
     bounds: list[list[float]] | None  # south-west and north-east, as latitude and longitude
     attribution: str
-
-
-def folder() -> Path:
-    path: Path = settings.DATA_DIR / "maps"
-    path.mkdir(exist_ok=True)
-    return path
 
 
 def names() -> list[str]:

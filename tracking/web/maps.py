@@ -10,12 +10,16 @@ from django.core.exceptions import ValidationError
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from tracking.models import BaseLayer
+from tracking.places import folder, loaded
+from tracking.places.loaded import Map
 from tracking.web import map_files
 from tracking.web.guards import Request, needs
 
 _RENDERER = "tracking/vendor/protomaps-leaflet.js"
+_NO_RENDERER = gettext_lazy("Vector maps need protomaps-leaflet. Install npm, then install Morsefleet again.")
 _ORIGIN = re.compile(r"(https?://)(\{s\}[\w-]*\.)?([\w.-]+(?::\d+)?)(?:[/?]|$)", re.ASCII)
 
 
@@ -23,6 +27,10 @@ def origin(url: str) -> str | None:
     """As a Content-Security-Policy names it."""
     match = _ORIGIN.match(url)
     return match and f"{match[1]}{'*.' if match[2] else ''}{match[3]}"
+
+
+def can_draw_streets() -> bool:
+    return bool(finders.find(_RENDERER))
 
 
 def _layer(layer: BaseLayer) -> dict[str, Any]:
@@ -33,16 +41,32 @@ def _layer(layer: BaseLayer) -> dict[str, Any]:
         contents = map_files.inspect(layer.file)
     except ValidationError as error:
         return shown | {"problem": error.messages[0]}
-    if contents.vector and not finders.find(_RENDERER):
-        shown["problem"] = _("Vector maps need protomaps-leaflet. Install npm, then install Morsefleet again.")
+    if contents.vector and not can_draw_streets():
+        shown["problem"] = str(_NO_RENDERER)
     kind = "vector" if contents.vector else "xyz"
     credits = " · ".join(dict.fromkeys(filter(None, [layer.attribution, contents.attribution])))
     served = {"kind": kind, "url": f"/maps/{layer.pk}/{{z}}/{{x}}/{{y}}", "attribution": credits}
     return shown | contents._asdict() | served
 
 
+def _street_map(imported: Map) -> dict[str, Any]:
+    """Its URL changes with each import, so no browser keeps the old tiles."""
+    west, south, east, north = imported.about.box
+    return {
+        "name": _("Street map"),
+        "kind": "vector",
+        "url": f"/maps/streets/{{z}}/{{x}}/{{y}}?{imported.id}",
+        "attribution": imported.about.credit,
+        "max_zoom": folder.MAX_ZOOM,
+        "bounds": [[south, west], [north, east]],
+    } | ({} if can_draw_streets() else {"problem": str(_NO_RENDERER)})
+
+
 def base_layers() -> list[dict[str, Any]]:
+    """The admin's own come first. With those, or an imported map, no outside server is asked."""
     layers = list(BaseLayer.objects.all())
+    if imported := loaded.current():
+        return [*map(_layer, layers), _street_map(imported)]
     if not layers and settings.TILE_URL != "none":
         name = "OpenStreetMap" if "openstreetmap.org" in settings.TILE_URL else _("Base map")
         layers = [BaseLayer(name=name, url=settings.TILE_URL, attribution=settings.TILE_ATTRIBUTION)]
@@ -59,9 +83,19 @@ def render_map(request: Request, template: str, context: dict[str, Any]) -> Http
 
 @needs("viewer")
 def tile(request: Request, id: int, z: int, x: int, y: int) -> HttpResponse:
-    layer = get_object_or_404(BaseLayer, pk=id, kind="file")
+    return _tile(get_object_or_404(BaseLayer, pk=id, kind="file").file, z, x, y)
+
+
+@needs("viewer")
+def street_tile(request: Request, z: int, x: int, y: int) -> HttpResponse:
+    if not (imported := loaded.current()):
+        raise Http404
+    return _tile(str((imported.path / folder.TILES).relative_to(folder.maps())), z, x, y)
+
+
+def _tile(file: str, z: int, x: int, y: int) -> HttpResponse:
     try:
-        data = map_files.tile(layer.file, z, x, y)
+        data = map_files.tile(file, z, x, y)
     except (OSError, sqlite3.Error):
         raise Http404 from None
     response = HttpResponse(data or b"", map_files.content_type(data or b""), 200 if data else 204)

@@ -8,11 +8,12 @@ from typing import Any
 from django.conf import settings
 from django.contrib.auth.views import redirect_to_login
 from django.db import InterfaceError, OperationalError
-from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseBase, JsonResponse, QueryDict
+from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseBase, QueryDict
 from django.utils import translation
 from django.utils.translation import gettext as _
 
-from tracking.history.packing import Damaged
+from tracking.web import faults
+from tracking.web.faults import refusal
 
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; font-src 'self'; "
@@ -69,16 +70,6 @@ def files_in_pieces(
     return respond
 
 
-def refusal(request: HttpRequest, status: int, text: str) -> HttpResponse:
-    if request.path.startswith("/api/"):
-        return JsonResponse({"detail": text}, status=status)
-    return HttpResponse(text, "text/plain; charset=utf-8", status)
-
-
-def damage_in_words(error: Exception) -> str:
-    return _("Stored history cannot be read, and an admin must restore it from a backup: %(why)s") % {"why": error}
-
-
 class SiteMiddleware:
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
         self.get_response = get_response
@@ -114,6 +105,4 @@ class SiteMiddleware:
         return None
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
-        if isinstance(error, OperationalError | InterfaceError):
-            return refusal(request, 503, _("The database is not available. Try again in a moment."))
-        return refusal(request, 500, damage_in_words(error)) if isinstance(error, Damaged) else None
+        return faults.answer(request, error)

@@ -63,7 +63,7 @@ class AlertForm(ScopeForm):
 
 _ALERT_COLUMNS = (
     *("id", "opened_at", "subject", "kind", "severity", "title", "explanation", "cleared_at", "acknowledged_at"),
-    *("acknowledged_by", "note", "late", "inhibited_by", "lat", "lon"),
+    *("acknowledged_by", "note", "late", "inhibited_by", "lat", "lon", "place"),
 )
 
 
@@ -71,6 +71,7 @@ def _alert_rows(alerts: QuerySet[Alert]) -> Iterator[Sequence[Any]]:
     """By key, a thousand at a time: a cursor held open for a slow reader would stall the database's upkeep."""
     after = 0
     while batch := list(alerts.filter(pk__gt=after).order_by("pk")[:1000]):
+        items.locate(batch)
         for alert in batch:
             shown = items.item(alert) | {name: value for name, value in vars(alert).items() if name.endswith("_at")}
             yield [shown[name] for name in _ALERT_COLUMNS]
@@ -85,6 +86,7 @@ def alert_history(request: Request) -> HttpResponseBase:
     if (kind := request.GET.get("format")) in ("csv", "csv-local") and form.is_valid():
         return download(request, tables.WRITERS[kind](_ALERT_COLUMNS, _alert_rows(alerts)), "alerts", kind)
     page = Paginator(alerts, 100).get_page(request.GET.get("page"))
-    words = (wording.subject, wording.title, wording.explanation, wording.progress)
+    words = (wording.subject, wording.title, wording.explanation, wording.progress, items.place)
+    items.locate(list(page))
     rows = [(alert, *(each(alert) for each in words)) for alert in page]
     return render(request, "alerts.html", {"form": form, "page": page, "rows": rows, "severities": SEVERITY_CHOICES})

@@ -5,7 +5,7 @@ from django.urls import path, re_path
 from django.views.generic import RedirectView
 
 from tracking.web import account, api, diagnostics, maps, monitoring, network, pages
-from tracking.web.admin import fleet, imports, modem_sheet, views
+from tracking.web.admin import fleet, imports, modem_sheet, street_map, views
 from tracking.web.admin.sections import SECTIONS
 from tracking.web.guards import needs
 from tracking.web.reports.page import report
@@ -21,6 +21,7 @@ urlpatterns = [
     path("network/recorders", network.recorders, name="recorders"),
     path("network/recorders/<int:id>", network.vehicle_recorders, name="recorder"),
     path("maps/<int:id>/<int:z>/<int:x>/<int:y>", maps.tile),
+    path("maps/streets/<int:z>/<int:x>/<int:y>", maps.street_tile),
     path("login", account.LoginView.as_view(), name="login"),
     path("logout", LogoutView.as_view(), name="logout"),
     path("account", account.account, name="account"),
@@ -28,6 +29,7 @@ urlpatterns = [
     path("admin/", needs("admin")(RedirectView.as_view(url="/admin/vehicles")), name="admin"),
     path("admin/unmapped", fleet.unmapped),
     path("admin/settings", fleet.site_settings),
+    path("admin/street-map", street_map.street_map),
     path("admin/import", imports.import_vehicles),
     path("admin/import-zones", imports.import_zones),
     path("admin/export-zones", imports.export_zones),

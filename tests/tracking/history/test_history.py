@@ -71,12 +71,12 @@ def test_trip_zone_and_alert_reports(air, login):
     def rows(kind):
         return [row[1:] for row in report(kind, [truck], today)]
 
-    assert rows("trips") == [(instant(start), instant(start + 1200), 20, 12, 36, *HERE, 49.66792, 16.07)]
+    assert rows("trips") == [(instant(start), instant(start + 1200), "Yard", None, 20, 12, 36, *HERE, 49.66792, 16.07)]
     assert rows("zones") == [
         ("Yard", None, instant(start + 60), 1),
         ("Town", instant(start + 480), instant(start + 780), 5),
     ]
-    assert rows("alerts") == [("GPS lost", instant(start + 3600), None, "dispatcher", 42, "rang")]
+    assert rows("alerts") == [("GPS lost", instant(start + 3600), None, None, "dispatcher", 42, "rang")]
 
 
 def test_mending_an_assignments_dates_moves_history_between_vehicles(air, admin):

@@ -106,3 +106,20 @@ def test_across_the_date_line(air, passes):
 def test_a_bad_question_is_told_why(admin, query, why):
     answer = admin.get(f"/api/v1/visits?{query}")
     assert (answer.status_code, why in answer.json()["detail"]) == (422, True)
+
+
+def test_driving_into_a_radio_hole_is_no_night_there_but_parking_is(air, passes):
+    air.send(air.vehicle(), *drive(passes.start, 600), *stand(passes.start + DAY, 600, 100, at_m=46_000))
+    assert passes(north(6000)) == [(590, 600, "")]
+    air.send(air.vehicle(), *stand(passes.start, 600, at_m=-9000), *stand(passes.start + DAY, 600, 100, at_m=31_000))
+    assert passes(north(-9000)) == [(0, DAY - HOUR, "already_there")]
+
+
+def test_a_vehicle_that_reports_seldom_is_found_between_its_fixes(air, passes):
+    air.send(air.vehicle(period_s=300), *drive(passes.start, 1800, step=300))
+    assert passes(north(4500)) == [(440, 460, "estimated")]
+
+
+def test_one_poor_fix_does_not_end_a_pass(air, passes):
+    air.send(air.vehicle(), *(rec(n, passes.start + 60 * n, north(m)) for n, m in enumerate([90, 90, 90, 140, 90, 90])))
+    assert passes(HERE) == [(0, 300, "already_there still_there")]

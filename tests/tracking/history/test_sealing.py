@@ -14,6 +14,7 @@ from tracking.domain.instants import BEGINNING, END, instant
 from tracking.history import packing, records, sealing
 from tracking.models import CoverageBatch, CoverageCell, CoverageHour, RadioDay, Record, SealedDay
 from tracking.reports.kinds import KINDS
+from tracking.site import damage
 from tracking.site.upkeep import Upkeep
 
 
@@ -142,7 +143,7 @@ def test_coverage_of_the_release_and_of_batches_is_the_same_at_each_step_of_pack
             CoverageCell.objects.create(hour=each, **dict(zip(rows, row, strict=True)))
     before = admin.get("/api/v1/coverage").json()
     assert [cell["properties"]["samples"] for cell in before["features"]] == [3] * 9
-    assert all(admin.get("/api/v1/coverage").json() == before for _step in sums.pack_all())
+    assert all(admin.get("/api/v1/coverage").json() == before for _step in sums.pack_all(pytest.fail))
     assert [model.objects.count() for model in (CoverageCell, CoverageBatch, CoverageHour)] == [0, 0, 2]
 
 
@@ -151,13 +152,13 @@ def test_two_workers_that_pack_the_same_coverage_count_it_once(air, admin, monke
 
     def with_a_rival(columns):
         monkeypatch.setattr(packing, "pack", pack)
-        list(sums.pack_all())
+        list(sums.pack_all(pytest.fail))
         return pack(columns)
 
     for samples in (1, 2):
         air.play(truck, [{"place": HERE}])
         monkeypatch.setattr(packing, "pack", with_a_rival)
-        list(sums.pack_all())
+        list(sums.pack_all(pytest.fail))
         assert admin.get("/api/v1/coverage").json()["features"][0]["properties"]["samples"] == samples
 
 
@@ -168,3 +169,26 @@ def test_live_traffic_writes_no_note_and_the_table_of_notes_stays_clustered(air)
         with connection.cursor() as cursor:
             cursor.execute("SELECT sql FROM sqlite_schema WHERE name = 'tracking_radioday'")
             assert "WITHOUT ROWID" in cursor.fetchone()[0]
+
+
+def test_damage_stops_no_record_or_alarm_and_can_be_set_aside(air, admin, tmp_path):
+    truck, start = air.vehicle(), air.now - 3 * DAY
+    air.rule("Panic", kind="input", input=0)
+    air.send(truck, *drive(start, 600, recorder=5, flags=NO_RADIO))
+    air.send(other := air.vehicle(), *drive(start, 600, flags=NO_RADIO))
+    air.send(0x1234, *drive(start, 600))
+    compact()
+    SealedDay.objects.filter(address=0x1234).update(data=b"spoilt")
+    assert len(admin.get(f"/api/v1/whereabouts?at={instant(start + 300):%FT%TZ}").json()["items"]) == 2
+    SealedDay.objects.filter(address=truck.address).update(data=b"spoilt")
+    CoverageHour.objects.update(data=b"spoilt")
+    assert air.send(truck, rec(0, start + 30, flags=NO_RADIO, recorder=5)).stored == 1
+    air.play_late(truck, [{"inputs": 0}, {"inputs": 1}, {"inputs": 0}, {"inputs": 0}])
+    assert len(air.alerts("input")) == 1
+
+    list(sums.pack_all((problems := []).append))
+    assert ("2026-06-07 10:00 UTC" in str(problems), CoverageBatch.objects.count()) == (True, 1)
+    list((upkeep := Upkeep()).steps(air.now))
+    assert upkeep.status.problems
+    assert [file.read_bytes() for file in damage.set_aside(tmp_path / "damaged")] == [b"spoilt"] * 3
+    assert (compact(upkeep).status.problems, len(stored(truck)), len(stored(other))) == ([], 6, 11)

@@ -5,7 +5,7 @@ from datetime import date
 
 import pytest
 
-from tests.harness.datagrams import LOST, NO_RADIO, north
+from tests.harness.datagrams import LOST, NO_RADIO, basic, north, rec
 from tests.harness.history import DAY, HOUR, compact, drive, report, stand
 from tracking.domain.instants import instant
 from tracking.history.tables import as_csv
@@ -41,7 +41,7 @@ def fleet(air):
 
 def test_stops_have_their_idling_and_their_zone(fleet):
     [stop] = report("stops", fleet[:1], MAY_31, JUNE_1)
-    assert stop[1:6] == (instant(MIDNIGHT - 6000), instant(MIDNIGHT + HOUR - 60), 159, 10, "Depot")
+    assert stop[1:7] == (instant(MIDNIGHT - 6000), instant(MIDNIGHT + HOUR - 60), 159, 10, "Depot", "Depot")
     assert [stop[1:5] for stop in report("stops", fleet[:1], JUNE_1)] == [(None, instant(MIDNIGHT + HOUR - 60), 59, 0)]
 
 
@@ -107,6 +107,8 @@ def test_empty_cells_sort_last(fleet, sort):
         ("fuel", 404, "overview, daily"),
         ("daily?vehicle=999", 404, "no such"),
         ("daily?sort=colour", 422, "distance_km"),
+        ("daily?sort=-", 422, "distance_km"),
+        ("daily?by=road", 422, "treated roads"),
         ("daily?by=week", 422, "by"),
         ("daily?first=2026-06-02&last=2026-06-01", 422, "end after"),
         ("daily?first=0001-01-01", 422, "first"),
@@ -123,10 +125,10 @@ def test_too_many_rows_to_sort_are_refused_and_never_cut(fleet, admin, monkeypat
     assert len(admin.get(f"/api/v1/reports/daily?{PERIOD}&sort=trips&limit=3").json()["items"]) == 3
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "roadwork"])
 def test_each_page_and_file_opens_in_every_sum_and_names_stay_text(air, fleet, admin, kind):
     air.send(fleet[1], LOST)
-    for by in ("", *tables.WAYS):
+    for by in ("", "vehicle", "group", "day", "month"):
         path = f"/reports?kind={kind}&first=2026-05-31&last=2026-06-10&by={by}"
         text = admin.get(path).text
         assert ('class="tiles"' in text, "<rect" in text, "<b>" in text, "<Ploughs>" in text) == (
@@ -185,3 +187,68 @@ def test_a_files_quick_times_are_those_of_a_datetime(settings, zone):
     times = [at + 421 * n for at in (1_000, 1_775_310_000, 1_792_880_000) for n in range(60)]  # clocks change in these
     rows = csv.reader(b"".join(as_csv(["a", "b"], [(at, instant(at)) for at in times], [0])).decode().splitlines()[1:])
     assert [quick == slow for quick, slow in rows] == [True] * len(times)
+
+
+def test_days_to_come_do_not_count_as_unused(air):
+    truck = air.vehicle()
+    for n in range(10):
+        air.send(truck, *drive(MIDNIGHT + n * DAY + 6 * HOUR, 300, 1 + 10 * n, from_m=3000 * n))
+    assert report("overview", [truck], JUNE_1, date(2026, 6, 30))[0][5] == 100
+
+
+def test_a_recorders_late_copy_does_not_lower_radio_availability(air):
+    truck, began = air.vehicle(), air.now
+    for n in range(1, 31):
+        air.clock.shift(10)
+        air.send(truck, basic(north(150 * n), speed=54))
+    air.clock.shift(600)
+    air.send(truck, *[rec(n, began + 10 * n + 2, north(150 * n + 30), speed=54) for n in range(1, 30)])
+    assert report("overview", [truck], date(2026, 6, 10))[0][-1] == 100
+
+
+def test_a_stop_is_where_most_of_its_fixes_are_and_towing_makes_another(air):
+    truck, start = air.vehicle(profile=InputProfile.objects.create(name="Wiring", ignition=0)), MIDNIGHT + 6 * HOUR
+    air.zone(north(0), 60, "Yard")
+    air.zone(north(6000), name="Pound")
+    air.send(truck, rec(199, start - 1320, north(60)), *stand(start - 1260, 1200, 200), *drive(start, 600))
+    air.send(truck, *stand(start + 660, 3 * HOUR, 300, at_m=6000))
+    assert [(row[3], row[6]) for row in report("stops", [truck], JUNE_1)] == [(22, "Yard"), (181, "Pound")]
+
+
+def test_a_stop_under_a_roof_lasts_while_the_modem_reports(air):
+    truck, start = air.vehicle(), MIDNIGHT + HOUR
+    air.send(truck, *drive(start, 600), *[rec(50 + n, start + 660 + 60 * n, None) for n in range(120)])
+    assert [row[3] for row in report("stops", [truck], JUNE_1)] == [120]
+
+
+def test_a_trip_of_five_days_is_whole(air):
+    truck, start = air.vehicle(), air.now - 8 * DAY
+    air.send(truck, *(rec(n, start + 600 * n, north(3000 * n), speed=18, flags=NO_RADIO) for n in range(721)))
+    assert [round(row[6]) for row in report("trips", [truck], JUNE_1, date(2026, 6, 30))] == [2160]
+
+
+def test_two_inputs_of_one_name_are_kept_apart(air):
+    truck = air.vehicle(profile=InputProfile.objects.create(name="Wiring", names=["Door", "Door", *[""] * 7]))
+    air.send(truck, *stand(MIDNIGHT, HOUR, inputs=1))
+    assert [row[1:4] for row in report("inputs", [truck], JUNE_1, by="vehicle")] == [
+        ("Door (DI0)", 1, 1),
+        ("Door (DI1)", 0, 1),
+    ]
+
+
+def test_the_page_explains_an_empty_answer_and_survives_odd_questions(fleet, admin):
+    def text(query):
+        return admin.get(f"/reports?kind=trips&{PERIOD}&{query}").text
+
+    assert "fewer pages" in text("page=2")
+    assert "Not in that group" in text(f"group={fleet[0].group_id}&vehicle={fleet[1].pk}")
+    assert "Select a valid choice" in text("vehicle=" + "9" * 30)
+    assert (
+        "group=%3CPloughs%3E"
+        in re.search(r'href="/api/v1/reports[^"]*', text(f"sort=-&by=road&group={fleet[0].group_id}"))[0]
+    )
+    assert re.findall(r"\d+", re.search(r'class="ticks".*?</div>', text(f"vehicle={fleet[1].pk}"))[0]) == [
+        "4",
+        "2",
+        "0",
+    ]

@@ -35,6 +35,7 @@ ROUTES = {
             "/account",
             "/metrics",
             "/maps/{id}/{z}/{x}/{y}",
+            "/maps/streets/{z}/{x}/{y}",
             *(
                 f"{API}/{name}"
                 for name in [
@@ -47,6 +48,10 @@ ROUTES = {
                     "input-profiles",
                     "whereabouts",
                     "visits",
+                    "places",
+                    "places/at",
+                    "nearest",
+                    "activities",
                     "reports/{kind}",
                     "coverage",
                     "bases",
@@ -61,6 +66,8 @@ ROUTES = {
             f"{API}/vehicles/{{id}}",
             f"{API}/alerts/{{id}}",
             f"{API}/rules/{{id}}",
+            f"{API}/activities/{{id}}",
+            f"{API}/activities/{{id}}/roads",
             *(
                 f"{API}/vehicles/{{id}}/{name}"
                 for name in ["positions", "trips", "track", "export", "recorder", "assignments"]
@@ -78,7 +85,7 @@ ROUTES = {
             "GET /admin/",
             "GET /admin/vehicles/{id}/modem",
             *(f"GET /admin/{name}" for name in ["import", "import-zones", "export", "export-zones"]),
-            *(f"GET /admin/{name}" for name in ["unmapped", "settings", *SECTIONS]),
+            *(f"GET /admin/{name}" for name in ["unmapped", "settings", "street-map", *SECTIONS]),
             *(f"GET /admin/{name}/add" for name, section in SECTIONS.items() if section.can_add),
             *(f"GET /admin/{name}/{{id}}" for name, section in SECTIONS.items() if section.form),
             *(
@@ -89,6 +96,7 @@ ROUTES = {
                     "rules",
                     "destinations",
                     "radios/unmapped",
+                    "activities",
                     "vehicles/{id}/assignments",
                     "destinations/{id}/test",
                 ]
@@ -96,7 +104,7 @@ ROUTES = {
             *(
                 f"{method} {API}/{name}/{{id}}"
                 for method in ["PATCH", "DELETE"]
-                for name in ["vehicles", "assignments", "zones", "rules", "destinations"]
+                for name in ["vehicles", "assignments", "zones", "rules", "destinations", "activities"]
             ),
             *(f"GET {API}/{name}" for name in ["destinations", "destinations/{id}", "deliveries", "radios/unmapped"]),
         ],
@@ -126,6 +134,7 @@ def world(air, login, webhook):
     truck = models.Vehicle.objects.create(pk=1000, name="Secret truck", group=group)
     models.Assignment.objects.create(pk=1000, vehicle=truck, address=0x5EC2E700)
     models.Rule.objects.create(pk=1000, name="Secret rule", kind="input", input=0, vehicle=truck)
+    models.Activity.objects.create(pk=1000, name="Secret work", input=0, group=group)
     air.send(truck, rec(1, base=1000), LOST)
     air.send(0x5EC2E701, rec(1))
     models.Alert.objects.update(id=1000)
@@ -143,7 +152,7 @@ def call(client, route):
     method, path = route.split()
     body = {"ids": [1000]} if path.endswith("alerts/acknowledge") else BODIES.get(path.rpartition("/")[2], {})
     query = "?at=2026-06-10T10:00:30Z" if "whereabouts" in path else ""
-    query = "?lat={}&lon={}".format(*HERE) if path.endswith("visits") else query
+    query = "?lat={}&lon={}".format(*HERE) if path.endswith(("visits", "nearest")) else query
     with transaction.atomic():
         url = path.format(id=1000, z=0, x=0, y=0, kind="alerts") + query
         response = (
@@ -191,6 +200,7 @@ def test_a_user_of_another_group_sees_nothing_of_the_vehicle(world):
         "/reports?kind=alerts&format=csv",
         "/alerts?format=csv",
         f"{API}/reports/overview",
+        f"{API}/nearest?lat=49&lon=16",
         f"{API}/visits?lat=49.56&lon=16.07",
     ):
         assert b"Secret" not in b"".join(outsider.get(page))

@@ -2,13 +2,14 @@ import time
 from argparse import Namespace
 from itertools import chain
 
-from django.core.management import CommandError
+from django.conf import settings
+from django.core.management import CommandError, CommandParser
 from tqdm import tqdm
 
 from tracking.coverage import sums
 from tracking.history import sealing
 from tracking.management import base
-from tracking.site import space
+from tracking.site import damage, space
 from tracking.site.upkeep import Upkeep
 
 _MOST_ROUNDS = 4  # a day that a backlog changes meanwhile takes another
@@ -21,14 +22,24 @@ class Command(base.Command):
         "It is safe beside a running server. With none running, it also gives the free space back."
     )
 
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument(
+            "--set-aside-damaged",
+            action="store_true",
+            help="first move what cannot be read to `damaged` in the data folder",
+        )
+
     def run(self, options: Namespace) -> None:
         base.require_existing_database()
+        for file in damage.set_aside(settings.DATA_DIR / "damaged") if options.set_aside_damaged else ():
+            self.say(f"Set aside {file}")
+        damaged: set[str] = set()
         now, upkeep, size = time.time(), Upkeep(), space.size_bytes()
         days = sealing.progress(now).waiting
         with tqdm(bar_format="{elapsed} {desc}", disable=None, leave=False) as shown:
             for _round in range(_MOST_ROUNDS):
                 shown_at = resumed = 0.0
-                for _step in chain(upkeep.steps(now), sums.pack_all()):
+                for _step in chain(upkeep.steps(now), sums.pack_all(lambda error: damaged.add(str(error)))):
                     if (at := time.monotonic()) - shown_at > _SHOW_EVERY_S:
                         shown_at, waiting = at, sealing.waiting(sealing.last_closed_day(now)).count()
                         shown.set_description_str(f"days to seal: {waiting}; vehicles to sum up: {upkeep.status[0]}")
@@ -45,5 +56,5 @@ class Command(base.Command):
             self.say(f"The database took {size / 1e6:.1f} MB, and takes {space.size_bytes() / 1e6:.1f} MB.")
         else:
             self.say("The database is in use, so its free space is kept for new records.")
-        if problems := upkeep.status.problems:
+        if problems := [*upkeep.status.problems, *sorted(damaged)]:
             raise CommandError("; ".join(problems))

@@ -92,6 +92,19 @@ class RuleForm(forms.ModelForm):
         self.fields["input"].choices = [("", "---------"), *enumerate(_input_labels())]  # type: ignore[attr-defined]
 
 
+class ActivityForm(forms.ModelForm):
+    class Meta:
+        model = models.Activity
+        fields = ["name", "input", "level", "group", "limit_major_h", "limit_secondary_h", "limit_minor_h"]
+        help_texts = {
+            "group": _("It goes by today's members: a vehicle that leaves the group takes its past work along.")
+        }
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.fields["input"].choices = [("", "---------"), *enumerate(_input_labels())]  # type: ignore[attr-defined]
+
+
 def _input_labels() -> list[str]:
     """Each input with the names that the profiles give it."""
     profiles = list(models.InputProfile.objects.values_list("names", flat=True))

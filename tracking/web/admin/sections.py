@@ -236,7 +236,7 @@ SECTIONS = {
             (_("Source"), lambda m: m.file or m.url.partition("?")[0]),
         ],
         ["name"],
-        _("The default map is in use. On a closed network, add your own tile server or a map file."),
+        _("On a closed network, import a street map, or add your own tile server or map file here."),
         forms.LayerForm,
     ),
     "overlays": Section(
@@ -247,6 +247,19 @@ SECTIONS = {
         _("Upload routes, depots or anything else from a map program."),
         forms.OverlayForm,
         "admin/overlay.html",
+    ),
+    "activities": Section(
+        _("Activities"),
+        lambda: models.Activity.objects.select_related("group"),
+        [
+            _NAME,
+            (_("Input"), lambda a: f"{a.get_input_display()}: {a.get_level_display()}"),
+            (_("Vehicles"), lambda a: a.group or _("All")),
+            (_("Limits (h)"), lambda a: f"{a.limit_major_h} / {a.limit_secondary_h} / {a.limit_minor_h}"),
+        ],
+        ["name"],
+        _("Say which input means ploughing, salting, sweeping or mowing, and the map will show the treated roads."),
+        forms.ActivityForm,
     ),
     "users": Section(
         _("Users"),
@@ -295,6 +308,6 @@ SECTIONS = {
 MENU: list[tuple[Any, list[Any]]] = [
     (_("Fleet"), ["vehicles", ("unmapped", _("Unmapped radios")), "assignments", "groups", "profiles"]),
     (_("Alerts"), ["rules", "zones", "destinations", "deliveries"]),
-    (_("Map"), ["layers", "overlays", "bases"]),
+    (_("Map"), [("street-map", _("Street map")), "layers", "overlays", "activities", "bases"]),
     (_("Site"), ["users", "tokens", ("settings", _("Settings")), "audit"]),
 ]

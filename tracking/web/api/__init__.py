@@ -3,7 +3,7 @@
 from typing import Any
 
 from django.core import exceptions
-from django.db import IntegrityError, InterfaceError, OperationalError
+from django.db import IntegrityError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.utils.translation import gettext as _
 from django.views.decorators.csrf import csrf_exempt
@@ -11,10 +11,9 @@ from ninja import NinjaAPI, Swagger, errors
 from ninja.openapi.schema import OpenAPISchema
 
 from tracking.administration.assignments import AddressInUse
-from tracking.history.packing import Damaged
-from tracking.web.api import alerts, destinations, history, network, radios, reports, rules, vehicles
+from tracking.web import faults
+from tracking.web.api import alerts, destinations, history, network, places, radios, reports, rules, vehicles
 from tracking.web.api.base import VIEWER, Problem
-from tracking.web.middleware import damage_in_words
 
 _PROBLEMS = {
     401: "No login",
@@ -44,7 +43,7 @@ api = Api(
     urls_namespace="api",
     docs=Swagger(settings={"validatorUrl": None, "deepLinking": False}),
 )
-for module in (vehicles, radios, history, reports, alerts, rules, destinations, network):
+for module in (vehicles, radios, history, reports, places, alerts, rules, destinations, network):
     api.add_router("", module.router)
 
 
@@ -97,12 +96,9 @@ def _crossed(request: HttpRequest, error: Exception) -> HttpResponse:
     return _problem(409, _("Someone else has just changed this. Try again."))
 
 
-@api.exception_handler(Damaged)
-def _damaged(request: HttpRequest, error: Exception) -> HttpResponse:
-    return _problem(500, damage_in_words(error))
+def _fault(request: HttpRequest, error: Any) -> HttpResponse:
+    return faults.answer(request, error) or HttpResponse(status=500)
 
 
-@api.exception_handler(OperationalError)
-@api.exception_handler(InterfaceError)
-def _outage(request: HttpRequest, error: Exception) -> HttpResponse:
-    return _problem(503, _("The database is not available. Try again in a moment."))
+for kind in faults.KINDS:
+    api.add_exception_handler(kind, _fault)

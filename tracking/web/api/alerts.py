@@ -30,6 +30,7 @@ class AlertOut(BaseModel):
     detail: dict[str, Any]
     lat: float | None
     lon: float | None
+    place: str | None
     opened_at: datetime
     cleared_at: datetime | None
     acknowledged_at: datetime | None
@@ -78,12 +79,12 @@ def list_alerts(request: Request, paging: Query[Paging], where: Query[AlertFilte
         "opened_at__lt": where.end,
     }
     found = access.alerts(request.user).filter(**{name: v for name, v in conditions.items() if v is not None})
-    return page(request, found.select_related(items.RELATED), paging, lambda rows: [*map(items.item, rows)], "-pk")
+    return page(request, found.select_related(items.RELATED), paging, items.of, "-pk")
 
 
 @router.get("/alerts/{int:id}", response=AlertOut)
 def get_alert(request: Request, id: int) -> Any:
-    return items.item(find(access.alerts(request.user), id))
+    return items.of([find(access.alerts(request.user), id)])[0]
 
 
 @router.post("/alerts/{int:id}/acknowledge", response=AlertOut, auth=DISPATCHER)
@@ -91,7 +92,7 @@ def acknowledge(request: Request, id: int, body: Note = Note()) -> Any:  # noqa:
     """The first to acknowledge stays on record. The alerts that this one inhibits are acknowledged with it."""
     visible = access.alerts(request.user)
     handling.acknowledge(visible.filter(pk=find(visible, id).pk), request.user, body.note or "")
-    return items.item(find(visible, id))
+    return items.of([find(visible, id)])[0]
 
 
 @router.post("/alerts/acknowledge", response=Count, auth=DISPATCHER)

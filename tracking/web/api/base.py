@@ -148,6 +148,14 @@ class Paging(Schema):
     after: Id | None = Field(None, description="Set by `next`")
 
 
+class Window(Schema):
+    limit: int = Field(1000, ge=1, le=10_000)
+    skip: int = Field(0, ge=0, le=10**9, description="Set by `next`")
+
+    def following(self, count: int) -> dict[str, int]:
+        return {"skip": self.skip + self.limit} if count > self.skip + self.limit else {}
+
+
 class Page(BaseModel, Generic[T]):
     items: list[T]
     next: str | None

@@ -14,6 +14,8 @@ from tracking.domain.instants import instant
 from tracking.fleet import access
 from tracking.history import believed, exports, moment, records, track, trips
 from tracking.models import Vehicle
+from tracking.places import loaded, naming
+from tracking.roadwork import following as road_following
 from tracking.web.api.base import Moment, Page, Paging, Period, as_json, find, listing, page
 from tracking.web.downloads import download
 from tracking.web.guards import Request
@@ -49,6 +51,8 @@ class TripOut(BaseModel):
     max_speed_kmh: int | None
     start: tuple[float, float] = Field(description="Latitude and longitude")
     end: tuple[float, float]
+    start_place: str | None
+    end_place: str | None
     under_way: bool = Field(description="Its records end before it comes to a stop")
 
 
@@ -85,6 +89,8 @@ def list_trips(request: Request, id: int, within: Query[Slice]) -> Any:
     """The trips that start within the period, each whole."""
     found = trips.starting(_vehicle(request, id), *within.seconds())
     following = {"skip": within.skip + within.limit} if len(found) > within.skip + within.limit else {}
+    found = found[within.skip : within.skip + within.limit]
+    labels = naming.Namer(loaded.current()).labels([(end.lat, end.lon) for t in found for end in (t.start, t.end)])
     shown = [
         {
             "started_at": instant(trip.start.at),
@@ -93,23 +99,31 @@ def list_trips(request: Request, id: int, within: Query[Slice]) -> Any:
             "max_speed_kmh": trip.max_speed_kmh,
             "start": (round(trip.start.lat, 6), round(trip.start.lon, 6)),
             "end": (round(trip.end.lat, 6), round(trip.end.lon, 6)),
+            "start_place": start_place,
+            "end_place": end_place,
             "under_way": trip.under_way,
         }
-        for trip in found[within.skip : within.skip + within.limit]
+        for trip, start_place, end_place in zip(found, labels[::2], labels[1::2], strict=True)
     ]
     return listing(request, shown, **following)
 
 
 @router.get("/vehicles/{int:id}/track", response=dict[str, Any])
-def get_track(request: Request, id: int, period: Query[Period]) -> Any:
-    """For drawing: points (thinned if there are very many), trips, stops, alerts and the inputs' names."""
+def get_track(request: Request, id: int, period: Query[Period], follow_roads: bool = False) -> Any:
+    """For drawing: points (thinned if there are very many), trips, stops, alerts and the inputs' names.
+
+    `follow_roads` adds `roads`: for each sparse step, the index of its last point, and its way by road.
+    """
     vehicle = _vehicle(request, id)
     alerts = vehicle.alert_set.select_related(items.RELATED).order_by("opened_at")
     alerts = alerts.filter(Q(opened_at__gte=period.start) if period.start else Q())
     alerts = alerts.filter(Q(opened_at__lt=period.end) if period.end else Q())
     about = {"name": vehicle.name, "wiring": vehicle.wiring.describe()}
-    shown = [items.item(alert) for alert in alerts[:_MOST_TRACK_ALERTS]]
-    return as_json(track.track(vehicle, *period.seconds()) | about | {"alerts": shown})
+    found = track.track(vehicle, *period.seconds())
+    labels = naming.Namer(loaded.current()).labels([(stop["lat"], stop["lon"]) for stop in found["stops"]])
+    found["stops"] = [stop | {"place": label} for stop, label in zip(found["stops"], labels, strict=True)]
+    found |= road_following.follow(found["points"]) if follow_roads else {}
+    return as_json(found | about | {"alerts": items.of(alerts[:_MOST_TRACK_ALERTS])})
 
 
 @router.get(

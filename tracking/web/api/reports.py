@@ -4,7 +4,7 @@ from datetime import date, datetime
 from typing import Annotated, Any, Literal
 
 from django.utils.translation import gettext as _
-from ninja import Query, Router, Schema
+from ninja import Query, Router
 from ninja.errors import HttpError
 from pydantic import BaseModel, Field
 
@@ -16,19 +16,11 @@ from tracking.models.rule import clean_polygon
 from tracking.reports import days
 from tracking.reports.kinds import KINDS
 from tracking.reports.tables import Table
-from tracking.web.api.base import Id, Line, Page, Period, as_json, find, listing
+from tracking.web.api.base import Id, Line, Page, Period, Window, as_json, find, listing
 from tracking.web.guards import Request
 
 router = Router(tags=["reports"])
 Day = Annotated[date, Field(ge=date(1970, 1, 1), le=date(2200, 1, 1))]
-
-
-class Window(Schema):
-    limit: int = Field(1000, ge=1, le=10_000)
-    skip: int = Field(0, ge=0, le=10**9, description="Set by `next`")
-
-    def following(self, count: int) -> dict[str, int]:
-        return {"skip": self.skip + self.limit} if count > self.skip + self.limit else {}
 
 
 class Asked(Window):
@@ -36,12 +28,16 @@ class Asked(Window):
     last: Day | None = Field(None, description="Inclusive. Today, if it is left out")
     vehicle: list[Id] = Field([], max_length=1000, description="May be repeated")
     group: Line = Field("", description="Its name, or its id")
-    by: Literal["vehicle", "group", "day", "month", ""] = Field("", description="Sums the rows")
+    by: Literal["vehicle", "group", "day", "month", "road", ""] = Field(
+        "", description="Sums the rows; `road` is for `roadwork`"
+    )
     sort: Line = Field("", description="A field of the items, after a minus for the highest first")
 
 
 class ReportOut(Page[dict[str, Any]]):
-    totals: list[dict[str, Any]] = Field(description="Of all pages: one, or for `inputs` one for each input")
+    attribution: str | None = Field(description="To be shown with the map's data")
+    problem: str | None = Field(description="Why nothing is matched to roads")
+    totals: list[dict[str, Any]] = Field(description="Of all pages: one, or one for each input or activity")
 
 
 def _table(request: Request, kind: str, asked: Asked) -> Table:
@@ -50,13 +46,11 @@ def _table(request: Request, kind: str, asked: Asked) -> Table:
     vehicles = visible = access.vehicles(request.user, retired=True)
     if asked.vehicle:
         vehicles = visible.filter(pk__in=[find(visible, pk).pk for pk in asked.vehicle])
-    if asked.group:
-        is_id = (
-            asked.group.isdecimal() and len(asked.group) < 18 and not visible.filter(group__name=asked.group).exists()
-        )
-        vehicles = vehicles.filter(group=int(asked.group)) if is_id else vehicles.filter(group__name=asked.group)
+    vehicles = access.of_group(vehicles, asked.group)
     yesterday, today = days.preset("")
     days.check_period(first := asked.first or yesterday, last := asked.last or today)
+    if asked.by == "road" and kind != "roadwork":
+        raise HttpError(422, _("by: only the report on treated roads can be summed by road."))
     table = Table(KINDS[kind], vehicles, days.Days(first, last), asked.by, asked.sort)
     if not table.can_sort_by(asked.sort):
         raise HttpError(422, _("sort: this report has the fields %(fields)s.") % {"fields": ", ".join(table.keys)})
@@ -65,7 +59,7 @@ def _table(request: Request, kind: str, asked: Asked) -> Table:
 
 @router.get("/reports/{kind}", response=ReportOut)
 def get_report(request: Request, kind: str, asked: Query[Asked]) -> Any:
-    """The kinds are overview, daily, trips, stops, inputs, zones and alerts. A month is given as its first day."""
+    """The kinds are overview, daily, trips, stops, inputs, roadwork, zones and alerts. A month is its first day."""
     table = _table(request, kind, asked)
     items = []
     for cells, about in table.some(asked.skip, asked.limit):
@@ -76,7 +70,10 @@ def get_report(request: Request, kind: str, asked: Query[Asked]) -> Any:
         ({} if table.kind.adds_up else {table.kind.subject: subject}) | dict(zip(keys, values, strict=True))
         for subject, values in table.totals.shown().items()
     ]
-    return as_json(listing(request, items, **asked.following(table.count)) | {"totals": totals})
+    return as_json(
+        listing(request, items, **asked.following(table.count))
+        | {"totals": totals, "attribution": table.credit, "problem": table.problem or None}
+    )
 
 
 class Where(Period, Window):
@@ -84,7 +81,7 @@ class Where(Period, Window):
     lon: float | None = Field(None, ge=-180, le=180)
     radius_m: float = Field(100, ge=1, le=100_000)
     area: str = Field("", description="In place of a circle, a polygon's corners: `lon,lat,lon,lat,…`")
-    group: Line = Field("", description="A name")
+    group: Line = Field("", description="Its name, or its id")
 
     def as_area(self) -> Area:
         if self.lat is not None and self.lon is not None and not self.area:
@@ -121,7 +118,7 @@ def list_visits(request: Request, where: Query[Where]) -> Any:
     """Who was here: each pass through a circle or a polygon, the earliest first."""
     area, (start, end) = where.as_area(), where.seconds()
     vehicles = access.vehicles(request.user, retired=True).prefetch_related("assignments")
-    vehicles = vehicles.filter(group__name=where.group) if where.group else vehicles
+    vehicles = access.of_group(vehicles, where.group)
     found = sorted(
         (each, vehicle.pk, vehicle.name) for vehicle in vehicles for each in passes(vehicle, area, start, end)
     )

@@ -17,6 +17,7 @@ from tracking.domain.instants import instant
 from tracking.domain.state import State
 from tracking.fleet import access, radios
 from tracking.models import Assignment, InputProfile, Vehicle
+from tracking.places import loaded, naming
 from tracking.web.api.base import ADMIN, DISPATCHER, Address, Body, Id, Line, Name, Page, Paging, find, page
 from tracking.web.guards import Request, actor
 
@@ -55,6 +56,10 @@ class VehicleOut(BaseModel):
     shelved_until: datetime | None
     retired_at: datetime | None
     state: StateOut | None
+
+
+class OneVehicleOut(VehicleOut):
+    place: str | None = Field(description="Its last position, in words")
 
 
 class VehicleChange(Body):
@@ -138,9 +143,12 @@ def add_vehicle(request: Request, body: VehicleIn) -> Any:
     return Status(201, _save(request, Vehicle(), body.given()))
 
 
-@router.get("/vehicles/{int:id}", response=VehicleOut)
+@router.get("/vehicles/{int:id}", response=OneVehicleOut)
 def get_vehicle(request: Request, id: int, retired: bool = False) -> Any:
-    return vehicle_items([find(visible(request, retired), id)])[0]
+    [item] = vehicle_items([find(visible(request, retired), id)])
+    if not (state := item["state"]) or state["lat"] is None:
+        return item | {"place": None}
+    return item | {"place": naming.Namer(loaded.current()).labels([(state["lat"], state["lon"])])[0]}
 
 
 @router.patch("/vehicles/{int:id}", response=VehicleOut, auth=ADMIN)

@@ -25,6 +25,13 @@ def _time() -> Callable[[float], str]:
     return write
 
 
+def _minutes(value: float) -> str:
+    if 0 < value < 1:
+        return f"{round(60 * value)} s"
+    hours, minutes = divmod(round(value), 60)
+    return f"{hours:,} h {minutes} min".replace(",", "\u202f") if hours else f"{minutes} min"
+
+
 def _month(first: date) -> str:
     return formats.date_format(first, "F Y")
 
@@ -37,5 +44,5 @@ def writer(column: Column) -> Callable[[Any], str]:
         "time": _time(),
         "number": _number(column.digits),
     }
-    write = writers[column.form]
+    write = _minutes if column.page_heading else writers[column.form]
     return lambda value: "–" if value is None else write(value)

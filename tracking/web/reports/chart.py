@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 from tracking.reports.tables import WAYS, Sums, Table
 from tracking.web.reports.cells import writer
 
-_MOST_DAYS, _MOST_RANKED, _MOST_LABELS = 92, 12, 8
+_MOST_DAYS, _MOST_RANKED, _MOST_LABELS = 92, 12, 6
 
 
 class Bar(NamedTuple):
@@ -22,7 +22,9 @@ class Bar(NamedTuple):
 def _scale(highest: float) -> float:
     """A round number that is no lower, and whose half is round too."""
     unit = 10 ** math.floor(math.log10(max(highest, 2)))
-    return float(next(unit * step for step in (1, 2, 3, 4, 6, 8, 10) if unit * step >= max(highest, 2)))
+    return float(
+        next(unit * step for step in (1, 2, 3, 4, 6, 8, 10) if unit * step >= highest and unit * step % 2 == 0)
+    )
 
 
 class Chart:
@@ -30,7 +32,9 @@ class Chart:
 
     def __init__(self, table: Table) -> None:
         kind, dates = table.kind, table.days.dates
-        if kind.subject and not (table.by and kind.adds_up):
+        if kind.charted_by and not table.by:
+            self._by = kind.charted_by
+        elif kind.subject and not (table.by and (kind.adds_up or kind.charted_by)):
             self._by = "subject"
         elif table.by not in ("", "day"):
             self._by = table.by

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
 from html import escape
+from operator import itemgetter
 from typing import Any
 
 from django import forms
@@ -14,8 +15,9 @@ from django.shortcuts import render
 from django.utils.safestring import SafeString, mark_safe
 from django.utils.translation import gettext_lazy as _
 
+from tracking.fleet import access
 from tracking.history import tables
-from tracking.models import Vehicle
+from tracking.models import Group, User, Vehicle
 from tracking.reports import days
 from tracking.reports.columns import Column
 from tracking.reports.kinds import KINDS
@@ -44,6 +46,24 @@ class ReportForm(ScopeForm):
     )
     page = forms.IntegerField(min_value=1, max_value=10**6, required=False)
 
+    def __init__(self, user: User, data: QueryDict) -> None:
+        """Treated roads are offered only where they are in use."""
+        super().__init__(user, data)
+        if not access.activities(user).exists():
+            for name, unused in (("kind", "roadwork"), ("by", "road")):
+                field: Any = self.fields[name]
+                field.choices = [
+                    choice for choice in field.choices if choice[0] != unused or data.get("kind") == "roadwork"
+                ]
+
+    def clean(self) -> None:
+        super().clean()
+        group = self.cleaned_data.get("group")
+        if outsiders := [
+            each.name for each in self.cleaned_data.get("vehicle", ()) if group and each.group_id != group.pk
+        ]:
+            raise ValidationError(_("Not in that group: %(names)s.") % {"names": ", ".join(outsiders)})
+
     def chosen_ids(self) -> list[int]:
         return [vehicle.pk for vehicle in self.cleaned_data.get("vehicle", ())]
 
@@ -52,7 +72,9 @@ def _asked(request: Request) -> QueryDict:
     """With the defaults filled in, and a named period turned into its days."""
     asked = request.GET.copy()
     asked.setdefault("kind", "daily")
-    asked.setlist("vehicle", [each for each in asked.getlist("vehicle") if each])
+    asked.setlist("vehicle", [each[:18] for each in asked.getlist("vehicle") if each])  # no id is longer
+    if asked.get("by") == "road" and asked["kind"] != "roadwork":  # left from that report
+        del asked["by"]
     period = asked.pop("period", [""])[-1]
     for name, day in zip(("first", "last"), days.preset(period), strict=True):
         if period in days.PRESETS or name not in asked:
@@ -80,6 +102,8 @@ def _leads_to(table: Table, asked: QueryDict) -> Callable[[Any], str]:
             return _on_the_map(about.vehicle, about.start, about.end, 0 if about.start in midnights else _AROUND_S)
         if table.by == "vehicle":
             return _on_the_map(about, period.start, period.end)
+        if table.by == "road":
+            return ""
         if table.by == "group":
             return _link(asked, group=about.pk, by="vehicle", sort="") if about else ""
         last = about if table.by == "day" else (about + timedelta(days=31)).replace(day=1) - timedelta(days=1)
@@ -92,74 +116,92 @@ def _leads_to(table: Table, asked: QueryDict) -> Callable[[Any], str]:
     return link
 
 
+def _texts(table: Table, lines: Sequence[Line]) -> dict[str, list[str]]:
+    """By column. A place with no name is told by its position."""
+    values = dict(zip(table.keys, zip(*(cells for cells, _about in lines), strict=True), strict=True))
+    texts = {}
+    for column in _on_the_page(table):
+        texts[column.key] = list(map(writer(column), values[column.key]))
+        if column.stands_for:
+            places = zip(values[column.key], *(values[key] for key in column.stands_for[:2]), strict=True)
+            texts[column.key] = [name or f"{lat:.5f}, {lon:.5f}" for name, lat, lon in places]
+    if table.by == "group":
+        texts["group"] = [name or str(_("No group")) for name in values["group"]]
+    return texts
+
+
+def _on_the_page(table: Table) -> list[Column]:
+    replaced = {key for column in table.columns for key in column.stands_for}
+    return [column for column in table.columns if column.key not in replaced]
+
+
 def _body(table: Table, lines: Sequence[Line], link: Callable[[Any], str]) -> SafeString:
     """Written here, since a template takes seconds for a page of rows."""
-
-    def written(column: Column, values: Sequence[Any]) -> Iterator[str]:
-        texts = map(writer(column), values)
-        return (
-            f'<td class="{column.form}">{text}' for text in (map(escape, texts) if column.form == "text" else texts)
-        )
-
-    first, *rest = zip(table.columns, zip(*(cells for cells, _about in lines), strict=True), strict=True)
-    write, no_group = writer(first[0]), str(_("No group"))
-    names = (escape(no_group if value is None else write(value)) for value in first[1])
-    links = (escape(link(about)) for _cells, about in lines)
-    heads = (f'<td><a href="{to}">{name}</a>' if to else f"<td>{name}" for name, to in zip(names, links, strict=True))
-    return mark_safe(
-        "".join(f"<tr>{''.join(row)}" for row in zip(heads, *(written(*each) for each in rest), strict=True))
-    )
+    texts, (first, *others) = _texts(table, lines), _on_the_page(table)
+    named = zip(map(escape, texts[first.key]), (escape(link(about)) for _cells, about in lines), strict=True)
+    heads = [f'<td><a href="{to}">{name}</a>' if to else f"<td>{name}" for name, to in named]
+    cells = [
+        [f'<td class="{c.form}">{escape(text) if c.form == "text" else text}' for text in texts[c.key]] for c in others
+    ]
+    return mark_safe("".join(f"<tr>{''.join(row)}" for row in zip(heads, *cells, strict=True)))
 
 
 def _headings(table: Table, asked: QueryDict) -> Iterator[dict[str, Any]]:
-    for column in table.columns:
+    for column in _on_the_page(table):
         order = {column.key: "ascending", f"-{column.key}": "descending"}.get(table.sort)
         falling = order == "ascending" if order else column.form == "number"
         yield {"column": column, "order": order, "link": _link(asked, sort="-" * falling + column.key)}
 
 
 def _totals(table: Table) -> dict[str, Any]:
-    columns, totals = table.totals.columns, table.totals.shown()
+    columns = table.totals.columns
     written = {
-        key: [writer(c)(value) for c, value in zip(columns, values, strict=True)] for key, values in totals.items()
+        subject: {column.key: writer(column)(value) for column, value in zip(columns, values, strict=True)}
+        for subject, values in table.totals.shown().items()
     }
     if not table.kind.adds_up:
-        return {"tiles": [(name, f"{hours} h", f"{km} km") for name, (hours, _observed, km) in written.items()]}
-    by_key = dict(zip((column.key for column in columns), written[None], strict=True))
-    tiles = [(column.heading, by_key[column.key], "") for column in columns]
-    return {"tiles": tiles, "totals": [by_key.get(key, "") for key in table.keys[1:]]}
+        hours, km = table.kind.tile
+        return {"tiles": [(name, f"{its[hours]} h", f"{its[km]} km") for name, its in written.items()]}
+    tiles = [(column.page_heading or column.heading, written[None][column.key], "") for column in columns]
+    return {"tiles": tiles, "totals": [written[None].get(column.key, "") for column in _on_the_page(table)[1:]]}
 
 
 def _file(request: Request, table: Table, kind: str, name: str) -> HttpResponseBase:
-    at = next((n for n, column in enumerate(table.columns) if column.follows_time_zone), len(table.columns))
-    header, zone = [str(column.heading) for column in table.columns], (settings.TIME_ZONE,)
-    rows = (cells[:at] + zone + cells[at:] for cells, _about in table.all())
-    return download(
-        request, tables.WRITERS[kind]([*header[:at], str(_("Time zone")), *header[at:]], rows, table.times), name, kind
-    )
+    """Each row has the time zone, and the credit for the map's data."""
+    more = {str(_("Time zone")): settings.TIME_ZONE} | ({str(_("Map data")): table.credit} if table.credit else {})
+    later = [n for n, column in enumerate(table.columns) if column.follows_time_zone]
+    own, added = range(len(table.columns)), range(len(table.columns), len(table.columns) + len(more))
+    order = [*(n for n in own if n not in later), added[0], *later, *added[1:]]
+    in_order = itemgetter(*order)
+    header, same = in_order([*(str(column.heading) for column in table.columns), *more]), tuple(more.values())
+    times = [place for place, n in enumerate(order) if n in table.times]
+    rows = (in_order(cells + same) for cells, _about in table.all())
+    return download(request, tables.WRITERS[kind](header, rows, times), name, kind)
 
 
-def _shown(table: Table, asked: QueryDict, page: int) -> dict[str, Any]:
+def _shown(table: Table, asked: QueryDict, page: int, group: Group | None) -> dict[str, Any]:
     chart, skip = Chart(table), (page - 1) * ROWS_A_PAGE
     lines = table.some(skip, ROWS_A_PAGE)
-    api = asked.copy()
-    api["sort"] = table.sort
-    shown = {"kind": table.kind, "json": _link(api, kind="").replace("/reports", f"/api/v1/reports/{asked['kind']}", 1)}
-    if not lines:
-        return shown
-    pager = {"first": skip + 1, "last": skip + len(lines), "count": table.count}
-    return (
-        shown
-        | _totals(table)
-        | {
+    as_json = _link(asked, kind="", sort=table.sort, by=table.by, group=group and group.name)
+    shown: dict[str, Any] = {
+        "kind": table.kind,
+        "problem": table.problem,
+        "json": as_json.replace("/reports", f"/api/v1/reports/{asked['kind']}", 1),
+    }
+    if table.count and not lines:
+        raise ValidationError(_("This report has fewer pages than that. Press Show for its first."))
+    if lines:
+        pager = {"first": skip + 1, "last": skip + len(lines), "count": table.count}
+        shown |= _totals(table) | {
             "chart": chart.drawn(),
             "headings": list(_headings(table, asked)),
             "body": _body(table, lines, _leads_to(table, asked)),
             "pager": pager if table.count > len(lines) else None,
             "previous": page > 1 and _link(asked, page=page - 1),
             "next": pager["last"] < table.count and _link(asked, page=page + 1),
+            "map_credit": table.credit,
         }
-    )
+    return shown
 
 
 def _table(form: ReportForm, vehicles: QuerySet[Vehicle], sort: str) -> Table:
@@ -179,7 +221,7 @@ def report(request: Request) -> HttpResponseBase:
         try:
             if (file_kind := asked.get("format")) in tables.WRITERS:
                 return _file(request, table, file_kind, f"{given['kind']}_{given['first']}_{given['last']}")
-            context |= _shown(table, asked, given["page"] or 1)
+            context |= _shown(table, asked, given["page"] or 1, given["group"])
         except ValidationError as error:
             form.add_error(None, error)
     return render(request, "report.html", context)

@@ -14,13 +14,15 @@ const SHRUNK_BY_ZOOMS = 2; // a file's coarsest pictures are shown this much fur
 /** Leaflet takes names and attributions as HTML. @param {string} text */
 export const asHtml = (text) => el("span", {}, text).innerHTML;
 
+const credit = (/** @type {string} */ text) => asHtml(text).replace(/© OpenStreetMap/, OSM);
+
 /** Further out it shows nothing. Vector tiles are drawn one zoom above their own. @param {BaseLayer} layer */
 const leastZoom = ({ kind, min_zoom }) => (min_zoom ? min_zoom + (kind === "vector" ? 1 : -SHRUNK_BY_ZOOMS) : 0);
 
 /** @param {BaseLayer} layer @returns {L.Layer} */
 function build(layer) {
   const fromOsm = layer.url.includes("openstreetmap.org") || layer.kind === "vector";
-  const attribution = asHtml(layer.attribution).replace(/© OpenStreetMap/, OSM) || (fromOsm ? OSM : "");
+  const attribution = credit(layer.attribution) || (fromOsm ? OSM : "");
   if (layer.problem) return L.layerGroup();
   if (layer.kind === "vector") {
     const options = {
@@ -85,6 +87,7 @@ export function createMap({ inUrl = false } = {}) {
     worldCopyJump: true,
   });
   map.attributionControl.setPrefix(false);
+  if (page.mapCredit) map.attributionControl.addAttribution(credit(page.mapCredit)); // for addresses, over any base map
   L.control.zoom({ zoomInTitle: gettext("Zoom in"), zoomOutTitle: gettext("Zoom out") }).addTo(map);
   L.control.scale({ imperial: false, position: "bottomright" }).addTo(map);
   const notice = el("div", { className: "map-notice", role: "status", hidden: true });

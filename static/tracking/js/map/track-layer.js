@@ -36,8 +36,13 @@ export function trackLayer(track, seek) {
     for (const each of before ? [colour, ...(fix.radio_down && !fix.gap ? [NO_RADIO] : [])] : []) {
       const runs = lines.get(each) ?? [];
       const end = runs.at(-1)?.at(-1);
-      if (end?.[0] !== before.lat || end[1] !== before.lon) runs.push([[before.lat, before.lon]]);
-      runs.at(-1)?.push([fix.lat, fix.lon]);
+      /** @type {L.LatLngTuple[]} */
+      const [start, ...way] = fix.way ?? [
+        [before.lat, before.lon],
+        [fix.lat, fix.lon],
+      ];
+      if (end?.[0] !== start[0] || end[1] !== start[1]) runs.push([start]);
+      runs.at(-1)?.push(...way);
     }
   }
   const group = L.featureGroup();
@@ -63,7 +68,8 @@ export function trackLayer(track, seek) {
       .on("click", () => seek(at))
       .addTo(group);
   for (const stop of track.stops) {
-    pin([stop.lat, stop.lon], "#fff", `${gettext("Stop")}, ${duration(stop.to_ts - stop.from_ts)}`, stop.from_ts);
+    const words = [gettext("Stop"), duration(stop.to_ts - stop.from_ts), stop.place];
+    pin([stop.lat, stop.lon], "#fff", words.filter(Boolean).join(", "), stop.from_ts);
   }
   for (const { lat, lon, title, opened_at } of track.alerts) {
     if (lat !== null && lon !== null) pin([lat, lon], "#e0262d", title, seconds(opened_at));

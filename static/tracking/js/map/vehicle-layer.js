@@ -25,6 +25,8 @@ export class VehicleLayer {
   selected = null;
   /** @type {(mark: T) => void} */
   onpick = () => {};
+  /** A click beside every vehicle. @type {(clicked: L.LatLng) => void} */
+  onmiss = () => {};
   #map;
   #canvas = el("canvas", { className: "vehicles leaflet-zoom-animated" });
   #pen = /** @type {CanvasRenderingContext2D} */ (this.#canvas.getContext("2d"));
@@ -53,7 +55,8 @@ export class VehicleLayer {
     );
     map.on("click", (event) => {
       const marks = this.#at(event.containerPoint);
-      if (!marks.length || map.getContainer().classList.contains("picking")) return;
+      if (map.getContainer().classList.contains("picking")) return;
+      if (!marks.length) return this.onmiss(event.latlng);
       this.onpick(marks[0]);
       if (marks.length > 1) showChooser(map, marks, (mark) => this.onpick(mark));
     });

@@ -2,12 +2,14 @@
 import { gettext, page } from "../lib/page.js";
 
 /** Rejects with a message fit to show.
- * @param {string} path under /api/v1 @param {object} [body] makes it a POST @returns {Promise<any>} */
-export async function api(path, body) {
+ * @param {string} path under /api/v1 @param {object} [body] makes it a POST @param {AbortSignal} [signal] gives it up
+ * @returns {Promise<any>} */
+export async function api(path, body, signal) {
   const headers = { "Content-Type": "application/json", "X-CSRFToken": currentCsrf() };
   let response;
   try {
-    response = await fetch(`/api/v1${path}`, body ? { method: "POST", headers, body: JSON.stringify(body) } : {});
+    const posted = body && { method: "POST", headers, body: JSON.stringify(body) };
+    response = await fetch(`/api/v1${path}`, { ...posted, signal });
   } catch {
     throw new Error(gettext("The server cannot be reached."));
   }

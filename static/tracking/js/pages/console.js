@@ -1,24 +1,33 @@
 // The live console: wires the socket to the map, the list, the tray and the details.
 import { byId, el, setText } from "../lib/dom.js";
+import { position } from "../lib/format.js";
 import { asked, gettext, page, remember } from "../lib/page.js";
 import { createMap, fit } from "../map/base-map.js";
 import { addOverlays } from "../map/overlays.js";
+import { RoutesLayer } from "../map/routes-layer.js";
 import { VehicleLayer } from "../map/vehicle-layer.js";
+import { Drives } from "../net/drives.js";
 import { LiveSocket } from "../net/live.js";
+import { PlaceName } from "../net/places.js";
 import { Alerts } from "../state/alerts.js";
 import { Fleet } from "../state/fleet.js";
 import { choose } from "../state/selection.js";
 import { Details } from "../ui/details.js";
 import { Filters } from "../ui/filters.js";
 import { FleetList } from "../ui/fleet-list.js";
+import { PlaceSearch } from "../ui/place-search.js";
 import { showError } from "../ui/toast.js";
 import { Tray } from "../ui/tray.js";
 import { Watch } from "../ui/watch.js";
+import { showRoadwork } from "./console-roadwork.js";
 
 /** @import {Vehicle} from "../state/vehicle.js" */
 /** @import {Alert} from "../state/alerts.js" */
+/** @import {Drive} from "../state/selection.js" */
+/** @import {Found} from "../ui/place-search.js" */
 
 const PANELS_EVERY_MS = 400;
+const ROUTES_SHOWN = 3; // besides the selected vehicle's
 
 const [fleet, alerts] = [new Fleet(), new Alerts()];
 const { map, switcher, placed } = createMap({ inUrl: true });
@@ -30,7 +39,8 @@ const list = new FleetList(
 );
 const [filters, details] = [new Filters(chosen), new Details()];
 const [tray, watch] = [new Tray(goTo), new Watch(goTo)];
-const place = L.circleMarker([0, 0], { radius: 7, color: "#8a3fc4", interactive: false });
+const [routes, drives, placeName] = [new RoutesLayer(map), new Drives(() => renderPanels()), new PlaceName()];
+const placeSearch = new PlaceSearch(byId("search", HTMLInputElement), byId("places"), goToPlace);
 const live = new LiveSocket("/ws/live", {
   restart: () => fleet.restart(),
   frame: receive,
@@ -38,6 +48,8 @@ const live = new LiveSocket("/ws/live", {
 });
 /** @type {Vehicle | null} */
 let selected = null;
+/** @type {Found | null} */
+let searched = null;
 let [following, framed, opened, renderedAt] = [asked.has("follow"), placed, false, 0];
 
 /** @param {any} frame */
@@ -66,8 +78,11 @@ function renderPanels() {
   const critical = entries.filter(({ alert, loud }) => alert.severity === "critical" && (loud || !alert.cleared_at));
   const alarmed = new Set(critical.map(({ alert }) => alert.vehicle));
   for (const vehicle of all) vehicle.alarm = vehicle.id !== null && alarmed.has(vehicle.id);
-  const { rows, counts } = choose(all, filters.choice);
-  Object.assign(list, { rows, selected, near: filters.choice.near }).render();
+  const { near, group } = filters.choice;
+  const found = drives.to(filters.choice, fleet.groups[group] ?? "");
+  const { rows, counts } = choose(all, filters.choice, found);
+  Object.assign(list, { rows, selected, near, drives: drives.problem ? new Map() : found }).render();
+  renderDestination(rows, found);
   Object.assign(layer, { marks: selected && !rows.includes(selected) ? [...rows, selected] : rows, selected }).redraw();
   filters.showCounts(counts);
   details.render(selected, fleet, now);
@@ -81,6 +96,37 @@ function renderPanels() {
     remember({ alert: null });
     if (wanted) goTo(wanted);
   }
+}
+
+/** @param {Vehicle[]} rows @param {Map<number, Drive>} found */
+function renderDestination(rows, found) {
+  const [lat, lon] = filters.choice.near;
+  const routed = [selected, ...rows.slice(0, ROUTES_SHOWN)].flatMap((vehicle) => vehicle?.id ?? []);
+  drives.keepCurrent(routed);
+  routes.show(
+    filters.choice.near,
+    [...new Set(routed)].flatMap((id) => found.get(id) ?? []),
+  );
+  byId("destination").hidden = lon === undefined;
+  if (lon === undefined) return;
+  const isSearched = searched?.lat === lat && searched.lon === lon;
+  setText(byId("destination-name"), (isSearched ? searched?.label : placeName.of(lat, lon)) ?? position(lat, lon));
+  let note = drives.isWaiting
+    ? `${gettext("By straight line.")} ${gettext("Working…")}`
+    : gettext("By drive time, as an ordinary car.");
+  if (drives.problem) note = `${gettext("By straight line.")} ${drives.problem}`;
+  setText(byId("destination-note"), note);
+}
+
+/** @param {Found} place */
+function goToPlace({ label, lat, lon }) {
+  searched = { label, lat: Number(lat.toFixed(5)), lon: Number(lon.toFixed(5)) };
+  follow(false);
+  filters.set({ search: "" });
+  sortFrom(L.latLng(lat, lon));
+  map.setView([lat, lon], Math.max(13, map.getZoom()), { animate: false });
+  framed = true;
+  if (matchMedia("(max-width: 900px)").matches) byId("destination").scrollIntoView({ block: "center" });
 }
 
 /** @param {boolean} filtered */
@@ -149,7 +195,8 @@ function pickPlace(on) {
 }
 
 /** @param {L.LatLng} point */
-function sortFrom({ lat, lng }) {
+function sortFrom(point) {
+  const { lat, lng } = point.wrap();
   pickPlace(false);
   filters.set({ sort: "near", near: [lat, lng].map((degrees) => Number(degrees.toFixed(5))) });
   byId("list").scrollTop = 0;
@@ -158,8 +205,6 @@ function sortFrom({ lat, lng }) {
 function chosen() {
   const { sort, near } = filters.choice;
   if (sort === "near" && near.length !== 2) return sortFrom(map.getCenter());
-  if (sort === "near") place.setLatLng([near[0], near[1]]).addTo(map);
-  else place.remove();
   renderPanels();
 }
 
@@ -179,6 +224,8 @@ document.addEventListener("keydown", (event) => {
   const target = /** @type {HTMLElement} */ (event.target);
   const moves = /^(Arrow|Page)/.test(event.key);
   if (target.id === "search" && event.key === "Enter") {
+    if (!list.rows.length) return placeSearch.chooseBest();
+    placeSearch.clear();
     list.move(-Infinity);
     return byId("list").focus();
   }
@@ -191,6 +238,7 @@ document.addEventListener("keydown", (event) => {
   KEYS[event.key]();
 });
 layer.onpick = (vehicle) => select(vehicle, false);
+byId("no-destination").onclick = () => filters.set({ sort: "name" });
 map.on("dragstart", () => follow(false));
 map.on("contextmenu", (event) => sortFrom(event.latlng));
 map.on("click", (event) => byId("map").classList.contains("picking") && sortFrom(event.latlng));
@@ -207,4 +255,5 @@ document.addEventListener("theme", renderPanels);
 setInterval(() => Math.abs(Date.now() - renderedAt) > PANELS_EVERY_MS && renderPanels(), 250);
 if (document.body.classList.contains("wall") && !placed) setInterval(keepAllInView, 5000);
 addOverlays(map, switcher).catch(showError);
+showRoadwork(map, () => live.now()).then((roads) => (layer.onmiss = (clicked) => roads?.explain(clicked)), showError);
 chosen();

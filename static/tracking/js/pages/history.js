@@ -3,6 +3,7 @@ import { byId, el, setText } from "../lib/dom.js";
 import { fromWallTime, iso, midnight, moment, seconds, wallTime } from "../lib/format.js";
 import { mercatorX, mercatorY } from "../lib/geo.js";
 import { asked, askedNumbers, gettext, remember } from "../lib/page.js";
+import { showAskedArea } from "../map/asked-area.js";
 import { createMap, fit } from "../map/base-map.js";
 import { addOverlays } from "../map/overlays.js";
 import { LEGEND, trackLayer } from "../map/track-layer.js";
@@ -45,7 +46,7 @@ async function load() {
   }
   Object.assign(input("slider"), { min: from, max: to - 1 });
   setText(byId("history-note"), gettext("Loading…"));
-  const query = new URLSearchParams({ from: iso(from), to: iso(to) });
+  const query = new URLSearchParams({ from: iso(from), to: iso(to), follow_roads: String(input("by-road").checked) });
   const fetched = ids.map((id) =>
     api(`/vehicles/${id}/track?${query}`).then(
       (data) => [new Track(id, data)],
@@ -76,6 +77,7 @@ function focusOn(track) {
   let note = track?.simplified
     ? gettext("This long track is simplified for display. Exports and reports use every fix.")
     : "";
+  note = track?.roadsProblem || note;
   if (!track) note = gettext("Add a vehicle to see its track, or click one on the map.");
   else if (!track.fixes.length) note = gettext("It has no positions in this period.");
   setText(byId("history-note"), note);
@@ -177,6 +179,11 @@ input("slider").onkeydown = (event) => {
   event.preventDefault();
   seek(at + step * Number(input("pace").value));
 };
+input("by-road").checked = asked.has("roads");
+input("by-road").onchange = () => {
+  remember({ roads: input("by-road").checked ? 1 : null });
+  load();
+};
 input("fleet").checked = asked.has("fleet") || !ids.length;
 input("fleet").onchange = () => {
   remember({ fleet: input("fleet").checked ? 1 : null });
@@ -191,5 +198,6 @@ for (const [colour, style, meaning] of LEGEND) {
 markers.onpick = (mark) => setVehicles([...ids, mark.id]);
 remember({ fleet: input("fleet").checked ? 1 : null });
 addOverlays(map, switcher).catch(showError);
+showAskedArea(map);
 play(false);
 load();

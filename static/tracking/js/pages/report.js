@@ -24,7 +24,9 @@ vehicleSearch(ids, (id) => show([...ids(), id]));
 show(ids());
 
 const showWorking = () => setText(working, gettext("Working…"));
-form.addEventListener("submit", ({ submitter }) => submitter?.getAttribute("name") !== "format" && showWorking());
+form.addEventListener("submit", (event) => {
+  if (!event.defaultPrevented && event.submitter?.getAttribute("name") !== "format") showWorking();
+});
 byId("main").addEventListener("click", (event) => {
   const isPlain = !(event.ctrlKey || event.metaKey || event.shiftKey);
   if (isPlain && event.target instanceof Element && event.target.closest("a[href^='/reports']")) showWorking();

@@ -13,11 +13,14 @@ import {
   wallTime,
 } from "../lib/format.js";
 import { askedNumbers, gettext, remember } from "../lib/page.js";
+import { askedArea, polygonOf } from "../map/asked-area.js";
 import { createMap, fit } from "../map/base-map.js";
 import { addDrawing } from "../map/drawing.js";
 import { addFleetOverlays } from "../map/editor-map.js";
 import { api } from "../net/api.js";
+import { PlaceName } from "../net/places.js";
 import { namedPeriod, periodButtons } from "../ui/period-buttons.js";
+import { PlaceSearch } from "../ui/place-search.js";
 import { showError } from "../ui/toast.js";
 
 const AT_ONCE = 200;
@@ -28,7 +31,13 @@ const [summary, list, more] = [byId("summary"), byId("passes"), byId("more")];
 
 const { map, switcher, placed } = createMap({ inUrl: true });
 const circle = L.circle([0, 0], { radius: 1, interactive: false });
-let [place, area] = [askedNumbers("place"), askedNumbers("area")];
+let { place, area, radius } = askedArea();
+const placeName = new PlaceName(showPlace);
+const placeSearch = new PlaceSearch(input("place"), byId("places"), ({ lat, lon }) => {
+  input("place").blur();
+  choosePlace(lat, lon);
+  fit(map, circle.getBounds());
+});
 let from = askedTime("from") ?? namedPeriod("seven_days")[0];
 let to = askedTime("to") ?? namedPeriod("seven_days")[1];
 let [searches, drawing, drawnAt] = [0, false, 0];
@@ -46,6 +55,7 @@ function row(pass) {
   const { lat, lng } = (area.length ? shapes.getBounds() : circle.getBounds()).getCenter();
   const period = `from=${Math.max(0, start - REPLAY_AROUND_S)}&to=${end + REPLAY_AROUND_S}&at=${start}`;
   const view = `${lat.toFixed(5)},${lng.toFixed(5)},${Math.min(16, map.getZoom())}`;
+  const where = area.length ? `area=${area}` : `place=${place}&radius=${radius}`;
   const notes = [
     duration(end - start),
     pass.already_there && gettext("already there"),
@@ -54,7 +64,7 @@ function row(pass) {
   ];
   const link = el(
     "a",
-    { href: `/history?vehicles=${pass.vehicle}&${period}&view=${view}`, title: gettext("Replay") },
+    { href: `/history?vehicles=${pass.vehicle}&${period}&view=${view}&${where}`, title: gettext("Replay") },
     el("strong", {}, pass.name),
     el("span", {}, `${moment(start)} – ${day(start) === day(end) ? clock(end) : moment(end)}`),
     el("small", {}, notes.filter(Boolean).join(" · ")),
@@ -62,16 +72,20 @@ function row(pass) {
   return el("li", {}, link);
 }
 
+function showPlace() {
+  if (document.activeElement === input("place")) return;
+  input("place").value = place.length ? (placeName.of(place[0], place[1]) ?? position(place[0], place[1])) : "";
+}
+
 function showQuestion() {
-  const radius = input("radius");
-  remember({ place: place.join(), area: area.join(), radius: area.length ? null : radius.value, from, to });
+  remember({ place: place.join(), area: area.join(), radius: area.length ? null : radius, from, to });
   for (const [id, value] of Object.entries({ from, to })) {
     if (document.activeElement !== input(id)) input(id).value = wallTime(value).slice(0, 16);
   }
-  input("place").value = place.length ? position(place[0], place[1]) : "";
+  showPlace();
   input("place").placeholder = area.length ? gettext("The drawn area") : gettext("Click the map");
-  radius.disabled = area.length > 0;
-  if (place.length) circle.setLatLng([place[0], place[1]]).setRadius(Number(radius.value)).addTo(map);
+  Object.assign(input("radius"), { value: radius }).disabled = area.length > 0;
+  if (place.length) circle.setLatLng([place[0], place[1]]).setRadius(radius).addTo(map);
   else circle.remove();
 }
 
@@ -92,7 +106,7 @@ async function search(skip = 0) {
   list.append(...found.items.map(row));
   more.hidden = !found.next;
   const count = gettext("Passes: {count}. Choose one to replay it.", { count: found.count });
-  setText(summary, found.count ? count : gettext("No vehicle was here in this period."));
+  setText(summary, found.count ? count : gettext("No vehicle was recorded here in this period."));
 }
 
 /** @param {number} lat @param {number} lon */
@@ -118,24 +132,20 @@ map.on("click", ({ latlng }) => {
   const endsADrawing = performance.now() - drawnAt < 300;
   if (!drawing && !endsADrawing) choosePlace(latlng.lat, latlng.wrap().lng);
 });
-input("place").onchange = () => {
-  const typed = input("place").value.match(/^\s*(-?\d+(?:[.,]\d+)?)°?\s*N?[,;\s]+(-?\d+(?:[.,]\d+)?)°?\s*E?\s*$/);
-  const [lat, lon] = (typed ?? []).slice(1).map((number) => Number(number.replace(",", ".")));
-  if (!(Math.abs(lat) <= 90 && Math.abs(lon) <= 180))
-    return showError(new Error(gettext("Type a latitude and a longitude, such as 49.5614, 16.0742.")));
-  choosePlace(lat, lon);
-  fit(map, circle.getBounds());
+input("place").onkeydown = async ({ key }) => {
+  if (key === "Enter" && !(await placeSearch.chooseBest()))
+    showError(new Error(gettext("No such place was found. Type an address, or a position such as 49.5614, 16.0742.")));
 };
-input("radius").value = String(askedNumbers("radius").find((metres) => metres >= 1 && metres <= 1e5) ?? 100);
-input("radius").onchange = () => input("radius").value && input("radius").reportValidity() && search();
+input("radius").onchange = () => {
+  if (input("radius").value && input("radius").reportValidity()) radius = Number(input("radius").value);
+  search();
+};
 input("from").onchange = input("to").onchange = () =>
   setPeriod(fromWallTime(input("from").value), fromWallTime(input("to").value));
 more.onclick = () => search(list.children.length);
 periodButtons(setPeriod);
 
-if (area.length < 6 || area.length % 2) area = [];
-if (place.length !== 2 || area.length) place = [];
-if (area.length) L.polygon(area.flatMap((lon, n) => (n % 2 ? [] : L.latLng(area[n + 1], lon)))).addTo(shapes);
+if (area.length) polygonOf(area).addTo(shapes);
 search();
 const isFramed = placed || ((area.length || place.length) && fit(map, (area.length ? shapes : circle).getBounds()));
 addFleetOverlays(map, switcher, !isFramed).catch(showError);

@@ -5,7 +5,9 @@ import { STATUS_NAMES } from "./vehicle.js";
 
 /** @import {Vehicle} from "./vehicle.js" */
 /** @typedef {{search: string, status: string, group: string, sort: string, near: number[]}} Choice */
+/** @typedef {{vehicle: number, drive_s: number | null, distance_m: number, old: boolean, route: L.LatLngTuple[] | null}} Drive */
 
+const UNROUTED = 1e7; // more than any drive's seconds
 const RANKS = Object.fromEntries(Object.keys(STATUS_NAMES).map((status, rank) => [status, rank]));
 
 /** @param {Vehicle} vehicle @param {number[]} place */
@@ -14,17 +16,17 @@ export function metresFrom(vehicle, [lat, lon]) {
   return known ? metresBetween(lat, lon, vehicle.lat ?? 0, vehicle.lon ?? 0) : Infinity;
 }
 
-/** @type {Record<string, (vehicle: Vehicle, near: number[]) => number>} */
+/** @type {Record<string, (vehicle: Vehicle, near: number[], drives: Map<number, Drive>) => number>} */
 const SORT_KEYS = {
   status: (vehicle) => (vehicle.alarm ? -1 : RANKS[vehicle.status]),
   speed: (vehicle) => (vehicle.status === "moving" ? -(vehicle.speed_kmh ?? 0) : 1),
   heard: (vehicle) => vehicle.heard_ts ?? Infinity,
-  near: metresFrom,
+  near: (vehicle, near, drives) => drives.get(vehicle.id ?? NaN)?.drive_s ?? UNROUTED + metresFrom(vehicle, near),
 };
 
 /** The counts are of the vehicles that pass every filter but the status.
- * @param {Vehicle[]} byName @param {Choice} choice */
-export function choose(byName, choice) {
+ * @param {Vehicle[]} byName @param {Choice} choice @param {Map<number, Drive>} drives */
+export function choose(byName, choice, drives) {
   const words = folded(choice.search)
     .replace(/\b(?:0x)?([0-9a-f]{8})h?\b/g, "$1")
     .split(" ")
@@ -41,7 +43,7 @@ export function choose(byName, choice) {
     if (!choice.status || choice.status === vehicle.status) rows.push(vehicle);
   }
   if (Object.hasOwn(SORT_KEYS, choice.sort)) {
-    const keyed = rows.map((vehicle) => ({ vehicle, key: SORT_KEYS[choice.sort](vehicle, choice.near) }));
+    const keyed = rows.map((vehicle) => ({ vehicle, key: SORT_KEYS[choice.sort](vehicle, choice.near, drives) }));
     rows = keyed.sort((a, b) => a.key - b.key || 0).map((each) => each.vehicle);
   }
   return { rows, counts };

@@ -1,5 +1,5 @@
 // A vehicle's track, and what it says of any moment.
-import { mercatorX, mercatorY } from "../lib/geo.js";
+import { mercatorX, mercatorY, metresBetween } from "../lib/geo.js";
 import { MOVING_KMH } from "./vehicle.js";
 
 /** @import {Wiring} from "./fleet.js" */
@@ -7,7 +7,8 @@ import { MOVING_KMH } from "./vehicle.js";
 /** @import {Alert} from "./alerts.js" */
 /**
  * @typedef {{ts: number, lat: number, lon: number, speed_kmh: number | null, azimuth_deg: number | null,
- *   altitude_m: number | null, lines: number | null, rss_dbm: number | null, radio_down: boolean, gap: boolean}} Point
+ *   altitude_m: number | null, lines: number | null, rss_dbm: number | null, radio_down: boolean, gap: boolean,
+ *   way?: L.LatLngTuple[]}} Point `way` is by road, from the fix before
  */
 
 /** The index of the last point not after a time, or -1. @param {Point[]} points @param {number} at */
@@ -21,6 +22,16 @@ function indexAt(points, at) {
   return low - 1;
 }
 
+/** @param {L.LatLngTuple[]} line @param {number} share of its length */
+function along(line, share) {
+  const steps = line.slice(1).map(([lat, lon], n) => metresBetween(line[n][0], line[n][1], lat, lon));
+  let [left, n] = [share * steps.reduce((sum, step) => sum + step), 0];
+  while (n < steps.length - 1 && left > steps[n]) left -= steps[n++];
+  return [0, 1].map(
+    (axis) => (line[n][axis] ?? 0) + ((line[n + 1][axis] ?? 0) - (line[n][axis] ?? 0)) * (left / steps[n] || 0),
+  );
+}
+
 export class Track {
   /** @param {number} id @param {any} data from the track route */
   constructor(id, data) {
@@ -28,6 +39,9 @@ export class Track {
     const points = data.points.map((/** @type {any[]} */ row) =>
       Object.fromEntries(row.map((v, i) => [data.fields[i], v])),
     );
+    for (const [index, way] of data.roads ?? []) points[index].way = way;
+    /** @type {string} */
+    this.roadsProblem = data.roads_problem ?? "";
     this.id = id;
     /** @type {string} */
     this.name = data.name;
@@ -37,7 +51,7 @@ export class Track {
     this.simplified = data.simplified;
     /** @type {{from_ts: number, to_ts: number, distance_m: number}[]} */
     this.trips = data.trips;
-    /** @type {{from_ts: number, to_ts: number, lat: number, lon: number}[]} */
+    /** @type {{from_ts: number, to_ts: number, lat: number, lon: number, place: string | null}[]} */
     this.stops = data.stops;
     /** @type {Alert[]} */
     this.alerts = data.alerts;
@@ -56,12 +70,21 @@ export class Track {
     if (!fix) return { fix, motion, inputs, mark: null };
     const known = next ? !next.gap : at - fix.ts < 65;
     const share = known && next ? (at - fix.ts) / (next.ts - fix.ts) : 0;
+    const [lat, lon] = share
+      ? along(
+          next.way ?? [
+            [fix.lat, fix.lon],
+            [next.lat, next.lon],
+          ],
+          share,
+        )
+      : [fix.lat, fix.lon];
     /** @type {Mark} */
     const mark = {
       label: this.name,
       status: !known && at > fix.ts ? "quiet" : (motion?.speed_kmh ?? 0) >= MOVING_KMH ? "moving" : "stopped",
-      x: mercatorX(fix.lon + (share && (next.lon - fix.lon) * share)),
-      y: mercatorY(fix.lat + (share && (next.lat - fix.lat) * share)),
+      x: mercatorX(lon),
+      y: mercatorY(lat),
       azimuth_deg: motion?.azimuth_deg ?? null,
     };
     return { fix, motion, inputs, mark };

@@ -3,6 +3,7 @@ import { byId, setFacts, setText } from "../lib/dom.js";
 import { ago, amount, position, recent } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
 import { api, items } from "../net/api.js";
+import { PlaceName } from "../net/places.js";
 import { STATUS_NAMES } from "../state/vehicle.js";
 import { showLamps } from "./glyph.js";
 import { showError } from "./toast.js";
@@ -26,6 +27,7 @@ export class Details {
   /** @type {Vehicle | null} */
   #vehicle = null;
   #shelved = false;
+  #place = new PlaceName();
   /** @type {Record<string, string>} */
   #baseNames = {};
 
@@ -70,6 +72,8 @@ export class Details {
     ];
     setText(byId("details-name"), vehicle.label);
     setText(byId("details-about"), about.filter(Boolean).join(" · "));
+    const place = this.#place.of(vehicle.lat, vehicle.lon, vehicle);
+    setText(byId("details-place"), place ? old(place) : "");
     setText(byId("details-speed"), old(amount(vehicle.speed_kmh, "km/h")));
     setText(byId("details-status"), STATUS_NAMES[vehicle.status]);
     byId("details-status").className = vehicle.status;

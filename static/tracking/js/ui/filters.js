@@ -15,7 +15,7 @@ export class Filters {
     status: asked.get("status") ?? "",
     group: asked.get("group") ?? "",
     sort: asked.get("sort") ?? "name",
-    near: askedNumbers("near"),
+    near: asked.get("sort") === "near" ? askedNumbers("near") : [],
   };
   #changed;
   #chips;
@@ -41,6 +41,8 @@ export class Filters {
     const choice = Object.assign(this.choice, changes);
     if (choice.sort !== "near") choice.near = [];
     byId("sort", HTMLSelectElement).value = choice.sort;
+    if (byId("search", HTMLInputElement).value !== choice.search)
+      byId("search", HTMLInputElement).value = choice.search;
     remember({ ...choice, sort: choice.sort === "name" ? "" : choice.sort, near: choice.near.join() });
     this.#changed();
   }

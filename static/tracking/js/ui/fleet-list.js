@@ -1,11 +1,13 @@
 // The fleet list. Only the rows in view exist, so ten thousand cost no more than twenty.
 import { byId, el, setText } from "../lib/dom.js";
-import { ago, amount, distance } from "../lib/format.js";
+import { ago, amount, distance, duration } from "../lib/format.js";
+import { gettext } from "../lib/page.js";
 import { STATUS_NAMES } from "../state/vehicle.js";
 import { metresFrom } from "../state/selection.js";
 import { drawGlyph, newGlyph } from "./glyph.js";
 
 /** @import {Vehicle} from "../state/vehicle.js" */
+/** @import {Drive} from "../state/selection.js" */
 
 const ROW_PX = 46;
 
@@ -16,6 +18,8 @@ export class FleetList {
   selected = null;
   /** Distances are shown from here, if it is set. @type {number[]} */
   near = [];
+  /** To there. @type {Map<number, Drive>} */
+  drives = new Map();
   #list = byId("list");
   #spacer = el("div", { role: "presentation" });
   #now;
@@ -74,12 +78,18 @@ export class FleetList {
     row.style.top = `${index * ROW_PX}px`;
     drawGlyph(/** @type {HTMLCanvasElement} */ (glyph), vehicle.status, vehicle.azimuth_deg);
     setText(name, vehicle.label);
-    setText(
-      figure,
-      away < Infinity ? distance(away) : vehicle.status === "moving" ? amount(vehicle.speed_kmh, "km/h") : "",
-    );
+    const drive = this.drives.get(vehicle.id ?? NaN);
+    const isOld = away < Infinity && (drive?.old || vehicle.gps !== "ok" || vehicle.radio !== "ok");
+    let shown = vehicle.status === "moving" ? amount(vehicle.speed_kmh, "km/h") : "";
+    if (drive?.drive_s != null)
+      shown = `${duration(Math.max(100, drive.drive_s + 30))} · ${distance(drive.distance_m)}`;
+    else if (away < Infinity)
+      shown = this.drives.size ? gettext("{distance} straight", { distance: distance(away) }) : distance(away);
+    setText(figure, shown);
+    heard.classList.toggle("old", isOld);
     setText(status, STATUS_NAMES[vehicle.status]);
     status.className = `hint ${vehicle.status}`;
-    setText(heard, vehicle.heard_ts === null ? "" : ago(vehicle.heard_ts, this.#now()));
+    if (isOld) setText(heard, gettext("position {age} old", { age: duration(this.#now() - (vehicle.fix_ts ?? 0)) }));
+    else setText(heard, vehicle.heard_ts === null ? "" : ago(vehicle.heard_ts, this.#now()));
   }
 }

@@ -11,6 +11,7 @@ export function namedPeriod(name) {
     yesterday: [-1, 0],
     seven_days: [-6, 1],
     last_week: [monday - 7, monday],
+    this_month: [first, 1],
     last_month: [first - lastMonthsDays, first],
   }[name] ?? [0, 1];
   return [midnight(now, days[0]), midnight(now, days[1])];

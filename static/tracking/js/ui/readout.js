@@ -2,6 +2,7 @@
 import { el, setFacts } from "../lib/dom.js";
 import { amount, clock, day, distance, duration, iso, moment, position, seconds } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
+import { PlaceName } from "../net/places.js";
 import { showLamps } from "./glyph.js";
 
 /** @import {Track} from "../state/track.js" */
@@ -10,6 +11,8 @@ const MOST_EVENTS = 1000;
 
 export class Readout {
   #facts = el("dl", { className: "facts" });
+  #at = 0;
+  #place = new PlaceName(() => this.render(this.#at));
   #lamps = el("ul", { className: "lamps", ariaLabel: gettext("Inputs") });
 
   /** @param {Track} track @param {number[]} period @param {{pick: () => void, remove: () => void}} actions */
@@ -36,11 +39,12 @@ export class Readout {
 
   /** @param {number} at */
   render(at) {
-    const { fix, motion, inputs } = this.track.at(at);
+    const { fix, motion, inputs } = this.track.at((this.#at = at));
+    const place = fix && this.#place.of(fix.lat, fix.lon, this);
     const when = fix && gettext("{time}, {age} before", { time: clock(fix.ts), age: duration(at - fix.ts) });
     setFacts(this.#facts, [
       [gettext("Last fix"), when ?? gettext("None yet in this period")],
-      [gettext("Position"), fix ? position(fix.lat, fix.lon) : "–"],
+      [gettext("Position"), fix ? [place, position(fix.lat, fix.lon)].filter(Boolean).join("\n") : "–"],
       [gettext("Speed"), amount(motion?.speed_kmh ?? null, "km/h")],
     ]);
     showLamps(this.#lamps, this.track.wiring, inputs?.lines ?? null);
@@ -58,7 +62,7 @@ export function eventRows(track, from, to, seek) {
     ...track.stops.map((s) => ({
       at: s.from_ts,
       kind: "hint",
-      text: `${gettext("Stop")}, ${duration(s.to_ts - s.from_ts)}`,
+      text: [gettext("Stop"), duration(s.to_ts - s.from_ts), s.place].filter(Boolean).join(", "),
     })),
     ...track.alerts.map((a) => ({ at: seconds(a.opened_at), kind: "alert", text: a.title })),
   ].sort((a, b) => a.at - b.at);

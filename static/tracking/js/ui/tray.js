@@ -131,6 +131,7 @@ export class Tray {
       canAcknowledge &&
         el("button", { className: "small", onclick: () => this.#acknowledge([entry]) }, gettext("Acknowledge")),
       el("div", { className: "more hint" }, alert.explanation),
+      !!alert.place && el("div", { className: "more hint place-name" }, alert.place),
       el("div", { className: "more hint" }, when(entry), ...tags(entry)),
       !!alert.progress && el("div", { className: `more hint progress ${alert.stage}` }, alert.progress),
       grouped.length > 0 && this.#group(still, grouped.length, known?.node.querySelector("details")?.open ?? false),

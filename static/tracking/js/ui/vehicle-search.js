@@ -23,8 +23,10 @@ export function vehicleSearch(chosen, choose) {
     const [typed, taken] = [folded(input.value).trim(), chosen()];
     const words = typed.split(/\s+/);
     const all = vehicles.filter(([id], n) => !taken.includes(id) && words.every((word) => texts[n].includes(word)));
-    const isNamed = (/** @type {string} */ name) => Number(folded(name).includes(typed));
-    found = all.sort((a, b) => isNamed(b[1]) - isNamed(a[1])).slice(0, MOST_SHOWN);
+    const fit = (/** @type {string} */ name) =>
+      Number(name === typed) + Number(name.startsWith(typed)) + Number(name.includes(typed));
+    const ranked = all.map((vehicle) => ({ vehicle, fit: fit(folded(vehicle[1])) })).sort((a, b) => b.fit - a.fit);
+    found = ranked.slice(0, MOST_SHOWN).map(({ vehicle }) => vehicle);
     list.replaceChildren(
       ...found.map(([id, name, hint], n) =>
         el("li", { id: `found-${n}`, role: "option", onclick: () => pick(id) }, name, " ", el("small", {}, hint)),
@@ -58,6 +60,15 @@ export function vehicleSearch(chosen, choose) {
     choose(id);
   }
 
+  // What has been typed and not chosen must not be dropped, or the form would be sent for all vehicles.
+  input.form?.addEventListener("submit", (event) => {
+    if (!input.value.trim()) return;
+    search();
+    if (found.length === 1 || (found.length && folded(found[0][1]) === folded(input.value).trim()))
+      return pick(found[0][0]);
+    event.preventDefault();
+    input.focus();
+  });
   input.oninput = input.onclick = search;
   input.onblur = () => open(false);
   list.onmousedown = (event) => event.preventDefault(); // or the list would close before the click

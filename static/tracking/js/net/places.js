@@ -1,0 +1,48 @@
+// Places in words, asked for as they are needed.
+import { api } from "./api.js";
+
+const [ASK_EVERY_MS, KEEP_MS, PATIENCE_MS] = [400, 5000, 8000];
+
+/** The name of a position that may keep changing. It asks one question at a time. */
+export class PlaceName {
+  /** @type {{subject: unknown, lat: number, lon: number, label: string | null, at: number}} */
+  #known = { subject: null, lat: NaN, lon: NaN, label: null, at: 0 };
+  #asking = false;
+  #changed;
+
+  /** @param {() => void} [changed] called when an answer has come */
+  constructor(changed = () => {}) {
+    this.#changed = changed;
+  }
+
+  /** A subject that moves keeps its last name until the next answer comes; any other place has none until then.
+   * @param {number | null} lat @param {number | null} lon @param {unknown} [subject] @returns {string | null} */
+  of(lat, lon, subject = null) {
+    if (lat === null || lon === null) return null;
+    const degrees = Math.hypot(lat - this.#known.lat, lon - this.#known.lon);
+    const isSame = degrees < 1e-5;
+    if (!this.#asking && (!isSame || Date.now() - this.#known.at > KEEP_MS)) this.#ask(lat, lon, subject);
+    return isSame || (subject && subject === this.#known.subject && degrees < 0.004) ? this.#known.label : null;
+  }
+
+  /** @param {number} lat @param {number} lon @param {unknown} subject */
+  async #ask(lat, lon, subject) {
+    this.#asking = true;
+    const found = await api(`/places/at?lat=${lat}&lon=${lon}`, undefined, AbortSignal.timeout(PATIENCE_MS)).catch(
+      () => null,
+    );
+    this.#known = { subject, lat, lon, label: found?.label ?? null, at: Date.now() };
+    this.#changed();
+    setTimeout(() => ((this.#asking = false), this.#changed()), ASK_EVERY_MS);
+  }
+}
+
+/** @param {string} text @param {number} limit @returns {Promise<{label: string, lat: number, lon: number, exact: boolean}[]>} */
+export const findPlaces = async (text, limit) =>
+  (
+    await api(
+      `/places?q=${encodeURIComponent(text.slice(0, 300))}&limit=${limit}`,
+      undefined,
+      AbortSignal.timeout(PATIENCE_MS),
+    )
+  ).items;

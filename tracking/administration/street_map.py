@@ -1,0 +1,46 @@
+"""Starts the import of an extract that lies in the maps folder."""
+
+import subprocess
+import threading
+import time
+from pathlib import Path
+
+from django.core.exceptions import ValidationError
+from django.utils.translation import get_language
+from django.utils.translation import gettext as _
+
+from tracking.administration.audit import Actor
+from tracking.files import apart
+from tracking.models import AuditEntry
+from tracking.places import folder, importing
+
+
+def extracts() -> list[str]:
+    return sorted(path.name for path in folder.maps().iterdir() if path.is_file() and path.suffix.lower() == ".pbf")
+
+
+def run_import(extract: Path, *options: str) -> "subprocess.Popen[bytes]":
+    """Starts the command, in a process that outlives this one."""
+    command, env = [*apart.MORSEFLEET, "import_map", str(extract), *options], apart.environment()
+    return subprocess.Popen(
+        command, env=env, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, start_new_session=True
+    )
+
+
+def start_import(actor: Actor, name: str, box: str) -> None:
+    if problem := importing.what_is_missing():
+        raise ValidationError(problem)
+    if (now := importing.progress()) and now.step:
+        raise ValidationError(_("Another map is being imported."))
+    try:
+        importing.note(importing.Progress(name, time.time()))
+    except OSError as error:
+        raise ValidationError(
+            _("%(name)s cannot be imported: %(error)s") % {"name": name, "error": error.strerror}
+        ) from None
+    changes = {"file": [None, name]} | ({"bbox": [None, box]} if box else {})
+    AuditEntry.objects.create(
+        actor=actor.name, via=actor.via, action="added", subject="baselayer", label=name, changes=changes
+    )
+    child = run_import(folder.maps() / name, f"--language={get_language()}", *[f"--bbox={box}"] * bool(box))
+    threading.Thread(target=child.wait, daemon=True).start()

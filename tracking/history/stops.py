@@ -1,0 +1,53 @@
+"""A vehicle's stops: the times between its trips."""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tracking.domain.periods import Periods
+from tracking.history import trips
+from tracking.history.fixes import Point, seen_until
+from tracking.history.trips import Rest
+from tracking.models import Vehicle
+
+
+class Stop(NamedTuple):
+    place: Point
+    start: int  # within the period
+    end: int
+    began_before: bool
+    goes_on: bool
+
+
+def _places(arrival: Point, until: int, rests: Sequence[Rest]) -> Iterator[tuple[Point, int, int]]:
+    """Where it stood, from when and until when: in the middle of its longest rest there. Towing makes a new place."""
+    best, since, last_at = Rest(arrival, arrival.at, 0), arrival.at, arrival.at
+    for rest in rests:
+        if best.fixes and trips.is_elsewhere(best.middle, rest.middle.north, rest.middle.east):
+            yield best.middle, since, last_at
+            best, since = rest, rest.middle.at
+        best, last_at = max(best, rest, key=lambda each: each.fixes), rest.until
+    yield best.middle, since, until
+
+
+def stops(vehicle: Vehicle, start: int, end: int) -> tuple[list[Stop], Periods]:
+    """And when it idled. A stop lasts through a gap in the records, but not past the last of them."""
+    stretches = trips.around(vehicle, start, end)
+    idle = Periods(*np.array([each for stretch in stretches for each in stretch.idle]).reshape(-1, 2).T)
+    if not (first := next((stretch.seen.first for stretch in stretches if stretch.seen.first), None)):
+        return [], idle
+    driven, rests = trips.each_once(stretches), [rest for stretch in stretches for rest in stretch.rests]
+    arrivals, departures = [first, *(trip.end for trip in driven)], [trip.start.at for trip in driven]
+    last_at = None
+    if not (driven and driven[-1].under_way):
+        departures.append(last_at := seen_until(vehicle, stretches[-1].seen, end + 1, fixes_only=False))
+    rested_from, found = [rest.middle.at for rest in rests], []
+    for arrival, departure in zip(arrivals, departures, strict=False):
+        own = rests[bisect_left(rested_from, arrival.at) : bisect_left(rested_from, departure)]
+        for place, since, until in _places(arrival, departure, own):
+            if max(since, start) < min(until, end):
+                ends = since == first.at or since < start, until == last_at or until > end
+                found.append(Stop(place, max(since, start), min(until, end), *ends))
+    return found, idle

@@ -1,0 +1,1 @@
+"""Which roads vehicles have driven on, and treated."""

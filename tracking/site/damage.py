@@ -1,0 +1,46 @@
+"""Takes packed history that cannot be read out of the database, so that reports and backups work again."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from django.db import transaction
+from django.db.models import F
+
+from tracking.domain.address import format_address
+from tracking.domain.instants import instant
+from tracking.domain.timing import DAY_S
+from tracking.fleet import radios
+from tracking.history import packing
+from tracking.models import CoverageHour, RadioDay, SealedDay
+
+
+def _is_damaged(data: bytes) -> bool:
+    try:
+        packing.check(data)
+    except packing.Damaged:
+        return True
+    return False
+
+
+def set_aside(folder: Path) -> Iterator[Path]:
+    """Each goes to a file in the folder. Records that came late for such a day stay, and are sealed anew."""
+    folder.mkdir(exist_ok=True)
+    for pk in list(SealedDay.objects.values_list("pk", flat=True)):
+        day = SealedDay.objects.filter(pk=pk).first()
+        if day and _is_damaged(bytes(day.data)):
+            (
+                file := folder / f"{format_address(day.address)}-{instant(day.day * DAY_S):%Y-%m-%d}.{pk}.mfc"
+            ).write_bytes(day.data)
+            with transaction.atomic():
+                radios.lock([day.address])
+                RadioDay.objects.filter(address=day.address, day=day.day).update(
+                    revision=F("revision") + 1, has_rows=True
+                )
+                day.delete()
+            yield file
+    for pk in list(CoverageHour.objects.values_list("pk", flat=True)):
+        hour = CoverageHour.objects.filter(pk=pk).first()
+        if hour and _is_damaged(bytes(hour.data)):
+            (file := folder / f"coverage-{instant(pk * 3600):%Y-%m-%dT%H}.mfc").write_bytes(hour.data)
+            hour.delete()
+            yield file
