@@ -1,6 +1,7 @@
 """`serve --demo`: sets up a small organisation with a day of history, then drives its fleet over the real link."""
 
 import secrets
+import subprocess
 import threading
 import time
 from contextlib import closing
@@ -13,13 +14,29 @@ from django.utils import timezone
 
 from gateway.links.urls import LinkUrl
 from gateway.protocol.payload import decode
-from gateway.simulator import demo_fleet, highlands
+from gateway.simulator import demo_fleet, demo_map, highlands
 from gateway.simulator.fleet import drive
 from gateway.simulator.senders import MasSender
+from tracking.administration import street_map
 from tracking.administration.assignments import assign
 from tracking.domain.timing import DAY_S, date_report
 from tracking.ingest.pipeline import ingest
-from tracking.models import Alert, BaseStation, Group, InputProfile, Outage, Overlay, Radio, Rule, User, Vehicle, Zone
+from tracking.models import (
+    Activity,
+    Alert,
+    BaseStation,
+    Group,
+    InputProfile,
+    Outage,
+    Overlay,
+    Radio,
+    Rule,
+    User,
+    Vehicle,
+    Zone,
+)
+from tracking.places import folder, importing, loaded
+from tracking.web.maps import can_draw_streets
 
 USER = "demo"
 
@@ -31,13 +48,19 @@ class Demo:
         self._link, self._stop = link, threading.Event()
         self._thread = threading.Thread(target=self._drive, daemon=True)
         self._vehicles = demo_fleet.demo_vehicles()
+        importer = _start_importing()
         self.password = _password()
-        if not Radio.objects.exists() and not Overlay.objects.exists():
+        if not Radio.objects.exists() and not Vehicle.objects.exists():
             self._organise()
         now = int(time.time())
         since = int(max(now - DAY_S, (Radio.objects.aggregate(at=Max("heard_at"))["at"] or 0) + 1))
         self._units = [vehicle.unit(since, now + 10, recorder=since) for vehicle in self._vehicles]
         self._make_history(since, now)
+        if importer:
+            importer.wait()
+        # With no street map to show, as without the maps extra or npm, the routes are drawn on their own.
+        if not (loaded.current() and can_draw_streets()):
+            Overlay.objects.get_or_create(name="Demo routes", defaults={"geojson": highlands.overlay()})
 
     @transaction.atomic
     def _organise(self) -> None:
@@ -53,7 +76,7 @@ class Demo:
                 assign(vehicle, each.address)
         lat, lon = highlands.TOWNS[highlands.CENTRE]
         corners = [(-6, -3), (5, -4), (7, 2), (0, 4), (-6, 3), (-6, -3)]
-        ring = [[lon + east / 1000, lat + north / 1000] for east, north in corners]
+        ring = [[lon + east / 4000, lat + north / 4000] for east, north in corners]
         depot = Zone.objects.create(name="Depot", geometry={"type": "Polygon", "coordinates": [ring]})
         for rule in (
             Rule(name="Panic button", kind="input", input=3),
@@ -64,7 +87,9 @@ class Demo:
             rule.save()
         for name, mast in highlands.MASTS.items():
             BaseStation.objects.create(address=mast.address, name=name, lat=mast.lat, lon=mast.lon)
-        Overlay.objects.create(name="Demo routes", geojson=highlands.overlay())
+        town = [[lon + east / 350, lat + north / 350] for east, north in corners]
+        Zone.objects.create(name=highlands.CENTRE, geometry={"type": "Polygon", "coordinates": [town]})
+        Activity.objects.create(name="Ploughing", input=4, group=groups["Road service"])
 
     def _make_history(self, since: int, until: int) -> None:
         """Through the real codec and ingest, as if the product had been running and its dispatcher awake."""
@@ -97,6 +122,14 @@ class Demo:
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self._link.host, self._link.host)
         with closing(MasSender(host, self._link.port)) as sender:
             drive(self._units, sender, int(time.time()), None, 1, self._stop)
+
+
+def _start_importing() -> "subprocess.Popen[bytes] | None":
+    """The demo's extract goes the ordinary way, beside the making of its history."""
+    if loaded.current() or importing.what_is_missing():
+        return None
+    extract = demo_map.write(folder.maps() / "invented-highlands.osm.pbf")
+    return street_map.run_import(extract)
 
 
 def _password() -> str:

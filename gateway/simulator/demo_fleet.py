@@ -9,8 +9,8 @@ from gateway.simulator.fleet import Unit
 from gateway.simulator.modem import Modem, Settings, Surroundings
 from gateway.simulator.routes import Point, Track, timed
 
-INPUT_NAMES = ["Ignition", "Door open", "Beacon", "Panic button", "", "", "", "", ""]
-IGNITION, DOOR, BEACON, PANIC = 1, 2, 4, 8
+INPUT_NAMES = ["Ignition", "Door open", "Beacon", "Panic button", "Plough down", "", "", "", ""]
+IGNITION, DOOR, BEACON, PANIC, PLOUGH = 1, 2, 4, 8, 16
 GROUPS = {"Bus": "Buses", "Van": "Delivery", "Plough": "Road service"}
 COUNT, PERIOD_S = 30, 5
 _FIRST_ADDRESS = 0x690F8011
@@ -29,6 +29,7 @@ class DemoVehicle:
         self.history_step_s = 10 if self.number == _SHUTTLE else 30
         dice = random.Random(self.number)
         self._track = Track(self._shuttle() if self.number == _SHUTTLE else self._timetable(dice))
+        self._resting_s = 3600 * (0, 7, 5, 2.5, 8, 0, 5)[self.number % len(highlands.LINES)]
         self._offset_s = dice.uniform(0, 2 * self._track.duration_s)
 
     def _shuttle(self) -> list[Point]:
@@ -66,6 +67,13 @@ class DemoVehicle:
         inputs = IGNITION | DOOR * (not reading.speed_kmh) | PANIC * during(_PANICKING, 50, 80, 600)
         if self.group == "Road service" and (now + 7 * self.number) % 120 < 60:
             inputs |= BEACON
+        # Each lifts its plough for some hours before the visitor comes, so there are roads of every age to be cleared.
+        if (
+            self.group == "Road service"
+            and not -self._resting_s < shown_s < 0
+            and shown_s > -self._resting_s - 2 * 3600
+        ):
+            inputs |= PLOUGH
         return Surroundings(
             None if during(_BAD_CABLE, 20, 80, 150) else reading,
             highlands.FIELD.signal(reading.lat, reading.lon),
