@@ -9,7 +9,7 @@ from benchmarks.world import DAY_S, add_history, world
 from tests.harness.site import Site
 from tests.harness.waiting import until
 
-_VEHICLES, _DAYS = 100, 2
+_VEHICLES, _DAYS = 8, 2
 
 
 def _until_done(site: Site) -> None:

@@ -61,6 +61,13 @@ def add_history(site: Site, first: int, last: int, step_s: int, start: int, end:
             SELECT {load.FIRST_ADDRESS} + n, d FROM fleet, days WHERE TRUE ON CONFLICT DO NOTHING""")
 
 
+def settled(site: Site) -> Site:
+    """Waits for the worker, which starts by looking through every vehicle's history."""
+    time.sleep(10)
+    until(lambda: time.sleep(1) or not site.metric("morsefleet_history_"), 600)  # type: ignore[func-returns-value]
+    return site
+
+
 @contextmanager
 def world(scaled_out: bool = False, days: int = 1, program: Path | None = None) -> Iterator[Site]:
     """Running, with 3 million positions for each of `days`. The first vehicle has a fix every 10 s for the last day.
@@ -93,7 +100,4 @@ def world(scaled_out: bool = False, days: int = 1, program: Path | None = None) 
             site.spawn("gateway", "--listen", site.link)
             site.spawn("worker")
         _configure(site.serve(command="web" if scaled_out else "serve"))
-        if program is None:  # the worker looks through every new vehicle's history
-            time.sleep(10)
-            until(lambda: time.sleep(1) or not site.metric("morsefleet_history_"), 600)  # type: ignore[func-returns-value]
-        yield site
+        yield site if program else settled(site)

@@ -14,6 +14,7 @@ from statistics import median
 from benchmarks import month
 from benchmarks.release import released_program
 from benchmarks.results import show
+from benchmarks.world import settled
 from gateway.simulator import highlands
 from tests.harness.site import Site
 from tracking.domain.instants import instant
@@ -46,7 +47,7 @@ def _asker(site: Site) -> Asker:
     def ask(path: str) -> tuple[float, str]:
         began, response = time.monotonic(), session.get(site.url + path)
         response.raise_for_status()
-        return time.monotonic() - began, response.content.decode("utf-8-sig")
+        return time.monotonic() - began, response.content.decode("utf-8-sig").replace(site.url, "")
 
     return ask
 
@@ -66,25 +67,20 @@ def fill(released: Site) -> None:
 
 def _copy(source: Site, name: str) -> Site:
     shutil.copytree(source.folder / "data", source.folder.with_name(name) / "data")
-    return Site(source.folder.with_name(name))
+    copy = Site(source.folder.with_name(name))
+    copy.token = source.token
+    return copy
 
 
 def _bytes_each(site: Site) -> float:
     return float(sum(file.stat().st_size for file in (site.folder / "data").rglob("*")) / month.POSITIONS)
 
 
-def _add_earlier_months(site: Site, months: int) -> None:
-    """Copies of its sealed and derived rows under earlier days. Their content is never asked for."""
-    with site.database() as database:
-        for back in range(month.DAYS, month.DAYS * (months + 1), month.DAYS):
-            moved = f"day - {back}, read_from - {back * DAY_S}, read_to - {back * DAY_S}"
-            for table, kept, changed, values in [
-                ("radioday", "address, revision, sealed_revision, has_rows", "day", f"day - {back}"),
-                ("sealedday", "address, records, fixes, data", "day", f"day - {back}"),
-                ("derived", "vehicle_id, method, basis, data", "day, read_from, read_to", moved),
-            ]:
-                rows = f"SELECT {kept}, {values} FROM tracking_{table} WHERE day >= {_FIRST_DAY}"
-                database.execute(f"INSERT INTO tracking_{table} ({kept}, {changed}) {rows}")
+def lengthened(current: Site) -> Site:
+    longer = _copy(current, "longer")
+    env = longer.env | {"DJANGO_SETTINGS_MODULE": "tracking.site.settings"}
+    subprocess.run([sys.executable, "-m", "benchmarks.longer", str(_FIRST_DAY)], env=env, check=True)
+    return longer
 
 
 def _daily_km(text: str) -> float:
@@ -112,8 +108,16 @@ def compare(old: Asker, new: Asker) -> None:
 def grow(one: Asker, ten: Asker) -> None:
     paths = {what: path for what, (path, _) in _COMPARED.items()} | {"Who was here": _HERE["on a country road"]}
     for what, path in paths.items():
+        assert one(path)[1] == ten(path)[1], f"{what}: the answers differ"
         small, large = _in_turns(path, one, ten)
         show(f"{what}, with 10 × the history", f"{large / small:.2f} ×", "≤ 1.5 ×", large <= 1.5 * small)
+
+
+def ask_all(released: Site, current: Site, longer: Site) -> None:
+    with closing(released), closing(current), closing(longer):
+        old, new, ten = map(_asker, (released.serve(), settled(current.serve()), settled(longer.serve())))
+        compare(old, new)
+        grow(new, ten)
 
 
 def run() -> None:
@@ -127,9 +131,4 @@ def run() -> None:
         show("  and compact", f"{month.POSITIONS / (time.monotonic() - began):,.0f} positions a second")
         figure = f"{_bytes_each(released):.1f} → {_bytes_each(current):.1f} bytes a position"
         show("Disk, everything included", figure, "≤ 12", _bytes_each(current) <= 12)
-        _add_earlier_months(longer := _copy(current, "longer"), 9)
-        longer.run("compact")
-        with closing(released), closing(current), closing(longer):
-            old, new, ten = (_asker(site.serve()) for site in (released, current, longer))
-            compare(old, new)
-            grow(new, ten)
+        ask_all(released, current, lengthened(current))
