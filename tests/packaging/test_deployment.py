@@ -1,5 +1,6 @@
 """No Docker engine or systemd is needed: each file is read, and its own commands are run as processes."""
 
+import asyncio
 import json
 import re
 import shlex
@@ -7,12 +8,13 @@ import socket
 import ssl
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 import requests
 import yaml
-from websockets.sync.client import connect
+from websockets.asyncio.client import connect
 
 from tests.harness.datagrams import basic
 from tests.harness.frames import Watcher
@@ -127,6 +129,17 @@ def test_login_and_the_websocket_work_through_nginx_with_tls(own, tmp_path, ngin
         "sock": socket.create_connection(("127.0.0.1", port)),
     }
     cookie = {"Cookie": f"morsefleet_session={browser.cookies['morsefleet_session']}"}
-    with connect(f"wss://localhost:{port}/ws/live", origin=url, additional_headers=cookie, **options) as socket_:
-        site.send(7, basic(speed=42))
-        Watcher(socket_).shows(7, speed_kmh=42)
+
+    async def watch():
+        """Not with the threaded client, which now and then hangs by reading and writing one TLS socket at once."""
+        async with connect(f"wss://localhost:{port}/ws/live", origin=url, additional_headers=cookie, **options) as live:
+            site.send(7, basic(speed=42))
+            frames = [json.loads(await live.recv())]
+            while not frames[-1].get("rows"):
+                await live.send(json.dumps({"ack": frames[-1]["seq"]}))
+                frames.append(json.loads(await live.recv()))
+            return dict(zip(frames[0]["fields"], frames[-1]["rows"][0], strict=True))
+
+    with ThreadPoolExecutor(1) as apart:  # Playwright may have left an event loop running on this thread
+        shown = apart.submit(asyncio.run, asyncio.wait_for(watch(), 60)).result()
+    assert (shown["address"], shown["speed_kmh"]) == ("00000007", 42)

@@ -89,18 +89,19 @@ class Hub:
     async def _listen(self) -> None:
         layer = get_channel_layer()
         assert layer is not None
-        # This process's own beats come back too, so silence means a dead subscription: start a new one.
-        async with asyncio.timeout(_QUIET_S) as deadline:
-            channel, joined = await layer.new_channel(), 0.0
-            try:
+        try:
+            # This process's own beats come back too, so silence means a dead subscription: start a new one.
+            async with asyncio.timeout(_QUIET_S) as deadline:
+                channel, joined = await layer.new_channel(), 0.0
                 while True:
                     if time.time() - joined > 3600:  # membership of a group expires
                         await layer.group_add(GROUP, channel)
                         joined = time.time()
                     self._receive(await layer.receive(channel))
                     deadline.reschedule(asyncio.get_running_loop().time() + 2 * _QUIET_S)
-            finally:
-                await asyncio.wait_for(layer.group_discard(GROUP, channel), 1)
+        finally:
+            # The old subscription's reader must go too, or it and the new one both reconnect the same socket.
+            await asyncio.wait_for(layer.flush(), 5)
 
     def _receive(self, message: dict[str, Any]) -> None:
         last = self._publishers.get(message["from"])
