@@ -13,7 +13,8 @@ from django.db import DatabaseError, InterfaceError, connection, transaction
 from django.db.models import Max
 
 from gateway import spool as spools
-from gateway.drain import drain_once
+from gateway.drain import LARGEST_TRACKERS_BATCH, drain_once
+from gateway.known import Known
 from gateway.links.link import Intake, Link
 from gateway.tally import Tally
 from tracking.bus.publisher import publisher
@@ -38,18 +39,37 @@ class GatewayService:
         """Opens the spool and binds the ports, so that a mistake is reported before anything runs."""
         self._folder = settings.DATA_DIR / "spool"
         self._spool, self._tally = spools.open_own(self._folder, settings.SPOOL_MAX_BYTES), Tally()
-        self._links = links
+        self._links, self._trackers_folder = links, self._folder / "trackers"
+        own = {link: self._open_trackers_spool() for link in links if link.faces_internet}
+        self._trackers = list(own.values())
         for link in links:
             link.open()
         self._stop_links, self._stop = threading.Event(), threading.Event()
-        intake = Intake(self._spool, self._tally, self._stop_links)
-        self._receivers = [threading.Thread(target=link.keep_running, args=[intake], daemon=True) for link in links]
+        known = Known()
+        intakes = {link: Intake(own.get(link, self._spool), self._tally, self._stop_links, known) for link in links}
+        self._receivers = [
+            threading.Thread(target=link.keep_running, args=[intakes[link]], daemon=True) for link in links
+        ]
         self._drainer = threading.Thread(target=self._drain, daemon=True)
         self._started_at, self._beat_at, self._adopted_at = time.time(), 0.0, 0.0
         self._drained_at = time.monotonic()  # when the drain last got through a batch, or found none
         self._beating = threading.Lock()
         self._error = ""
         self._refusals_told: float | None = None
+
+    def _open_trackers_spool(self) -> spools.Spool:
+        spool = spools.open_own(self._trackers_folder, settings.SPOOL_MAX_BYTES)
+        spool.appended = self._spool.appended  # one thread drains them all
+        return spool
+
+    @property
+    def _depth(self) -> int:
+        return self._spool.depth + sum(spool.depth for spool in self._trackers)
+
+    def _heard_to(self, now: float) -> float:
+        """Trackers' records are waited for as a backlog is: a flood of them must not hold back others' alarms."""
+        waited_to = (max(spool.stored_to(now), now - spools.WAIT_FOR_BACKLOG_S) for spool in self._trackers)
+        return min([self._spool.heard_to(now), *waited_to])
 
     def start(self) -> None:
         self._drained_at = time.monotonic()
@@ -73,12 +93,14 @@ class GatewayService:
         self._stop.set()
         self._spool.appended.set()
         self._drainer.join(_DRAIN_AT_STOP_S)
-        if self._spool.depth:
-            log.warning("%d datagrams stay in the spool for the next start", self._spool.depth)
+        if self._depth:
+            log.warning("%d datagrams stay in the spool for the next start", self._depth)
 
     def _status(self, stopped: bool = False) -> dict[str, Any]:
         now, spool = time.time(), self._spool
-        refused_at = spool.refused_at
+        refused_at, every_spool = spool.refused_at, [spool, *self._trackers]
+        # A long backlog leaves the map true.
+        stored_to = min(each.stored_to(now, backlog=bool(self._error)) for each in every_spool)
         return {
             "id": spool.id,
             "from": publisher.id,
@@ -88,11 +110,11 @@ class GatewayService:
             "stopped": stopped,
             "error": self._error,
             "stuck": self._is_stuck(),
-            "behind_s": now - spool.stored_to(now, backlog=bool(self._error)),  # a long backlog leaves the map true
-            "spool_depth": spool.depth,
+            "behind_s": now - stored_to,
+            "spool_depth": self._depth,
             # It stays set until the database has been told, which may be long after.
             "spool_full": bool(refused_at and (now - refused_at < _FULL_SHOWN_S or refused_at != self._refusals_told)),
-            "set_aside": spool.set_aside_count,
+            "set_aside": sum(each.set_aside_count for each in every_spool),
             "links": [link.status(now) for link in self._links],
             **self._tally.counts(),
         }
@@ -122,7 +144,7 @@ class GatewayService:
             last = Gateway.objects.aggregate(at=Max("beat_at"))["at"] or Outage.objects.aggregate(at=Max("up_at"))["at"]
             if last and (now - last > ALIVE_FOR_S or not (self._beat_at or others.exists())):
                 Outage.objects.create(down_at=last, up_at=now)
-            Gateway(self._spool.id, now, self._spool.heard_to(now), stopped, status, self._tally.samples()).save()
+            Gateway(self._spool.id, now, self._heard_to(now), stopped, status, self._tally.samples()).save()
         self._tally.traced = frozenset(Trace.objects.filter(until__gt=now).values_list("address", flat=True))
         self._beat_at = began  # one that was held up is old already
         if refused_at != self._refusals_told:  # once more, so that the worker has time to see it
@@ -131,15 +153,21 @@ class GatewayService:
     def _adopt_orphans(self) -> None:
         self._adopted_at = time.monotonic()
         try:
-            for orphan in spools.open_orphans(self._folder, settings.SPOOL_MAX_BYTES):
-                try:
-                    while drain_once(orphan, self._tally):
-                        self._drained_at = time.monotonic()
-                        self._beat()
-                finally:
-                    orphan.close()
+            for folder in (self._folder, self._trackers_folder):
+                for orphan in spools.open_orphans(folder, settings.SPOOL_MAX_BYTES):
+                    with closing(orphan):
+                        while drain_once(orphan, self._tally):
+                            self._drained_at = time.monotonic()
+                            self._beat()
         except spools.SpoolError as error:
             log.error("%s", error)
+
+    def _drain_each_once(self) -> None:
+        """MORSE first, and again after each of the others."""
+        drain_once(self._spool, self._tally)
+        for spool in self._trackers:
+            if spool.depth and drain_once(spool, self._tally, LARGEST_TRACKERS_BATCH) and self._spool.depth:
+                drain_once(self._spool, self._tally)
 
     def _drain(self) -> None:
         while True:
@@ -151,12 +179,12 @@ class GatewayService:
                     self._adopt_orphans()
                 self._spool.appended.clear()
                 with right_of_way():
-                    drain_once(self._spool, self._tally)
+                    self._drain_each_once()
                 self._drained_at = time.monotonic()
                 if self._error:
-                    log.info("storing again; %d datagrams wait in the spool", self._spool.depth)
+                    log.info("storing again; %d datagrams wait in the spool", self._depth)
                     self._error = ""
-                if stopping and not self._spool.depth:
+                if stopping and not self._depth:
                     self._beat(stopped=True)
                     break
             except Exception as error:
@@ -167,7 +195,7 @@ class GatewayService:
                 if stopping:
                     break
                 self._stop.wait(0.5)
-            if not self._spool.depth and not self._stop.is_set():
+            if not self._depth and not self._stop.is_set():
                 self._spool.appended.wait(BEAT_S / 4)
             # Always a short rest, or on SQLite nobody else would ever get to write.
             time.sleep(max(0.003, began + _GATHER_S - time.monotonic()))

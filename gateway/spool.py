@@ -20,10 +20,11 @@ from filelock import FileLock, Timeout
 
 from gateway.protocol.packet import Packet
 from gateway.protocol.payload import backlog_test
+from tracking.domain.address import FIRST_TRACKER
 
 FORMAT = 1
 _BACKLOG_SHARE, _BACKLOG_ALONE = 150, 600  # the least in a batch beside live traffic, which waits for it; and with none
-_WAIT_FOR_BACKLOG_S = 30
+WAIT_FOR_BACKLOG_S = 30
 _POUR_S = 10  # beside live traffic, a backlog that pours in is only spooled for this long at most
 _TABLES = ("waiting", "backlog")
 _SCHEMA = """
@@ -113,7 +114,7 @@ class Spool:
             first = self._last + 1 if 0 <= self._last - now < 5_000_000 else now
             live, late, is_backlog = list[Item](), list[Item](), backlog_test(now // 10**6)
             for at, (address, payload) in enumerate(packets, first):
-                (late if is_backlog(payload) else live).append((at, link, address, payload))
+                (late if is_backlog(payload) and address < FIRST_TRACKER else live).append((at, link, address, payload))
             try:
                 with self._transaction():
                     if live:
@@ -188,7 +189,7 @@ class Spool:
 
     def heard_to(self, now: float) -> float:
         """Up to when silence can be judged. A backlog shows its radios alive, but must not hold back others' alarms."""
-        return max(self.stored_to(now), self.stored_to(now, backlog=False) - _WAIT_FOR_BACKLOG_S)
+        return max(self.stored_to(now), self.stored_to(now, backlog=False) - WAIT_FOR_BACKLOG_S)
 
     def close(self) -> None:
         with self._lock:

@@ -5,14 +5,13 @@ from collections import Counter, OrderedDict, deque
 from collections.abc import Sequence
 from typing import Any
 
+from gateway.protocol import decoders, trackers
 from gateway.protocol.explain import explain
-from gateway.protocol.payload import TYPE_NAMES
 from gateway.protocol.refusal import Refused
 from gateway.spool import Item
-from tracking.domain.address import format_address
+from tracking.domain.address import format_address, is_tracker
 
 _TAIL, _REFUSALS, _SAMPLE_BYTES = 50, 100, 120
-_TYPES = {bytes([kind]): name for kind, name in TYPE_NAMES.items()}
 
 
 class Tally:
@@ -45,17 +44,21 @@ class Tally:
                 "sender": sender,
                 "hex": raw[:_SAMPLE_BYTES].hex().upper(),
                 "reason": why.reason,
-                "detail": why.detail,
+                "detail": why.detail.encode(errors="replace").decode().replace("\0", ""),
                 "count": self._refused.pop(key, {"count": 0})["count"] + count,
             }
             if len(self._refused) > _REFUSALS:
                 self._refused.popitem(last=False)
 
-    def ingested(self, items: Sequence[Item], types: Sequence[bytes], stored: int, repeats: int) -> None:
-        """`types` are the payloads' first bytes."""
+    def ingested(self, items: Sequence[Item], stored: int, repeats: int) -> None:
+        """The items are of one spool, and so all of MORSE radios or all of trackers."""
+        if is_tracker(items[0][2]):
+            types = Counter([(address, b"") for _, _, address, _ in items])
+        else:
+            types = Counter({(0, first): n for first, n in Counter([item[3][:1] for item in items]).items()})
         with self._lock:
-            for kind, count in Counter(types).items():
-                self._counts["types"][_TYPES.get(kind, "other")] += count
+            for (address, first_byte), count in types.items():
+                self._counts["types"][decoders.type_name(address, first_byte)] += count
             self._counts["outcomes"].update(stored=stored, repeated=repeats)
             self._tail.extend(items[-_TAIL:])
             if self.traced:
@@ -76,10 +79,10 @@ def _sample(item: Item) -> dict[str, Any]:
     sample = {
         "at": arrived / 1e6,
         "link": link,
-        "address": format_address(address),
-        "hex": payload[:_SAMPLE_BYTES].hex().upper(),
+        "address": format_address(trackers.sender(payload) if is_tracker(address) else address),
+        "hex": (trackers.body(payload) if is_tracker(address) else payload)[:_SAMPLE_BYTES].hex().upper(),
     }
     try:
-        return sample | {"decoded": explain(payload)}
+        return sample | {"decoded": explain(payload, address)}
     except Exception as error:  # whatever kept it from being stored is what there is to show
         return sample | {"reason": getattr(error, "reason", "set aside"), "detail": getattr(error, "detail", "")}

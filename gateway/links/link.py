@@ -8,6 +8,7 @@ from collections import deque
 from typing import Any, NamedTuple
 from zlib import crc32
 
+from gateway.known import Known
 from gateway.spool import Spool
 from gateway.tally import Tally
 
@@ -26,9 +27,12 @@ class Intake(NamedTuple):
     spool: Spool
     tally: Tally
     stop: threading.Event
+    known: Known = Known()
 
 
 class Link(ABC):
+    faces_internet = False  # such a link has a spool of its own, so that a flood on it holds up no other
+
     def __init__(self, name: str) -> None:
         self.name = name
         self.id = crc32(name.encode()) & 0xFFFFFF  # stored with each radio, to know whose link has broken

@@ -1,20 +1,29 @@
 """Link URLs, as `--listen` and `--to` take them."""
 
 import socket
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
+from ipaddress import ip_address, ip_network
 from typing import NamedTuple
 from urllib.parse import parse_qsl, unquote, urlsplit
 
+from gateway.links.allow_list import Networks
+from gateway.links.internet.routers import RouterLink
+from gateway.links.internet.teltonika import TeltonikaLink
 from gateway.links.lines import TcpLine, open_serial
 from gateway.links.link import Link, LinkError
 from gateway.links.stream import MarsaLink
 from gateway.links.udp import MasLink
+from tracking.domain.address import TRACKER_KINDS
 
 DEFAULT_LINK = "mas://127.0.0.1:8000"
-_OPTIONS = {"mas": {"name", "from"}, "marsa+tcp": {"name"}, "marsa+serial": {"name", "baud"}}
-_FORMS = "mas://HOST:PORT?from=CIDR, marsa+tcp://HOST:PORT or marsa+serial:///dev/ttyS0?baud=115200"
+_OPTIONS = {"marsa+tcp": {"name"}, "marsa+serial": {"name", "baud"}}
+_OPTIONS |= {scheme: {"name", "from"} for scheme in ("mas", *TRACKER_KINDS)}
+FORMS = (
+    "mas://HOST:PORT?from=CIDR, marsa+tcp://HOST:PORT, marsa+serial:///dev/ttyS0?baud=115200, "
+    "phone://HOST:PORT, teltonika://HOST:PORT?from=CIDR or nmea://HOST:PORT?from=CIDR"
+)
+_LOOPBACK = [ip_network("127.0.0.0/8"), ip_network("::1")]
 
 
 class LinkUrl(NamedTuple):
@@ -29,7 +38,7 @@ def parse(text: str) -> LinkUrl:
     try:
         url = urlsplit(text)
         if url.scheme not in _OPTIONS:
-            raise ValueError(f"expected {_FORMS}")
+            raise ValueError(f"expected {FORMS}")
         options: dict[str, str] = {}
         for option, value in parse_qsl(url.query, keep_blank_values=True):
             if option not in _OPTIONS[url.scheme]:
@@ -50,7 +59,7 @@ def parse(text: str) -> LinkUrl:
         raise LinkError(f"bad link {text}: {error}") from None
 
 
-def _allowed(url: LinkUrl) -> list[IPv4Network | IPv6Network] | None:
+def _allowed(url: LinkUrl) -> Networks:
     if url.senders == "any":
         return None
     if not url.senders:
@@ -58,10 +67,12 @@ def _allowed(url: LinkUrl) -> list[IPv4Network | IPv6Network] | None:
             loopback = ip_address(url.host).is_loopback
         except ValueError:
             loopback = url.host == "localhost"
+        if url.scheme == "phone":  # a proxy beside it brings the whole internet to loopback; keys always work
+            return _LOOPBACK if loopback else []
         if loopback:
             return None
         raise LinkError(
-            f"{url.name} would believe anyone who can reach it: add ?from=CIDR with the modem's address, or ?from=any"
+            f"{url.name} would believe anyone who can reach it: add ?from=CIDR with the sender's address, or ?from=any"
         )
     try:
         return [ip_network(part.strip(), strict=False) for part in url.senders.split(",")]
@@ -74,9 +85,17 @@ def make_links(texts: Sequence[str]) -> list[Link]:
     for url in map(parse, texts):
         if url.name in links:
             raise LinkError(f"{url.name} is given twice")
-        if url.scheme == "mas":
-            links[url.name] = MasLink(url.name, url.host, url.port, _allowed(url))
-        else:
-            line = open_serial if url.scheme == "marsa+serial" else TcpLine.connect
-            links[url.name] = MarsaLink(url.name, partial(line, url.host, url.port))
+        links[url.name] = _link(url)
     return list(links.values())
+
+
+def _link(url: LinkUrl) -> Link:
+    if url.scheme.startswith("marsa"):
+        line = open_serial if url.scheme == "marsa+serial" else TcpLine.connect
+        return MarsaLink(url.name, partial(line, url.host, url.port))
+    if url.scheme == "phone":
+        from gateway.links.internet.phones import PhoneLink  # aiohttp is slow to load
+
+        return PhoneLink(url.name, url.host, url.port, _allowed(url))
+    kinds: dict[str, Callable[..., Link]] = {"mas": MasLink, "teltonika": TeltonikaLink, "nmea": RouterLink}
+    return kinds[url.scheme](url.name, url.host, url.port, _allowed(url))

@@ -5,7 +5,7 @@ from argparse import Namespace
 from django.core.management import CommandError, CommandParser
 
 from gateway.links.link import LinkError
-from gateway.links.urls import DEFAULT_LINK, make_links
+from gateway.links.urls import DEFAULT_LINK, FORMS, make_links
 from gateway.service import GatewayService
 from gateway.spool import SpoolError
 
@@ -15,8 +15,7 @@ def add_listen(parser: CommandParser) -> None:
         "--listen",
         action="append",
         metavar="URL",
-        help="a link, as often as needed: mas://HOST:PORT?from=CIDR, marsa+tcp://HOST:PORT or "
-        f"marsa+serial:///dev/ttyS0?baud=115200 (default: {DEFAULT_LINK})",
+        help=f"a link, as often as needed: {FORMS} (default: {DEFAULT_LINK})",
     )
 
 

@@ -3,20 +3,21 @@
 from datetime import UTC, datetime
 from typing import Any
 
-from gateway.protocol.payload import TYPE_NAMES, decode
+from gateway.protocol import decoders
 from tracking.domain import report as wire
 from tracking.domain.address import format_address
+from tracking.domain.values import extras
 
 _FIXES = ("none", "fixed", "differential", "fixed, correction unknown")
 _REC_FLAGS = {"on_battery": wire.ON_BATTERY, "radio_down": wire.RADIO_DOWN, "cold_start": wire.COLD_START}
 
 
-def explain(payload: bytes) -> dict[str, Any]:
+def explain(payload: bytes, address: int = 0) -> dict[str, Any]:
     """Only what the payload carries is listed. Raises Refused."""
-    report = decode(payload)
+    report = decoders.decode(address, payload)
     day = report.second_of_day
     values: dict[str, Any] = {
-        "type": TYPE_NAMES[payload[0]],
+        "type": decoders.type_name(address, payload),
         "fix": _FIXES[report.fix],
         "lat": wire.degrees(report.lat),
         "lon": wire.degrees(report.lon),
@@ -27,7 +28,7 @@ def explain(payload: bytes) -> dict[str, Any]:
         "azimuth_deg": wire.azimuth_deg(report.azimuth),
         "altitude_m": wire.altitude_m(report.height),
         "inputs": report.inputs,
-        "rts": None if report.inputs is None else bool(report.flags & wire.RTS),
+        "rts": None if report.inputs is None or report.extras else bool(report.flags & wire.RTS),
         "gps_down": bool(report.flags & wire.GPS_DOWN),
         **{name: bool(report.flags & bit) for name, bit in _REC_FLAGS.items() if report.source == wire.REC},
         "recorder": report.recorder,
@@ -36,5 +37,7 @@ def explain(payload: bytes) -> dict[str, Any]:
         "base": format_address(report.base) if report.base else None,
         "dq": report.dq,
         "rss_dbm": wire.rss_dbm(report.rss),
+        "sos": bool(report.flags & wire.SOS) or None,
+        **extras(report.extras),
     }
     return {name: value for name, value in values.items() if value is not None}

@@ -13,21 +13,20 @@ from django.utils.translation import gettext as _
 from tracking.alerts import raising
 from tracking.domain import state as states
 from tracking.domain import watch
-from tracking.domain.address import format_address
 from tracking.domain.instants import END, instant, span
 from tracking.domain.kinds import Change
 from tracking.domain.state import State
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.history import records, sealed
-from tracking.models import Alert, Assignment, Site, Vehicle
+from tracking.models import Alert, Assignment, PhoneKey, Site, Vehicle, labels
 
 _RECALLED_S = 86_400
 
 
 class AddressInUse(ValidationError):
     def __init__(self, held: Assignment) -> None:
-        words = {"address": format_address(held.address), "vehicle": held.vehicle}
+        words = {"address": labels.written(held.address), "vehicle": held.vehicle}
         super().__init__(_("The address %(address)s belongs to %(vehicle)s.") % words)
 
 
@@ -60,7 +59,13 @@ def assign(vehicle: Vehicle, address: int | None) -> None:
         Assignment(vehicle=vehicle, address=address, started_at=start).save()
         if start:
             moved.add(address)
+    _end_idle_keys()
     refresh(locked.keys(), moved)
+
+
+def _end_idle_keys() -> None:
+    """A phone that is in no vehicle any more, such as a former contractor's, may not go on sending."""
+    PhoneKey.objects.exclude(address__in=Assignment.objects.filter(ended_at=None).values("address")).delete()
 
 
 def _after_last_record(vehicle: Vehicle) -> datetime | None:
@@ -124,6 +129,7 @@ def save_dated(assignment: Assignment, *, remove: bool = False) -> None:
         moved = set(locked)
     if moved and stored and stored.ended_at is None:
         raising.clear_all(Alert.objects.filter(vehicle=stored.vehicle_id))
+    _end_idle_keys()
     refresh(locked.keys(), moved)
 
 

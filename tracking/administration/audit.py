@@ -14,10 +14,9 @@ from django.utils.crypto import salted_hmac
 from django.utils.timezone import localtime
 from django.utils.translation import gettext as _
 
-from tracking.domain.address import format_address
-from tracking.models import AuditEntry, Vehicle
+from tracking.models import AuditEntry, Vehicle, labels
 
-_SECRET = {"user.password", "user.totp_secret", "token.digest", "destination.url"}
+_SECRET = {"user.password", "user.totp_secret", "token.digest", "phonekey.digest", "destination.url"}
 _BULKY = {"geometry", "geojson"}
 _UNTOLD = {"id", "revision", "last_login", "totp_step", "heard_at", "created_at", "status", "samples", "paused_until"}
 
@@ -47,12 +46,12 @@ def describe(thing: Model) -> dict[str, Any]:
         elif isinstance(value, datetime):
             value = localtime(value).isoformat(" ", "seconds")
         elif field.name == "address" and value is not None:
-            value = format_address(value)
+            value = labels.written(value)
         found[field.name] = value if isinstance(value, int | float | list | None) else str(value)
     for many in thing._meta.many_to_many:
         found[many.name] = sorted(str(each) for each in getattr(thing, many.name).all())
     if isinstance(thing, Vehicle):
-        found["address"] = None if thing.address is None else format_address(thing.address)
+        found["address"] = None if thing.address is None else labels.written(thing.address)
     return found
 
 

@@ -15,7 +15,7 @@ from tracking.alerts import lifecycle
 from tracking.domain.address import format_address
 from tracking.domain.alert_facts import Stage
 from tracking.files.problems import refuse
-from tracking.models import Alert, Assignment, AuditEntry, Group, InputProfile, Site, Vehicle
+from tracking.models import Alert, Assignment, AuditEntry, Group, InputProfile, Site, Vehicle, labels
 
 _FIELDS = ("name", "plate", "period_s", "group", "profile")
 _Stored = tuple[Vehicle, dict[str, Any]]  # with its values, as in a list
@@ -58,12 +58,13 @@ class Plan:
 
 def _fleet() -> list[_Stored]:
     addresses = dict(Assignment.objects.filter(ended_at=None).values_list("vehicle", "address"))
+    written = labels.texts(addresses.values())
     return [
         (
             vehicle,
             {
                 "name": vehicle.name,
-                "address": format_address(addresses[vehicle.pk]) if vehicle.pk in addresses else "",
+                "address": written[addresses[vehicle.pk]] if vehicle.pk in addresses else "",
                 "group": vehicle.group.name if vehicle.group else "",
                 "period_s": vehicle.period_s,
                 "plate": vehicle.plate,
@@ -77,7 +78,8 @@ def _fleet() -> list[_Stored]:
 def export_rows() -> Iterator[list[Any]]:
     """In the order of `lists.COLUMNS`. The h keeps a spreadsheet from taking an address for a number."""
     for _vehicle, values in _fleet():
-        yield list((values | {"address": values["address"] + "h" if values["address"] else NO_RADIO}).values())
+        address = values["address"]
+        yield list((values | {"address": address + "h" * (":" not in address) if address else NO_RADIO}).values())
 
 
 def plan(sheet: lists.Sheet) -> Plan:
@@ -160,6 +162,7 @@ def apply(sheet: lists.Sheet, actor: Actor) -> Plan:
                 assignments.assign(step.vehicle, step.row["address"])
             else:
                 first_time.append(Assignment(vehicle=step.vehicle, address=step.row["address"]))
+    labels.remember(each.address for each in first_time)
     Assignment.objects.bulk_create(first_time)
     assignments.refresh([step.row["address"] for step in steps if step.row["address"] is not None])
     regrouped = [step.vehicle for step in steps if step.after.get("group") != step.before.get("group")]

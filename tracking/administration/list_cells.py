@@ -6,10 +6,10 @@ from typing import Any
 
 from django.utils.translation import gettext as _
 
-from tracking.domain.address import parse_address
+from tracking.administration import addresses
 
 NO_RADIO = "-"
-ADDRESS = r"(?i:(?:0x)?[0-9a-f]{4} ?[0-9a-f]{4}h?)"
+ADDRESS = r"(?i:(?:0x)?[0-9a-f]{4} ?[0-9a-f]{4}h?|(?:phone|teltonika|nmea):\S.*)"
 _LONGEST = {"name": 100, "group": 100, "profile": 100, "plate": 20}
 _ERROR = re.compile(r"#N/A|#NENÍ_K_DISPOZICI|#NEDOSTUPNÝ|#NV|#[A-ZÁ-Ž][A-ZÁ-Ž_/0]+[!?]|(Err|Chyba):\d{3}|#{3,}")
 
@@ -55,12 +55,10 @@ def _address(text: str, was_number: bool) -> int | None:
         return None
     if not text:  # or a total under the table would become a vehicle
         raise ValueError(_("The address is missing. For a vehicle with no radio, write a dash."))
+    if re.fullmatch(r"\d{15}", text):
+        raise ValueError(_("%(value)s looks like an IMEI. Write teltonika: before it.") % {"value": text})
     scientific = re.fullmatch(r"\d+(?:[.,]\d+)?E[+-]\d+|\d+[.,]\d+(?:E\d+)?|\d{9,}", text, re.IGNORECASE)
     if scientific or re.fullmatch(r"\d{1,7}", text) or (was_number and text.endswith("00")):
         problem = _("The address %(value)s has been turned into a number. Type it again with an h at the end.")
         raise ValueError(problem % {"value": text})
-    try:
-        return parse_address(text)
-    except ValueError:
-        pass
-    raise ValueError(_("“%(value)s” is not an address: expected eight hex digits, such as 690F8011.") % {"value": text})
+    return addresses.read(text)

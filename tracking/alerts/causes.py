@@ -1,4 +1,4 @@
-"""Alerts that explain many vehicles' silence at once: a link, a base station, a full spool."""
+"""Alerts that explain many vehicles' silence at once: a link, a base station, the mobile network, a full spool."""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -7,7 +7,7 @@ from django.db.models import Max, Q
 
 from tracking.alerts import lifecycle, site_alerts
 from tracking.domain import silence, watch
-from tracking.domain.address import format_address
+from tracking.domain.address import FIRST_TRACKER, format_address, is_tracker, kind_of
 from tracking.domain.instants import instant
 from tracking.domain.state import State
 from tracking.fleet import radios
@@ -21,7 +21,9 @@ _RECENT = timedelta(days=4)  # longer than the longest default wait for a vehicl
 def _as_domain(alert: Alert) -> silence.Cause:
     base = int(alert.detail["base"], 16) if alert.kind == "base_down" else None
     ended_at = alert.cleared_at.timestamp() if alert.cleared_at else None
-    return silence.Cause(alert.opened_at.timestamp(), ended_at, base, alert.detail.get("link"))
+    return silence.Cause(
+        alert.opened_at.timestamp(), ended_at, base, alert.detail.get("link"), alert.detail.get("trackers", ())
+    )
 
 
 def heard_again() -> list[Alert]:
@@ -29,9 +31,10 @@ def heard_again() -> list[Alert]:
     found = []
     for alert in site_alerts.still_open("base_down", "link_down").values():
         if alert.cause == site_alerts.ALL_LINKS:
-            if (Radio.objects.aggregate(at=Max("heard_at"))["at"] or 0) > alert.opened_at.timestamp():
+            heard_at = Radio.objects.filter(address__lt=FIRST_TRACKER).aggregate(at=Max("heard_at"))["at"]
+            if (heard_at or 0) > alert.opened_at.timestamp():
                 found.append(alert)
-        elif alert.kind == "base_down" and _base_is_back(alert):
+        elif _base_is_back(alert) if alert.kind == "base_down" else _trackers_are_back(alert):
             found.append(alert)
     return found
 
@@ -42,11 +45,28 @@ def _base_is_back(alert: Alert) -> bool:
     assert cause.base is not None
     if BaseStation.objects.filter(address=cause.base, heard_at__gt=cause.began_at).exists():
         return True
-    states = radios.read_on_base(cause.base)
-    if not (heard := {address for address, state in states.items() if (state.heard_at or 0) > cause.began_at}):
+    return _are_most_heard(alert, radios.read_on_base(cause.base))
+
+
+def _trackers_are_back(alert: Alert) -> bool:
+    if not (kinds := alert.detail.get("trackers")):
+        return False
+    roster = Roster.current()
+    # A stranger's traffic, or a parked phone's, is not that of the vehicles that fell silent.
+    states = {
+        address: state
+        for address, state in radios.read_trackers().items()
+        if kind_of(address) in kinds and roster.watch(address).vehicle in alert.detail["vehicles"]
+    }
+    return not states or _are_most_heard(alert, states)
+
+
+def _are_most_heard(alert: Alert, states: dict[int, State]) -> bool:
+    began_at = alert.opened_at.timestamp()
+    if not (heard := {address for address, state in states.items() if (state.heard_at or 0) > began_at}):
         return False
     roster, inhibited = Roster.current(), set(alert.inhibited.filter(cleared_at=None).values_list("vehicle", flat=True))
-    # One that was lost before the base failed, or is parked, says nothing about it.
+    # One that was lost before the outage, or is parked, says nothing about it.
     missing = [
         address
         for address, state in states.items()
@@ -55,8 +75,8 @@ def _base_is_back(alert: Alert) -> bool:
     return len(heard) >= len(missing)
 
 
-def covering(causes: Sequence[Alert], state: State, allowance_s: int, now: float) -> Alert | None:
-    return next((cause for cause in causes if _as_domain(cause).excuses(state, allowance_s, now)), None)
+def covering(causes: Sequence[Alert], address: int, state: State, allowance_s: int, now: float) -> Alert | None:
+    return next((cause for cause in causes if _as_domain(cause).excuses(address, state, allowance_s, now)), None)
 
 
 def find(roster: Roster, outages: watch.Outages, now: float) -> list[Alert]:
@@ -66,11 +86,16 @@ def find(roster: Roster, outages: watch.Outages, now: float) -> list[Alert]:
     causes.sort(key=lambda cause: cause.cleared_at is not None)
     states = radios.read_all()
     listeners = _listeners(states, [_as_domain(cause) for cause in causes], roster, outages, now)
-    heard_at = max(state.heard_at or 0 for state in states.values())
+    heard_at = max((state.heard_at or 0 for address, state in states.items() if not is_tracker(address)), default=0)
     if silent := silence.link_down(listeners, heard_at, now):
         new = [_adopt(site_alerts.begin("link_down", site_alerts.ALL_LINKS, "", now), silent, roster)]
     else:
         new = [_adopt(_begin_base(base, now), on, roster) for base, on in silence.bases_down(listeners, now).items()]
+    kinds, silent = silence.trackers_down(listeners, now)
+    if silent:
+        vehicles = [roster.watch(each.address).vehicle for each in silent]
+        mobile = site_alerts.begin("link_down", f"mobile:{','.join(kinds)}", "", now, trackers=kinds, vehicles=vehicles)
+        new.append(_adopt(mobile, silent, roster))
     return new + causes
 
 
@@ -85,7 +110,7 @@ def _listeners(
         period = watch.period_s(state, expected)
         missed_at = watch.after(state.heard_at, silence.missed_after_s(period), outages)
         # Ten vehicles that went silent when a link broke must not be counted again, as a sign that their base is down.
-        if missed_at > now or not any(cause.accounts_for(state) for cause in known):
+        if missed_at > now or not any(cause.accounts_for(address, state) for cause in known):
             lost = state.radio == "lost"
             listeners.append(silence.Listener(address, state.heard_at, period, missed_at, state.base, lost))
     return listeners

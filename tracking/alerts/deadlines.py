@@ -101,8 +101,8 @@ def _raise_silent(
         state, expected = states[address], roster.watch(address)
         allowance = watch.allowance_s(state, expected)
         alert.detail = {"silent_since": instant(state.heard_at or now).isoformat(), "allowance_s": allowance}
-        if cause := causes.covering(shared, state, allowance, now):
+        if cause := causes.covering(shared, address, state, allowance, now):
             alert.inhibited_by = cause
-        elif alert.lat is not None and alert.lon is not None:
+        elif alert.lat is not None and alert.lon is not None and not state.device:  # dead places are MORSE's
             alert.detail |= explain(round(alert.lat, 3), round(alert.lon, 3), now)
     lifecycle.open_new(list(lost.values()))

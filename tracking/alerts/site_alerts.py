@@ -12,7 +12,7 @@ from tracking.alerts import lifecycle, outbox, storage
 from tracking.domain.instants import instant
 from tracking.models import Alert, Gateway
 
-ALL_LINKS = "link:*"  # nothing at all is heard, though no link is known to be broken
+ALL_LINKS = "link:*"  # no MORSE radio at all is heard, though no link is known to be broken
 FAILING_AFTER_S = 300
 
 
@@ -66,10 +66,16 @@ def _check_links(gateways: Sequence[Gateway], present: Sequence[Gateway]) -> Non
             if cause not in running:
                 link = max(views, key=lambda view: view["broken_at"])
                 begin("link_down", cause, link["name"], link["broken_at"], link=link["id"], error=link["error"])
-        elif cause in running and any((v["traffic_at"] or 0) > running[cause].opened_at.timestamp() for v in views):
+        elif cause in running and any(_works_at(view) > running[cause].opened_at.timestamp() for view in views):
             end(running[cause])
     for cause in sorted(running.keys() - seen.keys() - {ALL_LINKS}):
-        end(running[cause])
+        if cause.startswith("link:"):
+            end(running[cause])
+
+
+def _works_at(link: dict[str, Any]) -> float:
+    """Phones and trackers may all be asleep, so for their links an open port is enough."""
+    return float(max(link["traffic_at"] or 0, link.get("listening_at") or 0))
 
 
 def check_destinations(now: float) -> None:

@@ -6,6 +6,7 @@ from django.utils import formats, timezone
 from django.utils.translation import gettext as _
 
 from tracking.domain.alert_facts import Reason, Stage
+from tracking.domain.belief import is_poor
 from tracking.models import Alert
 from tracking.models.alert import KINDS
 from tracking.models.vehicle import INPUT_NAMES
@@ -32,6 +33,8 @@ def title(alert: Alert) -> str:
 
 
 def subject(alert: Alert) -> str:
+    if "trackers" in alert.detail:
+        return _("Mobile network")
     return alert.vehicle.name if alert.vehicle else alert.label or _("All links")
 
 
@@ -41,7 +44,8 @@ def explanation(alert: Alert) -> str:
         return _("Raised by mistake: the modem's clock was wrong, and it was in another vehicle by then.")
     match alert.kind:
         case "input":
-            name = (alert.vehicle and alert.vehicle.wiring.names[detail["input"]]) or INPUT_NAMES[detail["input"]]
+            profile = alert.vehicle and alert.vehicle.profile
+            name = (profile and profile.names[detail["input"]]) or INPUT_NAMES[detail["input"]]
             return (_("%(input)s: on.") if detail["level"] else _("%(input)s: off.")) % {"input": name}
         case "overspeed":
             where = f" ({detail['zone']})" if "zone" in detail else ""
@@ -68,19 +72,24 @@ def explanation(alert: Alert) -> str:
             return (_("The disk for backups had only %(free_mb)s MB free.") if detail["backups"] else data) % detail
         case "radio_lost":
             return _silence(alert)
+        case "sos" if is_poor(detail.get("accuracy_m")):
+            return _("Someone is calling for help. The position may be off by %(accuracy_m)s m.") % detail
+        case "link_down" if "trackers" in detail:
+            return _("Most phones and trackers on the move fell silent together: their network is down, or ours.")
         case "link_down" if alert.label:
             return detail["error"] or _("Its gateway has stopped.")
     return {
         "gps_lost": _("The modem has lost its link to the GPS receiver."),
-        "no_fix": _("The modem is heard, but sends no position."),
+        "sos": _("Someone is calling for help."),
+        "no_fix": _("It is heard, but sends no position."),
         "on_battery": _("The modem has lost its main power."),
         "cold_start": _("The modem has restarted."),
-        "clock_wrong": _("The modem's clock is ahead, so its records are timed at arrival."),
+        "clock_wrong": _("Its clock is wrong, so its records are timed at arrival."),
         "idling": _("Standing with the engine on."),
         "towing": _("Moving with the ignition off."),
         "moving": _("It has set off."),
         "base_down": _("Most of its vehicles fell silent together."),
-        "link_down": _("Nothing at all is being heard."),
+        "link_down": _("No MORSE radio at all is being heard."),
         "spool_full": _("The gateway cannot keep what it receives. Reports are being lost."),
         "ingest_stuck": _(
             "The gateway cannot store what it receives, and keeps it for later. It raises no alerts until then."

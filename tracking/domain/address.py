@@ -1,20 +1,93 @@
-"""Radio addresses: 32 bits, written as eight hex digits."""
+"""Addresses. A MORSE radio's is 32 bits, written as eight hex digits. Any other is a kind and a text: `phone:anna`.
+
+History and states are keyed by numbers, so a text is given one: its kind, and 50 bits of its hash. That is small enough
+for a float to hold exactly. `models.labels` keeps the way back.
+"""
 
 import re
+import unicodedata
+from contextlib import suppress
+from functools import lru_cache
+from hashlib import blake2b
+from ipaddress import ip_address
+
+KINDS = ("radio", "phone", "teltonika", "nmea", "driver")  # their order is stored; the last is for drivers' keys
+TRACKER_KINDS = KINDS[1:4]
+_HASH_BITS = 50
+FIRST_TRACKER = 1 << _HASH_BITS
+LONGEST_ID = 64
 
 _WRITTEN = re.compile(r"(?=0x|.*h|.{8})(?:0x)?([0-9a-f]{1,8})h?", re.IGNORECASE | re.ASCII)
+_IMEI = re.compile(r"[0-9]{15}")
+_ROUTER_ID = re.compile(rf"[\w.:@+/#=-]{{1,{LONGEST_ID}}}", re.ASCII)
+
+
+class Named(int):
+    """The number of a text, which still knows that text."""
+
+    text: str
+
+
+def kind_of(address: int) -> str:
+    return KINDS[address >> _HASH_BITS]
+
+
+def is_tracker(address: int) -> bool:
+    return address >= FIRST_TRACKER
+
+
+def range_of(kind: str) -> tuple[int, int]:
+    """The first and the last."""
+    first = KINDS.index(kind) << _HASH_BITS
+    return first, first + FIRST_TRACKER - 1
+
+
+def number_of(kind: str, text: str) -> Named:
+    digest = int.from_bytes(blake2b(text.encode(), digest_size=8).digest())
+    number = Named(range_of(kind)[0] + digest % FIRST_TRACKER)
+    number.text = text
+    return number
+
+
+def tidy_id(text: str) -> str | None:
+    """None if it is empty, too long or not printable."""
+    text = " ".join(unicodedata.normalize("NFC", text).split())
+    return text if 0 < len(text) <= LONGEST_ID and text.isprintable() else None
+
+
+@lru_cache(20_000)
+def tracker_address(kind: str, identity: str) -> Named:
+    """Raises ValueError if no device of the kind can have that id."""
+    tidied = tidy_id(identity)
+    if kind == "teltonika" and not _IMEI.fullmatch(tidied or ""):
+        raise ValueError(f"{identity[:80]!r} is not an IMEI: expected 15 digits")
+    if kind == "nmea" and not _ROUTER_ID.fullmatch(tidied or ""):
+        raise ValueError(f"{identity[:80]!r} is not a router's id: expected an IP address, or letters and digits")
+    if tidied is None:
+        raise ValueError(f"{identity[:80]!r} is not a phone's id: expected 1 to {LONGEST_ID} printable characters")
+    if kind == "nmea" and ":" in tidied:
+        with suppress(ValueError):  # an IPv6 address can be written in many ways
+            tidied = str(ip_address(tidied))
+    return number_of(kind, f"{kind}:{tidied}")
 
 
 def parse_address(text: str) -> int:
-    """Reads `690F8011`, `690f8011h`, `0x690F8011` or `690F 8011`; raises ValueError otherwise.
+    """Reads `690F8011`, `690f8011h`, `0x690F8011`, `690F 8011` or `KIND:ID`; raises ValueError otherwise.
 
     Leading zeros may be left out only beside `0x` or `h`: a bare seven digits are more likely a slip.
     """
+    kind, colon, identity = text.partition(":")
+    if colon and (kind := kind.strip().lower()) in TRACKER_KINDS:
+        return tracker_address(kind, identity)
     match = _WRITTEN.fullmatch("".join(text.split()))
     if not match:
-        raise ValueError(f"{text!r} is not a radio address: expected eight hex digits, such as 690F8011")
+        forms = "eight hex digits, such as 690F8011, or phone:ID, teltonika:IMEI or nmea:ID"
+        raise ValueError(f"{text!r} is not a radio address: expected {forms}")
     return int(match[1], 16)
 
 
 def format_address(address: int) -> str:
-    return f"{address:08X}"
+    """A tracker's that has been stored has lost its text; use `models.labels.written` for those."""
+    if isinstance(address, Named):
+        return address.text
+    return f"{kind_of(address)}:#{address:X}" if is_tracker(address) else f"{address:08X}"

@@ -14,10 +14,11 @@ from tracking.domain.geometry import METRES_PER_DEGREE
 from tracking.domain.report import UNITS_PER_DEGREE
 
 T = TypeVar("T")
+Sighting = tuple[int, int, int, int | None, int | None]  # time, latitude, longitude, speed and accuracy
 
-# What `judge` answers. With any but the two in HOLDS, the fix is believed.
-FITS, SPEED_DOUBTED, BEARS_OUT, HELD, HELD_INSTEAD = range(5)
-HOLDS = (HELD, HELD_INSTEAD)
+# What `judge` answers. With any but those in HOLDS, the fix is believed.
+FITS, SPEED_DOUBTED, BEARS_OUT, HELD, HELD_INSTEAD, VAGUE = range(6)
+HOLDS = (HELD, HELD_INSTEAD, VAGUE)
 
 SETTLED_FIXES = 3  # that agree with one another; before that there is nothing to doubt a fix by
 STANDING_BELOW_KMH = 3
@@ -33,6 +34,7 @@ _STANDING_FOR_S = 180  # two standing fixes further apart in time say nothing of
 # A reflected signal can put a parked vehicle some streets away for several fixes in a row.
 _REFLECTION_M, _REFLECTION_FIXES, _REFLECTION_S = 1_000, 3, 20
 _MOST_SCATTERED = 3  # held fixes that agree with nothing, after which the track is given up
+_VAGUE_REACH, _MOST_VAGUE = 1.5, 3  # of a fix's accuracy; and fixes in a row that show movement in spite of it
 _SPIKE_RISE_KMH, _SPIKE_FROM_KMH, _RARE_KMH, _SPARSE_S = 30, 60, 130, 60
 
 _METRES_PER_UNIT = METRES_PER_DEGREE / UNITS_PER_DEGREE
@@ -62,6 +64,7 @@ class Track(Struct, array_like=True, gc=False):
     standing: bool = False  # by both its speed and its last step
     held: Held | None = None
     reported_kmh: int | None = None  # the last speed that was, while `speed_kmh` is an implied one
+    vague: int = 0  # fixes in a row that had a poor accuracy, and yet showed movement
 
 
 def east_of(lon1: int, lon2: int) -> int:
@@ -79,8 +82,26 @@ def is_impossible(metres: float, seconds: float) -> bool:
     return metres > ERROR_M + IMPOSSIBLE_KMH / 3.6 * seconds
 
 
-def judge(track: Track, at: int, lat: int, lon: int, speed_kmh: int | None) -> int:
+def is_poor(accuracy_m: int | None) -> bool:
+    return accuracy_m is not None and accuracy_m > ERROR_M
+
+
+def _is_too_vague(track: Track, at: int, lat: int, lon: int, speed_kmh: int | None, accuracy_m: int) -> bool:
+    """A fix from a cell tower says nothing new while the last position lies within its error, as when parked."""
+    if not is_poor(accuracy_m):
+        track.vague = 0
+        return False
+    if not (track.agreeing or track.at):  # nothing to believe yet, but something to measure movement from
+        track.at, track.lat, track.lon = at, lat, lon
+    has_left = metres_between(track.lat, track.lon, lat, lon) > _VAGUE_REACH * accuracy_m
+    track.vague = min(track.vague + 1, _MOST_VAGUE) if has_left or (speed_kmh or 0) >= SLOW_KMH else 0
+    return track.vague < _MOST_VAGUE
+
+
+def judge(track: Track, at: int, lat: int, lon: int, speed_kmh: int | None, accuracy_m: int | None = None) -> int:
     """Takes a radio's fixes oldest first, and moves the track on to those that it believes."""
+    if accuracy_m is not None and _is_too_vague(track, at, lat, lon, speed_kmh, accuracy_m):
+        return VAGUE
     metres, seconds = metres_between(track.lat, track.lon, lat, lon), at - track.at
     settled = track.agreeing >= SETTLED_FIXES
     if track.agreeing and _is_in_reach(track, metres, max(0, seconds), speed_kmh) and not _stays_away(track, lat, lon):
@@ -175,28 +196,28 @@ def _hold(track: Track, at: int, lat: int, lon: int, from_track_m: float) -> int
     return HELD_INSTEAD
 
 
-def judged(
-    things: Iterable[T], fix_of: Callable[[T], tuple[int, int, int, int | None] | None]
-) -> Iterator[tuple[T, int]]:
-    """With hindsight, in the same order: a held fix that is borne out comes as FITS, and any other as HELD.
+def judged(things: Iterable[T], fix_of: Callable[[T], Sighting | None]) -> Iterator[tuple[T, int]]:
+    """With hindsight, in the same order: a held fix that is borne out comes as FITS, and any other as HELD or VAGUE.
 
-    `fix_of` gives the time, latitude, longitude and speed, or None for a thing with no position, which FITS.
+    `fix_of` gives None for a thing with no position, which FITS.
     """
     track = Track()
     waiting: list[tuple[T, int]] = []
     for thing in things:
         fix = fix_of(thing)
-        if fix is None or (fix[3] is not None and plainly_fits(track, fix[0], fix[1], fix[2], fix[3])):
+        if fix is None or (
+            fix[3] is not None and fix[4] is None and plainly_fits(track, fix[0], fix[1], fix[2], fix[3])
+        ):
             verdict = FITS
         else:
             verdict = judge(track, *fix)
             if verdict == BEARS_OUT:
-                yield from ((each, FITS) for each, _held in waiting)
+                yield from ((each, VAGUE if was == VAGUE else FITS) for each, was in waiting)
                 waiting, verdict = [], FITS
-            elif verdict != HELD and waiting:
+            elif verdict not in (HELD, VAGUE) and waiting:
                 yield from waiting
                 waiting = []
-        if verdict in HOLDS:
+        if verdict in (HELD, HELD_INSTEAD):
             waiting.append((thing, HELD))
         elif waiting:
             waiting.append((thing, verdict))

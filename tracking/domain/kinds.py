@@ -12,6 +12,7 @@ DEFAULT_SEVERITY = {
     "cold_start": "info",
     "clock_wrong": "info",
     "input": "critical",
+    "sos": "critical",
     "overspeed": "warning",
     "zone_enter": "info",
     "zone_exit": "info",
@@ -27,7 +28,7 @@ DEFAULT_SEVERITY = {
     "disk_low": "warning",
 }
 RULE_KINDS = ("input", "overspeed", "zone_enter", "zone_exit", "idling", "towing", "moving")
-MOMENTARY = frozenset({"cold_start", "zone_enter", "zone_exit"})  # they clear as they open
+MOMENTARY = frozenset({"sos", "cold_start", "zone_enter", "zone_exit"})  # they clear as they open
 
 
 class Change(Struct, gc=False):

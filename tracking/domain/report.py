@@ -3,8 +3,8 @@
 from msgspec import Struct
 
 # Where a report came from. These numbers are stored.
-BASIC, REC, RSS, NMEA, LOST = range(5)
-SOURCE_NAMES = ("basic", "rec", "rss", "nmea", "lost")
+BASIC, REC, RSS, NMEA, LOST, PHONE, TELTONIKA = range(7)
+SOURCE_NAMES = ("basic", "rec", "rss", "nmea", "lost", "phone", "teltonika")
 
 # Flags. The low byte is the modem's status byte; the high one is the product's own. They are stored.
 RTS, ON_BATTERY, RADIO_DOWN, GPS_DOWN, COLD_START = 1, 2, 4, 8, 16
@@ -12,10 +12,26 @@ ROLLED_OVER = 0x100  # its date was corrected by whole GPS epochs
 MISDATED = 0x200  # its date lay in the future, so it is timed at arrival
 GROUND_ONLY = 0x400  # its format has no altitude, as opposed to an unknown one
 RETIMED = 0x800  # its recorder's clock was wrong by a known amount, which has been taken out
+SOS = 0x1000  # its sender calls for help
+HEARTBEAT = 0x2000  # it was not meant to have a position, as opposed to having no fix
+AT_REST = 0x4000  # its sender says that it has stopped moving, and will now be silent
 
 UNITS_PER_DEGREE = 6_000_000
 LATE_AFTER_S = 120
 RTS_INPUT = 8  # RTS counts as a ninth input, after DI0 to DI7
+ALL_LINES = 0x1FF
+
+
+class Extras(Struct, array_like=True, gc=False):
+    """What phones and cellular trackers tell besides. It is stored within `State`, so a new field goes last."""
+
+    battery_pct: int | None = None
+    supply_mv: int | None = None
+    accuracy_m: int | None = None
+    satellites: int | None = None
+    odometer_m: int | None = None
+    driver_key: str | None = None  # empty: its reader has none
+    known_lines: int = 0  # a bit for each input that is known; the others are 0 in `inputs`, but are not off
 
 
 class Report(Struct, gc=False):
@@ -47,9 +63,10 @@ class Report(Struct, gc=False):
     # Set by `timing` and `clocks`.
     clock_error_s: int = 0  # how far ahead its modem's clock was
     maybe_live: bool = False  # it looks late, but that may be its clock
-    # Set by `history.believed`, as it is read.
+    # Set by `history.believed` as it is read, and `doubtful` also as it is taken into the state.
     doubtful: bool = False
     speed_doubtful: bool = False
+    extras: Extras | None = None  # every report of a tracker has them, and none of a MORSE radio
 
     @property
     def delayed(self) -> bool:
@@ -59,6 +76,10 @@ class Report(Struct, gc=False):
     def lines(self) -> int | None:
         """DI0 to DI7 and RTS as nine bits."""
         return None if self.inputs is None else self.inputs | (self.flags & RTS) << RTS_INPUT
+
+    @property
+    def known_lines(self) -> int:
+        return self.extras.known_lines if self.extras else ALL_LINES
 
 
 def degrees(units: int | None) -> float | None:

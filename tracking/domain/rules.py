@@ -7,11 +7,12 @@ from msgspec.structs import replace
 
 from tracking.domain import presence
 from tracking.domain.belief import STANDING_BELOW_KMH
+from tracking.domain.device import Device
 from tracking.domain.hours import Hours
 from tracking.domain.kinds import Change
 from tracking.domain.motion import STOP_S, Motion
 from tracking.domain.presence import JUST_INSIDE, NO_PASSES, Passes, Sides
-from tracking.domain.report import Report
+from tracking.domain.report import ALL_LINES, Report
 from tracking.domain.state import State
 from tracking.domain.zones import ZoneIndex, membership
 
@@ -64,9 +65,11 @@ class RuleSet:
             causes = self._active[lines] = [rule.cause for rule in self.inputs if on >> rule.input & 1 == rule.level]
         return causes
 
-    def is_running(self, lines: int | None) -> bool | None:
+    def is_running(self, lines: int | None, known_lines: int = ALL_LINES) -> bool | None:
         """By its ignition; None if it has none, or that is not known."""
-        return None if self.ignition is None or lines is None else bool((lines ^ self.inverted) >> self.ignition & 1)
+        if self.ignition is None or lines is None or not known_lines >> self.ignition & 1:
+            return None
+        return bool((lines ^ self.inverted) >> self.ignition & 1)
 
     def passes(self, since: int, lat: int, lon: int, to: Report) -> Passes:
         """Through the zones of these rules, on the way from one fix to the next."""
@@ -81,7 +84,7 @@ class RuleSet:
 
 def _change(state: State, report: Report, cause: str, begins: bool, at: int | None = None) -> Change:
     """At the place where the vehicle is believed to be, which a stray fix has not moved."""
-    in_state = report.lat is None or state.track.held
+    in_state = report.lat is None or report.doubtful or state.track.held
     lat, lon = (state.lat, state.lon) if in_state else (report.lat, report.lon)
     return Change(cause, begins, report.at if at is None else at, report.delayed, lat, lon, report.speed_kmh)
 
@@ -104,16 +107,17 @@ def _note(state: State, report: Report, rule: Rule, holds: bool, changes: list[C
 
 
 def check_inputs(rules: RuleSet, state: State, report: Report, changes: list[Change]) -> None:
-    active = rules.active(report.lines or 0)
+    active, known_lines = rules.active(report.lines or 0), report.known_lines
     for rule in rules.inputs:
-        _note(state, report, rule, rule.cause in active, changes)
+        if known_lines >> rule.input & 1:
+            _note(state, report, rule, rule.cause in active, changes)
 
 
 def check_held_inputs(rules: RuleSet, state: State, now: float, changes: list[Change]) -> None:
     """With no new report: a modem that has lost its GPS sends no more inputs, though the button is still down."""
     if state.lines is not None:
         active = rules.active(state.lines)
-        for rule in rules.inputs:
+        for rule in (rule for rule in rules.inputs if state.known_lines >> rule.input & 1):
             if hold(state, rule.cause, holds := rule.cause in active and rule.is_in_force(now)):
                 changes.append(Change(rule.cause, holds, now, False, state.lat, state.lon))
 
@@ -206,7 +210,7 @@ def check_motion(
     records_missing: bool = False,
 ) -> None:
     """`moved` says that the report has a believed fix, which the state has now."""
-    at, running, motion = report.at, rules.is_running(state.lines), state.movement
+    at, running, motion = report.at, rules.is_running(state.lines, state.known_lines), state.movement
     if moved and state.lat is not None and state.lon is not None:
         fix = (at, state.lat, state.lon, None if report.speed_kmh is None else state.speed_kmh)
         if motion is None:
@@ -269,7 +273,7 @@ def replay(rules: RuleSet, reports: Sequence[Report], sides: Sequence[Sides], pe
                 check_speed(rules, state, report, near, speed_gap(report.at - last_speed_at, period_s), changes)
                 state.speed_kmh, last_speed_at = report.speed_kmh, report.at
         if report.inputs is not None:
-            state.lines = report.lines
+            state.lines, state.device = report.lines, Device(report.extras) if report.extras else None
             check_inputs(rules, state, _without_stray_fix(report), changes)
         if rules.motions:
             missing, last_no = are_records_missing(last_no, report), report.no or last_no
@@ -310,7 +314,7 @@ def _is_seen_not_to_hold(rule: Rule, rules: RuleSet, state: State, report: Repor
     if rule.cause in state.causes:
         return False
     if rule.kind == "input":
-        return report.inputs is not None
+        return report.inputs is not None and bool(report.known_lines >> rule.input & 1)
     if rule.kind == "overspeed":
         eased = (state.speed_kmh or 0) <= rule.speed_kmh - EASED_KMH or report.at - first_at >= EASED_S
         return state.speed_kmh is not None and rule.id not in state.speeding and eased

@@ -8,20 +8,22 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from tracking.domain.address import TRACKER_KINDS, kind_of
 from tracking.domain.state import State
 
 TOGETHER = 5
 
 
 class Cause(NamedTuple):
-    """An outage of one base station, of one link, or with neither given, of everything."""
+    """An outage of one base station, one link or the mobile network; with none given, of all MORSE radios."""
 
     began_at: float
     ended_at: float | None = None
     base: int | None = None
     link: int | None = None
+    trackers: Sequence[str] = ()  # the kinds that have lost the mobile network
 
-    def accounts_for(self, state: State) -> bool:
+    def accounts_for(self, address: int, state: State) -> bool:
         """The radio depends on what failed, and has not been heard since that came back."""
         heard_at = state.heard_at or 0
         if self.ended_at is not None and heard_at >= self.ended_at:
@@ -29,12 +31,14 @@ class Cause(NamedTuple):
         if self.base is not None:
             # One that has been heard while the base was down does not depend on it, whichever it named last.
             return state.base == self.base and heard_at <= self.began_at
-        return self.link is None or self.link == state.link
+        if self.trackers:
+            return kind_of(address) in self.trackers and heard_at <= self.began_at
+        return kind_of(address) == "radio" if self.link is None else self.link == state.link
 
-    def excuses(self, state: State, allowance_s: int, now: float) -> bool:
+    def excuses(self, address: int, state: State, allowance_s: int, now: float) -> bool:
         """It lasts, or it ended too lately for this radio to have had its full time to report."""
         still_in_time = self.ended_at is None or now < self.ended_at + allowance_s
-        return still_in_time and self.accounts_for(state)
+        return still_in_time and self.accounts_for(address, state)
 
 
 class Listener(NamedTuple):
@@ -57,8 +61,9 @@ def missed_after_s(period_s: int) -> float:
 
 
 def link_down(listeners: Sequence[Listener], anything_heard_at: float, now: float) -> list[Listener]:
-    """The vehicles that fell silent when everything did, if they are enough to blame the link."""
-    silent = [v for v in listeners if v.missed_at <= now and v.reported_until(anything_heard_at)]
+    """The MORSE radios that fell silent when all did, if they are enough to blame the link."""
+    radios = (v for v in listeners if kind_of(v.address) == "radio")
+    silent = [v for v in radios if v.missed_at <= now and v.reported_until(anything_heard_at)]
     return silent if len(silent) >= TOGETHER else []
 
 
@@ -68,13 +73,22 @@ def bases_down(listeners: Sequence[Listener], now: float) -> dict[int, list[List
     for listener in listeners:
         if listener.base is not None:
             on_base[listener.base].append(listener)
-    down = {}
-    for base, members in sorted(on_base.items()):
-        began = min((v.heard_at for v in members if v.missed_at <= now and not v.lost), default=None)
-        if began is not None:
-            # One that was lost well before the others is a case of its own, on neither side of the count.
-            members = [v for v in members if not v.lost or v.reported_until(began)]
-            silent = [v for v in members if v.missed_at <= now]
-            if len(silent) >= TOGETHER and 2 * len(silent) > len(members):
-                down[base] = silent
-    return down
+    return {base: silent for base, members in sorted(on_base.items()) if (silent := _silent_together(members, now))}
+
+
+def trackers_down(listeners: Sequence[Listener], now: float) -> tuple[Sequence[str], list[Listener]]:
+    """The same for phones and trackers: all of them, or else one kind. They may be with several operators."""
+    for kinds in (TRACKER_KINDS, *((kind,) for kind in TRACKER_KINDS)):
+        if silent := _silent_together([v for v in listeners if kind_of(v.address) in kinds], now):
+            return kinds, silent
+    return (), []
+
+
+def _silent_together(members: list[Listener], now: float) -> list[Listener]:
+    began = min((v.heard_at for v in members if v.missed_at <= now and not v.lost), default=None)
+    if began is None:
+        return []
+    # One that was lost well before the others is a case of its own, on neither side of the count.
+    members = [v for v in members if not v.lost or v.reported_until(began)]
+    silent = [v for v in members if v.missed_at <= now]
+    return silent if len(silent) >= TOGETHER and 2 * len(silent) > len(members) else []

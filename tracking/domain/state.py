@@ -6,14 +6,17 @@ the order of arrival does not matter, and why a report leaves alone what it does
 
 from msgspec import Struct, field
 
-from tracking.domain import belief
+from tracking.domain import belief, device
 from tracking.domain.belief import Track
 from tracking.domain.clocks import ALERT_FROM_S, Clock
+from tracking.domain.device import Device
 from tracking.domain.motion import Motion
 from tracking.domain.report import (
+    ALL_LINES,
     BASIC,
     GPS_DOWN,
     GROUND_ONLY,
+    HEARTBEAT,
     LATE_AFTER_S,
     LOST,
     MISDATED,
@@ -83,6 +86,11 @@ class State(Struct, array_like=True, gc=False):
     lingering: dict[int, int] = {}  # zone: since when it has been just inside
     dwelling: dict[int, int] = {}  # zone rule: when the edge was crossed, until its duration is up
     sealed_to: int = 0  # bookkeeping again: no later day of its history is sealed
+    device: Device | None = None  # only for a phone or a cellular tracker
+
+    @property
+    def known_lines(self) -> int:
+        return self.device.extras.known_lines if self.device else ALL_LINES
 
     def afresh(self) -> "State":
         """The state of a radio that has moved to another vehicle: only its bookkeeping stays."""
@@ -106,6 +114,8 @@ def rewind(state: State) -> None:
     state.heard_at, state.gps_arrived, state.other_arrived, state.no_fix_since = None, 0.0, 0, None
     state.seen = state.motion = state.heading = state.inputs = state.signal = state.position = None
     state.track, state.unplaced, state.movement = Track(), None, None
+    if state.device:
+        state.device.told_at = 0
 
 
 def shift_timers(state: State, seconds: int) -> None:
@@ -130,22 +140,35 @@ def hear(state: State, arrived: float, link: int) -> None:
 
 def apply(state: State, report: Report) -> int:
     """Takes a dated report into the state; returns the groups it was the newest for."""
+    changed = _apply(state, report)
+    if report.extras:
+        state.device = state.device or Device()
+        device.follow(state.device, report, state.track, moved=bool(changed & MOVED))
+        if changed & INPUTS:
+            state.device.extras.known_lines = report.known_lines
+        if changed & NEWEST:
+            state.clock_wrong, state.clock_error_s = bool(report.flags & MISDATED), 0
+    return changed
+
+
+def _apply(state: State, report: Report) -> int:
     source = report.source
     stamp = (report.at, report.recorder, report.no)
     if source == LOST or (source == RSS and report.flags & GPS_DOWN):
         return _apply_undated_loss(state, report, stamp)
     if source != RSS:
         state.other_arrived = int(report.arrived)
-    newest = is_newer(stamp, state.seen) or _numbering_restarted(state, report)
+    newest = not report.flags & HEARTBEAT and (is_newer(stamp, state.seen) or _numbering_restarted(state, report))
     changed = NEWEST if newest else 0
     if report.lat is not None and report.lon is not None:
         verdict = belief.FITS
         if newest or is_newer(stamp, state.position):
-            held = state.track.held
-            verdict = belief.judge(state.track, report.at, report.lat, report.lon, report.speed_kmh)
-            if held and verdict not in (belief.HELD, belief.BEARS_OUT):
+            held, accuracy_m = state.track.held, report.extras.accuracy_m if report.extras else None
+            verdict = belief.judge(state.track, report.at, report.lat, report.lon, report.speed_kmh, accuracy_m)
+            report.doubtful = verdict in belief.HOLDS
+            if held and verdict not in (belief.HELD, belief.BEARS_OUT, belief.VAGUE):
                 state.doubted = ((state.doubted[0] if state.doubted else 0) + held.count, held.at)
-            if verdict not in belief.HOLDS:
+            if not (report.doubtful and state.track.agreeing):  # a vague fix is better than none
                 state.position, state.lat, state.lon, state.fix = stamp, report.lat, report.lon, report.fix
                 changed |= MOVED
         if source != RSS and verdict not in belief.HOLDS:

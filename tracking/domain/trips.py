@@ -97,8 +97,8 @@ class Trip:
         self.end, self._rolled = fix, 0.0
 
 
-def _on_the_wire(fix: Fix) -> tuple[int, int, int, int | None]:
-    return fix.at, round(fix.lat * UNITS_PER_DEGREE), round(fix.lon * UNITS_PER_DEGREE), fix.speed_kmh
+def _on_the_wire(fix: Fix) -> belief.Sighting:
+    return fix.at, round(fix.lat * UNITS_PER_DEGREE), round(fix.lon * UNITS_PER_DEGREE), fix.speed_kmh, None
 
 
 def without_wild(fixes: Iterable[Fix]) -> Iterator[Fix]:

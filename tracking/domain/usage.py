@@ -50,6 +50,7 @@ def usage(reports: Sequence[Report], trips: Sequence[Trip], setup: Setup, start:
     wired = [report for report in reports if report.inputs is not None]
     starts, ends = _until_the_next(wired, setup.holds_s)
     lines = np.array([report.lines for report in wired], dtype=np.int64) ^ setup.inverted
+    lines &= np.array([report.known_lines for report in wired], dtype=np.int64)
     is_on = [(lines >> line & 1).astype(bool) for line in range(LINES)]
     on, observed = [Periods(starts[each], ends[each]) for each in is_on], Periods(starts, ends)
     driving = Periods([trip.start.at for trip in trips], [trip.end.at for trip in trips])

@@ -3,7 +3,7 @@
 from typing import Any
 
 from tracking.domain.address import format_address
-from tracking.domain.report import ON_BATTERY, RTS_INPUT, altitude_m, azimuth_deg, degrees, rss_dbm
+from tracking.domain.report import ON_BATTERY, RTS_INPUT, Extras, altitude_m, azimuth_deg, degrees, rss_dbm
 from tracking.domain.state import State
 
 FIELDS = (
@@ -27,7 +27,7 @@ def values(state: State) -> tuple[Any, ...]:
         altitude_m(state.height),
         FIX_NAMES[state.fix],
         None if lines is None else lines & 0xFF,
-        None if lines is None else bool(lines >> RTS_INPUT),
+        None if lines is None or state.device else bool(lines >> RTS_INPUT),
         None if state.rec_flags is None else bool(state.rec_flags & ON_BATTERY),
         state.gps,
         state.radio,
@@ -37,3 +37,30 @@ def values(state: State) -> tuple[Any, ...]:
         state.position[0] if state.position else None,
         round(state.heard_at, 3),
     )
+
+
+EXTRAS = ("battery_pct", "supply_v", "accuracy_m", "satellites", "odometer_m", "driver_key")
+
+
+def extras(given: Extras | None) -> dict[str, Any]:
+    """Only those that are known."""
+    if given is None:
+        return {}
+    supply_v = None if given.supply_mv is None else given.supply_mv / 1000
+    shown = (
+        given.battery_pct,
+        supply_v,
+        given.accuracy_m,
+        given.satellites,
+        given.odometer_m,
+        given.driver_key or None,
+    )
+    return {name: value for name, value in zip(EXTRAS, shown, strict=True) if value is not None}
+
+
+TRACKER_FIELDS = ("extras", "known_inputs")
+
+
+def of_tracker(state: State | None) -> tuple[dict[str, Any], int | None]:
+    """In the order of TRACKER_FIELDS."""
+    return (extras(state.device.extras), state.known_lines) if state and state.device else ({}, None)

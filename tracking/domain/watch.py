@@ -54,6 +54,8 @@ def apply_report(state: State, report: Report, sides: Sides, watch: Watch, chang
         rules.check_dwelling(own, state, report.at - 1, report.delayed, changes)
     newest = apply(state, report)
     behind = report.inputs is not None and not newest & INPUTS
+    if state.no_fix_since and _may_sleep(state, watch):  # it has turned its receiver off
+        state.no_fix_since = None
     if newest & MOVED:
         passes = NO_PASSES
         if own.crossings and position and lat is not None and lon is not None:
@@ -135,6 +137,9 @@ def check_position_keeps_coming(state: State, watch: Watch, changes: list[Change
     """For a radio whose last packet had no position. Such packets must not keep its marker looking alive."""
     if state.heard_at is None or state.gps == "lost":
         return
+    if _may_sleep(state, watch):
+        state.unplaced = None
+        return
     allowed_s, (since, last) = allowance_s(state, watch), state.unplaced or (0.0, 0.0)
     if state.heard_at - last > max(allowed_s, 2 * watch.limits.no_fix_s):  # a long silence does not count
         since = state.heard_at
@@ -157,12 +162,19 @@ def reconsider(state: State, watch: Watch, now: float, changes: list[Change]) ->
 
 def expects_reports(state: State, watch: Watch) -> bool:
     """False where silence has an explanation."""
-    if not watch.in_service:
-        return False
-    if watch.ignition is None or state.lines is None:
-        return True
-    running = (state.lines ^ watch.rules.inverted) >> watch.ignition & 1
-    return bool(running) or _is_being_towed(state)
+    return watch.in_service and not _is_parked(state, watch)
+
+
+def _is_parked(state: State, watch: Watch) -> bool:
+    """By its ignition. Without one, only a phone or a tracker is known to fall silent when it stands."""
+    running = watch.rules.is_running(state.lines, state.known_lines)
+    if running is None:
+        return state.device is not None and state.device.at_rest
+    return not (running or _is_being_towed(state))
+
+
+def _may_sleep(state: State, watch: Watch) -> bool:
+    return state.device is not None and _is_parked(state, watch)
 
 
 def _is_being_towed(state: State) -> bool:

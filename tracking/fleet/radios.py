@@ -7,6 +7,7 @@ from django.db import connection
 from django.db.models import QuerySet
 
 from tracking.bus.publisher import publish_on_commit
+from tracking.domain.address import FIRST_TRACKER
 from tracking.domain.state import State
 from tracking.models import Assignment, Radio, bulk
 
@@ -34,6 +35,10 @@ def read(addresses: Iterable[int]) -> dict[int, State]:
 
 def read_all() -> dict[int, State]:
     return _read("TRUE", [])
+
+
+def read_trackers() -> dict[int, State]:
+    return _read(f"address >= {FIRST_TRACKER:d}", [])
 
 
 def read_on_base(base: int) -> dict[int, State]:

@@ -8,12 +8,14 @@ from typing import ClassVar, NamedTuple
 
 from django.db.models import Count, Max
 
+from tracking.domain.address import is_tracker
 from tracking.domain.instants import BEGINNING, END, span
 from tracking.domain.rules import RuleSet
 from tracking.domain.state import State
 from tracking.domain.watch import Watch, next_due
 from tracking.domain.zones import Area, ZoneIndex
 from tracking.models import Activity, Assignment, InputProfile, Rule, Site, Zone
+from tracking.models.vehicle import TRACKER_IGNITION
 
 
 class AssignedPeriod(NamedTuple):
@@ -45,7 +47,7 @@ class Roster:
         about = (f"vehicle__{name}" for name in ("id", "group_id", "profile_id", "period_s", "in_service"))
         for row in assignments.values_list("address", "started_at", "ended_at", *about):
             address, started_at, ended_at, vehicle, group, profile, period_s, in_service = row
-            inverted, ignition = profiles.get(profile, (0, None))
+            inverted, ignition = profiles.get(profile, (0, TRACKER_IGNITION if is_tracker(address) else None))
             start, end = span(started_at, ended_at)
             rules = rule_set(vehicle if vehicle in singled_out else None, group, inverted, ignition)
             watch = Watch(vehicle, None if start == BEGINNING else start, period_s, in_service, ignition, rules, limits)

@@ -12,14 +12,16 @@ from tracking.models import Vehicle
 CONTEXT_FIXES = 8  # before a period, so that a fix is judged the same whatever period is asked for
 
 
-def _fix_of(report: Report) -> tuple[int, int, int, int | None] | None:
-    return None if report.lat is None or report.lon is None else (report.at, report.lat, report.lon, report.speed_kmh)
+def sighting(report: Report) -> belief.Sighting | None:
+    if report.lat is None or report.lon is None:
+        return None
+    return report.at, report.lat, report.lon, report.speed_kmh, report.extras.accuracy_m if report.extras else None
 
 
 def marked(reports: Iterable[Report]) -> Iterator[Report]:
     """All of them, with `doubtful` and `speed_doubtful` set."""
-    for report, verdict in belief.judged(reports, _fix_of):
-        report.doubtful, report.speed_doubtful = verdict == belief.HELD, verdict == belief.SPEED_DOUBTED
+    for report, verdict in belief.judged(reports, sighting):
+        report.doubtful, report.speed_doubtful = verdict in belief.HOLDS, verdict == belief.SPEED_DOUBTED
         yield report
 
 

@@ -9,6 +9,7 @@ from itertools import groupby
 
 import numpy as np
 
+from tracking.domain.address import is_tracker
 from tracking.domain.timing import BUCKET_S, DAY_S
 from tracking.history import changes, sealed, tables
 from tracking.history.changes import Carried
@@ -24,9 +25,11 @@ def _rows(start: int, end: int, address: int | None, names: Sequence[str] = NAME
     buckets, listed = bulk.among("bucket", range(start // BUCKET_S, (end - 1) // BUCKET_S + 1))
     radio = "" if address is None else f"AND address = {address:d}"
     source = f'{Record._meta.db_table} WHERE {buckets} {radio} AND "time" >= %s AND "time" < %s'
-    rows = bulk.select(", ".join(f'"{name}"' for name in names), source, [listed, start, end])
-    table = np.array(rows, dtype=float).reshape(-1, len(names)).T  # a float holds each value exactly, and None as NaN
-    return dict(zip(names, np.where(np.isnan(table), NULL, table).astype(np.int64), strict=True))
+    read = [name for name in names if address is None or is_tracker(address) or name not in sealed.EXTRAS]
+    rows = bulk.select(", ".join(f'"{name}"' for name in read), source, [listed, start, end])
+    table = np.array(rows, dtype=float).reshape(-1, len(read)).T  # a float holds each value exactly, and None as NaN
+    found = dict(zip(read, np.where(np.isnan(table), NULL, table).astype(np.int64), strict=True))
+    return dict.fromkeys(names, np.full(len(rows), NULL)) | found
 
 
 def _in_order(columns: Columns) -> Columns:

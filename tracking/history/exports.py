@@ -9,6 +9,8 @@ from xml.sax.saxutils import escape
 import msgspec
 
 from tracking.domain import report as wire
+from tracking.domain import values
+from tracking.domain.address import is_tracker
 from tracking.domain.instants import instant
 from tracking.domain.report import Report
 from tracking.domain.trips import GAP_S
@@ -35,9 +37,15 @@ def row(fix: Report) -> tuple[Any, ...]:
         wire.altitude_m(fix.height),
         fix.inputs,
         wire.SOURCE_NAMES[fix.source],
-        None if fix.inputs is None else bool(fix.flags & wire.RTS),
+        None if fix.inputs is None or fix.extras else bool(fix.flags & wire.RTS),
         bool(fix.flags & wire.RADIO_DOWN),
     )
+
+
+def item(fix: Report) -> dict[str, Any]:
+    """As REST and feeds give it."""
+    more = {"arrived_at": instant(fix.arrived), "doubtful": fix.doubtful, "extras": values.extras(fix.extras)}
+    return dict(zip(FIELDS, row(fix), strict=True)) | more
 
 
 def export(vehicle: Vehicle, start: int, end: int, kind: str) -> Iterator[bytes]:
@@ -46,8 +54,9 @@ def export(vehicle: Vehicle, start: int, end: int, kind: str) -> Iterator[bytes]
         tables.check_fits_xlsx(records.count_fixes(vehicle, start, end))
     fixes = records.fixes(believed.of_vehicle(vehicle, start, end))
     if kind in tables.WRITERS:
-        rows = ((*row(fix), vehicle.name, fix.doubtful) for fix in fixes)
-        return tables.WRITERS[kind]((*FIELDS, "vehicle", "doubtful"), rows)
+        more = values.EXTRAS if any(is_tracker(span.address) for span in records.spans(vehicle, start, end)) else ()
+        rows = ((*row(fix), vehicle.name, fix.doubtful, *map(values.extras(fix.extras).get, more)) for fix in fixes)
+        return tables.WRITERS[kind]((*FIELDS, "vehicle", "doubtful", *more), rows)
     pieces = {"gpx": _gpx, "kml": _kml, "geojson": _geojson}[kind](vehicle.name, fixes)
     return ("".join(batch).encode() for batch in tables.batches(pieces))
 
@@ -87,9 +96,9 @@ def _kml(name: str, fixes: Iterable[Report]) -> Iterator[str]:
 
 def _geojson(name: str, fixes: Iterable[Report]) -> Iterator[str]:
     def feature(fix: Report) -> str:
-        values = dict(zip(FIELDS, row(fix), strict=True)) | {"doubtful": fix.doubtful}
-        geometry = {"type": "Point", "coordinates": [values.pop("lon"), values.pop("lat")]}
-        return msgspec.json.encode({"type": "Feature", "geometry": geometry, "properties": values}).decode()
+        known = dict(zip(FIELDS, row(fix), strict=True)) | {"doubtful": fix.doubtful} | values.extras(fix.extras)
+        geometry = {"type": "Point", "coordinates": [known.pop("lon"), known.pop("lat")]}
+        return msgspec.json.encode({"type": "Feature", "geometry": geometry, "properties": known}).decode()
 
     features = map(feature, fixes)
     yield f'{{"type":"FeatureCollection","name":{msgspec.json.encode(name).decode()},"features":[\n'

@@ -28,6 +28,5 @@ def fleet_at(vehicles: Sequence[Vehicle], at: int) -> list[tuple[Vehicle, Report
 def _plainly_last(fixes: list[Report]) -> Report | None:
     """The last of them, if they are a settled track that it fits."""
     track = belief.Track()
-    for fix in fixes:
-        belief.judge(track, fix.at, fix.lat or 0, fix.lon or 0, fix.speed_kmh)
-    return fixes[-1] if track.agreeing >= belief.SETTLED_FIXES and not track.held else None
+    verdicts = [belief.judge(track, *fix) for fix in filter(None, map(believed.sighting, fixes))]
+    return fixes[-1] if track.agreeing >= belief.SETTLED_FIXES and verdicts[-1] not in belief.HOLDS else None

@@ -5,12 +5,13 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise, repeat
 from typing import Any
 
+from tracking.domain.address import is_tracker
 from tracking.domain.instants import BEGINNING, span
-from tracking.domain.report import Report
-from tracking.history import columns
+from tracking.domain.report import Extras, Report
+from tracking.history import columns, sealed
 from tracking.history.changes import Carried
 from tracking.history.packing import NULL, Column, Columns, take
-from tracking.models import Vehicle
+from tracking.models import Vehicle, labels
 
 # A row becomes a Report by position, so the columns are listed from its fields.
 _STORED_FIELDS = Report.__struct_fields__[: Report.__struct_fields__.index("address")]
@@ -28,7 +29,17 @@ def _reports(address: int, piece: Columns, step: int = 1) -> Iterator[Report]:
     count = len(piece["time"])
     for first, end in pairwise([0, *range(_FIRST_REPORTS, count, _REPORTS_AT_ONCE), count] if count else []):
         some = (_with_nones(piece[name][first:end]) for name in _STORED_FIELDS)
-        yield from map(Report, *some, repeat(address))
+        reports = map(Report, *some, repeat(address))
+        yield from _with_extras(reports, take(piece, slice(first, end))) if is_tracker(address) else reports
+
+
+def _with_extras(reports: Iterable[Report], piece: Columns) -> Iterator[Report]:
+    values = {name: _with_nones(piece[name]) for name in sealed.EXTRAS}
+    keys = {0: "", **labels.texts(set(filter(None, values["driver_key"])))}
+    values["driver_key"] = list(map(keys.get, values["driver_key"]))
+    for report, extras in zip(reports, map(Extras, *values.values()), strict=True):
+        report.extras = extras
+        yield report
 
 
 def _order(report: Report) -> tuple[int, int, int]:

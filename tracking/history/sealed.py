@@ -13,17 +13,17 @@ from zlib import crc32
 
 import numpy as np
 
-from tracking.domain.address import format_address
 from tracking.domain.instants import BEGINNING, END, instant
-from tracking.domain.report import BASIC, REC, RSS
+from tracking.domain.report import BASIC, REC, RSS, Extras
 from tracking.domain.timing import DAY_S
 from tracking.history import packing
 from tracking.history.packing import NULL, Column, Columns, or_else
-from tracking.models import SealedDay, bulk
+from tracking.models import SealedDay, bulk, labels
 
 VALUES = ("source", "fix", "lat", "lon", "speed_kmh", "azimuth", "height", "inputs", "flags", "no", "base", "dq", "rss")
-NAMES = ("time", "digest", "delay_s", *VALUES)
-_STORED = ("time", "digest_xor", "delay_s", *VALUES)
+EXTRAS = Extras.__struct_fields__
+NAMES = ("time", "digest", "delay_s", *VALUES, *EXTRAS)
+_STORED = ("time", "digest_xor", "delay_s", *VALUES, *EXTRAS)
 _TABLE = SealedDay._meta.db_table
 _SIGN = 2**31
 _passes_over_damage = ContextVar("passes_over_damage", default=False)
@@ -43,7 +43,7 @@ def _expected_checksums(columns: Columns) -> Column:
         if not (rows := columns["source"] == source).any():
             continue
         fields = {
-            name: or_else(column[rows], -1 if name in ("height", "rss") else 0) for name, column in columns.items()
+            name: or_else(columns[name][rows], -1 if name in ("height", "rss") else 0) for name in ("time", *VALUES)
         }
         fields["head"] = fields["fix"] * 64 + (0 if source == REC else fields["time"] % 60)
         for name in ("lat", "lon"):
@@ -91,7 +91,7 @@ def unpack_day(address: int, day: int, packed: bytes, names: Sequence[str] = NAM
     except packing.Damaged as error:
         if _passes_over_damage.get():
             return None
-        which = f"{format_address(address)} on {instant(day * DAY_S):%Y-%m-%d}"
+        which = f"{labels.written(address)} on {instant(day * DAY_S):%Y-%m-%d}"
         raise packing.Damaged(f"the sealed history of {which} is damaged: {error}") from None
 
 

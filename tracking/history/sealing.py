@@ -14,7 +14,7 @@ from django.db.models import F, QuerySet
 from tracking.domain.timing import BUCKET_S, DAY_S
 from tracking.fleet import radios
 from tracking.history import changes, columns, packing, sealed, tables
-from tracking.models import RadioDay, Record, bulk
+from tracking.models import RadioDay, Record, bulk, labels
 
 CLOSED_AFTER_S = 2 * 3600  # from a day's end, so that most backlogs and the trips over midnight are in
 STEP_ROWS = 4_000
@@ -79,7 +79,7 @@ def _pack(address: int, day: int) -> None:
     packed = sealed.pack(records)
     read_back = sealed.unpack(packed)
     if not all(np.array_equal(records[name], read_back[name]) for name in sealed.NAMES):
-        raise packing.Damaged(f"day {day} of {address:08X} does not read back as it was packed")
+        raise packing.Damaged(f"day {day} of {labels.written(address)} does not read back as it was packed")
     with transaction.atomic():
         radios.lock([address])
         if note.filter(revision=revision).update(sealed_revision=revision):

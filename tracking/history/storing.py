@@ -2,17 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from operator import itemgetter
+from operator import add, itemgetter
 
 import numpy as np
 from django.db import connection
 
+from tracking.domain.address import is_tracker, number_of
 from tracking.domain.report import MISDATED, Report
 from tracking.domain.state import State
 from tracking.domain.timing import BUCKET_S, DAY_S
 from tracking.history import changes, packing, sealed
 from tracking.history.changes import NEWEST_S
-from tracking.models import Misdated, Record, bulk
+from tracking.models import Misdated, Record, bulk, labels
 
 _KEY = ("bucket", "address", "time", "digest")
 
@@ -44,10 +45,27 @@ def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report
             days.add((r.address, at // DAY_S))
         if at > latest:
             state.stored_to = at
+    names: tuple[str, ...] = (*_KEY, "delay_s", *sealed.VALUES)
+    if any(map(is_tracker, states)):
+        names, rows = names + sealed.EXTRAS, list(map(add, rows, _extras(fresh)))
     rows.sort(key=itemgetter(0))  # a gateway's come by address, so now each page is visited once
-    bulk.insert(Record, (*_KEY, "delay_s", *sealed.VALUES), rows)
+    bulk.insert(Record, names, rows)
     changes.note(days, states)
     return fresh
+
+
+def _extras(reports: Sequence[Report]) -> list[tuple[int | None, ...]]:
+    """In the order of `sealed.EXTRAS`. A driver's key is stored as a number, with a label."""
+    texts = {report.extras.driver_key for report in reports if report.extras}
+    numbers = {text: number_of("driver", text) for text in texts if text}
+    labels.remember(numbers.values())
+    keys = {None: None, "": 0} | {text: int(number) for text, number in numbers.items()}
+    return [
+        (e.battery_pct, e.supply_mv, e.accuracy_m, e.satellites, e.odometer_m, keys[e.driver_key], e.known_lines)
+        if (e := report.extras)
+        else (None,) * len(sealed.EXTRAS)
+        for report in reports
+    ]
 
 
 def _by_day(reports: Iterable[Report]) -> dict[tuple[int, int], list[Report]]:

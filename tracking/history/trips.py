@@ -62,7 +62,7 @@ def _fixes(reports: Iterable[Report], wiring: Setup) -> Iterator[Fix]:
         elif report.source == RSS and (key_off or report.at - recorded_at < RIGHT_WITHIN_S):
             continue
         was_off = key_off
-        if wiring.ignition is not None and report.lines is not None:
+        if wiring.ignition is not None and report.lines is not None and report.known_lines >> wiring.ignition & 1:
             key_off = not (report.lines ^ wiring.inverted) >> wiring.ignition & 1
         if report.lat is not None and report.lon is not None and not report.doubtful:
             speed_kmh = None if report.speed_doubtful else report.speed_kmh

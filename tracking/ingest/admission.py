@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from operator import attrgetter
 
+from tracking.domain.address import kind_of, range_of
 from tracking.domain.report import Report
 from tracking.domain.state import State
 from tracking.fleet import radios
@@ -22,11 +23,20 @@ def admit(
     # Noise makes no radio known, but a vehicle's own radio is heard by it.
     known = {a for a in (*new, *(each.address for each in noise)) if a in roster.assignments}
     strangers = [address for address in new if address not in known]
-    room = max(0, MAX_UNMAPPED - radios.unmapped().count()) if strangers else 0
-    if missing := (known | set(strangers[:room])) - states.keys():
+    let_in = _within_limits(strangers)
+    if missing := (known | let_in) - states.keys():
         states |= radios.create(missing)
-    for address in unheard - known - set(strangers[:room]):
+    for address in unheard - known - let_in:
         del states[address]
-    if len(strangers) <= room:
+    if len(strangers) == len(let_in):
         return reports, []
     return [r for r in reports if r.address in states], [r for r in reports if r.address not in states]
+
+
+def _within_limits(strangers: Sequence[int]) -> set[int]:
+    """Each kind has room of its own, so that phones from the internet cannot take that of MORSE radios."""
+    let_in = set()
+    for kind in set(map(kind_of, strangers)):
+        room = max(0, MAX_UNMAPPED - radios.unmapped().filter(address__range=range_of(kind)).count())
+        let_in.update([address for address in strangers if kind_of(address) == kind][:room])
+    return let_in

@@ -1,18 +1,19 @@
 """One batch, one transaction: history, state, alerts and their notifications. Publishing follows the commit."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from django.db import transaction
 
-from tracking.alerts import backlog, raising
+from tracking.alerts import backlog, raising, sos
 from tracking.coverage import recorder, samples
+from tracking.domain.address import Named
 from tracking.domain.report import Report
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.history import sealed, storing
-from tracking.ingest import retiming
+from tracking.ingest import retiming, trackers
 from tracking.ingest.admission import admit
 from tracking.ingest.live_state import Noise, update_states
 from tracking.models import bulk
@@ -26,12 +27,18 @@ class Outcome(NamedTuple):
 
 @transaction.atomic
 @sealed.passing_over_damage()
-def ingest(received: Sequence[Report], noise: Sequence[Noise] = ()) -> Outcome:
-    """`received` are dated reports, each radio's in order of arrival; `noise` is what could not be decoded."""
+def ingest(received: Sequence[Report], noise: Sequence[Noise] = (), named: Collection[Named] = ()) -> Outcome:
+    """`received` are dated reports, each radio's in order of arrival; `noise` is what could not be decoded.
+
+    `named` are the addresses of the phones and trackers among the senders.
+    """
     states = radios.lock({report.address for report in received} | {each.address for each in noise})
     roster = Roster.current()  # read under the locks, so that it is at least as new as the states
     reports, turned_away = admit(received, noise, states, roster)
     retimed = retiming.time_truly(reports, states, roster)
+    if named:
+        trackers.label_new(named, states)
+        trackers.complete_inputs(reports, states)
 
     with bulk.overlapped():
         fresh = storing.store(reports, states)
@@ -42,6 +49,7 @@ def ingest(received: Sequence[Report], noise: Sequence[Noise] = ()) -> Outcome:
     samples.hear_bases(reports)
 
     raising.record(changes, roster)
+    sos.raise_all(fresh if named else (), states, roster)
     backlog.raise_late(behind + retimed, states, roster)
     backlog.note_filled(from_backlogs, roster)
     return Outcome(len(fresh), len(reports) - len(fresh), turned_away)

@@ -9,13 +9,24 @@ from django.utils import translation
 from tracking.alerts import items
 from tracking.alerts.lifecycle import OPEN_ENDED
 from tracking.domain import values
-from tracking.domain.address import format_address
+from tracking.domain.address import format_address, is_tracker
 from tracking.domain.state import State
 from tracking.fleet.access import VisibleGroups, sees
 from tracking.live.stored import FleetSetup, Stored
 from tracking.models import Alert
 
-FIELDS = ("address", *values.FIELDS, "id", "name", "plate", "group", "profile", "in_service", "shelved_ts")
+FIELDS = (
+    "address",
+    *values.FIELDS,
+    "id",
+    "name",
+    "plate",
+    "group",
+    "profile",
+    "in_service",
+    "shelved_ts",
+    *values.TRACKER_FIELDS,
+)
 _UNMAPPED = (None, None, "", None, None, True, None)
 _GROUP = 3  # its place in a vehicle's part of a row
 _FRAME_CHARS = 200_000  # daphne refuses frames over 1 MiB, and a character can take four bytes
@@ -55,12 +66,14 @@ class Board:
         self._worded: dict[int, dict[tuple[str, bool], str]] = {}
         self._states: dict[int, State] = {}
         self._announced: set[int] = set()
+        self._written: dict[int, str] = {}
 
     def loading(self) -> None:
         """Call it before reading the database: what is announced from now on may be newer than what is read."""
         self._announced = set()
 
     def load(self, stored: Stored) -> None:
+        self._written |= stored.written
         if stored.setup is not self.setup:
             self._configure(stored.setup)
         for address, state in stored.states.items():
@@ -88,13 +101,20 @@ class Board:
                 self.reshaped |= old[_GROUP] != new[_GROUP]
                 self._draw(address)
 
-    def update_states(self, states: Iterable[tuple[int, State]]) -> None:
-        """Two gateways' messages can cross, so only a later version counts."""
+    def update_states(self, states: Iterable[tuple[int, State]]) -> bool:
+        """Two gateways' messages can cross, so only a later version counts.
+
+        False if a tracker is new, whose address must first be read from the database.
+        """
+        is_complete = True
         for address, state in states:
-            if address not in self._states or state.version > self._states[address].version:
+            if is_tracker(address) and address not in self._written:
+                is_complete = False
+            elif address not in self._states or state.version > self._states[address].version:
                 self._states[address] = state
                 self._announced.add(address)
                 self._draw(address)
+        return is_complete
 
     def _draw(self, address: int) -> None:
         state, vehicle = self._states.get(address), self.setup.vehicles.get(address, _UNMAPPED)
@@ -103,7 +123,8 @@ class Board:
             self.reshaped |= self._rows.pop(address, None) is not None
             self.moved.discard(address)
         else:
-            self._rows[address] = _encode((format_address(address), *shown, *vehicle)).decode()
+            written = self._written.get(address) or format_address(address)
+            self._rows[address] = _encode((written, *shown, *vehicle, *values.of_tracker(state))).decode()
             self.moved.add(address)
 
     def update_alerts(self, alerts: Iterable[Alert]) -> None:

@@ -115,7 +115,7 @@ class Hub:
         elif not self.browsers and not self._reading.locked():
             self._stale = True
         elif kind == "states":
-            self._board.update_states(radios.decode(data))
+            self._stale |= not self._board.update_states(radios.decode(data))
         elif kind == "alerts":
             self._alerts_to_read.update(data)
             self._alerts_waiting.set()

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 from django.db.models import Q
 
 from tracking.alerts import items
+from tracking.domain.address import is_tracker
 from tracking.domain.state import State
 from tracking.fleet import radios
-from tracking.models import Alert, Assignment, Group, InputProfile, Site
+from tracking.models import Alert, Assignment, Group, InputProfile, Site, labels
 
 SHARES = 15
 MOST_CLEARED_ALERTS = 2_000  # older ones follow as these are acknowledged
@@ -29,6 +30,11 @@ class Stored(NamedTuple):
     setup: FleetSetup
     states: dict[int, State]
     alerts: list[Alert] | None
+    written: dict[int, str]  # the addresses of the phones and trackers among them
+
+
+def _with_addresses(setup: FleetSetup, states: dict[int, State], alerts: list[Alert] | None) -> Stored:
+    return Stored(setup, states, alerts, labels.texts(filter(is_tracker, [*setup.vehicles, *states])))
 
 
 def _read_setup(known: FleetSetup) -> FleetSetup:
@@ -64,9 +70,9 @@ def _read_console_alerts() -> list[Alert]:
 
 
 def read_all(known: FleetSetup) -> Stored:
-    return Stored(_read_setup(known), radios.read_all(), _read_console_alerts())
+    return _with_addresses(_read_setup(known), radios.read_all(), _read_console_alerts())
 
 
 def read_share(known: FleetSetup, share: int) -> Stored:
     """A part small enough not to hold up live traffic. All of SHARES together cover everything."""
-    return Stored(known, radios.read_share(share, SHARES), None if share else _read_console_alerts())
+    return _with_addresses(known, radios.read_share(share, SHARES), None if share else _read_console_alerts())

@@ -6,8 +6,10 @@ from tracking.models.audit import AuditEntry
 from tracking.models.coverage import BaseStation, CoverageBatch, CoverageCell, CoverageHour, DeadSample
 from tracking.models.gateway import Beat, Chore, Gateway, Outage, Trace, WorkerBeat
 from tracking.models.history import Derived, Misdated, RadioDay, Record, RecorderRun, SealedDay
+from tracking.models.labels import Label
 from tracking.models.maps import BaseLayer, Overlay
 from tracking.models.notification import Delivery, Destination
+from tracking.models.phone import PhoneKey
 from tracking.models.radio import Radio
 from tracking.models.rule import Rule, Zone
 from tracking.models.site import Site
@@ -33,9 +35,11 @@ __all__ = [
     "Gateway",
     "Group",
     "InputProfile",
+    "Label",
     "Misdated",
     "Outage",
     "Overlay",
+    "PhoneKey",
     "Radio",
     "RadioDay",
     "Record",

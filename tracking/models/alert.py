@@ -16,6 +16,7 @@ KINDS = {
     "cold_start": _("Cold start"),
     "clock_wrong": _("Clock wrong"),
     "input": _("Input"),
+    "sos": "SOS",
     "overspeed": _("Overspeed"),
     "zone_enter": _("Zone entered"),
     "zone_exit": _("Zone left"),

@@ -32,6 +32,14 @@ class Record(models.Model):
     flags = models.SmallIntegerField()
     dq = models.SmallIntegerField(null=True)
     rss = models.SmallIntegerField(null=True)
+    # Only from phones and cellular trackers: `domain.report.Extras`.
+    battery_pct = models.SmallIntegerField(null=True)
+    supply_mv = models.IntegerField(null=True)
+    accuracy_m = models.IntegerField(null=True)
+    satellites = models.SmallIntegerField(null=True)
+    odometer_m = models.BigIntegerField(null=True)
+    driver_key = models.BigIntegerField(null=True)  # the number of a `Label`, or 0 for no key
+    known_lines = models.SmallIntegerField(null=True)
 
 
 class RadioDay(models.Model):

@@ -4,12 +4,15 @@ from typing import Any
 
 from django.db import models
 from django.db.models import F, Q
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from tracking.domain.address import format_address
+from tracking.domain.address import kind_of
+from tracking.models import labels
 from tracking.models.site import Configuration, between
 
 INPUT_NAMES = (*(f"DI{bit}" for bit in range(8)), "RTS")
+TRACKER_IGNITION = 0  # the input on which Teltonika units and phones report it
 INPUT_CHOICES = list(enumerate(INPUT_NAMES))
 
 
@@ -57,7 +60,7 @@ class Vehicle(Configuration):
     group = models.ForeignKey(Group, models.SET_NULL, null=True, blank=True, verbose_name=_("Group"))
     profile = models.ForeignKey(InputProfile, models.SET_NULL, null=True, blank=True, verbose_name=_("Input profile"))
     period_s = models.PositiveIntegerField(
-        _("Period (s)"), default=10, validators=between(1, 86_400), help_text=_("How often its modem reports.")
+        _("Period (s)"), default=10, validators=between(1, 86_400), help_text=_("How often it reports on the move.")
     )
     in_service = models.BooleanField(
         _("In service"), default=True, help_text=_("A vehicle out of service raises no Radio lost.")
@@ -78,7 +81,11 @@ class Vehicle(Configuration):
 
     @property
     def wiring(self) -> InputProfile:
-        return self.profile or InputProfile()
+        if self.profile:
+            return self.profile
+        if {kind_of(held.address) for held in self.assignments.all()} == {"teltonika"}:
+            return InputProfile(names=[gettext("Ignition"), *INPUT_NAMES[1:5], *[""] * 4], ignition=TRACKER_IGNITION)
+        return InputProfile()
 
 
 class Assignment(Configuration):
@@ -98,4 +105,7 @@ class Assignment(Configuration):
         ]
 
     def __str__(self) -> str:
-        return f"{format_address(self.address)} → {self.vehicle}"
+        return f"{labels.written(self.address)} → {self.vehicle}"
+
+    def revised(self, revision: int) -> None:
+        labels.remember([self.address])

@@ -85,7 +85,8 @@ def _one_stream(reports: Iterable[Report], silence_s: int) -> Iterator[Report]:
 
 def _active(report: Report, wanted: Wanted, setup: Setup) -> tuple[int, ...]:
     lines = (report.lines or 0) ^ setup.inverted
-    return tuple(activity for activity, line, level in wanted if lines >> line & 1 == level)
+    known = report.known_lines
+    return tuple(activity for activity, line, level in wanted if lines >> line & 1 == level and known >> line & 1)
 
 
 def _steps_of_trip(reports: Iterable[Report], wanted: Wanted, setup: Setup) -> Iterator[_Step]:

@@ -6,7 +6,6 @@ from pathlib import Path
 from django.db import transaction
 from django.db.models import F
 
-from tracking.domain.address import format_address
 from tracking.domain.instants import instant
 from tracking.domain.timing import DAY_S
 from tracking.fleet import radios
@@ -28,9 +27,7 @@ def set_aside(folder: Path) -> Iterator[Path]:
     for pk in list(SealedDay.objects.values_list("pk", flat=True)):
         day = SealedDay.objects.filter(pk=pk).first()
         if day and _is_damaged(bytes(day.data)):
-            (
-                file := folder / f"{format_address(day.address)}-{instant(day.day * DAY_S):%Y-%m-%d}.{pk}.mfc"
-            ).write_bytes(day.data)
+            (file := folder / f"{day.address:08X}-{instant(day.day * DAY_S):%Y-%m-%d}.{pk}.mfc").write_bytes(day.data)
             with transaction.atomic():
                 radios.lock([day.address])
                 RadioDay.objects.filter(address=day.address, day=day.day).update(

@@ -106,8 +106,8 @@ def channel_layer() -> dict[str, Any]:
     return {"BACKEND": "channels_redis.pubsub.RedisPubSubChannelLayer", "CONFIG": {"hosts": [url], "prefix": prefix}}
 
 
-def public_url() -> SplitResult | None:
-    if not (text := setting("PUBLIC_URL").rstrip("/")):
+def public_url(name: str = "PUBLIC_URL") -> SplitResult | None:
+    if not (text := setting(name).rstrip("/")):
         return None
     try:
         url = urlsplit(text)
@@ -115,7 +115,7 @@ def public_url() -> SplitResult | None:
             return url
     except ValueError:
         pass
-    raise _wrong("PUBLIC_URL", f"must look like https://fleet.example.org, with no path, not {text!r}")
+    raise _wrong(name, f"must look like https://fleet.example.org, with no path, not {text!r}")
 
 
 def heartbeat_url() -> str:

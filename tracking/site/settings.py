@@ -9,11 +9,13 @@ from tracking.site import environment as env
 # A wheel carries templates/ and static/ inside the package; a checkout has them beside it.
 _PACKAGE = Path(__file__).resolve().parent.parent
 _ASSETS = _PACKAGE if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent
-_PUBLIC = env.public_url()
+_PUBLIC, _PHONES = env.public_url(), env.public_url("PHONE_URL")
 _HTTPS = bool(_PUBLIC and _PUBLIC.scheme == "https")
 
 DATA_DIR = env.data_dir()
 PUBLIC_URL = _PUBLIC.geturl() if _PUBLIC else ""
+IS_PUBLIC_URL_GIVEN = bool(_PUBLIC)  # if not, `serve` makes one up for messages
+PHONE_URL = _PHONES.geturl() if _PHONES else ""
 REDIS_URL = env.setting("REDIS_URL")
 SPOOL_MAX_BYTES = env.number("SPOOL_MAX_MB", 1024) * 2**20
 TILE_URL = env.setting("TILE_URL", "https://tile.openstreetmap.org/{z}/{x}/{y}.png")

@@ -8,8 +8,8 @@ from django.template.defaultfilters import floatformat
 from django.utils.translation import gettext as _
 
 from tracking.alerts.wording import duration
-from tracking.domain.address import format_address
 from tracking.domain.instants import instant
+from tracking.models import labels
 
 register = template.Library()
 register.filter("instant", instant, expects_localtime=False)
@@ -17,7 +17,7 @@ register.filter("instant", instant, expects_localtime=False)
 
 @register.filter
 def address(value: int | None) -> str:
-    return "–" if value is None else format_address(value)
+    return "–" if value is None else labels.written(value)
 
 
 @register.filter

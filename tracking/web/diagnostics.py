@@ -12,23 +12,33 @@ from django.utils.translation import gettext_lazy as _
 
 from tracking.administration import configuration
 from tracking.alerts import storage
-from tracking.domain.address import format_address
+from tracking.domain.address import is_tracker
 from tracking.fleet import radios
 from tracking.history import sealing
 from tracking.history.status import Status
-from tracking.models import Assignment, Gateway, Site, Trace
+from tracking.models import Assignment, Gateway, Site, Trace, labels
 from tracking.web.fields import AddressField
 from tracking.web.guards import Request, actor, needs
 
 _TRACE_S = 120
 _MOST_DOUBTED = 50
 REASONS = {
-    "sender not allowed": _("The sender is not on the link's allow-list. If it is your modem, add it to from=."),
-    "too many unmapped radios": _("1,000 unmapped radios are on the map already. Assign or forget some."),
+    "sender not allowed": _("The sender is not on the link's allow-list. If it is yours, add it to from=."),
+    "too many unmapped radios": _("1,000 unmapped ones of its kind are on the map already. Assign or forget some."),
     "network upkeep": _("A packet of the radio network itself, with no GPS data."),
     "modem-to-modem": _("Traffic between modems, in another format. Check the modem's Ethernet mode."),
     "short frame": _("Too short for a MAS header."),
-    "too long": _("Longer than 2 KiB."),
+    "too long": _("Longer than its link allows."),
+    "too fast": _("Over the rate limit. Phones and Teltonika units send it again."),
+    "too many connections": _("The link was full, so the oldest connection that is no vehicle's was closed."),
+    "no key": _("A phone with no key, from outside the link's from= list. Pair it on its vehicle's page."),
+    "wrong key": _("A phone whose key has been replaced or revoked. Pair it again."),
+    "bad id": _("It gives no id, or one that cannot be an address."),
+    "bad request": _("Not what any known app sends."),
+    "bad position": _("Its latitude or longitude is not a number in range."),
+    "bad time": _("Its time is neither Unix time nor ISO 8601."),
+    "bad packet": _("A malformed Teltonika packet. The unit will send it again."),
+    "unsupported codec": _("Set the unit's data protocol to Codec 8 or Codec 8 Extended."),
     "sent by a host": _("A MARS-A frame going to the modem, not coming from it."),
     "line noise": _("Bytes that make no MARS-A frame. Check the speed and the cable, and turn CRC off."),
     "empty": _("A packet with no payload."),
@@ -58,8 +68,11 @@ def _verdict(address: int, refused: list[dict[str, Any]], listening: bool) -> It
         if sample["at"] >= heard_at - 1:
             yield _("Its datagrams are being refused.") + f" {REASONS[sample['reason']]} {sample['sender']}"
     if not (state and heard_at):
-        yield _("Nothing has been accepted from this address. Check the modem's destination and period.")
-        if radios.read({address & 0xFF, address & 0xFFFF} - {address}):
+        if is_tracker(address):
+            yield _("Nothing has been accepted from this address. Check its server, port and id, and the link's from=.")
+        else:
+            yield _("Nothing has been accepted from this address. Check the modem's destination and period.")
+        if not is_tracker(address) and radios.read({address & 0xFF, address & 0xFFFF} - {address}):
             yield _("A shorter address with the same ending has been heard: the modem may be shortening addresses.")
     elif state.lat is None:
         yield _("It has been heard, but has sent no position yet.")
@@ -116,7 +129,7 @@ def diagnostics(request: Request) -> HttpResponse:
 
     def samples(kind: str) -> list[dict[str, Any]]:
         found = (sample for gateway in gateways for sample in gateway.samples.get(kind, ()))
-        chosen = (sample for sample in found if address is None or sample["address"] == format_address(address))
+        chosen = (sample for sample in found if address is None or sample["address"] == labels.written(address))
         told = (sample | {"why": REASONS.get(sample.get("reason"), "")} for sample in chosen)
         return sorted(told, key=lambda sample: -sample["at"])[:50]
 

@@ -9,20 +9,20 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.utils.translation import gettext as _
 
-from tracking.domain.address import format_address, parse_address
+from tracking.administration import addresses
+from tracking.models import labels
 
 
 class AddressField(forms.CharField):
     def prepare_value(self, value: Any) -> Any:
-        return format_address(value) if isinstance(value, int) else value
+        return labels.written(value) if isinstance(value, int) else value
 
     def clean(self, value: Any) -> int | None:
         text = super().clean(value)
         try:
-            return parse_address(text) if text else None
-        except ValueError:
-            problem = _("“%(value)s” is not an address: expected eight hex digits, such as 690F8011.")
-            raise ValidationError(problem % {"value": text}) from None
+            return addresses.read(text) if text else None
+        except ValueError as error:
+            raise ValidationError(str(error)) from None
 
 
 class DayField(forms.DateField):

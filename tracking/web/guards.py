@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
+from django.conf import settings
 from django.contrib.auth.views import redirect_to_login
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponseBase
@@ -34,6 +35,11 @@ def needs(role: str) -> Callable[[View], View]:
         return guarded
 
     return guard
+
+
+def site_url(request: HttpRequest) -> str:
+    """For links that are handed to others. A site with no public URL is known by whatever name it was asked by."""
+    return settings.PUBLIC_URL if settings.IS_PUBLIC_URL_GIVEN else f"{request.scheme}://{request.get_host()}"
 
 
 def actor(request: Request) -> Actor:

@@ -1,8 +1,6 @@
 """What every request and response gets: the user's language, the client's address, and security headers."""
 
-import re
 from collections.abc import AsyncIterator, Callable
-from ipaddress import ip_address
 from typing import Any
 
 from django.conf import settings
@@ -12,6 +10,7 @@ from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseBas
 from django.utils import translation
 from django.utils.translation import gettext as _
 
+from tracking.domain.senders import bare_address
 from tracking.web import faults
 from tracking.web.faults import refusal
 
@@ -24,20 +23,9 @@ _POLICY = (
 def client_address(request: HttpRequest) -> str:
     """Behind proxies of our own, the address that the outermost one saw; anything before it is the client's say."""
     hops = [hop.strip() for hop in request.headers.get("X-Forwarded-For", "").split(",") if hop.strip()]
-    if 0 < settings.PROXY_COUNT <= len(hops) and (address := _bare_address(hops[-settings.PROXY_COUNT])):
+    if 0 < settings.PROXY_COUNT <= len(hops) and (address := bare_address(hops[-settings.PROXY_COUNT])):
         return address
     return str(request.META.get("REMOTE_ADDR", "")).partition("%")[0]
-
-
-def _bare_address(hop: str) -> str | None:
-    """Some proxies add the port, as in 192.0.2.1:5000 or [2001:db8::1]:5000, and some write "unknown"."""
-    if with_port := re.fullmatch(r"\[(.+)\](?::\d+)?|([\d.]+):\d+", hop):
-        hop = with_port[1] or with_port[2]
-    try:
-        address = ip_address(hop.partition("%")[0])
-    except ValueError:
-        return None
-    return str(getattr(address, "ipv4_mapped", None) or address)
 
 
 def any_host_for_monitors(get_response: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:

@@ -13,7 +13,16 @@ from django.utils.translation import gettext as _
 from ninja import Schema
 from ninja.errors import HttpError
 from ninja.security import HttpBearer, SessionAuth
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    StringConstraints,
+    WithJsonSchema,
+)
 
 from tracking.domain.address import parse_address
 from tracking.domain.instants import BEGINNING, END
@@ -62,7 +71,7 @@ VIEWER, DISPATCHER, ADMIN = ([Bearer(role), Cookie(role)] for role in ("viewer",
 
 def _address(value: Any) -> int:
     if not isinstance(value, str):
-        raise ValueError("an address is a string of eight hex digits, such as 690F8011")
+        raise ValueError("an address is a string, such as 690F8011 or phone:anna")
     return parse_address(value)
 
 
@@ -83,7 +92,7 @@ def _one_line(text: str) -> str:
     return text
 
 
-Address = Annotated[int, BeforeValidator(_address), WithJsonSchema({"type": "string", "examples": ["690F8011"]})]
+Address = Annotated[int, PlainValidator(_address), WithJsonSchema({"type": "string", "examples": ["690F8011"]})]
 Moment = Annotated[datetime, BeforeValidator(_moment)]
 Id = Annotated[int, Field(ge=0, lt=2**63)]
 Line = Annotated[str, StringConstraints(strip_whitespace=True), AfterValidator(_one_line)]

@@ -17,6 +17,7 @@ from tracking.models import Vehicle
 from tracking.places import loaded, naming
 from tracking.roadwork import following as road_following
 from tracking.web.api.base import Moment, Page, Paging, Period, as_json, find, listing, page
+from tracking.web.api.vehicles import Extras
 from tracking.web.downloads import download
 from tracking.web.guards import Request
 
@@ -37,11 +38,12 @@ class PositionOut(BaseModel):
     azimuth_deg: float | None
     altitude_m: float | None
     inputs: int | None
-    source: Literal["basic", "rec", "rss", "nmea"]
+    source: Literal["basic", "rec", "rss", "nmea", "phone", "teltonika"]
     rts: bool | None
     radio_down: bool = Field(description="Recorded with no radio link")
     arrived_at: datetime
     doubtful: bool = Field(description="A stray, or not borne out yet. Tracks, trips and rules leave it out")
+    extras: Extras
 
 
 class TripOut(BaseModel):
@@ -66,11 +68,6 @@ def _vehicle(request: Request, id: int) -> Vehicle:
     return find(access.vehicles(request.user, retired=True), id)
 
 
-def _position(fix: Any) -> dict[str, Any]:
-    more = {"arrived_at": instant(fix.arrived), "doubtful": fix.doubtful}
-    return dict(zip(exports.FIELDS, exports.row(fix), strict=True)) | more
-
-
 @router.get("/vehicles/{int:id}/positions", response=Page[PositionOut])
 def list_positions(request: Request, id: int, within: Query[Slice]) -> Any:
     """Fixes, oldest first."""
@@ -81,7 +78,7 @@ def list_positions(request: Request, id: int, within: Query[Slice]) -> Any:
         at = found.pop().at  # a second can hold several fixes, so the next page says how many of them it has had
         skip = sum(fix.at == at for fix in found) + (within.skip if at == start else 0)
         following = {"from": instant(at).isoformat(), "skip": skip}
-    return as_json(listing(request, [_position(fix) for fix in found], **following))
+    return as_json(listing(request, [exports.item(fix) for fix in found], **following))
 
 
 @router.get("/vehicles/{int:id}/trips", response=Page[TripOut])
@@ -150,7 +147,7 @@ def whereabouts(request: Request, at: Moment, paging: Query[Paging]) -> Any:
 
     def shown(vehicles: list[Vehicle]) -> list[dict[str, Any]]:
         found = moment.fleet_at(vehicles, int(at.timestamp()))
-        return [{"vehicle": vehicle.pk, "name": vehicle.name, "position": _position(fix)} for vehicle, fix in found]
+        return [{"vehicle": vehicle.pk, "name": vehicle.name, "position": exports.item(fix)} for vehicle, fix in found]
 
     in_use = access.vehicles(request.user, retired=True).exclude(retired_at__lte=at).prefetch_related("assignments")
     return as_json(page(request, in_use, paging, shown))

@@ -5,15 +5,14 @@ from datetime import datetime
 from typing import Any
 
 from ninja import Query, Router, Status
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
-from tracking.administration import assignments, audit, configuration
-from tracking.domain.address import format_address
+from tracking.administration import assignments, audit, configuration, pairing
 from tracking.fleet import radios
-from tracking.models import Assignment
+from tracking.models import Assignment, labels
 from tracking.web.api.base import ADMIN, Address, Body, Moment, Name, Page, Paging, find, page
 from tracking.web.api.vehicles import StateOut, VehicleOut, state_item, vehicle_items, visible
-from tracking.web.guards import Request, actor
+from tracking.web.guards import Request, actor, site_url
 
 router = Router(tags=["radios"])
 
@@ -41,7 +40,7 @@ class RadioOut(BaseModel):
 
 
 def _assignments(found: Sequence[Assignment]) -> list[dict[str, Any]]:
-    return [vars(each) | {"vehicle": each.vehicle_id, "address": format_address(each.address)} for each in found]
+    return [vars(each) | {"vehicle": each.vehicle_id, "address": labels.written(each.address)} for each in found]
 
 
 def _save(request: Request, assignment: Assignment, body: Body) -> dict[str, Any]:
@@ -77,7 +76,7 @@ def delete_assignment(request: Request, id: int) -> Any:
 def list_unmapped(request: Request, paging: Query[Paging]) -> Any:
     def items(found: Sequence[Any]) -> list[dict[str, Any]]:
         states = radios.read(radio.address for radio in found)
-        return [{"address": format_address(each.address), "state": state_item(states[each.address])} for each in found]
+        return [{"address": labels.written(each.address), "state": state_item(states[each.address])} for each in found]
 
     return page(request, radios.unmapped(), paging, items)
 
@@ -91,3 +90,20 @@ class Naming(Body):
 def name_radio(request: Request, body: Naming) -> Any:
     """Gives a radio to the vehicle of that name if it has none, or else to a new vehicle."""
     return vehicle_items([configuration.name_radio(actor(request), body.address, body.name)])[0]
+
+
+class Pairing(BaseModel):
+    url: str = Field(description="For the app's server setting. Its path holds the key, which is never shown again")
+
+
+@router.post("/vehicles/{int:id}/phone", response=Pairing, auth=ADMIN)
+def pair_phone(request: Request, id: int) -> Any:
+    """Makes a new key for the vehicle's phone, and ends its old one. A vehicle with no address gets a phone's."""
+    return {"url": pairing.url(pairing.pair(actor(request), find(visible(request), id)), site_url(request))}
+
+
+@router.delete("/vehicles/{int:id}/phone", response={204: None}, auth=ADMIN)
+def revoke_phone(request: Request, id: int) -> Any:
+    """Ends its key. The vehicle keeps its address."""
+    pairing.revoke(actor(request), find(visible(request), id))
+    return Status(204, None)

@@ -12,17 +12,18 @@ from pydantic import BaseModel, Field
 from tracking.administration import assignments, audit, configuration
 from tracking.alerts import handling
 from tracking.domain import values
-from tracking.domain.address import format_address
 from tracking.domain.instants import instant
 from tracking.domain.state import State
 from tracking.fleet import access, radios
-from tracking.models import Assignment, InputProfile, Vehicle
+from tracking.models import Assignment, InputProfile, Vehicle, labels
 from tracking.places import loaded, naming
 from tracking.web.api.base import ADMIN, DISPATCHER, Address, Body, Id, Line, Name, Page, Paging, find, page
 from tracking.web.guards import Request, actor
 
 router = Router(tags=["vehicles"])
 PeriodS = Annotated[int, Field(ge=1, le=86_400, strict=True)]
+
+Extras = Annotated[dict[str, Any], Field(description=f"What is known of: {', '.join(values.EXTRAS)}")]
 
 
 class StateOut(BaseModel):
@@ -42,6 +43,8 @@ class StateOut(BaseModel):
     dq: int | None
     fix_at: datetime | None
     heard_at: datetime
+    extras: Extras
+    known_inputs: int | None = Field(description="From a tracker: a bit for each of `inputs` that it has reported")
 
 
 class VehicleOut(BaseModel):
@@ -88,17 +91,21 @@ def state_item(state: State | None) -> dict[str, Any] | None:
     if state is None or state.heard_at is None:
         return None
     shown = dict(zip(values.FIELDS, values.values(state), strict=True))
-    return shown | {"fix_at": instant(shown["fix_ts"]), "heard_at": instant(shown["heard_ts"])}
+    return shown | {
+        "fix_at": instant(shown["fix_ts"]),
+        "heard_at": instant(shown["heard_ts"]),
+        **dict(zip(values.TRACKER_FIELDS, values.of_tracker(state), strict=True)),
+    }
 
 
 def vehicle_items(vehicles: Sequence[Vehicle]) -> list[dict[str, Any]]:
     held = Assignment.objects.filter(ended_at=None, vehicle__in=vehicles)
     addresses = dict(held.values_list("vehicle", "address"))
-    states = radios.read(addresses.values())
+    states, written = radios.read(addresses.values()), labels.texts(addresses.values())
     return [
         {
             **vars(vehicle),
-            "address": format_address(addresses[vehicle.pk]) if vehicle.pk in addresses else None,
+            "address": written[addresses[vehicle.pk]] if vehicle.pk in addresses else None,
             "group": vehicle.group and vehicle.group.name,
             "profile": vehicle.profile_id,
             "state": state_item(states.get(addresses.get(vehicle.pk, -1))),

@@ -1,0 +1,1 @@
+"""Links that face the internet: phones, Teltonika units and routers."""

@@ -1,0 +1,89 @@
+"""A link's TCP connections: how many, how long idle, and who goes when there is no room."""
+
+import asyncio
+import time
+from collections import Counter
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from gateway.links import allow_list
+
+if TYPE_CHECKING:
+    from gateway.links.internet.link import InternetLink
+
+FIRST_MESSAGE_S = 30
+_TRUSTED_PER_DEVICE = 4
+
+
+def affordable(wanted: int) -> int:
+    """Where the process may open few files, some must be left for the database and the other links."""
+    with suppress(ImportError):
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_NOFILE)[0]) >= 0:
+            return min(wanted, wanted * limit // 10_240)
+    return wanted
+
+
+class Connection(asyncio.Protocol):
+    transport: asyncio.Transport
+
+    def __init__(self, link: "InternetLink") -> None:
+        self.link, self.sender = link, ""
+        self.deadline = time.monotonic() + FIRST_MESSAGE_S
+        self.trusted_as: int | None = None
+
+    def connection_made(self, transport: Any) -> None:
+        self.transport = transport
+        if peer := transport.get_extra_info("peername"):
+            self.sender = allow_list.plain(peer[0])
+        self.link.connections.admit(self)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.link.connections.forget(self)
+
+    def pause_writing(self) -> None:
+        """It sends, and does not read its answers."""
+        self.transport.abort()
+
+    def has_spoken(self, address: int) -> None:
+        """Call it for each whole message."""
+        self.deadline = time.monotonic() + self.link.idle_s
+        if self.trusted_as is None and not self.link.intake.known.is_stranger(address):
+            self.link.connections.trust(self, address)
+
+
+class Connections:
+    """Room is made at the cost of the oldest that is not known to be a vehicle's, so a flood harms only itself."""
+
+    def __init__(self, most: int) -> None:
+        self.most, self.all, self.turned_away = most, set[Connection](), 0
+        self._untrusted: dict[Connection, None] = {}
+        self._trusted = Counter[int]()
+
+    def admit(self, new: Connection) -> None:
+        self.all.add(new)
+        self._untrusted[new] = None
+        if len(self.all) > self.most:
+            self.turned_away += 1
+            self._drop(next(iter(self._untrusted)))
+
+    def trust(self, connection: Connection, address: int) -> None:
+        if connection in self._untrusted and self._trusted[address] < _TRUSTED_PER_DEVICE:
+            del self._untrusted[connection]
+            self._trusted[address] += 1
+            connection.trusted_as = address
+
+    def forget(self, connection: Connection) -> None:
+        if connection in self.all and connection.trusted_as is not None:
+            self._trusted[connection.trusted_as] -= 1
+        self.all.discard(connection)
+        self._untrusted.pop(connection, None)
+
+    def _drop(self, connection: Connection) -> None:
+        self.forget(connection)
+        connection.transport.abort()
+
+    def drop_overdue(self, now: float) -> None:
+        for connection in [each for each in self.all if each.deadline < now]:
+            self._drop(connection)

@@ -1,0 +1,119 @@
+"""The Teltonika link, over TCP and UDP. A unit keeps its records until it has been told their count."""
+
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from gateway.links import allow_list
+from gateway.links.internet.connections import Connection
+from gateway.links.internet.link import InternetLink
+from gateway.protocol import teltonika, trackers
+from gateway.protocol.refusal import Refused
+from tracking.domain.address import Named
+
+_MOST_UNREAD = 16_384  # sent ahead of an answer
+_MOST_FRUITLESS = 20  # packets in a row that bring no record
+_DATAGRAMS_AT_ONCE = 200
+
+
+class _Unit(Connection):
+    def __init__(self, link: InternetLink) -> None:
+        super().__init__(link)
+        self._framer = teltonika.Framer()
+        self._address: Named | None = None
+        self._is_waiting = self._has_ended = False  # for the spool; and the unit will send no more
+        self._fruitless = 0
+
+    def connection_made(self, transport: Any) -> None:
+        super().connection_made(transport)
+        if not self.link.believes(self.sender):
+            self._give_up(allow_list.refusal())
+
+    def data_received(self, data: bytes) -> None:
+        self._framer.buffer += data
+        self._go_on()
+
+    def eof_received(self) -> bool:
+        self._has_ended = True
+        return self._is_waiting
+
+    def _give_up(self, why: Refused) -> None:
+        self.link.refuse(why, self._framer.buffer, self._address, self.sender)
+        self.transport.write(b"" if self._address else teltonika.UNWELCOME)
+        self.transport.close()
+
+    def _go_on(self) -> None:
+        try:
+            if not self._address and (address := self._framer.greeting()):
+                self._address = address
+                self.transport.write(teltonika.WELCOME)
+                self.has_spoken(address)
+            while self._address and not self._is_waiting and (frame := self._framer.frame()):
+                self._take(self._address, frame)
+        except Refused as why:
+            self._give_up(why)
+        if self._has_ended and not self._is_waiting:
+            self.transport.close()
+        elif len(self._framer.buffer) > _MOST_UNREAD:
+            self.transport.pause_reading()
+        else:
+            self.transport.resume_reading()
+
+    def _take(self, address: Named, frame: bytes) -> None:
+        self.link.frames += 1
+        self._fruitless += 1
+        if self._fruitless > _MOST_FRUITLESS:
+            raise Refused("bad packet", f"{_MOST_FRUITLESS} in a row have brought no record")
+        try:
+            records = teltonika.unframe(frame)
+        except Refused as why:
+            self.link.refuse(why, frame, address, self.sender)
+            records = []
+        if records:
+            self.has_spoken(address)
+            self._is_waiting, self._fruitless = True, 0
+            if (hold_s := self.link.hold_s(address, len(records))) is None:
+                self.transport.close()
+            else:
+                packets = [trackers.packet(address, record) for record in records]
+                self.link.keep(packets, partial(self._answer, len(records)), hold_s)
+        elif records is not None:
+            self.transport.write(teltonika.answer(0))
+
+    def _answer(self, count: int, kept: bool) -> None:
+        if not kept:
+            self.transport.close()
+        elif not self.transport.is_closing():
+            self.transport.write(teltonika.answer(count))
+            self._is_waiting = False
+            self._go_on()
+
+
+class TeltonikaLink(InternetLink):
+    kind = "teltonika"
+    most_connections = 5_000
+
+    def connection(self) -> Connection:
+        return _Unit(self)
+
+    def read_datagrams(self) -> None:
+        with suppress(BlockingIOError, ConnectionError):
+            for _ in range(_DATAGRAMS_AT_ONCE):
+                self._take(*self.udp.recvfrom(2 * teltonika.MAX_DATA))
+
+    def _take(self, datagram: bytes, peer: Any) -> None:
+        self.frames += 1
+        try:
+            if not self.believes(peer[0]):
+                raise allow_list.refusal()
+            address, records, answer = teltonika.read_datagram(datagram)
+        except Refused as why:
+            self.refuse(why, datagram, sender=allow_list.plain(peer[0]))
+            return
+        if self.hold_s(address, max(1, len(records)), patience_s=0) is not None:
+            self.keep([trackers.packet(address, record) for record in records], partial(self._answer, answer, peer))
+
+    def _answer(self, answer: bytes, peer: Any, kept: bool) -> None:
+        if kept:
+            with suppress(OSError):  # it will send again
+                self.udp.sendto(answer, peer)

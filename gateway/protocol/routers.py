@@ -1,0 +1,112 @@
+"""NMEA as cellular routers send it: sentences, perhaps with an id, of which one moment's GGA and RMC make a record."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+from gateway.protocol import nmea, trackers
+from gateway.protocol.packet import Packet
+from gateway.protocol.refusal import Refused
+from tracking.domain.address import Named, tracker_address
+from tracking.domain.report import GROUND_ONLY, Extras, Report
+
+MAX_LINE = 512
+PAIR_WITHIN_S = 1.2  # at 4,800 baud, a second's sentences take most of that second
+# What stands before a sentence, and the sentence; or else a line with none.
+_PART = re.compile(rb"([^$\r\n]*)(\$[^$*\r\n]*(?:\*[0-9A-Fa-f]{0,2})?)|([^$\r\n]+)")
+_WANTED = (b"GGA,", b"RMC,")
+_AROUND_AN_ID = b" \t\0,;"
+
+
+class Reader:
+    """One datagram, or one connection. An id holds for all that follows it."""
+
+    def __init__(self, sender_ip: str) -> None:
+        self.address = tracker_address("nmea", sender_ip)
+        self._rest, self._has_begun = b"", False
+
+    def feed(self, data: bytes) -> list[tuple[Named, bytes] | Refused]:
+        """The GGA and RMC sentences of the lines that are whole."""
+        data = self._rest + data
+        end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
+        found, self._rest = list(self._parts(data[:end])), data[end:]
+        if len(self._rest) > MAX_LINE:
+            self._rest = b""
+            found.append(Refused("too long", f"a line of over {MAX_LINE} bytes"))
+        return found
+
+    def _parts(self, lines: bytes) -> Iterator[tuple[Named, bytes] | Refused]:
+        for glued, sentence, alone in _PART.findall(lines):
+            if text := (glued or alone).strip(_AROUND_AN_ID):
+                try:
+                    if alone and self._has_begun:  # or a sentence that has lost its dollar could rename the router
+                        raise ValueError("a line that is no sentence")
+                    self.address = tracker_address("nmea", text.decode("latin-1"))
+                except ValueError as error:
+                    yield Refused("bad id" if glued else "bad sentence", str(error))
+                    continue
+            self._has_begun = True
+            if len(sentence) > MAX_LINE:
+                yield Refused("too long", f"a line of over {MAX_LINE} bytes")
+            elif sentence[3:7] in _WANTED and sentence[1:2] != b"P":
+                yield self.address, sentence
+
+
+class _Half(NamedTuple):
+    address: Named
+    sentence: bytes
+    since: float
+
+
+def _time_of(sentence: bytes) -> bytes:
+    """Some receivers give the two sentences different numbers of decimals."""
+    whole, _, fraction = sentence[7:].partition(b",")[0].partition(b".")
+    return whole + fraction.rstrip(b"0")
+
+
+class Pairing:
+    """Holds a sentence until its partner comes, or cannot any more. It gives packets for the spool."""
+
+    def __init__(self) -> None:
+        self._waiting: dict[int, _Half] = {}  # the oldest first
+
+    def completes(self, address: Named, sentence: bytes) -> bool:
+        half = self._waiting.get(address)
+        return bool(half and half.sentence[3:6] != sentence[3:6] and _time_of(half.sentence) == _time_of(sentence))
+
+    def add(self, address: Named, sentence: bytes, now: float) -> list[Packet]:
+        is_pair, half = self.completes(address, sentence), self._waiting.pop(address, None)
+        if half and is_pair:
+            return [trackers.packet(address, half.sentence + b"\n" + sentence)]
+        self._waiting[address] = _Half(address, sentence, now)
+        return [trackers.packet(address, half.sentence)] if half else []
+
+    def overdue(self, now: float) -> list[Packet]:
+        halves = [half for half in self._waiting.values() if now - half.since >= PAIR_WITHIN_S]
+        return [trackers.packet(half.address, self._waiting.pop(half.address).sentence) for half in halves]
+
+
+def decode(record: bytes) -> Report:
+    """One sentence or a pair. If one of the two is spoilt, the other still counts."""
+    found: dict[bytes, tuple[bytes, Report]] = {}
+    for line in record.split(b"\n"):
+        try:
+            sentence = nmea.trim(line)
+            found[sentence[3:6]] = sentence, nmea.decode(sentence)
+        except Refused as why:
+            refusal = why
+    if not found:
+        raise refusal
+    identity, report = found.get(b"RMC") or found[b"GGA"]
+    report.extras = Extras()
+    if b"GGA" in found:
+        sentence, gga = found[b"GGA"]
+        with suppress(ValueError, IndexError):
+            report.extras.satellites = min(255, abs(int(sentence.split(b",")[7])))
+        if report.fix and gga.fix:
+            report.fix, report.height, report.flags = gga.fix, gga.height, report.flags & ~GROUND_ONLY
+    fraction = _time_of(identity)[6:9]
+    time_ms = int(fraction.ljust(3, b"0")) if fraction.isdigit() else 0
+    report.digest = trackers.digest(time_ms, identity)
+    return report

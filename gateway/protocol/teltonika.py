@@ -1,0 +1,215 @@
+"""Teltonika Codec 8 and 8E, in both directions: records, and their framing over TCP and UDP."""
+
+from collections.abc import Iterable, Sequence
+from struct import Struct
+from struct import error as StructError
+from typing import NamedTuple
+
+from gateway.protocol import trackers
+from gateway.protocol.refusal import Refused
+from tracking.domain.address import Named, tracker_address
+from tracking.domain.report import SOS, TELTONIKA, Extras, Report
+
+CODEC_8, CODEC_8E = 0x08, 0x8E
+MAX_DATA = 1280
+PANIC = 2  # a priority
+IGNITION, SUPPLY_MV, ODOMETER_M, DRIVER_KEY, ALARM = 239, 66, 16, 78, 236
+LINES = {IGNITION: 0, 1: 1, 2: 2, 3: 3, 4: 4}  # the input that each id stands for
+WELCOME, UNWELCOME = b"\x01", b"\x00"
+
+_COMMANDS = (0x0C, 0x0D)
+_FIX = Struct(">QBiihHBH")  # ms, priority, longitude, latitude, altitude, heading, satellites, km/h
+_FRAME = Struct(">II")  # zeros, and the length from the codec to the second count
+_DATAGRAM = Struct(">HHBBH")  # length, packet id, a spare byte, AVL id, the IMEI's length
+_NUMBER = {CODEC_8: Struct(">B"), CODEC_8E: Struct(">H")}  # an id or a count
+_VALUES = {1: "B", 2: "H", 4: "I", 8: "Q"}  # by their bytes
+_PAIRS = {codec: [Struct(number.format + kind) for kind in _VALUES.values()] for codec, number in _NUMBER.items()}
+_SIZED = Struct(">HH")  # in 8E's fifth group: an id, and the length of its value
+_IMEI_DIGITS, _FASTEST_KMH = 15, 400
+
+
+class Record(NamedTuple):
+    """In the units of the wire."""
+
+    time_ms: int
+    priority: int
+    lon: int
+    lat: int
+    altitude_m: int
+    heading: int
+    satellites: int
+    speed_kmh: int
+    values: dict[int, int]  # by id; of one that is repeated, the last
+
+
+def _crc_of_byte(value: int) -> int:
+    for _ in range(8):
+        value = value >> 1 ^ 0xA001 * (value & 1)
+    return value
+
+
+_CRC_TABLE = [_crc_of_byte(byte) for byte in range(256)]
+
+
+def crc16(data: bytes) -> int:
+    """CRC-16/ARC."""
+    crc = 0
+    for byte in data:
+        crc = crc >> 8 ^ _CRC_TABLE[(crc ^ byte) & 0xFF]
+    return crc
+
+
+def _walk(codec: int, data: bytes, at: int, values: dict[int, int] | None = None) -> int:
+    """Returns the end of the record that starts there, and fills in its values if asked to."""
+    number = _NUMBER[codec]
+    at += _FIX.size + 2 * number.size  # past the event's id, and a total that real units get wrong
+    for pair in _PAIRS[codec]:
+        [count], start = number.unpack_from(data, at), at + number.size
+        at = start + count * pair.size
+        if count and values is not None:
+            values.update(pair.iter_unpack(data[start:at]))
+    if codec == CODEC_8E:
+        [count], at = number.unpack_from(data, at), at + number.size
+        for _ in range(count):
+            at += _SIZED.size + _SIZED.unpack_from(data, at)[1]
+    return at
+
+
+def split(data: bytes) -> list[bytes]:
+    """From the codec to the second count. Each record comes with the codec's byte before it, the oldest first."""
+    if not data or data[0] not in _NUMBER:
+        raise Refused("unsupported codec", data[:1].hex().upper())
+    records, at = [], 2
+    try:
+        for _ in range(data[1]):
+            start, at = at, _walk(data[0], data, at)
+            records.append(data[:1] + data[start:at])
+    except (StructError, IndexError):
+        raise Refused("bad packet", "it ends within a record") from None
+    if data[at:] != data[1:2]:
+        raise Refused("bad packet", "its records do not end at the second count")
+    return sorted(records, key=lambda record: record[1:9])
+
+
+def read(record: bytes) -> Record:
+    """One that `split` has given."""
+    values: dict[int, int] = {}
+    try:
+        _walk(record[0], record, 1, values)
+        return Record._make((*_FIX.unpack_from(record, 1), values))
+    except (StructError, LookupError):
+        raise Refused("bad packet", "not a whole record") from None
+
+
+def decode(record: bytes) -> Report:
+    time_ms, priority, lon, lat, altitude_m, heading, satellites, speed_kmh, values = read(record)
+    report = Report(TELTONIKA, flags=SOS * (priority == PANIC or values.get(ALARM) == 1))
+    report.extras = extras = Extras(satellites=satellites)
+    trackers.stamp(report, time_ms, record)
+    if satellites:
+        speed, bearing = speed_kmh if speed_kmh <= _FASTEST_KMH else None, heading if heading <= 360 else None
+        trackers.place(report, lat / 1e7, lon / 1e7, speed, bearing, altitude_m)
+    for number, value in values.items():
+        if number in LINES:
+            report.inputs = (report.inputs or 0) | bool(value) << LINES[number]
+            extras.known_lines |= 1 << LINES[number]
+        elif number == SUPPLY_MV and value < 2**31:
+            extras.supply_mv = value
+        elif number == ODOMETER_M and value < 2**40:
+            extras.odometer_m = value
+        elif number == DRIVER_KEY:
+            extras.driver_key = f"{value:016X}" if value else ""
+    return report
+
+
+def _address(imei: bytes) -> Named:
+    try:
+        return tracker_address("teltonika", imei.decode("latin-1"))
+    except ValueError as error:
+        raise Refused("bad id", str(error)) from None
+
+
+class Framer:
+    """One TCP connection: bytes in, and then its address and each packet out. Refused means that it is beyond help."""
+
+    def __init__(self) -> None:
+        self.buffer = b""
+
+    def greeting(self) -> Named | None:
+        """None until it is whole."""
+        if len(self.buffer) >= 2 and int.from_bytes(self.buffer[:2]) != _IMEI_DIGITS:
+            raise Refused("bad id", "it does not begin with an IMEI of 15 digits")
+        if len(self.buffer) < 2 + _IMEI_DIGITS:
+            return None
+        imei, self.buffer = self.buffer[2 : 2 + _IMEI_DIGITS], self.buffer[2 + _IMEI_DIGITS :]
+        return _address(imei)
+
+    def frame(self) -> bytes | None:
+        """The next one, for `unframe`; None until it is whole."""
+        self.buffer = self.buffer.lstrip(b"\xff")  # keep-alives
+        if len(self.buffer) < _FRAME.size:
+            return None
+        zeros, length = _FRAME.unpack_from(self.buffer)
+        if zeros:
+            raise Refused("bad packet", "it does not begin with four zeros")
+        if length > MAX_DATA:
+            raise Refused("too long", f"{length} bytes, and the limit is {MAX_DATA}")
+        if len(self.buffer) < (end := _FRAME.size + length + 4):
+            return None
+        frame, self.buffer = self.buffer[:end], self.buffer[end:]
+        return frame
+
+
+def unframe(frame: bytes) -> list[bytes] | None:
+    """Its records; None for a command, which gets no answer."""
+    data = frame[_FRAME.size : -4]
+    if crc16(data) != int.from_bytes(frame[-4:]):
+        raise Refused("bad packet", "its CRC is wrong")
+    return None if data and data[0] in _COMMANDS else split(data)
+
+
+def answer(count: int) -> bytes:
+    """Any other count than the packet's has it sent again."""
+    return count.to_bytes(4)
+
+
+def read_datagram(datagram: bytes) -> tuple[Named, list[bytes], bytes]:
+    """Its sender, its records, and the answer that is due once they are safe."""
+    if len(datagram) < _DATAGRAM.size:
+        raise Refused("bad packet", "too short for a header")
+    length, packet_id, _, avl_id, digits = _DATAGRAM.unpack_from(datagram)
+    data = datagram[_DATAGRAM.size + digits :]
+    if len(data) > MAX_DATA:
+        raise Refused("too long", f"over {MAX_DATA} bytes")
+    if length != len(datagram) - 2:
+        raise Refused("bad packet", "its length is wrong")
+    address, records = _address(datagram[_DATAGRAM.size :][:digits]), split(data)
+    return address, records, b"\0\5%b\1%c%c" % (packet_id.to_bytes(2), avl_id, len(records))
+
+
+def encode(codec: int, records: Sequence[Record]) -> bytes:
+    """From the codec to the second count."""
+    parts = b"".join(part for record in records for part in _encode_record(codec, record))
+    return bytes([codec, len(records)]) + parts + bytes([len(records)])
+
+
+def _encode_record(codec: int, record: Record) -> Iterable[bytes]:
+    number, left = _NUMBER[codec], dict(record.values)
+    yield _FIX.pack(*record[:-1]) + number.pack(0) + number.pack(len(left))
+    for size, pair in zip(_VALUES, _PAIRS[codec], strict=True):
+        fitting = [each for each, value in left.items() if value < 256**size]
+        yield number.pack(len(fitting)) + b"".join(pair.pack(each, left.pop(each)) for each in fitting)
+    yield number.pack(0) * (codec == CODEC_8E)
+
+
+def build_greeting(imei: str) -> bytes:
+    return len(imei).to_bytes(2) + imei.encode()
+
+
+def build_frame(data: bytes) -> bytes:
+    return _FRAME.pack(0, len(data)) + data + crc16(data).to_bytes(4)
+
+
+def build_datagram(imei: str, number: int, data: bytes) -> bytes:
+    rest = imei.encode() + data
+    return _DATAGRAM.pack(_DATAGRAM.size - 2 + len(rest), number % 65_536, 1, number % 256, len(imei)) + rest

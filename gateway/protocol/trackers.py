@@ -1,0 +1,49 @@
+"""What the codecs of phones and cellular trackers share.
+
+In the spool, such a payload is its sender's address as written, a line feed, and what its codec decodes.
+"""
+
+from zlib import crc32
+
+from gateway.protocol.packet import Packet
+from tracking.domain.address import Named, tracker_address
+from tracking.domain.report import UNITS_PER_DEGREE, Report
+
+_FIRST_BELIEVED, _IMPOSSIBLE = 946_684_800, 2**32 - 1  # the years 2000 and 2106
+_CHECKSUM_BITS = 22
+
+
+def packet(address: Named, body: bytes) -> Packet:
+    return int(address), b"%s\n%s" % (address.text.encode(), body)
+
+
+def sender(payload: bytes) -> Named:
+    kind, _, identity = payload[: payload.index(b"\n")].decode().partition(":")
+    return tracker_address(kind, identity)
+
+
+def body(payload: bytes) -> bytes:
+    return payload[payload.index(b"\n") + 1 :]
+
+
+def digest(time_ms: int, identity: bytes) -> int:
+    """Part of history's key, so it can never change. The millisecond leads, and so orders the records of a second."""
+    return (time_ms % 1000 << _CHECKSUM_BITS | crc32(identity) % 2**_CHECKSUM_BITS) - 2**31
+
+
+def stamp(report: Report, time_ms: int | None, identity: bytes) -> None:
+    """A clock that was never set is taken like one that is far ahead: the record is timed at its first arrival."""
+    report.digest = digest(time_ms or 0, identity)
+    if time_ms is not None:
+        report.gmt = time_ms // 1000 if _FIRST_BELIEVED <= time_ms // 1000 < _IMPOSSIBLE else _IMPOSSIBLE
+
+
+def place(
+    report: Report, lat: float, lon: float, speed_kmh: float | None, bearing: float | None, altitude_m: float | None
+) -> None:
+    """From degrees. 0,0 is no position, nor is one out of range."""
+    if abs(lat) <= 90 and abs(lon) <= 180 and (lat or lon):
+        report.fix, report.lat, report.lon = 3, round(lat * UNITS_PER_DEGREE), round(lon * UNITS_PER_DEGREE)
+        report.speed_kmh = None if speed_kmh is None else min(255, round(speed_kmh))
+        report.azimuth = None if bearing is None else round(bearing * 256 / 360) % 256
+        report.height = None if altitude_m is None else round(altitude_m * 10)

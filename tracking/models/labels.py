@@ -1,0 +1,37 @@
+"""The texts behind the numbers of trackers' addresses and drivers' keys. See `domain.address`."""
+
+from collections.abc import Iterable
+
+from django.db import models
+
+from tracking.domain.address import Named, format_address, is_tracker
+from tracking.models import bulk
+
+_MOST_CACHED = 100_000
+_cache: dict[int, str] = {}  # a number is a hash of its text, so an entry is never out of date
+
+
+class Label(models.Model):
+    number = models.BigIntegerField(primary_key=True)
+    text = models.TextField()
+
+
+def remember(numbers: Iterable[int]) -> None:
+    """Stores the texts of those that know theirs."""
+    bulk.insert(Label, ("number", "text"), sorted({(int(n), n.text) for n in numbers if isinstance(n, Named)}))
+
+
+def texts(numbers: Iterable[int]) -> dict[int, str]:
+    """Each as it is written, with one query at most."""
+    found = {number: _cache.get(number) if is_tracker(number) else format_address(number) for number in numbers}
+    if missing := [int(number) for number, text in found.items() if text is None and not isinstance(number, Named)]:
+        among, listed = bulk.among("number", missing)
+        found |= (stored := dict(bulk.select("number, text", f"{Label._meta.db_table} WHERE {among}", [listed])))
+        if len(_cache) > _MOST_CACHED:
+            _cache.clear()
+        _cache.update(stored)
+    return {number: text or format_address(number) for number, text in found.items()}
+
+
+def written(address: int) -> str:
+    return texts([address])[address]

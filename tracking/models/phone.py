@@ -1,0 +1,21 @@
+"""The keys with which phones may send from anywhere."""
+
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from tracking.models import labels
+from tracking.models.site import Configuration
+
+
+class PhoneKey(Configuration):
+    """Only the hash is kept, as for a token."""
+
+    address = models.BigIntegerField(_("Address"), unique=True)
+    digest = models.CharField(_("Key"), max_length=64, unique=True, editable=False)
+    paired_at = models.DateTimeField(_("Paired"), auto_now=True)
+
+    class Meta:
+        verbose_name = _("Phone's key")
+
+    def __str__(self) -> str:
+        return labels.written(self.address)
