@@ -66,9 +66,19 @@ services:
 
   gateway:
     <<: *morsefleet
-    command: [gateway, --listen, "mas://0.0.0.0:8000?from=${MORSEFLEET_MODEMS:?set it in .env}"]
+    command:
+      - gateway
+      - --listen=mas://0.0.0.0:8000?from=${MORSEFLEET_MODEMS:?set it in .env}
+      - --listen=phone://0.0.0.0:5055 # only phones with a key
+      - --listen=teltonika://0.0.0.0:5027?from=${MORSEFLEET_TRACKERS:-127.0.0.1} # by default, nobody outside
+      - --listen=nmea://0.0.0.0:5005?from=${MORSEFLEET_TRACKERS:-127.0.0.1}
     ports:
       - 8000:8000/udp
+      - ${MORSEFLEET_PHONES:-127.0.0.1:5055}:5055
+      - 5027:5027
+      - 5027:5027/udp
+      - 5005:5005
+      - 5005:5005/udp
     healthcheck:
       <<: *health
       test: [CMD, morsefleet, health, gateway]

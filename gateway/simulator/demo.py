@@ -1,10 +1,11 @@
 """`serve --demo`: sets up a small organisation with a day of history, then drives its fleet over the real link."""
 
 import secrets
+import socket
 import subprocess
 import threading
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import timedelta
 
 from django.conf import settings
@@ -17,13 +18,16 @@ from gateway.protocol.payload import decode
 from gateway.simulator import demo_fleet, demo_map, highlands
 from gateway.simulator.fleet import drive
 from gateway.simulator.senders import MasSender
-from tracking.administration import street_map
+from gateway.simulator.trackers import Phones
+from tracking.administration import pairing, street_map
 from tracking.administration.assignments import assign
+from tracking.administration.audit import Actor
 from tracking.domain.timing import DAY_S, date_report
 from tracking.ingest.pipeline import ingest
 from tracking.models import (
     Activity,
     Alert,
+    Assignment,
     BaseStation,
     Group,
     InputProfile,
@@ -44,14 +48,15 @@ USER = "demo"
 class Demo:
     name = "demo"
 
-    def __init__(self, link: LinkUrl) -> None:
-        self._link, self._stop = link, threading.Event()
-        self._thread = threading.Thread(target=self._drive, daemon=True)
-        self._vehicles = demo_fleet.demo_vehicles()
+    def __init__(self, link: LinkUrl, phones: LinkUrl) -> None:
+        self._link, self._phones, self._stop = link, phones, threading.Event()
+        self._threads = [threading.Thread(target=each, daemon=True) for each in (self._drive, self._drive_contractor)]
+        self._vehicles, self._contractor = demo_fleet.demo_vehicles(), demo_fleet.contractor()
         importer = _start_importing()
         self.password = _password()
         if not Radio.objects.exists() and not Vehicle.objects.exists():
             self._organise()
+        self._key = self._pair_contractor()
         now = int(time.time())
         since = int(max(now - DAY_S, (Radio.objects.aggregate(at=Max("heard_at"))["at"] or 0) + 1))
         self._units = [vehicle.unit(since, now + 10, recorder=since) for vehicle in self._vehicles]
@@ -91,6 +96,15 @@ class Demo:
         Zone.objects.create(name=highlands.CENTRE, geometry={"type": "Polygon", "coordinates": [town]})
         Activity.objects.create(name="Ploughing", input=4, group=groups["Road service"])
 
+    def _pair_contractor(self) -> str:
+        """Afresh at each start, since a key is not kept. Empty if a visitor has taken the phone away."""
+        van = self._contractor
+        if not Assignment.objects.filter(address=van.address).exists():
+            group = Group.objects.filter(name=van.group).first()
+            assign(Vehicle.objects.create(name=van.name, group=group, period_s=demo_fleet.PERIOD_S), van.address)
+        held = Assignment.objects.filter(address=van.address, ended_at=None).first()
+        return pairing.pair(Actor(USER, "command"), held.vehicle) if held else ""
+
     def _make_history(self, since: int, until: int) -> None:
         """Through the real codec and ingest, as if the product had been running and its dispatcher awake."""
         began = timezone.now()
@@ -110,18 +124,36 @@ class Demo:
         Outage.objects.create(down_at=until - 30, up_at=time.time() + 5)
 
     def start(self) -> None:
-        self._thread.start()
+        for thread in self._threads:
+            thread.start()
 
     def ready(self) -> bool:
-        return self._thread.is_alive()
+        return self._threads[0].is_alive()
 
     def stop(self) -> None:
         self._stop.set()
 
     def _drive(self) -> None:
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self._link.host, self._link.host)
-        with closing(MasSender(host, self._link.port)) as sender:
+        with closing(MasSender(_reachable(self._link), self._link.port)) as sender:
             drive(self._units, sender, int(time.time()), None, 1, self._stop)
+
+    def _drive_contractor(self) -> None:
+        if not self._key:
+            return
+        now, van = int(time.time()), self._contractor
+        phone = Phones(_reachable(self._phones), self._phones.port, van.address, key=self._key)
+        with closing(phone), suppress(PermissionError):  # a visitor has paired another phone, or revoked this one
+            drive([van.unit(now, now, recorder=now)], phone, now, None, 1, self._stop)
+
+
+def _reachable(link: LinkUrl) -> str:
+    return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(link.host, link.host)
+
+
+def phone_link() -> str:
+    """On any free port, since several demos may run on one machine."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return f"phone://127.0.0.1:{probe.getsockname()[1]}?name=phones"
 
 
 def _start_importing() -> "subprocess.Popen[bytes] | None":

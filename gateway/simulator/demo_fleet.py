@@ -1,4 +1,4 @@
-"""The demo's thirty vehicles: their timetables, and the troubles that come round for a visitor to see."""
+"""The demo's vehicles: their timetables, and the troubles that come round for a visitor to see."""
 
 import random
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from gateway.simulator import highlands
 from gateway.simulator.fleet import Unit
 from gateway.simulator.modem import Modem, Settings, Surroundings
 from gateway.simulator.routes import Point, Track, timed
+from tracking.domain.address import parse_address
 
 INPUT_NAMES = ["Ignition", "Door open", "Beacon", "Panic button", "Plough down", "", "", "", ""]
 IGNITION, DOOR, BEACON, PANIC, PLOUGH = 1, 2, 4, 8, 16
@@ -80,6 +81,13 @@ class DemoVehicle:
             inputs,
             on_battery=during(_ON_BATTERY, 90, 210, 900),
         )
+
+
+def contractor() -> DemoVehicle:
+    """It drives as the others do. Its number is even, so it makes the records from which a phone is emulated."""
+    vehicle = DemoVehicle(COUNT + 2)
+    vehicle.name, vehicle.group, vehicle.address = "Contractor's van", "Delivery", parse_address("phone:contractor")
+    return vehicle
 
 
 def demo_vehicles() -> list[DemoVehicle]:

@@ -29,7 +29,11 @@ def test_compose_has_no_default_secret_and_the_image_no_root():
     services, image = yaml.safe_load(COMPOSE)["services"], (ROOT / "Dockerfile").read_text()
     assert set(re.findall(r"\$\{POSTGRES_PASSWORD(..)", COMPOSE)) == {":?"}
     assert [name for name, service in services.items() if "healthcheck" not in service] == ["migrate"]
-    assert services["gateway"]["ports"] == ["8000:8000/udp"]
+    phones, trackers = (
+        "${MORSEFLEET_PHONES:-127.0.0.1:5055}:5055",
+        ["5027:5027", "5027:5027/udp", "5005:5005", "5005:5005/udp"],
+    )
+    assert services["gateway"]["ports"] == ["8000:8000/udp", phones, *trackers]
     assert re.findall("^USER (.*)", image, re.MULTILINE) == ["morsefleet"]
     assert json.loads(re.search("^ENTRYPOINT (.*)", image, re.MULTILINE)[1]) == ["morsefleet"]
 
@@ -44,6 +48,7 @@ def test_the_compose_files_own_commands_make_a_working_site(own, tmp_path, postg
     for inside, here in [
         *(("postgres:5432", "127.0.0.1:5432"), ("redis:6379", "127.0.0.1:6379"), ("0.0.0.0", "127.0.0.1")),
         *(("DIR: /data", f"DIR: {tmp_path}/data"), ("5432", postgres.port), ("6379", redis.port), ("8000", site.port)),
+        *((port, spare_port()) for port in ("5055", "5027", "5005")),
     ]:
         text = re.sub(rf"(?<!\d){re.escape(inside)}(?!\d)", str(here), text)
     services = yaml.safe_load(text)["services"]

@@ -16,7 +16,16 @@ from django.utils.translation import gettext as _
 
 from tracking.models import AuditEntry, Vehicle, labels
 
-_SECRET = {"user.password", "user.totp_secret", "token.digest", "phonekey.digest", "destination.url"}
+_SECRET = {
+    "user.password",
+    "user.totp_secret",
+    "token.digest",
+    "phonekey.digest",
+    "destination.url",
+    "feed.url",
+    "feed.secret",
+    "share.token",
+}
 _BULKY = {"geometry", "geojson"}
 _UNTOLD = {"id", "revision", "last_login", "totp_step", "heard_at", "created_at", "status", "samples", "paused_until"}
 

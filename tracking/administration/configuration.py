@@ -73,8 +73,10 @@ def _delete(actor: Actor, thing: Model) -> None:
         with audit.change(actor, thing):
             assignments.retire(thing)
         return
-    # With its last group gone, a user or a destination would get the whole fleet.
-    if isinstance(thing, Group) and (limited := [*thing.user_set.all(), *thing.destination_set.all()]):
+    # With its last group gone, a user, a destination or a feed would get the whole fleet.
+    if isinstance(thing, Group) and (
+        limited := [*thing.user_set.all(), *thing.destination_set.all(), *thing.feed_set.all()]
+    ):
         raise _in_use([*limited])
     vehicles = _affected(thing)
     affected = [] if vehicles is None else list(vehicles)

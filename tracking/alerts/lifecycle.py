@@ -11,6 +11,7 @@ from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from tracking.alerts import facts
+from tracking.bus import feed_queue
 from tracking.bus.publisher import publish_on_commit
 from tracking.domain import alert_life
 from tracking.domain.alert_facts import Event, Life, Reason, Stage, Step
@@ -23,9 +24,10 @@ OPEN_ENDED = (Reason.INHIBITED, Reason.DISABLED, Reason.SENDING)  # their review
 
 
 def announce(alerts: Iterable[Alert | int]) -> None:
-    """Tells every console to read these alerts again."""
+    """Tells every console to read these alerts again, and every feed."""
     if ids := [alert if isinstance(alert, int) else alert.pk for alert in alerts]:
         publish_on_commit("alerts", ids)
+        feed_queue.add_alerts(ids)
 
 
 def open_new(alerts: Sequence[Alert]) -> None:

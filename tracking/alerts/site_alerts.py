@@ -1,7 +1,7 @@
-"""Alerts about the site itself: its links, gateways, destinations, backups and disks."""
+"""Alerts about the site itself: its links, gateways, destinations, feeds, backups and disks."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from django.db import transaction
@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from tracking.alerts import lifecycle, outbox, storage
 from tracking.domain.instants import instant
-from tracking.models import Alert, Gateway
+from tracking.models import Alert, Feed, Gateway
 
 ALL_LINKS = "link:*"  # no MORSE radio at all is heard, though no link is known to be broken
 FAILING_AFTER_S = 300
@@ -21,10 +21,11 @@ def still_open(*kinds: str) -> dict[str, Alert]:
     return {alert.cause: alert for alert in Alert.objects.filter(vehicle=None, cleared_at=None, kind__in=kinds)}
 
 
-def begin(kind: str, cause: str, label: str, at: float, **detail: object) -> Alert:
+def begin(kind: str, cause: str, label: str, at: float, severity: str = "", **detail: object) -> Alert:
     """Returns the one that is open already, if there is one."""
     if not (alert := still_open(kind).get(cause)):
-        lifecycle.open_new([alert := Alert(kind=kind, cause=cause, label=label, opened_at=instant(at), detail=detail)])
+        alert = Alert(kind=kind, cause=cause, label=label, severity=severity, opened_at=instant(at), detail=detail)
+        lifecycle.open_new([alert])
     return alert
 
 
@@ -35,9 +36,12 @@ def end(alert: Alert) -> None:
     lifecycle.review(alert.inhibited.all())
 
 
-def _keep_open(kind: str, causes: dict[str, dict[str, Any]], now: float) -> None:
-    """Of this kind, exactly these are open afterwards. Each has a `label`, and any details."""
-    running = still_open(kind)
+def _keep_open(kind: str, causes: dict[str, dict[str, Any]], now: float, among: str = "") -> None:
+    """Of this kind, and with causes that begin as `among`, exactly these are open afterwards.
+
+    Each has a `label`, and any details.
+    """
+    running = {cause: alert for cause, alert in still_open(kind).items() if cause.startswith(among)}
     for cause in sorted(causes.keys() - running.keys()):
         begin(kind, cause, at=now, **causes[cause])
     for cause in sorted(running.keys() - causes.keys()):
@@ -86,7 +90,18 @@ def check_destinations(now: float) -> None:
         cause = f"destination:{row['destination']}"
         if cause in running or row["since"].timestamp() <= now - FAILING_AFTER_S:
             failing[cause] = {"label": row["destination__name"], "destination": row["destination"]}
-    _keep_open("delivery_failing", failing, now)
+    _keep_open("delivery_failing", failing, now, "destination:")
+
+
+def check_feeds(behind_s: Mapping[Feed, float], now: float) -> None:
+    """Once open, the alert stays until the feed has nearly caught up."""
+    running, failing = still_open("delivery_failing"), {}
+    for feed, seconds in behind_s.items():
+        if seconds >= FAILING_AFTER_S / (5 if (cause := f"feed:{feed.pk}") in running else 1):
+            failing[cause] = {"label": feed.name, "severity": "warning", "feed": feed.pk}
+    if failing or running:
+        with transaction.atomic():
+            _keep_open("delivery_failing", failing, now, "feed:")
 
 
 def check_storage(now: float, *, settled: bool) -> None:

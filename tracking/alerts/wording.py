@@ -74,6 +74,8 @@ def explanation(alert: Alert) -> str:
             return _silence(alert)
         case "sos" if is_poor(detail.get("accuracy_m")):
             return _("Someone is calling for help. The position may be off by %(accuracy_m)s m.") % detail
+        case "delivery_failing" if "feed" in detail:
+            return _("This feed is over five minutes behind. Its positions are kept. An admin can see why under Feeds.")
         case "link_down" if "trackers" in detail:
             return _("Most phones and trackers on the move fell silent together: their network is down, or ours.")
         case "link_down" if alert.label:

@@ -9,7 +9,7 @@ from django.db.models import QuerySet
 from tracking.bus.publisher import publish_on_commit
 from tracking.domain.address import FIRST_TRACKER
 from tracking.domain.state import State
-from tracking.models import Assignment, Radio, bulk
+from tracking.models import Assignment, Radio, Vehicle, bulk
 
 _TABLE = Radio._meta.db_table
 _COLUMNS = ("address", "heard_at", "due_at", "state")
@@ -87,3 +87,11 @@ def note_sealed(addresses: Iterable[int], until: int) -> None:
 def unmapped() -> QuerySet[Radio]:
     assigned = Assignment.objects.filter(ended_at=None).values("address")
     return Radio.objects.filter(heard_at__isnull=False).exclude(address__in=assigned)
+
+
+def of_vehicles(vehicles: QuerySet[Vehicle]) -> list[tuple[Vehicle, State]]:
+    """Those whose radios have a state, in the order of their names."""
+    held = Assignment.objects.filter(ended_at=None, vehicle__in=vehicles).select_related("vehicle")
+    carried = {each.address: each.vehicle for each in held.order_by("vehicle__name", "vehicle")}
+    states = read(carried)
+    return [(vehicle, states[address]) for address, vehicle in carried.items() if address in states]

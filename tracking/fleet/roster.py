@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 
 from django.db.models import Count, Max
 
+from tracking.bus import feed_queue
 from tracking.domain.address import is_tracker
 from tracking.domain.instants import BEGINNING, END, span
 from tracking.domain.rules import RuleSet
@@ -77,6 +78,10 @@ class Roster:
     @cached_property
     def activities(self) -> list[Activity]:
         return list(Activity.objects.order_by("pk"))
+
+    @cached_property
+    def feeds(self) -> list[feed_queue.Listener]:
+        return feed_queue.listeners()
 
     def watch(self, address: int) -> Watch:
         return self._watches.get(address, self._unmapped)

@@ -1,4 +1,4 @@
-"""One batch, one transaction: history, state, alerts and their notifications. Publishing follows the commit."""
+"""One batch, one transaction: history, state, alerts, notifications and feeds. Publishing follows the commit."""
 
 import time
 from collections.abc import Collection, Sequence
@@ -10,6 +10,7 @@ from tracking.alerts import backlog, raising, sos
 from tracking.coverage import recorder, samples
 from tracking.domain.address import Named
 from tracking.domain.report import Report
+from tracking.feeds import collecting
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.history import sealed, storing
@@ -47,6 +48,7 @@ def ingest(received: Sequence[Report], noise: Sequence[Noise] = (), named: Colle
         radios.save(states, roster.deadlines(states))
         samples.add(fresh, behind, roster)
     samples.hear_bases(reports)
+    collecting.collect(fresh, states, roster)
 
     raising.record(changes, roster)
     sos.raise_all(fresh if named else (), states, roster)
@@ -58,12 +60,13 @@ def ingest(received: Sequence[Report], noise: Sequence[Noise] = (), named: Colle
 @transaction.atomic
 @sealed.passing_over_damage()
 def ingest_past(reports: Sequence[Report]) -> Outcome:
-    """History and coverage only: nothing is heard, moves on the map or raises an alert."""
+    """History, coverage and feeds only: nothing is heard, moves on the map or raises an alert."""
     states = radios.create({report.address for report in reports})
     roster = Roster.current()
     fresh = storing.store(reports, states)
     recorder.note(fresh, states)
     samples.add(fresh, [], roster)
     samples.hear_bases(fresh)
+    collecting.collect(fresh, states, roster)
     radios.save(states, roster.deadlines(states))
     return Outcome(len(fresh), len(reports) - len(fresh), [])

@@ -4,6 +4,7 @@ from tracking.models.activity import Activity
 from tracking.models.alert import Alert
 from tracking.models.audit import AuditEntry
 from tracking.models.coverage import BaseStation, CoverageBatch, CoverageCell, CoverageHour, DeadSample
+from tracking.models.feed import Feed, FeedBatch, FeedProgress
 from tracking.models.gateway import Beat, Chore, Gateway, Outage, Trace, WorkerBeat
 from tracking.models.history import Derived, Misdated, RadioDay, Record, RecorderRun, SealedDay
 from tracking.models.labels import Label
@@ -12,6 +13,7 @@ from tracking.models.notification import Delivery, Destination
 from tracking.models.phone import PhoneKey
 from tracking.models.radio import Radio
 from tracking.models.rule import Rule, Zone
+from tracking.models.share import Share
 from tracking.models.site import Site
 from tracking.models.user import Token, User
 from tracking.models.vehicle import Assignment, Group, InputProfile, Vehicle
@@ -32,6 +34,9 @@ __all__ = [
     "Delivery",
     "Derived",
     "Destination",
+    "Feed",
+    "FeedBatch",
+    "FeedProgress",
     "Gateway",
     "Group",
     "InputProfile",
@@ -46,6 +51,7 @@ __all__ = [
     "RecorderRun",
     "Rule",
     "SealedDay",
+    "Share",
     "Site",
     "Token",
     "Trace",

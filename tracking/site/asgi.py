@@ -14,9 +14,10 @@ os.environ.setdefault("DJANGO_SETTINGS_MODULE", "tracking.site.settings")
 _pages = get_asgi_application()
 
 from tracking.live.consumer import LiveConsumer  # noqa: E402  (models need Django set up)
+from tracking.site.crowd import Crowd  # noqa: E402
 
 
-async def _http(scope: Any, receive: Any, send: Any) -> None:
+async def _django(scope: Any, receive: Any, send: Any) -> None:
     """Gives views a `cleanup` that runs however the request ends. Django closes no response that is cut off."""
     async with AsyncExitStack() as working:
         await working.enter_async_context(turn(scope))
@@ -27,6 +28,13 @@ async def _http(scope: Any, receive: Any, send: Any) -> None:
 
         with ExitStack() as cleanup:
             await _pages(scope | {"cleanup": cleanup}, receive, answer)
+
+
+_crowd = Crowd(_django)
+
+
+async def _http(scope: Any, receive: Any, send: Any) -> None:
+    await (_crowd if scope["path"].startswith("/share/") else _django)(scope, receive, send)
 
 
 application = ProtocolTypeRouter({"http": _http, "websocket": CookieMiddleware(LiveConsumer.as_asgi())})

@@ -1,4 +1,4 @@
-"""The worker: alerts, silences, sending, history, backups and the heartbeat, each on a thread of its own."""
+"""The worker: alerts, silences, sending, feeds, history, backups and the heartbeat, each on a thread of its own."""
 
 import logging
 import threading
@@ -12,6 +12,7 @@ from django.db import connection
 from tracking.alerts import deadlines
 from tracking.alerts.courier import Courier
 from tracking.coverage import sums
+from tracking.feeds.delivery import Feeder
 from tracking.history import retention
 from tracking.history.status import Status
 from tracking.ingest.priority import give_way
@@ -63,7 +64,7 @@ class Worker:
 
     def __init__(self) -> None:
         self._stop = threading.Event()
-        self._courier = Courier()
+        self._courier, self._feeder = Courier(), Feeder(give_way)
         self._reviewed_all_at = -float("inf")
         self._alerts = Job("alerts", self._check_alerts, self._stop)
         self._silences = Job("silences", self._check_silences, self._stop)
@@ -71,7 +72,7 @@ class Worker:
         self._upkeep, self._told, self._told_at = Upkeep(), Status(-1), -float("inf")
         chores = {"retention": self._prune, "history": self._keep_history, "coverage": self._pack_coverage}
         chores |= {"backups": self._back_up, "disk": self._look_at_data, "backups' disk": self._look_at_backups}
-        self._jobs = [self._alerts, self._silences, self._sending]
+        self._jobs = [self._alerts, self._silences, self._sending, Job("feeds", self._feeder.round, self._stop)]
         self._jobs += [Job(name, work, self._stop) for name, work in chores.items()]
         if settings.HEARTBEAT_URL:
             self._jobs.append(Job("heartbeat", Heartbeat(settings.HEARTBEAT_URL, self.ready).round, self._stop))
@@ -89,6 +90,7 @@ class Worker:
         for job in self._jobs:
             job.join(max(0, deadline - time.monotonic()))
         self._courier.finish()
+        self._feeder.finish()
 
     def _check_alerts(self) -> float:
         since, all_waiting = self._alerts.working_since, time.monotonic() - self._reviewed_all_at > _REVIEW_ALL_EVERY_S

@@ -8,6 +8,7 @@ from django.template.defaultfilters import floatformat
 from django.utils.translation import gettext as _
 
 from tracking.alerts.wording import duration
+from tracking.domain.address import kind_of
 from tracking.domain.instants import instant
 from tracking.models import labels
 
@@ -18,6 +19,11 @@ register.filter("instant", instant, expects_localtime=False)
 @register.filter
 def address(value: int | None) -> str:
     return "–" if value is None else labels.written(value)
+
+
+@register.filter
+def kind(value: int | None) -> str:
+    return "" if value is None else kind_of(value)
 
 
 @register.filter

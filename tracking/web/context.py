@@ -19,17 +19,15 @@ def _script_words(language: str) -> dict[str, str]:
     return {text: translated for text, translated in catalog.items() if text and isinstance(text, str)}
 
 
+def for_scripts() -> dict[str, Any]:
+    """What does not depend on the user."""
+    imported = loaded.without_waiting()
+    credit, language = imported.about.credit if imported else "", get_language()
+    return {"language": language, "timeZone": settings.TIME_ZONE, "mapCredit": credit, "words": _script_words(language)}
+
+
 def site(request: HttpRequest) -> dict[str, Any]:
     user = getattr(request, "user", None)
     can = {role: isinstance(user, User) and user.can(role) for role in ("dispatcher", "admin")}
-    imported = loaded.without_waiting()
-    credit = imported.about.credit if imported else ""
-    page = {
-        "language": get_language(),
-        "timeZone": settings.TIME_ZONE,
-        "csrf": get_token(request),
-        "can": can,
-        "mapCredit": credit,
-        "words": _script_words(get_language()),
-    }
-    return {"can": can, "time_zone": settings.TIME_ZONE, "page_settings": page, "map_credit": credit}
+    page = for_scripts() | {"csrf": get_token(request), "can": can}
+    return {"can": can, "time_zone": settings.TIME_ZONE, "page_settings": page, "map_credit": page["mapCredit"]}

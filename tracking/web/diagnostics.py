@@ -16,7 +16,8 @@ from tracking.domain.address import is_tracker
 from tracking.fleet import radios
 from tracking.history import sealing
 from tracking.history.status import Status
-from tracking.models import Assignment, Gateway, Site, Trace, labels
+from tracking.models import Assignment, Feed, Gateway, Site, Trace, labels
+from tracking.web.admin.sharing import feed_status
 from tracking.web.fields import AddressField
 from tracking.web.guards import Request, actor, needs
 
@@ -126,10 +127,11 @@ def diagnostics(request: Request) -> HttpResponse:
             storage.note_backups(requested=True)
         return redirect("diagnostics")
     address = form.cleaned_data["address"] if form.is_valid() else None
+    written = None if address is None else labels.written(address)
 
     def samples(kind: str) -> list[dict[str, Any]]:
         found = (sample for gateway in gateways for sample in gateway.samples.get(kind, ()))
-        chosen = (sample for sample in found if address is None or sample["address"] == labels.written(address))
+        chosen = (sample for sample in found if written in (None, sample["address"]))
         told = (sample | {"why": REASONS.get(sample.get("reason"), "")} for sample in chosen)
         return sorted(told, key=lambda sample: -sample["at"])[:50]
 
@@ -141,6 +143,7 @@ def diagnostics(request: Request) -> HttpResponse:
         "form": form,
         "gateways": [(gateway, gateway.is_alive(now)) for gateway in gateways],
         "doubted": _doubted(),
+        "feeds": [(feed, feed_status(feed)) for feed in Feed.objects.all()],
         **_storage(now),
         "tail": samples("tail"),
         "refused": samples("refused"),
@@ -148,7 +151,7 @@ def diagnostics(request: Request) -> HttpResponse:
     }
     if address is not None:
         Trace.objects.filter(until__lt=now).delete()
-        Trace(address, now + _TRACE_S).save()
+        Trace(int(address), now + _TRACE_S).save()
         listening = any(gateway.is_alive(now) for gateway in gateways)
         context["verdict"] = list(_verdict(address, samples("refused"), listening))
     return render(request, "diagnostics.html", context)

@@ -1,12 +1,14 @@
 """Form fields that several pages share."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 from django import forms
 from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
+from django.utils import timezone
+from django.utils.dateparse import parse_datetime
 from django.utils.translation import gettext as _
 
 from tracking.administration import addresses
@@ -28,6 +30,28 @@ class AddressField(forms.CharField):
 class DayField(forms.DateField):
     widget = forms.DateInput({"type": "date"}, "%Y-%m-%d")
     default_validators = [MinValueValidator(date(1970, 1, 1)), MaxValueValidator(date(2200, 1, 1))]
+
+
+def comes_twice(moment: datetime) -> bool:
+    return moment.replace(fold=0).timestamp() < moment.replace(fold=1).timestamp()
+
+
+class MomentField(forms.DateTimeField):
+    """Takes a time that comes twice for the first of them."""
+
+    widget = forms.DateTimeInput({"type": "datetime-local", "step": 1}, "%Y-%m-%dT%H:%M:%S")
+
+    def to_python(self, value: Any) -> datetime | None:
+        try:
+            typed = parse_datetime(value.strip()) if isinstance(value, str) else None
+            if typed and not typed.tzinfo and 1970 <= typed.year <= 2200 and comes_twice(timezone.make_aware(typed)):
+                return timezone.make_aware(typed)
+            moment: datetime | None = super().to_python(value)
+        except ValueError:
+            raise ValidationError(self.error_messages["invalid"]) from None
+        if moment and not 1970 <= moment.year <= 2200:
+            raise ValidationError(_("The year must be from 1970 to 2200. For no limit, leave it empty."))
+        return moment
 
 
 class UploadField(forms.FileField):

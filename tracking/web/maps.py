@@ -67,17 +67,35 @@ def base_layers() -> list[dict[str, Any]]:
     layers = list(BaseLayer.objects.all())
     if imported := loaded.current():
         return [*map(_layer, layers), _street_map(imported)]
-    if not layers and settings.TILE_URL != "none":
-        name = "OpenStreetMap" if "openstreetmap.org" in settings.TILE_URL else _("Base map")
-        layers = [BaseLayer(name=name, url=settings.TILE_URL, attribution=settings.TILE_ATTRIBUTION)]
-    return [_layer(layer) for layer in layers]
+    return [_layer(layer) for layer in layers or _of_the_setting()]
+
+
+def _of_the_setting() -> list[BaseLayer]:
+    name = "OpenStreetMap" if "openstreetmap.org" in settings.TILE_URL else _("Base map")
+    layer = BaseLayer(name=name, url=settings.TILE_URL, attribution=settings.TILE_ATTRIBUTION)
+    return [] if settings.TILE_URL == "none" else [layer]
+
+
+def public_layers(path: str) -> list[dict[str, Any]]:
+    """For visitors. An admin's own maps may be licensed, or name a server inside; and a URL's query may be a key."""
+    if (imported := loaded.current()) and can_draw_streets():
+        return [(streets := _street_map(imported)) | {"url": path + streets["url"]}]
+    return [_layer(layer) for layer in _of_the_setting() if not {"?", "@"} & set(layer.url)]
+
+
+def for_template(layers: list[dict[str, Any]]) -> dict[str, Any]:
+    vector = any(layer["kind"] == "vector" and "problem" not in layer for layer in layers)
+    return {"base_layers": layers, "renderer": vector and _RENDERER}
+
+
+def allow_images(response: HttpResponse, layers: list[dict[str, Any]]) -> None:
+    response.image_origins = {origin(layer["url"]) for layer in layers} - {None}  # type: ignore[attr-defined]
 
 
 def render_map(request: Request, template: str, context: dict[str, Any]) -> HttpResponse:
     layers = base_layers()
-    vector = any(layer["kind"] == "vector" and "problem" not in layer for layer in layers)
-    response = render(request, template, context | {"base_layers": layers, "renderer": vector and _RENDERER})
-    response.image_origins = {origin(layer["url"]) for layer in layers} - {None}  # type: ignore[attr-defined]
+    response = render(request, template, context | for_template(layers))
+    allow_images(response, layers)
     return response
 
 
@@ -88,6 +106,10 @@ def tile(request: Request, id: int, z: int, x: int, y: int) -> HttpResponse:
 
 @needs("viewer")
 def street_tile(request: Request, z: int, x: int, y: int) -> HttpResponse:
+    return imported_tile(z, x, y)
+
+
+def imported_tile(z: int, x: int, y: int) -> HttpResponse:
     if not (imported := loaded.current()):
         raise Http404
     return _tile(str((imported.path / folder.TILES).relative_to(folder.maps())), z, x, y)

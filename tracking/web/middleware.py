@@ -16,7 +16,7 @@ from tracking.web.faults import refusal
 
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; font-src 'self'; "
-    "base-uri 'none'; form-action 'self'; frame-ancestors 'none'; img-src 'self' data:"
+    "base-uri 'none'; form-action 'self'; frame-ancestors {framers}; img-src 'self' data:"
 )
 
 
@@ -78,7 +78,8 @@ class SiteMiddleware:
                 response["Allow"] = allowed
         except (OperationalError, InterfaceError) as error:
             response = self.process_exception(request, error) or HttpResponse(status=503)
-        response["Content-Security-Policy"] = " ".join([_POLICY, *getattr(response, "image_origins", ())])
+        policy = _POLICY.format(framers="*" if getattr(response, "may_be_framed", False) else "'none'")
+        response["Content-Security-Policy"] = " ".join([policy, *getattr(response, "image_origins", ())])
         response.headers.setdefault("Cache-Control", "no-store")
         return response
 

@@ -13,12 +13,13 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from tracking.alerts import outbox, storage
+from tracking.feeds import backlog
 from tracking.fleet import access, radios
 from tracking.history import sealing
 from tracking.history.status import Status
 from tracking.live import health, parts
 from tracking.live.hub import hub
-from tracking.models import Alert, Delivery, Gateway, User, Vehicle, bulk
+from tracking.models import Alert, Delivery, Feed, Gateway, User, Vehicle, bulk
 from tracking.models.alert import KINDS
 
 
@@ -76,6 +77,7 @@ class _Site(Collector):
         for name, key, text in [
             ("link_up", "up", "Its port or connection is open"),
             ("link_frames_total", "frames", "Frames received"),
+            ("link_connections", "connections", "Open now, from phones or trackers"),
             ("link_restarts_total", "restarts", "Times that it failed and was restarted"),
             ("link_kernel_drops_total", "kernel_drops", "UDP datagrams that the kernel dropped"),
         ]:
@@ -98,7 +100,15 @@ class _Site(Collector):
             ("websockets", "Open on this web process", len(hub.browsers)),
         ]:
             yield _family(name, text, "", [(value or 0,)])
+        yield from self._feeds(now)
         yield from self._storage(now)
+
+    def _feeds(self, now: float) -> Iterator[Metric]:
+        feeds = [(feed.pk, feed.name, backlog.standing(feed, now)) for feed in Feed.objects.filter(enabled=True)]
+        yield _family("feed_waiting", "Not yet delivered", "feed name", [(*key, s.waiting) for *key, s in feeds])
+        yield _family(
+            "feed_behind_seconds", "Age of the oldest", "feed name", [(*key, s.behind_s) for *key, s in feeds]
+        )
 
     def _storage(self, now: float) -> Iterator[Metric]:
         backups, free = storage.Backups.load(), [(d.host, d.folder, d.free_bytes) for d in storage.disks(now)]

@@ -4,8 +4,8 @@ from django.contrib.auth.views import LogoutView
 from django.urls import path, re_path
 from django.views.generic import RedirectView
 
-from tracking.web import account, api, diagnostics, maps, monitoring, network, pages
-from tracking.web.admin import fleet, imports, modem_sheet, street_map, views
+from tracking.web import account, api, diagnostics, maps, monitoring, network, pages, shared
+from tracking.web.admin import fleet, imports, modem_sheet, phone, street_map, views
 from tracking.web.admin.sections import SECTIONS
 from tracking.web.guards import needs
 from tracking.web.reports.page import report
@@ -22,6 +22,9 @@ urlpatterns = [
     path("network/recorders/<int:id>", network.vehicle_recorders, name="recorder"),
     path("maps/<int:id>/<int:z>/<int:x>/<int:y>", maps.tile),
     path("maps/streets/<int:z>/<int:x>/<int:y>", maps.street_tile),
+    path("share/<slug:token>", shared.page),
+    path("share/<slug:token>/positions.geojson", shared.positions),
+    path("share/<slug:token>/maps/streets/<int:z>/<int:x>/<int:y>", shared.street_tile),
     path("login", account.LoginView.as_view(), name="login"),
     path("logout", LogoutView.as_view(), name="logout"),
     path("account", account.account, name="account"),
@@ -35,6 +38,7 @@ urlpatterns = [
     path("admin/export-zones", imports.export_zones),
     path("admin/export", imports.export_vehicles),
     path("admin/vehicles/<int:id>/modem", modem_sheet.modem_sheet),
+    path("admin/vehicles/<int:id>/phone", phone.phone),
     *(path(f"admin/{slug}", views.listing, {"slug": slug}) for slug in SECTIONS),
     *(path(f"admin/{slug}/add", views.editing, {"slug": slug}) for slug, s in SECTIONS.items() if s.can_add),
     *(path(f"admin/{slug}/<int:id>", views.editing, {"slug": slug}) for slug, s in SECTIONS.items() if s.form),

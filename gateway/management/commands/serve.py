@@ -5,7 +5,7 @@ from django.core.management import CommandError, CommandParser
 
 from gateway.links import urls
 from gateway.management.listening import add_listen, link_urls, open_gateway
-from gateway.simulator.demo import USER, Demo
+from gateway.simulator.demo import USER, Demo, phone_link
 from tracking.live.parts import Part
 from tracking.management import base
 from tracking.models import User
@@ -22,6 +22,8 @@ class Command(base.Command):
         add_listen(parser)
 
     def run(self, options: Namespace) -> None:
+        if options.demo and not any(text.startswith("phone:") for text in link_urls(options)):
+            options.listen = [*link_urls(options), phone_link()]
         parts: list[Part] = [open_gateway(options), Worker()]
         links = [urls.parse(text) for text in link_urls(options)]
         base.migrate()
@@ -32,7 +34,7 @@ class Command(base.Command):
             if not (udp := next((link for link in links if link.scheme == "mas"), None)):
                 raise CommandError("the demo's fleet needs a mas:// link to send to")
             self.say("Preparing the demo's day of history…")
-            parts.insert(0, demo := Demo(udp))
+            parts.insert(0, demo := Demo(udp, next(link for link in links if link.scheme == "phone")))
             lines.append(f"Log in as {USER} with the password {demo.password}")
         elif not User.objects.exists():
             lines.append("There are no users yet. To get in, run: morsefleet adduser NAME --role admin")

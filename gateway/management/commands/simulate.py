@@ -12,14 +12,16 @@ from django.core.management import CommandError, CommandParser
 
 from gateway.links import urls
 from gateway.links.link import LinkError
+from gateway.simulator import trackers
 from gateway.simulator.field import DeadZone
 from gateway.simulator.fleet import drive
 from gateway.simulator.modem import MODES, Settings
 from gateway.simulator.route_files import RouteError
 from gateway.simulator.scenario import Scenario
-from gateway.simulator.senders import open_sender
-from tracking.domain.address import format_address, parse_address
+from gateway.simulator.senders import Sender, open_sender
+from tracking.domain.address import TRACKER_KINDS, format_address, is_tracker, kind_of, parse_address
 from tracking.domain.region import Region
+from tracking.domain.report import RTS_INPUT
 from tracking.management import base
 
 
@@ -45,7 +47,9 @@ def _numbers(build: Callable[..., Any], form: str) -> dict[str, Any]:
 
 
 class Command(base.Command):
-    help = "Emulates modems, to commission a site or load it. The options follow the modem's GPS menu."
+    help = (
+        "Emulates modems, phones or trackers, to commission a site or load it. The options follow the modem's GPS menu."
+    )
 
     def add_arguments(self, parser: CommandParser) -> None:
         add = parser.add_argument
@@ -59,7 +63,7 @@ class Command(base.Command):
             help="NMEA log, GPX track, or roads as GeoJSON, KML and the like (default: the demo's roads)",
         )
         add("--vehicles", type=_within(1, 10_000), default=1, metavar="N")
-        add("--address", type=parse_address, default="7F000001", help="of the first vehicle; the others follow")
+        add("--address", type=parse_address, help="of the first vehicle; the others follow (default: 7F000001)")
         add("--speed", type=_within(0.01, 10_000, float), default=1.0, metavar="TIMES", help="faster than true time")
         add("--duration", type=_within(1, 10**8), metavar="S", help="emulated time (default: the track's, or no end)")
         add("--kmh", type=_within(1, 255, float), default=50.0, help="on roads, and on a GPX track without times")
@@ -86,32 +90,75 @@ class Command(base.Command):
         add("--no-fix", **during)
         add("--drift", type=_within(0, 1000, float), default=0.0, metavar="METRES", help="of every fix")
         add("--reformat", action="append", default=[], type=_within(0, 10**8), metavar="AT_S", help="the recorder")
+        add("--app", choices=trackers.APPS, default="traccar10", help="for phone://")
+        add("--key", default="", help="for phone://: the end of the URL that pairing has given")
+        add("--codec", choices=("8", "8E"), default="8E", help="for teltonika://")
+        add("--udp", action="store_true", help="for teltonika:// and nmea://, in place of TCP")
+        add(
+            "--sos",
+            action="append",
+            default=[],
+            type=_within(0, 10**8),
+            metavar="AT_S",
+            help="for phone:// and teltonika://",
+        )
 
     def run(self, options: Namespace) -> None:
         o = options
-        if o.address + o.vehicles > 2**32:
-            raise CommandError("the addresses would run past FFFFFFFF")
+        url = _settle_on_link(o)
         settings = Settings(
             o.mode, o.period, o.distance, o.region, o.fix_only, o.rss_period, o.transparent_period, o.nmea, o.time_sync
         )
         try:
-            url = urls.parse(o.to)
             scenario = Scenario(settings, **{field.name: getattr(o, field.name) for field in fields(Scenario)[1:]})
             for warning in scenario.warnings:
                 self.stderr.write(f"Warning: {warning}")
             last = format_address(o.address + o.vehicles - 1)
+            if is_tracker(o.address):
+                last = f"{url.scheme}:{trackers.identity(o.address, o.vehicles - 1)}"
             self.say(f"Emulating {format_address(o.address)} to {last} on {url.name}; Ctrl-C stops.")
             signal.signal(signal.SIGTERM, signal.default_int_handler)
-            with closing(open_sender(url)) as sender:
+            with closing(_open(url, o)) as sender:
                 start, units = scenario.begin(int(time.time()))
                 sent = drive(units, sender, start, scenario.duration, o.speed, Event())
-        except (LinkError, RouteError) as error:
+        except RouteError as error:
             raise CommandError(error) from None
         except OSError as error:
             raise CommandError(f"cannot send to {o.to}: {error}") from None
         except KeyboardInterrupt:
             return
         self.say(f"Sent {sent} datagrams.")
+
+
+def _settle_on_link(o: Namespace) -> urls.LinkUrl:
+    """Fills in the options that depend on the kind of link, and checks them."""
+    try:
+        url = urls.parse(o.to)
+    except LinkError as error:
+        raise CommandError(error) from None
+    kind = url.scheme if url.scheme in TRACKER_KINDS else "radio"
+    first = trackers.FIRST_ADDRESSES.get(kind, "7F000001")
+    o.address = parse_address(first) if o.address is None else o.address
+    if kind_of(o.address) != kind:
+        raise CommandError(f"for {url.scheme}:// the address must be like {first}")
+    if o.sos and kind not in ("phone", "teltonika"):
+        raise CommandError("only phones and Teltonika units have an SOS; for a modem's panic input use --press")
+    if kind != "radio":
+        o.mode, o.press = "rec", [*o.press, *((RTS_INPUT, at, at + max(1, o.period)) for at in o.sos)]
+    elif o.address + o.vehicles > 2**32:
+        raise CommandError("the addresses would run past FFFFFFFF")
+    return url
+
+
+def _open(url: urls.LinkUrl, o: Namespace) -> Sender:
+    match url.scheme:
+        case "phone":
+            return trackers.Phones(url.host, url.port, o.address, o.app, o.key)
+        case "teltonika":
+            return trackers.Teltonikas(url.host, url.port, o.address, o.udp, o.codec)
+        case "nmea":
+            return trackers.Routers(url.host, url.port, o.address, o.udp)
+    return open_sender(url)
 
 
 def _fault(start: float, end: float, size: float) -> tuple[float, float, float]:

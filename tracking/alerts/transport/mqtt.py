@@ -37,7 +37,7 @@ def publish(service: Any, payload: str, seen: Answers) -> str:
     client.on_publish = lambda _client, _data, _number, reason, _properties: answers.append(reason)
 
     def await_consent(to: str, seconds: float) -> None:
-        _run_until(lambda: bool(answers), client, seconds)
+        run_until(lambda: bool(answers), client, seconds)
         if (answer := answers.pop()).is_failure:
             raise _Refused(f"The broker refused {to}: {answer}.")
 
@@ -80,7 +80,7 @@ def _connect(service: Any, client: Client) -> None:
     client.connect(service.host, service.port, **options)  # type: ignore[arg-type]
 
 
-def _run_until(done: Callable[[], bool], client: Client, seconds: float) -> None:
+def run_until(done: Callable[[], bool], client: Client, seconds: float) -> None:
     deadline = time.monotonic() + seconds
     while True:
         result = client.loop_write() or client.loop_read()  # neither waits

@@ -1,43 +1,18 @@
 """The form of an assignment, whose times may lie in the hour that an autumn night has twice."""
 
-from datetime import datetime
 from typing import Any
 
 from django import forms
-from django.core.exceptions import ValidationError
 from django.db.models import Model
 from django.utils import timezone
-from django.utils.dateparse import parse_datetime
 from django.utils.translation import gettext_lazy as _
 
 from tracking.administration import assignments
 from tracking.domain.instants import instant
 from tracking.models import Assignment
-from tracking.web.fields import AddressField
+from tracking.web.fields import AddressField, MomentField, comes_twice
 
 _TIMES = ("started_at", "ended_at")
-
-
-def _comes_twice(moment: datetime) -> bool:
-    return moment.replace(fold=0).timestamp() < moment.replace(fold=1).timestamp()
-
-
-class _MomentField(forms.DateTimeField):
-    """Takes a time that comes twice for the first of them."""
-
-    widget = forms.DateTimeInput({"type": "datetime-local", "step": 1}, "%Y-%m-%dT%H:%M:%S")
-
-    def to_python(self, value: Any) -> datetime | None:
-        try:
-            typed = parse_datetime(value.strip()) if isinstance(value, str) else None
-            if typed and not typed.tzinfo and 1970 <= typed.year <= 2200 and _comes_twice(timezone.make_aware(typed)):
-                return timezone.make_aware(typed)
-            moment: datetime | None = super().to_python(value)
-        except ValueError:
-            raise ValidationError(self.error_messages["invalid"]) from None
-        if moment and not 1970 <= moment.year <= 2200:
-            raise ValidationError(_("The year must be from 1970 to 2200. For no limit, leave it empty."))
-        return moment
 
 
 class AssignmentForm(forms.ModelForm):
@@ -46,13 +21,13 @@ class AssignmentForm(forms.ModelForm):
     class Meta:
         model = Assignment
         fields = ["vehicle", "address", *_TIMES]
-        field_classes = dict.fromkeys(_TIMES, _MomentField)
+        field_classes = dict.fromkeys(_TIMES, MomentField)
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
         for name in _TIMES:
             stored = getattr(self.instance, name)
-            if stored and 1970 <= stored.year <= 2200 and _comes_twice(local := timezone.localtime(stored)):
+            if stored and 1970 <= stored.year <= 2200 and comes_twice(local := timezone.localtime(stored)):
                 first, second = (local.replace(fold=fold).tzname() for fold in (0, 1))
                 self.fields[f"{name}_fold"] = forms.ChoiceField(
                     label=_("That hour came twice. This is"),

@@ -23,7 +23,10 @@ class VehicleForm(forms.ModelForm):
     address = AddressField(
         label=_("Address"),
         required=False,
-        help_text=_("Its modem's radio address, such as 690F8011. Type another to swap the modem."),
+        help_text=_(
+            "A modem's, such as 690F8011; teltonika:IMEI; or nmea: and a router's IP address. Type another to swap it. "
+            "For a phone, leave it empty, save, and pair the phone."
+        ),
     )
     field_order = ["name", "address"]
 
@@ -168,6 +171,8 @@ class UserForm(forms.ModelForm):
 
 
 class TokenForm(forms.ModelForm):
+    secret_note = _("Copy the token now. It cannot be shown again.")
+
     class Meta:
         model = models.Token
         fields = ["user", "name"]

@@ -12,9 +12,10 @@ from tracking import models
 from tracking.administration import audit
 from tracking.alerts import wording
 from tracking.alerts.transport import urls
+from tracking.feeds import urls as feed_urls
 from tracking.models.alert import KINDS
 from tracking.templatetags.fleet import address, ago
-from tracking.web.admin import forms, hours
+from tracking.web.admin import forms, hours, sharing
 from tracking.web.admin.assignment_form import AssignmentForm
 from tracking.web.admin.destination_form import DestinationForm
 
@@ -261,6 +262,37 @@ SECTIONS = {
         _("Say which input means ploughing, salting, sweeping or mowing, and the map will show the treated roads."),
         forms.ActivityForm,
     ),
+    "feeds": Section(
+        _("Feeds"),
+        lambda: models.Feed.objects.select_related("progress").prefetch_related("groups"),
+        [
+            _NAME,
+            (_("URL"), lambda f: feed_urls.masked(f.url)),
+            (_("Groups"), lambda f: _names(f.groups.all())),
+            (_("Last sent"), lambda f: ago(f.progress.sent_at if hasattr(f, "progress") else None)),
+            (_("Status"), sharing.feed_status),
+        ],
+        ["name"],
+        _("A feed passes every position on to a webhook, to Traccar or to an MQTT broker."),
+        sharing.FeedForm,
+        setters=_ENABLING,
+    ),
+    "shares": Section(
+        _("Shared links"),
+        lambda: models.Share.objects.select_related("group").prefetch_related("vehicles"),
+        [
+            _NAME,
+            (_("Vehicles"), lambda s: s.group or ", ".join(map(str, s.vehicles.all()))[:200]),
+            (_("Delay (s)"), lambda s: s.delay_s),
+            (_("Ends"), lambda s: s.expires_at),
+            (_("Status"), sharing.share_status),
+        ],
+        ["name"],
+        _("A shared link shows some vehicles on a map with no login, for a town's website or a customer."),
+        sharing.ShareForm,
+        "admin/share.html",
+        remove=_("Revoke"),
+    ),
     "users": Section(
         _("Users"),
         lambda: models.User.objects.prefetch_related("groups"),
@@ -309,5 +341,6 @@ MENU: list[tuple[Any, list[Any]]] = [
     (_("Fleet"), ["vehicles", ("unmapped", _("Unmapped radios")), "assignments", "groups", "profiles"]),
     (_("Alerts"), ["rules", "zones", "destinations", "deliveries"]),
     (_("Map"), [("street-map", _("Street map")), "layers", "overlays", "activities", "bases"]),
+    (_("Sharing"), ["shares", "feeds"]),
     (_("Site"), ["users", "tokens", ("settings", _("Settings")), "audit"]),
 ]

@@ -18,7 +18,7 @@ from tracking.alerts import courier
 from tracking.domain.address import parse_address
 from tracking.models import Destination
 from tracking.web.admin.sections import MENU, SECTIONS, Section
-from tracking.web.guards import Request, actor, needs
+from tracking.web.guards import Request, actor, needs, site_url
 from tracking.web.maps import render_map
 
 
@@ -110,14 +110,13 @@ def editing(request: Request, slug: str, id: int | None = None) -> HttpResponse:
         for note in getattr(form, "notes", ()):
             messages.warning(request, note)
         if secret := getattr(form, "secret", None):
-            return render(request, "admin/token.html", frame(slug, section.title) | {"secret": secret})
+            return render(request, "admin/token.html", frame(slug, section.title) | {"secret": secret, "form": form})
         if "test" in request.POST and isinstance(form.instance, Destination):
             if error := courier.send_trial(form.instance):
                 messages.error(request, _("The test failed: %(error)s") % {"error": error})
             else:
                 messages.success(request, _("The test message was sent."))
             return redirect(f"/admin/{slug}/{form.instance.pk}")
-        return redirect(f"/admin/{slug}")
-    return render_map(
-        request, section.template, frame(slug, title) | {"section": section, "form": form, "thing": thing}
-    )
+        return redirect(f"/admin/{slug}/{form.instance.pk}" if hasattr(form, "opens_when_saved") else f"/admin/{slug}")
+    shown = {"section": section, "form": form, "thing": thing, "site_url": site_url(request)}
+    return render_map(request, section.template, frame(slug, title) | shown)

@@ -12,7 +12,7 @@ from ninja.openapi.schema import OpenAPISchema
 
 from tracking.administration.assignments import AddressInUse
 from tracking.web import faults
-from tracking.web.api import alerts, destinations, history, network, places, radios, reports, rules, vehicles
+from tracking.web.api import alerts, destinations, feeds, history, network, places, radios, reports, rules, vehicles
 from tracking.web.api.base import VIEWER, Problem
 
 _PROBLEMS = {
@@ -43,7 +43,7 @@ api = Api(
     urls_namespace="api",
     docs=Swagger(settings={"validatorUrl": None, "deepLinking": False}),
 )
-for module in (vehicles, radios, history, reports, places, alerts, rules, destinations, network):
+for module in (vehicles, radios, history, reports, places, alerts, rules, destinations, network, feeds):
     api.add_router("", module.router)
 
 

@@ -1,6 +1,7 @@
 // A Leaflet map with the site's base layers. With no tiles it stays usable, and says why.
 import { byId, el, embedded, isDark } from "../lib/dom.js";
 import { askedNumbers, gettext, page, remember } from "../lib/page.js";
+import { keep, recall } from "../lib/preferences.js";
 
 /**
  * @typedef {{name: string, kind: string, url: string, wms_layers: string, attribution: string, max_zoom: number,
@@ -97,7 +98,7 @@ export function createMap({ inUrl = false } = {}) {
 
   /** @type {BaseLayer[]} */
   const layers = embedded("base-layers");
-  const first = layers.find((layer) => layer.name === localStorage.getItem("base-layer")) ?? layers[0];
+  const first = layers.find((layer) => layer.name === recall("base-layer")) ?? layers[0];
   const [lat, lon, zoom] = askedNumbers("view");
   const placed = inUrl && zoom !== undefined;
   if (placed) map.setView([lat, lon], zoom);
@@ -113,7 +114,7 @@ export function createMap({ inUrl = false } = {}) {
     const built = watched(layer, notice, map);
     switcher.addBaseLayer(built, asHtml(layer.name));
     if (layer === first) built.addTo(map);
-    built.on("add", () => localStorage.setItem("base-layer", layer.name));
+    built.on("add", () => keep("base-layer", layer.name));
   }
   if (inUrl) {
     map.on("moveend", () =>

@@ -1,5 +1,7 @@
-// Shows only the fields that the chosen kind of rule, map or destination uses.
-import { byId } from "../lib/dom.js";
+// Shows only the fields that the chosen kind of rule, map or destination uses, and searches long lists.
+import { byId, el } from "../lib/dom.js";
+import { folded } from "../lib/format.js";
+import { gettext } from "../lib/page.js";
 
 /** @type {Record<string, Record<string, string[]>>} */
 const KINDS_OF_FIELDS = {
@@ -39,4 +41,16 @@ if (fields) {
     }
   };
   kind.dispatchEvent(new Event("change"));
+}
+
+// A long list to tick is searched.
+for (const list of form.querySelectorAll("fieldset > div:has([data-searched])")) {
+  const search = el("input", { type: "search", placeholder: gettext("Search"), ariaLabel: gettext("Search") });
+  search.oninput = () => {
+    for (const row of list.children)
+      row.toggleAttribute("hidden", !folded(row.textContent ?? "").includes(folded(search.value.trim())));
+  };
+  search.onkeydown = (event) => event.key !== "Enter";
+  list.classList.add("searched");
+  list.before(search);
 }

@@ -1,12 +1,13 @@
 // The fleet as the websocket tells it.
-import { page } from "../lib/page.js";
-import { vehicleMaker } from "./vehicle.js";
+import { gettext, page } from "../lib/page.js";
+import { kindOf, vehicleMaker } from "./vehicle.js";
 
 /** @import {Vehicle} from "./vehicle.js" */
 /** @typedef {{names: string[], inverted: number}} Wiring */
 
 /** @type {Wiring} */
 export const PLAIN_WIRING = { names: ["DI0", "DI1", "DI2", "DI3", "DI4", "DI5", "DI6", "DI7", "RTS"], inverted: 0 };
+const TRACKER_WIRING = { names: [gettext("Ignition"), ...PLAIN_WIRING.names.slice(1)], inverted: 0 };
 const collator = new Intl.Collator(page.language, { numeric: true });
 
 export class Fleet {
@@ -64,8 +65,10 @@ export class Fleet {
     return id === null ? undefined : this.byName().find((vehicle) => vehicle.id === id);
   }
 
-  /** @param {Vehicle} vehicle */
+  /** Without the inputs that a tracker has never reported. @param {Vehicle} vehicle @returns {Wiring} */
   wiring(vehicle) {
-    return this.profiles[vehicle.profile ?? ""] ?? PLAIN_WIRING;
+    const plain = kindOf(vehicle) === "radio" ? PLAIN_WIRING : TRACKER_WIRING;
+    const { names, inverted } = this.profiles[vehicle.profile ?? ""] ?? plain;
+    return { names: names.map((name, line) => (((vehicle.known_inputs ?? -1) >> line) & 1 ? name : "")), inverted };
   }
 }

@@ -9,12 +9,18 @@ import { gettext } from "../lib/page.js";
  * @typedef {{label: string, status: Status, x: number, y: number, azimuth_deg: number | null, trail?: number[], alarm?: boolean}} Mark
  */
 /**
+ * What a phone or a cellular tracker has told besides.
+ * @typedef {{battery_pct?: number, supply_v?: number, accuracy_m?: number, satellites?: number, odometer_m?: number,
+ *   driver_key?: string}} Extras
+ */
+/**
  * @typedef {Tracked & {
  *   address: string, id: number | null, name: string | null, plate: string, group: number | null,
  *   profile: number | null, in_service: boolean, shelved_ts: number | null, lat: number | null, lon: number | null,
  *   speed_kmh: number | null, azimuth_deg: number | null, altitude_m: number | null, fix: string | null,
  *   inputs: number | null, rts: boolean | null, on_battery: boolean | null, gps: string | null, radio: string | null,
  *   base: string | null, rss_dbm: number | null, dq: number | null, fix_ts: number | null, heard_ts: number | null,
+ *   extras: Extras, known_inputs: number | null,
  * }} Vehicle
  */
 
@@ -32,6 +38,9 @@ export const STATUS_NAMES = {
 export const MOVING_KMH = 3;
 const TRAIL_POINTS = 8;
 const STILL = 1e-6; // of the world's width: about 25 m in central Europe
+
+/** @param {Vehicle} vehicle @returns {string} radio, phone, teltonika or nmea */
+export const kindOf = ({ address }) => (address.includes(":") ? address.split(":")[0] : "radio");
 
 /** @param {Vehicle} vehicle @param {boolean} moved @returns {Status} */
 function statusOf(vehicle, moved) {

@@ -4,12 +4,12 @@ import { ago, amount, position, recent } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
 import { api, items } from "../net/api.js";
 import { PlaceName } from "../net/places.js";
-import { STATUS_NAMES } from "../state/vehicle.js";
+import { STATUS_NAMES, kindOf } from "../state/vehicle.js";
 import { showLamps } from "./glyph.js";
 import { showError } from "./toast.js";
 
 /** @import {Fleet} from "../state/fleet.js" */
-/** @import {Vehicle} from "../state/vehicle.js" */
+/** @import {Extras, Vehicle} from "../state/vehicle.js" */
 
 /** @type {Record<string, string>} */
 const FIXES = {
@@ -19,6 +19,20 @@ const FIXES = {
 };
 /** @type {Record<string, string>} */
 const GPS = { no_fix: gettext("No fix"), lost: gettext("GPS lost") };
+
+/** Only what it has told. @param {Extras} extras @returns {[string, string][]} */
+function trackerFacts({ accuracy_m, satellites, battery_pct, supply_v, odometer_m, driver_key }) {
+  /** @type {[string, string | false][]} */
+  const facts = [
+    [gettext("Accuracy"), accuracy_m !== undefined && `± ${amount(accuracy_m, "m")}`],
+    [gettext("Satellites"), satellites !== undefined && amount(satellites)],
+    [gettext("Battery"), battery_pct !== undefined && amount(battery_pct, "%")],
+    [gettext("Supply"), supply_v !== undefined && amount(supply_v, "V", 1)],
+    [gettext("Tracker's odometer"), odometer_m !== undefined && amount(odometer_m / 1000, "km")],
+    [gettext("Driver's key"), driver_key ?? false],
+  ];
+  return facts.flatMap(([name, text]) => (text ? [[name, text]] : []));
+}
 
 /** The elements for a higher role are not on the page. @param {string} id */
 const optional = (id) => /** @type {any} */ (document.getElementById(id) ?? document.createElement("div"));
@@ -95,18 +109,23 @@ export class Details {
       [gettext("Position"), old(position(vehicle.lat, vehicle.lon))],
       [gettext("Azimuth"), azimuth],
       [gettext("Altitude"), amount(vehicle.altitude_m, "m", 1)],
+      ...(kindOf(vehicle) === "radio" ? this.#radioFacts(vehicle) : trackerFacts(vehicle.extras)),
+    ]);
+    this.#showActions(vehicle);
+  }
+
+  /** @param {Vehicle} vehicle @returns {[string, string][]} */
+  #radioFacts(vehicle) {
+    const quality = vehicle.dq === null ? "" : ` · DQ ${amount(vehicle.dq, gettext("of 31"))}`;
+    return [
       [gettext("Fix"), GPS[vehicle.gps ?? ""] ?? FIXES[vehicle.fix ?? ""] ?? "–"],
       [
         gettext("Power"),
         vehicle.on_battery === null ? "–" : vehicle.on_battery ? gettext("Battery") : gettext("Main supply"),
       ],
-      [
-        gettext("Signal"),
-        amount(vehicle.rss_dbm, "dBm") + (vehicle.dq === null ? "" : ` · DQ ${amount(vehicle.dq, gettext("of 31"))}`),
-      ],
+      [gettext("Signal"), amount(vehicle.rss_dbm, "dBm") + quality],
       [gettext("Base station"), this.#baseNames[vehicle.base ?? ""] || (vehicle.base ?? "–")],
-    ]);
-    this.#showActions(vehicle);
+    ];
   }
 
   /** @param {Vehicle} vehicle */

@@ -1,0 +1,78 @@
+"""Queues positions and alerts for the feeds, in the transaction that stores them. Sending is the worker's job."""
+
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import msgspec
+
+from tracking.domain.report import Extras
+from tracking.models import Feed, FeedBatch
+
+PARCEL = 200  # items; as JSON that is below the 100 kB at which many web servers refuse a body
+
+
+class Position(msgspec.Struct, array_like=True, gc=False):
+    """In the units of the wire. It is stored, so a new field goes last and has a default."""
+
+    vehicle: int
+    address: int
+    is_newest: bool  # the vehicle's marker is there
+    at: int
+    arrived: float
+    source: int
+    lat: int | None
+    lon: int | None
+    speed_kmh: int | None
+    azimuth: int | None
+    height: int | None
+    inputs: int | None
+    flags: int
+    doubtful: bool
+    extras: Extras | None
+
+
+class Parcel(msgspec.Struct, array_like=True):
+    positions: list[Position] = []
+    alerts: list[int] = []
+
+    def __len__(self) -> int:
+        return len(self.positions) + len(self.alerts)
+
+
+class Listener(NamedTuple):
+    feed: int
+    groups: frozenset[int]  # empty for the whole fleet
+    takes_alerts: bool
+
+
+decode = msgspec.msgpack.Decoder(Parcel).decode
+encode = msgspec.msgpack.Encoder().encode
+
+
+def listeners() -> list[Listener]:
+    feeds, groups = list(Feed.objects.filter(enabled=True)), defaultdict(set)
+    for feed, group in Feed.groups.through.objects.values_list("feed", "group") if feeds else ():
+        groups[feed].add(group)
+    return [Listener(feed.pk, frozenset(groups[feed.pk]), feed.kind == "webhook") for feed in feeds]
+
+
+def row(feed: int, parcel: Parcel, queued_at: float, lane: int = 0) -> FeedBatch:
+    return FeedBatch(feed=feed, lane=lane, queued_at=queued_at, count=len(parcel), data=encode(parcel))
+
+
+def add_positions(feeds: Sequence[Listener], positions: Sequence[tuple[int | None, Position]]) -> None:
+    """Each comes with its vehicle's group."""
+    rows, now = [], time.time()
+    for feed, groups, _takes_alerts in feeds:
+        own = [position for group, position in positions if not groups or group in groups]
+        rows += [row(feed, Parcel(own[at : at + PARCEL]), now) for at in range(0, len(own), PARCEL)]
+    FeedBatch.objects.bulk_create(rows)
+
+
+def add_alerts(ids: list[int]) -> None:
+    """They are worded as they stand when they are sent."""
+    parcels = [Parcel(alerts=ids[at : at + PARCEL]) for at in range(0, len(ids), PARCEL)]
+    feeds = [listener.feed for listener in listeners() if listener.takes_alerts]
+    FeedBatch.objects.bulk_create(row(feed, parcel, time.time()) for feed in feeds for parcel in parcels)

@@ -1,0 +1,92 @@
+"""What waits for each feed: taking it, settling it, and saying how far behind that is."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from django.db import transaction
+from django.db.models import F, Min, Sum
+
+from tracking.bus import feed_queue
+from tracking.bus.feed_queue import PARCEL, Parcel, Position
+from tracking.domain.timing import DAY_S
+from tracking.models import Feed, FeedBatch, FeedProgress, Vehicle
+
+KEPT_S = 14 * DAY_S
+MAIN = 0  # the lane of all but refused vehicles
+_PRUNED_AT_ONCE = 500
+
+
+class Taken(NamedTuple):
+    rows: list[FeedBatch]
+    parcel: Parcel
+
+
+class Standing(NamedTuple):
+    waiting: int = 0
+    behind_s: float = 0
+    refused: Sequence[Vehicle] = ()
+
+
+def take(feed: int, lane: int) -> Taken | None:
+    """The oldest. They stay queued until they are settled."""
+    queued, ids, count = FeedBatch.objects.filter(feed=feed, lane=lane).order_by("pk"), list[int](), 0
+    for pk, size in queued.values_list("pk", "count")[:PARCEL]:
+        if ids and count + size > PARCEL:
+            break
+        ids.append(pk)
+        count += size
+    if not (rows := list(queued.filter(pk__in=ids))):
+        return None
+    parts = [feed_queue.decode(row.data) for row in rows]
+    positions = [position for part in parts for position in part.positions]
+    return Taken(rows, Parcel(positions, list(dict.fromkeys(pk for part in parts for pk in part.alerts))))
+
+
+@transaction.atomic
+def settle(taken: Taken, parked: Sequence[Position], sent: int, now: float) -> None:
+    """What is left in the parcel keeps its place in the queue, and `parked` go to their vehicles' own lanes."""
+    first, by_vehicle = taken.rows[0], defaultdict(list)
+    done = taken.rows[1:] if taken.parcel else taken.rows
+    FeedBatch.objects.filter(pk__in=[row.pk for row in done]).delete()
+    if taken.parcel:
+        FeedBatch.objects.filter(pk=first.pk).update(count=len(taken.parcel), data=feed_queue.encode(taken.parcel))
+    for position in parked:
+        by_vehicle[position.vehicle].append(position)
+    rows = (feed_queue.row(first.feed, Parcel(own), first.queued_at, vehicle) for vehicle, own in by_vehicle.items())
+    FeedBatch.objects.bulk_create(rows)
+    if sent:
+        FeedProgress.objects.filter(feed=first.feed).update(sent=F("sent") + sent, sent_at=now, error="")
+
+
+def refused_vehicles(feed: int) -> set[int]:
+    return set(FeedBatch.objects.filter(feed=feed, lane__gt=MAIN).values_list("lane", flat=True).distinct())
+
+
+def behind_s(feed: int, now: float) -> float:
+    """The age of the oldest that waits."""
+    oldest = FeedBatch.objects.filter(feed=feed).values("lane").annotate(first=Min("pk")).values("first")
+    queued_at = FeedBatch.objects.filter(pk__in=oldest).aggregate(at=Min("queued_at"))["at"]
+    return max(0, now - queued_at) if queued_at else 0
+
+
+def standing(feed: Feed, now: float) -> Standing:
+    waiting = FeedBatch.objects.filter(feed=feed.pk).aggregate(count=Sum("count"))["count"] or 0
+    return Standing(waiting, behind_s(feed.pk, now), list(Vehicle.objects.filter(pk__in=refused_vehicles(feed.pk))))
+
+
+def prune(now: float) -> int:
+    """Drops what has waited too long, or was for a feed that is gone. Returns the number of rows."""
+    oldest = list(FeedBatch.objects.order_by("pk").values_list("pk", "feed", "count", "queued_at")[:_PRUNED_AT_ONCE])
+    orphans = FeedBatch.objects.exclude(feed__in=Feed.objects.values("pk")).values_list("pk", flat=True)
+    gone, dropped = list(orphans[:_PRUNED_AT_ONCE]), defaultdict[int, int](int)
+    for pk, feed, count, queued_at in oldest:
+        if queued_at < now - KEPT_S:
+            gone.append(pk)
+            dropped[feed] += count
+    if gone:
+        with transaction.atomic():
+            FeedBatch.objects.filter(pk__in=gone).delete()
+            for feed, count in dropped.items():
+                FeedProgress.objects.filter(feed=feed).update(dropped=F("dropped") + count)
+    return len(gone)

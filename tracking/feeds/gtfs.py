@@ -1,0 +1,34 @@
+"""Vehicle positions in GTFS-Realtime. They have no trips, which the product knows nothing of."""
+
+from collections.abc import Iterable
+
+from tracking.domain.report import azimuth_deg, degrees
+from tracking.domain.state import State
+from tracking.models import Vehicle
+
+OLDEST_S = 600  # a consumer shows every vehicle in the feed as being there now
+_latest_header = 0
+
+
+def vehicle_positions(fleet: Iterable[tuple[Vehicle, State]], now: float) -> bytes:
+    from google.transit import gtfs_realtime_pb2 as realtime  # slow to load, and few sites ask
+
+    global _latest_header
+    _latest_header = max(_latest_header, int(now))  # it may never fall, whatever the clock does
+    feed = realtime.FeedMessage()
+    feed.header.gtfs_realtime_version, feed.header.timestamp = "2.0", _latest_header
+    feed.header.incrementality = realtime.FeedHeader.FULL_DATASET
+    for vehicle, state in fleet:
+        if state.position is None or now - state.position[0] > max(OLDEST_S, 2 * vehicle.period_s):
+            continue
+        entry = feed.entity.add(id=str(vehicle.pk)).vehicle
+        entry.vehicle.id, entry.vehicle.label = str(vehicle.pk), vehicle.name
+        entry.timestamp = min(state.position[0], int(now))
+        entry.position.latitude, entry.position.longitude = degrees(state.lat), degrees(state.lon)
+        if vehicle.plate:
+            entry.vehicle.license_plate = vehicle.plate
+        if state.azimuth is not None:
+            entry.position.bearing = azimuth_deg(state.azimuth)
+        if state.speed_kmh is not None:
+            entry.position.speed = state.speed_kmh / 3.6
+    return bytes(feed.SerializeToString())

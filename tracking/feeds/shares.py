@@ -1,0 +1,49 @@
+"""What a shared link shows: each vehicle's name, its position and the time of that, and nothing else."""
+
+from collections.abc import Sized
+from datetime import datetime
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db.models import QuerySet
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from tracking.domain.instants import instant
+from tracking.domain.report import degrees
+from tracking.fleet import radios
+from tracking.history import moment, sealed
+from tracking.models import Group, Share, Vehicle
+
+
+def check(group: Group | None, vehicles: Sized, expires_at: datetime | None) -> None:
+    if bool(group) == bool(len(vehicles)):
+        raise ValidationError(_("Choose either a group or some vehicles."))
+    if expires_at and expires_at <= timezone.now():
+        raise ValidationError({"expires_at": _("It must end in the future.")})
+
+
+def _vehicles(share: Share) -> QuerySet[Vehicle]:
+    return (share.group.vehicle_set if share.group else share.vehicles).filter(retired_at=None)
+
+
+@sealed.passing_over_damage()
+def positions(share: Share, now: float) -> dict[str, Any]:
+    """As GeoJSON, with the `time` that it shows."""
+    at, found = int(now) - share.delay_s, list[tuple[Vehicle, int, int | None, int | None]]()
+    if share.delay_s:
+        for vehicle, fix in moment.fleet_at(list(_vehicles(share).prefetch_related("assignments")), at):
+            found.append((vehicle, fix.at, fix.lat, fix.lon))
+    else:
+        for vehicle, state in radios.of_vehicles(_vehicles(share)):
+            if state.position and state.position[0] > at - moment.LOOK_BACK_S:
+                found.append((vehicle, state.position[0], state.lat, state.lon))
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": "Point", "coordinates": [degrees(lon), degrees(lat)]},
+            "properties": {"name": vehicle.name, "time": instant(made_at)},
+        }
+        for vehicle, made_at, lat, lon in found
+    ]
+    return {"type": "FeatureCollection", "time": instant(at), "features": features}
