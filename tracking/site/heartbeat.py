@@ -31,7 +31,9 @@ def troubles(now: float) -> list[str]:
     links = [link for status in health.alive(beats.gateways, now) for link in status["links"]]
     only_quiet = {site_alerts.ALL_LINKS, *(f"link:{link['name']}" for link in links if link["connected"])}
     broken = site_alerts.still_open("link_down", "ingest_stuck", "delivery_failing")
-    return found + sorted({alert.kind for cause, alert in broken.items() if cause not in only_quiet})
+    # Nor a feed or the mobile network, of which the site itself can still tell someone.
+    own = (cause for cause in broken.keys() - only_quiet if not cause.startswith(("feed:", "mobile:")))
+    return found + sorted({broken[cause].kind for cause in own})
 
 
 class Heartbeat:
