@@ -8,12 +8,14 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from django.db.models import F, QuerySet
+
 from tracking.domain.instants import BEGINNING, END
 from tracking.domain.timing import DAY_S
 from tracking.fleet.roster import Roster
 from tracking.history import changes, derived, fixes, records, sealing, tables, trips, visits
 from tracking.history.status import Status
-from tracking.models import RadioDay, Vehicle
+from tracking.models import Derived, RadioDay, Vehicle
 from tracking.places import loaded
 from tracking.roadwork import work
 
@@ -53,7 +55,7 @@ class Upkeep:
         """One round, which yields after each step. It may be given up at any of them."""
         last_day = sealing.last_closed_day(now)
         yield from self._notice_settings()
-        self._notice_records(last_day)
+        yield from self._notice_records(last_day)
         for key in [key for key in self.problems if key[0] == "day"]:  # retention may have deleted it
             if not sealing.waiting(last_day).filter(day=key[1]).exists():
                 del self.problems[key]
@@ -74,10 +76,17 @@ class Upkeep:
         self._recent.update(ids := set(vehicles))
         self._older.update(ids if older else ())
 
-    def _check_carriers(self, addresses: Iterable[int], *, older: bool = True) -> None:
+    @staticmethod
+    def _carriers(addresses: Iterable[int]) -> set[int]:
         roster = Roster.current()
         held = (each for address in addresses for each in roster.assignments.get(address, ()))
-        self._check((each.watch.vehicle for each in held if each.watch.vehicle), older=older)
+        return {each.watch.vehicle for each in held if each.watch.vehicle}
+
+    def _check_those_with(self, rows: QuerySet[Derived], addresses: Iterable[int], *, older: bool) -> Iterator[None]:
+        """Of these radios' vehicles. Most have no such row, and one query finds that out for many."""
+        for some in tables.batches(sorted(self._carriers(addresses))):
+            self._check(rows.filter(vehicle__in=some).values_list("vehicle", flat=True).distinct(), older=older)
+            yield
 
     def _notice_settings(self) -> Iterator[None]:
         roster, imported = Roster.current(), loaded.current()
@@ -93,19 +102,25 @@ class Upkeep:
             yield
         self._configuration, self._match_again_at = configuration, -float("inf")
 
-    def _notice_records(self, last_day: int) -> None:
+    def _notice_records(self, last_day: int) -> Iterator[None]:
         """A closed day's value depends on the records just after it. Changes to closed days show as they are sealed."""
         if last_day != self._last_day:
             self._last_day = last_day
             self._check(self._settings)
         rows = RadioDay.objects.filter(has_rows=True, day__gt=last_day).values_list("address", "day", "revision")
         now = {(address, day): revision for address, day, revision in rows}
-        self._check_carriers(address for address, day in now.keys() - self._open.keys())
-        if time.monotonic() - self._live_checked_at > changes.NEWEST_S:  # the newest records come with no note
-            self._live_checked_at, self._open = time.monotonic(), {}
-            self._check(key[1] for key in self.problems if key[0] == "vehicle")  # the cause may have passed
-        self._check_carriers((key[0] for key in now if now[key] != self._open.get(key)), older=False)
+        closed = Derived.objects.filter(day__lte=last_day)
+        reaching = closed.filter(read_to__gt=(last_day + 1) * DAY_S)
+        begun = [key[0] for key in now if key not in self._open]
+        changed = [key[0] for key, revision in now.items() if self._open.get(key, revision) != revision]
+        yield from self._check_those_with(reaching, begun, older=True)
+        yield from self._check_those_with(reaching.filter(day__gte=last_day - _RECENT_DAYS), changed, older=False)
         self._open = now
+        if time.monotonic() - self._live_checked_at > changes.NEWEST_S:  # the newest records come with no note
+            unsettled = closed.filter(day__gte=last_day - _RECENT_DAYS).exclude(basis=F("noted_basis"))
+            yield from self._check_those_with(unsettled, (address for address, _day in now), older=False)
+            self._check(key[1] for key in self.problems if key[0] == "vehicle")  # the cause may have passed
+            self._live_checked_at = time.monotonic()
 
     def _match_open_days(self, now: float, last_day: int) -> Iterator[None]:
         """Work on roads is kept for today too, since the map shows it live. It gets half of the time at most."""
@@ -130,7 +145,7 @@ class Upkeep:
         known = self.problems.pop(("day", day), None)
         for address in sealing.seal(day, lambda error: self._note(("day", day), error, known)):
             if address is not None:
-                self._check_carriers([address])
+                self._check(self._carriers([address]))
             yield
 
     def _derive(
