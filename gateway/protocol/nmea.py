@@ -3,6 +3,9 @@
 import math
 import re
 from datetime import UTC, datetime
+from functools import lru_cache, reduce
+from itertools import chain, repeat
+from operator import xor
 from typing import Any
 
 import pynmea2
@@ -25,15 +28,14 @@ def trim(payload: bytes) -> bytes:
 
 def decode(sentence: bytes) -> Report:
     text = sentence.decode("ascii")
-    if pynmea2.NMEASentence.checksum(text[1:-3]) != int(text[-2:], 16):
+    if reduce(xor, sentence[1:-3]) != int(text[-2:], 16):
         raise Refused("bad checksum", text)
-    if text[1] == "P" or text[3:7] not in ("RMC,", "GGA,"):
+    if text[1] == "P" or not text[1:3].isalnum() or text[3:7] not in ("RMC,", "GGA,"):
         raise Refused("unsupported sentence", text[1:6])
+    # Only the fields' names are pynmea2's: its own conversions hand back the text when it is malformed.
+    names, read = (pynmea2.RMC.name_to_idx, _rmc) if text[3] == "R" else (pynmea2.GGA.name_to_idx, _gga)
     try:
-        parsed = pynmea2.parse(text)
-        # The raw fields: pynmea2's own conversions hand back the text when it is malformed.
-        fields = dict.fromkeys(parsed.name_to_idx, "") | dict(zip(parsed.name_to_idx, parsed.data, strict=False))
-        return _rmc(fields) if parsed.sentence_type == "RMC" else _gga(fields)
+        return read(dict(zip(names, chain(text[7:-3].split(","), repeat("")), strict=False)))
     except ValueError as error:
         raise Refused("bad sentence", f"{text}: {error}") from None
 
@@ -42,10 +44,7 @@ def _rmc(fields: dict[str, Any]) -> Report:
     report = Report(NMEA, flags=GROUND_ONLY)
     second = _second_of_day(fields["timestamp"])
     if second is not None and fields["datestamp"]:
-        midnight = datetime.strptime(fields["datestamp"], "%d%m%y").replace(tzinfo=UTC)
-        if midnight.year < 1980:  # GPS began in 1980, so 69 to 79 lie ahead
-            midnight = midnight.replace(year=midnight.year + 100)
-        report.gmt = int(midnight.timestamp()) + second
+        report.gmt = _midnight(fields["datestamp"]) + second
     else:
         report.second_of_day = second
     fix = {"D": 2, "A": 1, "N": 0}.get(fields.get("mode_indicator", ""), 3)
@@ -55,6 +54,14 @@ def _rmc(fields: dict[str, Any]) -> Report:
         if (course := _number(fields["true_course"], 0, 360)) is not None:
             report.azimuth = round(course * 256 / 360) % 256
     return report
+
+
+@lru_cache(64)
+def _midnight(date: str) -> int:
+    midnight = datetime.strptime(date, "%d%m%y").replace(tzinfo=UTC)
+    if midnight.year < 1980:  # GPS began in 1980, so 69 to 79 lie ahead
+        midnight = midnight.replace(year=midnight.year + 100)
+    return int(midnight.timestamp())
 
 
 def _gga(fields: dict[str, Any]) -> Report:
