@@ -16,7 +16,10 @@ class Watcher:
         if answer:
             self.socket.send(json.dumps({"ack": frame["seq"]}))
         self.fields = frame.get("fields") or getattr(self, "fields", None)
-        rows = {int(row[0], 16): dict(zip(self.fields, row, strict=True)) for row in frame.get("rows", ())}
+        rows = {
+            row[0] if ":" in row[0] else int(row[0], 16): dict(zip(self.fields, row, strict=True))
+            for row in frame.get("rows", ())
+        }
         (self._incoming if frame["type"] == "snapshot" else self.rows).update(rows)
         if frame.get("last"):
             self.rows, self._incoming = self._incoming, {}

@@ -23,6 +23,8 @@ from tests.harness.waiting import until
 class Webhook(ThreadingHTTPServer):
     """Answers with `status` and `headers` after `delay_s`, and not at all while `open` is clear.
 
+    For a POST, `status` may be a function of the path.
+
     /login answers 200 to anything, as a login page does. A GET is only noted in `fetched`.
     """
 
@@ -30,7 +32,7 @@ class Webhook(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Hook)
         self.url, self.status, self.open = f"json://127.0.0.1:{self.server_port}/hook", 200, threading.Event()
         self.attempts, self.messages, self.requests, self.fetched = 0, [], [], []
-        self.headers, self.delay_s, self.body = {}, 0, b""
+        self.headers, self.delay_s, self.body, self.bodies = {}, 0, b"", []
         self.open.set()
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
 
@@ -54,9 +56,10 @@ class _Hook(BaseHTTPRequestHandler):
         if self.path == "/login":
             return self._answer(200)
         server.requests.append((self.path, self.headers))
+        server.bodies.append(body)
         server.attempts += 1
         server.open.wait(60)
-        if (status := server.status) == 200:
+        if (status := server.status(self.path) if callable(server.status) else server.status) == 200:
             server.messages.append(json.loads(body) if body.startswith(b"{") else dict(parse_qsl(body.decode())))
         time.sleep(server.delay_s)
         return self._answer(status)

@@ -18,7 +18,8 @@ API = "/api/v1"
 OWN = True
 ROUTES = {
     **dict.fromkeys(
-        ["GET /login", "POST /logout", "GET /healthz", f"GET {API}/openapi.json", f"GET {API}/docs"],
+        ["GET /login", "POST /logout", "GET /healthz", f"GET {API}/openapi.json", f"GET {API}/docs"]
+        + [f"GET /share/{{token}}{end}" for end in ["", "/positions.geojson", "/maps/streets/{z}/{x}/{y}"]],
         ("anonymous", False),
     ),
     **{
@@ -55,6 +56,7 @@ ROUTES = {
                     "reports/{kind}",
                     "coverage",
                     "bases",
+                    "gtfs-rt/vehicle-positions",
                 ]
             ),
         ]
@@ -84,6 +86,10 @@ ROUTES = {
             "GET /diagnostics",
             "GET /admin/",
             "GET /admin/vehicles/{id}/modem",
+            "GET /admin/vehicles/{id}/phone",
+            *(f"{method} {API}/vehicles/{{id}}/phone" for method in ["POST", "DELETE"]),
+            *(f"{method} {API}/{name}" for method in ["GET", "POST"] for name in ["feeds", "shares"]),
+            *(f"{method} {API}/{name}/{{id}}" for method in ["GET", "PATCH", "DELETE"] for name in ["feeds", "shares"]),
             *(f"GET /admin/{name}" for name in ["import", "import-zones", "export", "export-zones"]),
             *(f"GET /admin/{name}" for name in ["unmapped", "settings", "street-map", *SECTIONS]),
             *(f"GET /admin/{name}/add" for name, section in SECTIONS.items() if section.can_add),
@@ -119,7 +125,7 @@ def test_every_route_is_known():
         "/^api/"
     }
     listed = {route.split()[1] for route in ROUTES if API not in route}
-    assert {re.sub(r"<int:(\w+)>", r"{\1}", page) for page in pages} == listed
+    assert {re.sub(r"<\w+:(\w+)>", r"{\1}", page) for page in pages} == listed
     schema = api.get_openapi_schema(path_prefix=f"{API}/")
     described = {f"{method.upper()} {path}" for path, methods in schema["paths"].items() for method in methods}
     assert described | {f"GET {API}/openapi.json", f"GET {API}/docs"} == {route for route in ROUTES if API in route}
@@ -144,6 +150,8 @@ def world(air, login, webhook):
     models.Overlay.objects.create(pk=1000, name="Routes", geojson={})
     models.BaseLayer.objects.create(pk=1000, name="Map", kind="file", file="none.mbtiles")
     models.Token.objects.create(pk=1000, user=models.User.objects.create(pk=1000, username="other"))
+    models.Feed.objects.create(pk=1000, name="Out", url="http://127.0.0.1:9")
+    models.Share.objects.create(pk=1000, name="Town", group=group, token="link", expires_at="2100-01-01T00:00Z")
     callers = {role: login(role) for role in ORDER[1:]}
     return callers | {"anonymous": Client(), "outsider": login("dispatcher", "outsider", [other])}
 
@@ -154,7 +162,7 @@ def call(client, route):
     query = "?at=2026-06-10T10:00:30Z" if "whereabouts" in path else ""
     query = "?lat={}&lon={}".format(*HERE) if path.endswith(("visits", "nearest")) else query
     with transaction.atomic():
-        url = path.format(id=1000, z=0, x=0, y=0, kind="alerts") + query
+        url = path.format(id=1000, z=0, x=0, y=0, kind="alerts", token="link") + query
         response = (
             client.get(url) if method == "GET" else getattr(client, method.lower())(url, body, "application/json")
         )
@@ -200,6 +208,7 @@ def test_a_user_of_another_group_sees_nothing_of_the_vehicle(world):
         "/reports?kind=alerts&format=csv",
         "/alerts?format=csv",
         f"{API}/reports/overview",
+        f"{API}/gtfs-rt/vehicle-positions",
         f"{API}/nearest?lat=49&lon=16",
         f"{API}/visits?lat=49.56&lon=16.07",
     ):
@@ -213,9 +222,9 @@ def test_a_bases_signal_is_of_the_users_groups_alone(world):
     assert ["<circle" in page for page in pages] == [True, False]
 
 
-@pytest.mark.parametrize("user_of_group", [models.Destination, models.User])
+@pytest.mark.parametrize("user_of_group", [models.Destination, models.Feed, models.User])
 def test_a_group_that_limits_someone_cannot_be_deleted(air, admin, user_of_group):
-    limited = user_of_group.objects.create(**{"name" if user_of_group is models.Destination else "username": "Duty"})
+    limited = user_of_group.objects.create(**{"username" if user_of_group is models.User else "name": "Duty"})
     limited.groups.add(group := models.Group.objects.create(name="Buses"))
     page = admin.post("/admin/groups", {"action": "remove", "id": group.pk}, follow=True)
     assert ("still used by: Duty" in page.text, list(limited.groups.all())) == (True, [group])
