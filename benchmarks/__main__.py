@@ -4,9 +4,22 @@ import os
 import platform
 import sys
 
-from benchmarks import delivery, frames, growth, ingest, map_import, places, release, sealing, soak, writes, years
+from benchmarks import (
+    delivery,
+    frames,
+    growth,
+    ingest,
+    map_import,
+    places,
+    release,
+    sealing,
+    soak,
+    trackers,
+    writes,
+    years,
+)
 
-_MODULES = (ingest, release, delivery, frames, growth, soak, years, sealing, writes, places, map_import)
+_MODULES = (ingest, release, trackers, delivery, frames, growth, soak, years, sealing, writes, places, map_import)
 PARTS = {module.__name__.rpartition(".")[2]: module for module in _MODULES}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():

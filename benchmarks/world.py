@@ -3,7 +3,7 @@
 import random
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -69,7 +69,9 @@ def settled(site: Site) -> Site:
 
 
 @contextmanager
-def world(scaled_out: bool = False, days: int = 1, program: Path | None = None) -> Iterator[Site]:
+def world(
+    scaled_out: bool = False, days: int = 1, program: Path | None = None, more_links: Sequence[str] = ()
+) -> Iterator[Site]:
     """Running, with 3 million positions for each of `days`. The first vehicle has a fix every 10 s for the last day.
 
     The fleet's lie in the day that is not closed yet, so that no sealing runs beside a measurement. Earlier days'
@@ -99,5 +101,5 @@ def world(scaled_out: bool = False, days: int = 1, program: Path | None = None) 
                 database.execute("CHECKPOINT")
             site.spawn("gateway", "--listen", site.link)
             site.spawn("worker")
-        _configure(site.serve(command="web" if scaled_out else "serve"))
+        _configure(site.serve(links=[site.link, *more_links], command="web" if scaled_out else "serve"))
         yield site if program else settled(site)

@@ -1,0 +1,76 @@
+"""The links for phones, Teltonika units and routers beside MAS, and a MORSE panic while they are flooded."""
+
+import json
+import time
+from statistics import median
+
+from benchmarks import ingest, tracker_load
+from benchmarks.results import show
+from benchmarks.tracker_load import DEVICES
+from benchmarks.world import settled, world
+from tests.harness.datagrams import rec
+from tests.harness.services import spare_port
+from tests.harness.site import Site
+from tests.harness.waiting import until
+
+_SECONDS = 6
+_SHARES = {"teltonika": 0.25, "nmea": 0.25, "phone": 0.1}  # of MAS's rate, at least
+_PANICS = 20
+
+
+def _add_fleets(site: Site) -> None:
+    """With long periods, so that each kind's silence while another is measured raises nothing."""
+    rows = [f"{kind} {n},{kind}:{tracker_load.identity(kind, n)},3600\n" for kind in _SHARES for n in range(DEVICES)]
+    (site.folder / "trackers.csv").write_text(f"name,address,period\n{''.join(rows)}")
+    site.run("import_vehicles", "trackers.csv")
+
+
+def _dealt_with(site: Site) -> int:
+    """Stored, or dropped by the kernel."""
+    status = json.loads(site.value("SELECT CAST(status AS TEXT) FROM tracking_gateway"))
+    return int(sum(status["outcomes"].values()) + sum(link["kernel_drops"] or 0 for link in status["links"]))
+
+
+def _rate(site: Site, kind: str, port: int, udp_rate: float) -> float:
+    """Records committed a second, under as much as it will take."""
+    before, rows = _dealt_with(site), site.records()
+    sender, began = tracker_load.start(kind, port, _SECONDS, udp_rate), time.monotonic()
+    taken = int(sender.communicate()[0])
+    until(lambda: time.sleep(0.2) or _dealt_with(site) - before >= taken, 120)  # type: ignore[func-returns-value]
+    seconds, stored = time.monotonic() - began, site.records() - rows
+    assert kind == "nmea" or stored == taken, "an answered record was lost or doubled"
+    return float(stored / seconds)
+
+
+def _panic_s(site: Site, vehicle: int, address: int, first_no: int) -> float:
+    """From sending to the alert's row."""
+    times = []
+    for no in range(first_no, first_no + 2 * _PANICS, 2):
+        query = f"SELECT count(*) FROM tracking_alert WHERE vehicle_id = {vehicle}"
+        before, began = site.value(query), time.monotonic()
+        site.send(address, rec(no, inputs=8), rec(no + 1))
+        while site.value(query) == before:
+            time.sleep(0.005)
+        times.append(time.monotonic() - began)
+        time.sleep(0.07)
+    return median(times)
+
+
+def run() -> None:
+    ports = {kind: spare_port() for kind in _SHARES}
+    with world(more_links=[f"{kind}://127.0.0.1:{port}" for kind, port in ports.items()]) as site:
+        _add_fleets(site)
+        vehicle, address = site.vehicle("Panicking")
+        quiet_s = _panic_s(settled(site), vehicle, address, 1)
+        for kind, least in _SHARES.items():
+            mas = ingest.capacity(site)
+            rate = _rate(site, kind, ports[kind], mas * 0.6)
+            what = f"{DEVICES:,} Teltonika connections, none lost" if kind == "teltonika" else f"The {kind} link"
+            show(what, f"{rate:,.0f}/s = {rate / mas:.0%} of MAS's {mas:,.0f}/s", f"≥ {least:.0%}", rate >= least * mas)
+        flood = tracker_load.start("teltonika", ports["teltonika"], _SECONDS + 4)
+        flooded_s = _panic_s(site, vehicle, address, 1000)
+        flood.communicate()
+    show(
+        "A MORSE panic to its alert, median",
+        f"{quiet_s * 1000:.0f} ms; {flooded_s * 1000:.0f} ms with Teltonika's link flooded",
+    )
