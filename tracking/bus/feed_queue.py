@@ -10,7 +10,7 @@ import msgspec
 from tracking.domain.report import Extras
 from tracking.models import Feed, FeedBatch
 
-PARCEL = 200  # items; as JSON that is below the 100 kB at which many web servers refuse a body
+PARCEL = 200  # items
 
 
 class Position(msgspec.Struct, array_like=True, gc=False):

@@ -18,8 +18,8 @@ _PRUNED_AT_ONCE = 500
 
 
 class Taken(NamedTuple):
-    rows: list[FeedBatch]
-    parcel: Parcel
+    rows: list[tuple[FeedBatch, Parcel]]
+    parcel: Parcel  # all of theirs
 
 
 class Standing(NamedTuple):
@@ -36,21 +36,27 @@ def take(feed: int, lane: int) -> Taken | None:
             break
         ids.append(pk)
         count += size
-    if not (rows := list(queued.filter(pk__in=ids))):
-        return None
-    parts = [feed_queue.decode(row.data) for row in rows]
-    positions = [position for part in parts for position in part.positions]
-    return Taken(rows, Parcel(positions, list(dict.fromkeys(pk for part in parts for pk in part.alerts))))
+    rows = [(row, feed_queue.decode(row.data)) for row in queued.filter(pk__in=ids)]
+    positions = [position for _, part in rows for position in part.positions]
+    alerts = list(dict.fromkeys(pk for _, part in rows for pk in part.alerts))
+    return Taken(rows, Parcel(positions, alerts)) if rows else None
 
 
 @transaction.atomic
 def settle(taken: Taken, parked: Sequence[Position], sent: int, now: float) -> None:
-    """What is left in the parcel keeps its place in the queue, and `parked` go to their vehicles' own lanes."""
-    first, by_vehicle = taken.rows[0], defaultdict(list)
-    done = taken.rows[1:] if taken.parcel else taken.rows
-    FeedBatch.objects.filter(pk__in=[row.pk for row in done]).delete()
-    if taken.parcel:
-        FeedBatch.objects.filter(pk=first.pk).update(count=len(taken.parcel), data=feed_queue.encode(taken.parcel))
+    """What is left in the parcel stays in its row, and `parked` go to their vehicles' own lanes.
+
+    Nothing moves from one row to another, so a worker that wakes after losing its lease deletes only what it has sent.
+    """
+    first, by_vehicle, done = taken.rows[0][0], defaultdict(list), []
+    positions, alerts = set(map(id, taken.parcel.positions)), set(taken.parcel.alerts)
+    for row, part in taken.rows:
+        left = Parcel([p for p in part.positions if id(p) in positions], [pk for pk in part.alerts if pk in alerts])
+        if not left:
+            done.append(row.pk)
+        elif len(left) < len(part):
+            FeedBatch.objects.filter(pk=row.pk).update(count=len(left), data=feed_queue.encode(left))
+    FeedBatch.objects.filter(pk__in=done).delete()
     for position in parked:
         by_vehicle[position.vehicle].append(position)
     rows = (feed_queue.row(first.feed, Parcel(own), first.queued_at, vehicle) for vehicle, own in by_vehicle.items())

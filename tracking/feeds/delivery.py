@@ -11,16 +11,17 @@ from django.db import DatabaseError, InterfaceError, connection
 from django.db.models import Q
 
 from tracking.alerts import site_alerts
-from tracking.bus.feed_queue import Position
+from tracking.bus.feed_queue import Parcel, Position
 from tracking.feeds import backlog
 from tracking.feeds.backlog import MAIN
-from tracking.models import Feed, FeedProgress
+from tracking.models import Alert, Feed, FeedProgress, Vehicle
 
 log = logging.getLogger(__name__)
 
 LEASE_S = 15
 _POLL_S, _LONGEST_RETRY_S, _REFUSED_RETRY_S = 0.3, 20, 60
 _CHECK_EVERY_S = 15
+_REFUSED_AT_ONCE = 5
 
 
 class Run:
@@ -33,21 +34,39 @@ class Run:
         self._retry_at: dict[int, float] = {}  # by refused vehicle
 
     def step(self) -> bool:
-        """Sends a parcel of each lane that is due. False if there was nothing; raises if the receiver fails."""
+        """Sends a parcel, and one for a few refused vehicles. False if there was none; raises if the receiver fails."""
         refused, now = backlog.refused_vehicles(self.feed.pk), time.monotonic()
-        due = sorted(vehicle for vehicle in refused if self._retry_at.get(vehicle, -math.inf) <= now)
+        retries = sorted((self._retry_at.get(vehicle, -math.inf), vehicle) for vehicle in refused)
+        due = [vehicle for at, vehicle in retries[:_REFUSED_AT_ONCE] if at <= now]
         return any([self._send(MAIN, refused), *(self._send(vehicle, set()) for vehicle in due)])
+
+    def _keep_to_its_groups(self, parcel: Parcel) -> bool:
+        """As they are now, not as they were when it was queued. False if the feed has been changed or deleted."""
+        same = Feed.objects.filter(pk=self.feed.pk, url=self.feed.url, enabled=True)
+        if not (groups := list(same.values_list("groups", flat=True))):
+            return False
+        if groups != [None]:
+            named = Vehicle.objects.filter(pk__in={each.vehicle for each in parcel.positions}, group__in=groups)
+            vehicles = set(named.values_list("pk", flat=True))
+            parcel.positions = [each for each in parcel.positions if each.vehicle in vehicles]
+            alerts = Alert.objects.filter(Q(vehicle=None) | Q(vehicle__group__in=groups), pk__in=parcel.alerts)
+            parcel.alerts = sorted(alerts.values_list("pk", flat=True))
+        return True
 
     def _send(self, lane: int, refused: set[int]) -> bool:
         if not (taken := backlog.take(self.feed.pk, lane)):
             return False
-        parcel, parked, size = taken.parcel, list[Position](), len(taken.parcel)
+        parcel, parked, queued = taken.parcel, list[Position](), len(taken.parcel)
+        if not self._keep_to_its_groups(parcel):
+            return False
+        size = len(parcel)
         try:
             while True:
                 parked += [position for position in parcel.positions if position.vehicle in refused]
                 parcel.positions = [position for position in parcel.positions if position.vehicle not in refused]
                 try:
-                    self._sender.send(parcel)
+                    if parcel:
+                        self._sender.send(parcel)
                     return True
                 except self._senders.VehicleRefused:
                     refused.add(vehicle := parcel.positions[0].vehicle)
@@ -55,7 +74,7 @@ class Run:
                     if lane != MAIN:
                         return False
         finally:
-            if len(parcel) < size:
+            if len(parcel) < queued:
                 backlog.settle(taken, parked, size - len(parcel) - len(parked), time.time())
 
     def close(self) -> None:
@@ -102,7 +121,9 @@ class Feeder:
     def round(self) -> float:
         """Returns how long to rest."""
         feeds, now = Feed.objects.filter(enabled=True).in_bulk(), time.time()
-        self._threads = {pk: thread for pk, thread in self._threads.items() if thread.is_alive()}
+        self._threads = {
+            pk: thread for pk, thread in self._threads.items() if thread.is_alive() and not thread.stopping.is_set()
+        }
         if feeds.keys() - self._threads.keys() or time.monotonic() - self._leased_at > LEASE_S / 5:
             self._lease(list(feeds), now)
         own = set(FeedProgress.objects.filter(feed__in=feeds, worker=self._id).values_list("feed", flat=True))

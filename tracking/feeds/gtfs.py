@@ -14,7 +14,8 @@ def vehicle_positions(fleet: Iterable[tuple[Vehicle, State]], now: float) -> byt
     from google.transit import gtfs_realtime_pb2 as realtime  # slow to load, and few sites ask
 
     global _latest_header
-    _latest_header = max(_latest_header, int(now))  # it may never fall, whatever the clock does
+    if not now < _latest_header < now + OLDEST_S:  # it may not fall, unless the clock was plainly wrong
+        _latest_header = int(now)
     feed = realtime.FeedMessage()
     feed.header.gtfs_realtime_version, feed.header.timestamp = "2.0", _latest_header
     feed.header.incrementality = realtime.FeedHeader.FULL_DATASET

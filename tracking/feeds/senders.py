@@ -1,19 +1,21 @@
 """Hands a parcel to a webhook, to Traccar or to an MQTT broker. What is delivered is taken out of the parcel."""
 
+import asyncio
 import base64
-import hashlib
 import hmac
 import math
-import re
+import os
+import socket
 import ssl
 import time
+import uuid
 from contextlib import suppress
+from http import HTTPStatus
 from typing import Any, Protocol
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote, unquote_to_bytes, urlsplit
 
+import aiohttp
 import msgspec
-import requests
-from django.db.models import Q
 from django.utils import translation
 from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5, MQTTv311
 from paho.mqtt.reasoncodes import ReasonCode
@@ -21,14 +23,15 @@ from paho.mqtt.reasoncodes import ReasonCode
 from tracking.alerts import items
 from tracking.alerts.transport.mqtt import run_until
 from tracking.alerts.transport.urls import ANSWER_S, CONNECT_S
-from tracking.bus.feed_queue import Parcel
+from tracking.bus.feed_queue import PARCEL, Parcel
 from tracking.feeds import formats
 from tracking.models import Alert, Feed, Vehicle, labels
 
 DEFAULT_TOPIC = "owntracks/morsefleet"
 _LONGEST_PARCEL_S = 5  # for Traccar, which takes one position at a time
 _MQTT_IDLE_S = 45  # well within the minute after which a broker expects a ping
-_MOST_READ = 65_536
+_POSITIONS_AN_ALERT = 4  # by their sizes
+_MQTT_WINDOW = 20  # messages on their way, unless the broker asks for fewer
 
 
 class NotDelivered(Exception):
@@ -45,30 +48,46 @@ class Sender(Protocol):
 
 
 def _cause(error: BaseException) -> str:
-    """The innermost, since the outer ones quote the URL."""
-    while inner := error.__cause__ or error.__context__:
+    """The innermost, since the outer ones can quote the URL."""
+    if isinstance(error, TimeoutError):
+        return f"No answer within {ANSWER_S} s."
+    while inner := error.__cause__:
         error = inner
-    is_plain = isinstance(error, OSError) and not isinstance(error, requests.RequestException)
-    return (str(error) if is_plain else "") or type(error).__name__
+    if isinstance(error, OSError) and not isinstance(error, aiohttp.ClientError):
+        is_of_the_system = (error.errno or 0) > 0 and not isinstance(error, ssl.SSLError)
+        return os.strerror(error.errno or 0) if is_of_the_system else str(error)
+    return type(error).__name__
 
 
 class _Http:
+    """With aiohttp, which unlike requests has a limit on a whole request's time, and reads no body unasked."""
+
     def __init__(self, feed: Feed) -> None:
-        self._feed, self._session = feed, requests.Session()
+        url, self._feed, self._loop = urlsplit(feed.url), feed, asyncio.Runner(loop_factory=asyncio.SelectorEventLoop)
+        login, _, server = url.netloc.rpartition("@")
+        self._url = url._replace(scheme=url.scheme.removeprefix("osmand+"), netloc=server).geturl()
+        secret = base64.b64encode(unquote_to_bytes(login if ":" in login else f"{login}:")).decode()
+        self._headers = {"User-Agent": "Morsefleet"} | ({"Authorization": f"Basic {secret}"} if login else {})
+        self._session: aiohttp.ClientSession | None = None
 
     def _post(self, **request: Any) -> int:
-        """Returns the status. A redirect is not followed: it would turn into a GET that succeeds."""
-        url, timeout = re.sub(r"(?i)^osmand\+", "", self._feed.url), (CONNECT_S, ANSWER_S)
+        """Returns the status."""
         try:
-            with self._session.post(url, allow_redirects=False, stream=True, timeout=timeout, **request) as response:
-                if (length := response.headers.get("Content-Length", "")).isdecimal() and int(length) < _MOST_READ:
-                    response.content  # noqa: B018  (once it has been read, the connection can be used again)
-                return response.status_code
-        except (OSError, ValueError) as error:
+            return self._loop.run(self._exchange(request))
+        except (OSError, ValueError, aiohttp.ClientError) as error:
             raise NotDelivered(_cause(error)) from None
 
+    async def _exchange(self, request: dict[str, Any]) -> int:
+        timeout = aiohttp.ClientTimeout(ANSWER_S, sock_connect=CONNECT_S)
+        self._session = self._session or aiohttp.ClientSession(headers=self._headers, timeout=timeout, trust_env=True)
+        # A redirect would turn it into a GET, which a login page answers with 200.
+        async with self._session.post(self._url, allow_redirects=False, **request) as response:
+            return response.status
+
     def close(self) -> None:
-        self._session.close()
+        if self._session:
+            self._loop.run(self._session.close())
+        self._loop.close()
 
 
 def _check(status: int) -> None:
@@ -79,22 +98,27 @@ def _check(status: int) -> None:
 class Webhook(_Http):
     """Signed as the Standard Webhooks specification has it."""
 
+    _most = PARCEL  # positions in a request, which keeps it below the 100 kB that many servers allow
+
     def send(self, parcel: Parcel) -> None:
-        content = {"positions": list(map(formats.item, parcel.positions)), "alerts": self._alerts(parcel.alerts)}
+        alerts = parcel.alerts[: max(1, self._most // _POSITIONS_AN_ALERT)]
+        positions = parcel.positions[: max(0, self._most - _POSITIONS_AN_ALERT * len(alerts))]
+        content = {"positions": list(map(formats.item, positions)), "alerts": self._alerts(alerts)}
         if any(content.values()):
             body = msgspec.json.encode(content)
-            _check(self._post(data=body, headers={"Content-Type": "application/json", **self._signature(body)}))
-        parcel.positions, parcel.alerts = [], []
+            status = self._post(data=body, headers={"Content-Type": "application/json", **self._signature(body)})
+            if status == HTTPStatus.REQUEST_ENTITY_TOO_LARGE and self._most > 1:
+                self._most //= 2
+                return
+            _check(status)
+        del parcel.positions[: len(positions)], parcel.alerts[: len(alerts)]
 
     def _alerts(self, ids: list[int]) -> list[dict[str, Any]]:
-        alerts = Alert.objects.filter(pk__in=ids).select_related(items.RELATED).order_by("pk")
-        if ids and (groups := list(self._feed.groups.all())):
-            alerts = alerts.filter(Q(vehicle=None) | Q(vehicle__group__in=groups))
         with translation.override("en"):
-            return items.of(alerts)
+            return items.of(Alert.objects.filter(pk__in=ids).select_related(items.RELATED).order_by("pk"))
 
     def _signature(self, body: bytes) -> dict[str, str]:
-        message, now = f"msg_{hashlib.sha256(body).hexdigest()[:32]}", str(int(time.time()))
+        message, now = f"msg_{uuid.uuid4().hex}", str(int(time.time()))
         key = base64.b64decode(self._feed.secret.removeprefix("whsec_"))
         signature = base64.b64encode(hmac.digest(key, f"{message}.{now}.".encode() + body, "sha256")).decode()
         return {"webhook-id": message, "webhook-timestamp": now, "webhook-signature": f"v1,{signature}"}
@@ -119,21 +143,23 @@ class Mqtt:
         self._url, self._protocol = urlsplit(feed.url), MQTTv5  # only 5 can say that a topic is not allowed
         self._client: Client | None = None
         self._answers: list[ReasonCode] = []
-        self._used_at = -math.inf
+        self._used_at, self._window = -math.inf, _MQTT_WINDOW
 
     def send(self, parcel: Parcel) -> None:
         vehicles = Vehicle.objects.filter(pk__in={position.vehicle for position in parcel.positions})
         names, topic = dict(vehicles.values_list("pk", "name")), unquote(self._url.path).strip("/") or DEFAULT_TOPIC
         try:
             client = self._connected()
-            for position in parcel.positions:
-                payload = msgspec.json.encode(formats.owntracks(position, names.get(position.vehicle, "")))
-                client.publish(f"{topic}/{position.vehicle}", payload, qos=1, retain=position.is_newest)
-            self._await_consent(client, len(parcel.positions), "a message")
+            while window := parcel.positions[: self._window]:
+                for position in window:
+                    payload = msgspec.json.encode(formats.owntracks(position, names.get(position.vehicle, "")))
+                    client.publish(f"{topic}/{position.vehicle}", payload, qos=1, retain=position.is_newest)
+                self._await_consent(client, len(window), "a message")
+                del parcel.positions[: len(window)]
         except (OSError, ValueError, NotDelivered) as error:
             self.close()
             raise NotDelivered(str(error) or type(error).__name__) from None
-        parcel.positions, parcel.alerts, self._used_at = [], [], time.monotonic()
+        parcel.alerts, self._used_at = [], time.monotonic()
 
     def _connected(self) -> Client:
         if self._client and time.monotonic() - self._used_at < _MQTT_IDLE_S:
@@ -141,13 +167,15 @@ class Mqtt:
         self.close()
         url, is_secure = self._url, self._url.scheme == "mqtts"
         self._client = client = Client(CallbackAPIVersion.VERSION2, protocol=self._protocol)
-        client.on_connect = client.on_publish = lambda *told: self._answers.append(told[3])
+        client.on_connect = client.on_publish = self._hear
         client.connect_timeout = CONNECT_S
         if url.username:
             client.username_pw_set(unquote(url.username), unquote(url.password or ""))
         if is_secure:
             client.tls_set_context(ssl.create_default_context())
         client.connect(url.hostname or "", url.port or (8883 if is_secure else 1883))
+        if isinstance(connection := client.socket(), socket.socket):  # or each window would wait for a delayed ACK
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         try:
             self._await_consent(client, 1, "the connection")
         except NotDelivered as refusal:
@@ -155,6 +183,10 @@ class Mqtt:
                 self._protocol = MQTTv311 if self._protocol == MQTTv5 else MQTTv5
             raise
         return client
+
+    def _hear(self, _client: Client, _data: Any, _about: Any, answer: ReasonCode, properties: Any) -> None:
+        self._answers.append(answer)
+        self._window = min(self._window, getattr(properties, "ReceiveMaximum", _MQTT_WINDOW))
 
     def _await_consent(self, client: Client, count: int, to: str) -> None:
         for _ in range(count):

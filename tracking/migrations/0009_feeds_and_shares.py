@@ -30,7 +30,7 @@ class Migration(migrations.Migration):
                 (
                     "enabled",
                     models.BooleanField(
-                        default=True, help_text="While it is off, nothing is kept for it.", verbose_name="Enabled"
+                        default=True, help_text="While it is off, nothing new is kept for it.", verbose_name="Enabled"
                     ),
                 ),
                 (

@@ -34,7 +34,9 @@ class Feed(Configuration):
     groups = models.ManyToManyField(
         Group, blank=True, verbose_name=_("Only these groups"), help_text=_("None ticked: the whole fleet.")
     )
-    enabled = models.BooleanField(_("Enabled"), default=True, help_text=_("While it is off, nothing is kept for it."))
+    enabled = models.BooleanField(
+        _("Enabled"), default=True, help_text=_("While it is off, nothing new is kept for it.")
+    )
     secret = models.CharField(_("Signing secret"), max_length=100, default=new_secret, editable=False)
 
     class Meta:

@@ -27,7 +27,6 @@ _MOST_KEPT = 200
 _ROUTE = re.compile(r"/share/([\w-]+)(|/positions\.geojson|/maps/streets/\d{1,2}/\d{1,8}/\d{1,8})", re.ASCII)
 _FILE = re.compile(r"/share(/static/(?:tracking/[\w/-]+|leaflet/leaflet)\.(?:js|css|svg))", re.ASCII)
 _ENDED = "/share/ended"
-_PASSED_ON = (b"host", b"x-forwarded-proto")
 
 
 class _Answer(NamedTuple):
@@ -57,7 +56,8 @@ def _language(scope: Any) -> bytes:
 class Crowd:
     def __init__(self, pages: Application) -> None:
         self._pages, self._visitors = pages, 0
-        self._database, self._turn, self._one_at_a_time = ThreadPoolExecutor(1, "crowd"), asyncio.Lock(), asyncio.Lock()
+        self._database, self._turn = ThreadPoolExecutor(1, "crowd"), asyncio.Lock()
+        self._making_tile, self._making_other = asyncio.Lock(), asyncio.Lock()
         self._next_look: asyncio.Task[tuple[int, set[str]] | None] | None = None
         self._answers: dict[tuple[Any, ...], asyncio.Task[_Answer]] = {}
 
@@ -79,12 +79,12 @@ class Crowd:
             if not (live := await asyncio.shield(self._next_look)):
                 return _BUSY
             revision, path = live[0], route[0] if route[1] in live[1] else _ENDED
-        headers = [(name, value) for name, value in scope["headers"] if name in _PASSED_ON]
+        headers = [(b"host", b"localhost")]  # nothing that a visitor sends may make an answer anew
         headers += [(b"accept-language", _language(scope))] * (path.count("/") == 2)  # only pages have words
         made = self._answers.pop(key := (path, revision, *headers), None)
         if not made or (made.done() and made.result().fresh_until < time.monotonic()):
             asked = {"method": "GET", "path": path, "raw_path": path.encode(), "query_string": b"", "headers": headers}
-            made = asyncio.create_task(self._make(scope | asked))
+            made = asyncio.create_task(self._make(scope | asked | {"scheme": "https"}))
         self._answers[key] = made
         if len(self._answers) > _MOST_KEPT:
             del self._answers[next(iter(self._answers))]
@@ -104,7 +104,7 @@ class Crowd:
         async def keep(message: Any) -> None:
             messages.append(message)
 
-        async with self._one_at_a_time:
+        async with self._making_tile if "/maps/" in scope["path"] else self._making_other:
             began = time.monotonic()
             try:
                 await self._pages(scope, incoming.get, keep)

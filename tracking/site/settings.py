@@ -139,5 +139,6 @@ LOGGING: dict[str, Any] = {
         "django": {"handlers": [], "level": "ERROR"},
         # Its messages hold the real errors, but can quote a URL's secrets. The outbox logs them masked.
         "apprise": {"handlers": [], "level": "DEBUG", "propagate": False},
+        "urllib3": {"level": "ERROR"},  # its warnings quote whole URLs too
     },
 }

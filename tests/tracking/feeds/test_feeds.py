@@ -1,5 +1,6 @@
 import json
 import time
+from base64 import b64decode
 from urllib.parse import parse_qsl, quote, urlsplit
 
 import pytest
@@ -157,3 +158,39 @@ def test_feeds_outlive_a_crash_and_one_site_can_feed_another(site, own, tmp_path
     assert other.value("SELECT min(speed_kmh) FROM tracking_record") == 37
     webhook.open.set()
     until(lambda: [feed["sent"] for feed in site.items("/feeds")] == [20, 20])
+
+
+def test_a_backlog_obeys_the_feeds_groups_as_they_are_now(air, admin, webhook, own):
+    bus, police = (air.vehicle(name, group=Group.objects.create(name=name)) for name in ("Buses", "Police"))
+    path = f"/api/v1/feeds/{add(admin, http(webhook))['id']}"
+    for vehicle in (bus, police):
+        air.send(vehicle, basic(), LOST)
+    admin.patch(path, {"groups": ["Buses"]}, "application/json")
+    deliver(own)
+    air.send(police, rec(1))
+    run = own(delivery.Run(Feed.objects.get()))
+    admin.delete(path)
+    assert not run.step()
+    assert [[item["vehicle"] for item in items] for items in webhook.messages[0].values()] == [[bus.pk], [bus.pk]]
+
+
+def test_a_worker_that_wakes_after_losing_its_lease_loses_nothing(air, admin):
+    truck, feed = air.vehicle(), add(admin, "osmand+http://127.0.0.1:9")["id"]
+    air.send(truck, rec(1), rec(2))
+    paused = backlog.take(feed, backlog.MAIN)
+    air.send(truck, rec(3))
+    successor = backlog.take(feed, backlog.MAIN)
+    del successor.parcel.positions[:1], paused.parcel.positions[:]
+    for taken in (successor, paused):
+        backlog.settle(taken, [], 1, air.now)
+    assert len(backlog.take(feed, backlog.MAIN).parcel) == 1
+
+
+def test_a_webhook_with_a_small_limit_gets_smaller_requests_and_its_login(air, admin, webhook, own):
+    truck = air.vehicle()
+    add(admin, http(webhook).replace("//", "//eva:heřmánek@"))
+    webhook.status = lambda path: 413 if len(webhook.bodies[-1]) > 10_000 else 200
+    air.send(truck, *(rec(n, air.now - 100 + n) for n in range(100)))
+    deliver(own)
+    assert sum(len(message["positions"]) for message in webhook.messages) == 100
+    assert b64decode(webhook.requests[0][1]["Authorization"].split()[1]).decode() == "eva:heřmánek"

@@ -113,9 +113,16 @@ def test_the_validator_passes_gtfs_and_a_crowd_shares_answers_until_the_link_is_
         before = site.http.get(url).content
         with site.database() as database:
             database.execute("UPDATE tracking_vehicle SET name = name || '.'")
-        return site.http.get(url).content == before
+        return site.http.get(url, headers={"Host": "localhost:1"}).content == before
 
     until(is_from_memory)
     with site.database() as database:  # as another web process would
         database.execute("UPDATE tracking_share SET expires_at = '2020-01-01 00:00:00'")
     assert [site.http.get(each).status_code for each in (url, link["url"])] == [404, 404]
+
+
+def test_a_delayed_link_does_not_show_where_a_slow_clock_is_now(air, admin):
+    truck = air.vehicle()
+    url = share(admin, vehicles=[truck.pk], delay_s=1800).json()["url"] + "/positions.geojson"
+    air.play(truck, driving(0, 300), clock_error_s=-3600)
+    assert Client().get(url).json()["features"] == []

@@ -51,7 +51,9 @@ def feed_status(feed: Feed) -> str:
         behind_s >= 5 and _("%(duration)s behind (waiting: %(count)s).") % figures,
         feed.enabled and behind_s < 5 and not (waiting and progress.error) and _("Up to date."),
         waiting and progress.error,
-        refused and _("Traccar refuses %(names)s. Add a device there with the address as its identifier.") % figures,
+        refused
+        and _("Traccar refuses %(names)s. Check the URL, and add a device there with the address as its identifier.")
+        % figures,
         progress.dropped and _("Dropped after waiting for 14 days: %(count)s.") % {"count": progress.dropped},
     ]
     return " ".join(str(part) for part in parts if part)

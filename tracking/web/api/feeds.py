@@ -65,7 +65,7 @@ def _feed(feed: Feed, with_secret: bool = False) -> dict[str, Any]:
         "url": urls.masked(feed.url),
         "kind": feed.kind,
         "groups": [group.name for group in feed.groups.all()],
-        "secret": feed.secret if with_secret and feed.kind == "webhook" else None,
+        "secret": feed.secret if with_secret else None,
         "waiting": waiting,
         "behind_s": round(behind_s),
         "refused_vehicles": [vehicle.pk for vehicle in refused],
@@ -75,11 +75,12 @@ def _feed(feed: Feed, with_secret: bool = False) -> dict[str, Any]:
 
 @transaction.atomic
 def _save_feed(request: Request, feed: Feed, body: FeedChange) -> dict[str, Any]:
-    given, has_new_secret = body.given(), body.new_secret or not feed.pk
+    given = body.given()
+    has_new_secret = body.new_secret or not feed.pk or feed.kind != "webhook"
     if "url" in given:
         given["url"] = urls.to_store(given["url"], feed.url)
     vars(feed).update({name: given[name] for name in given.keys() & {"name", "url", "enabled"}})
-    if has_new_secret:
+    if has_new_secret := has_new_secret and feed.kind == "webhook":
         feed.secret = new_secret()
     feed.full_clean()
     with configuration.saving(actor(request), feed):

@@ -12,7 +12,8 @@ const OLD_AFTER_S = 120;
 const MOST_NAMED = 60; // with more, a name shows only under the pointer
 
 document.documentElement.dataset.theme = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
-const { map } = createMap();
+const { map, switcher } = createMap();
+switcher.remove();
 const markers = L.layerGroup().addTo(map);
 const delay = Number(byId("status").dataset.delay);
 let placed = false;
