@@ -13,7 +13,7 @@ from tests.harness.services import spare_port
 from tests.harness.site import Site
 from tests.harness.waiting import until
 
-_SECONDS = 6
+_SECONDS, _UDP_RATE = 8, 15_000
 _SHARES = {"teltonika": 0.25, "nmea": 0.25, "phone": 0.1}  # of MAS's rate, at least
 _PANICS = 20
 
@@ -31,10 +31,10 @@ def _dealt_with(site: Site) -> int:
     return int(sum(status["outcomes"].values()) + sum(link["kernel_drops"] or 0 for link in status["links"]))
 
 
-def _rate(site: Site, kind: str, port: int, udp_rate: float) -> float:
+def _rate(site: Site, kind: str, port: int) -> float:
     """Records committed a second, under as much as it will take."""
     before, rows = _dealt_with(site), site.records()
-    sender, began = tracker_load.start(kind, port, _SECONDS, udp_rate), time.monotonic()
+    sender, began = tracker_load.start(kind, port, _SECONDS, _UDP_RATE), time.monotonic()
     taken = int(sender.communicate()[0])
     until(lambda: time.sleep(0.2) or _dealt_with(site) - before >= taken, 120)  # type: ignore[func-returns-value]
     seconds, stored = time.monotonic() - began, site.records() - rows
@@ -62,14 +62,16 @@ def run() -> None:
         _add_fleets(site)
         vehicle, address = site.vehicle("Panicking")
         quiet_s = _panic_s(settled(site), vehicle, address, 1)
-        for kind, least in _SHARES.items():
-            mas = ingest.capacity(site)
-            rate = _rate(site, kind, ports[kind], mas * 0.6)
-            what = f"{DEVICES:,} Teltonika connections, none lost" if kind == "teltonika" else f"The {kind} link"
-            show(what, f"{rate:,.0f}/s = {rate / mas:.0%} of MAS's {mas:,.0f}/s", f"≥ {least:.0%}", rate >= least * mas)
-        flood = tracker_load.start("teltonika", ports["teltonika"], _SECONDS + 4)
+        rates = {kind: _rate(site, kind, port) for kind, port in ports.items()}
+        flood = tracker_load.start("teltonika", ports["teltonika"], _SECONDS)
         flooded_s = _panic_s(site, vehicle, address, 1000)
         flood.communicate()
+        until(lambda: time.sleep(1) or not site.metric("morsefleet_spool_depth"), 120)  # type: ignore[func-returns-value]
+        mas = ingest.capacity(site)  # last, since its vehicles then fall silent, which keeps the worker busy
+    for kind, least in _SHARES.items():
+        what = f"{DEVICES:,} Teltonika connections, none lost" if kind == "teltonika" else f"The {kind} link"
+        figure = f"{rates[kind]:,.0f}/s = {rates[kind] / mas:.0%} of MAS's {mas:,.0f}/s"
+        show(what, figure, f"≥ {least:.0%}", rates[kind] >= least * mas)
     show(
         "A MORSE panic to its alert, median",
         f"{quiet_s * 1000:.0f} ms; {flooded_s * 1000:.0f} ms with Teltonika's link flooded",

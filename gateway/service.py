@@ -99,8 +99,9 @@ class GatewayService:
     def _status(self, stopped: bool = False) -> dict[str, Any]:
         now, spool = time.time(), self._spool
         refused_at, every_spool = spool.refused_at, [spool, *self._trackers]
-        # A long backlog leaves the map true.
-        stored_to = min(each.stored_to(now, backlog=bool(self._error)) for each in every_spool)
+        trackers_stored_to = min((each.stored_to(now) for each in self._trackers), default=now)
+        # A recorder's long backlog leaves the map true.
+        stored_to = min(spool.stored_to(now, backlog=bool(self._error)), trackers_stored_to)
         return {
             "id": spool.id,
             "from": publisher.id,
@@ -111,6 +112,7 @@ class GatewayService:
             "error": self._error,
             "stuck": self._is_stuck(),
             "behind_s": now - stored_to,
+            "trackers_stored_to": trackers_stored_to,
             "spool_depth": self._depth,
             # It stays set until the database has been told, which may be long after.
             "spool_full": bool(refused_at and (now - refused_at < _FULL_SHOWN_S or refused_at != self._refusals_told)),
@@ -153,12 +155,17 @@ class GatewayService:
     def _adopt_orphans(self) -> None:
         self._adopted_at = time.monotonic()
         try:
-            for folder in (self._folder, self._trackers_folder):
-                for orphan in spools.open_orphans(folder, settings.SPOOL_MAX_BYTES):
-                    with closing(orphan):
-                        while drain_once(orphan, self._tally):
-                            self._drained_at = time.monotonic()
-                            self._beat()
+            for orphan in spools.open_orphans(self._folder, settings.SPOOL_MAX_BYTES):
+                with closing(orphan):
+                    while drain_once(orphan, self._tally):
+                        self._drained_at = time.monotonic()
+                        self._beat()
+            # Trackers' take their turns with the others, since one may hold a flood.
+            for orphan in spools.open_orphans(self._trackers_folder, settings.SPOOL_MAX_BYTES):
+                if orphan.depth:
+                    self._trackers = [*self._trackers, orphan]
+                else:
+                    orphan.close()
         except spools.SpoolError as error:
             log.error("%s", error)
 

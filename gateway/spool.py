@@ -10,7 +10,7 @@ import sqlite3
 import threading
 import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,7 +20,6 @@ from filelock import FileLock, Timeout
 
 from gateway.protocol.packet import Packet
 from gateway.protocol.payload import backlog_test
-from tracking.domain.address import FIRST_TRACKER
 
 FORMAT = 1
 _BACKLOG_SHARE, _BACKLOG_ALONE = 150, 600  # the least in a batch beside live traffic, which waits for it; and with none
@@ -106,15 +105,15 @@ class Spool:
             self._db.executescript(f"PRAGMA synchronous={synchronous}; BEGIN")
             yield
 
-    def append(self, link: int, packets: Sequence[Packet]) -> None:
-        """Returns once they are on disk."""
+    def append(self, link: int, packets: Sequence[Packet], may_wait: Callable[[bytes], bool] | None = None) -> None:
+        """Returns once they are on disk. `may_wait` picks the payloads for the backlog; by default, old records."""
         with self._lock:
             now = time.time_ns() // 1000
             # Strictly rising, unless the clock has been set back by more than a moment: true time matters more.
             first = self._last + 1 if 0 <= self._last - now < 5_000_000 else now
-            live, late, is_backlog = list[Item](), list[Item](), backlog_test(now // 10**6)
+            live, late, is_backlog = list[Item](), list[Item](), may_wait or backlog_test(now // 10**6)
             for at, (address, payload) in enumerate(packets, first):
-                (late if is_backlog(payload) and address < FIRST_TRACKER else live).append((at, link, address, payload))
+                (late if is_backlog(payload) else live).append((at, link, address, payload))
             try:
                 with self._transaction():
                     if live:

@@ -19,7 +19,6 @@ from gateway.protocol.refusal import Refused
 from tracking.domain.address import tidy_id
 from tracking.domain.report import AT_REST, HEARTBEAT, PHONE, SOS, Extras, Report
 
-MOST_RECORDS = 200  # in one request
 _KMH = {"speed_kmh": 1.0, "speed_ms": 3.6, "speed": KMH_PER_KNOT}  # by parameter
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
 _OFFSET_AFTER_A_SPACE = re.compile(r"(?<=:\d\d)(\.\d+)? (\d\d(:?\d\d)?)$")
@@ -69,10 +68,9 @@ def read(query: str, body: bytes, headers: Mapping[str, str]) -> Message:
         records = [_of_owntracks(content)] if content["_type"] == "location" else []
         return Message(_owntracks_identity(content, fields, headers), records, b"[]")
     identity = _text(content.get("device_id")) or fields.get("id") or fields.get("deviceid", "")
-    locations = content.get("location")
+    if (locations := content.get("location")) is None and fields.keys() & {"lat", "location", "alarm"}:
+        return Message(identity, [_of_fields(fields)])
     locations = locations if isinstance(locations, list) else [locations]
-    if len(locations) > MOST_RECORDS:
-        return Message(identity, [Refused("too long", f"over {MOST_RECORDS} records")])
     return Message(identity, list(map(_of_traccar, locations)))
 
 
@@ -159,6 +157,8 @@ def _of_traccar(location: Any) -> Told | Refused:
     speed_kmh = _number(get("speed"), 0, 2000, 3.6)
     told = _measures(speed_kmh, get("heading"), get("altitude"), get("accuracy"), _number(level, 0, 100, 100))
     told.odometer_m, told.at_rest = _number(location.get("odometer"), 0, 2**40), location.get("is_moving") is False
+    if told.at_rest and speed_kmh is None:
+        told.speed_kmh = 0
     told.sos = _is_sos(location.get("alarm")) or _is_sos(_object(location.get("extras")).get("alarm"))
     return _placed(told, location.get("timestamp"), get("latitude"), get("longitude"))
 

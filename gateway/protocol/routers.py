@@ -16,6 +16,7 @@ PAIR_WITHIN_S = 1.2  # at 4,800 baud, a second's sentences take most of that sec
 # What stands before a sentence, and the sentence; or else a line with none.
 _PART = re.compile(rb"([^$\r\n]*)(\$[^$*\r\n]*(?:\*[0-9A-Fa-f]{0,2})?)|([^$\r\n]+)")
 _WANTED = (b"GGA,", b"RMC,")
+_NEVER_SET_UNTIL = 473_385_600  # 1985. A receiver starts from 1980, and a later date may only have rolled over
 _AROUND_AN_ID = b" \t\0,;"
 
 
@@ -100,6 +101,7 @@ def decode(record: bytes) -> Report:
         raise refusal
     identity, report = found.get(b"RMC") or found[b"GGA"]
     report.extras = Extras()
+    report.gmt = report.gmt and trackers.possible(report.gmt, _NEVER_SET_UNTIL)
     if b"GGA" in found:
         sentence, gga = found[b"GGA"]
         with suppress(ValueError, IndexError):

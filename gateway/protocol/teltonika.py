@@ -15,7 +15,7 @@ MAX_DATA = 1280
 PANIC = 2  # a priority
 IGNITION, SUPPLY_MV, ODOMETER_M, DRIVER_KEY, ALARM = 239, 66, 16, 78, 236
 LINES = {IGNITION: 0, 1: 1, 2: 2, 3: 3, 4: 4}  # the input that each id stands for
-WELCOME, UNWELCOME = b"\x01", b"\x00"
+WELCOME, UNWELCOME, KEEP_ALIVE = b"\x01", b"\x00", b"\xff"
 
 _COMMANDS = (0x0C, 0x0D)
 _FIX = Struct(">QBiihHBH")  # ms, priority, longitude, latitude, altitude, heading, satellites, km/h
@@ -146,7 +146,7 @@ class Framer:
 
     def frame(self) -> bytes | None:
         """The next one, for `unframe`; None until it is whole."""
-        self.buffer = self.buffer.lstrip(b"\xff")  # keep-alives
+        self.buffer = self.buffer.lstrip(KEEP_ALIVE)
         if len(self.buffer) < _FRAME.size:
             return None
         zeros, length = _FRAME.unpack_from(self.buffer)

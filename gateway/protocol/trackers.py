@@ -9,7 +9,7 @@ from gateway.protocol.packet import Packet
 from tracking.domain.address import Named, tracker_address
 from tracking.domain.report import UNITS_PER_DEGREE, Report
 
-_FIRST_BELIEVED, _IMPOSSIBLE = 946_684_800, 2**32 - 1  # the years 2000 and 2106
+_FIRST_BELIEVED, _IMPOSSIBLE = 946_684_800, 2**32  # the years 2000 and 2106
 _CHECKSUM_BITS = 22
 
 
@@ -32,10 +32,15 @@ def digest(time_ms: int, identity: bytes) -> int:
 
 
 def stamp(report: Report, time_ms: int | None, identity: bytes) -> None:
-    """A clock that was never set is taken like one that is far ahead: the record is timed at its first arrival."""
-    report.digest = digest(time_ms or 0, identity)
-    if time_ms is not None:
-        report.gmt = time_ms // 1000 if _FIRST_BELIEVED <= time_ms // 1000 < _IMPOSSIBLE else _IMPOSSIBLE
+    """Records that are timed at arrival may come thousands in a second, so they need all of the checksum."""
+    report.gmt = None if time_ms is None else possible(time_ms // 1000)
+    is_dated = time_ms is not None and report.gmt == time_ms // 1000
+    report.digest = digest(time_ms or 0, identity) if is_dated else crc32(identity) - 2**31
+
+
+def possible(gmt: int, earliest: int = _FIRST_BELIEVED) -> int:
+    """A clock that was never set is moved far ahead, so that each of its records is timed at its first arrival."""
+    return gmt if earliest <= gmt < _IMPOSSIBLE else _IMPOSSIBLE + gmt % _IMPOSSIBLE
 
 
 def place(

@@ -13,8 +13,10 @@ from django.utils.translation import gettext as _
 from tracking.alerts import raising
 from tracking.domain import state as states
 from tracking.domain import watch
+from tracking.domain.device import Device
 from tracking.domain.instants import END, instant, span
 from tracking.domain.kinds import Change
+from tracking.domain.report import Extras
 from tracking.domain.state import State
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
@@ -163,6 +165,7 @@ def _recalled(address: int, old: State, expected: watch.Watch) -> State:
     on_the_air = old.heard_at is not None and old.radio == "ok"
     if on_the_air and state.lines is None and old.lines is not None and expected.rules.active(old.lines):
         state.heard_at, state.link, state.lines, state.inputs = old.heard_at, old.link, old.lines, old.inputs
+        state.device = old.device and Device(Extras(known_lines=old.known_lines))
     return state
 
 

@@ -7,7 +7,7 @@ from django.db.models import Max, Q
 
 from tracking.alerts import lifecycle, site_alerts
 from tracking.domain import silence, watch
-from tracking.domain.address import FIRST_TRACKER, format_address, is_tracker, kind_of
+from tracking.domain.address import FIRST_TRACKER, format_address, kind_of
 from tracking.domain.instants import instant
 from tracking.domain.state import State
 from tracking.fleet import radios
@@ -49,14 +49,15 @@ def _base_is_back(alert: Alert) -> bool:
 
 
 def _trackers_are_back(alert: Alert) -> bool:
+    """A stranger's traffic, or a parked phone's, says little of the vehicles that fell silent on the move."""
     if not (kinds := alert.detail.get("trackers")):
         return False
-    roster = Roster.current()
-    # A stranger's traffic, or a parked phone's, is not that of the vehicles that fell silent.
+    roster, inhibited = Roster.current(), set(alert.inhibited.values_list("vehicle", flat=True))
     states = {
         address: state
         for address, state in radios.read_trackers().items()
-        if kind_of(address) in kinds and roster.watch(address).vehicle in alert.detail["vehicles"]
+        if kind_of(address) in kinds
+        and (watch.expects_reports(state, expected := roster.watch(address)) or expected.vehicle in inhibited)
     }
     return not states or _are_most_heard(alert, states)
 
@@ -79,24 +80,29 @@ def covering(causes: Sequence[Alert], address: int, state: State, allowance_s: i
     return next((cause for cause in causes if _as_domain(cause).excuses(address, state, allowance_s, now)), None)
 
 
-def find(roster: Roster, outages: watch.Outages, now: float) -> list[Alert]:
-    """Opens what the fleet's silence now calls for, and returns the open and recent causes, open ones first."""
+def find(roster: Roster, outages: watch.Outages, now: float, *, trackers: bool) -> list[Alert]:
+    """Opens what the silence of the radios, or of the trackers, calls for. Returns the open and recent causes."""
     recent = Q(cleared_at=None) | Q(cleared_at__gte=instant(now) - _RECENT)
     causes = list(Alert.objects.filter(recent, vehicle=None, kind__in=_KINDS).order_by("-pk")[:200])
     causes.sort(key=lambda cause: cause.cleared_at is not None)
-    states = radios.read_all()
+    states = radios.read_trackers() if trackers else radios.read_morse()
     listeners = _listeners(states, [_as_domain(cause) for cause in causes], roster, outages, now)
-    heard_at = max((state.heard_at or 0 for address, state in states.items() if not is_tracker(address)), default=0)
-    if silent := silence.link_down(listeners, heard_at, now):
+    if trackers:
+        kinds, silent = silence.trackers_down(listeners, now)
+        new = [_adopt(_begin_mobile(kinds, now), silent, roster)] if silent else []
+    elif silent := silence.link_down(listeners, max(state.heard_at or 0 for state in states.values()), now):
         new = [_adopt(site_alerts.begin("link_down", site_alerts.ALL_LINKS, "", now), silent, roster)]
     else:
         new = [_adopt(_begin_base(base, now), on, roster) for base, on in silence.bases_down(listeners, now).items()]
-    kinds, silent = silence.trackers_down(listeners, now)
-    if silent:
-        vehicles = [roster.watch(each.address).vehicle for each in silent]
-        mobile = site_alerts.begin("link_down", f"mobile:{','.join(kinds)}", "", now, trackers=kinds, vehicles=vehicles)
-        new.append(_adopt(mobile, silent, roster))
     return new + causes
+
+
+def _begin_mobile(kinds: Sequence[str], now: float) -> Alert:
+    """These were heard while any earlier one was open, so that was over, whatever became of its own vehicles."""
+    cause = f"mobile:{','.join(kinds)}"
+    if earlier := site_alerts.still_open("link_down").get(cause):
+        site_alerts.end(earlier)
+    return site_alerts.begin("link_down", cause, "", now, trackers=kinds)
 
 
 def _listeners(

@@ -5,10 +5,12 @@ from contextlib import contextmanager
 from functools import lru_cache
 
 from django.db import connection, transaction
+from django.db.models import Q, QuerySet
 
 from tracking.alerts import causes, lifecycle, raising, site_alerts
 from tracking.coverage import dead_places
 from tracking.domain import watch
+from tracking.domain.address import FIRST_TRACKER, is_tracker
 from tracking.domain.instants import instant
 from tracking.domain.kinds import Change
 from tracking.domain.state import State
@@ -66,13 +68,25 @@ def check_silences(now: float, working_since: float = 0) -> None:
     for cause in causes.heard_again():
         with _in_turn(_SILENCE_LOCK):
             site_alerts.end(cause)
-    if Radio.objects.filter(due_at__lte=heard_to).exists():
-        with _in_turn(_SILENCE_LOCK):
-            _expire(heard_to)
+    for trackers, judged_to in ((False, heard_to), (True, min(heard_to, _trackers_stored_to(now, working_since)))):
+        if _due(judged_to, trackers).exists():
+            with _in_turn(_SILENCE_LOCK):
+                _expire(judged_to, trackers)
 
 
-def _expire(now: float) -> None:
-    if not (due := list(Radio.objects.filter(due_at__lte=now).values_list("address", flat=True))):
+def _trackers_stored_to(now: float, working_since: float) -> float:
+    """However far behind their spools are. That holds back MORSE radios' alarms only for a while."""
+    present = _present(list(Gateway.objects.defer("samples")), now, working_since)
+    return min((gateway.status.get("trackers_stored_to", now) for gateway in present), default=0)
+
+
+def _due(now: float, trackers: bool) -> QuerySet[Radio]:
+    own = Q(address__gte=FIRST_TRACKER) if trackers else Q(address__lt=FIRST_TRACKER)
+    return Radio.objects.filter(own, due_at__lte=now)
+
+
+def _expire(now: float, trackers: bool) -> None:
+    if not (due := list(_due(now, trackers).values_list("address", flat=True))):
         return
     states, roster = radios.lock(due), Roster.current()
     recent = Outage.objects.filter(up_at__gte=min(state.heard_at or now for state in states.values()))
@@ -95,7 +109,7 @@ def _expire(now: float) -> None:
 def _raise_silent(
     lost: dict[int, Alert], states: dict[int, State], roster: Roster, outages: watch.Outages, now: float
 ) -> None:
-    shared = causes.find(roster, outages, now)
+    shared = causes.find(roster, outages, now, trackers=any(map(is_tracker, lost)))
     explain = lru_cache(None)(dead_places.explain)
     for address, alert in lost.items():
         state, expected = states[address], roster.watch(address)

@@ -16,6 +16,7 @@ class Device(Struct, array_like=True, gc=False):
     extras: Extras = field(default_factory=Extras)
     at_rest: bool = True  # by its latest word on that
     told_at: int = 0  # the time of its newest report
+    is_behind: bool = False  # its last fix to arrive was older than that: a backlog, or a clock that has gone back
 
 
 def follow(device: Device, report: Report, track: Track, *, moved: bool) -> None:
@@ -24,6 +25,8 @@ def follow(device: Device, report: Report, track: Track, *, moved: bool) -> None
     own, told = device.extras, report.extras
     if moved:
         own.accuracy_m, own.satellites = told.accuracy_m, told.satellites
+    if report.lat is not None:
+        device.is_behind = report.at < device.told_at
     if report.at < device.told_at:
         return
     device.told_at = report.at
@@ -32,8 +35,10 @@ def follow(device: Device, report: Report, track: Track, *, moved: bool) -> None
             setattr(own, name, value)
     if report.flags & AT_REST:
         device.at_rest = True
-    elif report.lat is not None:
-        device.at_rest = (track.speed_kmh * moved if report.speed_kmh is None else report.speed_kmh) < SLOW_KMH
+    elif report.speed_kmh is not None:
+        device.at_rest = report.speed_kmh < SLOW_KMH
+    elif moved:
+        device.at_rest = track.speed_kmh < SLOW_KMH
 
 
 def complete_inputs(report: Report, at: int, lines: int, known_lines: int) -> None:

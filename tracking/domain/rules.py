@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from tracking.domain import presence
+from tracking.domain import device, presence
 from tracking.domain.belief import STANDING_BELOW_KMH
 from tracking.domain.device import Device
 from tracking.domain.hours import Hours
@@ -197,6 +197,8 @@ def stop_dwelling(rules: RuleSet, state: State, episode: "Episode") -> bool:
 
 def was_standing(state: State) -> bool:
     """At its last fix. It then stays where it is until it says otherwise, as with its modem off."""
+    if state.device:
+        return state.device.at_rest
     return state.speed_kmh is not None and state.speed_kmh < STANDING_BELOW_KMH
 
 
@@ -272,8 +274,13 @@ def replay(rules: RuleSet, reports: Sequence[Report], sides: Sequence[Sides], pe
             if report.speed_kmh is not None and not report.speed_doubtful:
                 check_speed(rules, state, report, near, speed_gap(report.at - last_speed_at, period_s), changes)
                 state.speed_kmh, last_speed_at = report.speed_kmh, report.at
+        if report.extras:
+            state.device = state.device or Device()
+            device.follow(state.device, report, state.track, moved=False)
         if report.inputs is not None:
-            state.lines, state.device = report.lines, Device(report.extras) if report.extras else None
+            state.lines = report.lines
+            if state.device:
+                state.device.extras.known_lines = report.known_lines
             check_inputs(rules, state, _without_stray_fix(report), changes)
         if rules.motions:
             missing, last_no = are_records_missing(last_no, report), report.no or last_no

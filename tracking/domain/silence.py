@@ -62,8 +62,7 @@ def missed_after_s(period_s: int) -> float:
 
 def link_down(listeners: Sequence[Listener], anything_heard_at: float, now: float) -> list[Listener]:
     """The MORSE radios that fell silent when all did, if they are enough to blame the link."""
-    radios = (v for v in listeners if kind_of(v.address) == "radio")
-    silent = [v for v in radios if v.missed_at <= now and v.reported_until(anything_heard_at)]
+    silent = [v for v in listeners if v.missed_at <= now and v.reported_until(anything_heard_at)]
     return silent if len(silent) >= TOGETHER else []
 
 

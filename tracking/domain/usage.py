@@ -23,6 +23,7 @@ class Setup(NamedTuple):
     ignition: int | None
     holds_s: int  # an input holds until the next report, but not across a longer gap: what nobody saw is not counted
     silence_s: int  # a longer gap is Radio lost
+    is_wired: bool = True  # if not, the ignition is only the one that trackers have of themselves
 
 
 class Usage(NamedTuple):

@@ -7,7 +7,7 @@ from tracking.domain import rules
 from tracking.domain.kinds import Change
 from tracking.domain.motion import STOP_S
 from tracking.domain.presence import NO_PASSES, Sides
-from tracking.domain.report import COLD_START, LOST, ON_BATTERY, REC, Report
+from tracking.domain.report import COLD_START, LOST, NMEA, ON_BATTERY, REC, Report
 from tracking.domain.rules import RuleSet, hold
 from tracking.domain.state import INPUTS, LOST_PERIOD_S, MOTION, MOVED, Stamp, State, apply
 
@@ -49,19 +49,19 @@ def apply_report(state: State, report: Report, sides: Sides, watch: Watch, chang
         return True
     position, lat, lon, motion, flags = state.position, state.lat, state.lon, state.motion, state.rec_flags or 0
     own, clock_error_s = watch.rules, state.clock_error_s
-    inputs = state.inputs
+    inputs, was_vague = state.inputs, state.device is not None and not state.track.agreeing
     if state.dwelling and rules.was_standing(state) and not _follows_gap(report, inputs):
         rules.check_dwelling(own, state, report.at - 1, report.delayed, changes)
     newest = apply(state, report)
     behind = report.inputs is not None and not newest & INPUTS
     if state.no_fix_since and _may_sleep(state, watch):  # it has turned its receiver off
         state.no_fix_since = None
-    if newest & MOVED:
+    if believed := bool(newest & MOVED) and not report.doubtful:
         passes = NO_PASSES
         if own.crossings and position and lat is not None and lon is not None:
             passes = own.passes(position[0], lat, lon, report)
         if sides or passes or state.zones or state.lingering or state.dwelling:
-            rules.check_zones(own, state, report, sides, lat is None or behind, changes, passes)
+            rules.check_zones(own, state, report, sides, lat is None or behind or was_vague, changes, passes)
     if watch.vehicle is None:
         return behind
     if not behind:
@@ -75,9 +75,7 @@ def apply_report(state: State, report: Report, sides: Sides, watch: Watch, chang
             if report.flags & COLD_START & ~flags:
                 changes.append(Change("cold_start", True, report.at, report.delayed, state.lat, state.lon))
         if own.follows_motion and newest & (MOVED | INPUTS):
-            rules.check_motion(
-                own, state, report, bool(newest & MOVED), watch.period_s, changes, _follows_gap(report, inputs)
-            )
+            rules.check_motion(own, state, report, believed, watch.period_s, changes, _follows_gap(report, inputs))
     if newest and (state.causes or state.gps != "ok" or state.rec_flags or state.clock_wrong):
         if "clock_wrong" in state.causes and state.clock_wrong and state.clock_error_s != clock_error_s:
             changes.append(Change("clock_wrong", True, report.at, clock_error_s=state.clock_error_s))
@@ -174,7 +172,10 @@ def _is_parked(state: State, watch: Watch) -> bool:
 
 
 def _may_sleep(state: State, watch: Watch) -> bool:
-    return state.device is not None and _is_parked(state, watch)
+    """With its receiver off. A router's is never off, and nor is that of one whose fixes keep coming."""
+    if state.device is None or state.device.is_behind or state.gps_source == NMEA:
+        return False
+    return _is_parked(state, watch)
 
 
 def _is_being_towed(state: State) -> bool:

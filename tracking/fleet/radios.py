@@ -37,6 +37,10 @@ def read_all() -> dict[int, State]:
     return _read("TRUE", [])
 
 
+def read_morse() -> dict[int, State]:
+    return _read(f"address < {FIRST_TRACKER:d}", [])
+
+
 def read_trackers() -> dict[int, State]:
     return _read(f"address >= {FIRST_TRACKER:d}", [])
 

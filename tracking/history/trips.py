@@ -62,7 +62,8 @@ def _fixes(reports: Iterable[Report], wiring: Setup) -> Iterator[Fix]:
         elif report.source == RSS and (key_off or report.at - recorded_at < RIGHT_WITHIN_S):
             continue
         was_off = key_off
-        if wiring.ignition is not None and report.lines is not None and report.known_lines >> wiring.ignition & 1:
+        known = report.known_lines if wiring.is_wired or report.extras else 0
+        if wiring.ignition is not None and report.lines is not None and known >> wiring.ignition & 1:
             key_off = not (report.lines ^ wiring.inverted) >> wiring.ignition & 1
         if report.lat is not None and report.lon is not None and not report.doubtful:
             speed_kmh = None if report.speed_doubtful else report.speed_kmh
@@ -89,7 +90,7 @@ def whole_trips(reader: derived.Reader, setup: Setup) -> tuple[list[Report], lis
 
 def setup_of(vehicle: Vehicle, roster: Roster) -> Setup:
     wiring, silence_s = vehicle.wiring, roster.site.limits.longest_silence_s(vehicle.period_s)
-    return Setup(wiring.inverted, wiring.ignition, max(GAP_S, silence_s), silence_s)
+    return Setup(wiring.inverted, wiring.ignition, max(GAP_S, silence_s), silence_s, vehicle.profile_id is not None)
 
 
 def _point(fix: Fix) -> Point:

@@ -13,6 +13,7 @@ from tracking.models.site import Configuration, between
 
 INPUT_NAMES = (*(f"DI{bit}" for bit in range(8)), "RTS")
 TRACKER_IGNITION = 0  # the input on which Teltonika units and phones report it
+_TELTONIKA_INPUTS = 5
 INPUT_CHOICES = list(enumerate(INPUT_NAMES))
 
 
@@ -83,8 +84,12 @@ class Vehicle(Configuration):
     def wiring(self) -> InputProfile:
         if self.profile:
             return self.profile
-        if {kind_of(held.address) for held in self.assignments.all()} == {"teltonika"}:
-            return InputProfile(names=[gettext("Ignition"), *INPUT_NAMES[1:5], *[""] * 4], ignition=TRACKER_IGNITION)
+        kinds = {kind_of(held.address) for held in self.assignments.all()}
+        if "teltonika" in kinds:
+            names = [
+                name if line < _TELTONIKA_INPUTS or "radio" in kinds else "" for line, name in enumerate(INPUT_NAMES)
+            ]
+            return InputProfile(names=[gettext("Ignition"), *names[1:]], ignition=TRACKER_IGNITION)
         return InputProfile()
 
 

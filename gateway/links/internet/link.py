@@ -14,17 +14,27 @@ from gateway.links import allow_list, bursts, ports
 from gateway.links.internet.connections import Connection, Connections, affordable
 from gateway.links.internet.rates import Rates
 from gateway.links.link import Intake, Link
+from gateway.protocol import decoders, trackers
 from gateway.protocol.packet import Packet
 from gateway.protocol.refusal import Refused
 from gateway.spool import SpoolFull
+from tracking.domain.report import SOS
 
 PATIENCE_S = 10  # for which a connection's records are held back by the rate limit, before they are refused
 _GATHER_S = 0.005
 _MOST_IN_A_WRITE = 500
 _TICK_S = 0.2
+_BEHIND_S = _FULL_SHOWN_S = 5
 _SPOOL_FULL = "Its spool is full."
 
 Then = Callable[[bool], object]  # told whether the packets are on disk
+
+
+def _is_no_sos(payload: bytes) -> bool:
+    try:
+        return not decoders.decode(trackers.sender(payload), payload).flags & SOS
+    except Refused:
+        return True
 
 
 class InternetLink(Link):
@@ -37,7 +47,7 @@ class InternetLink(Link):
     def __init__(self, name: str, host: str, port: int, allowed: allow_list.Networks) -> None:
         super().__init__(name)
         self.believes, self._endpoint = allow_list.test(allowed), (host, port)
-        self.connections = Connections(0)
+        self.connections, self._full_at = Connections(0), 0.0
 
     @abstractmethod
     def connection(self) -> Connection:
@@ -103,6 +113,10 @@ class InternetLink(Link):
 
     def _look_after(self, now: float) -> None:
         self.tick(now)
+        if self.error == _SPOOL_FULL and self._is_behind(time.time()):
+            self._full_at = now
+        elif self.error == _SPOOL_FULL and now - self._full_at > _FULL_SHOWN_S:  # so that the worker has seen it
+            self.broken_at, self.error = None, ""
         self.connections.drop_overdue(now)
         if count := self.connections.turned_away:
             self.connections.turned_away = 0
@@ -131,15 +145,21 @@ class InternetLink(Link):
         self._packets += packets
         self._waiting.append(then)
 
+    def _is_behind(self, now: float) -> bool:
+        return now - self.intake.spool.stored_to(now) > _BEHIND_S
+
     def _write(self) -> None:
         packets, waiting, self._packets, self._waiting = self._packets, self._waiting, [], []
         kept, now = True, time.time()
+        # Once the spool is behind, devices take turns in its backlog, and a call for help passes them all.
+        may_wait = _is_no_sos if self._is_behind(now) else lambda payload: False
         try:
             for start in range(0, len(packets), _MOST_IN_A_WRITE):
-                self.intake.spool.append(self.id, packets[start : start + _MOST_IN_A_WRITE])
-                self.traffic_at, self.broken_at, self.error = now, None, ""
+                self.intake.spool.append(self.id, packets[start : start + _MOST_IN_A_WRITE], may_wait)
+                self.traffic_at = now
         except SpoolFull as error:
             self.refuse(Refused("spool full", str(error)), count=len(packets) - start)
             kept, self.broken_at, self.error = False, self.broken_at or now, _SPOOL_FULL
+            self._full_at = time.monotonic()
         for then in waiting:
             then(kept)

@@ -12,6 +12,7 @@ from aiohttp.http import HttpProcessingError
 from gateway.known import Unknown
 from gateway.links.internet.connections import Connection
 from gateway.links.internet.link import InternetLink
+from gateway.links.link import Intake
 from gateway.protocol import phones, trackers
 from gateway.protocol.refusal import Refused
 from tracking.domain.address import Named, tracker_address
@@ -23,8 +24,17 @@ MAX_BODY = 65_536
 _KEYED = re.compile(r"/phone/([^/]+)")
 _ASK_WITHIN_S = 5
 
-_silent = logging.getLogger(f"{__name__}.aiohttp")  # it would quote a bad request, and the key in that
-_silent.disabled = True
+
+class _Counting(logging.Logger):
+    """For aiohttp, which would log a malformed request whole, with its key. No logging configuration can reach it."""
+
+    def __init__(self, link: InternetLink) -> None:
+        super().__init__("aiohttp")
+        self._link = link
+
+    def handle(self, record: logging.LogRecord) -> None:
+        if record.exc_info and isinstance(error := record.exc_info[1], HttpProcessingError):
+            self._link.refuse(Refused("bad request", type(error).__name__))
 
 
 class _Phone(Connection):
@@ -57,9 +67,11 @@ class PhoneLink(InternetLink):
 
     @cached_property
     def _server(self) -> web.Server:
-        return web.Server(self._respond, logger=_silent, access_log=None, auto_decompress=False, lingering_time=2)
+        return web.Server(
+            self._respond, logger=_Counting(self), access_log=None, auto_decompress=False, lingering_time=2
+        )
 
-    def run(self, intake: Any) -> None:
+    def run(self, intake: Intake) -> None:
         vars(self).pop("_server", None)  # it belongs to the last run's event loop
         super().run(intake)
 

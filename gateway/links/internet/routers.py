@@ -1,5 +1,6 @@
 """The link for routers' NMEA, over UDP and TCP. No answer is due, so what is refused is lost."""
 
+import math
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -32,7 +33,9 @@ class _Router(Connection):
             self._refused = 0
         else:
             self._refused += len(found)
-        hold_s = self.link.take(found, data, self.sender, PATIENCE_S)
+        # What has been read will never be sent again, so a vehicle's is only ever slowed.
+        is_stranger = self.link.intake.known.is_stranger(self._reader.address)
+        hold_s = self.link.take(found, data, self.sender, PATIENCE_S if is_stranger else math.inf)
         if hold_s is None or self._refused > _MOST_REFUSED:
             self.transport.close()
         elif hold_s:

@@ -30,6 +30,8 @@ class _Unit(Connection):
             self._give_up(allow_list.refusal())
 
     def data_received(self, data: bytes) -> None:
+        if self._address and data == teltonika.KEEP_ALIVE and not self._framer.buffer:
+            self.has_spoken(self._address)
         self._framer.buffer += data
         self._go_on()
 

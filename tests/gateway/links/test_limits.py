@@ -7,6 +7,7 @@ import pytest
 from gateway import spool as spools
 from gateway.links import urls
 from gateway.links.internet import connections
+from gateway.links.internet import link as internet
 from gateway.links.internet.rates import BURST, Rates
 from gateway.links.link import Intake, LinkError
 from gateway.tally import Tally
@@ -147,4 +148,14 @@ def test_a_phones_request_has_a_limit_and_a_bad_one_is_not_logged(running, caplo
     link = running("phone")
     assert link.status_of("POST / HTTP/1.1\r\nHost: x\r\nContent-Length: 70000\r\n\r\nx") == 413
     assert link.status_of("GET /phone/secret \0 HTTP/1.1\r\n\r\n") == 400
-    assert "secret" not in caplog.text
+    assert ("secret" in caplog.text, link.refusals) == (False, {"too long": 1, "bad request": 1})
+
+
+def test_an_sos_passes_a_spool_that_is_behind(running, monkeypatch):
+    monkeypatch.setattr(internet, "_BEHIND_S", -1)
+    link = running("teltonika")
+    with link.connect(GREETING + avl_frame(*[avl(at=1)] * 30) * 30 + avl_frame(panic := avl(priority=2))) as line:
+        line.shutdown(socket.SHUT_WR)
+        line.makefile("rb").read()
+    first = link.intake.spool.peek(1_000).items
+    assert (first[-1][3].endswith(panic), len(first) < 200, link.intake.spool.depth) == (True, True, 901)

@@ -123,3 +123,7 @@ def test_fuzz():
             taken += not isinstance(record, Refused) and is_storable(phones.decode(phones.encode(record)))
     assert taken > 2_000
     assert one(body=b"[" * 60_000).reason == "bad request"
+
+
+def test_an_sos_in_the_query_is_kept_beside_json_with_no_location():
+    assert one(f"{PLACE}&alarm=sos", b"{}").flags == SOS

@@ -13,6 +13,7 @@ from tests.harness.datagrams import sentence
 from tests.harness.fuzz import is_storable, mutated
 from tests.harness.trackers import gga_and_rmc
 from tracking.domain.report import degrees
+from tracking.domain.timing import date_report
 
 AT = 1_781_085_600
 GGA, RMC = gga_and_rmc(AT)
@@ -85,3 +86,9 @@ def test_fuzz():
             with suppress(Refused):
                 taken += is_storable(routers.decode(record))
     assert taken > 2_000
+
+
+def test_a_receivers_first_date_is_not_believed():
+    report = routers.decode(gga_and_rmc(316_000_000)[1].strip())
+    date_report(report, AT)
+    assert report.at == AT

@@ -10,7 +10,7 @@ from tracking.domain.address import parse_address
 from tracking.fleet import radios
 from tracking.history import sealing
 from tracking.ingest import admission
-from tracking.models import InputProfile, Record, Vehicle, labels
+from tracking.models import Gateway, InputProfile, Record, Vehicle, labels
 
 PHONE, UNIT = "phone:Žofie 1", f"teltonika:{IMEI}"
 
@@ -216,3 +216,71 @@ def test_a_bad_address_is_explained(admin, typed, told):
             "errorlist"
         )[2]
     )
+
+
+def test_every_record_of_a_clock_that_was_never_set_is_stored(air):
+    carrying(air, UNIT)
+    tell(air, UNIT, *(avl(north(n), at=10 * n) for n in range(6_000)))
+    assert Record.objects.count() == 6_000
+
+
+def test_a_parked_phone_whose_clock_goes_back_does_not_look_alive(air):
+    carrying(air, PHONE)
+    drive(air, PHONE, [{"speed": 0}] * 3)
+    drive(air, PHONE, [{"place": north(250 * n), "at": air.now - 7200 + 10 * n, "speed": 49} for n in range(12)])
+    assert [alert.kind for alert in air.alerts()] == ["no_fix"]
+
+
+def test_a_cell_towers_fix_does_not_put_a_moving_phone_to_sleep(air):
+    carrying(air, PHONE)
+    drive(air, PHONE, [*({"place": north(250 * n), "speed": 49} for n in range(4)), {"accuracy": 2000}])
+    air.wait(60, 10)
+    assert [alert.kind for alert in air.alerts()] == ["radio_lost"]
+
+
+def test_vague_fixes_cross_no_zone_and_a_sleeping_phone_stays_in_one(air):
+    carrying(air, PHONE)
+    zone = air.zone(HERE, 400)
+    air.rule("Left", kind="zone_exit", zone=zone)
+    air.rule("Stayed", kind="zone_enter", zone=zone, for_s=300)
+    drive(air, PHONE, [{"place": north(metres), "accuracy": 2000} for metres in (0, 900, 0)])
+    drive(
+        air,
+        PHONE,
+        [{"place": north(metres), "speed_kmh": kmh} for metres, kmh in [(450, 50), (300, 50), (100, 50), (0, 4)]],
+    )
+    air.wait(400, 20)
+    assert [alert.label for alert in air.alerts()] == ["Stayed"]
+
+
+def test_a_tracker_that_changes_vehicles_meets_no_rule_for_an_input_that_it_lacks(air):
+    first, second = carrying(air, UNIT), Vehicle.objects.create(name="Second")
+    air.rule("Held", kind="input", input=1)
+    air.rule("Never reported", kind="input", input=4, level=0)
+    drive(air, UNIT, [{"io": {1: 1}}])
+    air.clock.shift(5)
+    assignments.assign(first, None)
+    assignments.assign(second, parse_address(UNIT))
+    assert [alert.label for alert in air.alerts(vehicle=second)] == ["Held"]
+
+
+def test_a_second_mobile_outage_is_one_alarm_though_the_firsts_phones_never_came_back(air):
+    for fleet in ([f"phone:a{n}" for n in range(9)], [f"phone:b{n}" for n in range(6)]):
+        for written in fleet:
+            carrying(air, written)
+            tell(air, written, query(speed=10))
+        air.wait(40, 10)
+    causes = air.alerts("link_down")
+    assert [(bool(cause.cleared_at), cause.inhibited.count()) for cause in causes] == [(True, 9), (False, 6)]
+
+
+def test_a_trackers_silence_is_judged_only_as_far_as_its_spool_is_stored(air):
+    radio, van = air.vehicle(), carrying(air, PHONE)
+    air.send(radio, basic())
+    tell(air, PHONE, query(speed=10))
+    air.clock.shift(100)
+    Gateway("test", air.now, air.now - 30, status={"trackers_stored_to": air.now - 90}).save()
+    air.sweep(air.now)
+    assert [alert.vehicle for alert in air.alerts()] == [radio]
+    air.wait(1)
+    assert [alert.vehicle for alert in air.alerts()] == [radio, van]
