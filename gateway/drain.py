@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 # A batch is whatever has gathered, so it is small when traffic is light and grows to share its costs under load.
 LARGEST_BATCH = 40_000
-LARGEST_TRACKERS_BATCH = 1_000  # a MORSE panic may have to wait for one
+LARGEST_TRACKERS_BATCH = 2_000  # a MORSE panic may have to wait for one
 
 
 def is_outage(error: Exception) -> bool:
@@ -30,11 +30,11 @@ def is_outage(error: Exception) -> bool:
     return isinstance(error, DatabaseError | InterfaceError) and not isinstance(error, DataError | IntegrityError)
 
 
-def drain_once(spool: Spool, tally: Tally, most: int = LARGEST_BATCH) -> int:
+def drain_once(spool: Spool, tally: Tally, *, of_trackers: bool = False) -> int:
     """Returns the number of datagrams dealt with. In an outage it raises, and they stay in the spool."""
     gc.disable()  # a batch's objects all die with it, so searching them for cycles is wasted
     try:
-        batch = spool.peek(most)
+        batch = spool.peek(LARGEST_TRACKERS_BATCH, in_order=True) if of_trackers else spool.peek(LARGEST_BATCH)
         if batch.items:
             if failed := _store_or_split(batch.items, tally):
                 spool.set_aside(failed)

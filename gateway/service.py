@@ -13,7 +13,7 @@ from django.db import DatabaseError, InterfaceError, connection, transaction
 from django.db.models import Max
 
 from gateway import spool as spools
-from gateway.drain import LARGEST_TRACKERS_BATCH, drain_once
+from gateway.drain import drain_once
 from gateway.known import Known
 from gateway.links.link import Intake, Link
 from gateway.tally import Tally
@@ -173,7 +173,7 @@ class GatewayService:
         """MORSE first, and again after each of the others."""
         drain_once(self._spool, self._tally)
         for spool in self._trackers:
-            if spool.depth and drain_once(spool, self._tally, LARGEST_TRACKERS_BATCH) and self._spool.depth:
+            if spool.depth and drain_once(spool, self._tally, of_trackers=True) and self._spool.depth:
                 drain_once(self._spool, self._tally)
 
     def _drain(self) -> None:

@@ -134,8 +134,11 @@ class Spool:
         query = "SELECT (SELECT min(arrived) FROM waiting), (SELECT min(arrived) FROM backlog)"
         self._oldest = [math.inf if at is None else at / 1e6 for at in self._db.execute(query).fetchone()]
 
-    def peek(self, enough: int) -> Batch:
-        """The oldest live bursts, until there are enough packets, and a share of the backlog."""
+    def peek(self, enough: int, *, in_order: bool = False) -> Batch:
+        """The oldest live bursts, until there are enough packets, and a share of the backlog.
+
+        `in_order` is for a backlog that came after the live traffic, and so gets only the room that is left.
+        """
         live, bursts = list[Item](), []
         with self._lock:
             with closing(self._db.execute("SELECT arrived, items FROM waiting ORDER BY arrived")) as rows:
@@ -146,7 +149,9 @@ class Spool:
             # Taking a backlog in and storing it, both at once, would leave live traffic too little time.
             pouring = live and self._newly_late > share and abs(time.time() - self._oldest[1]) < _POUR_S
             self._newly_late = 0
-            late = self._share_of_backlog(share) if self._oldest[1] < math.inf and not pouring else []
+            if in_order:
+                share, pouring = enough - len(live), len(live) >= enough
+            late = self._share_of_backlog(share) if self.has_backlog and not pouring else []
         return Batch(sorted(live + late) if late else live, (bursts, [item[0] for item in late]))
 
     def _share_of_backlog(self, most: int) -> list[Item]:
@@ -181,6 +186,10 @@ class Spool:
                         self._db.execute(f"DELETE FROM {table} WHERE {listed}", [str(keys)])
             self.depth -= len(batch.items)
             self._find_oldest()
+
+    @property
+    def has_backlog(self) -> bool:
+        return self._oldest[1] < math.inf
 
     def stored_to(self, now: float, *, backlog: bool = True) -> float:
         """Everything that arrived before this has left the spool."""

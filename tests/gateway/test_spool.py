@@ -151,3 +151,15 @@ def test_a_backlog_holds_back_silence_alarms_only_briefly_but_live_traffic_does_
     clock.shift(200)
     spool.append(0, [(2, rec(1))])
     assert spool.heard_to(began + 3600) - began == 170
+
+
+def test_a_trackers_backlog_never_passes_what_came_before_it(tmp_path):
+    spool = open_own(tmp_path, 2**24)
+    for number in range(6):
+        spool.append(1, [(7, bytes([number]))], lambda payload: payload[0] >= 3)
+    taken = []
+    while (batch := spool.peek(2, in_order=True)).items:
+        taken += [item[3][0] for item in batch.items]
+        spool.remove(batch)
+    spool.close()
+    assert taken == list(range(6))

@@ -146,7 +146,8 @@ class InternetLink(Link):
         self._waiting.append(then)
 
     def _is_behind(self, now: float) -> bool:
-        return now - self.intake.spool.stored_to(now) > _BEHIND_S
+        """Until its backlog is empty, or a device's later records would pass its earlier ones."""
+        return self.intake.spool.has_backlog or now - self.intake.spool.stored_to(now) > _BEHIND_S
 
     def _write(self) -> None:
         packets, waiting, self._packets, self._waiting = self._packets, self._waiting, [], []

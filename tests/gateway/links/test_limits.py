@@ -157,5 +157,5 @@ def test_an_sos_passes_a_spool_that_is_behind(running, monkeypatch):
     with link.connect(GREETING + avl_frame(*[avl(at=1)] * 30) * 30 + avl_frame(panic := avl(priority=2))) as line:
         line.shutdown(socket.SHUT_WR)
         line.makefile("rb").read()
-    first = link.intake.spool.peek(1_000).items
-    assert (first[-1][3].endswith(panic), len(first) < 200, link.intake.spool.depth) == (True, True, 901)
+    *earlier, last = link.intake.spool.peek(100, in_order=True).items
+    assert (last[3].endswith(panic), len(earlier), link.intake.spool.depth) == (True, 99, 901)

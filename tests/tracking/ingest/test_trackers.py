@@ -260,6 +260,8 @@ def test_a_tracker_that_changes_vehicles_meets_no_rule_for_an_input_that_it_lack
     drive(air, UNIT, [{"io": {1: 1}}])
     air.clock.shift(5)
     assignments.assign(first, None)
+    drive(air, UNIT, [{"io": {1: 1}}])
+    air.clock.shift(5)
     assignments.assign(second, parse_address(UNIT))
     assert [alert.label for alert in air.alerts(vehicle=second)] == ["Held"]
 
