@@ -8,6 +8,8 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from benchmarks import load
 from tests.harness.services import Postgres, Redis
 from tests.harness.site import Site
@@ -62,9 +64,15 @@ def add_history(site: Site, first: int, last: int, step_s: int, start: int, end:
 
 
 def settled(site: Site) -> Site:
-    """Waits for the worker, which starts by looking through every vehicle's history."""
-    time.sleep(10)
-    until(lambda: time.sleep(1) or not site.metric("morsefleet_history_"), 600)  # type: ignore[func-returns-value]
+    """Waits for the worker, which looks through every vehicle's history at its start and after a change of settings."""
+    processes = [psutil.Process(each.pid) for each in site.processes]
+
+    def is_idle() -> bool:
+        before = sum(sum(each.cpu_times()[:2]) for each in processes)
+        time.sleep(6)  # longer than it rests
+        return bool(sum(sum(each.cpu_times()[:2]) for each in processes) - before < 0.6)
+
+    until(lambda: is_idle() and not site.metric("morsefleet_history_"), 600)
     return site
 
 

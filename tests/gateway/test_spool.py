@@ -65,10 +65,10 @@ def test_a_spool_of_a_newer_release_is_left_alone(tmp_path):
 
 
 def failing_on(address, error, monkeypatch):
-    def ingest(reports, noise, real=drain.ingest):
+    def ingest(reports, noise, named, real=drain.ingest):
         if any(report.address == address for report in reports):
             raise error
-        return real(reports, noise)
+        return real(reports, noise, named)
 
     monkeypatch.setattr(drain, "ingest", ingest)
 

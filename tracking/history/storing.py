@@ -46,7 +46,7 @@ def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report
         if at > latest:
             state.stored_to = at
     names: tuple[str, ...] = (*_KEY, "delay_s", *sealed.VALUES)
-    if any(map(is_tracker, states)):
+    if is_tracker(max(states, default=0)):
         names, rows = names + sealed.EXTRAS, list(map(add, rows, _extras(fresh)))
     rows.sort(key=itemgetter(0))  # a gateway's come by address, so now each page is visited once
     bulk.insert(Record, names, rows)
