@@ -7,7 +7,7 @@ FROM python:3.12-slim AS build
 WORKDIR /source
 COPY . .
 COPY --from=renderer /source/node_modules node_modules
-RUN python -m venv /opt/morsefleet && /opt/morsefleet/bin/pip install --no-cache-dir -c constraints.txt ".[maps,postgres]"
+RUN python -m venv /opt/morsefleet && /opt/morsefleet/bin/pip install --no-cache-dir -c constraints.txt ".[maps,postgres,sso]"
 
 FROM python:3.12-slim
 COPY --from=build /opt/morsefleet /opt/morsefleet

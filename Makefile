@@ -37,7 +37,7 @@ messages: .venv/installed-dev
 	touch $@
 
 .venv/installed-dev: .venv/installed
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[maps,postgres,dev]'
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[maps,postgres,sso,dev]'
 	touch $@
 
 node_modules/eslint: package-lock.json

@@ -81,7 +81,7 @@ def main() -> None:
     options = parser.parse_args()
     programs = [options.python] if options.python else candidates()
     if options.oldest:
-        create(options.oldest, list(usable(programs).values())[-1:], [".[maps,postgres]", *lowest_versions()])
+        create(options.oldest, list(usable(programs).values())[-1:], [".[maps,postgres,sso]", *lowest_versions()])
         return
     venv, locked = Path(".venv"), ["-c", "constraints.txt", "-e"]
     if (venv / "bin/pip").exists():
