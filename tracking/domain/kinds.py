@@ -19,6 +19,7 @@ DEFAULT_SEVERITY = {
     "idling": "warning",
     "towing": "critical",
     "moving": "warning",
+    "service_due": "info",
     "base_down": "critical",
     "link_down": "critical",
     "spool_full": "critical",

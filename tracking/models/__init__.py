@@ -10,12 +10,14 @@ from tracking.models.history import Derived, Misdated, RadioDay, Record, Recorde
 from tracking.models.labels import Label
 from tracking.models.maps import BaseLayer, Overlay
 from tracking.models.notification import Delivery, Destination
+from tracking.models.office import Driver, Reading, Service, Shift, TripNote
 from tracking.models.phone import PhoneKey
 from tracking.models.radio import Radio
 from tracking.models.rule import Rule, Zone
+from tracking.models.schedule import Schedule, ScheduleRun
 from tracking.models.share import Share
 from tracking.models.site import Site
-from tracking.models.user import Token, User
+from tracking.models.user import DirectoryGroup, Token, User
 from tracking.models.vehicle import Assignment, Group, InputProfile, Vehicle
 
 __all__ = [
@@ -34,6 +36,8 @@ __all__ = [
     "Delivery",
     "Derived",
     "Destination",
+    "DirectoryGroup",
+    "Driver",
     "Feed",
     "FeedBatch",
     "FeedProgress",
@@ -47,14 +51,20 @@ __all__ = [
     "PhoneKey",
     "Radio",
     "RadioDay",
+    "Reading",
     "Record",
     "RecorderRun",
     "Rule",
+    "Schedule",
+    "ScheduleRun",
     "SealedDay",
+    "Service",
     "Share",
+    "Shift",
     "Site",
     "Token",
     "Trace",
+    "TripNote",
     "User",
     "Vehicle",
     "WorkerBeat",

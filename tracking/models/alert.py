@@ -23,6 +23,7 @@ KINDS = {
     "idling": _("Idling"),
     "towing": _("Towing"),
     "moving": _("Moving"),
+    "service_due": _("Service due"),
     "base_down": _("Base station down"),
     "link_down": _("Link down"),
     "spool_full": _("Spool full"),
@@ -59,6 +60,7 @@ class Alert(models.Model):
     reopened_at = models.DateTimeField(null=True)  # when it outlasted the wider outage that had inhibited it
 
     place: Any = None  # not stored: `alerts.items.locate` looks it up
+    is_private = False  # likewise: it lies on a private trip, and its place is not to be told
 
     class Meta:
         constraints = [

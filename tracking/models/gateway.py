@@ -1,8 +1,11 @@
 """What gateways and workers tell the other processes about themselves. Times are Unix seconds."""
 
+import time
 from typing import Any, Self
 
 from django.db import connection, models
+
+from tracking.models import bulk
 
 ALIVE_FOR_S = 8
 STUCK_AFTER_S = 15
@@ -63,10 +66,14 @@ class WorkerBeat(models.Model):
 
 
 class Beat(models.Model):
-    """When a kind of process last showed that it works. Gateways and workers have tables of their own."""
+    """When something last showed that it works. Gateways and workers have tables of their own."""
 
     name = models.CharField(primary_key=True, max_length=20)
     at = models.FloatField()
+
+    @classmethod
+    def note(cls, name: str) -> None:
+        bulk.insert(cls, ("name", "at"), [(name, time.time())], "(name) DO UPDATE SET at = excluded.at")
 
 
 class Chore(models.Model):

@@ -7,6 +7,7 @@ from django.conf import settings
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.contrib.auth.validators import UnicodeUsernameValidator
 from django.db import models
+from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from tracking.models.vehicle import Group
@@ -35,6 +36,13 @@ class User(AbstractBaseUser):
     )
     totp_secret = models.CharField(_("Two-step login"), max_length=64, blank=True, editable=False)
     totp_step = models.BigIntegerField(default=0, editable=False)  # of the last code used, which works only once
+    # Only for someone from a directory, ldap or oidc, where the login name may differ. See `administration.signon`.
+    directory = models.CharField(_("Directory"), max_length=10, blank=True, default="", db_default="", editable=False)
+    subject = models.CharField(max_length=600, null=True, unique=True, editable=False)  # noqa: DJ001  (who they are there)
+    login_name = models.CharField(max_length=150, blank=True, default="", db_default="", editable=False)
+    checked_at = models.DateTimeField(null=True, editable=False)
+    vouched_until = models.DateTimeField(null=True, editable=False)
+    refresh_token = models.TextField(blank=True, default="", db_default="", editable=False)
 
     objects = BaseUserManager["User"]()
 
@@ -44,8 +52,41 @@ class User(AbstractBaseUser):
         ordering = ["username"]
         verbose_name = _("User")
 
+    @classmethod
+    def admitted(cls) -> models.QuerySet["User"]:
+        """Those whose sessions and tokens work. A directory's word lapses by itself, even with no worker running."""
+        return cls.objects.filter(models.Q(directory="") | models.Q(vouched_until__gt=timezone.now()), is_active=True)
+
     def can(self, role: str) -> bool:
         return list(ROLES).index(self.role) >= list(ROLES).index(role)
+
+
+class DirectoryGroup(models.Model):
+    """What membership of one of the directory's groups gives."""
+
+    name = models.CharField(
+        _("Group in the directory"),
+        max_length=400,
+        unique=True,
+        help_text=_("As the groups claim has it, or for LDAP its DN. Letter case does not matter."),
+    )
+    role = models.CharField(
+        _("Role"),
+        max_length=10,
+        choices=ROLES,
+        default="viewer",
+        help_text=_("Someone in several gets the highest role, with the groups that are ticked for that role."),
+    )
+    groups = models.ManyToManyField(
+        Group, blank=True, verbose_name=_("Only these groups"), help_text=_("None ticked: the whole fleet.")
+    )
+
+    class Meta:
+        ordering = ["name"]
+        verbose_name = _("Directory group")
+
+    def __str__(self) -> str:
+        return self.name
 
 
 class Token(models.Model):

@@ -1,0 +1,142 @@
+"""Drivers, what is noted about trips, meter readings and services."""
+
+from datetime import date, timedelta
+
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from tracking.models.site import between
+from tracking.models.vehicle import Vehicle
+
+_MOST_KM, _MOST_H = 10_000_000, 1_000_000
+
+
+def plain_key(key: str) -> str:
+    """Readers and labels differ in case, separators and leading zeros."""
+    return "".join(filter(str.isalnum, key)).upper().lstrip("0")
+
+
+class Driver(models.Model):
+    name = models.CharField(_("Name"), max_length=100)
+    key = models.CharField(
+        _("Driver's key"), max_length=64, blank=True, help_text=_("As a vehicle's details show it. It outranks shifts.")
+    )
+
+    class Meta:
+        ordering = ["name", "id"]
+        verbose_name = _("Driver")
+
+    def __str__(self) -> str:
+        return self.name
+
+    def clean(self) -> None:
+        for other in Driver.objects.exclude(pk=self.pk).exclude(key="") if self.key else ():
+            if plain_key(other.key) == plain_key(self.key):
+                raise ValidationError({"key": _("%(name)s has that key.") % {"name": other}})
+
+
+class Shift(models.Model):
+    vehicle = models.ForeignKey(Vehicle, models.CASCADE, related_name="shifts", verbose_name=_("Vehicle"))
+    driver = models.ForeignKey(Driver, models.PROTECT, related_name="shifts", verbose_name=_("Driver"))
+    started_at = models.DateTimeField(_("From"))
+    ended_at = models.DateTimeField(_("Until"), null=True, blank=True, help_text=_("Empty: until the next shift."))
+
+    class Meta:
+        ordering = ["-started_at", "-id"]
+        verbose_name = _("Shift")
+
+    def __str__(self) -> str:
+        return f"{self.driver}, {self.vehicle}"
+
+    def clean(self) -> None:
+        if self.started_at and self.ended_at and self.ended_at <= self.started_at:
+            raise ValidationError({"ended_at": _("A shift must end after it starts.")})
+
+
+class TripNote(models.Model):
+    """It belongs to whichever trips overlap its period, so it outlives their being worked out again."""
+
+    vehicle = models.ForeignKey(
+        Vehicle, models.CASCADE, related_name="trip_notes", db_index=False, verbose_name=_("Vehicle")
+    )
+    started_at = models.DateTimeField(_("Start"))
+    ended_at = models.DateTimeField(_("End"))
+    purpose = models.CharField(_("Purpose"), max_length=200, blank=True)
+    private = models.BooleanField(_("Private"), default=False)
+    # Of a private one, in Unix seconds: the trip with the stops before and after it. See `history.privacy`.
+    hidden_from = models.BigIntegerField(null=True, editable=False)
+    hidden_to = models.BigIntegerField(null=True, editable=False)
+
+    class Meta:
+        verbose_name = _("Trip")
+        indexes = [models.Index(fields=["vehicle", "started_at"], name="trip_note_by_vehicle")]
+
+    def __str__(self) -> str:
+        return f"{self.vehicle}, {timezone.localtime(self.started_at):%Y-%m-%d %H:%M}"
+
+
+class Reading(models.Model):
+    vehicle = models.ForeignKey(Vehicle, models.CASCADE, related_name="readings", verbose_name=_("Vehicle"))
+    at = models.DateTimeField(_("Time"), default=timezone.now)
+    odometer_km = models.FloatField(_("Odometer (km)"), null=True, blank=True, validators=between(0, _MOST_KM))
+    engine_h = models.FloatField(_("Engine hours"), null=True, blank=True, validators=between(0, _MOST_H))
+
+    class Meta:
+        ordering = ["-at", "-id"]
+        verbose_name = _("Reading")
+
+    def __str__(self) -> str:
+        return f"{self.vehicle}, {timezone.localtime(self.at):%Y-%m-%d %H:%M}"
+
+    def clean(self) -> None:
+        if self.odometer_km is None and self.engine_h is None:
+            raise ValidationError(_("Give the odometer, the engine hours or both."))
+        if self.at and self.at > timezone.now() + timedelta(minutes=5):
+            raise ValidationError({"at": _("A reading cannot be from the future.")})
+
+
+class Service(models.Model):
+    vehicle = models.ForeignKey(Vehicle, models.CASCADE, related_name="services", verbose_name=_("Vehicle"))
+    name = models.CharField(_("Name"), max_length=100)
+    due_km = models.PositiveIntegerField(_("Due at (km)"), null=True, blank=True, validators=between(0, _MOST_KM))
+    due_engine_h = models.PositiveIntegerField(
+        _("Due at (engine hours)"), null=True, blank=True, validators=between(0, _MOST_H)
+    )
+    due_on = models.DateField(
+        _("Due on"),
+        null=True,
+        blank=True,
+        help_text=_("It is due at whichever of the three comes first."),
+        validators=[MinValueValidator(date(1970, 1, 1)), MaxValueValidator(date(2200, 1, 1))],
+    )
+    every_km = models.PositiveIntegerField(_("Then every (km)"), null=True, blank=True, validators=between(1, _MOST_KM))
+    every_engine_h = models.PositiveIntegerField(
+        _("Then every (engine hours)"), null=True, blank=True, validators=between(1, _MOST_H)
+    )
+    every_months = models.PositiveSmallIntegerField(
+        _("Then every (months)"),
+        null=True,
+        blank=True,
+        validators=between(1, 600),
+        help_text=_("Counted from when it is marked done."),
+    )
+    done_at = models.DateTimeField(_("Last done"), null=True, blank=True, editable=False)
+
+    class Meta:
+        ordering = ["name", "id"]
+        verbose_name = _("Service")
+
+    def __str__(self) -> str:
+        return f"{self.name}, {self.vehicle}"
+
+    @property
+    def is_planned(self) -> bool:
+        """False once it is done and does not repeat."""
+        return (self.due_km, self.due_engine_h, self.due_on) != (None, None, None)
+
+    def clean(self) -> None:
+        if not (self.is_planned or self.done_at):
+            raise ValidationError(_("Say when it is due: at a distance, at some engine hours or on a date."))

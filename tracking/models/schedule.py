@@ -1,0 +1,68 @@
+"""Reports that are sent by themselves."""
+
+from typing import Any
+
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from tracking.models.notification import Destination
+from tracking.models.site import between
+from tracking.models.vehicle import Group
+
+
+class Schedule(models.Model):
+    name = models.CharField(_("Name"), max_length=100)
+    kind = models.CharField(_("Report"), max_length=20, default="daily")
+    by = models.CharField(_("Sum by"), max_length=10, blank=True)
+    group = models.ForeignKey(
+        Group,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        verbose_name=_("Group"),
+        help_text=_("Empty: all that the destination's groups may see."),
+    )
+    every = models.CharField(
+        _("Send"),
+        max_length=10,
+        default="week",
+        choices={
+            "day": _("Every day, for the day before"),
+            "week": _("On Mondays, for the week before"),
+            "month": _("On the 1st, for the month before"),
+        },
+    )
+    hour = models.PositiveSmallIntegerField(
+        _("At (hour)"), default=6, validators=between(0, 23), help_text=_("In the site's time zone.")
+    )
+    format = models.CharField(_("File"), max_length=10, default="xlsx", choices={"xlsx": "XLSX", "csv-local": "CSV"})
+    destination = models.ForeignKey(Destination, models.PROTECT, verbose_name=_("Destination"))
+    enabled = models.BooleanField(_("Enabled"), default=True)
+    saved_at = models.DateTimeField(auto_now=True)  # what was due before then is not made up for
+
+    class Meta:
+        ordering = ["name", "id"]
+        verbose_name = _("Scheduled report")
+
+    def __str__(self) -> str:
+        return self.name
+
+    def save(self, **options: Any) -> None:
+        options.pop("update_fields", None)  # so that `saved_at` is always written
+        super().save(**options)
+
+
+class ScheduleRun(models.Model):
+    """One period's report. That there is only one such row is what has it sent once. Times are Unix seconds."""
+
+    schedule = models.ForeignKey(Schedule, models.CASCADE, related_name="runs", db_index=False)
+    first = models.DateField()
+    last = models.DateField()
+    due_at = models.FloatField()
+    next_try_at = models.FloatField(null=True)  # empty from when it is handed over, unless that plainly fails
+    sent_at = models.FloatField(null=True)
+    error = models.TextField(blank=True)
+    reached = models.JSONField(default=list)  # the recipients that a retry leaves out
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["schedule", "first", "last"], name="one_run_a_period")]
