@@ -51,7 +51,7 @@ def assign(vehicle: Vehicle, address: int | None) -> None:
     if current:
         current.ended_at = max(filter(None, [_boundary(locked.get(current.address)), current.started_at]))
         current.save()
-        raising.clear_all(Alert.objects.filter(vehicle=vehicle))
+        _clear_alerts(vehicle.pk)
     if address is not None:
         if vehicle.retired_at:
             vehicle.retired_at = None
@@ -63,6 +63,11 @@ def assign(vehicle: Vehicle, address: int | None) -> None:
             moved.add(address)
     _end_idle_keys()
     refresh(locked.keys(), moved)
+
+
+def _clear_alerts(vehicle: int) -> None:
+    """Those that its radio has raised."""
+    raising.clear_all(Alert.objects.filter(vehicle=vehicle).exclude(kind="service_due"))
 
 
 def _end_idle_keys() -> None:
@@ -130,7 +135,7 @@ def save_dated(assignment: Assignment, *, remove: bool = False) -> None:
     else:
         moved = set(locked)
     if moved and stored and stored.ended_at is None:
-        raising.clear_all(Alert.objects.filter(vehicle=stored.vehicle_id))
+        _clear_alerts(stored.vehicle_id)
     _end_idle_keys()
     refresh(locked.keys(), moved)
 

@@ -28,6 +28,16 @@ _SECRET = {
 }
 _BULKY = {"geometry", "geojson"}
 _UNTOLD = {"id", "revision", "last_login", "totp_step", "heard_at", "created_at", "status", "samples", "paused_until"}
+_UNTOLD |= {
+    "hidden_from",
+    "hidden_to",
+    "saved_at",
+    "subject",
+    "login_name",
+    "checked_at",
+    "vouched_until",
+    "refresh_token",
+}
 
 
 class Actor(NamedTuple):

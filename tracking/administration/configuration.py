@@ -59,6 +59,12 @@ def _in_use(users: list[object]) -> ValidationError:
     return ValidationError(_("It is still used by: %(names)s.") % {"names": ", ".join(sorted(map(str, users)))})
 
 
+def _limited_to(group: Group) -> list[object]:
+    """With its last group gone, any of these would get the whole fleet."""
+    kinds = (group.user_set, group.directorygroup_set, group.destination_set, group.feed_set)
+    return [each for kind in kinds for each in kind.all()]
+
+
 def delete(actor: Actor, thing: Model) -> None:
     _delete(actor, thing)
     if not isinstance(thing, Vehicle):
@@ -73,11 +79,8 @@ def _delete(actor: Actor, thing: Model) -> None:
         with audit.change(actor, thing):
             assignments.retire(thing)
         return
-    # With its last group gone, a user, a destination or a feed would get the whole fleet.
-    if isinstance(thing, Group) and (
-        limited := [*thing.user_set.all(), *thing.destination_set.all(), *thing.feed_set.all()]
-    ):
-        raise _in_use([*limited])
+    if isinstance(thing, Group) and (limited := _limited_to(thing)):
+        raise _in_use(limited)
     vehicles = _affected(thing)
     affected = [] if vehicles is None else list(vehicles)
     audit.entry(actor, "deleted", thing, audit.describe(thing), {}).save()

@@ -11,7 +11,7 @@ from django.utils import timezone, translation
 from tracking.alerts import messages, outbox
 from tracking.alerts.transport import sending
 from tracking.alerts.transport.sending import Outcome
-from tracking.models import Delivery, Destination
+from tracking.models import Beat, Delivery, Destination
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,9 @@ def send_trial(destination: Destination) -> str:
     """Returns the error, or nothing on success."""
     with translation.override(destination.language):
         text = messages.trial()
-    return sending.send(destination.url, text, short=destination.short).error
+    if not (error := sending.send(destination.url, text, short=destination.short).error):
+        Beat.note("trial")
+    return error
 
 
 class Courier:

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from tracking.alerts import wording
+from tracking.history import privacy
 from tracking.models import Alert
 from tracking.places import loaded, naming
 
@@ -18,9 +19,20 @@ def _iso(moment: datetime | None) -> str | None:
     return moment.isoformat() if moment else None
 
 
-def locate(alerts: Sequence[Alert]) -> None:
+def mark_private(alerts: Sequence[Alert]) -> None:
+    """Never one that someone may still have to act on."""
+    past = [a for a in alerts if a.vehicle_id and a.cleared_at and (a.acknowledged_at or a.severity != "critical")]
+    if times := [alert.opened_at.timestamp() for alert in past]:
+        hidden = privacy.of_vehicles((alert.vehicle_id or 0 for alert in past), min(times), max(times))
+        for alert, at in zip(past, times, strict=True):
+            alert.is_private = hidden[alert.vehicle_id or 0].covers(at)
+
+
+def locate(alerts: Sequence[Alert], *, shows_private: bool = False) -> None:
     """Looks their places up, in memory. Whatever goes wrong with that, an alert must still get out."""
-    if placed := [alert for alert in alerts if alert.lat is not None and alert.lon is not None]:
+    if not shows_private:
+        mark_private(alerts)
+    if placed := [a for a in alerts if a.lat is not None and a.lon is not None and not a.is_private]:
         try:
             found = naming.Namer(loaded.without_waiting()).places([(each.lat or 0, each.lon or 0) for each in placed])
         except Exception:
@@ -35,8 +47,8 @@ def place(alert: Alert) -> str | None:
     return alert.place and naming.label(alert.place)
 
 
-def of(alerts: Iterable[Alert]) -> list[dict[str, Any]]:
-    locate(alerts := list(alerts))
+def of(alerts: Iterable[Alert], *, shows_private: bool = False) -> list[dict[str, Any]]:
+    locate(alerts := list(alerts), shows_private=shows_private)
     return list(map(item, alerts))
 
 
@@ -50,9 +62,9 @@ def item(alert: Alert) -> dict[str, Any]:
         "subject": wording.subject(alert),
         "title": wording.title(alert),
         "explanation": wording.explanation(alert),
-        "detail": alert.detail,
-        "lat": alert.lat,
-        "lon": alert.lon,
+        "detail": {} if alert.is_private else alert.detail,
+        "lat": None if alert.is_private else alert.lat,
+        "lon": None if alert.is_private else alert.lon,
         "place": place(alert),
         "opened_at": _iso(alert.opened_at),
         "cleared_at": _iso(alert.cleared_at),
@@ -61,7 +73,7 @@ def item(alert: Alert) -> dict[str, Any]:
         "note": alert.note,
         "late": alert.late,
         "inhibited_by": alert.inhibited_by_id,
-        "cause": alert.cause,
+        "cause": "" if alert.is_private else alert.cause,
         "shelved_until": _iso(alert.vehicle.shelved_until if alert.vehicle else None),
         "stage": alert.stage,
         "waiting_for": alert.waiting_for or None,

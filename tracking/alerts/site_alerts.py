@@ -1,7 +1,7 @@
 """Alerts about the site itself: its links, gateways, destinations, feeds, backups and disks."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from django.db import transaction
@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from tracking.alerts import lifecycle, outbox, storage
 from tracking.domain.instants import instant
-from tracking.models import Alert, Feed, Gateway
+from tracking.models import Alert, Feed, Gateway, Schedule
 
 ALL_LINKS = "link:*"  # no MORSE radio at all is heard, though no link is known to be broken
 FAILING_AFTER_S = 300
@@ -21,6 +21,7 @@ def still_open(*kinds: str) -> dict[str, Alert]:
     return {alert.cause: alert for alert in Alert.objects.filter(vehicle=None, cleared_at=None, kind__in=kinds)}
 
 
+@transaction.atomic
 def begin(kind: str, cause: str, label: str, at: float, severity: str = "", **detail: object) -> Alert:
     """Returns the one that is open already, if there is one."""
     if not (alert := still_open(kind).get(cause)):
@@ -99,9 +100,12 @@ def check_feeds(behind_s: Mapping[Feed, float], now: float) -> None:
     for feed, seconds in behind_s.items():
         if seconds >= FAILING_AFTER_S / (5 if (cause := f"feed:{feed.pk}") in running else 1):
             failing[cause] = {"label": feed.name, "severity": "warning", "feed": feed.pk}
-    if failing or running:
-        with transaction.atomic():
-            _keep_open("delivery_failing", failing, now, "feed:")
+    _keep_open("delivery_failing", failing, now, "feed:")
+
+
+def check_schedules(failing: Iterable[Schedule], now: float) -> None:
+    causes = {f"schedule:{s.pk}": {"label": s.name, "severity": "warning", "schedule": s.pk} for s in failing}
+    _keep_open("delivery_failing", causes, now, "schedule:")
 
 
 def check_storage(now: float, *, settled: bool) -> None:

@@ -1,6 +1,6 @@
 """Alerts in words, in the active language: the same for the console, the history and messages."""
 
-from datetime import datetime
+from datetime import date, datetime
 
 from django.utils import formats, timezone
 from django.utils.translation import gettext as _
@@ -29,7 +29,10 @@ def duration(seconds: float) -> str:
 
 def title(alert: Alert) -> str:
     """A rule's alert goes by the rule's name."""
-    return alert.label if alert.cause.startswith("rule:") else str(KINDS[alert.kind])
+    if alert.kind == "service_due":
+        return f"{KINDS[alert.kind]}: {alert.label}"
+    is_named = alert.cause.startswith("rule:") and not alert.is_private  # a rule's name may name its zone
+    return alert.label if is_named else str(KINDS[alert.kind])
 
 
 def subject(alert: Alert) -> str:
@@ -38,11 +41,26 @@ def subject(alert: Alert) -> str:
     return alert.vehicle.name if alert.vehicle else alert.label or _("All links")
 
 
+def service_due(km: int | None, engine_h: int | None, day: date | None) -> str:
+    parts = [km is not None and f"{km} km", engine_h is not None and f"{engine_h} h", day and formats.date_format(day)]
+    return " / ".join(part for part in parts if part)
+
+
 def explanation(alert: Alert) -> str:
     detail = alert.detail
     if detail.get("mistaken"):
         return _("Raised by mistake: the modem's clock was wrong, and it was in another vehicle by then.")
+    if alert.is_private:
+        return _("On a private trip.")
     match alert.kind:
+        case "service_due":
+            return _("Due: %(when)s.") % {
+                "when": service_due(
+                    detail["due_km"], detail["due_engine_h"], detail["due_on"] and date.fromisoformat(detail["due_on"])
+                )
+            }
+        case "delivery_failing" if "schedule" in detail:
+            return _("This scheduled report has not been sent. An admin can see why under Scheduled reports.")
         case "input":
             profile = alert.vehicle and alert.vehicle.profile
             name = (profile and profile.names[detail["input"]]) or INPUT_NAMES[detail["input"]]

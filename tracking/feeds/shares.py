@@ -12,7 +12,7 @@ from django.utils.translation import gettext as _
 from tracking.domain.instants import instant
 from tracking.domain.report import Report, degrees
 from tracking.fleet import radios
-from tracking.history import believed, moment, sealed
+from tracking.history import believed, moment, privacy, sealed
 from tracking.models import Group, Share, Vehicle
 
 _ON_ITS_WAY_S = 10
@@ -49,6 +49,7 @@ def positions(share: Share, now: float) -> dict[str, Any]:
         for vehicle, state in radios.of_vehicles(_vehicles(share)):
             if state.position and state.position[0] > at - moment.LOOK_BACK_S:
                 found.append((vehicle, state.position[0], state.lat, state.lon))
+    hidden = privacy.of_vehicles((vehicle.pk for vehicle, *_rest in found), at - moment.LOOK_BACK_S)
     features = [
         {
             "type": "Feature",
@@ -56,5 +57,6 @@ def positions(share: Share, now: float) -> dict[str, Any]:
             "properties": {"name": vehicle.name, "time": instant(made_at)},
         }
         for vehicle, made_at, lat, lon in found
+        if not hidden[vehicle.pk].covers(made_at)
     ]
     return {"type": "FeatureCollection", "time": instant(at), "features": features}

@@ -2,7 +2,7 @@
 
 from django.db.models import Q, QuerySet
 
-from tracking.models import Activity, Alert, Rule, Token, User, Vehicle
+from tracking.models import Activity, Alert, Driver, Group, Rule, Token, User, Vehicle
 
 VisibleGroups = frozenset[int] | None  # the groups a user is limited to, or None for the whole fleet
 
@@ -37,8 +37,7 @@ def bearer(authorization: str) -> str | None:
 
 
 def token_user(secret: str) -> User | None:
-    token = Token.objects.select_related("user").filter(digest=Token.hash(secret), user__is_active=True).first()
-    return token.user if token else None
+    return User.admitted().filter(tokens__digest=Token.hash(secret)).first()
 
 
 def rules(user: User) -> QuerySet[Rule]:
@@ -57,3 +56,15 @@ def of_group(visible: QuerySet[Vehicle], group: str) -> QuerySet[Vehicle]:
     """By its name, or else its id. With none, all of them."""
     named = visible.filter(group__name=group) if group else visible
     return visible.filter(group=int(group)) if group.isdecimal() and len(group) < 18 and not named.exists() else named
+
+
+def drivers(user: User) -> QuerySet[Driver]:
+    """Not those who have only driven other groups' vehicles."""
+    if (groups := visible_groups(user)) is None:
+        return Driver.objects.all()
+    return Driver.objects.filter(pk__in=Driver.objects.filter(Q(shifts=None) | Q(shifts__vehicle__group__in=groups)))
+
+
+def groups(user: User) -> QuerySet[Group]:
+    own = visible_groups(user)
+    return Group.objects.filter(Q() if own is None else Q(pk__in=own))

@@ -15,6 +15,7 @@ from tracking.domain.instants import instant
 from tracking.domain.report import Report
 from tracking.domain.trips import GAP_S
 from tracking.history import believed, records, tables
+from tracking.history.privacy import NOTHING, Hidden
 from tracking.models import Vehicle
 
 FIELDS = ("time", "lat", "lon", "speed_kmh", "azimuth_deg", "altitude_m", "inputs", "source", "rts", "radio_down")
@@ -48,11 +49,16 @@ def item(fix: Report) -> dict[str, Any]:
     return dict(zip(FIELDS, row(fix), strict=True)) | more
 
 
-def export(vehicle: Vehicle, start: int, end: int, kind: str) -> Iterator[bytes]:
+def shown_fixes(vehicle: Vehicle, start: int, end: int, hidden: Hidden) -> Iterator[Report]:
+    fixes = records.fixes(believed.of_vehicle(vehicle, start, end))
+    return (fix for fix in fixes if not hidden.covers(fix.at)) if hidden else fixes
+
+
+def export(vehicle: Vehicle, start: int, end: int, kind: str, hidden: Hidden = NOTHING) -> Iterator[bytes]:
     """Raises ValidationError at once, not midway, if the period does not fit the format."""
     if kind == "xlsx":
         tables.check_fits_xlsx(records.count_fixes(vehicle, start, end))
-    fixes = records.fixes(believed.of_vehicle(vehicle, start, end))
+    fixes = shown_fixes(vehicle, start, end, hidden)
     if kind in tables.WRITERS:
         more = values.EXTRAS if any(is_tracker(span.address) for span in records.spans(vehicle, start, end)) else ()
         rows = ((*row(fix), vehicle.name, fix.doubtful, *map(values.extras(fix.extras).get, more)) for fix in fixes)

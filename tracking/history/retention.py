@@ -1,7 +1,7 @@
 """Prunes what is older than the site keeps, in steps too small for ingest to notice."""
 
 from django.db import transaction
-from django.db.models import Model
+from django.db.models import Model, Q
 
 from tracking.domain.instants import instant
 from tracking.domain.timing import BUCKET_S, DAY_S
@@ -19,6 +19,7 @@ from tracking.models import (
     Record,
     SealedDay,
     Site,
+    TripNote,
     bulk,
 )
 
@@ -41,6 +42,9 @@ def prune_step(now: float) -> int:
         or _delete(DeadSample, "hour", cutoff // 3600, STEP_ROWS)
         or _delete(Misdated, "time", first_day * DAY_S, STEP_ROWS)
         or _delete_alerts(cutoff)
+        or TripNote.objects.filter(
+            Q(private=False) | Q(hidden_to__lt=cutoff - DAY_S), ended_at__lt=instant(cutoff - DAY_S)
+        ).delete()[0]
     )
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from tracking.domain import report as wire
 from tracking.history import columns, fixes, packing, records, trips
 from tracking.history.packing import NULL, Columns
+from tracking.history.privacy import NOTHING, Hidden
 from tracking.models import Site, Vehicle
 
 FIELDS = ("ts", "lat", "lon", "speed_kmh", "azimuth_deg", "altitude_m", "lines", "rss_dbm", "radio_down", "gap")
@@ -47,7 +48,7 @@ def _unfiltered(piece: Columns, doubts: fixes.Fixes) -> tuple[Points, NDArray[np
     }, is_stray
 
 
-def _points(vehicle: Vehicle, start: int, end: int) -> Iterator[Points]:
+def _points(vehicle: Vehicle, start: int, end: int, hidden: Hidden) -> Iterator[Points]:
     """A stretch at a time. A report with no position gives a point with none, since its inputs still count. So does a
     stray fix whose inputs have changed.
     """
@@ -56,7 +57,10 @@ def _points(vehicle: Vehicle, start: int, end: int) -> Iterator[Points]:
     for stretch, doubts in fixes.of_vehicle(vehicle, start, end):
         spans = records.spans(vehicle, max(start, stretch.start), min(end, stretch.end))
         if pieces := list(columns.of_radios(spans, _READ)):
-            points, is_stray = _unfiltered(packing.join(pieces), doubts)
+            piece = packing.join(pieces)
+            if hidden:
+                piece = packing.take(piece, hidden.periods.seconds_between(piece["time"], piece["time"] + 1) == 0)
+            points, is_stray = _unfiltered(piece, doubts)
             is_placed, has_lines = ~np.isnan(points["lat"]), ~np.isnan(points["lines"])
             lines_before = _last_known(points["lines"], lines_before[-1])
             fix_before = _last_known(np.where(is_placed, points["ts"], np.nan), fix_before[-1])
@@ -103,10 +107,10 @@ def _stops(found: list[trips.StoredTrip], points: list[tuple[Any, ...]]) -> Iter
         yield {"from_ts": since, "to_ts": placed[-1][0], "lat": lat, "lon": lon}
 
 
-def track(vehicle: Vehicle, start: int, end: int, most: int = MOST_POINTS) -> dict[str, Any]:
+def track(vehicle: Vehicle, start: int, end: int, most: int = MOST_POINTS, hidden: Hidden = NOTHING) -> dict[str, Any]:
     pieces: list[Points] = []
     total = held = 0
-    for piece in _points(vehicle, start, end):
+    for piece in _points(vehicle, start, end, hidden):
         pieces.append(piece)
         total, held = total + len(piece["ts"]), held + len(piece["ts"])
         if held >= 10 * most:
@@ -122,5 +126,5 @@ def track(vehicle: Vehicle, start: int, end: int, most: int = MOST_POINTS) -> di
         "points": points,
         "simplified": len(points) < total,
         "trips": [{"from_ts": t.start.at, "to_ts": t.end.at, "distance_m": round(t.distance_m)} for t in found],
-        "stops": list(_stops(found, points)),
+        "stops": [s for s in _stops(found, points) if not hidden.has_middle_of(s["from_ts"], s["to_ts"])],
     }

@@ -12,13 +12,15 @@ from django.db.models import QuerySet
 from django.utils.translation import gettext_lazy as _
 
 from tracking.domain.instants import instant
+from tracking.history import privacy
 from tracking.models import Vehicle, Zone
 from tracking.places import loaded, valhalla
 from tracking.places.naming import Namer
 from tracking.places.words import without_accents
 from tracking.reports.columns import Column, Row
 from tracking.reports.days import Days
-from tracking.reports.kinds import Kind, Scope
+from tracking.reports.kinds import Kind
+from tracking.reports.rows import Scope
 
 MOST_SORTED = 500_000  # rows, which must all be in memory
 _NAME = Column("name", _("Vehicle"), "text")
@@ -99,7 +101,7 @@ class Table:
         self.subject: Callable[[Row], Any] = lambda row: None if place is None else row.values[place]
         self.totals = Sums(kind, (lambda row: None) if kind.adds_up else self.subject)
         self.sums = [self.totals]
-        self.count = 0
+        self.count, self.shows_private = 0, False
         self._imported = loaded.current() if kind.uses_the_map else None
         self.problem = valhalla.what_is_missing(self._imported) if kind.needs_routing else ""
         self.credit = self._imported.about.credit if self._imported else None
@@ -121,7 +123,8 @@ class Table:
     def _rows(self) -> Iterator[list[Row]]:
         """A vehicle at a time."""
         zones = dict(Zone.objects.values_list("pk", "name"))
-        scope = Scope(self.days, zones, self._imported, Namer(self._imported), self.by in ("day", "month"))
+        hidden = privacy.of_vehicles(() if self.shows_private else (vehicle.pk for vehicle in self.vehicles))
+        scope = Scope(self.days, zones, self._imported, Namer(self._imported), hidden, self.by in ("day", "month"))
         for vehicle in self.vehicles:
             rows = list(self.kind.of_vehicle(vehicle, scope))
             for sums in self.sums:

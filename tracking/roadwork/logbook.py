@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 from django.utils.translation import gettext as _
 
+from tracking.history.privacy import NOTHING, Hidden
 from tracking.models import Vehicle
 from tracking.places import naming, roads
 from tracking.places.loaded import Map
@@ -37,7 +38,12 @@ def _labels(imported: Map, ways: Collection[int]) -> dict[int, str]:
 
 
 def lines(
-    vehicle: Vehicle, imported: Map | None, start: int, end: int, day_of: Callable[[int], date]
+    vehicle: Vehicle,
+    imported: Map | None,
+    start: int,
+    end: int,
+    day_of: Callable[[int], date],
+    hidden: Hidden = NOTHING,
 ) -> list[tuple[date, Line]]:
     """In the order in which each was begun. Every pass counts."""
     pieces = list(work.pieces(vehicle, start, end))
@@ -46,6 +52,7 @@ def lines(
     unnamed, unmatched = _("Unnamed road"), _("Not matched to a road")
 
     def add(day: date, each: work.Treated | work.Unmatched, road: str) -> Line:
+        road = _("Private") if hidden.has_middle_of(each.since, each.at) else road
         line = found.setdefault((day, each.activity, road), Line(each.activity, road, each.since, each.at))
         line.at, line.milliseconds = each.at, line.milliseconds + each.milliseconds
         return line

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.trips import GAP_S
 from tracking.fleet.roster import Roster
 from tracking.history import derived
+from tracking.history.privacy import NOTHING, Hidden
 from tracking.history.status import Status
 from tracking.models import Activity, Vehicle, Zone
 from tracking.places import loaded, naming, roads, valhalla
@@ -128,18 +129,28 @@ def _untreated(
 
 
 def features(
-    activity: Activity, vehicles: Iterable[Vehicle], start: int, end: int, zone: Zone | None = None
+    activity: Activity,
+    vehicles: Iterable[Vehicle],
+    start: int,
+    end: int,
+    zone: Zone | None = None,
+    hidden: Mapping[int, Hidden] | None = None,
 ) -> dict[str, Any]:
     """As GeoJSON. A stretch belongs to the period in which the vehicle came to its end."""
     imported, gathered = loaded.current(), _Gathered(vehicles, start, end)
     missing = valhalla.what_is_missing(imported)
     by_way, found = defaultdict(list), []
     for vehicle, piece in gathered.pieces:
+        is_private = (hidden or {}).get(vehicle.pk, NOTHING).has_middle_of
         for treated in piece.treated:
-            if treated.activity == activity.pk and start <= treated.at < end:
+            if (
+                treated.activity == activity.pk
+                and start <= treated.at < end
+                and not is_private(treated.since, treated.at)
+            ):
                 by_way[treated.way].append((treated, vehicle))
         for each in piece.unmatched:
-            if each.activity == activity.pk and start <= each.at < end:
+            if each.activity == activity.pk and start <= each.at < end and not is_private(each.since, each.at):
                 line = np.array(each.line) / UNITS_PER_DEGREE
                 found.append(_feature(line, activity, None, _Stretch(0, each.metres, 1, each.at, vehicle)))
     expected: dict[int, Road] = {}

@@ -4,6 +4,7 @@ import hashlib
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from tracking.alerts.transport import urls
@@ -17,6 +18,7 @@ class Text(NamedTuple):
     body: str  # it begins with the title, since some receivers show nothing else
     tone: str  # info, success, warning or failure
     essentials: tuple[str, ...] = ()  # what follows the title in an SMS, the most needed first
+    attachment: Path | None = None
 
     def within(self, limit: int) -> str:
         """The title, and each of the essentials that fits whole."""
@@ -89,7 +91,12 @@ def _notify(service: Any, text: Text, body: str) -> str:
 
     title = text.title if service.title_maxlen > 0 else ""  # or Apprise would put it before the body once more
     with apprise.Apprise(service).notify(
-        body=body, title=title, notify_type=text.tone, body_format=apprise.NotifyFormat.TEXT, log_level=logging.DEBUG
+        attach=text.attachment and str(text.attachment),
+        body=body,
+        title=title,
+        notify_type=text.tone,
+        body_format=apprise.NotifyFormat.TEXT,
+        log_level=logging.DEBUG,
     ) as result:
         if result:
             return ""

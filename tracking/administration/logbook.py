@@ -1,0 +1,59 @@
+"""Editing a trip in the logbook."""
+
+from django.core.exceptions import PermissionDenied, ValidationError
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from tracking.administration import audit
+from tracking.administration.audit import Actor
+from tracking.domain.instants import instant
+from tracking.history import trips
+from tracking.history.trips import StoredTrip
+from tracking.models import AuditEntry, TripNote, Vehicle
+from tracking.office import notes
+
+
+def _note(vehicle: Vehicle, trip: StoredTrip, noted: notes.Noted) -> TripNote:
+    period = {"started_at": instant(trip.start.at), "ended_at": instant(trip.end.at)}
+    return TripNote(vehicle=vehicle, purpose=noted.purpose[:200], private=noted.private, **period)
+
+
+def edit(
+    actor: Actor, vehicle: Vehicle, at: int, purpose: str | None, private: bool | None, *, may_reveal: bool
+) -> notes.Noted:
+    """Of the trip that was under way then. None leaves a value as it is."""
+    if not (found := trips.overlapping(vehicle, at, at + 1)):
+        raise ValidationError(_("The vehicle was on no trip at that time. Its trips may have changed; reload them."))
+    trip = found[-1]
+    notes.set_hidden(vehicle, [hiding := _note(vehicle, trip, notes.Noted(private=True))])  # slow, so before any lock
+    with transaction.atomic():
+        Vehicle.objects.select_for_update(no_key=True).filter(pk=vehicle.pk).first()
+        [before] = notes.of_trips(vehicle, [trip])
+        after = notes.Noted(
+            before.purpose if purpose is None else purpose, before.private if private is None else private
+        )
+        if before.private and not after.private and not may_reveal:
+            raise PermissionDenied(_("Only an admin can make a private trip public again."))
+        if after != before:
+            new = _note(vehicle, trip, after)
+            if after.private:
+                new.hidden_from, new.hidden_to = hiding.hidden_from, hiding.hidden_to
+            _replace(vehicle, trip, new)
+            _entry(actor, new, before, after).save()
+    return after
+
+
+def _replace(vehicle: Vehicle, trip: StoredTrip, new: TripNote) -> None:
+    """An old note may reach other trips, since this one was split from them. They keep what it said."""
+    old, kept = notes.overlapping(vehicle, trip.start.at, trip.end.at), list[TripNote]()
+    for note in old:
+        start, end = notes.span(note)
+        others = [t for t in trips.overlapping(vehicle, start + 1, end) if t.start.at != trip.start.at]
+        kept += [_note(vehicle, other, notes.Noted(note.purpose, note.private)) for other in others]
+    notes.set_hidden(vehicle, kept)
+    TripNote.objects.filter(pk__in=[note.pk for note in old]).delete()
+    TripNote.objects.bulk_create([*kept, new])
+
+
+def _entry(actor: Actor, note: TripNote, before: notes.Noted, after: notes.Noted) -> AuditEntry:
+    return audit.entry(actor, "changed", note, before._asdict(), after._asdict())

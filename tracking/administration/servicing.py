@@ -1,0 +1,14 @@
+"""Marking a service done."""
+
+from tracking.administration import audit
+from tracking.administration.audit import Actor
+from tracking.models import Service
+from tracking.office import services
+
+
+def mark_done(actor: Actor, service: Service) -> None:
+    now = services.Meters.of(service.vehicle)
+    with audit.change(actor, service):
+        services.plan_next(service, now)
+        service.save()
+        services.remind(service.vehicle, now)

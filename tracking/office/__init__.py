@@ -1,0 +1,1 @@
+"""Drivers, the logbook, odometers and services."""

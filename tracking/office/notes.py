@@ -1,0 +1,77 @@
+"""A trip's purpose and privacy. They are noted for a period, since a backlog can move, split or join trips."""
+
+import time
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tracking.domain.instants import BEGINNING, END, instant
+from tracking.domain.timing import DAY_S
+from tracking.history import trips
+from tracking.history.trips import StoredTrip
+from tracking.models import TripNote, Vehicle
+
+_LOOKS_S = (DAY_S, 40 * DAY_S, 3660 * DAY_S)  # for a neighbouring trip, which is nearly always near
+
+
+class Noted(NamedTuple):
+    purpose: str = ""
+    private: bool = False
+
+
+def span(note: TripNote) -> tuple[int, int]:
+    return int(note.started_at.timestamp()), int(note.ended_at.timestamp())
+
+
+def overlapping(vehicle: Vehicle, start: int, end: int) -> list[TripNote]:
+    return list(
+        vehicle.trip_notes.filter(started_at__lt=instant(end), ended_at__gt=instant(start)).order_by("started_at")
+    )
+
+
+def of_trips(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[Noted]:
+    """One that was joined from several has all their purposes, and is private if any was."""
+    own: list[list[TripNote]] = [[] for _ in found]
+    starts, ends = [trip.start.at for trip in found], [trip.end.at for trip in found]
+    for note in overlapping(vehicle, starts[0], ends[-1]) if found else ():
+        start, end = span(note)
+        for index in range(bisect_right(ends, start), bisect_left(starts, end)):
+            own[index].append(note)
+    return [
+        Noted("; ".join(dict.fromkeys(n.purpose for n in notes if n.purpose)), any(n.private for n in notes))
+        for notes in own
+    ]
+
+
+def _previous_end(vehicle: Vehicle, at: int) -> int:
+    for look_s in _LOOKS_S:
+        if earlier := [trip for trip in trips.overlapping(vehicle, at - look_s, at) if trip.end.at <= at]:
+            return earlier[-1].end.at + 1
+    return BEGINNING
+
+
+def _next_start(vehicle: Vehicle, at: int) -> int:
+    for look_s in _LOOKS_S:
+        if later := trips.starting(vehicle, at, at + look_s):
+            return later[0].start.at
+        if at + look_s > time.time():
+            break
+    return END
+
+
+def set_hidden(vehicle: Vehicle, notes: Sequence[TripNote]) -> list[TripNote]:
+    """From the end of the trip before each private one, to the start of the next. Returns those that have changed."""
+    if not (notes := [note for note in notes if note.private]):
+        return []
+    first, last = min(span(note)[0] for note in notes), max(span(note)[1] for note in notes)
+    found, changed = trips.overlapping(vehicle, first, last), []
+    starts, ends = [trip.start.at for trip in found], [trip.end.at for trip in found]
+    for note in notes:
+        start, end = span(note)
+        before, after = bisect_right(ends, start), bisect_left(starts, end)
+        since = ends[before - 1] + 1 if before else _previous_end(vehicle, first)
+        until = starts[after] if after < len(found) else _next_start(vehicle, last)
+        if (note.hidden_from, note.hidden_to) != (since, until):
+            note.hidden_from, note.hidden_to = since, until
+            changed.append(note)
+    return changed

@@ -1,0 +1,87 @@
+"""When a service falls due, its reminder, and its next time."""
+
+import calendar
+from datetime import date
+from typing import Any, NamedTuple
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from tracking.alerts import lifecycle, raising
+from tracking.models import Alert, Service, Vehicle
+from tracking.office import meters
+
+BEFORE_KM, BEFORE_H, BEFORE_DAYS = 500, 20, 14
+_SHARE_OF_INTERVAL = 0.25  # the reminder comes no sooner, or a short interval would be due as soon as it was done
+
+
+class Meters(NamedTuple):
+    odometer_km: float | None
+    engine_h: float | None
+
+    @classmethod
+    def of(cls, vehicle: Vehicle) -> "Meters":
+        return cls(meters.odometer_now_km(vehicle), meters.engine_now_h(vehicle))
+
+
+class Left(NamedTuple):
+    """Negative when it is overdue. None for what it does not go by, or has no reading of."""
+
+    km: float | None
+    engine_h: float | None
+    days: int | None
+
+    @classmethod
+    def of(cls, service: Service, now: Meters) -> "Left":
+        def until(due: int | None, value: float | None) -> float | None:
+            return None if due is None or value is None else round(due - value, 1)
+
+        days = None if service.due_on is None else (service.due_on - timezone.localdate()).days
+        return cls(until(service.due_km, now.odometer_km), until(service.due_engine_h, now.engine_h), days)
+
+
+def is_near(service: Service, left: Left) -> bool:
+    intervals = (service.every_km, service.every_engine_h, service.every_months and 30 * service.every_months)
+    for remaining, usual, interval in zip(left, (BEFORE_KM, BEFORE_H, BEFORE_DAYS), intervals, strict=True):
+        if remaining is not None and remaining <= (min(usual, interval * _SHARE_OF_INTERVAL) if interval else usual):
+            return True
+    return False
+
+
+def _due(service: Service) -> dict[str, Any]:
+    due_on = service.due_on and service.due_on.isoformat()
+    return {"service": service.pk, "due_km": service.due_km, "due_engine_h": service.due_engine_h, "due_on": due_on}
+
+
+def remind(vehicle: Vehicle, now: Meters) -> None:
+    """Afterwards exactly those that are near have an open alert. A retired vehicle's have none."""
+    with transaction.atomic():
+        retired_at = Vehicle.objects.select_for_update(no_key=True).get(pk=vehicle.pk).retired_at
+        planned = [] if retired_at else Service.objects.filter(vehicle=vehicle)
+        near = {f"service:{each.pk}": each for each in planned if is_near(each, Left.of(each, now))}
+        still_open, ended = Alert.objects.filter(vehicle=vehicle, kind="service_due", cleared_at=None), []
+        for alert in still_open:
+            if alert.cause in near and alert.detail == _due(near[alert.cause]):
+                del near[alert.cause]
+            else:
+                ended.append(alert.pk)
+        raising.clear_all(still_open.filter(pk__in=ended))
+        about = {"vehicle": vehicle, "kind": "service_due", "opened_at": timezone.now()}
+        lifecycle.open_new([Alert(cause=cause, label=s.name, detail=_due(s), **about) for cause, s in near.items()])
+
+
+def _months_on(day: date, months: int) -> date:
+    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
+
+
+def plan_next(service: Service, now: Meters) -> None:
+    """It has just been done. The caller saves."""
+    if (service.every_km and now.odometer_km is None) or (service.every_engine_h and now.engine_h is None):
+        raise ValidationError(_("Type a reading first, so that the next time can be counted from it."))
+    service.due_km = service.every_km and round(now.odometer_km or 0) + service.every_km
+    service.due_engine_h = service.every_engine_h and round(now.engine_h or 0) + service.every_engine_h
+    service.due_on = _months_on(timezone.localdate(), service.every_months) if service.every_months else None
+    service.done_at = timezone.now()

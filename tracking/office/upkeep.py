@@ -1,0 +1,66 @@
+"""The worker's round of the office: reminders of services, and what private trips hide."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import timedelta
+
+from django.db.models import Q
+from django.utils import timezone
+
+from tracking.domain.instants import END
+from tracking.fleet import radios
+from tracking.history import sealed
+from tracking.models import Alert, Assignment, Reading, Service, Site, TripNote, Vehicle
+from tracking.office import notes, services
+
+_RECENT = timedelta(days=62)  # later than any backlog
+
+
+class OfficeUpkeep:
+    """What it remembers only saves work: a vehicle is looked at again once anything that it depends on has changed."""
+
+    def __init__(self) -> None:
+        self._seen: dict[int, int] = {}
+        self._looked_at: dict[int, float] = {}
+
+    def steps(self) -> Iterator[None]:
+        """Yields after each vehicle."""
+        recent = Q(ended_at__gt=timezone.now() - _RECENT) | Q(hidden_to=END)
+        private = TripNote.objects.filter(recent, private=True)
+        facts = defaultdict(list)
+        for rows in (
+            Service.objects.values(),
+            Alert.objects.filter(kind="service_due", cleared_at=None).values("pk", "vehicle_id"),
+        ):
+            for row in rows:
+                facts[row["vehicle_id"]].append(tuple(row.values()))
+        with_services = set(facts)
+        for carrier, pk in private.values_list("vehicle", "pk"):
+            facts[carrier].append((pk,))
+        if not facts:
+            return
+        for carrier, *reading in Reading.objects.values_list("vehicle", "at", "odometer_km", "engine_h"):
+            if carrier in with_services:
+                facts[carrier].append(tuple(reading))
+        carriers = [pair for pair in Assignment.objects.values_list("address", "vehicle") if pair[1] in facts]
+        states, common = (
+            radios.read(address for address, _ in carriers),
+            (Site.current_revision(), timezone.localdate()),
+        )
+        for address, carrier in carriers:
+            facts[carrier].append((states[address].version if address in states else 0,))
+        for pk in sorted(facts, key=lambda pk: self._looked_at.get(pk, 0)):  # a round may be given up midway
+            if self._seen.get(pk) != (basis := hash((*common, *facts[pk]))):
+                vehicle = Vehicle.objects.select_related("profile").prefetch_related("assignments").get(pk=pk)
+                self._look_after(vehicle, list(private.filter(vehicle=pk)), pk in with_services)
+                self._seen[pk], self._looked_at[pk] = basis, time.monotonic()
+                yield
+
+    @staticmethod
+    def _look_after(vehicle: Vehicle, private: list[TripNote], has_services: bool) -> None:
+        """A damaged day, which Diagnostics names, must not stop the reminders."""
+        with sealed.passing_over_damage():
+            TripNote.objects.bulk_update(notes.set_hidden(vehicle, private), ["hidden_from", "hidden_to"])
+            if has_services:
+                services.remind(vehicle, services.Meters.of(vehicle))

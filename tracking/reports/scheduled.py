@@ -1,0 +1,128 @@
+"""Sends the scheduled reports, each once: one that may have arrived is not sent again unless an admin asks."""
+
+import logging
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from itertools import islice
+from pathlib import Path
+
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.db import DatabaseError, InterfaceError
+from django.db.models import Q
+from django.utils import formats, timezone, translation
+from django.utils.translation import gettext as _
+
+from tracking.alerts import site_alerts
+from tracking.alerts.transport import sending, urls
+from tracking.alerts.transport.sending import Outcome, Text
+from tracking.domain.schedule import finished_periods
+from tracking.domain.timing import DAY_S
+from tracking.models import Destination, Group, Schedule, ScheduleRun, Vehicle
+from tracking.reports import files
+from tracking.reports.days import Days
+from tracking.reports.kinds import KINDS
+from tracking.reports.tables import Table
+
+log = logging.getLogger(__name__)
+
+MOST_MADE_UP = 7  # periods that were missed while the site was down
+MOST_BYTES = 15_000_000  # as an e-mail it is a third larger
+RETRY_S, TRIED_FOR_S = 300, 7 * DAY_S
+_LEASE_S = 60
+
+
+def check(destination: Destination, group: Group | None, kind: str, by: str) -> None:
+    if not getattr(urls.service(destination.url), "attachment_support", False):
+        raise ValidationError(
+            {"destination": _("Its service takes no attachments. Choose e-mail, a webhook or a chat.")}
+        )
+    if group and destination.groups.exists() and group not in destination.groups.all():
+        raise ValidationError({"group": _("That destination may not see this group.")})
+    if by == "road" and kind != "roadwork":
+        raise ValidationError({"by": _("Only the report on treated roads can be summed by road.")})
+
+
+def periods(schedule: Schedule, now: float) -> Iterator[tuple[date, date, float]]:
+    return finished_periods(schedule.every, schedule.hour, now, timezone.get_default_timezone())
+
+
+@contextmanager
+def _message(schedule: Schedule, first: date, last: date, pace: Callable[[], None]) -> Iterator[Text]:
+    """In the destination's language, of its groups alone, and with no private trip's places."""
+    destination, kind = schedule.destination, KINDS[schedule.kind]
+    vehicles = Vehicle.objects.filter(Q(group=schedule.group_id) if schedule.group_id else Q())
+    if groups := list(destination.groups.all()):
+        vehicles = vehicles.filter(group__in=groups)
+    with translation.override(destination.language), tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"{schedule.kind}_{first}_{last}.{schedule.format.partition('-')[0]}")
+        with path.open("wb") as file:
+            for piece in files.write(Table(kind, vehicles, Days(first, last), schedule.by), schedule.format):
+                pace()
+                if file.write(piece) and file.tell() > MOST_BYTES:
+                    raise ValidationError(_("The file is over 15 MB. Sum it, or choose a group or a shorter period."))
+        period = " – ".join(dict.fromkeys(map(formats.date_format, (first, last))))
+        title = " ".join(f"{schedule.name}: {period}".split())
+        link = f"{settings.PUBLIC_URL}/reports?kind={schedule.kind}&first={first}&last={last}&by={schedule.by}"
+        yield Text(title, f"{title}\n{kind.title}\n{link}", "info", attachment=path)
+
+
+def send_now(schedule: Schedule) -> str:
+    """The latest period's, whether or not it has been sent. Returns the error, or nothing on success."""
+    first, last, _due_at = next(periods(schedule, time.time()))
+    try:
+        with _message(schedule, first, last, lambda: None) as text:
+            error = sending.send(schedule.destination.url, text).error
+    except ValidationError as refusal:
+        return " ".join(refusal.messages)
+    if not error:
+        schedule.runs.filter(first=first, last=last).update(sent_at=time.time(), next_try_at=None, error="")
+    return error
+
+
+def send_due(now: float, pace: Callable[[], None] = lambda: None) -> None:
+    """`pace` is called often, and may wait."""
+    for schedule in Schedule.objects.filter(enabled=True):
+        due = (p for p in islice(periods(schedule, now), MOST_MADE_UP) if p[2] > schedule.saved_at.timestamp())
+        known = set(schedule.runs.filter(due_at__gt=now - 400 * DAY_S).values_list("first", "last"))
+        new = [
+            ScheduleRun(schedule=schedule, first=first, last=last, due_at=due_at, next_try_at=now)
+            for first, last, due_at in due
+            if (first, last) not in known
+        ]
+        ScheduleRun.objects.bulk_create(new, ignore_conflicts=True)
+    owed = ScheduleRun.objects.filter(schedule__enabled=True)
+    is_time = Q(next_try_at__lte=now) | Q(next_try_at__gt=now + 2 * RETRY_S)  # or the clock has been set back
+    for run in owed.filter(is_time, schedule__destination__enabled=True).order_by("due_at", "pk"):
+        if ScheduleRun.objects.filter(pk=run.pk, next_try_at=run.next_try_at).update(
+            next_try_at=time.time() + _LEASE_S
+        ):
+            _try(run, pace)
+    failing = owed.filter(sent_at=None, due_at__range=(now - TRIED_FOR_S, now - RETRY_S)).exclude(error="")
+    site_alerts.check_schedules({run.schedule for run in failing}, now)
+
+
+def _try(run: ScheduleRun, pace: Callable[[], None]) -> None:
+    row = ScheduleRun.objects.filter(pk=run.pk)
+    try:
+        with _message(run.schedule, run.first, run.last, pace) as text:
+            # Another worker may have made it too, if that took longer than the lease. Only one gets past here.
+            if not row.exclude(next_try_at=None).update(next_try_at=None):
+                return
+            outcome = sending.send(run.schedule.destination.url, text, reached=row.get().reached)
+    except (DatabaseError, InterfaceError):
+        raise
+    except ValidationError as refusal:
+        outcome = Outcome(" ".join(refusal.messages))
+    except Exception as error:
+        log.exception("the report %s could not be made", run.schedule)
+        outcome = Outcome(f"The report could not be made: {error!r}")
+    if outcome.error:
+        is_over = outcome.unanswered or time.time() - run.due_at > TRIED_FOR_S
+        next_try_at = None if is_over else time.time() + RETRY_S
+        row.filter(sent_at=None).update(error=outcome.error, reached=sorted(outcome.reached), next_try_at=next_try_at)
+    else:
+        row.update(sent_at=time.time(), error="")
