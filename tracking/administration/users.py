@@ -20,8 +20,9 @@ def check_role(role: str, *, limited: bool, wall: bool) -> None:
 
 
 def reset(user: User, role: str) -> None:
-    """Lets a user in with this role, and drops the settings that it rules out. The caller saves."""
+    """Lets a user in as a local one with this role, and drops what that rules out. The caller saves."""
     user.role, user.is_active, user.totp_secret = role, True, ""
+    user.directory, user.subject, user.refresh_token = "", None, ""
     user.wall = user.wall and role == "viewer"
     if user.pk and role == "admin":
         user.groups.clear()
@@ -41,5 +42,7 @@ def keeping_an_admin(actor: Actor, thing: Model) -> Iterator[None]:
         return
     if actor.via != "command" and actor.name == before.username:
         raise ValidationError(_("You cannot take away your own access. Another admin can."))
-    if not admins.exists():
-        raise ValidationError(_("%(name)s is the last admin. Add another first.") % {"name": before.username})
+    if not before.directory and not admins.filter(directory="").exists():  # who gets in when a directory is down
+        raise ValidationError(
+            _("%(name)s is the last admin with a password here. Add another first.") % {"name": before.username}
+        )

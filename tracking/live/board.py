@@ -200,6 +200,7 @@ def _same(alert: Alert, other: Alert | None) -> bool:
             each.inhibited_by_id,
             each.detail,
             each.place,
+            each.is_private,
             vehicle,
             life,
         )

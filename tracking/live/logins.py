@@ -57,7 +57,7 @@ def check(logins: Collection[Login]) -> dict[Login, Viewer]:
     for session in Session.objects.filter(pk__in=keys, expire_date__gt=timezone.now()):
         if SESSION_KEY in (data := session.get_decoded()):
             owners[Login(session=session.pk)] = (int(data[SESSION_KEY]), data.get(HASH_SESSION_KEY, ""))
-    users = User.objects.filter(is_active=True).prefetch_related("groups").in_bulk({pk for pk, _ in owners.values()})
+    users = User.admitted().prefetch_related("groups").in_bulk({pk for pk, _ in owners.values()})
     return {
         login: Viewer(visible_groups(users[pk]), users[pk].language)
         for login, (pk, proof) in owners.items()

@@ -1,11 +1,12 @@
 """Reads MORSEFLEET_* variables, and names the one that is wrong."""
 
 import os
+import re
 import secrets
 import zoneinfo
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import SplitResult, urlsplit
 
 import environ
@@ -57,11 +58,11 @@ def secret_key(folder: Path) -> str:
         return path.read_text().strip()
 
 
-def _needs(name: str, module: str) -> None:
+def _needs(name: str, module: str, extra: str = "postgres") -> None:
     try:
         __import__(module)
     except ImportError:
-        raise _wrong(name, "needs Morsefleet installed with its `postgres` extra") from None
+        raise _wrong(name, f"needs Morsefleet installed with its `{extra}` extra") from None
 
 
 def database(folder: Path) -> dict[str, Any]:
@@ -135,3 +136,42 @@ def time_zone() -> str:
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
         raise _wrong("TIME_ZONE", f"must be a zone such as Europe/Prague, not {name!r}") from None
     return name
+
+
+class SignOn(NamedTuple):
+    """Each is the variable of its name, in capitals."""
+
+    ldap_url: str = ""
+    ldap_base: str = ""
+    ldap_user: str = ""
+    ldap_password: str = ""
+    ldap_filter: str = "(uid={name})"
+    oidc_issuer: str = ""
+    oidc_client_id: str = ""
+    oidc_client_secret: str = ""
+    oidc_scopes: str = "openid profile email"
+    oidc_groups_claim: str = "groups"
+    sso_ca_file: str = ""
+
+
+def sign_on() -> SignOn:
+    given = SignOn(*(setting(name.upper()) or default for name, default in SignOn._field_defaults.items()))
+    if given.sso_ca_file and not Path(given.sso_ca_file).is_file():
+        raise _wrong("SSO_CA_FILE", f"is {given.sso_ca_file}, which is not a file")
+    if given.ldap_url:
+        _needs("LDAP_URL", "ldap3", "sso")
+        if not re.fullmatch(r"ldaps?://([\w.-]+|\[[\da-f:]+\])(:\d{1,5})?/?", given.ldap_url):
+            raise _wrong("LDAP_URL", "must look like ldaps://HOST, or ldap://HOST for StartTLS")
+        if not given.ldap_base:
+            raise _wrong("LDAP_BASE", "must say where users and groups are, such as dc=example,dc=org")
+        if not re.fullmatch(r"\(.*\{name\}.*\)", given.ldap_filter):
+            raise _wrong("LDAP_FILTER", "must be in brackets and have {name} in it, such as (uid={name})")
+        if given.ldap_user and not given.ldap_password:
+            raise _wrong("LDAP_PASSWORD", "is needed with MORSEFLEET_LDAP_USER")
+    if given.oidc_issuer:
+        _needs("OIDC_ISSUER", "authlib", "sso")
+        if not given.oidc_issuer.startswith("https://"):
+            raise _wrong("OIDC_ISSUER", "must start with https://")
+        if not given.oidc_client_id:
+            raise _wrong("OIDC_CLIENT_ID", "is needed with MORSEFLEET_OIDC_ISSUER")
+    return given

@@ -31,8 +31,8 @@ def troubles(now: float) -> list[str]:
     links = [link for status in health.alive(beats.gateways, now) for link in status["links"]]
     only_quiet = {site_alerts.ALL_LINKS, *(f"link:{link['name']}" for link in links if link["connected"])}
     broken = site_alerts.still_open("link_down", "ingest_stuck", "delivery_failing")
-    # Nor a feed or the mobile network, of which the site itself can still tell someone.
-    own = (cause for cause in broken.keys() - only_quiet if not cause.startswith(("feed:", "mobile:")))
+    # Nor a feed, a report or the mobile network, of which the site itself can still tell someone.
+    own = (cause for cause in broken.keys() - only_quiet if not cause.startswith(("feed:", "schedule:", "mobile:")))
     return found + sorted({broken[cause].kind for cause in own})
 
 
@@ -49,8 +49,11 @@ class Heartbeat:
                 log.warning("the heartbeat is held back: %s", ", ".join(found) or "worker")
         elif (now := time.monotonic()) < due_at:
             self._next_at = due_at
+        elif self._fetch():
+            self._next_at = now + EVERY_S
+            Beat.note("heartbeat")
         else:
-            self._next_at = now + (EVERY_S if self._fetch() else _RETRY_S)
+            self._next_at = now + _RETRY_S
         return 1.0
 
     def _fetch(self) -> bool:
@@ -69,7 +72,7 @@ async def show_web_is_alive() -> None:
 
     def note() -> None:
         try:
-            Beat("web", time.time()).save()
+            Beat.note("web")
         except (DatabaseError, InterfaceError):
             connection.close()
 

@@ -24,6 +24,7 @@ PROXY_COUNT = env.number("PROXY_COUNT", 1 if _HTTPS else 0)
 HEARTBEAT_URL = env.heartbeat_url()
 BACKUP_DIR = Path(env.setting("BACKUP_DIR") or DATA_DIR / "backups").expanduser().absolute()
 DISK_LOW_BYTES = env.number("DISK_LOW_MB", 2048) * 2**20
+SSO = env.sign_on()
 MAX_IMPORT_BYTES = 10_000_000
 
 DEBUG = False
@@ -85,7 +86,11 @@ WHITENOISE_USE_FINDERS = True
 WHITENOISE_MAX_AGE = 0  # revalidated by ETag, so an upgrade never mixes old scripts with new
 
 AUTH_USER_MODEL = "tracking.User"
-AUTHENTICATION_BACKENDS = ["axes.backends.AxesStandaloneBackend", "django.contrib.auth.backends.ModelBackend"]
+AUTHENTICATION_BACKENDS = [
+    "axes.backends.AxesStandaloneBackend",
+    "django.contrib.auth.backends.ModelBackend",
+    "tracking.administration.signon.backend.DirectoryBackend",
+]
 AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
     for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")

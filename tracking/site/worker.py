@@ -1,4 +1,4 @@
-"""The worker: alerts, silences, sending, feeds, history, backups and the heartbeat, each on a thread of its own."""
+"""The worker: alerts, sending, history, the office, backups and so on, each job on a thread of its own."""
 
 import logging
 import threading
@@ -9,6 +9,7 @@ from django.conf import settings
 from django.contrib.sessions.backends.db import SessionStore
 from django.db import connection
 
+from tracking.administration.signon import rechecking
 from tracking.alerts import deadlines
 from tracking.alerts.courier import Courier
 from tracking.coverage import sums
@@ -17,6 +18,8 @@ from tracking.history import retention
 from tracking.history.status import Status
 from tracking.ingest.priority import give_way
 from tracking.live import health
+from tracking.office.upkeep import OfficeUpkeep
+from tracking.reports import scheduled
 from tracking.site import backups, disks
 from tracking.site.heartbeat import Heartbeat
 from tracking.site.upkeep import Upkeep
@@ -65,15 +68,19 @@ class Worker:
     def __init__(self) -> None:
         self._stop = threading.Event()
         self._courier, self._feeder = Courier(), Feeder(give_way)
+        self._office = OfficeUpkeep()
         self._reviewed_all_at = -float("inf")
         self._alerts = Job("alerts", self._check_alerts, self._stop)
         self._silences = Job("silences", self._check_silences, self._stop)
         self._sending = Job("sending", self._send, self._stop)
         self._upkeep, self._told, self._told_at = Upkeep(), Status(-1), -float("inf")
         chores = {"retention": self._prune, "history": self._keep_history, "coverage": self._pack_coverage}
+        chores |= {"office": self._keep_office, "reports": self._send_reports}
         chores |= {"backups": self._back_up, "disk": self._look_at_data, "backups' disk": self._look_at_backups}
         self._jobs = [self._alerts, self._silences, self._sending, Job("feeds", self._feeder.round, self._stop)]
         self._jobs += [Job(name, work, self._stop) for name, work in chores.items()]
+        if settings.SSO.ldap_url or settings.SSO.oidc_issuer:
+            self._jobs.append(Job("directories", self._recheck_users, self._stop))
         if settings.HEARTBEAT_URL:
             self._jobs.append(Job("heartbeat", Heartbeat(settings.HEARTBEAT_URL, self.ready).round, self._stop))
 
@@ -138,6 +145,20 @@ class Worker:
             if (status := self._upkeep.status) != self._told:
                 status.save()
                 self._told = status
+
+    def _keep_office(self) -> float:
+        """It works today's trips out afresh, so it rests for ten times as long as it took."""
+        began = time.monotonic()
+        self._paced(self._office.steps())
+        return min(600, max(5, 10 * (time.monotonic() - began)))
+
+    def _send_reports(self) -> float:
+        scheduled.send_due(time.time(), give_way)
+        return 10
+
+    def _recheck_users(self) -> float:
+        rechecking.recheck()
+        return 5
 
     def _pack_coverage(self) -> float:
         return 30 if self._paced(sums.pack_all(lambda error: log.error("%s", error))) else 0

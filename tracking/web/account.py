@@ -6,11 +6,12 @@ from typing import Any
 import pyotp
 import segno
 from django import forms
+from django.conf import settings
 from django.contrib import messages
 from django.contrib.auth import update_session_auth_hash, user_login_failed, views
 from django.contrib.auth.forms import AuthenticationForm, PasswordChangeForm
 from django.core.exceptions import ValidationError
-from django.http import HttpResponse
+from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.crypto import constant_time_compare
 from django.utils.translation import gettext_lazy as _
@@ -48,17 +49,24 @@ class LoginForm(AuthenticationForm):
                 raise ValidationError(_WRONG_CODE)
 
 
+def keep_wall_logged_in(request: HttpRequest, user: User) -> None:
+    if user.wall:
+        request.session.set_expiry(10 * 365 * 86_400)
+
+
 class LoginView(views.LoginView):
     template_name = "account/login.html"
     form_class = LoginForm
 
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
-        return super().get_context_data(**kwargs) | {"no_users": not User.objects.exists()}
+        return super().get_context_data(**kwargs) | {
+            "no_users": not User.objects.exists(),
+            "has_oidc": bool(settings.SSO.oidc_issuer),
+        }
 
     def form_valid(self, form: Any) -> HttpResponse:
         response = super().form_valid(form)
-        if form.get_user().wall:
-            self.request.session.set_expiry(10 * 365 * 86_400)
+        keep_wall_logged_in(self.request, form.get_user())
         return response
 
 
@@ -100,6 +108,8 @@ def account(request: Request) -> HttpResponse:
     }
     shown["password"].fields["old_password"].widget.attrs.pop("autofocus")
     shown["password"].fields["new_password1"].help_text = _("Eight characters or more, and not a common one.")
+    if user.directory:  # its password and second step are the directory's
+        del shown["password"], shown["second"]
     if sent in shown and shown[sent].is_valid():
         with audit.change(actor(request), user):
             shown[sent].save()

@@ -1,0 +1,40 @@
+"""Django's hook for logging in by LDAP, and for the sessions of anyone from a directory."""
+
+import logging
+from typing import Any
+
+from django.conf import settings
+from django.contrib.auth.backends import BaseBackend
+from django.core.exceptions import ValidationError
+from django.utils.translation import gettext as _
+
+from tracking.administration.signon import accounts
+from tracking.models import User
+
+log = logging.getLogger(__name__)
+
+PATH = f"{__name__}.DirectoryBackend"
+
+
+def unreachable(directory: str, error: Exception) -> ValidationError:
+    log.warning("%s cannot sign anyone in: %s", directory, error)
+    return ValidationError(
+        _("The directory cannot sign you in now. An admin can see why in the log. Local accounts still work.")
+    )
+
+
+class DirectoryBackend(BaseBackend):
+    def authenticate(self, request: Any, username: str = "", password: str = "", **other: Any) -> User | None:
+        """A local account's password is never passed on, even a wrong one."""
+        if not settings.SSO.ldap_url or User.objects.filter(username__iexact=username, directory="").exists():
+            return None
+        from tracking.administration.signon import ldap  # of the `sso` extra
+
+        try:
+            identity = ldap.check_password(username, password)
+        except accounts.Unreachable as error:
+            raise unreachable("LDAP", error) from None
+        return accounts.admit(identity) if identity else None
+
+    def get_user(self, user_id: Any) -> User | None:
+        return User.admitted().filter(pk=user_id).first()

@@ -1,0 +1,102 @@
+"""Asks an LDAP directory, always over TLS with a checked certificate."""
+
+import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+from urllib.parse import urlsplit
+
+import ldap3
+from django.conf import settings
+from ldap3.core.exceptions import LDAPException
+from ldap3.utils.conv import escape_filter_chars
+
+from tracking.administration.signon.accounts import Identity, Unreachable
+
+_WAIT_S = 5
+_SUCCESS, _WRONG_PASSWORD = 0, 49
+_IDS = ("entryUUID", "objectGUID")  # OpenLDAP's and Active Directory's. Unlike a name, neither is ever reused
+_NAMES = ("uid", "sAMAccountName")
+
+
+class _CheckedTls(ldap3.Tls):
+    """ldap3 accepts any certificate by default, and checks a server's name by rules of its own."""
+
+    def wrap_socket(self, connection: Any, do_handshake: bool = False) -> None:
+        context = ssl.create_default_context(cafile=settings.SSO.sso_ca_file or None)
+        connection.socket.settimeout(_WAIT_S)
+        connection.socket = context.wrap_socket(connection.socket, server_hostname=connection.server.host)
+
+
+@contextmanager
+def _connected() -> Iterator[Any]:
+    """As the site's own account, or as nobody."""
+    url, own = urlsplit(settings.SSO.ldap_url), settings.SSO
+    server = ldap3.Server(
+        url.hostname, url.port, url.scheme == "ldaps", tls=_CheckedTls(), get_info=ldap3.NONE, connect_timeout=_WAIT_S
+    )
+    connection = ldap3.Connection(
+        server,
+        own.ldap_user or None,
+        own.ldap_password or None,
+        auto_referrals=False,
+        read_only=True,
+        receive_timeout=_WAIT_S,
+    )
+    try:
+        connection.open()
+        if url.scheme == "ldap" and not connection.start_tls():
+            raise Unreachable("it does not offer StartTLS")
+        if not connection.bind():
+            raise Unreachable(f"it refuses MORSEFLEET_LDAP_USER: {connection.result['description']}")
+        yield connection
+    except (LDAPException, OSError) as error:
+        raise Unreachable(str(error)) from None
+    finally:
+        with suppress(LDAPException, OSError):
+            connection.unbind()
+
+
+def _search(connection: Any, wanted: str, attributes: list[str]) -> list[dict[str, Any]]:
+    """A failure is never an empty answer, which would lock everyone out."""
+    connection.search(settings.SSO.ldap_base, wanted, attributes=attributes)
+    if connection.result["result"] != _SUCCESS:
+        raise Unreachable(f"a search failed: {connection.result['description']}")
+    return [entry for entry in connection.response if entry["type"] == "searchResEntry"]
+
+
+def _first(entry: dict[str, Any], names: tuple[str, ...]) -> bytes:
+    return next((value for name in names for value in entry["raw_attributes"].get(name, ())), b"")
+
+
+def _find(connection: Any, name: str) -> tuple[str, Identity] | None:
+    """Its DN too."""
+    wanted = settings.SSO.ldap_filter.replace("{name}", escape_filter_chars(name))
+    if len(found := _search(connection, wanted, [*_IDS, *_NAMES, "memberOf"])) != 1:
+        return None
+    entry, dn = found[0], escape_filter_chars(found[0]["dn"])
+    uid = escape_filter_chars(_first(entry, _NAMES).decode(errors="replace") or name)
+    groups = {each["dn"] for each in _search(connection, f"(|(member={dn})(uniqueMember={dn})(memberUid={uid}))", [])}
+    groups |= {each.decode(errors="replace") for each in entry["raw_attributes"].get("memberOf", ())}
+    return entry["dn"], Identity("ldap", _first(entry, _IDS).hex() or entry["dn"].casefold(), name, groups)
+
+
+def look_up(name: str) -> Identity | None:
+    with _connected() as connection:
+        found = _find(connection, name)
+    return found[1] if found else None
+
+
+def check_password(name: str, password: str) -> Identity | None:
+    if not password:  # which LDAP would take for an anonymous login
+        return None
+    with _connected() as connection:
+        if not (found := _find(connection, name)):
+            return None
+        connection.user, connection.password = found[0], password.encode()
+        connection.authentication = ldap3.SIMPLE
+        if connection.bind():
+            return found[1]
+        if connection.result["result"] != _WRONG_PASSWORD:
+            raise Unreachable(f"it could not check a password: {connection.result['description']}")
+    return None

@@ -1,0 +1,108 @@
+"""OpenID Connect: the authorization code flow with PKCE, and asking again later with a refresh token."""
+
+import secrets
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from authlib.common.errors import AuthlibBaseError
+from authlib.integrations.requests_client import OAuth2Session
+from django.conf import settings
+from joserfc import jwt
+from joserfc.errors import JoseError
+from joserfc.jwk import KeySet
+
+from tracking.administration.signon.accounts import Identity, Unreachable
+
+_WAIT_S, _CLOCK_SKEW_S = 10, 120
+_ALGORITHMS = [f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)]
+_ENDPOINTS = ("authorization_endpoint", "token_endpoint", "jwks_uri", "userinfo_endpoint")
+
+
+class Attempt(NamedTuple):
+    """Kept in the browser's session until it comes back."""
+
+    state: str
+    nonce: str
+    verifier: str
+    redirect_uri: str
+
+
+class _Provider:
+    def __init__(self, session: Any) -> None:
+        self.session = session
+        self.options = {"timeout": _WAIT_S, "verify": settings.SSO.sso_ca_file or True, "allow_redirects": False}
+        issuer = settings.SSO.oidc_issuer.rstrip("/")
+        self.about = self._get(f"{issuer}/.well-known/openid-configuration")
+        if self.about["issuer"].rstrip("/") != issuer:
+            raise Unreachable(f"it calls itself {self.about['issuer']}, which is not MORSEFLEET_OIDC_ISSUER")
+        if not all(self.about.get(name, "https://").startswith("https://") for name in _ENDPOINTS):
+            raise Unreachable("not all of its endpoints are https")
+
+    def _get(self, url: str, access_token: str = "") -> dict[str, Any]:
+        headers = {"Authorization": f"Bearer {access_token}"} if access_token else {}
+        response = self.session.get(url, withhold_token=True, headers=headers, **self.options)
+        response.raise_for_status()
+        return dict(response.json())
+
+    def id_claims(self, id_token: str, **expected: str) -> dict[str, Any]:
+        keys = KeySet.import_key_set(self._get(self.about["jwks_uri"]))  # type: ignore[arg-type]
+        claims, client = jwt.decode(id_token, keys, _ALGORITHMS).claims, settings.SSO.oidc_client_id
+        expected |= {"iss": self.about["issuer"], "aud": client}
+        checks: Any = {name: {"essential": True, "value": value} for name, value in expected.items()}
+        checks |= {"sub": {"essential": True}, "exp": {"essential": True}, "azp": {"value": client}}
+        jwt.JWTClaimsRegistry(leeway=_CLOCK_SKEW_S, **checks).validate(claims)
+        return claims
+
+    def identity(self, claims: dict[str, Any], token: dict[str, Any]) -> Identity:
+        """Some providers tell the groups in the ID token, and some only when they are asked about the user."""
+        if "userinfo_endpoint" in self.about:
+            told = self._get(self.about["userinfo_endpoint"], token["access_token"])
+            if claims.get("sub", told["sub"]) != told["sub"]:
+                raise Unreachable("its user info is of another user")
+            claims = claims | told
+        groups = claims.get(settings.SSO.oidc_groups_claim) or []
+        name = claims.get("preferred_username") or claims.get("email") or claims["sub"]
+        groups = [str(group) for group in (groups if isinstance(groups, list) else [groups])]
+        subject = f"{self.about['issuer']} {claims['sub']}"
+        return Identity("oidc", subject, str(name), groups, token.get("refresh_token") or "")
+
+
+@contextmanager
+def _provider(**options: Any) -> Iterator[_Provider]:
+    own = settings.SSO
+    try:
+        with OAuth2Session(own.oidc_client_id, own.oidc_client_secret or None, **options) as session:
+            yield _Provider(session)
+    except (AuthlibBaseError, JoseError, OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+        raise Unreachable(f"{type(error).__name__}: {error}") from None
+
+
+def begin(redirect_uri: str) -> tuple[str, Attempt]:
+    """Returns where to send the browser."""
+    attempt = Attempt(secrets.token_urlsafe(24), secrets.token_urlsafe(24), secrets.token_urlsafe(48), redirect_uri)
+    with _provider(scope=settings.SSO.oidc_scopes, redirect_uri=redirect_uri, code_challenge_method="S256") as provider:
+        url, _state = provider.session.create_authorization_url(
+            provider.about["authorization_endpoint"], attempt.state, attempt.verifier, nonce=attempt.nonce
+        )
+    return url, attempt
+
+
+def finish(attempt: Attempt, code: str) -> Identity:
+    with _provider(redirect_uri=attempt.redirect_uri) as provider:
+        asked = {"grant_type": "authorization_code", "code": code, "code_verifier": attempt.verifier}
+        token = provider.session.fetch_token(provider.about["token_endpoint"], **asked, **provider.options)
+        return provider.identity(provider.id_claims(token["id_token"], nonce=attempt.nonce), token)
+
+
+def ask_again(refresh_token: str, keep: Callable[[str], object]) -> Identity | None:
+    """None if the provider no longer stands by it. `keep` gets the next token at once, since this one may be spent."""
+    with _provider() as provider:
+        try:
+            token = provider.session.refresh_token(provider.about["token_endpoint"], refresh_token, **provider.options)
+        except AuthlibBaseError as refusal:
+            if refusal.error == "invalid_grant":
+                return None
+            raise
+        keep(token["refresh_token"])
+        return provider.identity(provider.id_claims(token["id_token"]) if "id_token" in token else {}, token)
