@@ -16,7 +16,17 @@ ORDER = ["anonymous", "viewer", "dispatcher", "admin"]
 API = "/api/v1"
 # The lowest role, and whether the route is about one vehicle, which a user of another group must not find.
 OWN = True
+NOON = "2026-06-10T10:00:00Z"
+ADMINS_ALONE = ["users", "tokens", "directory-groups", "base-maps", "schedules"]
+OF_A_VEHICLE = ["shifts", "readings", "services"]
 ROUTES = {
+    **{f"GET /login/oidc{end}": ("anonymous", False) for end in ["", "/done"]},
+    **{f"GET {API}/{name}": ("viewer", False) for name in ["groups", "drivers", "input-profiles/{id}"]},
+    **{f"GET {API}/{name}/{{id}}": ("viewer", OWN) for name in [*OF_A_VEHICLE, "groups", "drivers"]},
+    **{f"GET {API}/vehicles/{{id}}/{name}": ("viewer", OWN) for name in OF_A_VEHICLE},
+    **{f"POST {API}/vehicles/{{id}}/{name}": ("dispatcher", OWN) for name in ["shifts", "readings", "trips/note"]},
+    f"POST {API}/services/{{id}}/done": ("dispatcher", OWN),
+    "GET /vehicles/{id}": ("viewer", OWN),
     **dict.fromkeys(
         ["GET /login", "POST /logout", "GET /healthz", f"GET {API}/openapi.json", f"GET {API}/docs"]
         + [f"GET /share/{{token}}{end}" for end in ["", "/positions.geojson", "/maps/streets/{z}/{x}/{y}"]],
@@ -87,6 +97,20 @@ ROUTES = {
             "GET /admin/",
             "GET /admin/vehicles/{id}/modem",
             "GET /admin/vehicles/{id}/phone",
+            "GET /admin/first-steps",
+            *(f"{method} {API}/{name}" for method in ["GET", "POST"] for name in [*ADMINS_ALONE, "street-map"]),
+            *(f"GET {API}/{name}/{{id}}" for name in ADMINS_ALONE),
+            *(
+                f"{method} {API}/{name}/{{id}}"
+                for method in ["PATCH", "DELETE"]
+                for name in [*ADMINS_ALONE, *OF_A_VEHICLE, "groups", "drivers", "input-profiles", "overlays"]
+            ),
+            *(f"POST {API}/{name}" for name in ["groups", "drivers", "input-profiles", "overlays", "backups"]),
+            *(f"POST {API}/{name}" for name in ["vehicles/import", "zones/import", "schedules/{id}/send"]),
+            *(f"POST {API}/vehicles/{{id}}/{name}" for name in ["services", "bring-back"]),
+            *(f"GET {API}/{name}" for name in ["settings", "audit", "diagnostics", "vehicles/export", "zones/export"]),
+            *(f"PATCH {API}/{name}" for name in ["settings", "bases/{address}"]),
+            *(f"DELETE {API}/{name}" for name in ["bases/{address}", "gateways/{name}", "radios/unmapped"]),
             *(f"{method} {API}/vehicles/{{id}}/phone" for method in ["POST", "DELETE"]),
             *(f"{method} {API}/{name}" for method in ["GET", "POST"] for name in ["feeds", "shares"]),
             *(f"{method} {API}/{name}/{{id}}" for method in ["GET", "PATCH", "DELETE"] for name in ["feeds", "shares"]),
@@ -118,6 +142,7 @@ ROUTES = {
     ),
 }
 BODIES = {"shelve": {"for_s": 60}, "service": {"in_service": False}, "acknowledge": {}}
+BODIES |= {"note": {"at": NOON}, "shifts": {"driver": 1000, "started_at": NOON}}
 
 
 def test_every_route_is_known():
@@ -152,6 +177,15 @@ def world(air, login, webhook):
     models.Token.objects.create(pk=1000, user=models.User.objects.create(pk=1000, username="other"))
     models.Feed.objects.create(pk=1000, name="Out", url="http://127.0.0.1:9")
     models.Share.objects.create(pk=1000, name="Town", group=group, token="link", expires_at="2100-01-01T00:00Z")
+    driver = models.Driver.objects.create(pk=1000, name="Secret driver", key="5EC2E7")
+    models.Shift.objects.create(pk=1000, vehicle=truck, driver=driver, started_at=NOON)
+    models.Reading.objects.create(pk=1000, vehicle=truck, odometer_km=1)
+    models.Service.objects.create(pk=1000, vehicle=truck, name="Secret service", due_km=1)
+    models.Schedule.objects.create(pk=1000, name="Weekly", destination_id=1000)
+    models.DirectoryGroup.objects.create(pk=1000, name="cn=all")
+    status = dict.fromkeys(["spool_depth", "behind_s", "spool_full", "set_aside", "at"], 0)
+    status |= {"links": [], "types": {}, "refusals": {}, "outcomes": {}}
+    models.Gateway.objects.create(pk="gone", beat_at=0, ingested_to=0, status=status)
     callers = {role: login(role) for role in ORDER[1:]}
     return callers | {"anonymous": Client(), "outsider": login("dispatcher", "outsider", [other])}
 
@@ -162,7 +196,7 @@ def call(client, route):
     query = "?at=2026-06-10T10:00:30Z" if "whereabouts" in path else ""
     query = "?lat={}&lon={}".format(*HERE) if path.endswith(("visits", "nearest")) else query
     with transaction.atomic():
-        url = path.format(id=1000, z=0, x=0, y=0, kind="alerts", token="link") + query
+        url = path.format(id=1000, z=0, x=0, y=0, kind="alerts", token="link", address="000003E8", name="gone") + query
         response = (
             client.get(url) if method == "GET" else getattr(client, method.lower())(url, body, "application/json")
         )
@@ -178,8 +212,8 @@ def test_each_role_gets_its_routes_and_no_others(world, caller):
             continue
         response = call(world[caller], route)
         if ORDER.index(caller) >= ORDER.index(lowest):
-            absent = "/maps/" in route or "retired/" in route
-            assert response.status_code in ((404,) if absent else (200, 204, 302, 422)), route
+            absent = "/maps/" in route or "retired/" in route or "oidc" in route
+            assert response.status_code in ((404,) if absent else (200, 201, 202, 204, 302, 422)), route
             assert "/login" not in response.get("Location", ""), route
         elif caller != "anonymous":
             assert response.status_code == 403, route

@@ -12,7 +12,21 @@ from ninja.openapi.schema import OpenAPISchema
 
 from tracking.administration.assignments import AddressInUse
 from tracking.web import faults
-from tracking.web.api import alerts, destinations, feeds, history, network, places, radios, reports, rules, vehicles
+from tracking.web.api import (
+    alerts,
+    chores,
+    destinations,
+    feeds,
+    history,
+    network,
+    office,
+    places,
+    radios,
+    reports,
+    rules,
+    site,
+    vehicles,
+)
 from tracking.web.api.base import VIEWER, Problem
 
 _PROBLEMS = {
@@ -43,7 +57,21 @@ api = Api(
     urls_namespace="api",
     docs=Swagger(settings={"validatorUrl": None, "deepLinking": False}),
 )
-for module in (vehicles, radios, history, reports, places, alerts, rules, destinations, network, feeds):
+for module in (
+    vehicles,
+    radios,
+    history,
+    reports,
+    places,
+    alerts,
+    rules,
+    destinations,
+    network,
+    feeds,
+    office,
+    site,
+    chores,
+):
     api.add_router("", module.router)
 
 
@@ -84,6 +112,11 @@ def _invalid(request: HttpRequest, error: exceptions.ValidationError) -> HttpRes
     if not hasattr(error, "error_dict"):
         return _problem(409 if isinstance(error, AddressInUse) else 422, " ".join(error.messages))
     return _problem(422, "; ".join(f"{name}: {' '.join(texts)}" for name, texts in error.message_dict.items()))
+
+
+@api.exception_handler(exceptions.PermissionDenied)
+def _forbidden(request: HttpRequest, error: Exception) -> HttpResponse:
+    return _problem(403, str(error))
 
 
 @api.exception_handler(exceptions.RequestDataTooBig)

@@ -1,6 +1,7 @@
 """Reading and acknowledging alerts."""
 
 from datetime import datetime
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from ninja import Query, Router
@@ -10,6 +11,8 @@ from tracking.alerts import handling, items
 from tracking.domain.alert_facts import Reason, Stage
 from tracking.domain.kinds import DEFAULT_SEVERITY, SEVERITIES
 from tracking.fleet import access
+from tracking.history import privacy
+from tracking.models import Alert
 from tracking.web.api.base import DISPATCHER, Body, Id, Page, Paging, Period, find, page
 from tracking.web.guards import Request
 
@@ -66,6 +69,10 @@ class Count(BaseModel):
     acknowledged: int
 
 
+def _items(request: Request, alerts: list[Alert]) -> list[dict[str, Any]]:
+    return items.of(alerts, shows_private=privacy.is_shown_to(request.user))
+
+
 @router.get("/alerts", response=Page[AlertOut])
 def list_alerts(request: Request, paging: Query[Paging], where: Query[AlertFilter]) -> Any:
     """The latest raised first. `from` and `to` go by `opened_at`."""
@@ -79,12 +86,12 @@ def list_alerts(request: Request, paging: Query[Paging], where: Query[AlertFilte
         "opened_at__lt": where.end,
     }
     found = access.alerts(request.user).filter(**{name: v for name, v in conditions.items() if v is not None})
-    return page(request, found.select_related(items.RELATED), paging, items.of, "-pk")
+    return page(request, found.select_related(items.RELATED), paging, partial(_items, request), "-pk")
 
 
 @router.get("/alerts/{int:id}", response=AlertOut)
 def get_alert(request: Request, id: int) -> Any:
-    return items.of([find(access.alerts(request.user), id)])[0]
+    return _items(request, [find(access.alerts(request.user), id)])[0]
 
 
 @router.post("/alerts/{int:id}/acknowledge", response=AlertOut, auth=DISPATCHER)
@@ -92,7 +99,7 @@ def acknowledge(request: Request, id: int, body: Note = Note()) -> Any:  # noqa:
     """The first to acknowledge stays on record. The alerts that this one inhibits are acknowledged with it."""
     visible = access.alerts(request.user)
     handling.acknowledge(visible.filter(pk=find(visible, id).pk), request.user, body.note or "")
-    return items.of([find(visible, id)])[0]
+    return _items(request, [find(visible, id)])[0]
 
 
 @router.post("/alerts/acknowledge", response=Count, auth=DISPATCHER)

@@ -2,24 +2,26 @@
 
 from datetime import datetime
 from itertools import islice
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from django.db.models import Q
 from django.http import HttpResponseBase
 from ninja import Query, Router
 from pydantic import BaseModel, Field
 
+from tracking.administration import logbook
 from tracking.alerts import items
 from tracking.domain.instants import instant
 from tracking.fleet import access
-from tracking.history import believed, exports, moment, records, track, trips
+from tracking.history import exports, moment, privacy, track, trips
 from tracking.models import Vehicle
+from tracking.office import drivers, notes
 from tracking.places import loaded, naming
 from tracking.roadwork import following as road_following
-from tracking.web.api.base import Moment, Page, Paging, Period, as_json, find, listing, page
+from tracking.web.api.base import DISPATCHER, Body, Line, Moment, Page, Paging, Period, as_json, find, listing, page
 from tracking.web.api.vehicles import Extras
 from tracking.web.downloads import download
-from tracking.web.guards import Request
+from tracking.web.guards import Request, actor
 
 router = Router(tags=["history"])
 _MOST_TRACK_ALERTS = 1000
@@ -51,11 +53,25 @@ class TripOut(BaseModel):
     ended_at: datetime
     distance_m: int
     max_speed_kmh: int | None
-    start: tuple[float, float] = Field(description="Latitude and longitude")
-    end: tuple[float, float]
+    start: tuple[float, float] | None = Field(description="Latitude and longitude. Null only for a private trip")
+    end: tuple[float, float] | None
     start_place: str | None
     end_place: str | None
     under_way: bool = Field(description="Its records end before it comes to a stop")
+    driver: str | None
+    purpose: str
+    private: bool = Field(description="Only admins get its places and its track")
+
+
+class TripChange(Body):
+    at: Moment = Field(description="Any time within the trip, such as its `started_at`")
+    purpose: Annotated[Line, Field(max_length=200)] | None = None
+    private: bool | None = None
+
+
+class NotedOut(BaseModel):
+    purpose: str
+    private: bool
 
 
 class WhereaboutsOut(BaseModel):
@@ -68,11 +84,16 @@ def _vehicle(request: Request, id: int) -> Vehicle:
     return find(access.vehicles(request.user, retired=True), id)
 
 
+def _hidden(request: Request, vehicle: Vehicle) -> privacy.Hidden:
+    return privacy.hidden_from(request.user, [vehicle])[vehicle.pk]
+
+
 @router.get("/vehicles/{int:id}/positions", response=Page[PositionOut])
 def list_positions(request: Request, id: int, within: Query[Slice]) -> Any:
     """Fixes, oldest first."""
     start, end = within.seconds()
-    fixes = records.fixes(believed.of_vehicle(_vehicle(request, id), start, end))
+    vehicle = _vehicle(request, id)
+    fixes = exports.shown_fixes(vehicle, start, end, _hidden(request, vehicle))
     found, following = list(islice(fixes, within.skip, within.skip + within.limit + 1)), {}
     if len(found) > within.limit:
         at = found.pop().at  # a second can hold several fixes, so the next page says how many of them it has had
@@ -84,7 +105,8 @@ def list_positions(request: Request, id: int, within: Query[Slice]) -> Any:
 @router.get("/vehicles/{int:id}/trips", response=Page[TripOut])
 def list_trips(request: Request, id: int, within: Query[Slice]) -> Any:
     """The trips that start within the period, each whole."""
-    found = trips.starting(_vehicle(request, id), *within.seconds())
+    vehicle = _vehicle(request, id)
+    found = trips.starting(vehicle, *within.seconds())
     following = {"skip": within.skip + within.limit} if len(found) > within.skip + within.limit else {}
     found = found[within.skip : within.skip + within.limit]
     labels = naming.Namer(loaded.current()).labels([(end.lat, end.lon) for t in found for end in (t.start, t.end)])
@@ -102,7 +124,20 @@ def list_trips(request: Request, id: int, within: Query[Slice]) -> Any:
         }
         for trip, start_place, end_place in zip(found, labels[::2], labels[1::2], strict=True)
     ]
+    for item, driver, noted in zip(
+        shown, drivers.of_trips(vehicle, found), notes.of_trips(vehicle, found), strict=True
+    ):
+        item |= {"driver": driver, **noted._asdict()}
+        if noted.private and not privacy.is_shown_to(request.user):
+            item |= dict.fromkeys(("start", "end", "start_place", "end_place"))
     return listing(request, shown, **following)
+
+
+@router.post("/vehicles/{int:id}/trips/note", response=NotedOut, auth=DISPATCHER)
+def note_trip(request: Request, id: int, body: TripChange) -> Any:
+    """Sets a trip's purpose, or makes it private. Only an admin can undo that."""
+    vehicle, at, may_reveal = _vehicle(request, id), int(body.at.timestamp()), privacy.is_shown_to(request.user)
+    return logbook.edit(actor(request), vehicle, at, body.purpose, body.private, may_reveal=may_reveal)._asdict()
 
 
 @router.get("/vehicles/{int:id}/track", response=dict[str, Any])
@@ -116,11 +151,12 @@ def get_track(request: Request, id: int, period: Query[Period], follow_roads: bo
     alerts = alerts.filter(Q(opened_at__gte=period.start) if period.start else Q())
     alerts = alerts.filter(Q(opened_at__lt=period.end) if period.end else Q())
     about = {"name": vehicle.name, "wiring": vehicle.wiring.describe()}
-    found = track.track(vehicle, *period.seconds())
+    found = track.track(vehicle, *period.seconds(), hidden=_hidden(request, vehicle))
     labels = naming.Namer(loaded.current()).labels([(stop["lat"], stop["lon"]) for stop in found["stops"]])
     found["stops"] = [stop | {"place": label} for stop, label in zip(found["stops"], labels, strict=True)]
     found |= road_following.follow(found["points"]) if follow_roads else {}
-    return as_json(found | about | {"alerts": items.of(alerts[:_MOST_TRACK_ALERTS])})
+    found["alerts"] = items.of(alerts[:_MOST_TRACK_ALERTS], shows_private=privacy.is_shown_to(request.user))
+    return as_json(found | about)
 
 
 @router.get(
@@ -138,7 +174,8 @@ def export_positions(
     `csv-local` has the separators that Excel expects in the user's language.
     """
     vehicle = _vehicle(request, id)
-    return download(request, exports.export(vehicle, *period.seconds(), format), vehicle.name, format)
+    pieces = exports.export(vehicle, *period.seconds(), format, _hidden(request, vehicle))
+    return download(request, pieces, vehicle.name, format)
 
 
 @router.get("/whereabouts", response=Page[WhereaboutsOut])
@@ -146,7 +183,10 @@ def whereabouts(request: Request, at: Moment, paging: Query[Paging]) -> Any:
     """Each vehicle's last fix in the seven days up to a moment."""
 
     def shown(vehicles: list[Vehicle]) -> list[dict[str, Any]]:
-        found = moment.fleet_at(vehicles, int(at.timestamp()))
+        hidden = privacy.hidden_from(request.user, vehicles)
+        found = [
+            (v, fix) for v, fix in moment.fleet_at(vehicles, int(at.timestamp())) if not hidden[v.pk].covers(fix.at)
+        ]
         return [{"vehicle": vehicle.pk, "name": vehicle.name, "position": exports.item(fix)} for vehicle, fix in found]
 
     in_use = access.vehicles(request.user, retired=True).exclude(retired_at__lte=at).prefetch_related("assignments")

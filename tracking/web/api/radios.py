@@ -81,6 +81,13 @@ def list_unmapped(request: Request, paging: Query[Paging]) -> Any:
     return page(request, radios.unmapped(), paging, items)
 
 
+@router.delete("/radios/unmapped", response={204: None}, auth=ADMIN)
+def forget_unmapped(request: Request, address: Address | None = None) -> Any:
+    """One, or with no `address` all. They leave the map until they are heard again, and their records stay."""
+    assignments.forget(radios.unmapped().values_list("address", flat=True) if address is None else [address])
+    return Status(204, None)
+
+
 class Naming(Body):
     address: Address
     name: Name

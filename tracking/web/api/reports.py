@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from tracking.domain.instants import instant
 from tracking.domain.passing import Area
 from tracking.fleet import access
+from tracking.history import privacy
 from tracking.history.passes import passes
 from tracking.models.rule import clean_polygon
 from tracking.reports import days
@@ -52,6 +53,7 @@ def _table(request: Request, kind: str, asked: Asked) -> Table:
     if asked.by == "road" and kind != "roadwork":
         raise HttpError(422, _("by: only the report on treated roads can be summed by road."))
     table = Table(KINDS[kind], vehicles, days.Days(first, last), asked.by, asked.sort)
+    table.shows_private = privacy.is_shown_to(request.user)
     if not table.can_sort_by(asked.sort):
         raise HttpError(422, _("sort: this report has the fields %(fields)s.") % {"fields": ", ".join(table.keys)})
     return table
@@ -59,7 +61,10 @@ def _table(request: Request, kind: str, asked: Asked) -> Table:
 
 @router.get("/reports/{kind}", response=ReportOut)
 def get_report(request: Request, kind: str, asked: Query[Asked]) -> Any:
-    """The kinds are overview, daily, trips, stops, inputs, roadwork, zones and alerts. A month is its first day."""
+    """The kinds are overview, daily, trips, logbook, stops, inputs, roadwork, zones and alerts.
+
+    A month is its first day.
+    """
     table = _table(request, kind, asked)
     items = []
     for cells, about in table.some(asked.skip, asked.limit):
@@ -119,9 +124,8 @@ def list_visits(request: Request, where: Query[Where]) -> Any:
     area, (start, end) = where.as_area(), where.seconds()
     vehicles = access.vehicles(request.user, retired=True).prefetch_related("assignments")
     vehicles = access.of_group(vehicles, where.group)
-    found = sorted(
-        (each, vehicle.pk, vehicle.name) for vehicle in vehicles for each in passes(vehicle, area, start, end)
-    )
+    hidden = privacy.hidden_from(request.user, vehicles)
+    found = sorted((each, v.pk, v.name) for v in vehicles for each in passes(v, area, start, end, hidden[v.pk]))
     items = [
         {
             "vehicle": vehicle,

@@ -13,7 +13,7 @@ from tracking.administration import configuration, zone_files
 from tracking.domain.kinds import RULE_KINDS
 from tracking.domain.report import RTS_INPUT
 from tracking.fleet import access
-from tracking.models import Group, Overlay, Rule, Zone
+from tracking.models import Group, Rule, Zone
 from tracking.models.rule import clean_polygon
 from tracking.web.api.alerts import Severity
 from tracking.web.api.base import ADMIN, Body, HoursIn, HoursOut, Id, Name, Page, Paging, find, hours_item, page
@@ -72,13 +72,6 @@ class RuleOut(HoursOut):
     group: str | None
     vehicle: int | None
     enabled: bool
-
-
-class OverlayOut(BaseModel):
-    id: int
-    name: str
-    visible: bool
-    geojson: dict[str, Any]
 
 
 def known_group(name: str) -> Group:
@@ -172,8 +165,3 @@ def change_rule(request: Request, id: int, body: RuleChange) -> Any:
 def delete_rule(request: Request, id: int) -> Any:
     configuration.delete(actor(request), find(Rule.objects.all(), id))
     return Status(204, None)
-
-
-@router.get("/overlays", response=Page[OverlayOut])
-def list_overlays(request: Request, paging: Query[Paging]) -> Any:
-    return page(request, Overlay.objects.all(), paging, lambda found: [*map(vars, found)])

@@ -15,7 +15,8 @@ from tracking.domain import values
 from tracking.domain.instants import instant
 from tracking.domain.state import State
 from tracking.fleet import access, radios
-from tracking.models import Assignment, InputProfile, Vehicle, labels
+from tracking.models import Assignment, Vehicle, labels
+from tracking.office import services
 from tracking.places import loaded, naming
 from tracking.web.api.base import ADMIN, DISPATCHER, Address, Body, Id, Line, Name, Page, Paging, find, page
 from tracking.web.guards import Request, actor
@@ -63,6 +64,8 @@ class VehicleOut(BaseModel):
 
 class OneVehicleOut(VehicleOut):
     place: str | None = Field(description="Its last position, in words")
+    odometer_km: float | None = Field(description="Run on from the last reading; null with none")
+    engine_h: float | None
 
 
 class VehicleChange(Body):
@@ -152,7 +155,8 @@ def add_vehicle(request: Request, body: VehicleIn) -> Any:
 
 @router.get("/vehicles/{int:id}", response=OneVehicleOut)
 def get_vehicle(request: Request, id: int, retired: bool = False) -> Any:
-    [item] = vehicle_items([find(visible(request, retired), id)])
+    [item] = vehicle_items([vehicle := find(visible(request, retired), id)])
+    item |= services.Meters.of(vehicle)._asdict()
     if not (state := item["state"]) or state["lat"] is None:
         return item | {"place": None}
     return item | {"place": naming.Namer(loaded.current()).labels([(state["lat"], state["lon"])])[0]}
@@ -171,6 +175,12 @@ def retire_vehicle(request: Request, id: int) -> Any:
     return Status(204, None)
 
 
+@router.post("/vehicles/{int:id}/bring-back", response=VehicleOut, auth=ADMIN)
+def bring_back(request: Request, id: int) -> Any:
+    """A retired vehicle, with no address."""
+    return _save(request, find(visible(request, True), id), {"retired_at": None})
+
+
 @router.post("/vehicles/{int:id}/shelve", response=VehicleOut, auth=DISPATCHER)
 def shelve(request: Request, id: int, body: Shelf) -> Any:
     """Its alerts are still recorded, but make no sound and send no message."""
@@ -184,16 +194,3 @@ def shelve(request: Request, id: int, body: Shelf) -> Any:
 def set_service(request: Request, id: int, body: Service) -> Any:
     """A vehicle out of service raises no `radio_lost`."""
     return _save(request, find(visible(request), id), body.given())
-
-
-class ProfileOut(BaseModel):
-    id: int
-    name: str
-    names: list[str] = Field(description="Of DI0 to DI7 and RTS; empty for a hidden one")
-    inverted: int
-    ignition: int | None
-
-
-@router.get("/input-profiles", response=Page[ProfileOut])
-def list_profiles(request: Request, paging: Query[Paging]) -> Any:
-    return page(request, InputProfile.objects.all(), paging, lambda found: [vars(profile) for profile in found])
