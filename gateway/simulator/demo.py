@@ -19,7 +19,7 @@ from gateway.simulator import demo_fleet, demo_map, highlands
 from gateway.simulator.fleet import drive
 from gateway.simulator.senders import MasSender
 from gateway.simulator.trackers import Phones
-from tracking.administration import pairing, street_map
+from tracking.administration import first_day, pairing, street_map
 from tracking.administration.assignments import assign
 from tracking.administration.audit import Actor
 from tracking.domain.timing import DAY_S, date_report
@@ -29,12 +29,16 @@ from tracking.models import (
     Alert,
     Assignment,
     BaseStation,
+    Driver,
     Group,
     InputProfile,
     Outage,
     Overlay,
     Radio,
+    Reading,
     Rule,
+    Service,
+    Shift,
     User,
     Vehicle,
     Zone,
@@ -94,7 +98,16 @@ class Demo:
             BaseStation.objects.create(address=mast.address, name=name, lat=mast.lat, lon=mast.lon)
         town = [[lon + east / 350, lat + north / 350] for east, north in corners]
         Zone.objects.create(name=highlands.CENTRE, geometry={"type": "Polygon", "coordinates": [town]})
+        self._fill_the_office()
+        first_day.hide()
         Activity.objects.create(name="Ploughing", input=4, group=groups["Road service"])
+
+    def _fill_the_office(self) -> None:
+        since = timezone.now().replace(minute=0, second=0, microsecond=0) - timedelta(days=1, hours=1)
+        for number, van in enumerate(Vehicle.objects.filter(group__name="Delivery"), 1):
+            Shift.objects.create(vehicle=van, driver=Driver.objects.create(name=f"Driver {number}"), started_at=since)
+            Reading.objects.create(vehicle=van, at=since, odometer_km=41_300 + 7_000 * number, engine_h=900 * number)
+            Service.objects.create(vehicle=van, name="Oil change", due_km=50_000 + 7_000 * number, every_km=15_000)
 
     def _pair_contractor(self) -> str:
         """Afresh at each start, since a key is not kept. Empty if a visitor has taken the phone away."""

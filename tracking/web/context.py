@@ -9,7 +9,7 @@ from django.middleware.csrf import get_token
 from django.utils.translation import get_language
 from django.utils.translation.trans_real import DjangoTranslation
 
-from tracking.models import User
+from tracking.models import BaseStation, User
 from tracking.places import loaded
 
 
@@ -30,4 +30,10 @@ def site(request: HttpRequest) -> dict[str, Any]:
     user = getattr(request, "user", None)
     can = {role: isinstance(user, User) and user.can(role) for role in ("dispatcher", "admin")}
     page = for_scripts() | {"csrf": get_token(request), "can": can}
-    return {"can": can, "time_zone": settings.TIME_ZONE, "page_settings": page, "map_credit": page["mapCredit"]}
+    return {
+        "uses_network": BaseStation.objects.exists,
+        "can": can,
+        "time_zone": settings.TIME_ZONE,
+        "page_settings": page,
+        "map_credit": page["mapCredit"],
+    }

@@ -10,11 +10,12 @@ from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import render
 from django.utils.translation import gettext_lazy as _
 
+from tracking.administration import first_day
 from tracking.alerts import items, wording
 from tracking.domain.instants import instant
 from tracking.fleet import access
-from tracking.history import tables
-from tracking.models import Alert
+from tracking.history import privacy, tables
+from tracking.models import Alert, Driver, Reading, Service
 from tracking.models.alert import KINDS, SEVERITY_CHOICES
 from tracking.reports.days import Days
 from tracking.web.downloads import download
@@ -29,7 +30,12 @@ _ALL = [("", _("All"))]
 def console(request: Request) -> HttpResponse:
     if request.user.wall:
         request.session.modified = True  # browsers cap a cookie's life, so it is given anew
-    return render_map(request, "console.html", {"wall": request.user.wall or "wall" in request.GET})
+    shown = {
+        "wall": request.user.wall or "wall" in request.GET,
+        "first_steps": request.user.can("admin") and first_day.progress(),
+        "uses_office": any(model.objects.exists() for model in (Driver, Reading, Service)),
+    }
+    return render_map(request, "console.html", shown)
 
 
 @needs("viewer")
@@ -67,11 +73,11 @@ _ALERT_COLUMNS = (
 )
 
 
-def _alert_rows(alerts: QuerySet[Alert]) -> Iterator[Sequence[Any]]:
+def _alert_rows(alerts: QuerySet[Alert], shows_private: bool) -> Iterator[Sequence[Any]]:
     """By key, a thousand at a time: a cursor held open for a slow reader would stall the database's upkeep."""
     after = 0
     while batch := list(alerts.filter(pk__gt=after).order_by("pk")[:1000]):
-        items.locate(batch)
+        items.locate(batch, shows_private=shows_private)
         for alert in batch:
             shown = items.item(alert) | {name: value for name, value in vars(alert).items() if name.endswith("_at")}
             yield [shown[name] for name in _ALERT_COLUMNS]
@@ -80,13 +86,15 @@ def _alert_rows(alerts: QuerySet[Alert]) -> Iterator[Sequence[Any]]:
 
 @needs("viewer")
 def alert_history(request: Request) -> HttpResponseBase:
-    form = AlertForm(request.user, request.GET)
+    form, shows_private = AlertForm(request.user, request.GET), privacy.is_shown_to(request.user)
     alerts = form.narrow(access.alerts(request.user)) if form.is_valid() else Alert.objects.none()
     alerts = alerts.select_related(items.RELATED).order_by("-opened_at", "-pk")
     if (kind := request.GET.get("format")) in ("csv", "csv-local") and form.is_valid():
-        return download(request, tables.WRITERS[kind](_ALERT_COLUMNS, _alert_rows(alerts)), "alerts", kind)
+        return download(
+            request, tables.WRITERS[kind](_ALERT_COLUMNS, _alert_rows(alerts, shows_private)), "alerts", kind
+        )
     page = Paginator(alerts, 100).get_page(request.GET.get("page"))
     words = (wording.subject, wording.title, wording.explanation, wording.progress, items.place)
-    items.locate(list(page))
+    items.locate(list(page), shows_private=shows_private)
     rows = [(alert, *(each(alert) for each in words)) for alert in page]
     return render(request, "alerts.html", {"form": form, "page": page, "rows": rows, "severities": SEVERITY_CHOICES})

@@ -1,14 +1,16 @@
 """Administration pages that are more than a list and a form."""
 
+from typing import Any
+
 from django import forms
 from django.contrib import messages
 from django.core.exceptions import ValidationError
 from django.core.paginator import Paginator
-from django.http import HttpResponse, QueryDict
+from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
-from tracking.administration import assignments, configuration
+from tracking.administration import assignments, configuration, first_day
 from tracking.fleet import radios
 from tracking.models import Assignment, Site, Vehicle
 from tracking.web.admin.views import frame, save
@@ -21,7 +23,7 @@ class SiteForm(forms.ModelForm):
         model = Site
         fields = [field.name for field in Site._meta.fields if field.editable and not field.primary_key]
 
-    def __init__(self, data: QueryDict | None, instance: Site) -> None:
+    def __init__(self, data: Any, files: Any = None, *, instance: Site) -> None:
         """A script that posts the first release's fields leaves the later ones as they are."""
         if data is not None:
             data = data.copy()
@@ -69,3 +71,13 @@ def site_settings(request: Request) -> HttpResponse:
     if save(request, form):
         return redirect(request.path)
     return render(request, "admin/form.html", frame("settings", _("Settings")) | {"form": form})
+
+
+@needs("admin")
+def first_steps(request: Request) -> HttpResponse:
+    if request.method == "POST":
+        first_day.hide()
+        return redirect("admin")
+    return render(
+        request, "admin/first_steps.html", frame("first-steps", _("First steps")) | {"steps": first_day.steps()}
+    )

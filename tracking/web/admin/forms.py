@@ -151,6 +151,8 @@ class UserForm(forms.ModelForm):
         self.fields["new_password"].required = not self.instance.pk
         if not self.instance.totp_secret:
             del self.fields["drop_totp"]
+        for name in ("new_password", "role", "groups") if self.instance.directory else ():
+            self.fields[name].disabled, self.fields[name].help_text = True, _("This comes from the directory.")
 
     def clean_new_password(self) -> str:
         if password := self.cleaned_data["new_password"]:
@@ -168,6 +170,17 @@ class UserForm(forms.ModelForm):
         if self.cleaned_data.get("drop_totp"):
             self.instance.totp_secret = ""
         return super().save()
+
+
+class DirectoryGroupForm(forms.ModelForm):
+    class Meta:
+        model = models.DirectoryGroup
+        fields = ["name", "role", "groups"]
+        widgets = {"groups": forms.CheckboxSelectMultiple}
+
+    def clean(self) -> None:
+        super().clean()
+        users.check_role(self.cleaned_data.get("role", ""), limited=bool(self.cleaned_data.get("groups")), wall=False)
 
 
 class TokenForm(forms.ModelForm):

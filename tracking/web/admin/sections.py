@@ -10,12 +10,13 @@ from django.utils.translation import gettext_lazy as _
 
 from tracking import models
 from tracking.administration import audit
-from tracking.alerts import wording
+from tracking.alerts import courier, wording
 from tracking.alerts.transport import urls
 from tracking.feeds import urls as feed_urls
 from tracking.models.alert import KINDS
+from tracking.reports import scheduled
 from tracking.templatetags.fleet import address, ago
-from tracking.web.admin import forms, hours, sharing
+from tracking.web.admin import forms, hours, office, sharing
 from tracking.web.admin.assignment_form import AssignmentForm
 from tracking.web.admin.destination_form import DestinationForm
 
@@ -45,6 +46,7 @@ class Section:
     setters: dict[str, Setter] = field(default_factory=dict)
     address: str = ""  # the field in which to look for a radio address
     links: Sequence[tuple[Any, str]] = ()
+    trial: Callable[[Any], str] | None = None  # sends something at once, and returns the error
 
 
 def _yes(value: object) -> Any:
@@ -63,9 +65,10 @@ def _condition(rule: models.Rule) -> str:
 
 
 _NAME = (_("Name"), str)
+_VEHICLE = (_("Vehicle"), lambda thing: thing.vehicle)
 _ENABLING = {"on": Setter(_("Enable"), "enabled", True), "off": Setter(_("Disable"), "enabled", False)}
 _ACTIONS = {"added": _("Added"), "changed": _("Changed"), "deleted": _("Deleted")}
-_VIAS = {"page": _("Page"), "api": "API", "command": _("Command")}
+_VIAS = {"page": _("Page"), "api": "API", "command": _("Command"), "directory": _("Directory")}
 
 SECTIONS = {
     "vehicles": Section(
@@ -193,6 +196,7 @@ SECTIONS = {
         DestinationForm,
         "admin/destination.html",
         setters=_ENABLING,
+        trial=courier.send_trial,
     ),
     "deliveries": Section(
         _("Delivery log"),
@@ -262,6 +266,71 @@ SECTIONS = {
         _("Say which input means ploughing, salting, sweeping or mowing, and the map will show the treated roads."),
         forms.ActivityForm,
     ),
+    "drivers": Section(
+        _("Drivers"),
+        models.Driver.objects.all,
+        [_NAME, (_("Driver's key"), lambda d: d.key or None)],
+        ["name", "key"],
+        _("A driver gets into the logbook by a shift, or by the key that a tracker reports."),
+        office.DriverForm,
+    ),
+    "shifts": Section(
+        _("Shifts"),
+        lambda: models.Shift.objects.select_related("vehicle", "driver"),
+        [
+            (_("Driver"), lambda s: s.driver),
+            _VEHICLE,
+            (_("From"), lambda s: s.started_at),
+            (_("Until"), lambda s: s.ended_at),
+        ],
+        ["driver__name", "vehicle__name"],
+        _("A shift says who had a vehicle from when. Trips follow, even those that arrive late."),
+        office.ShiftForm,
+    ),
+    "readings": Section(
+        _("Readings"),
+        lambda: models.Reading.objects.select_related("vehicle"),
+        [
+            _VEHICLE,
+            (_("Time"), lambda r: r.at),
+            (_("Odometer (km)"), lambda r: r.odometer_km),
+            (_("Engine hours"), lambda r: r.engine_h),
+        ],
+        ["vehicle__name"],
+        _("Type what a vehicle's odometer or hour meter shows, and it runs on from there."),
+        office.ReadingForm,
+    ),
+    "services": Section(
+        _("Services"),
+        lambda: models.Service.objects.select_related("vehicle"),
+        [
+            (_("Name"), lambda s: s.name),
+            _VEHICLE,
+            (_("Due"), lambda s: wording.service_due(s.due_km, s.due_engine_h, s.due_on) or None),
+            (_("Last done"), lambda s: s.done_at),
+        ],
+        ["name", "vehicle__name"],
+        _("A service falls due by distance, engine hours or date, and raises an alert beforehand."),
+        office.ServiceForm,
+        "admin/service.html",
+    ),
+    "schedules": Section(
+        _("Scheduled reports"),
+        lambda: models.Schedule.objects.select_related("destination"),
+        [
+            _NAME,
+            (_("Send"), lambda s: s.get_every_display()),
+            (_("Destination"), lambda s: s.destination),
+            (_("Enabled"), lambda s: _yes(s.enabled)),
+            (_("Status"), office.schedule_status),
+        ],
+        ["name"],
+        _("Any report can go to a destination as a file, each day, week or month."),
+        office.ScheduleForm,
+        "admin/schedule.html",
+        setters=_ENABLING,
+        trial=scheduled.send_now,
+    ),
     "feeds": Section(
         _("Feeds"),
         lambda: models.Feed.objects.select_related("progress").prefetch_related("groups"),
@@ -301,13 +370,22 @@ SECTIONS = {
             (_("Role"), lambda u: u.get_role_display()),
             (_("Groups"), lambda u: _names(u.groups.all())),
             (_("Two-step login"), lambda u: _yes(u.totp_secret)),
-            (_("May log in"), lambda u: _yes(u.is_active)),
+            (_("Directory"), lambda u: u.directory.upper() or None),
+            (_("May log in"), lambda u: _yes(u.is_active and (u.vouched_until or not u.directory))),
             (_("Last login"), lambda u: u.last_login),
         ],
         ["username"],
         "",
         forms.UserForm,
         setters={"on": Setter(_("Enable"), "is_active", True), "off": Setter(_("Disable"), "is_active", False)},
+    ),
+    "directory-groups": Section(
+        _("Directory groups"),
+        lambda: models.DirectoryGroup.objects.prefetch_related("groups"),
+        [_NAME, (_("Role"), lambda g: g.get_role_display()), (_("Groups"), lambda g: _names(g.groups.all()))],
+        ["name"],
+        _("With single sign-on, only members of the groups that are listed here get in."),
+        forms.DirectoryGroupForm,
     ),
     "tokens": Section(
         _("Tokens"),
@@ -341,6 +419,7 @@ MENU: list[tuple[Any, list[Any]]] = [
     (_("Fleet"), ["vehicles", ("unmapped", _("Unmapped radios")), "assignments", "groups", "profiles"]),
     (_("Alerts"), ["rules", "zones", "destinations", "deliveries"]),
     (_("Map"), [("street-map", _("Street map")), "layers", "overlays", "activities", "bases"]),
+    (_("Office"), ["drivers", "shifts", "readings", "services", "schedules"]),
     (_("Sharing"), ["shares", "feeds"]),
-    (_("Site"), ["users", "tokens", ("settings", _("Settings")), "audit"]),
+    (_("Site"), ["users", "directory-groups", "tokens", ("settings", _("Settings")), "audit"]),
 ]

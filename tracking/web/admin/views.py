@@ -13,10 +13,8 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.translation import gettext as _
 
-from tracking.administration import configuration
-from tracking.alerts import courier
+from tracking.administration import configuration, first_day
 from tracking.domain.address import parse_address
-from tracking.models import Destination
 from tracking.web.admin.sections import MENU, SECTIONS, Section
 from tracking.web.guards import Request, actor, needs, site_url
 from tracking.web.maps import render_map
@@ -25,10 +23,10 @@ from tracking.web.maps import render_map
 def frame(slug: str, title: Any) -> dict[str, Any]:
     """What the administration's base template needs."""
     menu = [
-        (heading, [(each, SECTIONS[each].title) if isinstance(each, str) else each for each in entries])
+        (heading, dict((each, SECTIONS[each].title) if isinstance(each, str) else each for each in entries))
         for heading, entries in MENU
     ]
-    return {"menu": menu, "slug": slug, "title": title}
+    return {"menu": menu, "first_steps": first_day.progress(), "slug": slug, "title": title}
 
 
 def _matching(section: Section, text: str) -> QuerySet[Any]:
@@ -111,8 +109,8 @@ def editing(request: Request, slug: str, id: int | None = None) -> HttpResponse:
             messages.warning(request, note)
         if secret := getattr(form, "secret", None):
             return render(request, "admin/token.html", frame(slug, section.title) | {"secret": secret, "form": form})
-        if "test" in request.POST and isinstance(form.instance, Destination):
-            if error := courier.send_trial(form.instance):
+        if "test" in request.POST and section.trial:
+            if error := section.trial(form.instance):
                 messages.error(request, _("The test failed: %(error)s") % {"error": error})
             else:
                 messages.success(request, _("The test message was sent."))

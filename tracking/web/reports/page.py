@@ -3,11 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
 from html import escape
-from operator import itemgetter
 from typing import Any
 
 from django import forms
-from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 from django.http import HttpResponseBase, QueryDict
@@ -16,9 +14,9 @@ from django.utils.safestring import SafeString, mark_safe
 from django.utils.translation import gettext_lazy as _
 
 from tracking.fleet import access
-from tracking.history import tables
+from tracking.history import privacy, tables
 from tracking.models import Group, User, Vehicle
-from tracking.reports import days
+from tracking.reports import days, files
 from tracking.reports.columns import Column
 from tracking.reports.kinds import KINDS
 from tracking.reports.tables import WAYS, Line, Table
@@ -135,7 +133,22 @@ def _on_the_page(table: Table) -> list[Column]:
     return [column for column in table.columns if column.key not in replaced]
 
 
-def _body(table: Table, lines: Sequence[Line], link: Callable[[Any], str]) -> SafeString:
+def _editable_purposes(table: Table, lines: Sequence[Line], may_reveal: bool) -> Iterator[str]:
+    """The logbook's last column. A field would cut its text short in print, so that is there once more."""
+    purpose_at, private_at = table.keys.index("purpose"), table.keys.index("private_km")
+    purpose_label, private_label = escape(str(_("Purpose"))), escape(str(_("Private")))
+    for cells, row in lines:
+        purpose = escape(cells[purpose_at])
+        ticked = "" if cells[private_at] is None else " checked" if may_reveal else " checked disabled"
+        yield (
+            f'<td class="text" data-vehicle="{row.vehicle.pk}" data-at="{row.start}">'
+            f'<span class="printed">{purpose}</span>'
+            f'<div class="noting"><input name="purpose" value="{purpose}" maxlength="200" aria-label="{purpose_label}">'
+            f'<label><input type="checkbox" name="private"{ticked}> {private_label}</label></div>'
+        )
+
+
+def _body(table: Table, lines: Sequence[Line], link: Callable[[Any], str], user: User) -> SafeString:
     """Written here, since a template takes seconds for a page of rows."""
     texts, (first, *others) = _texts(table, lines), _on_the_page(table)
     named = zip(map(escape, texts[first.key]), (escape(link(about)) for _cells, about in lines), strict=True)
@@ -143,6 +156,8 @@ def _body(table: Table, lines: Sequence[Line], link: Callable[[Any], str]) -> Sa
     cells = [
         [f'<td class="{c.form}">{escape(text) if c.form == "text" else text}' for text in texts[c.key]] for c in others
     ]
+    if "purpose" in table.keys and user.can("dispatcher"):
+        cells[-1] = list(_editable_purposes(table, lines, privacy.is_shown_to(user)))
     return mark_safe("".join(f"<tr>{''.join(row)}" for row in zip(heads, *cells, strict=True)))
 
 
@@ -166,20 +181,7 @@ def _totals(table: Table) -> dict[str, Any]:
     return {"tiles": tiles, "totals": [written[None].get(column.key, "") for column in _on_the_page(table)[1:]]}
 
 
-def _file(request: Request, table: Table, kind: str, name: str) -> HttpResponseBase:
-    """Each row has the time zone, and the credit for the map's data."""
-    more = {str(_("Time zone")): settings.TIME_ZONE} | ({str(_("Map data")): table.credit} if table.credit else {})
-    later = [n for n, column in enumerate(table.columns) if column.follows_time_zone]
-    own, added = range(len(table.columns)), range(len(table.columns), len(table.columns) + len(more))
-    order = [*(n for n in own if n not in later), added[0], *later, *added[1:]]
-    in_order = itemgetter(*order)
-    header, same = in_order([*(str(column.heading) for column in table.columns), *more]), tuple(more.values())
-    times = [place for place, n in enumerate(order) if n in table.times]
-    rows = (in_order(cells + same) for cells, _about in table.all())
-    return download(request, tables.WRITERS[kind](header, rows, times), name, kind)
-
-
-def _shown(table: Table, asked: QueryDict, page: int, group: Group | None) -> dict[str, Any]:
+def _shown(table: Table, asked: QueryDict, page: int, group: Group | None, user: User) -> dict[str, Any]:
     chart, skip = Chart(table), (page - 1) * ROWS_A_PAGE
     lines = table.some(skip, ROWS_A_PAGE)
     as_json = _link(asked, kind="", sort=table.sort, by=table.by, group=group and group.name)
@@ -195,7 +197,7 @@ def _shown(table: Table, asked: QueryDict, page: int, group: Group | None) -> di
         shown |= _totals(table) | {
             "chart": chart.drawn(),
             "headings": list(_headings(table, asked)),
-            "body": _body(table, lines, _leads_to(table, asked)),
+            "body": _body(table, lines, _leads_to(table, asked), user),
             "pager": pager if table.count > len(lines) else None,
             "previous": page > 1 and _link(asked, page=page - 1),
             "next": pager["last"] < table.count and _link(asked, page=page + 1),
@@ -218,10 +220,12 @@ def report(request: Request) -> HttpResponseBase:
     context = {"form": form, "vehicles": choices(form.vehicles), "presets": days.PRESETS, "sort": asked.get("sort", "")}
     if is_valid and ("kind" in request.GET or form.chosen().count() <= _SHOWN_UNASKED):
         given, table = form.cleaned_data, _table(form, form.chosen(), asked.get("sort", ""))
+        table.shows_private = privacy.is_shown_to(request.user)
         try:
             if (file_kind := asked.get("format")) in tables.WRITERS:
-                return _file(request, table, file_kind, f"{given['kind']}_{given['first']}_{given['last']}")
-            context |= _shown(table, asked, given["page"] or 1, given["group"])
+                name = f"{given['kind']}_{given['first']}_{given['last']}"
+                return download(request, files.write(table, file_kind), name, file_kind)
+            context |= _shown(table, asked, given["page"] or 1, given["group"], request.user)
         except ValidationError as error:
             form.add_error(None, error)
     return render(request, "report.html", context)

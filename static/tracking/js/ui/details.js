@@ -133,6 +133,7 @@ export class Details {
     for (const part of byId("details").querySelectorAll(".mapped")) part.toggleAttribute("hidden", vehicle.id === null);
     optional("assign").hidden = vehicle.id !== null;
     optional("to-history").href = "/history?vehicles=" + vehicle.id;
+    optional("to-office").href = "/vehicles/" + vehicle.id;
     optional("to-edit").href = "/admin/vehicles/" + vehicle.id;
     optional("shelve-for").hidden = this.#shelved;
     setText(optional("shelve-button"), this.#shelved ? gettext("Unshelve alerts") : gettext("Shelve alerts"));
