@@ -67,3 +67,22 @@ def test_from_last_months_distance_to_the_map_and_to_who_else_was_there(last_mon
     page.get_by_role("link", name="Van").first.click()
     expect(page.locator("#clock")).to_have_text(re.compile(r"12:00:\d\d"))
     expect(page.locator(".readout")).to_contain_text("Van")
+
+
+def test_a_dispatcher_keeps_the_logbook_and_prints_it(last_month, visit):
+    last_month.user("desk", "dispatcher")
+    page = visit(last_month, "desk", "/reports?kind=logbook&vehicle=1")
+    page.get_by_role("button", name="Last month").click()
+    page.wait_for_url(re.compile("first="))
+    purpose, private = page.get_by_role("textbox", name="Purpose"), page.get_by_role("checkbox", name="Private")
+    purpose.fill('Salt <b>"run"</b>')
+    purpose.blur()
+    expect(purpose).to_have_class("saved")
+    expect(page.locator("tbody")).to_contain_text(re.compile(r"49\.\d{5}"))
+    page.once("dialog", lambda dialog: dialog.accept())
+    private.click()
+    expect(private).to_be_disabled()
+    expect(page.locator("tbody")).not_to_contain_text(re.compile(r"49\.\d{5}"))
+    page.emulate_media(media="print")
+    expect(purpose).to_be_hidden()
+    expect(page.get_by_text('Salt <b>"run"</b>')).to_be_visible()

@@ -9,14 +9,13 @@ const provider = new Provider(`https://127.0.0.1:${port}`, {
   clients: [
     {
       client_id: "fleet",
-      client_secret: "hush",
+      client_secret: "hush+%2",
       redirect_uris: [redirect],
       grant_types: ["authorization_code", "refresh_token"],
     },
   ],
   claims: { openid: ["sub"], profile: ["preferred_username", "groups"], email: ["email"] },
   pkce: { required: () => true },
-  issueRefreshToken: () => true,
   rotateRefreshToken: true,
   findAccount(_context, sub) {
     const person = JSON.parse(readFileSync(`${folder}/people.json`, "utf8"))[sub];

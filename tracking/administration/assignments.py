@@ -22,6 +22,7 @@ from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.history import records, sealed
 from tracking.models import Alert, Assignment, PhoneKey, Site, Vehicle, labels
+from tracking.office import notes
 
 _RECALLED_S = 86_400
 
@@ -58,7 +59,8 @@ def assign(vehicle: Vehicle, address: int | None) -> None:
             vehicle.save(update_fields=["retired_at"])
         ends = [held.ended_at for held in earlier if held.ended_at]
         start = max(_boundary(None), *ends) if earlier else _after_last_record(vehicle)
-        Assignment(vehicle=vehicle, address=address, started_at=start).save()
+        (new := Assignment(vehicle=vehicle, address=address, started_at=start)).save()
+        notes.follow(new)
         if start:
             moved.add(address)
     _end_idle_keys()
@@ -128,6 +130,7 @@ def save_dated(assignment: Assignment, *, remove: bool = False) -> None:
                 setattr(assignment, name, moment.replace(microsecond=0))
         check_dates(assignment)
         assignment.save()
+        notes.follow(assignment)
     if len(live) == 2 and len({(each.vehicle_id, each.address) for each in live}) == 1:
         # Only its start has moved, so the state holds unless it is now older than the assignment, or is missing.
         start = span(assignment.started_at, None)[0]

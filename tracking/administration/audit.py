@@ -31,7 +31,9 @@ _UNTOLD = {"id", "revision", "last_login", "totp_step", "heard_at", "created_at"
 _UNTOLD |= {
     "hidden_from",
     "hidden_to",
-    "saved_at",
+    "since",
+    "key_since",
+    "former_keys",
     "subject",
     "login_name",
     "checked_at",

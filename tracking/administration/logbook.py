@@ -7,7 +7,7 @@ from django.utils.translation import gettext as _
 from tracking.administration import audit
 from tracking.administration.audit import Actor
 from tracking.domain.instants import instant
-from tracking.history import trips
+from tracking.history import records, trips
 from tracking.history.trips import StoredTrip
 from tracking.models import AuditEntry, TripNote, Vehicle
 from tracking.office import notes
@@ -15,7 +15,8 @@ from tracking.office import notes
 
 def _note(vehicle: Vehicle, trip: StoredTrip, noted: notes.Noted) -> TripNote:
     period = {"started_at": instant(trip.start.at), "ended_at": instant(trip.end.at)}
-    return TripNote(vehicle=vehicle, purpose=noted.purpose[:200], private=noted.private, **period)
+    address = next((span.address for span in records.spans(vehicle, trip.start.at, trip.end.at + 1)), None)
+    return TripNote(vehicle=vehicle, address=address, purpose=noted.purpose, private=noted.private, **period)
 
 
 def edit(

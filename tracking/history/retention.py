@@ -1,5 +1,7 @@
 """Prunes what is older than the site keeps, in steps too small for ingest to notice."""
 
+from collections.abc import Callable
+
 from django.db import transaction
 from django.db.models import Model, Q
 
@@ -27,12 +29,13 @@ STEP_ROWS = 2_000
 _STEP_DAYS = 50  # of radios, or hours of coverage: each is a large row
 
 
-def prune_step(now: float) -> int:
+def prune_step(now: float, before_pruning: Callable[[int], None] = lambda kept_from: None) -> int:
     """Returns the number of rows deleted; 0 when nothing is left to do. History goes a whole UTC day at a time."""
     if (days := Site.load().retention_days) is None:
         return 0
     cutoff = int(now) - days * DAY_S
     first_day = cutoff // DAY_S
+    before_pruning(first_day * DAY_S)
     return (
         _delete(Record, "bucket", first_day * DAY_S // BUCKET_S, STEP_ROWS)
         or _delete_days(first_day)

@@ -1,6 +1,8 @@
 """Drivers, what is noted about trips, meter readings and services."""
 
+import time
 from datetime import date, timedelta
+from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
@@ -8,6 +10,7 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from tracking.domain.timing import DAY_S
 from tracking.models.site import between
 from tracking.models.vehicle import Vehicle
 
@@ -24,6 +27,8 @@ class Driver(models.Model):
     key = models.CharField(
         _("Driver's key"), max_length=64, blank=True, help_text=_("As a vehicle's details show it. It outranks shifts.")
     )
+    key_since = models.FloatField(default=0, editable=False)  # in Unix seconds
+    former_keys = models.JSONField(default=list, editable=False)  # each with when it was given up
 
     class Meta:
         ordering = ["name", "id"]
@@ -31,6 +36,15 @@ class Driver(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+    def save(self, **options: Any) -> None:
+        """A key that is given up stays with its past trips, unless that is so soon that it was a slip."""
+        old_key = Driver.objects.filter(pk=self.pk).values_list("key", flat=True).first() or ""
+        if plain_key(old_key) != plain_key(self.key):
+            if old_key and time.time() - self.key_since > DAY_S:
+                self.former_keys = [*self.former_keys, [old_key, time.time()]]
+            self.key_since = time.time()
+        super().save(**options)
 
     def clean(self) -> None:
         for other in Driver.objects.exclude(pk=self.pk).exclude(key="") if self.key else ():
@@ -64,7 +78,8 @@ class TripNote(models.Model):
     )
     started_at = models.DateTimeField(_("Start"))
     ended_at = models.DateTimeField(_("End"))
-    purpose = models.CharField(_("Purpose"), max_length=200, blank=True)
+    address = models.BigIntegerField(null=True, editable=False)  # of the radio, which it follows to another vehicle
+    purpose = models.TextField(_("Purpose"), blank=True)
     private = models.BooleanField(_("Private"), default=False)
     # Of a private one, in Unix seconds: the trip with the stops before and after it. See `history.privacy`.
     hidden_from = models.BigIntegerField(null=True, editable=False)
@@ -83,6 +98,7 @@ class Reading(models.Model):
     at = models.DateTimeField(_("Time"), default=timezone.now)
     odometer_km = models.FloatField(_("Odometer (km)"), null=True, blank=True, validators=between(0, _MOST_KM))
     engine_h = models.FloatField(_("Engine hours"), null=True, blank=True, validators=between(0, _MOST_H))
+    is_carried = models.BooleanField(default=False, editable=False)  # not typed; see `meters.carry_to`
 
     class Meta:
         ordering = ["-at", "-id"]

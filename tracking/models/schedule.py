@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.db import models
+from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from tracking.models.notification import Destination
@@ -38,7 +39,7 @@ class Schedule(models.Model):
     format = models.CharField(_("File"), max_length=10, default="xlsx", choices={"xlsx": "XLSX", "csv-local": "CSV"})
     destination = models.ForeignKey(Destination, models.PROTECT, verbose_name=_("Destination"))
     enabled = models.BooleanField(_("Enabled"), default=True)
-    saved_at = models.DateTimeField(auto_now=True)  # what was due before then is not made up for
+    since = models.DateTimeField(editable=False)  # what was due before then is not made up for
 
     class Meta:
         ordering = ["name", "id"]
@@ -48,7 +49,9 @@ class Schedule(models.Model):
         return self.name
 
     def save(self, **options: Any) -> None:
-        options.pop("update_fields", None)  # so that `saved_at` is always written
+        if not Schedule.objects.filter(pk=self.pk, enabled=True, every=self.every).exists():
+            self.since = timezone.now()
+            options.pop("update_fields", None)
         super().save(**options)
 
 

@@ -1,10 +1,14 @@
 """Who drove a trip: the holder of the key that its tracker reported, or else whoever had the shift when it began."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left, bisect_right, insort
+from collections import defaultdict
 from collections.abc import Sequence
+from operator import itemgetter
+
+from django.db.models import Q
 
 from tracking.domain.address import is_tracker
-from tracking.domain.instants import instant
+from tracking.domain.instants import END, instant
 from tracking.history import columns, records, trips
 from tracking.history.trips import StoredTrip
 from tracking.models import Driver, Vehicle, labels
@@ -20,41 +24,53 @@ def of_trips(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]:
 
 
 def _by_shift(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]:
+    """The latest to begin wins. One with an end goes on after a shorter one; one with none is over then."""
     begun = vehicle.shifts.filter(started_at__lte=instant(found[-1].start.at)).select_related("driver")
     first = instant(found[0].start.at)
-    shifts = [*begun.filter(started_at__gt=first), *begun.filter(started_at__lte=first)[:1]][::-1]
-    starts, names = [shift.started_at.timestamp() for shift in shifts], list[str | None]()
+    wanted = {*begun.filter(Q(started_at__gt=first) | Q(ended_at__gt=first)), *begun.filter(started_at__lte=first)[:1]}
+    shifts = sorted(wanted, key=lambda shift: (shift.started_at, shift.pk))
+    names = list[str | None]()
     for trip in found:
-        shift = shifts[index - 1] if (index := bisect_right(starts, trip.start.at)) else None
-        is_over = shift and shift.ended_at and shift.ended_at.timestamp() <= trip.start.at
-        names.append(shift.driver.name if shift and not is_over else None)
+        at = instant(trip.start.at)
+        earlier = shifts[: bisect_right(shifts, at, key=lambda shift: shift.started_at)]
+        running = (each for each in reversed(earlier) if (each.ended_at > at if each.ended_at else each is earlier[-1]))
+        names.append(next((shift.driver.name for shift in running), None))
     return names
+
+
+def _holders() -> dict[str, list[tuple[float, str]]]:
+    """By key: until when, and who, in order."""
+    holders = defaultdict(list)
+    for driver in Driver.objects.all():
+        for key, until in filter(itemgetter(0), [*driver.former_keys, (driver.key, END)]):
+            insort(holders[plain_key(key)], (until, driver.name))
+    return holders
 
 
 def _by_key(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]:
     """The first key during the trip, or else the last one since the trip before. Some readers tell it only once."""
     start, end = found[0].start.at, found[-1].end.at + 1
     spans = [span for span in records.spans(vehicle, start - _KEY_BEFORE_S, end) if is_tracker(span.address)]
-    holders = (
-        {plain_key(key): name for key, name in Driver.objects.exclude(key="").values_list("key", "name")}
-        if spans
-        else {}
-    )
+    holders = _holders() if spans else {}
     if not holders:
         return [None] * len(found)
     times, keys = list[int](), list[int]()
     for piece in columns.of_radios(spans, ("time", "driver_key")):
         times += piece["time"][piece["driver_key"] > 0].tolist()
         keys += piece["driver_key"][piece["driver_key"] > 0].tolist()
-    names = {number: holders.get(plain_key(text)) for number, text in labels.texts(set(keys)).items()}
+    held = {number: holders.get(plain_key(text), []) for number, text in labels.texts(set(keys)).items()}
+
+    def holder(index: int) -> str | None:
+        return next((name for until, name in held[keys[index]] if until > times[index]), None)
+
     earlier = [t.end.at for t in trips.overlapping(vehicle, start - _KEY_BEFORE_S, start) if t.end.at <= start]
     drivers, last_end = list[str | None](), max(earlier, default=0)
     for trip in found:
         index = bisect_left(times, trip.start.at)
         if index < len(times) and times[index] <= trip.end.at:
-            drivers.append(names[keys[index]])
+            drivers.append(holder(index))
         else:
             is_recent = index > 0 and times[index - 1] > max(last_end, trip.start.at - _KEY_BEFORE_S)
-            drivers.append(names[keys[index - 1]] if is_recent else None)
+            drivers.append(holder(index - 1) if is_recent else None)
         last_end = trip.end.at
     return drivers

@@ -4,13 +4,14 @@ import time
 from collections.abc import Sequence
 
 import numpy as np
+from django.db import transaction
 from numpy.typing import NDArray
 
 from tracking.domain import usage
-from tracking.domain.instants import END
+from tracking.domain.instants import END, instant
 from tracking.domain.trips import QUARTER_S
-from tracking.history import trips
-from tracking.models import Vehicle
+from tracking.history import sealed, trips
+from tracking.models import Reading, Vehicle
 
 
 def _driven_km(vehicle: Vehicle, times: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -37,13 +38,28 @@ def odometer_now_km(vehicle: Vehicle) -> float | None:
     return None if km is None else round(km, 1)
 
 
-def engine_now_h(vehicle: Vehicle) -> float | None:
+def engine_h(vehicle: Vehicle, at: int = END) -> float | None:
     """The time with the ignition on, or with no ignition wired, the time of driving."""
-    if not (reading := vehicle.readings.exclude(engine_h=None).first()):
+    if not (
+        reading := next((each for each in vehicle.readings.exclude(engine_h=None) if each.at.timestamp() <= at), None)
+    ):
         return None
     since, ignition = int(reading.at.timestamp()), vehicle.wiring.ignition
-    quarters = trips.sums(vehicle, since, END)
+    quarters = trips.sums(vehicle, since, at)
     seconds = quarters[:, usage.DRIVING_S if ignition is None else usage.ON_S + ignition]
     # Of the reading's own quarter of an hour, as much as can have come after it.
     after = np.minimum(seconds, np.maximum(0, quarters[:, usage.AT] + QUARTER_S - since))
     return round((reading.engine_h or 0) + float(after.sum()) / 3600, 2)
+
+
+@sealed.passing_over_damage()
+def carry_to(at: int) -> None:
+    """History before then is about to be pruned, so one reading for each vehicle keeps what was counted from it."""
+    carried = Reading.objects.filter(is_carried=True, at__gte=instant(at)).values("vehicle")
+    for vehicle in Vehicle.objects.filter(readings__at__lt=instant(at)).exclude(pk__in=carried).distinct():
+        [km] = odometer_km(vehicle, [at])
+        values = {"at": instant(at), "odometer_km": km, "engine_h": engine_h(vehicle, at)}
+        with transaction.atomic():
+            Vehicle.objects.select_for_update(no_key=True).get(pk=vehicle.pk)
+            if not carried.filter(vehicle=vehicle).exists():  # or another worker has, and may be pruning
+                Reading.objects.update_or_create(values, vehicle=vehicle, is_carried=True)

@@ -5,11 +5,12 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from tracking.domain import instants
 from tracking.domain.instants import BEGINNING, END, instant
 from tracking.domain.timing import DAY_S
 from tracking.history import trips
 from tracking.history.trips import StoredTrip
-from tracking.models import TripNote, Vehicle
+from tracking.models import Assignment, TripNote, Vehicle
 
 _LOOKS_S = (DAY_S, 40 * DAY_S, 3660 * DAY_S)  # for a neighbouring trip, which is nearly always near
 
@@ -75,3 +76,17 @@ def set_hidden(vehicle: Vehicle, notes: Sequence[TripNote]) -> list[TripNote]:
             note.hidden_from, note.hidden_to = since, until
             changed.append(note)
     return changed
+
+
+def follow(assignment: Assignment) -> None:
+    """Its radio's trips may have been noted as another vehicle's. A note that reaches beyond it is kept by both."""
+    start, end = instants.span(assignment.started_at, assignment.ended_at)
+    of_radio = list(TripNote.objects.filter(address=assignment.address))
+    own = {span(note) for note in of_radio if note.vehicle_id == assignment.vehicle_id}
+    for note in of_radio:
+        since, until = span(note)
+        if since < end and until > start and (since, until) not in own:
+            note.pk = note.pk if start <= since and until <= end else None
+            note.vehicle = Vehicle.objects.get(pk=assignment.vehicle_id)
+            set_hidden(note.vehicle, [note])
+            note.save()

@@ -23,7 +23,7 @@ class Meters(NamedTuple):
 
     @classmethod
     def of(cls, vehicle: Vehicle) -> "Meters":
-        return cls(meters.odometer_now_km(vehicle), meters.engine_now_h(vehicle))
+        return cls(meters.odometer_now_km(vehicle), meters.engine_h(vehicle))
 
 
 class Left(NamedTuple):

@@ -85,8 +85,8 @@ def send_now(schedule: Schedule) -> str:
 
 def send_due(now: float, pace: Callable[[], None] = lambda: None) -> None:
     """`pace` is called often, and may wait."""
-    for schedule in Schedule.objects.filter(enabled=True):
-        due = (p for p in islice(periods(schedule, now), MOST_MADE_UP) if p[2] > schedule.saved_at.timestamp())
+    for schedule in Schedule.objects.filter(enabled=True, destination__enabled=True):
+        due = (p for p in islice(periods(schedule, now), MOST_MADE_UP) if p[2] > schedule.since.timestamp())
         known = set(schedule.runs.filter(due_at__gt=now - 400 * DAY_S).values_list("first", "last"))
         new = [
             ScheduleRun(schedule=schedule, first=first, last=last, due_at=due_at, next_try_at=now)
@@ -107,11 +107,13 @@ def send_due(now: float, pace: Callable[[], None] = lambda: None) -> None:
 
 def _try(run: ScheduleRun, pace: Callable[[], None]) -> None:
     row = ScheduleRun.objects.filter(pk=run.pk)
+    ours = row.exclude(next_try_at=None)  # until one worker hands it over
     try:
         with _message(run.schedule, run.first, run.last, pace) as text:
             # Another worker may have made it too, if that took longer than the lease. Only one gets past here.
-            if not row.exclude(next_try_at=None).update(next_try_at=None):
+            if not ours.update(next_try_at=None):
                 return
+            ours = row
             outcome = sending.send(run.schedule.destination.url, text, reached=row.get().reached)
     except (DatabaseError, InterfaceError):
         raise
@@ -123,6 +125,6 @@ def _try(run: ScheduleRun, pace: Callable[[], None]) -> None:
     if outcome.error:
         is_over = outcome.unanswered or time.time() - run.due_at > TRIED_FOR_S
         next_try_at = None if is_over else time.time() + RETRY_S
-        row.filter(sent_at=None).update(error=outcome.error, reached=sorted(outcome.reached), next_try_at=next_try_at)
+        ours.filter(sent_at=None).update(error=outcome.error, reached=sorted(outcome.reached), next_try_at=next_try_at)
     else:
         row.update(sent_at=time.time(), error="")

@@ -149,7 +149,7 @@ class SignOn(NamedTuple):
     oidc_issuer: str = ""
     oidc_client_id: str = ""
     oidc_client_secret: str = ""
-    oidc_scopes: str = "openid profile email"
+    oidc_scopes: str = ""
     oidc_groups_claim: str = "groups"
     sso_ca_file: str = ""
 

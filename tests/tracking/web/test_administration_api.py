@@ -117,3 +117,8 @@ def test_the_first_steps_tick_themselves_off(api, admin, air, webhook, login):
     Beat.objects.all().delete()
     admin.post("/admin/first-steps")
     assert first_day.progress() == ""
+
+
+def test_half_a_character_is_refused(api):
+    api("post", "/users", 422, username="new", new_password="abc\ud800defgh123")
+    api("post", "/overlays", 422, name="Routes", geojson={"type": "\ud800"})

@@ -30,7 +30,7 @@ def slapd(db, own, tmp_path, settings):
 @pytest.fixture
 def provider(db, own, tmp_path, settings):
     server = own(OpenIdProvider(tmp_path / "oidc", "http://testserver/login/oidc/done"))
-    client = {"oidc_client_id": "fleet", "oidc_client_secret": "hush"}
+    client = {"oidc_client_id": "fleet", "oidc_client_secret": "hush+%2"}
     settings.SSO = SignOn(oidc_issuer=server.url, **client, sso_ca_file=server.certificate)
     DirectoryGroup.objects.bulk_create(DirectoryGroup(name=role, role=role) for role in ("viewer", "admin"))
     server.knows(s1={"preferred_username": "eva", "groups": ["admin"]})

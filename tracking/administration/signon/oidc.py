@@ -1,9 +1,11 @@
 """OpenID Connect: the authorization code flow with PKCE, and asking again later with a refresh token."""
 
+import logging
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 from authlib.common.errors import AuthlibBaseError
 from authlib.integrations.requests_client import OAuth2Session
@@ -11,11 +13,15 @@ from django.conf import settings
 from joserfc import jwt
 from joserfc.errors import JoseError
 from joserfc.jwk import KeySet
+from requests import HTTPError
 
 from tracking.administration.signon.accounts import Identity, Unreachable
 
+log = logging.getLogger(__name__)
+
 _WAIT_S, _CLOCK_SKEW_S = 10, 120
 _ALGORITHMS = [f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)]
+_SCOPES = "openid profile email"
 _ENDPOINTS = ("authorization_endpoint", "token_endpoint", "jwks_uri", "userinfo_endpoint")
 
 
@@ -45,6 +51,12 @@ class _Provider:
         response.raise_for_status()
         return dict(response.json())
 
+    def wishes(self) -> dict[str, str]:
+        """Without a refresh token there is no asking again, and the standard has one asked for in this way."""
+        if settings.SSO.oidc_scopes or "offline_access" not in self.about.get("scopes_supported", ()):
+            return {"scope": settings.SSO.oidc_scopes or _SCOPES}
+        return {"scope": f"{_SCOPES} offline_access", "prompt": "consent"}
+
     def id_claims(self, id_token: str, **expected: str) -> dict[str, Any]:
         keys = KeySet.import_key_set(self._get(self.about["jwks_uri"]))  # type: ignore[arg-type]
         claims, client = jwt.decode(id_token, keys, _ALGORITHMS).claims, settings.SSO.oidc_client_id
@@ -61,6 +73,8 @@ class _Provider:
             if claims.get("sub", told["sub"]) != told["sub"]:
                 raise Unreachable("its user info is of another user")
             claims = claims | told
+        if not claims.keys() & {"iss", settings.SSO.oidc_groups_claim}:
+            raise Unreachable("it gave no ID token, and its user info has no groups")
         groups = claims.get(settings.SSO.oidc_groups_claim) or []
         name = claims.get("preferred_username") or claims.get("email") or claims["sub"]
         groups = [str(group) for group in (groups if isinstance(groups, list) else [groups])]
@@ -70,9 +84,9 @@ class _Provider:
 
 @contextmanager
 def _provider(**options: Any) -> Iterator[_Provider]:
-    own = settings.SSO
+    secret = quote(settings.SSO.oidc_client_secret, safe="")  # as RFC 6749 wants it, and Authlib does not
     try:
-        with OAuth2Session(own.oidc_client_id, own.oidc_client_secret or None, **options) as session:
+        with OAuth2Session(settings.SSO.oidc_client_id, secret or None, **options) as session:
             yield _Provider(session)
     except (AuthlibBaseError, JoseError, OSError, ValueError, LookupError, TypeError, AttributeError) as error:
         raise Unreachable(f"{type(error).__name__}: {error}") from None
@@ -81,9 +95,13 @@ def _provider(**options: Any) -> Iterator[_Provider]:
 def begin(redirect_uri: str) -> tuple[str, Attempt]:
     """Returns where to send the browser."""
     attempt = Attempt(secrets.token_urlsafe(24), secrets.token_urlsafe(24), secrets.token_urlsafe(48), redirect_uri)
-    with _provider(scope=settings.SSO.oidc_scopes, redirect_uri=redirect_uri, code_challenge_method="S256") as provider:
+    with _provider(redirect_uri=redirect_uri, code_challenge_method="S256") as provider:
         url, _state = provider.session.create_authorization_url(
-            provider.about["authorization_endpoint"], attempt.state, attempt.verifier, nonce=attempt.nonce
+            provider.about["authorization_endpoint"],
+            attempt.state,
+            attempt.verifier,
+            nonce=attempt.nonce,
+            **provider.wishes(),
         )
     return url, attempt
 
@@ -92,6 +110,8 @@ def finish(attempt: Attempt, code: str) -> Identity:
     with _provider(redirect_uri=attempt.redirect_uri) as provider:
         asked = {"grant_type": "authorization_code", "code": code, "code_verifier": attempt.verifier}
         token = provider.session.fetch_token(provider.about["token_endpoint"], **asked, **provider.options)
+        if not token.get("refresh_token"):
+            log.warning("OIDC gave no refresh token, so this login lasts 12 hours, even if the user is removed there")
         return provider.identity(provider.id_claims(token["id_token"], nonce=attempt.nonce), token)
 
 
@@ -105,4 +125,10 @@ def ask_again(refresh_token: str, keep: Callable[[str], object]) -> Identity | N
                 return None
             raise
         keep(token["refresh_token"])
-        return provider.identity(provider.id_claims(token["id_token"]) if "id_token" in token else {}, token)
+        claims = provider.id_claims(token["id_token"]) if "id_token" in token else {}
+        try:
+            return provider.identity(claims, token)
+        except HTTPError as refusal:
+            if refusal.response is not None and refusal.response.status_code == 401:  # of a token that it has just made
+                return None
+            raise

@@ -47,7 +47,7 @@ def _types(form_field: forms.Field) -> tuple[Any, Any]:
             return given, shown
     if choices := tuple(key for key, _label in getattr(form_field, "choices", ())):
         return Literal[choices], type(choices[-1])
-    return Line if getattr(form_field, "strip", True) else str, str
+    return Line if getattr(form_field, "strip", True) else Annotated[str, Field(max_length=1000)], str
 
 
 def refusal(form: forms.BaseForm) -> ValidationError:

@@ -1,10 +1,10 @@
 """The rest of what the administration pages do: users, groups, wiring, maps, settings and the audit log."""
 
+import json
 from datetime import datetime
 from operator import attrgetter
 from typing import Annotated, Any
 
-import msgspec
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.forms import modelform_factory
 from ninja import Query, Router, Status
@@ -117,7 +117,7 @@ class OverlayIn(OverlayChange):
 
 def _save_overlay(request: Request, overlay: models.Overlay, body: OverlayChange) -> dict[str, Any]:
     given = body.given()
-    file = "geojson" in given and SimpleUploadedFile("overlay.geojson", msgspec.json.encode(given.pop("geojson")))
+    file = "geojson" in given and SimpleUploadedFile("overlay.geojson", json.dumps(given.pop("geojson")).encode())
     _OVERLAYS.save(request, overlay, given, {"file": file} if file else {})
     return vars(overlay)
 

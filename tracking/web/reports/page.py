@@ -195,7 +195,7 @@ def _shown(table: Table, asked: QueryDict, page: int, group: Group | None, user:
     if lines:
         pager = {"first": skip + 1, "last": skip + len(lines), "count": table.count}
         shown |= _totals(table) | {
-            "chart": chart.drawn(),
+            "chart": None if "purpose" in table.keys else chart.drawn(),  # a logbook is its rows
             "headings": list(_headings(table, asked)),
             "body": _body(table, lines, _leads_to(table, asked), user),
             "pager": pager if table.count > len(lines) else None,
