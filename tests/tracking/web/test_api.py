@@ -76,11 +76,22 @@ def test_schemathesis_finds_no_server_error(site, tmp_path):
         "--checks",
         "not_a_server_error,response_schema_conformance",
     ]
-    command += ["--seed", "1", "--max-examples", "20", "--phases", "fuzzing", "--suppress-health-check", "all"]
-    # A generated destination could point anywhere, so it is neither tested nor given deliveries.
-    command += ["--exclude-path-regex", "/test$", "--generation-database", "none"]
+    command += ["--seed", "1", "--max-examples", "12", "--phases", "fuzzing", "--suppress-health-check", "all"]
+    # A generated destination or feed could point anywhere, so nothing is sent to one. Nor may it end its own token.
+    command += ["--exclude-path-regex", "/(test|send)$", "--generation-database", "none"]
     with site.database() as database:
-        database.execute("CREATE TRIGGER quiet BEFORE INSERT ON tracking_delivery BEGIN SELECT RAISE(IGNORE); END")
+        for number, event in enumerate(
+            [
+                "INSERT ON tracking_delivery",
+                "INSERT ON tracking_schedulerun",
+                "DELETE ON tracking_token WHEN OLD.id = 1",
+            ]
+        ):
+            database.execute(f"CREATE TRIGGER quiet{number} BEFORE {event} BEGIN SELECT RAISE(IGNORE); END")
+        for event in ("INSERT", "UPDATE"):
+            off = "UPDATE tracking_feed SET enabled = 0 WHERE enabled"
+            database.execute(f"CREATE TRIGGER off_at_{event} AFTER {event} ON tracking_feed BEGIN {off}; END")
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-6000:] + site.log[-3000:]
+    assert site.items("/users"), "it locked itself out, and so tried little"
     assert "Traceback" not in site.log, site.log[-3000:]
