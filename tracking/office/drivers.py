@@ -40,7 +40,7 @@ def _by_shift(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]
 
 def _holders() -> dict[str, list[tuple[float, str]]]:
     """By key: until when, and who, in order."""
-    holders = defaultdict(list)
+    holders = defaultdict[str, list[tuple[float, str]]](list)
     for driver in Driver.objects.all():
         for key, until in filter(itemgetter(0), [*driver.former_keys, (driver.key, END)]):
             insort(holders[plain_key(key)], (until, driver.name))
