@@ -50,4 +50,5 @@ def phone(request: Request, id: int) -> HttpResponse:
     states = radios.of_vehicles(Vehicle.objects.filter(pk=id))
     shown |= {"vehicle": vehicle, "key": pairing.key_of(vehicle), "heard_at": states[0][1].heard_at if states else None}
     shown["is_listening"] = pairing.listening_port() is not None
-    return render(request, "admin/phone.html", frame("vehicles", f"{vehicle}: {_('Phone')}") | shown)
+    title = _("Phone")
+    return render(request, "admin/phone.html", frame("vehicles", f"{vehicle}: {title}") | shown)

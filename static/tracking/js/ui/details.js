@@ -116,7 +116,7 @@ export class Details {
 
   /** @param {Vehicle} vehicle @returns {[string, string][]} */
   #radioFacts(vehicle) {
-    const quality = vehicle.dq === null ? "" : ` · DQ ${amount(vehicle.dq, gettext("of 31"))}`;
+    const quality = vehicle.dq === null ? "" : " · DQ " + amount(vehicle.dq, gettext("of 31"));
     return [
       [gettext("Fix"), GPS[vehicle.gps ?? ""] ?? FIXES[vehicle.fix ?? ""] ?? "–"],
       [
