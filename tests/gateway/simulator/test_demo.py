@@ -25,7 +25,8 @@ def test_the_demo_is_full_from_the_start_and_leaves_the_real_database_alone(site
     site.env["MORSEFLEET_DATA_DIR"] += "/demo"
     site.token = site.run("token", "demo").strip()
     until(lambda: site.metric("morsefleet_link_frames_total") > 30)
-    assert len(site.items("/vehicles")) + len(site.items("/radios/unmapped")) == 30
+    addresses = [each["address"] for each in site.items("/vehicles") + site.items("/radios/unmapped")]
+    assert (len(addresses), sum(address.startswith("phone:") for address in addresses)) == (31, 1)
     assert len(site.items("/vehicles/1/trips")) > 20
     cells = [cell["properties"] for cell in site.api("/coverage")["features"]]
     assert len({cell["base"] for cell in cells} - {None}) == 3

@@ -86,8 +86,8 @@ def test_duty_that_ends_in_the_hour_that_comes_twice_begins_again_with_it():
 
 def test_an_outage_that_has_ended_excuses_a_vehicle_until_it_is_heard_or_its_time_is_up():
     outage = silence.Cause(began_at=100, ended_at=200)
-    assert [outage.accounts_for(State(heard_at=at)) for at in (90, 199, 200, 201)] == [True, True, False, False]
-    assert [outage.excuses(State(heard_at=90), 35, now) for now in (200, 234, 235)] == [True, True, False]
+    assert [outage.accounts_for(1, State(heard_at=at)) for at in (90, 199, 200, 201)] == [True, True, False, False]
+    assert [outage.excuses(1, State(heard_at=90), 35, now) for now in (200, 234, 235)] == [True, True, False]
 
 
 def listeners(count, heard_at=100, lost=False):
@@ -250,7 +250,7 @@ def test_an_outage_that_has_just_ended_is_still_a_cause_but_an_open_one_comes_fi
     air.send(air.vehicle(), basic())
     lasting, ended = (site_alerts.begin("link_down", f"link:{n}", "Modem", air.now, link=n) for n in (1, 2))
     site_alerts.end(ended)
-    assert causes.find(Roster.current(), [], air.now) == [lasting, ended]
+    assert causes.find(Roster.current(), [], air.now, trackers=False) == [lasting, ended]
 
 
 def test_vehicles_that_are_not_expected_to_report_are_no_sign_of_an_outage(air):

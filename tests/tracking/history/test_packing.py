@@ -32,6 +32,7 @@ def as_lists(columns):
 def columns_of(payloads):
     reports = [dated(1, payload, START + 10 * n + 1) for n, payload in enumerate(payloads)]
     rows = {"time": [r.at for r in reports], "delay_s": [int(r.arrived) - r.at for r in reports]}
+    rows |= dict.fromkeys(sealed.EXTRAS, [None] * len(reports))
     return as_columns(rows | {name: [getattr(r, name) for r in reports] for name in ("digest", *sealed.VALUES)})
 
 
@@ -62,7 +63,7 @@ def test_format_1_as_written_by_hand_from_the_docs_is_read():
 def test_the_reader_in_the_docs_reads_a_sealed_day():
     columns = columns_of([rec(n, START + 10 * n, north(77 * n * n)) if n % 3 else LOST for n in range(20)])
     read, expected = documented_reader()(sealed.pack(columns)), as_lists(columns)
-    assert {name: read[name] for name in expected if name != "digest"} | {"digest": expected["digest"]} == expected
+    assert {name: read.get(name, [None] * 20) for name in expected} | {"digest": expected["digest"]} == expected
 
 
 @pytest.mark.parametrize(

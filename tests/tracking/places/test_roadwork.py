@@ -290,7 +290,7 @@ def test_missing_tiles_are_a_failure_and_what_was_matched_stays_on_the_map(air, 
 
 def test_a_round_that_is_given_up_goes_on_with_the_next_vehicle(air, salting):
     fleet, worker = [air.vehicle() for _ in range(3)], upkeep.Upkeep()
-    for round_ in range(5):
+    for round_ in range(6):
         for truck in fleet:
             air.play(truck, along((0, 200 * round_), (0, 200 * round_ + 200), **ON))
         list(islice(worker.steps(air.now), 2))

@@ -131,12 +131,8 @@ def test_each_page_and_file_opens_in_every_sum_and_names_stay_text(air, fleet, a
     for by in ("", "vehicle", "group", "day", "month"):
         path = f"/reports?kind={kind}&first=2026-05-31&last=2026-06-10&by={by}"
         text = admin.get(path).text
-        assert ('class="tiles"' in text, "<rect" in text, "<b>" in text, "<Ploughs>" in text) == (
-            True,
-            True,
-            False,
-            False,
-        )
+        assert ('class="tiles"' in text, "<b>" in text, "<Ploughs>" in text) == (True, False, False)
+        assert ("<rect" in text) == (kind != "logbook" or bool(by))  # a logbook is charted only in sums
         rows = list(csv.reader(b"".join(admin.get(f"{path}&format=csv")).decode().splitlines()))
         assert len(rows) - 1 == text.count("<tr><td") > 0
         assert b"".join(admin.get(f"{path}&format=xlsx"))[:2] == b"PK"

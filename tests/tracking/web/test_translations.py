@@ -11,7 +11,9 @@ from tests.harness.site import ROOT
 
 CATALOGUES = "tracking/locale/cs/LC_MESSAGES"
 # Words that are the same in both languages.
-UNIVERSAL = re.compile(r"Morsefleet|CSV|XLSX|JSON|morsefleet adduser NAME --role admin|dBm|\b(min|h|s)\b|&\w+;")
+UNIVERSAL = re.compile(
+    r"Morsefleet|CSV|XLSX|JSON|morsefleet adduser NAME --role admin|/positions\.geojson|dBm|\b(min|h|s)\b|&\w+;"
+)
 
 
 def messages(root, domain):
