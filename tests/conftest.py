@@ -38,11 +38,13 @@ def pytest_runtest_makereport(item):
     return report
 
 
-@pytest.hookimpl(tryfirst=True)
+@pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         if "db" in item.fixturenames:
             item.add_marker("database")
+    yield  # pytest-django sorts them
+    items.sort(key=lambda item: not item.get_closest_marker("starts_first"))
 
 
 @pytest.fixture(autouse=True)

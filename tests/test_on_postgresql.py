@@ -2,10 +2,15 @@ import os
 import subprocess
 import sys
 
+import pytest
+
+from tests.harness.services import Postgres
 from tests.harness.site import ROOT
 
 
-def test_the_database_tests_pass_on_postgresql_too(postgres):
+@pytest.mark.starts_first
+def test_the_database_tests_pass_on_postgresql_too(own):
+    postgres = own(Postgres("-c", "fsync=off"))  # none of them crashes it
     env = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
     env["TEST_DATABASE_URL"] = postgres.database("morsefleet")
     command = [sys.executable, "-m", "pytest", "-q", "-m", "database", "--no-skips", "-p", "no:cacheprovider"]
