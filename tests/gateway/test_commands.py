@@ -83,3 +83,9 @@ def test_a_command_waits_for_a_migration_under_way(site):
 def test_a_bad_setting_is_named(own, tmp_path, setting):
     [line] = own(Site(tmp_path, **{setting: "nonsense"})).run("check", ok=False).splitlines()
     assert f"MORSEFLEET_{setting}" in line
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(site):
+    (site.folder / "fleet.csv").write_text("name,address\nSypač,690F8011\n", encoding="utf-8")
+    site.env |= {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert "Sypa\\u010d" in site.run("import_vehicles", "fleet.csv", "--dry-run")

@@ -1,5 +1,6 @@
 """The `morsefleet` command: Django's own, with one clear line for a user's mistake."""
 
+import io
 import os
 import sys
 from importlib.metadata import version
@@ -37,6 +38,8 @@ def _isolate_demo() -> None:
 
 def main() -> None:
     os.environ["DJANGO_SETTINGS_MODULE"] = "tracking.site.settings"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may hold letters that the terminal lacks
     words = sys.argv[1:]
     if words in (["--version"], ["version"]):
         print(version("morsefleet"))
