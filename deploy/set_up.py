@@ -63,7 +63,8 @@ def create(venv: Path, programs: "list[str]", project: "list[str]") -> None:
         error = install(venv, *options, *project)
         if not error:
             return
-        print(error, file=sys.stderr)
+        lacks_a_wheel = options and "ResolutionImpossible" in error  # which pip calls a conflict with the lock
+        print("Not every package has a wheel for it." if lacks_a_wheel else error, file=sys.stderr)
     shutil.rmtree(venv)
     sys.exit("Morsefleet could not be installed.")
 
