@@ -21,8 +21,9 @@ def _seconds(job: Callable[[], object]) -> float:
     return median(once() for _ in range(9))
 
 
-def _measure(site: Site) -> dict[str, float]:
-    since, session = instant(time.time() - DAY_S - 900).strftime("%FT%TZ"), site.log_in("admin")
+def _measure(site: Site, begun_at: float) -> dict[str, float]:
+    """The track ends shortly before the site's making was begun, which can take many minutes."""
+    since, session = instant(begun_at - DAY_S - 900).strftime("%FT%TZ"), site.log_in("admin")
 
     def track() -> None:
         assert len(site.api(f"/vehicles/1/track?from={since}")["points"]) >= 8_640
@@ -41,10 +42,12 @@ def _measure(site: Site) -> dict[str, float]:
 
 
 def run() -> None:
+    begun_at = time.time()
     with world() as site:
-        small = _measure(site)
+        small = _measure(site, begun_at)
+    begun_at = time.time()
     with world(days=10) as site:
-        large = _measure(site)
+        large = _measure(site, begun_at)
     for what in small:
         figure = f"{small[what]:.2f} s → {large[what]:.2f} s = {large[what] / small[what]:.2f} ×"
         show(f"{what}, 3 → 30 million rows", figure, "≤ 1.5 ×", large[what] <= 1.5 * small[what])
