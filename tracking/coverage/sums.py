@@ -6,6 +6,7 @@ from itertools import chain
 import msgspec
 import numpy as np
 from django.db import IntegrityError, transaction
+from numpy.typing import NDArray
 
 from tracking.domain.instants import instant
 from tracking.history import packing
@@ -32,13 +33,18 @@ def _columns(rows: Sequence[Sequence[int]]) -> Columns:
 
 
 def summed(pieces: list[Columns], key: Sequence[str] = KEY) -> Columns:
-    """A row for each key, in its order."""
-    rows = packing.join(pieces)
-    rows = packing.take(rows, np.lexsort([rows[name] for name in reversed(key)]))
-    is_first = np.ones(len(rows["base"]), dtype=bool)
-    is_first[1:] = np.any([np.diff(rows[name]) != 0 for name in key], axis=0)
+    """A row for each key, in its order. A large fleet's hour takes tens of MB, so a column is copied at a time."""
+
+    def joined(name: str) -> NDArray[np.int64]:
+        return np.concatenate([piece[name] for piece in pieces])
+
+    order = np.lexsort([joined(name) for name in reversed(key)])
+    is_first = np.arange(len(order)) == 0
+    for name in key:
+        is_first[1:] |= np.diff(joined(name)[order]) != 0
     firsts = np.flatnonzero(is_first)
-    return {name: rows[name][firsts] for name in key} | {name: np.add.reduceat(rows[name], firsts) for name in SUMS}
+    keys = {name: joined(name)[order[firsts]] for name in key}
+    return keys | {name: np.add.reduceat(joined(name)[order], firsts) for name in SUMS}
 
 
 def _hours(tables: Sequence[str], first: int, last: int) -> list[int]:
@@ -76,8 +82,7 @@ def _pack_some(hour: int) -> bool:
     old = bulk.select(_CELL_FIELDS, f"{_CELLS} WHERE hour = %s AND cell <= %s", [hour, last_cell])
     if not (rows or old):
         return False
-    pieces = [_columns(rows + old), *([_unpack(hour, bytes(before.data))] if before else [])]
-    data = packing.pack(summed(pieces))
+    data = packing.pack(summed([_columns(rows + old), *([_unpack(hour, bytes(before.data))] if before else [])]))
     try:
         with transaction.atomic():
             if not before:
