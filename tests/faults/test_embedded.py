@@ -1,6 +1,7 @@
 import socket
 import threading
 import time
+from datetime import UTC, date, datetime, timedelta
 
 import psutil
 
@@ -107,7 +108,9 @@ def test_a_message_that_was_on_its_way_survives_a_kill(site, webhook):
 
 def test_an_export_waits_for_a_reader_that_does_not_read(site, own):
     site.serve()
-    (vehicle, address), count, start = site.vehicle(), 400_000, 1_700_006_400
+    (vehicle, address), count = site.vehicle(), 400_000
+    day = datetime.now(UTC).date() + timedelta(days=10)  # the worker would seal a past one, which takes memory too
+    start = (day - date(1970, 1, 1)).days * 86_400
     with site.database() as database:
         database.executescript(f"""
             WITH RECURSIVE n(t) AS (SELECT {start} UNION ALL SELECT t + 1 FROM n LIMIT {count})
@@ -116,7 +119,7 @@ def test_an_export_waits_for_a_reader_that_does_not_read(site, own):
             INSERT INTO tracking_radioday (address, day) SELECT DISTINCT address, time / 86400 FROM tracking_record;
         """)
     path, process = f"/api/v1/vehicles/{vehicle}/export?format=geojson", psutil.Process(site.server.pid)
-    site.call("GET", f"{path}&to=2023-11-15T06:00:00Z")
+    site.call("GET", f"{path}&to={day}T06:00:00Z")
     before, response = process.memory_info().rss, own(site.call("GET", path, stream=True))
     until(lambda: process.cpu_percent(1) < 10, 120)
     assert process.memory_info().rss - before < 30e6  # the whole of it is 90 MB
@@ -125,5 +128,5 @@ def test_an_export_waits_for_a_reader_that_does_not_read(site, own):
     assert [each.status_code for each in others] == [200, 200, 200, 429]
     for each in others:
         each.close()
-    until(lambda: all(site.call("GET", f"{path}&to=2023-11-15T01:00:00Z").ok for _ in range(5)))
+    until(lambda: all(site.call("GET", f"{path}&to={day}T01:00:00Z").ok for _ in range(5)))
     assert sum(piece.count(b"\n") for piece in response.iter_content(2**20)) == count + 2
