@@ -1,8 +1,6 @@
-import gc
 import os
 import resource
 import shutil
-from collections import Counter
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 
@@ -26,12 +24,10 @@ hypothesis.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 hypothesis.load_profile("seeded")
-gc.set_threshold(100_000, 5, 5)  # as in the product's processes
 
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
-    parser.addoption("--fewer-cases", action="store_true", help="of a table of scenarios, run every fifth")
 
 
 @pytest.hookimpl(wrapper=True)
@@ -42,20 +38,8 @@ def pytest_runtest_makereport(item):
     return report
 
 
-def _with_fewer_cases(items):
-    """In these folders a test's cases vary the pure logic, over the same queries."""
-    seen = Counter()
-    for item in items:
-        test = item.nodeid.partition("[")[0]
-        if seen[test] % 5 == 0 or item.path.parent.name not in ("alerts", "ingest", "places"):
-            yield item
-        seen[test] += 1
-
-
 @pytest.hookimpl(wrapper=True)
-def pytest_collection_modifyitems(config, items):
-    if config.getoption("--fewer-cases"):
-        items[:] = _with_fewer_cases(items)
+def pytest_collection_modifyitems(items):
     for item in items:
         if "db" in item.fixturenames:
             item.add_marker("database")

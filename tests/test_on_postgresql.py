@@ -13,8 +13,7 @@ def test_the_database_tests_pass_on_postgresql_too(own):
     postgres = own(Postgres("-c", "fsync=off"))  # none of them crashes it
     env = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
     env["TEST_DATABASE_URL"] = postgres.database("morsefleet")
-    command = [sys.executable, "-m", "pytest", "-q", "-m", "database", "--fewer-cases", "--no-skips"]
-    command += ["-p", "no:cacheprovider"]
+    command = [sys.executable, "-m", "pytest", "-q", "-m", "database", "--no-skips", "-p", "no:cacheprovider"]
     done = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-6000:] + done.stderr
 

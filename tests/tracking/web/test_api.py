@@ -76,7 +76,7 @@ def test_schemathesis_finds_no_server_error(site, tmp_path):
         "--checks",
         "not_a_server_error,response_schema_conformance",
     ]
-    command += ["--seed", "1", "--max-examples", "8", "--phases", "fuzzing", "--suppress-health-check", "all"]
+    command += ["--seed", "1", "--max-examples", "12", "--phases", "fuzzing", "--suppress-health-check", "all"]
     # A generated destination or feed could point anywhere, so nothing is sent to one. Nor may it end its own token.
     command += ["--exclude-path-regex", "/(test|send)$", "--generation-database", "none"]
     with site.database() as database:
