@@ -1,7 +1,6 @@
 import socket
 import threading
 import time
-from datetime import UTC, date, datetime, timedelta
 
 import psutil
 
@@ -11,7 +10,8 @@ from tests.harness.datagrams import LOST, basic, rec
 from tests.harness.frames import Watcher
 from tests.harness.services import spare_port
 from tests.harness.waiting import until
-from tracking.domain.timing import BUCKET_S
+from tracking.domain.instants import instant
+from tracking.domain.timing import BUCKET_S, DAY_S
 
 
 def test_every_answered_frame_is_stored_once_across_kills(site, own):
@@ -109,8 +109,8 @@ def test_a_message_that_was_on_its_way_survives_a_kill(site, webhook):
 def test_an_export_waits_for_a_reader_that_does_not_read(site, own):
     site.serve()
     (vehicle, address), count = site.vehicle(), 400_000
-    day = datetime.now(UTC).date() + timedelta(days=10)  # the worker would seal a past one, which takes memory too
-    start = (day - date(1970, 1, 1)).days * 86_400
+    start = (int(time.time()) // DAY_S + 10) * DAY_S  # the worker would seal a past day, which takes memory too
+    day = instant(start).date()
     with site.database() as database:
         database.executescript(f"""
             WITH RECURSIVE n(t) AS (SELECT {start} UNION ALL SELECT t + 1 FROM n LIMIT {count})

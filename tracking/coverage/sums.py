@@ -6,11 +6,10 @@ from itertools import chain
 import msgspec
 import numpy as np
 from django.db import IntegrityError, transaction
-from numpy.typing import NDArray
 
 from tracking.domain.instants import instant
 from tracking.history import packing
-from tracking.history.packing import Columns
+from tracking.history.packing import Column, Columns
 from tracking.models import CoverageBatch, CoverageCell, CoverageHour, bulk
 
 KEY = ("cell", "base", "group")
@@ -35,7 +34,7 @@ def _columns(rows: Sequence[Sequence[int]]) -> Columns:
 def summed(pieces: list[Columns], key: Sequence[str] = KEY) -> Columns:
     """A row for each key, in its order. A large fleet's hour takes tens of MB, so a column is copied at a time."""
 
-    def joined(name: str) -> NDArray[np.int64]:
+    def joined(name: str) -> Column:
         return np.concatenate([piece[name] for piece in pieces])
 
     order = np.lexsort([joined(name) for name in reversed(key)])
