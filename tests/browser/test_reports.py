@@ -11,6 +11,10 @@ from tests.harness.datagrams import north
 from tests.harness.history import drive
 from tests.harness.waiting import until
 
+BUSY_BEFORE_CLICKS = (
+    "addEventListener('click', () => { for (const end = Date.now() + 400; Date.now() < end; ); }, true)"
+)
+
 
 @pytest.fixture
 def last_month(site):
@@ -57,10 +61,16 @@ def test_from_last_months_distance_to_the_map_and_to_who_else_was_there(last_mon
     box = page.locator("#map").bounding_box()
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     page.get_by_title("Draw a rectangle").click()
+    page.evaluate(BUSY_BEFORE_CLICKS)  # on a slow computer too, letting go is no click on a place
     page.mouse.move(x - 50, y + 150)
     page.mouse.down()
     page.mouse.move(x + 50, y + 250, steps=4)
     page.mouse.up()
+    expect(page.locator("#passes li")).to_have_count(3)
+    page.get_by_title("Draw a polygon").click()
+    for corner in [(x - 50, y + 150), (x + 50, y + 150), (x + 50, y + 250), (x - 50, y + 250)]:
+        page.mouse.click(*corner)
+    page.mouse.dblclick(x - 50, y + 150)
     expect(page.locator("#passes li")).to_have_count(3)
     page.wait_for_url("**area=**")
     page.reload()

@@ -40,7 +40,7 @@ const placeSearch = new PlaceSearch(input("place"), byId("places"), ({ lat, lon 
 });
 let from = askedTime("from") ?? namedPeriod("seven_days")[0];
 let to = askedTime("to") ?? namedPeriod("seven_days")[1];
-let [searches, drawing, drawnAt] = [0, false, 0];
+let [searches, drawing, pressedWhileDrawing] = [0, false, false];
 
 const shapes = addDrawing(map, true, () => {
   const [shape] = /** @type {L.Polygon[]} */ (shapes.getLayers());
@@ -125,11 +125,12 @@ function setPeriod(start, end) {
 
 map.on("draw:drawstart draw:editstart", () => (drawing = true));
 map.on("draw:drawstop draw:editstop", () => {
-  [drawing, drawnAt] = [false, performance.now()];
+  drawing = false;
   search();
 });
-map.on("click", ({ latlng }) => {
-  const endsADrawing = performance.now() - drawnAt < 300;
+map.getContainer().addEventListener("pointerdown", () => (pressedWhileDrawing = drawing), { capture: true });
+map.on("click", ({ latlng, originalEvent }) => {
+  const endsADrawing = pressedWhileDrawing || originalEvent.detail > 1; // or is the second of a double click
   if (!drawing && !endsADrawing) choosePlace(latlng.lat, latlng.wrap().lng);
 });
 input("place").onkeydown = async ({ key }) => {
