@@ -15,7 +15,7 @@ from websockets.asyncio.client import connect
 
 from benchmarks import ingest, load
 from benchmarks.results import show
-from benchmarks.world import DAY_S, add_history, world
+from benchmarks.world import DAY_S, add_history, settled, world
 from tests.harness.site import Site
 from tests.harness.waiting import until
 from tracking.domain.timing import BUCKET_S
@@ -132,6 +132,7 @@ def measure(name: str, scaled_out: bool) -> None:
         start = int(time.time()) - 20 * DAY_S
         add_history(site, load.VEHICLES - 1, load.VEHICLES - 1, 1, start, start + _EXPORTED)
         site.run("compact")
+        settled(site)
         site.processes.insert(0, load.start("live", site.port, RATE, 1_800 * RATE))
         time.sleep(12)
         _stalled_browser(site, name)  # before any crowd leaves free memory for a leak to hide in

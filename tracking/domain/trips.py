@@ -73,6 +73,12 @@ class Trip:
     def distance_m(self) -> float:
         return sum(step.metres for step in self._straight) + max(0, sum(self._bends))
 
+    def part(self, start: Fix, end: Fix, max_speed_kmh: int | None) -> "Trip":
+        """Between two of its ends or whole quarters of an hour."""
+        since, is_last = start.at // QUARTER_S * QUARTER_S, end == self.end
+        steps = [step for step in self.steps if step.quarter >= since and (is_last or step.quarter < end.at)]
+        return Trip(start, end, max_speed_kmh, under_way=self.under_way and is_last, _straight=steps)
+
     def drive_to(self, fix: Fix, *, last: bool = False) -> None:
         if fix.speed_kmh is not None:
             self.max_speed_kmh = max(self.max_speed_kmh or 0, fix.speed_kmh)

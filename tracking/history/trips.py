@@ -14,15 +14,16 @@ from tracking.domain.motion import STOP_S
 from tracking.domain.periods import Periods
 from tracking.domain.report import REC, RSS, UNITS_PER_DEGREE, Report
 from tracking.domain.stops import LONGEST_PAUSE_S
+from tracking.domain.timing import DAY_S
 from tracking.domain.trips import GAP_S, QUARTER_S, Fix, Trip, trips_of_believed
 from tracking.domain.usage import WIDTH, Setup, Sums, usage
 from tracking.fleet.roster import Roster
-from tracking.history import believed, derived
+from tracking.history import believed, derived, endless
 from tracking.history.fixes import Point, Seen, seen
 from tracking.models import Vehicle
 
 _FIRST_MARGIN_S = 3600
-_WIDEST_MARGIN_S = 256 * 3600  # a trip with no stop for longer than this is cut
+_WIDEST_MARGIN_S = endless.LONGEST_S + 2 * DAY_S
 _ELSEWHERE_M = 300
 
 
@@ -79,13 +80,15 @@ def whole_trips(reader: derived.Reader, setup: Setup) -> tuple[list[Report], lis
     before = after = max(_FIRST_MARGIN_S, setup.holds_s)
     while True:
         reports = reader.around(before, after)
-        trips = [t for t in trips_of_believed(_fixes(reports, setup)) if t.end.at >= start and t.start.at < end]
+        found = (t for t in trips_of_believed(_fixes(reports, setup)) if t.end.at >= start and t.start.at < end)
+        trips = [part for trip in found for part in endless.parts(trip, reports, start, end)]
         if trips and before < _WIDEST_MARGIN_S and trips[0].start.at < start - before + LONGEST_PAUSE_S:
-            before *= 4
+            before = min(4 * before, _WIDEST_MARGIN_S)
         elif trips and after < _WIDEST_MARGIN_S and trips[-1].end.at > end + after - LONGEST_PAUSE_S:
-            after *= 4
+            after = min(4 * after, _WIDEST_MARGIN_S)
         else:
             return reports, trips
+        del reports, trips  # or two readings would be in memory at once
 
 
 def setup_of(vehicle: Vehicle, roster: Roster) -> Setup:
