@@ -12,14 +12,13 @@ from benchmarks import (
     map_import,
     places,
     release,
-    sealing,
     soak,
     trackers,
     writes,
     years,
 )
 
-_MODULES = (ingest, release, trackers, delivery, frames, growth, soak, years, sealing, writes, places, map_import)
+_MODULES = (ingest, release, trackers, delivery, frames, growth, soak, years, writes, places, map_import)
 PARTS = {module.__name__.rpartition(".")[2]: module for module in _MODULES}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():

@@ -1,4 +1,4 @@
-"""Datagram to browser, at 1,000 a second: alone, with many browsers, and beside a backlog or an export."""
+"""Datagram to browser, at 1,000 a second: alone, with many browsers, and beside heavy work."""
 
 import asyncio
 import json
@@ -22,7 +22,8 @@ from tracking.domain.timing import BUCKET_S
 
 RATE, TICK_MS = 1_000, 100
 _BACKLOG, _BACKLOG_RATE = 100_000, 20_000
-_EXPORTED = 1_000_000
+_EXPORTED, _EXPORTED_DAYS = 1_000_000, 20
+_SEALED_VEHICLES, _SEALED_DAYS = 8, 2
 _DOWNLOAD = """
 import sys, urllib.request as r
 request = r.Request(sys.argv[1], headers={"Authorization": sys.argv[2]})
@@ -115,6 +116,15 @@ def _export(site: Site) -> None:
     assert int(done.stdout) >= _EXPORTED
 
 
+def _sealing(site: Site) -> None:
+    day, days = int(time.time()) // DAY_S - 40, _SEALED_VEHICLES * _SEALED_DAYS
+    add_history(site, 0, _SEALED_VEHICLES - 1, 10, day * DAY_S, (day + _SEALED_DAYS) * DAY_S - 10)
+    derived = f"SELECT count(*) FROM tracking_derived WHERE method = 'trips' AND day < {day + _SEALED_DAYS}"
+    began = time.monotonic()
+    until(lambda: time.sleep(2) or site.value(derived) >= days, 900)  # type: ignore[func-returns-value]
+    show("  sealed and summed up", f"{days * DAY_S / 10 / (time.monotonic() - began):,.0f} positions/s")
+
+
 def _stalled_browser(site: Site, name: str) -> None:
     def rss_after(seconds: int) -> float:
         time.sleep(seconds)
@@ -129,8 +139,9 @@ def _stalled_browser(site: Site, name: str) -> None:
 
 def measure(name: str, scaled_out: bool) -> None:
     with world(scaled_out) as site:
-        start = int(time.time()) - 20 * DAY_S
-        add_history(site, load.VEHICLES - 1, load.VEHICLES - 1, 1, start, start + _EXPORTED)
+        for days_ago in range(2, 2 + _EXPORTED_DAYS):
+            start = (int(time.time()) // DAY_S - days_ago) * DAY_S + 5 * 3600
+            add_history(site, load.VEHICLES - 1, load.VEHICLES - 1, 1, start, start + _EXPORTED // _EXPORTED_DAYS)
         site.run("compact")
         settled(site)
         site.processes.insert(0, load.start("live", site.port, RATE, 1_800 * RATE))
@@ -139,7 +150,8 @@ def measure(name: str, scaled_out: bool) -> None:
         calm = Crowd(site, 50).watch(lambda: time.sleep(30))
         figure = f"{_told(calm)}; p99 = {calm.p99_ms / TICK_MS:.1f} ticks"
         show(f"Datagram to 50 browsers, {name}", figure, "≤ 2.5 ticks", calm.within(2.5 * TICK_MS))
-        for what, job in [("a backlog of 100,000", _backlog), ("a million-row export", _export)]:
+        jobs = {"a backlog of 100,000": _backlog, "a million-row export": _export, "sealing": _sealing}
+        for what, job in jobs.items():
             began = time.monotonic()
             seen = Crowd(site, 50).watch(partial(job, site))
             ratio, seconds = seen.p99_ms / calm.p99_ms, time.monotonic() - began
