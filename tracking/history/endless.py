@@ -1,6 +1,6 @@
 """Cuts a trip that never stops, such as a simulator's, so that working out one day never reads weeks.
 
-Whether a UTC midnight cuts depends only on what came before it, so the days on both sides of it agree.
+Whether a UTC midnight cuts depends only on what came before it and just after, so the days on both sides of it agree.
 """
 
 from bisect import bisect_left
@@ -15,6 +15,7 @@ from tracking.history import believed
 
 MOST_REPORTS = 50_000  # fourteen hours, at one a second
 LONGEST_S = 10 * DAY_S
+_NEAR_S = 1200  # no cut is made this near to the trip's end, or this far from a fix
 
 
 def _between(reports: Sequence[Report], start: int, end: int) -> Sequence[Report]:
@@ -22,12 +23,12 @@ def _between(reports: Sequence[Report], start: int, end: int) -> Sequence[Report
 
 
 def _cuts(trip: Trip, reports: Sequence[Report]) -> Iterator[Fix]:
-    for midnight in range((trip.start.at // DAY_S + 1) * DAY_S, trip.end.at, DAY_S):
-        so_far = _between(reports, trip.start.at, midnight + 1)
-        if len(so_far) > MOST_REPORTS or midnight - trip.start.at > LONGEST_S:
-            last = next(believed.fixes(reversed(so_far)), None)
-            place = ((last.lat or 0) / UNITS_PER_DEGREE, (last.lon or 0) / UNITS_PER_DEGREE) if last else None
-            yield Fix(midnight, *(place or (trip.start.lat, trip.start.lon)), None)
+    for midnight in range((trip.start.at // DAY_S + 1) * DAY_S, trip.end.at - _NEAR_S, DAY_S):
+        if len(_between(reports, trip.start.at, midnight)) > MOST_REPORTS or midnight - trip.start.at > LONGEST_S:
+            before = list(believed.fixes(_between(reports, midnight - _NEAR_S, midnight + 1)))
+            if before and any(believed.fixes(_between(reports, midnight, midnight + _NEAR_S))):
+                lat, lon = before[-1].lat or 0, before[-1].lon or 0
+                yield Fix(midnight, lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE, None)
 
 
 def parts(trip: Trip, reports: Sequence[Report], start: int, end: int) -> Iterator[Trip]:

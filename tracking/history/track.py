@@ -120,7 +120,7 @@ def track(vehicle: Vehicle, start: int, end: int, most: int = MOST_POINTS, hidde
         pieces = [_thinned(packing.join(pieces))]
         held = len(pieces[0]["ts"])
     points = _as_rows(packing.join(pieces)) if pieces else []
-    found = trips.overlapping(vehicle, start, end)
+    found = [trip for trip in trips.overlapping(vehicle, start, end) if trip.end.at > start]
     return {
         "fields": FIELDS,
         "points": points,

@@ -141,9 +141,11 @@ def around(vehicle: Vehicle, start: int, end: int) -> list[Driving]:
 
 
 def each_once(stretches: list[Driving]) -> list[StoredTrip]:
-    """A trip over midnight is in two stretches, and the earlier one's counts."""
+    """A trip over midnight is in two stretches, and the earlier one's counts, unless it could not see the end."""
     found: list[StoredTrip] = []
     for stretch in stretches:
+        if found and stretch.trips and stretch.trips[0].start == found[-1].start:
+            found[-1] = max(found[-1], stretch.trips[0], key=lambda trip: trip.end.at)
         listed_to = found[-1].end.at if found else BEGINNING
         found += [trip for trip in stretch.trips if trip.start.at >= listed_to and trip.end.at > listed_to]
     return found

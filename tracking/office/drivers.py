@@ -8,19 +8,26 @@ from operator import itemgetter
 from django.db.models import Q
 
 from tracking.domain.address import is_tracker
-from tracking.domain.instants import END, instant
-from tracking.history import columns, records, trips
+from tracking.domain.instants import BEGINNING, END, instant
+from tracking.history import columns, records, trips, uncut
 from tracking.history.trips import StoredTrip
 from tracking.models import Driver, Vehicle, labels
 from tracking.models.office import plain_key
 
 _KEY_BEFORE_S = 900  # a driver touches the reader, and then warms the engine up
+Holders = dict[str, list[tuple[float, str]]]
 
 
 def of_trips(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]:
     if not found:
         return []
-    return [key or shift for key, shift in zip(_by_key(vehicle, found), _by_shift(vehicle, found), strict=True)]
+    by_shift = _by_shift(vehicle, found)
+    has_tracker = any(is_tracker(span.address) for span in records.spans(vehicle, BEGINNING, END))
+    if not (holders := _holders() if has_tracker else {}):
+        return by_shift
+    wholes = uncut.wholes(vehicle, found)
+    by_key = _by_key(vehicle, uncut.distinct(wholes), holders)
+    return [by_key[whole.start.at] or shift for whole, shift in zip(wholes, by_shift, strict=True)]
 
 
 def _by_shift(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]:
@@ -38,7 +45,7 @@ def _by_shift(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]
     return names
 
 
-def _holders() -> dict[str, list[tuple[float, str]]]:
+def _holders() -> Holders:
     """By key: until when, and who, in order."""
     holders = defaultdict[str, list[tuple[float, str]]](list)
     for driver in Driver.objects.all():
@@ -47,13 +54,10 @@ def _holders() -> dict[str, list[tuple[float, str]]]:
     return holders
 
 
-def _by_key(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]:
-    """The first key during the trip, or else the last one since the trip before. Some readers tell it only once."""
+def _by_key(vehicle: Vehicle, found: Sequence[StoredTrip], holders: Holders) -> dict[int, str | None]:
+    """By each trip's start: the first key in it, or else the last since the trip before. Some are told only once."""
     start, end = found[0].start.at, found[-1].end.at + 1
     spans = [span for span in records.spans(vehicle, start - _KEY_BEFORE_S, end) if is_tracker(span.address)]
-    holders = _holders() if spans else {}
-    if not holders:
-        return [None] * len(found)
     times, keys = list[int](), list[int]()
     for piece in columns.of_radios(spans, ("time", "driver_key")):
         times += piece["time"][piece["driver_key"] > 0].tolist()
@@ -64,13 +68,13 @@ def _by_key(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]:
         return next((name for until, name in held[keys[index]] if until > times[index]), None)
 
     earlier = [t.end.at for t in trips.overlapping(vehicle, start - _KEY_BEFORE_S, start) if t.end.at <= start]
-    drivers, last_end = list[str | None](), max(earlier, default=0)
+    drivers, last_end = dict[int, str | None](), max(earlier, default=0)
     for trip in found:
         index = bisect_left(times, trip.start.at)
         if index < len(times) and times[index] <= trip.end.at:
-            drivers.append(holder(index))
+            drivers[trip.start.at] = holder(index)
         else:
             is_recent = index > 0 and times[index - 1] > max(last_end, trip.start.at - _KEY_BEFORE_S)
-            drivers.append(holder(index - 1) if is_recent else None)
+            drivers[trip.start.at] = holder(index - 1) if is_recent else None
         last_end = trip.end.at
     return drivers

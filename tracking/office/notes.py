@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tracking.domain import instants
 from tracking.domain.instants import BEGINNING, END, instant
 from tracking.domain.timing import DAY_S
-from tracking.history import trips
+from tracking.history import trips, uncut
 from tracking.history.trips import StoredTrip
 from tracking.models import Assignment, TripNote, Vehicle
 
@@ -32,9 +32,12 @@ def overlapping(vehicle: Vehicle, start: int, end: int) -> list[TripNote]:
 
 def of_trips(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[Noted]:
     """One that was joined from several has all their purposes, and is private if any was."""
+    if not (found and vehicle.trip_notes.exists()):
+        return [Noted()] * len(found)
+    found = uncut.wholes(vehicle, found)
     own: list[list[TripNote]] = [[] for _ in found]
     starts, ends = [trip.start.at for trip in found], [trip.end.at for trip in found]
-    for note in overlapping(vehicle, starts[0], ends[-1]) if found else ():
+    for note in overlapping(vehicle, starts[0], ends[-1]):
         start, end = span(note)
         for index in range(bisect_right(ends, start), bisect_left(starts, end)):
             own[index].append(note)
@@ -65,13 +68,13 @@ def set_hidden(vehicle: Vehicle, notes: Sequence[TripNote]) -> list[TripNote]:
     if not (notes := [note for note in notes if note.private]):
         return []
     first, last = min(span(note)[0] for note in notes), max(span(note)[1] for note in notes)
-    found, changed = trips.overlapping(vehicle, first, last), []
+    found, changed = uncut.overlapping(vehicle, first, last), []
     starts, ends = [trip.start.at for trip in found], [trip.end.at for trip in found]
     for note in notes:
         start, end = span(note)
         before, after = bisect_right(ends, start), bisect_left(starts, end)
-        since = ends[before - 1] + 1 if before else _previous_end(vehicle, first)
-        until = starts[after] if after < len(found) else _next_start(vehicle, last)
+        since = ends[before - 1] + 1 if before else _previous_end(vehicle, min([first, *starts]))
+        until = starts[after] if after < len(found) else _next_start(vehicle, max([last, *ends]))
         if (note.hidden_from, note.hidden_to) != (since, until):
             note.hidden_from, note.hidden_to = since, until
             changed.append(note)

@@ -122,7 +122,9 @@ def _steps(reader: derived.Reader, setup: Setup) -> list[_Step]:
         return []
     reports, driven = trips.whole_trips(reader, setup)
     times = [report.at for report in reports]
-    within = (reports[bisect_left(times, trip.start.at) : bisect_right(times, trip.end.at)] for trip in driven)
+    # A trip that is cut at the stretch's end has a step across it.
+    spans = ((trip.start.at, trip.end.at + setup.holds_s * (trip.end.at == reader.end)) for trip in driven)
+    within = (reports[bisect_left(times, since) : bisect_right(times, until)] for since, until in spans)
     steps = (step for some in within for step in _steps_of_trip(some, wanted, setup))
     return [step if reader.start <= step.start.at < reader.end else step._replace(activities=()) for step in steps]
 

@@ -1,0 +1,49 @@
+"""Joins again the trips that `endless` cut, for what holds for a whole journey: its purpose, privacy and key."""
+
+from collections.abc import Sequence
+
+from tracking.domain.timing import DAY_S
+from tracking.history import trips
+from tracking.history.trips import StoredTrip
+from tracking.models import Vehicle
+
+
+def _is_cut(earlier: StoredTrip, later: StoredTrip) -> bool:
+    return earlier.end.at == later.start.at and later.start.at % DAY_S == 0
+
+
+def _beside(vehicle: Vehicle, at: int) -> list[StoredTrip]:
+    """The two parts that meet at this time, if a trip is cut there."""
+    found = trips.overlapping(vehicle, at, at + 1) if at % DAY_S == 0 else []
+    return found if len(found) == 2 and _is_cut(*found) else []
+
+
+def wholes(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[StoredTrip]:
+    """For each of these consecutive trips, the whole that `endless` cut it from: nearly always itself."""
+    parts, skipped = list(found), 0
+    while parts and (pair := _beside(vehicle, parts[0].start.at)):
+        parts, skipped = [pair[0], *parts], skipped + 1
+    while parts and (pair := _beside(vehicle, parts[-1].end.at)):
+        parts.append(pair[1])
+    runs: list[list[StoredTrip]] = []
+    for part in parts:
+        if runs and _is_cut(runs[-1][-1], part):
+            runs[-1].append(part)
+        else:
+            runs.append([part])
+    each = [whole for run in runs for whole in [_joined(run)] * len(run)]
+    return each[skipped : skipped + len(found)]
+
+
+def _joined(parts: list[StoredTrip]) -> StoredTrip:
+    fastest = max((part.max_speed_kmh for part in parts if part.max_speed_kmh is not None), default=None)
+    metres = sum(part.distance_m for part in parts)
+    return StoredTrip(parts[0].start, parts[-1].end, metres, fastest, parts[-1].under_way)
+
+
+def distinct(found: Sequence[StoredTrip]) -> list[StoredTrip]:
+    return list({trip.start.at: trip for trip in found}.values())
+
+
+def overlapping(vehicle: Vehicle, start: int, end: int) -> list[StoredTrip]:
+    return distinct(wholes(vehicle, trips.overlapping(vehicle, start, end)))
