@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -100,8 +102,8 @@ def _feature(place: int, cell: _Cell) -> dict[str, Any]:
 def signal_by_hour(start: int, end: int, groups: VisibleGroups) -> dict[int, list[Sequence[float]]]:
     """For each base station: the hour's start, mean dBm and number of samples."""
     found: defaultdict[int, list[Sequence[float]]] = defaultdict(list)
-    for hour, rows in _hours(start, end, groups, None):
-        by_base = sums.summed([take(rows, rows["base"] > 0)], ["base"])
+    for hour, pieces in groupby(_hours(start, end, groups, None), itemgetter(0)):
+        by_base = sums.summed([sums.summed([take(rows, rows["base"] > 0)], ["base"]) for _, rows in pieces], ["base"])
         for base, samples, rss in zip(
             *(by_base[name].tolist() for name in ("base", "samples", "rss_sum")), strict=True
         ):

@@ -18,6 +18,7 @@ NAMES = (*KEY, *SUMS)
 _HOURS, _BATCHES, _CELLS = (model._meta.db_table for model in (CoverageHour, CoverageBatch, CoverageCell))
 _CELL_FIELDS = ", ".join(f'"{name}"' for name in NAMES)
 _STEP_CELLS, _STEP_BATCHES, _STEP_BYTES = 10_000, 2_000, 1_500_000
+_PART_ROWS = 60_000  # then the next part is begun, which bounds the memory and time of a step
 
 
 def append(by_hour: Mapping[int, Sequence[Sequence[int]]]) -> None:
@@ -32,7 +33,7 @@ def _columns(rows: Sequence[Sequence[int]]) -> Columns:
 
 
 def summed(pieces: list[Columns], key: Sequence[str] = KEY) -> Columns:
-    """A row for each key, in its order. A large fleet's hour takes tens of MB, so a column is copied at a time."""
+    """A row for each key, in its order. To save memory, a column is copied at a time."""
 
     def joined(name: str) -> Column:
         return np.concatenate([piece[name] for piece in pieces])
@@ -52,19 +53,20 @@ def _hours(tables: Sequence[str], first: int, last: int) -> list[int]:
 
 
 def read(first: int, last: int) -> Iterator[tuple[int, Columns]]:
-    """Each hour with its rows, in which a key may repeat. One statement reads an hour, so packing cannot cross it."""
+    """Each hour's rows, in pieces. A key may repeat. One statement reads an hour, so packing cannot cross it."""
     cells = f"SELECT NULL, {bulk.as_json(_CELL_FIELDS)} FROM {_CELLS}"
     parts = (f"SELECT data, NULL FROM {_HOURS}", f"SELECT NULL, sums FROM {_BATCHES}", cells)
     query = " UNION ALL ".join(f"{part} WHERE hour = %s" for part in parts)
     for hour in _hours((_HOURS, _BATCHES, _CELLS), first, last):
         found = bulk.fetch(query, [hour] * len(parts))
-        loose = _columns([row for _, text in found if text for row in msgspec.json.decode(text)])
-        yield hour, packing.join([loose, *(_unpack(hour, data) for data, _ in found if data)])
+        if loose := [row for _, text in found if text for row in msgspec.json.decode(text)]:
+            yield hour, _columns(loose)
+        yield from ((hour, _unpack(hour, data)) for data, _ in found if data)
 
 
 def _pack_some(hour: int) -> bool:
     """One small step. True if the hour may have more to pack."""
-    before = CoverageHour.objects.filter(hour=hour).first()
+    before = CoverageHour.objects.filter(hour=hour).order_by("part").last()
     oldest = f"(SELECT id, length(sums) size FROM {_BATCHES} WHERE hour = %s ORDER BY id LIMIT {_STEP_BATCHES}) b"
     waiting = np.array(sorted(bulk.select("id, size", oldest, [hour])), dtype=np.int64).reshape(-1, 2)
     ids = waiting[: waiting[:, 1].cumsum().searchsorted(_STEP_BYTES) + 1, 0].tolist()
@@ -81,19 +83,22 @@ def _pack_some(hour: int) -> bool:
     old = bulk.select(_CELL_FIELDS, f"{_CELLS} WHERE hour = %s AND cell <= %s", [hour, last_cell])
     if not (rows or old):
         return False
-    data = packing.pack(summed([_columns(rows + old), *([_unpack(hour, bytes(before.data))] if before else [])]))
+    part, pieces = (before.part, [_unpack(hour, bytes(before.data))]) if before else (0, [])
+    if pieces and len(pieces[0]["cell"]) >= _PART_ROWS:
+        before, part, pieces = None, part + 1, []
+    data = packing.pack(summed([_columns(rows + old), *pieces]))
     try:
         with transaction.atomic():
             if not before:
-                CoverageHour.objects.create(hour=hour, revision=1, data=data)
-            elif not CoverageHour.objects.filter(hour=hour, revision=before.revision).update(
+                CoverageHour.objects.create(hour=hour, part=part, revision=1, data=data)
+            elif not CoverageHour.objects.filter(hour=hour, part=part, revision=before.revision).update(
                 revision=before.revision + 1, data=data
             ):
                 return True
             bulk.execute(f"DELETE FROM {_BATCHES} WHERE {among}", [listed])
             bulk.execute(f"DELETE FROM {_CELLS} WHERE hour = %s AND cell <= %s", [hour, last_cell])
     except IntegrityError:
-        return True  # another worker has begun the hour
+        return True  # another worker has begun the part
     return bool(old) or len(ids) < len(waiting) or len(waiting) == _STEP_BATCHES
 
 

@@ -37,7 +37,14 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="CoverageHour",
             fields=[
-                ("hour", models.IntegerField(primary_key=True, serialize=False)),
+                (
+                    "pk",
+                    models.CompositePrimaryKey(
+                        "hour", "part", blank=True, editable=False, primary_key=True, serialize=False
+                    ),
+                ),
+                ("hour", models.IntegerField()),
+                ("part", models.IntegerField()),
                 ("revision", models.IntegerField()),
                 ("data", models.BinaryField()),
             ],

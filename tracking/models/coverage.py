@@ -45,9 +45,11 @@ class CoverageBatch(models.Model):
 
 
 class CoverageHour(models.Model):
-    """An hour's sums, as compressed columns with the names of `CoverageCell`."""
+    """An hour's sums, as compressed columns with the names of `CoverageCell`. A large fleet's are in several parts."""
 
-    hour = models.IntegerField(primary_key=True)
+    pk = models.CompositePrimaryKey("hour", "part")
+    hour = models.IntegerField()
+    part = models.IntegerField()
     revision = models.IntegerField()  # rises with each packing, so that two workers cannot undo each other's
     data = models.BinaryField()
 

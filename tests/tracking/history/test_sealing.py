@@ -9,7 +9,7 @@ from django.db import connection
 from tests.harness.air import parked
 from tests.harness.datagrams import HERE, LOST, NO_RADIO, basic, north, rec, rss
 from tests.harness.history import DAY, HOUR, compact, drive
-from tracking.coverage import sums
+from tracking.coverage import cells, sums
 from tracking.domain.instants import BEGINNING, END, instant
 from tracking.history import packing, records, sealing
 from tracking.models import CoverageBatch, CoverageCell, CoverageHour, RadioDay, Record, SealedDay
@@ -147,7 +147,24 @@ def test_coverage_of_the_release_and_of_batches_is_the_same_at_each_step_of_pack
     assert [model.objects.count() for model in (CoverageCell, CoverageBatch, CoverageHour)] == [0, 0, 2]
 
 
-def test_two_workers_that_pack_the_same_coverage_count_it_once(air, admin, monkeypatch):
+def test_a_full_hour_of_coverage_goes_on_in_another_part(air, admin, monkeypatch):
+    monkeypatch.setattr(sums, "_PART_ROWS", 4)
+    monkeypatch.setattr(sums, "_STEP_BYTES", 1)
+    for dbm in (-60, -80):
+        air.play(air.vehicle(), [{"place": north(400 * n), "speed": 140, "dbm": dbm} for n in range(9)])
+
+    def seen():
+        return admin.get("/api/v1/coverage").json(), cells.signal_by_hour(0, END, None)
+
+    before = seen()
+    assert [[hour[1:] for hour in hours] for hours in before[1].values()] == [[(-70, 18)]]
+    assert all(seen() == before for _step in sums.pack_all(pytest.fail))
+    assert [len(rows["cell"]) for _hour, rows in sums.read(0, END)] == [4, 4, 4, 4, 2]
+
+
+@pytest.mark.parametrize("part_rows", [1, 100])
+def test_two_workers_that_pack_the_same_coverage_count_it_once(air, admin, monkeypatch, part_rows):
+    monkeypatch.setattr(sums, "_PART_ROWS", part_rows)
     truck, pack = air.vehicle(), packing.pack
 
     def with_a_rival(columns):
