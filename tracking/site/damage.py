@@ -38,8 +38,7 @@ def set_aside(folder: Path) -> Iterator[Path]:
     for pk in list(CoverageHour.objects.values_list("pk", flat=True)):
         hour = CoverageHour.objects.filter(pk=pk).first()
         if hour and _is_damaged(bytes(hour.data)):
-            (file := folder / f"coverage-{instant(hour.hour * 3600):%Y-%m-%dT%H}.{hour.part}.mfc").write_bytes(
-                hour.data
-            )
+            file = folder / f"coverage-{instant(hour.hour * 3600):%Y-%m-%dT%H}.{hour.part}.mfc"
+            file.write_bytes(hour.data)
             hour.delete()
             yield file
