@@ -40,7 +40,7 @@ def run() -> None:
         size, rows = _bytes_in_use(site), site.records()
         for _ in range(_MINUTES):
             page.wait_for_timeout(59_000)
-            assert page.locator("#stale").is_hidden()
+            assert page.locator("#stale").is_hidden(), page.locator("#stale").text_content()
             # As a dispatcher would; alerts that nobody acknowledges rightly stay in memory.
             site.api(
                 "/alerts/acknowledge", {"ids": [alert["id"] for alert in site.items("/alerts?acknowledged=false")]}
