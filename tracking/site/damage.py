@@ -35,8 +35,8 @@ def set_aside(folder: Path) -> Iterator[Path]:
                 )
                 day.delete()
             yield file
-    for pk in list(CoverageHour.objects.values_list("pk", flat=True)):
-        hour = CoverageHour.objects.filter(pk=pk).first()
+    for key in list(CoverageHour.objects.values_list("pk", flat=True)):
+        hour = CoverageHour.objects.filter(pk=key).first()
         if hour and _is_damaged(bytes(hour.data)):
             file = folder / f"coverage-{instant(hour.hour * 3600):%Y-%m-%dT%H}.{hour.part}.mfc"
             file.write_bytes(hour.data)
