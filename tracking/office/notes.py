@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tracking.domain import instants
 from tracking.domain.instants import BEGINNING, END, instant
 from tracking.domain.timing import DAY_S
-from tracking.history import trips, uncut
+from tracking.history import sealed, trips, uncut
 from tracking.history.trips import StoredTrip
 from tracking.models import Assignment, TripNote, Vehicle
 
@@ -56,7 +56,7 @@ def _previous_end(vehicle: Vehicle, at: int) -> int:
 
 def _next_start(vehicle: Vehicle, at: int) -> int:
     for look_s in _LOOKS_S:
-        if later := trips.starting(vehicle, at, at + look_s):
+        if later := [trip for trip in uncut.overlapping(vehicle, at, at + look_s) if trip.start.at >= at]:
             return later[0].start.at
         if at + look_s > time.time():
             break
@@ -79,6 +79,16 @@ def set_hidden(vehicle: Vehicle, notes: Sequence[TripNote]) -> list[TripNote]:
             note.hidden_from, note.hidden_to = since, until
             changed.append(note)
     return changed
+
+
+@sealed.passing_over_damage()
+def carry_to(at: int) -> None:
+    """History before then is about to be pruned. What was noted of a trip that goes on past it must reach the rest."""
+    earlier = TripNote.objects.filter(ended_at__lt=instant(at + DAY_S))
+    for vehicle in Vehicle.objects.filter(pk__in=earlier.values("vehicle")):
+        for trip in uncut.overlapping(vehicle, at, at + 1):
+            start, end = instant(trip.start.at), instant(trip.end.at)
+            vehicle.trip_notes.filter(ended_at__gt=start, ended_at__lt=end).update(ended_at=end)
 
 
 def follow(assignment: Assignment) -> None:

@@ -1,4 +1,4 @@
-"""The worker's round of the office: reminders of services, and what private trips hide."""
+"""The worker's round of the office: reminders of services, what private trips hide, and what must outlast pruning."""
 
 import time
 from collections import defaultdict
@@ -12,7 +12,7 @@ from tracking.domain.instants import END
 from tracking.fleet import radios
 from tracking.history import sealed
 from tracking.models import Alert, Assignment, Reading, Service, Site, TripNote, Vehicle
-from tracking.office import notes, services
+from tracking.office import meters, notes, services
 
 _RECENT = timedelta(days=62)  # later than any backlog
 
@@ -23,6 +23,13 @@ class OfficeUpkeep:
     def __init__(self) -> None:
         self._seen: dict[int, int] = {}
         self._looked_at: dict[int, float] = {}
+        self._notes_carried_to: int | None = None
+
+    def before_pruning(self, kept_from: int) -> None:
+        meters.carry_to(kept_from)
+        if self._notes_carried_to != kept_from:
+            notes.carry_to(kept_from)
+            self._notes_carried_to = kept_from
 
     def steps(self) -> Iterator[None]:
         """Yields after each vehicle."""

@@ -18,7 +18,6 @@ from tracking.history import retention
 from tracking.history.status import Status
 from tracking.ingest.priority import give_way
 from tracking.live import health
-from tracking.office import meters
 from tracking.office.upkeep import OfficeUpkeep
 from tracking.reports import scheduled
 from tracking.site import backups, disks
@@ -119,7 +118,7 @@ class Worker:
         return 0.25
 
     def _prune(self) -> float:
-        if retention.prune_step(time.time(), meters.carry_to):
+        if retention.prune_step(time.time(), self._office.before_pruning):
             return 0.1
         SessionStore.clear_expired()
         return 60
