@@ -50,6 +50,8 @@ def _panic_s(site: Site, vehicle: int, address: int, first_no: int) -> float:
         before, began = site.value(query), time.monotonic()
         site.send(address, rec(no, inputs=8), rec(no + 1))
         while site.value(query) == before:
+            if time.monotonic() - began > 60:
+                raise TimeoutError("The panic raised no alert within a minute.")
             time.sleep(0.005)
         times.append(time.monotonic() - began)
         time.sleep(0.07)
