@@ -15,7 +15,8 @@ from tracking.history import believed
 
 MOST_REPORTS = 50_000  # fourteen hours, at one a second
 LONGEST_S = 10 * DAY_S
-_NEAR_S = 1200  # no cut is made this near to the trip's end, or this far from a fix
+_NEAR_S = 1200  # no cut is made this near to the trip's end
+_FAR_S = DAY_S // 2  # nor this far from the fixes on either side: the day before must see that the trip goes on
 
 
 def _between(reports: Sequence[Report], start: int, end: int) -> Sequence[Report]:
@@ -25,10 +26,9 @@ def _between(reports: Sequence[Report], start: int, end: int) -> Sequence[Report
 def _cuts(trip: Trip, reports: Sequence[Report]) -> Iterator[Fix]:
     for midnight in range((trip.start.at // DAY_S + 1) * DAY_S, trip.end.at - _NEAR_S, DAY_S):
         if len(_between(reports, trip.start.at, midnight)) > MOST_REPORTS or midnight - trip.start.at > LONGEST_S:
-            before = list(believed.fixes(_between(reports, midnight - _NEAR_S, midnight + 1)))
-            if before and any(believed.fixes(_between(reports, midnight, midnight + _NEAR_S))):
-                lat, lon = before[-1].lat or 0, before[-1].lon or 0
-                yield Fix(midnight, lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE, None)
+            last = next(believed.fixes(reversed(_between(reports, midnight - _FAR_S, midnight + 1))), None)
+            if last and any(believed.fixes(_between(reports, midnight + _NEAR_S, midnight + _FAR_S))):
+                yield Fix(midnight, (last.lat or 0) / UNITS_PER_DEGREE, (last.lon or 0) / UNITS_PER_DEGREE, None)
 
 
 def parts(trip: Trip, reports: Sequence[Report], start: int, end: int) -> Iterator[Trip]:
