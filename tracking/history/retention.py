@@ -1,6 +1,9 @@
 """Prunes what is older than the site keeps, in steps too small for ingest to notice."""
 
+from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Callable
+from itertools import islice
 
 from django.db import transaction
 from django.db.models import Model, Q
@@ -45,9 +48,7 @@ def prune_step(now: float, before_pruning: Callable[[int], None] = lambda kept_f
         or _delete(DeadSample, "hour", cutoff // 3600, STEP_ROWS)
         or _delete(Misdated, "time", first_day * DAY_S, STEP_ROWS)
         or _delete_alerts(cutoff)
-        or TripNote.objects.filter(
-            Q(private=False) | Q(hidden_to__lt=cutoff - DAY_S), ended_at__lt=instant(cutoff - DAY_S)
-        ).delete()[0]
+        or _delete_notes(cutoff - DAY_S)
     )
 
 
@@ -74,3 +75,22 @@ def _delete_alerts(cutoff: int) -> int:
     closed = Alert.objects.filter(opened_at__lt=instant(cutoff), cleared_at__lt=instant(cutoff))
     closed = closed.exclude(acknowledged_at=None).exclude(deliveries__due_at__isnull=False)
     return Alert.objects.filter(pk__in=list(closed.values_list("pk", flat=True)[:200])).delete()[0]
+
+
+def _delete_notes(before: int) -> int:
+    """Not one that still hides anything, such as the place of an alert that nobody has acknowledged."""
+    old = TripNote.objects.filter(Q(private=False) | Q(hidden_to__lt=before), ended_at__lt=instant(before))
+    alerts = Alert.objects.filter(opened_at__lt=instant(before), vehicle__in=old.filter(private=True).values("vehicle"))
+    times: defaultdict[int, list[float]] = defaultdict(list)
+    for vehicle, opened_at in alerts.order_by("opened_at").values_list("vehicle", "opened_at"):
+        times[vehicle].append(opened_at.timestamp())
+    spent = (
+        note.pk
+        for note in old
+        if not note.private or not _any_between(times[note.vehicle_id], note.hidden_from or 0, note.hidden_to or 0)
+    )
+    return TripNote.objects.filter(pk__in=list(islice(spent, 200))).delete()[0]
+
+
+def _any_between(times: list[float], start: int, end: int) -> bool:
+    return bisect_left(times, start) < bisect_left(times, end)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from tracking.domain import instants
 from tracking.domain.instants import BEGINNING, END, instant
+from tracking.domain.stops import LONGEST_PAUSE_S
 from tracking.domain.timing import DAY_S
 from tracking.history import sealed, trips, uncut
 from tracking.history.trips import StoredTrip
@@ -75,6 +76,8 @@ def set_hidden(vehicle: Vehicle, notes: Sequence[TripNote]) -> list[TripNote]:
         before, after = bisect_right(ends, start), bisect_left(starts, end)
         since = ends[before - 1] + 1 if before else _previous_end(vehicle, min([first, *starts]))
         until = starts[after] if after < len(found) else _next_start(vehicle, max([last, *ends]))
+        if before >= after and note.hidden_from is not None and note.hidden_to is not None:
+            since, until = note.hidden_from, min(until, note.hidden_to)  # its trip is pruned, and so may the next be
         if (note.hidden_from, note.hidden_to) != (since, until):
             note.hidden_from, note.hidden_to = since, until
             changed.append(note)
@@ -86,8 +89,11 @@ def carry_to(at: int) -> None:
     """History before then is about to be pruned. What was noted of a trip that goes on past it must reach the rest."""
     earlier = TripNote.objects.filter(ended_at__lt=instant(at + DAY_S))
     for vehicle in Vehicle.objects.filter(pk__in=earlier.values("vehicle")):
-        for trip in uncut.overlapping(vehicle, at, at + 1):
-            start, end = instant(trip.start.at), instant(trip.end.at)
+        for trip in uncut.overlapping(vehicle, at - LONGEST_PAUSE_S, at + 1):
+            reaches = (
+                max(trip.end.at, at + LONGEST_PAUSE_S) if trip.under_way else trip.end.at
+            )  # the rest may be late
+            start, end = instant(trip.start.at), instant(reaches)
             vehicle.trip_notes.filter(ended_at__gt=start, ended_at__lt=end).update(ended_at=end)
 
 
