@@ -90,9 +90,7 @@ def carry_to(at: int) -> None:
     earlier = TripNote.objects.filter(ended_at__lt=instant(at + DAY_S))
     for vehicle in Vehicle.objects.filter(pk__in=earlier.values("vehicle")):
         for trip in uncut.overlapping(vehicle, at - LONGEST_PAUSE_S, at + 1):
-            reaches = (
-                max(trip.end.at, at + LONGEST_PAUSE_S) if trip.under_way else trip.end.at
-            )  # the rest may be late
+            reaches = max(trip.end.at, at + LONGEST_PAUSE_S) if trip.under_way else trip.end.at  # the rest may be late
             start, end = instant(trip.start.at), instant(reaches)
             vehicle.trip_notes.filter(ended_at__gt=start, ended_at__lt=end).update(ended_at=end)
 
