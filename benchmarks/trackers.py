@@ -44,15 +44,11 @@ def _rate(site: Site, kind: str, port: int) -> float:
 
 def _panic_s(site: Site, vehicle: int, address: int, first_no: int) -> float:
     """From sending to the alert's row."""
-    times = []
+    query, times = f"SELECT count(*) FROM tracking_alert WHERE vehicle_id = {vehicle}", []
     for no in range(first_no, first_no + 2 * _PANICS, 2):
-        query = f"SELECT count(*) FROM tracking_alert WHERE vehicle_id = {vehicle}"
         before, began = site.value(query), time.monotonic()
         site.send(address, rec(no, inputs=8), rec(no + 1))
-        while site.value(query) == before:
-            if time.monotonic() - began > 60:
-                raise TimeoutError("The panic raised no alert within a minute.")
-            time.sleep(0.005)
+        until(lambda before=before: site.value(query) != before, 60, every_s=0.005)
         times.append(time.monotonic() - began)
         time.sleep(0.07)
     return median(times)
