@@ -44,13 +44,25 @@ def _heard_to(now: float, working_since: float) -> float:
     return min(now, min((gateway.ingested_to for gateway in present), default=0))
 
 
-def check_site(now: float, working_since: float = 0) -> None:
+def _keep_latest_beats(gateways: Sequence[Gateway], last_beats: dict[str, float], now: float) -> None:
+    """A beat that waited for a lock is old once it is stored, though its gateway was seen waiting a moment ago."""
+    for gateway in gateways:
+        if gateway.beat_at < (seen_at := last_beats.get(gateway.pk, 0)) <= now:  # or the clock was put back
+            gateway.beat_at = seen_at
+        last_beats[gateway.pk] = gateway.beat_at
+
+
+def check_site(now: float, working_since: float = 0, last_beats: dict[str, float] | None = None) -> None:
     """`working_since` is when this worker started, or last could not use the database.
+
+    `last_beats` is the worker's memory of its gateways, from one round to the next.
 
     It reads neither radios nor history, so it goes on when a lock on those has stopped ingest.
     """
     with _in_turn(_SITE_LOCK):
         gateways = Gateway.read_all(now)
+        if last_beats is not None:
+            _keep_latest_beats(gateways, last_beats, now)
         settled = now - working_since > _SETTLED_AFTER_S
         site_alerts.check_gateways(gateways, _present(gateways, now, working_since), now, settled=settled)
         site_alerts.check_destinations(now)

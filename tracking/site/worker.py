@@ -70,6 +70,7 @@ class Worker:
         self._courier, self._feeder = Courier(), Feeder(give_way)
         self._office = OfficeUpkeep()
         self._reviewed_all_at = -float("inf")
+        self._last_beats: dict[str, float] = {}
         self._alerts = Job("alerts", self._check_alerts, self._stop)
         self._silences = Job("silences", self._check_silences, self._stop)
         self._sending = Job("sending", self._send, self._stop)
@@ -101,7 +102,7 @@ class Worker:
 
     def _check_alerts(self) -> float:
         since, all_waiting = self._alerts.working_since, time.monotonic() - self._reviewed_all_at > _REVIEW_ALL_EVERY_S
-        deadlines.check_site(time.time(), since)
+        deadlines.check_site(time.time(), since, self._last_beats)
         deadlines.review_alerts(time.time(), since, all_waiting=all_waiting)
         if all_waiting:
             self._reviewed_all_at = time.monotonic()
