@@ -14,12 +14,16 @@ from pathlib import Path
 
 from tests.harness.datagrams import BATTERY, HERE, LOST, NO_RADIO, basic, north, rec, square
 from tests.harness.receivers import Webhook
+from tests.harness.services import spare_port
 from tests.harness.site import Site
 from tests.harness.waiting import until
 
 PATHS = [
     *("/vehicles", "/zones", "/rules", "/destinations", "/bases", "/coverage", "/alerts"),
     *(f"/vehicles/1/{part}" for part in ("assignments", "positions", "trips", "recorder")),
+    *("/drivers", "/input-profiles", "/activities", "/settings"),
+    *(f"/vehicles/5/{part}" for part in ("assignments", "positions", "trips", "shifts", "readings", "services")),
+    *(f"/vehicles/6/{part}" for part in ("assignments", "positions")),
 ]
 WEEK_S = 7 * 86_400
 
@@ -53,6 +57,29 @@ def fill(site, webhook):
     return driven
 
 
+def fill_office(site, phone_port):
+    """A sealed day with a private trip, a swapped modem, a phone, and what the office keeps."""
+    profile = site.api("/input-profiles", {"name": "Salter", "inverted": 4})
+    vehicle, address = site.vehicle("Sealed", in_service=False, profile=profile["id"])
+    start, metres = int(time.time()) - 5 * 86_400, [0] * 25 + [*range(0, 6000, 150)] + [6000] * 25
+    for no, north_m in enumerate(metres, 1001):
+        site.send(address, rec(no, start + 10 * (no - 1000), north(north_m), 54 * (0 < north_m < 6000)))
+    [trip] = until(lambda: [t for t in site.items(f"/vehicles/{vehicle}/trips") if t["distance_m"] > 5900])
+    site.api(f"/vehicles/{vehicle}/trips/note", {"at": trip["started_at"], "purpose": "Doctor", "private": True})
+    site.api(f"/vehicles/{vehicle}", {"address": "690FB001"}, "PATCH")
+    driver = site.api("/drivers", {"name": "Dana", "key": "01AB"})
+    site.api(f"/vehicles/{vehicle}/shifts", {"driver": driver["id"], "started_at": trip["started_at"]})
+    site.api(f"/vehicles/{vehicle}/readings", {"at": trip["started_at"], "odometer_km": 14_980})
+    site.api(f"/vehicles/{vehicle}/services", {"name": "Oil", "due_km": 30_000})
+    site.api("/activities", {"name": "Salting", "input": 1})
+
+    phone = site.api("/vehicles", {"name": "Phone", "address": "phone:anna", "in_service": False})
+    site.http.get(f"http://127.0.0.1:{phone_port}/?id=anna&lat=49.56&lon=16.07&batt=40").raise_for_status()
+    until(lambda: site.items(f"/vehicles/{phone['id']}/positions"))
+    site.run("compact")
+    assert site.value("SELECT count(*) FROM tracking_sealedday")
+
+
 def pack(database, target):
     with tempfile.TemporaryDirectory() as folder, closing(sqlite3.connect(database)) as connection:
         connection.execute("VACUUM INTO ?", [f"{folder}/whole"])
@@ -61,7 +88,10 @@ def pack(database, target):
 
 def main(program, target):
     with tempfile.TemporaryDirectory() as folder, closing(Site(folder, program)) as site, closing(Webhook()) as webhook:
-        address = fill(site.with_admin().serve(), webhook)
+        phone_port = spare_port()
+        site.with_admin().serve(links=[site.link, f"phone://127.0.0.1:{phone_port}"])
+        address = fill(site, webhook)
+        fill_office(site, phone_port)
         answers = {path: site.api(path) for path in PATHS}
         (target / "answers.json.gz").write_bytes(gzip.compress(json.dumps(answers).encode(), mtime=0))
         site.run("backup", "backup")

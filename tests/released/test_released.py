@@ -43,7 +43,12 @@ def check_answers(site, stored):
     for destination in answers["/destinations"]["items"]:
         del destination["url"]
     for vehicle in answers["/vehicles"]["items"]:
-        del vehicle["state"]["radio"]  # it follows the time that has passed
+        if vehicle["state"]:
+            del vehicle["state"]["radio"]  # it follows the time that has passed
+    for alert in answers["/alerts"]["items"]:
+        if alert.get("review_at"):  # and so does what an alert is waiting for
+            for name in ("stage", "waiting_for", "review_at", "progress"):
+                del alert[name]
     for path, old in answers.items():
         new = site.api(path)
         if path == "/alerts":  # a link that has been gone since then is an alert of its own
@@ -70,16 +75,20 @@ def test_what_waits_in_its_spool_is_stored(stored, own, tmp_path, webhook):
     before = (site := own(Site(tmp_path))).records()
     start(site, webhook)
     until(lambda: site.records() == before + 4)
-    site.run("compact")  # they are old, so the worker may be sealing them already
+    site.run("compact")  # once their day has closed, the worker may be sealing them already
     with site.database() as database:
         days = database.execute("SELECT data FROM tracking_sealedday").fetchall()
-    numbers = [number for (day,) in days for number in packing.unpack(day, ["no"])["no"]]
+        numbers = [number for (number,) in database.execute("SELECT no FROM tracking_record WHERE no IS NOT NULL")]
+    numbers += [number for (day,) in days for number in packing.unpack(day, ["no"])["no"]]
     assert sorted(number for number in numbers if 100 <= number <= 103) == [100, 101, 102, 103]
 
 
 def test_the_messages_that_it_owed_are_sent_once(stored, own, tmp_path, webhook):
     unpack(stored, "database", tmp_path / "data/morsefleet.sqlite3")
-    site = start(own(Site(tmp_path)), webhook)
+    site = own(Site(tmp_path))
+    with site.database() as database:  # however old the stored site is by now, its escalation is still to come
+        database.execute("UPDATE tracking_destination SET escalate_after_s = 2000000000")
+    start(site, webhook)
     site.api("/vehicles/2/shelve", {"for_s": 0})
     until(lambda: {"Shelved: Panic", "Failing: GPS lost"} <= set(webhook.titles))
     assert "Escalating: Panic" not in webhook.titles
