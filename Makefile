@@ -1,16 +1,21 @@
 # Empty: the newest that is found.
 PYTHON ?=
 BIN := .venv/bin
+SEEDS ?= 1-2000
 
-.PHONY: run test lint bench lock messages
+.PHONY: run test simulate lint bench lock messages
 
 run: .venv/installed
 	$(BIN)/morsefleet serve --demo $(ARGS)
 
-test: .venv/installed-dev
+# With no npm, the tests that need its packages are skipped.
+test: .venv/installed-dev $(if $(shell command -v npm),node_modules/.installed)
 	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
-lint: .venv/installed-dev node_modules/eslint
+simulate: .venv/installed-dev
+	$(BIN)/pytest -q -n auto --tb=short --show-capture=no tests/simulation --seeds $(SEEDS) $(ARGS)
+
+lint: .venv/installed-dev node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	MORSEFLEET_DATA_DIR=.venv/data $(BIN)/mypy
@@ -40,6 +45,7 @@ messages: .venv/installed-dev
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[maps,postgres,sso,dev]'
 	touch $@
 
-node_modules/eslint: package-lock.json
+# After the Python packages, whose build may run npm too.
+node_modules/.installed: package-lock.json | .venv/installed-dev
 	npm ci --no-audit --no-fund
 	touch $@
