@@ -28,6 +28,13 @@ hypothesis.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+    parser.addoption("--seeds", default="1-40", help="of the simulation: one, or the first and the last, as in 1-2000")
+
+
+def pytest_generate_tests(metafunc):
+    if "seed" in metafunc.fixturenames and metafunc.module.__name__.endswith("test_simulation"):
+        first, _, last = metafunc.config.getoption("--seeds").partition("-")
+        metafunc.parametrize("seed", range(int(first), int(last or first) + 1))
 
 
 @pytest.hookimpl(wrapper=True)
