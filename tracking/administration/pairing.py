@@ -1,7 +1,6 @@
 """Pairing a phone with a vehicle: its address, its key, and where it is to send."""
 
 import secrets
-import time
 from urllib.parse import urlsplit
 
 from django.conf import settings
@@ -9,6 +8,7 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.utils.translation import gettext as _
 
+from tracking import clock
 from tracking.administration import assignments, audit, configuration
 from tracking.administration.audit import Actor
 from tracking.domain.address import kind_of, tracker_address
@@ -34,6 +34,7 @@ def pair(actor: Actor, vehicle: Vehicle) -> str:
         raise ValidationError(problem % {"vehicle": vehicle, "address": labels.written(address)})
     key = PhoneKey.objects.filter(address=address).first() or PhoneKey(address=int(address))
     key.digest = Token.hash(secret := secrets.token_urlsafe(24))
+    key.paired_at = clock.moment()
     with audit.change(actor, key):
         key.save()
     return secret
@@ -46,7 +47,7 @@ def revoke(actor: Actor, vehicle: Vehicle) -> None:
 
 def listening_port() -> int | None:
     """That of a running gateway's link for phones."""
-    now = time.time()
+    now = clock.now()
     running = (gateway for gateway in Gateway.read_all(now) if gateway.is_alive(now))
     return next(
         (link["port"] for each in running for link in each.status["links"] if link.get("kind") == "phone"), None

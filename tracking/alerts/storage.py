@@ -1,11 +1,9 @@
 """How backups and disks stand, as workers note it for alerts, Diagnostics and `/metrics`. Times are Unix seconds."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
-from django.db import transaction
 
 from tracking.models import Chore
 
@@ -20,6 +18,7 @@ class Backups(msgspec.Struct):
     requested: bool = False  # by an admin, out of turn
     began_at: float | None = None  # of one that has neither succeeded nor failed, also across restarts
     made_at: float | None = None  # the last that was verified
+    seen_at: float | None = None  # the same, by the time that has been seen to pass
     file: str = ""
     size_bytes: int = 0
     failed_at: float | None = None  # if the last attempt did
@@ -43,17 +42,17 @@ class Disk(msgspec.Struct):
     at: float
 
 
-@contextmanager
-def _editing(name: str) -> Iterator[Chore]:
-    with transaction.atomic():
-        Chore.objects.get_or_create(name=name)
-        yield (chore := Chore.objects.select_for_update().get(name=name))
-        chore.save()
-
-
 def note_backups(**changes: Any) -> None:
-    with _editing("backups") as chore:
+    with Chore.editing("backups") as chore:
         chore.status |= changes
+
+
+def move_backups(moved: Callable[[float], float]) -> None:
+    """The site's time has moved. That makes no backup due or overdue."""
+    times = msgspec.structs.asdict(Backups.load())
+    note_backups(
+        **{name: moved(times[name]) for name in ("covered_to", "began_at", "made_at", "failed_at") if times[name]}
+    )
 
 
 def _recent(status: dict[str, Any], now: float) -> list[Disk]:
@@ -67,7 +66,7 @@ def disks(now: float) -> list[Disk]:
 
 
 def note_disks(host: str, only_backups: bool, own: list[Disk], now: float) -> None:
-    with _editing("disks") as chore:
+    with Chore.editing("disks") as chore:
         others = [disk for disk in _recent(chore.status, now) if (disk.host, disk.only_backups) != (host, only_backups)]
         chore.status = {
             "all": msgspec.to_builtins(sorted(others + own, key=lambda disk: (disk.host, disk.only_backups)))

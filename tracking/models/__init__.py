@@ -17,6 +17,7 @@ from tracking.models.rule import Rule, Zone
 from tracking.models.schedule import Schedule, ScheduleRun
 from tracking.models.share import Share
 from tracking.models.site import Site
+from tracking.models.submission import Submission
 from tracking.models.user import DirectoryGroup, Token, User
 from tracking.models.vehicle import Assignment, Group, InputProfile, Vehicle
 
@@ -62,6 +63,7 @@ __all__ = [
     "Share",
     "Shift",
     "Site",
+    "Submission",
     "Token",
     "Trace",
     "TripNote",

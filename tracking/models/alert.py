@@ -23,14 +23,17 @@ KINDS = {
     "idling": _("Idling"),
     "towing": _("Towing"),
     "moving": _("Moving"),
+    "tracker_event": _("Tracker's event"),
     "service_due": _("Service due"),
     "base_down": _("Base station down"),
     "link_down": _("Link down"),
     "spool_full": _("Spool full"),
+    "spool_damaged": _("Spool damaged"),
     "ingest_stuck": _("Storing has stopped"),
     "delivery_failing": _("Notifications failing"),
     "backup_failed": _("Backup failed"),
     "disk_low": _("Disk nearly full"),
+    "server_clock": _("Server's clock"),
 }
 SEVERITY_CHOICES = {"info": _("Info"), "warning": _("Warning"), "critical": _("Critical")}
 

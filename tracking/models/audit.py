@@ -2,9 +2,11 @@
 
 from django.db import models
 
+from tracking import clock
+
 
 class AuditEntry(models.Model):
-    at = models.DateTimeField(auto_now_add=True)
+    at = models.DateTimeField(default=clock.moment, editable=False)
     actor = models.CharField(max_length=150)
     via = models.CharField(max_length=10)  # page, api or command
     action = models.CharField(max_length=20)

@@ -1,14 +1,18 @@
 """What gateways and workers tell the other processes about themselves. Times are Unix seconds."""
 
-import time
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
-from django.db import connection, models
+from django.db import connection, models, transaction
 
+from tracking import clock
 from tracking.models import bulk
 
 ALIVE_FOR_S = 8
 STUCK_AFTER_S = 15
+CLOCK = "clock"  # the name of the `Chore` that holds the `domain.reckoning.Reckoning`
 
 
 class Gateway(models.Model):
@@ -23,7 +27,7 @@ class Gateway(models.Model):
         return str(self.status.get("host", self.pk))
 
     def is_alive(self, now: float) -> bool:
-        return not self.stopped and now - self.beat_at < ALIVE_FOR_S
+        return not self.stopped and abs(now - self.beat_at) < ALIVE_FOR_S
 
     @classmethod
     def read_all(cls, now: float) -> list[Self]:
@@ -73,7 +77,7 @@ class Beat(models.Model):
 
     @classmethod
     def note(cls, name: str) -> None:
-        bulk.insert(cls, ("name", "at"), [(name, time.time())], "(name) DO UPDATE SET at = excluded.at")
+        bulk.insert(cls, ("name", "at"), [(name, clock.now())], "(name) DO UPDATE SET at = excluded.at")
 
 
 class Chore(models.Model):
@@ -83,5 +87,22 @@ class Chore(models.Model):
     status = models.JSONField(default=dict)
 
     @classmethod
+    @contextmanager
+    def editing(cls, name: str) -> Iterator[Self]:
+        """A transaction in which the row is locked, and at whose end it is saved."""
+        with transaction.atomic():
+            cls.objects.get_or_create(name=name)
+            yield (chore := cls.objects.select_for_update().get(name=name))
+            chore.save()
+
+    @classmethod
+    def catch_up_clock(cls) -> None:
+        """If another process or thread has just moved the site's time, this one follows now."""
+        status = cls.status_of(CLOCK)
+        clock.catch_up(status.get("moves", 0), status.get("moved_s", 0))
+
+    @classmethod
     def status_of(cls, name: str) -> dict[str, Any]:
-        return cls.objects.filter(name=name).values_list("status", flat=True).first() or {}
+        """In SQL, since the clock's is read for every batch, and the ORM would take ten times as long."""
+        rows = bulk.fetch(f"SELECT CAST(status AS TEXT) FROM {cls._meta.db_table} WHERE name = %s", [name])
+        return json.loads(rows[0][0]) if rows else {}

@@ -1,10 +1,11 @@
 """Where messages go, and the outbox that takes them there."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from django.conf import settings
 from django.core.exceptions import ValidationError
-from django.db import models
+from django.db import models, transaction
 from django.db.models import Case, F, Q, Value, When
 from django.utils.translation import gettext_lazy as _
 
@@ -46,6 +47,13 @@ class Destination(WithHours):
 
     def __str__(self) -> str:
         return self.name
+
+    def delete(self, *args: Any, **options: Any) -> tuple[int, dict[str, int]]:
+        """Its messages stay in the log."""
+        with transaction.atomic():
+            Delivery.objects.filter(destination=self).withdraw()
+            self.deliveries.update(deleted_destination=self.name)
+            return super().delete(*args, **options)
 
     def clean(self) -> None:
         super().clean()
@@ -92,7 +100,8 @@ class Delivery(models.Model):
         UNANSWERED = "unanswered", _("Sent, but never confirmed")
 
     alert = models.ForeignKey(Alert, models.CASCADE, related_name="deliveries")
-    destination = models.ForeignKey(Destination, models.CASCADE, related_name="deliveries")
+    destination = models.ForeignKey(Destination, models.SET_NULL, null=True, related_name="deliveries")
+    deleted_destination = models.CharField(max_length=100, blank=True, db_default="")  # the name that it had
     event = models.CharField(max_length=10, choices=Event)
     status = models.CharField(max_length=10, choices=Status, default=Status.PENDING)
     created_at = models.DateTimeField()

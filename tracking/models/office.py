@@ -1,6 +1,5 @@
 """Drivers, what is noted about trips, meter readings and services."""
 
-import time
 from datetime import date, timedelta
 from typing import Any
 
@@ -10,6 +9,7 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from tracking import clock
 from tracking.domain.timing import DAY_S
 from tracking.models.site import between
 from tracking.models.vehicle import Vehicle
@@ -41,9 +41,9 @@ class Driver(models.Model):
         """A key that is given up stays with its past trips, unless that is so soon that it was a slip."""
         old_key = Driver.objects.filter(pk=self.pk).values_list("key", flat=True).first() or ""
         if plain_key(old_key) != plain_key(self.key):
-            if old_key and time.time() - self.key_since > DAY_S:
-                self.former_keys = [*self.former_keys, [old_key, time.time()]]
-            self.key_since = time.time()
+            if old_key and clock.now() - self.key_since > DAY_S:
+                self.former_keys = [*self.former_keys, [old_key, clock.now()]]
+            self.key_since = clock.now()
         super().save(**options)
 
     def clean(self) -> None:
@@ -95,7 +95,7 @@ class TripNote(models.Model):
 
 class Reading(models.Model):
     vehicle = models.ForeignKey(Vehicle, models.CASCADE, related_name="readings", verbose_name=_("Vehicle"))
-    at = models.DateTimeField(_("Time"), default=timezone.now)
+    at = models.DateTimeField(_("Time"), default=clock.moment)
     odometer_km = models.FloatField(_("Odometer (km)"), null=True, blank=True, validators=between(0, _MOST_KM))
     engine_h = models.FloatField(_("Engine hours"), null=True, blank=True, validators=between(0, _MOST_H))
     is_carried = models.BooleanField(default=False, editable=False)  # not typed; see `meters.carry_to`
@@ -110,7 +110,7 @@ class Reading(models.Model):
     def clean(self) -> None:
         if self.odometer_km is None and self.engine_h is None:
             raise ValidationError(_("Give the odometer, the engine hours or both."))
-        if self.at and self.at > timezone.now() + timedelta(minutes=5):
+        if self.at and self.at > clock.moment() + timedelta(minutes=5):
             raise ValidationError({"at": _("A reading cannot be from the future.")})
 
 

@@ -3,6 +3,7 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
+from tracking import clock
 from tracking.models import labels
 from tracking.models.site import Configuration
 
@@ -12,7 +13,7 @@ class PhoneKey(Configuration):
 
     address = models.BigIntegerField(_("Address"), unique=True)
     digest = models.CharField(_("Key"), max_length=64, unique=True, editable=False)
-    paired_at = models.DateTimeField(_("Paired"), auto_now=True)
+    paired_at = models.DateTimeField(_("Paired"), default=clock.moment, editable=False)
 
     class Meta:
         verbose_name = _("Phone's key")

@@ -3,9 +3,9 @@
 from typing import Any
 
 from django.db import models
-from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from tracking import clock
 from tracking.models.notification import Destination
 from tracking.models.site import between
 from tracking.models.vehicle import Group
@@ -50,7 +50,7 @@ class Schedule(models.Model):
 
     def save(self, **options: Any) -> None:
         if not Schedule.objects.filter(pk=self.pk, enabled=True, every=self.every).exists():
-            self.since = timezone.now()
+            self.since = clock.moment()
             options.pop("update_fields", None)
         super().save(**options)
 

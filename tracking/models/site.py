@@ -9,6 +9,7 @@ from django.db.models.functions import Greatest
 from django.utils.translation import gettext_lazy as _
 
 from tracking.domain.watch import Limits
+from tracking.models.tracker_events import usual_non_calls
 
 
 def between(low: float, high: float) -> list[Any]:
@@ -36,6 +37,12 @@ class Site(models.Model):
         blank=True,
         validators=between(1, 36_500),
         help_text=_("Older positions and closed alerts are deleted for good. Empty keeps everything."),
+    )
+    non_call_events = models.JSONField(
+        _("Teltonika events that are no call for help"),
+        default=usual_non_calls,
+        db_default=usual_non_calls(),
+        blank=True,
     )
     backup_every_h = models.PositiveSmallIntegerField(
         _("Back up"),

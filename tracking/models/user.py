@@ -7,9 +7,9 @@ from django.conf import settings
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.contrib.auth.validators import UnicodeUsernameValidator
 from django.db import models
-from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from tracking import clock
 from tracking.models.vehicle import Group
 
 ROLES = {"viewer": _("Viewer"), "dispatcher": _("Dispatcher"), "admin": _("Admin")}  # each includes those before
@@ -55,7 +55,7 @@ class User(AbstractBaseUser):
     @classmethod
     def admitted(cls) -> models.QuerySet["User"]:
         """Those whose sessions and tokens work. A directory's word lapses by itself, even with no worker running."""
-        return cls.objects.filter(models.Q(directory="") | models.Q(vouched_until__gt=timezone.now()), is_active=True)
+        return cls.objects.filter(models.Q(directory="") | models.Q(vouched_until__gt=clock.moment()), is_active=True)
 
     def can(self, role: str) -> bool:
         return list(ROLES).index(self.role) >= list(ROLES).index(role)
@@ -96,7 +96,7 @@ class Token(models.Model):
     name = models.CharField(_("Purpose"), max_length=100, blank=True)
     digest = models.CharField(max_length=64, unique=True, editable=False)
     prefix = models.CharField(max_length=10, editable=False)
-    created_at = models.DateTimeField(auto_now_add=True)
+    created_at = models.DateTimeField(default=clock.moment, editable=False)
 
     class Meta:
         ordering = ["-id"]
