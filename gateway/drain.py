@@ -3,20 +3,27 @@
 import gc
 import logging
 from collections.abc import Sequence
-from operator import itemgetter
+from contextlib import nullcontext, suppress
+from typing import NamedTuple
 
 from django.db import DatabaseError, DataError, IntegrityError, InterfaceError
 
+from gateway.pacing import Pace
 from gateway.protocol import decoders, trackers
 from gateway.protocol import payload as morse
 from gateway.protocol.refusal import Refused
-from gateway.spool import Item, Spool
+from gateway.spool import Batch, Item, Spool
 from gateway.tally import Tally
-from tracking.domain.address import format_address, is_tracker
+from tracking import clock
+from tracking.domain.address import Named, format_address, is_tracker
+from tracking.domain.report import Report
 from tracking.domain.timing import date_report
+from tracking.domain.witnesses import Panel
+from tracking.fleet.roster import Roster
 from tracking.ingest.admission import MAX_UNMAPPED
 from tracking.ingest.live_state import Noise
 from tracking.ingest.pipeline import ingest
+from tracking.timekeeping import site_time
 
 log = logging.getLogger(__name__)
 
@@ -30,53 +37,110 @@ def is_outage(error: Exception) -> bool:
     return isinstance(error, DatabaseError | InterfaceError) and not isinstance(error, DataError | IntegrityError)
 
 
-def drain_once(spool: Spool, tally: Tally, *, of_trackers: bool = False) -> int:
-    """Returns the number of datagrams dealt with. In an outage it raises, and they stay in the spool."""
+def drain_once(
+    spool: Spool, tally: Tally, *, of_trackers: bool = False, pace: Pace | None = None, panel: Panel | None = None
+) -> int:
+    """Returns the number of datagrams dealt with. In an outage it raises, and they stay in the spool.
+
+    With a `pace`, old records may be left for later batches. A `panel` hears what the devices say the time is.
+    """
     gc.disable()  # a batch's objects all die with it, so searching them for cycles is wasted
     try:
         batch = spool.peek(LARGEST_TRACKERS_BATCH, in_order=True) if of_trackers else spool.peek(LARGEST_BATCH)
-        if batch.items:
-            if failed := _store_or_split(batch.items, tally):
-                spool.set_aside(failed)
-            spool.remove(batch)
-        return len(batch.items)
+        if any(batch.keys):
+            with pace.timing() if pace else nullcontext():
+                spool.remove(batch, _store_batch(spool, batch, tally, pace, panel))
+        return len(batch.items) or sum(map(len, batch.keys))
+    except clock.TimeMoved:  # nothing is stored, and the batch must be dated afresh
+        return drain_once(spool, tally, of_trackers=of_trackers, pace=pace, panel=panel)
     finally:
         gc.enable()
 
 
-def _store_or_split(items: Sequence[Item], tally: Tally, retried: bool = False) -> list[tuple[Item, str]]:
+class _Decoded(NamedTuple):
+    items: Sequence[Item]
+    reports: list[Report]
+    origins: list[int]  # for each report, the index of its item
+    undecodable: list[tuple[Noise, Refused, bytes]]
+    named: dict[int, Named]
+
+
+def _store_batch(spool: Spool, batch: Batch, tally: Tally, pace: Pace | None, panel: Panel | None) -> list[Item]:
+    """Returns the items that are left for later."""
+    items, postponed, decoded = batch.dated(clock.now()), set[int](), None
+    with suppress(Exception):  # whichever item is at fault is found by splitting
+        decoded = _decode(items)
+    if decoded and panel:
+        own = decoded.reports
+        if batch.inherited_to:  # what an earlier run received says nothing of this run's time
+            own = [
+                each
+                for each, index in zip(own, decoded.origins, strict=True)
+                if batch.items[index][0] > batch.inherited_to
+            ]
+        _ask_the_time(panel, own, batch.moved_s)
+    if decoded and pace and (waiting := pace.too_old_for_now(decoded.reports)):
+        postponed = {decoded.origins[index] for index in waiting}
+        items, decoded = [item for index, item in enumerate(items) if index not in postponed], None
+    if items and (failed := _store_or_split(items, tally, batch.moved_s, decoded)):
+        spool.set_aside(failed)
+    return [batch.items[index] for index in sorted(postponed)]
+
+
+def _ask_the_time(panel: Panel, reports: Sequence[Report], moved_s: float) -> None:
+    """Before the batch is stored, so that no record is corrected by a time that it is about to overturn."""
+    roster = Roster.current()
+    if clock.moved_s() == moved_s:
+        testimonies = panel.hear(reports, clock.now(), moved_s, lambda address: bool(roster.watch(address).vehicle))
+        site_time.follow_fleet(testimonies)
+    if clock.moved_s() != moved_s:
+        raise clock.TimeMoved
+
+
+def _store_or_split(
+    items: Sequence[Item], tally: Tally, moved_s: float, decoded: _Decoded | None = None, retried: bool = False
+) -> list[tuple[Item, str]]:
     """Returns those that cannot be stored, each with its error."""
     try:
-        _store(items, tally)
+        _store(decoded or _decode(items), tally, moved_s)
         return []
     except Exception as error:
-        if is_outage(error):
+        if is_outage(error) or isinstance(error, clock.TimeMoved):
             raise
         if half := len(items) // 2:
-            return _store_or_split(items[:half], tally) + _store_or_split(items[half:], tally)
+            return _store_or_split(items[:half], tally, moved_s) + _store_or_split(items[half:], tally, moved_s)
         if isinstance(error, IntegrityError) and not retried:  # an admin may have deleted something meanwhile
-            return _store_or_split(items, tally, retried=True)
+            return _store_or_split(items, tally, moved_s, retried=True)
         [(arrived, link, address, payload)] = items
-        address = trackers.sender(payload) if is_tracker(address) else address
+        with suppress(ValueError):  # damage may have spoilt its sender's name too
+            address = trackers.sender(payload) if is_tracker(address) else address
         sender = format_address(address)
         log.exception("set aside a datagram from %s that could not be stored: %s", sender, payload.hex().upper())
         tally.refuse(Refused("set aside", repr(error)), arrived / 1e6, link, payload, address)
         return [(items[0], repr(error))]
 
 
-def _store(items: Sequence[Item], tally: Tally) -> None:
-    reports, undecodable = [], []
+def _decode(items: Sequence[Item]) -> _Decoded:
     named = {item[2]: trackers.sender(item[3]) for item in items} if is_tracker(items[0][2]) else {}
-    for arrived, link, address, payload in sorted(items, key=itemgetter(2)):  # by radio, as every later step goes
+    decoded = _Decoded(items, [], [], [], named)
+    addresses = [item[2] for item in items]
+    for index in sorted(range(len(items)), key=addresses.__getitem__):  # by radio, as every later step goes
+        arrived, link, address, payload = items[index]
         try:
             report = decoders.decode(address, payload) if named else morse.decode(payload)
         except Refused as why:
-            undecodable.append((Noise(address, arrived / 1e6, link), why.with_traceback(None), payload))
+            decoded.undecodable.append((Noise(address, arrived / 1e6, link), why.with_traceback(None), payload))
             continue
         report.address, report.link = address, link
         date_report(report, arrived / 1e6)
-        reports.append(report)
-    outcome = ingest(reports, [noise for noise, _, _ in undecodable], named.values())
+        decoded.reports.append(report)
+        decoded.origins.append(index)
+    return decoded
+
+
+def _store(decoded: _Decoded, tally: Tally, moved_s: float | None = None) -> None:
+    items, reports, _origins, undecodable, named = decoded
+    outcome = ingest(reports, [noise for noise, _, _ in undecodable], named.values(), moved_s)
     tally.ingested(items, outcome.stored, outcome.repeats)
     for noise, reason, payload in undecodable:
         tally.refuse(reason, noise.arrived, noise.link, payload, named.get(noise.address, noise.address))

@@ -4,6 +4,7 @@ import logging
 import socket
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from typing import Any
@@ -11,15 +12,22 @@ from typing import Any
 from django.conf import settings
 from django.db import DatabaseError, InterfaceError, connection, transaction
 from django.db.models import Max
+from msgspec.structs import replace
 
 from gateway import spool as spools
 from gateway.drain import drain_once
 from gateway.known import Known
 from gateway.links.link import Intake, Link
+from gateway.pacing import Pace
+from gateway.reserve import Reserve
+from gateway.spool.mishaps import Untold
 from gateway.tally import Tally
+from tracking import clock
+from tracking.alerts import site_alerts
 from tracking.bus.publisher import publisher
+from tracking.domain.witnesses import Panel
 from tracking.ingest.priority import right_of_way
-from tracking.models import Gateway, Outage, Trace, bulk
+from tracking.models import Chore, Gateway, Outage, Trace, bulk
 from tracking.models.gateway import ALIVE_FOR_S, STUCK_AFTER_S
 
 log = logging.getLogger(__name__)
@@ -37,6 +45,10 @@ class GatewayService:
 
     def __init__(self, links: Sequence[Link]) -> None:
         """Opens the spool and binds the ports, so that a mistake is reported before anything runs."""
+        self._reserve = Reserve(settings.DATA_DIR)
+        self._reserve.look()  # on a full disk, the spool could not even be opened
+        self._paces: defaultdict[spools.Spool, Pace] = defaultdict(Pace)
+        self._panel = Panel()
         self._folder = settings.DATA_DIR / "spool"
         self._spool, self._tally = spools.open_own(self._folder, settings.SPOOL_MAX_BYTES), Tally()
         self._links, self._trackers_folder = links, self._folder / "trackers"
@@ -51,7 +63,7 @@ class GatewayService:
             threading.Thread(target=link.keep_running, args=[intakes[link]], daemon=True) for link in links
         ]
         self._drainer = threading.Thread(target=self._drain, daemon=True)
-        self._started_at, self._beat_at, self._adopted_at = time.time(), 0.0, 0.0
+        self._started_at, self._beat_at, self._adopted_at = clock.now(), 0.0, 0.0
         self._drained_at = time.monotonic()  # when the drain last got through a batch, or found none
         self._beating = threading.Lock()
         self._error = ""
@@ -61,6 +73,11 @@ class GatewayService:
         spool = spools.open_own(self._trackers_folder, settings.SPOOL_MAX_BYTES)
         spool.appended = self._spool.appended  # one thread drains them all
         return spool
+
+    @property
+    def ran_until(self) -> float:
+        """By its spools, which go on while the database is down."""
+        return max(spool.inherited_until for spool in (self._spool, *self._trackers))
 
     @property
     def _depth(self) -> int:
@@ -73,6 +90,7 @@ class GatewayService:
 
     def start(self) -> None:
         self._drained_at = time.monotonic()
+        self._started_at = clock.now()
         helpers = [threading.Thread(target=each, daemon=True) for each in (self._announce, self._beat_for_the_drain)]
         for thread in (*self._receivers, self._drainer, *helpers):
             thread.start()
@@ -97,7 +115,7 @@ class GatewayService:
             log.warning("%d datagrams stay in the spool for the next start", self._depth)
 
     def _status(self, stopped: bool = False) -> dict[str, Any]:
-        now, spool = time.time(), self._spool
+        now, spool = clock.now(), self._spool
         refused_at, every_spool = spool.refused_at, [spool, *self._trackers]
         trackers_stored_to = min((each.stored_to(now) for each in self._trackers), default=now)
         # A recorder's long backlog leaves the map true.
@@ -115,7 +133,10 @@ class GatewayService:
             "trackers_stored_to": trackers_stored_to,
             "spool_depth": self._depth,
             # It stays set until the database has been told, which may be long after.
-            "spool_full": bool(refused_at and (now - refused_at < _FULL_SHOWN_S or refused_at != self._refusals_told)),
+            "spool_full": bool(
+                refused_at and (abs(now - refused_at) < _FULL_SHOWN_S or refused_at != self._refusals_told)
+            ),
+            "disk_full": self._reserve.is_needed,
             "set_aside": sum(each.set_aside_count for each in every_spool),
             "links": [link.status(now) for link in self._links],
             **self._tally.counts(),
@@ -124,6 +145,7 @@ class GatewayService:
     def _announce(self) -> None:
         """Over the channel layer, which works when the database does not."""
         while not self._stop.wait(BEAT_S):
+            self._reserve.look()
             publisher.publish("gateway", self._status())
 
     def _beat_for_the_drain(self) -> None:
@@ -138,31 +160,54 @@ class GatewayService:
             self._store_status(stopped)
 
     def _store_status(self, stopped: bool) -> None:
+        moved_s = clock.moved_s()
         began, refused_at, status = time.monotonic(), self._spool.refused_at, self._status(stopped)
         now = status["at"]
         bulk.tune_for_ingest()  # at each beat, since an error replaces the connection
         with transaction.atomic():
+            Chore.catch_up_clock()
+            if clock.moved_s() != moved_s:  # the status is by the old time, and the stored one has moved already
+                return
             others = Gateway.objects.exclude(pk=self._spool.id).filter(stopped=False, beat_at__gt=now - ALIVE_FOR_S)
             last = Gateway.objects.aggregate(at=Max("beat_at"))["at"] or Outage.objects.aggregate(at=Max("up_at"))["at"]
             if last and (now - last > ALIVE_FOR_S or not (self._beat_at or others.exists())):
                 Outage.objects.create(down_at=last, up_at=now)
             Gateway(self._spool.id, now, self._heard_to(now), stopped, status, self._tally.samples()).save()
+        for spool in (self._spool, *self._trackers):
+            self._tell_mishaps(spool, now)
         self._tally.traced = frozenset(Trace.objects.filter(until__gt=now).values_list("address", flat=True))
         self._beat_at = began  # one that was held up is old already
         if refused_at != self._refusals_told:  # once more, so that the worker has time to see it
             self._refusals_told = self._spool.refused_at = refused_at and max(refused_at, now)
+
+    def _tell_mishaps(self, spool: spools.Spool, now: float) -> None:
+        """A refusal that has raised its alert at the time is not told again."""
+        untold, host = spool.mishaps.untold, socket.gethostname()
+        if spool.refused_at and abs(now - spool.refused_at) < 2 * _FULL_SHOWN_S:  # that may be about to happen
+            untold = replace(untold, refused_at=None)
+        if untold == Untold():
+            return
+        with transaction.atomic():
+            if untold.damages:
+                site_alerts.tell("spool_damaged", f"spool:{spool.id}", host, now, is_whole=untold.is_whole)
+            if untold.refused_at and not site_alerts.was_full_since(untold.refused_at):
+                site_alerts.tell("spool_full", f"spool:{spool.id}", host, min(now, untold.refused_at), past=True)
+        spool.mishaps.forget(untold)
 
     def _adopt_orphans(self) -> None:
         self._adopted_at = time.monotonic()
         try:
             for orphan in spools.open_orphans(self._folder, settings.SPOOL_MAX_BYTES):
                 with closing(orphan):
-                    while drain_once(orphan, self._tally):
+                    while drain_once(orphan, self._tally, pace=self._paces[orphan]):
                         self._drained_at = time.monotonic()
                         self._beat()
+                        self._drain_each_once()
+                    self._tell_mishaps(orphan, clock.now())
+                    del self._paces[orphan]
             # Trackers' take their turns with the others, since one may hold a flood.
             for orphan in spools.open_orphans(self._trackers_folder, settings.SPOOL_MAX_BYTES):
-                if orphan.depth:
+                if orphan.depth or orphan.mishaps.untold != Untold():
                     self._trackers = [*self._trackers, orphan]
                 else:
                     orphan.close()
@@ -171,10 +216,14 @@ class GatewayService:
 
     def _drain_each_once(self) -> None:
         """MORSE first, and again after each of the others."""
-        drain_once(self._spool, self._tally)
+        self._drain_once(self._spool)
         for spool in self._trackers:
-            if spool.depth and drain_once(spool, self._tally, of_trackers=True) and self._spool.depth:
-                drain_once(self._spool, self._tally)
+            if spool.depth and self._drain_once(spool) and self._spool.depth:
+                self._drain_once(self._spool)
+
+    def _drain_once(self, spool: spools.Spool) -> int:
+        of_trackers = spool is not self._spool
+        return drain_once(spool, self._tally, of_trackers=of_trackers, pace=self._paces[spool], panel=self._panel)
 
     def _drain(self) -> None:
         while True:

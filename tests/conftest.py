@@ -1,6 +1,8 @@
 import os
+import random
 import resource
 import shutil
+import time
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 
@@ -16,6 +18,8 @@ from tests.harness.receivers import Broker, Mailbox, Webhook
 from tests.harness.services import Postgres, Redis
 from tests.harness.site import PASSWORD, Site
 from tests.harness.streets import write as write_town
+from tests.simulation.clocks import Clocks
+from tracking import clock as site_clock
 from tracking.fleet import roster
 from tracking.models import User
 from tracking.places import loaded, naming, valhalla
@@ -57,6 +61,40 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(autouse=True)
 def english():
     translation.activate("en")
+
+
+@pytest.fixture(autouse=True)
+def steady_clock():
+    """In this process, moving the wall clock is time passing. `server_clocks` is for a wall clock that steps."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(site_clock, "uptime", lambda: time.time())
+        site_clock.start_at(time.time(), 0, 0)
+        yield
+
+
+@pytest.fixture
+def server_clocks(clock, monkeypatch):
+    clocks = Clocks(clock)
+    monkeypatch.setattr(site_clock, "uptime", clocks.uptime)
+    site_clock.start_at(clocks.now, 0, 0)
+    return clocks
+
+
+@pytest.fixture
+def simulated(server_clocks, monkeypatch, settings, tmp_path):
+    """`simulated(seed)` is a site of the simulation, or with `kinds` one that has just those devices."""
+    from tests.simulation.world import World
+
+    settings.DATA_DIR, settings.BACKUP_DIR, settings.DISK_LOW_BYTES = tmp_path, tmp_path / "backups", 0
+    monkeypatch.setattr(time, "monotonic", server_clocks.uptime)
+    with ExitStack() as stack:
+
+        def make(seed=0, kinds=None):
+            world = World(random.Random(seed), server_clocks, monkeypatch, kinds)
+            stack.callback(lambda: world.server.kill())
+            return world
+
+        yield make
 
 
 @pytest.fixture

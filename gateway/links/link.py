@@ -2,7 +2,6 @@
 
 import logging
 import threading
-import time
 from abc import ABC, abstractmethod
 from collections import deque
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ from zlib import crc32
 from gateway.known import Known
 from gateway.spool import Spool
 from gateway.tally import Tally
+from tracking import clock
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +59,7 @@ class Link(ABC):
                 return self.run(intake)
             except Exception as error:
                 log.exception("%s has failed, and will be restarted", self.name)
-                self.broken_at, self.error = self.broken_at or time.time(), repr(error)
+                self.broken_at, self.error = self.broken_at or clock.now(), repr(error)
                 self.connected, self.crashed, self.restarts = False, True, self.restarts + 1
             if intake.stop.wait(_RESTART_S):
                 return None

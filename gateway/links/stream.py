@@ -10,6 +10,7 @@ from gateway.links.link import Intake, Link
 from gateway.protocol.marsa import Frame, Framer
 from gateway.protocol.refusal import Refused
 from gateway.spool import SpoolFull
+from tracking import clock
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +36,7 @@ class MarsaLink(Link):
             except OSError as error:
                 if self.broken_at is None:
                     log.warning("%s is down, and will be tried again: %s", self.name, error)
-                self.broken_at, self.error = self.broken_at or time.time(), str(error)
+                self.broken_at, self.error = self.broken_at or clock.now(), str(error)
             self.connected = False
             wait = _FIRST_RETRY_S if self.frames > frames else min(2 * wait, _LONGEST_RETRY_S)
             intake.stop.wait(wait)
@@ -52,7 +53,7 @@ class MarsaLink(Link):
 
     def _take(self, found: list[Frame | bytes], intake: Intake) -> bytes:
         """Returns the answers, once the packets are on disk. Unanswered, the modem keeps and repeats them."""
-        now, last, packets, answers = time.time(), self._last, [], b""
+        now, last, packets, answers = clock.now(), self._last, [], b""
         for frame in found:
             if not isinstance(frame, Frame):
                 intake.tally.refuse(Refused("line noise", f"{len(frame)} bytes"), now, self.id, frame)

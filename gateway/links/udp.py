@@ -10,6 +10,7 @@ from gateway.links.polling import is_ready
 from gateway.protocol import mas
 from gateway.protocol.refusal import Refused
 from gateway.spool import SpoolFull
+from tracking import clock
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +53,7 @@ class MasLink(Link):
         self._socket.close()
 
     def _take(self, received: bursts.Burst, intake: Intake) -> None:
-        now, packets = time.time(), []
+        now, packets = clock.now(), []
         self.frames += len(received)
         for frame, sender in received:
             try:

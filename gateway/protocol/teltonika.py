@@ -26,6 +26,7 @@ _VALUES = {1: "B", 2: "H", 4: "I", 8: "Q"}  # by their bytes
 _PAIRS = {codec: [Struct(number.format + kind) for kind in _VALUES.values()] for codec, number in _NUMBER.items()}
 _SIZED = Struct(">HH")  # in 8E's fifth group: an id, and the length of its value
 _IMEI_DIGITS, _FASTEST_KMH = 15, 400
+_UNSET_BEFORE = 1_420_070_400  # 2015. Until its first fix, a unit counts from a date of its firmware's, such as 2004
 
 
 class Record(NamedTuple):
@@ -101,11 +102,28 @@ def read(record: bytes) -> Record:
         raise Refused("bad packet", "not a whole record") from None
 
 
+def _note_urgency(report: Report, record: bytes, priority: int) -> None:
+    """The alarm is a value of one byte. Some families have two bytes of acceleration under the same id."""
+    number, pair = _NUMBER[record[0]], _PAIRS[record[0]][0]
+    [event] = number.unpack_from(record, 1 + _FIX.size)
+    [count] = number.unpack_from(record, 1 + _FIX.size + 2 * number.size)
+    start = 1 + _FIX.size + 3 * number.size
+    alarm = dict(pair.iter_unpack(record[start : start + count * pair.size])).get(ALARM)
+    if alarm == 1:
+        report.flags |= SOS
+    elif priority == PANIC:
+        report.event = event
+        is_no_alarm = event == ALARM and ALARM in read(record).values  # an acceleration, or the alarm's end
+        report.flags |= SOS * (not is_no_alarm)
+
+
 def decode(record: bytes) -> Report:
     time_ms, priority, lon, lat, altitude_m, heading, satellites, speed_kmh, values = read(record)
-    report = Report(TELTONIKA, flags=SOS * (priority == PANIC or values.get(ALARM) == 1))
+    report = Report(TELTONIKA)
     report.extras = extras = Extras(satellites=satellites)
-    trackers.stamp(report, time_ms, record)
+    if priority == PANIC or ALARM in values:
+        _note_urgency(report, record, priority)
+    trackers.stamp(report, time_ms, record, _UNSET_BEFORE if not satellites else None)
     if satellites:
         speed, bearing = speed_kmh if speed_kmh <= _FASTEST_KMH else None, heading if heading <= 360 else None
         trackers.place(report, lat / 1e7, lon / 1e7, speed, bearing, altitude_m)

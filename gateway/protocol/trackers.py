@@ -31,9 +31,9 @@ def digest(time_ms: int, identity: bytes) -> int:
     return (time_ms % 1000 << _CHECKSUM_BITS | crc32(identity) % 2**_CHECKSUM_BITS) - 2**31
 
 
-def stamp(report: Report, time_ms: int | None, identity: bytes) -> None:
+def stamp(report: Report, time_ms: int | None, identity: bytes, earliest: int | None = None) -> None:
     """Records that are timed at arrival may come thousands in a second, so they need all of the checksum."""
-    report.gmt = None if time_ms is None else possible(time_ms // 1000)
+    report.gmt = None if time_ms is None else possible(time_ms // 1000, earliest or _FIRST_BELIEVED)
     is_dated = time_ms is not None and report.gmt == time_ms // 1000
     report.digest = digest(time_ms or 0, identity) if is_dated else crc32(identity) - 2**31
 

@@ -59,16 +59,16 @@ def test_a_full_spool_refuses_and_takes_again_once_drained(tmp_path):
 
 
 def test_a_spool_of_a_newer_release_is_left_alone(tmp_path):
-    sqlite3.connect(tmp_path / "1.sqlite3").execute("PRAGMA user_version=2").connection.close()
+    sqlite3.connect(tmp_path / "1.sqlite3").execute("PRAGMA user_version=3").connection.close()
     with pytest.raises(SpoolError, match="newer release"):
         open_own(tmp_path, ROOM)
 
 
 def failing_on(address, error, monkeypatch):
-    def ingest(reports, noise, named, real=drain.ingest):
+    def ingest(reports, *rest, real=drain.ingest):
         if any(report.address == address for report in reports):
             raise error
-        return real(reports, noise, named)
+        return real(reports, *rest)
 
     monkeypatch.setattr(drain, "ingest", ingest)
 

@@ -59,7 +59,7 @@ def tell(air, written, *messages):
             [body] = teltonika.split(avl_data(message))
         air.clock.shift(1e-5)
         items.append((round(time.time() * 1e6), 7, *trackers.packet(address, body)))
-    drain._store(items, Tally())
+    drain._store(drain._decode(items), Tally())
 
 
 def carrying(air, written, name="Van", **fields):

@@ -177,7 +177,9 @@ class Judge:
             is_always_right = all(each.claimed_at == int(each.made_at) for each in datagrams)
             for each in datagrams:
                 what = f"the record that {address:X} made {self.now - each.made_at:.0f} s ago"
-                may_be_gone = self.truth.retention_s and self.now - each.made_at > self.truth.retention_s - HOUR
+                # A slow clock takes three records to understand. Until then a record is as old as it says.
+                age_s = self.now - min(each.made_at, each.claimed_at or each.made_at)
+                may_be_gone = self.truth.retention_s and age_s > self.truth.retention_s - HOUR
                 is_call = each.press is not None and each.press.kind == "sos"
                 require(counts[each.lat] <= 1, rule, f"{what} is stored {counts[each.lat]} times")
                 require(counts[each.lat] or may_be_gone or is_call, rule, f"{what} is gone")

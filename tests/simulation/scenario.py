@@ -237,8 +237,9 @@ def _wrong_or_right(world):
 
 
 def step_server_clock(world):
+    if not (world.clocks.error_s or Alert.objects.filter(kind="server_clock", cleared_at=None).exists()):
+        world.truth.owed_site_alerts.add("server_clock")
     _wrong_or_right(world)
-    world.truth.owed_site_alerts.add("server_clock")
     world.work()
     world.step(world.choose.choice([1, 3]))
 

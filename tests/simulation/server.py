@@ -13,12 +13,14 @@ from gateway.links.link import Intake
 from gateway.links.udp import MasLink
 from gateway.service import GatewayService
 from tests.harness.datagrams import in_mas
+from tracking import clock
 from tracking.alerts import courier
 from tracking.alerts.transport import sending
 from tracking.fleet import roster
 from tracking.models import Gateway
 from tracking.site import backups
 from tracking.site.worker import Worker
+from tracking.timekeeping.keeper import Keeper
 
 _EVERY_STEP = ("alerts", "silences", "sending")
 _NOT_PLAYED = ("feeds", "disk", "backups' disk")
@@ -61,6 +63,7 @@ class Server:
         self.backups_made = []
         monkeypatch.setattr(sending, "send", self._send)
         monkeypatch.setattr(courier, "threading", SimpleNamespace(Thread=_Inline))
+        monkeypatch.setattr(courier, "connection", SimpleNamespace(close=lambda: None))
         monkeypatch.setattr(backups, "_run", self._back_up)
 
     def _send(self, url, text, **options):
@@ -83,16 +86,15 @@ class Server:
         self.spools = [gateway._spool, *gateway._trackers]
         for link, spool in zip(self._links.values(), self.spools, strict=True):
             link.intake = Intake(spool, gateway._tally, gateway._stop_links)
+        self._keeper = Keeper()
+        self._keeper.begin(gateway.ran_until)
         self._worker = Worker()
         self._worker._stop.wait = lambda seconds=None: False
         self._jobs = [job for job in self._worker._jobs if job.name not in _NOT_PLAYED]
         self._due = dict.fromkeys(self._jobs, -math.inf)
         for job in self._jobs:
-            job.working_since = self._site_time()
+            job.working_since = clock.now()
         self.is_storing = True
-
-    def _site_time(self):
-        return self.clocks.now + self.clocks.error_s
 
     def kill(self):
         for spool in self.spools:
@@ -124,6 +126,7 @@ class Server:
         """One round of everything that is due."""
         if not self.is_storing:
             return
+        self._keeper.round()
         for _ in range(100):
             if not self._gateway._depth:
                 break
@@ -140,10 +143,9 @@ class Server:
 
     def idle(self, seconds):
         """Time passes with nothing received. Of the gateway's beats, one a second, only the last is played."""
-        before = self._site_time()
         self.clocks.advance(seconds)
         if self.is_storing:
-            Gateway.objects.update(beat_at=F("beat_at") + self._site_time() - before)
+            Gateway.objects.update(beat_at=F("beat_at") + seconds)
 
     def damage_spool(self, choose):
         """While the server is down. Returns what was done."""

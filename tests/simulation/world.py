@@ -2,7 +2,7 @@
 
 import itertools
 
-from django.test import Client
+from django.test import Client, TestCase
 
 from tests.simulation import rules
 from tests.simulation.devices import PANIC_INPUT, Modem, Phone, Recorder, Router, Teltonika
@@ -19,13 +19,13 @@ _KINDS = (Modem, Recorder, Recorder, Recorder, Teltonika, Phone, Router)
 
 
 class World:
-    def __init__(self, choose, clocks, monkeypatch):
+    def __init__(self, choose, clocks, monkeypatch, kinds=None):
         self.choose = choose
         self.clocks = clocks
         self.truth = Truth()
         self.server = Server(clocks, monkeypatch)
         self.numbers = itertools.count(1)
-        self.devices = [kind(next(self.numbers)) for kind in choose.sample(_KINDS, choose.randint(2, 6))]
+        self.devices = [kind(next(self.numbers)) for kind in kinds or choose.sample(_KINDS, choose.randint(2, 6))]
         self.rule_is_on = True
         self._set_up()
         self.judge = rules.Judge(self)
@@ -71,7 +71,8 @@ class World:
 
     def ask(self, method, path, body=None):
         """As the admin. Returns the answer, or None if it is a refusal."""
-        response = getattr(self._admin, method)(f"/api/v1{path}", body, content_type="application/json")
+        with TestCase.captureOnCommitCallbacks(execute=True):
+            response = getattr(self._admin, method)(f"/api/v1{path}", body, content_type="application/json")
         assert response.status_code < 500, response.content
         return (response.json() if response.content else {}) if response.status_code < 300 else None
 

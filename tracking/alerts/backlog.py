@@ -106,7 +106,9 @@ def _episodes(
         clusters[-1][1:] = at, max(reach, clusters[-1][2])
     for first, last, reach in clusters:
         since, until = max(held.start, first - context), min(held.end, reach + 1)
-        before = islice(records.backwards(address, held.start, since), believed.CONTEXT_FIXES)
+        # Fixes from long before say nothing of whether a later one is a stray, and finding them is slow.
+        look_back_s = believed.CONTEXT_FIXES * max(_CONTEXT_S, held.watch.period_s)
+        before = islice(records.backwards(address, max(held.start, since - look_back_s), since), believed.CONTEXT_FIXES)
         stored = chain(reversed(list(before)), records.read(address, since, until))
         marked = believed.marked(report for report in stored if report.arrived >= arrived_from)
         reports = [report for report in marked if report.at >= since]
@@ -131,7 +133,8 @@ def _pop_matching(alerts: list[Alert], episode: Episode) -> Alert | None:
                 alert.opened_at < until or alert.opened_at == start or (alert.opened_at == until and not episode.ended)
             )
         if fits and alert.cause == episode.start.cause:
-            alerts.remove(alert)
+            if episode.ended or alert.kind in MOMENTARY:  # otherwise it may go on beyond a gap in the records
+                alerts.remove(alert)
             return alert
     return None
 

@@ -3,11 +3,11 @@
 import logging
 import threading
 import time
-from datetime import datetime, timedelta
 
 from django.db import DatabaseError, InterfaceError, connection
-from django.utils import timezone, translation
+from django.utils import translation
 
+from tracking import clock
 from tracking.alerts import messages, outbox
 from tracking.alerts.transport import sending
 from tracking.alerts.transport.sending import Outcome
@@ -15,12 +15,11 @@ from tracking.models import Beat, Delivery, Destination
 
 log = logging.getLogger(__name__)
 
-_CLOCK_STEP_S = 5
-
 
 def send(deliveries: list[Delivery]) -> Outcome:
     """One message, or a digest of several."""
     first, destination = deliveries[0], deliveries[0].destination
+    assert destination  # it was read with the claim
     try:
         with translation.override(destination.language):
             text = messages.about(first) if len(deliveries) == 1 else messages.digest(deliveries)
@@ -45,11 +44,9 @@ class Courier:
         self._sending: dict[int, list[Delivery]] = {}
         self._renewed = 0.0
         self._stopping = False
-        self._clock_offset_s: float | None = None  # between the wall clock and the monotonic one
 
     def round(self) -> None:
-        now = timezone.now()
-        self.follow_the_clock(now)
+        now = clock.moment()
         if self._sending and time.monotonic() - self._renewed > outbox.LEASE.total_seconds() / 5:
             in_flight = [delivery for claimed in list(self._sending.values()) for delivery in claimed]
             outbox.renew(in_flight, now)
@@ -59,14 +56,6 @@ class Courier:
                 self._threads[destination] = threading.Thread(target=self._serve, args=[destination], daemon=True)
                 self._threads[destination].start()
 
-    def follow_the_clock(self, now: datetime) -> None:
-        offset_s = now.timestamp() - time.monotonic()
-        if self._clock_offset_s is None:
-            outbox.end_waits_beyond(now + timedelta(seconds=outbox.LONGEST_PAUSE_S), now)
-        elif offset_s < self._clock_offset_s - _CLOCK_STEP_S:
-            outbox.end_waits_beyond(now, now)
-        self._clock_offset_s = offset_s
-
     def finish(self, seconds: float = 5) -> None:
         """Lets the messages on their way be marked, so that a restart does not repeat them."""
         self._stopping, deadline = True, time.monotonic() + seconds
@@ -75,7 +64,7 @@ class Courier:
 
     def _serve(self, destination: int) -> None:
         try:
-            while not self._stopping and (claimed := outbox.claim(destination, timezone.now())) is not None:
+            while not self._stopping and (claimed := outbox.claim(destination, clock.moment())) is not None:
                 if claimed:
                     self._sending[destination] = claimed
                     self._mark(claimed, send(claimed))
@@ -88,8 +77,8 @@ class Courier:
     def _mark(self, claimed: list[Delivery], outcome: Outcome) -> None:
         while not self._stopping:
             try:
-                return outbox.mark(claimed, outcome, timezone.now())
+                return outbox.mark(claimed, outcome, clock.moment())
             except (DatabaseError, InterfaceError):  # forgetting a success would send it twice
                 connection.close()
                 time.sleep(0.5)
-        return outbox.mark(claimed, outcome, timezone.now())
+        return outbox.mark(claimed, outcome, clock.moment())

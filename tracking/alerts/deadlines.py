@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 
-from django.db import connection, transaction
+from django.db import transaction
 from django.db.models import Q, QuerySet
 
+from tracking import clock
 from tracking.alerts import causes, lifecycle, raising, site_alerts
 from tracking.coverage import dead_places
 from tracking.domain import watch
@@ -16,20 +17,35 @@ from tracking.domain.kinds import Change
 from tracking.domain.state import State
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
-from tracking.models import Alert, Gateway, Outage, Radio, bulk
+from tracking.models import Alert, Chore, Gateway, Outage, Radio, bulk
 
 GONE_AFTER_S = 20
 _SETTLED_AFTER_S = 5
 _SILENCE_LOCK, _SITE_LOCK = 0x4D4F5253, 0x4D4F5254
 
 
+def _take(lock: int) -> None:
+    if bulk.on_postgres():  # on SQLite a transaction holds everything
+        bulk.execute("SELECT pg_advisory_xact_lock(%s)", [lock])
+
+
+def hold_rounds() -> None:
+    """No worker judges a silence or a gateway until the caller's transaction ends."""
+    _take(_SITE_LOCK)
+    _take(_SILENCE_LOCK)
+
+
 @contextmanager
-def _in_turn(lock: int) -> Iterator[None]:
-    """A transaction in which workers take turns, so that each sees the alerts that the last one opened."""
+def _in_turn(lock: int, moved_s: float) -> Iterator[None]:
+    """A transaction in which workers take turns, so that each sees the alerts that the last one opened.
+
+    `moved_s` is the clock's, from when the round began.
+    """
     with transaction.atomic():
-        if bulk.on_postgres():
-            with connection.cursor() as cursor:
-                cursor.execute("SELECT pg_advisory_xact_lock(%s)", [lock])
+        _take(lock)
+        Chore.catch_up_clock()
+        if clock.moved_s() != moved_s:
+            raise clock.TimeMoved
         yield
 
 
@@ -59,7 +75,7 @@ def check_site(now: float, working_since: float = 0, last_beats: dict[str, float
 
     It reads neither radios nor history, so it goes on when a lock on those has stopped ingest.
     """
-    with _in_turn(_SITE_LOCK):
+    with _in_turn(_SITE_LOCK, clock.moved_s()):
         gateways = Gateway.read_all(now)
         if last_beats is not None:
             _keep_latest_beats(gateways, last_beats, now)
@@ -75,14 +91,15 @@ def review_alerts(now: float, working_since: float = 0, *, all_waiting: bool = F
 
 
 def check_silences(now: float, working_since: float = 0) -> None:
+    moved_s = clock.moved_s()
     if not (heard_to := _heard_to(now, working_since)):
         return
     for cause in causes.heard_again():
-        with _in_turn(_SILENCE_LOCK):
+        with _in_turn(_SILENCE_LOCK, moved_s):
             site_alerts.end(cause)
     for trackers, judged_to in ((False, heard_to), (True, min(heard_to, _trackers_stored_to(now, working_since)))):
         if _due(judged_to, trackers).exists():
-            with _in_turn(_SILENCE_LOCK):
+            with _in_turn(_SILENCE_LOCK, moved_s):
                 _expire(judged_to, trackers)
 
 

@@ -4,7 +4,9 @@ from datetime import datetime, timedelta
 
 from django.db.models import Min, QuerySet
 
-from tracking.models import Delivery
+from tracking.domain.instants import instant
+from tracking.models import Chore, Delivery
+from tracking.models.gateway import CLOCK
 
 MESSAGES = 3  # for one vehicle and cause within the window; further ones go into a digest
 WINDOW = timedelta(minutes=30)
@@ -24,10 +26,16 @@ def held_with(delivery: Delivery, among: QuerySet[Delivery]) -> QuerySet[Deliver
 
 
 def is_flapping(delivery: Delivery, now: datetime) -> bool:
+    """A call for help that someone has answered is no flapping, so it does not count against the next one."""
     alert = delivery.alert
-    window = CRITICAL_WINDOW if alert.vehicle_id and alert.severity == "critical" else WINDOW
     alike = _of_same_subject(delivery, Delivery.objects.all()).filter(alert__cause=alert.cause, event=delivery.event)
-    return alike.filter(sent_at__gt=now - window).count() >= MESSAGES
+    since = now - WINDOW
+    if alert.vehicle_id and alert.severity == "critical":
+        alike = alike.filter(alert__acknowledged_at=None)
+        since = now - CRITICAL_WINDOW
+    # Across a step of the clock it is not known how long ago a message went.
+    since = max(since, instant(Chore.status_of(CLOCK).get("stepped_at", 0)))
+    return alike.filter(sent_at__gt=since, sent_at__lte=now).count() >= MESSAGES
 
 
 def next_at(delivery: Delivery, now: datetime) -> datetime:

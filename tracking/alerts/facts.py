@@ -46,6 +46,7 @@ def of_alerts(alerts: Sequence[Alert]) -> list[Facts]:
             inhibition=_inhibition(alert, cause) if cause else None,
             reopened_at=_seconds(alert.reopened_at),
             messages=tuple(messages[alert.pk]),
+            withdrawn="withdrawn" in alert.detail,
         )
         found.append(facts)
     return found
@@ -62,10 +63,10 @@ def _inhibition(alert: Alert, cause: Alert) -> Inhibition:
 
 
 def _messages(alerts: list[int]) -> defaultdict[int, list[Message]]:
-    rows = Delivery.objects.filter(alert__in=alerts).exclude(event=Delivery.Event.CLEARED).order_by("pk")
+    rows = Delivery.objects.filter(alert__in=alerts, destination__isnull=False).exclude(event=Delivery.Event.CLEARED)
     found = defaultdict(list)
-    columns = ("alert", "destination", "event", "created_at", "sent_at", "due_at", "unanswered")
-    for row in rows.values_list(*columns, named=True):
+    columns = ("alert", "destination", "event", "created_at", "sent_at", "due_at", "unanswered", "status")
+    for row in rows.order_by("pk").values_list(*columns, named=True):
         message = Message(
             row.destination,
             row.created_at.timestamp(),
@@ -73,6 +74,7 @@ def _messages(alerts: list[int]) -> defaultdict[int, list[Message]]:
             delivered=row.sent_at is not None,
             withdrawn=row.sent_at is None and row.due_at is None,
             unanswered=row.unanswered > 0,
+            digest_at=_seconds(row.due_at) if row.status == Delivery.Status.HELD else None,
         )
         found[row.alert].append(message)
     return found

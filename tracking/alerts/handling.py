@@ -4,8 +4,8 @@ from datetime import timedelta
 
 from django.db import transaction
 from django.db.models import QuerySet
-from django.utils import timezone
 
+from tracking import clock
 from tracking.alerts import lifecycle
 from tracking.fleet import access
 from tracking.models import Alert, User, Vehicle
@@ -22,6 +22,6 @@ def acknowledge(alerts: QuerySet[Alert], user: User, note: str = "") -> int:
 @transaction.atomic
 def shelve(vehicle: Vehicle, seconds: int) -> None:
     """Its alerts are still recorded, but their messages wait until the shelf ends. 0 ends it now."""
-    vehicle.shelved_until = timezone.now() + timedelta(seconds=seconds) if seconds else None
+    vehicle.shelved_until = clock.moment() + timedelta(seconds=seconds) if seconds else None
     vehicle.save(update_fields=["shelved_until"])
     lifecycle.review(Alert.objects.filter(vehicle=vehicle))

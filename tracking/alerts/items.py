@@ -25,7 +25,7 @@ def mark_private(alerts: Sequence[Alert]) -> None:
     if times := [alert.opened_at.timestamp() for alert in past]:
         hidden = privacy.of_vehicles((alert.vehicle_id or 0 for alert in past), min(times), max(times))
         for alert, at in zip(past, times, strict=True):
-            alert.is_private = hidden[alert.vehicle_id or 0].covers(at)
+            alert.is_private = hidden[alert.vehicle_id or 0].covers(at) or "private" in alert.detail
 
 
 def locate(alerts: Sequence[Alert], *, shows_private: bool = False) -> None:

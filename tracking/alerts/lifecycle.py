@@ -8,8 +8,8 @@ from datetime import datetime
 
 from django.db import connection, transaction
 from django.db.models import Q, QuerySet
-from django.utils import timezone
 
+from tracking import clock
 from tracking.alerts import facts
 from tracking.bus import feed_queue
 from tracking.bus.publisher import publish_on_commit
@@ -34,7 +34,7 @@ def open_new(alerts: Sequence[Alert]) -> None:
     """Saves them, with their first messages."""
     if not alerts:
         return
-    now = timezone.now()
+    now = clock.moment()
     for alert in alerts:
         alert.raised_at, alert.severity = now, alert.severity or DEFAULT_SEVERITY[alert.kind]
     world, steps = facts.world(now), []
@@ -48,18 +48,28 @@ def open_new(alerts: Sequence[Alert]) -> None:
 
 
 @transaction.atomic
-def clear(ended_at: dict[int, datetime]) -> None:
-    """`ended_at` is by alert."""
+def clear(ended_at: dict[int, datetime], withdrawn: Collection[int] = (), why: str = "settings") -> None:
+    """`ended_at` is by alert. Those in `withdrawn` end though their cause may not have, so no all-clear is sent."""
     alerts = [alert for alert in lock(ended_at) if alert.cleared_at is None]
     for alert in alerts:
         alert.cleared_at = max(ended_at[alert.pk], alert.opened_at)
+    unwatched = [alert for alert in alerts if alert.pk in withdrawn]
+    for alert in unwatched:
+        alert.detail["withdrawn"] = why
+    Alert.objects.bulk_update(unwatched, ["detail"], batch_size=100)
     _apply(Event.CLEAR, alerts)
+
+
+def withdraw(ids: Iterable[int], why: str = "settings", at: datetime | None = None) -> None:
+    """Ends alerts that are no longer watched for. `wording` has the words for each `why`."""
+    ended_at = dict.fromkeys(ids, at or clock.moment())
+    clear(ended_at, ended_at.keys(), why)
 
 
 @transaction.atomic
 def acknowledge(ids: Iterable[int], username: str, note: str, with_cause: Collection[int] = ()) -> int:
     """The first to acknowledge stays on record. Returns how many were not acknowledged before."""
-    alerts, now = [alert for alert in lock(ids) if alert.acknowledged_at is None], timezone.now()
+    alerts, now = [alert for alert in lock(ids) if alert.acknowledged_at is None], clock.moment()
     for alert in alerts:
         alert.acknowledged_at, alert.acknowledged_by, alert.note = now, username, note
         alert.acknowledged_with_cause = alert.pk in with_cause
@@ -81,7 +91,7 @@ def revise(ids: Iterable[int], edit: Callable[[Alert], bool]) -> None:
     alerts = lock(ids)
     for alert in alerts:
         if edit(alert):
-            alert.reopened_at = timezone.now()
+            alert.reopened_at = clock.moment()
             _forget_acknowledgement(alert)
             _set_life(alert, alert_life.NEW)
         elif alert.stage == Stage.CLEARED and not alert.cleared_at:
@@ -108,7 +118,7 @@ def lock(ids: Iterable[int]) -> list[Alert]:
 def _apply(event: Event, alerts: Sequence[Alert], heard_to: float | None = None) -> None:
     if not alerts:
         return
-    now = timezone.now()
+    now = clock.moment()
     world, steps, changed, news = facts.world(now, heard_to), [], [], []
     for alert, known in zip(alerts, facts.of_alerts(alerts), strict=True):
         life = _life(alert)
@@ -118,6 +128,9 @@ def _apply(event: Event, alerts: Sequence[Alert], heard_to: float | None = None)
             if known.inhibition and known.inhibition.acknowledged_with_cause:
                 _forget_acknowledgement(alert)
         _set_life(alert, step.life)
+        if step.life.reason is Reason.DIGEST:  # an escalation may be reviewed before that, so it is kept apart
+            alert.detail["digest_at"] = known.next_digest_at(world.now)
+            alert.save(update_fields=["detail"])
         if event is not Event.REVIEW or _life(alert) != life:
             changed.append(alert)
             waits_on = step.life.reason in OPEN_ENDED and (step.life.stage, step.life.reason) == life[:2]

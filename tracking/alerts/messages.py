@@ -8,6 +8,7 @@ from django.conf import settings
 from django.utils import formats, timezone
 from django.utils.translation import gettext as _
 
+from tracking import clock
 from tracking.alerts import items
 from tracking.alerts.transport.sending import Text
 from tracking.alerts.wording import explanation, local_time, subject, title
@@ -46,7 +47,7 @@ def _footer(alert: Alert) -> list[str]:
 def _short_time(moment: datetime) -> str:
     """With the day only if it is not today."""
     moment = timezone.localtime(moment)
-    day = "" if moment.date() == timezone.localdate() else f"{formats.date_format(moment, 'DATE_FORMAT')} "
+    day = "" if moment.date() == clock.today() else f"{formats.date_format(moment, 'DATE_FORMAT')} "
     return f"{day}{moment:%H:%M}"
 
 
@@ -61,7 +62,7 @@ def about(delivery: Delivery) -> Text:
     heading, tone = _one_line(f"{subject(alert)}: {title(alert)}"), _TONES[alert.severity]
     cause, when = [explanation(alert)], _short_time(alert.opened_at)
     times = [_("Began: %(time)s") % {"time": local_time(alert.opened_at)}]
-    if alert.cleared_at and (alert.cleared_at > alert.opened_at or recovery):
+    if alert.cleared_at and "withdrawn" not in alert.detail and (alert.cleared_at > alert.opened_at or recovery):
         times.append(_("Ended: %(time)s") % {"time": local_time(alert.cleared_at)})
         when += f"-{_short_time(alert.cleared_at)}"
     if recovery:
@@ -83,9 +84,12 @@ def digest(deliveries: Sequence[Delivery]) -> Text:
         heading = _("Not acknowledged: %(alert)s") % {"alert": heading}
     period = {"start": local_time(first.opened_at), "end": local_time(last.opened_at)}
     still_open = {title(alert) for alert in alerts if alert.cleared_at is None}
+    latest = {title(alert): alert for alert in alerts}
     counts = []
     for name, count in Counter(map(title, alerts)).items():
         status = _("still open") if name in still_open else _("cleared")
+        if name not in still_open and "withdrawn" in latest[name].detail:
+            status = _("no longer watched")
         counts.append(f"{count} × {name} ({status})")
     body = "\n".join([heading, _("From %(start)s to %(end)s:") % period, *counts, *_footer(last)])
     # An SMS with a multiplication sign in it holds 70 characters, not 160.

@@ -51,10 +51,10 @@ def claim(destination_id: int, now: datetime) -> list[Delivery] | None:
             return None
         groups = [group.pk for group in destination.groups.all()]
         unwanted = [delivery for delivery in chosen if not _is_wanted(delivery, destination, groups)]
-        if not unwanted:
-            return [] if _put_off(chosen[0], now) else _lease(chosen, destination, now)
+        if not (unwanted or _put_off(chosen[0], now)):
+            return _lease(chosen, destination, now)
         _rows(unwanted).withdraw()  # type: ignore[attr-defined]
-    lifecycle.review(Alert.objects.filter(pk__in=[delivery.alert_id for delivery in unwanted]))
+    lifecycle.review(Alert.objects.filter(pk__in=[delivery.alert_id for delivery in unwanted or chosen[:1]]))
     return []
 
 
@@ -128,7 +128,7 @@ def mark(deliveries: list[Delivery], outcome: Outcome, now: datetime) -> None:
     first, rows = deliveries[0], _rows(deliveries)
     if outcome.error:
         log.warning("could not notify %s: %s", first.destination, outcome.error)
-    _pause(first.destination_id, now, outcome.retry_after_s)
+    _pause(first.destination_id or 0, now, outcome.retry_after_s)
     retry_at = now + timedelta(seconds=_retry_after_s(first, outcome))
     unanswered = F("unanswered") + int(outcome.unanswered)
     if outcome.error and not outcome.reached:
@@ -163,14 +163,6 @@ def try_again_now(destination: Destination, now: datetime) -> None:
     Destination.objects.filter(pk=destination.pk).update(paused_until=None)
     owed = destination.deliveries.filter(due_at__gt=now)
     (owed.exclude(status=Status.HELD, attempts=0) if destination.enabled else owed).update(due_at=now)
-
-
-def end_waits_beyond(latest: datetime, now: datetime) -> None:
-    """They were timed by a clock that has since been put back."""
-    Destination.objects.filter(paused_until__gt=latest).update(paused_until=None)
-    Delivery.objects.filter(due_at__gt=latest).update(due_at=now)
-    Delivery.objects.filter(due_at__isnull=False, leased_until__gt=latest + LEASE).update(leased_until=now + LEASE)
-    failing().filter(first_tried_at__gt=now).update(first_tried_at=now)
 
 
 def failing() -> QuerySet[Delivery]:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from django.db.models import QuerySet
-from django.utils import timezone
 
+from tracking import clock
 from tracking.alerts import lifecycle
 from tracking.domain.instants import instant
 from tracking.domain.kinds import MOMENTARY, Change
@@ -53,7 +53,7 @@ def record(changes: Sequence[tuple[int, Change]], roster: Roster) -> None:
         return
     still_open = Alert.objects.filter(cleared_at=None, vehicle__in={vehicle for vehicle, _ in changes})
     running = {(alert.vehicle_id, alert.cause): alert for alert in still_open}
-    opened, ended_at, updated = [], {}, {}
+    opened, ended_at, updated, withdrawn = [], {}, {}, set()
     for vehicle, change in changes:
         key = (vehicle, change.cause)
         if change.begins and key not in running:
@@ -68,12 +68,13 @@ def record(changes: Sequence[tuple[int, Change]], roster: Roster) -> None:
             alert.cleared_at = max(instant(change.at), alert.opened_at)
             if alert.pk:
                 ended_at[alert.pk] = alert.cleared_at
+                withdrawn |= {alert.pk} if change.withdrawn else set()
     Alert.objects.bulk_update(updated.values(), ["detail"], batch_size=100)
     lifecycle.announce(updated)
     if ended_at:
-        lifecycle.clear(ended_at)
+        lifecycle.clear(ended_at, withdrawn)
     lifecycle.open_new(opened)
 
 
 def clear_all(alerts: QuerySet[Alert]) -> None:
-    lifecycle.clear(dict.fromkeys(alerts.filter(cleared_at=None).values_list("pk", flat=True), timezone.now()))
+    lifecycle.clear(dict.fromkeys(alerts.filter(cleared_at=None).values_list("pk", flat=True), clock.moment()))

@@ -1,18 +1,22 @@
 """Alerts about the site itself: its links, gateways, destinations, feeds, backups and disks."""
 
+import socket
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Min
-from django.utils import timezone
+from django.db.models import Min, Q
 
+from tracking import clock
 from tracking.alerts import lifecycle, outbox, storage
+from tracking.domain.clocks import ALERT_FROM_S
 from tracking.domain.instants import instant
-from tracking.models import Alert, Feed, Gateway, Schedule
+from tracking.domain.reckoning import Move, Reckoning
+from tracking.models import Alert, Destination, Feed, Gateway, Schedule, Site
 
 ALL_LINKS = "link:*"  # no MORSE radio at all is heard, though no link is known to be broken
+SPOOL_FULL = "Its spool is full."  # as the error of a link that has a spool of its own
 FAILING_AFTER_S = 300
 
 
@@ -30,10 +34,17 @@ def begin(kind: str, cause: str, label: str, at: float, severity: str = "", **de
     return alert
 
 
+def tell(kind: str, cause: str, label: str, at: float, **detail: object) -> None:
+    """Of something that has happened, and is over. It stays on the console until it is acknowledged."""
+    moment = instant(at)
+    lifecycle.open_new([Alert(kind=kind, cause=cause, label=label, opened_at=moment, cleared_at=moment, detail=detail)])
+
+
 @transaction.atomic
-def end(alert: Alert) -> None:
+def end(alert: Alert, *, withdrawn: bool = False) -> None:
+    """`withdrawn` says that what it was about has been removed or turned off, and not mended."""
     lifecycle.lock([alert.pk, *alert.inhibited.filter(cleared_at=None).values_list("pk", flat=True)])
-    lifecycle.clear({alert.pk: timezone.now()})
+    lifecycle.clear({alert.pk: clock.moment()}, withdrawn=[alert.pk] * withdrawn)
     lifecycle.review(alert.inhibited.all())
 
 
@@ -46,7 +57,16 @@ def _keep_open(kind: str, causes: dict[str, dict[str, Any]], now: float, among: 
     for cause in sorted(causes.keys() - running.keys()):
         begin(kind, cause, at=now, **causes[cause])
     for cause in sorted(running.keys() - causes.keys()):
-        end(running[cause])
+        end(running[cause], withdrawn=not _is_still_watched(running[cause]))
+
+
+def _is_still_watched(alert: Alert) -> bool:
+    if alert.kind == "backup_failed":
+        return bool(Site.load().backup_every_h) or (storage.Backups.load().made_at or 0) > alert.opened_at.timestamp()
+    for name, model in (("destination", Destination), ("feed", Feed), ("schedule", Schedule)):
+        if name in alert.detail:
+            return model._default_manager.filter(pk=alert.detail[name], enabled=True).exists()
+    return True
 
 
 def check_gateways(gateways: Sequence[Gateway], present: Sequence[Gateway], now: float, *, settled: bool) -> None:
@@ -54,9 +74,18 @@ def check_gateways(gateways: Sequence[Gateway], present: Sequence[Gateway], now:
     _check_links(gateways, present)
     full = {f"spool:{each.pk}": {"label": str(each)} for each in present if each.status.get("spool_full")}
     _keep_open("spool_full", full, now)
+    on_reserve = (each for each in present if each.status.get("disk_full"))
+    no_room = {f"reserve:{each.pk}": {"label": str(each), "severity": "critical", "full": True} for each in on_reserve}
+    _keep_open("disk_low", no_room, now, "reserve:")
     if settled:
         stuck = {f"ingest:{each.pk}": {"label": str(each)} for each in present if each.status.get("stuck")}
         _keep_open("ingest_stuck", stuck, now)
+
+
+def was_full_since(at: float) -> bool:
+    """Whether an alert has said that a spool was full, then or later."""
+    of_full_spool = Q(kind="spool_full") | Q(kind="link_down", detail__error=SPOOL_FULL)
+    return Alert.objects.filter(of_full_spool, Q(cleared_at=None) | Q(cleared_at__gte=instant(at))).exists()
 
 
 def _check_links(gateways: Sequence[Gateway], present: Sequence[Gateway]) -> None:
@@ -75,7 +104,7 @@ def _check_links(gateways: Sequence[Gateway], present: Sequence[Gateway]) -> Non
             end(running[cause])
     for cause in sorted(running.keys() - seen.keys() - {ALL_LINKS}):
         if cause.startswith("link:"):
-            end(running[cause])
+            end(running[cause], withdrawn=True)
 
 
 def _works_at(link: dict[str, Any]) -> float:
@@ -108,6 +137,33 @@ def check_schedules(failing: Iterable[Schedule], now: float) -> None:
     _keep_open("delivery_failing", causes, now, "schedule:")
 
 
+def note_clock_move(known: Reckoning, move: Move) -> None:
+    """The site's time is about to move. Whatever comes of it, someone should know."""
+    if abs(move.by_s) >= ALERT_FROM_S:
+        begin("server_clock", "clock", socket.gethostname(), known.at, error_s=round(move.by_s), finding="followed")
+
+
+def check_clock(known: Reckoning) -> None:
+    """One alert lasts for as long as the time is in any doubt, and has the latest figure."""
+    if not known.is_doubted:
+        return _keep_open("server_clock", {}, known.at)
+    if abs(known.wall_error_s) >= ALERT_FROM_S:
+        detail = {
+            "error_s": round(known.wall_error_s),
+            "finding": "held" if known.vouched_at is None or known.is_guessed else "outvoted",
+        }
+    else:
+        detail = {
+            "error_s": round(known.jumped_s),
+            "finding": "gap" if known.is_guessed and known.jumped_s > 0 else "followed",
+        }
+    alert = begin("server_clock", "clock", socket.gethostname(), known.at, **detail)  # type: ignore[arg-type]
+    if alert.detail["finding"] != detail["finding"] or abs(alert.detail["error_s"] - detail["error_s"]) > 2:
+        Alert.objects.filter(pk=alert.pk).update(detail=detail)
+        lifecycle.announce([alert])
+    return None
+
+
 def check_storage(now: float, *, settled: bool) -> None:
     """Until it has `settled`, a worker that has just started may not have looked at its disks."""
     backups = storage.Backups.load()
@@ -122,4 +178,4 @@ def check_storage(now: float, *, settled: bool) -> None:
             for disk in storage.disks(now)
             if disk.is_low
         }
-        _keep_open("disk_low", low, now)
+        _keep_open("disk_low", low, now, "disk:")

@@ -1,14 +1,17 @@
 """Alerts in words, in the active language: the same for the console, the history and messages."""
 
 from datetime import date, datetime
+from typing import Any
 
 from django.utils import formats, timezone
 from django.utils.translation import gettext as _
 
 from tracking.domain.alert_facts import Reason, Stage
 from tracking.domain.belief import is_poor
+from tracking.domain.instants import instant
 from tracking.models import Alert
 from tracking.models.alert import KINDS
+from tracking.models.tracker_events import EVENTS
 from tracking.models.vehicle import INPUT_NAMES
 
 
@@ -47,6 +50,15 @@ def service_due(km: int | None, engine_h: int | None, day: date | None) -> str:
 
 
 def explanation(alert: Alert) -> str:
+    if alert.detail.get("withdrawn") == "server_clock":
+        return _("Raised by mistake: it was the server's clock that was wrong.")
+    if "withdrawn" in alert.detail:
+        unwatched = _("It is no longer watched, because of a setting. Its cause may still be there.")
+        return f"{_cause(alert)} {unwatched}"
+    return _cause(alert)
+
+
+def _cause(alert: Alert) -> str:
     detail = alert.detail
     if detail.get("mistaken"):
         return _("Raised by mistake: the modem's clock was wrong, and it was in another vehicle by then.")
@@ -83,6 +95,14 @@ def explanation(alert: Alert) -> str:
             return _("Entered %(zone)s.") % detail
         case "zone_exit":
             return _("Left %(zone)s.") % detail
+        case "server_clock":
+            return clock_finding(detail["finding"], detail["error_s"])
+        case "spool_damaged" if detail["is_whole"]:
+            return _("The gateway's spool was damaged, and has been repaired. Nothing was lost. Check the disk.")
+        case "spool_full" if "past" in detail:
+            return _("The gateway could not keep what it received, as with a full disk. Reports were lost.")
+        case "disk_low" if "full" in detail:
+            return _("The disk with the site's data is full. Only a small reserve is left, and then reports are lost.")
         case "disk_low":
             data = _(
                 "The disk with the site's data had only %(free_mb)s MB free. Once it is full, nothing can be stored."
@@ -90,8 +110,10 @@ def explanation(alert: Alert) -> str:
             return (_("The disk for backups had only %(free_mb)s MB free.") if detail["backups"] else data) % detail
         case "radio_lost":
             return _silence(alert)
-        case "sos" if is_poor(detail.get("accuracy_m")):
-            return _("Someone is calling for help. The position may be off by %(accuracy_m)s m.") % detail
+        case "sos":
+            return _call(detail)
+        case "tracker_event":
+            return _("Its tracker reports, with panic priority: %(event)s.") % {"event": event_name(detail["event"])}
         case "delivery_failing" if "feed" in detail:
             return _("This feed is over five minutes behind. Its positions are kept. An admin can see why under Feeds.")
         case "link_down" if "trackers" in detail:
@@ -100,7 +122,6 @@ def explanation(alert: Alert) -> str:
             return detail["error"] or _("Its gateway has stopped.")
     return {
         "gps_lost": _("The modem has lost its link to the GPS receiver."),
-        "sos": _("Someone is calling for help."),
         "no_fix": _("It is heard, but sends no position."),
         "on_battery": _("The modem has lost its main power."),
         "cold_start": _("The modem has restarted."),
@@ -111,6 +132,10 @@ def explanation(alert: Alert) -> str:
         "base_down": _("Most of its vehicles fell silent together."),
         "link_down": _("No MORSE radio at all is being heard."),
         "spool_full": _("The gateway cannot keep what it receives. Reports are being lost."),
+        "spool_damaged": _(
+            "The gateway's spool was damaged. What could be read has been kept, but some reports may be lost. "
+            "Check the disk."
+        ),
         "ingest_stuck": _(
             "The gateway cannot store what it receives, and keeps it for later. It raises no alerts until then."
         ),
@@ -119,6 +144,42 @@ def explanation(alert: Alert) -> str:
         ),
         "backup_failed": _("The scheduled backup has not been made. An admin can see why in Diagnostics."),
     }[alert.kind]
+
+
+def clock_finding(finding: str, error_s: float) -> str:
+    """`finding` is as `site_alerts.check_clock` gives it."""
+    if finding == "gap":
+        found = _("By the server's clock, Morsefleet had not run for %(duration)s.")
+    elif finding == "followed" and error_s > 0:
+        found = _("The server's clock has stepped %(duration)s forward.")
+    elif finding == "followed":
+        found = _("The server's clock has stepped %(duration)s back.")
+    elif error_s > 0:
+        found = _("The server's clock was found to be %(duration)s ahead.")
+    else:
+        found = _("The server's clock was found to be %(duration)s behind.")
+    outcome = {
+        "held": _("Morsefleet keeps to its own time until the clock is put right, or an admin confirms it."),
+        "outvoted": _("Morsefleet goes by the vehicles' GPS time until the clock is put right."),
+    }.get(finding) or _("If its date is right, an admin can confirm that in Diagnostics.")
+    return f"{found % {'duration': duration(abs(error_s))}} {outcome}"
+
+
+def event_name(number: int) -> str:
+    return f"{EVENTS[number]} ({number})" if number in EVENTS else _("event %(number)s") % {"number": number}
+
+
+def _call(detail: dict[str, Any]) -> str:
+    parts = [_("Someone is calling for help.")]
+    if detail.get("event"):
+        parts.append(_("Its tracker reports, with panic priority: %(event)s.") % {"event": event_name(detail["event"])})
+    if "fix_age_s" in detail:
+        parts.append(
+            _("The position is from %(duration)s before the call.") % {"duration": duration(detail["fix_age_s"])}
+        )
+    if is_poor(detail.get("accuracy_m")):
+        parts.append(_("The position may be off by %(accuracy_m)s m.") % detail)
+    return " ".join(parts)
 
 
 def _silence(alert: Alert) -> str:
@@ -154,6 +215,8 @@ def progress(alert: Alert) -> str:
             _("Not sent: its destination is disabled.") if held else _("Not escalated: that destination is disabled.")
         ),
         Reason.SENDING: _("Not delivered yet.") if alert.stage == Stage.DUE else _("Escalated; not delivered yet."),
+        Reason.DIGEST: _("Not sent: it keeps repeating, so it waits for a digest until %(time)s."),
         Reason.UNACKNOWLEDGED: _("Escalates at %(time)s unless acknowledged."),
     }
-    return words[Reason(alert.waiting_for)] % {"time": local_time(alert.notify_at)}
+    until = instant(alert.detail["digest_at"]) if alert.waiting_for == Reason.DIGEST else alert.notify_at
+    return words[Reason(alert.waiting_for)] % {"time": local_time(until)}

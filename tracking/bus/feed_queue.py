@@ -1,12 +1,12 @@
 """Queues positions and alerts for the feeds, in the transaction that stores them. Sending is the worker's job."""
 
-import time
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgspec
 
+from tracking import clock
 from tracking.domain.report import Extras
 from tracking.models import Feed, FeedBatch
 
@@ -64,7 +64,7 @@ def row(feed: int, parcel: Parcel, queued_at: float, lane: int = 0) -> FeedBatch
 
 def add_positions(feeds: Sequence[Listener], positions: Sequence[tuple[int | None, Position]]) -> None:
     """Each comes with its vehicle's group."""
-    rows, now = [], time.time()
+    rows, now = [], clock.now()
     for feed, groups, _takes_alerts in feeds:
         own = [position for group, position in positions if not groups or group in groups]
         rows += [row(feed, Parcel(own[at : at + PARCEL]), now) for at in range(0, len(own), PARCEL)]
@@ -75,4 +75,4 @@ def add_alerts(ids: list[int]) -> None:
     """They are worded as they stand when they are sent."""
     parcels = [Parcel(alerts=ids[at : at + PARCEL]) for at in range(0, len(ids), PARCEL)]
     feeds = [listener.feed for listener in listeners() if listener.takes_alerts]
-    FeedBatch.objects.bulk_create(row(feed, parcel, time.time()) for feed in feeds for parcel in parcels)
+    FeedBatch.objects.bulk_create(row(feed, parcel, clock.now()) for feed in feeds for parcel in parcels)

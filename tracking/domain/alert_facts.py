@@ -29,6 +29,7 @@ class Reason(StrEnum):
     OFF_DUTY = "off_duty"
     DISABLED = "disabled"
     SENDING = "sending"
+    DIGEST = "digest"
     UNACKNOWLEDGED = "unacknowledged"
 
 
@@ -59,6 +60,7 @@ class Message(NamedTuple):
     delivered: bool = False
     withdrawn: bool = False
     unanswered: bool = False  # it was handed over, so it may have arrived
+    digest_at: float | None = None  # it is held for the digest that goes out then
 
 
 class Inhibition(NamedTuple):
@@ -80,6 +82,10 @@ class Facts:
     inhibition: Inhibition | None = None
     reopened_at: float = 0  # when it outlasted a wider outage; messages from before then do not count
     messages: tuple[Message, ...] = ()
+    withdrawn: bool = False  # it is cleared because it is no longer watched for, and not because its cause has ended
+
+    def next_digest_at(self, now: float) -> float | None:
+        return min((each.digest_at for each in self.messages if each.digest_at and each.digest_at > now), default=None)
 
     @property
     def current_messages(self) -> list[Message]:

@@ -18,7 +18,8 @@ _WAITS_FOR_A_PERSON = (Reason.OFF_DUTY, Reason.DISABLED)
 
 def step(life: Life, event: Event, facts: Facts, world: World) -> Step:
     result = _TRANSITIONS[life.stage][event](life, facts, world)
-    if event is Event.CLEAR:  # whoever was told of the trouble is told of its end, on duty still or not
+    # Whoever was told of the trouble is told of its end, on duty still or not.
+    if event is Event.CLEAR and not facts.withdrawn:
         told = {message.destination for message in facts.messages if message.unanswered or not message.withdrawn}
         return result._replace(recover=tuple(sorted(told)))
     return result
@@ -77,7 +78,7 @@ def _hold(wait: Wait, facts: Facts) -> Step:
 def _send(life: Life, facts: Facts, world: World) -> Step:
     """Until one message has got through, every destination that wants the alert gets one as it comes on duty."""
     messages = facts.current_messages
-    # The stage remembers it when the destination has since been deleted, and its messages with it.
+    # The stage remembers it when the destination has since been deleted.
     delivered = life.stage in (Stage.TOLD, Stage.ESCALATING) or any(message.delivered for message in messages)
     tell, waits = ([], []) if delivered else _first_messages(life, messages, facts, world)
     if facts.acknowledged:
@@ -96,7 +97,9 @@ def _send(life: Life, facts: Facts, world: World) -> Step:
             return Step(Life(Stage.CLEARED if facts.cleared else Stage.TOLD))
         following = Life(Stage.ESCALATING, min(waits).reason, min(waits).until)
     elif on_their_way:
-        following = Life(Stage.DUE, Reason.SENDING, min([sending, *waits]).until)
+        if all(message.digest_at for message in on_their_way) and (digest_at := facts.next_digest_at(world.now)):
+            sending = Wait(digest_at, Reason.DIGEST)
+        following = Life(Stage.DUE, sending.reason, min([sending, *waits]).until)
     elif waits:
         return _hold(min(waits), facts)
     else:

@@ -152,7 +152,8 @@ def _may_be_live(clock: Clock, report: Report) -> bool:
 def _known_error_s(clock: Clock, report: Report, shown: int) -> int:
     for era in reversed(clock.eras):
         if era.recorder == report.recorder and era.includes(report.no, shown):
-            return era.error_s
+            has_gone_back = (report.no or 0) > era.witness.no and shown < era.witness.shown
+            return 0 if has_gone_back and era.error_s > 0 else era.error_s  # it is no longer so far ahead
     return 0
 
 

@@ -19,17 +19,20 @@ DEFAULT_SEVERITY = {
     "idling": "warning",
     "towing": "critical",
     "moving": "warning",
+    "tracker_event": "warning",
     "service_due": "info",
     "base_down": "critical",
     "link_down": "critical",
     "spool_full": "critical",
+    "spool_damaged": "critical",
     "ingest_stuck": "critical",
     "delivery_failing": "critical",
     "backup_failed": "warning",
     "disk_low": "warning",
+    "server_clock": "warning",
 }
 RULE_KINDS = ("input", "overspeed", "zone_enter", "zone_exit", "idling", "towing", "moving")
-MOMENTARY = frozenset({"sos", "cold_start", "zone_enter", "zone_exit"})  # they clear as they open
+MOMENTARY = frozenset({"sos", "tracker_event", "cold_start", "zone_enter", "zone_exit"})  # they clear as they open
 
 
 class Change(Struct, gc=False):
@@ -47,3 +50,4 @@ class Change(Struct, gc=False):
     speed_kmh: int | None = None
     clock_error_s: int | None = None
     estimated: bool = False  # its time and place lie between two fixes
+    withdrawn: bool = False  # it ends because it is no longer watched for, though it may still hold

@@ -67,6 +67,7 @@ class Report(Struct, gc=False):
     doubtful: bool = False
     speed_doubtful: bool = False
     extras: Extras | None = None  # every report of a tracker has them, and none of a MORSE radio
+    event: int | None = None  # the id of what made a Teltonika unit send it with panic priority
 
     @property
     def delayed(self) -> bool:

@@ -101,9 +101,10 @@ def hold(state: State, cause: str, holds: bool) -> bool:
 
 
 def _note(state: State, report: Report, rule: Rule, holds: bool, changes: list[Change]) -> None:
-    holds = holds and rule.is_in_force(report.at)
-    if hold(state, rule.cause, holds):
-        changes.append(_change(state, report, rule.cause, holds))
+    counts = holds and rule.is_in_force(report.at)
+    if hold(state, rule.cause, counts):
+        changes.append(change := _change(state, report, rule.cause, counts))
+        change.withdrawn = holds and not counts  # only the rule's hours are over
 
 
 def check_inputs(rules: RuleSet, state: State, report: Report, changes: list[Change]) -> None:
@@ -143,7 +144,8 @@ def check_speed(
         elif not (was_open and applies) or speed <= max(0, rule.speed_kmh - EASED_KMH) or at - last_over_at >= EASED_S:
             state.speeding.pop(rule.id, None)
             state.peaks.pop(rule.id, None)
-            _note(state, report, rule, False, changes)
+            is_out_of_hours = speed > rule.speed_kmh and not rule.is_in_force(at)
+            _note(state, report, rule, is_out_of_hours, changes)
 
 
 def check_zones(

@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from msgspec.structs import replace
+
 from tracking.domain import rules
+from tracking.domain.device import Device
 from tracking.domain.kinds import Change
 from tracking.domain.motion import STOP_S
 from tracking.domain.presence import NO_PASSES, Sides
@@ -101,6 +104,11 @@ def _note(state: State, cause: str, holds: bool, at: float, late: bool, changes:
         changes.append(Change(cause, holds, at, late, state.lat, state.lon, clock_error_s=state.clock_error_s))
 
 
+def _withdraw(state: State, cause: str, at: float, changes: list[Change]) -> None:
+    if hold(state, cause, False):
+        changes.append(Change(cause, False, at, withdrawn=True))
+
+
 def _check_conditions(state: State, watch: Watch, at: float, late: bool, changes: list[Change]) -> None:
     _note(state, "gps_lost", state.gps == "lost", at, late, changes)
     _note(state, "on_battery", bool((state.rec_flags or 0) & ON_BATTERY), at, late, changes)
@@ -113,11 +121,12 @@ def settle(state: State, watch: Watch, now: float, changes: list[Change]) -> Non
     """Ends the causes that being heard, or a change of settings, has taken away."""
     if state.radio == "lost" and not expects_reports(state, watch):
         state.radio = "unknown"
+        _withdraw(state, "radio_lost", now, changes)
     if state.radio != "lost":
         _note(state, "radio_lost", False, now, False, changes)
     for cause in [cause for cause in state.causes if cause.startswith("rule:")]:
         if cause not in watch.rules.causes:
-            _note(state, cause, False, now, False, changes)
+            _withdraw(state, cause, now, changes)
     if state.speeding or state.dwelling:
         known = {rule.id for rule in watch.rules.all}
         for rule in {*state.speeding, *state.dwelling} - known:
@@ -128,6 +137,9 @@ def settle(state: State, watch: Watch, now: float, changes: list[Change]) -> Non
 def check_orphaned_press(state: State, report: Report, watch: Watch, changes: list[Change]) -> None:
     """For a record dated when its radio was in no vehicle. If that is only its clock, the button is down now."""
     state.lines = report.lines
+    if report.extras:
+        state.device = state.device or Device()
+        state.device.extras.known_lines = report.known_lines
     rules.check_held_inputs(watch.rules, state, int(report.arrived), changes)
 
 
@@ -152,7 +164,9 @@ def reconsider(state: State, watch: Watch, now: float, changes: list[Change]) ->
     settle(state, watch, now, changes)
     if watch.vehicle is not None and state.heard_at is not None:
         _check_conditions(state, watch, now, False, changes)
-        rules.check_held_inputs(watch.rules, state, now, changes)
+        by_settings: list[Change] = []
+        rules.check_held_inputs(watch.rules, state, now, by_settings)
+        changes += [replace(change, withdrawn=not change.begins) for change in by_settings]
         recorder_mute = state.gps == "lost" and state.gps_source == REC
         if state.radio == "unknown" and not recorder_mute and expects_reports(state, watch):
             state.radio = "ok"  # so that its deadline, which has probably passed, is judged anew

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from django.db import DatabaseError, InterfaceError, connection
 from django.db.models import Q
 
+from tracking import clock
 from tracking.alerts import site_alerts
 from tracking.bus.feed_queue import Parcel, Position
 from tracking.feeds import backlog
@@ -75,7 +76,7 @@ class Run:
                         return False
         finally:
             if len(parcel) < queued:
-                backlog.settle(taken, parked, size - len(parcel) - len(parked), time.time())
+                backlog.settle(taken, parked, size - len(parcel) - len(parked), clock.now())
 
     def close(self) -> None:
         self._sender.close()
@@ -112,15 +113,16 @@ class _Thread(threading.Thread):
 
 
 class Feeder:
-    def __init__(self, give_way: Callable[[], None]) -> None:
-        """`give_way` lets a batch of ingest go first."""
+    def __init__(self, give_way: Callable[[], None], seen_to: Callable[[], float] = clock.now) -> None:
+        """`give_way` lets a batch of ingest go first. `seen_to` gives the time by which old positions are dropped."""
+        self._seen_to = seen_to
         self._id, self._give_way = uuid.uuid4().hex, give_way
         self._threads: dict[int, _Thread] = {}
         self._checked_at = self._leased_at = -math.inf
 
     def round(self) -> float:
         """Returns how long to rest."""
-        feeds, now = Feed.objects.filter(enabled=True).in_bulk(), time.time()
+        feeds, now = Feed.objects.filter(enabled=True).in_bulk(), clock.now()
         self._threads = {
             pk: thread for pk, thread in self._threads.items() if thread.is_alive() and not thread.stopping.is_set()
         }
@@ -134,7 +136,7 @@ class Feeder:
             self._threads[pk] = _Thread(feeds[pk], self._give_way)
             self._threads[pk].start()
         if time.monotonic() - self._checked_at > _CHECK_EVERY_S:
-            self._checked_at = -math.inf if backlog.prune(now) else time.monotonic()
+            self._checked_at = -math.inf if backlog.prune(self._seen_to()) else time.monotonic()
             site_alerts.check_feeds({feed: backlog.behind_s(feed.pk, now) for feed in feeds.values()}, now)
         return 1
 

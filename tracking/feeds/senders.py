@@ -20,6 +20,7 @@ from django.utils import translation
 from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5, MQTTv311
 from paho.mqtt.reasoncodes import ReasonCode
 
+from tracking import clock
 from tracking.alerts import items
 from tracking.alerts.transport.mqtt import run_until
 from tracking.alerts.transport.urls import ANSWER_S, CONNECT_S
@@ -118,7 +119,7 @@ class Webhook(_Http):
             return items.of(Alert.objects.filter(pk__in=ids).select_related(items.RELATED).order_by("pk"))
 
     def _signature(self, body: bytes) -> dict[str, str]:
-        message, now = f"msg_{uuid.uuid4().hex}", str(int(time.time()))
+        message, now = f"msg_{uuid.uuid4().hex}", str(int(clock.now()))
         key = base64.b64decode(self._feed.secret.removeprefix("whsec_"))
         signature = base64.b64encode(hmac.digest(key, f"{message}.{now}.".encode() + body, "sha256")).decode()
         return {"webhook-id": message, "webhook-timestamp": now, "webhook-signature": f"v1,{signature}"}

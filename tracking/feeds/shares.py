@@ -6,9 +6,9 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
-from django.utils import timezone
 from django.utils.translation import gettext as _
 
+from tracking import clock
 from tracking.domain.instants import instant
 from tracking.domain.report import Report, degrees
 from tracking.fleet import radios
@@ -21,7 +21,7 @@ _ON_ITS_WAY_S = 10
 def check(group: Group | None, vehicles: Sized, expires_at: datetime | None) -> None:
     if bool(group) == bool(len(vehicles)):
         raise ValidationError(_("Choose either a group or some vehicles."))
-    if expires_at and expires_at <= timezone.now():
+    if expires_at and expires_at <= clock.moment():
         raise ValidationError({"expires_at": _("It must end in the future.")})
 
 

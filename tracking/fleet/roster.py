@@ -1,5 +1,6 @@
 """The configuration that ingest needs, in memory: who carries which radio, and the rules for each."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
@@ -8,6 +9,7 @@ from typing import ClassVar, NamedTuple
 
 from django.db.models import Count, Max
 
+from tracking import clock
 from tracking.bus import feed_queue
 from tracking.domain.address import is_tracker
 from tracking.domain.instants import BEGINNING, END, span
@@ -15,8 +17,10 @@ from tracking.domain.rules import RuleSet
 from tracking.domain.state import State
 from tracking.domain.watch import Watch, next_due
 from tracking.domain.zones import Area, ZoneIndex
-from tracking.models import Activity, Assignment, InputProfile, Rule, Site, Zone
+from tracking.models import Activity, Assignment, Chore, InputProfile, Rule, Site, Zone
 from tracking.models.vehicle import TRACKER_IGNITION
+
+_SWAP_AHEAD_S = 3  # a swap is dated after any record of its own second
 
 
 class AssignedPeriod(NamedTuple):
@@ -34,6 +38,7 @@ class Roster:
     def __init__(self, addresses: Collection[int] | None = None) -> None:
         """Of the whole fleet, or just of some radios."""
         self.site = site = Site.load()
+        Chore.catch_up_clock()  # a move of the site's time changes the revision too
         self.rules = {f"rule:{rule.pk}": rule for rule in Rule.objects.filter(enabled=True).select_related("zone")}
         self.assignments: defaultdict[int, list[AssignedPeriod]] = defaultdict(list)
         self._watches: dict[int, Watch] = {}
@@ -46,13 +51,21 @@ class Roster:
         if addresses is not None and len(addresses) < 500:
             assignments = assignments.filter(address__in=addresses)
         about = (f"vehicle__{name}" for name in ("id", "group_id", "profile_id", "period_s", "in_service"))
-        for row in assignments.values_list("address", "started_at", "ended_at", *about):
+        rows = list(assignments.values_list("address", "started_at", "ended_at", *about))
+        self._starts = sorted(row[1].timestamp() for row in rows if row[1] and not row[2])
+        self._begun = self._count_begun()
+        last_begun = self._starts[self._begun - 1] if self._begun else BEGINNING
+        for row in rows:
             address, started_at, ended_at, vehicle, group, profile, period_s, in_service = row
             inverted, ignition = profiles.get(profile, (0, TRACKER_IGNITION if is_tracker(address) else None))
             start, end = span(started_at, ended_at)
+            is_early = end == END and start > last_begun
+            if is_early:  # a clock was wrong, then or now. Whatever it sends belongs to the vehicle that has it
+                start = BEGINNING
             rules = rule_set(vehicle if vehicle in singled_out else None, group, inverted, ignition)
             watch = Watch(vehicle, None if start == BEGINNING else start, period_s, in_service, ignition, rules, limits)
-            self.assignments[address].append(AssignedPeriod(start, end, group, watch))
+            periods = self.assignments[address]
+            periods.insert(0 if is_early else len(periods), AssignedPeriod(start, end, group, watch))
             if end == END:
                 self._watches[address] = watch
         for address in self.assignments.keys() - self._watches.keys():
@@ -62,9 +75,13 @@ class Roster:
     def current(cls) -> "Roster":
         """One small query, unless the configuration has changed."""
         roster = cls._latest
-        if roster is None or roster.site.revision != Site.current_revision():
+        if roster is None or roster.site.revision != Site.current_revision() or roster._begun != roster._count_begun():
             roster = cls._latest = cls()
         return roster
+
+    def _count_begun(self) -> int:
+        """Of the current assignments that have a start, how many do not lie in the future."""
+        return bisect_right(self._starts, clock.now() + _SWAP_AHEAD_S)
 
     def _rule_set(self, vehicle: int | None, group: int | None, inverted: int, ignition: int | None) -> RuleSet:
         rules = [r for r in self.rules.values() if r.vehicle_id in (None, vehicle) and r.group_id in (None, group)]

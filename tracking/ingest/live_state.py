@@ -91,8 +91,15 @@ def _apply(
         found.backlog.append(report)
     if is_behind:
         found.behind.append(report)
-        if report.maybe_live and expected.vehicle and not roster.assignment_at(report.address, report.at):
+        if _may_be_live(report, state) and expected.vehicle and not roster.assignment_at(report.address, report.at):
             watch.check_orphaned_press(state, report, expected, changes)
+
+
+def _may_be_live(report: Report, state: State) -> bool:
+    """A tracker's date is not to be relied on without a fix, nor until it has sent one that fits its vehicle."""
+    if report.extras is None:
+        return report.maybe_live
+    return report.inputs is not None and (report.lat is None or state.inputs is None)
 
 
 def _follow_redrawn_zones(states: dict[int, State], zones: ZoneIndex) -> None:

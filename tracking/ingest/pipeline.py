@@ -1,11 +1,11 @@
 """One batch, one transaction: history, state, alerts, notifications and feeds. Publishing follows the commit."""
 
-import time
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from django.db import transaction
 
+from tracking import clock
 from tracking.alerts import backlog, raising, sos
 from tracking.coverage import recorder, samples
 from tracking.domain.address import Named
@@ -28,30 +28,37 @@ class Outcome(NamedTuple):
 
 @transaction.atomic
 @sealed.passing_over_damage()
-def ingest(received: Sequence[Report], noise: Sequence[Noise] = (), named: Collection[Named] = ()) -> Outcome:
+def ingest(
+    received: Sequence[Report], noise: Sequence[Noise] = (), named: Collection[Named] = (), moved_s: float | None = None
+) -> Outcome:
     """`received` are dated reports, each radio's in order of arrival; `noise` is what could not be decoded.
 
-    `named` are the addresses of the phones and trackers among the senders.
+    `named` are the addresses of the phones and trackers among the senders. `moved_s` is the clock's, from when
+    they were dated: if the site's time has moved since, it raises TimeMoved and stores nothing.
     """
     states = radios.lock({report.address for report in received} | {each.address for each in noise})
     roster = Roster.current()  # read under the locks, so that it is at least as new as the states
+    if moved_s not in (None, clock.moved_s()):
+        raise clock.TimeMoved
     reports, turned_away = admit(received, noise, states, roster)
     retimed = retiming.time_truly(reports, states, roster)
     if named:
         trackers.label_new(named, states)
         trackers.complete_inputs(reports, states)
+        sos.sort_out(reports, roster.site.non_call_events)
 
     with bulk.overlapped():
         fresh = storing.store(reports, states)
         recorder.note(fresh, states)
-        changes, behind, from_backlogs = update_states(states, reports, fresh, noise, roster, time.time())
+        changes, behind, from_backlogs = update_states(states, reports, fresh, noise, roster, clock.now())
         radios.save(states, roster.deadlines(states))
         samples.add(fresh, behind, roster)
     samples.hear_bases(reports)
     collecting.collect(fresh, states, roster)
 
     raising.record(changes, roster)
-    sos.raise_all(fresh if named else (), states, roster)
+    if named:
+        sos.raise_all(reports, fresh, states, roster)
     backlog.raise_late(behind + retimed, states, roster)
     backlog.note_filled(from_backlogs, roster)
     return Outcome(len(fresh), len(reports) - len(fresh), turned_away)

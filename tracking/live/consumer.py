@@ -70,7 +70,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
             return
         try:
             seq = json.loads(data)["ack"]
-            self.needs_snapshot |= self.flow.answered(int(seq), time.time())
+            self.needs_snapshot |= self.flow.answered(int(seq), time.monotonic())
         except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
             await self._refuse(MALFORMED)
 

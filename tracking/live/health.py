@@ -1,9 +1,9 @@
 """Whether what the map shows can be believed."""
 
-import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from tracking import clock
 from tracking.models import Gateway, WorkerBeat, bulk
 from tracking.models.gateway import ALIVE_FOR_S
 
@@ -17,7 +17,7 @@ class Beats(NamedTuple):
 
 
 def read_beats() -> Beats:
-    gateways = {gateway.pk: gateway.status for gateway in Gateway.read_all(time.time())}
+    gateways = {gateway.pk: gateway.status for gateway in Gateway.read_all(clock.now())}
     return Beats(gateways, WorkerBeat.objects.values_list("beat_at", flat=True).first() or 0.0)
 
 
@@ -26,7 +26,7 @@ def note_worker(now: float) -> None:
 
 
 def alive(gateways: Mapping[str, dict[str, Any]], now: float) -> list[dict[str, Any]]:
-    return [status for status in gateways.values() if now - status["at"] < ALIVE_FOR_S and not status["stopped"]]
+    return [status for status in gateways.values() if abs(now - status["at"]) < ALIVE_FOR_S and not status["stopped"]]
 
 
 def is_ingest_stuck(gateways: Mapping[str, dict[str, Any]], now: float) -> bool:
@@ -43,6 +43,6 @@ def assess(gateways: Mapping[str, dict[str, Any]], worker_at: float, database_ok
         "gateway": not running,
         "behind": behind_s > BEHIND_AFTER_S or is_ingest_stuck(gateways, now),
         "spool_full": any(status["spool_full"] for status in running),
-        "worker": database_ok and now - worker_at > _WORKER_ALIVE_FOR_S,
+        "worker": database_ok and abs(now - worker_at) > _WORKER_ALIVE_FOR_S,
     }
     return {"problems": [name for name, present in found.items() if present], "behind_s": round(behind_s)}

@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import logging
+import math
 import time
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +14,7 @@ import msgspec
 from channels.layers import get_channel_layer
 from django.db import DatabaseError, InterfaceError, connection
 
+from tracking import clock
 from tracking.bus.publisher import BEAT_S, GROUP, publisher
 from tracking.fleet import radios
 from tracking.live import board, health, logins, stored
@@ -53,7 +55,8 @@ class Hub:
         self._alerts_waiting = asyncio.Event()
         self._publishers: dict[str, tuple[int, float]] = {}  # the last number from each, and when
         self._gateways: dict[str, dict[str, Any]] = {}
-        self._worker_at = self._read_at = self._beat_at = 0.0
+        self._worker_at = 0.0
+        self._read_at = self._beat_at = -math.inf  # on the monotonic clock
         self._shares = itertools.cycle(range(stored.SHARES))
 
     async def _read(self, query: Callable[..., T], *args: Any) -> T:
@@ -92,11 +95,11 @@ class Hub:
         try:
             # This process's own beats come back too, so silence means a dead subscription: start a new one.
             async with asyncio.timeout(_QUIET_S) as deadline:
-                channel, joined = await layer.new_channel(), 0.0
+                channel, joined = await layer.new_channel(), -math.inf
                 while True:
-                    if time.time() - joined > 3600:  # membership of a group expires
+                    if time.monotonic() - joined > 3600:  # membership of a group expires
                         await layer.group_add(GROUP, channel)
-                        joined = time.time()
+                        joined = time.monotonic()
                     self._receive(await layer.receive(channel))
                     deadline.reschedule(asyncio.get_running_loop().time() + 2 * _QUIET_S)
         finally:
@@ -105,7 +108,7 @@ class Hub:
 
     def _receive(self, message: dict[str, Any]) -> None:
         last = self._publishers.get(message["from"])
-        self._publishers[message["from"]] = (message["no"], time.time())
+        self._publishers[message["from"]] = (message["no"], time.monotonic())
         self._stale |= last is None or last[0] + 1 != message["no"]
         kind, data = message["type"], message["data"]
         if kind == "gateway":
@@ -147,19 +150,18 @@ class Hub:
                 await self._load(stored.read_share, next(self._shares))
             if not (joining and self.browsers):
                 beats = await self._read(health.read_beats)
-                heard = (status for status in self._gateways.values() if status["id"] in beats.gateways)
+                heard = (s for s in self._gateways.values() if s["id"] in beats.gateways and s["at"] < clock.now() + 5)
                 self._gateways = beats.gateways | {s["id"]: s for s in heard if s["at"] > beats.gateways[s["id"]]["at"]}
-                self._worker_at, self._read_at = beats.worker_at, time.time()
+                self._worker_at, self._read_at = beats.worker_at, time.monotonic()
             if joining:
                 self.browsers.add(joining)
 
     async def _check(self) -> None:
-        now = time.time()
+        now = time.monotonic()
         # A publisher that has gone quiet may have died between a commit and its message.
         heard = {sender: last for sender, last in self._publishers.items() if now - last[1] < _QUIET_S}
-        missing = any(
-            now - status["at"] < _QUIET_S and status["from"] not in heard for status in self._gateways.values()
-        )
+        beating = (status for status in self._gateways.values() if abs(clock.now() - status["at"]) < _QUIET_S)
+        missing = any(status["from"] not in heard for status in beating)
         self._stale |= missing or not heard or len(heard) < len(self._publishers)
         self._publishers = heard
         if browsers := list(self.browsers):
@@ -173,10 +175,11 @@ class Hub:
             await self._catch_up()
 
     async def _tick(self) -> None:
-        now = time.time()
-        state = health.assess(self._gateways, self._worker_at, now - self._read_at < 5, now)
-        heartbeat = [msgspec.json.encode({"type": "heartbeat", "now": round(now, 3), **state}).decode()[1:]]
-        beating = abs(now - self._beat_at) >= HEARTBEAT_S
+        now = time.monotonic()
+        site_time = clock.now()
+        state = health.assess(self._gateways, self._worker_at, now - self._read_at < 5, site_time)
+        heartbeat = [msgspec.json.encode({"type": "heartbeat", "now": round(site_time, 3), **state}).decode()[1:]]
+        beating = now - self._beat_at >= HEARTBEAT_S
         if beating:
             self._beat_at = now
         snapshot, updates = cache(self._board.snapshot), cache(self._board.updates)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from django.contrib.auth import HASH_SESSION_KEY, SESSION_KEY
 from django.contrib.sessions.models import Session
-from django.utils import timezone
 from django.utils.crypto import constant_time_compare
 
+from tracking import clock
 from tracking.fleet.access import VisibleGroups, visible_groups
 from tracking.models import Token, User
 
@@ -54,7 +54,7 @@ def check(logins: Collection[Login]) -> dict[Login, Viewer]:
         Login(token=digest): (user, None) for digest, user in tokens.values_list("digest", "user")
     }
     keys = [login.session for login in logins if login.session]
-    for session in Session.objects.filter(pk__in=keys, expire_date__gt=timezone.now()):
+    for session in Session.objects.filter(pk__in=keys, expire_date__gt=clock.moment()):
         if SESSION_KEY in (data := session.get_decoded()):
             owners[Login(session=session.pk)] = (int(data[SESSION_KEY]), data.get(HASH_SESSION_KEY, ""))
     users = User.admitted().prefetch_related("groups").in_bulk({pk for pk, _ in owners.values()})

@@ -1,13 +1,13 @@
 """Who can get to a place first: by road where the map allows, and otherwise by straight line."""
 
 import logging
-import time
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
+from tracking import clock
 from tracking.domain.geometry import distance_m
 from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.state import State
@@ -54,7 +54,7 @@ def candidates(vehicles: QuerySet[Vehicle], place: Position, statuses: Collectio
     """Those that have a position, the nearest first."""
     held = Assignment.objects.filter(ended_at=None, vehicle__in=vehicles)
     rows = list(held.values_list("address", "vehicle", "vehicle__name", "vehicle__period_s"))
-    states, limits, now, found = radios.read(row[0] for row in rows), Site.load().limits, time.time(), []
+    states, limits, now, found = radios.read(row[0] for row in rows), Site.load().limits, clock.now(), []
     for address, vehicle, name, period_s in rows:
         state = states.get(address)
         if state and state.position and state.lat is not None and state.lon is not None:

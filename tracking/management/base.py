@@ -11,6 +11,7 @@ from filelock import FileLock
 
 from tracking.site import process
 from tracking.site.environment import chosen_data_dir
+from tracking.timekeeping import site_time
 
 
 class Command(BaseCommand):
@@ -60,6 +61,7 @@ def require_database() -> None:
         if not connection.introspection.table_names():
             migrate()
     process.require_migrated()
+    site_time.borrow()
 
 
 def require_existing_database() -> None:

@@ -1,12 +1,12 @@
 """The odometer and the engine hours, run on from the readings that someone has typed."""
 
-import time
 from collections.abc import Sequence
 
 import numpy as np
 from django.db import transaction
 from numpy.typing import NDArray
 
+from tracking import clock
 from tracking.domain import usage
 from tracking.domain.instants import END, instant
 from tracking.domain.trips import QUARTER_S
@@ -34,7 +34,7 @@ def odometer_km(vehicle: Vehicle, times: Sequence[int]) -> list[float | None]:
 
 
 def odometer_now_km(vehicle: Vehicle) -> float | None:
-    [km] = odometer_km(vehicle, [int(time.time()) + 3600])  # beyond any clock that is a little fast
+    [km] = odometer_km(vehicle, [int(clock.now()) + 3600])  # beyond any clock that is a little fast
     return None if km is None else round(km, 1)
 
 

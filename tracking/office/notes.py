@@ -1,17 +1,17 @@
 """A trip's purpose and privacy. They are noted for a period, since a backlog can move, split or join trips."""
 
-import time
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from tracking import clock
 from tracking.domain import instants
 from tracking.domain.instants import BEGINNING, END, instant
 from tracking.domain.stops import LONGEST_PAUSE_S
 from tracking.domain.timing import DAY_S
 from tracking.history import sealed, trips, uncut
 from tracking.history.trips import StoredTrip
-from tracking.models import Assignment, TripNote, Vehicle
+from tracking.models import Alert, Assignment, TripNote, Vehicle
 
 _LOOKS_S = (DAY_S, 40 * DAY_S, 3660 * DAY_S)  # for a neighbouring trip, which is nearly always near
 
@@ -59,7 +59,7 @@ def _next_start(vehicle: Vehicle, at: int) -> int:
     for look_s in _LOOKS_S:
         if later := [trip for trip in uncut.overlapping(vehicle, at, at + look_s) if trip.start.at >= at]:
             return later[0].start.at
-        if at + look_s > time.time():
+        if at + look_s > clock.now():
             break
     return END
 
@@ -95,6 +95,16 @@ def carry_to(at: int) -> None:
             vehicle.trip_notes.filter(ended_at__gt=start, ended_at__lt=end).update(ended_at=end)
 
 
+def _hide_alerts(note: TripNote) -> None:
+    """The note may be leaving its vehicle, whose alerts from that trip would then tell its places."""
+    if note.private:
+        since, until = max(note.hidden_from or 0, 0), min(note.hidden_to or END, clock.now())
+        alerts = list(Alert.objects.filter(vehicle=note.vehicle_id, opened_at__range=(instant(since), instant(until))))
+        for alert in alerts:
+            alert.detail["private"] = True
+        Alert.objects.bulk_update(alerts, ["detail"], batch_size=100)
+
+
 def follow(assignment: Assignment) -> None:
     """Its radio's trips may have been noted as another vehicle's. A note that reaches beyond it is kept by both."""
     start, end = instants.span(assignment.started_at, assignment.ended_at)
@@ -103,6 +113,7 @@ def follow(assignment: Assignment) -> None:
     for note in of_radio:
         since, until = span(note)
         if since < end and until > start and (since, until) not in own:
+            _hide_alerts(note)
             note.pk = note.pk if start <= since and until <= end else None
             note.vehicle = Vehicle.objects.get(pk=assignment.vehicle_id)
             set_hidden(note.vehicle, [note])

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
-from django.utils import timezone
 from django.utils.translation import gettext as _
 
+from tracking import clock
 from tracking.alerts import lifecycle, raising
 from tracking.models import Alert, Service, Vehicle
 from tracking.office import meters
@@ -38,7 +38,7 @@ class Left(NamedTuple):
         def until(due: int | None, value: float | None) -> float | None:
             return None if due is None or value is None else round(due - value, 1)
 
-        days = None if service.due_on is None else (service.due_on - timezone.localdate()).days
+        days = None if service.due_on is None else (service.due_on - clock.today()).days
         return cls(until(service.due_km, now.odometer_km), until(service.due_engine_h, now.engine_h), days)
 
 
@@ -68,7 +68,7 @@ def remind(vehicle: Vehicle, now: Meters) -> None:
             else:
                 ended.append(alert.pk)
         raising.clear_all(still_open.filter(pk__in=ended))
-        about = {"vehicle": vehicle, "kind": "service_due", "opened_at": timezone.now()}
+        about = {"vehicle": vehicle, "kind": "service_due", "opened_at": clock.moment()}
         lifecycle.open_new([Alert(cause=cause, label=s.name, detail=_due(s), **about) for cause, s in near.items()])
 
 
@@ -83,5 +83,5 @@ def plan_next(service: Service, now: Meters) -> None:
         raise ValidationError(_("Type a reading first, so that the next time can be counted from it."))
     service.due_km = service.every_km and round(now.odometer_km or 0) + service.every_km
     service.due_engine_h = service.every_engine_h and round(now.engine_h or 0) + service.every_engine_h
-    service.due_on = _months_on(timezone.localdate(), service.every_months) if service.every_months else None
-    service.done_at = timezone.now()
+    service.due_on = _months_on(clock.today(), service.every_months) if service.every_months else None
+    service.done_at = clock.moment()

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from datetime import timedelta
 
 from django.db.models import Q
-from django.utils import timezone
 
+from tracking import clock
 from tracking.domain.instants import END
 from tracking.fleet import radios
 from tracking.history import sealed
@@ -33,7 +33,7 @@ class OfficeUpkeep:
 
     def steps(self) -> Iterator[None]:
         """Yields after each vehicle."""
-        recent = Q(ended_at__gt=timezone.now() - _RECENT) | Q(hidden_to=END)
+        recent = Q(ended_at__gt=clock.moment() - _RECENT) | Q(hidden_to=END)
         private = TripNote.objects.filter(recent, private=True)
         facts = defaultdict(list)
         for rows in (
@@ -53,7 +53,7 @@ class OfficeUpkeep:
         carriers = [pair for pair in Assignment.objects.values_list("address", "vehicle") if pair[1] in facts]
         states, common = (
             radios.read(address for address, _ in carriers),
-            (Site.current_revision(), timezone.localdate()),
+            (Site.current_revision(), clock.today()),
         )
         for address, carrier in carriers:
             facts[carrier].append((states[address].version if address in states else 0,))

@@ -10,6 +10,7 @@ from django.core.exceptions import ValidationError
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from tracking import clock
 from tracking.domain.usage import AT, Sums
 
 _LONGEST = timedelta(days=3660)
@@ -24,7 +25,7 @@ PRESETS = {
 
 def preset(name: str) -> tuple[date, date]:
     """The first and the last day of one of PRESETS, or else of yesterday and today. A week begins on Monday."""
-    today, day = timezone.localdate(), timedelta(days=1)
+    today, day = clock.today(), timedelta(days=1)
     monday, first = today - today.weekday() * day, today.replace(day=1)
     return {
         "today": (today, today),

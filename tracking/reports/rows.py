@@ -1,6 +1,5 @@
 """Each kind of report's rows, for one vehicle and some days."""
 
-import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
+from tracking import clock
 from tracking.alerts import items, wording
 from tracking.domain import usage
 from tracking.domain.instants import instant
@@ -63,7 +63,7 @@ def _alerts_of(vehicle: Vehicle, days: Days) -> QuerySet[Alert]:
 def overview(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
     days, has_ignition = scope.days, vehicle.wiring.ignition is not None
     opened = _alerts_of(vehicle, days).values_list("opened_at", flat=True)
-    usable_until = vehicle.retired_at.timestamp() if vehicle.retired_at else time.time()
+    usable_until = vehicle.retired_at.timestamp() if vehicle.retired_at else clock.now()
     alerts = Counter(days.day_of(int(at.timestamp())) for at in opened)
     for (day, start, end), sums in _by_day(vehicle, days):
         driving_s = sums[usage.DRIVING_S]

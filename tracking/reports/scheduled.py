@@ -2,7 +2,6 @@
 
 import logging
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
@@ -16,6 +15,7 @@ from django.db.models import Q
 from django.utils import formats, timezone, translation
 from django.utils.translation import gettext as _
 
+from tracking import clock
 from tracking.alerts import site_alerts
 from tracking.alerts.transport import sending, urls
 from tracking.alerts.transport.sending import Outcome, Text
@@ -72,19 +72,19 @@ def _message(schedule: Schedule, first: date, last: date, pace: Callable[[], Non
 
 def send_now(schedule: Schedule) -> str:
     """The latest period's, whether or not it has been sent. Returns the error, or nothing on success."""
-    first, last, _due_at = next(periods(schedule, time.time()))
+    first, last, _due_at = next(periods(schedule, clock.now()))
     try:
         with _message(schedule, first, last, lambda: None) as text:
             error = sending.send(schedule.destination.url, text).error
     except ValidationError as refusal:
         return " ".join(refusal.messages)
     if not error:
-        schedule.runs.filter(first=first, last=last).update(sent_at=time.time(), next_try_at=None, error="")
+        schedule.runs.filter(first=first, last=last).update(sent_at=clock.now(), next_try_at=None, error="")
     return error
 
 
 def send_due(now: float, pace: Callable[[], None] = lambda: None) -> None:
-    """`pace` is called often, and may wait."""
+    """Sends those of the periods that were over by `now`. `pace` is called often, and may wait."""
     for schedule in Schedule.objects.filter(enabled=True, destination__enabled=True):
         due = (p for p in islice(periods(schedule, now), MOST_MADE_UP) if p[2] > schedule.since.timestamp())
         known = set(schedule.runs.filter(due_at__gt=now - 400 * DAY_S).values_list("first", "last"))
@@ -95,10 +95,11 @@ def send_due(now: float, pace: Callable[[], None] = lambda: None) -> None:
         ]
         ScheduleRun.objects.bulk_create(new, ignore_conflicts=True)
     owed = ScheduleRun.objects.filter(schedule__enabled=True)
-    is_time = Q(next_try_at__lte=now) | Q(next_try_at__gt=now + 2 * RETRY_S)  # or the clock has been set back
+    tries_at = max(now, clock.now())
+    is_time = Q(next_try_at__lte=tries_at) | Q(next_try_at__gt=tries_at + 2 * RETRY_S)  # or the time has moved back
     for run in owed.filter(is_time, schedule__destination__enabled=True).order_by("due_at", "pk"):
         if ScheduleRun.objects.filter(pk=run.pk, next_try_at=run.next_try_at).update(
-            next_try_at=time.time() + _LEASE_S
+            next_try_at=clock.now() + _LEASE_S
         ):
             _try(run, pace)
     failing = owed.filter(sent_at=None, due_at__range=(now - TRIED_FOR_S, now - RETRY_S)).exclude(error="")
@@ -123,8 +124,8 @@ def _try(run: ScheduleRun, pace: Callable[[], None]) -> None:
         log.exception("the report %s could not be made", run.schedule)
         outcome = Outcome(f"The report could not be made: {error!r}")
     if outcome.error:
-        is_over = outcome.unanswered or time.time() - run.due_at > TRIED_FOR_S
-        next_try_at = None if is_over else time.time() + RETRY_S
+        is_over = outcome.unanswered or clock.now() - run.due_at > TRIED_FOR_S
+        next_try_at = None if is_over else clock.now() + RETRY_S
         ours.filter(sent_at=None).update(error=outcome.error, reached=sorted(outcome.reached), next_try_at=next_try_at)
     else:
-        row.update(sent_at=time.time(), error="")
+        row.update(sent_at=clock.now(), error="")

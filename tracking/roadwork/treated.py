@@ -10,6 +10,7 @@ import shapely
 from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
+from tracking import clock
 from tracking.domain.instants import instant
 from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.trips import GAP_S
@@ -43,7 +44,7 @@ class _Gathered:
         self.pieces: list[tuple[Vehicle, work.Piece]] = []
         self.pending: set[int] = set()
         self.has_failed = False
-        self.matched_to = now = time.time()
+        self.matched_to = now = clock.now()
         roster, worker_at, deadline = Roster.current(), Status.load().matched_to, time.monotonic() + _WORKS_FOR_S
         for vehicle in vehicles:
             for stretch, data, is_valid, lacks_only_newest in derived.kept(

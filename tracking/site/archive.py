@@ -6,8 +6,6 @@ brought up to date by the same migrations as a live database.
 
 import os
 import sqlite3
-import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -20,11 +18,20 @@ from django.db import DEFAULT_DB_ALIAS, connection, connections, transaction
 from django.db.migrations.loader import MigrationLoader
 from django.db.models import Max, Model
 
+from tracking import clock
 from tracking.history import packing, sealed, tables
 from tracking.models import Chore, CoverageHour, Gateway, Outage, SealedDay, bulk
+from tracking.site import scratch
 
 _FILE = "archive"  # the connection's alias
-_SIGNS_OF_A_START = ("gateway", "workerbeat", "beat", "outage", "chore")  # a database with only these is still empty
+_SIGNS_OF_A_START = (
+    "gateway",
+    "workerbeat",
+    "beat",
+    "outage",
+    "chore",
+    "submission",
+)  # a database with only these is still empty
 
 
 class ArchiveError(Exception):
@@ -103,8 +110,8 @@ def backup(path: Path) -> int:
     if path.exists():
         raise ArchiveError(f"{path} exists already; a backup never overwrites")
     try:
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:  # so that a partial file never has the name
-            partial = Path(folder) / "backup"
+        with scratch.folder_in(path.parent) as folder:  # so that a partial file never has the name
+            partial = folder / "backup"
             partial.touch(mode=0o600)
             _write(partial)
             move_for_good(partial, path)
@@ -148,8 +155,8 @@ def _copy_checked(path: Path, copy: Path) -> None:
 
 
 def restore(path: Path) -> int:
-    with tempfile.TemporaryDirectory(dir=settings.DATA_DIR) as folder:
-        copy = Path(folder) / "backup"  # migrations run on a copy, so the backup stays as it is
+    with scratch.folder_in(settings.DATA_DIR) as folder:
+        copy = folder / "backup"  # migrations run on a copy, so the backup stays as it is
         _copy_checked(path, copy)
         call_command("migrate", verbosity=0, skip_checks=True)
         with _attached(copy), transaction.atomic(), connection.cursor() as cursor:
@@ -166,5 +173,5 @@ def restore(path: Path) -> int:
             for statement in connection.ops.sequence_reset_sql(no_style(), _models()):
                 cursor.execute(statement)
             if stopped_at:
-                Outage.objects.create(down_at=stopped_at, up_at=time.time())
+                Outage.objects.create(down_at=stopped_at, up_at=clock.now())
     return rows

@@ -9,7 +9,6 @@ import shutil
 import socket
 import subprocess
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +16,7 @@ from pathlib import Path
 from django.conf import settings
 from django.utils import timezone
 
+from tracking import clock
 from tracking.alerts.storage import Backups, note_backups
 from tracking.domain.instants import instant
 from tracking.domain.schedule import last_due
@@ -24,10 +24,12 @@ from tracking.domain.timing import DAY_S
 from tracking.files import apart
 from tracking.models import Site, bulk
 from tracking.site import archive, space
+from tracking.timekeeping import site_time
 
 log = logging.getLogger(__name__)
 
 RETRY_AFTER_S = 900
+_LEAST_APART_S = 3600
 UNVERIFIED = "morsefleet-unverified.sqlite3"
 _OWN_FILE = re.compile(r"morsefleet-\d{8}-\d{6}Z\.sqlite3")
 _LOCK = 0x4D4F5255
@@ -69,20 +71,20 @@ def make_if_due(stop: threading.Event) -> None:
     with _alone() as is_alone:
         if not is_alone:
             return
-        now, site, status = time.time(), Site.load(), Backups.load()
+        now, site, status = clock.now(), Site.load(), Backups.load()
         where = {"host": socket.gethostname(), "folder": str(settings.BACKUP_DIR)}
         failed_long_ago = abs(now - (status.failed_at or now)) > DAY_S
         if is_due(status, site, now):
             note_backups(**where, began_at=status.began_at or now)
             with suppress(_Stopped):
-                note_backups(**_attempt(site, now, stop), began_at=None, requested=False)
+                note_backups(**_attempt(site, status, now, stop), began_at=None, requested=False)
         elif site.backup_every_h and status.covered_to is None:
             note_backups(**where, covered_to=now)
         elif not site.backup_every_h and (status.covered_to is not None or failed_long_ago):  # none will follow
             note_backups(covered_to=None, began_at=None, failed_at=None, error="")
 
 
-def _attempt(site: Site, now: float, stop: threading.Event) -> dict[str, object]:
+def _attempt(site: Site, status: Backups, now: float, stop: threading.Event) -> dict[str, object]:
     """Returns what is to be noted."""
     path = settings.BACKUP_DIR / f"morsefleet-{instant(now):%Y%m%d-%H%M%S}Z.sqlite3"
     try:
@@ -90,19 +92,23 @@ def _attempt(site: Site, now: float, stop: threading.Event) -> dict[str, object]
         made: dict[str, object] = {"made_at": now, "file": path.name, "size_bytes": path.stat().st_size}
     except (_Failed, OSError) as error:
         log.error("the backup failed: %s", error)
-        return {"failed_at": time.time(), "error": str(error)}
+        return {"failed_at": clock.now(), "error": str(error)}
     log.info("backed up to %s", path)
-    made["warning"] = _delete_oldest(path, site.backups_kept)
+    made["seen_at"] = seen_to = site_time.seen_to()
+    # One that is due only because the time has jumped takes the place of the last, and so costs no older one.
+    is_too_soon = not status.requested and status.seen_at is not None and abs(seen_to - status.seen_at) < _LEAST_APART_S
+    made["warning"] = _delete_oldest(path, site.backups_kept, status.file if is_too_soon else "")
     return made | {"failed_at": None, "error": "", "covered_to": now if site.backup_every_h else None}
 
 
-def _delete_oldest(newest: Path, kept: int) -> str:
+def _delete_oldest(newest: Path, kept: int, first_to_go: str) -> str:
     """Returns what went wrong. That is no failed backup, or each new attempt would cost a good old one."""
     problem = ""
     with suppress(OSError):
         others = [each for each in newest.parent.iterdir() if _OWN_FILE.fullmatch(each.name) and each != newest]
         # Those that are dated later were made before the clock was set back.
-        for each in sorted(others, key=lambda each: (each < newest, each), reverse=True)[kept - 1 :]:
+        others.sort(key=lambda each: (each.name != first_to_go, each < newest, each), reverse=True)
+        for each in others[kept - 1 :]:
             try:
                 each.unlink()
             except OSError as error:

@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import sys
 from importlib.metadata import version
 
@@ -47,6 +48,8 @@ def main() -> None:
     if words in ([], ["help"], ["--help"], ["-h"]):
         print(_HELP)
         return
+    if words[0] in ("backup", "restore"):  # so that they delete their temporary folder
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     try:
         if words[:1] == ["serve"] and "--demo" in words:
             _isolate_demo()

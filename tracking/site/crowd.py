@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 from django.db import DatabaseError, InterfaceError, connection
 from django.http import HttpRequest
-from django.utils import timezone
 from django.utils.translation import get_language_from_request
 
+from tracking import clock
 from tracking.models import Share, Site
 
 Application = Callable[[Any, Any, Any], Awaitable[None]]
@@ -41,7 +41,7 @@ _BUSY = _Answer(503, [(b"retry-after", b"5"), (b"access-control-allow-origin", b
 
 def _read_live() -> tuple[int, set[str]] | None:
     try:
-        return Site.current_revision(), set(Share.objects.live(timezone.now()).values_list("token", flat=True))
+        return Site.current_revision(), set(Share.objects.live(clock.moment()).values_list("token", flat=True))
     except (DatabaseError, InterfaceError):
         connection.close()
         return None

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 import requests
 from django.db import DatabaseError, InterfaceError, connection
 
+from tracking import clock
 from tracking.alerts import site_alerts
 from tracking.live import health
 from tracking.models import Beat
@@ -44,7 +45,7 @@ class Heartbeat:
     def round(self) -> float:
         """Returns how long to rest."""
         due_at, self._next_at = self._next_at, 0.0
-        if (found := troubles(time.time())) or not self._worker_ready():
+        if (found := troubles(clock.now())) or not self._worker_ready():
             if due_at:
                 log.warning("the heartbeat is held back: %s", ", ".join(found) or "worker")
         elif (now := time.monotonic()) < due_at:

@@ -22,6 +22,7 @@ from tracking.bus.publisher import publisher
 from tracking.live import parts
 from tracking.places import loaded
 from tracking.site import heartbeat
+from tracking.timekeeping.keeper import Keeper
 
 DEFAULT_HTTP = "127.0.0.1:8000"
 _M_ARENA_MAX = -8
@@ -98,11 +99,14 @@ def _tune() -> None:
 
 def run(own: Sequence[parts.Part], http: Endpoint | None = None, started: Callable[[], None] = lambda: None) -> None:
     """Parts stop in the order given, after the web server."""
+    keeper = Keeper()
+    keeper.begin(max((getattr(part, "ran_until", 0) for part in own), default=0))
     connection.close()
     _tune()
 
     def begin() -> None:
         publisher.start()
+        keeper.start()
         if http or any(part.name == "worker" for part in own):
             loaded.keep_loaded()
         for part in own:

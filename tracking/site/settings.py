@@ -60,6 +60,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "tracking.web.middleware.SiteMiddleware",
+    "tracking.web.repeats.OnceMiddleware",
     "axes.middleware.AxesMiddleware",
 ]
 TEMPLATES = [
@@ -115,6 +116,7 @@ if _PUBLIC and _PUBLIC.hostname:
     _HOST = f"[{_PUBLIC.hostname}]" if ":" in _PUBLIC.hostname else _PUBLIC.hostname
     ALLOWED_HOSTS = [_HOST, "localhost", "127.0.0.1", "[::1]"]
     CSRF_TRUSTED_ORIGINS = [PUBLIC_URL]
+SESSION_ENGINE = "tracking.site.sessions"
 SESSION_COOKIE_NAME, CSRF_COOKIE_NAME = "morsefleet_session", "morsefleet_csrf"
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = _HTTPS
 SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = _HTTPS

@@ -6,31 +6,36 @@ import time
 from collections.abc import Callable, Iterator
 
 from django.conf import settings
-from django.contrib.sessions.backends.db import SessionStore
+from django.contrib.sessions.models import Session
 from django.db import connection
 
+from tracking import clock
 from tracking.administration.signon import rechecking
 from tracking.alerts import deadlines
 from tracking.alerts.courier import Courier
 from tracking.coverage import sums
+from tracking.domain.instants import instant
 from tracking.feeds.delivery import Feeder
 from tracking.history import retention
 from tracking.history.status import Status
 from tracking.ingest.priority import give_way
 from tracking.live import health
+from tracking.models import Submission
 from tracking.office.upkeep import OfficeUpkeep
 from tracking.reports import scheduled
-from tracking.site import backups, disks
+from tracking.site import backups, disks, scratch
 from tracking.site.heartbeat import Heartbeat
 from tracking.site.upkeep import Upkeep
+from tracking.timekeeping import redating, site_time
 
 log = logging.getLogger(__name__)
 
 _STUCK_AFTER_S = 20
 _HELD_UP_S = 8
-_REVIEW_ALL_EVERY_S = 300  # in case a change of settings crossed a new alert, or the clock was set
+_REVIEW_ALL_EVERY_S = 300  # in case a change of settings crossed a new alert
 _LONGEST_ROUND_S = 120  # then it starts again, so that years of old history do not keep this morning's waiting
 _TELL_EVERY_S = 3
+_SUBMISSIONS_KEPT_S = 30 * 86_400
 
 
 class Job(threading.Thread):
@@ -40,20 +45,22 @@ class Job(threading.Thread):
         super().__init__(name=name, daemon=True)
         self._work, self._stopping = work, stop
         self._failing, self._done_at = False, -float("inf")
-        self.working_since = 0.0  # its start, or the last time that it failed or was held up
+        self.working_since = 0.0  # its start, or when it last failed, was held up, or saw the site's time move
 
     def is_working(self) -> bool:
         return not self._failing and time.monotonic() - self._done_at < _STUCK_AFTER_S
 
     def run(self) -> None:
-        rest, began = 0.0, -float("inf")
+        rest, began, moved_s = 0.0, -float("inf"), clock.moved_s()
         while not self._stopping.wait(rest):
-            if self._failing or time.monotonic() - began > rest + _HELD_UP_S:
-                self.working_since = time.time()
+            if self._failing or time.monotonic() - began > rest + _HELD_UP_S or moved_s != clock.moved_s():
+                self.working_since, moved_s = clock.read()
             began = time.monotonic()
             try:
                 rest = self._work()
                 self._failing, self._done_at = False, time.monotonic()
+            except clock.TimeMoved:
+                rest = 0
             except Exception as error:
                 if not self._failing:
                     log.warning("%s: %s", self.name, error, exc_info=True)
@@ -67,7 +74,7 @@ class Worker:
 
     def __init__(self) -> None:
         self._stop = threading.Event()
-        self._courier, self._feeder = Courier(), Feeder(give_way)
+        self._courier, self._feeder = Courier(), Feeder(give_way, site_time.seen_to)
         self._office = OfficeUpkeep()
         self._reviewed_all_at = -float("inf")
         self._last_beats: dict[str, float] = {}
@@ -76,7 +83,7 @@ class Worker:
         self._sending = Job("sending", self._send, self._stop)
         self._upkeep, self._told, self._told_at = Upkeep(), Status(-1), -float("inf")
         chores = {"retention": self._prune, "history": self._keep_history, "coverage": self._pack_coverage}
-        chores |= {"office": self._keep_office, "reports": self._send_reports}
+        chores |= {"office": self._keep_office, "reports": self._send_reports, "redating": self._redate}
         chores |= {"backups": self._back_up, "disk": self._look_at_data, "backups' disk": self._look_at_backups}
         self._jobs = [self._alerts, self._silences, self._sending, Job("feeds", self._feeder.round, self._stop)]
         self._jobs += [Job(name, work, self._stop) for name, work in chores.items()]
@@ -102,16 +109,16 @@ class Worker:
 
     def _check_alerts(self) -> float:
         since, all_waiting = self._alerts.working_since, time.monotonic() - self._reviewed_all_at > _REVIEW_ALL_EVERY_S
-        deadlines.check_site(time.time(), since, self._last_beats)
-        deadlines.review_alerts(time.time(), since, all_waiting=all_waiting)
+        deadlines.check_site(clock.now(), since, self._last_beats)
+        deadlines.review_alerts(clock.now(), since, all_waiting=all_waiting)
         if all_waiting:
             self._reviewed_all_at = time.monotonic()
         if self._silences.is_working() and self._sending.is_working():
-            health.note_worker(time.time())
+            health.note_worker(clock.now())
         return 0.5
 
     def _check_silences(self) -> float:
-        deadlines.check_silences(time.time(), self._silences.working_since)
+        deadlines.check_silences(clock.now(), self._silences.working_since)
         return 0.5
 
     def _send(self) -> float:
@@ -119,10 +126,16 @@ class Worker:
         return 0.25
 
     def _prune(self) -> float:
-        if retention.prune_step(time.time(), self._office.before_pruning):
+        if redating.is_pending():  # some records are not as old as they seem
+            return 5
+        if retention.prune_step(site_time.seen_to(), self._office.before_pruning):
             return 0.1
-        SessionStore.clear_expired()
+        Session.objects.filter(expire_date__lt=instant(site_time.seen_to())).delete()
+        Submission.objects.filter(at__lt=instant(site_time.seen_to() - _SUBMISSIONS_KEPT_S)).delete()
         return 60
+
+    def _redate(self) -> float:
+        return 2 if self._paced(redating.steps()) else 0
 
     def _paced(self, steps: Iterator[None], after_each: Callable[[], None] = lambda: None) -> bool:
         """Rests for half as long as each step took, and lets a batch go first. False if it gave up before the end."""
@@ -136,7 +149,7 @@ class Worker:
         return True
 
     def _keep_history(self) -> float:
-        is_done = self._paced(self._upkeep.steps(time.time()), self._tell_progress)
+        is_done = self._paced(self._upkeep.steps(clock.now()), self._tell_progress)
         self._tell_progress(at_once=True)
         return 5 if is_done else 0
 
@@ -154,7 +167,7 @@ class Worker:
         return min(600, max(5, 10 * (time.monotonic() - began)))
 
     def _send_reports(self) -> float:
-        scheduled.send_due(time.time(), give_way)
+        scheduled.send_due(site_time.sure_time(), give_way)
         return 10
 
     def _recheck_users(self) -> float:
@@ -169,9 +182,11 @@ class Worker:
         return 3
 
     def _look_at_data(self) -> float:
-        disks.look_at_data(time.time())
+        scratch.sweep(settings.DATA_DIR)
+        disks.look_at_data(clock.now())
         return 30
 
     def _look_at_backups(self) -> float:
-        disks.look_at_backups(time.time())
+        scratch.sweep(settings.BACKUP_DIR)
+        disks.look_at_backups(clock.now())
         return 60

@@ -1,12 +1,12 @@
 """Template filters for the product's own units."""
 
-import time
 from typing import Any
 
 from django import template
 from django.template.defaultfilters import floatformat
 from django.utils.translation import gettext as _
 
+from tracking import clock
 from tracking.alerts.wording import duration
 from tracking.domain.address import kind_of
 from tracking.domain.instants import instant
@@ -30,7 +30,7 @@ def kind(value: int | None) -> str:
 def ago(at: float | None) -> str:
     if not at:
         return _("never")
-    return _("%(duration)s ago") % {"duration": duration(max(0, time.time() - at))}
+    return _("%(duration)s ago") % {"duration": duration(max(0, clock.now() - at))}
 
 
 @register.filter

@@ -18,23 +18,39 @@ from gateway.protocol import decoders, trackers
 from gateway.protocol.packet import Packet
 from gateway.protocol.refusal import Refused
 from gateway.spool import SpoolFull
-from tracking.domain.report import SOS
+from tracking import clock
+from tracking.alerts.site_alerts import SPOOL_FULL
+from tracking.domain.report import LATE_AFTER_S, SOS
 
 PATIENCE_S = 10  # for which a connection's records are held back by the rate limit, before they are refused
 _GATHER_S = 0.005
 _MOST_IN_A_WRITE = 500
 _TICK_S = 0.2
 _BEHIND_S = _FULL_SHOWN_S = 5
-_SPOOL_FULL = "Its spool is full."
 
 Then = Callable[[bool], object]  # told whether the packets are on disk
 
 
-def _is_no_sos(payload: bytes) -> bool:
-    try:
-        return not decoders.decode(trackers.sender(payload), payload).flags & SOS
-    except Refused:
-        return True
+class _Urgency:
+    """Picks what must not wait in a backlog: a call for help, and a live record in which an input has changed."""
+
+    def __init__(self) -> None:
+        self._inputs: dict[int, int] = {}  # by address, since the spool fell behind
+
+    def may_wait(self, payload: bytes) -> bool:
+        try:
+            report = decoders.decode(address := trackers.sender(payload), payload)
+        except Refused:
+            return True
+        if report.flags & SOS or report.event is not None:
+            return False
+        if report.inputs is None or (report.gmt or math.inf) < clock.now() - LATE_AFTER_S:
+            return True
+        before, self._inputs[address] = self._inputs.get(address), report.inputs
+        return before == report.inputs
+
+    def forget(self) -> None:
+        self._inputs.clear()
 
 
 class InternetLink(Link):
@@ -48,6 +64,7 @@ class InternetLink(Link):
         super().__init__(name)
         self.believes, self._endpoint = allow_list.test(allowed), (host, port)
         self.connections, self._full_at = Connections(0), 0.0
+        self._urgency = _Urgency()
 
     @abstractmethod
     def connection(self) -> Connection:
@@ -113,9 +130,9 @@ class InternetLink(Link):
 
     def _look_after(self, now: float) -> None:
         self.tick(now)
-        if self.error == _SPOOL_FULL and self._is_behind(time.time()):
+        if self.error == SPOOL_FULL and self._is_behind(clock.now()):
             self._full_at = now
-        elif self.error == _SPOOL_FULL and now - self._full_at > _FULL_SHOWN_S:  # so that the worker has seen it
+        elif self.error == SPOOL_FULL and now - self._full_at > _FULL_SHOWN_S:  # so that the worker has seen it
             self.broken_at, self.error = None, ""
         self.connections.drop_overdue(now)
         if count := self.connections.turned_away:
@@ -125,7 +142,7 @@ class InternetLink(Link):
     def refuse(
         self, why: Refused, raw: bytes = b"", address: int | None = None, sender: str = "", count: int = 1
     ) -> None:
-        self.intake.tally.refuse(why, time.time(), self.id, raw, address, sender, count)
+        self.intake.tally.refuse(why, clock.now(), self.id, raw, address, sender, count)
 
     def hold_s(self, address: int, count: int, patience_s: float = PATIENCE_S) -> float | None:
         """For how long the rate limit holds so many records back. None if it refuses them, which has been counted."""
@@ -151,16 +168,18 @@ class InternetLink(Link):
 
     def _write(self) -> None:
         packets, waiting, self._packets, self._waiting = self._packets, self._waiting, [], []
-        kept, now = True, time.time()
-        # Once the spool is behind, devices take turns in its backlog, and a call for help passes them all.
-        may_wait = _is_no_sos if self._is_behind(now) else lambda payload: False
+        kept, now = True, clock.now()
+        # Once the spool is behind, devices take turns in its backlog, and what is urgent passes them all.
+        if not (is_behind := self._is_behind(now)):
+            self._urgency.forget()
+        may_wait = self._urgency.may_wait if is_behind else lambda payload: False
         try:
             for start in range(0, len(packets), _MOST_IN_A_WRITE):
                 self.intake.spool.append(self.id, packets[start : start + _MOST_IN_A_WRITE], may_wait)
                 self.traffic_at = now
         except SpoolFull as error:
             self.refuse(Refused("spool full", str(error)), count=len(packets) - start)
-            kept, self.broken_at, self.error = False, self.broken_at or now, _SPOOL_FULL
+            kept, self.broken_at, self.error = False, self.broken_at or now, SPOOL_FULL
             self._full_at = time.monotonic()
         for then in waiting:
             then(kept)

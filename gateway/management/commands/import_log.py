@@ -1,5 +1,4 @@
 import io
-import time
 import zoneinfo
 from argparse import ArgumentTypeError, Namespace
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from tqdm import tqdm
 
 from gateway.log_import import import_log
 from gateway.protocol.monitoring import encoding_of
+from tracking import clock
 from tracking.administration.audit import Actor
 from tracking.files import formats
 from tracking.management import base
@@ -57,7 +57,7 @@ class Command(base.Command):
     def run(self, options: Namespace) -> None:
         base.require_database()
         try:
-            summary = import_log(_lines(options.file), options.date, options.tz, time.time())
+            summary = import_log(_lines(options.file), options.date, options.tz, clock.now())
         except OSError as error:
             raise CommandError(f"cannot read {options.file}: {error.strerror}") from None
         self.say(f"Stored {summary.stored} datagrams; {summary.repeats} were there already.")

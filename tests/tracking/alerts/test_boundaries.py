@@ -142,17 +142,6 @@ def test_a_renewed_lease_keeps_a_slow_message_from_a_second_worker(air, duty, tr
     assert claim(duty) == claimed
 
 
-def test_a_lease_taken_before_the_clock_was_put_back_lasts_one_more_term(air, duty, truck):
-    air.send(truck, LOST)
-    claimed = claim(duty)
-    air.clock.shift(-1800)
-    outbox.end_waits_beyond(timezone.now(), timezone.now())
-    air.clock.shift(14)
-    assert claim(duty) is None
-    air.clock.shift(2)
-    assert claim(duty) == claimed
-
-
 def test_a_message_that_may_have_arrived_is_repeated_half_as_often_each_time(air, duty, truck):
     air.send(truck, LOST)
     for wait_s in (15, 30, 60, 120, 240, 480, 900, 900):

@@ -39,7 +39,7 @@ def reached(air, after_s=0):
         air.wait(after_s)
     air.deliver()
     sent = Delivery.objects.filter(status="sent").exclude(event="cleared").order_by("pk")
-    return [each.destination.name + "!" * (each.event == "escalated") for each in sent]
+    return [str(each.destination or each.deleted_destination) + "!" * (each.event == "escalated") for each in sent]
 
 
 def progress(client):
@@ -320,4 +320,4 @@ def test_a_new_destination_is_not_told_what_had_reached_one_that_was_deleted(air
     assert reached(air) == ["Old"]
     admin.delete(f"/api/v1/destinations/{old.pk}")
     admin.post("/api/v1/destinations", {"name": "New", "url": webhook.url}, "application/json")
-    assert (reached(air, HOUR), progress(admin)) == ([], ("told", ""))
+    assert (reached(air, HOUR), progress(admin)) == (["Old"], ("told", ""))

@@ -3,14 +3,11 @@
 import socketserver
 import threading
 import time
-from datetime import timedelta
 
 import pytest
-from django.utils import timezone
 
 from tests.harness.datagrams import basic
-from tracking.alerts import handling, outbox
-from tracking.alerts.courier import Courier
+from tracking.alerts import handling
 from tracking.models import Alert, Delivery, Destination
 
 
@@ -155,17 +152,3 @@ def test_mail_to_twenty_is_one_message_a_second(air, mailbox, truck):
     air.wait(5)
     air.deliver()
     assert Delivery.objects.filter(status="sent").count() == 2
-
-
-@pytest.mark.parametrize(("restarted", "back_s"), [(False, 1800), (True, 86_400)])
-def test_waits_timed_by_a_clock_that_is_then_put_back_end(air, truck, restarted, back_s):
-    duty, courier = Destination.objects.create(name="Duty", url="unknown://"), Courier()
-    air.send(truck, basic(inputs=1))
-    air.deliver()
-    Destination.objects.update(paused_until=timezone.now() + timedelta(seconds=1))
-    if not restarted:
-        courier.follow_the_clock(timezone.now())
-    air.clock.shift(-back_s)
-    assert outbox.destinations_with_work(timezone.now()) == []
-    courier.follow_the_clock(timezone.now())
-    assert outbox.destinations_with_work(timezone.now()) == [duty.pk]

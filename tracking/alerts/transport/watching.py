@@ -5,7 +5,6 @@ Its plugins call `requests` and `smtplib` directly and offer no hook, so one met
 """
 
 import smtplib
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -17,6 +16,8 @@ from urllib.parse import urljoin, urlsplit
 import requests
 from requests.adapters import HTTPAdapter
 from urllib3.exceptions import ProtocolError
+
+from tracking import clock
 
 
 @dataclass
@@ -93,7 +94,7 @@ def _seconds(retry_after: str) -> float:
     """It is a number of seconds, or a date."""
     with suppress(ValueError, OverflowError):
         date = parsedate_tz(retry_after)
-        return max(0.0, mktime_tz(date) - time.time() if date else float(retry_after))
+        return max(0.0, mktime_tz(date) - clock.now() if date else float(retry_after))
     return 0
 
 

@@ -6,6 +6,7 @@ from django.conf import settings
 from django.core.management import CommandError, CommandParser
 from tqdm import tqdm
 
+from tracking import clock
 from tracking.coverage import sums
 from tracking.history import sealing
 from tracking.management import base
@@ -34,7 +35,7 @@ class Command(base.Command):
         for file in damage.set_aside(settings.DATA_DIR / "damaged") if options.set_aside_damaged else ():
             self.say(f"Set aside {file}")
         damaged: set[str] = set()
-        now, upkeep, size = time.time(), Upkeep(), space.size_bytes()
+        now, upkeep, size = clock.now(), Upkeep(), space.size_bytes()
         days = sealing.progress(now).waiting
         with tqdm(bar_format="{elapsed} {desc}", disable=None, leave=False) as shown:
             for _round in range(_MOST_ROUNDS):

@@ -1,11 +1,12 @@
 import socket
-import time
 from argparse import Namespace
 
 from django.core.management import CommandError, CommandParser
 
+from tracking import clock
 from tracking.live import health
 from tracking.management import base
+from tracking.timekeeping import site_time
 
 
 class Command(base.Command):
@@ -15,10 +16,11 @@ class Command(base.Command):
         parser.add_argument("part", choices=("gateway", "worker"))
 
     def run(self, options: Namespace) -> None:
+        site_time.borrow()
         beats = health.read_beats()
         here = {key: status for key, status in beats.gateways.items() if status["host"] == socket.gethostname()}
-        if options.part in health.assess(here, beats.worker_at, True, time.time())["problems"]:
+        if options.part in health.assess(here, beats.worker_at, True, clock.now())["problems"]:
             raise CommandError(f"no {options.part} has reported lately")
-        if options.part == "gateway" and health.is_ingest_stuck(here, time.time()):
+        if options.part == "gateway" and health.is_ingest_stuck(here, clock.now()):
             raise CommandError("the gateway cannot store what it receives")
         self.say("ok")

@@ -1,0 +1,119 @@
+"""Makes a new spool from one that SQLite can no longer read. The damaged file is kept beside it, in `damaged`."""
+
+import re
+import shutil
+import sqlite3
+import uuid
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+
+from gateway.spool import rows
+from gateway.spool.rows import Item
+
+_PAGE_BYTES = 4096
+_PAGES_AT_ONCE = 256
+_NEXT_PAGE_BYTES = 4  # at the start of each page that a long row runs on into
+_SIZE_AND_FREE_PAGES = slice(28, 40)  # in SQLite's header; with zeros there, it goes by the size of the file
+_SUFFIXES = ("", "-wal", "-shm")
+_MOST_KEPT = 20
+INTEGRITY_CHECK = "SELECT CAST(integrity_check AS BLOB) FROM pragma_integrity_check(1)"
+
+
+def place_for_damage(spool: Path, suffix: str) -> Path:
+    """A name for a new piece of evidence. A disk that keeps failing must not fill up with them."""
+    folder = spool.parent / "damaged"
+    folder.mkdir(exist_ok=True)
+    for old in sorted(folder.iterdir(), key=lambda file: file.stat().st_mtime)[:-_MOST_KEPT]:
+        old.unlink()
+    return folder / f"{spool.stem}-{uuid.uuid4().hex[:8]}{suffix}"
+
+
+def rebuild(path: Path) -> bool:
+    """Returns whether everything in it could be read. If this is killed, the old file is still there to do it again."""
+    new, readable = path.with_suffix(".new"), path.with_suffix(".readable")
+    for leftover in (new, readable):
+        _delete(leftover)
+    with closing(sqlite3.connect(new, isolation_level=None)) as database:
+        rows.bring_up_to_date(database, 0)
+        is_whole = _copy_with_first_page(path, readable, new.read_bytes()[:_PAGE_BYTES])
+        database.execute("BEGIN")
+        is_whole &= _copy_rows(readable, database)
+        for suffix in () if is_whole else _SUFFIXES[:2]:
+            for items in _search(Path(f"{path}{suffix}")):
+                rows.add_to_backlog(database, items, may_repeat=True)
+        database.execute("COMMIT")
+    _delete(readable)
+    kept = place_for_damage(path, ".sqlite3")
+    with suppress(OSError):  # not every file system has links
+        kept.hardlink_to(path)
+    with suppress(FileNotFoundError):
+        Path(f"{path}-wal").rename(f"{kept}-wal")
+    Path(f"{path}-shm").unlink(missing_ok=True)
+    new.replace(path)
+    return is_whole
+
+
+def _delete(database: Path) -> None:
+    for suffix in (*_SUFFIXES, "-journal"):
+        Path(f"{database}{suffix}").unlink(missing_ok=True)
+
+
+def _pages(path: Path) -> Iterator[bytes | None]:
+    """None stands for one that the disk cannot read."""
+    with suppress(FileNotFoundError), path.open("rb", buffering=0) as file:
+        for start in range(0, path.stat().st_size, _PAGE_BYTES):
+            try:
+                file.seek(start)
+                yield file.read(_PAGE_BYTES)
+            except OSError:
+                yield None
+
+
+def _copy_with_first_page(path: Path, copy: Path, first_page: bytes) -> bool:
+    """The first page has only the header and the schema, and the tables begin on the same pages in every spool."""
+    header, is_whole = bytearray(first_page), True
+    header[_SIZE_AND_FREE_PAGES] = bytes(12)
+    with copy.open("wb") as file:
+        for number, page in enumerate(_pages(path)):
+            is_whole &= page is not None or number == 0
+            file.write(header if number == 0 else page or bytes(_PAGE_BYTES))
+    with suppress(OSError):
+        shutil.copyfile(f"{path}-wal", f"{copy}-wal")
+    return is_whole
+
+
+def _copy_rows(source: Path, database: sqlite3.Connection) -> bool:
+    """Everything goes to the backlog, so that live traffic passes it."""
+    is_whole = True
+    queries = [f"SELECT CAST({column} AS BLOB), checksum FROM {table}" for table, column in rows.TEXT_COLUMNS.items()]
+    with closing(sqlite3.connect(source)) as old:
+        for query in (*queries, "SELECT CAST(item AS BLOB), NULL FROM set_aside"):
+            try:
+                for text, checksum in old.execute(query):
+                    if (items := rows.read(text or b"", checksum)) is None:
+                        items, is_row_whole = rows.mend(text or b"", checksum)
+                        is_whole &= is_row_whole
+                    rows.add_to_backlog(database, items, may_repeat=True)
+            except sqlite3.DatabaseError:
+                is_whole = False
+        try:  # a spoilt page can hide its rows without any error
+            is_whole &= old.execute(INTEGRITY_CHECK).fetchone()[0] == b"ok"
+        except sqlite3.DatabaseError:
+            is_whole = False
+        with suppress(sqlite3.DatabaseError):  # so that it is still the same gateway
+            for (identity,) in old.execute("SELECT id FROM spool LIMIT 1"):
+                if re.fullmatch("[0-9a-f]{32}", str(identity)):
+                    database.execute("UPDATE spool SET id = ?", [identity])
+    return is_whole
+
+
+def _search(path: Path) -> Iterator[list[Item]]:
+    """Reads the bare bytes. That also finds items that have been stored already, which ingest knows as repeats."""
+    pages: list[bytes] = []
+    for page in _pages(path):
+        pages.append((page or b"")[_NEXT_PAGE_BYTES:])
+        if len(pages) == _PAGES_AT_ONCE:
+            yield rows.find_items(b"".join(pages))
+            del pages[:-1]
+    yield rows.find_items(b"".join(pages))

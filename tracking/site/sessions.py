@@ -1,0 +1,20 @@
+"""Django's sessions, timed by the site's clock, so that a step of the wall clock logs no console out."""
+
+from datetime import datetime
+from typing import Any
+
+from django.contrib.sessions.backends import db
+
+from tracking import clock
+
+
+class SessionStore(db.SessionStore):
+    def load(self) -> dict[str, Any]:
+        stored = self.model.objects.filter(session_key=self.session_key, expire_date__gt=clock.moment()).first()
+        if stored is None:
+            self._session_key = None  # as Django's own does, so that a key from outside is never taken on
+            return {}
+        return self.decode(stored.session_data)
+
+    def get_expiry_date(self, **options: Any) -> datetime:
+        return super().get_expiry_date(**{"modification": clock.moment()} | options)

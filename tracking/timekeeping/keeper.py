@@ -1,0 +1,87 @@
+"""The part of every long-running process that keeps its time in step with the site's.
+
+One process at a time is the keeper: it watches its wall clock and brings the stored reckoning up to date. The others
+only follow the moves, and one of them takes over when the reckoning has stood still for a while.
+"""
+
+import logging
+import math
+import threading
+import time
+
+from django.db import connection
+
+from tracking import clock
+from tracking.domain.reckoning import Reckoning
+from tracking.models import bulk
+from tracking.timekeeping import site_time
+
+log = logging.getLogger(__name__)
+
+_ROUND_S = 0.5
+_STORE_EVERY_S = 3
+_TAKE_OVER_AFTER_S = 10
+_AGREE_WITHIN_S = 10
+
+
+class Keeper:
+    def __init__(self) -> None:
+        self._is_keeper = True
+        self._last_at = 0.0  # the reckoning's, as last seen
+        self._changed_at = -math.inf  # when that was new, in uptime
+
+    def begin(self, ran_until: float = 0) -> None:
+        """Sets this process's time. Call it before anything is dated. See `reckoning.resume` for `ran_until`."""
+        if bulk.on_postgres() and (known := self._kept_by_another()):
+            is_wall_right = abs(clock.wall() - known.at) < _AGREE_WITHIN_S
+            clock.start_at(clock.wall() if is_wall_right else known.at, known.moves, known.moved_s)
+        else:
+            site_time.resume(ran_until)
+        self._note(site_time.load())
+
+    @staticmethod
+    def _kept_by_another() -> Reckoning | None:
+        """No clock can tell whether the reckoning is fresh, so it is watched until it changes."""
+        first = site_time.load()
+        if not site_time.is_stored():
+            return None
+        if abs(clock.wall() - first.at) < _AGREE_WITHIN_S and not first.is_doubted:
+            return first
+        deadline = time.monotonic() + _STORE_EVERY_S + 2 * _ROUND_S
+        while time.monotonic() < deadline:
+            time.sleep(0.1)
+            if (known := site_time.load()).at != first.at:
+                return known
+        return None
+
+    def _note(self, known: Reckoning) -> None:
+        self._last_at = known.at
+        self._changed_at = clock.uptime()
+
+    def round(self) -> None:
+        known = site_time.load()
+        clock.catch_up(known.moves, known.moved_s)
+        if known.at != self._last_at:
+            self._is_keeper = not bulk.on_postgres()  # on SQLite there is only this process
+            self._note(known)
+        still_s = clock.uptime() - self._changed_at
+        self._is_keeper |= still_s > _TAKE_OVER_AFTER_S
+        if self._is_keeper and (still_s >= _STORE_EVERY_S or site_time.wall_has_stepped(known)):
+            site_time.follow_wall()
+            self._note(site_time.load())
+
+    def start(self) -> None:
+        threading.Thread(target=self._run, name="clock", daemon=True).start()
+
+    def _run(self) -> None:
+        is_failing = False
+        while True:
+            time.sleep(_ROUND_S)
+            try:
+                self.round()
+                is_failing = False
+            except Exception as error:  # the site's time runs on by itself meanwhile
+                if not is_failing:
+                    log.warning("the reckoning of time cannot be stored: %s", error)
+                is_failing = True
+                connection.close()

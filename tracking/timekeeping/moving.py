@@ -1,0 +1,128 @@
+"""Moves what is stored along with the site's time.
+
+A wait keeps its length, so its start and its end move by as much as the time does. A date stays as it is, unless it is
+known to have been given by a wrong time; then it moves too, and `redating` does the same for history.
+"""
+
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+from django.db.models import DateTimeField, F, Model, Q
+
+from tracking import models
+from tracking.alerts import deadlines, lifecycle, storage
+from tracking.domain import retiming
+from tracking.domain.instants import instant
+from tracking.domain.reckoning import Move, Reckoning
+from tracking.domain.retiming import Shift
+from tracking.fleet import radios
+from tracking.fleet.roster import Roster
+from tracking.models import Alert, Radio, Site
+from tracking.timekeeping import redating
+
+
+class _Times(NamedTuple):
+    model: type[Model]
+    fields: tuple[str, ...]
+    waiting: Q | None  # the rows in which they time a wait; None if they are only dates
+
+
+_ALL = Q(pk__isnull=False)
+_IN_HAND = Q(notify_at__isnull=False) | Q(cleared_at=None)
+_OF_ALERT_IN_HAND = Q(alert__in=Alert.objects.filter(_IN_HAND)) | Q(due_at__isnull=False)
+_TIMES = (
+    _Times(models.Delivery, ("created_at", "first_tried_at", "leased_until", "due_at"), _OF_ALERT_IN_HAND),
+    _Times(models.Delivery, ("sent_at",), None),
+    _Times(Alert, ("raised_at", "reopened_at", "notify_at"), _IN_HAND),
+    _Times(Alert, ("opened_at", "cleared_at"), Q(vehicle=None)),  # silences are compared with an outage's times
+    _Times(Alert, ("acknowledged_at",), None),
+    _Times(models.Destination, ("paused_until",), _ALL),
+    _Times(models.Vehicle, ("shelved_until",), _ALL),
+    _Times(models.Vehicle, ("retired_at",), None),
+    _Times(models.Gateway, ("beat_at", "ingested_to"), _ALL),
+    _Times(models.Outage, ("down_at", "up_at"), _ALL),
+    _Times(models.WorkerBeat, ("beat_at",), _ALL),
+    _Times(models.Beat, ("at",), _ALL),
+    _Times(models.Trace, ("until",), _ALL),
+    _Times(models.BaseStation, ("heard_at",), _ALL),
+    _Times(models.FeedBatch, ("queued_at",), _ALL),
+    _Times(models.FeedProgress, ("leased_until", "sent_at"), _ALL),
+    _Times(models.User, ("checked_at", "vouched_until"), _ALL),
+    _Times(models.Schedule, ("since",), None),
+    _Times(models.AuditEntry, ("at",), None),
+)
+
+
+def move(known: Reckoning, move: Move) -> None:
+    """Call it in the transaction that stores the move, with the reckoning as it was before."""
+    deadlines.hold_rounds()
+    Site.touch()  # every process reads its roster again, and so learns of the move before it stores a report
+    shift = Shift.of(known, move)
+    cleared_of_blame = _move_states(shift)
+    for times in _TIMES:
+        for name in times.fields:
+            _move_field(times, name, shift)
+    if shift.wrong_since is not None:
+        _move_assignments(shift)
+    _move_alerts(shift)
+    _take_back_blame(cleared_of_blame, shift)
+    # These periods are still to come. Whatever was sent for them was empty, so they are sent again in their time.
+    models.ScheduleRun.objects.filter(due_at__gt=shift.now + shift.by_s).delete()
+    storage.move_backups(shift.wait)
+    redating.plan(shift, cleared_of_blame)
+
+
+def _move_states(shift: Shift) -> dict[int, int]:
+    """Returns the radios whose clocks have turned out to be right, each with the error that it had been given."""
+    states = radios.lock(Radio.objects.values_list("address", flat=True))
+    errors = {address: retiming.shift_state(state, shift) for address, state in states.items()}
+    radios.save(states, Roster().deadlines(states))
+    return {address: error_s for address, error_s in errors.items() if error_s is not None}
+
+
+def _move_field(times: _Times, name: str, shift: Shift) -> None:
+    is_datetime = isinstance(times.model._meta.get_field(name), DateTimeField)
+
+    def value(seconds: float) -> Any:
+        return instant(seconds) if is_datetime else seconds
+
+    chosen = Q(pk__in=[])
+    if times.waiting is not None:
+        chosen |= times.waiting & Q(**{f"{name}__gte": value(shift.waits_since)})
+    if shift.wrong_since is not None:
+        chosen |= Q(**{f"{name}__range": (value(shift.wrong_since), value(shift.wrong_until))})
+    by = timedelta(seconds=shift.by_s) if is_datetime else shift.by_s
+    times.model._default_manager.filter(chosen).update(**{name: F(name) + by})
+
+
+def _move_assignments(shift: Shift) -> None:
+    """A swap that was dated by the wrong time. Both ends move at once, since one must not pass the other."""
+
+    def moved(edge: datetime | None) -> datetime | None:
+        return edge and instant(round(shift.date(edge.timestamp())))
+
+    since = instant(shift.wrong_since)
+    for held in models.Assignment.objects.filter(Q(started_at__gte=since) | Q(ended_at__gte=since)):
+        start, end = moved(held.started_at), moved(held.ended_at)
+        end = max(start, end) if start and end else end
+        models.Assignment.objects.filter(pk=held.pk).update(started_at=start, ended_at=end)
+
+
+def _move_alerts(shift: Shift) -> None:
+    """The one time that an alert keeps as text."""
+    since = instant(min(shift.waits_since, shift.now) + min(0, shift.by_s))
+    silent = list(Alert.objects.filter(kind="radio_lost", raised_at__gte=since))
+    for alert in silent:
+        at = datetime.fromisoformat(alert.detail["silent_since"]).timestamp()
+        alert.detail["silent_since"] = instant(shift.date(at)).isoformat()
+    Alert.objects.bulk_update(silent, ["detail"], batch_size=100)
+    lifecycle.announce(Alert.objects.filter(_IN_HAND).values_list("pk", flat=True))
+
+
+def _take_back_blame(addresses: dict[int, int], shift: Shift) -> None:
+    """The `clock_wrong` alerts of those radios go, or say that they were a mistake if someone has been told."""
+    roster = Roster()
+    vehicles = [roster.watch(address).vehicle for address in addresses]
+    blamed = Alert.objects.filter(kind="clock_wrong", cleared_at=None, vehicle__in=vehicles)
+    blamed.filter(deliveries=None, acknowledged_at=None).delete()
+    lifecycle.withdraw(blamed.values_list("pk", flat=True), "server_clock", instant(shift.now + shift.by_s))

@@ -1,0 +1,101 @@
+"""Gives their true times to the records that came while the site's time was wrong.
+
+A move only notes what is to be done. The worker does it in small steps, each of which can be repeated safely.
+"""
+
+from collections.abc import Iterator
+
+import msgspec
+from django.db import transaction
+
+from tracking.domain import retiming
+from tracking.domain.instants import BEGINNING, END
+from tracking.domain.report import Report
+from tracking.domain.retiming import Shift
+from tracking.domain.state import State
+from tracking.domain.timing import CLOCK_AHEAD_S, DAY_S
+from tracking.fleet import radios
+from tracking.fleet.roster import Roster
+from tracking.history import columns, records, sealed, storing
+from tracking.history.changes import Carried
+from tracking.models import Chore, Misdated, RadioDay
+
+_NAME = "redating"
+_STEP_S = 6 * 3600  # of one radio's history, in one transaction
+_LONGEST_BACKLOG_S = 30 * DAY_S
+
+
+class _Task(msgspec.Struct):
+    shift: Shift
+    given_s: dict[int, int]  # by radio: the error that its clock was wrongly given
+
+
+def _tasks() -> list[_Task]:
+    return msgspec.convert(Chore.status_of(_NAME).get("tasks", []), list[_Task], str_keys=True)
+
+
+def plan(shift: Shift, given_s: dict[int, int]) -> None:
+    if shift.wrong_since is not None or given_s:
+        with Chore.editing(_NAME) as row:
+            row.status = {"tasks": msgspec.to_builtins([*_tasks(), _Task(shift, given_s)], str_keys=True)}
+
+
+def is_pending() -> bool:
+    return bool(_tasks())
+
+
+def steps() -> Iterator[None]:
+    while tasks := _tasks():
+        yield from _carry_out(tasks[0])
+        with Chore.editing(_NAME) as row:
+            if _tasks()[:1] == tasks[:1]:  # or another worker has finished it
+                row.status = {"tasks": row.status["tasks"][1:]}
+
+
+def _carry_out(task: _Task) -> Iterator[None]:
+    """A record lies about its wrong time of arrival, or about its true one if it had a date of its own."""
+    shift = task.shift
+    for offset_s in (0, round(shift.by_s)):
+        start = int(shift.suspect_since) - _LONGEST_BACKLOG_S + offset_s
+        end = int(shift.wrong_until) + CLOCK_AHEAD_S + offset_s
+        days = RadioDay.objects.filter(day__range=(start // DAY_S, end // DAY_S))
+        if shift.wrong_since is None:
+            days = days.filter(address__in=task.given_s)
+        else:  # a day that is sealed, and older than the wrong time, has had no record since
+            days = days.exclude(has_rows=False, day__lt=(shift.wrong_since + offset_s) // DAY_S - 1)
+        for address, day in sorted(days.values_list("address", "day"), key=lambda row: -row[1]):
+            for at in range(day * DAY_S, (day + 1) * DAY_S, _STEP_S):
+                if at < end:
+                    _redate(address, at, at + _STEP_S, task)
+                    yield
+
+
+@sealed.passing_over_damage()
+def _redate(address: int, start: int, end: int, task: _Task) -> None:
+    if not _moves(address, start, end, task):  # most have none, and then nothing is locked
+        return
+    with transaction.atomic():
+        states = radios.lock([address])
+        moves = _moves(address, start, end, task)
+        storing.remove([old for old, _new in moves], states)
+        storing.store([new for _old, new in moves], states)
+        _find_latest(address, states[address])
+        radios.save(states, Roster.current().deadlines(states))
+
+
+def _moves(address: int, start: int, end: int, task: _Task) -> list[tuple[Report, Report]]:
+    """Each record that changes, as it is and as it should be."""
+    rows = Misdated.objects.filter(address=address, time__gte=start, time__lt=end)
+    claimed = {(at, digest): gmt for at, digest, gmt in rows.values_list("time", "digest", "gmt")}
+    found = []
+    for old in records.read(address, start, end):
+        new = msgspec.structs.replace(old)
+        if retiming.redate(new, task.shift, task.given_s.get(address), claimed.get((old.at, old.digest))):
+            found.append((old, new))
+    return found
+
+
+def _find_latest(address: int, state: State) -> None:
+    """Ingest is slower for a radio whose latest record seems to lie in the future."""
+    if latest := next(columns.of_radio(Carried(address, BEGINNING, END), ["time"], backwards=True), None):
+        state.stored_to = int(latest["time"][-1])

@@ -1,0 +1,131 @@
+"""The stored reckoning of the site's time, and the one way in which it changes."""
+
+import logging
+from collections.abc import Callable, Sequence
+
+import msgspec
+from axes.models import AccessAttempt
+from django.db.models import Max
+
+from tracking import clock
+from tracking.alerts import site_alerts
+from tracking.domain import reckoning
+from tracking.domain.instants import instant
+from tracking.domain.reckoning import Move, Reckoning
+from tracking.domain.witnesses import AGREES_WITHIN_S, Testimony, majority
+from tracking.models import Chore, Gateway, Outage
+from tracking.models.gateway import CLOCK
+from tracking.timekeeping import moving
+
+log = logging.getLogger(__name__)
+
+_VOUCH_EVERY_S = 60
+
+
+def load() -> Reckoning:
+    """A site that has none yet, being new, upgraded or restored, begins from the time at which it last listened."""
+    if status := Chore.status_of(CLOCK):
+        return msgspec.convert(status, Reckoning)
+    last_beat = Gateway.objects.aggregate(at=Max("beat_at"))["at"]
+    return Reckoning.beginning(last_beat or Outage.objects.aggregate(at=Max("down_at"))["at"] or clock.now())
+
+
+def is_stored() -> bool:
+    return bool(Chore.status_of(CLOCK))
+
+
+def seen_to() -> float:
+    """The time as far as it has been seen to pass. Nothing may be deleted for its age by any later time."""
+    return min(load().seen_to, clock.now())
+
+
+def sure_time() -> float:
+    """The site's time, without a jump ahead that nothing has borne out."""
+    return load().sure_time(clock.now())
+
+
+def borrow() -> None:
+    """For a short command. It takes the site's time, and leaves the keeping of it to the server."""
+    if is_stored():
+        known = load()
+        reckoning.resume(known, clock.wall())
+        clock.start_at(known.at, known.moves, known.moved_s)
+
+
+def resume(ran_until: float) -> None:
+    """For the first process of a site that starts."""
+    with Chore.editing(CLOCK) as row:
+        known = load()
+        reckoning.resume(known, clock.wall(), ran_until)
+        clock.start_at(known.at, known.moves, known.moved_s)
+        row.status = msgspec.to_builtins(known)
+    _forget_future_lockouts()
+    follow_wall()
+
+
+def follow_wall() -> None:
+    _decide(_follow_wall)
+
+
+def _follow_wall(known: Reckoning) -> Move | None:
+    return reckoning.follow_wall(known, clock.wall() - clock.now())
+
+
+def follow_fleet(testimonies: Sequence[Testimony]) -> None:
+    """The testimonies are against this process's time, so they are dropped if another has moved it meanwhile."""
+    if not (most := majority(testimonies)):
+        return
+    moved_s, known = clock.moved_s(), load()
+    is_old_news = known.vouched_at is not None and abs(clock.now() - known.vouched_at) < _VOUCH_EVERY_S
+    if is_old_news and known.unchecked_since is None and abs(most[0].ahead_s) < AGREES_WITHIN_S:
+        return
+    unchanged = msgspec.structs.replace(known)
+    if reckoning.follow_fleet(known, testimonies) or known != unchanged or wall_has_stepped(known):
+        _decide(_follow_wall, lambda now: reckoning.follow_fleet(now, testimonies) if now.moved_s == moved_s else None)
+
+
+def confirm() -> None:
+    """An admin says that the server's clock is right."""
+    _decide(_follow_wall, reckoning.confirm)
+
+
+def confirm_unless_contradicted() -> None:
+    """The same, unless the fleet's GPS times say that the server's clock is wrong. Then they are believed."""
+
+    def judge(known: Reckoning) -> Move | None:
+        if not known.is_vouched():
+            return reckoning.confirm(known)
+        known.seen_to = known.at
+        return None
+
+    _decide(_follow_wall, judge)
+
+
+def wall_has_stepped(known: Reckoning) -> bool:
+    return abs(clock.wall() - clock.now() - known.wall_error_s) >= reckoning.SAME_WITHIN_S
+
+
+def _decide(*judges: Callable[[Reckoning], Move | None]) -> None:
+    """Each judge takes the reckoning in turn. The time and the stored waits move in one transaction."""
+    with Chore.editing(CLOCK) as row:
+        known = load()
+        clock.catch_up(known.moves, known.moved_s)
+        reckoning.advance(known, clock.now())
+        stepped_at = known.stepped_at
+        for judge in judges:
+            if move := judge(known):
+                log.warning("the site's time moves by %+.0f s", move.by_s)
+                site_alerts.note_clock_move(known, move)  # first, so that the alert's own times move too
+                moving.move(known, move)
+                reckoning.make(known, move)
+        if known.stepped_at != stepped_at:
+            _forget_future_lockouts()
+        row.status = msgspec.to_builtins(known)
+    clock.catch_up(known.moves, known.moved_s)
+    with Chore.editing(CLOCK):
+        site_alerts.check_clock(load())
+
+
+def _forget_future_lockouts() -> None:
+    """Failed logins are counted by the wall clock. Those from when it was ahead would lock a user out until then."""
+    AccessAttempt.objects.filter(attempt_time__gt=instant(clock.wall() + 60)).delete()
