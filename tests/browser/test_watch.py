@@ -30,7 +30,9 @@ def test_a_panic_shows_on_every_page_and_its_banner_leads_to_it(site, visit):
     page.click("#alarm a")
     expect(page.locator("#details-name")).to_have_text(NAME)
     expect(page.locator("#alerts :focus")).to_have_text(f"{NAME}: Panic")
-    page.keyboard.press("a")
+    page.keyboard.press("Alt+a")
+    page.keyboard.press("Enter")
+    until(lambda: site.items("/alerts?acknowledged=true"))
     page.goto(f"{site.url}/history")
     expect(page.locator("#alert-count")).to_have_text("1")
     expect(page.locator("#alarm")).to_be_hidden()
@@ -107,9 +109,9 @@ def test_a_destinations_form_shows_only_the_fields_of_its_service(site, visit, m
     assert mailbox.recipients == ["duty@example.org"]
 
 
-def test_a_tick_survives_a_repeat(site, visit):
+def test_a_tick_survives_a_repeat_and_covers_only_what_was_ticked(site, visit):
     site.serve().api("/rules", PANIC)
-    (_, faulty), (real_id, real) = site.vehicle("Faulty switch"), site.vehicle("Real panic")
+    (faulty_id, faulty), (real_id, real) = site.vehicle("Faulty switch"), site.vehicle("Real panic")
     page = visit(site)
     site.send(faulty, rec(1, inputs=8), rec(2))
     site.send(real, rec(1, inputs=8))
@@ -120,7 +122,7 @@ def test_a_tick_survives_a_repeat(site, visit):
     expect(page.locator("#alerts .repeats")).to_have_text("2×")
     page.click("#acknowledge-all")
     until(lambda: site.items("/alerts?acknowledged=true"))
-    assert [alert["vehicle"] for alert in site.items("/alerts?acknowledged=false")] == [real_id]
+    assert [alert["vehicle"] for alert in site.items("/alerts?acknowledged=false")] == [faulty_id, real_id]
 
 
 def test_clicking_the_count_of_a_yard_opens_the_chooser(site, visit):

@@ -1,16 +1,17 @@
 """Tying vehicles to radios, and keeping live state in step with any change of configuration."""
 
-import time
 from collections.abc import Collection, Iterable
-from datetime import datetime
+from contextlib import nullcontext
+from datetime import datetime, timedelta
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.db.models import Q
-from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from tracking.alerts import raising
+from tracking import clock
+from tracking.administration import audit, swaps
+from tracking.alerts import lifecycle, raising
 from tracking.domain import state as states
 from tracking.domain import watch
 from tracking.domain.device import Device
@@ -38,7 +39,8 @@ def assign(vehicle: Vehicle, address: int | None) -> None:
     """From now on. A retired vehicle that is given a radio is brought back.
 
     An address that was never assigned brings its past with it. In a swap that is only its past since the vehicle's
-    last radio fell silent, so that two tracks do not mix.
+    last radio fell silent, so that two tracks do not mix. An address that has never been heard was a slip of the hand,
+    so the new one takes its place from its start.
     """
     Site.touch()
     current = Assignment.objects.filter(vehicle=vehicle, ended_at=None).first()
@@ -49,7 +51,10 @@ def assign(vehicle: Vehicle, address: int | None) -> None:
         raise AddressInUse(held)
     moved = {current.address} if current else set()
     locked = radios.lock(moved | ({address} if address is not None else set()))
-    if current:
+    is_slip = current is not None and address is not None and _was_never_heard(locked.get(current.address))
+    if current and is_slip:
+        current.delete()
+    elif current:
         current.ended_at = max(filter(None, [_boundary(locked.get(current.address)), current.started_at]))
         current.save()
         _clear_alerts(vehicle.pk)
@@ -57,19 +62,38 @@ def assign(vehicle: Vehicle, address: int | None) -> None:
         if vehicle.retired_at:
             vehicle.retired_at = None
             vehicle.save(update_fields=["retired_at"])
-        ends = [held.ended_at for held in earlier if held.ended_at]
-        start = max(_boundary(None), *ends) if earlier else _after_last_record(vehicle)
-        (new := Assignment(vehicle=vehicle, address=address, started_at=start)).save()
+        new = _next_assignment(vehicle, address, earlier, current if is_slip else None)
+        new.save()
         notes.follow(new)
-        if start:
+        if new.started_at or earlier:
             moved.add(address)
     _end_idle_keys()
     refresh(locked.keys(), moved)
 
 
+def _was_never_heard(state: State | None) -> bool:
+    return state is None or (state.heard_at is None and state.stored_to < 0)
+
+
+def _next_assignment(vehicle: Vehicle, address: int, earlier: list[Assignment], slip: Assignment | None) -> Assignment:
+    """`earlier` are the address's. `slip` is the assignment of a mistyped address, whose place it takes."""
+    if not earlier:
+        return Assignment(vehicle=vehicle, address=address, started_at=_after_last_record(vehicle))
+    last = max(earlier, key=lambda held: span(held.started_at, held.ended_at)[1])
+    assert last.ended_at
+    later = Assignment.objects.filter(vehicle=vehicle, ended_at__gt=last.ended_at)
+    since = slip.started_at if slip else _boundary(None)
+    follows_at_once = slip is not None and (since is None or since - last.ended_at <= timedelta(seconds=2))
+    if last.vehicle_id == vehicle.pk and follows_at_once and not later.exists():
+        last.ended_at = None  # it never left the vehicle
+        return last
+    return Assignment(vehicle=vehicle, address=address, started_at=max(filter(None, [since, last.ended_at])))
+
+
 def _clear_alerts(vehicle: int) -> None:
-    """Those that its radio has raised."""
-    raising.clear_all(Alert.objects.filter(vehicle=vehicle).exclude(kind="service_due"))
+    """Those that its radio has raised. That the radio is gone is no all-clear."""
+    raised = Alert.objects.filter(vehicle=vehicle, cleared_at=None).exclude(kind="service_due")
+    lifecycle.withdraw(raised.values_list("pk", flat=True))
 
 
 def _end_idle_keys() -> None:
@@ -86,7 +110,7 @@ def _after_last_record(vehicle: Vehicle) -> datetime | None:
 
 def _boundary(state: State | None) -> datetime:
     """Now, in the whole seconds of history, and after any record that has already come in this one."""
-    now = int(time.time())
+    now = int(clock.now())
     return instant(now + 1 if state and state.stored_to >= now else now)
 
 
@@ -94,7 +118,7 @@ def _boundary(state: State | None) -> datetime:
 def retire(vehicle: Vehicle) -> None:
     """Its history, alerts and reports stay."""
     assign(vehicle, None)
-    vehicle.retired_at = timezone.now()
+    vehicle.retired_at = clock.moment()
     vehicle.save()
 
 
@@ -102,7 +126,7 @@ def check_dates(assignment: Assignment) -> None:
     start, end = span(assignment.started_at, assignment.ended_at)
     if end < start:
         raise ValidationError(_("An assignment cannot end before it starts."))
-    if any(edge > time.time() + 2 for edge in (start, end) if edge != END):
+    if any(edge > clock.now() + 2 for edge in (start, end) if edge != END):
         raise ValidationError(_("An assignment cannot start or end in the future."))
     if end == END and assignment.vehicle.retired_at:
         raise ValidationError(_("A retired vehicle cannot carry a radio."))
@@ -113,6 +137,26 @@ def check_dates(assignment: Assignment) -> None:
             raise AddressInUse(other)
         if end == other_end == END:
             raise ValidationError(_("This vehicle already has a radio; end that assignment first."))
+
+
+@transaction.atomic
+def mend(assignment: Assignment, *, whole_swap: bool = False) -> None:
+    """Saves an assignment, and moves the other side of a swap with it. See `swaps.other_sides`."""
+    Site.touch()
+    stored = Assignment.objects.filter(pk=assignment.pk).first()
+    others = swaps.other_sides(stored, assignment, whole=whole_swap) if stored else []
+    radios.lock({each.address for each in (assignment, *others)})
+    # What shrinks goes first, so that no step overlaps another.
+    for each in sorted([assignment, *others], key=_grows):
+        with nullcontext() if each is assignment else audit.further_change(each):
+            save_dated(each)
+
+
+def _grows(assignment: Assignment) -> bool:
+    if not (stored := Assignment.objects.filter(pk=assignment.pk).first()):
+        return True
+    old, new = span(stored.started_at, stored.ended_at), span(assignment.started_at, assignment.ended_at)
+    return new[0] < old[0] or new[1] > old[1]
 
 
 @transaction.atomic
@@ -148,7 +192,7 @@ def refresh(addresses: Collection[int], moved: Collection[int] = ()) -> None:
     """Brings deadlines and alerts in line with the configuration. `moved` radios have changed hands."""
     if not (locked := radios.lock(addresses)):
         return
-    roster, now = Roster(locked.keys()), time.time()
+    roster, now = Roster(locked.keys()), clock.now()
     raised = []
     for address in locked:
         expected = roster.watch(address)

@@ -2,7 +2,8 @@
 
 import getpass
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from datetime import datetime
 from typing import Any, NamedTuple
 from zlib import crc32
@@ -53,6 +54,9 @@ class Actor(NamedTuple):
         return cls("", "command")
 
 
+_acting: ContextVar[Actor | None] = ContextVar("acting", default=None)
+
+
 def describe(thing: Model) -> dict[str, Any]:
     """Field values fit for the log. A secret or a bulky one is reduced to a sign of whether it changed."""
     found: dict[str, Any] = {}
@@ -100,10 +104,20 @@ def change(actor: Actor, thing: Model) -> Iterator[None]:
         rows = type(thing)._default_manager
         stored = rows.filter(pk=thing.pk).first() if thing.pk is not None else None
         before = describe(stored) if stored else {}
-        yield
+        token = _acting.set(actor)
+        try:
+            yield
+        finally:
+            _acting.reset(token)
         logged = entry(actor, "changed" if stored else "added", thing, before, describe(rows.get(pk=thing.pk)))
         if logged.changes:
             logged.save()
+
+
+def further_change(thing: Model) -> AbstractContextManager[None]:
+    """Like `change`, for something else that changes with the one that is being logged."""
+    actor = _acting.get()
+    return change(actor, thing) if actor else nullcontext()
 
 
 def _model(entry: AuditEntry) -> type[Model] | None:
@@ -123,7 +137,8 @@ def changes_in_words(entry: AuditEntry) -> str:
 
     model = _model(entry)
     fields = [*model._meta.fields, *model._meta.many_to_many] if model else []
-    labels = {"address": _("Address")} | {field.name: field.verbose_name for field in fields}
+    labels = {"address": _("Address"), "locked_out": _("Locked out"), "confirmed_date": _("Confirmed date")}
+    labels |= {field.name: str(field.verbose_name) for field in fields}
     told = []
     for name, (old, new) in entry.changes.items():
         values = [old, new] if entry.action == "changed" else [old if new is None else new]

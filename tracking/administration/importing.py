@@ -11,14 +11,14 @@ from django.utils.translation import gettext as _
 from tracking.administration import assignments, lists
 from tracking.administration.audit import Actor, changes_in_words, entry
 from tracking.administration.list_cells import NO_RADIO, tidy
+from tracking.administration.list_matching import Matcher, Stored, written_address
 from tracking.alerts import lifecycle
-from tracking.domain.address import format_address
+from tracking.domain.address import parse_address
 from tracking.domain.alert_facts import Stage
 from tracking.files.problems import refuse
 from tracking.models import Alert, Assignment, AuditEntry, Group, InputProfile, Site, Vehicle, labels
 
 _FIELDS = ("name", "plate", "period_s", "group", "profile")
-_Stored = tuple[Vehicle, dict[str, Any]]  # with its values, as in a list
 
 
 @dataclass
@@ -56,7 +56,7 @@ class Plan:
         return len(self.steps) - self.added
 
 
-def _fleet() -> list[_Stored]:
+def _fleet() -> list[Stored]:
     addresses = dict(Assignment.objects.filter(ended_at=None).values_list("vehicle", "address"))
     written = labels.texts(addresses.values())
     return [
@@ -83,19 +83,14 @@ def export_rows() -> Iterator[list[Any]]:
 
 
 def plan(sheet: lists.Sheet) -> Plan:
-    """A row is the vehicle with its address; failing that, one of its name that has no radio; else a new one."""
-    by_address, without_radio = {}, defaultdict(list)
-    for vehicle, values in _fleet():
-        by_address[values["address"]] = (vehicle, values)
-        if not values["address"]:
-            without_radio[tidy(vehicle.name)].append((vehicle, values))
-    by_address.pop("", None)
+    """Adds to the sheet's notes what the admin should know of it."""
+    matcher = Matcher(sheet, _fleet())
     names = {"group": _Names(Group, may_add=True), "profile": _Names(InputProfile, may_add=False)}
     result, problems = Plan(), []
     for row in sheet.rows:
         given = {name: row[name] for name in _FIELDS if row.get(name) is not None}
-        given["address"] = "" if row["address"] is None else format_address(row["address"])
-        vehicle, before = by_address.get(given["address"]) or _take_likest(without_radio[row["name"]], given)
+        given["address"] = written_address(row)
+        vehicle, before = matcher.take(row, given)
         # A list's cells are tidied, and what is stored may not be.
         given = {name: value for name, value in given.items() if not before or tidy(before[name]) != tidy(value)}
         try:
@@ -108,14 +103,6 @@ def plan(sheet: lists.Sheet) -> Plan:
             result.steps.append(Step(row, vehicle, before, before | given))
     refuse(problems)
     return result
-
-
-def _take_likest(namesakes: list[_Stored], given: dict[str, Any]) -> _Stored:
-    if not namesakes:
-        return Vehicle(), {}
-    likest = max(namesakes[:50], key=lambda each: sum(tidy(each[1][name]) == tidy(given[name]) for name in given))
-    namesakes.remove(likest)
-    return likest
 
 
 class _Names:
@@ -164,7 +151,7 @@ def apply(sheet: lists.Sheet, actor: Actor) -> Plan:
                 first_time.append(Assignment(vehicle=step.vehicle, address=step.row["address"]))
     labels.remember(each.address for each in first_time)
     Assignment.objects.bulk_create(first_time)
-    assignments.refresh([step.row["address"] for step in steps if step.row["address"] is not None])
+    assignments.refresh([parse_address(step.after["address"]) for step in steps if step.after["address"]])
     regrouped = [step.vehicle for step in steps if step.after.get("group") != step.before.get("group")]
     lifecycle.review(Alert.objects.filter(vehicle__in=regrouped), also=[Stage.TOLD, Stage.UNWANTED])
     AuditEntry.objects.bulk_create(entry(actor, step.action, step.vehicle, step.before, step.after) for step in steps)

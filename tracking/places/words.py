@@ -8,6 +8,8 @@ _WORD = re.compile(r"\d+|[^\W\d_]+")
 
 
 def without_accents(text: str) -> str:
+    if text.isascii():
+        return text
     return "".join(letter for letter in normalize("NFKD", text) if not combining(letter))
 
 

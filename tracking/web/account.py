@@ -1,6 +1,5 @@
 """Logging in, and a user's own password, language and second factor."""
 
-import time
 from typing import Any
 
 import pyotp
@@ -16,6 +15,7 @@ from django.shortcuts import redirect, render
 from django.utils.crypto import constant_time_compare
 from django.utils.translation import gettext_lazy as _
 
+from tracking import clock
 from tracking.administration import audit
 from tracking.models import User
 from tracking.web.guards import Request, actor, needs
@@ -26,7 +26,7 @@ _WRONG_CODE = _("The code from your authenticator app is missing, wrong or alrea
 
 def _code_step(secret: str, code: str) -> int | None:
     """The time step that a code belongs to, allowing one either way for drifting clocks."""
-    now, typed = int(time.time()) // _STEP_S, code.replace(" ", "")
+    now, typed = int(clock.now()) // _STEP_S, code.replace(" ", "")
     return next((s for s in (now - 1, now, now + 1) if constant_time_compare(pyotp.HOTP(secret).at(s), typed)), None)
 
 
@@ -93,7 +93,9 @@ class SecondFactorForm(forms.Form):
             raise ValidationError(_WRONG_CODE)
 
     def save(self) -> None:
-        self.user.totp_secret = "" if self.user.totp_secret else self.secret
+        """The page says which it offered, so that a second try does not undo the first."""
+        turns_on = self.data.get("turn", "off" if self.user.totp_secret else "on") == "on"
+        self.user.totp_secret = self.secret if turns_on else ""
         self.user.save()
 
 

@@ -1,27 +1,31 @@
 """The diagnostics page: what each link is doing, how history and backups stand, and why a vehicle is not on the map."""
 
-import time
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from django import forms
+from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
-from tracking.administration import configuration
-from tracking.alerts import storage
+from tracking import clock
+from tracking.administration import configuration, server_clock
+from tracking.alerts import site_alerts, storage, wording
 from tracking.domain.address import is_tracker
+from tracking.domain.reckoning import SAME_WITHIN_S
 from tracking.fleet import radios
 from tracking.history import sealing
 from tracking.history.status import Status
 from tracking.models import Assignment, Feed, Gateway, Site, Trace, labels
+from tracking.timekeeping import site_time
 from tracking.web.admin.sharing import feed_status
 from tracking.web.fields import AddressField
 from tracking.web.guards import Request, actor, needs
 
 _TRACE_S = 120
+_WORTH_CONFIRMING_S = 3600
 _MOST_DOUBTED = 50
 REASONS = {
     "sender not allowed": _("The sender is not on the link's allow-list. If it is yours, add it to from=."),
@@ -115,14 +119,39 @@ def _storage(now: float) -> dict[str, Any]:
     }
 
 
+def _clock(now: float) -> dict[str, Any]:
+    known, alert = site_time.load(), site_alerts.still_open("server_clock").get("clock")
+    unseen_s = now - site_time.seen_to()
+    return {
+        "wall": int(clock.wall()),
+        "site": now,
+        "differs": abs(clock.wall() - now) > SAME_WITHIN_S,
+        "finding": alert and wording.explanation(alert),
+        "is_vouched": known.is_vouched(),
+        "unseen": wording.duration(unseen_s) if unseen_s > _WORTH_CONFIRMING_S else "",
+    }
+
+
+def _confirm_date(request: Request) -> None:
+    """Only the date that the page showed."""
+    shown = request.POST["confirm_date"][:18]
+    if shown.isdecimal() and abs(clock.wall() - int(shown)) < _WORTH_CONFIRMING_S:
+        server_clock.confirm(actor(request))
+        messages.success(request, _("The server's date is confirmed."))
+    else:
+        messages.error(request, _("The server's clock has changed since the page showed it. Check it again."))
+
+
 @needs("admin")
 def diagnostics(request: Request) -> HttpResponse:
-    now, form = time.time(), AddressForm(request.GET)
+    now, form = clock.now(), AddressForm(request.GET)
     gateways = list(Gateway.objects.order_by("-beat_at"))
     if request.method == "POST":
         for gateway in gateways:
             if gateway.pk == request.POST.get("forget") and not gateway.is_alive(now):
                 configuration.delete(actor(request), gateway)
+        if "confirm_date" in request.POST:
+            _confirm_date(request)
         if "back_up" in request.POST:
             storage.note_backups(requested=True)
         return redirect("diagnostics")
@@ -145,6 +174,7 @@ def diagnostics(request: Request) -> HttpResponse:
         "doubted": _doubted(),
         "feeds": [(feed, feed_status(feed)) for feed in Feed.objects.all()],
         **_storage(now),
+        "clock": _clock(now),
         "tail": samples("tail"),
         "refused": samples("refused"),
         **{kind: counts(kind) for kind in ("types", "refusals")},

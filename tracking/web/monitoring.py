@@ -1,17 +1,16 @@
 """/healthz and /metrics."""
 
 import math
-import time
 from collections.abc import Iterator, Sequence
 
 from django.db import DatabaseError, InterfaceError, connection, transaction
 from django.db.models import Count, Min
 from django.http import HttpRequest, HttpResponse, JsonResponse
-from django.utils import timezone
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from tracking import clock
 from tracking.alerts import outbox, storage
 from tracking.feeds import backlog
 from tracking.fleet import access, radios
@@ -21,6 +20,7 @@ from tracking.live import health, parts
 from tracking.live.hub import hub
 from tracking.models import Alert, Delivery, Feed, Gateway, User, Vehicle, bulk
 from tracking.models.alert import KINDS
+from tracking.timekeeping import site_time
 
 
 def _read_beats_at_once() -> health.Beats:
@@ -35,7 +35,7 @@ def _read_beats_at_once() -> health.Beats:
 def healthz(request: HttpRequest) -> HttpResponse:
     ready = {part.name: part.ready() for part in parts.running}
     try:
-        ready |= {"ingest": not health.is_ingest_stuck(_read_beats_at_once().gateways, time.time()), "web": True}
+        ready |= {"ingest": not health.is_ingest_stuck(_read_beats_at_once().gateways, clock.now()), "web": True}
     except (DatabaseError, InterfaceError):
         ready["web"] = False
     return JsonResponse(ready, status=200 if all(ready.values()) else 503)
@@ -55,7 +55,7 @@ class _Site(Collector):
     """From the database, so that any web process answers for all the gateways and workers."""
 
     def collect(self) -> Iterator[Metric]:
-        now, gateways = time.time(), list(Gateway.objects.defer("samples"))
+        now, gateways = clock.now(), list(Gateway.objects.defer("samples"))
         yield _family("gateway_up", "It is reporting", "gateway host", [(g.pk, g, g.is_alive(now)) for g in gateways])
         for name, key, text in [
             ("spool_depth", "spool_depth", "Datagrams waiting to be stored"),
@@ -93,7 +93,7 @@ class _Site(Collector):
             (
                 "deliveries_failing_seconds",
                 "Age of the oldest that fails",
-                failing and (timezone.now() - failing).total_seconds(),
+                failing and (clock.moment() - failing).total_seconds(),
             ),
             ("vehicles", "Not retired", Vehicle.objects.filter(retired_at=None).count()),
             ("unmapped_radios", "Heard, with no vehicle", radios.unmapped().count()),
@@ -117,6 +117,11 @@ class _Site(Collector):
         for name, text, value in [
             ("backup_age_seconds", "Of the last verified one; +Inf if none", now - (backups.made_at or -math.inf)),
             ("backup_failing", "The last attempt failed, or is hours overdue", backups.is_failing(now)),
+            (
+                "clock_error_seconds",
+                "How far the server's clock is ahead of the site's time",
+                site_time.load().wall_error_s,
+            ),
             ("history_days_unsealed", "Radios' closed days that wait to be sealed", unsealed),
             ("history_vehicles_waiting", "To have their trips and sums checked", Status.load().vehicles_waiting),
         ]:

@@ -1,6 +1,5 @@
 """Pages about the radio network: coverage, base stations and recorders."""
 
-import time
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +8,7 @@ from django.core.paginator import Paginator
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, render
 
+from tracking import clock
 from tracking.coverage import cells, recorder
 from tracking.fleet import access, radios
 from tracking.models import Alert, Assignment, BaseStation, User
@@ -45,7 +45,7 @@ def _dots(hours: Sequence[Sequence[float]], start: int) -> list[dict[str, Any]]:
 
 @needs("viewer")
 def bases(request: Request) -> HttpResponse:
-    end = (int(time.time()) // 3600 + 1) * 3600
+    end = (int(clock.now()) // 3600 + 1) * 3600
     start, carried, on_base = end - _CHART_HOURS * 3600, _carried(request.user), defaultdict(list)
     states = radios.read(carried)
     for address, held in carried.items():

@@ -7,9 +7,9 @@ from django.contrib import messages
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
-from django.utils import timezone
 from django.utils.translation import gettext as _
 
+from tracking import clock
 from tracking.administration import servicing
 from tracking.alerts.wording import service_due
 from tracking.fleet import access
@@ -24,7 +24,7 @@ _LATEST = 10
 
 def _form(request: Request, vehicle: Vehicle, name: str, kind: type[forms.ModelForm]) -> forms.ModelForm:
     data = request.POST if request.POST.get("form") == name else None
-    now = timezone.now().replace(microsecond=0)
+    now = clock.moment().replace(microsecond=0)
     form = kind(data, instance=kind._meta.model(vehicle=vehicle), initial={"at": now, "started_at": now})
     del form.fields["vehicle"]
     if "driver" in form.fields:

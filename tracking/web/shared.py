@@ -1,6 +1,5 @@
 """A shared link's page, positions and tiles. They need no login; `site.crowd` stands before them."""
 
-import time
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -8,10 +7,10 @@ from typing import Any
 import msgspec
 from django.http import Http404, HttpRequest, HttpResponse
 from django.template.loader import render_to_string
-from django.utils import timezone
 from django.views.decorators.clickjacking import xframe_options_exempt
 from django.views.decorators.http import require_safe
 
+from tracking import clock
 from tracking.feeds import shares
 from tracking.models import Share
 from tracking.web import context, maps
@@ -24,7 +23,7 @@ def _public(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
     @require_safe
     @wraps(view)
     def respond(request: HttpRequest, token: str, **more: Any) -> HttpResponse:
-        share = Share.objects.live(timezone.now()).filter(token=token).first()
+        share = Share.objects.live(clock.moment()).filter(token=token).first()
         try:
             response = view(share, **more) if share else _ended()
         except Http404:
@@ -52,7 +51,7 @@ def page(share: Share) -> HttpResponse:
 
 @_public
 def positions(share: Share) -> HttpResponse:
-    return HttpResponse(msgspec.json.encode(shares.positions(share, time.time())), "application/geo+json")
+    return HttpResponse(msgspec.json.encode(shares.positions(share, clock.now())), "application/geo+json")
 
 
 @_public

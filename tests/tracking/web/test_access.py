@@ -107,6 +107,7 @@ ROUTES = {
             ),
             *(f"POST {API}/{name}" for name in ["groups", "drivers", "input-profiles", "overlays", "backups"]),
             *(f"POST {API}/{name}" for name in ["vehicles/import", "zones/import", "schedules/{id}/send"]),
+            *(f"POST {API}/{name}" for name in ["clock/confirm", "users/{id}/unlock"]),
             *(f"POST {API}/vehicles/{{id}}/{name}" for name in ["services", "bring-back"]),
             *(f"GET {API}/{name}" for name in ["settings", "audit", "diagnostics", "vehicles/export", "zones/export"]),
             *(f"PATCH {API}/{name}" for name in ["settings", "bases/{address}"]),

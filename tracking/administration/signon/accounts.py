@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
-from django.utils import timezone
 from django.utils.translation import gettext as _
 
+from tracking import clock
 from tracking.administration import audit
 from tracking.administration.audit import Actor
 from tracking.models import DirectoryGroup, Group, Site, User
@@ -82,7 +82,7 @@ def _new(identity: Identity) -> User:
 
 
 def _vouch(user: User, identity: Identity, role: str, groups: set[Group]) -> None:
-    now = timezone.now()
+    now = clock.moment()
     told = {"role": role, "wall": user.wall and role == "viewer", "checked_at": now, "vouched_until": now + VOUCHED_FOR}
     told |= {"refresh_token": identity.refresh_token, "login_name": identity.name[:150]}
     vars(user).update(told)

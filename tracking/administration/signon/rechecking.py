@@ -4,8 +4,8 @@ import logging
 
 from django.conf import settings
 from django.db.models import Q
-from django.utils import timezone
 
+from tracking import clock
 from tracking.administration.signon import accounts
 from tracking.administration.signon.accounts import Identity, Unreachable
 from tracking.models import User
@@ -25,7 +25,7 @@ def _ask(user: User) -> Identity | None:
 
 def recheck() -> None:
     """Each is claimed first, since two workers that spend one refresh token would have it revoked."""
-    now, own = timezone.now(), settings.SSO
+    now, own = clock.moment(), settings.SSO
     due = Q(checked_at__lt=now - accounts.CHECK_EVERY) | Q(checked_at__gt=now + accounts.CHECK_EVERY)
     users = User.objects.filter(due, is_active=True).exclude(vouched_until=None).order_by("checked_at")
     for is_set_up, asked in (
@@ -33,7 +33,7 @@ def recheck() -> None:
         (own.oidc_issuer, users.filter(directory="oidc").exclude(refresh_token="")),
     ):
         for user in asked if is_set_up else ():
-            if User.objects.filter(pk=user.pk, checked_at=user.checked_at).update(checked_at=timezone.now()):
+            if User.objects.filter(pk=user.pk, checked_at=user.checked_at).update(checked_at=clock.moment()):
                 try:
                     accounts.follow(user, _ask(user))
                 except Unreachable as error:

@@ -5,7 +5,7 @@ from argparse import Namespace
 from django.contrib.auth.password_validation import validate_password
 from django.core.management import CommandError, CommandParser
 
-from tracking.administration import audit, configuration, users
+from tracking.administration import audit, configuration, doubts, lockouts, users
 from tracking.management import base
 from tracking.models import User
 from tracking.models.user import ROLES
@@ -27,6 +27,8 @@ class Command(base.Command):
         user = User.objects.filter(username=options.name).first()
         if user and not options.reset:
             raise CommandError(f"the user {options.name} exists already; --reset gives them a new password")
+        if not user and (twins := doubts.namesakes(User.objects.all(), options.name, "username")):
+            raise CommandError(f"the user {twins[0]} exists already; choose a name that cannot be taken for theirs")
         user = user or User(username=options.name)
         user.full_clean(exclude=["password"])
         password = sys.stdin.readline().rstrip("\r\n") if options.password_stdin else _ask()
@@ -35,6 +37,7 @@ class Command(base.Command):
         with configuration.saving(audit.Actor.of_command(), user):
             users.reset(user, options.role)
             user.save()
+            lockouts.lift(audit.Actor.of_command(), user)
         self.say(f"{user} can now log in as {options.role}.")
 
 

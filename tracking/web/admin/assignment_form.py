@@ -7,7 +7,7 @@ from django.db.models import Model
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from tracking.administration import assignments
+from tracking.administration import assignments, swaps
 from tracking.domain.instants import instant
 from tracking.models import Assignment
 from tracking.web.fields import AddressField, MomentField, comes_twice
@@ -38,6 +38,13 @@ class AssignmentForm(forms.ModelForm):
                     initial=local.fold,
                     required=False,
                 )
+        if self.instance.pk and swaps.has_other_side(self.instance):
+            self.fields["whole_swap"] = forms.BooleanField(
+                label=_("Move the whole swap"),
+                help_text=_("What came just before or after, in this vehicle or of this radio, gets the same time."),
+                initial=True,
+                required=False,
+            )
         self.order_fields(["vehicle", "address", "started_at", "started_at_fold"])
 
     def clean(self) -> None:
@@ -52,5 +59,5 @@ class AssignmentForm(forms.ModelForm):
         return {*self.fields}  # `assignments.check_dates` says the same as the constraints, in words
 
     def save(self, commit: bool = True) -> Model:
-        assignments.save_dated(self.instance)
+        assignments.mend(self.instance, whole_swap=self.cleaned_data.get("whole_swap", False))
         return self.instance

@@ -6,30 +6,47 @@ from django import forms
 from django.contrib import messages
 from django.core.exceptions import ValidationError
 from django.core.paginator import Paginator
-from django.http import HttpResponse
+from django.http import HttpResponse, QueryDict
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
 from tracking.administration import assignments, configuration, first_day
+from tracking.alerts.wording import event_name
 from tracking.fleet import radios
-from tracking.models import Assignment, Site, Vehicle
+from tracking.models import Alert, Assignment, Site, Vehicle
+from tracking.models.tracker_events import EVENTS
+from tracking.web import old_forms
 from tracking.web.admin.views import frame, save
 from tracking.web.fields import AddressField
 from tracking.web.guards import Request, actor, needs
 
 
 class SiteForm(forms.ModelForm):
+    non_call_events = forms.TypedMultipleChoiceField(
+        label=_("Teltonika events that are no call for help"),
+        help_text=_("Sent with panic priority, a ticked event raises a warning, and any other an SOS."),
+        coerce=int,
+        required=False,
+        widget=forms.CheckboxSelectMultiple,
+    )
+
     class Meta:
         model = Site
         fields = [field.name for field in Site._meta.fields if field.editable and not field.primary_key]
 
     def __init__(self, data: Any, files: Any = None, *, instance: Site) -> None:
-        """A script that posts the first release's fields leaves the later ones as they are."""
+        """A script that posts an earlier release's fields leaves the later ones as they are."""
         if data is not None:
             data = data.copy()
             for name in ("backup_every_h", "backup_hour", "backups_kept"):
                 data.setdefault(name, str(getattr(instance, name)))
+            if isinstance(data, QueryDict) and not data.keys() & {"opened_with", "non_call_events"}:
+                data.setlist("non_call_events", instance.non_call_events)
         super().__init__(data, instance=instance)
+        # Any event that has been sent can be chosen, whether or not its meaning is known here.
+        sent = Alert.objects.filter(kind="sos", detail__has_key="event").values_list("detail__event", flat=True)
+        numbers = sorted({*EVENTS, *instance.non_call_events, *sent})
+        self.fields["non_call_events"].choices = [(number, event_name(number)) for number in numbers]  # type: ignore[attr-defined]
 
 
 class AssignForm(forms.Form):
@@ -67,7 +84,7 @@ def unmapped(request: Request) -> HttpResponse:
 
 @needs("admin")
 def site_settings(request: Request) -> HttpResponse:
-    form = SiteForm(request.POST or None, instance=Site.load())
+    form = old_forms.bind(lambda data: SiteForm(data, instance=Site.load()), request.POST or None)
     if save(request, form):
         return redirect(request.path)
     return render(request, "admin/form.html", frame("settings", _("Settings")) | {"form": form})

@@ -72,7 +72,7 @@ def import_vehicles(request: Request) -> HttpResponse:
             chosen = zip(request.POST.getlist("heading"), request.POST.getlist("column"), strict=False)
             columns = {heading: column for heading, column in chosen if column in _COLUMNS and not request.FILES}
             sheet = lists.read(form.cleaned_data["file"], form.cleaned_data["encoding"] or None, columns)
-            context |= {"headings": sheet.headings.items(), "notes": sheet.notes}
+            context |= {"headings": sheet.headings.items(), "notes": sheet.notes}  # the plan adds to the notes
             plan, signed = importing.plan(sheet), signing.dumps(sheet.rows, salt=_SALT, compress=True)
             context |= {"plan": plan, "steps": plan.steps[:_PREVIEW_ROWS], "signed": signed}
     except lists.BadList as error:

@@ -13,6 +13,7 @@ from django.utils.translation import gettext as _
 from tracking.administration import pairing
 from tracking.fleet import radios
 from tracking.models import Vehicle, labels
+from tracking.web import repeats
 from tracking.web.admin.views import frame
 from tracking.web.guards import Request, actor, needs, site_url
 
@@ -34,9 +35,20 @@ def _instructions(vehicle: Vehicle, url: str) -> dict[str, Any]:
     }
 
 
+def _key_sign(vehicle: Vehicle) -> str:
+    """It changes with the key, and tells nothing of it."""
+    key = pairing.key_of(vehicle)
+    return key.digest[:8] if key else "none"
+
+
 @needs("admin")
 def phone(request: Request, id: int) -> HttpResponse:
     vehicle, shown = get_object_or_404(Vehicle, pk=id, retired_at=None), {}
+    if request.method == "POST" and request.POST.get("shown_key", _key_sign(vehicle)) != _key_sign(vehicle):
+        messages.error(
+            request, _("Its phone has been paired or revoked since you opened the page. Nothing was changed.")
+        )
+        return redirect(request.path)
     if request.method == "POST" and "revoke" in request.POST:
         pairing.revoke(actor(request), vehicle)
         messages.success(request, _("The phone's key no longer works."))
@@ -51,4 +63,6 @@ def phone(request: Request, id: int) -> HttpResponse:
     shown |= {"vehicle": vehicle, "key": pairing.key_of(vehicle), "heard_at": states[0][1].heard_at if states else None}
     shown["is_listening"] = pairing.listening_port() is not None
     title = _("Phone")
-    return render(request, "admin/phone.html", frame("vehicles", f"{vehicle}: {title}") | shown)
+    shown["key_sign"] = _key_sign(vehicle)
+    page = render(request, "admin/phone.html", frame("vehicles", f"{vehicle}: {title}") | shown)
+    return repeats.shown_once(page, then=request.path) if "qr" in shown else page

@@ -9,7 +9,7 @@ from django.forms import ModelForm, modelform_factory
 from django.utils.translation import gettext_lazy as _
 
 from tracking import models
-from tracking.administration import audit
+from tracking.administration import audit, lockouts
 from tracking.alerts import courier, wording
 from tracking.alerts.transport import urls
 from tracking.feeds import urls as feed_urls
@@ -32,6 +32,13 @@ class Setter(NamedTuple):
     among: Callable[[], QuerySet[Any]] | None = None
 
 
+class Action(NamedTuple):
+    """Any other bulk action."""
+
+    label: Any
+    run: Callable[[audit.Actor, Any], None]
+
+
 @dataclass(frozen=True)
 class Section:
     title: Any
@@ -44,6 +51,7 @@ class Section:
     can_add: bool = True
     remove: Any = _DELETE
     setters: dict[str, Setter] = field(default_factory=dict)
+    actions: dict[str, Action] = field(default_factory=dict)
     address: str = ""  # the field in which to look for a radio address
     links: Sequence[tuple[Any, str]] = ()
     trial: Callable[[Any], str] | None = None  # sends something at once, and returns the error
@@ -203,7 +211,7 @@ SECTIONS = {
         lambda: models.Delivery.objects.select_related("alert__vehicle", "destination").order_by("-pk"),
         [
             (_("Time"), lambda d: d.created_at),
-            (_("Destination"), lambda d: d.destination),
+            (_("Destination"), lambda d: d.destination or _("%(name)s (deleted)") % {"name": d.deleted_destination}),
             (_("Alert"), lambda d: f"{wording.subject(d.alert)}: {wording.title(d.alert)}"),
             (_("Message"), lambda d: d.get_event_display()),
             (_("Status"), lambda d: _("Sent to some") if d.sent_at and d.error else d.get_status_display()),
@@ -211,7 +219,7 @@ SECTIONS = {
             (_("Sent, or next try"), lambda d: d.sent_at or d.due_at),
             (_("Error"), lambda d: d.error),
         ],
-        ["destination__name", "alert__vehicle__name", "error"],
+        ["destination__name", "deleted_destination", "alert__vehicle__name", "error"],
         _("Every message, sent or failing, will be listed here."),
         can_add=False,
         remove=None,
@@ -372,12 +380,14 @@ SECTIONS = {
             (_("Two-step login"), lambda u: _yes(u.totp_secret)),
             (_("Directory"), lambda u: u.directory.upper() or None),
             (_("May log in"), lambda u: _yes(u.is_active and (u.vouched_until or not u.directory))),
+            (_("Locked out until"), lockouts.locked_until),
             (_("Last login"), lambda u: u.last_login),
         ],
         ["username"],
         "",
         forms.UserForm,
         setters={"on": Setter(_("Enable"), "is_active", True), "off": Setter(_("Disable"), "is_active", False)},
+        actions={"unlock": Action(_("Lift the lockout"), lockouts.lift)},
     ),
     "directory-groups": Section(
         _("Directory groups"),

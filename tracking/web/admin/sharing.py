@@ -1,14 +1,13 @@
 """The forms and columns of feeds and shared links."""
 
-import time
 from datetime import timedelta
 from typing import Any
 
 from django import forms
 from django.db.models import Model
-from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from tracking import clock
 from tracking.alerts.wording import duration
 from tracking.feeds import backlog, shares, urls
 from tracking.models import Feed, FeedProgress, Share, Vehicle
@@ -44,7 +43,7 @@ class FeedForm(forms.ModelForm):
 
 def feed_status(feed: Feed) -> str:
     progress = FeedProgress.objects.filter(feed=feed).first() or FeedProgress()
-    waiting, behind_s, refused = backlog.standing(feed, time.time())
+    waiting, behind_s, refused = backlog.standing(feed, clock.now())
     figures = {"duration": duration(behind_s), "count": waiting, "names": ", ".join(map(str, refused[:10]))}
     parts = [
         not feed.enabled and _("Disabled."),
@@ -72,7 +71,7 @@ class ShareForm(forms.ModelForm):
         super().__init__(*args, **options)
         self.fields["vehicles"].queryset = Vehicle.objects.filter(retired_at=None)  # type: ignore[attr-defined]
         if not self.instance.pk:
-            self.initial["expires_at"] = timezone.now().replace(minute=0, second=0) + timedelta(days=7)
+            self.initial["expires_at"] = clock.moment().replace(minute=0, second=0) + timedelta(days=7)
 
     def clean(self) -> None:
         super().clean()
@@ -82,4 +81,4 @@ class ShareForm(forms.ModelForm):
 
 
 def share_status(share: Share) -> Any:
-    return _("Open") if share.expires_at > timezone.now() else _("Ended")
+    return _("Open") if share.expires_at > clock.moment() else _("Ended")

@@ -13,8 +13,9 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.translation import gettext as _
 
-from tracking.administration import configuration, first_day
+from tracking.administration import configuration, dependents, doubts, first_day
 from tracking.domain.address import parse_address
+from tracking.web import old_forms, repeats
 from tracking.web.admin.sections import MENU, SECTIONS, Section
 from tracking.web.guards import Request, actor, needs, site_url
 from tracking.web.maps import render_map
@@ -46,19 +47,32 @@ def _matching(section: Section, text: str) -> QuerySet[Any]:
 @transaction.atomic
 def _act(request: Request, section: Section, rows: list[Any]) -> None:
     name, _colon, choice = request.POST.get("action", "").partition(":")
-    setter = section.setters.get(name)
-    if not rows or not (setter or (name == "remove" and section.remove)):
+    setter, action = section.setters.get(name), section.actions.get(name)
+    if not rows or not (setter or action or (name == "remove" and section.remove)):
         raise ValidationError(_("Tick some rows and choose an action."))
     value = setter and setter.value
     if setter and setter.among and choice:
         value = get_object_or_404(setter.among(), pk=choice if choice.isdecimal() else 0)
+    if name == "remove":  # one of them may be all that still uses another
+        rows = sorted(rows, key=lambda thing: bool(dependents.of(thing).blocking))
     for thing in rows:
-        if setter:
+        if action:
+            action.run(actor(request), thing)
+        elif setter:
             setattr(thing, setter.field, value)
             with configuration.saving(actor(request), thing):
                 thing.save(update_fields=[setter.field])
         else:
             configuration.delete(actor(request), thing)
+
+
+def _to_confirm(request: Request, chosen: list[Any]) -> list[str]:
+    """What else a deletion would do. One that is going to be refused needs no question."""
+    if request.POST.get("action") != "remove" or "sure" in request.POST:
+        return []
+    if any(user not in chosen for thing in chosen for user in dependents.of(thing).blocking):
+        return []
+    return [line for thing in chosen for line in dependents.consequences(thing)]
 
 
 @needs("admin")
@@ -67,8 +81,12 @@ def listing(request: Request, slug: str) -> HttpResponse:
     rows = _matching(section, request.GET.get("q", "").strip())
     if request.method == "POST":
         ticked = [pk for pk in request.POST.getlist("id") if pk.isdecimal() and len(pk) < 18]
+        chosen = list(rows if "all" in request.POST else rows.filter(pk__in=ticked))
+        if consequences := _to_confirm(request, chosen):
+            shown = {"section": section, "chosen": chosen, "consequences": consequences}
+            return render(request, "admin/confirm.html", frame(slug, section.title) | shown)
         try:
-            _act(request, section, chosen := list(rows if "all" in request.POST else rows.filter(pk__in=ticked)))
+            _act(request, section, chosen)
             messages.success(request, _("Done (rows: %(count)s).") % {"count": len(chosen)})
         except ValidationError as error:
             messages.error(request, " ".join(error.messages))
@@ -81,6 +99,9 @@ def listing(request: Request, slug: str) -> HttpResponse:
 
 def save(request: Request, form: ModelForm) -> bool:
     if not (form.is_bound and form.is_valid()):
+        return False
+    form.doubts = doubts.about(form.instance)  # type: ignore[attr-defined]
+    if form.doubts and "sure" not in request.POST:  # type: ignore[attr-defined]
         return False
     pk = form.instance.pk
     try:
@@ -97,18 +118,23 @@ def save(request: Request, form: ModelForm) -> bool:
 @needs("admin")
 def editing(request: Request, slug: str, id: int | None = None) -> HttpResponse:
     section = SECTIONS[slug]
-    assert section.form
+    form_class = section.form
+    assert form_class
     thing = None if id is None else get_object_or_404(section.rows(), pk=id)
     title = str(thing) if thing else f"{section.title}: {_('Add')}"
     data, files = (request.POST, request.FILES) if request.method == "POST" else (None, None)
-    form = section.form(data, files, instance=thing, initial=None if thing else request.GET.dict())
+    if thing:
+        form = old_forms.bind(lambda given: form_class(given, None if given is None else files, instance=thing), data)
+    else:
+        form = form_class(data, files, initial=request.GET.dict())
     if "preview" in request.POST:
         form.full_clean()
     elif save(request, form):
         for note in getattr(form, "notes", ()):
             messages.warning(request, note)
         if secret := getattr(form, "secret", None):
-            return render(request, "admin/token.html", frame(slug, section.title) | {"secret": secret, "form": form})
+            page = render(request, "admin/token.html", frame(slug, section.title) | {"secret": secret, "form": form})
+            return repeats.shown_once(page, then=f"/admin/{slug}/{form.instance.pk}")
         if "test" in request.POST and section.trial:
             if error := section.trial(form.instance):
                 messages.error(request, _("The test failed: %(error)s") % {"error": error})

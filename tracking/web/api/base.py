@@ -136,6 +136,10 @@ def hours_item(thing: WithHours) -> dict[str, Any]:
     return {name: clock and clock.isoformat() for name, clock in clocks.items()}
 
 
+class Saved(BaseModel):
+    warning: str | None = Field(None, description="After a change: what a page would have asked about before saving it")
+
+
 class Problem(Schema):
     detail: str
 

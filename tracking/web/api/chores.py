@@ -1,6 +1,5 @@
 """Importing and exporting files, backups, and how the site stands. Only for admins."""
 
-import time
 from collections import Counter
 from typing import Any, Literal
 
@@ -10,13 +9,15 @@ from ninja import Query, Router, Status
 from ninja.errors import HttpError
 from pydantic import BaseModel, Field
 
-from tracking.administration import configuration, first_day, importing, lists, street_map, zone_files
+from tracking import clock
+from tracking.administration import configuration, first_day, importing, lists, server_clock, street_map, zone_files
 from tracking.alerts import storage
 from tracking.files import shapes
 from tracking.history import tables
 from tracking.models import Gateway
 from tracking.places import importing as map_import
 from tracking.places import loaded
+from tracking.timekeeping import site_time
 from tracking.web.admin.street_map import ImportForm
 from tracking.web.api.base import ADMIN, Body, Line, as_json
 from tracking.web.api.resources import refusal
@@ -94,10 +95,17 @@ def back_up_now(request: Request) -> Any:
     return Status(202, None)
 
 
+@router.post("/clock/confirm", response={204: None})
+def confirm_clock(request: Request) -> Any:
+    """Says that the server's clock is right. The site's time is set to it, and old history is deleted by it."""
+    server_clock.confirm(actor(request))
+    return Status(204, None)
+
+
 @router.get("/diagnostics", response=dict[str, Any])
 def get_diagnostics(request: Request) -> Any:
     """For people and scripts that look into a fault. Its fields may change; `/metrics` is the stable one."""
-    now = time.time()
+    now = clock.now()
     gateways = [
         each.status | each.samples | {"id": each.pk, "alive": each.is_alive(now)} for each in Gateway.objects.all()
     ]
@@ -106,6 +114,7 @@ def get_diagnostics(request: Request) -> Any:
         {
             "gateways": gateways,
             "backups": storage.Backups.load(),
+            "clock": site_time.load(),
             "disks": storage.disks(now),
             "first_steps": first_steps,
         }
@@ -116,7 +125,7 @@ def get_diagnostics(request: Request) -> Any:
 def forget_gateway(request: Request, name: Line) -> Any:
     """By its `id` in `/diagnostics`. Only one that has stopped."""
     gateway = Gateway.objects.filter(pk=name).first()
-    if not gateway or gateway.is_alive(time.time()):
+    if not gateway or gateway.is_alive(clock.now()):
         raise HttpError(404, _("There is no such item."))
     configuration.delete(actor(request), gateway)
     return Status(204, None)

@@ -12,7 +12,21 @@ from tracking.alerts import courier
 from tracking.alerts.transport import urls
 from tracking.models import Delivery, Destination
 from tracking.web.api.alerts import Kind, Severity
-from tracking.web.api.base import ADMIN, Body, HoursIn, HoursOut, Id, Line, Name, Page, Paging, find, hours_item, page
+from tracking.web.api.base import (
+    ADMIN,
+    Body,
+    HoursIn,
+    HoursOut,
+    Id,
+    Line,
+    Name,
+    Page,
+    Paging,
+    Saved,
+    find,
+    hours_item,
+    page,
+)
 from tracking.web.api.rules import known_group
 from tracking.web.guards import Request, actor
 
@@ -38,7 +52,7 @@ class DestinationIn(DestinationChange):
     url: Line
 
 
-class DestinationOut(HoursOut):
+class DestinationOut(HoursOut, Saved):
     id: int
     name: str
     url: str
@@ -61,7 +75,8 @@ class Trial(BaseModel):
 class DeliveryOut(BaseModel):
     id: int
     alert: int
-    destination: int
+    destination: int | None = Field(description="Null once it has been deleted")
+    destination_name: str
     event: str
     status: str
     attempts: int
@@ -132,6 +147,13 @@ def list_deliveries(request: Request, paging: Query[Paging], alert: Id | None = 
     """The latest first."""
 
     def items(found: list[Delivery]) -> list[dict[str, Any]]:
-        return [vars(each) | {"alert": each.alert_id, "destination": each.destination_id} for each in found]
+        return [
+            vars(each)
+            | {"alert": each.alert_id, "destination": each.destination_id}
+            | {"destination_name": each.destination.name if each.destination else each.deleted_destination}
+            for each in found
+        ]
 
-    return page(request, Delivery.objects.filter(**({} if alert is None else {"alert": alert})), paging, items, "-pk")
+    found = Delivery.objects.select_related("destination").filter(**({} if alert is None else {"alert": alert}))
+
+    return page(request, found, paging, items, "-pk")

@@ -1,17 +1,16 @@
 """Feeds, GTFS-Realtime and shared links."""
 
-import time
 from datetime import datetime
 from typing import Any, Literal
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.http import HttpResponse
-from django.utils import timezone
 from django.utils.translation import gettext as _
 from ninja import Query, Router, Status
 from pydantic import BaseModel, Field
 
+from tracking import clock
 from tracking.administration import configuration
 from tracking.domain.instants import instant
 from tracking.feeds import backlog, gtfs, shares, urls
@@ -58,7 +57,7 @@ class FeedOut(BaseModel):
 
 def _feed(feed: Feed, with_secret: bool = False) -> dict[str, Any]:
     progress = FeedProgress.objects.filter(feed=feed).first() or FeedProgress()
-    waiting, behind_s, refused = backlog.standing(feed, time.time())
+    waiting, behind_s, refused = backlog.standing(feed, clock.now())
     return {
         **vars(progress),
         **vars(feed),
@@ -121,14 +120,14 @@ def delete_feed(request: Request, id: int) -> Any:
 def gtfs_vehicle_positions(request: Request, group: Line = "") -> HttpResponse:
     """Those in service, with a fix of the last ten minutes. `group` is a name or an id."""
     fleet = radios.of_vehicles(access.of_group(access.vehicles(request.user), group).filter(in_service=True))
-    return HttpResponse(gtfs.vehicle_positions(fleet, time.time()), _PROTOBUF)
+    return HttpResponse(gtfs.vehicle_positions(fleet, clock.now()), _PROTOBUF)
 
 
 class ShareChange(Body):
     name: Name = ""
     vehicles: list[Id] = Field([], max_length=10_000)
     group: Name | None = Field(None, description="A name, in place of `vehicles`")
-    expires_at: Moment = Field(default_factory=timezone.now)
+    expires_at: Moment = Field(default_factory=clock.moment)
     delay_s: int = Field(0, ge=0, le=86_400, strict=True)
 
 

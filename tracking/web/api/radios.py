@@ -17,12 +17,16 @@ from tracking.web.guards import Request, actor, site_url
 router = Router(tags=["radios"])
 
 
-class AssignmentChange(Body):
+class Dates(Body):
     started_at: Moment | None = None
     ended_at: Moment | None = None
 
 
-class AssignmentIn(AssignmentChange):
+class AssignmentChange(Dates):
+    whole_swap: bool = Field(False, description="Gives the same time to the other assignments of the swap")
+
+
+class AssignmentIn(Dates):
     address: Address
 
 
@@ -44,9 +48,11 @@ def _assignments(found: Sequence[Assignment]) -> list[dict[str, Any]]:
 
 
 def _save(request: Request, assignment: Assignment, body: Body) -> dict[str, Any]:
-    vars(assignment).update(body.given())
+    given = body.given()
+    whole_swap = given.pop("whole_swap", False)
+    vars(assignment).update(given)
     with audit.change(actor(request), assignment):
-        assignments.save_dated(assignment)
+        assignments.mend(assignment, whole_swap=whole_swap)
     return _assignments([assignment])[0]
 
 

@@ -17,7 +17,7 @@ from pydantic import BaseModel, Field, create_model
 from tracking.administration import configuration
 from tracking.fleet import access
 from tracking.models import Group, User
-from tracking.web.api.base import ADMIN, Body, Id, Line, Moment, Name, Page, Paging, find, page
+from tracking.web.api.base import ADMIN, Body, Id, Line, Moment, Name, Page, Paging, Saved, find, page
 from tracking.web.api.rules import known_group
 from tracking.web.guards import Request, actor
 
@@ -95,7 +95,7 @@ class Resource:
         types = {name: self.types.get(name) or _types(each)[1] for name, each in self.stored_fields().items()}
         types |= {name: kind for name, (kind, _value) in self.more.items()}
         fields: dict[str, Any] = {name: (kind | None, ...) for name, kind in types.items()}
-        return create_model(f"{self.model.__name__}Item", id=(int, ...), **fields)
+        return create_model(f"{self.model.__name__}Item", __base__=Saved, id=(int, ...), **fields)
 
     def item(self, thing: Model, user: User) -> dict[str, Any]:
         item = {"id": thing.pk} | {name: value(thing) for name, (_kind, value) in self.more.items()}
@@ -125,7 +125,8 @@ class Resource:
             raise refusal(form)
         with configuration.saving(actor(request), thing):
             form.save()
-        return self.item(thing, request.user) | ({"secret": form.secret} if hasattr(form, "secret") else {})
+        item = self.item(thing, request.user) | {"warning": vars(thing)["warning"]}
+        return item | ({"secret": form.secret} if hasattr(form, "secret") else {})
 
 
 def add_routes(router: Router, resource: Resource, *, listed: bool = True) -> None:

@@ -7,7 +7,7 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.utils.translation import gettext as _
 from ninja import Query, Router, Status
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from tracking.administration import configuration, zone_files
 from tracking.domain.kinds import RULE_KINDS
@@ -16,7 +16,7 @@ from tracking.fleet import access
 from tracking.models import Group, Rule, Zone
 from tracking.models.rule import clean_polygon
 from tracking.web.api.alerts import Severity
-from tracking.web.api.base import ADMIN, Body, HoursIn, HoursOut, Id, Name, Page, Paging, find, hours_item, page
+from tracking.web.api.base import ADMIN, Body, HoursIn, HoursOut, Id, Name, Page, Paging, Saved, find, hours_item, page
 from tracking.web.guards import Request, actor
 
 router = Router(tags=["zones and rules"])
@@ -34,7 +34,7 @@ class ZoneIn(ZoneChange):
     geometry: dict[str, Any]
 
 
-class ZoneOut(BaseModel):
+class ZoneOut(Saved):
     id: int
     name: str
     geometry: dict[str, Any]
@@ -59,7 +59,7 @@ class RuleIn(RuleChange):
     kind: RuleKind
 
 
-class RuleOut(HoursOut):
+class RuleOut(HoursOut, Saved):
     id: int
     name: str
     kind: str

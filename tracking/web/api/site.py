@@ -11,14 +11,14 @@ from ninja import Query, Router, Status
 from pydantic import BaseModel, Field
 
 from tracking import models
-from tracking.administration import configuration
+from tracking.administration import configuration, lockouts
 from tracking.domain.address import format_address
 from tracking.domain.instants import instant
 from tracking.fleet import access
 from tracking.web.admin import forms
 from tracking.web.admin.fleet import SiteForm
 from tracking.web.admin.sections import SECTIONS
-from tracking.web.api.base import ADMIN, VIEWER, Address, Body, Line, Name, Page, Paging, find, page
+from tracking.web.api.base import ADMIN, VIEWER, Address, Body, Line, Name, Page, Paging, Saved, find, page
 from tracking.web.api.network import BaseOut
 from tracking.web.api.resources import Resource, add_routes
 from tracking.web.guards import Request, actor
@@ -43,14 +43,16 @@ _PROFILES = Resource(
 _ABOUT_USERS: dict[str, Any] = {
     "last_login": (datetime, attrgetter("last_login")),
     "two_step": (bool, lambda user: bool(user.totp_secret)),
+    "locked_until": (datetime, lockouts.locked_until),
     "directory": (str, lambda user: user.directory or None),
 }
 _ABOUT_TOKENS: dict[str, Any] = {"prefix": (str, attrgetter("prefix")), "secret": (str, lambda token: None)}
 _BASES, _OVERLAYS = Resource("/bases", _section_form("bases")), Resource("/overlays", forms.OverlayForm)
-_SETTINGS = Resource("/settings", SiteForm)
+_SETTINGS = Resource("/settings", SiteForm, types={"non_call_events": list[int]})
+_USERS = Resource("/users", forms.UserForm, more=_ABOUT_USERS)
 
 for resource in (
-    Resource("/users", forms.UserForm, more=_ABOUT_USERS),
+    _USERS,
     Resource("/groups", _section_form("groups"), access.groups, VIEWER),
     Resource("/directory-groups", forms.DirectoryGroupForm),
     Resource("/tokens", forms.TokenForm, more=_ABOUT_TOKENS),
@@ -62,7 +64,7 @@ BaseChange: Any = _BASES.body(is_new=False)
 SettingsChange: Any = _SETTINGS.body(is_new=False)
 
 
-class ProfileOut(BaseModel):
+class ProfileOut(Saved):
     id: int
     name: str
     names: list[str] = Field(description="Of DI0 to DI7 and RTS; empty for a hidden one")
@@ -73,6 +75,13 @@ class ProfileOut(BaseModel):
 @router.get("/input-profiles", response=Page[ProfileOut], auth=VIEWER)
 def list_profiles(request: Request, paging: Query[Paging]) -> Any:
     return page(request, models.InputProfile.objects.all(), paging, lambda found: [vars(profile) for profile in found])
+
+
+@router.post("/users/{int:id}/unlock", response=_USERS.answer)
+def unlock_user(request: Request, id: int) -> Any:
+    """Lifts the lockout that follows wrong passwords."""
+    lockouts.lift(actor(request), user := find(models.User.objects.all(), id))
+    return _USERS.item(user, request.user)
 
 
 @router.get("/settings", response=_SETTINGS.answer)

@@ -18,7 +18,7 @@ from tracking.fleet import access, radios
 from tracking.models import Assignment, Vehicle, labels
 from tracking.office import services
 from tracking.places import loaded, naming
-from tracking.web.api.base import ADMIN, DISPATCHER, Address, Body, Id, Line, Name, Page, Paging, find, page
+from tracking.web.api.base import ADMIN, DISPATCHER, Address, Body, Id, Line, Name, Page, Paging, Saved, find, page
 from tracking.web.guards import Request, actor
 
 router = Router(tags=["vehicles"])
@@ -48,7 +48,7 @@ class StateOut(BaseModel):
     known_inputs: int | None = Field(description="From a tracker: a bit for each of `inputs` that it has reported")
 
 
-class VehicleOut(BaseModel):
+class VehicleOut(Saved):
     id: int
     name: str
     address: str | None

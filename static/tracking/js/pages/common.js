@@ -2,7 +2,10 @@
 import { byId, isDark } from "../lib/dom.js";
 import { recent } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
+import { guardForms } from "../ui/slips.js";
 import { showStale } from "../ui/stale.js";
+
+guardForms();
 
 byId("theme").onclick = () => {
   localStorage.setItem("theme", (document.documentElement.dataset.theme = isDark() ? "light" : "dark"));
@@ -17,9 +20,6 @@ for (const menu of document.querySelectorAll(".top nav, .tabs")) {
 for (const button of document.querySelectorAll("[data-print]")) button.addEventListener("click", () => print());
 
 for (const form of document.querySelectorAll("form")) {
-  form.addEventListener("submit", (event) => {
-    if (new FormData(form).get("action") === "remove" && !confirm(form.dataset.confirm)) event.preventDefault();
-  });
   /** @type {HTMLInputElement | null} */
   const all = form.querySelector("[data-tick-all]");
   all?.addEventListener("change", () => {

@@ -215,9 +215,13 @@ const KEYS = {
   ArrowUp: () => list.move(-1),
   PageDown: () => list.move(10),
   PageUp: () => list.move(-10),
-  f: () => follow(!following && !!selected),
-  a: () => tray.acknowledgeFirst(selected?.id),
   Escape: () => (byId("map").classList.contains("picking") ? pickPlace(false) : select(null, false)),
+};
+
+/** By the key's place on the keyboard. No bare letter does anything. @type {Record<string, () => void>} */
+const ALT_KEYS = {
+  KeyL: () => follow(!following && !!selected),
+  KeyA: () => tray.writeOnFirst(selected?.id),
 };
 
 document.addEventListener("keydown", (event) => {
@@ -231,11 +235,16 @@ document.addEventListener("keydown", (event) => {
   }
   const typing = target.matches("input:not([type=checkbox]), select, textarea") && !(target.id === "search" && moves);
   const scrolling = moves && target.closest("#map, #alerts, #details");
-  const held = event.repeat && !moves; // a key held down must not acknowledge one alert after another
-  if (typing || scrolling || held || event.ctrlKey || event.metaKey || event.altKey || !Object.hasOwn(KEYS, event.key))
-    return;
-  event.preventDefault();
-  KEYS[event.key]();
+  if (typing || scrolling || event.ctrlKey || event.metaKey) return;
+  const action = event.altKey ? ALT_KEYS[event.code] : Object.hasOwn(KEYS, event.key) && KEYS[event.key];
+  if (action) {
+    event.preventDefault();
+    if (moves || !event.repeat) action();
+  } else if (!event.altKey && /^[\p{L}\p{N}]$/u.test(event.key)) {
+    // Whoever types a name means the search. That also takes the keyboard off any button that a space would press.
+    byId("search", HTMLInputElement).focus();
+    byId("search", HTMLInputElement).select();
+  }
 });
 layer.onpick = (vehicle) => select(vehicle, false);
 byId("no-destination").onclick = () => filters.set({ sort: "name" });
@@ -249,7 +258,7 @@ byId("fit").onclick = () => {
   follow(false);
   fitAll();
 };
-byId("follow").onclick = KEYS.f;
+byId("follow").onclick = ALT_KEYS.KeyL;
 byId("close").onclick = () => select(null, false);
 document.addEventListener("theme", renderPanels);
 setInterval(() => Math.abs(Date.now() - renderedAt) > PANELS_EVERY_MS && renderPanels(), 250);

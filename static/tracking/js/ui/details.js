@@ -70,6 +70,7 @@ export class Details {
 
   /** @param {Vehicle | null} vehicle @param {Fleet} fleet @param {number} now */
   render(vehicle, fleet, now) {
+    if (vehicle?.address !== this.#vehicle?.address) optional("assign").reset?.(); // a name is for its own radio
     this.#vehicle = vehicle;
     byId("details").hidden = !vehicle;
     if (!vehicle) return;

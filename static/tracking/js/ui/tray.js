@@ -4,6 +4,7 @@ import { amount, recent, seconds } from "../lib/format.js";
 import { gettext, page } from "../lib/page.js";
 import { api } from "../net/api.js";
 import { heading, keyOf, waiting } from "../state/alerts.js";
+import { Aim } from "./slips.js";
 import { showError } from "./toast.js";
 
 /** @import {Alert, Entry} from "../state/alerts.js" */
@@ -16,10 +17,13 @@ const SEVERITIES = { critical: gettext("Critical"), warning: gettext("Warning"),
 export class Tray {
   /** @type {Entry[]} */
   #entries = [];
-  /** @type {Set<string>} by `keyOf`, so that a tick outlasts a repeat */
-  #ticked = new Set();
+  /** @type {Map<string, number[]>} by `keyOf`: the alerts that a card stood for when it was ticked */
+  #ticked = new Map();
+  /** @type {Map<string, HTMLInputElement>} by `keyOf`. A field outlasts its card's redrawing, with what is in it. */
+  #notes = new Map();
   /** @type {Map<number, {key: string, node: HTMLElement}>} */
   #nodes = new Map();
+  #aim = new Aim();
   #go;
 
   /** @param {(alert: Alert) => void} go to its vehicle */
@@ -28,30 +32,55 @@ export class Tray {
     if (!page.can.dispatcher) return;
     byId("acknowledge").onsubmit = (event) => {
       event.preventDefault();
-      // Enter in the note never sweeps away what was not ticked.
-      if (this.#ticked.size) this.#acknowledge(this.#chosen());
-      else showError(new Error(gettext("Tick the alerts that the note is for, or press Acknowledge on one.")));
+      this.#acknowledgeChosen();
     };
-    byId("acknowledge-all").onclick = () => this.#acknowledge(this.#chosen());
   }
 
-  /** The ticked entries, or with none ticked, all the loud ones. */
+  /** The ticked entries. With none ticked, all the loud ones that are not critical. */
   #chosen() {
-    return this.#entries.filter((entry) => (this.#ticked.size ? this.#ticked.has(keyOf(entry.alert)) : entry.loud));
+    if (this.#ticked.size) return this.#entries.filter(({ alert }) => this.#ticked.has(keyOf(alert)));
+    return this.#entries.filter(({ alert, loud }) => loud && alert.severity !== "critical");
   }
 
-  /** The most pressing alert of a vehicle, or of all if none is given. @param {number | null | undefined} vehicle */
-  acknowledgeFirst(vehicle) {
-    const own = this.#entries.filter(({ alert }) => vehicle === undefined || alert.vehicle === vehicle);
-    this.#acknowledge(own.filter((entry) => waiting(entry).length).slice(0, 1));
+  /** A card's own note outranks the one for all that are ticked. */
+  async #acknowledgeChosen() {
+    const common = byId("note", HTMLInputElement).value;
+    /** @type {Map<string, number[]>} */
+    const byNote = new Map();
+    for (const entry of this.#chosen()) {
+      const note = this.#notes.get(keyOf(entry.alert))?.value || common;
+      byNote.set(note, (byNote.get(note) ?? []).concat(this.#ticked.get(keyOf(entry.alert)) ?? waiting(entry)));
+    }
+    for (const [note, ids] of byNote) await this.#acknowledge(ids, note);
   }
 
-  /** @param {Entry[]} entries */
-  async #acknowledge(entries) {
-    const ids = entries.flatMap(waiting).slice(0, MOST_IDS);
-    if (!ids.length || !page.can.dispatcher) return;
-    const note = byId("note", HTMLInputElement);
-    await api("/alerts/acknowledge", { ids, note: note.value }).then(() => (note.value = ""), showError);
+  /** @param {number[]} ids @param {string} note */
+  async #acknowledge(ids, note) {
+    await api("/alerts/acknowledge", { ids: ids.slice(0, MOST_IDS), note }).catch(showError);
+  }
+
+  /** Puts the keyboard in the note of a vehicle's most pressing alert, or of the top one if no vehicle is given.
+   * @param {number | null | undefined} vehicle */
+  writeOnFirst(vehicle) {
+    const own = this.#entries
+      .slice(0, MOST_SHOWN)
+      .filter(({ alert }) => vehicle === undefined || alert.vehicle === vehicle);
+    const entry = own.find((each) => waiting(each).length);
+    if (entry && page.can.dispatcher) this.#write(entry);
+  }
+
+  /** @param {Entry} entry */
+  #write({ alert }) {
+    if (!this.#notes.has(keyOf(alert))) {
+      const label = `${gettext("Note")}: ${heading(alert)}`;
+      const placeholder = gettext("Enter acknowledges");
+      this.#notes.set(
+        keyOf(alert),
+        el("input", { className: "more note", maxLength: 2000, ariaLabel: label, placeholder }),
+      );
+    }
+    this.render(this.#entries, true);
+    this.#notes.get(keyOf(alert))?.focus();
   }
 
   /** Puts the keyboard on an alert's card, and returns the alert that the card shows. @param {number} id */
@@ -65,6 +94,7 @@ export class Tray {
   /** @param {Entry[]} entries @param {boolean} believable */
   render(entries, believable) {
     this.#entries = entries;
+    this.#forgetAnswered();
     const [list, shown, focused] = [byId("alerts"), entries.slice(0, MOST_SHOWN), document.activeElement];
     const hadFocus = list.contains(focused);
     const nodes = new Map(shown.map((entry) => [entry.alert.id, this.#node(entry)]));
@@ -82,28 +112,48 @@ export class Tray {
     setText(byId("no-alerts"), more ? gettext("And {count} more.", { count: amount(more) }) : none);
     byId("no-alerts").hidden = shown.length > 0 && !more;
     this.#showBulk();
+    this.#aim.rowsDrawn();
+  }
+
+  /** A tick or a note ends with the alerts that it was for, and is never left for later ones. */
+  #forgetAnswered() {
+    const open = new Map(this.#entries.map((entry) => [keyOf(entry.alert), waiting(entry)]));
+    for (const [key, ids] of this.#ticked) if (!ids.some((id) => open.get(key)?.includes(id))) this.#ticked.delete(key);
+    for (const key of this.#notes.keys()) if (!open.get(key)?.length) this.#notes.delete(key);
   }
 
   #showBulk() {
     if (!page.can.dispatcher) return;
-    const tickable = new Set(this.#entries.filter((entry) => waiting(entry).length).map(({ alert }) => keyOf(alert)));
-    for (const key of this.#ticked) if (!tickable.has(key)) this.#ticked.delete(key);
     const count = this.#chosen().length;
+    const note = byId("note", HTMLInputElement);
+    note.hidden = !this.#ticked.size;
+    if (note.hidden) note.value = "";
     byId("acknowledge").hidden = !count;
     setText(
       byId("acknowledge-all"),
       this.#ticked.size
         ? gettext("Acknowledge ticked ({count})", { count })
-        : gettext("Acknowledge all ({count})", { count }),
+        : gettext("Acknowledge all but critical ({count})", { count }),
     );
+  }
+
+  /** Wraps what a click on a card does. @param {() => void} action */
+  #ifMeant(action) {
+    return (/** @type {MouseEvent} */ click) => {
+      if (this.#aim.wasMeant(click)) return action();
+      click.preventDefault();
+      showError(new Error(gettext("The list has just moved, so nothing was done. Look again.")));
+    };
   }
 
   /** @param {Entry} entry */
   #node(entry) {
     const { alert, repeats, grouped, loud, shelved } = entry;
     const still = grouped.filter((each) => !each.cleared_at);
+    const note = this.#notes.get(keyOf(alert));
     const key = JSON.stringify([
       alert,
+      !!note,
       waiting(entry),
       repeats.length,
       still.length,
@@ -115,10 +165,14 @@ export class Tray {
     const known = this.#nodes.get(alert.id);
     if (known?.key === key) return known;
     const canAcknowledge = page.can.dispatcher && waiting(entry).length > 0;
-    const onchange = () => {
-      if (!this.#ticked.delete(keyOf(alert))) this.#ticked.add(keyOf(alert));
+    const tick = this.#ifMeant(() => {
+      if (!this.#ticked.delete(keyOf(alert))) this.#ticked.set(keyOf(alert), waiting(entry));
       this.#showBulk();
-    };
+    });
+    const acknowledge = () => this.#acknowledge(waiting(entry), note?.value ?? "");
+    if (note)
+      note.onkeydown = ({ key, repeat, isComposing }) =>
+        void (key === "Enter" && !repeat && !isComposing && acknowledge());
     const count = repeats.length > 1 && el("span", { className: "tag repeats" }, `${amount(repeats.length)}×`);
     const node = el(
       "li",
@@ -126,16 +180,32 @@ export class Tray {
         className: `${alert.severity} ${loud ? "loud" : ""} ${alert.cleared_at && alert.severity !== "critical" ? "cleared" : ""}`,
       },
       canAcknowledge &&
-        el("input", { type: "checkbox", ariaLabel: heading(alert), checked: this.#ticked.has(keyOf(alert)), onchange }),
+        el("input", {
+          type: "checkbox",
+          ariaLabel: heading(alert),
+          checked: this.#ticked.has(keyOf(alert)),
+          onclick: tick,
+        }),
       el("button", { className: "quiet go", onclick: () => this.#go(alert) }, heading(alert), count),
       canAcknowledge &&
-        el("button", { className: "small", onclick: () => this.#acknowledge([entry]) }, gettext("Acknowledge")),
+        el("button", { className: "small", onclick: this.#ifMeant(acknowledge) }, gettext("Acknowledge")),
       el("div", { className: "more hint" }, alert.explanation),
       !!alert.place && el("div", { className: "more hint place-name" }, alert.place),
-      el("div", { className: "more hint" }, when(entry), ...tags(entry)),
+      el(
+        "div",
+        { className: "more hint" },
+        when(entry),
+        ...tags(entry),
+        " ",
+        canAcknowledge &&
+          !note &&
+          el("button", { className: "quiet add-note", onclick: () => this.#write(entry) }, gettext("Add a note")),
+      ),
+      note ?? null,
       !!alert.progress && el("div", { className: `more hint progress ${alert.stage}` }, alert.progress),
       grouped.length > 0 && this.#group(still, grouped.length, known?.node.querySelector("details")?.open ?? false),
     );
+    node.dataset.row = `${keyOf(alert)} ${waiting(entry)}`;
     return { key, node };
   }
 

@@ -1,0 +1,86 @@
+"""What depends on a thing that an admin is about to delete.
+
+It is found from the schema's own relations, so a new one is named without anyone having to remember it.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from django.db import models
+from django.db.models import Model
+from django.utils.translation import gettext as _
+
+from tracking.models import (
+    Alert,
+    Delivery,
+    Destination,
+    FeedProgress,
+    Group,
+    InputProfile,
+    ScheduleRun,
+    Share,
+    Vehicle,
+)
+
+_BOOKKEEPING = (Delivery, FeedProgress, ScheduleRun)
+_MOST_NAMED = 20
+
+
+class Dependents(NamedTuple):
+    blocking: list[Model]  # it cannot be deleted while there are any
+    changed: list[Model]  # they lose it
+    deleted: list[Model]  # they go with it
+
+
+def of(thing: Model) -> Dependents:
+    found = Dependents([], [], [])
+    if isinstance(thing, Vehicle):  # it is only retired
+        return found
+    for relation in thing._meta.related_objects:
+        if relation.related_model not in _BOOKKEEPING:
+            users = relation.related_model._default_manager.filter(**{relation.field.name: thing})
+            if relation.on_delete is models.PROTECT or _must_not_lose(thing, relation.related_model):
+                found.blocking.extend(users)
+            else:
+                (found.deleted if relation.on_delete is models.CASCADE else found.changed).extend(users)
+    return found
+
+
+def _must_not_lose(thing: Model, user: type[Model]) -> bool:
+    match thing:
+        case Group():  # with its last group gone, a user, a destination or a feed would get the whole fleet
+            return user not in (Vehicle, Share)
+        case InputProfile():  # a button would be turned round, or a parked vehicle be called lost
+            return bool(thing.inverted) or thing.ignition is not None
+        case Destination():  # an escalation would end
+            return True
+    return False
+
+
+def named(things: Iterable[Model]) -> str:
+    names = sorted(f"{each} ({str(each._meta.verbose_name).lower()})" for each in things)
+    more = [_("and %(count)s more") % {"count": len(names) - _MOST_NAMED}] if len(names) > _MOST_NAMED else []
+    return ", ".join(names[:_MOST_NAMED] + more)
+
+
+def consequences(thing: Model) -> list[str]:
+    """What else deleting it would do, in sentences."""
+    found, told = of(thing), []
+    if found.changed:
+        told.append(
+            _("These will be left without %(name)s: %(names)s.") % {"name": thing, "names": named(found.changed)}
+        )
+    if found.deleted:
+        told.append(
+            _("These will be deleted with %(name)s: %(names)s.") % {"name": thing, "names": named(found.deleted)}
+        )
+    if isinstance(thing, Destination) and (owed := thing.deliveries.exclude(due_at=None).count()):
+        told.append(
+            _("Messages that %(name)s has not got yet will not be sent: %(count)s.") % {"name": thing, "count": owed}
+        )
+    if isinstance(thing, Destination) and thing.escalate_to:
+        words = {"name": thing, "next": thing.escalate_to}
+        told.append(_("Alerts will no longer be escalated from %(name)s to %(next)s.") % words)
+        if Alert.objects.filter(deliveries__destination=thing, notify_at__isnull=False).exists():
+            told.append(_("Those that are waiting for that go to %(next)s at once.") % words)
+    return told

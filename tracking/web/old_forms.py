@@ -1,0 +1,58 @@
+"""Keeps a form that was opened a while ago from undoing what has been changed since.
+
+The page carries a fingerprint of each field as it was shown. When it comes back, a field whose stored value has changed
+meanwhile keeps that value. If the user has changed the same field, they are told and nothing is saved.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from django import forms
+from django.http import QueryDict
+from django.utils.crypto import salted_hmac
+from django.utils.translation import gettext as _
+
+F = TypeVar("F", bound=forms.BaseForm)
+
+
+def bind(make: Callable[[QueryDict | None], F], data: QueryDict | None) -> F:
+    """`make` builds the form from freshly read rows. The form that is returned has `opened_with`, for the page."""
+    blank = make(None)
+    stored = {field.name: _as_posted(field) for field in blank if not isinstance(field.field, forms.FileField)}
+    form = blank if data is None else _bound(make, data, stored)
+    form.opened_with = " ".join(f"{name}:{_fingerprint(value)}" for name, value in stored.items())  # type: ignore[attr-defined]
+    return form
+
+
+def _bound(make: Callable[[QueryDict | None], F], data: QueryDict, stored: dict[str, list[str]]) -> F:
+    shown = dict(each.partition(":")[::2] for each in data.get("opened_with", "").split())
+    merged, conflicts = data.copy(), []
+    for name, value in stored.items():
+        if shown.get(name, _fingerprint(value)) != _fingerprint(value):
+            if _fingerprint(data.getlist(name)) not in (shown[name], _fingerprint(value)):
+                conflicts.append(name)
+            merged.setlist(name, value)
+            if not value:
+                del merged[name]
+    form = make(merged)
+    for name in conflicts:
+        problem = _(
+            "Someone has changed this since you opened the page, to what is shown now. Check it, and save again."
+        )
+        form.add_error(name, problem)
+    return form
+
+
+def _as_posted(field: forms.BoundField) -> list[str]:
+    """What a browser sends for a field that is left as it is."""
+    widget = field.field.widget
+    if isinstance(widget, forms.CheckboxInput):
+        return ["on"] if field.value() else []
+    value: Any = widget.format_value(field.value())
+    return [str(each) for each in value] if isinstance(value, list) else [value or ""]
+
+
+def _fingerprint(values: list[str]) -> str:
+    """A browser leaves out the seconds of a time that has none."""
+    plain = sorted(value.strip().removesuffix(":00").removesuffix(":00") for value in values if value)
+    return salted_hmac("old form", repr(plain).encode(errors="replace")).hexdigest()[:12]
