@@ -183,7 +183,7 @@ class Judge:
                 is_call = each.press is not None and each.press.kind == "sos"
                 require(counts[each.lat] <= 1, rule, f"{what} is stored {counts[each.lat]} times")
                 require(counts[each.lat] or may_be_gone or is_call, rule, f"{what} is gone")
-                if is_always_right and counts[each.lat]:
+                if is_always_right and counts[each.lat] and each.reached_at > self.truth.misdated_until:
                     off_s = times[each.lat] - each.claimed_at
                     require(off_s == 0, "a record that carries the true time keeps it", f"{what} is off by {off_s} s")
 

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from tests.simulation.clocks import DAY, HOUR, MINUTE, YEAR
 from tests.simulation.devices import PANIC_INPUT, Modem, Phone, Recorder, Teltonika
 from tests.simulation.rules import PRIVATE_LON
+from tracking import clock
 from tracking.models import Alert
 
 _EVENTS = 14
@@ -263,6 +264,8 @@ def restart(world):
     if how == "in a batch":
         server.store_and_die()
     server.kill()
+    if abs(clock.now() - world.clocks.now) > 5:
+        world.truth.misdated_until = world.clocks.now
     world.tell(f"the server is killed: {how}")
     if how == "damaged":
         world.tell(server.damage_spool(world.choose))

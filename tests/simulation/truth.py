@@ -38,6 +38,8 @@ class Truth:
     may_reopen: list[int] = field(default_factory=list)
     site_troubles: set[str] = field(default_factory=set)  # the kinds of the site's own alerts that have had a cause
     owed_site_alerts: set[str] = field(default_factory=set)
+    # The server was last killed while its time was wrong then. No later run can know since when it had been.
+    misdated_until: float = 0
     has_private_trip: bool = False
 
     def tell(self, now, text):

@@ -77,6 +77,8 @@ def resume(known: Reckoning, wall: float, ran_until: float = 0) -> None:
     if known.at < ran_until < known.at + _LONGEST_OUTAGE_S:
         known.at = ran_until
     possible = [at for at in (wall, wall - known.wall_error_s) if at >= known.at - SAME_WITHIN_S]
+    if abs(known.wall_error_s) <= _LARGEST_FOLLOWED_S:  # whether someone has set it meanwhile does not show
+        possible = possible[-1:]
     start = min(possible, default=known.at + _RESTART_S)
     is_long_gap = start - known.at > _LARGEST_FOLLOWED_S
     if not (known.jumped_s or known.is_guessed):

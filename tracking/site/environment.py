@@ -98,7 +98,9 @@ def database(folder: Path) -> dict[str, Any]:
 
 def channel_layer() -> dict[str, Any]:
     if not (url := setting("REDIS_URL")):
-        return {"BACKEND": "channels.layers.InMemoryChannelLayer", "CONFIG": {"capacity": 200}}
+        # It times membership of a group by the wall clock, so a step ahead would end the hub's.
+        config = {"capacity": 200, "group_expiry": 2**32}
+        return {"BACKEND": "channels.layers.InMemoryChannelLayer", "CONFIG": config}
     if not url.startswith(("redis://", "rediss://", "unix://")):
         raise _wrong("REDIS_URL", "must look like redis://HOST:6379/0")
     _needs("REDIS_URL", "channels_redis")

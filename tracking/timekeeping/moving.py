@@ -15,6 +15,7 @@ from tracking.domain import retiming
 from tracking.domain.instants import instant
 from tracking.domain.reckoning import Move, Reckoning
 from tracking.domain.retiming import Shift
+from tracking.domain.timing import SECOND_AHEAD_S
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.models import Alert, Radio, Site
@@ -109,7 +110,13 @@ def _move_assignments(shift: Shift) -> None:
 
 
 def _move_alerts(shift: Shift) -> None:
-    """The one time that an alert keeps as text."""
+    """No alert lies in the future. One time is kept as text."""
+    after, by = instant(shift.now + shift.by_s + SECOND_AHEAD_S), timedelta(seconds=shift.by_s)
+    if shift.by_s < 0:
+        Alert.objects.filter(cleared_at__gt=after).update(
+            opened_at=F("opened_at") + by, cleared_at=F("cleared_at") + by
+        )
+        Alert.objects.filter(opened_at__gt=after, cleared_at=None).update(opened_at=F("opened_at") + by)
     since = instant(min(shift.waits_since, shift.now) + min(0, shift.by_s))
     silent = list(Alert.objects.filter(kind="radio_lost", raised_at__gte=since))
     for alert in silent:

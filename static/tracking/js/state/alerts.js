@@ -7,7 +7,7 @@ import { seconds } from "../lib/format.js";
  *   explanation: string, progress: string, stage: string, opened_at: string, cleared_at: string | null,
  *   acknowledged_at: string | null, acknowledged_by: string | null, note: string, late: boolean,
  *   inhibited_by: number | null, shelved_until: string | null, lat: number | null, lon: number | null,
- *   place?: string | null,
+ *   place?: string | null, detail: {withdrawn?: string},
  * }} Alert
  */
 /**

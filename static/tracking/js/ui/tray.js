@@ -233,10 +233,11 @@ function when({ alert, repeats }) {
 /** @param {Entry} entry */
 function tags({ alert, shelved }) {
   const lasted = alert.cleared_at && alert.cleared_at !== alert.opened_at;
+  const ended = { time: alert.cleared_at ? recent(seconds(alert.cleared_at)) : "" };
   const texts = [
     SEVERITIES[alert.severity],
     alert.late && gettext("Late"),
-    lasted && gettext("Cleared {time}", { time: recent(seconds(alert.cleared_at ?? "")) }),
+    lasted && (alert.detail.withdrawn ? gettext("Not watched since {time}", ended) : gettext("Cleared {time}", ended)),
     shelved && gettext("Shelved"),
     alert.acknowledged_by && `✓ ${alert.acknowledged_by}${alert.note && `: ${alert.note}`}`,
   ];
