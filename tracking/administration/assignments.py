@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import Max, Q
 from django.utils.translation import gettext as _
 
 from tracking import clock
@@ -22,7 +22,7 @@ from tracking.domain.state import State
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.history import records, sealed
-from tracking.models import Alert, Assignment, PhoneKey, Site, Vehicle, labels
+from tracking.models import Alert, Assignment, AuditEntry, PhoneKey, Site, Vehicle, labels
 from tracking.office import notes
 
 _RECALLED_S = 86_400
@@ -82,12 +82,19 @@ def _next_assignment(vehicle: Vehicle, address: int, earlier: list[Assignment], 
     last = max(earlier, key=lambda held: span(held.started_at, held.ended_at)[1])
     assert last.ended_at
     later = Assignment.objects.filter(vehicle=vehicle, ended_at__gt=last.ended_at)
-    since = slip.started_at if slip else _boundary(None)
-    follows_at_once = slip is not None and (since is None or since - last.ended_at <= timedelta(seconds=2))
-    if last.vehicle_id == vehicle.pk and follows_at_once and not later.exists():
+    since = _entered_at(slip) if slip else _boundary(None)
+    if slip and last.vehicle_id == vehicle.pk and since - last.ended_at <= timedelta(seconds=2) and not later.exists():
         last.ended_at = None  # it never left the vehicle
         return last
-    return Assignment(vehicle=vehicle, address=address, started_at=max(filter(None, [since, last.ended_at])))
+    return Assignment(vehicle=vehicle, address=address, started_at=max(since, last.ended_at))
+
+
+def _entered_at(slip: Assignment) -> datetime:
+    """When the mistyped address was given to its vehicle. Its assignment may have been dated back from then."""
+    logged = AuditEntry.objects.filter(subject="vehicle", subject_id=slip.vehicle_id, changes__has_key="address")
+    last_swap = Assignment.objects.filter(vehicle=slip.vehicle_id).aggregate(at=Max("ended_at"))["at"]
+    known = filter(None, [slip.started_at, last_swap, logged.aggregate(at=Max("at"))["at"]])
+    return max(known, default=_boundary(None)).replace(microsecond=0)
 
 
 def _clear_alerts(vehicle: int) -> None:

@@ -108,11 +108,11 @@ def _delete(actor: Actor, thing: Model) -> None:
 
 
 def group_named(actor: Actor, name: str | None) -> Group | None:
-    """Made if there is none of that name, however it is written."""
+    """Made if there is none. A new one is given a `warning`, as by `saving`."""
     if not name:
         return None
-    if not (group := next(iter(doubts.namesakes(Group.objects.all(), name)), None)):
-        with audit.change(actor, group := Group(name=name)):
+    if not (group := Group.objects.filter(name=name).first()):
+        with saving(actor, group := Group(name=name)):
             group.save()
     return group
 

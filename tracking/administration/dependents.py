@@ -3,7 +3,7 @@
 It is found from the schema's own relations, so a new one is named without anyone having to remember it.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from django.db import models
@@ -55,6 +55,16 @@ def _must_not_lose(thing: Model, user: type[Model]) -> bool:
         case Destination():  # an escalation would end
             return True
     return False
+
+
+def users_first(things: Iterable[Model]) -> Iterator[Model]:
+    """For deleting them as they are given. One of them may be all that still uses another."""
+    waiting = list(things)
+    while waiting:
+        free = [thing for thing in waiting if not of(thing).blocking] or waiting
+        given = set(free)
+        waiting = [thing for thing in waiting if thing not in given]
+        yield from free
 
 
 def named(things: Iterable[Model]) -> str:

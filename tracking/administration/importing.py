@@ -10,14 +10,16 @@ from django.utils.translation import gettext as _
 
 from tracking.administration import assignments, lists
 from tracking.administration.audit import Actor, changes_in_words, entry
+from tracking.administration.doubts import plain, plain_plate, twin_words
 from tracking.administration.list_cells import NO_RADIO, tidy
-from tracking.administration.list_matching import Matcher, Stored, written_address
+from tracking.administration.list_matching import Stored, match
 from tracking.alerts import lifecycle
 from tracking.domain.address import parse_address
 from tracking.domain.alert_facts import Stage
 from tracking.files.problems import refuse
 from tracking.models import Alert, Assignment, AuditEntry, Group, InputProfile, Site, Vehicle, labels
 
+_MOST_NOTES = 30
 _FIELDS = ("name", "plate", "period_s", "group", "profile")
 
 
@@ -60,7 +62,7 @@ def _fleet() -> list[Stored]:
     addresses = dict(Assignment.objects.filter(ended_at=None).values_list("vehicle", "address"))
     written = labels.texts(addresses.values())
     return [
-        (
+        Stored(
             vehicle,
             {
                 "name": vehicle.name,
@@ -84,13 +86,14 @@ def export_rows() -> Iterator[list[Any]]:
 
 def plan(sheet: lists.Sheet) -> Plan:
     """Adds to the sheet's notes what the admin should know of it."""
-    matcher = Matcher(sheet, _fleet())
+    fleet = _fleet()
     names = {"group": _Names(Group, may_add=True), "profile": _Names(InputProfile, may_add=False)}
     result, problems = Plan(), []
-    for row in sheet.rows:
+    notes = []
+    for row, ((vehicle, before), address, note) in zip(sheet.rows, match(sheet.rows, fleet), strict=True):
+        notes += [f"{lists.place(row)}: {note}"] if note else []
         given = {name: row[name] for name in _FIELDS if row.get(name) is not None}
-        given["address"] = written_address(row)
-        vehicle, before = matcher.take(row, given)
+        given["address"] = address
         # A list's cells are tidied, and what is stored may not be.
         given = {name: value for name, value in given.items() if not before or tidy(before[name]) != tidy(value)}
         try:
@@ -102,7 +105,28 @@ def plan(sheet: lists.Sheet) -> Plan:
         else:
             result.steps.append(Step(row, vehicle, before, before | given))
     refuse(problems)
+    sheet.notes += [*notes, *_twins(result.steps, fleet)][:_MOST_NOTES]
     return result
+
+
+def _twins(steps: list[Step], fleet: list[Stored]) -> Iterator[str]:
+    """Notes of the names, plates and groups that the list brings, and that could be taken for others."""
+    changing = {step.vehicle.pk for step in steps}
+    staying = [values for vehicle, values in fleet if vehicle.pk not in changing]
+    staying += Vehicle.objects.exclude(retired_at=None).values("name", "plate")  # type: ignore[arg-type]
+    for field_name, simplify in (("name", plain), ("plate", plain_plate)):
+        kept = [step.after for step in steps if step.after.get(field_name) == step.before.get(field_name)]
+        known = {simplify(each.get(field_name) or ""): each["name"] for each in staying + kept}
+        for step in steps:
+            if (value := step.after.get(field_name)) and value != step.before.get(field_name):
+                if twin := known.get(simplify(value)):
+                    yield f"{lists.place(step.row)}: {twin_words(field_name, twin)}"
+                known.setdefault(simplify(value), step.after["name"])
+    groups = set(Group.objects.values_list("name", flat=True))
+    alike = {plain(name): name for name in groups}
+    for name in sorted({step.after.get("group", "") for step in steps} - {"", *groups}):
+        if (twin := alike.setdefault(plain(name), name)) != name:
+            yield f"{_('Group')} {name}: {twin_words('name', twin)}"
 
 
 class _Names:
@@ -143,6 +167,10 @@ def apply(sheet: lists.Sheet, actor: Actor) -> Plan:
     Vehicle.objects.bulk_create(vehicles, update_conflicts=True, unique_fields=["id"], update_fields=_FIELDS)
     known, first_time = set(Assignment.objects.values_list("address", flat=True)), []
     had_radios = set(Assignment.objects.values_list("vehicle", flat=True))
+    given = {step.after["address"] for step in steps if step.after["address"] != step.before.get("address", "")}
+    for step in steps:
+        if step.before.get("address") and step.before["address"] in given:  # as when two vehicles exchange theirs
+            assignments.assign(step.vehicle, None)
     for step in steps:
         if step.after["address"] != step.before.get("address", ""):
             if step.row["address"] in known or step.vehicle.pk in had_radios:

@@ -1,86 +1,131 @@
-"""Finds the vehicles that the rows of a fleet list stand for."""
+"""Finds the vehicles that the rows of a fleet list stand for. For each row, the first of these that fits decides:
 
-from collections import defaultdict
+1. The vehicle that has its address and its name.
+2. A vehicle of its name that once had its address. The list is older than a swap, and does not undo it.
+3. A vehicle of its name and plate. The list swaps its radio.
+4. The vehicle that has its address. The list renames it.
+5. A vehicle of its name that has no radio.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
-from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
 from tracking.administration import lists
-from tracking.administration.doubts import plain
+from tracking.administration.doubts import plain, plain_plate
 from tracking.administration.list_cells import tidy
 from tracking.domain.address import format_address
-from tracking.models import Assignment, Vehicle
+from tracking.files.problems import refuse
+from tracking.models import Assignment, AuditEntry, Vehicle, labels
 
-_MOST_NOTES = 30
-Stored = tuple[Vehicle, dict[str, Any]]  # with its values, as in a list
+_MOST_COMPARED = 50  # of a row's namesakes
+Row = dict[str, Any]
 
 
-class Matcher:
-    """For each row, the first of these that fits decides:
+class Stored(NamedTuple):
+    vehicle: Vehicle
+    values: dict[str, Any]  # as in a list
 
-    1. A vehicle of its name that has had its address, and has another now: the list is older than a swap.
-    2. The vehicle that has its address.
-    3. A vehicle of its name that has no radio.
-    4. A vehicle of its name and plate that no other row stands for: its radio is swapped.
-    """
 
-    def __init__(self, sheet: lists.Sheet, fleet: list[Stored]) -> None:
-        self._notes = sheet.notes
-        self._by_address: dict[str, Stored] = {}
+class Match(NamedTuple):
+    stored: Stored
+    address: str  # the one that the vehicle is to have
+    note: str = ""
+
+
+def match(rows: list[Row], fleet: list[Stored]) -> list[Match]:
+    """One for each row. A new vehicle has no values."""
+    matcher, found = _Matcher(fleet), dict[int, Match]()
+    for rule in (matcher.unchanged, matcher.outdated, matcher.swapped, matcher.renamed, matcher.without_radio):
+        for index, row in enumerate(rows):
+            if index not in found and (each := rule(row, _address(row))):
+                found[index] = each
+                matcher.taken[each.stored.vehicle.pk] = each
+    matches = [found.get(index) or Match(Stored(Vehicle(), {}), _address(row)) for index, row in enumerate(rows)]
+    refuse(
+        [
+            f"{lists.place(row)}: {text}"
+            for row, each in zip(rows, matches, strict=True)
+            if (text := matcher.clash(each))
+        ]
+    )
+    return matches
+
+
+def _address(row: Row) -> str:
+    return "" if row["address"] is None else format_address(row["address"])
+
+
+class _Matcher:
+    def __init__(self, fleet: list[Stored]) -> None:
+        self.taken: dict[int, Match] = {}  # by vehicle
+        self._holders = {each.values["address"]: each for each in fleet if each.values["address"]}
         self._by_name: defaultdict[str, list[Stored]] = defaultdict(list)
-        self._taken: set[int] = set()
-        for vehicle, values in fleet:
-            self._by_address[values["address"]] = (vehicle, values)
-            self._by_name[plain(vehicle.name)].append((vehicle, values))
-        self._by_address.pop("", None)
-        ended = set(Assignment.objects.exclude(ended_at=None).values_list("vehicle", "address"))
-        rows = [(row, self._by_address.get(written_address(row))) for row in sheet.rows]
-        named_rightly = {held[0].pk for row, held in rows if held and plain(held[0].name) == plain(row["name"])}
-        self._outdated: dict[int, Stored] = {}  # by the row's address
-        for row, held in rows:
-            if not (held and held[0].pk in named_rightly):
-                for vehicle, values in self._by_name.get(plain(row["name"]), ()):
-                    if values["address"] and (vehicle.pk, row["address"]) in ended and vehicle.pk not in named_rightly:
-                        self._outdated[row["address"]] = (vehicle, values)
-        self._kept = {vehicle.pk for vehicle, _values in self._outdated.values()}
-        self._listed = self._kept | {held[0].pk for row, held in rows if held and row["address"] not in self._outdated}
+        self._without_radio: defaultdict[str, deque[Stored]] = defaultdict(deque)
+        for each in fleet:
+            self._by_name[plain(each.vehicle.name)].append(each)
+            if not each.values["address"]:
+                self._without_radio[plain(each.vehicle.name)].append(each)
 
-    def take(self, row: dict[str, Any], given: dict[str, Any]) -> Stored:
-        """It may correct the address in `given`. A new vehicle has no values."""
-        found = self._outdated.get(row["address"])
-        if found:
-            words = {"name": found[0], "old": given["address"], "new": found[1]["address"]}
-            self._note(row, _("%(name)s had %(old)s before a swap, and keeps %(new)s.") % words)
-            given["address"] = found[1]["address"]
-        found = found or self._by_address.get(given["address"]) or self._namesake(row, given)
-        if found and found[0].pk in self._taken:
-            problem = _("This row and another both stand for %(name)s, whose radio has been swapped.")
-            raise ValidationError(f"{lists.place(row)}: {problem % {'name': found[0]}}")
-        if found:
-            self._taken.add(found[0].pk)
-        return found or (Vehicle(), {})
+    @cached_property
+    def _former(self) -> set[tuple[int, str]]:
+        """Each vehicle's addresses. One that was mistyped and corrected is only in the audit log."""
+        ended = list(Assignment.objects.exclude(ended_at=None).values_list("vehicle", "address"))
+        written = labels.texts(address for _vehicle, address in ended)
+        logged = AuditEntry.objects.filter(subject="vehicle", changes__has_key="address")
+        return {(vehicle, written[address]) for vehicle, address in ended} | {
+            (int(vehicle), address)
+            for vehicle, changes in logged.values_list("subject_id", "changes")
+            for address in changes["address"]
+            if address
+        }
 
-    def _namesake(self, row: dict[str, Any], given: dict[str, Any]) -> Stored | None:
-        namesakes = self._by_name.get(plain(row["name"]), [])
-        free = list(
-            islice((each for each in namesakes if each[0].pk not in self._taken and each[0].pk not in self._listed), 50)
-        )
-        if without_radio := [each for each in free if not each[1]["address"]]:
-            return max(without_radio, key=lambda each: sum(tidy(each[1][name]) == tidy(given[name]) for name in given))
-        plate = plain(given.get("plate", ""))
-        if same := next((each for each in free if plate and plain(each[1]["plate"]) == plate), None):
-            given["address"] = given["address"] or same[1]["address"]  # the list may be older than its radio
-            return same
-        if free:
-            self._note(row, _("There is already one named “%(name)s”. This row adds another.") % {"name": free[0][0]})
+    def _namesakes(self, row: Row) -> Iterator[Stored]:
+        alike = self._by_name.get(plain(row["name"]), [])[:_MOST_COMPARED]
+        return (each for each in alike if each.vehicle.pk not in self.taken)
+
+    def unchanged(self, row: Row, address: str) -> Match | None:
+        holder = self._holders.get(address)
+        return Match(holder, address) if holder and plain(holder.vehicle.name) == plain(row["name"]) else None
+
+    def outdated(self, row: Row, address: str) -> Match | None:
+        for each in self._namesakes(row):
+            own = each.values["address"]
+            if (own or address in self._holders) and (each.vehicle.pk, address) in self._former:
+                note = _("%(name)s had %(old)s before a swap, and keeps %(new)s.")
+                return Match(each, own, note % {"name": each.vehicle, "old": address, "new": own or "–"})
         return None
 
-    def _note(self, row: dict[str, Any], text: str) -> None:
-        if len(self._notes) < _MOST_NOTES:
-            self._notes.append(f"{lists.place(row)}: {text}")
+    def swapped(self, row: Row, address: str) -> Match | None:
+        """A row with no address may be older than the vehicle's radio, and so takes none away."""
+        plate = plain_plate(row.get("plate") or "")
+        same = (each for each in self._namesakes(row) if plate and plain_plate(each.vehicle.plate) == plate)
+        return next((Match(each, address or each.values["address"]) for each in same), None)
 
+    def renamed(self, row: Row, address: str) -> Match | None:
+        holder = self._holders.get(address)
+        return Match(holder, address) if holder and holder.vehicle.pk not in self.taken else None
 
-def written_address(row: dict[str, Any]) -> str:
-    return "" if row["address"] is None else format_address(row["address"])
+    def without_radio(self, row: Row, address: str) -> Match | None:
+        def likeness(each: Stored) -> int:
+            return sum(tidy(value) == tidy(row.get(name)) for name, value in each.values.items())
+
+        free = self._without_radio[plain(row["name"])]
+        while free and free[0].vehicle.pk in self.taken:
+            free.popleft()
+        compared = [each for each in islice(free, _MOST_COMPARED) if each.vehicle.pk not in self.taken]
+        return Match(max(compared, key=likeness), address) if compared else None
+
+    def clash(self, each: Match) -> str:
+        """Says so if its address stays with another vehicle."""
+        holder = self._holders.get(each.address)
+        if not holder or holder.vehicle is each.stored.vehicle:
+            return ""
+        if holder.vehicle.pk in self.taken and self.taken[holder.vehicle.pk].address != each.address:
+            return ""
+        problem = _("The address %(address)s belongs to %(vehicle)s.")
+        return problem % {"address": each.address, "vehicle": holder.vehicle}

@@ -25,22 +25,38 @@ def other_sides(stored: Assignment, changed: Assignment, *, whole: bool) -> list
     for name in ("started_at", "ended_at"):
         old, new = getattr(stored, name), getattr(changed, name)
         if old and new and old != new:
-            for other, its_name in _swap_of((stored, name)) if whole else _overlapped((stored, name), new):
+            for other, its_name in [*_overlapped(stored, name, new), *(_swap_of((stored, name)) if whole else ())]:
                 if other.pk != stored.pk:
                     setattr(moved.setdefault(other.pk, other), its_name, new)
     return list(moved.values())
+
+
+def newly_overlapped(stored: Assignment | None, changed: Assignment) -> list[Assignment]:
+    """The vehicle's other assignments that a change would overlap further, and that cannot give way."""
+
+    def shared_s(one: Assignment | None, other: Assignment) -> int:
+        if one is None or one.vehicle_id != other.vehicle_id:
+            return 0
+        starts, ends = zip(span(one.started_at, one.ended_at), span(other.started_at, other.ended_at), strict=True)
+        return int(max(0, min(ends) - max(starts)))
+
+    giving_way = [each.pk for each in other_sides(stored, changed, whole=False)] if stored else []
+    others = Assignment.objects.filter(vehicle=changed.vehicle_id).exclude(pk__in=[changed.pk or 0, *giving_way])
+    both_open = others.filter(ended_at=None) if changed.ended_at is None else ()  # which is refused
+    return [each for each in others if shared_s(changed, each) > shared_s(stored, each) and each not in both_open]
 
 
 def has_other_side(held: Assignment) -> bool:
     return any(any(_partners((held, name))) for name in ("started_at", "ended_at") if getattr(held, name))
 
 
-def _overlapped(edge: _Edge, new: datetime) -> list[_Edge]:
-    held, name = edge
-    own = [(other, its_name) for other, its_name in _partners(edge) if other.vehicle_id == held.vehicle_id]
-    if name == "started_at":
-        return [(other, its_name) for other, its_name in own if new < getattr(other, its_name)]
-    return [(other, its_name) for other, its_name in own if new > getattr(other, its_name)]
+def _overlapped(held: Assignment, name: str, new: datetime) -> Iterator[_Edge]:
+    """The vehicle's neighbour within whose time the new date lies."""
+    own_end, at = span(held.started_at, held.ended_at)[1], new.timestamp()
+    for other in Assignment.objects.filter(vehicle=held.vehicle_id).exclude(pk=held.pk):
+        start, end = span(other.started_at, other.ended_at)
+        if start < at < end and (end < own_end if name == "started_at" else end > own_end):
+            yield other, "ended_at" if name == "started_at" else "started_at"
 
 
 def _swap_of(first: _Edge) -> list[_Edge]:

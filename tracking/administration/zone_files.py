@@ -15,6 +15,7 @@ from shapely.geometry import shape
 
 from tracking.administration import configuration
 from tracking.administration.audit import Actor
+from tracking.administration.doubts import plain, twin_words
 from tracking.domain.geometry import distance_m
 from tracking.files import shapes
 from tracking.files.features import Feature, tidy_name
@@ -34,7 +35,7 @@ class Step(NamedTuple):
     name: str
     polygon: dict[str, Any] | None = None
     zone: Zone | None = None  # the one that it is, or redraws
-    why: str = ""  # it, or a part of it, is skipped
+    why: str = ""  # it, or a part of it, is skipped; or what else is odd about it
 
 
 def one_polygon(geojson: bytes) -> dict[str, Any]:
@@ -85,6 +86,7 @@ class _Planner:
         for zone in Zone.objects.all():
             self._by_name[tidy_name(zone.name)].append(zone)
             self._by_outline[_outline(zone.geometry)].append(zone)
+        self._alike = {plain(name): name for name in self._by_name}
         names = Counter(feature.name for feature in features)
         self._own_names = {name for name, times in names.items() if times == 1 and not _NO_NAME.fullmatch(name)}
         self._taken = {*self._by_name, *self._own_names}
@@ -101,7 +103,9 @@ class _Planner:
             return Step(feature, UNCHANGED, name, polygon, same)
         if len(namesakes) > 1:
             return Step(feature, SKIPPED, name, why=_("Several zones have this name. Rename all but one."))
-        return Step(feature, REDRAWN if namesakes else NEW, name, polygon, next(iter(namesakes), None))
+        twin = self._alike.setdefault(plain(name), name)
+        why = twin_words("name", twin) if twin != name and not namesakes else ""
+        return Step(feature, REDRAWN if namesakes else NEW, name, polygon, next(iter(namesakes), None), why)
 
     def _free_name(self, name: str) -> str:
         unnamed = bool(_NO_NAME.fullmatch(name))

@@ -32,6 +32,10 @@ def _form(request: Request, vehicle: Vehicle, name: str, kind: type[forms.ModelF
     return form
 
 
+def _last_done(service: Service) -> str:
+    return service.done_at.isoformat() if service.done_at else "never"
+
+
 def _service(service: Service, now: services.Meters) -> dict[str, Any]:
     left = services.Left.of(service, now)
     lacks_km, lacks_h = (
@@ -40,6 +44,7 @@ def _service(service: Service, now: services.Meters) -> dict[str, Any]:
     )
     return {
         "service": service,
+        "last_done": _last_done(service),
         "due": service_due(service.due_km, service.due_engine_h, service.due_on),
         "left": " / ".join(
             f"{value:.0f} {unit}" for value, unit in zip(left, ("km", "h", "d"), strict=True) if value is not None
@@ -61,7 +66,10 @@ def vehicle_page(request: Request, id: int) -> HttpResponse:
             raise PermissionDenied
         if (done := request.POST.get("done", "")[:18]).isdecimal():
             try:
-                servicing.mark_done(actor(request), get_object_or_404(vehicle.services.all(), pk=done))
+                service = get_object_or_404(vehicle.services.all(), pk=done)
+                if request.POST.get(f"last_done_{done}", _last_done(service)) != _last_done(service):
+                    raise ValidationError(_("It has been marked done since you opened the page."))
+                servicing.mark_done(actor(request), service)
                 messages.success(request, _("Saved."))
             except ValidationError as error:
                 messages.error(request, " ".join(error.messages))

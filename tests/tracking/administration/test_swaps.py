@@ -85,7 +85,7 @@ def test_the_right_address_takes_the_mistyped_ones_place_from_its_start(air):
         ("truck b,690F000Ah,", B, 1, "before a swap"),
         ("Truck B,690F000Ch,1a2", C, 1, ""),  # the list brings a swap
         ("Truck B,-,1A2", B, 1, ""),
-        ("Truck B,690F000Ch,9Z9", B, 2, "adds another"),
+        ("Truck B,690F000Ch,9Z9", B, 2, "already one named"),
     ],
 )
 def test_a_list_and_a_swap_make_no_twin(air, row, address, count, note):

@@ -13,6 +13,7 @@ from django.utils import timezone
 
 from tests.harness.datagrams import HERE, basic, square
 from tests.harness.site import PASSWORD
+from tests.harness.trackers import carrying
 from tracking import models
 from tracking.administration import assignments
 from tracking.web.admin.sections import SECTIONS
@@ -60,7 +61,7 @@ def typed(air, admin):
     name = {"name": "Žluťák"}
     return {
         "vehicles": name,
-        "assignments": {"vehicle": truck.pk, "address": "690F9999", "ended_at": "2020-01-01T00:00"},
+        "assignments": {"vehicle": truck.pk, "address": "690F9999", "ended_at": "2020-01-01T00:00", "sure": "on"},
         "groups": name,
         "profiles": name,
         "rules": name | {"kind": "input", "input": 3},
@@ -134,7 +135,7 @@ def test_turning_two_step_login_on_twice_leaves_it_on(admin):
 
 def test_every_old_form_keeps_what_was_changed_since(admin, typed):
     changes = {
-        "assignments": {"ended_at": "2021-01-01T00:00"},
+        "assignments": {"ended_at": "2021-01-01T00:00", "sure": "on"},
         "shifts": {"ended_at": "2026-02-01T00:00"},
         "readings": {"odometer_km": "200"},
         "users": {"role": "dispatcher"},
@@ -165,7 +166,8 @@ def test_an_old_form_saves_its_own_change_and_keeps_a_swap_and_a_pairing(air, ad
     )
 
 
-def test_two_changes_to_one_field_are_told_of_each_other(admin):
+def test_two_changes_to_one_field_are_told_of_each_other(air, admin):
+    carrying(air, "teltonika:350000000000001")
     first, second = (Page(admin, "/admin/settings") for _ in range(2))
     first.send({"no_fix_s": 100, "non_call_events": []})
     answer = second.send({"no_fix_s": 200, "backups_kept": 9})
@@ -198,7 +200,7 @@ def test_the_api_makes_a_twin_and_warns(air, admin):
         None,
         "There is already one named “Dana”.",
     ]
-    assert post("/vehicles", name="D", group="north")["group"] == "North"
+    assert "“North”" in post("/vehicles", name="D", group="north")["warning"]
     air.send(0xAB, basic())
     assert post("/radios/unmapped", address="000000AB", name="d")["name"] == "D"
 

@@ -53,15 +53,15 @@ def _act(request: Request, section: Section, rows: list[Any]) -> None:
     value = setter and setter.value
     if setter and setter.among and choice:
         value = get_object_or_404(setter.among(), pk=choice if choice.isdecimal() else 0)
-    if name == "remove":  # one of them may be all that still uses another
-        rows = sorted(rows, key=lambda thing: bool(dependents.of(thing).blocking))
-    for thing in rows:
+    for thing in dependents.users_first(rows) if name == "remove" else rows:
         if action:
             action.run(actor(request), thing)
         elif setter:
             setattr(thing, setter.field, value)
             with configuration.saving(actor(request), thing):
                 thing.save(update_fields=[setter.field])
+            if thing.warning:
+                messages.warning(request, f"{thing}: {thing.warning}")
         else:
             configuration.delete(actor(request), thing)
 

@@ -7,10 +7,10 @@ from typing import Any
 from ninja import Query, Router, Status
 from pydantic import BaseModel, Field
 
-from tracking.administration import assignments, audit, configuration, pairing
+from tracking.administration import assignments, configuration, pairing
 from tracking.fleet import radios
 from tracking.models import Assignment, labels
-from tracking.web.api.base import ADMIN, Address, Body, Moment, Name, Page, Paging, find, page
+from tracking.web.api.base import ADMIN, Address, Body, Moment, Name, Page, Paging, Saved, find, page
 from tracking.web.api.vehicles import StateOut, VehicleOut, state_item, vehicle_items, visible
 from tracking.web.guards import Request, actor, site_url
 
@@ -30,7 +30,7 @@ class AssignmentIn(Dates):
     address: Address
 
 
-class AssignmentOut(BaseModel):
+class AssignmentOut(Saved):
     id: int
     vehicle: int
     address: str
@@ -51,7 +51,7 @@ def _save(request: Request, assignment: Assignment, body: Body) -> dict[str, Any
     given = body.given()
     whole_swap = given.pop("whole_swap", False)
     vars(assignment).update(given)
-    with audit.change(actor(request), assignment):
+    with configuration.saving(actor(request), assignment):
         assignments.mend(assignment, whole_swap=whole_swap)
     return _assignments([assignment])[0]
 

@@ -133,7 +133,8 @@ def _save(request: Request, vehicle: Vehicle, given: dict[str, Any]) -> dict[str
         vehicle.save()
         if "address" in given:
             assignments.assign(vehicle, given["address"])
-    return vehicle_items([vehicle])[0]
+    [item] = vehicle_items([vehicle])
+    return item | {"warning": item["warning"] or getattr(given.get("group"), "warning", None)}
 
 
 @router.get("/vehicles", response=Page[VehicleOut])

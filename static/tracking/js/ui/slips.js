@@ -1,13 +1,17 @@
 // Guards against slips of the hand: a double click, a form that is sent twice, and a row that moves under the pointer.
 
 const SENDING_MS = 15000; // after which a form that has had no answer may be sent again
-const NOTICED_WITHIN_MS = 800; // by when a person has seen that something has moved
+export const NOTICED_WITHIN_MS = 800; // by when a person has seen that something has moved
 
 /** On every page. The server knows a repeat too, but only the first answer can show a secret. */
 export function guardForms() {
   /** @type {WeakMap<HTMLFormElement, number>} */
   let sentAt = new WeakMap();
   addEventListener("pageshow", () => (sentAt = new WeakMap()));
+
+  // After Back the page is fresh, and the browser would fill it with the old values, even on other rows.
+  for (const form of document.querySelectorAll("form[method=post]"))
+    if (!form.querySelector("[autocomplete=username]")) form.setAttribute("autocomplete", "off");
 
   document.addEventListener("submit", (event) => {
     const form = /** @type {HTMLFormElement} */ (event.target);
@@ -28,6 +32,11 @@ export function guardForms() {
     event.stopImmediatePropagation();
   };
   document.addEventListener("click", ignoreSecond, true);
+  // Nor may it take the keyboard from a field that the first one has opened.
+  document.addEventListener("mousedown", (event) => {
+    const [target, focused] = [/** @type {Element} */ (event.target), document.activeElement];
+    if (event.detail > 1 && target !== focused && focused?.matches("[data-acts] input")) event.preventDefault();
+  });
 }
 
 /** Knows whether the row under the pointer came there by itself a moment ago. A row says what it is in `data-row`. */

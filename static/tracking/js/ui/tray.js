@@ -4,7 +4,7 @@ import { amount, recent, seconds } from "../lib/format.js";
 import { gettext, page } from "../lib/page.js";
 import { api } from "../net/api.js";
 import { heading, keyOf, waiting } from "../state/alerts.js";
-import { Aim } from "./slips.js";
+import { Aim, NOTICED_WITHIN_MS } from "./slips.js";
 import { showError } from "./toast.js";
 
 /** @import {Alert, Entry} from "../state/alerts.js" */
@@ -13,6 +13,8 @@ const MOST_SHOWN = 150;
 const MOST_IDS = 10000; // in one request
 /** @type {Record<string, string>} */
 const SEVERITIES = { critical: gettext("Critical"), warning: gettext("Warning"), info: gettext("Info") };
+
+const justMoved = () => gettext("The list has just moved, so nothing was done. Look again.");
 
 export class Tray {
   /** @type {Entry[]} */
@@ -23,6 +25,12 @@ export class Tray {
   #notes = new Map();
   /** @type {Map<number, {key: string, node: HTMLElement}>} */
   #nodes = new Map();
+  /** @type {Map<number, number>} when each alert that is waiting was first drawn */
+  #drawnAt = new Map();
+  #aimedAt = Infinity; // since when the pointer has been on the button for several
+  #ticksLostAt = -Infinity; // when that button last came to stand for other alerts, because the ticked ones had gone
+  /** @type {Set<string>} */
+  #sentNotes = new Set([""]);
   #aim = new Aim();
   #go;
 
@@ -34,6 +42,8 @@ export class Tray {
       event.preventDefault();
       this.#acknowledgeChosen();
     };
+    byId("acknowledge-all").onpointerenter = () => (this.#aimedAt = performance.now());
+    byId("acknowledge-all").onpointerleave = () => (this.#aimedAt = Infinity);
   }
 
   /** The ticked entries. With none ticked, all the loud ones that are not critical. */
@@ -42,20 +52,30 @@ export class Tray {
     return this.#entries.filter(({ alert, loud }) => loud && alert.severity !== "critical");
   }
 
-  /** A card's own note outranks the one for all that are ticked. */
+  /** A card's own note outranks the one for all that are ticked. @param {Entry} entry */
+  #noteOf({ alert }) {
+    const common = this.#ticked.has(keyOf(alert)) ? byId("note", HTMLInputElement).value : "";
+    return this.#notes.get(keyOf(alert))?.value || common;
+  }
+
+  /** Not an alert that has come since the person decided. */
   async #acknowledgeChosen() {
-    const common = byId("note", HTMLInputElement).value;
+    const hasJustChanged = !this.#ticked.size && performance.now() - this.#ticksLostAt < NOTICED_WITHIN_MS;
+    if (hasJustChanged) return showError(new Error(justMoved()));
+    const decidedAt = Math.max(this.#aimedAt, performance.now() - NOTICED_WITHIN_MS);
     /** @type {Map<string, number[]>} */
     const byNote = new Map();
     for (const entry of this.#chosen()) {
-      const note = this.#notes.get(keyOf(entry.alert))?.value || common;
-      byNote.set(note, (byNote.get(note) ?? []).concat(this.#ticked.get(keyOf(entry.alert)) ?? waiting(entry)));
+      const seen = waiting(entry).filter((id) => (this.#drawnAt.get(id) ?? Infinity) <= decidedAt);
+      const note = this.#noteOf(entry);
+      byNote.set(note, (byNote.get(note) ?? []).concat(this.#ticked.get(keyOf(entry.alert)) ?? seen));
     }
     for (const [note, ids] of byNote) await this.#acknowledge(ids, note);
   }
 
   /** @param {number[]} ids @param {string} note */
   async #acknowledge(ids, note) {
+    this.#sentNotes.add(note);
     await api("/alerts/acknowledge", { ids: ids.slice(0, MOST_IDS), note }).catch(showError);
   }
 
@@ -118,8 +138,21 @@ export class Tray {
   /** A tick or a note ends with the alerts that it was for, and is never left for later ones. */
   #forgetAnswered() {
     const open = new Map(this.#entries.map((entry) => [keyOf(entry.alert), waiting(entry)]));
-    for (const [key, ids] of this.#ticked) if (!ids.some((id) => open.get(key)?.includes(id))) this.#ticked.delete(key);
-    for (const key of this.#notes.keys()) if (!open.get(key)?.length) this.#notes.delete(key);
+    for (const [key, ids] of this.#ticked) {
+      if (ids.some((id) => open.get(key)?.includes(id))) continue;
+      this.#ticked.delete(key);
+      this.#ticksLostAt = performance.now();
+    }
+    for (const [key, { value }] of this.#notes) {
+      if (open.get(key)?.length) continue;
+      this.#notes.delete(key);
+      const lost = gettext("Someone else has acknowledged it first, so your note was not saved: {note}", {
+        note: value,
+      });
+      if (!this.#sentNotes.has(value)) showError(new Error(lost));
+    }
+    const now = performance.now();
+    this.#drawnAt = new Map([...open.values()].flat().map((id) => [id, this.#drawnAt.get(id) ?? now]));
   }
 
   #showBulk() {
@@ -128,7 +161,9 @@ export class Tray {
     const note = byId("note", HTMLInputElement);
     note.hidden = !this.#ticked.size;
     if (note.hidden) note.value = "";
-    byId("acknowledge").hidden = !count;
+    // It stays while anything can be ticked, so that a tick moves no card.
+    byId("acknowledge").hidden = !this.#drawnAt.size;
+    byId("acknowledge-all", HTMLButtonElement).disabled = !count;
     setText(
       byId("acknowledge-all"),
       this.#ticked.size
@@ -142,7 +177,7 @@ export class Tray {
     return (/** @type {MouseEvent} */ click) => {
       if (this.#aim.wasMeant(click)) return action();
       click.preventDefault();
-      showError(new Error(gettext("The list has just moved, so nothing was done. Look again.")));
+      showError(new Error(justMoved()));
     };
   }
 
@@ -169,7 +204,7 @@ export class Tray {
       if (!this.#ticked.delete(keyOf(alert))) this.#ticked.set(keyOf(alert), waiting(entry));
       this.#showBulk();
     });
-    const acknowledge = () => this.#acknowledge(waiting(entry), note?.value ?? "");
+    const acknowledge = () => this.#acknowledge(waiting(entry), this.#noteOf(entry));
     if (note)
       note.onkeydown = ({ key, repeat, isComposing }) =>
         void (key === "Enter" && !repeat && !isComposing && acknowledge());
