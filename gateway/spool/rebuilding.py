@@ -11,7 +11,7 @@ from pathlib import Path
 from gateway.spool import rows
 from gateway.spool.rows import Item
 
-_PAGE_BYTES = 4096
+PAGE_BYTES = 4096
 _PAGES_AT_ONCE = 256
 _NEXT_PAGE_BYTES = 4  # at the start of each page that a long row runs on into
 _SIZE_AND_FREE_PAGES = slice(28, 40)  # in SQLite's header; with zeros there, it goes by the size of the file
@@ -36,7 +36,7 @@ def rebuild(path: Path) -> bool:
         _delete(leftover)
     with closing(sqlite3.connect(new, isolation_level=None)) as database:
         rows.bring_up_to_date(database, 0)
-        is_whole = _copy_with_first_page(path, readable, new.read_bytes()[:_PAGE_BYTES])
+        is_whole = _copy_with_first_page(path, readable, new.read_bytes()[:PAGE_BYTES])
         database.execute("BEGIN")
         is_whole &= _copy_rows(readable, database)
         for suffix in () if is_whole else _SUFFIXES[:2]:
@@ -62,10 +62,10 @@ def _delete(database: Path) -> None:
 def _pages(path: Path) -> Iterator[bytes | None]:
     """None stands for one that the disk cannot read."""
     with suppress(FileNotFoundError), path.open("rb", buffering=0) as file:
-        for start in range(0, path.stat().st_size, _PAGE_BYTES):
+        for start in range(0, path.stat().st_size, PAGE_BYTES):
             try:
                 file.seek(start)
-                yield file.read(_PAGE_BYTES)
+                yield file.read(PAGE_BYTES)
             except OSError:
                 yield None
 
@@ -77,7 +77,7 @@ def _copy_with_first_page(path: Path, copy: Path, first_page: bytes) -> bool:
     with copy.open("wb") as file:
         for number, page in enumerate(_pages(path)):
             is_whole &= page is not None or number == 0
-            file.write(header if number == 0 else page or bytes(_PAGE_BYTES))
+            file.write(header if number == 0 else page or bytes(PAGE_BYTES))
     with suppress(OSError):
         shutil.copyfile(f"{path}-wal", f"{copy}-wal")
     return is_whole

@@ -7,7 +7,7 @@ import re
 import sqlite3
 import uuid
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from zlib import crc32
 
 import msgspec
@@ -40,6 +40,14 @@ def bring_up_to_date(database: sqlite3.Connection, found_format: int) -> None:
         script += _TO_FORMAT_2
     if script:
         database.executescript(f"BEGIN; {script} PRAGMA user_version={FORMAT}; COMMIT")
+
+
+def has_our_tables(database: sqlite3.Connection) -> bool:
+    """A later format must change them. That is how it is told from a flipped bit in the format's number."""
+    query = "SELECT CAST(sql AS BLOB) FROM sqlite_master ORDER BY name"
+    with closing(sqlite3.connect(":memory:")) as ours:
+        bring_up_to_date(ours, 0)
+        return ours.execute(query).fetchall() == database.execute(query).fetchall()
 
 
 def add_burst(database: sqlite3.Connection, items: list[Item]) -> None:

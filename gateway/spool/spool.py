@@ -25,7 +25,7 @@ from filelock import FileLock
 
 from gateway.protocol.packet import Packet
 from gateway.protocol.payload import backlog_test
-from gateway.spool import rebuilding, rows
+from gateway.spool import log_mending, rebuilding, rows
 from gateway.spool.mishaps import Mishaps
 from gateway.spool.rows import FORMAT, TEXT_COLUMNS, Item
 from tracking import clock
@@ -90,6 +90,10 @@ class Spool:
         self._oldest: list[float] = []  # the first arrival in each table
         self._moved_s: float | None = None  # the clock's, as the keys have it; None until it is first needed
         self._mended: set[int] = set()  # the keys of the damaged rows that have been noted
+        with suppress(OSError):  # then SQLite takes what it can
+            if (is_whole := log_mending.mend(path)) is not None:
+                log.error("the log of the spool %s was damaged, and has been mended", path)
+                self.mishaps.note_damage(is_whole)
         try:
             self._surviving_damage(self._open)
         except (sqlite3.Error, OSError) as error:
@@ -116,7 +120,8 @@ class Spool:
         self._db.executescript("PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=8388608")
         self._db.execute("PRAGMA secure_delete=FAST")  # or Debian's SQLite writes each page again, as zeros, to free it
         found = self._value("PRAGMA user_version")
-        if FORMAT < found <= _LAST_CREDIBLE_FORMAT:
+        may_be_flipped = (found ^ FORMAT).bit_count() == 1 and rows.has_our_tables(self._db)
+        if FORMAT < found <= _LAST_CREDIBLE_FORMAT and not may_be_flipped:
             raise SpoolError(f"the spool {self.path} was written by a newer release (format {found})")
         if not 0 <= found <= FORMAT or self._value(rebuilding.INTEGRITY_CHECK) != b"ok":
             raise _Inconsistent("it fails SQLite's integrity check")
@@ -130,10 +135,20 @@ class Spool:
         if not self.id.isalnum():
             raise _Inconsistent("it has lost its identity")
         self.set_aside_count = self._backlog_after = self._newly_late = 0
-        self._last = max(self._value(f"SELECT COALESCE(max(arrived), 0) FROM {table}") for table in TEXT_COLUMNS)
+        self._last = max(self._checked_keys_at_the_ends(), default=0)
         self._count()
         self._find_oldest()
         self._cap(self.max_bytes)
+
+    def _checked_keys_at_the_ends(self) -> Iterator[int]:
+        """No checksum covers a key. A damaged one is out of order, which SQLite notices, or else at either end."""
+        for table, column in TEXT_COLUMNS.items():
+            for order in ("ASC", "DESC"):
+                query = f"SELECT arrived, CAST({column} AS BLOB), checksum FROM {table} ORDER BY 1 {order} LIMIT 1"
+                for key, text, checksum in self._db.execute(query).fetchall():
+                    if checksum is not None and (items := rows.read(text or b"", checksum)) and items[0][0] != key:
+                        raise _Inconsistent("a row has the wrong key")
+                    yield key
 
     def _count(self) -> None:
         self.depth = int(self._value("SELECT total(max(count, 1)) + (SELECT count(*) FROM backlog) FROM waiting"))

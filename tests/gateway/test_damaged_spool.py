@@ -1,4 +1,5 @@
 import random
+import shutil
 import sqlite3
 from contextlib import closing
 
@@ -140,3 +141,38 @@ def test_a_trackers_press_passes_a_backlog(db, simulated):
     world.server.receive("teltonika", [pressed.make(world.clocks.now)])
     world.server.store_once()
     assert (Alert.objects.filter(kind="input").count(), Record.objects.count() < 100) == (1, True)
+
+
+@pytest.mark.parametrize("damage", ["one bit", "first sector"])
+def test_damage_to_the_log_of_a_killed_gateways_spool_keeps_the_rest_and_is_told(tmp_path, damage):
+    open_own(tmp_path / "live", ROOM).close()
+    payloads = [rec(n) for n in range(50)]
+    with closing(open_own(tmp_path / "live", ROOM)) as spool:
+        for payload in payloads:
+            spool.append(7, [(1, payload)])
+        shutil.copytree(tmp_path / "live", tmp_path / "killed")  # as kill -9 or a power cut leaves it
+    log = tmp_path / "killed/1.sqlite3-wal"
+    data = bytearray(log.read_bytes())
+    if damage == "one bit":
+        data[data.index(b"[[1") + 30] ^= 1
+    else:
+        data[:512] = bytes(512)
+    log.write_bytes(data)
+    with closing(open_own(tmp_path / "killed", ROOM)) as spool:
+        assert (len(emptied(spool)) >= 49, spool.depth, spool.mishaps.untold != Untold()) == (True, 0, True)
+
+
+def test_no_flipped_bit_in_the_formats_number_stops_the_start(tmp_path):
+    payloads, first = filled(tmp_path / "whole", bursts=2, size=2)
+    whole, failed = first.path.read_bytes(), {}
+    for bit in range(60 * 8, 64 * 8):
+        data = bytearray(whole)
+        data[bit // 8] ^= 1 << bit % 8
+        (folder := tmp_path / str(bit)).mkdir()
+        (folder / "1.sqlite3").write_bytes(data)
+        try:
+            with closing(open_own(folder, ROOM)) as spool:
+                assert emptied(spool) == payloads
+        except Exception as error:
+            failed[divmod(bit, 8)] = repr(error)[-60:]
+    assert not failed, str(failed)
