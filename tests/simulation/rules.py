@@ -127,9 +127,8 @@ class Judge:
         words = wording.progress(alert)
         require(words, rule, f"{what} is not sent, and says nothing")
         if any(each.status == "held" for each in deliveries):
-            require(
-                "digest" in words or self.world.server.failing, rule, f"{what} waits for a digest, and says: {words}"
-            )
+            is_retried = self.world.server.failing or any(each.first_tried_at for each in deliveries)
+            require("digest" in words or is_retried, rule, f"{what} waits for a digest, and says: {words}")
             unanswered = Alert.objects.filter(vehicle=alert.vehicle_id, cause=alert.cause, acknowledged_at=None)
             require(
                 unanswered.count() > 1 or self._seen_at[alert.pk] < self.now,

@@ -8,6 +8,7 @@ A phone's call is therefore timed by its arrival, and counts each time.
 from collections.abc import Collection, Mapping, Sequence
 from datetime import timedelta
 
+from tracking import clock
 from tracking.alerts import lifecycle, raising
 from tracking.domain.kinds import Change
 from tracking.domain.report import LATE_AFTER_S, PHONE, SOS, Report
@@ -16,6 +17,7 @@ from tracking.fleet.roster import Roster
 from tracking.models import Alert
 
 _SAME_CALL = timedelta(seconds=60)  # someone in trouble presses again and again
+_PROMPT_S = 10
 
 
 def sort_out(reports: Sequence[Report], non_calls: Collection[int]) -> None:
@@ -47,15 +49,23 @@ def raise_all(reports: Sequence[Report], fresh: Sequence[Report], states: Mappin
 def _is_same(call: Alert, earlier: Alert) -> bool:
     if (call.vehicle_id, call.cause) != (earlier.vehicle_id, earlier.cause):
         return False
-    if "arrived" in call.detail and call.detail["arrived"] == earlier.detail.get("arrived"):
+    arrived, answered = call.detail.get("arrived"), earlier.acknowledged_at
+    if arrived and arrived == earlier.detail.get("arrived"):
         return True  # the spool has given it again, after a crash
-    return earlier.acknowledged_at is None and abs(call.opened_at - earlier.opened_at) < _SAME_CALL
+    is_covered = answered is None or (arrived and _has_waited(arrived) and arrived < answered.timestamp())
+    return bool(is_covered) and abs(call.opened_at - earlier.opened_at) < _SAME_CALL
+
+
+def _has_waited(arrived: float) -> bool:
+    """In a spool. Any other call is taken as made now, whatever steps the clock has made."""
+    return clock.now() - arrived > _PROMPT_S
 
 
 def _draft(report: Report, state: State, roster: Roster) -> Alert | None:
     """One dated when its sender was in no vehicle may have a wrong clock, so it goes to today's."""
     at = int(report.arrived) if report.source == PHONE else report.at
-    held = None if report.source == PHONE else roster.assignment_at(report.address, at)
+    is_now = report.source == PHONE and not _has_waited(report.arrived)
+    held = None if is_now else roster.assignment_at(report.address, at)
     if not (vehicle := (held.watch if held else roster.watch(report.address)).vehicle):
         return None
     is_late = report.arrived - at > LATE_AFTER_S

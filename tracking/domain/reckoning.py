@@ -48,6 +48,7 @@ class Reckoning(Struct):
     is_guessed: bool = False  # the length of the last stop is not known
     unchecked_since: float | None = None  # since when nothing has confirmed the time
     vouched_at: float | None = None  # when the fleet last agreed with it
+    was_vouched: bool = False  # the fleet has agreed with it at some time since the last start
     overruled_s: float | None = None  # how far off a fleet is that an admin has overruled
     stepped_at: float = 0  # when the wall clock last stepped
     moves: int = 0
@@ -82,14 +83,15 @@ def resume(known: Reckoning, wall: float, ran_until: float = 0) -> None:
     start = min(possible, default=known.at + _RESTART_S)
     is_long_gap = start - known.at > _LARGEST_FOLLOWED_S
     if not (known.jumped_s or known.is_guessed):
-        known.running_since = known.unchecked_since = start
+        known.running_since = start
+        known.unchecked_since = max(start, known.at + SAME_WITHIN_S)  # the last run's last second is not in question
     if is_long_gap:
         known.jumped_s += start - known.at
     if possible:
         known.wall_error_s = wall - start
         known.vouched_at = None
     known.is_guessed |= is_long_gap or not possible
-    known.at = start
+    known.at, known.was_vouched = start, False
 
 
 def advance(known: Reckoning, now: float) -> None:
@@ -125,25 +127,33 @@ def follow_wall(known: Reckoning, error_s: float) -> Move | None:
 
 
 def follow_fleet(known: Reckoning, testimonies: Sequence[Testimony]) -> Move | None:
-    """One device is enough where it only chooses between times that the server's own clocks have offered."""
+    """One device is enough where it only chooses between times that the server's own clocks have offered.
+
+    After a stop, the first record of a queue shows the time of the stop. So only a steady device can bear that out.
+    """
     if not (most := majority(testimonies)):
         return None
     ahead_s = max(each.ahead_s for each in most)  # the way here can only make a report look older
+    steady = sum(each.is_steady for each in most)
+    may_be_queue = known.is_guessed and not steady
     if abs(ahead_s) < AGREES_WITHIN_S:
-        known.vouched_at, known.unchecked_since = known.at, None
+        if may_be_queue and known.jumped_s <= 0:
+            return None
+        known.vouched_at, known.unchecked_since, known.was_vouched = known.at, None, True
         known.jumped_s, known.is_guessed = 0, False
         return None
     if known.overruled_s is not None and abs(ahead_s - known.overruled_s) < 6 * AGREES_WITHIN_S:
         return None
 
-    steady = sum(each.is_steady for each in most)
     undoes_gap = abs(known.jumped_s + ahead_s) < known.jumped_s / 2 and known.at + ahead_s >= known.seen_to
     shows_stop = known.jumped_s <= 0 < ahead_s < _LONGEST_STOP_S
     if abs(ahead_s - known.wall_error_s) < AGREES_WITHIN_S:
         ahead_s = known.wall_error_s
+    elif may_be_queue and known.jumped_s < _LONGEST_STOP_S:
+        return None
     elif abs(ahead_s + known.jumped_s) < AGREES_WITHIN_S:
         ahead_s = -known.jumped_s
-    elif not (steady >= _QUORUM or (known.is_guessed and ((steady and undoes_gap) or shows_stop))):
+    elif not (steady >= _QUORUM or (known.is_guessed and steady and (undoes_gap or shows_stop))):
         return None
     known.vouched_at = known.at
     known.jumped_s, known.is_guessed = 0, False

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from tracking.domain.clocks import RIGHT_WITHIN_S, Era
 from tracking.domain.reckoning import Move, Reckoning
-from tracking.domain.report import BASIC, MISDATED, RETIMED, RSS, Report
+from tracking.domain.report import BASIC, MISDATED, PHONE, RETIMED, RSS, TELTONIKA, Report
 from tracking.domain.state import Stamp, State
 from tracking.domain.timing import CLOCK_AHEAD_S, SECOND_AHEAD_S
 
@@ -21,6 +21,7 @@ class Shift(NamedTuple):
     suspect_since: float  # devices may have been blamed for the site's error since then
     # Dates from then on were wrong. None if that is not known, or if they cannot be told from the right ones.
     wrong_since: float | None
+    is_unchecked: bool = False  # no device has agreed with the time in this run, so the error may be older than that
 
     @classmethod
     def of(cls, known: Reckoning, move: Move) -> "Shift":
@@ -28,7 +29,7 @@ class Shift(NamedTuple):
         is_apart = since is not None and abs(move.by_s) > known.at - since + 2 * _SLACK_S
         waits_since = min(known.running_since, known.at + move.by_s)
         suspect_since = min(known.running_since, known.at if since is None else since)
-        return cls(known.at, move.by_s, waits_since, suspect_since, since if is_apart else None)
+        return cls(known.at, move.by_s, waits_since, suspect_since, since if is_apart else None, not known.was_vouched)
 
     @property
     def wrong_until(self) -> float:
@@ -84,12 +85,14 @@ def _shift_clock(state: State, shift: Shift) -> int | None:
     clock, given_s = state.clock, None
     clock.run = clock.unsure = None
     for index, era in enumerate(clock.eras):
-        if era.witness.shown - era.error_s < shift.suspect_since - _SLACK_S or not era.error_s:
+        is_suspect = era.witness.shown - era.error_s >= shift.suspect_since - _SLACK_S
+        is_inherited = shift.is_unchecked and index == len(clock.eras) - 1
+        if not (era.error_s and (is_suspect or is_inherited)):
             continue
         if abs(era.error_s - shift.by_s) < _AGREES_WITHIN_S:
             given_s = era.error_s
             clock.eras[index] = Era(era.recorder, era.first_no, 0, era.witness)
-        elif shift.wrong_since is not None:
+        elif shift.wrong_since is not None and is_suspect:
             clock.eras[index] = era._replace(error_s=round(era.error_s - shift.by_s))
     if state.device and state.clock_wrong and shift.by_s > CLOCK_AHEAD_S:
         given_s = 0  # its dates seemed to lie in the future. If they still do, its next report will show it
@@ -120,7 +123,14 @@ def redate(report: Report, shift: Shift, given_s: int | None, claimed_at: int | 
     elif report.source in (BASIC, RSS):  # the second of the minute is its own
         latest = int(arrived) + SECOND_AHEAD_S
         report.at = latest - (latest - report.at) % 60
-    elif abs(report.at - report.arrived) < abs(report.at - arrived):  # it was timed by the site, and not by itself
+    elif _is_timed_by_site(report, arrived):
         report.at += round(shift.by_s)
     report.arrived = arrived
     return True
+
+
+def _is_timed_by_site(report: Report, truly_arrived: float) -> bool:
+    """The first record of a queue is dated close to a wrong arrival too, but by its own clock."""
+    if report.source in (PHONE, TELTONIKA) and not report.flags & MISDATED:
+        return report.source == PHONE and report.at == int(report.arrived)
+    return abs(report.at - report.arrived) < abs(report.at - truly_arrived)

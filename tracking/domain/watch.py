@@ -135,8 +135,14 @@ def settle(state: State, watch: Watch, now: float, changes: list[Change]) -> Non
 
 
 def check_orphaned_press(state: State, report: Report, watch: Watch, changes: list[Change]) -> None:
-    """For a record dated when its radio was in no vehicle. If that is only its clock, the button is down now."""
-    state.lines = report.lines
+    """For a record dated when its radio was in no vehicle. If that is only its clock, the button is down now.
+
+    A tracker's may just as well be really old, so it never ends what a well-dated record has begun.
+    """
+    is_held = any(rule.cause in state.causes for rule in watch.rules.inputs)
+    if report.extras and is_held and state.orphaned_after != state.inputs:
+        return
+    state.lines, state.orphaned_after = report.lines, state.inputs
     if report.extras:
         state.device = state.device or Device()
         state.device.extras.known_lines = report.known_lines

@@ -10,7 +10,9 @@ AGREES_WITHIN_S = 10
 _MOST_WITNESSES = 50
 _FRESH_S = 30
 _STEADY_REPORTS, _STEADY_FOR_S, _STEADY_WITHIN_S = 3, 6, 3
-_UPLOADED_WITHIN_S = 600  # phones and trackers gather records before they send them
+# Phones and trackers gather records before they send them. A short lag of theirs never counts, and a longer one only
+# if it is steady, as that of gathered records is not.
+_USUAL_LAG_S, _UPLOADED_WITHIN_S = 60, 600
 _LEAST_CURRENT_S, _MOST_CURRENT_S = 15, 900
 _UNSET = 2**32  # the codecs move the date of a clock that was never set beyond this
 
@@ -28,6 +30,7 @@ class _Witness:
     ahead_s: float
     count: int = 1
     current_for_s: float = 2 * _LEAST_CURRENT_S
+    may_be_gathering: bool = False
 
     def testimony(self) -> Testimony:
         return Testimony(self.ahead_s, self.count >= _STEADY_REPORTS and self.arrived - self.since >= _STEADY_FOR_S)
@@ -59,20 +62,24 @@ class Panel:
             is_live = not report.flags & (RADIO_DOWN | ROLLED_OVER) and abs(now - report.arrived) < _FRESH_S
             if is_live and report.gmt < _UNSET and (report.address in witnesses or may_testify(report.address)):
                 self._take(report, report.gmt)
-        return [each.testimony() for each in witnesses.values() if now - each.arrived < each.current_for_s]
+        current = [(each, each.testimony()) for each in witnesses.values() if now - each.arrived < each.current_for_s]
+        return [said for each, said in current if said.is_steady or not each.may_be_gathering]
 
     def _take(self, report: Report, shown: int) -> None:
         ahead_s, known = shown + 0.5 - report.arrived, self._witnesses.get(report.address)
-        if report.source != REC and -_UPLOADED_WITHIN_S < ahead_s <= -AGREES_WITHIN_S:
+        may_be_gathering = report.source != REC and -_UPLOADED_WITHIN_S < ahead_s <= -AGREES_WITHIN_S
+        if may_be_gathering and ahead_s > -_USUAL_LAG_S:
             return
         if known is None:
-            self._witnesses[report.address] = _Witness(shown, report.arrived, report.arrived, ahead_s)
+            new = _Witness(shown, report.arrived, report.arrived, ahead_s, may_be_gathering=may_be_gathering)
+            self._witnesses[report.address] = new
         elif shown > known.shown or report.arrived - known.arrived >= known.current_for_s:  # not a backlog's
             if abs(ahead_s - known.ahead_s) > _STEADY_WITHIN_S:
                 known.since, known.ahead_s, known.count = report.arrived, ahead_s, 0
             if report.arrived - known.arrived >= 1:
                 known.current_for_s = max(_LEAST_CURRENT_S, 3 * (report.arrived - known.arrived))
             known.shown, known.arrived, known.count = shown, report.arrived, known.count + 1
+            known.may_be_gathering = may_be_gathering
 
 
 def majority(testimonies: Sequence[Testimony]) -> list[Testimony]:

@@ -9,10 +9,13 @@ from tracking.domain.presence import Sides
 from tracking.domain.report import LOST, RADIO_DOWN, REC, Report
 from tracking.domain.routine import apply_if_routine
 from tracking.domain.state import State, hear, rewind
+from tracking.domain.timing import DAY_S
 from tracking.domain.zones import NOWHERE, ZoneIndex
 from tracking.fleet.roster import Roster
 
 _CLOCK_STEP_S = 30  # more than two gateways' clocks should ever differ
+_TRACKER_RESTART_S = 20
+_LONGEST_QUEUE_S = 30 * DAY_S
 
 
 class Noise(NamedTuple):
@@ -96,10 +99,16 @@ def _apply(
 
 
 def _may_be_live(report: Report, state: State) -> bool:
-    """A tracker's date is not to be relied on without a fix, nor until it has sent one that fits its vehicle."""
+    """A tracker's date is not to be relied on without a fix, nor until it has sent one that fits its vehicle.
+
+    Its clock goes wrong only when it restarts. So an old record that follows close on a timely one is really old.
+    """
     if report.extras is None:
         return report.maybe_live
-    return report.inputs is not None and (report.lat is None or state.inputs is None)
+    if report.inputs is None or state.inputs is None:
+        return report.inputs is not None
+    follows_timely = report.arrived - state.inputs[0] < _TRACKER_RESTART_S
+    return report.lat is None and not (follows_timely and report.arrived - report.at < _LONGEST_QUEUE_S)
 
 
 def _follow_redrawn_zones(states: dict[int, State], zones: ZoneIndex) -> None:

@@ -4,6 +4,7 @@ Each is the `backup` command in a process of its own, so that copying and verify
 """
 
 import logging
+import math
 import re
 import shutil
 import socket
@@ -96,7 +97,9 @@ def _attempt(site: Site, status: Backups, now: float, stop: threading.Event) -> 
     log.info("backed up to %s", path)
     made["seen_at"] = seen_to = site_time.seen_to()
     # One that is due only because the time has jumped takes the place of the last, and so costs no older one.
-    is_too_soon = not status.requested and status.seen_at is not None and abs(seen_to - status.seen_at) < _LEAST_APART_S
+    seen_s = math.inf if status.seen_at is None else seen_to - status.seen_at
+    has_jumped = abs(now - (status.made_at or now) - seen_s) > _LEAST_APART_S / 6
+    is_too_soon = not status.requested and has_jumped and abs(seen_s) < _LEAST_APART_S
     made["warning"] = _delete_oldest(path, site.backups_kept, status.file if is_too_soon else "")
     return made | {"failed_at": None, "error": "", "covered_to": now if site.backup_every_h else None}
 

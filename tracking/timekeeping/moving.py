@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from django.db.models import DateTimeField, F, Model, Q
+from django.db.models.functions import Greatest
 
 from tracking import models
 from tracking.alerts import deadlines, lifecycle, storage
@@ -15,7 +16,7 @@ from tracking.domain import retiming
 from tracking.domain.instants import instant
 from tracking.domain.reckoning import Move, Reckoning
 from tracking.domain.retiming import Shift
-from tracking.domain.timing import SECOND_AHEAD_S
+from tracking.domain.timing import DAY_S, SECOND_AHEAD_S
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.models import Alert, Radio, Site
@@ -65,6 +66,7 @@ def move(known: Reckoning, move: Move) -> None:
             _move_field(times, name, shift)
     if shift.wrong_since is not None:
         _move_assignments(shift)
+        _move_shares(shift, shift.wrong_since)
     _move_alerts(shift)
     _take_back_blame(cleared_of_blame, shift)
     # These periods are still to come. Whatever was sent for them was empty, so they are sent again in their time.
@@ -109,14 +111,19 @@ def _move_assignments(shift: Shift) -> None:
         models.Assignment.objects.filter(pk=held.pk).update(started_at=start, ended_at=end)
 
 
+def _move_shares(shift: Shift, wrong_since: float) -> None:
+    """A public link that ends by a time that was far ahead must not stay open until then."""
+    if shift.by_s < -DAY_S:
+        ending = models.Share.objects.filter(expires_at__gt=instant(wrong_since))
+        ending.update(expires_at=F("expires_at") + timedelta(seconds=shift.by_s))
+
+
 def _move_alerts(shift: Shift) -> None:
     """No alert lies in the future. One time is kept as text."""
     after, by = instant(shift.now + shift.by_s + SECOND_AHEAD_S), timedelta(seconds=shift.by_s)
     if shift.by_s < 0:
-        Alert.objects.filter(cleared_at__gt=after).update(
-            opened_at=F("opened_at") + by, cleared_at=F("cleared_at") + by
-        )
-        Alert.objects.filter(opened_at__gt=after, cleared_at=None).update(opened_at=F("opened_at") + by)
+        Alert.objects.filter(opened_at__gt=after).update(opened_at=F("opened_at") + by)
+        Alert.objects.filter(cleared_at__gt=after).update(cleared_at=Greatest(F("cleared_at") + by, F("opened_at")))
     since = instant(min(shift.waits_since, shift.now) + min(0, shift.by_s))
     silent = list(Alert.objects.filter(kind="radio_lost", raised_at__gte=since))
     for alert in silent:

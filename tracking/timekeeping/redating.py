@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import msgspec
 from django.db import transaction
+from django.db.models import Q
 
 from tracking.domain import retiming
 from tracking.domain.instants import BEGINNING, END
@@ -35,7 +36,7 @@ def _tasks() -> list[_Task]:
 
 
 def plan(shift: Shift, given_s: dict[int, int]) -> None:
-    if shift.wrong_since is not None or given_s:
+    if shift.wrong_since is not None or given_s or shift.by_s > CLOCK_AHEAD_S:
         with Chore.editing(_NAME) as row:
             row.status = {"tasks": msgspec.to_builtins([*_tasks(), _Task(shift, given_s)], str_keys=True)}
 
@@ -60,7 +61,8 @@ def _carry_out(task: _Task) -> Iterator[None]:
         end = int(shift.wrong_until) + CLOCK_AHEAD_S + offset_s
         days = RadioDay.objects.filter(day__range=(start // DAY_S, end // DAY_S))
         if shift.wrong_since is None:
-            days = days.filter(address__in=task.given_s)
+            misdated = Misdated.objects.filter(time__range=(start, end)).values("address")
+            days = days.filter(Q(address__in=task.given_s) | Q(address__in=misdated))
         else:  # a day that is sealed, and older than the wrong time, has had no record since
             days = days.exclude(has_rows=False, day__lt=(shift.wrong_since + offset_s) // DAY_S - 1)
         for address, day in sorted(days.values_list("address", "day"), key=lambda row: -row[1]):

@@ -130,6 +130,7 @@ def test_history_outlasts_a_start_far_ahead_until_an_admin_confirms_the_date(run
 
 def test_changing_retention_confirms_the_date_unless_the_fleet_denies_it(running):
     world = running(Recorder, Modem)
+    world.server.idle(10)
     set_clock(world, 5 * YEAR)
     world.ask("patch", "/settings", {"retention_days": 30})
     settle(world)

@@ -1,0 +1,216 @@
+"""The server's clock together with queues, backups, swaps and links, in the simulation's site without its judge."""
+
+from datetime import timedelta
+
+import pytest
+from django.conf import settings
+from django.test import Client
+
+from tests.simulation.clocks import DAY, HOUR, YEAR
+from tests.simulation.devices import Modem, Phone, Recorder, Teltonika
+from tests.tracking.timekeeping.test_server_clock import clock_alerts, errors_s, restart, set_clock, settle
+from tracking import clock
+from tracking.alerts import lifecycle
+from tracking.alerts.storage import note_backups
+from tracking.models import Alert, Schedule, Site
+
+
+@pytest.fixture
+def running(db, simulated):
+    def make(*kinds):
+        world = simulated(kinds=kinds)
+        world.judge.check_alarms = lambda: None
+        Schedule.objects.all().delete()
+        world.step(2)
+        return world
+
+    return make
+
+
+def queued(world, device, stop_s, every_s):
+    """What a device goes on recording while the server is stopped."""
+    return [device.make(world.clocks.now + at) for at in range(10, stop_s, every_s)]
+
+
+def upload(world, device, backlog):
+    """Oldest first, each once the last has been answered. Returns the site's errors meanwhile."""
+    errors = []
+    for datagram in backlog:
+        world.server.idle(1)
+        world.send(device, datagram)
+        world.work()
+        errors.append(round(clock.now() - world.clocks.now))
+    return errors
+
+
+@pytest.mark.parametrize("kind", [Phone, Teltonika])
+def test_a_backlog_after_a_weekends_stop_does_not_move_a_right_clock(running, kind):
+    world = running(kind, Modem)
+    device, modem = world.devices
+    backlog = queued(world, device, 2 * DAY, 2 * HOUR)
+    restart(world, 0, down_s=2 * DAY)
+    errors = upload(world, device, backlog)
+    world.step(6)
+    settle(world)
+    blamed = Alert.objects.filter(kind="clock_wrong").count()
+    assert (set(errors), errors_s(world, device), errors_s(world, modem), blamed) == ({0}, {0}, {0}, 0)
+
+
+@pytest.mark.parametrize("kinds", [(Phone, Modem), (Teltonika, Teltonika, Modem), (Teltonika,) * 3])
+def test_true_records_keep_their_time_after_a_night_off_with_a_dead_battery(running, kinds):
+    world = running(*kinds)
+    device = world.devices[0]
+    backlog = queued(world, device, 8 * HOUR, HOUR)
+    restart(world, -20 * YEAR, down_s=8 * HOUR)
+    upload(world, device, backlog)
+    world.step(12)
+    settle(world)
+    blamed = Alert.objects.filter(kind="clock_wrong", cleared_at=None).count()
+    assert (round(clock.now() - world.clocks.now, -1), errors_s(world, device), blamed) == (0, {0}, 0)
+
+
+def test_setting_the_clock_right_is_followed_after_a_long_stop_with_a_dead_battery(running):
+    world = running(Phone, Modem)
+    phone = world.devices.pop(0)
+    backlog = queued(world, phone, 20, 10)
+    restart(world, -20 * YEAR, down_s=3 * DAY)
+    upload(world, phone, backlog)
+    world.step(2)
+    set_clock(world, 0)
+    world.step(6)
+    assert round(clock.now() - world.clocks.now, -1) == 0
+
+
+def test_a_scheduled_backup_does_not_delete_the_one_an_admin_has_just_made(running):
+    world = running(Modem, Modem)
+    Site.objects.update(backups_kept=3)
+    made = world.server.backups_made
+    while len(made) < 3:
+        world.server.idle(HOUR)
+        world.work()
+    world.server.idle(23 * HOUR - 600)
+    count = len(made)
+    for _ in range(20):  # in steps of ten minutes, the admin asks for one shortly before the next is due
+        if world.clocks.now - made[2] >= 23 * HOUR + 1200 and len(made) == count:
+            note_backups(requested=True)
+        world.server.idle(600)
+        world.work()
+    kept = sorted(float(file.read_text()) for file in settings.BACKUP_DIR.glob("*.sqlite3"))
+    assert kept == made[-3:], [round((each - made[0]) / HOUR, 1) for each in (*made, *kept)]
+
+
+def test_a_swap_that_is_made_after_a_step_back_gets_the_press(running):
+    world = running(Modem, Modem)
+    vehicle = world.devices[0].vehicle
+    for number, error_s in ((8, -HOUR), (9, -HOUR)):
+        new = Modem(number)
+        new.vehicle, new.is_inverted = vehicle, world.devices[0].is_inverted
+        assert world.ask("patch", f"/vehicles/{vehicle}", {"address": new.written})
+        world.devices[0] = new
+        world.step(2)
+        set_clock(world, error_s)
+        world.step(2)
+    new.is_down = True
+    world.step(2)
+    assert [alert.vehicle_id for alert in Alert.objects.filter(kind="input")] == [vehicle]
+
+
+@pytest.mark.parametrize("error_s", [5 * YEAR, -HOUR])
+@pytest.mark.parametrize("change", [set_clock, restart])
+@pytest.mark.parametrize("kinds", [(Recorder, Modem), (Teltonika, Modem)])
+def test_a_held_button_is_one_alert_and_no_all_clear_through_a_wrong_time(running, change, error_s, kinds):
+    world = running(*kinds)
+    change(world, error_s)
+    world.step(1)
+    world.devices[0].is_down = True
+    world.step(4)
+    set_clock(world, 0)
+    world.step(4)
+    settle(world)
+    world.step(1)
+    assert [alert.cleared_at for alert in Alert.objects.filter(kind="input")] == [None]
+    assert round(clock.now() - world.clocks.now, -1) == 0
+
+
+def test_a_link_shared_for_an_hour_while_the_time_was_ahead_ends_in_an_hour(running):
+    world = running(Modem, Modem)
+    restart(world, 5 * YEAR)
+    world.step()
+    ends = (clock.moment() + timedelta(hours=1)).isoformat()
+    link = world.ask("post", "/shares", {"name": "Town", "vehicles": [world.devices[0].vehicle], "expires_at": ends})
+    set_clock(world, 0)
+    world.server.idle(DAY)
+    world.step()
+    assert Client().get(f"{link['url']}/positions.geojson").status_code != 200
+
+
+def test_one_wrong_phone_does_not_move_a_right_clock_after_a_weekends_stop(running):
+    world = running(Phone, Modem, Modem)
+    restart(world, 0, down_s=2 * DAY)
+    world.devices[0].clock_error_s = -HOUR
+    world.step(6)
+    settle(world)
+    assert (round(clock.now() - world.clocks.now), errors_s(world, world.devices[1])) == (0, {0})
+
+
+def test_a_fleet_of_trackers_shows_a_clock_five_minutes_ahead(running):
+    """The server is five minutes ahead from a restart on, and five GPS devices all say so."""
+    world = running(Teltonika, Teltonika, Teltonika, Phone, Phone)
+    restart(world, 300)
+    world.step(12)
+    assert clock_alerts()
+
+
+def test_a_weekends_stop_that_the_fleet_bears_out_is_no_alert_to_anyone(running):
+    world = running(Recorder, Recorder, Recorder)
+    restart(world, 0, down_s=2 * DAY)
+    world.step(3)
+    assert not [alert for alert in clock_alerts() if not alert.cleared_at]
+
+
+def varint(number):
+    return bytes((number >> 7 * n & 127) | 128 * bool(n) for n in reversed(range(8)))
+
+
+def test_a_flipped_bit_in_a_rows_key_does_not_move_the_sites_time(running):
+    world = running(Modem, Modem)
+    while int(world.clocks.now * 1e6) >> 38 & 1:  # this bit is worth three days
+        world.server.idle(86_400)
+        world.step()
+    world.report(world.devices[0])
+    key, path = world.server.spools[0]._last, world.server.spools[0].path
+    world.server.kill()
+    bit = 38
+    data = path.read_bytes()
+    assert data.count(varint(key)) == 1
+    path.write_bytes(data.replace(varint(key), varint(key | 1 << bit)))
+    world.clocks.advance(5)
+    world.server.start()
+    world.step(6)
+    kinds = list(Alert.objects.values_list("kind", flat=True))
+    assert (round(clock.now() - world.clocks.now), kinds) == (0, ["spool_damaged"])
+
+
+@pytest.mark.parametrize("history", ["pressed twice", "phone handed on"])
+def test_rebuilding_a_spool_raises_no_old_sos_again(running, history):
+    world = running(Phone, Modem)
+    phone, modem = world.devices
+    for _ in range(2 if history == "pressed twice" else 1):  # each comes in the midst of a burst of its queue
+        queue = [phone.make(world.clocks.now - 200 + n) for n in range(200)]
+        world.send(phone, *queue[:150], phone.call(world.clocks.now), *queue[150:])
+        world.step()
+    lifecycle.acknowledge(Alert.objects.values_list("pk", flat=True), "desk", "")
+    world.step(10)
+    if history == "phone handed on":
+        assert world.ask("patch", f"/vehicles/{phone.vehicle}", {"address": "690F9999"})
+        assert world.ask("patch", f"/vehicles/{modem.vehicle}", {"address": phone.written})
+        world.step()
+    assert Alert.objects.filter(kind="sos").count() == 1
+    world.server.kill()
+    path = world.server.spools[1].path
+    data = bytearray(path.read_bytes())
+    data[2 * 4096 : 2 * 4096 + 512] = bytes(512)  # one bad sector, which holds no datagram
+    path.write_bytes(data)
+    world.server.start()
+    world.step(3)
+    assert len(calls := list(Alert.objects.filter(kind="sos").values_list("vehicle", "acknowledged_by"))) == 1, calls
