@@ -60,8 +60,8 @@ def _act(request: Request, section: Section, rows: list[Any]) -> None:
             setattr(thing, setter.field, value)
             with configuration.saving(actor(request), thing):
                 thing.save(update_fields=[setter.field])
-            if thing.warning:
-                messages.warning(request, f"{thing}: {thing.warning}")
+            if warning := getattr(thing, "warning", ""):
+                messages.warning(request, f"{thing}: {warning}")
         else:
             configuration.delete(actor(request), thing)
 
