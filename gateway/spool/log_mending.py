@@ -8,7 +8,6 @@ See "WAL File Format" in SQLite's description of its database file format.
 import os
 import shutil
 import struct
-from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ _HEADER = struct.Struct(">4I8s2I")  # magic, version, page size, checkpoint, sal
 _FRAME = struct.Struct(">2I8s2I")  # page, size of the database if it commits, salt, checksum
 _LITTLE_ENDIAN, _BIG_ENDIAN, _VERSION = 0x377F0682, 0x377F0683, 3007000
 _SUMMED_OF_HEADER, _SUMMED_OF_FRAME = 24, 8
+_MOST_PAGES = 2**24
 _MASK = 2**32 - 1
 
 Checksum = tuple[int, int]
@@ -45,9 +45,9 @@ def mend(spool: Path) -> bool | None:
     commits = [number for number, frame in enumerate(frames) if frame.salt == salt and frame.commits]
     readable = _count_readable(data, frames)
     # A log may well end in one transaction that was cut short. Nobody has been told that that one is safe.
-    if sum(number >= readable for number in commits) < 2:
+    if _checksum_of_header(data) and sum(number >= readable for number in commits) < 2:
         return None
-    written = frames[: commits[-1] + 1]
+    written = frames[: max(commits, default=0) + 1]
     kept = [frame for frame in written if frame.page and (frame.salt[:4] == salt[:4] or frame.salt[4:] == salt[4:])]
     shutil.copyfile(path, place_for_damage(spool, ".sqlite3-wal"))
     new = spool.with_suffix(".log")
@@ -57,7 +57,7 @@ def mend(spool: Path) -> bool | None:
         os.fsync(file.fileno())
     Path(f"{spool}-shm").unlink(missing_ok=True)
     new.replace(path)
-    return len(kept) == len(written)
+    return bool(commits) and len(kept) == len(written)
 
 
 def _frames(data: bytes) -> list[_Frame]:
@@ -73,7 +73,7 @@ def _current_salt(data: bytes, frames: list[_Frame]) -> bytes:
     """The file is used again from its start, each time with a new salt. So older frames may follow the current ones."""
     if _checksum_of_header(data):
         return bytes(_HEADER.unpack_from(data)[4])
-    return Counter(frame.salt for frame in frames[:3]).most_common(1)[0][0]
+    return next((frame.salt for frame in frames if 0 < frame.page < _MOST_PAGES), frames[0].salt)
 
 
 def _checksum_of_header(data: bytes) -> Checksum | None:

@@ -1,13 +1,13 @@
 import random
 import shutil
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 
 from gateway import drain
 from gateway.pacing import Pace
-from gateway.spool import SpoolFull, open_own
+from gateway.spool import SpoolFull, log_mending, open_own
 from gateway.spool.mishaps import Untold
 from gateway.tally import Tally
 from tests.harness.datagrams import basic, north, rec
@@ -176,3 +176,57 @@ def test_no_flipped_bit_in_the_formats_number_stops_the_start(tmp_path):
         except Exception as error:
             failed[divmod(bit, 8)] = repr(error)[-60:]
     assert not failed, str(failed)
+
+
+def killed(tmp_path, n=50, reuse=0):
+    open_own(tmp_path / "live", ROOM).close()
+    with closing(open_own(tmp_path / "live", ROOM)) as spool:
+        for k in range(reuse):
+            spool.append(7, [(1, rec(1000 + k))])
+        if reuse:
+            emptied(spool)
+            spool._db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+        for k in range(n):
+            spool.append(7, [(1, rec(k))])
+        shutil.copytree(tmp_path / "live", tmp_path / "killed")
+    return tmp_path / "killed/1.sqlite3-wal"
+
+
+def outcome(log):
+    with closing(open_own(log.parent, ROOM)) as spool:
+        return emptied(spool), spool.mishaps.untold
+
+
+@pytest.mark.parametrize("n", [1, 2, 3])
+def test_a_bad_first_sector_of_a_reused_log_loses_nothing_silently(tmp_path, n):
+    log = killed(tmp_path, n, reuse=30)
+    data = bytearray(log.read_bytes())
+    data[:512] = bytes(512)
+    log.write_bytes(data)
+    found, untold = outcome(log)
+    assert set(found) <= {rec(k) for k in range(n)}
+    assert len(found) == n or not untold.is_whole, (len(found), untold)
+
+
+@pytest.mark.parametrize("size", [8192, 16384])
+def test_bad_first_blocks_of_a_log_lose_nothing_silently(tmp_path, size):
+    log = killed(tmp_path)
+    data = bytearray(log.read_bytes())
+    data[:size] = bytes(size)
+    log.write_bytes(data)
+    found, untold = outcome(log)
+    assert len(found) == 50 or untold != Untold(), (len(found), untold)
+
+
+@pytest.mark.parametrize("room", [200_000, 3_000_000])
+def test_a_healthy_log_is_never_taken_for_damaged(tmp_path, room):
+    chance = random.Random(1)
+    with closing(open_own(tmp_path / "live", room)) as spool:
+        for step in range(40):
+            with suppress(SpoolFull):
+                spool.append(7, [(1, bytes(1000))] * chance.choice([1, 1, 20, 300, 2500]))
+            if chance.random() < 0.3:
+                spool.remove(spool.peek(300))
+            shutil.copy(tmp_path / "live/1.sqlite3-wal", tmp_path / "1.sqlite3-wal")
+            if step % 5 == 4:
+                assert log_mending.mend(tmp_path / "1.sqlite3") is None, step

@@ -1,10 +1,12 @@
 """Finds the vehicles that the rows of a fleet list stand for. For each row, the first of these that fits decides:
 
 1. The vehicle that has its address and its name.
-2. A vehicle of its name that once had its address. The list is older than a swap, and does not undo it.
+2. A vehicle of its name or plate that once had its address. The list is older than a swap, and does not undo it.
 3. A vehicle of its name and plate. The list swaps its radio.
 4. The vehicle that has its address. The list renames it.
 5. A vehicle of its name that has no radio.
+
+Among namesakes the plate decides, and no vehicle is renamed and given another's plate by one row.
 """
 
 from collections import defaultdict, deque
@@ -66,6 +68,7 @@ class _Matcher:
         self._holders = {each.values["address"]: each for each in fleet if each.values["address"]}
         self._by_name: defaultdict[str, list[Stored]] = defaultdict(list)
         self._without_radio: defaultdict[str, deque[Stored]] = defaultdict(deque)
+        self._by_plate = {plain_plate(each.vehicle.plate): each for each in fleet if each.vehicle.plate}
         for each in fleet:
             self._by_name[plain(each.vehicle.name)].append(each)
             if not each.values["address"]:
@@ -86,16 +89,32 @@ class _Matcher:
 
     def _namesakes(self, row: Row) -> Iterator[Stored]:
         alike = self._by_name.get(plain(row["name"]), [])[:_MOST_COMPARED]
-        return (each for each in alike if each.vehicle.pk not in self.taken)
+        return (each for each in alike if each.vehicle.pk not in self.taken and not self._is_namesakes(row, each))
+
+    def _plate_owner(self, row: Row) -> Stored | None:
+        return self._by_plate.get(plain_plate(row["plate"])) if row.get("plate") else None
+
+    def _other_owner(self, row: Row, candidate: Stored) -> Stored | None:
+        """The vehicle that has the row's plate, if the candidate has not."""
+        owner = self._plate_owner(row)
+        return owner if owner and plain_plate(owner.vehicle.plate) != plain_plate(candidate.vehicle.plate) else None
+
+    def _is_namesakes(self, row: Row, candidate: Stored) -> bool:
+        owner = self._other_owner(row, candidate)
+        return owner is not None and plain(owner.vehicle.name) == plain(row["name"])
 
     def unchanged(self, row: Row, address: str) -> Match | None:
         holder = self._holders.get(address)
-        return Match(holder, address) if holder and plain(holder.vehicle.name) == plain(row["name"]) else None
+        if holder and plain(holder.vehicle.name) == plain(row["name"]) and not self._is_namesakes(row, holder):
+            return Match(holder, address)
+        return None
 
     def outdated(self, row: Row, address: str) -> Match | None:
-        for each in self._namesakes(row):
+        owner = self._plate_owner(row)
+        by_plate = [owner] if owner and owner.vehicle.pk not in self.taken else []
+        for each in (*self._namesakes(row), *by_plate):
             own = each.values["address"]
-            if (own or address in self._holders) and (each.vehicle.pk, address) in self._former:
+            if own != address and (own or address in self._holders) and (each.vehicle.pk, address) in self._former:
                 note = _("%(name)s had %(old)s before a swap, and keeps %(new)s.")
                 return Match(each, own, note % {"name": each.vehicle, "old": address, "new": own or "–"})
         return None
@@ -108,7 +127,9 @@ class _Matcher:
 
     def renamed(self, row: Row, address: str) -> Match | None:
         holder = self._holders.get(address)
-        return Match(holder, address) if holder and holder.vehicle.pk not in self.taken else None
+        if holder and holder.vehicle.pk not in self.taken and not self._other_owner(row, holder):
+            return Match(holder, address)
+        return None
 
     def without_radio(self, row: Row, address: str) -> Match | None:
         def likeness(each: Stored) -> int:

@@ -129,15 +129,14 @@ def follow_wall(known: Reckoning, error_s: float) -> Move | None:
 def follow_fleet(known: Reckoning, testimonies: Sequence[Testimony]) -> Move | None:
     """One device is enough where it only chooses between times that the server's own clocks have offered.
 
-    After a stop, the first record of a queue shows the time of the stop. So only a steady device can bear that out.
+    A queued record can show any earlier time, such as that of a stop. So only a steady device can bear one out.
     """
     if not (most := majority(testimonies)):
         return None
     ahead_s = max(each.ahead_s for each in most)  # the way here can only make a report look older
     steady = sum(each.is_steady for each in most)
-    may_be_queue = known.is_guessed and not steady
     if abs(ahead_s) < AGREES_WITHIN_S:
-        if may_be_queue and known.jumped_s <= 0:
+        if known.is_guessed and known.jumped_s <= 0 and not steady:
             return None
         known.vouched_at, known.unchecked_since, known.was_vouched = known.at, None, True
         known.jumped_s, known.is_guessed = 0, False
@@ -149,7 +148,7 @@ def follow_fleet(known: Reckoning, testimonies: Sequence[Testimony]) -> Move | N
     shows_stop = known.jumped_s <= 0 < ahead_s < _LONGEST_STOP_S
     if abs(ahead_s - known.wall_error_s) < AGREES_WITHIN_S:
         ahead_s = known.wall_error_s
-    elif may_be_queue and known.jumped_s < _LONGEST_STOP_S:
+    elif not steady and known.jumped_s < _LONGEST_STOP_S:
         return None
     elif abs(ahead_s + known.jumped_s) < AGREES_WITHIN_S:
         ahead_s = -known.jumped_s

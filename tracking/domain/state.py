@@ -88,6 +88,7 @@ class State(Struct, array_like=True, gc=False):
     sealed_to: int = 0  # bookkeeping again: no later day of its history is sealed
     device: Device | None = None  # only for a phone or a cellular tracker
     orphaned_after: Stamp | None = None  # `inputs`, when `lines` were last set by a record that fitted no vehicle
+    orphaned_causes: list[str] = []  # what such records have begun since
 
     @property
     def known_lines(self) -> int:

@@ -137,16 +137,28 @@ def settle(state: State, watch: Watch, now: float, changes: list[Change]) -> Non
 def check_orphaned_press(state: State, report: Report, watch: Watch, changes: list[Change]) -> None:
     """For a record dated when its radio was in no vehicle. If that is only its clock, the button is down now.
 
-    A tracker's may just as well be really old, so it never ends what a well-dated record has begun.
+    A tracker's may just as well be really old. So what a well-dated record has begun ends only with the next press.
     """
-    is_held = any(rule.cause in state.causes for rule in watch.rules.inputs)
-    if report.extras and is_held and state.orphaned_after != state.inputs:
-        return
-    state.lines, state.orphaned_after = report.lines, state.inputs
+    if state.orphaned_after != state.inputs:
+        state.orphaned_after, state.orphaned_causes = state.inputs, []
+    at, was_active = int(report.arrived), watch.rules.active(state.lines or 0)
+    state.lines = report.lines
     if report.extras:
         state.device = state.device or Device()
         state.device.extras.known_lines = report.known_lines
-    rules.check_held_inputs(watch.rules, state, int(report.arrived), changes)
+    for cause in (rule.cause for rule in watch.rules.inputs if report.extras):
+        is_pressed_again = cause in watch.rules.active(state.lines or 0) and cause not in was_active
+        if is_pressed_again and hold(state, cause, False):
+            changes.append(Change(cause, False, at, False, state.lat, state.lon))
+    found: list[Change] = []
+    rules.check_held_inputs(watch.rules, state, at, found)
+    for change in found:
+        if change.begins and change.cause not in state.orphaned_causes:
+            state.orphaned_causes = [*state.orphaned_causes, change.cause]
+        if report.extras and change.cause not in state.orphaned_causes:
+            hold(state, change.cause, True)
+        else:
+            changes.append(change)
 
 
 def check_position_keeps_coming(state: State, watch: Watch, changes: list[Change]) -> None:

@@ -170,3 +170,36 @@ def test_an_old_list_tells_of_a_retired_vehicle(air):
     heard(air, A)
     assignments.retire(Vehicle.objects.get())
     assert "already one named" in load(old)[0]
+
+
+def test_among_namesakes_a_row_goes_to_its_plate(air):
+    load("name,address,plate\nVan,690F000Ah,1A1\nVan,-,2B2\n")
+    heard(air, A)
+    assignments.assign(models.Vehicle.objects.get(plate="1A1"), B)
+    heard(air, B)
+    load("name,address,plate\nVan,690F000Ah,2B2\n")
+    assert fleet() == [("Van", "1A1", B), ("Van", "2B2", A)]
+
+
+def test_an_old_list_leaves_a_modem_that_has_moved_between_namesakes(air):
+    load(old := "name,address,plate\nVan,690F000Ah,1A1\nVan,-,2B2\n")
+    one, other = models.Vehicle.objects.order_by("pk")
+    heard(air, A)
+    assignments.assign(one, None)
+    assignments.assign(other, A)
+    heard(air, A)
+    load(old)
+    assert fleet() == [("Van", "1A1", None), ("Van", "2B2", A)]
+
+
+def test_an_old_list_does_not_rename_the_modems_new_vehicle(air):
+    load(old := "name,address,plate\nTruck,690F000Ah,1A1\n")
+    load("name,address,plate\nVan,-,2B2\n")
+    truck, van = models.Vehicle.objects.order_by("pk")
+    heard(air, A)
+    assignments.assign(truck, B)
+    assignments.assign(van, A)
+    models.Vehicle.objects.filter(pk=truck.pk).update(name="Truck 1")
+    heard(air, A, B)
+    load(old)
+    assert fleet()[1] == ("Van", "2B2", A)

@@ -214,3 +214,17 @@ def test_rebuilding_a_spool_raises_no_old_sos_again(running, history):
     world.server.start()
     world.step(3)
     assert len(calls := list(Alert.objects.filter(kind="sos").values_list("vehicle", "acknowledged_by"))) == 1, calls
+
+
+@pytest.mark.parametrize("kind", [Phone, Teltonika])
+def test_a_queue_does_not_undo_a_correction_of_the_clock(running, kind):
+    world = running(kind, Modem)
+    phone = world.devices.pop(0)
+    backlog = [phone.make(world.clocks.now + HOUR + at) for at in range(-30, 120, 10)]
+    restart(world, -HOUR, down_s=2 * HOUR)
+    world.step(1)
+    set_clock(world, 0)
+    world.step(1)
+    assert abs(clock.now() - world.clocks.now) < 2
+    errors = upload(world, phone, backlog)
+    assert set(errors) == {0}, errors
