@@ -27,6 +27,7 @@ _EARLIEST = 1_735_689_600  # 2025, which is before any release
 _VOUCHED_FOR_S = 900
 _RESTART_S = 5  # the least that a restart takes
 _QUORUM = 3
+_NEAR_S = 900
 _LONGEST_STOP_S = 366 * DAY_S
 _LONGEST_OUTAGE_S = 30 * DAY_S  # of the database
 
@@ -126,12 +127,22 @@ def follow_wall(known: Reckoning, error_s: float) -> Move | None:
     return None
 
 
+def agreeing(known: Reckoning, testimonies: Sequence[Testimony]) -> list[Testimony]:
+    """The majority. Where the wall clock is days away, a device that is only minutes from it is on its side."""
+    error_s = known.wall_error_s
+    if abs(error_s) <= _LARGEST_FOLLOWED_S:
+        return majority(testimonies)
+    return majority(
+        [each._replace(ahead_s=error_s) if abs(each.ahead_s - error_s) < _NEAR_S else each for each in testimonies]
+    )
+
+
 def follow_fleet(known: Reckoning, testimonies: Sequence[Testimony]) -> Move | None:
     """One device is enough where it only chooses between times that the server's own clocks have offered.
 
     A queued record can show any earlier time, such as that of a stop. So only a steady device can bear one out.
     """
-    if not (most := majority(testimonies)):
+    if not (most := agreeing(known, testimonies)):
         return None
     ahead_s = max(each.ahead_s for each in most)  # the way here can only make a report look older
     steady = sum(each.is_steady for each in most)

@@ -12,7 +12,7 @@ from tracking.alerts import site_alerts
 from tracking.domain import reckoning
 from tracking.domain.instants import instant
 from tracking.domain.reckoning import Move, Reckoning
-from tracking.domain.witnesses import AGREES_WITHIN_S, Testimony, majority
+from tracking.domain.witnesses import AGREES_WITHIN_S, Testimony
 from tracking.models import Chore, Gateway, Outage
 from tracking.models.gateway import CLOCK
 from tracking.timekeeping import moving
@@ -73,9 +73,11 @@ def _follow_wall(known: Reckoning) -> Move | None:
 
 def follow_fleet(testimonies: Sequence[Testimony]) -> None:
     """The testimonies are against this process's time, so they are dropped if another has moved it meanwhile."""
-    if not (most := majority(testimonies)):
+    if not testimonies:
         return
     moved_s, known = clock.moved_s(), load()
+    if not (most := reckoning.agreeing(known, testimonies)):
+        return
     is_old_news = known.vouched_at is not None and abs(clock.now() - known.vouched_at) < _VOUCH_EVERY_S
     if is_old_news and known.unchecked_since is None and abs(most[0].ahead_s) < AGREES_WITHIN_S:
         return

@@ -228,3 +228,13 @@ def test_a_queue_does_not_undo_a_correction_of_the_clock(running, kind):
     assert abs(clock.now() - world.clocks.now) < 2
     errors = upload(world, phone, backlog)
     assert set(errors) == {0}, errors
+
+
+def test_two_devices_that_differ_a_little_bear_out_a_clock_that_is_put_right_by_days(running):
+    world = running(Recorder, Phone)
+    restart(world, -3 * DAY, down_s=3 * DAY)
+    world.devices[0].clock_error_s = -90
+    world.step(3)
+    set_clock(world, 0)
+    world.step(4)
+    assert round(clock.now() - world.clocks.now) == 0
