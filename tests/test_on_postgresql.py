@@ -13,7 +13,7 @@ def test_the_database_tests_pass_on_postgresql_too(own, pytestconfig):
     postgres = own(Postgres("-c", "fsync=off"))  # none of them crashes it
     env = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
     env["TEST_DATABASE_URL"] = postgres.database("morsefleet")
-    command = [sys.executable, "-m", "pytest", "-q", "-m", "database", "-p", "no:cacheprovider"]
+    command = [sys.executable, "-m", "pytest", "-q", "-m", "database", "-p", "no:cacheprovider", "--seeds", "1-5"]
     if pytestconfig.getoption("--no-skips"):
         command.append("--no-skips")
     done = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True)

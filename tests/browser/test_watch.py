@@ -96,7 +96,7 @@ def test_vehicles_parked_together_show_a_count_and_each_can_be_picked(site, visi
 def test_a_destinations_form_shows_only_the_fields_of_its_service(site, visit, mailbox):
     page = visit(site.serve(), path="/admin/destinations/add")
     page.select_option("#id_service", "telegram")
-    expect(page.get_by_label("Server")).to_be_hidden()
+    expect(page.get_by_label("Server", exact=True)).to_be_hidden()
     page.select_option("#id_service", "mail")
     expect(page.get_by_label("Bot token")).to_be_hidden()
     typed = {"name": "Duty", "to": "duty@example.org", "sender": "fleet@example.org", "server": "127.0.0.1"}

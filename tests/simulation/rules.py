@@ -62,7 +62,8 @@ class Judge:
         elif alert.severity == "critical":
             waiting = [p for p in self.truth.presses if p.kind == alert.kind and p.reached_at and not p.alert]
             own = [p for p in waiting if p.vehicle == alert.vehicle_id]
-            own = own or [p for p in waiting if alert.vehicle_id in self._possible_vehicles(p)]
+            if not own and alert.vehicle_id not in self.truth.may_reopen:
+                own = [p for p in waiting if alert.vehicle_id in self._possible_vehicles(p)]
             if own:
                 min(own, key=lambda press: not press.counts).alert = alert.pk
             else:

@@ -65,6 +65,8 @@ class Server:
         monkeypatch.setattr(courier, "threading", SimpleNamespace(Thread=_Inline))
         monkeypatch.setattr(courier, "connection", SimpleNamespace(close=lambda: None))
         monkeypatch.setattr(backups, "_run", self._back_up)
+        # It is the site's only process. On PostgreSQL it would wait for another, by a clock that stands still here.
+        monkeypatch.setattr(Keeper, "_kept_by_another", staticmethod(lambda: None))
 
     def _send(self, url, text, **options):
         name = url.rpartition("/")[2]
