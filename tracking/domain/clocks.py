@@ -69,6 +69,8 @@ class Clock(Struct, array_like=True, gc=False):
     eras: list[Era] = []
     run: Run | None = None
     unsure: Unsure | None = None
+    # The server has restarted since the error was last measured, and no device had agreed with its time before that.
+    may_be_servers_error: bool = False
 
 
 class HasClock(Protocol):
@@ -90,7 +92,7 @@ class Correction(NamedTuple):
     def apply(self, report: Report) -> None:
         report.at += self.shift_s
         report.clock_error_s -= self.shift_s
-        report.flags |= RETIMED
+        report.flags = report.flags | RETIMED if self.era.error_s else report.flags & ~RETIMED
         report.maybe_live = False
 
 
@@ -117,7 +119,10 @@ def time_truly(clock: Clock, report: Report) -> Correction | None:
     lag_s = report.arrived - shown
     error_s = known_error_s = _known_error_s(clock, report, shown)
     era = None
-    if may_be_live and error_s and abs(lag_s) < RIGHT_WITHIN_S:  # it has been set
+    is_right_now = may_be_live and error_s and abs(lag_s) < RIGHT_WITHIN_S
+    if is_right_now and clock.may_be_servers_error:  # so the records since the last timely one were right too
+        era = _begin_era(clock, clock.timely_no + 1, 0, Sample(no, shown))
+    elif is_right_now:  # it has been set
         error_s = _begin_era(clock, no, 0, Sample(no, shown)).error_s
     elif may_be_live and lag_s + error_s < -CLOCK_AHEAD_S:  # nothing live comes from the future, so one is enough
         era = _begin_era(clock, no if clock.timely_no >= 0 else 0, -int(lag_s // 1), Sample(no, shown))
@@ -129,6 +134,7 @@ def time_truly(clock: Clock, report: Report) -> Correction | None:
         report.at, report.clock_error_s, report.flags = shown - error_s, error_s, report.flags | RETIMED
     if era or (may_be_live and abs(lag_s + error_s) < RIGHT_WITHIN_S):
         clock.timely_no, clock.run, clock.unsure = no, None, None
+        clock.may_be_servers_error = False
     elif report.recorder == clock.recorder and (report.no is None or no > clock.timely_no):
         since, earliest, latest = clock.unsure or (int(report.arrived), report.at, report.at)
         clock.unsure = Unsure(since, min(earliest, report.at), max(latest, report.at))

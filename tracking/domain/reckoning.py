@@ -27,7 +27,7 @@ _EARLIEST = 1_735_689_600  # 2025, which is before any release
 _VOUCHED_FOR_S = 900
 _RESTART_S = 5  # the least that a restart takes
 _QUORUM = 3
-_NEAR_S = 900
+_NEAR_S = 900  # a device that is so close to a wall clock that is days away counts as agreeing with it
 _LONGEST_STOP_S = 366 * DAY_S
 _LONGEST_OUTAGE_S = 30 * DAY_S  # of the database
 
@@ -50,6 +50,7 @@ class Reckoning(Struct):
     unchecked_since: float | None = None  # since when nothing has confirmed the time
     vouched_at: float | None = None  # when the fleet last agreed with it
     was_vouched: bool = False  # the fleet has agreed with it at some time since the last start
+    was_seconded: bool = False  # the same, if only by a report that may have been queued
     overruled_s: float | None = None  # how far off a fleet is that an admin has overruled
     stepped_at: float = 0  # when the wall clock last stepped
     moves: int = 0
@@ -83,8 +84,10 @@ def resume(known: Reckoning, wall: float, ran_until: float = 0) -> None:
         possible = possible[-1:]
     start = min(possible, default=known.at + _RESTART_S)
     is_long_gap = start - known.at > _LARGEST_FOLLOWED_S
-    if not (known.jumped_s or known.is_guessed):
+    was_sure = not (known.jumped_s or known.is_guessed)
+    if was_sure:
         known.running_since = start
+    if was_sure or known.was_seconded:  # an error that shows later is then put down to this restart
         known.unchecked_since = max(start, known.at + SAME_WITHIN_S)  # the last run's last second is not in question
     if is_long_gap:
         known.jumped_s += start - known.at
@@ -92,7 +95,9 @@ def resume(known: Reckoning, wall: float, ran_until: float = 0) -> None:
         known.wall_error_s = wall - start
         known.vouched_at = None
     known.is_guessed |= is_long_gap or not possible
-    known.at, known.was_vouched = start, False
+    known.at = start
+    known.was_vouched = False
+    known.was_seconded = False
 
 
 def advance(known: Reckoning, now: float) -> None:
@@ -147,6 +152,7 @@ def follow_fleet(known: Reckoning, testimonies: Sequence[Testimony]) -> Move | N
     ahead_s = max(each.ahead_s for each in most)  # the way here can only make a report look older
     steady = sum(each.is_steady for each in most)
     if abs(ahead_s) < AGREES_WITHIN_S:
+        known.was_seconded = True
         if known.is_guessed and known.jumped_s <= 0 and not steady:
             return None
         known.vouched_at, known.unchecked_since, known.was_vouched = known.at, None, True

@@ -75,6 +75,15 @@ def move(known: Reckoning, move: Move) -> None:
     redating.plan(shift, cleared_of_blame)
 
 
+def question_recorders_errors() -> None:
+    """Notes that the recorders' known errors were measured against a time that nothing has borne out."""
+    suspects = [address for address, state in radios.read_morse().items() if state.clock.eras]
+    states = radios.lock(suspects)
+    for state in states.values():
+        state.clock.may_be_servers_error = True
+    radios.save(states, Roster().deadlines(states))
+
+
 def _move_states(shift: Shift) -> dict[int, int]:
     """Returns the radios whose clocks have turned out to be right, each with the error that it had been given."""
     states = radios.lock(Radio.objects.values_list("address", flat=True))
@@ -114,7 +123,10 @@ def _move_assignments(shift: Shift) -> None:
 def _move_shares(shift: Shift, wrong_since: float) -> None:
     """A public link that ends by a time that was far ahead must not stay open until then."""
     if shift.by_s < -DAY_S:
-        ending = models.Share.objects.filter(expires_at__gt=instant(wrong_since))
+        # By now these entries of the audit log have been moved to their true times.
+        edits = models.AuditEntry.objects.filter(subject="share", at__gte=instant(wrong_since + shift.by_s))
+        edited = [int(entry.subject_id) for entry in edits if "expires_at" in entry.changes]
+        ending = models.Share.objects.filter(pk__in=edited, expires_at__gt=instant(wrong_since))
         ending.update(expires_at=F("expires_at") + timedelta(seconds=shift.by_s))
 
 

@@ -56,6 +56,8 @@ def resume(ran_until: float) -> None:
     """For the first process of a site that starts."""
     with Chore.editing(CLOCK) as row:
         known = load()
+        if not known.was_vouched:
+            moving.question_recorders_errors()
         reckoning.resume(known, clock.wall(), ran_until)
         clock.start_at(known.at, known.moves, known.moved_s)
         row.status = msgspec.to_builtins(known)

@@ -8,11 +8,11 @@ from django.test import Client
 
 from tests.simulation.clocks import DAY, HOUR, YEAR
 from tests.simulation.devices import Modem, Phone, Recorder, Teltonika
-from tests.tracking.timekeeping.test_server_clock import clock_alerts, errors_s, restart, set_clock, settle
+from tests.tracking.timekeeping.test_server_clock import clock_alerts, errors_s, restart, set_clock, settle, stored
 from tracking import clock
 from tracking.alerts import lifecycle
 from tracking.alerts.storage import note_backups
-from tracking.models import Alert, Schedule, Site
+from tracking.models import Alert, Schedule, Share, Site
 
 
 @pytest.fixture
@@ -238,3 +238,40 @@ def test_two_devices_that_differ_a_little_bear_out_a_clock_that_is_put_right_by_
     set_clock(world, 0)
     world.step(4)
     assert round(clock.now() - world.clocks.now) == 0
+
+
+def test_a_recorder_that_was_blamed_for_the_last_runs_wrong_time_keeps_its_backlogs_times(running):
+    world = running(Recorder, Modem)
+    recorder = world.devices[0]
+    restart(world, -HOUR, down_s=2 * HOUR)
+    world.step(2)
+    assert Alert.objects.filter(kind="clock_wrong").exists()
+    recorder.dead_since = world.clocks.now
+    restart(world, 0, down_s=10 * HOUR)
+    world.step(3)
+    backlog, recorder.backlog, recorder.dead_since = recorder.backlog, [], None
+    upload(world, recorder, backlog)
+    world.step()
+    times = {each.lat: each.at for each in stored(recorder)}
+    assert [times[each.lat] for each in backlog] == [each.claimed_at for each in backlog]
+
+
+def test_records_that_agreed_with_the_time_between_two_blind_restarts_keep_theirs(running):
+    world = running(Phone, Modem)
+    restart(world, -3 * DAY)
+    world.step()
+    restart(world, -3 * DAY, down_s=3 * DAY)
+    world.step(4)
+    settle(world)
+    assert errors_s(world, world.devices[0]) == {0}
+
+
+def test_a_long_link_from_before_the_time_went_ahead_keeps_its_end(running):
+    world = running(Modem, Modem)
+    ends = (clock.moment() + timedelta(days=30)).isoformat()
+    world.ask("post", "/shares", {"name": "Town", "vehicles": [world.devices[0].vehicle], "expires_at": ends})
+    world.step()
+    restart(world, 3 * DAY)
+    world.step()
+    set_clock(world, 0)
+    assert (round(clock.now() - world.clocks.now), Share.objects.get().expires_at.isoformat()) == (0, ends)
