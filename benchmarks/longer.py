@@ -23,7 +23,7 @@ def lengthen(first_day: int) -> None:
     from tracking.history import derived, records
     from tracking.history.changes import Snapshot
     from tracking.models import Derived, Vehicle, bulk
-    from tracking.site.upkeep import METHODS
+    from tracking.worker.history_upkeep import METHODS
 
     reader = derived.Reader(Vehicle.objects.all()[0], derived.Stretch(0, DAY_S), Roster.current(), None)
     empty = {method.name: method.encode(method.work_out(reader)) for method in METHODS}

@@ -17,7 +17,7 @@ ON_A_SMALL_DISK = (
 )
 DIES_IN_A_SCRATCH_FOLDER = """
 import os, pathlib, sys
-from tracking.site import scratch
+from tracking.backups import scratch
 with scratch.folder_in(pathlib.Path(sys.argv[1])) as folder:
     (folder / "backup").write_bytes(b"half")
     os.kill(os.getpid(), 9)

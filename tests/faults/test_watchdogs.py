@@ -9,7 +9,7 @@ from tests.harness.site import Site
 from tests.harness.waiting import until
 from tracking.live import health
 from tracking.models import Beat, Delivery, Destination, Gateway
-from tracking.site.heartbeat import Heartbeat
+from tracking.worker.heartbeat import Heartbeat
 
 
 def beat_url(webhook):

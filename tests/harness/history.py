@@ -10,7 +10,7 @@ from tracking.models import Vehicle
 from tracking.reports.days import Days
 from tracking.reports.kinds import KINDS
 from tracking.reports.tables import Table
-from tracking.site.upkeep import Upkeep
+from tracking.worker.history_upkeep import Upkeep
 
 HOUR, DAY = 3600, 86_400
 

@@ -16,11 +16,11 @@ from tests.harness.datagrams import in_mas
 from tracking import clock
 from tracking.alerts import courier
 from tracking.alerts.transport import sending
+from tracking.backups import automatic
 from tracking.fleet import roster
 from tracking.models import Gateway
-from tracking.site import backups
-from tracking.site.worker import Worker
 from tracking.timekeeping.keeper import Keeper
+from tracking.worker.worker import Worker
 
 _EVERY_STEP = ("alerts", "silences", "sending")
 _NOT_PLAYED = ("feeds", "disk", "backups' disk")
@@ -64,7 +64,7 @@ class Server:
         monkeypatch.setattr(sending, "send", self._send)
         monkeypatch.setattr(courier, "threading", SimpleNamespace(Thread=_Inline))
         monkeypatch.setattr(courier, "connection", SimpleNamespace(close=lambda: None))
-        monkeypatch.setattr(backups, "_run", self._back_up)
+        monkeypatch.setattr(automatic, "_run", self._back_up)
         # It is the site's only process. On PostgreSQL it would wait for another, by a clock that stands still here.
         monkeypatch.setattr(Keeper, "_kept_by_another", staticmethod(lambda: None))
 

@@ -7,7 +7,7 @@ from django.utils.translation import gettext as _
 from tracking.administration import audit
 from tracking.administration.audit import Actor
 from tracking.domain.instants import instant
-from tracking.history import records, uncut
+from tracking.history import long_trip_joining, records
 from tracking.history.trips import StoredTrip
 from tracking.models import AuditEntry, TripNote, Vehicle
 from tracking.office import notes
@@ -23,7 +23,7 @@ def edit(
     actor: Actor, vehicle: Vehicle, at: int, purpose: str | None, private: bool | None, *, may_reveal: bool
 ) -> notes.Noted:
     """Of the trip that was under way then. None leaves a value as it is."""
-    if not (found := uncut.overlapping(vehicle, at, at + 1)):
+    if not (found := long_trip_joining.overlapping(vehicle, at, at + 1)):
         raise ValidationError(_("The vehicle was on no trip at that time. Its trips may have changed; reload them."))
     trip = found[-1]
     notes.set_hidden(vehicle, [hiding := _note(vehicle, trip, notes.Noted(private=True))])  # slow, so before any lock
@@ -49,7 +49,7 @@ def _replace(vehicle: Vehicle, trip: StoredTrip, new: TripNote) -> None:
     old, kept = notes.overlapping(vehicle, trip.start.at, trip.end.at), list[TripNote]()
     for note in old:
         start, end = notes.span(note)
-        others = [t for t in uncut.overlapping(vehicle, start + 1, end) if t.start.at != trip.start.at]
+        others = [t for t in long_trip_joining.overlapping(vehicle, start + 1, end) if t.start.at != trip.start.at]
         kept += [_note(vehicle, other, notes.Noted(note.purpose, note.private)) for other in others]
     notes.set_hidden(vehicle, kept)
     TripNote.objects.filter(pk__in=[note.pk for note in old]).delete()

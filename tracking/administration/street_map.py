@@ -10,7 +10,7 @@ from django.utils.translation import get_language
 from django.utils.translation import gettext as _
 
 from tracking.administration.audit import Actor
-from tracking.files import apart
+from tracking.files import sandbox
 from tracking.models import AuditEntry
 from tracking.places import folder, importing
 
@@ -21,7 +21,7 @@ def extracts() -> list[str]:
 
 def run_import(extract: Path, *options: str) -> "subprocess.Popen[bytes]":
     """Starts the command, in a process that outlives this one."""
-    command, env = [*apart.MORSEFLEET, "import_map", str(extract), *options], apart.environment()
+    command, env = [*sandbox.MORSEFLEET, "import_map", str(extract), *options], sandbox.environment()
     return subprocess.Popen(
         command, env=env, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, start_new_session=True
     )

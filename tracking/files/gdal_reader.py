@@ -1,4 +1,4 @@
-"""A shapefile or a GeoPackage, through GDAL. Run by `apart`, in a folder that holds nothing but the upload."""
+"""A shapefile or a GeoPackage, through GDAL. Run by `sandbox`, in a folder that holds nothing but the upload."""
 
 import re
 import sqlite3
@@ -10,7 +10,7 @@ import pyogrio
 import shapely
 from shapely.geometry import mapping
 
-from tracking.files import apart
+from tracking.files import sandbox
 
 _DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG"}
 
@@ -59,4 +59,4 @@ def read(_nothing: bytes, folder: str) -> list[dict[str, Any]]:
 
 
 if __name__ == "__main__":
-    apart.answer(read)
+    sandbox.answer(read)

@@ -9,7 +9,7 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
-from tracking.files import apart, formats, text
+from tracking.files import formats, sandbox, text
 from tracking.files.features import Feature, Layer, name_in, tidy_name
 
 
@@ -54,8 +54,8 @@ def _read(kind: str, files: dict[str, bytes]) -> Any:
         for name, content in files.items():
             Path(folder, name).write_bytes(content)
         try:
-            return apart.read("tracking.files.gdal_reader", b"", folder)
-        except apart.Failed as error:
+            return sandbox.read("tracking.files.gdal_reader", b"", folder)
+        except sandbox.Failed as error:
             damaged = _("This %(format)s file is damaged (%(error)s). Save it again.")
             vast = _("This %(format)s file is too large to read. Save only the part that you need.")
             cause = re.sub(rf"{re.escape(folder)}\S*", kind, str(error))

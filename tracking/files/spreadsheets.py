@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
-from tracking.files import apart, formats, text
+from tracking.files import formats, sandbox, text
 
 UNCLOSED = "\x1a"  # ends the cell of a quote that runs to the end of the file
 _WORKBOOKS = ("XLSX", "XLS", "ODS", "XLSB")
@@ -41,8 +41,8 @@ def _rows(content: str, delimiter: str) -> Iterator[Sequence[str]]:
 
 def _workbook(data: bytes, kind: str, notes: list[str]) -> list[Sheet]:
     try:
-        sheets = apart.read("tracking.files.workbook_reader", data, kind)
-    except apart.Failed as error:
+        sheets = sandbox.read("tracking.files.workbook_reader", data, kind)
+    except sandbox.Failed as error:
         damaged = _("This %(format)s file is damaged, or has a password (%(error)s). Save it again, or as CSV.")
         vast = _(
             "This %(format)s file has too many cells, or one far outside its list, where Ctrl+End goes. Delete it."

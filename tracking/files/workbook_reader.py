@@ -1,4 +1,4 @@
-"""XLSX, XLS and ODS, through calamine. Run by `apart`.
+"""XLSX, XLS and ODS, through calamine. Run by `sandbox`.
 
 calamine gives an error such as #N/A as an empty cell, and knows no merged cells in ODS. Both would quietly erase a
 vehicle's group, so they are looked for here.
@@ -13,7 +13,7 @@ from xml.parsers import expat
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from tracking.files import apart
+from tracking.files import sandbox
 
 Cell = tuple[int, int]  # row and column, from 0
 _MOST_UNZIPPED, _MOST_CELLS = 200_000_000, 10_000_000
@@ -107,4 +107,4 @@ def read(data: bytes, kind: str) -> list[dict[str, Any]]:
 
 
 if __name__ == "__main__":
-    apart.answer(read)
+    sandbox.answer(read)

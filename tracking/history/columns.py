@@ -11,7 +11,8 @@ import numpy as np
 
 from tracking.domain.address import is_tracker
 from tracking.domain.timing import BUCKET_S, DAY_S
-from tracking.history import changes, sealed, tables
+from tracking.files import tables
+from tracking.history import changes, sealed
 from tracking.history.changes import Carried
 from tracking.history.packing import NULL, Columns, join, or_else, take
 from tracking.history.sealed import NAMES

@@ -17,8 +17,9 @@ from django.db import DatabaseError, IntegrityError, InterfaceError, transaction
 from tracking.domain.instants import BEGINNING, END
 from tracking.domain.report import Report
 from tracking.domain.timing import DAY_S
+from tracking.files import tables
 from tracking.fleet.roster import Roster
-from tracking.history import believed, changes, records, tables
+from tracking.history import believed, changes, records
 from tracking.history.changes import Carried, Snapshot
 from tracking.models import Derived, Vehicle, bulk
 

@@ -14,7 +14,8 @@ from tracking.domain.address import is_tracker
 from tracking.domain.instants import instant
 from tracking.domain.report import Report
 from tracking.domain.trips import GAP_S
-from tracking.history import believed, records, tables
+from tracking.files import tables
+from tracking.history import believed, records
 from tracking.history.privacy import NOTHING, Hidden
 from tracking.models import Vehicle
 

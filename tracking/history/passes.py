@@ -8,7 +8,8 @@ import numpy as np
 from tracking.domain.passing import Area, Pass
 from tracking.domain.trips import GAP_S
 from tracking.domain.zones import LONGEST_STEP_S
-from tracking.history import columns, fixes, packing, records, tables
+from tracking.files import tables
+from tracking.history import columns, fixes, packing, records
 from tracking.history.derived import Stretch
 from tracking.history.packing import Columns
 from tracking.history.privacy import NOTHING, Hidden

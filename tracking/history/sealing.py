@@ -12,8 +12,9 @@ from django.db import transaction
 from django.db.models import F, QuerySet
 
 from tracking.domain.timing import BUCKET_S, DAY_S
+from tracking.files import tables
 from tracking.fleet import radios
-from tracking.history import changes, columns, packing, sealed, tables
+from tracking.history import changes, columns, packing, sealed
 from tracking.models import RadioDay, Record, bulk, labels
 
 CLOSED_AFTER_S = 2 * 3600  # from a day's end, so that most backlogs and the trips over midnight are in

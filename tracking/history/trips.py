@@ -18,12 +18,12 @@ from tracking.domain.timing import DAY_S
 from tracking.domain.trips import GAP_S, QUARTER_S, Fix, Trip, trips_of_believed
 from tracking.domain.usage import WIDTH, Setup, Sums, usage
 from tracking.fleet.roster import Roster
-from tracking.history import believed, derived, endless
+from tracking.history import believed, derived, long_trip_cutting
 from tracking.history.fixes import Point, Seen, seen
 from tracking.models import Vehicle
 
 _FIRST_MARGIN_S = 3600
-_WIDEST_MARGIN_S = endless.LONGEST_S + 2 * DAY_S
+_WIDEST_MARGIN_S = long_trip_cutting.LONGEST_S + 2 * DAY_S
 _ELSEWHERE_M = 300
 
 
@@ -81,7 +81,7 @@ def whole_trips(reader: derived.Reader, setup: Setup) -> tuple[list[Report], lis
     while True:
         reports = reader.around(before, after)
         found = (t for t in trips_of_believed(_fixes(reports, setup)) if t.end.at >= start and t.start.at < end)
-        trips = [part for trip in found for part in endless.parts(trip, reports, start, end)]
+        trips = [part for trip in found for part in long_trip_cutting.parts(trip, reports, start, end)]
         if trips and before < _WIDEST_MARGIN_S and trips[0].start.at < start - before + LONGEST_PAUSE_S:
             before = min(4 * before, _WIDEST_MARGIN_S)
         elif trips and after < _WIDEST_MARGIN_S and trips[-1].end.at > end + after - LONGEST_PAUSE_S:

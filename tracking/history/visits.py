@@ -11,7 +11,8 @@ from tracking.domain.instants import BEGINNING
 from tracking.domain.presence import LINGER_S, NO_PASSES, WELL_INSIDE
 from tracking.domain.report import Report
 from tracking.domain.zones import LONGEST_STEP_S, ZoneIndex, membership
-from tracking.history import believed, derived, tables
+from tracking.files import tables
+from tracking.history import believed, derived
 from tracking.history.fixes import Seen, seen, seen_until
 from tracking.models import Vehicle
 

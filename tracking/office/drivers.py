@@ -9,7 +9,7 @@ from django.db.models import Q
 
 from tracking.domain.address import is_tracker
 from tracking.domain.instants import BEGINNING, END, instant
-from tracking.history import columns, records, trips, uncut
+from tracking.history import columns, long_trip_joining, records, trips
 from tracking.history.trips import StoredTrip
 from tracking.models import Driver, Vehicle, labels
 from tracking.models.office import plain_key
@@ -25,8 +25,8 @@ def of_trips(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]:
     has_tracker = any(is_tracker(span.address) for span in records.spans(vehicle, BEGINNING, END))
     if not (holders := _holders() if has_tracker else {}):
         return by_shift
-    wholes = uncut.wholes(vehicle, found)
-    by_key = _by_key(vehicle, uncut.distinct(wholes), holders)
+    wholes = long_trip_joining.wholes(vehicle, found)
+    by_key = _by_key(vehicle, long_trip_joining.distinct(wholes), holders)
     return [by_key[whole.start.at] or shift for whole, shift in zip(wholes, by_shift, strict=True)]
 
 

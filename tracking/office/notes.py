@@ -9,7 +9,7 @@ from tracking.domain import instants
 from tracking.domain.instants import BEGINNING, END, instant
 from tracking.domain.stops import LONGEST_PAUSE_S
 from tracking.domain.timing import DAY_S
-from tracking.history import sealed, trips, uncut
+from tracking.history import long_trip_joining, sealed, trips
 from tracking.history.trips import StoredTrip
 from tracking.models import Alert, Assignment, TripNote, Vehicle
 
@@ -35,7 +35,7 @@ def of_trips(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[Noted]:
     """One that was joined from several has all their purposes, and is private if any was."""
     if not (found and vehicle.trip_notes.exists()):
         return [Noted()] * len(found)
-    found = uncut.wholes(vehicle, found)
+    found = long_trip_joining.wholes(vehicle, found)
     own: list[list[TripNote]] = [[] for _ in found]
     starts, ends = [trip.start.at for trip in found], [trip.end.at for trip in found]
     for note in overlapping(vehicle, starts[0], ends[-1]):
@@ -57,7 +57,7 @@ def _previous_end(vehicle: Vehicle, at: int) -> int:
 
 def _next_start(vehicle: Vehicle, at: int) -> int:
     for look_s in _LOOKS_S:
-        if later := [trip for trip in uncut.overlapping(vehicle, at, at + look_s) if trip.start.at >= at]:
+        if later := [trip for trip in long_trip_joining.overlapping(vehicle, at, at + look_s) if trip.start.at >= at]:
             return later[0].start.at
         if at + look_s > clock.now():
             break
@@ -69,7 +69,7 @@ def set_hidden(vehicle: Vehicle, notes: Sequence[TripNote]) -> list[TripNote]:
     if not (notes := [note for note in notes if note.private]):
         return []
     first, last = min(span(note)[0] for note in notes), max(span(note)[1] for note in notes)
-    found, changed = uncut.overlapping(vehicle, first, last), []
+    found, changed = long_trip_joining.overlapping(vehicle, first, last), []
     starts, ends = [trip.start.at for trip in found], [trip.end.at for trip in found]
     for note in notes:
         start, end = span(note)
@@ -89,7 +89,7 @@ def carry_to(at: int) -> None:
     """History before then is about to be pruned. What was noted of a trip that goes on past it must reach the rest."""
     earlier = TripNote.objects.filter(ended_at__lt=instant(at + DAY_S))
     for vehicle in Vehicle.objects.filter(pk__in=earlier.values("vehicle")):
-        for trip in uncut.overlapping(vehicle, at - LONGEST_PAUSE_S, at + 1):
+        for trip in long_trip_joining.overlapping(vehicle, at - LONGEST_PAUSE_S, at + 1):
             reaches = max(trip.end.at, at + LONGEST_PAUSE_S) if trip.under_way else trip.end.at  # the rest may be late
             start, end = instant(trip.start.at), instant(reaches)
             vehicle.trip_notes.filter(ended_at__gt=start, ended_at__lt=end).update(ended_at=end)

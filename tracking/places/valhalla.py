@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 from django.utils.translation import gettext as _
 
-from tracking.files import apart
+from tracking.files import sandbox
 from tracking.places import folder
 from tracking.places.loaded import Map
 from tracking.places.roads import Line
@@ -79,8 +79,8 @@ class Valhalla:
         if not self._process or self._map != imported.id or self._process.poll() is not None:
             self.close()
             _check_graph(imported)
-            command = [*apart.PYTHON, "-m", "tracking.places.valhalla_process", str(imported.path / folder.GRAPH)]
-            env = apart.environment()
+            command = [*sandbox.PYTHON, "-m", "tracking.places.valhalla_process", str(imported.path / folder.GRAPH)]
+            env = sandbox.environment()
             pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
             self._process, self._map = subprocess.Popen(command, env=env, start_new_session=True, **pipes), imported.id
         process = self._process

@@ -6,7 +6,7 @@ from operator import itemgetter
 from django.conf import settings
 from django.utils.translation import gettext_lazy as _
 
-from tracking.history import tables
+from tracking.files import tables
 from tracking.reports.tables import Table
 
 

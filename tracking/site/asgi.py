@@ -8,13 +8,13 @@ from channels.routing import ProtocolTypeRouter
 from channels.sessions import CookieMiddleware
 from django.core.asgi import get_asgi_application
 
-from tracking.site.turns import turn
+from tracking.server.request_limits import turn
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "tracking.site.settings")
 _pages = get_asgi_application()
 
 from tracking.live.consumer import LiveConsumer  # noqa: E402  (models need Django set up)
-from tracking.site.crowd import Crowd  # noqa: E402
+from tracking.server.share_cache import Crowd  # noqa: E402
 
 
 async def _django(scope: Any, receive: Any, send: Any) -> None:

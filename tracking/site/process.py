@@ -21,8 +21,8 @@ from django.db.migrations.executor import MigrationExecutor
 from tracking.bus.publisher import publisher
 from tracking.live import parts
 from tracking.places import loaded
-from tracking.site import heartbeat
 from tracking.timekeeping.keeper import Keeper
+from tracking.worker import heartbeat
 
 DEFAULT_HTTP = "127.0.0.1:8000"
 _M_ARENA_MAX = -8
@@ -126,10 +126,11 @@ def run(own: Sequence[parts.Part], http: Endpoint | None = None, started: Callab
         await asyncio.to_thread(_stop)
 
     if http:
-        from tracking.site import server  # importing daphne installs its reactor
+        from tracking.server import daphne_server  # importing daphne installs its reactor
+        from tracking.site.asgi import application
 
         try:
-            server.run(http.host, http.port, begin)
+            daphne_server.run(application, http.host, http.port, begin)
         finally:
             _stop()
     else:

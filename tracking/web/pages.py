@@ -13,8 +13,9 @@ from django.utils.translation import gettext_lazy as _
 from tracking.administration import first_day
 from tracking.alerts import items, wording
 from tracking.domain.instants import instant
+from tracking.files import tables
 from tracking.fleet import access
-from tracking.history import privacy, tables
+from tracking.history import privacy
 from tracking.models import Alert, Driver, Reading, Service
 from tracking.models.alert import KINDS, SEVERITY_CHOICES
 from tracking.reports.days import Days

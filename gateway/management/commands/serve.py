@@ -10,7 +10,7 @@ from tracking.live.parts import Part
 from tracking.management import base
 from tracking.models import User
 from tracking.site import process
-from tracking.site.worker import Worker
+from tracking.worker.worker import Worker
 
 
 class Command(base.Command):

@@ -7,8 +7,8 @@ import pytest
 
 from tracking.alerts import storage, wording
 from tracking.alerts.storage import Backups
+from tracking.backups import automatic, disks
 from tracking.models import Gateway, Site
-from tracking.site import backups, disks
 
 HOUR, DAY = 3600, 86_400
 
@@ -28,7 +28,7 @@ HOUR, DAY = 3600, 86_400
 )
 def test_when_a_backup_is_due(air, status, every_h, due):
     status = Backups(**{name: air.now + seconds for name, seconds in status.items()})
-    assert backups.is_due(status, Site(backup_every_h=every_h), air.now) == due
+    assert automatic.is_due(status, Site(backup_every_h=every_h), air.now) == due
 
 
 def test_a_backup_that_never_ends_is_an_alert(air):
@@ -63,13 +63,13 @@ def test_settings_posted_without_the_backups_fields_keep_them(admin):
 def days_kept(air, settings, tmp_path, monkeypatch):
     """Lets hours pass, with backups that are made at once."""
     settings.BACKUP_DIR, settings.DISK_LOW_BYTES = tmp_path, 0
-    monkeypatch.setattr(backups, "_run", lambda path, stop: path.write_bytes(b"sound") and "")
+    monkeypatch.setattr(automatic, "_run", lambda path, stop: path.write_bytes(b"sound") and "")
     Site(pk=1, backups_kept=3).save()
 
     def after(hours, step_h=6):
         for _ in range(hours // step_h):
             air.clock.shift(step_h * HOUR)
-            backups.make_if_due(threading.Event())
+            automatic.make_if_due(threading.Event())
         return sorted(each.name[13:19] for each in tmp_path.iterdir())
 
     return after

@@ -17,7 +17,7 @@ from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.trips import Fix, find_trips
 from tracking.history import derived, records, track, trips
 from tracking.models import Assignment, Derived, InputProfile, Site, Vehicle, Zone
-from tracking.site.upkeep import METHODS, Upkeep
+from tracking.worker.history_upkeep import METHODS, Upkeep
 
 WEEK = date(2026, 6, 3), date(2026, 6, 12)
 

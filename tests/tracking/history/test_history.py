@@ -12,7 +12,8 @@ from tests.harness.datagrams import HERE, LOST, NO_RADIO, north, rec
 from tests.harness.history import compact, drive, report
 from tracking.administration import assignments
 from tracking.domain.instants import BEGINNING, END, instant
-from tracking.history import retention, tables, track, trips
+from tracking.files import tables
+from tracking.history import retention, track, trips
 from tracking.models import (
     Alert,
     Assignment,

@@ -11,11 +11,10 @@ from tests.harness.datagrams import HERE, LOST, NO_RADIO, basic, north, rec, rss
 from tests.harness.history import DAY, HOUR, compact, drive
 from tracking.coverage import cells, sums
 from tracking.domain.instants import BEGINNING, END, instant
-from tracking.history import packing, records, sealing
+from tracking.history import damage, packing, records, sealing
 from tracking.models import CoverageBatch, CoverageCell, CoverageHour, RadioDay, Record, SealedDay
 from tracking.reports.kinds import KINDS
-from tracking.site import damage
-from tracking.site.upkeep import Upkeep
+from tracking.worker.history_upkeep import Upkeep
 
 
 def stored(vehicle):

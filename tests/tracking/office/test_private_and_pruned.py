@@ -8,13 +8,13 @@ from django.db.models import F
 
 from tests.harness.datagrams import NO_RADIO, north
 from tests.harness.history import DAY, HOUR, compact, drive, stand
-from tests.tracking.history.test_endless_gaps import shown_to, slowly
-from tests.tracking.history.test_uncut import midnight_of, parked, seen_by, way
+from tests.tracking.history.test_long_trip_gaps import shown_to, slowly
+from tests.tracking.history.test_long_trip_joining import midnight_of, parked, seen_by, way
 from tests.tracking.office.test_logbook import FAR, go, keep_up, note
 from tests.tracking.office.test_logbook import trips as listed
 from tracking.domain import usage
 from tracking.domain.instants import BEGINNING, END
-from tracking.history import endless, retention, trips
+from tracking.history import long_trip_cutting, retention, trips
 from tracking.models import Alert, Site, TripNote
 from tracking.office.upkeep import OfficeUpkeep
 
@@ -89,7 +89,7 @@ def test_the_rest_of_a_private_trip_comes_after_its_first_day_is_pruned(air, adm
 
 @pytest.mark.parametrize("seed", range(2))
 def test_silences_of_under_a_day_in_a_cut_trip(air, admin, login, monkeypatch, seed):
-    monkeypatch.setattr(endless, "MOST_REPORTS", 30)
+    monkeypatch.setattr(long_trip_cutting, "MOST_REPORTS", 30)
     dice, van, midnight, viewer = random.Random(seed), air.vehicle(), midnight_of(air) - 8 * DAY, login("viewer")
     times = list(range(-12 * HOUR, -2 * HOUR, 900))
     air.send(van, *slowly(midnight, times))

@@ -15,7 +15,7 @@ from tracking.domain.instants import instant
 from tracking.models import Activity, Derived, Group, InputProfile
 from tracking.places import folder, matching, valhalla
 from tracking.roadwork import treated
-from tracking.site import upkeep
+from tracking.worker import history_upkeep
 
 pytestmark = pytest.mark.usefixtures("routing", "streets")
 ON, TODAY = {"inputs": 2}, date(2026, 6, 10)
@@ -289,7 +289,7 @@ def test_missing_tiles_are_a_failure_and_what_was_matched_stays_on_the_map(air, 
 
 
 def test_a_round_that_is_given_up_goes_on_with_the_next_vehicle(air, salting):
-    fleet, worker = [air.vehicle() for _ in range(3)], upkeep.Upkeep()
+    fleet, worker = [air.vehicle() for _ in range(3)], history_upkeep.Upkeep()
     for round_ in range(6):
         for truck in fleet:
             air.play(truck, along((0, 200 * round_), (0, 200 * round_ + 200), **ON))

@@ -8,7 +8,7 @@ import pytest
 from tests.harness.datagrams import LOST, NO_RADIO, basic, north, rec
 from tests.harness.history import DAY, HOUR, compact, drive, report, stand
 from tracking.domain.instants import instant
-from tracking.history.tables import as_csv
+from tracking.files.tables import as_csv
 from tracking.models import Group, InputProfile
 from tracking.reports import days, tables
 from tracking.reports.kinds import KINDS

@@ -4,8 +4,8 @@ from pathlib import Path
 from django.core.management import CommandError, CommandParser
 from django.db import connection
 
+from tracking.backups import archive
 from tracking.management import base
-from tracking.site import archive
 
 
 class Command(base.Command):

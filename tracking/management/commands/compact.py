@@ -7,11 +7,11 @@ from django.core.management import CommandError, CommandParser
 from tqdm import tqdm
 
 from tracking import clock
+from tracking.backups import space
 from tracking.coverage import sums
-from tracking.history import sealing
+from tracking.history import damage, sealing
 from tracking.management import base
-from tracking.site import damage, space
-from tracking.site.upkeep import Upkeep
+from tracking.worker.history_upkeep import Upkeep
 
 _MOST_ROUNDS = 4  # a day that a backlog changes meanwhile takes another
 _SHOW_EVERY_S = 1

@@ -3,8 +3,8 @@ from pathlib import Path
 
 from django.core.management import CommandError, CommandParser
 
+from tracking.backups import archive
 from tracking.management import base
-from tracking.site import archive
 
 
 class Command(base.Command):

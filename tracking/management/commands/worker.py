@@ -4,7 +4,7 @@ from django.conf import settings
 
 from tracking.management import base
 from tracking.site import process
-from tracking.site.worker import Worker
+from tracking.worker.worker import Worker
 
 
 class Command(base.Command):

@@ -12,8 +12,7 @@ from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
 from tracking.administration import importing, lists, zone_files
-from tracking.files import shapes, text
-from tracking.history import tables
+from tracking.files import shapes, tables, text
 from tracking.web.admin.uploads import CarriesFile, ShapesForm
 from tracking.web.admin.views import frame
 from tracking.web.downloads import download

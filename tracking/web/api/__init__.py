@@ -14,10 +14,10 @@ from tracking.administration.assignments import AddressInUse
 from tracking.web import faults
 from tracking.web.api import (
     alerts,
-    chores,
     destinations,
     feeds,
     history,
+    maintenance,
     network,
     office,
     places,
@@ -70,7 +70,7 @@ for module in (
     feeds,
     office,
     site,
-    chores,
+    maintenance,
 ):
     api.add_router("", module.router)
 

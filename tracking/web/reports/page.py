@@ -13,8 +13,9 @@ from django.shortcuts import render
 from django.utils.safestring import SafeString, mark_safe
 from django.utils.translation import gettext_lazy as _
 
+from tracking.files import tables
 from tracking.fleet import access
-from tracking.history import privacy, tables
+from tracking.history import privacy
 from tracking.models import Group, User, Vehicle
 from tracking.reports import days, files
 from tracking.reports.columns import Column

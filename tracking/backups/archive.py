@@ -19,9 +19,10 @@ from django.db.migrations.loader import MigrationLoader
 from django.db.models import Max, Model
 
 from tracking import clock
-from tracking.history import packing, sealed, tables
+from tracking.backups import scratch
+from tracking.files import tables
+from tracking.history import packing, sealed
 from tracking.models import Chore, CoverageHour, Gateway, Outage, SealedDay, bulk
-from tracking.site import scratch
 
 _FILE = "archive"  # the connection's alias
 _SIGNS_OF_A_START = (

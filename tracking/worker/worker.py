@@ -13,6 +13,7 @@ from tracking import clock
 from tracking.administration.signon import rechecking
 from tracking.alerts import deadlines
 from tracking.alerts.courier import Courier
+from tracking.backups import automatic, disks, scratch
 from tracking.coverage import sums
 from tracking.domain.instants import instant
 from tracking.feeds.delivery import Feeder
@@ -23,10 +24,9 @@ from tracking.live import health
 from tracking.models import Submission
 from tracking.office.upkeep import OfficeUpkeep
 from tracking.reports import scheduled
-from tracking.site import backups, disks, scratch
-from tracking.site.heartbeat import Heartbeat
-from tracking.site.upkeep import Upkeep
 from tracking.timekeeping import redating, site_time
+from tracking.worker.heartbeat import Heartbeat
+from tracking.worker.history_upkeep import Upkeep
 
 log = logging.getLogger(__name__)
 
@@ -178,7 +178,7 @@ class Worker:
         return 30 if self._paced(sums.pack_all(lambda error: log.error("%s", error))) else 0
 
     def _back_up(self) -> float:
-        backups.make_if_due(self._stop)
+        automatic.make_if_due(self._stop)
         return 3
 
     def _look_at_data(self) -> float:

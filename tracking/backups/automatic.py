@@ -19,12 +19,12 @@ from django.utils import timezone
 
 from tracking import clock
 from tracking.alerts.storage import Backups, note_backups
+from tracking.backups import archive, space
 from tracking.domain.instants import instant
 from tracking.domain.schedule import last_due
 from tracking.domain.timing import DAY_S
-from tracking.files import apart
+from tracking.files import sandbox
 from tracking.models import Site, bulk
-from tracking.site import archive, space
 from tracking.timekeeping import site_time
 
 log = logging.getLogger(__name__)
@@ -146,7 +146,7 @@ def _make(path: Path, stop: threading.Event) -> None:
 
 def _run(path: Path, stop: threading.Event) -> str:
     """Returns its error, if any."""
-    command, environment = [*apart.MORSEFLEET, "backup", path], apart.environment()
+    command, environment = [*sandbox.MORSEFLEET, "backup", path], sandbox.environment()
     quiet = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
     with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True, **quiet) as child:  # type: ignore[call-overload]
         while not stop.is_set():

@@ -12,8 +12,7 @@ from pydantic import BaseModel, Field
 from tracking import clock
 from tracking.administration import configuration, first_day, importing, lists, server_clock, street_map, zone_files
 from tracking.alerts import storage
-from tracking.files import shapes
-from tracking.history import tables
+from tracking.files import shapes, tables
 from tracking.models import Gateway
 from tracking.places import importing as map_import
 from tracking.places import loaded

@@ -7,7 +7,7 @@ from typing import Any
 from daphne.server import Server
 from django.core.management import CommandError
 
-from tracking.site.connections import LimitedFactory
+from tracking.server.connection_limits import LimitedFactory
 
 
 class _Valve:
@@ -53,11 +53,9 @@ class PacedServer(Server):
         self.stop()
 
 
-def run(host: str, port: int, started: Callable[[], None]) -> None:
+def run(application: Any, host: str, port: int, started: Callable[[], None]) -> None:
     """Serves until SIGTERM or Ctrl-C. `started` is called on the event loop, once the port is open."""
     from twisted.internet import reactor  # the one that importing daphne has installed
-
-    from tracking.site.asgi import application
 
     interface = host.replace(":", r"\:")
     server = PacedServer(

@@ -1,4 +1,4 @@
-"""Joins again the trips that `endless` cut, for what holds for a whole journey: its purpose, privacy and key."""
+"""Joins the parts of a long trip again, for what holds for the whole journey: its purpose, privacy and key."""
 
 from collections.abc import Sequence
 
@@ -19,7 +19,7 @@ def _beside(vehicle: Vehicle, at: int) -> list[StoredTrip]:
 
 
 def wholes(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[StoredTrip]:
-    """For each of these consecutive trips, the whole that `endless` cut it from: nearly always itself."""
+    """For each of these consecutive trips, the whole that `long_trip_cutting` cut it from: nearly always itself."""
     parts, skipped = list(found), 0
     while parts and (pair := _beside(vehicle, parts[0].start.at)):
         parts, skipped = [pair[0], *parts], skipped + 1

@@ -12,8 +12,9 @@ from django.db.models import F, QuerySet
 
 from tracking.domain.instants import BEGINNING, END
 from tracking.domain.timing import DAY_S
+from tracking.files import tables
 from tracking.fleet.roster import Roster
-from tracking.history import changes, derived, fixes, records, sealing, tables, trips, visits
+from tracking.history import changes, derived, fixes, records, sealing, trips, visits
 from tracking.history.status import Status
 from tracking.models import Derived, RadioDay, Vehicle
 from tracking.places import loaded

@@ -4,18 +4,18 @@ import pytest
 
 from tests.harness.datagrams import NO_RADIO, north, rec
 from tests.harness.history import DAY, HOUR, compact
-from tests.tracking.history.test_uncut import midnight_of, parked, seen_by, way
+from tests.tracking.history.test_long_trip_joining import midnight_of, parked, seen_by, way
 from tests.tracking.office.test_logbook import keep_up, note
 from tests.tracking.office.test_logbook import trips as listed
 from tracking.domain.instants import BEGINNING, END
-from tracking.history import endless, retention, trips
+from tracking.history import long_trip_cutting, retention, trips
 from tracking.models import Site
 from tracking.office.upkeep import OfficeUpkeep
 
 
 @pytest.fixture
 def cut_soon(monkeypatch):
-    monkeypatch.setattr(endless, "MOST_REPORTS", 30)
+    monkeypatch.setattr(long_trip_cutting, "MOST_REPORTS", 30)
 
 
 def slowly(midnight, times, from_m=200_000):
@@ -27,9 +27,9 @@ def shown_to(viewer, van):
     return [trip["end"] for trip in listed(viewer, van) if trip["end"]], len(seen_by(viewer, van))
 
 
-@pytest.mark.parametrize("most_reports", [30, endless.MOST_REPORTS], ids=["cut", "plain"])
+@pytest.mark.parametrize("most_reports", [30, long_trip_cutting.MOST_REPORTS], ids=["cut", "plain"])
 def test_a_private_trip_stays_private_when_its_first_day_is_pruned(air, admin, login, monkeypatch, most_reports):
-    monkeypatch.setattr(endless, "MOST_REPORTS", most_reports)
+    monkeypatch.setattr(long_trip_cutting, "MOST_REPORTS", most_reports)
     van, midnight, viewer = air.vehicle(), midnight_of(air), login("viewer")
     air.send(van, *way(midnight, -3 * HOUR, -600))
     note(admin, van, listed(admin, van)[0], private=True)

@@ -13,13 +13,13 @@ from tracking.domain import usage
 from tracking.domain.instants import BEGINNING, END
 from tracking.domain.trips import trips_of_believed
 from tracking.fleet.roster import Roster
-from tracking.history import believed, endless, privacy, track, trips
+from tracking.history import believed, long_trip_cutting, privacy, track, trips
 from tracking.roadwork import work
 
 
 @pytest.fixture(autouse=True)
 def cut_soon(monkeypatch):
-    monkeypatch.setattr(endless, "MOST_REPORTS", 30)
+    monkeypatch.setattr(long_trip_cutting, "MOST_REPORTS", 30)
 
 
 def midnight_of(air):
@@ -123,7 +123,7 @@ def test_the_days_agree_with_the_whole(air, seed):
     air.send(van, *sent)
     reports = list(believed.of_vehicle(van, BEGINNING, END))
     whole = trips_of_believed(trips._fixes(reports, trips.setup_of(van, Roster.current())))
-    wanted = [part for trip in whole for part in endless.parts(trip, reports, BEGINNING, END)]
+    wanted = [part for trip in whole for part in long_trip_cutting.parts(trip, reports, BEGINNING, END)]
     found, sums = trips.starting(van, BEGINNING, END), trips.sums(van, BEGINNING, END).sum(0)
     assert [(t.start.at, t.end.at) for t in found] == [(t.start.at, t.end.at) for t in wanted]
     assert sums[usage.TRIPS] == len(found)

@@ -8,7 +8,7 @@ import pytest
 from tests.harness.datagrams import NO_RADIO, north, rec
 from tests.harness.history import DAY, HOUR, compact, report
 from tracking.domain.instants import BEGINNING, END
-from tracking.history import endless, stops, trips
+from tracking.history import long_trip_cutting, stops, trips
 from tracking.models import Derived
 
 MONTHS = date(2026, 5, 1), date(2026, 6, 30)
@@ -27,7 +27,7 @@ def never_stopping(air, days, step_s=600):
 
 @pytest.mark.parametrize(("days", "most_reports", "first_lasts_days"), [(6, 300, 2.5), (14, 50_000, 10.5)])
 def test_its_trip_is_cut_at_midnights_and_no_metre_is_lost(air, monkeypatch, days, most_reports, first_lasts_days):
-    monkeypatch.setattr(endless, "MOST_REPORTS", most_reports)
+    monkeypatch.setattr(long_trip_cutting, "MOST_REPORTS", most_reports)
     truck, start = never_stopping(air, days)
     found, first_cut = trips.starting(truck, BEGINNING, END), start - 7 + int(first_lasts_days * DAY)
     assert [trip.start.at for trip in found] == [start, *range(first_cut, start + days * DAY, DAY)]
@@ -41,7 +41,7 @@ def test_its_trip_is_cut_at_midnights_and_no_metre_is_lost(air, monkeypatch, day
 
 
 def test_a_day_is_worked_out_from_the_days_around_it(air, monkeypatch):
-    monkeypatch.setattr(endless, "MOST_REPORTS", 80)
+    monkeypatch.setattr(long_trip_cutting, "MOST_REPORTS", 80)
     never_stopping(air, 12)
     compact()
     read = Derived.objects.filter(method="trips").order_by("day").values_list("read_from", "read_to")

@@ -1,0 +1,1 @@
+"""Backups, restoring them, and the room that is left on the disks."""

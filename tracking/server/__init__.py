@@ -1,0 +1,1 @@
+"""The HTTP server: daphne, with the limits and the cache that it lacks."""

@@ -1,0 +1,1 @@
+"""The worker, which runs the background jobs of every package."""
