@@ -25,6 +25,7 @@ export default [
       ],
     },
   },
+  { files: ["tests/js/**"], languageOptions: { globals: globals.node } },
   ...Object.entries(mayNotImport).map(([layer, above]) => ({
     files: [`static/tracking/js/${layer}/**`],
     rules: { "no-restricted-imports": ["error", { patterns: above.map((other) => `../${other}/*`) }] },
