@@ -14,8 +14,8 @@ from tests.harness.history import DAY, HOUR, compact, drive, report, stand
 from tracking.administration import assignments
 from tracking.domain.instants import BEGINNING, END, instant
 from tracking.domain.report import UNITS_PER_DEGREE
-from tracking.domain.trips import Fix, find_trips
-from tracking.history import derived, records, track, trips
+from tracking.domain.trips import Fix, trips_of_believed
+from tracking.history import believed, derived, records, track, trips
 from tracking.models import Assignment, Derived, InputProfile, Site, Vehicle, Zone
 from tracking.worker.history_upkeep import METHODS, Upkeep
 
@@ -111,10 +111,10 @@ def test_trips_kept_by_the_day_are_those_of_the_whole_history_at_once(air, seed)
     air.send(truck, *journey(air.now - 6 * DAY, seed, 110))
     compact()
     fixes = (
-        Fix(r.at, r.lat / UNITS_PER_DEGREE, r.lon / UNITS_PER_DEGREE, r.speed_kmh)
-        for r in records.of_vehicle(truck, BEGINNING, END)
+        Fix(r.at, r.lat / UNITS_PER_DEGREE, r.lon / UNITS_PER_DEGREE, None if r.speed_doubtful else r.speed_kmh)
+        for r in believed.fixes(believed.marked(records.of_vehicle(truck, BEGINNING, END)))
     )
-    whole = [(t.start.at, t.end.at, pytest.approx(t.distance_m), t.under_way) for t in find_trips(fixes)]
+    whole = [(t.start.at, t.end.at, pytest.approx(t.distance_m), t.under_way) for t in trips_of_believed(fixes)]
     kept = trips.starting(truck, BEGINNING, END)
     assert [(t.start.at, t.end.at, t.distance_m, t.under_way) for t in kept] == whole != []
     [(_name, km, hours, count)] = report("daily", [truck], *WEEK, by="vehicle")
