@@ -1,4 +1,4 @@
-# The settings go in a file named .env beside this one; docs/deploying.md lists them.
+# The settings go in a file named .env beside this one; docs/guides/installer.md lists them.
 name: morsefleet
 
 x-morsefleet: &morsefleet

@@ -1,4 +1,4 @@
-"""Named columns of whole numbers, to compressed bytes and back. docs/storage.md describes the format.
+"""Named columns of whole numbers, to compressed bytes and back. docs/reference/storage.md describes the format.
 
 A reader skips a column that it does not know, and takes a missing one as nulls, so new fields need no new format.
 """

@@ -60,7 +60,7 @@ class RadioDay(models.Model):
 
 
 class SealedDay(models.Model):
-    """A radio's records of one UTC day, as compressed columns. docs/storage.md gives the format."""
+    """A radio's records of one UTC day, as compressed columns. docs/reference/storage.md gives the format."""
 
     address = models.BigIntegerField()
     day = models.IntegerField()

@@ -37,7 +37,7 @@ def columns_of(payloads):
 
 
 def documented_reader():
-    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/storage.md").read_text(), re.DOTALL)[1]
+    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/reference/storage.md").read_text(), re.DOTALL)[1]
     exec(code, names := {})
     return names["read_columns"]
 
