@@ -4,25 +4,27 @@ import socket
 from collections.abc import Callable, Sequence
 from functools import partial
 from ipaddress import ip_address, ip_network
+from pkgutil import resolve_name
 from typing import NamedTuple
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from gateway.links.allow_list import Networks
-from gateway.links.internet.routers import RouterLink
-from gateway.links.internet.teltonika import TeltonikaLink
 from gateway.links.lines import TcpLine, open_serial
 from gateway.links.link import Link, LinkError
 from gateway.links.stream import MarsaLink
 from gateway.links.udp import MasLink
-from tracking.domain.address import TRACKER_KINDS
+from tracking.domain.device_kinds import BY_NAME, TRACKERS
 
 DEFAULT_LINK = "mas://127.0.0.1:8000"
 _OPTIONS = {"marsa+tcp": {"name"}, "marsa+serial": {"name", "baud"}}
-_OPTIONS |= {scheme: {"name", "from"} for scheme in ("mas", *TRACKER_KINDS)}
-FORMS = (
-    "mas://HOST:PORT?from=CIDR, marsa+tcp://HOST:PORT, marsa+serial:///dev/ttyS0?baud=115200, "
-    "phone://HOST:PORT, teltonika://HOST:PORT?from=CIDR or nmea://HOST:PORT?from=CIDR"
-)
+_OPTIONS |= {scheme: {"name", "from"} for scheme in ("mas", *BY_NAME)}
+_FORMS = [
+    "mas://HOST:PORT?from=CIDR",
+    "marsa+tcp://HOST:PORT",
+    "marsa+serial:///dev/ttyS0?baud=115200",
+    *(f"{kind.name}://HOST:PORT{'' if kind.has_keys else '?from=CIDR'}" for kind in TRACKERS),
+]
+FORMS = f"{', '.join(_FORMS[:-1])} or {_FORMS[-1]}"
 _LOOPBACK = [ip_network("127.0.0.0/8"), ip_network("::1")]
 
 
@@ -67,7 +69,9 @@ def _allowed(url: LinkUrl) -> Networks:
             loopback = ip_address(url.host).is_loopback
         except ValueError:
             loopback = url.host == "localhost"
-        if url.scheme == "phone":  # a proxy beside it brings the whole internet to loopback; keys always work
+        if url.scheme in BY_NAME and BY_NAME[url.scheme].has_keys:
+            # A proxy on this machine brings the whole internet to loopback, so the link must check whom the proxy
+            # names. A sender with a key needs no place on the list.
             return _LOOPBACK if loopback else []
         if loopback:
             return None
@@ -93,9 +97,6 @@ def _link(url: LinkUrl) -> Link:
     if url.scheme.startswith("marsa"):
         line = open_serial if url.scheme == "marsa+serial" else TcpLine.connect
         return MarsaLink(url.name, partial(line, url.host, url.port))
-    if url.scheme == "phone":
-        from gateway.links.internet.phones import PhoneLink  # aiohttp is slow to load
-
-        return PhoneLink(url.name, url.host, url.port, _allowed(url))
-    kinds: dict[str, Callable[..., Link]] = {"mas": MasLink, "teltonika": TeltonikaLink, "nmea": RouterLink}
-    return kinds[url.scheme](url.name, url.host, url.port, _allowed(url))
+    # A tracker's link is imported only when it is used, because the phones' link needs aiohttp, which is slow to load.
+    link_class: Callable[..., Link] = MasLink if url.scheme == "mas" else resolve_name(BY_NAME[url.scheme].link)
+    return link_class(url.name, url.host, url.port, _allowed(url))

@@ -1,27 +1,30 @@
-"""The decoder for each kind of address. A link gives out addresses of its own kind alone, and so names its decoder."""
+"""Chooses a payload's decoder by the kind of its sender's address. A link gives out addresses of its own kind only."""
 
 from collections.abc import Callable
+from functools import cache
+from pkgutil import resolve_name
 
 from gateway.protocol import payload as morse
-from gateway.protocol import phones, routers, teltonika, trackers
+from gateway.protocol import trackers
 from tracking.domain.address import is_tracker, kind_of
+from tracking.domain.device_kinds import BY_NAME
 from tracking.domain.report import Report
 
-_TRACKERS: dict[str, Callable[[bytes], Report]] = {
-    "phone": phones.decode,
-    "teltonika": teltonika.decode,
-    "nmea": routers.decode,
-}
-_TYPES = {"phone": "phone", "teltonika": "teltonika", "nmea": "router"}
+
+@cache
+def _decoder(kind: str) -> Callable[[bytes], Report]:
+    decoder: Callable[[bytes], Report] = resolve_name(BY_NAME[kind].decoder)
+    return decoder
 
 
 def decode(address: int, payload: bytes) -> Report:
-    """Raises Refused."""
-    return _TRACKERS[kind_of(address)](trackers.body(payload)) if is_tracker(address) else morse.decode(payload)
+    """Decodes a payload as the spool holds it. Raises Refused if the payload is malformed."""
+    return _decoder(kind_of(address))(trackers.body(payload)) if is_tracker(address) else morse.decode(payload)
 
 
 def type_name(address: int, payload: bytes) -> str:
-    """What Diagnostics counts it as."""
+    """Returns the type under which Diagnostics counts the payload."""
     if is_tracker(address):
-        return _TYPES[kind_of(address)]
+        kind = BY_NAME[kind_of(address)]
+        return kind.datagram_type or kind.name
     return morse.TYPE_NAMES.get(payload[0], "other") if payload else "other"

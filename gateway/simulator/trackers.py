@@ -24,7 +24,6 @@ from tracking.domain.address import format_address
 from tracking.domain.report import Report
 
 APPS = ("traccar8", "traccar9", "traccar10", "osmand", "gpslogger", "owntracks")
-FIRST_ADDRESSES = {"phone": "phone:sim1", "teltonika": "teltonika:350000000000001", "nmea": "nmea:sim1"}
 _ANSWER_WITHIN_S, _AGAIN_AFTER_S = 15, 2
 
 
@@ -37,6 +36,10 @@ def identity(first: int, number: int) -> str:
 
 
 class _Emulated(ABC):
+    first_address: str  # the default of `simulate --address`
+    options: tuple[str, ...]  # the options of `simulate` that the constructor takes, by name
+    has_sos = True
+
     def __init__(self, host: str, port: int, first: int) -> None:
         self._target, self._first = (host, port), first
 
@@ -49,6 +52,9 @@ class _Emulated(ABC):
     @abstractmethod
     def _try(self, name: str, report: Report) -> bool:
         """Whether it was taken."""
+
+    @abstractmethod
+    def close(self) -> None: ...
 
 
 def _request(app: str, name: str, report: Report) -> tuple[str, dict[str, Any], str, dict[str, str]]:
@@ -79,6 +85,9 @@ def _request(app: str, name: str, report: Report) -> tuple[str, dict[str, Any], 
 
 
 class Phones(_Emulated):
+    first_address = "phone:sim1"
+    options = ("app", "key")
+
     def __init__(self, host: str, port: int, first: int, app: str = "traccar10", key: str = "") -> None:
         super().__init__(host, port, first)
         self._app, self._path = app, f"/phone/{key}" if key else "/"
@@ -137,6 +146,9 @@ class _Sockets(_Emulated):
 
 
 class Teltonikas(_Sockets):
+    first_address = "teltonika:350000000000001"
+    options = ("udp", "codec")
+
     def __init__(self, host: str, port: int, first: int, udp: bool = False, codec: str = "8E") -> None:
         super().__init__(host, port, first, udp)
         self._codec, self._odometers_m = int(codec, 16), defaultdict[str, float](float)
@@ -188,7 +200,15 @@ def sentences(report: Report) -> list[bytes]:
 
 
 class Routers(_Sockets):
+    first_address = "nmea:sim1"
+    options = ("udp",)
+    has_sos = False
+
     def _exchange(self, line: socket.socket, name: str, report: Report, is_new: bool) -> bool:
         before = name if self._udp else f"{name}\r\n" * is_new
         line.sendall(before.encode() + b"".join(sentences(report)))
         return True
+
+
+# By the name of the kind of tracker. A kind need not have an emulator.
+EMULATORS: dict[str, type[_Emulated]] = {"phone": Phones, "teltonika": Teltonikas, "nmea": Routers}

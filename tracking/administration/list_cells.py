@@ -7,9 +7,10 @@ from typing import Any
 from django.utils.translation import gettext as _
 
 from tracking.administration import addresses
+from tracking.domain.device_kinds import BY_NAME, TRACKERS
 
 NO_RADIO = "-"
-ADDRESS = r"(?i:(?:0x)?[0-9a-f]{4} ?[0-9a-f]{4}h?|(?:phone|teltonika|nmea):\S.*)"
+ADDRESS = rf"(?i:(?:0x)?[0-9a-f]{{4}} ?[0-9a-f]{{4}}h?|(?:{'|'.join(BY_NAME)}):\S.*)"
 _LONGEST = {"name": 100, "group": 100, "profile": 100, "plate": 20}
 _ERROR = re.compile(r"#N/A|#NENÍ_K_DISPOZICI|#NEDOSTUPNÝ|#NV|#[A-ZÁ-Ž][A-ZÁ-Ž_/0]+[!?]|(Err|Chyba):\d{3}|#{3,}")
 
@@ -56,7 +57,9 @@ def _address(text: str, was_number: bool) -> int | None:
     if not text:  # or a total under the table would become a vehicle
         raise ValueError(_("The address is missing. For a vehicle with no radio, write a dash."))
     if re.fullmatch(r"\d{15}", text):
-        raise ValueError(_("%(value)s looks like an IMEI. Write teltonika: before it.") % {"value": text})
+        prefixes = " / ".join(f"{kind.name}:" for kind in TRACKERS if kind.id_label == "IMEI")
+        problem = _("%(value)s looks like an IMEI. Write %(prefixes)s before it.")
+        raise ValueError(problem % {"value": text, "prefixes": prefixes})
     scientific = re.fullmatch(r"\d+(?:[.,]\d+)?E[+-]\d+|\d+[.,]\d+(?:E\d+)?|\d{9,}", text, re.IGNORECASE)
     if scientific or re.fullmatch(r"\d{1,7}", text) or (was_number and text.endswith("00")):
         problem = _("The address %(value)s has been turned into a number. Type it again with an h at the end.")

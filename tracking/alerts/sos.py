@@ -10,14 +10,16 @@ from datetime import timedelta
 
 from tracking import clock
 from tracking.alerts import lifecycle, raising
+from tracking.domain.device_kinds import TRACKERS
 from tracking.domain.kinds import Change
-from tracking.domain.report import LATE_AFTER_S, PHONE, SOS, Report
+from tracking.domain.report import LATE_AFTER_S, SOS, Report
 from tracking.domain.state import State
 from tracking.fleet.roster import Roster
 from tracking.models import Alert
 
 _SAME_CALL = timedelta(seconds=60)  # someone in trouble presses again and again
-_PROMPT_S = 10
+_PROMPT_S = 10  # a call that is stored later than this after its arrival has waited in a spool
+_UNDATED = {kind.source for kind in TRACKERS if kind.sos_is_undated}  # the sources whose calls are timed by arrival
 
 
 def sort_out(reports: Sequence[Report], non_calls: Collection[int]) -> None:
@@ -29,9 +31,9 @@ def sort_out(reports: Sequence[Report], non_calls: Collection[int]) -> None:
 
 def raise_all(reports: Sequence[Report], fresh: Sequence[Report], states: Mapping[int, State], roster: Roster) -> None:
     """Call it once the states have taken the reports in. `fresh` are those that were not stored before."""
-    urgent = [report for report in reports if report.source == PHONE and report.flags & SOS]
+    urgent = [report for report in reports if report.source in _UNDATED and report.flags & SOS]
     urgent += [
-        report for report in fresh if report.source != PHONE and (report.flags & SOS or report.event is not None)
+        report for report in fresh if report.source not in _UNDATED and (report.flags & SOS or report.event is not None)
     ]
     calls = [alert for report in urgent if (alert := _draft(report, states[report.address], roster))]
     if not calls:
@@ -63,18 +65,20 @@ def _has_waited(arrived: float) -> bool:
 
 def _draft(report: Report, state: State, roster: Roster) -> Alert | None:
     """One dated when its sender was in no vehicle may have a wrong clock, so it goes to today's."""
-    at = int(report.arrived) if report.source == PHONE else report.at
-    is_now = report.source == PHONE and not _has_waited(report.arrived)
+    at = int(report.arrived) if report.source in _UNDATED else report.at
+    is_now = report.source in _UNDATED and not _has_waited(report.arrived)
     held = None if is_now else roster.assignment_at(report.address, at)
     if not (vehicle := (held.watch if held else roster.watch(report.address)).vehicle):
         return None
     is_late = report.arrived - at > LATE_AFTER_S
     fix_at = state.position[0] if state.position else None
-    has_own_place = is_late or (report.lat is not None and (report.source != PHONE or report.at >= (fix_at or 0)))
+    has_own_place = is_late or (
+        report.lat is not None and (report.source not in _UNDATED or report.at >= (fix_at or 0))
+    )
     lat, lon, fix_at = (report.lat, report.lon, report.at) if has_own_place else (state.lat, state.lon, fix_at)
     kind = "sos" if report.flags & SOS else "tracker_event"
     alert = raising.draft(vehicle, Change(kind, True, at, is_late, lat, lon), roster)
-    if report.source == PHONE:
+    if report.source in _UNDATED:
         alert.detail["arrived"] = report.arrived
     if report.event:
         alert.detail["event"] = report.event

@@ -6,20 +6,19 @@ for a float to hold exactly. `models.labels` keeps the way back.
 
 import re
 import unicodedata
-from contextlib import suppress
 from functools import lru_cache
 from hashlib import blake2b
-from ipaddress import ip_address
 
-KINDS = ("radio", "phone", "teltonika", "nmea", "driver")  # their order is stored; the last is for drivers' keys
-TRACKER_KINDS = KINDS[1:4]
+from tracking.domain.device_kinds import BY_NAME, TRACKERS, indexed
+from tracking.domain.device_kinds import LONGEST_ID as LONGEST_ID
+
+# The kinds of address by their stored numbers. "driver" is for drivers' keys.
+KINDS = indexed({0: "radio", 4: "driver"} | {kind.number: kind.name for kind in TRACKERS})
+TRACKER_KINDS = tuple(BY_NAME)
 _HASH_BITS = 50
 FIRST_TRACKER = 1 << _HASH_BITS
-LONGEST_ID = 64
 
 _WRITTEN = re.compile(r"(?=0x|.*h|.{8})(?:0x)?([0-9a-f]{1,8})h?", re.IGNORECASE | re.ASCII)
-_IMEI = re.compile(r"[0-9]{15}")
-_ROUTER_ID = re.compile(rf"[\w.:@+/#=-]{{1,{LONGEST_ID}}}", re.ASCII)
 
 
 class Named(int):
@@ -58,17 +57,11 @@ def tidy_id(text: str) -> str | None:
 @lru_cache(20_000)
 def tracker_address(kind: str, identity: str) -> Named:
     """Raises ValueError if no device of the kind can have that id."""
+    tracker = BY_NAME.get(kind, BY_NAME["phone"])  # a driver's key is free text, as a phone's id is
     tidied = tidy_id(identity)
-    if kind == "teltonika" and not _IMEI.fullmatch(tidied or ""):
-        raise ValueError(f"{identity[:80]!r} is not an IMEI: expected 15 digits")
-    if kind == "nmea" and not _ROUTER_ID.fullmatch(tidied or ""):
-        raise ValueError(f"{identity[:80]!r} is not a router's id: expected an IP address, or letters and digits")
-    if tidied is None:
-        raise ValueError(f"{identity[:80]!r} is not a phone's id: expected 1 to {LONGEST_ID} printable characters")
-    if kind == "nmea" and ":" in tidied:
-        with suppress(ValueError):  # an IPv6 address can be written in many ways
-            tidied = str(ip_address(tidied))
-    return number_of(kind, f"{kind}:{tidied}")
+    if tidied is None or not re.fullmatch(tracker.id_pattern, tidied):
+        raise ValueError(f"{identity[:80]!r} {tracker.id_error}")
+    return number_of(kind, f"{kind}:{tracker.normalise_id(tidied)}")
 
 
 def parse_address(text: str) -> int:
@@ -81,7 +74,8 @@ def parse_address(text: str) -> int:
         return tracker_address(kind, identity)
     match = _WRITTEN.fullmatch("".join(text.split()))
     if not match:
-        forms = "eight hex digits, such as 690F8011, or phone:ID, teltonika:IMEI or nmea:ID"
+        *others, last = (tracker.address_form for tracker in TRACKERS)
+        forms = f"eight hex digits, such as 690F8011, or {', '.join(others)} or {last}"
         raise ValueError(f"{text!r} is not a radio address: expected {forms}")
     return int(match[1], 16)
 

@@ -2,9 +2,14 @@
 
 from msgspec import Struct
 
-# Where a report came from. These numbers are stored.
-BASIC, REC, RSS, NMEA, LOST, PHONE, TELTONIKA = range(7)
-SOURCE_NAMES = ("basic", "rec", "rss", "nmea", "lost", "phone", "teltonika")
+from tracking.domain.device_kinds import BY_NAME, TRACKERS, indexed
+
+# The values of `Report.source`, which are stored. Each kind of tracker declares its own in `device_kinds`.
+BASIC, REC, RSS, NMEA, LOST = range(5)
+PHONE = BY_NAME["phone"].source
+TELTONIKA = BY_NAME["teltonika"].source
+_MORSE_SOURCES = {BASIC: "basic", REC: "rec", RSS: "rss", NMEA: "nmea", LOST: "lost"}
+SOURCE_NAMES = indexed(_MORSE_SOURCES | {kind.source: kind.name for kind in TRACKERS})
 
 # Flags. The low byte is the modem's status byte; the high one is the product's own. They are stored.
 RTS, ON_BATTERY, RADIO_DOWN, GPS_DOWN, COLD_START = 1, 2, 4, 8, 16

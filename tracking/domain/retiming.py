@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from tracking.domain.clocks import RIGHT_WITHIN_S, Era
+from tracking.domain.device_kinds import BY_SOURCE
 from tracking.domain.reckoning import Move, Reckoning
-from tracking.domain.report import BASIC, MISDATED, PHONE, RETIMED, RSS, TELTONIKA, Report
+from tracking.domain.report import BASIC, MISDATED, RETIMED, RSS, Report
 from tracking.domain.state import Stamp, State
 from tracking.domain.timing import CLOCK_AHEAD_S, SECOND_AHEAD_S
 
@@ -131,6 +132,7 @@ def redate(report: Report, shift: Shift, given_s: int | None, claimed_at: int | 
 
 def _is_timed_by_site(report: Report, truly_arrived: float) -> bool:
     """The first record of a queue is dated close to a wrong arrival too, but by its own clock."""
-    if report.source in (PHONE, TELTONIKA) and not report.flags & MISDATED:
-        return report.source == PHONE and report.at == int(report.arrived)
+    kind = BY_SOURCE.get(report.source)
+    if kind and kind.sends_dates and not report.flags & MISDATED:
+        return kind.may_omit_time and report.at == int(report.arrived)
     return abs(report.at - report.arrived) < abs(report.at - truly_arrived)

@@ -7,10 +7,11 @@ from msgspec.structs import replace
 
 from tracking.domain import rules
 from tracking.domain.device import Device
+from tracking.domain.device_kinds import TRACKERS
 from tracking.domain.kinds import Change
 from tracking.domain.motion import STOP_S
 from tracking.domain.presence import NO_PASSES, Sides
-from tracking.domain.report import COLD_START, LOST, NMEA, ON_BATTERY, REC, Report
+from tracking.domain.report import COLD_START, LOST, ON_BATTERY, REC, Report
 from tracking.domain.rules import RuleSet, hold
 from tracking.domain.state import INPUTS, LOST_PERIOD_S, MOTION, MOVED, Stamp, State, apply
 
@@ -205,7 +206,9 @@ def _is_parked(state: State, watch: Watch) -> bool:
 
 def _may_sleep(state: State, watch: Watch) -> bool:
     """With its receiver off. A router's is never off, and nor is that of one whose fixes keep coming."""
-    if state.device is None or state.device.is_behind or state.gps_source == NMEA:
+    if state.device is None or state.device.is_behind:
+        return False
+    if any(kind.source == state.gps_source and not kind.sleeps for kind in TRACKERS):
         return False
     return _is_parked(state, watch)
 

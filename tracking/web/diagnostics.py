@@ -14,6 +14,7 @@ from tracking import clock
 from tracking.administration import configuration, server_clock
 from tracking.alerts import site_alerts, storage, wording
 from tracking.domain.address import is_tracker
+from tracking.domain.device_kinds import TRACKERS
 from tracking.domain.reckoning import SAME_WITHIN_S
 from tracking.fleet import radios
 from tracking.history import sealing
@@ -36,14 +37,9 @@ REASONS = {
     "too long": _("Longer than its link allows."),
     "too fast": _("Over the rate limit. Phones and Teltonika units send it again."),
     "too many connections": _("The link was full, so the oldest connection that is no vehicle's was closed."),
-    "no key": _("A phone with no key, from outside the link's from= list. Pair it on its vehicle's page."),
-    "wrong key": _("A phone whose key has been replaced or revoked. Pair it again."),
     "bad id": _("It gives no id, or one that cannot be an address."),
-    "bad request": _("Not what any known app sends."),
     "bad position": _("Its latitude or longitude is not a number in range."),
     "bad time": _("Its time is neither Unix time nor ISO 8601."),
-    "bad packet": _("A malformed Teltonika packet. The unit will send it again."),
-    "unsupported codec": _("Set the unit's data protocol to Codec 8 or Codec 8 Extended."),
     "sent by a host": _("A MARS-A frame going to the modem, not coming from it."),
     "line noise": _("Bytes that make no MARS-A frame. Check the speed and the cable, and turn CRC off."),
     "empty": _("A packet with no payload."),
@@ -56,6 +52,7 @@ REASONS = {
     "unsupported sentence": _("An NMEA sentence other than RMC or GGA."),
     "spool full": _("The spool was full."),
     "set aside": _("It could not be stored. It is kept, and tried again at the gateway's next start."),
+    **{reason: _(words) for kind in TRACKERS for reason, words in kind.refusals.items()},
 }
 
 
@@ -71,7 +68,8 @@ def _verdict(address: int, refused: list[dict[str, Any]], listening: bool) -> It
         yield _("No gateway is running, so nothing can be heard.")
     for sample in refused:
         if sample["at"] >= heard_at - 1:
-            yield _("Its datagrams are being refused.") + f" {REASONS[sample['reason']]} {sample['sender']}"
+            why = REASONS.get(sample["reason"], sample["reason"])
+            yield _("Its datagrams are being refused.") + f" {why} {sample['sender']}"
     if not (state and heard_at):
         if is_tracker(address):
             yield _("Nothing has been accepted from this address. Check its server, port and id, and the link's from=.")

@@ -137,11 +137,14 @@ def _settle_on_link(o: Namespace) -> urls.LinkUrl:
     except LinkError as error:
         raise CommandError(error) from None
     kind = url.scheme if url.scheme in TRACKER_KINDS else "radio"
-    first = trackers.FIRST_ADDRESSES.get(kind, "7F000001")
+    emulator = trackers.EMULATORS.get(kind)
+    if kind != "radio" and not emulator:
+        raise CommandError(f"there is no emulator for {kind}://; try that link with a real device")
+    first = emulator.first_address if emulator else "7F000001"
     o.address = parse_address(first) if o.address is None else o.address
     if kind_of(o.address) != kind:
         raise CommandError(f"for {url.scheme}:// the address must be like {first}")
-    if o.sos and kind not in ("phone", "teltonika"):
+    if o.sos and not (emulator and emulator.has_sos):
         raise CommandError("only phones and Teltonika units have an SOS; for a modem's panic input use --press")
     if kind != "radio":
         o.mode, o.press = "rec", [*o.press, *((RTS_INPUT, at, at + max(1, o.period)) for at in o.sos)]
@@ -151,13 +154,8 @@ def _settle_on_link(o: Namespace) -> urls.LinkUrl:
 
 
 def _open(url: urls.LinkUrl, o: Namespace) -> Sender:
-    match url.scheme:
-        case "phone":
-            return trackers.Phones(url.host, url.port, o.address, o.app, o.key)
-        case "teltonika":
-            return trackers.Teltonikas(url.host, url.port, o.address, o.udp, o.codec)
-        case "nmea":
-            return trackers.Routers(url.host, url.port, o.address, o.udp)
+    if emulator := trackers.EMULATORS.get(url.scheme):
+        return emulator(url.host, url.port, o.address, **{name: getattr(o, name) for name in emulator.options})
     return open_sender(url)
 
 

@@ -13,6 +13,7 @@ from django.utils.translation import gettext_lazy as _
 from tracking.administration import assignments, configuration, first_day
 from tracking.alerts.wording import event_name
 from tracking.domain.address import range_of
+from tracking.domain.device_kinds import TRACKERS
 from tracking.fleet import radios
 from tracking.models import Alert, Assignment, Site, Vehicle
 from tracking.models.tracker_events import EVENTS
@@ -48,7 +49,8 @@ class SiteForm(forms.ModelForm):
         sent = Alert.objects.filter(kind="sos", detail__has_key="event").values_list("detail__event", flat=True)
         numbers = sorted({*EVENTS, *instance.non_call_events, *sent})
         self.fields["non_call_events"].choices = [(number, event_name(number)) for number in numbers]  # type: ignore[attr-defined]
-        if not Assignment.objects.filter(address__range=range_of("teltonika")).exists():
+        with_events = [range_of(kind.name) for kind in TRACKERS if kind.sends_events]
+        if not any(Assignment.objects.filter(address__range=each).exists() for each in with_events):
             self.fields["non_call_events"].widget = forms.MultipleHiddenInput()
         self.order_fields([name for name in self.fields if name != "non_call_events"])
 

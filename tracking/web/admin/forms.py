@@ -7,10 +7,11 @@ from django import forms
 from django.contrib.auth.password_validation import validate_password
 from django.core.exceptions import ValidationError
 from django.db.models import Model
+from django.utils.functional import lazy
 from django.utils.translation import gettext_lazy as _
 
 from tracking import models
-from tracking.administration import assignments, users, zone_files
+from tracking.administration import addresses, assignments, users, zone_files
 from tracking.files import shapes
 from tracking.models.vehicle import INPUT_NAMES
 from tracking.web import map_files, maps
@@ -20,14 +21,7 @@ from tracking.web.fields import AddressField
 
 
 class VehicleForm(forms.ModelForm):
-    address = AddressField(
-        label=_("Address"),
-        required=False,
-        help_text=_(
-            "A modem's, such as 690F8011; teltonika:IMEI; or nmea: and a router's IP address. Type another to swap it. "
-            "For a phone, leave it empty, save, and pair the phone."
-        ),
-    )
+    address = AddressField(label=_("Address"), required=False, help_text=lazy(addresses.help_text, str)())
     field_order = ["name", "address"]
 
     class Meta:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field
 from tracking.administration import logbook
 from tracking.alerts import items
 from tracking.domain.instants import instant
+from tracking.domain.report import SOURCE_NAMES
 from tracking.fleet import access
 from tracking.history import exports, moment, privacy, track, trips
 from tracking.models import Vehicle
@@ -25,6 +26,7 @@ from tracking.web.guards import Request, actor
 
 router = Router(tags=["history"])
 _MOST_TRACK_ALERTS = 1000
+_POSITION_SOURCES = tuple(name for name in SOURCE_NAMES if name not in ("", "lost"))
 
 
 class Slice(Period):
@@ -40,7 +42,7 @@ class PositionOut(BaseModel):
     azimuth_deg: float | None
     altitude_m: float | None
     inputs: int | None
-    source: Literal["basic", "rec", "rss", "nmea", "phone", "teltonika"]
+    source: Literal[_POSITION_SOURCES]  # type: ignore[valid-type]
     rts: bool | None
     radio_down: bool = Field(description="Recorded with no radio link")
     arrived_at: datetime

@@ -39,7 +39,7 @@ export const MOVING_KMH = 3;
 const TRAIL_POINTS = 8;
 const STILL = 1e-6; // of the world's width: about 25 m in central Europe
 
-/** @param {Vehicle} vehicle @returns {string} radio, phone, teltonika or nmea */
+/** @param {Vehicle} vehicle @returns {string} "radio", or the name of a kind of tracker */
 export const kindOf = ({ address }) => (address.includes(":") ? address.split(":")[0] : "radio");
 
 /** @param {Vehicle} vehicle @param {boolean} moved @returns {Status} */
