@@ -18,7 +18,7 @@ _STEADY_RECORDS, _STEADY_FOR_S = 3, 6
 _WHOLE_SECOND_S = 1.05  # by which lags differ, since a record's time has no fraction
 _FASTEST_DRIFT = 0.001
 _MOST_ERAS = 32
-_ODD = RADIO_DOWN | MISDATED
+_UNUSUAL_FLAGS = RADIO_DOWN | MISDATED
 
 
 class Sample(NamedTuple):
@@ -104,7 +104,7 @@ def untimely(reports: Sequence[Report], states: Mapping[int, HasClock]) -> Itera
             if report.address != last_address:
                 clock = states[last_address := report.address].clock
             no = report.no or 0
-            is_next = report.recorder == clock.recorder and no > clock.top_no and not report.flags & _ODD
+            is_next = report.recorder == clock.recorder and no > clock.top_no and not report.flags & _UNUSUAL_FLAGS
             in_time = -RIGHT_WITHIN_S < report.arrived - report.at < RIGHT_WITHIN_S
             if is_next and in_time and not (clock.eras or clock.unsure):
                 clock.top_no = clock.timely_no = no

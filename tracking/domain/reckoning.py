@@ -132,7 +132,7 @@ def follow_wall(known: Reckoning, error_s: float) -> Move | None:
     return None
 
 
-def agreeing(known: Reckoning, testimonies: Sequence[Testimony]) -> list[Testimony]:
+def fleet_majority(known: Reckoning, testimonies: Sequence[Testimony]) -> list[Testimony]:
     """The majority. Where the wall clock is days away, a device that is only minutes from it is on its side."""
     error_s = known.wall_error_s
     if abs(error_s) <= _LARGEST_FOLLOWED_S:
@@ -147,7 +147,7 @@ def follow_fleet(known: Reckoning, testimonies: Sequence[Testimony]) -> Move | N
 
     A queued record can show any earlier time, such as that of a stop. So only a steady device can bear one out.
     """
-    if not (most := agreeing(known, testimonies)):
+    if not (most := fleet_majority(known, testimonies)):
         return None
     ahead_s = max(each.ahead_s for each in most)  # the way here can only make a report look older
     steady = sum(each.is_steady for each in most)
@@ -189,7 +189,7 @@ def confirm(known: Reckoning) -> Move | None:
     return Move(error_s, known.unchecked_since)
 
 
-def make(known: Reckoning, move: Move) -> None:
+def apply_move(known: Reckoning, move: Move) -> None:
     """Brings the reckoning to the time after the move."""
     known.at += move.by_s
     known.running_since = min(known.running_since + move.by_s, known.at)

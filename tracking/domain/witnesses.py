@@ -14,7 +14,7 @@ _STEADY_REPORTS, _STEADY_FOR_S, _STEADY_WITHIN_S = 3, 6, 3
 # if it is steady, as that of gathered records is not.
 _USUAL_LAG_S, _UPLOADED_WITHIN_S = 60, 600
 _LEAST_CURRENT_S, _MOST_CURRENT_S = 15, 900
-_UNSET = 2**32  # the codecs move the date of a clock that was never set beyond this
+_UNSET_CLOCK_FROM = 2**32  # the codecs move the date of a clock that was never set beyond this
 
 
 class Testimony(NamedTuple):
@@ -60,12 +60,16 @@ class Panel:
             if report.gmt is None or not (report.address in witnesses or len(witnesses) < _MOST_WITNESSES):
                 continue
             is_live = not report.flags & (RADIO_DOWN | ROLLED_OVER) and abs(now - report.arrived) < _FRESH_S
-            if is_live and report.gmt < _UNSET and (report.address in witnesses or may_testify(report.address)):
-                self._take(report, report.gmt)
+            if (
+                is_live
+                and report.gmt < _UNSET_CLOCK_FROM
+                and (report.address in witnesses or may_testify(report.address))
+            ):
+                self._note_reading(report, report.gmt)
         current = [(each, each.testimony()) for each in witnesses.values() if now - each.arrived < each.current_for_s]
         return [said for each, said in current if said.is_steady or not each.may_be_gathering]
 
-    def _take(self, report: Report, shown: int) -> None:
+    def _note_reading(self, report: Report, shown: int) -> None:
         ahead_s, known = shown + 0.5 - report.arrived, self._witnesses.get(report.address)
         may_be_gathering = report.source != REC and -_UPLOADED_WITHIN_S < ahead_s <= -AGREES_WITHIN_S
         if may_be_gathering and ahead_s > -_USUAL_LAG_S:

@@ -15,7 +15,7 @@ from tracking.fleet.roster import Roster
 
 _CLOCK_STEP_S = 30  # more than two gateways' clocks should ever differ
 _TRACKER_RESTART_S = 20
-_LONGEST_QUEUE_S = 30 * DAY_S
+_LONGEST_BACKLOG_S = 30 * DAY_S
 
 
 class Noise(NamedTuple):
@@ -108,7 +108,7 @@ def _may_be_live(report: Report, state: State) -> bool:
     if report.inputs is None or state.inputs is None:
         return report.inputs is not None
     follows_timely = report.arrived - state.inputs[0] < _TRACKER_RESTART_S
-    return report.lat is None and not (follows_timely and report.arrived - report.at < _LONGEST_QUEUE_S)
+    return report.lat is None and not (follows_timely and report.arrived - report.at < _LONGEST_BACKLOG_S)
 
 
 def _follow_redrawn_zones(states: dict[int, State], zones: ZoneIndex) -> None:

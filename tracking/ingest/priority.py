@@ -5,19 +5,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _LONGEST_WAIT_S = 0.03  # so that a job still advances beside a flood, or a batch that waits for the database
-_free = threading.Event()
-_free.set()
+_no_batch_running = threading.Event()
+_no_batch_running.set()
 
 
 @contextmanager
 def right_of_way() -> Iterator[None]:
-    _free.clear()
+    _no_batch_running.clear()
     try:
         yield
     finally:
-        _free.set()
+        _no_batch_running.set()
 
 
 def give_way() -> None:
     """A long job calls it every few milliseconds."""
-    _free.wait(_LONGEST_WAIT_S)
+    _no_batch_running.wait(_LONGEST_WAIT_S)

@@ -74,18 +74,18 @@ def _carry_out(task: _Task) -> Iterator[None]:
 
 @sealed.passing_over_damage()
 def _redate(address: int, start: int, end: int, task: _Task) -> None:
-    if not _moves(address, start, end, task):  # most have none, and then nothing is locked
+    if not _changed_records(address, start, end, task):  # most have none, and then nothing is locked
         return
     with transaction.atomic():
         states = radios.lock([address])
-        moves = _moves(address, start, end, task)
+        moves = _changed_records(address, start, end, task)
         storing.remove([old for old, _new in moves], states)
         storing.store([new for _old, new in moves], states)
-        _find_latest(address, states[address])
+        _reset_stored_to(address, states[address])
         radios.save(states, Roster.current().deadlines(states))
 
 
-def _moves(address: int, start: int, end: int, task: _Task) -> list[tuple[Report, Report]]:
+def _changed_records(address: int, start: int, end: int, task: _Task) -> list[tuple[Report, Report]]:
     """Each record that changes, as it is and as it should be."""
     rows = Misdated.objects.filter(address=address, time__gte=start, time__lt=end)
     claimed = {(at, digest): gmt for at, digest, gmt in rows.values_list("time", "digest", "gmt")}
@@ -97,7 +97,7 @@ def _moves(address: int, start: int, end: int, task: _Task) -> list[tuple[Report
     return found
 
 
-def _find_latest(address: int, state: State) -> None:
+def _reset_stored_to(address: int, state: State) -> None:
     """Ingest is slower for a radio whose latest record seems to lie in the future."""
     if latest := next(columns.of_radio(Carried(address, BEGINNING, END), ["time"], backwards=True), None):
         state.stored_to = int(latest["time"][-1])

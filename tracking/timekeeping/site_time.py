@@ -66,7 +66,7 @@ def resume(ran_until: float) -> None:
 
 
 def follow_wall() -> None:
-    _decide(_follow_wall)
+    _update(_follow_wall)
 
 
 def _follow_wall(known: Reckoning) -> Move | None:
@@ -78,50 +78,50 @@ def follow_fleet(testimonies: Sequence[Testimony]) -> None:
     if not testimonies:
         return
     moved_s, known = clock.moved_s(), load()
-    if not (most := reckoning.agreeing(known, testimonies)):
+    if not (most := reckoning.fleet_majority(known, testimonies)):
         return
-    is_old_news = known.vouched_at is not None and abs(clock.now() - known.vouched_at) < _VOUCH_EVERY_S
-    if is_old_news and known.unchecked_since is None and abs(most[0].ahead_s) < AGREES_WITHIN_S:
+    was_just_vouched = known.vouched_at is not None and abs(clock.now() - known.vouched_at) < _VOUCH_EVERY_S
+    if was_just_vouched and known.unchecked_since is None and abs(most[0].ahead_s) < AGREES_WITHIN_S:
         return
     unchanged = msgspec.structs.replace(known)
     if reckoning.follow_fleet(known, testimonies) or known != unchanged or wall_has_stepped(known):
-        _decide(_follow_wall, lambda now: reckoning.follow_fleet(now, testimonies) if now.moved_s == moved_s else None)
+        _update(_follow_wall, lambda now: reckoning.follow_fleet(now, testimonies) if now.moved_s == moved_s else None)
 
 
 def confirm() -> None:
     """An admin says that the server's clock is right."""
-    _decide(_follow_wall, reckoning.confirm)
+    _update(_follow_wall, reckoning.confirm)
 
 
 def confirm_unless_contradicted() -> None:
     """The same, unless the fleet's GPS times say that the server's clock is wrong. Then they are believed."""
 
-    def judge(known: Reckoning) -> Move | None:
+    def decide(known: Reckoning) -> Move | None:
         if not known.is_vouched():
             return reckoning.confirm(known)
         known.seen_to = known.at
         return None
 
-    _decide(_follow_wall, judge)
+    _update(_follow_wall, decide)
 
 
 def wall_has_stepped(known: Reckoning) -> bool:
     return abs(clock.wall() - clock.now() - known.wall_error_s) >= reckoning.SAME_WITHIN_S
 
 
-def _decide(*judges: Callable[[Reckoning], Move | None]) -> None:
-    """Each judge takes the reckoning in turn. The time and the stored waits move in one transaction."""
+def _update(*decisions: Callable[[Reckoning], Move | None]) -> None:
+    """Each decide takes the reckoning in turn. The time and the stored waits move in one transaction."""
     with Chore.editing(CLOCK) as row:
         known = load()
         clock.catch_up(known.moves, known.moved_s)
         reckoning.advance(known, clock.now())
         stepped_at = known.stepped_at
-        for judge in judges:
-            if move := judge(known):
+        for decide in decisions:
+            if move := decide(known):
                 log.warning("the site's time moves by %+.0f s", move.by_s)
                 site_alerts.note_clock_move(known, move)  # first, so that the alert's own times move too
                 moving.move(known, move)
-                reckoning.make(known, move)
+                reckoning.apply_move(known, move)
         if known.stepped_at != stepped_at:
             _forget_future_lockouts()
         row.status = msgspec.to_builtins(known)
