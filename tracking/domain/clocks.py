@@ -14,7 +14,8 @@ from tracking.domain.timing import CLOCK_AHEAD_S
 
 RIGHT_WITHIN_S = 6  # a lag below this is the radio network's
 ALERT_FROM_S = 15
-_STEADY_RECORDS, _STEADY_FOR_S = 3, 6
+_STEADY_RECORDS = 3
+_STEADY_FOR_S = 6
 _WHOLE_SECOND_S = 1.05  # by which lags differ, since a record's time has no fraction
 _FASTEST_DRIFT = 0.001
 _MOST_ERAS = 32
@@ -36,7 +37,9 @@ class Era(NamedTuple):
 
     def includes(self, no: int | None, shown: int) -> bool:
         """An earlier number with a later time than the witness is from before the clock went back."""
-        return no is None or (no >= self.first_no and (no >= self.witness.no or shown <= self.witness.shown))
+        if no is None:
+            return True
+        return no >= self.first_no and (no >= self.witness.no or shown <= self.witness.shown)
 
 
 class Run(Struct, array_like=True, gc=False):
@@ -85,9 +88,11 @@ class Correction(NamedTuple):
     shift_s: int
 
     def covers(self, report: Report) -> bool:
-        timed = self.unsure.earliest <= report.at <= self.unsure.latest and not report.flags & MISDATED
+        in_period = self.unsure.earliest <= report.at <= self.unsure.latest
+        if not in_period or report.flags & MISDATED or report.arrived < self.unsure.arrived_from:
+            return False
         shown = report.at + self.shift_s + self.era.error_s
-        return timed and report.arrived >= self.unsure.arrived_from and self.era.includes(report.no, shown)
+        return self.era.includes(report.no, shown)
 
     def apply(self, report: Report) -> None:
         report.at += self.shift_s
@@ -102,7 +107,8 @@ def untimely(reports: Sequence[Report], states: Mapping[int, HasClock]) -> Itera
     for index, report in enumerate(reports):
         if report.source == REC:
             if report.address != last_address:
-                clock = states[last_address := report.address].clock
+                last_address = report.address
+                clock = states[last_address].clock
             no = report.no or 0
             is_next = report.recorder == clock.recorder and no > clock.top_no and not report.flags & _UNUSUAL_FLAGS
             in_time = -RIGHT_WITHIN_S < report.arrived - report.at < RIGHT_WITHIN_S
@@ -114,26 +120,51 @@ def untimely(reports: Sequence[Report], states: Mapping[int, HasClock]) -> Itera
 
 def time_truly(clock: Clock, report: Report) -> Correction | None:
     """Takes each dated REC in order of arrival, and times it. A correction is for those that came before it."""
-    no, may_be_live = report.no or 0, _may_be_live(clock, report)
+    no = report.no or 0
+    may_be_live = _may_be_live(clock, report)
     shown = (report.gmt or 0) if report.flags & MISDATED else report.at
     lag_s = report.arrived - shown
     error_s = known_error_s = _known_error_s(clock, report, shown)
+
+    # Decide whether the clock's error has changed. `era` is set only if the change may affect earlier reports too.
     era = None
-    is_right_now = may_be_live and error_s and abs(lag_s) < RIGHT_WITHIN_S
-    if is_right_now and clock.may_be_servers_error:  # so the records since the last timely one were right too
-        era = _begin_era(clock, clock.timely_no + 1, 0, Sample(no, shown))
-    elif is_right_now:  # it has been set
-        error_s = _begin_era(clock, no, 0, Sample(no, shown)).error_s
-    elif may_be_live and lag_s + error_s < -CLOCK_AHEAD_S:  # nothing live comes from the future, so one is enough
-        era = _begin_era(clock, no if clock.timely_no >= 0 else 0, -int(lag_s // 1), Sample(no, shown))
-    elif may_be_live and abs(lag_s + error_s) >= RIGHT_WITHIN_S and (run := _steady_run(clock, report, shown)):
-        era = _begin_era(clock, clock.timely_no + 1, -int(run.least_lag_s // 1), run.first)
-    correction = Correction(clock.unsure, era, known_error_s - era.error_s) if era and clock.unsure else None
-    error_s = era.error_s if era else error_s
+    if may_be_live:
+        is_right_again = known_error_s and abs(lag_s) < RIGHT_WITHIN_S
+        unexplained_lag_s = lag_s + known_error_s
+        if is_right_again and clock.may_be_servers_error:
+            # The server was wrong and not the recorder, so every report since the last timely one was right too.
+            era = _begin_era(clock, clock.timely_no + 1, 0, Sample(no, shown))
+        elif is_right_again:
+            # The recorder's clock has been set, and earlier reports keep the error that they had.
+            error_s = 0
+            _begin_era(clock, no, error_s, Sample(no, shown))
+        elif unexplained_lag_s < -CLOCK_AHEAD_S:
+            # Nothing comes from the future, so a single report proves that the clock is fast.
+            first_no = no if clock.timely_no >= 0 else 0
+            era = _begin_era(clock, first_no, -int(lag_s // 1), Sample(no, shown))
+        elif abs(unexplained_lag_s) >= RIGHT_WITHIN_S:
+            run = _steady_run(clock, report, shown)
+            if run:
+                era = _begin_era(clock, clock.timely_no + 1, -int(run.least_lag_s // 1), run.first)
+
+    correction = None
+    if era:
+        error_s = era.error_s
+        if clock.unsure:
+            correction = Correction(clock.unsure, era, known_error_s - error_s)
+
+    # Take the error out of this report, unless that would date the report in the future.
     if error_s and shown - error_s <= report.arrived + CLOCK_AHEAD_S:
-        report.at, report.clock_error_s, report.flags = shown - error_s, error_s, report.flags | RETIMED
-    if era or (may_be_live and abs(lag_s + error_s) < RIGHT_WITHIN_S):
-        clock.timely_no, clock.run, clock.unsure = no, None, None
+        report.at = shown - error_s
+        report.clock_error_s = error_s
+        report.flags |= RETIMED
+
+    # A timely report ends all doubt. Any other new report of the current recorder may need correcting later.
+    is_timely = may_be_live and abs(lag_s + error_s) < RIGHT_WITHIN_S
+    if era or is_timely:
+        clock.timely_no = no
+        clock.run = None
+        clock.unsure = None
         clock.may_be_servers_error = False
     elif report.recorder == clock.recorder and (report.no is None or no > clock.timely_no):
         since, earliest, latest = clock.unsure or (int(report.arrived), report.at, report.at)
@@ -144,11 +175,15 @@ def time_truly(clock: Clock, report: Report) -> Correction | None:
 
 def _may_be_live(clock: Clock, report: Report) -> bool:
     """It also notes the recorder in use, whose place is not taken by a backlog of the one that was there before."""
-    no, had_radio = report.no or 0, not report.flags & RADIO_DOWN
+    no = report.no or 0
+    had_radio = not report.flags & RADIO_DOWN
     if report.recorder != clock.recorder:
         if not had_radio and clock.top_no >= 0:
             return False
-        clock.recorder, clock.timely_no, clock.run, clock.unsure = report.recorder, -1, None, None
+        clock.recorder = report.recorder
+        clock.timely_no = -1
+        clock.run = None
+        clock.unsure = None
     elif no <= clock.top_no and report.no is not None:
         return False
     clock.top_no = no
@@ -164,7 +199,8 @@ def _known_error_s(clock: Clock, report: Report, shown: int) -> int:
 
 
 def _begin_era(clock: Clock, first_no: int, error_s: int, witness: Sample) -> Era:
-    clock.eras = [*clock.eras[1 - _MOST_ERAS :], era := Era(clock.recorder, first_no, error_s, witness)]
+    era = Era(clock.recorder, first_no, error_s, witness)
+    clock.eras = [*clock.eras[1 - _MOST_ERAS :], era]
     return era
 
 
@@ -172,12 +208,17 @@ def _steady_run(clock: Clock, report: Report, shown: int) -> Run | None:
     """Adds the record to the run, and returns that once it is long enough. A lag that only grows or shrinks is none."""
     lag_s = report.arrived - shown
     if run := clock.run:
-        run.least_lag_s, run.most_lag_s = min(run.least_lag_s, lag_s), max(run.most_lag_s, lag_s)
-        run.rose, run.fell = run.rose or lag_s > run.last_lag_s + 0.1, run.fell or lag_s < run.last_lag_s - 0.1
-        run.last_lag_s, run.count = lag_s, run.count + 1
-        lasted_s, spread_s = report.arrived - run.first_arrived, run.most_lag_s - run.least_lag_s
+        run.least_lag_s = min(run.least_lag_s, lag_s)
+        run.most_lag_s = max(run.most_lag_s, lag_s)
+        run.rose = run.rose or lag_s > run.last_lag_s + 0.1
+        run.fell = run.fell or lag_s < run.last_lag_s - 0.1
+        run.last_lag_s = lag_s
+        run.count = run.count + 1
+        lasted_s = report.arrived - run.first_arrived
+        spread_s = run.most_lag_s - run.least_lag_s
         if spread_s <= min(5, 1.2 + lasted_s / 10):  # the air adds a few seconds now and then
             steady = (run.rose and run.fell) or spread_s <= _WHOLE_SECOND_S + _FASTEST_DRIFT * lasted_s
-            return run if steady and run.count >= _STEADY_RECORDS and lasted_s >= _STEADY_FOR_S else None
+            is_long_enough = run.count >= _STEADY_RECORDS and lasted_s >= _STEADY_FOR_S
+            return run if steady and is_long_enough else None
     clock.run = Run(Sample(report.no or 0, shown), report.arrived, lag_s, lag_s, lag_s)
     return None

@@ -79,25 +79,43 @@ def resume(known: Reckoning, wall: float, ran_until: float = 0) -> None:
     """
     if known.at < ran_until < known.at + _LONGEST_OUTAGE_S:
         known.at = ran_until
-    possible = [at for at in (wall, wall - known.wall_error_s) if at >= known.at - SAME_WITHIN_S]
-    if abs(known.wall_error_s) <= _LARGEST_FOLLOWED_S:  # whether someone has set it meanwhile does not show
-        possible = possible[-1:]
-    start = min(possible, default=known.at + _RESTART_S)
-    is_long_gap = start - known.at > _LARGEST_FOLLOWED_S
+    start = _start_by_wall_clock(known, wall)
+    if start is None:
+        start = known.at + _RESTART_S
+        wall_went_back = True
+    else:
+        known.wall_error_s = wall - start
+        known.vouched_at = None
+        wall_went_back = False
+
     was_sure = not (known.jumped_s or known.is_guessed)
     if was_sure:
         known.running_since = start
-    if was_sure or known.was_seconded:  # an error that shows later is then put down to this restart
-        known.unchecked_since = max(start, known.at + SAME_WITHIN_S)  # the last run's last second is not in question
-    if is_long_gap:
-        known.jumped_s += start - known.at
-    if possible:
-        known.wall_error_s = wall - start
-        known.vouched_at = None
-    known.is_guessed |= is_long_gap or not possible
+    if was_sure or known.was_seconded:
+        # An error that shows later is put down to this restart. The last run's final second is not in question.
+        known.unchecked_since = max(start, known.at + SAME_WITHIN_S)
+
+    stopped_for_s = start - known.at
+    is_long_stop = stopped_for_s > _LARGEST_FOLLOWED_S
+    if is_long_stop:
+        known.jumped_s += stopped_for_s
+    if is_long_stop or wall_went_back:
+        known.is_guessed = True
     known.at = start
     known.was_vouched = False
     known.was_seconded = False
+
+
+def _start_by_wall_clock(known: Reckoning, wall: float) -> float | None:
+    """Returns the site time at a restart, or None if the wall clock would put that before the site stopped."""
+    if_set_right = wall
+    if_still_wrong = wall - known.wall_error_s
+    possible = [at for at in (if_set_right, if_still_wrong) if at >= known.at - SAME_WITHIN_S]
+    if not possible:
+        return None
+    # With a small error nothing shows whether the clock was set meanwhile, so the error is kept if possible.
+    is_small_error = abs(known.wall_error_s) <= _LARGEST_FOLLOWED_S
+    return possible[-1] if is_small_error else min(possible)
 
 
 def advance(known: Reckoning, now: float) -> None:
@@ -107,7 +125,8 @@ def advance(known: Reckoning, now: float) -> None:
 
 def follow_wall(known: Reckoning, error_s: float) -> Move | None:
     """`error_s` is how far the wall clock is ahead of the site's time now."""
-    before_s, known.wall_error_s = known.wall_error_s, error_s
+    before_s = known.wall_error_s
+    known.wall_error_s = error_s
     if abs(error_s - before_s) < SAME_WITHIN_S:
         return None
     known.stepped_at = known.at
@@ -121,8 +140,10 @@ def follow_wall(known: Reckoning, error_s: float) -> Move | None:
     undoes_jump = abs(known.jumped_s + error_s) < abs(known.jumped_s) / 2
     comes_nearer = abs(error_s) < abs(before_s) / 2 and error_s > 0
     is_set_at_last = known.at < _EARLIEST < known.at + error_s
-    if (undoes_jump and is_possible) or (comes_nearer and known.is_guessed) or is_set_at_last:
-        known.jumped_s, known.is_guessed = 0, False
+    mends_earlier_error = (undoes_jump and is_possible) or (comes_nearer and known.is_guessed) or is_set_at_last
+    if mends_earlier_error:
+        known.jumped_s = 0
+        known.is_guessed = False
         return Move(error_s, known.unchecked_since)
     if abs(error_s) <= _LARGEST_FOLLOWED_S and not known.is_vouched():
         known.jumped_s += error_s
@@ -147,41 +168,63 @@ def follow_fleet(known: Reckoning, testimonies: Sequence[Testimony]) -> Move | N
 
     A queued record can show any earlier time, such as that of a stop. So only a steady device can bear one out.
     """
-    if not (most := fleet_majority(known, testimonies)):
+    most = fleet_majority(known, testimonies)
+    if not most:
         return None
-    ahead_s = max(each.ahead_s for each in most)  # the way here can only make a report look older
+    ahead_s = max(each.ahead_s for each in most)  # A delay in transit can only make a report look older.
     steady = sum(each.is_steady for each in most)
+
     if abs(ahead_s) < AGREES_WITHIN_S:
         known.was_seconded = True
-        if known.is_guessed and known.jumped_s <= 0 and not steady:
-            return None
-        known.vouched_at, known.unchecked_since, known.was_vouched = known.at, None, True
-        known.jumped_s, known.is_guessed = 0, False
-        return None
-    if known.overruled_s is not None and abs(ahead_s - known.overruled_s) < 6 * AGREES_WITHIN_S:
+        # A time that goes on from the last stop is just what a backlog from that stop would show.
+        may_be_backlog = known.is_guessed and known.jumped_s <= 0 and not steady
+        if not may_be_backlog:
+            _vouch(known)
+            known.unchecked_since = None
+            known.was_vouched = True
         return None
 
-    undoes_gap = abs(known.jumped_s + ahead_s) < known.jumped_s / 2 and known.at + ahead_s >= known.seen_to
-    shows_stop = known.jumped_s <= 0 < ahead_s < _LONGEST_STOP_S
-    if abs(ahead_s - known.wall_error_s) < AGREES_WITHIN_S:
-        ahead_s = known.wall_error_s
-    elif not steady and known.jumped_s < _LONGEST_STOP_S:
+    is_overruled = known.overruled_s is not None and abs(ahead_s - known.overruled_s) < 6 * AGREES_WITHIN_S
+    by_s = None if is_overruled else _proven_error_s(known, ahead_s, steady)
+    if by_s is None:
         return None
-    elif abs(ahead_s + known.jumped_s) < AGREES_WITHIN_S:
-        ahead_s = -known.jumped_s
-    elif not (steady >= _QUORUM or (known.is_guessed and steady and (undoes_gap or shows_stop))):
-        return None
+    _vouch(known)
+    return Move(by_s, known.unchecked_since)
+
+
+def _vouch(known: Reckoning) -> None:
+    """Notes that the fleet has settled the time, which ends the doubt about any jump or stop."""
     known.vouched_at = known.at
-    known.jumped_s, known.is_guessed = 0, False
-    return Move(ahead_s, known.unchecked_since)
+    known.jumped_s = 0
+    known.is_guessed = False
+
+
+def _proven_error_s(known: Reckoning, ahead_s: float, steady: int) -> float | None:
+    """Returns how far to move for a fleet that is `ahead_s` ahead, or None if `steady` devices are too few for that."""
+    sides_with_wall_clock = abs(ahead_s - known.wall_error_s) < AGREES_WITHIN_S
+    if sides_with_wall_clock:
+        return known.wall_error_s
+    # Unsteady devices may be sending a backlog, unless the jump is too long to have been a real stop.
+    if not steady and known.jumped_s < _LONGEST_STOP_S:
+        return None
+    shows_time_before_jump = abs(ahead_s + known.jumped_s) < AGREES_WITHIN_S
+    if shows_time_before_jump:
+        return -known.jumped_s
+
+    undoes_most_of_jump = abs(known.jumped_s + ahead_s) < known.jumped_s / 2 and known.at + ahead_s >= known.seen_to
+    shows_length_of_stop = known.jumped_s <= 0 < ahead_s < _LONGEST_STOP_S
+    settles_guess = known.is_guessed and steady and (undoes_most_of_jump or shows_length_of_stop)
+    return ahead_s if steady >= _QUORUM or settles_guess else None
 
 
 def confirm(known: Reckoning) -> Move | None:
     """An admin says that the wall clock is right."""
     error_s = known.wall_error_s
-    known.jumped_s, known.is_guessed = 0, False
+    known.jumped_s = 0
+    known.is_guessed = False
     if abs(error_s) < SAME_WITHIN_S:
-        known.seen_to, known.unchecked_since = known.at, None
+        known.seen_to = known.at
+        known.unchecked_since = None
         return None
     known.seen_to = known.at + error_s
     known.overruled_s = -error_s if known.vouched_at is not None else None

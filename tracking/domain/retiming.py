@@ -7,7 +7,7 @@ from tracking.domain.device_kinds import BY_SOURCE
 from tracking.domain.reckoning import Move, Reckoning
 from tracking.domain.report import BASIC, MISDATED, RETIMED, RSS, Report
 from tracking.domain.state import Stamp, State
-from tracking.domain.timing import CLOCK_AHEAD_S, SECOND_AHEAD_S
+from tracking.domain.timing import CLOCK_AHEAD_S, SECOND_AHEAD_S, date_report
 
 _SLACK_S = 65  # a report with only the second of the minute is dated up to so long before it arrived
 _AGREES_WITHIN_S = 2 * RIGHT_WITHIN_S
@@ -30,7 +30,8 @@ class Shift(NamedTuple):
         is_apart = since is not None and abs(move.by_s) > known.at - since + 2 * _SLACK_S
         waits_since = min(known.running_since, known.at + move.by_s)
         suspect_since = min(known.running_since, known.at if since is None else since)
-        return cls(known.at, move.by_s, waits_since, suspect_since, since if is_apart else None, not known.was_vouched)
+        wrong_since = since if is_apart else None
+        return cls(known.at, move.by_s, waits_since, suspect_since, wrong_since, is_unchecked=not known.was_vouched)
 
     @property
     def wrong_until(self) -> float:
@@ -41,13 +42,15 @@ class Shift(NamedTuple):
         return at + self.by_s if at >= self.waits_since else at
 
     def date(self, at: float) -> float:
-        return at + self.by_s if self.wrong_since is not None and self.wrong_since <= at <= self.wrong_until else at
+        is_wrong = self.wrong_since is not None and self.wrong_since <= at <= self.wrong_until
+        return at + self.by_s if is_wrong else at
 
     def stamp(self, at: int) -> int:
         """For the time of a radio's latest report, which must never outrank the next one."""
         is_wrong = self.wrong_since is not None and self.wrong_since - _SLACK_S <= at <= self.wrong_until
         after = self.now + self.by_s
-        return int(min(after, at + self.by_s)) if is_wrong or at > after + SECOND_AHEAD_S else at
+        is_in_future = at > after + SECOND_AHEAD_S
+        return int(min(after, at + self.by_s)) if is_wrong or is_in_future else at
 
 
 def shift_state(state: State, shift: Shift) -> int | None:
@@ -83,7 +86,8 @@ def _shift_stamps(state: State, shift: Shift) -> None:
 
 def _shift_clock(state: State, shift: Shift) -> int | None:
     """A recorder's error was measured against the site's time, so it changes as that does."""
-    clock, given_s = state.clock, None
+    clock = state.clock
+    given_s = None
     clock.run = clock.unsure = None
     for index, era in enumerate(clock.eras):
         is_suspect = era.witness.shown - era.error_s >= shift.suspect_since - _SLACK_S
@@ -98,7 +102,8 @@ def _shift_clock(state: State, shift: Shift) -> int | None:
     if state.device and state.clock_wrong and shift.by_s > CLOCK_AHEAD_S:
         given_s = 0  # its dates seemed to lie in the future. If they still do, its next report will show it
     if given_s is not None:
-        state.clock_wrong, state.clock_error_s = False, 0
+        state.clock_wrong = False
+        state.clock_error_s = 0
         state.causes = [cause for cause in state.causes if cause != "clock_wrong"]
     return given_s
 
@@ -122,8 +127,9 @@ def redate(report: Report, shift: Shift, given_s: int | None, claimed_at: int | 
     elif not is_wrong:
         return False
     elif report.source in (BASIC, RSS):  # the second of the minute is its own
-        latest = int(arrived) + SECOND_AHEAD_S
-        report.at = latest - (latest - report.at) % 60
+        as_received = Report(report.source, second=report.at % 60)
+        date_report(as_received, arrived)
+        report.at = as_received.at
     elif _is_timed_by_site(report, arrived):
         report.at += round(shift.by_s)
     report.arrived = arrived

@@ -20,7 +20,8 @@ def date_report(report: Report, arrived: float) -> None:
     elif report.gmt is not None:
         report.at = report.gmt
         if report.gmt > now + CLOCK_AHEAD_S:
-            report.at, report.clock_error_s = now, report.gmt - now
+            report.at = now
+            report.clock_error_s = report.gmt - now
             report.flags |= MISDATED
         elif epochs := (now + CLOCK_AHEAD_S - report.gmt) // GPS_EPOCH_S:
             corrected = report.gmt + epochs * GPS_EPOCH_S

@@ -9,11 +9,15 @@ from tracking.domain.report import RADIO_DOWN, REC, ROLLED_OVER, Report
 AGREES_WITHIN_S = 10
 _MOST_WITNESSES = 50
 _FRESH_S = 30
-_STEADY_REPORTS, _STEADY_FOR_S, _STEADY_WITHIN_S = 3, 6, 3
+_STEADY_REPORTS = 3
+_STEADY_FOR_S = 6
+_STEADY_WITHIN_S = 3
 # Phones and trackers gather records before they send them. A short lag of theirs never counts, and a longer one only
 # if it is steady, as that of gathered records is not.
-_USUAL_LAG_S, _UPLOADED_WITHIN_S = 60, 600
-_LEAST_CURRENT_S, _MOST_CURRENT_S = 15, 900
+_USUAL_LAG_S = 60
+_UPLOADED_WITHIN_S = 600
+_LEAST_CURRENT_S = 15
+_MOST_CURRENT_S = 900
 _UNSET_CLOCK_FROM = 2**32  # the codecs move the date of a clock that was never set beyond this
 
 
@@ -54,7 +58,8 @@ class Panel:
         if moved_s != self._moved_s:
             witnesses.clear()
             self._moved_s = moved_s
-        for address in [a for a, each in witnesses.items() if abs(now - each.arrived) > _MOST_CURRENT_S]:
+        expired = [address for address, each in witnesses.items() if abs(now - each.arrived) > _MOST_CURRENT_S]
+        for address in expired:
             del witnesses[address]
         for report in reports:
             if report.gmt is None or not (report.address in witnesses or len(witnesses) < _MOST_WITNESSES):
@@ -70,7 +75,8 @@ class Panel:
         return [said for each, said in current if said.is_steady or not each.may_be_gathering]
 
     def _note_reading(self, report: Report, shown: int) -> None:
-        ahead_s, known = shown + 0.5 - report.arrived, self._witnesses.get(report.address)
+        ahead_s = shown + 0.5 - report.arrived
+        known = self._witnesses.get(report.address)
         may_be_gathering = report.source != REC and -_UPLOADED_WITHIN_S < ahead_s <= -AGREES_WITHIN_S
         if may_be_gathering and ahead_s > -_USUAL_LAG_S:
             return
@@ -79,10 +85,14 @@ class Panel:
             self._witnesses[report.address] = new
         elif shown > known.shown or report.arrived - known.arrived >= known.current_for_s:  # not a backlog's
             if abs(ahead_s - known.ahead_s) > _STEADY_WITHIN_S:
-                known.since, known.ahead_s, known.count = report.arrived, ahead_s, 0
+                known.since = report.arrived
+                known.ahead_s = ahead_s
+                known.count = 0
             if report.arrived - known.arrived >= 1:
                 known.current_for_s = max(_LEAST_CURRENT_S, 3 * (report.arrived - known.arrived))
-            known.shown, known.arrived, known.count = shown, report.arrived, known.count + 1
+            known.shown = shown
+            known.arrived = report.arrived
+            known.count = known.count + 1
             known.may_be_gathering = may_be_gathering
 
 

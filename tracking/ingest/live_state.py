@@ -50,7 +50,9 @@ def update_states(
     last_address = None
     for report, sides in zip(reports, _sides(reports, fresh, roster.zones), strict=True):
         if (address := report.address) != last_address:
-            state, expected, last_address = states[address], roster.watch(address), address
+            state = states[address]
+            expected = roster.watch(address)
+            last_address = address
         if not (sides is NOWHERE and apply_if_routine(state, report, expected, changes)):
             _apply(state, report, sides, roster, changes, found)
         if changes:
@@ -114,4 +116,5 @@ def _may_be_live(report: Report, state: State) -> bool:
 def _follow_redrawn_zones(states: dict[int, State], zones: ZoneIndex) -> None:
     stale = [state for state in states.values() if state.zones_revision != zones.revision]
     for state, sides in zip(stale, zones.locate(stale), strict=True):
-        state.zones, state.zones_revision = zones.redrawn(state.zones, sides, state.zones_revision), zones.revision
+        state.zones = zones.redrawn(state.zones, sides, state.zones_revision)
+        state.zones_revision = zones.revision

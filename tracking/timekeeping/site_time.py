@@ -77,15 +77,21 @@ def follow_fleet(testimonies: Sequence[Testimony]) -> None:
     """The testimonies are against this process's time, so they are dropped if another has moved it meanwhile."""
     if not testimonies:
         return
-    moved_s, known = clock.moved_s(), load()
+    moved_s = clock.moved_s()
+    known = load()
     if not (most := reckoning.fleet_majority(known, testimonies)):
         return
     was_just_vouched = known.vouched_at is not None and abs(clock.now() - known.vouched_at) < _VOUCH_EVERY_S
     if was_just_vouched and known.unchecked_since is None and abs(most[0].ahead_s) < AGREES_WITHIN_S:
         return
-    unchanged = msgspec.structs.replace(known)
-    if reckoning.follow_fleet(known, testimonies) or known != unchanged or wall_has_stepped(known):
-        _update(_follow_wall, lambda now: reckoning.follow_fleet(now, testimonies) if now.moved_s == moved_s else None)
+
+    def follow_unless_moved(current: Reckoning) -> Move | None:
+        return reckoning.follow_fleet(current, testimonies) if current.moved_s == moved_s else None
+
+    # A trial on a copy of the reckoning avoids taking the lock when nothing would change.
+    trial = msgspec.structs.replace(known)
+    if reckoning.follow_fleet(trial, testimonies) or trial != known or wall_has_stepped(trial):
+        _update(_follow_wall, follow_unless_moved)
 
 
 def confirm() -> None:
