@@ -1,8 +1,8 @@
-"""The site's time. Everything that dates or waits asks here, and not the system's wall clock.
+"""The site time. Code that dates or waits asks this module, and never the system's wall clock.
 
-Normally the two are the same. When the wall clock steps, the site's time does not: it runs on from the machine's
-uptime, so no wait is cut short and nothing is misdated. It moves only when `tracking.timekeeping` has decided that it
-should, and that moves every stored wait with it.
+Normally the two are the same. When the wall clock steps, the site time does not: it runs on from the machine's uptime,
+so no wait is cut short and nothing is misdated. The site time moves only when `tracking.timekeeping` decides that it
+should, and every stored wait then moves with it.
 """
 
 import threading
@@ -11,25 +11,25 @@ from datetime import UTC, date, datetime
 
 from django.utils import timezone
 
-FOLLOWED_WITHIN_S = 2  # the wall clock's drift, and smaller steps, are simply followed
+FOLLOWED_WITHIN_S = 2  # The site time follows the wall clock's drift, and any step smaller than this.
 
 _lock = threading.Lock()
-_uptime_to_site_s: float | None = None
+_uptime_to_site_s: float | None = None  # The site time is the uptime plus this offset.
 _moves = 0
 _moved_s = 0.0
 
 
 class TimeMoved(Exception):
-    """The site's time has moved since some work read it. The work is simply done again."""
+    """The site time has moved since some work read it. The caller should retry that work."""
 
 
 def uptime() -> float:
-    """Seconds since some start. It never steps, and on Linux it counts the time asleep too."""
+    """Returns seconds since an arbitrary start. The count never steps, and on Linux includes time spent suspended."""
     return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
 def read() -> tuple[float, float]:
-    """Returns the site's time in Unix seconds, and the sum of all the moves that it includes."""
+    """Returns the site time in Unix seconds, and the sum of all the moves that this time includes."""
     global _uptime_to_site_s
     with _lock:
         wall = time.time()
@@ -45,7 +45,7 @@ def now() -> float:
 
 
 def moved_s() -> float:
-    """The sum of all moves. Two times can be compared only if this was the same when each was read."""
+    """Returns the sum of all moves. Two times are comparable only if this sum was the same when each was read."""
     return _moved_s
 
 
@@ -58,12 +58,12 @@ def today() -> date:
 
 
 def wall() -> float:
-    """What the system's clock shows."""
+    """Returns the time on the system's wall clock, which may be wrong."""
     return time.time()
 
 
 def start_at(at: float, moves: int, moved_s: float) -> None:
-    """Sets the site's time as a process starts."""
+    """Sets the site time when a process starts."""
     global _uptime_to_site_s, _moves, _moved_s
     with _lock:
         _uptime_to_site_s = at - uptime()
@@ -72,9 +72,9 @@ def start_at(at: float, moves: int, moved_s: float) -> None:
 
 
 def catch_up(moves: int, moved_s: float) -> None:
-    """Makes whatever moves this process has not made yet. It is given their count and sum, as stored."""
+    """Applies any moves that this process has not made yet, given the stored count and sum of all moves."""
     global _uptime_to_site_s, _moves, _moved_s
-    now()
+    now()  # The first reading sets the offset.
     with _lock:
         if moves > _moves:
             _uptime_to_site_s = (_uptime_to_site_s or 0) + moved_s - _moved_s

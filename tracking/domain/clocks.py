@@ -1,7 +1,20 @@
-"""A recorder's clock: recognising that it is wrong, and timing its records truly.
+"""Detects that a modem's recorder has a wrong clock, and gives its reports their true times.
 
-A wrong clock shows as a steady lag between the times that live records carry and their arrival. A backlog's lag
-shrinks or grows, or its records say that they were made without radio, or a higher number has come before them.
+A REC report carries a record number and a date from the recorder's clock. Its *lag* is its arrival minus that date. A
+large lag means either a wrong clock or a backlog, and the two must be told apart:
+
+- A wrong clock gives live reports a steady lag. Three in a row, over at least 6 s, establish the error. A single report
+  is enough if it is over two minutes ahead, since no backlog comes from the future.
+- A backlog's lag only shrinks or only grows, or its reports say that they were made without radio, or a higher record
+  number has arrived before them.
+
+Each error that is established begins an `Era`, which is a range of record numbers. A report's era is looked up by its
+number, so a backlog or a repeat gets the error that the clock had when the record was made.
+
+Nothing is held back while the evidence gathers. Reports are stored under the best time known, and `Unsure` remembers
+which of them may be wrong. When an era begins, a `Correction` tells the caller how to move those records.
+
+This module trusts the site time. `reckoning` deals with a server whose own clock is wrong.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,38 +25,48 @@ from msgspec import Struct
 from tracking.domain.report import MISDATED, RADIO_DOWN, REC, RETIMED, Report
 from tracking.domain.timing import CLOCK_AHEAD_S
 
-RIGHT_WITHIN_S = 6  # a lag below this is the radio network's
-ALERT_FROM_S = 15
+RIGHT_WITHIN_S = 6  # A smaller lag is put down to the radio network.
+ALERT_FROM_S = 15  # A clock that is off by this much raises an alert.
+# A lag is steady once it has held for this many reports and this many seconds.
 _STEADY_RECORDS = 3
 _STEADY_FOR_S = 6
-_WHOLE_SECOND_S = 1.05  # by which lags differ, since a record's time has no fraction
-_FASTEST_DRIFT = 0.001
+_WHOLE_SECOND_S = 1.05  # Steady lags differ by this much, because a record's time has no fraction.
+_FASTEST_DRIFT = 0.001  # A clock gains or loses at most this many seconds a second.
 _MOST_ERAS = 32
 _UNUSUAL_FLAGS = RADIO_DOWN | MISDATED
 
 
 class Sample(NamedTuple):
+    """One reading of a recorder's clock."""
+
     no: int
-    shown: int  # the time that it carries
+    shown: int  # The date that the report carried, in Unix seconds.
 
 
 class Era(NamedTuple):
-    """From this record number on, the recorder's clock is so far ahead. Going by number times a repeat as before."""
+    """A range of record numbers, from `first_no` on, in which a recorder's clock was `error_s` ahead.
+
+    Because eras go by number, a repeat of a report gets the same time as the original.
+    """
 
     recorder: int | None
     first_no: int
     error_s: int
-    witness: Sample  # the first live record with this error
+    witness: Sample  # The first live report that showed this error.
 
     def includes(self, no: int | None, shown: int) -> bool:
-        """An earlier number with a later time than the witness is from before the clock went back."""
+        """Returns whether the record with this number and date belongs to the era.
+
+        A record with a lower number than the witness but a later date was made before the clock went back, so it does
+        not.
+        """
         if no is None:
             return True
         return no >= self.first_no and (no >= self.witness.no or shown <= self.witness.shown)
 
 
 class Run(Struct, array_like=True, gc=False):
-    """Records in a row that may be live, and whose clock disagrees with what is known of it."""
+    """Consecutive reports that may be live, and whose lag the clock's known error does not explain."""
 
     first: Sample
     first_arrived: float
@@ -51,28 +74,29 @@ class Run(Struct, array_like=True, gc=False):
     most_lag_s: float
     last_lag_s: float
     count: int = 1
-    rose: bool = False
-    fell: bool = False
+    rose: bool = False  # The lag has risen at least once.
+    fell: bool = False  # The lag has fallen at least once.
 
 
 class Unsure(NamedTuple):
-    """The records that have come since the last one that arrived when it should."""
+    """The reports that have arrived since the last timely report, and whose times may need correcting."""
 
     arrived_from: int
-    earliest: int  # of the times that they were given
+    earliest: int  # `earliest` and `latest` bound the times that these reports were given.
     latest: int
 
 
 class Clock(Struct, array_like=True, gc=False):
-    """Stored within `State`, so a new field goes last."""
+    """What is known of one radio's recorder clock. It is stored within `State`, so a new field goes last."""
 
-    recorder: int | None = None  # the one in use
-    top_no: int = -1  # its highest number
-    timely_no: int = -1  # of its last record that arrived when it should
+    recorder: int | None = None  # The recorder that is in use.
+    top_no: int = -1  # The highest record number received from that recorder.
+    timely_no: int = -1  # The number of the last report whose lag was explained.
     eras: list[Era] = []
     run: Run | None = None
     unsure: Unsure | None = None
-    # The server has restarted since the error was last measured, and no device had agreed with its time before that.
+    # True if the server has restarted since the error was last measured, and no device had confirmed the site time
+    # before that restart.
     may_be_servers_error: bool = False
 
 
@@ -81,13 +105,14 @@ class HasClock(Protocol):
 
 
 class Correction(NamedTuple):
-    """Those of the unsure records that belong to the new era move by `shift_s`."""
+    """An instruction to move by `shift_s` those unsure records that belong to a new era."""
 
     unsure: Unsure
     era: Era
     shift_s: int
 
     def covers(self, report: Report) -> bool:
+        """Returns whether the correction applies to the report."""
         in_period = self.unsure.earliest <= report.at <= self.unsure.latest
         if not in_period or report.flags & MISDATED or report.arrived < self.unsure.arrived_from:
             return False
@@ -102,7 +127,10 @@ class Correction(NamedTuple):
 
 
 def untimely(reports: Sequence[Report], states: Mapping[int, HasClock]) -> Iterator[int]:
-    """A shortcut: takes the usual records itself, and gives the place of each that needs `time_truly`."""
+    """Yields the index of each REC report that needs `time_truly`.
+
+    This is the fast path: for a timely report from a clock with no known error, it updates the `Clock` itself.
+    """
     last_address = None
     for index, report in enumerate(reports):
         if report.source == REC:
@@ -119,7 +147,11 @@ def untimely(reports: Sequence[Report], states: Mapping[int, HasClock]) -> Itera
 
 
 def time_truly(clock: Clock, report: Report) -> Correction | None:
-    """Takes each dated REC in order of arrival, and times it. A correction is for those that came before it."""
+    """Updates the clock from a REC report, and takes the clock's error out of the report's time.
+
+    Call it for each report in order of arrival, after `timing.date_report`. Returns a correction if the report shows
+    that earlier reports were given wrong times.
+    """
     no = report.no or 0
     may_be_live = _may_be_live(clock, report)
     shown = (report.gmt or 0) if report.flags & MISDATED else report.at
@@ -174,7 +206,10 @@ def time_truly(clock: Clock, report: Report) -> Correction | None:
 
 
 def _may_be_live(clock: Clock, report: Report) -> bool:
-    """It also notes the recorder in use, whose place is not taken by a backlog of the one that was there before."""
+    """Returns whether the report may be live, and notes the current recorder and its highest number.
+
+    A backlog from a previous recorder, made without radio, does not make that recorder the current one.
+    """
     no = report.no or 0
     had_radio = not report.flags & RADIO_DOWN
     if report.recorder != clock.recorder:
@@ -191,10 +226,12 @@ def _may_be_live(clock: Clock, report: Report) -> bool:
 
 
 def _known_error_s(clock: Clock, report: Report, shown: int) -> int:
+    """Returns the error of the latest era that includes the report, or 0."""
     for era in reversed(clock.eras):
         if era.recorder == report.recorder and era.includes(report.no, shown):
+            # A higher number with an earlier date means that the clock was set back, so a fast clock's error has ended.
             has_gone_back = (report.no or 0) > era.witness.no and shown < era.witness.shown
-            return 0 if has_gone_back and era.error_s > 0 else era.error_s  # it is no longer so far ahead
+            return 0 if has_gone_back and era.error_s > 0 else era.error_s
     return 0
 
 
@@ -205,7 +242,10 @@ def _begin_era(clock: Clock, first_no: int, error_s: int, witness: Sample) -> Er
 
 
 def _steady_run(clock: Clock, report: Report, shown: int) -> Run | None:
-    """Adds the record to the run, and returns that once it is long enough. A lag that only grows or shrinks is none."""
+    """Adds the report to the clock's run, and returns the run if it proves a steady lag.
+
+    A lag that only grows or only shrinks is not steady. A lag that is too far from the others begins a new run.
+    """
     lag_s = report.arrived - shown
     if run := clock.run:
         run.least_lag_s = min(run.least_lag_s, lag_s)
@@ -216,7 +256,7 @@ def _steady_run(clock: Clock, report: Report, shown: int) -> Run | None:
         run.count = run.count + 1
         lasted_s = report.arrived - run.first_arrived
         spread_s = run.most_lag_s - run.least_lag_s
-        if spread_s <= min(5, 1.2 + lasted_s / 10):  # the air adds a few seconds now and then
+        if spread_s <= min(5, 1.2 + lasted_s / 10):  # The radio network adds a few seconds now and then.
             steady = (run.rose and run.fell) or spread_s <= _WHOLE_SECOND_S + _FASTEST_DRIFT * lasted_s
             is_long_enough = run.count >= _STEADY_RECORDS and lasted_s >= _STEADY_FOR_S
             return run if steady and is_long_enough else None

@@ -1,15 +1,19 @@
-"""Decides what time it is, when the server's wall clock may be wrong.
+"""Decides what the site time is, when the server's wall clock may be wrong.
 
-The site has a time of its own (`tracking.clock`), which runs on through any step of the wall clock. A `Reckoning` is
-what is known about that time. Each function here takes one kind of news, updates the reckoning, and returns the `Move`
-that the site's time must make, if any.
+A site often has no NTP, so its wall clock can step, or be years off after a restart. The site time (`tracking.clock`)
+therefore runs on through any step of the wall clock, and changes only by a deliberate `Move`. A `Reckoning` is the
+stored state behind that decision. `resume`, `follow_wall`, `follow_fleet` and `confirm` each take one kind of news and
+update the reckoning, and the last three return the move to make, if any. The caller moves the stored times (see
+`retiming`) and then calls `apply_move`.
 
 - A step of up to a day is followed, since that is how clocks are usually put right, unless the fleet's GPS has just
-  agreed with the site's time. A larger step is followed only if it puts an earlier error right.
-- After a restart the time cannot be earlier than it was. A later time is taken, but doubted if the gap is over a day.
-- The fleet's GPS times outvote the wall clock, and an admin outvotes both.
+  agreed with the site time. A larger step is followed only if it mends an earlier error.
+- After a restart the site time cannot be earlier than it was. A later time is accepted, but stays in doubt if the gap
+  is over a day, because a long stop looks just like a clock that has jumped.
+- The fleet's GPS times (see `witnesses`) outvote the wall clock, and an admin outvotes both.
 
-Apart from all that, `seen_to` advances only as time is seen to pass. Whatever cannot be undone goes by it.
+Whatever the site time does, `seen_to` advances only by time that the server has seen pass, or when an admin confirms
+the date. Anything irreversible, such as deleting old history, goes by `seen_to`.
 """
 
 from collections.abc import Sequence
@@ -21,40 +25,46 @@ from tracking.domain.clocks import ALERT_FROM_S
 from tracking.domain.timing import DAY_S
 from tracking.domain.witnesses import AGREES_WITHIN_S, Testimony, majority
 
-SAME_WITHIN_S = 2
-_LARGEST_FOLLOWED_S = DAY_S
-_EARLIEST = 1_735_689_600  # 2025, which is before any release
-_VOUCHED_FOR_S = 900
-_RESTART_S = 5  # the least that a restart takes
-_QUORUM = 3
-_NEAR_S = 900  # a device that is so close to a wall clock that is days away counts as agreeing with it
-_LONGEST_STOP_S = 366 * DAY_S
-_LONGEST_OUTAGE_S = 30 * DAY_S  # of the database
+SAME_WITHIN_S = 2  # Two times that differ by less count as the same.
+_LARGEST_FOLLOWED_S = DAY_S  # A larger step of the wall clock, or a longer stop, is doubted.
+_EARLIEST = 1_735_689_600  # 2025 began before any release, so an earlier date means an unset clock.
+_VOUCHED_FOR_S = 900  # The fleet's agreement outvotes the wall clock for this long.
+_RESTART_S = 5  # A restart takes at least this long.
+_QUORUM = 3  # This many steady devices can move the site time on their own.
+_NEAR_S = 900  # If the wall clock is days from the site time, a device this close to the wall clock agrees with it.
+_LONGEST_STOP_S = 366 * DAY_S  # No site is assumed to be switched off for longer.
+_LONGEST_OUTAGE_S = 30 * DAY_S  # No site is assumed to run for longer without its database.
 
 
 class Move(NamedTuple):
+    """A change of the site time by `by_s` seconds."""
+
     by_s: float
-    # From this time on, before the move, whatever was dated is off by as much. None if that is not known.
+    # Everything dated from this time on (read before the move) is off by `by_s`. None means that the start of the error
+    # is not known.
     wrong_since: float | None = None
 
 
 class Reckoning(Struct):
-    """Times are the site's, in Unix seconds. It is stored, so a new field has a default."""
+    """What is known about the site time. Times are site time, in Unix seconds.
 
-    at: float  # when it was last brought up to date
-    seen_to: float
-    running_since: float  # waits that were timed from here on move with the site's time
-    wall_error_s: float = 0  # how far the wall clock is ahead of the site's time
-    jumped_s: float = 0  # how far the site's time has jumped on the wall clock's word alone
-    is_guessed: bool = False  # the length of the last stop is not known
-    unchecked_since: float | None = None  # since when nothing has confirmed the time
-    vouched_at: float | None = None  # when the fleet last agreed with it
-    was_vouched: bool = False  # the fleet has agreed with it at some time since the last start
-    was_seconded: bool = False  # the same, if only by a report that may have been queued
-    overruled_s: float | None = None  # how far off a fleet is that an admin has overruled
-    stepped_at: float = 0  # when the wall clock last stepped
-    moves: int = 0
-    moved_s: float = 0  # their sum
+    It is stored by field name, so a new field needs a default.
+    """
+
+    at: float  # When the reckoning was last brought up to date.
+    seen_to: float  # How far time has been seen to pass. Stops and jumps do not count.
+    running_since: float  # Waits that were timed from this moment on move with the site time.
+    wall_error_s: float = 0  # How far the wall clock is ahead of the site time.
+    jumped_s: float = 0  # How far the site time has jumped on the evidence of the wall clock alone.
+    is_guessed: bool = False  # The length of the last stop is not known.
+    unchecked_since: float | None = None  # Nothing has confirmed the site time since this moment.
+    vouched_at: float | None = None  # When the fleet last agreed with the site time.
+    was_vouched: bool = False  # The fleet has agreed with the site time since the last start.
+    was_seconded: bool = False  # Like `was_vouched`, but a report that may be from a backlog counts too.
+    overruled_s: float | None = None  # How far ahead the fleet was when an admin overruled it.
+    stepped_at: float = 0  # When the wall clock last stepped, or the site time moved.
+    moves: int = 0  # How many moves have been made.
+    moved_s: float = 0  # The sum of all moves.
 
     @classmethod
     def beginning(cls, at: float) -> "Reckoning":
@@ -65,15 +75,16 @@ class Reckoning(Struct):
         return max(abs(self.wall_error_s), abs(self.jumped_s)) >= ALERT_FROM_S
 
     def sure_time(self, now: float) -> float:
-        """The time without a jump ahead that nothing has borne out."""
+        """Returns `now` without any jump ahead that is still unconfirmed."""
         return now - max(0.0, self.jumped_s)
 
     def is_vouched(self) -> bool:
+        """Returns whether the fleet has agreed with the site time in the last 15 minutes."""
         return self.vouched_at is not None and self.at - self.vouched_at < _VOUCHED_FOR_S
 
 
 def resume(known: Reckoning, wall: float, ran_until: float = 0) -> None:
-    """Sets the time at which the site starts again. If the wall clock has gone back, `follow_wall` judges that next.
+    """Sets the site time at a restart. If the wall clock has gone back, `follow_wall` then treats that as a step.
 
     The last run may have gone on until `ran_until` without being able to store the reckoning.
     """
@@ -119,19 +130,20 @@ def _start_by_wall_clock(known: Reckoning, wall: float) -> float | None:
 
 
 def advance(known: Reckoning, now: float) -> None:
+    """Brings the reckoning up to `now`, and counts the time in between as seen."""
     known.seen_to = min(now, known.seen_to + max(0.0, now - known.at))
     known.at = now
 
 
 def follow_wall(known: Reckoning, error_s: float) -> Move | None:
-    """`error_s` is how far the wall clock is ahead of the site's time now."""
+    """Decides whether to follow a step of the wall clock, which is `error_s` ahead of the site time."""
     before_s = known.wall_error_s
     known.wall_error_s = error_s
     if abs(error_s - before_s) < SAME_WITHIN_S:
         return None
     known.stepped_at = known.at
     known.overruled_s = None
-    if abs(error_s) < SAME_WITHIN_S:  # it is back
+    if abs(error_s) < SAME_WITHIN_S:  # The wall clock has come back to the site time.
         return None
     if abs(error_s) < ALERT_FROM_S:
         return Move(error_s)
@@ -154,7 +166,10 @@ def follow_wall(known: Reckoning, error_s: float) -> Move | None:
 
 
 def fleet_majority(known: Reckoning, testimonies: Sequence[Testimony]) -> list[Testimony]:
-    """The majority. Where the wall clock is days away, a device that is only minutes from it is on its side."""
+    """Returns the testimonies of the majority that agrees, or an empty list.
+
+    If the wall clock is days from the site time, a device within minutes of the wall clock counts as showing its time.
+    """
     error_s = known.wall_error_s
     if abs(error_s) <= _LARGEST_FOLLOWED_S:
         return majority(testimonies)
@@ -164,9 +179,10 @@ def fleet_majority(known: Reckoning, testimonies: Sequence[Testimony]) -> list[T
 
 
 def follow_fleet(known: Reckoning, testimonies: Sequence[Testimony]) -> Move | None:
-    """One device is enough where it only chooses between times that the server's own clocks have offered.
+    """Decides whether to move the site time to the time that most devices show.
 
-    A queued record can show any earlier time, such as that of a stop. So only a steady device can bear one out.
+    One device is enough if it only chooses between times that the server's own clocks have offered. But a backlog can
+    show any earlier time, such as the time of a stop, so as a rule only a steady device can confirm an earlier time.
     """
     most = fleet_majority(known, testimonies)
     if not most:
@@ -218,7 +234,7 @@ def _proven_error_s(known: Reckoning, ahead_s: float, steady: int) -> float | No
 
 
 def confirm(known: Reckoning) -> Move | None:
-    """An admin says that the wall clock is right."""
+    """Moves the site time to the wall clock, which an admin says is right, and ends all doubt."""
     error_s = known.wall_error_s
     known.jumped_s = 0
     known.is_guessed = False
@@ -233,7 +249,7 @@ def confirm(known: Reckoning) -> Move | None:
 
 
 def apply_move(known: Reckoning, move: Move) -> None:
-    """Brings the reckoning to the time after the move."""
+    """Updates the reckoning for a move that has been made."""
     known.at += move.by_s
     known.running_since = min(known.running_since + move.by_s, known.at)
     known.wall_error_s -= move.by_s

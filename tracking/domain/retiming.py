@@ -1,4 +1,16 @@
-"""What a move of the site's time means for a radio's state, and for the records that came before it."""
+"""Applies a move of the site time to a radio's state, and to the records that arrived before the move.
+
+When `reckoning` moves the site time, stored times are on the old scale. A `Shift` converts them, by their kind:
+
+- The start or end of a *wait* moves with the site time, so that the wait keeps its length.
+- A *date* says when something happened. It moves only if it lies in the period in which the site time is known to have
+  been wrong. If the error lasted longer than it is large, wrong dates overlap true ones, and none move.
+- A *stamp* is the time of a radio's latest report. It moves like a date, and is never left in the future, where it
+  would outrank every new report and freeze the marker.
+
+A recorder's clock error (see `clocks`) was measured against the site time. If the move explains that error, the
+recorder was right all along: its error is dropped, and `redate` gives its records back the dates that they carried.
+"""
 
 from typing import NamedTuple
 
@@ -9,24 +21,26 @@ from tracking.domain.report import BASIC, MISDATED, RETIMED, RSS, Report
 from tracking.domain.state import Stamp, State
 from tracking.domain.timing import CLOCK_AHEAD_S, SECOND_AHEAD_S, date_report
 
-_SLACK_S = 65  # a report with only the second of the minute is dated up to so long before it arrived
+_SLACK_S = 65  # A report with only the second of the minute is dated up to this long before its arrival.
 _AGREES_WITHIN_S = 2 * RIGHT_WITHIN_S
 
 
 class Shift(NamedTuple):
-    """A move. Its times are from before it."""
+    """A move of the site time, with the periods that it affects. All its times are from before the move."""
 
     now: float
     by_s: float
-    waits_since: float
-    suspect_since: float  # devices may have been blamed for the site's error since then
-    # Dates from then on were wrong. None if that is not known, or if they cannot be told from the right ones.
+    waits_since: float  # Waits that were timed from this moment on are moved.
+    suspect_since: float  # Since this moment, devices may have been blamed for the site's error.
+    # Dates from this moment on were wrong. None if that is not known, or if wrong dates overlap true ones.
     wrong_since: float | None
-    is_unchecked: bool = False  # no device has agreed with the time in this run, so the error may be older than that
+    # No device has agreed with the site time in this run, so the error may be older than the run.
+    is_unchecked: bool = False
 
     @classmethod
     def of(cls, known: Reckoning, move: Move) -> "Shift":
         since = move.wrong_since
+        # Wrong dates can be told from true ones only if the error is larger than the time for which it lasted.
         is_apart = since is not None and abs(move.by_s) > known.at - since + 2 * _SLACK_S
         waits_since = min(known.running_since, known.at + move.by_s)
         suspect_since = min(known.running_since, known.at if since is None else since)
@@ -38,15 +52,16 @@ class Shift(NamedTuple):
         return self.now + 2 * SECOND_AHEAD_S
 
     def wait(self, at: float) -> float:
-        """For the start or the end of a wait."""
+        """Converts the start or the end of a wait."""
         return at + self.by_s if at >= self.waits_since else at
 
     def date(self, at: float) -> float:
+        """Converts the time of an event, which changes only if the site time was wrong then."""
         is_wrong = self.wrong_since is not None and self.wrong_since <= at <= self.wrong_until
         return at + self.by_s if is_wrong else at
 
     def stamp(self, at: int) -> int:
-        """For the time of a radio's latest report, which must never outrank the next one."""
+        """Converts the time of a radio's latest report, which must never outrank the next report."""
         is_wrong = self.wrong_since is not None and self.wrong_since - _SLACK_S <= at <= self.wrong_until
         after = self.now + self.by_s
         is_in_future = at > after + SECOND_AHEAD_S
@@ -54,7 +69,11 @@ class Shift(NamedTuple):
 
 
 def shift_state(state: State, shift: Shift) -> int | None:
-    """If the radio's clock had been taken for wrong and is not, returns the error that it was given."""
+    """Converts every time in a radio's state.
+
+    If the radio's clock was blamed for the site's error, returns the error that it was wrongly given, and otherwise
+    None.
+    """
     if state.heard_at is not None:
         state.heard_at = shift.wait(state.heard_at)
     state.gps_arrived = shift.wait(state.gps_arrived)
@@ -85,7 +104,7 @@ def _shift_stamps(state: State, shift: Shift) -> None:
 
 
 def _shift_clock(state: State, shift: Shift) -> int | None:
-    """A recorder's error was measured against the site's time, so it changes as that does."""
+    """Adjusts the recorder's errors, which were measured against the site time. Returns as `shift_state` does."""
     clock = state.clock
     given_s = None
     clock.run = clock.unsure = None
@@ -100,7 +119,8 @@ def _shift_clock(state: State, shift: Shift) -> int | None:
         elif shift.wrong_since is not None and is_suspect:
             clock.eras[index] = era._replace(error_s=round(era.error_s - shift.by_s))
     if state.device and state.clock_wrong and shift.by_s > CLOCK_AHEAD_S:
-        given_s = 0  # its dates seemed to lie in the future. If they still do, its next report will show it
+        # The tracker's dates seemed to lie in the future. If they still do, its next report will show that.
+        given_s = 0
     if given_s is not None:
         state.clock_wrong = False
         state.clock_error_s = 0
@@ -109,10 +129,10 @@ def _shift_clock(state: State, shift: Shift) -> int | None:
 
 
 def redate(report: Report, shift: Shift, given_s: int | None, claimed_at: int | None) -> bool:
-    """Gives a stored record its true times. True if they have changed. Doing it again changes nothing.
+    """Gives a stored record its true times, and returns whether they changed. It is idempotent.
 
-    `given_s` is the error that its radio's clock was wrongly given. `claimed_at` is the date that the record carried,
-    if that seemed to lie in the future.
+    `given_s` is the error that the radio's clock was wrongly given. `claimed_at` is the date that the record carried,
+    if that date seemed to lie in the future.
     """
     if not shift.suspect_since - 1 <= report.arrived <= shift.wrong_until:
         return False
@@ -126,7 +146,7 @@ def redate(report: Report, shift: Shift, given_s: int | None, claimed_at: int | 
         report.flags &= ~(MISDATED | RETIMED)
     elif not is_wrong:
         return False
-    elif report.source in (BASIC, RSS):  # the second of the minute is its own
+    elif report.source in (BASIC, RSS):  # These formats carry only the second of the minute, which stays.
         as_received = Report(report.source, second=report.at % 60)
         date_report(as_received, arrived)
         report.at = as_received.at
@@ -137,7 +157,10 @@ def redate(report: Report, shift: Shift, given_s: int | None, claimed_at: int | 
 
 
 def _is_timed_by_site(report: Report, truly_arrived: float) -> bool:
-    """The first record of a queue is dated close to a wrong arrival too, but by its own clock."""
+    """Returns whether the record's time came from the site time, and not from the device's clock.
+
+    Being dated close to the wrong arrival is no proof for a tracker: the first record of its backlog can be too.
+    """
     kind = BY_SOURCE.get(report.source)
     if kind and kind.sends_dates and not report.flags & MISDATED:
         return kind.may_omit_time and report.at == int(report.arrived)

@@ -1,17 +1,17 @@
-"""When a report was made, from the little that its datagram says and the time it arrived."""
+"""Works out when a report was made, from its arrival and whatever part of a date its datagram carries."""
 
 from tracking.domain.report import MISDATED, ROLLED_OVER, Report
 
 DAY_S = 86_400
-BUCKET_S = 30  # history's stored key starts with the time divided by this, so it can never change
-GPS_EPOCH_S = 1024 * 7 * DAY_S
-SECOND_AHEAD_S = 5
-CLOCK_AHEAD_S = 120
-ROLLOVER_WINDOW_S = 30 * DAY_S
+BUCKET_S = 30  # History's stored key starts with the time divided by this value, so the value can never change.
+GPS_EPOCH_S = 1024 * 7 * DAY_S  # GPS week numbers roll over after this long, which sets old receivers back.
+SECOND_AHEAD_S = 5  # A second of the minute may be this far ahead and still belong to the current minute.
+CLOCK_AHEAD_S = 120  # A date that is further ahead of its arrival is wrong.
+ROLLOVER_WINDOW_S = 30 * DAY_S  # A rollover is corrected only if the result is at most this old.
 
 
 def date_report(report: Report, arrived: float) -> None:
-    """Sets `at` and `arrived`, and flags a date that could not be taken as it came."""
+    """Sets the report's `at` and `arrived`, and flags a date that lay in the future or had rolled over."""
     report.arrived = arrived
     now = int(arrived)
     if report.second is not None:

@@ -1,4 +1,14 @@
-"""What the fleet's devices say the time is. Each live report that carries a date is a reading of its sender's clock."""
+"""Samples the clocks of the fleet's devices, as evidence of what time it really is.
+
+Each live report that carries a date is a reading of its sender's clock, which GPS usually sets. A `Panel` follows up to
+50 such devices, the witnesses, and gives for each a `Testimony`: how far its clock is ahead of the site time.
+`reckoning.follow_fleet` then weighs the majority's testimony.
+
+The danger is a backlog, whose old dates look like a slow clock. So a testimony is *steady* only once the offset has
+held for several reports, which a backlog's offset does not. Reports that were made without radio, that waited long in
+the spool, or whose dates were corrected for a GPS rollover are ignored. The panel lives in memory only, and starts
+again whenever the site time moves.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -6,35 +16,36 @@ from typing import NamedTuple
 
 from tracking.domain.report import RADIO_DOWN, REC, ROLLED_OVER, Report
 
-AGREES_WITHIN_S = 10
+AGREES_WITHIN_S = 10  # Clocks that differ by less agree.
 _MOST_WITNESSES = 50
-_FRESH_S = 30
+_FRESH_S = 30  # A report that arrived longer ago than this is not a reading of the present time.
+# An offset is steady once it has held for this many reports and seconds, within this tolerance.
 _STEADY_REPORTS = 3
 _STEADY_FOR_S = 6
 _STEADY_WITHIN_S = 3
-# Phones and trackers gather records before they send them. A short lag of theirs never counts, and a longer one only
-# if it is steady, as that of gathered records is not.
+# Phones and trackers buffer reports before they send them. So their lag is ignored up to the first limit, and up
+# to the second limit it counts only if it is steady, which the lag of buffered reports is not.
 _USUAL_LAG_S = 60
 _UPLOADED_WITHIN_S = 600
-_LEAST_CURRENT_S = 15
-_MOST_CURRENT_S = 900
-_UNSET_CLOCK_FROM = 2**32  # the codecs move the date of a clock that was never set beyond this
+_LEAST_CURRENT_S = 15  # A testimony lasts for three of its device's periods, but at least this long.
+_MOST_CURRENT_S = 900  # A witness that has been silent for this long is forgotten.
+_UNSET_CLOCK_FROM = 2**32  # The codecs move the date of a clock that was never set beyond this.
 
 
 class Testimony(NamedTuple):
-    ahead_s: float  # of the site's time
-    is_steady: bool  # it has stayed so for some reports, as a backlog's does not
+    ahead_s: float  # How far the device's clock is ahead of the site time.
+    is_steady: bool  # The offset has held for several reports, which a backlog's offset does not.
 
 
 @dataclass(slots=True)
 class _Witness:
-    shown: int  # the latest date that it has sent
+    shown: int  # The latest date that the device has sent.
     arrived: float
-    since: float  # when it was first so far ahead
+    since: float  # When the device first showed its present offset.
     ahead_s: float
     count: int = 1
-    current_for_s: float = 2 * _LEAST_CURRENT_S
-    may_be_gathering: bool = False
+    current_for_s: float = 2 * _LEAST_CURRENT_S  # How long after `arrived` the testimony counts.
+    may_be_gathering: bool = False  # The lag may only mean that the device buffers its reports.
 
     def testimony(self) -> Testimony:
         return Testimony(self.ahead_s, self.count >= _STEADY_REPORTS and self.arrived - self.since >= _STEADY_FOR_S)
@@ -50,9 +61,10 @@ class Panel:
     def hear(
         self, reports: Iterable[Report], now: float, moved_s: float, may_testify: Callable[[int], bool]
     ) -> list[Testimony]:
-        """Takes dated reports, each device's in order of arrival. Returns what the panel says now.
+        """Takes dated reports, each device's in order of arrival, and returns the current testimonies.
 
-        `moved_s` is the sum of the moves of the site's time. What was said before the last of them is forgotten.
+        `moved_s` is the sum of all moves of the site time. When it changes, the earlier readings are discarded.
+        `may_testify` says whether an address may join the panel.
         """
         witnesses = self._witnesses
         if moved_s != self._moved_s:
@@ -75,6 +87,7 @@ class Panel:
         return [said for each, said in current if said.is_steady or not each.may_be_gathering]
 
     def _note_reading(self, report: Report, shown: int) -> None:
+        # A date has no fraction, so on average it is half a second early.
         ahead_s = shown + 0.5 - report.arrived
         known = self._witnesses.get(report.address)
         may_be_gathering = report.source != REC and -_UPLOADED_WITHIN_S < ahead_s <= -AGREES_WITHIN_S
@@ -83,7 +96,8 @@ class Panel:
         if known is None:
             new = _Witness(shown, report.arrived, report.arrived, ahead_s, may_be_gathering=may_be_gathering)
             self._witnesses[report.address] = new
-        elif shown > known.shown or report.arrived - known.arrived >= known.current_for_s:  # not a backlog's
+        # A date that is not the device's latest is from a backlog, unless the testimony has expired.
+        elif shown > known.shown or report.arrived - known.arrived >= known.current_for_s:
             if abs(ahead_s - known.ahead_s) > _STEADY_WITHIN_S:
                 known.since = report.arrived
                 known.ahead_s = ahead_s
@@ -97,7 +111,7 @@ class Panel:
 
 
 def majority(testimonies: Sequence[Testimony]) -> list[Testimony]:
-    """Those that agree with one another, if they are over half of all."""
+    """Returns the testimonies that are close to the median, if they are over half of all, or else an empty list."""
     if not testimonies:
         return []
     middle_s = sorted(each.ahead_s for each in testimonies)[len(testimonies) // 2]

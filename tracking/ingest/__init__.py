@@ -1,1 +1,1 @@
-"""From decoded reports to committed history, state and alerts."""
+"""Turns decoded reports into committed history, state and alerts. Start reading at `pipeline`."""

@@ -1,4 +1,4 @@
-"""Lets new addresses in, up to the limit of unmapped ones, so that a babbling link cannot fill the map."""
+"""Admits new addresses, up to a limit on unmapped addresses, so that a faulty link cannot fill the map."""
 
 from collections.abc import Sequence
 from operator import attrgetter
@@ -10,17 +10,17 @@ from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.ingest.live_state import Noise
 
-MAX_UNMAPPED = 1_000
+MAX_UNMAPPED = 1_000  # The limit applies to each kind of device.
 
 
 def admit(
     reports: Sequence[Report], noise: Sequence[Noise], states: dict[int, State], roster: Roster
 ) -> tuple[Sequence[Report], list[Report]]:
-    """Adds the new radios to `states`; returns the reports let in and those turned away."""
+    """Adds the admitted radios to `states`. Returns the reports that were admitted, and those that were refused."""
     unheard = {address for address, state in states.items() if state.heard_at is None}
     senders = dict.fromkeys(map(attrgetter("address"), reports))
     new = [address for address in senders if address not in states or address in unheard]
-    # Noise makes no radio known, but a vehicle's own radio is heard by it.
+    # Noise never admits an unknown address, but it does count as hearing a radio that is in a vehicle.
     known = {a for a in (*new, *(each.address for each in noise)) if a in roster.assignments}
     strangers = [address for address in new if address not in known]
     let_in = _within_limits(strangers)
@@ -34,7 +34,10 @@ def admit(
 
 
 def _within_limits(strangers: Sequence[int]) -> set[int]:
-    """Each kind has room of its own, so that phones from the internet cannot take that of MORSE radios."""
+    """Returns the addresses for which there is room.
+
+    Each kind of device has its own limit, so that phones from the internet cannot crowd out MORSE radios.
+    """
     let_in = set()
     for kind in set(map(kind_of, strangers)):
         room = max(0, MAX_UNMAPPED - radios.unmapped().filter(address__range=range_of(kind)).count())

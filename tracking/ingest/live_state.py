@@ -1,4 +1,4 @@
-"""Takes a batch through the radios' states and their rules. No database: all it needs is passed in."""
+"""Runs a batch through the radios' states and their rules. Everything is passed in, so it makes no queries."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,13 +13,13 @@ from tracking.domain.timing import DAY_S
 from tracking.domain.zones import NOWHERE, ZoneIndex
 from tracking.fleet.roster import Roster
 
-_CLOCK_STEP_S = 30  # more than two gateways' clocks should ever differ
-_TRACKER_RESTART_S = 20
+_CLOCK_STEP_S = 30  # Two gateways' clocks should never differ by this much.
+_TRACKER_RESTART_S = 20  # A tracker needs at least this long to restart.
 _LONGEST_BACKLOG_S = 30 * DAY_S
 
 
 class Noise(NamedTuple):
-    """A packet that could not be decoded. It still shows that its radio is alive."""
+    """A packet that could not be decoded, but still shows that its radio is alive."""
 
     address: int
     arrived: float
@@ -27,9 +27,9 @@ class Noise(NamedTuple):
 
 
 class Found(NamedTuple):
-    changes: list[tuple[int, Change]]  # each with its vehicle
-    behind: list[Report]  # fresh ones that came behind newer ones
-    backlog: list[Report]  # fresh records that did not come when they were made
+    changes: list[tuple[int, Change]]  # Each change comes with its vehicle's id.
+    behind: list[Report]  # Fresh reports that arrived after newer reports.
+    backlog: list[Report]  # Fresh REC reports that were not sent when they were made.
 
 
 def update_states(
@@ -40,7 +40,10 @@ def update_states(
     roster: Roster,
     now: float,
 ) -> Found:
-    """`fresh` are those of the reports that were not stored before."""
+    """Applies the reports and the noise to `states`, and returns what the rules found.
+
+    `fresh` is the subset of `reports` that had not been stored before.
+    """
     for state in states.values():
         if (state.heard_at or 0) > now + _CLOCK_STEP_S:
             rewind(state)
@@ -62,6 +65,7 @@ def update_states(
         if address in states:
             hear(states[address], arrived, link)
     for address, state in states.items():
+        # The radio's latest packet did not set its GPS status.
         unplaced = state.heard_at != state.gps_arrived
         if state.causes or state.speeding or state.dwelling or unplaced:
             expected = roster.watch(address)
@@ -74,7 +78,7 @@ def update_states(
 
 
 def _sides(reports: Sequence[Report], fresh: Sequence[Report], zones: ZoneIndex) -> Sequence[Sides | None]:
-    """Of each report; None for a repeat."""
+    """Returns, for each report, the zones that it is in or near, or None if the report is a repeat."""
     if len(fresh) == len(reports):
         return zones.locate(fresh)
     by_identity = dict(zip(map(id, fresh), zones.locate(fresh), strict=True))
@@ -84,10 +88,12 @@ def _sides(reports: Sequence[Report], fresh: Sequence[Report], zones: ZoneIndex)
 def _apply(
     state: State, report: Report, sides: Sides | None, roster: Roster, changes: list[Change], found: Found
 ) -> None:
+    """Applies one report in full, where the fast path in `routine` does not do."""
     expected = roster.watch(report.address)
     hear(state, report.arrived, report.link)
     if sides is None:
-        # A repeat changes nothing, except that two Losts of one second look alike, with a fix between them or not.
+        # A repeat changes nothing. Lost is the exception: two of them in one second look alike, even if a fix came
+        # between them.
         if report.source == LOST:
             watch.apply_report(state, report, NOWHERE, expected, changes)
         return
@@ -101,9 +107,10 @@ def _apply(
 
 
 def _may_be_live(report: Report, state: State) -> bool:
-    """A tracker's date is not to be relied on without a fix, nor until it has sent one that fits its vehicle.
+    """Returns whether a report that looks old may really be live, with a wrong date.
 
-    Its clock goes wrong only when it restarts. So an old record that follows close on a timely one is really old.
+    A tracker's date is unreliable without a fix, and until the tracker has sent a date that fits its vehicle. But its
+    clock goes wrong only when it restarts, so an old report that closely follows a timely report really is old.
     """
     if report.extras is None:
         return report.maybe_live
@@ -114,6 +121,7 @@ def _may_be_live(report: Report, state: State) -> bool:
 
 
 def _follow_redrawn_zones(states: dict[int, State], zones: ZoneIndex) -> None:
+    """Updates which zones each radio is in after zones were edited, without raising alerts."""
     stale = [state for state in states.values() if state.zones_revision != zones.revision]
     for state, sides in zip(stale, zones.locate(stale), strict=True):
         state.zones = zones.redrawn(state.zones, sides, state.zones_revision)

@@ -1,4 +1,17 @@
-"""One batch, one transaction: history, state, alerts, notifications and feeds. Publishing follows the commit."""
+"""The ingest pipeline: everything that happens to a batch of decoded reports, in one transaction.
+
+1. Lock the senders' rows, and admit new addresses up to a limit (`admission`).
+2. Take the errors of recorders' clocks out of the times (`retiming`), and complete trackers' inputs (`trackers`).
+3. Store the reports that are not repeats (`history.storing`). Those are called *fresh*.
+4. Run the reports through each radio's state and rules (`live_state`), and save the states.
+5. Add the fresh reports to the coverage sums and to the feeds' queues.
+6. Raise and clear alerts, and replay the rules around reports that arrived out of order (`alerts.backlog`).
+
+A batch is stored whole or not at all, and repeats are recognised. So the gateway can keep a batch in its spool until
+the commit, and retry it after any failure. Rows are locked in address order, so several gateways can ingest at once
+with no leader. Notifications are only queued here, and browsers are told only after the commit. A damaged sealed day
+reads as empty, so that it cannot stop storing or alarms.
+"""
 
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -23,7 +36,7 @@ from tracking.models import bulk
 class Outcome(NamedTuple):
     stored: int
     repeats: int
-    turned_away: list[Report]  # from new addresses, with the limit of unmapped ones reached
+    turned_away: list[Report]  # Reports from new addresses, refused because of the limit on unmapped addresses.
 
 
 @transaction.atomic
@@ -31,13 +44,14 @@ class Outcome(NamedTuple):
 def ingest(
     received: Sequence[Report], noise: Sequence[Noise] = (), named: Collection[Named] = (), moved_s: float | None = None
 ) -> Outcome:
-    """`received` are dated reports, each radio's in order of arrival; `noise` is what could not be decoded.
+    """Processes one batch of live traffic.
 
-    `named` are the addresses of the phones and trackers among the senders. `moved_s` is the clock's, from when
-    they were dated: if the site's time has moved since, it raises TimeMoved and stores nothing.
+    `received` holds dated reports, each radio's in order of arrival. `noise` holds the packets that could not be
+    decoded. `named` holds the addresses of the phones and trackers among the senders. `moved_s` is what `clock.moved_s`
+    returned when the reports were dated: if the site time has moved since, this raises `TimeMoved` and stores nothing.
     """
     states = radios.lock({report.address for report in received} | {each.address for each in noise})
-    roster = Roster.current()  # read under the locks, so that it is at least as new as the states
+    roster = Roster.current()  # Reading it under the locks makes the roster at least as new as the states.
     if moved_s not in (None, clock.moved_s()):
         raise clock.TimeMoved
     reports, turned_away = admit(received, noise, states, roster)
@@ -67,7 +81,7 @@ def ingest(
 @transaction.atomic
 @sealed.passing_over_damage()
 def ingest_past(reports: Sequence[Report]) -> Outcome:
-    """History, coverage and feeds only: nothing is heard, moves on the map or raises an alert."""
+    """Stores imported reports in history, coverage and feeds. No radio counts as heard, moves or raises an alert."""
     states = radios.create({report.address for report in reports})
     roster = Roster.current()
     fresh = storing.store(reports, states)

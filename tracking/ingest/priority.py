@@ -1,16 +1,17 @@
-"""Lets a batch go ahead of long jobs in the same process, with which it would otherwise share Python's lock."""
+"""Gives a batch priority over long jobs in the same process, which would otherwise compete with it for the GIL."""
 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_LONGEST_WAIT_S = 0.03  # so that a job still advances beside a flood, or a batch that waits for the database
+_LONGEST_WAIT_S = 0.03  # The timeout lets a job advance during a flood, or while a batch waits for the database.
 _no_batch_running = threading.Event()
 _no_batch_running.set()
 
 
 @contextmanager
 def right_of_way() -> Iterator[None]:
+    """Makes `give_way` pause its callers while the block runs."""
     _no_batch_running.clear()
     try:
         yield
@@ -19,5 +20,5 @@ def right_of_way() -> Iterator[None]:
 
 
 def give_way() -> None:
-    """A long job calls it every few milliseconds."""
+    """Pauses briefly if a batch is running. A long job calls this every few milliseconds."""
     _no_batch_running.wait(_LONGEST_WAIT_S)

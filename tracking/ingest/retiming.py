@@ -1,4 +1,4 @@
-"""Times a batch's records by what is known of their recorders' clocks, and corrects those that came before."""
+"""Takes the errors of recorders' clocks out of a batch, and corrects earlier records when an error is found."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,10 @@ from tracking.history import records, storing
 
 
 def time_truly(reports: Sequence[Report], states: dict[int, State], roster: Roster) -> list[Report]:
-    """Call it before they are stored. Returns the stored records that have moved, whose rules must be run again."""
+    """Corrects the times of the reports, which must not have been stored yet.
+
+    Returns the stored records that have moved, for which the rules must be run again.
+    """
     moved: list[Report] = []
     for index in clocks.untimely(reports, states):
         report = reports[index]
@@ -25,6 +28,7 @@ def time_truly(reports: Sequence[Report], states: dict[int, State], roster: Rost
 
 
 def _correct_stored(address: int, state: State, correction: clocks.Correction, roster: Roster) -> list[Report]:
+    """Moves the stored records that the correction covers, with their alerts, and returns those records."""
     _since, first, last = correction.unsure
     stored = [each for each in records.read(address, first, last + 1) if each.source == REC and correction.covers(each)]
     if stored:

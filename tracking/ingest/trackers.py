@@ -1,4 +1,4 @@
-"""What the reports of phones and cellular trackers need before they are stored."""
+"""Prepares the reports of phones and cellular trackers for storing."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -9,11 +9,12 @@ from tracking.models import labels
 
 
 def label_new(senders: Iterable[int], states: Mapping[int, State]) -> None:
+    """Stores the written id of each tracker that is new, since its address is only a hash of that id."""
     labels.remember(address for address in senders if address in states and states[address].device is None)
 
 
 def complete_inputs(reports: Sequence[Report], states: Mapping[int, State]) -> None:
-    """A tracker may report only the input that has changed."""
+    """Fills in the inputs that each report leaves out, since a tracker may send only those that changed."""
     latest = {
         address: (state.inputs[0], state.lines or 0, state.known_lines)
         for address, state in states.items()

@@ -1,6 +1,6 @@
-"""Gives their true times to the records that came while the site's time was wrong.
+"""Gives true times to the records that arrived while the site time was wrong.
 
-A move only notes what is to be done. The worker does it in small steps, each of which can be repeated safely.
+A move of the site time only queues a task. The worker carries it out in small, idempotent steps.
 """
 
 from collections.abc import Iterator
@@ -22,13 +22,13 @@ from tracking.history.changes import Carried
 from tracking.models import Chore, Misdated, RadioDay
 
 _NAME = "redating"
-_STEP_S = 6 * 3600  # of one radio's history, in one transaction
+_STEP_S = 6 * 3600  # One transaction covers this much of one radio's history.
 _LONGEST_BACKLOG_S = 30 * DAY_S
 
 
 class _Task(msgspec.Struct):
     shift: Shift
-    given_s: dict[int, int]  # by radio: the error that its clock was wrongly given
+    given_s: dict[int, int]  # For each address, the error that the radio's clock was wrongly given.
 
 
 def _tasks() -> list[_Task]:
@@ -36,6 +36,7 @@ def _tasks() -> list[_Task]:
 
 
 def plan(shift: Shift, given_s: dict[int, int]) -> None:
+    """Queues a task for the shift, if the shift can affect any record."""
     if shift.wrong_since is not None or given_s or shift.by_s > CLOCK_AHEAD_S:
         with Chore.editing(_NAME) as row:
             row.status = {"tasks": msgspec.to_builtins([*_tasks(), _Task(shift, given_s)], str_keys=True)}
@@ -46,15 +47,19 @@ def is_pending() -> bool:
 
 
 def steps() -> Iterator[None]:
+    """Carries out the queued tasks in order, and yields after each step."""
     while tasks := _tasks():
         yield from _carry_out(tasks[0])
         with Chore.editing(_NAME) as row:
-            if _tasks()[:1] == tasks[:1]:  # or another worker has finished it
+            if _tasks()[:1] == tasks[:1]:  # Another worker may have finished the task already.
                 row.status = {"tasks": row.status["tasks"][1:]}
 
 
 def _carry_out(task: _Task) -> Iterator[None]:
-    """A record lies about its wrong time of arrival, or about its true one if it had a date of its own."""
+    """Redates every radio's day that the task may affect, and yields after each step.
+
+    A record is stored near its wrong time of arrival, or near the true time if it had its own date. Both are searched.
+    """
     shift = task.shift
     for offset_s in (0, round(shift.by_s)):
         start = int(shift.suspect_since) - _LONGEST_BACKLOG_S + offset_s
@@ -63,7 +68,7 @@ def _carry_out(task: _Task) -> Iterator[None]:
         if shift.wrong_since is None:
             misdated = Misdated.objects.filter(time__range=(start, end)).values("address")
             days = days.filter(Q(address__in=task.given_s) | Q(address__in=misdated))
-        else:  # a day that is sealed, and older than the wrong time, has had no record since
+        else:  # A sealed day from before the error began has received no record since.
             days = days.exclude(has_rows=False, day__lt=(shift.wrong_since + offset_s) // DAY_S - 1)
         for address, day in sorted(days.values_list("address", "day"), key=lambda row: -row[1]):
             for at in range(day * DAY_S, (day + 1) * DAY_S, _STEP_S):
@@ -74,7 +79,7 @@ def _carry_out(task: _Task) -> Iterator[None]:
 
 @sealed.passing_over_damage()
 def _redate(address: int, start: int, end: int, task: _Task) -> None:
-    if not _changed_records(address, start, end, task):  # most have none, and then nothing is locked
+    if not _changed_records(address, start, end, task):  # Most periods have nothing to change, and need no lock.
         return
     with transaction.atomic():
         states = radios.lock([address])
@@ -86,7 +91,7 @@ def _redate(address: int, start: int, end: int, task: _Task) -> None:
 
 
 def _changed_records(address: int, start: int, end: int, task: _Task) -> list[tuple[Report, Report]]:
-    """Each record that changes, as it is and as it should be."""
+    """Returns a pair for each record that the task changes: as it is stored, and as it should be."""
     rows = Misdated.objects.filter(address=address, time__gte=start, time__lt=end)
     claimed = {(at, digest): gmt for at, digest, gmt in rows.values_list("time", "digest", "gmt")}
     found = []
@@ -98,6 +103,6 @@ def _changed_records(address: int, start: int, end: int, task: _Task) -> list[tu
 
 
 def _reset_stored_to(address: int, state: State) -> None:
-    """Ingest is slower for a radio whose latest record seems to lie in the future."""
+    """Sets `stored_to` to the time of the latest record, because ingest is slower while that is in the future."""
     if latest := next(columns.of_radio(Carried(address, BEGINNING, END), ["time"], backwards=True), None):
         state.stored_to = int(latest["time"][-1])

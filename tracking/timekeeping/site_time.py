@@ -1,4 +1,4 @@
-"""The stored reckoning of the site's time, and the one way in which it changes."""
+"""Stores the reckoning of the site time, and carries out the decisions of `domain.reckoning`."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -19,11 +19,14 @@ from tracking.timekeeping import moving
 
 log = logging.getLogger(__name__)
 
-_VOUCH_EVERY_S = 60
+_VOUCH_EVERY_S = 60  # The fleet's continued agreement is written to the database only this often.
 
 
 def load() -> Reckoning:
-    """A site that has none yet, being new, upgraded or restored, begins from the time at which it last listened."""
+    """Returns the stored reckoning.
+
+    A new, upgraded or restored site has none, and begins from the time at which a gateway last listened.
+    """
     if status := Chore.status_of(CLOCK):
         return msgspec.convert(status, Reckoning)
     last_beat = Gateway.objects.aggregate(at=Max("beat_at"))["at"]
@@ -35,17 +38,17 @@ def is_stored() -> bool:
 
 
 def seen_to() -> float:
-    """The time as far as it has been seen to pass. Nothing may be deleted for its age by any later time."""
+    """Returns how far time has been seen to pass. Code that deletes by age must use this, and no later time."""
     return min(load().seen_to, clock.now())
 
 
 def sure_time() -> float:
-    """The site's time, without a jump ahead that nothing has borne out."""
+    """Returns the site time without any jump ahead that is still unconfirmed."""
     return load().sure_time(clock.now())
 
 
 def borrow() -> None:
-    """For a short command. It takes the site's time, and leaves the keeping of it to the server."""
+    """Sets this process's clock to the site time and stores nothing, as suits a short management command."""
     if is_stored():
         known = load()
         reckoning.resume(known, clock.wall())
@@ -53,7 +56,7 @@ def borrow() -> None:
 
 
 def resume(ran_until: float) -> None:
-    """For the first process of a site that starts."""
+    """Sets and stores the site time, in the first process of a site that starts."""
     with Chore.editing(CLOCK) as row:
         known = load()
         if not known.was_vouched:
@@ -74,7 +77,10 @@ def _follow_wall(known: Reckoning) -> Move | None:
 
 
 def follow_fleet(testimonies: Sequence[Testimony]) -> None:
-    """The testimonies are against this process's time, so they are dropped if another has moved it meanwhile."""
+    """Moves or confirms the site time by the devices' clocks.
+
+    The testimonies were measured against this process's time, so they are dropped if the site time moves meanwhile.
+    """
     if not testimonies:
         return
     moved_s = clock.moved_s()
@@ -95,12 +101,15 @@ def follow_fleet(testimonies: Sequence[Testimony]) -> None:
 
 
 def confirm() -> None:
-    """An admin says that the server's clock is right."""
+    """Accepts an admin's word that the server's clock is right."""
     _update(_follow_wall, reckoning.confirm)
 
 
 def confirm_unless_contradicted() -> None:
-    """The same, unless the fleet's GPS times say that the server's clock is wrong. Then they are believed."""
+    """Does what `confirm` does, unless the fleet's GPS has just vouched for the site time.
+
+    In that case the site time stays as it is, and counts as seen.
+    """
 
     def decide(known: Reckoning) -> Move | None:
         if not known.is_vouched():
@@ -116,7 +125,10 @@ def wall_has_stepped(known: Reckoning) -> bool:
 
 
 def _update(*decisions: Callable[[Reckoning], Move | None]) -> None:
-    """Each decide takes the reckoning in turn. The time and the stored waits move in one transaction."""
+    """Locks the reckoning, runs each decision on it in turn, and makes the moves that they return.
+
+    The site time and the stored waits move in one transaction.
+    """
     with Chore.editing(CLOCK) as row:
         known = load()
         clock.catch_up(known.moves, known.moved_s)
@@ -125,7 +137,7 @@ def _update(*decisions: Callable[[Reckoning], Move | None]) -> None:
         for decide in decisions:
             if move := decide(known):
                 log.warning("the site's time moves by %+.0f s", move.by_s)
-                site_alerts.note_clock_move(known, move)  # first, so that the alert's own times move too
+                site_alerts.note_clock_move(known, move)  # This comes first, so that the alert's own times move too.
                 moving.move(known, move)
                 reckoning.apply_move(known, move)
         if known.stepped_at != stepped_at:
@@ -137,5 +149,8 @@ def _update(*decisions: Callable[[Reckoning], Move | None]) -> None:
 
 
 def _forget_future_lockouts() -> None:
-    """Failed logins are counted by the wall clock. Those from when it was ahead would lock a user out until then."""
+    """Deletes failed logins that are dated in the future, which would lock a user out until then.
+
+    django-axes dates them by the wall clock, which may have been ahead.
+    """
     AccessAttempt.objects.filter(attempt_time__gt=instant(clock.wall() + 60)).delete()
