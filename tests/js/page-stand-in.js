@@ -3,6 +3,7 @@
 const settings = {
   language: "en",
   timeZone: "Europe/Prague",
+  inputNames: { teltonika: ["Ignition", "DI1", "DI2", "DI3", "DI4", "", "", "", ""] },
   words: { "Vehicle {name} of {count}": "Vozidlo {name} z {count}" },
 };
 

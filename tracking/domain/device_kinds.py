@@ -9,7 +9,7 @@ Addresses, link URLs, forms, error messages, the API and the browser all follow 
 An emulator for `simulate`, in `gateway.simulator.trackers`, is optional.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from ipaddress import ip_address
@@ -144,6 +144,11 @@ TRACKERS = (
 )
 BY_NAME = {kind.name: kind for kind in TRACKERS}
 BY_SOURCE = {kind.source: kind for kind in TRACKERS}
+
+
+def default_ignition(kinds: Collection[str]) -> int | None:
+    """Returns the ignition's input in a vehicle with these kinds of device and no input profile. A radio has none."""
+    return next((kind.ignition for kind in TRACKERS if kind.name in kinds and kind.ignition is not None), None)
 
 
 def indexed(names: Mapping[int, str]) -> tuple[str, ...]:

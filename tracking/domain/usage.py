@@ -14,7 +14,9 @@ LINES = RTS_INPUT + 1
 # The columns of a table of sums. AT is the quarter's start. ON_S and ON_MILLIMETRES begin a column for each input.
 AT, MILLIMETRES, DRIVING_S, TRIPS, OBSERVED_S, IDLE_S, CONTACT_S, ON_S = range(8)
 ON_MILLIMETRES = ON_S + LINES
-WIDTH = ON_MILLIMETRES + LINES
+IGNITION_KNOWN_S = ON_MILLIMETRES + LINES
+ENGINE_S = IGNITION_KNOWN_S + 1  # with the ignition on, or driving while no ignition is reported
+WIDTH = ENGINE_S + 1
 Sums = NDArray[np.int64]
 
 
@@ -46,6 +48,11 @@ def _in_contact(reports: Sequence[Report], silence_s: int) -> Periods:
     return Periods(starts[came_live], ends[came_live])
 
 
+def _reports_ignition(report: Report, line: int, is_wired: bool) -> bool:
+    """A radio's input is the ignition only where an input profile says so."""
+    return bool((is_wired or report.extras) and report.known_lines >> line & 1)
+
+
 def usage(reports: Sequence[Report], trips: Sequence[Trip], setup: Setup, start: int, end: int) -> Usage:
     """Between two whole quarters. The reports must reach `holds_s` beyond them, and the trips be whole."""
     wired = [report for report in reports if report.inputs is not None]
@@ -56,9 +63,17 @@ def usage(reports: Sequence[Report], trips: Sequence[Trip], setup: Setup, start:
     on, observed = [Periods(starts[each], ends[each]) for each in is_on], Periods(starts, ends)
     driving = Periods([trip.start.at for trip in trips], [trip.end.at for trip in trips])
     within, idle = Periods([start], [end]), Periods([], [])
+    ignition_known = Periods([], [])
+    engine = driving
     if setup.ignition is not None:
-        running = is_on[setup.ignition] & np.array([report.lat is not None for report in wired], dtype=bool)
-        idle = Periods(starts[running], ends[running]) & ~driving & within
+        known = np.array([_reports_ignition(report, setup.ignition, setup.is_wired) for report in wired], dtype=bool)
+        running = known & is_on[setup.ignition]
+        placed = running & np.array([report.lat is not None for report in wired], dtype=bool)
+        idle = Periods(starts[placed], ends[placed]) & ~driving & within
+        ignition_known = Periods(starts[known], ends[known])
+        engine = Periods(starts[running], ends[running])
+        if not setup.is_wired:
+            engine |= driving & ~ignition_known
 
     steps = [step for trip in trips for step in trip.steps if start <= step.quarter < end]
     begun = [trip.start.at // QUARTER_S * QUARTER_S for trip in trips if start <= trip.start.at < end]
@@ -69,6 +84,7 @@ def usage(reports: Sequence[Report], trips: Sequence[Trip], setup: Setup, start:
     sums = np.zeros((len(quarters), WIDTH), dtype=np.int64)
     sums[:, AT], sums[:, TRIPS] = quarters, np.bincount(quarters.searchsorted(begun), minlength=len(quarters))
     timed = {DRIVING_S: driving, OBSERVED_S: observed, IDLE_S: idle} | dict(enumerate(on, ON_S))
+    timed |= {IGNITION_KNOWN_S: ignition_known, ENGINE_S: engine}
     for column, periods in (timed | {CONTACT_S: _in_contact(reports, setup.silence_s) & driving}).items():
         sums[:, column] = periods.seconds_between(quarters, quarters + QUARTER_S)
 

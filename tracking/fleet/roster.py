@@ -11,14 +11,14 @@ from django.db.models import Count, Max
 
 from tracking import clock
 from tracking.bus import feed_queue
-from tracking.domain.address import is_tracker
+from tracking.domain.address import kind_of
+from tracking.domain.device_kinds import default_ignition
 from tracking.domain.instants import BEGINNING, END, span
 from tracking.domain.rules import RuleSet
 from tracking.domain.state import State
 from tracking.domain.watch import Watch, next_due
 from tracking.domain.zones import Area, ZoneIndex
 from tracking.models import Activity, Assignment, Chore, InputProfile, Rule, Site, Zone
-from tracking.models.vehicle import TRACKER_IGNITION
 
 _SWAP_AHEAD_S = 3  # a swap is dated after any record of its own second
 
@@ -57,7 +57,7 @@ class Roster:
         last_begun = self._starts[self._begun - 1] if self._begun else BEGINNING
         for row in rows:
             address, started_at, ended_at, vehicle, group, profile, period_s, in_service = row
-            inverted, ignition = profiles.get(profile, (0, TRACKER_IGNITION if is_tracker(address) else None))
+            inverted, ignition = profiles.get(profile) or (0, default_ignition([kind_of(address)]))
             start, end = span(started_at, ended_at)
             is_early = end == END and start > last_begun
             if is_early:  # a clock was wrong, then or now. Whatever it sends belongs to the vehicle that has it

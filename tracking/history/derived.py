@@ -25,7 +25,7 @@ from tracking.models import Derived, Vehicle, bulk
 
 T = TypeVar("T")
 
-VERSION = 1  # of the methods, and of the judgements in `domain` that they use. Raising it has everything done again
+VERSION = 2  # of the methods, and of the judgements in `domain` that they use. Raising it has everything done again
 LOOK_AHEAD_S = DAY_S  # for fixes beyond the margin. With no limit, a modem in a garage would leave every day unsettled
 _TABLE = Derived._meta.db_table
 _NO_DAY = END // DAY_S

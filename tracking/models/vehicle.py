@@ -1,5 +1,6 @@
 """Vehicles, their groups and wiring, and which radio each carried when."""
 
+from collections.abc import Collection
 from typing import Any
 
 from django.db import models
@@ -8,12 +9,12 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from tracking.domain.address import kind_of
+from tracking.domain.device_kinds import BY_NAME, default_ignition
 from tracking.models import labels
 from tracking.models.site import Configuration, between
 
 INPUT_NAMES = (*(f"DI{bit}" for bit in range(8)), "RTS")
-TRACKER_IGNITION = 0  # the input on which Teltonika units and phones report it
-_TELTONIKA_INPUTS = 5
+TRACKER_IGNITION = 0  # Kept because a release offered it.
 INPUT_CHOICES = list(enumerate(INPUT_NAMES))
 
 
@@ -55,6 +56,17 @@ class InputProfile(Configuration):
         return {"names": self.names, "inverted": self.inverted, "ignition": self.ignition}
 
 
+def default_wiring(kinds: Collection[str]) -> InputProfile:
+    """Returns the unsaved profile of a vehicle that has no profile, and has carried these kinds of device."""
+    ignition = default_ignition(kinds)
+    if ignition is None:
+        return InputProfile()
+    count = max(BY_NAME[kind].inputs if kind in BY_NAME else len(INPUT_NAMES) for kind in kinds)
+    names = [name if line < count else "" for line, name in enumerate(INPUT_NAMES)]
+    names[ignition] = gettext("Ignition")
+    return InputProfile(names=names, ignition=ignition)
+
+
 class Vehicle(Configuration):
     name = models.CharField(_("Name"), max_length=100)
     plate = models.CharField(_("Plate"), max_length=20, blank=True)
@@ -82,15 +94,7 @@ class Vehicle(Configuration):
 
     @property
     def wiring(self) -> InputProfile:
-        if self.profile:
-            return self.profile
-        kinds = {kind_of(held.address) for held in self.assignments.all()}
-        if "teltonika" in kinds:
-            names = [
-                name if line < _TELTONIKA_INPUTS or "radio" in kinds else "" for line, name in enumerate(INPUT_NAMES)
-            ]
-            return InputProfile(names=[gettext("Ignition"), *names[1:]], ignition=TRACKER_IGNITION)
-        return InputProfile()
+        return self.profile or default_wiring({kind_of(held.address) for held in self.assignments.all()})
 
 
 class Assignment(Configuration):

@@ -44,9 +44,9 @@ def engine_h(vehicle: Vehicle, at: int = END) -> float | None:
         reading := next((each for each in vehicle.readings.exclude(engine_h=None) if each.at.timestamp() <= at), None)
     ):
         return None
-    since, ignition = int(reading.at.timestamp()), vehicle.wiring.ignition
+    since = int(reading.at.timestamp())
     quarters = trips.sums(vehicle, since, at)
-    seconds = quarters[:, usage.DRIVING_S if ignition is None else usage.ON_S + ignition]
+    seconds = quarters[:, usage.ENGINE_S]
     # Of the reading's own quarter of an hour, as much as can have come after it.
     after = np.minimum(seconds, np.maximum(0, quarters[:, usage.AT] + QUARTER_S - since))
     return round((reading.engine_h or 0) + float(after.sum()) / 3600, 2)

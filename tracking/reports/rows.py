@@ -46,6 +46,13 @@ def _by_day(vehicle: Vehicle, days: Days) -> Iterator[tuple[tuple[Any, int, int]
     return zip(days, days.add_up(trips.sums(vehicle, days.start, days.end)), strict=True)
 
 
+def _has_ignition(vehicle: Vehicle, days: Days) -> bool:
+    """Returns True if idling can be measured: a profile marks the ignition, or a tracker reported it in the period."""
+    if vehicle.wiring.ignition is None:
+        return False
+    return bool(vehicle.profile_id or trips.sums(vehicle, days.start, days.end)[:, usage.IGNITION_KNOWN_S].any())
+
+
 def _km(millimetres: int) -> float:
     return max(0, millimetres) / _MM_A_KM
 
@@ -61,7 +68,8 @@ def _alerts_of(vehicle: Vehicle, days: Days) -> QuerySet[Alert]:
 
 
 def overview(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
-    days, has_ignition = scope.days, vehicle.wiring.ignition is not None
+    days = scope.days
+    has_ignition = _has_ignition(vehicle, days)
     opened = _alerts_of(vehicle, days).values_list("opened_at", flat=True)
     usable_until = vehicle.retired_at.timestamp() if vehicle.retired_at else clock.now()
     alerts = Counter(days.day_of(int(at.timestamp())) for at in opened)
@@ -125,7 +133,7 @@ def stop_log(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
     ]
     idle_s = idle.seconds_between([piece[2] for piece in pieces], [piece[3] for piece in pieces]).tolist()
     labels = scope.namer.labels([(stop.place.lat, stop.place.lon) for stop, *_ in pieces])
-    has_ignition = vehicle.wiring.ignition is not None
+    has_ignition = _has_ignition(vehicle, scope.days)
     for (stop, sides, start, end), idled_s, label in zip(pieces, idle_s, labels, strict=True):
         zones = ", ".join(sorted(scope.zone_names.get(zone, "") for zone in membership(None, sides)))
         ends = (None if stop.began_before else start, None if stop.goes_on else end)

@@ -9,7 +9,9 @@ from django.middleware.csrf import get_token
 from django.utils.translation import get_language
 from django.utils.translation.trans_real import DjangoTranslation
 
+from tracking.domain.address import TRACKER_KINDS
 from tracking.models import BaseStation, User
+from tracking.models.vehicle import default_wiring
 from tracking.places import loaded
 
 
@@ -29,7 +31,8 @@ def for_scripts() -> dict[str, Any]:
 def site(request: HttpRequest) -> dict[str, Any]:
     user = getattr(request, "user", None)
     can = {role: isinstance(user, User) and user.can(role) for role in ("dispatcher", "admin")}
-    page = for_scripts() | {"csrf": get_token(request), "can": can}
+    input_names = {kind: default_wiring([kind]).names for kind in TRACKER_KINDS}
+    page = for_scripts() | {"csrf": get_token(request), "can": can, "inputNames": input_names}
     return {
         "uses_network": BaseStation.objects.exists,
         "can": can,

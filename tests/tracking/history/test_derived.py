@@ -206,4 +206,4 @@ def test_a_change_to_a_method_comes_with_a_new_version(air):
     air.send(truck, *journey(air.now - 6 * DAY, 1, 100, 30))
     rows = [report(kind, [truck], *WEEK) for kind in ("overview", "trips", "stops", "inputs", "zones")]
     found = repr([rows, track.track(truck, BEGINNING, END)]).encode()
-    assert (derived.VERSION, hashlib.sha256(found).hexdigest()[:12]) == (1, "2e7eda887ffe")
+    assert (derived.VERSION, hashlib.sha256(found).hexdigest()[:12]) == (2, "2e7eda887ffe")

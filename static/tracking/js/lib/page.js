@@ -1,7 +1,7 @@
 // What the server tells every page, its translations, and the view that a page keeps in its URL.
 import { embedded } from "./dom.js";
 
-/** @type {{language: string, timeZone: string, csrf: string, mapCredit: string, can: {dispatcher: boolean, admin: boolean}, words: Record<string, string>}} */
+/** @type {{language: string, timeZone: string, csrf: string, mapCredit: string, can: {dispatcher: boolean, admin: boolean}, inputNames: Record<string, string[]>, words: Record<string, string>}} */
 export const page = embedded("page-settings");
 
 /** @param {string} text @param {Record<string, string | number>} [values] for its {names} */

@@ -1,5 +1,5 @@
 // The fleet as the websocket tells it.
-import { gettext, page } from "../lib/page.js";
+import { page } from "../lib/page.js";
 import { kindOf, vehicleMaker } from "./vehicle.js";
 
 /** @import {Vehicle} from "./vehicle.js" */
@@ -7,7 +7,6 @@ import { kindOf, vehicleMaker } from "./vehicle.js";
 
 /** @type {Wiring} */
 export const PLAIN_WIRING = { names: ["DI0", "DI1", "DI2", "DI3", "DI4", "DI5", "DI6", "DI7", "RTS"], inverted: 0 };
-const TRACKER_WIRING = { names: [gettext("Ignition"), ...PLAIN_WIRING.names.slice(1)], inverted: 0 };
 const collator = new Intl.Collator(page.language, { numeric: true });
 
 export class Fleet {
@@ -67,7 +66,7 @@ export class Fleet {
 
   /** Without the inputs that a tracker has never reported. @param {Vehicle} vehicle @returns {Wiring} */
   wiring(vehicle) {
-    const plain = kindOf(vehicle) === "radio" ? PLAIN_WIRING : TRACKER_WIRING;
+    const plain = { ...PLAIN_WIRING, names: page.inputNames[kindOf(vehicle)] ?? PLAIN_WIRING.names };
     const { names, inverted } = this.profiles[vehicle.profile ?? ""] ?? plain;
     return { names: names.map((name, line) => (((vehicle.known_inputs ?? -1) >> line) & 1 ? name : "")), inverted };
   }
