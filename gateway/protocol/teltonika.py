@@ -1,4 +1,4 @@
-"""Teltonika Codec 8 and 8E, in both directions: records, and their framing over TCP and UDP."""
+"""Teltonika Codec 8, 8E and 16, in both directions: records, and their framing over TCP and UDP."""
 
 from collections.abc import Iterable, Sequence
 from struct import Struct
@@ -10,7 +10,9 @@ from gateway.protocol.refusal import Refused
 from tracking.domain.address import Named, tracker_address
 from tracking.domain.report import SOS, TELTONIKA, Extras, Report
 
-CODEC_8, CODEC_8E = 0x08, 0x8E
+CODEC_8 = 0x08
+CODEC_8E = 0x8E
+CODEC_16 = 0x10
 MAX_DATA = 1280
 PANIC = 2  # a priority
 IGNITION, SUPPLY_MV, ODOMETER_M, DRIVER_KEY, ALARM = 239, 66, 16, 78, 236
@@ -21,12 +23,27 @@ _COMMANDS = (0x0C, 0x0D)
 _FIX = Struct(">QBiihHBH")  # ms, priority, longitude, latitude, altitude, heading, satellites, km/h
 _FRAME = Struct(">II")  # zeros, and the length from the codec to the second count
 _DATAGRAM = Struct(">HHBBH")  # length, packet id, a spare byte, AVL id, the IMEI's length
-_NUMBER = {CODEC_8: Struct(">B"), CODEC_8E: Struct(">H")}  # an id or a count
 _VALUES = {1: "B", 2: "H", 4: "I", 8: "Q"}  # by their bytes
-_PAIRS = {codec: [Struct(number.format + kind) for kind in _VALUES.values()] for codec, number in _NUMBER.items()}
 _SIZED = Struct(">HH")  # in 8E's fifth group: an id, and the length of its value
 _IMEI_DIGITS, _FASTEST_KMH = 15, 400
 _UNSET_BEFORE = 1_420_070_400  # 2015. Until its first fix, a unit counts from a date of its firmware's, such as 2004
+
+
+class _Layout:
+    """The sizes in which one codec differs from the others. The arguments are `struct` formats."""
+
+    def __init__(self, id_format: str, count_format: str, after_event: str = "") -> None:
+        # The event's id, Codec 16's generation type, and a total count of values that real units get wrong.
+        self.header = Struct(f">{id_format}{after_event}{count_format}")
+        self.count = Struct(f">{count_format}")
+        self.pairs = [Struct(f">{id_format}{value}") for value in _VALUES.values()]  # an id and a value, by group
+
+
+_LAYOUTS = {
+    CODEC_8: _Layout("B", "B"),
+    CODEC_8E: _Layout("H", "H"),
+    CODEC_16: _Layout("H", "B", after_event="x"),
+}
 
 
 class Record(NamedTuple):
@@ -62,15 +79,17 @@ def crc16(data: bytes) -> int:
 
 def _walk(codec: int, data: bytes, at: int, values: dict[int, int] | None = None) -> int:
     """Returns the end of the record that starts there, and fills in its values if asked to."""
-    number = _NUMBER[codec]
-    at += _FIX.size + 2 * number.size  # past the event's id, and a total that real units get wrong
-    for pair in _PAIRS[codec]:
-        [count], start = number.unpack_from(data, at), at + number.size
+    layout = _LAYOUTS[codec]
+    at += _FIX.size + layout.header.size
+    for pair in layout.pairs:
+        [count] = layout.count.unpack_from(data, at)
+        start = at + layout.count.size
         at = start + count * pair.size
         if count and values is not None:
             values.update(pair.iter_unpack(data[start:at]))
     if codec == CODEC_8E:
-        [count], at = number.unpack_from(data, at), at + number.size
+        [count] = layout.count.unpack_from(data, at)
+        at += layout.count.size
         for _ in range(count):
             at += _SIZED.size + _SIZED.unpack_from(data, at)[1]
     return at
@@ -78,7 +97,7 @@ def _walk(codec: int, data: bytes, at: int, values: dict[int, int] | None = None
 
 def split(data: bytes) -> list[bytes]:
     """From the codec to the second count. Each record comes with the codec's byte before it, the oldest first."""
-    if not data or data[0] not in _NUMBER:
+    if not data or data[0] not in _LAYOUTS:
         raise Refused("unsupported codec", data[:1].hex().upper())
     records, at = [], 2
     try:
@@ -104,10 +123,12 @@ def read(record: bytes) -> Record:
 
 def _note_urgency(report: Report, record: bytes, priority: int) -> None:
     """The alarm is a value of one byte. Some families have two bytes of acceleration under the same id."""
-    number, pair = _NUMBER[record[0]], _PAIRS[record[0]][0]
-    [event] = number.unpack_from(record, 1 + _FIX.size)
-    [count] = number.unpack_from(record, 1 + _FIX.size + 2 * number.size)
-    start = 1 + _FIX.size + 3 * number.size
+    layout = _LAYOUTS[record[0]]
+    event, _total = layout.header.unpack_from(record, 1 + _FIX.size)
+    start = 1 + _FIX.size + layout.header.size
+    [count] = layout.count.unpack_from(record, start)
+    start += layout.count.size
+    pair = layout.pairs[0]
     alarm = dict(pair.iter_unpack(record[start : start + count * pair.size])).get(ALARM)
     if alarm == 1:
         report.flags |= SOS
@@ -212,12 +233,14 @@ def encode(codec: int, records: Sequence[Record]) -> bytes:
 
 
 def _encode_record(codec: int, record: Record) -> Iterable[bytes]:
-    number, left = _NUMBER[codec], dict(record.values)
-    yield _FIX.pack(*record[:-1]) + number.pack(0) + number.pack(len(left))
-    for size, pair in zip(_VALUES, _PAIRS[codec], strict=True):
+    layout = _LAYOUTS[codec]
+    left = dict(record.values)
+    yield _FIX.pack(*record[:-1]) + layout.header.pack(0, len(left))
+    for size, pair in zip(_VALUES, layout.pairs, strict=True):
         fitting = [each for each, value in left.items() if value < 256**size]
-        yield number.pack(len(fitting)) + b"".join(pair.pack(each, left.pop(each)) for each in fitting)
-    yield number.pack(0) * (codec == CODEC_8E)
+        yield layout.count.pack(len(fitting)) + b"".join(pair.pack(each, left.pop(each)) for each in fitting)
+    if codec == CODEC_8E:
+        yield layout.count.pack(0)  # no values of variable length
 
 
 def build_greeting(imei: str) -> bytes:

@@ -24,6 +24,7 @@ from tracking.domain.address import format_address
 from tracking.domain.report import Report
 
 APPS = ("traccar8", "traccar9", "traccar10", "osmand", "gpslogger", "owntracks")
+CODECS = {"8": teltonika.CODEC_8, "8E": teltonika.CODEC_8E, "16": teltonika.CODEC_16}
 _ANSWER_WITHIN_S, _AGAIN_AFTER_S = 15, 2
 
 
@@ -151,7 +152,7 @@ class Teltonikas(_Sockets):
 
     def __init__(self, host: str, port: int, first: int, udp: bool = False, codec: str = "8E") -> None:
         super().__init__(host, port, first, udp)
-        self._codec, self._odometers_m = int(codec, 16), defaultdict[str, float](float)
+        self._codec, self._odometers_m = CODECS[codec], defaultdict[str, float](float)
         self._last_at: dict[str, int] = {}
 
     def _record(self, name: str, report: Report) -> teltonika.Record:

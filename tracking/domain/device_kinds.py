@@ -118,7 +118,7 @@ TRACKERS = (
         address_error=gettext_noop("“%(value)s” is not an address: after teltonika: come the 15 digits of the IMEI."),
         refusals={
             "bad packet": gettext_noop("A malformed Teltonika packet. The unit will send it again."),
-            "unsupported codec": gettext_noop("Set the unit's data protocol to Codec 8 or Codec 8 Extended."),
+            "unsupported codec": gettext_noop("Set the unit's data protocol to Codec 8, Codec 8 Extended or Codec 16."),
         },
         inputs=5,
         ignition=0,

@@ -92,7 +92,7 @@ class Command(base.Command):
         add("--reformat", action="append", default=[], type=_within(0, 10**8), metavar="AT_S", help="the recorder")
         add("--app", choices=trackers.APPS, default="traccar10", help="for phone://")
         add("--key", default="", help="for phone://: the end of the URL that pairing has given")
-        add("--codec", choices=("8", "8E"), default="8E", help="for teltonika://")
+        add("--codec", choices=trackers.CODECS, default="8E", help="for teltonika://")
         add("--udp", action="store_true", help="for teltonika:// and nmea://, in place of TCP")
         add(
             "--sos",

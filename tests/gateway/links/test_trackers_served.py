@@ -28,6 +28,7 @@ def test_simulate_speaks_each_protocol(site):
     ports = serve(site)
     runs = {f"phone:{app}": ["--app", app] for app in APPS} | {"nmea:tcp": [], "nmea:udp": ["--udp"]}
     runs |= {f"teltonika:{IMEI}": ["--sos", "20"], "teltonika:350000000000001": ["--udp", "--codec", "8"]}
+    runs |= {"teltonika:350000000000016": ["--codec", "16"], "teltonika:350000000000017": ["--udp", "--codec", "16"]}
     ids = {address: vehicle(site, address) for address in runs}
 
     def simulate(address):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from gateway.protocol import teltonika
 from gateway.protocol.refusal import Refused
-from gateway.protocol.teltonika import CODEC_8, CODEC_8E, Framer, Record
+from gateway.protocol.teltonika import CODEC_8, CODEC_8E, CODEC_16, Framer, Record
 from tests.harness.fuzz import is_storable, mutated
 from tests.harness.services import program
 from tests.harness.site import ROOT
@@ -21,6 +21,15 @@ MAKERS_EXAMPLE = bytes.fromhex(
     "000000000000003608010000016B40D8EA30010000000000000000000000000000000105021503010101425E0F01F10000601A014E"
     "0000000000000000010000C7CF"
 )
+MAKERS_8E_EXAMPLE = bytes.fromhex(
+    "000000000000004A8E010000016B412CEE000100000000000000000000000000000000010005000100010100010011001D00"
+    "010010015E2C880002000B000000003544C87A000E000000001DD7E06A00000100002994"
+)
+MAKERS_16_EXAMPLE = bytes.fromhex(
+    "000000000000005F10020000016BDBC7833000000000000000000000000000000000000B05040200010000030002000B00270042563A"
+    "00000000016BDBC7871800000000000000000000000000000000000B05040200010000030002000B00260042563A00000200005FB3"
+)
+CODECS = [CODEC_8, CODEC_8E, CODEC_16]
 
 
 def decoded(**fields):
@@ -44,6 +53,45 @@ def test_the_makers_example():
     report = teltonika.decode(record)
     assert (report.gmt, report.lat, report.inputs) == (1_560_161_086, None, 0b10)
     assert report.extras == Extras(supply_mv=24079, satellites=0, driver_key="", known_lines=0b10)
+
+
+@pytest.mark.parametrize(("frame", "digest"), [(MAKERS_EXAMPLE, -2146808016), (MAKERS_8E_EXAMPLE, -2144092060)])
+def test_a_spooled_record_and_its_digest_are_as_released(frame, digest):
+    [record] = teltonika.unframe(frame)
+    assert (record, teltonika.decode(record).digest) == (frame[8:9] + frame[10:-5], digest)
+
+
+def test_the_makers_example_of_codec_16():
+    first, second = teltonika.unframe(MAKERS_16_EXAMPLE)
+    assert teltonika.read(first) == Record(1_562_760_414_000, 0, 0, 0, 0, 0, 0, 0, {1: 0, 3: 0, 11: 39, 66: 22074})
+    assert teltonika.read(second) == Record(1_562_760_415_000, 0, 0, 0, 0, 0, 0, 0, {1: 0, 3: 0, 11: 38, 66: 22074})
+    assert teltonika.decode(first).extras == Extras(supply_mv=22074, satellites=0, known_lines=0b1010)
+
+
+def test_the_makers_datagram_of_codec_16():
+    """The header follows the maker's table of fields, but for its length, which is wrong there (015B)."""
+    datagram = bytes.fromhex(
+        "0048 CAFE 01 07 000F 333532303934303835323331353932 10 01 0000015117E40FE8 00 000000000000000000000000000000"
+        "00EF 05 05 04 000100 000300 00B400 00EF00 01 0042111A 00 00 01"
+    )
+    address, [record], answer = teltonika.read_datagram(datagram)
+    assert (address.text, answer.hex()) == ("teltonika:352094085231592", "0005cafe010701")
+    assert teltonika.read(record).values == {1: 0, 3: 0, 180: 0, 239: 0, 66: 4378}
+
+
+@pytest.mark.parametrize(
+    ("priority", "elements", "flags", "event"),
+    [
+        (0, "00EC 05 01 01 00EC01 00 00 00", SOS, None),  # the alarm
+        (2, "018A 06 00 00 00 00 00", SOS, 394),  # panic priority, for an event with a two-byte id
+        (0, "0000 07 01 00 01 00EC0001 00 00", 0, None),  # two bytes of acceleration under the alarm's id
+        (2, "00EC 05 01 00 01 00EC0001 00 00", 0, 236),
+    ],
+)
+def test_panic_in_codec_16(priority, elements, flags, event):
+    data = b"\x10\1" + avl(priority=priority)[:24] + bytes.fromhex(elements) + b"\1"
+    report = teltonika.decode(*teltonika.split(data))
+    assert (report.flags, report.event) == (flags, event)
 
 
 def test_a_record_in_the_south_and_west():
@@ -80,8 +128,8 @@ def test_a_command_gets_no_count_and_a_spoilt_packet_is_refused():
     assert teltonika.unframe(teltonika.build_frame(b"\x0c\x01\x06\0\0\0\0\x01")) is None
     with pytest.raises(Refused, match="CRC"):
         teltonika.unframe(MAKERS_EXAMPLE[:-1] + b"\0")
-    with pytest.raises(Refused, match="unsupported codec: 10"):
-        teltonika.split(b"\x10\0\0")
+    with pytest.raises(Refused, match="unsupported codec: 07"):
+        teltonika.split(b"\x07\0\0")
 
 
 def test_a_datagram_and_its_answer():
@@ -131,7 +179,7 @@ def test_the_independent_decoder_reads_generated_packets_alike():
             assert (own.priority, own.values) == (other["Priority"], values)
 
 
-@given(st.randoms(), st.sampled_from([CODEC_8, CODEC_8E]))
+@given(st.randoms(), st.sampled_from(CODECS))
 @settings(max_examples=50)
 def test_a_record_comes_back_as_it_was_encoded(dice, codec):
     record = generated(dice, codec)
@@ -141,8 +189,8 @@ def test_a_record_comes_back_as_it_was_encoded(dice, codec):
 
 def test_fuzz():
     dice, taken = random.Random(1), 0
-    for _ in range(5_000):
-        codec = dice.choice([CODEC_8, CODEC_8E])
+    for _ in range(7_500):
+        codec = dice.choice(CODECS)
         data = mutated(dice, teltonika.encode(codec, [generated(dice, codec), generated(dice, codec)]))
         with suppress(Refused):
             frames(mutated(dice, GREETING + avl_frame(avl(at=0))))
@@ -150,4 +198,4 @@ def test_fuzz():
             teltonika.read_datagram(mutated(dice, teltonika.build_datagram(IMEI, 1, data)))
         with suppress(Refused):
             taken += sum(is_storable(teltonika.decode(record)) for record in teltonika.split(data))
-    assert taken > 1_000
+    assert taken > 1_500
