@@ -3,13 +3,11 @@
 import asyncio
 import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gateway.links import allow_list
-
-if TYPE_CHECKING:
-    from gateway.links.internet.link import InternetLink
 
 FIRST_MESSAGE_S = 30
 _TRUSTED_PER_DEVICE = 4
@@ -28,8 +26,9 @@ def affordable(wanted: int) -> int:
 class Connection(asyncio.Protocol):
     transport: asyncio.Transport
 
-    def __init__(self, link: "InternetLink") -> None:
-        self.link, self.sender = link, ""
+    def __init__(self, pool: "Connections") -> None:
+        self._pool = pool
+        self.sender = ""
         self.deadline = time.monotonic() + FIRST_MESSAGE_S
         self.trusted_as: int | None = None
 
@@ -37,10 +36,10 @@ class Connection(asyncio.Protocol):
         self.transport = transport
         if peer := transport.get_extra_info("peername"):
             self.sender = allow_list.plain(peer[0])
-        self.link.connections.admit(self)
+        self._pool.admit(self)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self.link.connections.forget(self)
+        self._pool.forget(self)
 
     def pause_writing(self) -> None:
         """It sends, and does not read its answers."""
@@ -48,15 +47,17 @@ class Connection(asyncio.Protocol):
 
     def has_spoken(self, address: int) -> None:
         """Call it for each whole message."""
-        self.deadline = time.monotonic() + self.link.idle_s
-        if self.trusted_as is None and not self.link.intake.known.is_stranger(address):
-            self.link.connections.trust(self, address)
+        self.deadline = time.monotonic() + self._pool.idle_s
+        if self.trusted_as is None and not self._pool.is_stranger(address):
+            self._pool.trust(self, address)
 
 
 class Connections:
     """Room is made at the cost of the oldest that is not known to be a vehicle's, so a flood harms only itself."""
 
-    def __init__(self, most: int) -> None:
+    def __init__(self, most: int, idle_s: float, is_stranger: Callable[[int], bool]) -> None:
+        self.idle_s = idle_s
+        self.is_stranger = is_stranger
         self.most, self.all, self.turned_away = most, set[Connection](), 0
         self._untrusted: dict[Connection, None] = {}
         self._trusted = Counter[int]()

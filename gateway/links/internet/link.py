@@ -63,7 +63,8 @@ class InternetLink(Link):
     def __init__(self, name: str, host: str, port: int, allowed: allow_list.Networks) -> None:
         super().__init__(name)
         self.believes, self._endpoint = allow_list.test(allowed), (host, port)
-        self.connections, self._full_at = Connections(0), 0.0
+        self.connections = Connections(0, self.idle_s, lambda address: True)  # until `run` makes the real pool
+        self._full_at = 0.0
         self._urgency = _Urgency()
 
     @abstractmethod
@@ -92,7 +93,7 @@ class InternetLink(Link):
 
     def run(self, intake: Intake) -> None:
         self.intake, self._rates = intake, Rates(intake.known.is_stranger)
-        self.connections = Connections(affordable(self.most_connections))
+        self.connections = Connections(affordable(self.most_connections), self.idle_s, intake.known.is_stranger)
         self._packets, self._waiting = list[Packet](), list[Then]()
         with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
             runner.run(self._serve())

@@ -41,7 +41,7 @@ class _Phone(Connection):
     """Stands before aiohttp's own protocol, which has no limit on connections or on a request that never ends."""
 
     def __init__(self, link: InternetLink, server: web.Server) -> None:
-        super().__init__(link)
+        super().__init__(link.connections)
         self._http = server()
 
     def connection_made(self, transport: Any) -> None:

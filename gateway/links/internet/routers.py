@@ -17,7 +17,9 @@ _MOST_REFUSED = 100  # lines in a row, on one connection
 
 
 class _Router(Connection):
-    link: "RouterLink"
+    def __init__(self, link: "RouterLink") -> None:
+        super().__init__(link.connections)
+        self.link = link
 
     def connection_made(self, transport: Any) -> None:
         super().connection_made(transport)

@@ -18,7 +18,8 @@ _DATAGRAMS_AT_ONCE = 200
 
 class _Unit(Connection):
     def __init__(self, link: InternetLink) -> None:
-        super().__init__(link)
+        super().__init__(link.connections)
+        self.link = link
         self._framer = teltonika.Framer()
         self._address: Named | None = None
         self._is_waiting = self._has_ended = False  # for the spool; and the unit will send no more
