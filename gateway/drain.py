@@ -81,10 +81,22 @@ def _store_batch(spool: Spool, batch: Batch, tally: Tally, pace: Pace | None, pa
         _ask_the_time(panel, own, batch.moved_s)
     if decoded and pace and (waiting := pace.too_old_for_now(decoded.reports)):
         postponed = {decoded.origins[index] for index in waiting}
-        items, decoded = [item for index, item in enumerate(items) if index not in postponed], None
+        decoded = _without(decoded, postponed)
+        items = list(decoded.items)
     if items and (failed := _store_or_split(items, tally, batch.moved_s, decoded)):
         spool.set_aside(failed)
     return [batch.items[index] for index in sorted(postponed)]
+
+
+def _without(decoded: _Decoded, postponed: set[int]) -> _Decoded:
+    """Returns the batch without the items at these indexes, each of which has a report."""
+    kept = [index for index in range(len(decoded.items)) if index not in postponed]
+    new_index = {old: new for new, old in enumerate(kept)}
+    reports = [report for report, old in zip(decoded.reports, decoded.origins, strict=True) if old in new_index]
+    origins = [new_index[old] for old in decoded.origins if old in new_index]
+    items = [decoded.items[index] for index in kept]
+    named = {item[2]: decoded.named[item[2]] for item in items} if decoded.named else {}
+    return _Decoded(items, reports, origins, decoded.undecodable, named)
 
 
 def _ask_the_time(panel: Panel, reports: Sequence[Report], moved_s: float) -> None:

@@ -128,6 +128,19 @@ def test_a_sparse_backlog_is_stored_a_little_at_a_time_and_live_traffic_with_the
     assert counts[-1] == (101, 1)
 
 
+def test_a_batch_of_which_a_part_is_postponed_is_decoded_once(air, tmp_path, monkeypatch):
+    address = air.vehicle().address
+    spool = open_own(tmp_path, ROOM)
+    days = [(address, rec(1000 - day, air.now - day * 86_400, north(day))) for day in range(1, 21)]
+    spool.append(0, [*days, (address, b"\x02old")], may_wait=lambda payload: False)
+    decoded = []
+    monkeypatch.setattr(drain.morse, "decode", lambda data, real=drain.morse.decode: decoded.append(data) or real(data))
+    tally = Tally()
+    drain.drain_once(spool, tally, pace=Pace())
+    assert (len(decoded), Record.objects.count(), spool.depth) == (21, 8, 12)
+    assert tally.counts()["refusals"] == {"obsolete type": 1}
+
+
 def test_a_trackers_press_passes_a_backlog(db, simulated):
     world = simulated(kinds=(Teltonika, Teltonika))
     world.step()
