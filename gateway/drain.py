@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from django.db import DatabaseError, DataError, IntegrityError, InterfaceError
 
+from gateway.errors import UNEXPECTED
 from gateway.pacing import Pace
 from gateway.protocol import decoders, trackers
 from gateway.protocol import payload as morse
@@ -128,7 +129,7 @@ def _store_or_split(
             address = trackers.sender(payload) if is_tracker(address) else address
         sender = format_address(address)
         log.exception("set aside a datagram from %s that could not be stored: %s", sender, payload.hex().upper())
-        tally.refuse(Refused("set aside", repr(error)), arrived / 1e6, link, payload, address)
+        tally.refuse(Refused("set aside", UNEXPECTED), arrived / 1e6, link, payload, address)
         return [(items[0], repr(error))]
 
 

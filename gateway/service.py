@@ -16,6 +16,7 @@ from msgspec.structs import replace
 
 from gateway import spool as spools
 from gateway.drain import drain_once
+from gateway.errors import in_words
 from gateway.known import Known
 from gateway.links.link import Intake, Link
 from gateway.pacing import Pace
@@ -246,7 +247,7 @@ class GatewayService:
             except Exception as error:
                 if not self._error:
                     log.warning("cannot store, so the spool keeps it all: %s", error, exc_info=True)
-                self._error = (str(error) or repr(error)).splitlines()[0]
+                self._error = in_words(error)
                 connection.close()
                 if stopping:
                     break

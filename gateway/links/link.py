@@ -7,6 +7,7 @@ from collections import deque
 from typing import Any, NamedTuple
 from zlib import crc32
 
+from gateway.errors import UNEXPECTED
 from gateway.known import Known
 from gateway.spool import Spool
 from gateway.tally import Tally
@@ -57,9 +58,9 @@ class Link(ABC):
         while True:
             try:
                 return self.run(intake)
-            except Exception as error:
+            except Exception:
                 log.exception("%s has failed, and will be restarted", self.name)
-                self.broken_at, self.error = self.broken_at or clock.now(), repr(error)
+                self.broken_at, self.error = self.broken_at or clock.now(), f"it was restarted after {UNEXPECTED}"
                 self.connected, self.crashed, self.restarts = False, True, self.restarts + 1
             if intake.stop.wait(_RESTART_S):
                 return None

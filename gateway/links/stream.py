@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 
+from gateway.errors import in_words
 from gateway.links.lines import Line
 from gateway.links.link import Intake, Link
 from gateway.protocol.marsa import Frame, Framer
@@ -36,7 +37,7 @@ class MarsaLink(Link):
             except OSError as error:
                 if self.broken_at is None:
                     log.warning("%s is down, and will be tried again: %s", self.name, error)
-                self.broken_at, self.error = self.broken_at or clock.now(), str(error)
+                self.broken_at, self.error = self.broken_at or clock.now(), in_words(error)
             self.connected = False
             wait = _FIRST_RETRY_S if self.frames > frames else min(2 * wait, _LONGEST_RETRY_S)
             intake.stop.wait(wait)

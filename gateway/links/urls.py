@@ -2,11 +2,12 @@
 
 import socket
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from ipaddress import ip_address, ip_network
 from pkgutil import resolve_name
 from typing import NamedTuple
-from urllib.parse import parse_qsl, unquote, urlsplit
+from urllib.parse import SplitResult, parse_qsl, unquote, urlsplit
 
 from gateway.links.allow_list import Networks
 from gateway.links.lines import TcpLine, open_serial
@@ -53,12 +54,16 @@ def parse(text: str) -> LinkUrl:
                 raise ValueError("it needs a device, and a number for baud")
             name = name if "name" in options else f"{name} @{socket.gethostname()}"
             return LinkUrl(name, url.scheme, device, int(baud), "")
-        if not (url.hostname and url.port) or url.path.strip("/"):
-            raise ValueError("it needs HOST:PORT")
-        url.hostname.encode("idna")
-        return LinkUrl(name, url.scheme, url.hostname, url.port, options.get("from", ""))
+        return LinkUrl(name, url.scheme, *_endpoint(url), options.get("from", ""))
     except ValueError as error:
         raise LinkError(f"bad link {text}: {error}") from None
+
+
+def _endpoint(url: SplitResult) -> tuple[str, int]:
+    with suppress(ValueError):  # a port that is not a number, or a host that no name server could know
+        if url.hostname and url.hostname.encode("idna") and url.port and not url.path.strip("/"):
+            return url.hostname, url.port
+    raise ValueError("it needs HOST:PORT")
 
 
 def _allowed(url: LinkUrl) -> Networks:

@@ -36,8 +36,8 @@ def decode(sentence: bytes) -> Report:
     names, read = (pynmea2.RMC.name_to_idx, _rmc) if text[3] == "R" else (pynmea2.GGA.name_to_idx, _gga)
     try:
         return read(dict(zip(names, chain(text[7:-3].split(","), repeat("")), strict=False)))
-    except ValueError as error:
-        raise Refused("bad sentence", f"{text}: {error}") from None
+    except ValueError:
+        raise Refused("bad sentence", f"{text}: a time, date, coordinate or number in it is malformed") from None
 
 
 def _rmc(fields: dict[str, Any]) -> Report:

@@ -62,8 +62,8 @@ def read(query: str, body: bytes, headers: Mapping[str, str]) -> Message:
                 return Message("", [], b"[]")
             return Message(fields.get("id") or fields.get("deviceid", ""), [_of_fields(fields)])
         content = _object(msgspec.json.decode(body))
-    except (ValueError, RecursionError) as error:
-        return Message("", [Refused("bad request", str(error)[:100])])
+    except (ValueError, RecursionError):
+        return Message("", [Refused("bad request", "it is malformed JSON, or has too many fields")])
     if "_type" in content:
         records = [_of_owntracks(content)] if content["_type"] == "location" else []
         return Message(_owntracks_identity(content, fields, headers), records, b"[]")
@@ -80,6 +80,13 @@ def _object(value: Any) -> dict[str, Any]:
 
 def _text(value: Any) -> str:
     return str(value) if isinstance(value, str | int) else ""
+
+
+def _quoted(value: Any) -> str:
+    """Returns the start of a bad value, for Diagnostics."""
+    if value is None:
+        return "missing"
+    return ascii(value)[:60] if isinstance(value, str | int | float) else "a list or an object"
 
 
 def _number(value: Any, low: float, high: float, factor: float = 1) -> float | None:
@@ -99,13 +106,13 @@ def _time_ms(value: Any) -> int:
     with suppress(TypeError, ValueError, OverflowError):
         moment = datetime.fromisoformat(_OFFSET_AFTER_A_SPACE.sub(r"\1+\2", value))
         return round((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() * 1000)
-    raise Refused("bad time", repr(value)[:60])
+    raise Refused("bad time", _quoted(value))
 
 
 def _position(lat: Any, lon: Any) -> tuple[float, float]:
     north, east = _number(lat, -90, 90), _number(lon, -180, 180)
     if north is None or east is None:
-        raise Refused("bad position", f"{lat!r:.40}, {lon!r:.40}")
+        raise Refused("bad position", f"{_quoted(lat)}, {_quoted(lon)}")
     return north, east
 
 

@@ -23,6 +23,7 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 from filelock import FileLock
 
+from gateway.errors import in_words
 from gateway.protocol.packet import Packet
 from gateway.protocol.payload import backlog_test
 from gateway.spool import log_mending, rebuilding, rows
@@ -97,7 +98,7 @@ class Spool:
         try:
             self._surviving_damage(self._open)
         except (sqlite3.Error, OSError) as error:
-            raise SpoolError(f"cannot open the spool {path}: {error}") from None
+            raise SpoolError(f"cannot open the spool {path}: {in_words(error)}") from None
         self._inherited_to = self._last
 
     def _surviving_damage(self, work: Callable[[], T]) -> T:
@@ -198,7 +199,7 @@ class Spool:
             except (sqlite3.Error, OSError) as error:
                 self.refused_at = site_time
                 self.mishaps.note_refusal(site_time)
-                raise SpoolFull(str(error)) from None
+                raise SpoolFull(in_words(error)) from None
             self._last = first + len(packets) - 1
             self.depth += len(packets)
             self._newly_late += len(late)

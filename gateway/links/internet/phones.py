@@ -33,8 +33,8 @@ class _Counting(logging.Logger):
         self._link = link
 
     def handle(self, record: logging.LogRecord) -> None:
-        if record.exc_info and isinstance(error := record.exc_info[1], HttpProcessingError):
-            self._link.refuse(Refused("bad request", type(error).__name__))
+        if record.exc_info and isinstance(record.exc_info[1], HttpProcessingError):
+            self._link.refuse(Refused("bad request", "it is not well-formed HTTP"))
 
 
 class _Phone(Connection):

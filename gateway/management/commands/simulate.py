@@ -10,6 +10,7 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
+from gateway.errors import in_words
 from gateway.links import urls
 from gateway.links.link import LinkError
 from gateway.simulator import trackers
@@ -36,10 +37,15 @@ def _within(low: float, high: float, kind: Callable[[str], float] = int) -> Call
 
 def _numbers(build: Callable[..., Any], form: str) -> dict[str, Any]:
     def parse(text: str) -> Any:
+        malformed = ArgumentTypeError(f"expected {form}, not {text!r}")
         try:
-            return build(*map(float, text.split(",")))
+            numbers = [float(part) for part in text.split(",")]
+        except ValueError:
+            raise malformed from None
+        try:
+            return build(*numbers)
         except TypeError:
-            raise ArgumentTypeError(f"expected {form}, not {text!r}") from None
+            raise malformed from None
         except ValueError as error:
             raise ArgumentTypeError(str(error)) from None
 
@@ -124,7 +130,7 @@ class Command(base.Command):
         except RouteError as error:
             raise CommandError(error) from None
         except OSError as error:
-            raise CommandError(f"cannot send to {o.to}: {error}") from None
+            raise CommandError(f"cannot send to {o.to}: {in_words(error)}") from None
         except KeyboardInterrupt:
             return
         self.say(f"Sent {sent} datagrams.")

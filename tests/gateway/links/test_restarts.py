@@ -44,7 +44,7 @@ def test_every_kind_of_link_works_with_over_1024_descriptors_open(many_descripto
     assert [link.restarts for link in links] == [0, 0, 0]
 
 
-def test_a_link_that_fails_is_reported_as_broken_and_restarted(intake, own, monkeypatch):
+def test_a_link_that_fails_is_reported_as_broken_and_restarted(intake, own, monkeypatch, caplog):
     link, sender = (
         start(f"mas://127.0.0.1:{(port := spare_port())}", intake),
         own(socket.socket(type=socket.SOCK_DGRAM)),
@@ -54,7 +54,8 @@ def test_a_link_that_fails_is_reported_as_broken_and_restarted(intake, own, monk
         sender.sendto(in_mas(1, LOST), ("127.0.0.1", port))
         until(lambda: link.crashed)
     status = link.status(0)
-    assert (status["restarts"], bool(status["broken_at"]), "ZeroDivision" in status["error"]) == (1, True, True)
+    assert (status["restarts"], bool(status["broken_at"]), "was restarted" in status["error"]) == (1, True, True)
+    assert "ZeroDivision" in caplog.text
     sender.sendto(in_mas(1, LOST), ("127.0.0.1", port))
     until(lambda: intake.spool.depth)
     assert (link.connected, link.crashed, link.broken_at) == (True, False, None)
