@@ -1,6 +1,7 @@
 """PostgreSQL and Redis of our own, on loopback, which a test is free to stop."""
 
 import glob
+import itertools
 import os
 import random
 import shutil
@@ -21,10 +22,20 @@ def program(name, package):
     return shutil.which(name, path=os.pathsep.join(folders)) or pytest.skip(f"needs {name}: install {package}")
 
 
+def _own_ports():
+    """Returns every 16th port, shuffled. A port may lie unbound for seconds, so each worker has ports of its own."""
+    worker = os.environ.get("PYTEST_XDIST_WORKER", "").removeprefix("gw")
+    ports = list(range(15_000 + int(worker or os.getpid()) % 16, 32_000, 16))
+    random.SystemRandom().shuffle(ports)
+    return ports
+
+
+_PORTS = itertools.cycle(_own_ports())
+
+
 def spare_port():
-    """For TCP and UDP. Below the range that the kernel hands out, so it is still free after a restart."""
-    while True:
-        port = random.SystemRandom().randrange(15_000, 32_000)
+    """Returns a port for TCP and UDP. It is below the range that the kernel hands out, so a restart finds it free."""
+    for port in _PORTS:
         with socket.socket() as tcp, socket.socket(type=socket.SOCK_DGRAM) as udp:
             try:
                 tcp.bind(("127.0.0.1", port))
