@@ -2,6 +2,10 @@
 PYTHON ?=
 BIN := .venv/bin
 SEEDS ?= 1-2000
+# More than two cores' worth, since the tests that start the product spend half their time waiting.
+WORKERS ?= 5
+# The tests start the product hundreds of times, and it would be compiled each time.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test simulate lint bench lock messages
 
@@ -10,7 +14,7 @@ run: .venv/installed
 
 # With no npm, the tests that need its packages are skipped.
 test: .venv/installed-dev $(if $(shell command -v npm),node_modules/.installed)
-	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n $(WORKERS) --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 simulate: .venv/installed-dev
 	$(BIN)/pytest -q -n auto --tb=short --show-capture=no tests/simulation --seeds $(SEEDS) $(ARGS)

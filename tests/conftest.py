@@ -1,3 +1,4 @@
+import gc
 import os
 import random
 import resource
@@ -33,6 +34,7 @@ hypothesis.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
     parser.addoption("--seeds", default="1-40", help="of the simulation: one, or the first and the last, as in 1-2000")
+    parser.addoption("--shard", default="1/1", help="run one of several equal shares of the tests, as in 2/3")
 
 
 def pytest_generate_tests(metafunc):
@@ -50,12 +52,29 @@ def pytest_runtest_makereport(item):
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     for item in items:
-        if "db" in item.fixturenames:
+        if "db" in item.fixturenames or item.get_closest_marker("django_db"):
             item.add_marker("database")
-    yield  # pytest-django sorts them
-    items.sort(key=lambda item: not item.get_closest_marker("starts_first"))
+        if "browser" in item.fixturenames:  # One worker takes the whole module, and starts Chromium once.
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+    yield  # pytest-django sorts the tests, and -k and -m select among them.
+    shard, shards = map(int, config.getoption("--shard").split("/"))
+    items[:] = sorted(items[shard - 1 :: shards], key=_longest_first)
+
+
+def _longest_first(item):
+    """Returns a sort key that leaves the quick tests for the end, so that the workers finish together."""
+    if item.get_closest_marker("starts_first"):
+        return 0
+    starts_processes = {"site", "postgres"} & set(item.fixturenames) or hasattr(item.module, "Site")
+    return 1 if starts_processes and not item.get_closest_marker("database") else 2
+
+
+def pytest_collection_finish():
+    """Spares the garbage collector from walking all the imported modules again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)

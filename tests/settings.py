@@ -16,6 +16,7 @@ os.environ.update(
     MORSEFLEET_TIME_ZONE="Europe/Prague",
     MORSEFLEET_PUBLIC_URL="http://testserver",
 )
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Otherwise numpy's idle threads spin at the start of every process.
 
 from tracking.site.settings import *  # noqa: E402, F403
 

@@ -1,19 +1,27 @@
+"""Runs every database test again on PostgreSQL, in shards that share the workers with the other tests."""
+
 import os
 import subprocess
 import sys
 
 import pytest
+from django.db import connection
 
 from tests.harness.services import Postgres
 from tests.harness.site import ROOT
 
+SHARDS = 3
+
 
 @pytest.mark.starts_first
-def test_the_database_tests_pass_on_postgresql_too(own, pytestconfig):
-    postgres = own(Postgres("-c", "fsync=off"))  # none of them crashes it
+@pytest.mark.parametrize("shard", range(1, SHARDS + 1))
+def test_the_database_tests_pass_on_postgresql_too(own, pytestconfig, tmp_path, shard):
+    postgres = own(Postgres("-c", "fsync=off"))  # No database test crashes the server.
     env = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
     env["TEST_DATABASE_URL"] = postgres.database("morsefleet")
-    command = [sys.executable, "-m", "pytest", "-q", "-m", "database", "-p", "no:cacheprovider", "--seeds", "1-5"]
+    env["PYTEST_XDIST_WORKER"] = os.environ.get("PYTEST_XDIST_WORKER", "")  # The shard takes this worker's ports.
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", f"--basetemp={tmp_path}"]
+    command += ["-m", "database", f"--shard={shard}/{SHARDS}", "--seeds", "1-5"]
     if pytestconfig.getoption("--no-skips"):
         command.append("--no-skips")
     done = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True)
@@ -21,6 +29,4 @@ def test_the_database_tests_pass_on_postgresql_too(own, pytestconfig):
 
 
 def test_the_configured_database_is_the_one_in_use(db):
-    from django.db import connection
-
     assert connection.vendor == ("postgresql" if os.environ.get("TEST_DATABASE_URL") else "sqlite")

@@ -6,8 +6,15 @@ from tests.harness.chromium import chromium, log_in
 expect.set_options(timeout=30_000)
 
 
+@pytest.fixture(scope="module")
+def browser():
+    """Chromium lasts for one module only, since Django refuses queries while Playwright's event loop is running."""
+    with chromium() as started:
+        yield started
+
+
 @pytest.fixture
-def visit():
+def visit(browser):
     """Opens a page as a user. The test fails on a script error, or on a breach of the security policy."""
     errors = []
 
@@ -21,6 +28,7 @@ def visit():
         page.on("console", lambda message: "Content Security Policy" in message.text and errors.append(message.text))
         return log_in(page, site, name, path)
 
-    with chromium() as browser:
-        yield open_page
+    yield open_page
+    for context in browser.contexts:
+        context.close()
     assert errors == []

@@ -11,6 +11,8 @@ from tests.harness.frames import Watcher
 from tests.harness.site import PASSWORD, Site
 from tracking.live.flow import Flow
 
+pytestmark = pytest.mark.xdist_group("websocket")  # One worker takes the module, and starts its site once.
+
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
