@@ -35,7 +35,8 @@ _PORTS = itertools.cycle(_own_ports())
 
 def spare_port():
     """Returns a port for TCP and UDP. It is below the range that the kernel hands out, so a restart finds it free."""
-    for port in _PORTS:
+    while True:
+        port = next(_PORTS)
         with socket.socket() as tcp, socket.socket(type=socket.SOCK_DGRAM) as udp:
             try:
                 tcp.bind(("127.0.0.1", port))
