@@ -5,7 +5,7 @@ from typing import Any
 from tracking.bus.feed_queue import Position
 from tracking.domain import report as wire
 from tracking.domain import values
-from tracking.history import exports
+from tracking.files import position_files
 
 _KMH_PER_KNOT = 1.852
 
@@ -21,7 +21,7 @@ def _rounded(value: float | None) -> int | None:
 def item(position: Position) -> dict[str, Any]:
     """As in REST, with its vehicle."""
     fields = {name: getattr(position, name) for name in Position.__struct_fields__[3:]}
-    return exports.item(wire.Report(**fields)) | {"vehicle": position.vehicle}
+    return position_files.item(wire.Report(**fields)) | {"vehicle": position.vehicle}
 
 
 def osmand(position: Position, address: str) -> dict[str, Any]:

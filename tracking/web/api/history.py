@@ -13,8 +13,9 @@ from tracking.administration import logbook
 from tracking.alerts import items
 from tracking.domain.instants import instant
 from tracking.domain.report import SOURCE_NAMES
+from tracking.files import position_files
 from tracking.fleet import access
-from tracking.history import exports, moment, privacy, track, trips
+from tracking.history import moment, privacy, track, trips
 from tracking.models import Vehicle
 from tracking.office import drivers, notes
 from tracking.places import loaded, naming
@@ -95,13 +96,13 @@ def list_positions(request: Request, id: int, within: Query[Slice]) -> Any:
     """Fixes, oldest first."""
     start, end = within.seconds()
     vehicle = _vehicle(request, id)
-    fixes = exports.shown_fixes(vehicle, start, end, _hidden(request, vehicle))
+    fixes = position_files.shown_fixes(vehicle, start, end, _hidden(request, vehicle))
     found, following = list(islice(fixes, within.skip, within.skip + within.limit + 1)), {}
     if len(found) > within.limit:
         at = found.pop().at  # a second can hold several fixes, so the next page says how many of them it has had
         skip = sum(fix.at == at for fix in found) + (within.skip if at == start else 0)
         following = {"from": instant(at).isoformat(), "skip": skip}
-    return as_json(listing(request, [exports.item(fix) for fix in found], **following))
+    return as_json(listing(request, [position_files.item(fix) for fix in found], **following))
 
 
 @router.get("/vehicles/{int:id}/trips", response=Page[TripOut])
@@ -163,7 +164,7 @@ def get_track(request: Request, id: int, period: Query[Period], follow_roads: bo
 
 @router.get(
     "/vehicles/{int:id}/export",
-    openapi_extra={"responses": {200: {"content": {kind: {} for kind in exports.CONTENT_TYPES.values()}}}},
+    openapi_extra={"responses": {200: {"content": {kind: {} for kind in position_files.CONTENT_TYPES.values()}}}},
 )
 def export_positions(
     request: Request,
@@ -176,7 +177,7 @@ def export_positions(
     `csv-local` has the separators that Excel expects in the user's language.
     """
     vehicle = _vehicle(request, id)
-    pieces = exports.export(vehicle, *period.seconds(), format, _hidden(request, vehicle))
+    pieces = position_files.export(vehicle, *period.seconds(), format, _hidden(request, vehicle))
     return download(request, pieces, vehicle.name, format)
 
 
@@ -189,7 +190,10 @@ def whereabouts(request: Request, at: Moment, paging: Query[Paging]) -> Any:
         found = [
             (v, fix) for v, fix in moment.fleet_at(vehicles, int(at.timestamp())) if not hidden[v.pk].covers(fix.at)
         ]
-        return [{"vehicle": vehicle.pk, "name": vehicle.name, "position": exports.item(fix)} for vehicle, fix in found]
+        return [
+            {"vehicle": vehicle.pk, "name": vehicle.name, "position": position_files.item(fix)}
+            for vehicle, fix in found
+        ]
 
     in_use = access.vehicles(request.user, retired=True).exclude(retired_at__lte=at).prefetch_related("assignments")
     return as_json(page(request, in_use, paging, shown))
