@@ -1,7 +1,7 @@
 """Looking back, as a fleet manager does: reports, and who was at a place."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -96,3 +96,23 @@ def test_a_dispatcher_keeps_the_logbook_and_prints_it(last_month, visit):
     page.emulate_media(media="print")
     expect(purpose).to_be_hidden()
     expect(page.get_by_text('Salt <b>"run"</b>')).to_be_visible()
+
+
+def test_history_says_private_where_a_private_trip_is_hidden(site, visit):
+    start = int(datetime.now(UTC).timestamp()) - 4 * 3600
+    site.serve()
+    van, address = site.vehicle("Van")
+    records = [each for leg in range(3) for each in drive(start + 3600 * leg, 600, 100 * leg + 1, from_m=6000 * leg)]
+    site.send(address, *records)
+    until(lambda: site.records() == len(records))
+    site.user("dana", "dispatcher")
+    logbook = visit(site, "dana", "/reports?kind=logbook")
+    logbook.on("dialog", lambda dialog: dialog.accept())
+    logbook.get_by_label("Private").nth(1).click()
+    expect(logbook.get_by_role("cell", name="Private", exact=True)).to_have_count(4)
+    expect(logbook.get_by_label("Purpose").nth(1)).to_be_disabled()
+
+    page = visit(site, "dana", f"/history?vehicles={van}&from={start}&to={start + 9000}&at={start + 3900}")
+    expect(page.locator(".readout dd")).to_have_text(["Private", "Private", "–"])
+    expect(page.locator("#events")).to_contain_text("Private, 1 h")
+    expect(page.locator("#history-note")).to_contain_text("Part of this period is private")

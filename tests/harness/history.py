@@ -7,6 +7,7 @@ import pytest
 from tests.harness.datagrams import north, rec
 from tracking.coverage import sums
 from tracking.models import Vehicle
+from tracking.reader import HistoryReader
 from tracking.reports.days import Days
 from tracking.reports.kinds import KINDS
 from tracking.reports.tables import Table
@@ -38,5 +39,5 @@ def compact(upkeep=None):
 def report(kind, vehicles, first, last=None, **options):
     """Its rows, as the page and files have them."""
     chosen = Vehicle.objects.filter(pk__in=[vehicle.pk for vehicle in vehicles])
-    table = Table(KINDS[kind], chosen, Days(first, last or first), **options)
+    table = Table(HistoryReader.unrestricted(), KINDS[kind], chosen, Days(first, last or first), **options)
     return [table.dated(cells) for cells, _about in table.all()]

@@ -173,6 +173,8 @@ def save_dated(assignment: Assignment, *, remove: bool = False) -> None:
     stored = Assignment.objects.filter(pk=assignment.pk).first()
     live = [each for each in (stored, None if remove else assignment) if each and each.ended_at is None]
     locked = radios.lock({each.address for each in live})
+    if stored:
+        notes.keep_alerts_private(stored, None if remove else assignment)
     if remove:
         assignment.delete()
     else:

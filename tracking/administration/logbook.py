@@ -22,7 +22,10 @@ def _note(vehicle: Vehicle, trip: StoredTrip, noted: notes.Noted) -> TripNote:
 def edit(
     actor: Actor, vehicle: Vehicle, at: int, purpose: str | None, private: bool | None, *, may_reveal: bool
 ) -> notes.Noted:
-    """Of the trip that was under way then. None leaves a value as it is."""
+    """Changes the note of the trip that was under way at `at`, and returns it. None leaves a value as it is.
+
+    Without `may_reveal`, a private trip can be neither made public nor have its purpose read.
+    """
     if not (found := long_trip_joining.overlapping(vehicle, at, at + 1)):
         raise ValidationError(_("The vehicle was on no trip at that time. Its trips may have changed; reload them."))
     trip = found[-1]
@@ -41,6 +44,8 @@ def edit(
                 new.hidden_from, new.hidden_to = hiding.hidden_from, hiding.hidden_to
             _replace(vehicle, trip, new)
             _entry(actor, new, before, after).save()
+    if after.private and not may_reveal and purpose is None:
+        return after._replace(purpose="")
     return after
 
 

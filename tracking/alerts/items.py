@@ -1,7 +1,7 @@
 """An alert as REST and the websocket give it."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
@@ -20,7 +20,7 @@ def _iso(moment: datetime | None) -> str | None:
 
 
 def mark_private(alerts: Sequence[Alert]) -> None:
-    """Never one that someone may still have to act on."""
+    """Marks alerts on private trips, except open ones and unacknowledged critical ones."""
     past = [a for a in alerts if a.vehicle_id and a.cleared_at and (a.acknowledged_at or a.severity != "critical")]
     if times := [alert.opened_at.timestamp() for alert in past]:
         hidden = privacy.of_vehicles((alert.vehicle_id or 0 for alert in past), min(times), max(times))
@@ -29,7 +29,10 @@ def mark_private(alerts: Sequence[Alert]) -> None:
 
 
 def locate(alerts: Sequence[Alert], *, shows_private: bool = False) -> None:
-    """Looks their places up, in memory. Whatever goes wrong with that, an alert must still get out."""
+    """Sets each alert's `place` or `is_private`. Only `tracking.reader` asks for private places to be shown.
+
+    The places are looked up in memory. If that fails, the alerts go out without them.
+    """
     if not shows_private:
         mark_private(alerts)
     if placed := [a for a in alerts if a.lat is not None and a.lon is not None and not a.is_private]:
@@ -45,11 +48,6 @@ def locate(alerts: Sequence[Alert], *, shows_private: bool = False) -> None:
 def place(alert: Alert) -> str | None:
     """Of one that has been located."""
     return alert.place and naming.label(alert.place)
-
-
-def of(alerts: Iterable[Alert], *, shows_private: bool = False) -> list[dict[str, Any]]:
-    locate(alerts := list(alerts), shows_private=shows_private)
-    return list(map(item, alerts))
 
 
 def item(alert: Alert) -> dict[str, Any]:

@@ -20,7 +20,7 @@ _TONES = {"info": "info", "warning": "warning", "critical": "failure"}
 
 
 def _position(alert: Alert) -> list[str]:
-    return [] if alert.lat is None else [f"{alert.lat:.5f}, {alert.lon:.5f}"]
+    return [] if alert.lat is None or alert.is_private else [f"{alert.lat:.5f}, {alert.lon:.5f}"]
 
 
 def _short_place(alert: Alert) -> list[str]:
@@ -58,7 +58,7 @@ def _one_line(text: str) -> str:
 
 def about(delivery: Delivery) -> Text:
     alert, recovery = delivery.alert, delivery.event == Delivery.Event.CLEARED
-    items.locate([alert], shows_private=True)
+    items.locate([alert])
     heading, tone = _one_line(f"{subject(alert)}: {title(alert)}"), _TONES[alert.severity]
     cause, when = [explanation(alert)], _short_time(alert.opened_at)
     times = [_("Began: %(time)s") % {"time": local_time(alert.opened_at)}]
@@ -78,7 +78,7 @@ def about(delivery: Delivery) -> Text:
 def digest(deliveries: Sequence[Delivery]) -> Text:
     alerts = sorted({delivery.alert for delivery in deliveries}, key=lambda alert: alert.opened_at)
     first, last = alerts[0], alerts[-1]
-    items.locate([last], shows_private=True)
+    items.locate(alerts)
     heading = _one_line(_("%(subject)s: repeated alerts") % {"subject": subject(first)})
     if any(delivery.event == Delivery.Event.ESCALATED for delivery in deliveries):
         heading = _("Not acknowledged: %(alert)s") % {"alert": heading}

@@ -16,6 +16,7 @@ from tracking.bus.feed_queue import Parcel, Position
 from tracking.feeds import backlog
 from tracking.feeds.backlog import MAIN
 from tracking.models import Alert, Feed, FeedProgress, Vehicle
+from tracking.reader import HistoryReader
 
 log = logging.getLogger(__name__)
 
@@ -60,6 +61,7 @@ class Run:
         parcel, parked, queued = taken.parcel, list[Position](), len(taken.parcel)
         if not self._keep_to_its_groups(parcel):
             return False
+        parcel.positions = HistoryReader.for_public().without_private(parcel.positions, clock.now())
         size = len(parcel)
         try:
             while True:

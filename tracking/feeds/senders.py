@@ -27,6 +27,7 @@ from tracking.alerts.transport.urls import ANSWER_S, CONNECT_S
 from tracking.bus.feed_queue import PARCEL, Parcel
 from tracking.feeds import formats
 from tracking.models import Alert, Feed, Vehicle, labels
+from tracking.reader import HistoryReader
 
 DEFAULT_TOPIC = "owntracks/morsefleet"
 _LONGEST_PARCEL_S = 5  # for Traccar, which takes one position at a time
@@ -116,7 +117,8 @@ class Webhook(_Http):
 
     def _alerts(self, ids: list[int]) -> list[dict[str, Any]]:
         with translation.override("en"):
-            return items.of(Alert.objects.filter(pk__in=ids).select_related(items.RELATED).order_by("pk"))
+            alerts = Alert.objects.filter(pk__in=ids).select_related(items.RELATED).order_by("pk")
+            return HistoryReader.for_public().alert_items(alerts)
 
     def _signature(self, body: bytes) -> dict[str, str]:
         message, now = f"msg_{uuid.uuid4().hex}", str(int(clock.now()))

@@ -10,12 +10,10 @@ from django.utils.translation import gettext as _
 
 from tracking import clock
 from tracking.domain.instants import instant
-from tracking.domain.report import Report, degrees
+from tracking.domain.report import degrees
 from tracking.fleet import radios
-from tracking.history import believed, moment, privacy, sealed
 from tracking.models import Group, Share, Vehicle
-
-_ON_ITS_WAY_S = 10
+from tracking.reader.history_reader import LOOK_BACK_S, HistoryReader
 
 
 def check(group: Group | None, vehicles: Sized, expires_at: datetime | None) -> None:
@@ -29,34 +27,25 @@ def _vehicles(share: Share) -> QuerySet[Vehicle]:
     return (share.group.vehicle_set if share.group else share.vehicles).filter(retired_at=None)
 
 
-def _known_by(at: int, vehicle: Vehicle, fix: Report) -> Report | None:
-    """One that came later may be from a slow clock, and tell where the vehicle is now."""
-    if fix.arrived <= at + _ON_ITS_WAY_S:
-        return fix
-    earlier = believed.last_fix(vehicle, at - moment.LOOK_BACK_S, at + 1 - int(fix.arrived - fix.at))
-    return earlier if earlier and earlier.arrived <= at + _ON_ITS_WAY_S else None
+def _feature(vehicle: Vehicle, at: int, lat: int | None, lon: int | None) -> dict[str, Any]:
+    return {
+        "type": "Feature",
+        "geometry": {"type": "Point", "coordinates": [degrees(lon), degrees(lat)]},
+        "properties": {"name": vehicle.name, "time": instant(at)},
+    }
 
 
-@sealed.passing_over_damage()
 def positions(share: Share, now: float) -> dict[str, Any]:
-    """As GeoJSON, with the `time` that it shows."""
-    at, found = int(now) - share.delay_s, list[tuple[Vehicle, int, int | None, int | None]]()
+    """Returns GeoJSON, with the `time` that it shows. A private trip hides the past, but not where a vehicle is now."""
+    at = int(now) - share.delay_s
     if share.delay_s:
-        for vehicle, fix in moment.fleet_at(list(_vehicles(share).prefetch_related("assignments")), at):
-            if shown := _known_by(at, vehicle, fix):
-                found.append((vehicle, shown.at, shown.lat, shown.lon))
+        vehicles = list(_vehicles(share).prefetch_related("assignments"))
+        fleet = HistoryReader.for_public().fleet_as_known_at(vehicles, at)
+        features = [_feature(vehicle, fix.at, fix.lat, fix.lon) for vehicle, fix in fleet]
     else:
-        for vehicle, state in radios.of_vehicles(_vehicles(share)):
-            if state.position and state.position[0] > at - moment.LOOK_BACK_S:
-                found.append((vehicle, state.position[0], state.lat, state.lon))
-    hidden = privacy.of_vehicles((vehicle.pk for vehicle, *_rest in found), at - moment.LOOK_BACK_S)
-    features = [
-        {
-            "type": "Feature",
-            "geometry": {"type": "Point", "coordinates": [degrees(lon), degrees(lat)]},
-            "properties": {"name": vehicle.name, "time": instant(made_at)},
-        }
-        for vehicle, made_at, lat, lon in found
-        if not hidden[vehicle.pk].covers(made_at)
-    ]
+        features = [
+            _feature(vehicle, state.position[0], state.lat, state.lon)
+            for vehicle, state in radios.of_vehicles(_vehicles(share))
+            if state.position and state.position[0] > at - LOOK_BACK_S
+        ]
     return {"type": "FeatureCollection", "time": instant(at), "features": features}

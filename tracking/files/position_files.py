@@ -10,14 +10,10 @@ import msgspec
 
 from tracking.domain import report as wire
 from tracking.domain import values
-from tracking.domain.address import is_tracker
 from tracking.domain.instants import instant
 from tracking.domain.report import Report
 from tracking.domain.trips import GAP_S
 from tracking.files import tables
-from tracking.history import believed, records
-from tracking.history.privacy import NOTHING, Hidden
-from tracking.models import Vehicle
 
 FIELDS = ("time", "lat", "lon", "speed_kmh", "azimuth_deg", "altitude_m", "inputs", "source", "rts", "radio_down")
 CONTENT_TYPES = tables.CONTENT_TYPES | {
@@ -50,21 +46,13 @@ def item(fix: Report) -> dict[str, Any]:
     return dict(zip(FIELDS, row(fix), strict=True)) | more
 
 
-def shown_fixes(vehicle: Vehicle, start: int, end: int, hidden: Hidden) -> Iterator[Report]:
-    fixes = records.fixes(believed.of_vehicle(vehicle, start, end))
-    return (fix for fix in fixes if not hidden.covers(fix.at)) if hidden else fixes
-
-
-def export(vehicle: Vehicle, start: int, end: int, kind: str, hidden: Hidden = NOTHING) -> Iterator[bytes]:
-    """Raises ValidationError at once, not midway, if the period does not fit the format."""
-    if kind == "xlsx":
-        tables.check_fits_xlsx(records.count_fixes(vehicle, start, end))
-    fixes = shown_fixes(vehicle, start, end, hidden)
+def write(name: str, fixes: Iterable[Report], kind: str, *, with_extras: bool) -> Iterator[bytes]:
+    """Returns the file in pieces. `with_extras` adds the columns that only phones and trackers fill."""
     if kind in tables.WRITERS:
-        more = values.EXTRAS if any(is_tracker(span.address) for span in records.spans(vehicle, start, end)) else ()
-        rows = ((*row(fix), vehicle.name, fix.doubtful, *map(values.extras(fix.extras).get, more)) for fix in fixes)
+        more = values.EXTRAS if with_extras else ()
+        rows = ((*row(fix), name, fix.doubtful, *map(values.extras(fix.extras).get, more)) for fix in fixes)
         return tables.WRITERS[kind]((*FIELDS, "vehicle", "doubtful", *more), rows)
-    pieces = {"gpx": _gpx, "kml": _kml, "geojson": _geojson}[kind](vehicle.name, fixes)
+    pieces = {"gpx": _gpx, "kml": _kml, "geojson": _geojson}[kind](name, fixes)
     return ("".join(batch).encode() for batch in tables.batches(pieces))
 
 

@@ -11,6 +11,7 @@ from tracking.history import believed, records
 from tracking.models import Vehicle
 
 _RECENT_S = 180
+_ON_ITS_WAY_S = 10  # a record may take this long to arrive, and still count as known
 LOOK_BACK_S = 7 * DAY_S
 
 
@@ -23,6 +24,18 @@ def fleet_at(vehicles: Sequence[Vehicle], at: int) -> list[tuple[Vehicle, Report
             recent[held.watch.vehicle].append(report)
     found = ((v, _plainly_last(recent[v.pk]) or believed.last_fix(v, at - LOOK_BACK_S, at + 1)) for v in vehicles)
     return [(vehicle, fix) for vehicle, fix in found if fix]
+
+
+def fleet_as_known_at(vehicles: Sequence[Vehicle], at: int) -> list[tuple[Vehicle, Report]]:
+    """Leaves out the records that arrived later. Such a record may be from a slow clock, and so show the present."""
+    known = []
+    for vehicle, fix in fleet_at(vehicles, at):
+        last: Report | None = fix
+        if fix.arrived > at + _ON_ITS_WAY_S:
+            last = believed.last_fix(vehicle, at - LOOK_BACK_S, at + 1 - int(fix.arrived - fix.at))
+        if last and last.arrived <= at + _ON_ITS_WAY_S:
+            known.append((vehicle, last))
+    return known
 
 
 def _plainly_last(fixes: list[Report]) -> Report | None:

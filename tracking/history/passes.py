@@ -12,7 +12,6 @@ from tracking.files import tables
 from tracking.history import columns, fixes, packing, records
 from tracking.history.derived import Stretch
 from tracking.history.packing import Columns
-from tracking.history.privacy import NOTHING, Hidden
 from tracking.models import Vehicle
 
 _READ = ("time", "lat", "lon")
@@ -36,7 +35,7 @@ def _near_fixes(vehicle: Vehicle, area: Area, run: Sequence[tuple[Stretch, fixes
             yield packing.take(piece | {"follows": is_near[:-1]}, rows)
 
 
-def passes(vehicle: Vehicle, area: Area, start: int, end: int, hidden: Hidden = NOTHING) -> Iterator[Pass]:
+def passes(vehicle: Vehicle, area: Area, start: int, end: int) -> Iterator[Pass]:
     """Cut to the period. Like a visit to a zone, one lasts through a gap in the records, but not past the last fix."""
     longest_s = max(LONGEST_STEP_S, min(GAP_S, vehicle.period_s) * 3 // 2)  # a straight way is taken for any usual step
     stretches = list(fixes.of_vehicle(vehicle, start, end + longest_s))
@@ -48,6 +47,4 @@ def passes(vehicle: Vehicle, area: Area, start: int, end: int, hidden: Hidden = 
         until = fixes.seen_until(vehicle, stretches[-1][1].seen, end) if each.goes_on else each.end
         if each.start < end and until >= start:
             began_before, goes_on = each.began_before or each.start < start, each.goes_on or until > end
-            whole = max(start, each.start), min(end, until)
-            for since, to in hidden.leaves(*whole):
-                yield Pass(since, to, began_before or since > whole[0], goes_on or to < whole[1], each.estimated)
+            yield Pass(max(start, each.start), min(end, until), began_before, goes_on, each.estimated)

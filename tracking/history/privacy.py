@@ -1,6 +1,8 @@
-"""What a private trip hides from all but admins: itself, and the stops on both sides, which would tell its places.
+"""The periods that private trips hide from everyone but admins.
 
-That period is kept with the trip's note, so asking costs one query. `office.notes` keeps it up to date.
+A private trip hides itself, the stops before and after it, and the neighbouring trips for as long as they are near
+those stops. That period is stored with the trip's note, so looking it up costs one query. `office.notes` keeps it up
+to date, and `tracking.reader` applies it.
 """
 
 from bisect import bisect_right
@@ -9,11 +11,11 @@ from collections.abc import Iterable
 
 from tracking.domain.instants import BEGINNING, END
 from tracking.domain.periods import Periods
-from tracking.models import TripNote, User, Vehicle
+from tracking.models import TripNote
 
 
 class Hidden:
-    """Of one vehicle."""
+    """The hidden periods of one vehicle."""
 
     def __init__(self, spans: Iterable[tuple[int, int]] = ()) -> None:
         ordered = sorted(spans)
@@ -29,8 +31,12 @@ class Hidden:
     def has_middle_of(self, start: int, end: int) -> bool:
         return self.covers((start + end) / 2)
 
+    def within(self, start: int, end: int) -> list[tuple[int, int]]:
+        """Returns the parts of a period that are hidden."""
+        return list(self.periods & Periods([start], [end]))
+
     def leaves(self, start: int, end: int) -> list[tuple[int, int]]:
-        """The parts of a visit or a pass that may be shown."""
+        """Returns the parts of a period that may be shown."""
         if not self or start == end:
             return [] if self.covers(start) else [(start, end)]
         return list(~self.periods & Periods([start], [end]))
@@ -40,18 +46,16 @@ NOTHING = Hidden()
 
 
 def of_vehicles(vehicles: Iterable[int], start: float = BEGINNING, end: float = END) -> defaultdict[int, Hidden]:
-    """By vehicle, whole for the period."""
+    """Returns, by vehicle id, the hidden periods that touch the given period."""
+    wanted = set(vehicles)
     notes = TripNote.objects.filter(private=True, hidden_from__lte=end, hidden_to__gt=start)
-    wanted, spans = set(vehicles), defaultdict(list)
-    notes = notes.filter(vehicle__in=wanted) if len(wanted) < 500 else notes
+    if len(wanted) < 500:
+        notes = notes.filter(vehicle__in=wanted)
+    spans = defaultdict(list)
     for vehicle, since, until in notes.values_list("vehicle", "hidden_from", "hidden_to"):
         spans[vehicle].append((since or 0, until or 0))
     return defaultdict(lambda: NOTHING, {vehicle: Hidden(own) for vehicle, own in spans.items() if vehicle in wanted})
 
 
-def is_shown_to(user: User) -> bool:
-    return user.can("admin")
-
-
-def hidden_from(user: User, vehicles: Iterable[Vehicle]) -> defaultdict[int, Hidden]:
-    return of_vehicles([] if is_shown_to(user) else [vehicle.pk for vehicle in vehicles])
+def vehicles_with_private_trips() -> set[int]:
+    return set(TripNote.objects.filter(private=True).values_list("vehicle", flat=True).distinct())

@@ -14,7 +14,7 @@ from tracking.models import Vehicle
 
 
 class Stop(NamedTuple):
-    place: Point
+    place: Point | None  # None where `tracking.reader` has hidden it
     start: int  # within the period
     end: int
     began_before: bool

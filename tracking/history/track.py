@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tracking import clock
 from tracking.domain import report as wire
 from tracking.history import columns, fixes, packing, records, trips
 from tracking.history.packing import NULL, Columns
-from tracking.history.privacy import NOTHING, Hidden
+from tracking.history.privacy import Hidden
 from tracking.models import Site, Vehicle
 
 FIELDS = ("ts", "lat", "lon", "speed_kmh", "azimuth_deg", "altitude_m", "lines", "rss_dbm", "radio_down", "gap")
@@ -107,7 +108,7 @@ def _stops(found: list[trips.StoredTrip], points: list[tuple[Any, ...]]) -> Iter
         yield {"from_ts": since, "to_ts": placed[-1][0], "lat": lat, "lon": lon}
 
 
-def track(vehicle: Vehicle, start: int, end: int, most: int = MOST_POINTS, hidden: Hidden = NOTHING) -> dict[str, Any]:
+def track(vehicle: Vehicle, start: int, end: int, hidden: Hidden, most: int = MOST_POINTS) -> dict[str, Any]:
     pieces: list[Points] = []
     total = held = 0
     for piece in _points(vehicle, start, end, hidden):
@@ -121,10 +122,12 @@ def track(vehicle: Vehicle, start: int, end: int, most: int = MOST_POINTS, hidde
         held = len(pieces[0]["ts"])
     points = _as_rows(packing.join(pieces)) if pieces else []
     found = [trip for trip in trips.overlapping(vehicle, start, end) if trip.end.at > start]
+    now = int(clock.now()) + 1
     return {
         "fields": FIELDS,
         "points": points,
         "simplified": len(points) < total,
         "trips": [{"from_ts": t.start.at, "to_ts": t.end.at, "distance_m": round(t.distance_m)} for t in found],
         "stops": [s for s in _stops(found, points) if not hidden.has_middle_of(s["from_ts"], s["to_ts"])],
+        "private": [{"from_ts": since, "to_ts": until} for since, until in hidden.within(start, min(end, now))],
     }

@@ -4,15 +4,21 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from django.db.models import QuerySet
+
 from tracking import clock
 from tracking.domain import instants
+from tracking.domain.belief import metres_between
 from tracking.domain.instants import BEGINNING, END, instant
 from tracking.domain.stops import LONGEST_PAUSE_S
 from tracking.domain.timing import DAY_S
-from tracking.history import long_trip_joining, sealed, trips
+from tracking.history import believed, long_trip_joining, sealed, trips
+from tracking.history.fixes import Point
 from tracking.history.trips import StoredTrip
 from tracking.models import Alert, Assignment, TripNote, Vehicle
 
+HIDDEN_WITHIN_M = 500  # the neighbouring trips are hidden while they are this near a private trip's end
+_LONGEST_NEAR_S = 1800  # but for no longer than this
 _LOOKS_S = (DAY_S, 40 * DAY_S, 3660 * DAY_S)  # for a neighbouring trip, which is nearly always near
 
 
@@ -48,40 +54,84 @@ def of_trips(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[Noted]:
     ]
 
 
-def _previous_end(vehicle: Vehicle, at: int) -> int:
+def _previous_trip(vehicle: Vehicle, at: int) -> StoredTrip | None:
     for look_s in _LOOKS_S:
         if earlier := [trip for trip in trips.overlapping(vehicle, at - look_s, at) if trip.end.at <= at]:
-            return earlier[-1].end.at + 1
-    return BEGINNING
+            return earlier[-1]
+    return None
 
 
-def _next_start(vehicle: Vehicle, at: int) -> int:
+def _next_trip(vehicle: Vehicle, at: int) -> StoredTrip | None:
     for look_s in _LOOKS_S:
         if later := [trip for trip in long_trip_joining.overlapping(vehicle, at, at + look_s) if trip.start.at >= at]:
-            return later[0].start.at
+            return later[0]
         if at + look_s > clock.now():
             break
-    return END
+    return None
+
+
+def _times_away_from(place: Point, vehicle: Vehicle, start: int, end: int) -> list[int]:
+    """Returns the times of the fixes within a period that are not near the place."""
+    return [
+        fix.at
+        for fix in believed.fixes(believed.of_vehicle(vehicle, start, end))
+        if metres_between(place.north, place.east, fix.lat or 0, fix.lon or 0) > HIDDEN_WITHIN_M
+    ]
+
+
+def _hidden_from(vehicle: Vehicle, previous: StoredTrip | None) -> int:
+    """Returns when the trip before a private one came near its end for the last time."""
+    if previous is None:
+        return BEGINNING
+    earliest = max(previous.start.at, previous.end.at - _LONGEST_NEAR_S)
+    return max(_times_away_from(previous.end, vehicle, earliest, previous.end.at), default=earliest) + 1
+
+
+def _hidden_to(vehicle: Vehicle, following: StoredTrip | None) -> int:
+    """Returns when the trip after a private one got away from its start, or END if that is still to come."""
+    if following is None:
+        return END
+    latest = min(following.end.at, following.start.at + _LONGEST_NEAR_S)
+    may_yet_leave = following.under_way and latest == following.end.at
+    away = _times_away_from(following.start, vehicle, following.start.at, latest + 1)
+    return min(away, default=END if may_yet_leave else latest)
 
 
 def set_hidden(vehicle: Vehicle, notes: Sequence[TripNote]) -> list[TripNote]:
-    """From the end of the trip before each private one, to the start of the next. Returns those that have changed."""
-    if not (notes := [note for note in notes if note.private]):
+    """Sets the period that each private note hides, without saving it. Returns the notes that have changed."""
+    notes = [note for note in notes if note.private]
+    if not notes:
         return []
-    first, last = min(span(note)[0] for note in notes), max(span(note)[1] for note in notes)
-    found, changed = long_trip_joining.overlapping(vehicle, first, last), []
-    starts, ends = [trip.start.at for trip in found], [trip.end.at for trip in found]
+    first = min(span(note)[0] for note in notes)
+    last = max(span(note)[1] for note in notes)
+    found = long_trip_joining.overlapping(vehicle, first, last)
+    starts = [trip.start.at for trip in found]
+    ends = [trip.end.at for trip in found]
+    changed = []
     for note in notes:
         start, end = span(note)
-        before, after = bisect_right(ends, start), bisect_left(starts, end)
-        since = ends[before - 1] + 1 if before else _previous_end(vehicle, min([first, *starts]))
-        until = starts[after] if after < len(found) else _next_start(vehicle, max([last, *ends]))
+        before = bisect_right(ends, start)
+        after = bisect_left(starts, end)
+        previous = found[before - 1] if before else _previous_trip(vehicle, min([first, *starts]))
+        following = found[after] if after < len(found) else _next_trip(vehicle, max([last, *ends]))
+        since = _hidden_from(vehicle, previous)
+        until = _hidden_to(vehicle, following)
         if before >= after and note.hidden_from is not None and note.hidden_to is not None:
-            since, until = note.hidden_from, min(until, note.hidden_to)  # its trip is pruned, and so may the next be
+            # Its own trip has been pruned, and the neighbours may have been too, so the period must not grow.
+            since = note.hidden_from
+            until = min(until, note.hidden_to)
         if (note.hidden_from, note.hidden_to) != (since, until):
             note.hidden_from, note.hidden_to = since, until
             changed.append(note)
     return changed
+
+
+@sealed.passing_over_damage()
+def update_hidden(notes: QuerySet[TripNote]) -> None:
+    """Brings the periods that these notes hide up to date with their vehicles' trips."""
+    for vehicle in Vehicle.objects.filter(pk__in=notes.values("vehicle")).prefetch_related("assignments"):
+        changed = set_hidden(vehicle, list(notes.filter(vehicle=vehicle)))
+        TripNote.objects.bulk_update(changed, ["hidden_from", "hidden_to"], batch_size=100)
 
 
 @sealed.passing_over_damage()
@@ -95,14 +145,27 @@ def carry_to(at: int) -> None:
             vehicle.trip_notes.filter(ended_at__gt=start, ended_at__lt=end).update(ended_at=end)
 
 
-def _hide_alerts(note: TripNote) -> None:
-    """The note may be leaving its vehicle, whose alerts from that trip would then tell its places."""
-    if note.private:
-        since, until = max(note.hidden_from or 0, 0), min(note.hidden_to or END, clock.now())
-        alerts = list(Alert.objects.filter(vehicle=note.vehicle_id, opened_at__range=(instant(since), instant(until))))
-        for alert in alerts:
-            alert.detail["private"] = True
-        Alert.objects.bulk_update(alerts, ["detail"], batch_size=100)
+def keep_alerts_private(stored: Assignment, new: Assignment | None) -> None:
+    """Marks the alerts of the private trips that an assignment is about to lose. `new` is None if it is being deleted.
+
+    Those trips may go to another vehicle along with their notes, but their alerts stay where they are.
+    """
+    start = end = END
+    if new and (new.vehicle_id, new.address) == (stored.vehicle_id, stored.address):
+        start, end = instants.span(new.started_at, new.ended_at)
+    for note in TripNote.objects.filter(private=True, vehicle=stored.vehicle_id, address=stored.address):
+        since, until = span(note)
+        if since < start or until > end:
+            _mark_alerts(note)
+
+
+def _mark_alerts(note: TripNote) -> None:
+    since = instant(max(note.hidden_from or 0, 0))
+    until = instant(min(note.hidden_to or END, clock.now()))
+    alerts = list(Alert.objects.filter(vehicle=note.vehicle_id, opened_at__range=(since, until)))
+    for alert in alerts:
+        alert.detail["private"] = True
+    Alert.objects.bulk_update(alerts, ["detail"], batch_size=100)
 
 
 def follow(assignment: Assignment) -> None:
@@ -113,7 +176,8 @@ def follow(assignment: Assignment) -> None:
     for note in of_radio:
         since, until = span(note)
         if since < end and until > start and (since, until) not in own:
-            _hide_alerts(note)
+            if note.private:
+                _mark_alerts(note)
             note.pk = note.pk if start <= since and until <= end else None
             note.vehicle = Vehicle.objects.get(pk=assignment.vehicle_id)
             set_hidden(note.vehicle, [note])

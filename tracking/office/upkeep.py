@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import timedelta
 
-from django.db.models import Q
+from django.db.models import Count, Max, Q
 
 from tracking import clock
 from tracking.domain.instants import END
@@ -34,7 +34,7 @@ class OfficeUpkeep:
     def steps(self) -> Iterator[None]:
         """Yields after each vehicle."""
         recent = Q(ended_at__gt=clock.moment() - _RECENT) | Q(hidden_to=END)
-        private = TripNote.objects.filter(recent, private=True)
+        private = TripNote.objects.filter(private=True)
         facts = defaultdict(list)
         for rows in (
             Service.objects.values(),
@@ -43,8 +43,8 @@ class OfficeUpkeep:
             for row in rows:
                 facts[row["vehicle_id"]].append(tuple(row.values()))
         with_services = set(facts)
-        for carrier, pk in private.values_list("vehicle", "pk"):
-            facts[carrier].append((pk,))
+        for carrier, *counted in private.values_list("vehicle").annotate(Count("pk"), Max("pk")):
+            facts[carrier].append(tuple(counted))
         if not facts:
             return
         for carrier, *reading in Reading.objects.values_list("vehicle", "at", "odometer_km", "engine_h"):
@@ -59,15 +59,15 @@ class OfficeUpkeep:
             facts[carrier].append((states[address].version if address in states else 0,))
         for pk in sorted(facts, key=lambda pk: self._looked_at.get(pk, 0)):  # a round may be given up midway
             if self._seen.get(pk) != (basis := hash((*common, *facts[pk]))):
-                vehicle = Vehicle.objects.select_related("profile").prefetch_related("assignments").get(pk=pk)
-                self._look_after(vehicle, list(private.filter(vehicle=pk)), pk in with_services)
+                # The first look takes old notes too, which an earlier release may have given a shorter period.
+                notes.update_hidden(private.filter(recent if pk in self._seen else Q(), vehicle=pk))
+                if pk in with_services:
+                    self._remind(pk)
                 self._seen[pk], self._looked_at[pk] = basis, time.monotonic()
                 yield
 
     @staticmethod
-    def _look_after(vehicle: Vehicle, private: list[TripNote], has_services: bool) -> None:
-        """A damaged day, which Diagnostics names, must not stop the reminders."""
-        with sealed.passing_over_damage():
-            TripNote.objects.bulk_update(notes.set_hidden(vehicle, private), ["hidden_from", "hidden_to"])
-            if has_services:
-                services.remind(vehicle, services.Meters.of(vehicle))
+    @sealed.passing_over_damage()  # a damaged day, which Diagnostics names, must not stop the reminders
+    def _remind(vehicle_id: int) -> None:
+        vehicle = Vehicle.objects.select_related("profile").prefetch_related("assignments").get(pk=vehicle_id)
+        services.remind(vehicle, services.Meters.of(vehicle))

@@ -22,6 +22,7 @@ from tracking.alerts.transport.sending import Outcome, Text
 from tracking.domain.schedule import finished_periods
 from tracking.domain.timing import DAY_S
 from tracking.models import Destination, Group, Schedule, ScheduleRun, Vehicle
+from tracking.reader import HistoryReader
 from tracking.reports import files
 from tracking.reports.days import Days
 from tracking.reports.kinds import KINDS
@@ -60,7 +61,8 @@ def _message(schedule: Schedule, first: date, last: date, pace: Callable[[], Non
     with translation.override(destination.language), tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"{schedule.kind}_{first}_{last}.{schedule.format.partition('-')[0]}")
         with path.open("wb") as file:
-            for piece in files.write(Table(kind, vehicles, Days(first, last), schedule.by), schedule.format):
+            table = Table(HistoryReader.for_public(), kind, vehicles, Days(first, last), schedule.by)
+            for piece in files.write(table, schedule.format):
                 pace()
                 if file.write(piece) and file.tell() > MOST_BYTES:
                     raise ValidationError(_("The file is over 15 MB. Sum it, or choose a group or a shorter period."))

@@ -12,11 +12,11 @@ from django.db.models import QuerySet
 from django.utils.translation import gettext_lazy as _
 
 from tracking.domain.instants import instant
-from tracking.history import privacy
 from tracking.models import Vehicle, Zone
 from tracking.places import loaded, valhalla
 from tracking.places.naming import Namer
 from tracking.places.words import without_accents
+from tracking.reader import HistoryReader
 from tracking.reports.columns import Column, Row
 from tracking.reports.days import Days
 from tracking.reports.kinds import Kind
@@ -92,7 +92,9 @@ def _shown(columns: Sequence[Column], values: Sequence[Sequence[Any]]) -> Iterat
 class Table:
     """`count`, and `totals` and the others in `sums`, are whole once all its lines have been read."""
 
-    def __init__(self, kind: Kind, vehicles: QuerySet[Vehicle], days: Days, by: str = "", sort: str = "") -> None:
+    def __init__(
+        self, reader: HistoryReader, kind: Kind, vehicles: QuerySet[Vehicle], days: Days, by: str = "", sort: str = ""
+    ) -> None:
         """`sort` is a column's key, after a minus for the highest first."""
         self.kind, self.days, self.by, self.sort = kind, days, by or kind.summed_by, sort
         in_use = vehicles.exclude(retired_at__lt=instant(days.start)).select_related("profile", "group")
@@ -101,7 +103,8 @@ class Table:
         self.subject: Callable[[Row], Any] = lambda row: None if place is None else row.values[place]
         self.totals = Sums(kind, (lambda row: None) if kind.adds_up else self.subject)
         self.sums = [self.totals]
-        self.count, self.shows_private = 0, False
+        self.count = 0
+        self.reader = reader
         self._imported = loaded.current() if kind.uses_the_map else None
         self.problem = valhalla.what_is_missing(self._imported) if kind.needs_routing else ""
         self.credit = self._imported.about.credit if self._imported else None
@@ -123,8 +126,7 @@ class Table:
     def _rows(self) -> Iterator[list[Row]]:
         """A vehicle at a time."""
         zones = dict(Zone.objects.values_list("pk", "name"))
-        hidden = privacy.of_vehicles(() if self.shows_private else (vehicle.pk for vehicle in self.vehicles))
-        scope = Scope(self.days, zones, self._imported, Namer(self._imported), hidden, self.by in ("day", "month"))
+        scope = Scope(self.days, zones, self._imported, Namer(self._imported), self.reader, self.by in ("day", "month"))
         for vehicle in self.vehicles:
             rows = list(self.kind.of_vehicle(vehicle, scope))
             for sums in self.sums:

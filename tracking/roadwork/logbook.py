@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 from django.utils.translation import gettext as _
 
-from tracking.history.privacy import NOTHING, Hidden
+from tracking.history.privacy import Hidden
 from tracking.models import Vehicle
 from tracking.places import naming, roads
 from tracking.places.loaded import Map
@@ -38,12 +38,7 @@ def _labels(imported: Map, ways: Collection[int]) -> dict[int, str]:
 
 
 def lines(
-    vehicle: Vehicle,
-    imported: Map | None,
-    start: int,
-    end: int,
-    day_of: Callable[[int], date],
-    hidden: Hidden = NOTHING,
+    vehicle: Vehicle, imported: Map | None, start: int, end: int, day_of: Callable[[int], date], hidden: Hidden
 ) -> list[tuple[date, Line]]:
     """In the order in which each was begun. Every pass counts."""
     pieces = list(work.pieces(vehicle, start, end))

@@ -16,7 +16,7 @@ from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.trips import GAP_S
 from tracking.fleet.roster import Roster
 from tracking.history import derived
-from tracking.history.privacy import NOTHING, Hidden
+from tracking.history.privacy import Hidden
 from tracking.history.status import Status
 from tracking.models import Activity, Vehicle, Zone
 from tracking.places import loaded, naming, roads, valhalla
@@ -130,19 +130,14 @@ def _untreated(
 
 
 def features(
-    activity: Activity,
-    vehicles: Iterable[Vehicle],
-    start: int,
-    end: int,
-    zone: Zone | None = None,
-    hidden: Mapping[int, Hidden] | None = None,
+    activity: Activity, vehicles: Mapping[Vehicle, Hidden], start: int, end: int, zone: Zone | None
 ) -> dict[str, Any]:
     """As GeoJSON. A stretch belongs to the period in which the vehicle came to its end."""
     imported, gathered = loaded.current(), _Gathered(vehicles, start, end)
     missing = valhalla.what_is_missing(imported)
     by_way, found = defaultdict(list), []
     for vehicle, piece in gathered.pieces:
-        is_private = (hidden or {}).get(vehicle.pk, NOTHING).has_middle_of
+        is_private = vehicles[vehicle].has_middle_of
         for treated in piece.treated:
             if (
                 treated.activity == activity.pk

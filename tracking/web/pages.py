@@ -15,9 +15,9 @@ from tracking.alerts import items, wording
 from tracking.domain.instants import instant
 from tracking.files import tables
 from tracking.fleet import access
-from tracking.history import privacy
 from tracking.models import Alert, Driver, Reading, Service
 from tracking.models.alert import KINDS, SEVERITY_CHOICES
+from tracking.reader import HistoryReader
 from tracking.reports.days import Days
 from tracking.web.downloads import download
 from tracking.web.guards import Request, needs
@@ -74,12 +74,11 @@ _ALERT_COLUMNS = (
 )
 
 
-def _alert_rows(alerts: QuerySet[Alert], shows_private: bool) -> Iterator[Sequence[Any]]:
+def _alert_rows(alerts: QuerySet[Alert], reader: HistoryReader) -> Iterator[Sequence[Any]]:
     """By key, a thousand at a time: a cursor held open for a slow reader would stall the database's upkeep."""
     after = 0
     while batch := list(alerts.filter(pk__gt=after).order_by("pk")[:1000]):
-        items.locate(batch, shows_private=shows_private)
-        for alert in batch:
+        for alert in reader.locate_alerts(batch):
             shown = items.item(alert) | {name: value for name, value in vars(alert).items() if name.endswith("_at")}
             yield [shown[name] for name in _ALERT_COLUMNS]
         after = batch[-1].pk
@@ -87,15 +86,13 @@ def _alert_rows(alerts: QuerySet[Alert], shows_private: bool) -> Iterator[Sequen
 
 @needs("viewer")
 def alert_history(request: Request) -> HttpResponseBase:
-    form, shows_private = AlertForm(request.user, request.GET), privacy.is_shown_to(request.user)
+    form = AlertForm(request.user, request.GET)
+    reader = HistoryReader.for_user(request.user)
     alerts = form.narrow(access.alerts(request.user)) if form.is_valid() else Alert.objects.none()
     alerts = alerts.select_related(items.RELATED).order_by("-opened_at", "-pk")
     if (kind := request.GET.get("format")) in ("csv", "csv-local") and form.is_valid():
-        return download(
-            request, tables.WRITERS[kind](_ALERT_COLUMNS, _alert_rows(alerts, shows_private)), "alerts", kind
-        )
+        return download(request, tables.WRITERS[kind](_ALERT_COLUMNS, _alert_rows(alerts, reader)), "alerts", kind)
     page = Paginator(alerts, 100).get_page(request.GET.get("page"))
     words = (wording.subject, wording.title, wording.explanation, wording.progress, items.place)
-    items.locate(list(page), shows_private=shows_private)
-    rows = [(alert, *(each(alert) for each in words)) for alert in page]
+    rows = [(alert, *(each(alert) for each in words)) for alert in reader.locate_alerts(page)]
     return render(request, "alerts.html", {"form": form, "page": page, "rows": rows, "severities": SEVERITY_CHOICES})

@@ -15,8 +15,9 @@ from tracking.administration import assignments
 from tracking.domain.instants import BEGINNING, END, instant
 from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.trips import Fix, trips_of_believed
-from tracking.history import believed, derived, records, track, trips
+from tracking.history import believed, derived, records, trips
 from tracking.models import Assignment, Derived, InputProfile, Site, Vehicle, Zone
+from tracking.reader import HistoryReader
 from tracking.worker.history_upkeep import METHODS, Upkeep
 
 WEEK = date(2026, 6, 3), date(2026, 6, 12)
@@ -136,7 +137,7 @@ def test_closed_days_are_not_read_again_for_live_traffic_or_another_time_zone(ai
         rows = report("daily", [truck], date(2026, 6, 7), date(2026, 6, 9))
         by_zone[zone] = [bool(row[2]) for row in rows]
         assert report("zones", [truck], date(2026, 6, 7), date(2026, 6, 9))
-    track.track(truck, air.now - 4 * DAY, air.now - DAY)
+    HistoryReader.unrestricted().of(truck).track(air.now - 4 * DAY, air.now - DAY)
     assert (by_zone, worked_out) == (
         {"Europe/Prague": [False, True, False], "Asia/Kathmandu": [False, False, True]},
         [],
@@ -205,5 +206,7 @@ def test_a_change_to_a_method_comes_with_a_new_version(air):
     Zone.objects.create(pk=7, name="Town", geometry=square(north(3000), 2000))
     air.send(truck, *journey(air.now - 6 * DAY, 1, 100, 30))
     rows = [report(kind, [truck], *WEEK) for kind in ("overview", "trips", "stops", "inputs", "zones")]
-    found = repr([rows, track.track(truck, BEGINNING, END)]).encode()
+    track = HistoryReader.unrestricted().of(truck).track(BEGINNING, END)
+    del track["private"]  # no method works that out
+    found = repr([rows, track]).encode()
     assert (derived.VERSION, hashlib.sha256(found).hexdigest()[:12]) == (2, "2e7eda887ffe")

@@ -13,7 +13,7 @@ from tests.harness.history import compact, drive, report
 from tracking.administration import assignments
 from tracking.domain.instants import BEGINNING, END, instant
 from tracking.files import tables
-from tracking.history import retention, track, trips
+from tracking.history import retention, trips
 from tracking.models import (
     Alert,
     Assignment,
@@ -26,6 +26,7 @@ from tracking.models import (
     SealedDay,
     Site,
 )
+from tracking.reader import HistoryReader
 from tracking.reports.days import Days
 
 
@@ -149,7 +150,7 @@ def test_a_thinned_track_keeps_its_ends_gaps_and_input_changes(air):
         truck,
         *(rec(n, start + 10 * n, north(100 * n), 36, inputs=n == 333, flags=NO_RADIO * (n == 1501)) for n in numbers),
     )
-    shown = track.track(truck, BEGINNING, END, most=100)
+    shown = HistoryReader.unrestricted().of(truck).track(BEGINNING, END, most=100)
     points = {(row[0] - start) // 10: dict(zip(shown["fields"], row, strict=True)) for row in shown["points"]}
     assert (len(points) <= 100, shown["simplified"]) == (True, True)
     assert {0, 334, 700, 1502, 1999} <= points.keys()

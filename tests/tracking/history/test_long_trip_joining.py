@@ -13,7 +13,8 @@ from tracking.domain import usage
 from tracking.domain.instants import BEGINNING, END
 from tracking.domain.trips import trips_of_believed
 from tracking.fleet.roster import Roster
-from tracking.history import believed, long_trip_cutting, privacy, track, trips
+from tracking.history import believed, long_trip_cutting, privacy, trips
+from tracking.reader import HistoryReader
 from tracking.roadwork import work
 
 
@@ -96,7 +97,9 @@ def test_the_track_of_a_utc_day_lists_only_its_own_part(air):
     van, midnight = air.vehicle(), midnight_of(air)
     air.send(van, *way(midnight, -3 * HOUR + 7, HOUR + 7))
     assert [
-        t["distance_m"] for t in track.track(van, midnight, midnight + DAY)["trips"] if t["to_ts"] <= midnight
+        t["distance_m"]
+        for t in HistoryReader.unrestricted().of(van).track(midnight, midnight + DAY)["trips"]
+        if t["to_ts"] <= midnight
     ] == []
 
 

@@ -72,7 +72,8 @@ def test_a_private_trip_stays_private_when_its_radio_is_moved_to_the_right_vehic
     assert answer.status_code == 302, answer.context["form"].errors
     keep_up()
     [trip] = viewer.get(f"/api/v1/vehicles/{right}/trips").json()["items"]
-    assert (trip["private"], trip["purpose"], trip["end"]) == (True, "Doctor", None)
+    assert (trip["private"], trip["purpose"], trip["end"]) == (True, "", None)
+    assert admin.get(f"/api/v1/vehicles/{right}/trips").json()["items"][0]["purpose"] == "Doctor"
 
 
 def test_moving_the_hour_earlier_loses_no_report(air, admin, mailbox):

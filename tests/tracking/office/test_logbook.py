@@ -96,11 +96,12 @@ def test_a_note_outlives_trips_being_joined_and_split(air, admin, login):
     keep_up()
     first, second = trips(viewer, van)
     assert [(t["purpose"], t["private"], t["end"]) for t in (first, second)] == [
-        ("Doctor", True, None),
+        ("", True, None),
         ("", False, pytest.approx(north(6000))),
     ]
     shown = viewer.get(f"/api/v1/vehicles/{van.pk}/positions").json()["items"]
-    assert shown[0]["time"] == second["started_at"]
+    assert (second["start"], shown[0]["lat"]) == (None, pytest.approx(north(3600)[0]))
+    assert trips(admin, van)[0]["purpose"] == "Doctor"
 
 
 def test_a_private_trip_keeps_its_distance_and_shows_its_places_to_admins_alone(air, admin, login):
@@ -140,10 +141,8 @@ def test_a_private_trip_keeps_its_distance_and_shows_its_places_to_admins_alone(
     assert [path for path in paths if tells(dispatcher, path) or not tells(admin, path)] == []
     assert (passes(dispatcher), passes(admin), tells(Client(), f"{share.path}/positions.geojson")) == (0, 2, False)
     after = trips(dispatcher, van)
-    assert ([trip["distance_m"] for trip in after], after[::3]) == (
-        [trip["distance_m"] for trip in before],
-        before[::3],
-    )
+    assert [trip["distance_m"] for trip in after] == [trip["distance_m"] for trip in before]
+    assert after[::3] == [before[0] | {"end": None}, before[3] | {"start": None}]
     assert dispatcher.get("/api/v1/reports/logbook").json()["totals"][0]["private_km"] == pytest.approx(12, abs=0.1)
     assert [note(client, van, before[1], private=False).status_code for client in (dispatcher, admin)] == [403, 200]
     assert tells(dispatcher, paths[0])

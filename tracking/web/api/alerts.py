@@ -11,8 +11,8 @@ from tracking.alerts import handling, items
 from tracking.domain.alert_facts import Reason, Stage
 from tracking.domain.kinds import DEFAULT_SEVERITY, SEVERITIES
 from tracking.fleet import access
-from tracking.history import privacy
 from tracking.models import Alert
+from tracking.reader import HistoryReader
 from tracking.web.api.base import DISPATCHER, Body, Id, Page, Paging, Period, find, page
 from tracking.web.guards import Request
 
@@ -70,7 +70,7 @@ class Count(BaseModel):
 
 
 def _items(request: Request, alerts: list[Alert]) -> list[dict[str, Any]]:
-    return items.of(alerts, shows_private=privacy.is_shown_to(request.user))
+    return HistoryReader.for_user(request.user).alert_items(alerts)
 
 
 @router.get("/alerts", response=Page[AlertOut])

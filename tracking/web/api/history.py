@@ -15,11 +15,10 @@ from tracking.domain.instants import instant
 from tracking.domain.report import SOURCE_NAMES
 from tracking.files import position_files
 from tracking.fleet import access
-from tracking.history import moment, privacy, track, trips
 from tracking.models import Vehicle
-from tracking.office import drivers, notes
+from tracking.places import following as road_following
 from tracking.places import loaded, naming
-from tracking.roadwork import following as road_following
+from tracking.reader import HistoryReader, VehicleHistory
 from tracking.web.api.base import DISPATCHER, Body, Line, Moment, Page, Paging, Period, as_json, find, listing, page
 from tracking.web.api.vehicles import Extras
 from tracking.web.downloads import download
@@ -56,14 +55,14 @@ class TripOut(BaseModel):
     ended_at: datetime
     distance_m: int
     max_speed_kmh: int | None
-    start: tuple[float, float] | None = Field(description="Latitude and longitude. Null only for a private trip")
+    start: tuple[float, float] | None = Field(description="Latitude and longitude. Null where a private trip hides it")
     end: tuple[float, float] | None
     start_place: str | None
     end_place: str | None
     under_way: bool = Field(description="Its records end before it comes to a stop")
     driver: str | None
     purpose: str
-    private: bool = Field(description="Only admins get its places and its track")
+    private: bool = Field(description="Only admins get its places, its purpose and its track")
 
 
 class TripChange(Body):
@@ -87,16 +86,15 @@ def _vehicle(request: Request, id: int) -> Vehicle:
     return find(access.vehicles(request.user, retired=True), id)
 
 
-def _hidden(request: Request, vehicle: Vehicle) -> privacy.Hidden:
-    return privacy.hidden_from(request.user, [vehicle])[vehicle.pk]
+def _history(request: Request, vehicle: Vehicle) -> VehicleHistory:
+    return HistoryReader.for_user(request.user).of(vehicle)
 
 
 @router.get("/vehicles/{int:id}/positions", response=Page[PositionOut])
 def list_positions(request: Request, id: int, within: Query[Slice]) -> Any:
     """Fixes, oldest first."""
     start, end = within.seconds()
-    vehicle = _vehicle(request, id)
-    fixes = position_files.shown_fixes(vehicle, start, end, _hidden(request, vehicle))
+    fixes = _history(request, _vehicle(request, id)).fixes(start, end)
     found, following = list(islice(fixes, within.skip, within.skip + within.limit + 1)), {}
     if len(found) > within.limit:
         at = found.pop().at  # a second can hold several fixes, so the next page says how many of them it has had
@@ -108,38 +106,36 @@ def list_positions(request: Request, id: int, within: Query[Slice]) -> Any:
 @router.get("/vehicles/{int:id}/trips", response=Page[TripOut])
 def list_trips(request: Request, id: int, within: Query[Slice]) -> Any:
     """The trips that start within the period, each whole."""
-    vehicle = _vehicle(request, id)
-    found = trips.starting(vehicle, *within.seconds())
+    history = _history(request, _vehicle(request, id))
+    found = history.trips(*within.seconds())
     following = {"skip": within.skip + within.limit} if len(found) > within.skip + within.limit else {}
     found = found[within.skip : within.skip + within.limit]
-    labels = naming.Namer(loaded.current()).labels([(end.lat, end.lon) for t in found for end in (t.start, t.end)])
+    ends = [(end.lat, end.lon) for trip in found for end in (trip.origin, trip.destination) if end]
+    labels = iter(naming.Namer(loaded.current()).labels(ends))
     shown = [
         {
-            "started_at": instant(trip.start.at),
-            "ended_at": instant(trip.end.at),
+            "started_at": instant(trip.start),
+            "ended_at": instant(trip.end),
             "distance_m": round(trip.distance_m),
             "max_speed_kmh": trip.max_speed_kmh,
-            "start": (round(trip.start.lat, 6), round(trip.start.lon, 6)),
-            "end": (round(trip.end.lat, 6), round(trip.end.lon, 6)),
-            "start_place": start_place,
-            "end_place": end_place,
+            "start": trip.origin and (round(trip.origin.lat, 6), round(trip.origin.lon, 6)),
+            "end": trip.destination and (round(trip.destination.lat, 6), round(trip.destination.lon, 6)),
+            "start_place": trip.origin and next(labels),
+            "end_place": trip.destination and next(labels),
             "under_way": trip.under_way,
+            **entry._asdict(),
         }
-        for trip, start_place, end_place in zip(found, labels[::2], labels[1::2], strict=True)
+        for trip, entry in zip(found, history.logbook(found), strict=True)
     ]
-    for item, driver, noted in zip(
-        shown, drivers.of_trips(vehicle, found), notes.of_trips(vehicle, found), strict=True
-    ):
-        item |= {"driver": driver, **noted._asdict()}
-        if noted.private and not privacy.is_shown_to(request.user):
-            item |= dict.fromkeys(("start", "end", "start_place", "end_place"))
     return listing(request, shown, **following)
 
 
 @router.post("/vehicles/{int:id}/trips/note", response=NotedOut, auth=DISPATCHER)
 def note_trip(request: Request, id: int, body: TripChange) -> Any:
     """Sets a trip's purpose, or makes it private. Only an admin can undo that."""
-    vehicle, at, may_reveal = _vehicle(request, id), int(body.at.timestamp()), privacy.is_shown_to(request.user)
+    vehicle = _vehicle(request, id)
+    at = int(body.at.timestamp())
+    may_reveal = HistoryReader.for_user(request.user).shows_private
     return logbook.edit(actor(request), vehicle, at, body.purpose, body.private, may_reveal=may_reveal)._asdict()
 
 
@@ -147,18 +143,21 @@ def note_trip(request: Request, id: int, body: TripChange) -> Any:
 def get_track(request: Request, id: int, period: Query[Period], follow_roads: bool = False) -> Any:
     """For drawing: points (thinned if there are very many), trips, stops, alerts and the inputs' names.
 
+    `private` lists the periods that private trips hide from this user.
+
     `follow_roads` adds `roads`: for each sparse step, the index of its last point, and its way by road.
     """
     vehicle = _vehicle(request, id)
     alerts = vehicle.alert_set.select_related(items.RELATED).order_by("opened_at")
     alerts = alerts.filter(Q(opened_at__gte=period.start) if period.start else Q())
     alerts = alerts.filter(Q(opened_at__lt=period.end) if period.end else Q())
+    reader = HistoryReader.for_user(request.user)
     about = {"name": vehicle.name, "wiring": vehicle.wiring.describe()}
-    found = track.track(vehicle, *period.seconds(), hidden=_hidden(request, vehicle))
+    found = reader.of(vehicle).track(*period.seconds())
     labels = naming.Namer(loaded.current()).labels([(stop["lat"], stop["lon"]) for stop in found["stops"]])
     found["stops"] = [stop | {"place": label} for stop, label in zip(found["stops"], labels, strict=True)]
     found |= road_following.follow(found["points"]) if follow_roads else {}
-    found["alerts"] = items.of(alerts[:_MOST_TRACK_ALERTS], shows_private=privacy.is_shown_to(request.user))
+    found["alerts"] = reader.alert_items(alerts[:_MOST_TRACK_ALERTS])
     return as_json(found | about)
 
 
@@ -177,7 +176,7 @@ def export_positions(
     `csv-local` has the separators that Excel expects in the user's language.
     """
     vehicle = _vehicle(request, id)
-    pieces = position_files.export(vehicle, *period.seconds(), format, _hidden(request, vehicle))
+    pieces = _history(request, vehicle).export(*period.seconds(), format)
     return download(request, pieces, vehicle.name, format)
 
 
@@ -186,10 +185,7 @@ def whereabouts(request: Request, at: Moment, paging: Query[Paging]) -> Any:
     """Each vehicle's last fix in the seven days up to a moment."""
 
     def shown(vehicles: list[Vehicle]) -> list[dict[str, Any]]:
-        hidden = privacy.hidden_from(request.user, vehicles)
-        found = [
-            (v, fix) for v, fix in moment.fleet_at(vehicles, int(at.timestamp())) if not hidden[v.pk].covers(fix.at)
-        ]
+        found = HistoryReader.for_user(request.user).fleet_at(vehicles, int(at.timestamp()))
         return [
             {"vehicle": vehicle.pk, "name": vehicle.name, "position": position_files.item(fix)}
             for vehicle, fix in found

@@ -11,12 +11,11 @@ from tracking.administration import configuration
 from tracking.domain.instants import instant
 from tracking.domain.report import RTS_INPUT
 from tracking.fleet import access
-from tracking.history import privacy
 from tracking.live import nearest
 from tracking.models import Activity, Zone
 from tracking.places import loaded, naming, search
 from tracking.places.gazetteer import Spot
-from tracking.roadwork import treated
+from tracking.reader import HistoryReader
 from tracking.web.api.base import (
     ADMIN,
     Body,
@@ -221,5 +220,5 @@ def treated_roads(request: Request, id: int, period: Query[Period], zone: Id | N
     vehicles = access.vehicles(request.user, retired=True).select_related("profile").prefetch_related("assignments")
     vehicles = vehicles.filter(group=activity.group_id) if activity.group_id else vehicles
     within = None if zone is None else find(Zone.objects.all(), zone)
-    hidden = privacy.hidden_from(request.user, vehicles)
-    return as_json(treated.features(activity, vehicles, *period.seconds(), within, hidden))
+    reader = HistoryReader.for_user(request.user)
+    return as_json(reader.treated_roads(activity, vehicles, *period.seconds(), within))

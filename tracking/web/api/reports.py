@@ -11,9 +11,8 @@ from pydantic import BaseModel, Field
 from tracking.domain.instants import instant
 from tracking.domain.passing import Area
 from tracking.fleet import access
-from tracking.history import privacy
-from tracking.history.passes import passes
 from tracking.models.rule import clean_polygon
+from tracking.reader import HistoryReader
 from tracking.reports import days
 from tracking.reports.kinds import KINDS
 from tracking.reports.tables import Table
@@ -52,8 +51,9 @@ def _table(request: Request, kind: str, asked: Asked) -> Table:
     days.check_period(first := asked.first or yesterday, last := asked.last or today)
     if asked.by == "road" and kind != "roadwork":
         raise HttpError(422, _("by: only the report on treated roads can be summed by road."))
-    table = Table(KINDS[kind], vehicles, days.Days(first, last), asked.by, asked.sort)
-    table.shows_private = privacy.is_shown_to(request.user)
+    table = Table(
+        HistoryReader.for_user(request.user), KINDS[kind], vehicles, days.Days(first, last), asked.by, asked.sort
+    )
     if not table.can_sort_by(asked.sort):
         raise HttpError(422, _("sort: this report has the fields %(fields)s.") % {"fields": ", ".join(table.keys)})
     return table
@@ -124,8 +124,8 @@ def list_visits(request: Request, where: Query[Where]) -> Any:
     area, (start, end) = where.as_area(), where.seconds()
     vehicles = access.vehicles(request.user, retired=True).prefetch_related("assignments")
     vehicles = access.of_group(vehicles, where.group)
-    hidden = privacy.hidden_from(request.user, vehicles)
-    found = sorted((each, v.pk, v.name) for v in vehicles for each in passes(v, area, start, end, hidden[v.pk]))
+    reader = HistoryReader.for_user(request.user)
+    found = sorted((each, v.pk, v.name) for v in vehicles for each in reader.of(v).passes(area, start, end))
     items = [
         {
             "vehicle": vehicle,

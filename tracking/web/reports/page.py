@@ -15,8 +15,8 @@ from django.utils.translation import gettext_lazy as _
 
 from tracking.files import tables
 from tracking.fleet import access
-from tracking.history import privacy
 from tracking.models import Group, User, Vehicle
+from tracking.reader import HistoryReader
 from tracking.reports import days, files
 from tracking.reports.columns import Column
 from tracking.reports.kinds import KINDS
@@ -134,18 +134,21 @@ def _on_the_page(table: Table) -> list[Column]:
     return [column for column in table.columns if column.key not in replaced]
 
 
-def _editable_purposes(table: Table, lines: Sequence[Line], may_reveal: bool) -> Iterator[str]:
+def _editable_purposes(table: Table, lines: Sequence[Line]) -> Iterator[str]:
     """The logbook's last column. A field would cut its text short in print, so that is there once more."""
     purpose_at, private_at = table.keys.index("purpose"), table.keys.index("private_km")
     purpose_label, private_label = escape(str(_("Purpose"))), escape(str(_("Private")))
     for cells, row in lines:
         purpose = escape(cells[purpose_at])
-        ticked = "" if cells[private_at] is None else " checked" if may_reveal else " checked disabled"
+        is_private = cells[private_at] is not None
+        ticked = " checked" if is_private else ""
+        locked = " disabled" if is_private and not table.reader.shows_private else ""
         yield (
             f'<td class="text" data-vehicle="{row.vehicle.pk}" data-at="{row.start}">'
             f'<span class="printed">{purpose}</span>'
-            f'<div class="noting"><input name="purpose" value="{purpose}" maxlength="200" aria-label="{purpose_label}">'
-            f'<label><input type="checkbox" name="private"{ticked}> {private_label}</label></div>'
+            '<div class="noting">'
+            f'<input name="purpose" value="{purpose}" maxlength="200" aria-label="{purpose_label}"{locked}>'
+            f'<label><input type="checkbox" name="private"{ticked}{locked}> {private_label}</label></div>'
         )
 
 
@@ -158,7 +161,7 @@ def _body(table: Table, lines: Sequence[Line], link: Callable[[Any], str], user:
         [f'<td class="{c.form}">{escape(text) if c.form == "text" else text}' for text in texts[c.key]] for c in others
     ]
     if "purpose" in table.keys and user.can("dispatcher"):
-        cells[-1] = list(_editable_purposes(table, lines, privacy.is_shown_to(user)))
+        cells[-1] = list(_editable_purposes(table, lines))
     return mark_safe("".join(f"<tr>{''.join(row)}" for row in zip(heads, *cells, strict=True)))
 
 
@@ -207,9 +210,9 @@ def _shown(table: Table, asked: QueryDict, page: int, group: Group | None, user:
     return shown
 
 
-def _table(form: ReportForm, vehicles: QuerySet[Vehicle], sort: str) -> Table:
+def _table(reader: HistoryReader, form: ReportForm, vehicles: QuerySet[Vehicle], sort: str) -> Table:
     given = form.cleaned_data
-    table = Table(KINDS[given["kind"]], vehicles, days.Days(given["first"], given["last"]), given["by"])
+    table = Table(reader, KINDS[given["kind"]], vehicles, days.Days(given["first"], given["last"]), given["by"])
     table.sort = sort if table.can_sort_by(sort) else ""  # it may be left from another kind of report
     return table
 
@@ -220,8 +223,8 @@ def report(request: Request) -> HttpResponseBase:
     is_valid = form.is_valid()
     context = {"form": form, "vehicles": choices(form.vehicles), "presets": days.PRESETS, "sort": asked.get("sort", "")}
     if is_valid and ("kind" in request.GET or form.chosen().count() <= _SHOWN_UNASKED):
-        given, table = form.cleaned_data, _table(form, form.chosen(), asked.get("sort", ""))
-        table.shows_private = privacy.is_shown_to(request.user)
+        given = form.cleaned_data
+        table = _table(HistoryReader.for_user(request.user), form, form.chosen(), asked.get("sort", ""))
         try:
             if (file_kind := asked.get("format")) in tables.WRITERS:
                 name = f"{given['kind']}_{given['first']}_{given['last']}"

@@ -32,6 +32,7 @@ export function trackLayer(track, seek) {
   for (const [index, fix] of track.fixes.entries()) {
     speed = fix.speed_kmh ?? speed;
     const before = track.fixes[index - 1];
+    if (before && track.isPrivate(before.ts, fix.ts)) continue;
     const colour = fix.gap ? GAP : (SPEEDS.findLast(([from]) => speed >= from) ?? SPEEDS[0])[1];
     for (const each of before ? [colour, ...(fix.radio_down && !fix.gap ? [NO_RADIO] : [])] : []) {
       const runs = lines.get(each) ?? [];

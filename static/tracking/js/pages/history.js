@@ -79,6 +79,7 @@ function focusOn(track) {
     : "";
   note = track?.roadsProblem || note;
   if (!track) note = gettext("Add a vehicle to see its track, or click one on the map.");
+  else if (track.hidden.length) note ||= gettext("Part of this period is private. Only an admin sees it.");
   else if (!track.fixes.length) note = gettext("It has no positions in this period.");
   setText(byId("history-note"), note);
 }

@@ -40,7 +40,7 @@ byId("main").addEventListener("change", async ({ target }) => {
   const cell = target instanceof HTMLInputElement && target.closest("td");
   if (!cell) return;
   const isTick = target.type === "checkbox";
-  const warning = gettext("Make this trip private? Only an admin will see its places, or can undo this.");
+  const warning = gettext("Make this trip private? Only an admin will see its places and its purpose, or can undo this.");
   if (isTick && !page.can.admin && !confirm(warning)) return void (target.checked = false);
   const change = { at: iso(Number(cell.dataset.at)), [target.name]: isTick ? target.checked : target.value };
   try {

@@ -53,12 +53,19 @@ export class Track {
     this.trips = data.trips;
     /** @type {{from_ts: number, to_ts: number, lat: number, lon: number, place: string | null}[]} */
     this.stops = data.stops;
+    /** The periods that private trips hide from this user. @type {{from_ts: number, to_ts: number}[]} */
+    this.hidden = data.private ?? [];
     /** @type {Alert[]} */
     this.alerts = data.alerts;
     this.fixes = points.filter((point) => point.lat !== null);
     // RSS and NMEA do not carry everything, so each quantity has its own series.
     this.motions = this.fixes.filter((point) => point.speed_kmh !== null);
     this.inputs = points.filter((point) => point.lines !== null);
+  }
+
+  /** Returns whether any moment from `start` to `end` is hidden. @param {number} start @param {number} end */
+  isPrivate(start, end) {
+    return this.hidden.some((period) => period.from_ts <= end && start < period.to_ts);
   }
 
   /** What was last reported by then. The marker alone glides on towards the next fix, but never across a gap.
@@ -68,7 +75,9 @@ export class Track {
     const [fix, next] = [this.fixes[index], this.fixes[index + 1]];
     const [motion, inputs] = [this.motions, this.inputs].map((series) => series[indexAt(series, at)]);
     if (!fix) return { fix, motion, inputs, mark: null };
-    const known = next ? !next.gap : at - fix.ts < 65;
+    // A fix from before a private trip says nothing of where the vehicle was during it, or after it.
+    if (this.isPrivate(fix.ts, at)) return { fix: undefined, motion: undefined, inputs: undefined, mark: null };
+    const known = next ? !next.gap && !this.isPrivate(fix.ts, next.ts) : at - fix.ts < 65;
     const share = known && next ? (at - fix.ts) / (next.ts - fix.ts) : 0;
     const [lat, lon] = share
       ? along(

@@ -42,9 +42,11 @@ export class Readout {
     const { fix, motion, inputs } = this.track.at((this.#at = at));
     const place = fix && this.#place.of(fix.lat, fix.lon, this);
     const when = fix && gettext("{time}, {age} before", { time: clock(fix.ts), age: duration(at - fix.ts) });
+    const isPrivate = !fix && this.track.isPrivate(0, at);
+    const unknown = isPrivate ? gettext("Private") : "–";
     setFacts(this.#facts, [
-      [gettext("Last fix"), when ?? gettext("None yet in this period")],
-      [gettext("Position"), fix ? [place, position(fix.lat, fix.lon)].filter(Boolean).join("\n") : "–"],
+      [gettext("Last fix"), when ?? (isPrivate ? unknown : gettext("None yet in this period"))],
+      [gettext("Position"), fix ? [place, position(fix.lat, fix.lon)].filter(Boolean).join("\n") : unknown],
       [gettext("Speed"), amount(motion?.speed_kmh ?? null, "km/h")],
     ]);
     showLamps(this.#lamps, this.track.wiring, inputs?.lines ?? null);
@@ -63,6 +65,11 @@ export function eventRows(track, from, to, seek) {
       at: s.from_ts,
       kind: "hint",
       text: [gettext("Stop"), duration(s.to_ts - s.from_ts), s.place].filter(Boolean).join(", "),
+    })),
+    ...track.hidden.map((period) => ({
+      at: period.from_ts,
+      kind: "hint",
+      text: `${gettext("Private")}, ${duration(period.to_ts - period.from_ts)}`,
     })),
     ...track.alerts.map((a) => ({ at: seconds(a.opened_at), kind: "alert", text: a.title })),
   ].sort((a, b) => a.at - b.at);

@@ -1,0 +1,116 @@
+"""One vehicle's history, with the places and purposes of its private trips taken out."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+from typing import Any, NamedTuple
+
+from msgspec import Struct
+
+from tracking.domain.address import is_tracker
+from tracking.domain.passing import Area, Pass
+from tracking.domain.periods import Periods
+from tracking.domain.report import Report
+from tracking.domain.usage import Sums
+from tracking.files import position_files, tables
+from tracking.history import believed, passes, records, stops, track, trips, visits
+from tracking.history.fixes import Point
+from tracking.history.privacy import Hidden
+from tracking.history.stops import Stop
+from tracking.history.trips import StoredTrip
+from tracking.history.visits import Visit
+from tracking.models import Vehicle
+from tracking.office import drivers, notes
+from tracking.places.loaded import Map
+from tracking.roadwork import logbook as work_log
+
+
+class Trip(Struct, gc=False):
+    start: int
+    end: int
+    origin: Point | None  # None if it is hidden
+    destination: Point | None
+    distance_m: float
+    max_speed_kmh: int | None
+    under_way: bool
+
+
+class LogbookEntry(NamedTuple):
+    driver: str | None
+    purpose: str
+    private: bool
+
+
+class VehicleHistory:
+    """Made by `HistoryReader.of`. Times are Unix seconds, and a period includes its start but not its end."""
+
+    def __init__(self, vehicle: Vehicle, hidden: Hidden) -> None:
+        self._vehicle = vehicle
+        self._hidden = hidden
+
+    def fixes(self, start: int, end: int) -> Iterator[Report]:
+        found = records.fixes(believed.of_vehicle(self._vehicle, start, end))
+        return (fix for fix in found if not self._hidden.covers(fix.at)) if self._hidden else found
+
+    def export(self, start: int, end: int, kind: str) -> Iterator[bytes]:
+        """Returns the fixes as a file. If they do not fit the format, it raises ValidationError at once."""
+        if kind == "xlsx":
+            tables.check_fits_xlsx(records.count_fixes(self._vehicle, start, end))
+        had_tracker = any(is_tracker(span.address) for span in records.spans(self._vehicle, start, end))
+        return position_files.write(self._vehicle.name, self.fixes(start, end), kind, with_extras=had_tracker)
+
+    def track(self, start: int, end: int, most: int = track.MOST_POINTS) -> dict[str, Any]:
+        return track.track(self._vehicle, start, end, self._hidden, most)
+
+    def sums(self, start: int, end: int) -> Sums:
+        """Returns the distances and hours of use. They tell no place, so private trips count too."""
+        return trips.sums(self._vehicle, start, end)
+
+    def trips(self, start: int, end: int) -> list[Trip]:
+        """Returns the trips that start within the period. A private trip also hides its neighbours' near ends."""
+        stored = trips.starting(self._vehicle, start, end)
+        found = [
+            Trip(each.start.at, each.end.at, each.start, each.end, each.distance_m, each.max_speed_kmh, each.under_way)
+            for each in stored
+        ]
+        if self._hidden:
+            for trip, noted in zip(found, notes.of_trips(self._vehicle, stored), strict=True):
+                if noted.private or self._hidden.covers(trip.start - 1):
+                    trip.origin = None
+                if noted.private or self._hidden.covers(trip.end + 1):
+                    trip.destination = None
+        return found
+
+    def logbook(self, found: Sequence[Trip]) -> list[LogbookEntry]:
+        """Returns the driver and the note of each of some consecutive trips."""
+        # Drivers and notes are found by the trips' times alone.
+        stored = [StoredTrip(Point(each.start, 0, 0), Point(each.end, 0, 0), 0, None, each.under_way) for each in found]
+        names = drivers.of_trips(self._vehicle, stored)
+        entries = []
+        for driver, noted in zip(names, notes.of_trips(self._vehicle, stored), strict=True):
+            purpose = "" if noted.private and self._hidden else noted.purpose
+            entries.append(LogbookEntry(driver, purpose, noted.private))
+        return entries
+
+    def stops(self, start: int, end: int) -> tuple[list[Stop], Periods]:
+        """Returns the stops, of which a hidden one has no place, and the periods of idling."""
+        found, idle = stops.stops(self._vehicle, start, end)
+        is_hidden = self._hidden.has_middle_of
+        return [stop._replace(place=None) if is_hidden(stop.start, stop.end) else stop for stop in found], idle
+
+    def _shown_parts(self, whole: Visit | Pass) -> Iterator[tuple[int, int, bool, bool]]:
+        """Yields each part that may be shown: its start, its end, whether it began before, and whether it goes on."""
+        for start, end in self._hidden.leaves(whole.start, whole.end):
+            yield start, end, whole.began_before or start > whole.start, whole.goes_on or end < whole.end
+
+    def zone_visits(self, start: int, end: int) -> list[Visit]:
+        found = visits.visits(self._vehicle, start, end)
+        return [Visit(visit.zone, *part) for visit in found for part in self._shown_parts(visit)]
+
+    def passes(self, area: Area, start: int, end: int) -> list[Pass]:
+        found = passes.passes(self._vehicle, area, start, end)
+        return [Pass(*part, each.estimated) for each in found for part in self._shown_parts(each)]
+
+    def roadwork(
+        self, imported: Map | None, start: int, end: int, day_of: Callable[[int], date]
+    ) -> list[tuple[date, work_log.Line]]:
+        return work_log.lines(self._vehicle, imported, start, end, day_of, self._hidden)
