@@ -20,6 +20,7 @@ from django.db.models import Max, Model
 
 from tracking import clock
 from tracking.backups import scratch
+from tracking.domain import failures
 from tracking.files import tables
 from tracking.history import packing, sealed
 from tracking.models import Chore, CoverageHour, Gateway, Outage, SealedDay, bulk
@@ -117,7 +118,7 @@ def backup(path: Path) -> int:
             _write(partial)
             move_for_good(partial, path)
     except OSError as error:
-        raise ArchiveError(f"cannot write {path}: {error.strerror}") from None
+        raise ArchiveError(f"cannot write {path}: {failures.explain(error)}") from None
     return verify(path)
 
 

@@ -50,5 +50,5 @@ def answer(reader: Callable[..., Any]) -> None:
     except MemoryError:
         raise
     except BaseException as error:  # a panic in Rust is no Exception
-        result = {"error": str(error)[:200] or type(error).__name__}
+        result = {"error": str(error)[:200] or "its reader has failed"}
     json.dump(result, sys.stdout)

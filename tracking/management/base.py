@@ -9,6 +9,7 @@ from django.core.management import BaseCommand, CommandError, CommandParser, cal
 from django.db import connection
 from filelock import FileLock
 
+from tracking.domain import failures
 from tracking.site import process
 from tracking.site.environment import chosen_data_dir
 from tracking.timekeeping import site_time
@@ -37,6 +38,10 @@ class Command(BaseCommand):
             self.run(Namespace(**options))
         except ValidationError as error:
             raise CommandError(" ".join(error.messages)) from None
+        except OSError as error:
+            if not error.filename:
+                raise
+            raise CommandError(f"cannot use {error.filename}: {failures.explain(error)}") from None
 
     def run(self, options: Namespace) -> None:
         raise NotImplementedError

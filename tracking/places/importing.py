@@ -15,6 +15,7 @@ from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 from filelock import FileLock, Timeout
 
+from tracking.domain import failures
 from tracking.places import folder, valhalla
 from tracking.places.folder import About, Box
 
@@ -120,7 +121,7 @@ def _in_words(error: BaseException, source: Path) -> str:
         return error.messages[0]
     if isinstance(error, KeyboardInterrupt):
         return _("It was interrupted.")
-    why = getattr(error, "strerror", None) or str(error) or repr(error)
+    why = failures.explain(error)
     return _("%(name)s cannot be imported: %(error)s") % {"name": source.name, "error": why}
 
 

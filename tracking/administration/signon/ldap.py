@@ -1,5 +1,6 @@
 """Asks an LDAP directory, always over TLS with a checked certificate."""
 
+import socket
 import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +13,7 @@ from ldap3.core.exceptions import LDAPException
 from ldap3.utils.conv import escape_filter_chars
 
 from tracking.administration.signon.accounts import Identity, Unreachable
+from tracking.domain import failures
 
 _WAIT_S = 5
 _SUCCESS, _WRONG_PASSWORD = 0, 49
@@ -22,10 +24,26 @@ _NAMES = ("uid", "sAMAccountName")
 class _CheckedTls(ldap3.Tls):
     """ldap3 accepts any certificate by default, and checks a server's name by rules of its own."""
 
+    failure: OSError | None = None  # ldap3 passes on only the text of a failed handshake
+
     def wrap_socket(self, connection: Any, do_handshake: bool = False) -> None:
-        context = ssl.create_default_context(cafile=settings.SSO.sso_ca_file or None)
-        connection.socket.settimeout(_WAIT_S)
-        connection.socket = context.wrap_socket(connection.socket, server_hostname=connection.server.host)
+        try:
+            context = ssl.create_default_context(cafile=settings.SSO.sso_ca_file or None)
+            connection.socket.settimeout(_WAIT_S)
+            connection.socket = context.wrap_socket(connection.socket, server_hostname=connection.server.host)
+        except OSError as error:
+            self.failure = error
+            raise
+
+
+def _cause(error: Exception) -> Exception:
+    """Returns the network error behind one of ldap3's own."""
+    match error.args:
+        case ("invalid server address",):
+            return socket.gaierror()
+        case (_, [(Exception() as first, _address), *_]):  # Each of the server's addresses has failed.
+            return first
+    return error
 
 
 @contextmanager
@@ -51,7 +69,7 @@ def _connected() -> Iterator[Any]:
             raise Unreachable(f"it refuses MORSEFLEET_LDAP_USER: {connection.result['description']}")
         yield connection
     except (LDAPException, OSError) as error:
-        raise Unreachable(str(error)) from None
+        raise Unreachable(failures.explain(server.tls.failure or _cause(error))) from None
     finally:
         with suppress(LDAPException, OSError):
             connection.unbind()

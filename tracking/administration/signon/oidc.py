@@ -16,6 +16,7 @@ from joserfc.jwk import KeySet
 from requests import HTTPError
 
 from tracking.administration.signon.accounts import Identity, Unreachable
+from tracking.domain import failures
 
 log = logging.getLogger(__name__)
 
@@ -88,8 +89,15 @@ def _provider(**options: Any) -> Iterator[_Provider]:
     try:
         with OAuth2Session(settings.SSO.oidc_client_id, secret or None, **options) as session:
             yield _Provider(session)
-    except (AuthlibBaseError, JoseError, OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-        raise Unreachable(f"{type(error).__name__}: {error}") from None
+    except (AuthlibBaseError, JoseError) as error:
+        who = "its ID token is not valid" if isinstance(error, JoseError) else "it refused the request"
+        raise Unreachable(f"{who}: {error.description or str(error.error).replace('_', ' ')}") from None
+    except OSError as error:
+        raise Unreachable(failures.explain(error)) from None
+    except KeyError as error:
+        raise Unreachable(f"its answer has no {error.args[0]}") from None
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise Unreachable("its answer is not in the form that OpenID Connect prescribes") from None
 
 
 def begin(redirect_uri: str) -> tuple[str, Attempt]:
