@@ -4,12 +4,9 @@ import asyncio
 import base64
 import hmac
 import math
-import os
-import socket
 import ssl
 import time
 import uuid
-from contextlib import suppress
 from http import HTTPStatus
 from typing import Any, Protocol
 from urllib.parse import unquote, unquote_to_bytes, urlsplit
@@ -17,14 +14,14 @@ from urllib.parse import unquote, unquote_to_bytes, urlsplit
 import aiohttp
 import msgspec
 from django.utils import translation
-from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5, MQTTv311
-from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.client import MQTTv5, MQTTv311
 
 from tracking import clock
 from tracking.alerts import items
-from tracking.alerts.transport.mqtt import run_until
+from tracking.alerts.transport import mqtt
 from tracking.alerts.transport.urls import ANSWER_S, CONNECT_S
 from tracking.bus.feed_queue import PARCEL, Parcel
+from tracking.domain import failures
 from tracking.feeds import formats
 from tracking.models import Alert, Feed, Vehicle, labels
 from tracking.reader import HistoryReader
@@ -33,7 +30,6 @@ DEFAULT_TOPIC = "owntracks/morsefleet"
 _LONGEST_PARCEL_S = 5  # for Traccar, which takes one position at a time
 _MQTT_IDLE_S = 45  # well within the minute after which a broker expects a ping
 _POSITIONS_AN_ALERT = 4  # by their sizes
-_MQTT_WINDOW = 20  # messages on their way, unless the broker asks for fewer
 
 
 class NotDelivered(Exception):
@@ -47,18 +43,6 @@ class VehicleRefused(NotDelivered):
 class Sender(Protocol):
     def send(self, parcel: Parcel) -> None: ...
     def close(self) -> None: ...
-
-
-def _cause(error: BaseException) -> str:
-    """The innermost, since the outer ones can quote the URL."""
-    if isinstance(error, TimeoutError):
-        return f"No answer within {ANSWER_S} s."
-    while inner := error.__cause__:
-        error = inner
-    if isinstance(error, OSError) and not isinstance(error, aiohttp.ClientError):
-        is_of_the_system = (error.errno or 0) > 0 and not isinstance(error, ssl.SSLError)
-        return os.strerror(error.errno or 0) if is_of_the_system else str(error)
-    return type(error).__name__
 
 
 class _Http:
@@ -77,7 +61,7 @@ class _Http:
         try:
             return self._loop.run(self._exchange(request))
         except (OSError, ValueError, aiohttp.ClientError) as error:
-            raise NotDelivered(_cause(error)) from None
+            raise NotDelivered(failures.explain(error)) from None
 
     async def _exchange(self, request: dict[str, Any]) -> int:
         timeout = aiohttp.ClientTimeout(ANSWER_S, sock_connect=CONNECT_S)
@@ -94,7 +78,7 @@ class _Http:
 
 def _check(status: int) -> None:
     if not 200 <= status < 300:
-        raise NotDelivered(f"HTTP {status}")
+        raise NotDelivered(failures.explain_status(status))
 
 
 class Webhook(_Http):
@@ -134,7 +118,7 @@ class Traccar(_Http):
         while parcel.positions and time.monotonic() - began < _LONGEST_PARCEL_S:
             first = parcel.positions[0]
             if (status := self._post(params=formats.osmand(first, written[first.address]))) in (400, 404):
-                raise VehicleRefused(f"HTTP {status}")
+                raise VehicleRefused(failures.explain_status(status))
             _check(status)
             del parcel.positions[0]
 
@@ -143,68 +127,56 @@ class Mqtt:
     """Only a vehicle's newest position is retained, so a late record never becomes its state."""
 
     def __init__(self, feed: Feed) -> None:
-        self._url, self._protocol = urlsplit(feed.url), MQTTv5  # only 5 can say that a topic is not allowed
-        self._client: Client | None = None
-        self._answers: list[ReasonCode] = []
-        self._used_at, self._window = -math.inf, _MQTT_WINDOW
+        self._url = urlsplit(feed.url)
+        self._protocol = MQTTv5  # Only version 5 can say that a topic is not allowed.
+        self._connection: mqtt.Connection | None = None
+        self._used_at = -math.inf
 
     def send(self, parcel: Parcel) -> None:
         vehicles = Vehicle.objects.filter(pk__in={position.vehicle for position in parcel.positions})
         names, topic = dict(vehicles.values_list("pk", "name")), unquote(self._url.path).strip("/") or DEFAULT_TOPIC
         try:
-            client = self._connected()
-            while window := parcel.positions[: self._window]:
+            connection = self._connected()
+            while window := parcel.positions[: connection.window]:
                 for position in window:
                     payload = msgspec.json.encode(formats.owntracks(position, names.get(position.vehicle, "")))
-                    client.publish(f"{topic}/{position.vehicle}", payload, qos=1, retain=position.is_newest)
-                self._await_consent(client, len(window), "a message")
+                    connection.client.publish(f"{topic}/{position.vehicle}", payload, qos=1, retain=position.is_newest)
+                for _position in window:
+                    connection.confirm(ANSWER_S)
                 del parcel.positions[: len(window)]
-        except (OSError, ValueError, NotDelivered) as error:
+        except (OSError, ValueError, mqtt.Refused) as error:
             self.close()
-            raise NotDelivered(str(error) or type(error).__name__) from None
-        parcel.alerts, self._used_at = [], time.monotonic()
+            raise NotDelivered(failures.explain(error)) from None
+        parcel.alerts = []
+        self._used_at = time.monotonic()
 
-    def _connected(self) -> Client:
-        if self._client and time.monotonic() - self._used_at < _MQTT_IDLE_S:
-            return self._client
+    def _connected(self) -> mqtt.Connection:
+        if self._connection and time.monotonic() - self._used_at < _MQTT_IDLE_S:
+            return self._connection
         self.close()
-        url, is_secure = self._url, self._url.scheme == "mqtts"
-        self._client = client = Client(CallbackAPIVersion.VERSION2, protocol=self._protocol)
-        client.on_connect = client.on_publish = self._hear
-        client.connect_timeout = CONNECT_S
-        if url.username:
-            client.username_pw_set(unquote(url.username), unquote(url.password or ""))
-        if is_secure:
-            client.tls_set_context(ssl.create_default_context())
-        client.connect(url.hostname or "", url.port or (8883 if is_secure else 1883))
-        if isinstance(connection := client.socket(), socket.socket):  # or each window would wait for a delayed ACK
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        tls = ssl.create_default_context() if self._url.scheme == "mqtts" else None
+        broker = mqtt.Broker(
+            host=self._url.hostname or "",
+            port=self._url.port or (8883 if tls else 1883),
+            user=unquote(self._url.username or ""),
+            password=unquote(self._url.password or ""),
+            tls=tls,
+            protocol=self._protocol,
+            connect_s=CONNECT_S,
+        )
+        self._connection = mqtt.Connection(broker)
         try:
-            self._await_consent(client, 1, "the connection")
-        except NotDelivered as refusal:
-            if "protocol version" in str(refusal):  # the next try speaks the other
+            self._connection.open(ANSWER_S)
+        except mqtt.Refused as refusal:
+            if "protocol version" in str(refusal):  # The next attempt speaks the other version.
                 self._protocol = MQTTv311 if self._protocol == MQTTv5 else MQTTv5
             raise
-        return client
-
-    def _hear(self, _client: Client, _data: Any, _about: Any, answer: ReasonCode, properties: Any) -> None:
-        self._answers.append(answer)
-        self._window = min(self._window, getattr(properties, "ReceiveMaximum", _MQTT_WINDOW))
-
-    def _await_consent(self, client: Client, count: int, to: str) -> None:
-        for _ in range(count):
-            if not self._answers:
-                run_until(lambda: bool(self._answers), client, ANSWER_S)
-            if (answer := self._answers.pop(0)).is_failure:
-                raise NotDelivered(f"The broker refused {to}: {answer}.")
+        return self._connection
 
     def close(self) -> None:
-        client, self._client, self._answers = self._client, None, []
-        if client:
-            client.disconnect()
-            with suppress(OSError):
-                if connection := client.socket():
-                    connection.close()
+        if self._connection:
+            self._connection.close()
+            self._connection = None
 
 
 def open_sender(feed: Feed) -> Sender:

@@ -76,7 +76,7 @@ def test_mqtt_delivers_the_heading_once_and_leaves_nothing_open(broker, many_des
         ({"password": "wrong"}, "?qos=0", "refused the connection: Not authorized"),
         ({"user": "", "password": ""}, "", "refused the connection: Not authorized"),
         ({"topic": "other"}, "?version=5", "refused the message: Not authorized"),
-        ({"tls": "on"}, "", "MQTT at 127.0.0.1"),
+        ({"tls": "on"}, "", "The server closed the connection."),
     ],
 )
 def test_a_broker_that_refuses_is_a_failure(broker, changes, options, error):
@@ -85,7 +85,7 @@ def test_a_broker_that_refuses_is_a_failure(broker, changes, options, error):
 
 def test_a_port_that_is_no_broker_is_a_failure(own):
     mute = own(socket.create_server(("127.0.0.1", 0)))
-    assert "no answer" in sending.send(f"mqtt://127.0.0.1:{mute.getsockname()[1]}/a?rto=0.5", TEXT).error
+    assert "did not answer in time" in sending.send(f"mqtt://127.0.0.1:{mute.getsockname()[1]}/a?rto=0.5", TEXT).error
 
 
 @given(st.text(st.characters(min_codepoint=32, exclude_categories=["Cs", "Cc"]), min_size=1) | st.just("a%41+ %2F"))

@@ -147,7 +147,7 @@ def test_the_test_button_sends_and_shows_the_real_error(admin, webhook):
     }
     assert "was sent" in admin.post("/admin/destinations/add", form, follow=True).text
     webhook.status = 401
-    assert "error=401" in admin.post("/admin/destinations/add", form | {"name": "B"}, follow=True).text
+    assert "HTTP 401 (Unauthorized)" in admin.post("/admin/destinations/add", form | {"name": "B"}, follow=True).text
     assert "does not accept" in admin.post("/admin/destinations/add", form | {"url": "pigeon://loft"}).text
 
 

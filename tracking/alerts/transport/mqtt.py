@@ -1,95 +1,105 @@
-"""Publishes to the broker of an Apprise mqtt:// URL, and waits for its consent.
+"""A connection to an MQTT broker that waits for the broker to accept the login and each message.
 
-Apprise's own sending does not look at the broker's answers, and leaves its connection open. paho's own loop fails on
-a descriptor over 1,023.
+Destinations and feeds both use it. Apprise's own MQTT plugin ignores the broker's answers and leaves its connection
+open. paho's own network loop fails on a file descriptor over 1,023, so this module waits on the socket itself.
 """
 
 import selectors
+import socket
 import ssl
 import time
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
-from paho.mqtt.client import MQTT_ERR_SUCCESS, Client, MQTTv5, error_string
+from paho.mqtt.client import MQTT_ERR_PROTOCOL, MQTT_ERR_SUCCESS, CallbackAPIVersion, Client, MQTTv5
+from paho.mqtt.enums import MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from tracking.alerts.transport.watching import Answers
-
-_GREETING_S = 10
-
-
-class _Refused(Exception):
-    pass
+_WINDOW = 20  # unconfirmed messages at a time, unless the broker asks for fewer
+_LOGIN_REFUSALS = ("Not authorized", "Bad user name or password")
 
 
-def is_broker(service: Any) -> bool:
-    return isinstance(getattr(service, "client", None), Client)
+class Refused(Exception):
+    """The broker has refused the connection or a message. The text is a sentence for the admin."""
 
 
-def publish(service: Any, payload: str, seen: Answers) -> str:
-    """Returns the error, or nothing on success."""
-    if not service.topics:
-        return "The URL names no topic."
-    client: Client = service.client
-    answers: list[ReasonCode] = []
-    client.on_connect = lambda _client, _data, _flags, reason, _properties: answers.append(reason)
-    client.on_publish = lambda _client, _data, _number, reason, _properties: answers.append(reason)
+class Broker(NamedTuple):
+    host: str
+    port: int
+    user: str | None
+    password: str | None
+    tls: ssl.SSLContext | None
+    protocol: MQTTProtocolVersion
+    connect_s: float
+    client_id: str = ""
+    keeps_session: bool = False
 
-    def await_consent(to: str, seconds: float) -> None:
-        run_until(lambda: bool(answers), client, seconds)
-        if (answer := answers.pop()).is_failure:
-            raise _Refused(f"The broker refused {to}: {answer}.")
 
-    try:
-        _connect(service, client)
-        await_consent("the connection", min(_GREETING_S, service.socket_read_timeout))
-        for topic in service.topics:
-            if not service.is_delivered(topic):
-                client.publish(topic, payload, qos=max(1, service.qos), retain=service.retain)
-                try:
-                    await_consent("the message", service.socket_read_timeout)
-                except OSError as error:
-                    seen.note_missing(error)
-                    raise
-                service.mark_delivered(topic)
-    except _Refused as refusal:
-        return str(refusal)
-    except (OSError, ValueError) as error:
-        return f"MQTT at {service.host}:{service.port}: {error}"
-    finally:
-        client.disconnect()
+class Target(NamedTuple):
+    """Where and how a destination's messages are published."""
+
+    broker: Broker
+    topics: list[str]
+    qos: int
+    retain: bool
+
+
+class Connection:
+    def __init__(self, broker: Broker) -> None:
+        self.window = _WINDOW
+        self._broker = broker
+        self._answers: list[ReasonCode] = []
+        clean = None if broker.protocol == MQTTv5 else not broker.keeps_session  # MQTT 5 says so when it connects
+        self.client = Client(CallbackAPIVersion.VERSION2, broker.client_id, clean, protocol=broker.protocol)
+        self.client.on_connect = self._on_answer
+        self.client.on_publish = self._on_answer
+
+    def open(self, timeout_s: float) -> None:
+        """Connects, and waits `timeout_s` for the broker to accept the login."""
+        broker = self._broker
+        if broker.user:
+            self.client.username_pw_set(broker.user, broker.password)
+        if broker.tls:
+            self.client.tls_set_context(broker.tls)
+        self.client.connect_timeout = broker.connect_s
+        options: dict[str, Any] = {"clean_start": not broker.keeps_session} if broker.protocol == MQTTv5 else {}
+        self.client.connect(broker.host, broker.port, **options)
+        if isinstance(connection := self.client.socket(), socket.socket):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or a window waits for a delayed ACK
+        answer = self._next_answer(timeout_s)
+        if answer.is_failure:
+            hint = " Check the user name and password." if str(answer) in _LOGIN_REFUSALS else ""
+            raise Refused(f"The broker refused the connection: {answer}.{hint}")
+
+    def confirm(self, timeout_s: float) -> None:
+        """Waits for the broker to accept the oldest unconfirmed message."""
+        answer = self._next_answer(timeout_s)
+        if answer.is_failure:
+            raise Refused(f"The broker refused the message: {answer}.")
+
+    def close(self) -> None:
+        self.client.disconnect()
         with suppress(OSError):
-            if connection := client.socket():
+            if connection := self.client.socket():
                 connection.close()
-    return ""
 
+    def _on_answer(self, _client: Client, _data: Any, _about: Any, answer: ReasonCode, properties: Any) -> None:
+        self._answers.append(answer)
+        self.window = min(self.window, getattr(properties, "ReceiveMaximum", _WINDOW))
 
-def _connect(service: Any, client: Client) -> None:
-    if service.user:
-        client.username_pw_set(service.user, service.password)
-    if service.secure:
-        context = ssl.create_default_context()
-        if service.ca_certs:
-            context.load_verify_locations(service.ca_certs)
-        if not service.verify_certificate:
-            context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
-        client.tls_set_context(context)
-    client.connect_timeout = service.socket_connect_timeout
-    options = {"clean_start": not service.session} if service.mqtt_protocol == MQTTv5 else {}
-    client.connect(service.host, service.port, **options)  # type: ignore[arg-type]
-
-
-def run_until(done: Callable[[], bool], client: Client, seconds: float) -> None:
-    deadline = time.monotonic() + seconds
-    while True:
-        result = client.loop_write() or client.loop_read()  # neither waits
-        if done():
-            return
-        if result != MQTT_ERR_SUCCESS or not (connection := client.socket()):
-            raise ConnectionError(error_string(result))
-        if time.monotonic() > deadline:
-            raise TimeoutError(f"no answer from a broker within {seconds:g} s")
-        with selectors.DefaultSelector() as selector:
-            selector.register(connection, selectors.EVENT_READ)
-            selector.select(0.1)
+    def _next_answer(self, timeout_s: float) -> ReasonCode:
+        deadline = time.monotonic() + timeout_s
+        while not self._answers:
+            result = self.client.loop_write() or self.client.loop_read()  # neither call blocks
+            if self._answers:
+                break
+            if result == MQTT_ERR_PROTOCOL:
+                raise ConnectionError("The server's answer is not MQTT. Check the port.")
+            if result != MQTT_ERR_SUCCESS or not (connection := self.client.socket()):
+                raise ConnectionResetError
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            with selectors.DefaultSelector() as selector:
+                selector.register(connection, selectors.EVENT_READ)
+                selector.select(0.1)
+        return self._answers.pop(0)

@@ -3,12 +3,13 @@
 import re
 from functools import lru_cache
 from typing import Any
-from urllib.parse import parse_qs, quote, unquote, urlsplit
+from urllib.parse import quote, unquote
 
 from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
-from tracking.alerts.transport import plain
+from tracking.alerts.transport import apprise_internals, plain
+from tracking.alerts.transport.apprise_internals import is_mail
 
 MASK = "•••"
 ANSWER_S = 30  # Apprise waits 4 s, and an SMS gateway that answers only once it has sent would get every message again
@@ -28,24 +29,9 @@ def service(url: str) -> Any:
     if not _option(url, "cto"):
         found.socket_connect_timeout = found.socket_read_timeout if is_mail(found) else CONNECT_S  # mail has only this
     if typed := plain.read(url):
-        _keep_as_typed(found, *typed)
-    if is_mail(found):
-        # Each gets a message of their own, or a refused copy could not be retried without the rest.
-        copied = sorted((found.cc | found.bcc) - {address for _name, address in found.targets})
-        found.targets += [(found.names.get(address, False), address) for address in copied]
-        found.cc, found.bcc = set(), set()
+        apprise_internals.keep_as_typed(found, *typed)
+    apprise_internals.separate_copies(found)
     return found
-
-
-def _keep_as_typed(found: Any, name: str, fields: plain.Fields) -> None:
-    """Apprise tidies and re-reads what it is given, which drops the plus of +420…@, or one of two slashes."""
-    if name == "mail" and re.fullmatch(r"[^\s,;<>:]+(,[^\s,;<>:]+)*", fields["to"]):
-        found.targets = [(False, address) for address in fields["to"].split(",")]
-    elif name == "webhook":
-        address = urlsplit(fields["address"])
-        found.fullpath, found.params = address.path, parse_qs(address.query, True)
-    elif name == "mqtt" and fields["topic"] and not re.search(r"[\s,;]", fields["topic"]):
-        found.topics = [fields["topic"]]
 
 
 def _option(url: str, name: str) -> str:
@@ -55,10 +41,6 @@ def _option(url: str, name: str) -> str:
 
 def allows_redirects(url: str) -> bool:
     return _option(url, "redirect") in ("yes", "true", "on", "1")
-
-
-def is_mail(found: Any) -> bool:
-    return type(found).__name__ == "NotifyEmail"
 
 
 def is_sms(found: Any) -> bool:
@@ -107,9 +89,8 @@ def masked(url: str) -> str:
 def scrubbed(text: str, url: str) -> str:
     shown = set(re.split(r"[:/]", masked(url)))
     found = service(url)
-    if is_mail(found):  # the log must say whose address was refused
-        shown |= {part for _name, address in found.targets for part in (*address.split("@"), quote(address, safe=""))}
-        shown |= {address for _name, address in found.targets}
+    for address in apprise_internals.mail_recipients(found):  # The log must say whose address was refused.
+        shown |= {address, *address.split("@"), quote(address, safe="")}
     parts = {part for part in re.split(r"[:/@?&=,#]", url) if len(part) >= 4} - shown
     password = getattr(found, "password", None)
     forms = {form for part in parts for form in (part, unquote(part), quote(unquote(part), safe=""))}

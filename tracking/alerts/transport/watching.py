@@ -1,102 +1,96 @@
-"""Watches a service's answers to a message, which Apprise reduces to yes or no.
+"""Learns why an attempt to send failed, which Apprise reduces to yes or no.
 
-Its plugins call `requests` and `smtplib` directly and offer no hook, so one method of each is wrapped. Outside
-`answers` the wrappers do nothing.
+An `Attempt` has two sources. A `requests` response hook shows it each HTTP status, Retry-After header and redirect.
+Apprise's log callback shows it each exception, because a plugin logs while it is still handling the exception.
 """
 
 import smtplib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
-from dataclasses import dataclass
+import sys
+import traceback
+from contextlib import suppress
 from email.utils import mktime_tz, parsedate_tz
 from typing import Any
 from urllib.parse import urljoin, urlsplit
 
 import requests
-from requests.adapters import HTTPAdapter
-from urllib3.exceptions import ProtocolError
+from django.utils.html import strip_tags
+from urllib3.exceptions import ProtocolError, ReadTimeoutError
 
 from tracking import clock
+from tracking.domain import failures
+
+_QUOTED_BYTES = 2000  # of the body of an HTTP error, which often says what the service objects to
 
 
-@dataclass
-class Answers:
-    any_redirect: bool
-    problem: str = ""  # where it says more than Apprise's error would
-    missing: bool = False  # the message went out whole, and no answer came
-    retry_after_s: float = 0
-
-    def note_missing(self, error: Exception) -> None:
-        self.missing, self.problem = True, f"No answer came, so it may or may not have arrived: {error}"
+class _UnsafeRedirect(requests.RequestException):
+    """Stops `requests` from following a redirect. Apprise's plugins treat it as any failed request."""
 
 
-_watched: ContextVar[Answers | None] = ContextVar("watched", default=None)
-_plain_send, _plain_data = HTTPAdapter.send, smtplib.SMTP.data
+class Attempt:
+    """Gathers what goes wrong during one attempt to send one message."""
+
+    def __init__(self, mask: failures.Mask, *, any_redirect: bool) -> None:
+        self.problems: list[str] = []  # plain sentences, with their secrets masked
+        self.unanswered = False  # the whole message went out and no answer came, so it may have arrived
+        self.retry_after_s = 0.0
+        self.mask = mask
+        self.any_redirect = any_redirect
+        self._callers_error = sys.exception()  # one that the caller is handling is not this attempt's
+
+    def note_error(self, error: BaseException, *, unanswered: bool = False) -> None:
+        self.unanswered |= unanswered
+        doubt = " The message may or may not have arrived." if unanswered else ""
+        self.problems.append(failures.explain(error, self.mask) + doubt)
+
+    def on_log(self, _entry: Any, _service: Any) -> None:
+        """Notes the network error that a plugin is handling as it logs. This is Apprise's `log_callback`."""
+        error = sys.exception()
+        # The errors of both requests and smtplib are OSErrors.
+        if isinstance(error, OSError) and error is not self._callers_error and not isinstance(error, _UnsafeRedirect):
+            self.note_error(error, unanswered=_came_after_sending(error))
+
+    def on_response(self, response: requests.Response, **_options: Any) -> None:
+        """Notes an HTTP error, and stops an unsafe redirect. This is a `requests` response hook."""
+        if response.is_redirect and not self.any_redirect:
+            self._check_redirect(response)
+        elif not response.ok:
+            self.retry_after_s = max(self.retry_after_s, _retry_after_s(response))
+            self.problems.append(failures.explain_status(response.status_code))
+            with suppress(requests.RequestException):
+                body = self.mask(response.content[:_QUOTED_BYTES].decode(errors="replace"))
+                if said := strip_tags(body).strip():
+                    self.problems.append(f"It said: {said}")
+
+    def _check_redirect(self, response: requests.Response) -> None:
+        """Allows only the same request to the same path, as in a move to HTTPS. A login page answers 200 as well."""
+        old = urlsplit(response.url)
+        new = urlsplit(urljoin(response.url, response.headers["Location"]))
+        keeps_method = response.status_code in (307, 308) or response.request.method == "GET"
+        keeps_path = old.path.rstrip("/") == new.path.rstrip("/") and old.query == new.query
+        if keeps_method and keeps_path:
+            return
+        response.close()
+        target = self.mask(f"{new.scheme}://{new.hostname}{new.path}")
+        self.problems.append(
+            f"The server redirects ({response.status_code}) to {target}, and has not said that it took the message. "
+            "If that is how it says so, add redirect=yes to the Apprise URL."
+        )
+        raise _UnsafeRedirect
 
 
-@contextmanager
-def answers(*, any_redirect: bool) -> Iterator[Answers]:
-    token = _watched.set(seen := Answers(any_redirect))
-    try:
-        yield seen
-    finally:
-        _watched.reset(token)
+def _came_after_sending(error: OSError) -> bool:
+    """Returns whether the connection was lost, or timed out, when the server may already have had the message."""
+    if isinstance(error, smtplib.SMTPServerDisconnected):  # smtplib raises this for a timeout too
+        return any(frame.f_code is smtplib.SMTP.data.__code__ for frame, _ in traceback.walk_tb(error.__traceback__))
+    return any(isinstance(cause, ProtocolError | ReadTimeoutError) for cause in error.args)
 
 
-def _send(adapter: HTTPAdapter, request: requests.PreparedRequest, *args: Any, **options: Any) -> requests.Response:
-    if (seen := _watched.get()) is None:
-        return _plain_send(adapter, request, *args, **options)
-    try:
-        response = _plain_send(adapter, request, *args, **options)
-    except requests.RequestException as error:
-        hung_up = any(isinstance(cause, ProtocolError) for cause in error.args)
-        if hung_up or isinstance(error, requests.ReadTimeout):
-            seen.note_missing(error)
-        raise
-    if response.status_code >= 400:
-        seen.retry_after_s = max(seen.retry_after_s, _seconds(response.headers.get("Retry-After", "")))
-    if response.is_redirect and not seen.any_redirect:
-        _check_redirect(request, response, seen)
-    if response.ok:
-        try:
-            response.content  # noqa: B018  (reads the body)
-        except requests.RequestException as error:
-            seen.note_missing(error)
-            raise
-    return response
-
-
-def _data(connection: smtplib.SMTP, message: Any) -> tuple[int, bytes]:
-    try:
-        return _plain_data(connection, message)
-    except smtplib.SMTPServerDisconnected as error:  # a timeout too
-        if seen := _watched.get():
-            seen.note_missing(error)
-        raise
-
-
-def _check_redirect(request: requests.PreparedRequest, response: requests.Response, seen: Answers) -> None:
-    """A login page answers 200 as well. Only the same request to the same path is safe, as in a move to HTTPS."""
-    old, new = urlsplit(request.url or ""), urlsplit(urljoin(request.url or "", response.headers["Location"]))
-    keeps_method = response.status_code in (307, 308) or request.method == "GET"
-    if keeps_method and (old.path.rstrip("/"), old.query) == (new.path.rstrip("/"), new.query):
-        return
-    response.close()
-    seen.problem = (
-        f"The server redirects ({response.status_code}) to {new.scheme}://{new.hostname}{new.path}, and has not said "
-        "that it took the message. If that is how it says so, add redirect=yes to the Apprise URL."
-    )
-    raise requests.RequestException(seen.problem)
-
-
-def _seconds(retry_after: str) -> float:
-    """It is a number of seconds, or a date."""
+def _retry_after_s(response: requests.Response) -> float:
+    """Returns the wait that Retry-After asks for. A date there is by the server's clock, as the Date header is."""
+    value = response.headers.get("Retry-After", "")
     with suppress(ValueError, OverflowError):
-        date = parsedate_tz(retry_after)
-        return max(0.0, mktime_tz(date) - clock.now() if date else float(retry_after))
+        if not (until := parsedate_tz(value)):
+            return max(0.0, float(value))
+        answered = parsedate_tz(response.headers.get("Date", ""))
+        return max(0.0, mktime_tz(until) - (mktime_tz(answered) if answered else clock.now()))
     return 0
-
-
-HTTPAdapter.send = _send  # type: ignore[method-assign, assignment]
-smtplib.SMTP.data = _data  # type: ignore[method-assign, assignment]
