@@ -1,5 +1,6 @@
 """The `morsefleet` command: Django's own, with one clear line for a user's mistake."""
 
+import gc
 import io
 import os
 import signal
@@ -50,6 +51,7 @@ def main() -> None:
         return
     if words[0] in ("backup", "restore"):  # so that they delete their temporary folder
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    gc.set_threshold(100_000)  # Imports make many objects and little garbage, so collecting only slows the start.
     try:
         if words[:1] == ["serve"] and "--demo" in words:
             _isolate_demo()
@@ -63,3 +65,5 @@ def main() -> None:
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()  # Otherwise Python searches every object for cycles as it exits, which takes a tenth of a second.
