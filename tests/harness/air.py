@@ -55,9 +55,10 @@ class Air:
 
     def play(self, source, steps, step_s=10, clock_error_s=0, **fields):
         """Live records, one after another. Each step has fields for `rec`."""
+        address = getattr(source, "address", source)  # A vehicle's address costs a query, so it is read once.
         for step in steps:
             self.clock.shift(step_s)
-            self.send(source, rec(next(self._numbers), self.now + clock_error_s, **fields | step))
+            self.send(address, rec(next(self._numbers), self.now + clock_error_s, **fields | step))
 
     def play_late(self, source, steps, step_s=10, order=1):
         """The same as a backlog, one at a time, behind a live record that is like the last."""
@@ -65,8 +66,9 @@ class Air:
         self.clock.shift(step_s * (len(steps) - 1))
         self.play(source, steps[-1:], step_s)
         self.clock.shift(200)
+        address = getattr(source, "address", source)
         for payload in late[::order]:
-            self.send(source, payload)
+            self.send(address, payload)
 
     def state(self, source):
         address = getattr(source, "address", source)

@@ -66,7 +66,7 @@ def test_the_compose_files_own_commands_make_a_working_site(own, tmp_path, postg
             own_program if (own_program := Path(sys.executable).with_name(name)).exists() else program(name, name),
             *words,
         ]
-        until(lambda: subprocess.run(check, env=site.env, capture_output=True).returncode == 0, 90)  # noqa: B023
+        until(lambda: subprocess.run(check, env=site.env, capture_output=True).returncode == 0, 90, 1)  # noqa: B023
     _, address = site.with_admin().vehicle()
     with site.socket() as socket_:
         site.send(address, basic(speed=42))

@@ -137,18 +137,19 @@ def test_a_dead_zone_and_its_backlog_give_the_alerts_of_a_live_day(air, gap, how
     for kind in ("idling", "towing", "moving"):
         air.rule(kind=kind)
     air.rule(kind="overspeed", speed_kmh=90)
+    live_radio, late_radio = live.address, late.address
     kept = []
     for no, step in enumerate(DAY):
         air.clock.shift(10)
-        air.send(live, rec(no + 1, **step))
+        air.send(live_radio, rec(no + 1, **step))
         if gap[0] <= no < gap[1]:
             kept.append(rec(no + 1, flags=NO_RADIO, **step))
         else:
-            air.send(late, rec(no + 1, **step))
+            air.send(late_radio, rec(no + 1, **step))
         if no == gap[1] + 2:
             parts = [kept] if how == "one batch" else [kept[n : n + 10] for n in range(0, len(kept), 10)]
             for part in parts[:: -1 if "back" in how else 1]:
-                air.send(late, *part)
+                air.send(late_radio, *part)
     live_kinds, late_kinds = (sorted(alert.kind for alert in air.alerts(vehicle=each)) for each in (live, late))
     assert (late_kinds, len(set(live_kinds))) == (live_kinds, 6)
 
