@@ -25,7 +25,7 @@ def step(life: Life, event: Event, facts: Facts, world: World) -> Step:
     return result
 
 
-def _stay(life: Life, facts: Facts, world: World) -> Step:
+def _unchanged(life: Life, facts: Facts, world: World) -> Step:
     return Step(life)
 
 
@@ -111,13 +111,13 @@ def _first_messages(life: Life, messages: list[Message], facts: Facts, world: Wo
     """Who is told now, and who is waited for."""
     if facts.shelved_until > world.now:
         return [], [Wait(facts.shelved_until, Reason.SHELVED)]
-    has_one = {message.destination for message in messages if not message.withdrawn}
+    already_messaged = {message.destination for message in messages if not message.withdrawn}
     # A disabled destination is waited for only by an alert that it had, or that was being kept for later.
     awaited = world.destinations.keys() if life.stage is Stage.HELD else {message.destination for message in messages}
     untold = [
         each
         for each in world.destinations.values()
-        if each.wants(facts.topic) and each.id not in has_one and (each.enabled or each.id in awaited)
+        if each.wants(facts.topic) and each.id not in already_messaged and (each.enabled or each.id in awaited)
     ]
     on_duty = [each.id for each in untold if each.is_on_duty(world.now)]
     return on_duty, escalation.wait_for_duty((each for each in untold if each.id not in on_duty), world.now)
@@ -132,7 +132,7 @@ _TABLE: dict[Stage, tuple[_Transition, ...]] = {
     Stage.ESCALATING:   (_send,         _hold_or_send, _acknowledged, _send),
     Stage.TOLD:         (_send,         _hold_or_send, _acknowledged, _cleared),
     Stage.UNWANTED:     (_hold_or_send, _hold_or_send, _acknowledged, _cleared),
-    Stage.ACKNOWLEDGED: (_stay,         _hold_or_send, _stay,         _stay),
-    Stage.CLEARED:      (_stay,         _stay,         _acknowledged, _stay),
+    Stage.ACKNOWLEDGED: (_unchanged,         _hold_or_send, _unchanged,         _unchanged),
+    Stage.CLEARED:      (_unchanged,         _unchanged,         _acknowledged, _unchanged),
 }  # fmt: skip
 _TRANSITIONS = {stage: dict(zip(_EVENTS, row, strict=True)) for stage, row in _TABLE.items()}

@@ -196,15 +196,15 @@ def _hold(track: Track, at: int, lat: int, lon: int, from_track_m: float) -> int
     return HELD_INSTEAD
 
 
-def judged(things: Iterable[T], fix_of: Callable[[T], Sighting | None]) -> Iterator[tuple[T, int]]:
+def judged(items: Iterable[T], fix_of: Callable[[T], Sighting | None]) -> Iterator[tuple[T, int]]:
     """With hindsight, in the same order: a held fix that is borne out comes as FITS, and any other as HELD or VAGUE.
 
-    `fix_of` gives None for a thing with no position, which FITS.
+    `fix_of` gives None for a item with no position, which FITS.
     """
     track = Track()
     waiting: list[tuple[T, int]] = []
-    for thing in things:
-        fix = fix_of(thing)
+    for item in items:
+        fix = fix_of(item)
         if fix is None or (
             fix[3] is not None and fix[4] is None and plainly_fits(track, fix[0], fix[1], fix[2], fix[3])
         ):
@@ -218,9 +218,9 @@ def judged(things: Iterable[T], fix_of: Callable[[T], Sighting | None]) -> Itera
                 yield from waiting
                 waiting = []
         if verdict in (HELD, HELD_INSTEAD):
-            waiting.append((thing, HELD))
+            waiting.append((item, HELD))
         elif waiting:
-            waiting.append((thing, verdict))
+            waiting.append((item, verdict))
         else:
-            yield thing, verdict
+            yield item, verdict
     yield from waiting

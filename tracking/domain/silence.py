@@ -62,7 +62,9 @@ def missed_after_s(period_s: int) -> float:
 
 def link_down(listeners: Sequence[Listener], anything_heard_at: float, now: float) -> list[Listener]:
     """The MORSE radios that fell silent when all did, if they are enough to blame the link."""
-    silent = [v for v in listeners if v.missed_at <= now and v.reported_until(anything_heard_at)]
+    silent = [
+        listener for listener in listeners if listener.missed_at <= now and listener.reported_until(anything_heard_at)
+    ]
     return silent if len(silent) >= TOGETHER else []
 
 
@@ -78,16 +80,18 @@ def bases_down(listeners: Sequence[Listener], now: float) -> dict[int, list[List
 def trackers_down(listeners: Sequence[Listener], now: float) -> tuple[Sequence[str], list[Listener]]:
     """The same for phones and trackers: all of them, or else one kind. They may be with several operators."""
     for kinds in (TRACKER_KINDS, *((kind,) for kind in TRACKER_KINDS)):
-        if silent := _silent_together([v for v in listeners if kind_of(v.address) in kinds], now):
+        if silent := _silent_together([listener for listener in listeners if kind_of(listener.address) in kinds], now):
             return kinds, silent
     return (), []
 
 
 def _silent_together(members: list[Listener], now: float) -> list[Listener]:
-    began = min((v.heard_at for v in members if v.missed_at <= now and not v.lost), default=None)
+    began = min(
+        (listener.heard_at for listener in members if listener.missed_at <= now and not listener.lost), default=None
+    )
     if began is None:
         return []
     # One that was lost well before the others is a case of its own, on neither side of the count.
-    members = [v for v in members if not v.lost or v.reported_until(began)]
-    silent = [v for v in members if v.missed_at <= now]
+    members = [listener for listener in members if not listener.lost or listener.reported_until(began)]
+    silent = [listener for listener in members if listener.missed_at <= now]
     return silent if len(silent) >= TOGETHER and 2 * len(silent) > len(members) else []

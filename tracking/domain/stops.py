@@ -64,7 +64,7 @@ def _first_at_rest(fixes: Sequence[Fix]) -> int | None:
         if end == len(fixes):
             break
         window, checked_at = places[start : end + 1], times[start]
-        early, late = _middle(window[: len(window) // 2]), _middle(window[len(window) // 2 :])
+        early, late = _centre(window[: len(window) // 2]), _centre(window[len(window) // 2 :])
         creeps = abs(late - early) > _CREEP_M + 4 * noise_m / len(window) ** 0.5
         arrived = abs(places[start] - late) <= _CREEP_M + 2 * noise_m
         if arrived and not creeps and not keeps_rolling(fixes[start : end + 1]):
@@ -72,7 +72,7 @@ def _first_at_rest(fixes: Sequence[Fix]) -> int | None:
     return None
 
 
-def _middle(places: Sequence[complex]) -> complex:
+def _centre(places: Sequence[complex]) -> complex:
     return complex(fmean([place.real for place in places]), fmean([place.imag for place in places]))
 
 
@@ -91,7 +91,7 @@ class _Stay:
         return self.fixes[-1].at - self.fixes[0].at
 
     def takes(self, fix: Fix) -> bool:
-        if distance_m(self.lat, self.lon, fix.lat, fix.lon) > stay_radius_m(fix.speed_kmh) or self._works(fix):
+        if distance_m(self.lat, self.lon, fix.lat, fix.lon) > stay_radius_m(fix.speed_kmh) or self._is_working(fix):
             return False
         self.count += 1
         self.lat += (fix.lat - self.lat) / self.count
@@ -101,7 +101,7 @@ class _Stay:
             self.fixes.popleft()
         return True
 
-    def _works(self, fix: Fix) -> bool:
+    def _is_working(self, fix: Fix) -> bool:
         """It has begun to go to and fro within the stay, which must not count as part of the rest around it."""
         if (fix.speed_kmh or 0) < 2:
             self.rolling.clear()
@@ -133,20 +133,20 @@ def legs(fixes: Iterable[Fix]) -> Iterator[Leg]:
     for fix, resumes_from in _with_breaks(fixes):
         if stay and not resumes_from and stay.takes(fix):
             if stay.lasted_s > LONGEST_PAUSE_S and not stay.parked:
-                yield from _settle(way, stay)
+                yield from _settle_long_stay(way, stay)
             continue
         if stay:
-            yield from _leave(way, stay)
+            yield from _end_stay(way, stay)
         if resumes_from:
             yield Leg(way.copy())
             way[:] = [resumes_from]
         stay = _Stay(fix)
     if stay:
-        yield from _leave(way, stay)
+        yield from _end_stay(way, stay)
         yield Leg(way, under_way=not way[-1].key_off)
 
 
-def _settle(way: list[Fix], stay: _Stay) -> Iterator[Leg]:
+def _settle_long_stay(way: list[Fix], stay: _Stay) -> Iterator[Leg]:
     """Decides on a stay that goes on and on, so that its fixes need not all be kept."""
     fixes = list(stay.fixes)
     if rest := stay.rest(fixes):
@@ -158,7 +158,7 @@ def _settle(way: list[Fix], stay: _Stay) -> Iterator[Leg]:
         stay.fixes = deque(fixes[-1:])
 
 
-def _leave(way: list[Fix], stay: _Stay) -> Iterator[Leg]:
+def _end_stay(way: list[Fix], stay: _Stay) -> Iterator[Leg]:
     fixes = list(stay.fixes)
     if not (rest := stay.rest(fixes)):
         way += fixes

@@ -25,7 +25,7 @@ SPARSE_S = range(8, 200)  # fixes this far apart cut corners, yet their speeds s
 BEND_DEG = 3
 QUARTER_S = 900  # every time zone's midnight falls on a quarter of an hour
 _CUTS_CORNERS_FROM_KMH = 15
-_STANDING_WITNESSES = 8
+_FEWEST_FIXES_AWAY = 8
 _FEWEST_HOPS = 3
 
 
@@ -103,13 +103,13 @@ class Trip:
         self.end, self._rolled = fix, 0.0
 
 
-def _on_the_wire(fix: Fix) -> belief.Sighting:
+def _sighting(fix: Fix) -> belief.Sighting:
     return fix.at, round(fix.lat * UNITS_PER_DEGREE), round(fix.lon * UNITS_PER_DEGREE), fix.speed_kmh, None
 
 
 def without_wild(fixes: Iterable[Fix]) -> Iterator[Fix]:
     """Those that are believed, less any speed that is not."""
-    for fix, verdict in belief.judged(fixes, _on_the_wire):
+    for fix, verdict in belief.judged(fixes, _sighting):
         if verdict != belief.HELD:
             yield fix._replace(speed_kmh=None) if verdict == belief.SPEED_DOUBTED else fix
 
@@ -182,7 +182,7 @@ def _gets_somewhere(way: list[Fix]) -> bool:
         return keeps_rolling(way) and _measured(way, False).distance_m >= SHORTEST_CREEP_M
     # There and back again is also what a few bad fixes look like.
     came_back = distances[-1] <= belief.ERROR_M
-    return not came_back or len(away) >= _STANDING_WITNESSES or sum(map(_may_be_moving, away)) >= 2
+    return not came_back or len(away) >= _FEWEST_FIXES_AWAY or sum(map(_may_be_moving, away)) >= 2
 
 
 def _may_be_moving(fix: Fix) -> bool:

@@ -33,7 +33,7 @@ class Usage(NamedTuple):
     idle: Periods  # standing with the ignition on
 
 
-def _until_the_next(reports: Sequence[Report], longest_s: int) -> tuple[Sums, Sums]:
+def _held_periods(reports: Sequence[Report], longest_s: int) -> tuple[Sums, Sums]:
     """The start and end of the time that each speaks for, which is none if a gap follows."""
     starts = np.array([report.at for report in reports], dtype=np.int64)
     ends = np.concatenate([starts[1:], starts[-1:]])
@@ -42,9 +42,9 @@ def _until_the_next(reports: Sequence[Report], longest_s: int) -> tuple[Sums, Su
 
 def _in_contact(reports: Sequence[Report], silence_s: int) -> Periods:
     """A record that came late says nothing of the radio, unless it says that there was none."""
-    told = [(r, not (r.flags & RADIO_DOWN or r.base == 0)) for r in reports if r.flags & RADIO_DOWN or not r.delayed]
-    starts, ends = _until_the_next([report for report, _ in told], silence_s)
-    came_live = np.array([had_radio for _, had_radio in told], dtype=bool)
+    telling = [(r, not (r.flags & RADIO_DOWN or r.base == 0)) for r in reports if r.flags & RADIO_DOWN or not r.delayed]
+    starts, ends = _held_periods([report for report, _ in telling], silence_s)
+    came_live = np.array([had_radio for _, had_radio in telling], dtype=bool)
     return Periods(starts[came_live], ends[came_live])
 
 
@@ -56,7 +56,7 @@ def _reports_ignition(report: Report, line: int, is_wired: bool) -> bool:
 def usage(reports: Sequence[Report], trips: Sequence[Trip], setup: Setup, start: int, end: int) -> Usage:
     """Between two whole quarters. The reports must reach `holds_s` beyond them, and the trips be whole."""
     wired = [report for report in reports if report.inputs is not None]
-    starts, ends = _until_the_next(wired, setup.holds_s)
+    starts, ends = _held_periods(wired, setup.holds_s)
     lines = np.array([report.lines for report in wired], dtype=np.int64) ^ setup.inverted
     lines &= np.array([report.known_lines for report in wired], dtype=np.int64)
     is_on = [(lines >> line & 1).astype(bool) for line in range(LINES)]
