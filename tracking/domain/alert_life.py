@@ -49,8 +49,10 @@ def _hold_or_send(life: Life, facts: Facts, world: World) -> Step:
         acknowledged = facts.acknowledged and not facts.inhibition.acknowledged_with_cause
         on_its_own = replace(facts, inhibition=None, acknowledged=acknowledged, reopened_at=world.now)
         return _hold_or_send(NEW, on_its_own, world)._replace(reopen=True)
-    if life.reason is Reason.DEAD_PLACE and (wait := _wait_to_be_heard(facts.dead_place_until, life.reason, world)):
-        return _hold(wait, facts)
+    if life.reason is Reason.DEAD_PLACE:
+        wait = _wait_to_be_heard(facts.dead_place_until, life.reason, world)
+        if wait:
+            return _hold(wait, facts)
     nobody_told = all(message.withdrawn for message in facts.current_messages)
     if nobody_told and facts.shelved_until > world.now:
         return _hold(Wait(facts.shelved_until, Reason.SHELVED), facts)
@@ -97,7 +99,8 @@ def _send(life: Life, facts: Facts, world: World) -> Step:
             return Step(Life(Stage.CLEARED if facts.cleared else Stage.TOLD))
         following = Life(Stage.ESCALATING, min(waits).reason, min(waits).until)
     elif on_their_way:
-        if all(message.digest_at for message in on_their_way) and (digest_at := facts.next_digest_at(world.now)):
+        digest_at = facts.next_digest_at(world.now)
+        if digest_at and all(message.digest_at for message in on_their_way):
             sending = Wait(digest_at, Reason.DIGEST)
         following = Life(Stage.DUE, sending.reason, min([sending, *waits]).until)
     elif waits:

@@ -54,7 +54,8 @@ class Destination:
 
 def chain_after(first: Destination, destinations: Mapping[int, Destination]) -> Iterator[Destination]:
     """The one that it escalates to, the one that that escalates to, and so on. A circle is followed once."""
-    passed, following = {first.id}, first.escalate_to
+    passed = {first.id}
+    following = first.escalate_to
     while following is not None and following in destinations and following not in passed:
         yield destinations[following]
         passed.add(following)

@@ -17,7 +17,12 @@ T = TypeVar("T")
 Sighting = tuple[int, int, int, int | None, int | None]  # time, latitude, longitude, speed and accuracy
 
 # What `judge` answers. With any but those in HOLDS, the fix is believed.
-FITS, SPEED_DOUBTED, BEARS_OUT, HELD, HELD_INSTEAD, VAGUE = range(6)
+FITS = 0
+SPEED_DOUBTED = 1
+BEARS_OUT = 2
+HELD = 3
+HELD_INSTEAD = 4
+VAGUE = 5
 HOLDS = (HELD, HELD_INSTEAD, VAGUE)
 
 SETTLED_FIXES = 3  # that agree with one another; before that there is nothing to doubt a fix by
@@ -32,10 +37,16 @@ _SETTING_OFF_KMH = 45  # the mean speed from a standstill, on top of the speed a
 _CLOCK_SKEW_S = 5  # between a modem's streams
 _STANDING_FOR_S = 180  # two standing fixes further apart in time say nothing of what lay between
 # A reflected signal can put a parked vehicle some streets away for several fixes in a row.
-_REFLECTION_M, _REFLECTION_FIXES, _REFLECTION_S = 1_000, 3, 20
+_REFLECTION_M = 1_000
+_REFLECTION_FIXES = 3
+_REFLECTION_S = 20
 _MOST_SCATTERED = 3  # held fixes that agree with nothing, after which the track is given up
-_VAGUE_REACH, _MOST_VAGUE = 1.5, 3  # of a fix's accuracy; and fixes in a row that show movement in spite of it
-_SPIKE_RISE_KMH, _SPIKE_FROM_KMH, _RARE_KMH, _SPARSE_S = 30, 60, 130, 60
+_VAGUE_REACH = 1.5
+_MOST_VAGUE = 3
+_SPIKE_RISE_KMH = 30
+_SPIKE_FROM_KMH = 60
+_RARE_KMH = 130
+_SPARSE_S = 60
 
 _METRES_PER_UNIT = METRES_PER_DEGREE / UNITS_PER_DEGREE
 _RADIANS_PER_TWO_UNITS = math.radians(0.5 / UNITS_PER_DEGREE)
@@ -92,9 +103,11 @@ def _is_too_vague(track: Track, at: int, lat: int, lon: int, speed_kmh: int | No
         track.vague = 0
         return False
     if not (track.agreeing or track.at):  # nothing to believe yet, but something to measure movement from
-        track.at, track.lat, track.lon = at, lat, lon
+        track.at = at
+        track.lat, track.lon = lat, lon
     has_left = metres_between(track.lat, track.lon, lat, lon) > _VAGUE_REACH * accuracy_m
-    track.vague = min(track.vague + 1, _MOST_VAGUE) if has_left or (speed_kmh or 0) >= SLOW_KMH else 0
+    shows_movement = has_left or (speed_kmh or 0) >= SLOW_KMH
+    track.vague = min(track.vague + 1, _MOST_VAGUE) if shows_movement else 0
     return track.vague < _MOST_VAGUE
 
 
@@ -102,24 +115,35 @@ def judge(track: Track, at: int, lat: int, lon: int, speed_kmh: int | None, accu
     """Takes a radio's fixes oldest first, and moves the track on to those that it believes."""
     if accuracy_m is not None and _is_too_vague(track, at, lat, lon, speed_kmh, accuracy_m):
         return VAGUE
-    metres, seconds = metres_between(track.lat, track.lon, lat, lon), at - track.at
+    metres = metres_between(track.lat, track.lon, lat, lon)
+    seconds = at - track.at
     settled = track.agreeing >= SETTLED_FIXES
     if track.agreeing and _is_in_reach(track, metres, max(0, seconds), speed_kmh) and not _stays_away(track, lat, lon):
-        verdict, track.agreeing = FITS, track.agreeing + (not settled)
+        verdict = FITS
+        if not settled:
+            track.agreeing += 1
         if settled and speed_kmh and speed_kmh > _SPIKE_FROM_KMH and _is_spike(track, metres, seconds, speed_kmh):
-            verdict, speed_kmh = SPEED_DOUBTED, track.speed_kmh
+            verdict = SPEED_DOUBTED
+            speed_kmh = track.speed_kmh
     elif not settled:
-        verdict, track.agreeing, seconds = FITS, 1, 0
-    elif (verdict := _hold(track, at, lat, lon, metres)) in HOLDS:
-        return verdict
+        verdict = FITS
+        track.agreeing = 1
+        seconds = 0
+    else:
+        verdict = _hold(track, at, lat, lon, metres)
+        if verdict in HOLDS:
+            return verdict
     if speed_kmh is not None:
-        track.speed_kmh, track.standing = speed_kmh, speed_kmh < SLOW_KMH and metres < ERROR_M / 2
+        track.speed_kmh = speed_kmh
+        track.standing = speed_kmh < SLOW_KMH and metres < ERROR_M / 2
         track.reported_kmh = None
     elif seconds >= 3:
         track.reported_kmh = track.speed_kmh if track.reported_kmh is None else track.reported_kmh
         track.speed_kmh = min(IMPOSSIBLE_KMH, round(3.6 * metres / seconds))
         track.standing = track.standing and metres < ERROR_M / 2
-    track.at, track.lat, track.lon, track.held = at, lat, lon, None
+    track.at = at
+    track.lat, track.lon = lat, lon
+    track.held = None
     return verdict
 
 
@@ -127,13 +151,18 @@ def plainly_fits(track: Track, at: int, lat: int, lon: int, speed_kmh: int) -> b
     """A shortcut for most fixes. If true, it has done what `judge` would, and otherwise nothing."""
     if track.held or track.agreeing < SETTLED_FIXES or track.reported_kmh is not None:
         return False
-    before_kmh, slow = track.speed_kmh, speed_kmh < SLOW_KMH
+    before_kmh = track.speed_kmh
+    slow = speed_kmh < SLOW_KMH
     most_m = math.hypot(lat - track.lat, lon - track.lon) * _METRES_PER_UNIT  # with no cosine, it is overrated
     if speed_kmh > before_kmh + _SPIKE_RISE_KMH or at < track.at or (slow and most_m >= ERROR_M / 2):
         return False
-    if most_m > ERROR_M + before_kmh / 3.6 * (_CLOCK_SKEW_S + (0 if track.standing else (at - track.at) / 2)):
+    driving_s = 0 if track.standing else (at - track.at) / 2
+    if most_m > ERROR_M + before_kmh / 3.6 * (_CLOCK_SKEW_S + driving_s):
         return False
-    track.at, track.lat, track.lon, track.speed_kmh, track.standing = at, lat, lon, speed_kmh, slow
+    track.at = at
+    track.lat, track.lon = lat, lon
+    track.speed_kmh = speed_kmh
+    track.standing = slow
     return True
 
 
@@ -147,7 +176,8 @@ def _is_in_reach(track: Track, metres: float, seconds: int, speed_kmh: int | Non
         way = ((before + speed_kmh / 3.6) / 2 + min(_ACCELERATION * seconds / 4, _SPRINT_M_S)) * seconds
     if track.standing and seconds <= _STANDING_FOR_S:
         end_kmh = _SETTING_OFF_KMH if speed_kmh is None else speed_kmh
-        way = min(way, (end_kmh + _SETTING_OFF_KMH * (end_kmh >= SLOW_KMH)) / 3.6 * seconds)
+        mean_kmh = end_kmh + _SETTING_OFF_KMH if end_kmh >= SLOW_KMH else end_kmh
+        way = min(way, mean_kmh / 3.6 * seconds)
     return metres <= ERROR_M + before * _CLOCK_SKEW_S + way
 
 
@@ -160,9 +190,11 @@ def _stays_away(track: Track, lat: int, lon: int) -> bool:
 
 def _is_spike(track: Track, metres: float, seconds: int, speed_kmh: int) -> bool:
     """A sudden rise of which the way covered shows next to nothing. Sparse fixes can hide a real one."""
-    before_kmh, pace_kmh = track.speed_kmh, 3.6 * metres / max(1, seconds)
+    before_kmh = track.speed_kmh
+    pace_kmh = 3.6 * metres / max(1, seconds)
     if seconds <= 0 and track.reported_kmh is not None:  # another stream has brought this fix already
-        before_kmh, pace_kmh = track.reported_kmh, track.speed_kmh
+        before_kmh = track.reported_kmh
+        pace_kmh = track.speed_kmh
     rise = speed_kmh - before_kmh
     if rise <= _SPIKE_RISE_KMH or (seconds > _SPARSE_S and speed_kmh <= _RARE_KMH):
         return False
@@ -184,7 +216,9 @@ def _hold(track: Track, at: int, lat: int, lon: int, from_track_m: float) -> int
     if from_held_m < from_track_m and not is_impossible(from_held_m, at - held.at):
         reflection = track.standing and from_track_m < _REFLECTION_M and from_held_m < ERROR_M / 2
         if reflection and (held.count + 1 < _REFLECTION_FIXES or 0 <= at - held.since < _REFLECTION_S):
-            held.lat, held.lon, held.at, held.count = lat, lon, at, held.count + 1
+            held.lat, held.lon = lat, lon
+            held.at = at
+            held.count = held.count + 1
             return HELD
         if from_held_m >= ERROR_M / 2:  # it is on its way, and its speeds did not say so
             track.agreeing = 1
@@ -213,7 +247,8 @@ def judged(items: Iterable[T], fix_of: Callable[[T], Sighting | None]) -> Iterat
             verdict = judge(track, *fix)
             if verdict == BEARS_OUT:
                 yield from ((each, VAGUE if was == VAGUE else FITS) for each, was in waiting)
-                waiting, verdict = [], FITS
+                waiting = []
+                verdict = FITS
             elif verdict not in (HELD, VAGUE) and waiting:
                 yield from waiting
                 waiting = []

@@ -17,8 +17,11 @@ class Hours:
     weekdays: frozenset[int] = frozenset()  # 1 is Monday; empty for all
 
     def include(self, at: float) -> bool:
-        start, end, moment = self.start or time(), self.end or time(), datetime.fromtimestamp(at, self.zone)
-        clock, overnight = moment.time(), end <= start
+        start = self.start or time()
+        end = self.end or time()
+        moment = datetime.fromtimestamp(at, self.zone)
+        clock = moment.time()
+        overnight = end <= start
         if clock >= start and (overnight or clock < end):
             began_on = moment.date()
         elif overnight and clock < end:
@@ -31,7 +34,9 @@ class Hours:
         """The first instant from `at` on that they include."""
         if self.include(at):
             return at
-        start, end, today = self.start or time(), self.end or time(), datetime.fromtimestamp(at, self.zone).date()
+        start = self.start or time()
+        end = self.end or time()
+        today = datetime.fromtimestamp(at, self.zone).date()
         starts = (
             datetime.combine(today + timedelta(days=days), clock.replace(fold=fold), self.zone).timestamp()
             for days in range(16 if self.weekdays else 3)  # a spring night can skip a week's only hour

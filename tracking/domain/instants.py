@@ -3,7 +3,8 @@
 from datetime import UTC, datetime
 from typing import overload
 
-BEGINNING, END = -(2**40), 2**40  # for spans with no start or no end
+BEGINNING = -(2**40)
+END = 2**40
 
 
 @overload
@@ -15,4 +16,6 @@ def instant(seconds: float | None) -> datetime | None:
 
 
 def span(started_at: datetime | None, ended_at: datetime | None) -> tuple[int, int]:
-    return int(started_at.timestamp()) if started_at else BEGINNING, int(ended_at.timestamp()) if ended_at else END
+    start = int(started_at.timestamp()) if started_at else BEGINNING
+    end = int(ended_at.timestamp()) if ended_at else END
+    return start, end

@@ -19,7 +19,8 @@ def stay_radius_m(speed_kmh: int | None) -> int:
 def driving_in_gap_s(metres: float, speed_before: int | None, speed_after: int | None) -> int:
     """A sweeper that crawls at both ends of a gap has crawled through it, if a little faster."""
     slower = min(speed_before or 0, speed_after or 0)
-    return round(metres * 3.6 / (min(1.5 * slower, GAP_KMH) if slower >= 2 else GAP_KMH))
+    assumed_kmh = min(1.5 * slower, GAP_KMH) if slower >= 2 else GAP_KMH
+    return round(metres * 3.6 / assumed_kmh)
 
 
 def gap_hides_stop(seconds: int, driving_s: int) -> bool:
@@ -49,25 +50,33 @@ class Motion(Struct, array_like=True, gc=False):
     def skip_to(self, at: int, lat: int, lon: int) -> None:
         """Over a gap of which nothing is concluded."""
         if metres_between(self.lat, self.lon, lat, lon) > stay_radius_m(None):
-            self.lat, self.lon, self.count, self.still_since = lat, lon, 1, at
+            self.lat, self.lon = lat, lon
+            self.count = 1
+            self.still_since = at
 
     def follow(self, at: int, lat: int, lon: int, speed_kmh: int | None, key_off: bool) -> None:
         """Takes each believed fix, oldest first."""
-        metres, speed = metres_between(self.lat, self.lon, lat, lon), speed_kmh or 0
+        metres = metres_between(self.lat, self.lon, lat, lon)
+        speed = speed_kmh or 0
         left = metres > stay_radius_m(speed_kmh)
         if left:
             self.still_since = at
             # With both ends standing, a short way off is more likely a reflected signal.
             if speed_kmh is None or max(speed, self.speed_kmh or 0) >= STANDING_BELOW_KMH or metres > _CARRIED_OFF_M:
-                self.moving, self.towed = True, key_off and self.key_off
+                self.moving = True
+                self.towed = key_off and self.key_off
         elif speed >= _SURELY_MOVING_KMH or (speed >= 2 and metres > STEP_M):
             self.still_since = at
         elif at - self.still_since >= STOP_S or (key_off and not self.towed):
             self.moving = self.towed = False
         if left or key_off != self.key_off:
-            self.lat, self.lon, self.count = lat, lon, 1
+            self.lat, self.lon = lat, lon
+            self.count = 1
         else:
             self.count += 1
             self.lat += round((lat - self.lat) / self.count)
             self.lon += round(east_of(self.lon, lon) / self.count)
-        self.at, self.speed_kmh, self.key_off, self.towed = at, speed_kmh, key_off, self.towed and key_off
+        self.at = at
+        self.speed_kmh = speed_kmh
+        self.key_off = key_off
+        self.towed = self.towed and key_off

@@ -41,10 +41,12 @@ def _cross(a: Places, b: Places) -> NDArray[np.float64]:
 class Area:
     def __init__(self, lat: float, lon: float, outline: shapely.Geometry) -> None:
         """The outline is in metres east and north of the point."""
-        self._north, self._east = round(lat * UNITS_PER_DEGREE), round(lon * UNITS_PER_DEGREE)
+        self._north = round(lat * UNITS_PER_DEGREE)
+        self._east = round(lon * UNITS_PER_DEGREE)
         self._north_m = METRES_PER_DEGREE / UNITS_PER_DEGREE
         self._east_m = self._north_m * max(0.01, math.cos(math.radians(lat)))
-        self._outline, self._surroundings = outline, shapely.buffer(outline, MARGIN_M)
+        self._outline = outline
+        self._surroundings = shapely.buffer(outline, MARGIN_M)
         self._far_edge = shapely.buffer(outline, ERROR_M)
         shapely.prepare([self._outline, self._surroundings, self._far_edge])
         rings = [shapely.get_coordinates(ring) @ [1, 1j] for ring in shapely.get_rings(shapely.get_parts(outline))]
@@ -60,7 +62,8 @@ class Area:
     @classmethod
     def polygon(cls, geometry: dict[str, Any]) -> "Area":
         """From GeoJSON that `zones.check_polygon` has passed."""
-        west, south, east, north = (outline := shape(geometry)).bounds
+        outline = shape(geometry)
+        west, south, east, north = outline.bounds
         lat, lon = (south + north) / 2, (west + east) / 2
         scale = np.array([max(0.01, math.cos(math.radians(lat))), 1]) * METRES_PER_DEGREE
         return cls(lat, lon, shapely.transform(outline, lambda points: (points - (lon, lat)) * scale))
@@ -77,23 +80,28 @@ class Area:
     def near_steps(self, lats: Numbers, lons: Numbers) -> Flags:
         """A quick test of the way from each fix to the next. Those that fail it cannot be part of a pass."""
         wide, high = self._reach
-        above, below = lats > self._north + high, lats < self._north - high
+        above = lats > self._north + high
+        below = lats < self._north - high
         is_near: Flags = ~((above[1:] & above[:-1]) | (below[1:] & below[:-1]))
         if is_near.any():
             east = self._east_of_centre(lons)
-            right, left = east > wide, east < -wide
+            right = east > wide
+            left = east < -wide
             is_near &= ~((right[1:] & right[:-1]) | (left[1:] & left[:-1]))
         return is_near
 
     def _crossings(self, starts: Places, ways: Places) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """How far along each way it first and last crosses the outline; infinite if it never does."""
-        first, last = np.empty(len(ways)), np.empty(len(ways))
+        first = np.empty(len(ways))
+        last = np.empty(len(ways))
         at_once = max(1, _MOST_PAIRS // len(self._edges))
         for some in (slice(at, at + at_once) for at in range(0, len(ways), at_once)):
-            to_corner, way = self._corners - starts[some, None], ways[some, None]
+            to_corner = self._corners - starts[some, None]
+            way = ways[some, None]
             with np.errstate(divide="ignore", invalid="ignore"):
                 slant = _cross(way, self._edges)
-                along_way, along_edge = _cross(to_corner, self._edges) / slant, _cross(to_corner, way) / slant
+                along_way = _cross(to_corner, self._edges) / slant
+                along_edge = _cross(to_corner, way) / slant
             crosses = (along_way >= 0) & (along_way <= 1) & (along_edge >= -1e-9) & (along_edge <= 1 + 1e-9)
             first[some] = np.where(crosses, along_way, np.inf).min(axis=1)
             last[some] = np.where(crosses, along_way, -np.inf).max(axis=1)
@@ -108,11 +116,13 @@ class Area:
         away = ~shapely.intersects_xy(self._surroundings, places.real, places.imag)
         has_left = ~shapely.intersects_xy(self._far_edge, places.real, places.imag)
         has_left[1:] |= away[1:] & away[:-1]  # one fix just beyond the margin may be noise
-        ways, seconds = np.diff(places), np.diff(times)
+        ways = np.diff(places)
+        seconds = np.diff(times)
         longest_m = np.minimum(LONGEST_STEP_M * longest_s / LONGEST_STEP_S, ERROR_M + IMPOSSIBLE_KMH / 3.6 * seconds)
         is_straight = follows[1:] & (seconds <= longest_s) & (np.abs(ways) <= longest_m)
         may_cross = np.flatnonzero(is_straight & ~(inside[:-1] & inside[1:]) & self.near_steps(lats, lons))
-        first, last = np.full(len(ways), np.inf), np.full(len(ways), -np.inf)
+        first = np.full(len(ways), np.inf)
+        last = np.full(len(ways), -np.inf)
         first[may_cross], last[may_cross] = self._crossings(places[may_cross], ways[may_cross])
 
         crosses = np.isfinite(first)
@@ -121,14 +131,14 @@ class Area:
             return [Pass(int(times[0]), int(times[0]), True, True, False)] if inside.any() else []
         # With no straight way to go by, it came in at the later fix. It left at the earlier one if it was driving
         # then, and otherwise in time to drive to the later.
-        was_standing = np.r_[
-            False, follows[1:-1] & (np.abs(ways[:-1]) <= np.maximum(MARGIN_M, SLOW_KMH / 3.6 * seconds[:-1]))
-        ]
+        is_short = np.abs(ways[:-1]) <= np.maximum(MARGIN_M, SLOW_KMH / 3.6 * seconds[:-1])
+        was_standing = np.r_[False, follows[1:-1] & is_short]
         stayed = was_standing * np.maximum(0, 1 - np.abs(ways) / (GAP_KMH / 3.6) / np.maximum(1, seconds))
         came = np.where(inside[:-1], 0, np.where(crosses, first, 1))[steps]
         left = np.where(inside[1:], 1, np.where(crosses, last, stayed))[steps]
         starts, ends = (times[steps] + np.rint(share * seconds[steps]).astype(int) for share in (came, left))
-        been_away, been_inside = np.cumsum(has_left), np.r_[0, np.cumsum(inside)]
+        been_away = np.cumsum(has_left)
+        been_inside = np.r_[0, np.cumsum(inside)]
         firsts = np.flatnonzero(np.r_[True, np.diff(been_away[steps]) > 0])
         lasts = np.r_[firsts[1:], len(steps)] - 1
         found = (

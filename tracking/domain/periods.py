@@ -14,8 +14,11 @@ class Periods:
     """Each includes its start and not its end. They are given in order of their starts; those that touch are joined."""
 
     def __init__(self, starts: ArrayLike, ends: ArrayLike) -> None:
-        starts, ends = np.asarray(starts, dtype=np.int64), np.asarray(ends, dtype=np.int64)
-        starts, ends = starts[starts < ends], np.maximum.accumulate(ends[starts < ends])
+        starts = np.asarray(starts, dtype=np.int64)
+        ends = np.asarray(ends, dtype=np.int64)
+        has_length = starts < ends
+        starts = starts[has_length]
+        ends = np.maximum.accumulate(ends[has_length])
         is_apart = starts[1:] > ends[:-1]
         self.starts: Times = np.concatenate([starts[:1], starts[1:][is_apart]])
         self.ends: Times = np.concatenate([ends[:-1][is_apart], ends[-1:]])
@@ -27,7 +30,8 @@ class Periods:
         return Periods(np.r_[BEGINNING, self.ends], np.r_[self.starts, END])
 
     def __or__(self, other: "Periods") -> "Periods":
-        starts, ends = np.r_[self.starts, other.starts], np.r_[self.ends, other.ends]
+        starts = np.r_[self.starts, other.starts]
+        ends = np.r_[self.ends, other.ends]
         order = starts.argsort()
         return Periods(starts[order], ends[order])
 

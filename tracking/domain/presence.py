@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-JUST_OUTSIDE, JUST_INSIDE, WELL_INSIDE = range(3)
+JUST_OUTSIDE = 0
+JUST_INSIDE = 1
+WELL_INSIDE = 2
 Sides = Mapping[int, int]  # zone: side, for the zones that a position is in or near
 Passes = Mapping[int, tuple[int, int]]  # zone: when the way between two fixes went well inside it, and out again
 NOWHERE: Sides = {}
@@ -40,5 +42,8 @@ def move(inside: list[int], lingering: dict[int, int], at: int, sides: Sides, pa
             crossings.append(Crossing(zone, True, lingering[zone]))
     for crossing in crossings:
         lingering.pop(crossing.zone, None)
-        (inside.append if crossing.inwards else inside.remove)(crossing.zone)
+        if crossing.inwards:
+            inside.append(crossing.zone)
+        else:
+            inside.remove(crossing.zone)
     return sorted(crossings, key=lambda crossing: crossing.at)

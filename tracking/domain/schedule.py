@@ -15,7 +15,8 @@ def last_due(now: float, every_h: int, hour: int, zone: tzinfo) -> float:
     today = datetime.fromtimestamp(now, zone).date()
     days = [today - timedelta(days=back) for back in range(8)]
     if every_h == WEEKLY_H:
-        days, every_h = [day for day in days if day.weekday() == _SUNDAY], 24
+        days = [day for day in days if day.weekday() == _SUNDAY]
+        every_h = 24
     times = (datetime.combine(day, time(each), zone) for day in days for each in range(hour % every_h, 24, every_h))
     return max(at for moment in times if (at := moment.timestamp()) <= now)
 
@@ -24,7 +25,8 @@ def finished_periods(every: str, hour: int, now: float, zone: tzinfo) -> Iterato
     """Days, weeks or months, the latest first: each one's first and last day, and when its report fell due."""
     after = _first_day(every, datetime.fromtimestamp(now, zone).date())
     while True:
-        last, due_at = after - timedelta(days=1), datetime.combine(after, time(hour), zone).timestamp()
+        last = after - timedelta(days=1)
+        due_at = datetime.combine(after, time(hour), zone).timestamp()
         after = _first_day(every, last)
         if due_at <= now:
             yield after, last, due_at

@@ -29,7 +29,10 @@ from tracking.domain.report import (
 Stamp = tuple[int, int | None, int | None]  # time, recorder, record number
 
 # Which groups a report was the newest for.
-NEWEST, MOVED, MOTION, INPUTS = 1, 2, 4, 8
+NEWEST = 1
+MOVED = 2
+MOTION = 4
+INPUTS = 8
 
 LOST_PERIOD_S = 60
 _OTHER_STREAM_S = 3 * LOST_PERIOD_S + 5
@@ -113,9 +116,14 @@ def is_newer(stamp: Stamp, other: Stamp | None) -> bool:
 
 def rewind(state: State) -> None:
     """The server's clock has been set back, so no stored time may outrank a new report."""
-    state.heard_at, state.gps_arrived, state.other_arrived, state.no_fix_since = None, 0.0, 0, None
+    state.heard_at = None
+    state.gps_arrived = 0.0
+    state.other_arrived = 0
+    state.no_fix_since = None
     state.seen = state.motion = state.heading = state.inputs = state.signal = state.position = None
-    state.track, state.unplaced, state.movement = Track(), None, None
+    state.track = Track()
+    state.unplaced = None
+    state.movement = None
     if state.device:
         state.device.told_at = 0
 
@@ -135,7 +143,8 @@ def shift_timers(state: State, seconds: int) -> None:
 def hear(state: State, arrived: float, link: int) -> None:
     """Any packet from the address, decodable or not."""
     if state.heard_at is None or arrived > state.heard_at:
-        state.heard_at, state.link = arrived, link
+        state.heard_at = arrived
+        state.link = link
         # A recorder that has lost its GPS sends nothing more, so its silence will prove nothing.
         state.radio = "unknown" if state.gps == "lost" and state.gps_source == REC else "ok"
 
@@ -149,7 +158,8 @@ def apply(state: State, report: Report) -> int:
         if changed & INPUTS:
             state.device.extras.known_lines = report.known_lines
         if changed & NEWEST:
-            state.clock_wrong, state.clock_error_s = bool(report.flags & MISDATED), 0
+            state.clock_wrong = bool(report.flags & MISDATED)
+            state.clock_error_s = 0
     return changed
 
 
@@ -165,25 +175,32 @@ def _apply(state: State, report: Report) -> int:
     if report.lat is not None and report.lon is not None:
         verdict = belief.FITS
         if newest or is_newer(stamp, state.position):
-            held, accuracy_m = state.track.held, report.extras.accuracy_m if report.extras else None
+            held = state.track.held
+            accuracy_m = report.extras.accuracy_m if report.extras else None
             verdict = belief.judge(state.track, report.at, report.lat, report.lon, report.speed_kmh, accuracy_m)
             report.doubtful = verdict in belief.HOLDS
             if held and verdict not in (belief.HELD, belief.BEARS_OUT, belief.VAGUE):
-                state.doubted = ((state.doubted[0] if state.doubted else 0) + held.count, held.at)
+                strays = state.doubted[0] if state.doubted else 0
+                state.doubted = (strays + held.count, held.at)
             if not (report.doubtful and state.track.agreeing):  # a vague fix is better than none
-                state.position, state.lat, state.lon, state.fix = stamp, report.lat, report.lon, report.fix
+                state.position = stamp
+                state.lat, state.lon = report.lat, report.lon
+                state.fix = report.fix
                 changed |= MOVED
         if source != RSS and verdict not in belief.HOLDS:
             if newest or is_newer(stamp, state.motion):
                 if not report.flags & GROUND_ONLY:
                     state.height = report.height
                 if report.speed_kmh is not None and verdict != belief.SPEED_DOUBTED:
-                    state.motion, state.speed_kmh = stamp, report.speed_kmh
+                    state.motion = stamp
+                    state.speed_kmh = report.speed_kmh
                     changed |= MOTION
             if report.speed_kmh and report.azimuth is not None and (newest or is_newer(stamp, state.heading)):
-                state.heading, state.azimuth = stamp, report.azimuth
+                state.heading = stamp
+                state.azimuth = report.azimuth
     if report.inputs is not None and (newest or is_newer(stamp, state.inputs)):
-        state.inputs, state.lines = stamp, report.lines
+        state.inputs = stamp
+        state.lines = report.lines
         if source == REC:
             state.rec_flags = report.flags & 0xFF
         changed |= INPUTS
@@ -219,20 +236,27 @@ def _apply_undated_loss(state: State, report: Report, stamp: Stamp) -> int:
 
 
 def _set_signal(state: State, report: Report, stamp: Stamp) -> None:
-    state.signal, state.base, state.dq, state.rss = stamp, report.base or None, report.dq, report.rss
+    state.signal = stamp
+    state.base = report.base or None
+    state.dq = report.dq
+    state.rss = report.rss
 
 
 def _set_gps(state: State, report: Report) -> None:
     if report.flags & GPS_DOWN:
-        state.gps, state.no_fix_since = "lost", None
+        state.gps = "lost"
+        state.no_fix_since = None
     elif state.gps == "lost" and state.gps_source != REC and _predates_loss(state, report):
         return
     elif report.lat is not None:
-        state.gps, state.no_fix_since = "ok", None
+        state.gps = "ok"
+        state.no_fix_since = None
     else:
         state.gps = "no_fix"
         state.no_fix_since = state.no_fix_since or (report.at, int(report.arrived))
-    state.gps_arrived, state.gps_source, state.unplaced = report.arrived, report.source, None
+    state.gps_arrived = report.arrived
+    state.gps_source = report.source
+    state.unplaced = None
     if state.radio != "lost":
         state.radio = "unknown" if state.gps == "lost" and report.source == REC else "ok"
 

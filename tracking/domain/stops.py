@@ -42,10 +42,14 @@ def keeps_rolling(fixes: Sequence[Fix]) -> bool:
     """Nearly every speed says so, and the positions go about as far as those speeds: mowing, or clearing a yard."""
     if sum((fix.speed_kmh or 0) >= 2 for fix in fixes) < 0.9 * len(fixes):
         return False
-    rolled_m, stepped_m, last = sum((b.speed_kmh or 0) / 3.6 * (b.at - a.at) for a, b in pairwise(fixes)), 0.0, fixes[0]
+    rolled_m = sum((b.speed_kmh or 0) / 3.6 * (b.at - a.at) for a, b in pairwise(fixes))
+    stepped_m = 0.0
+    last = fixes[0]
     for fix in fixes:
-        if (step := apart_m(last, fix)) >= STEP_M:
-            stepped_m, last = stepped_m + step, fix
+        step = apart_m(last, fix)
+        if step >= STEP_M:
+            stepped_m += step
+            last = fix
     return rolled_m / 2 < stepped_m < 1.3 * rolled_m
 
 
@@ -55,7 +59,8 @@ def _first_at_rest(fixes: Sequence[Fix]) -> int | None:
     places = [complex(*offset_m(fixes[0].lat, fixes[0].lon, fix.lat, fix.lon)) for fix in fixes]
     bumps = [abs(b - (a + c) / 2) for a, b, c in zip(places, places[1:], places[2:], strict=False)]
     noise_m = 1.5 * sorted(bumps or [0])[len(bumps) // 4]  # the lower quartile, since starts and stops are bumps too
-    end, checked_at = 0, -_CHECKED_EVERY_S
+    end = 0
+    checked_at = -_CHECKED_EVERY_S
     for start, fix in enumerate(fixes):
         if not is_slow(fix) or times[start] - checked_at < _CHECKED_EVERY_S:
             continue
@@ -63,8 +68,10 @@ def _first_at_rest(fixes: Sequence[Fix]) -> int | None:
             end += 1
         if end == len(fixes):
             break
-        window, checked_at = places[start : end + 1], times[start]
-        early, late = _centre(window[: len(window) // 2]), _centre(window[len(window) // 2 :])
+        window = places[start : end + 1]
+        checked_at = times[start]
+        early = _centre(window[: len(window) // 2])
+        late = _centre(window[len(window) // 2 :])
         creeps = abs(late - early) > _CREEP_M + 4 * noise_m / len(window) ** 0.5
         arrived = abs(places[start] - late) <= _CREEP_M + 2 * noise_m
         if arrived and not creeps and not keeps_rolling(fixes[start : end + 1]):
@@ -82,7 +89,9 @@ class _Stay:
     __slots__ = ("count", "fixes", "lat", "lon", "parked", "rolling")
 
     def __init__(self, fix: Fix) -> None:
-        self.lat, self.lon, self.count, self.fixes = fix.lat, fix.lon, 1, deque([fix])
+        self.lat, self.lon = fix.lat, fix.lon
+        self.count = 1
+        self.fixes = deque([fix])
         self.parked = False  # it has been a stop for long, and only its last fixes are kept
         self.rolling: list[Fix] = []  # the latest, if each has a speed
 
@@ -109,7 +118,8 @@ class _Stay:
         self.rolling.append(fix)
         if fix.at - self.rolling[0].at < 2 * STOP_S:
             return False
-        rolled, self.rolling = self.rolling, []
+        rolled = self.rolling
+        self.rolling = []
         return keeps_rolling(rolled)
 
     def rest(self, fixes: list[Fix]) -> tuple[int, int] | None:
@@ -117,9 +127,10 @@ class _Stay:
         if self.lasted_s < STOP_S and not self.parked:
             return None
         first = _first_at_rest(fixes)
-        from_the_end = None if first is None else _first_at_rest(fixes[::-1])
         if first is not None:
-            return first, max(first, len(fixes) - 1 - from_the_end) if from_the_end is not None else first
+            from_the_end = _first_at_rest(fixes[::-1])
+            last = first if from_the_end is None else max(first, len(fixes) - 1 - from_the_end)
+            return first, last
         if not (self.parked or self.lasted_s >= _SURELY_PARKED_S) or keeps_rolling(fixes):
             return None
         slow = [index for index, fix in enumerate(fixes) if is_slow(fix)] or [0, len(fixes) - 1]
@@ -152,7 +163,8 @@ def _settle_long_stay(way: list[Fix], stay: _Stay) -> Iterator[Leg]:
     if rest := stay.rest(fixes):
         yield Leg(way + fixes[: rest[0] + 1])
         way.clear()
-        stay.parked, stay.fixes = True, deque(fixes[rest[0] :])
+        stay.parked = True
+        stay.fixes = deque(fixes[rest[0] :])
     else:
         way += fixes[:-1]
         stay.fixes = deque(fixes[-1:])

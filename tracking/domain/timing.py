@@ -31,7 +31,8 @@ def date_report(report: Report, arrived: float) -> None:
     elif report.second_of_day is not None:
         report.at = now + (report.second_of_day - now + DAY_S // 2) % DAY_S - DAY_S // 2
         if report.at > now + CLOCK_AHEAD_S:
-            report.at, report.clock_error_s = now, report.at - now
+            report.clock_error_s = report.at - now
+            report.at = now
             report.flags |= MISDATED
     else:
         report.at = now

@@ -16,8 +16,12 @@ from tracking.domain.geometry import bearing_deg, offset_m
 from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.stops import Fix, Leg, apart_m, is_slow, keeps_rolling, legs
 
-STOP_S, STOP_RADIUS_M, SLOW_KMH, STEP_M = motion.STOP_S, motion.STOP_RADIUS_M, motion.SLOW_KMH, motion.STEP_M
-GAP_KMH, IMPOSSIBLE_KMH = motion.GAP_KMH, belief.IMPOSSIBLE_KMH
+STOP_S = motion.STOP_S
+STOP_RADIUS_M = motion.STOP_RADIUS_M
+SLOW_KMH = motion.SLOW_KMH
+STEP_M = motion.STEP_M
+GAP_KMH = motion.GAP_KMH
+IMPOSSIBLE_KMH = belief.IMPOSSIBLE_KMH
 SHORTEST_TRIP_M = 150
 SHORTEST_CREEP_M = 300  # with no speed to show that it was not drift
 GAP_S = 600
@@ -75,32 +79,40 @@ class Trip:
 
     def part(self, start: Fix, end: Fix, max_speed_kmh: int | None) -> "Trip":
         """Between two of its ends or whole quarters of an hour."""
-        since, is_last = start.at // QUARTER_S * QUARTER_S, end == self.end
+        since = start.at // QUARTER_S * QUARTER_S
+        is_last = end == self.end
         steps = [step for step in self.steps if step.quarter >= since and (is_last or step.quarter < end.at)]
         return Trip(start, end, max_speed_kmh, under_way=self.under_way and is_last, _straight=steps)
 
     def drive_to(self, fix: Fix, *, last: bool = False) -> None:
         if fix.speed_kmh is not None:
             self.max_speed_kmh = max(self.max_speed_kmh or 0, fix.speed_kmh)
-        passed, self._passed = self._passed or self.start, fix
+        passed = self._passed or self.start
+        self._passed = fix
         seconds = fix.at - passed.at
-        known = fix.speed_kmh is not None and passed.speed_kmh is not None and seconds in SPARSE_S
-        known = known and max(fix.speed_kmh or 0, passed.speed_kmh or 0) >= _CUTS_CORNERS_FROM_KMH
-        self._rolled += ((fix.speed_kmh or 0) + (passed.speed_kmh or 0)) / 7.2 * seconds if known else math.nan
+        before_kmh = passed.speed_kmh or 0
+        after_kmh = fix.speed_kmh or 0
+        has_speeds = fix.speed_kmh is not None and passed.speed_kmh is not None
+        if has_speeds and seconds in SPARSE_S and max(before_kmh, after_kmh) >= _CUTS_CORNERS_FROM_KMH:
+            self._rolled += (before_kmh + after_kmh) / 7.2 * seconds
+        else:
+            self._rolled = math.nan
         step = apart_m(self.end, fix)
-        if step < (STEP_M if (fix.speed_kmh or 0) >= 2 else 2 * STEP_M) and not last:
+        shortest_step = STEP_M if after_kmh >= 2 else 2 * STEP_M
+        if step < shortest_step and not last:
             return
         if not belief.is_impossible(step, fix.at - self.end.at):
             bearing = bearing_deg(self.end.lat, self.end.lon, fix.lat, fix.lon)
             turned = self._bearing is not None and abs((bearing - self._bearing + 180) % 360 - 180) > BEND_DEG
             self._straight.append(Step(self.end.at, fix.at, step))
             cut = self._rolled - step if self._rolled > 0 else 0.0
-            self._bends.append(
-                cut + self._undecided if turned else 0.0
-            )  # a turn shows that the step before was bent too
+            # A turn shows that the step before was bent too.
+            self._bends.append(cut + self._undecided if turned else 0.0)
             self._undecided = 0.0 if turned else cut
-            self._bearing, self.reach_m = bearing, max(self.reach_m, apart_m(self.start, fix))
-        self.end, self._rolled = fix, 0.0
+            self._bearing = bearing
+            self.reach_m = max(self.reach_m, apart_m(self.start, fix))
+        self.end = fix
+        self._rolled = 0.0
 
 
 def _sighting(fix: Fix) -> belief.Sighting:
@@ -139,7 +151,8 @@ def _without_lone_excursions(fixes: Iterable[Fix]) -> Iterator[Fix]:
     for after in fixes:
         parked = before and is_slow(before) and is_slow(after) and apart_m(before, after) <= STOP_RADIUS_M
         if fix and not (parked and apart_m(fix, after) > belief.ERROR_M):
-            yield (before := fix)
+            before = fix
+            yield fix
         fix = after
     if fix:
         yield fix
@@ -160,13 +173,17 @@ def _is_leap(a: Fix, b: Fix) -> bool:
 
 
 def _without_leaps_at_the_ends(way: list[Fix]) -> list[Fix]:
-    first = int(len(way) > 1 and _is_leap(way[0], way[1]))
-    return way[first : len(way) - int(len(way) > first + 1 and _is_leap(way[-2], way[-1]))]
+    if len(way) > 1 and _is_leap(way[0], way[1]):
+        way = way[1:]
+    if len(way) > 1 and _is_leap(way[-2], way[-1]):
+        way = way[:-1]
+    return way
 
 
 def _distances_m(way: Sequence[Fix]) -> list[float]:
     """Of each fix from the first, leaps aside."""
-    found, place = [0.0], 0j
+    found = [0.0]
+    place = 0j
     for before, fix in pairwise(way):
         step = complex(*offset_m(before.lat, before.lon, fix.lat, fix.lon))
         place += 0 if belief.is_impossible(abs(step), fix.at - before.at) else step

@@ -12,7 +12,14 @@ from tracking.domain.trips import QUARTER_S, Trip
 
 LINES = RTS_INPUT + 1
 # The columns of a table of sums. AT is the quarter's start. ON_S and ON_MILLIMETRES begin a column for each input.
-AT, MILLIMETRES, DRIVING_S, TRIPS, OBSERVED_S, IDLE_S, CONTACT_S, ON_S = range(8)
+AT = 0
+MILLIMETRES = 1
+DRIVING_S = 2
+TRIPS = 3
+OBSERVED_S = 4
+IDLE_S = 5
+CONTACT_S = 6
+ON_S = 7
 ON_MILLIMETRES = ON_S + LINES
 IGNITION_KNOWN_S = ON_MILLIMETRES + LINES
 ENGINE_S = IGNITION_KNOWN_S + 1  # with the ignition on, or driving while no ignition is reported
@@ -42,9 +49,9 @@ def _held_periods(reports: Sequence[Report], longest_s: int) -> tuple[Sums, Sums
 
 def _in_contact(reports: Sequence[Report], silence_s: int) -> Periods:
     """A record that came late says nothing of the radio, unless it says that there was none."""
-    telling = [(r, not (r.flags & RADIO_DOWN or r.base == 0)) for r in reports if r.flags & RADIO_DOWN or not r.delayed]
-    starts, ends = _held_periods([report for report, _ in telling], silence_s)
-    came_live = np.array([had_radio for _, had_radio in telling], dtype=bool)
+    telling = [report for report in reports if report.flags & RADIO_DOWN or not report.delayed]
+    starts, ends = _held_periods(telling, silence_s)
+    came_live = np.array([not (report.flags & RADIO_DOWN or report.base == 0) for report in telling], dtype=bool)
     return Periods(starts[came_live], ends[came_live])
 
 
@@ -60,9 +67,11 @@ def usage(reports: Sequence[Report], trips: Sequence[Trip], setup: Setup, start:
     lines = np.array([report.lines for report in wired], dtype=np.int64) ^ setup.inverted
     lines &= np.array([report.known_lines for report in wired], dtype=np.int64)
     is_on = [(lines >> line & 1).astype(bool) for line in range(LINES)]
-    on, observed = [Periods(starts[each], ends[each]) for each in is_on], Periods(starts, ends)
+    on = [Periods(starts[each], ends[each]) for each in is_on]
+    observed = Periods(starts, ends)
     driving = Periods([trip.start.at for trip in trips], [trip.end.at for trip in trips])
-    within, idle = Periods([start], [end]), Periods([], [])
+    within = Periods([start], [end])
+    idle = Periods([], [])
     ignition_known = Periods([], [])
     engine = driving
     if setup.ignition is not None:
@@ -82,14 +91,17 @@ def usage(reports: Sequence[Report], trips: Sequence[Trip], setup: Setup, start:
     quarters = np.array(sorted(set(begun).union(step_quarters, *covered)), dtype=np.int64)
 
     sums = np.zeros((len(quarters), WIDTH), dtype=np.int64)
-    sums[:, AT], sums[:, TRIPS] = quarters, np.bincount(quarters.searchsorted(begun), minlength=len(quarters))
+    sums[:, AT] = quarters
+    sums[:, TRIPS] = np.bincount(quarters.searchsorted(begun), minlength=len(quarters))
     timed = {DRIVING_S: driving, OBSERVED_S: observed, IDLE_S: idle} | dict(enumerate(on, ON_S))
     timed |= {IGNITION_KNOWN_S: ignition_known, ENGINE_S: engine}
-    for column, periods in (timed | {CONTACT_S: _in_contact(reports, setup.silence_s) & driving}).items():
+    timed[CONTACT_S] = _in_contact(reports, setup.silence_s) & driving
+    for column, periods in timed.items():
         sums[:, column] = periods.seconds_between(quarters, quarters + QUARTER_S)
 
     since, until, metres = np.array(steps, dtype=float).reshape(-1, 3).T
-    until, rows = np.maximum(until, since + 1), quarters.searchsorted(step_quarters)
+    until = np.maximum(until, since + 1)
+    rows = quarters.searchsorted(step_quarters)
     shares = [periods.seconds_between(since, until) / (until - since) for periods in on]
     for column, share in [(MILLIMETRES, np.ones(len(steps))), *enumerate(shares, ON_MILLIMETRES)]:
         sums[:, column] = np.rint(np.bincount(rows, 1000 * metres * share, len(quarters)))

@@ -19,9 +19,11 @@ from tracking.domain.report import UNITS_PER_DEGREE, Report
 from tracking.domain.state import State
 
 MAX_POINTS = 5_000
-_GRID, _SQUARES_A_DEGREE = 512, 100  # it repeats round the globe
+_GRID = 512
+_SQUARES_A_DEGREE = 100
 # The way between two fixes is taken for straight only up to these.
-LONGEST_STEP_S, LONGEST_STEP_M = 200, 5_000
+LONGEST_STEP_S = 200
+LONGEST_STEP_M = 5_000
 _MOST_BOXES = 16
 Place = tuple[int, int, int]  # time, latitude and longitude, as on the wire
 NOWHERE = presence.NOWHERE
@@ -32,7 +34,8 @@ class BadPolygon(ValueError):
 
     def __init__(self, problem: str, detail: str = "") -> None:
         super().__init__(problem, detail)
-        self.problem, self.detail = problem, detail
+        self.problem = problem
+        self.detail = detail
 
 
 class Area(NamedTuple):
@@ -114,9 +117,9 @@ class ZoneIndex:
         # Most positions are near no zone, and this coarse grid says so without making a Shapely point of each.
         self._near = np.zeros((_GRID, _GRID), dtype=bool)
         for west, south, east, north in np.floor(shapely.bounds(self._rings[0]) * _SQUARES_A_DEGREE).astype(int):
-            self._near[
-                np.ix_(np.arange(south, north + 1)[:_GRID] % _GRID, np.arange(west, east + 1)[:_GRID] % _GRID)
-            ] = True
+            rows = np.arange(south, north + 1)[:_GRID] % _GRID
+            columns = np.arange(west, east + 1)[:_GRID] % _GRID
+            self._near[np.ix_(rows, columns)] = True
 
     def locate(self, placed: Sequence[Report | State]) -> list[Sides]:
         """The sides of each one's position, in one pass over the index."""
@@ -148,8 +151,12 @@ class ZoneIndex:
 
     def passes(self, start: Place, end: Place, among: Iterable[int] | None = None) -> Passes:
         """The zones that the straight way between two fixes goes well inside, and when."""
-        (began, lat1, lon1), (ended, lat2, lon2) = start, end
-        west, east, south, north = min(lon1, lon2), max(lon1, lon2), min(lat1, lat2), max(lat1, lat2)
+        began, lat1, lon1 = start
+        ended, lat2, lon2 = end
+        west = min(lon1, lon2)
+        east = max(lon1, lon2)
+        south = min(lat1, lat2)
+        north = max(lat1, lat2)
         near = [
             zone
             for zone in (self._boxes if among is None else among)
@@ -164,7 +171,8 @@ class ZoneIndex:
         metres = metres_between(lat1, lon1, lat2, lon2)
         if not 0 < metres <= LONGEST_STEP_M or is_impossible(metres, ended - began):
             return NO_PASSES
-        way, found = shapely.LineString(np.array([(lon1, lat1), (lon2, lat2)]) / UNITS_PER_DEGREE), {}
+        way = shapely.LineString(np.array([(lon1, lat1), (lon2, lat2)]) / UNITS_PER_DEGREE)
+        found = {}
         for zone in near:
             if self._cores[zone].intersects(way):
                 ends = shapely.points(shapely.get_coordinates(self._cores[zone].intersection(way)))

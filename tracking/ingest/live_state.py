@@ -117,7 +117,8 @@ def _may_be_live(report: Report, state: State) -> bool:
     if report.inputs is None or state.inputs is None:
         return report.inputs is not None
     follows_timely = report.arrived - state.inputs[0] < _TRACKER_RESTART_S
-    return report.lat is None and not (follows_timely and report.arrived - report.at < _LONGEST_BACKLOG_S)
+    is_really_old = follows_timely and report.arrived - report.at < _LONGEST_BACKLOG_S
+    return report.lat is None and not is_really_old
 
 
 def _follow_redrawn_zones(states: dict[int, State], zones: ZoneIndex) -> None:
