@@ -1,1 +1,1 @@
-"""Pure logic. Time is passed in, and nothing here imports Django."""
+"""Pure logic, with no I/O. The time is always passed in, and nothing here imports Django."""

@@ -1,4 +1,4 @@
-"""What the state machine in `alert_life` is given, and what it answers. Times are Unix seconds."""
+"""The inputs and outputs of the state machine in `alert_life`. Times are Unix seconds."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,19 +9,19 @@ from tracking.domain.audience import Destination, Topic
 
 
 class Stage(StrEnum):
-    """These are stored. The first three always come with a reason and a time."""
+    """How far notifying has come. The values are stored. The first three always have a reason and a time of review."""
 
-    HELD = "held"  # no message is on its way
-    DUE = "due"  # messages are on their way, and none has got through
-    ESCALATING = "escalating"  # one has got through, and more will follow unless someone acknowledges
-    TOLD = "told"  # one has got through, and nobody is left to escalate to
-    UNWANTED = "unwanted"  # no destination wants it, so it is only on the console
+    HELD = "held"  # No message is on its way yet.
+    DUE = "due"  # Messages are on their way, and none has been delivered.
+    ESCALATING = "escalating"  # A message has been delivered, and more follow unless someone acknowledges.
+    TOLD = "told"  # A message has been delivered, and nobody is left to escalate to.
+    UNWANTED = "unwanted"  # No destination wants the alert, so it shows only on the console.
     ACKNOWLEDGED = "acknowledged"
-    CLEARED = "cleared"  # its cause has ended, and no message is owed
+    CLEARED = "cleared"  # The cause has ended, and no message is owed.
 
 
 class Reason(StrEnum):
-    """What an alert is waiting for. These are stored."""
+    """What an alert is waiting for. The values are stored."""
 
     SHELVED = "shelved"
     DEAD_PLACE = "dead_place"
@@ -34,8 +34,9 @@ class Reason(StrEnum):
 
 
 class Event(StrEnum):
-    REVIEW = "review"  # it is new, its time has come, a message has got through or been withdrawn, or settings changed
-    INHIBIT = "inhibit"
+    # The alert is new, its time of review has come, a message was delivered or withdrawn, or settings changed.
+    REVIEW = "review"
+    INHIBIT = "inhibit"  # A wider outage has been found to account for the alert.
     ACKNOWLEDGE = "acknowledge"
     CLEAR = "clear"
 
@@ -43,7 +44,7 @@ class Event(StrEnum):
 class Life(NamedTuple):
     stage: Stage
     reason: Reason | None = None
-    review_at: float | None = None  # when it is looked at again, if nothing happens before
+    review_at: float | None = None  # When the alert is reviewed, if no event comes first.
 
 
 class Wait(NamedTuple):
@@ -52,27 +53,27 @@ class Wait(NamedTuple):
 
 
 class Message(NamedTuple):
-    """One that tells a destination of the alert; not a recovery."""
+    """A message that tells a destination of the alert. Recovery messages are not included."""
 
     destination: int
     queued_at: float
     escalation: bool = False
     delivered: bool = False
     withdrawn: bool = False
-    unanswered: bool = False  # it was handed over, so it may have arrived
-    digest_at: float | None = None  # it is held for the digest that goes out then
+    unanswered: bool = False  # The message was handed over with no answer, so it may have arrived.
+    digest_at: float | None = None  # The message is held for the digest that goes out at this time.
 
 
 class Inhibition(NamedTuple):
-    """A wider outage accounts for the alert."""
+    """A wider outage that accounts for the alert."""
 
-    until: float | None = None  # None while the outage lasts
-    acknowledged_with_cause: bool = False
+    until: float | None = None  # When the vehicle's time to report after the outage ends. None while the outage lasts.
+    acknowledged_with_cause: bool = False  # The alert was acknowledged only as part of the outage.
 
 
 @dataclass(frozen=True, slots=True)
 class Facts:
-    """Of one alert, with the event already in them."""
+    """What is known of one alert, including the effect of the event that is being handled."""
 
     topic: Topic
     acknowledged: bool = False
@@ -80,9 +81,10 @@ class Facts:
     shelved_until: float = 0
     dead_place_until: float = 0
     inhibition: Inhibition | None = None
-    reopened_at: float = 0  # when it outlasted a wider outage; messages from before then do not count
+    reopened_at: float = 0  # When the alert outlasted a wider outage. Earlier messages do not count.
     messages: tuple[Message, ...] = ()
-    withdrawn: bool = False  # it is cleared because it is no longer watched for, and not because its cause has ended
+    # The alert was cleared because nothing watches for it any more, not because its cause ended.
+    withdrawn: bool = False
 
     def next_digest_at(self, now: float) -> float | None:
         return min((each.digest_at for each in self.messages if each.digest_at and each.digest_at > now), default=None)
@@ -95,7 +97,8 @@ class Facts:
 class World(NamedTuple):
     now: float
     destinations: Mapping[int, Destination]
-    heard_to: float | None = None  # all that arrived before this has been stored; None if that is not known
+    # Everything that arrived before this time has been stored. None if that is not known.
+    heard_to: float | None = None
 
 
 class Step(NamedTuple):
@@ -105,5 +108,5 @@ class Step(NamedTuple):
     tell: tuple[int, ...] = ()
     escalate: tuple[int, ...] = ()
     recover: tuple[int, ...] = ()
-    stop_escalating: bool = False  # escalations that are still on their way are withdrawn
-    reopen: bool = False  # it leaves the wider outage, and loses an acknowledgement that it had from there
+    stop_escalating: bool = False  # Escalations that are still on their way are withdrawn.
+    reopen: bool = False  # The alert leaves the wider outage, and loses any acknowledgement that came from the outage.

@@ -1,7 +1,18 @@
-"""An alert's life, as one state machine.
+"""The state machine that decides whom to notify of an alert, and when.
 
-It keeps one rule: an unacknowledged alert that some destination wants is sent, or has a reason to wait and a time at
-which it is looked at again. Only a critical alert is still wanted if its cause ends before anyone has been told.
+Many things can delay a notification: a shelved vehicle, a known dead place, a wider outage that inhibits the alert, a
+destination that is off duty or disabled, a digest. They combine with acknowledging, clearing and escalation, and no
+combination may lose an alert. So all of it is decided here, with no I/O.
+
+An alert's `Life` is a stage, the reason why it waits, and a time for its next review. `step` takes an event, the
+`Facts` of the alert and the `World` around it, and returns a `Step`: the next life, and the destinations to message.
+`_TABLE`, at the end, has a handler for every stage and event. The handlers decide from the facts, so an extra review is
+harmless. `alerts.lifecycle` locks the alert, calls `step`, and writes the messages to the outbox in the same
+transaction. The types are in `alert_facts`.
+
+- An unacknowledged alert that some destination wants is either sent, or has a reason to wait and a time of review.
+- If the cause ends before anyone has been told, only a critical alert is still sent.
+- Every destination that may have been told of an alert is told when its cause ends.
 """
 
 from collections.abc import Callable
@@ -17,8 +28,9 @@ _WAITS_FOR_A_PERSON = (Reason.OFF_DUTY, Reason.DISABLED)
 
 
 def step(life: Life, event: Event, facts: Facts, world: World) -> Step:
+    """Returns what follows from an event: the alert's next life, and the messages to queue."""
     result = _TRANSITIONS[life.stage][event](life, facts, world)
-    # Whoever was told of the trouble is told of its end, on duty still or not.
+    # Every destination that was told of the alert is told of its end, even if it is off duty by then.
     if event is Event.CLEAR and not facts.withdrawn:
         told = {message.destination for message in facts.messages if message.unanswered or not message.withdrawn}
         return result._replace(recover=tuple(sorted(told)))
@@ -38,6 +50,7 @@ def _cleared(life: Life, facts: Facts, world: World) -> Step:
 
 
 def _hold_or_send(life: Life, facts: Facts, world: World) -> Step:
+    """Holds the alert if an outage, a dead place or a shelf delays it, and otherwise sends it."""
     if facts.inhibition:
         if facts.cleared:
             return Step(Life(Stage.ACKNOWLEDGED if facts.acknowledged else Stage.CLEARED))
@@ -45,7 +58,8 @@ def _hold_or_send(life: Life, facts: Facts, world: World) -> Step:
             return _hold(Wait(world.now + LOOK_AGAIN_S, Reason.INHIBITED), facts)
         if wait := _wait_to_be_heard(facts.inhibition.until, Reason.INHIBITED, world):
             return _hold(wait, facts)
-        # Acknowledging the outage said nothing of a vehicle that is still missing after it.
+        # The alert has outlasted the outage, so it starts again on its own. An acknowledgement of the outage does not
+        # cover a vehicle that is still missing afterwards.
         acknowledged = facts.acknowledged and not facts.inhibition.acknowledged_with_cause
         on_its_own = replace(facts, inhibition=None, acknowledged=acknowledged, reopened_at=world.now)
         return _hold_or_send(NEW, on_its_own, world)._replace(reopen=True)
@@ -60,7 +74,10 @@ def _hold_or_send(life: Life, facts: Facts, world: World) -> Step:
 
 
 def _wait_to_be_heard(until: float, reason: Reason, world: World) -> Wait | None:
-    """A silent vehicle's time is up only once all that arrived within it has been stored."""
+    """Returns the wait that remains of a silent vehicle's time to report, or None if that time is up.
+
+    The time is up only once everything that arrived before `until` has been stored.
+    """
     if until > world.now or world.heard_to is None:
         return Wait(max(until, world.now), reason)
     if until > world.heard_to:
@@ -69,7 +86,10 @@ def _wait_to_be_heard(until: float, reason: Reason, world: World) -> Wait | None
 
 
 def _hold(wait: Wait, facts: Facts) -> Step:
-    """A delay does not end when a dispatcher acknowledges; the search for someone to tell does."""
+    """Holds the alert until the wait ends, unless no message will be needed then.
+
+    An acknowledgement ends a wait for someone to come on duty or be enabled. It does not end any other delay.
+    """
     if facts.acknowledged and (facts.cleared or wait.reason in _WAITS_FOR_A_PERSON):
         return Step(Life(Stage.ACKNOWLEDGED), stop_escalating=True)
     if facts.cleared and facts.topic.severity != "critical":
@@ -78,9 +98,12 @@ def _hold(wait: Wait, facts: Facts) -> Step:
 
 
 def _send(life: Life, facts: Facts, world: World) -> Step:
-    """Until one message has got through, every destination that wants the alert gets one as it comes on duty."""
+    """Queues the first messages and the escalations that are due, and works out the next stage.
+
+    Until one message has been delivered, every destination that wants the alert gets a message as it comes on duty.
+    """
     messages = facts.current_messages
-    # The stage remembers it when the destination has since been deleted.
+    # The stage still shows a delivery after its destination, with its messages, has been deleted.
     delivered = life.stage in (Stage.TOLD, Stage.ESCALATING) or any(message.delivered for message in messages)
     tell, waits = ([], []) if delivered else _first_messages(life, messages, facts, world)
     if facts.acknowledged:
@@ -111,11 +134,11 @@ def _send(life: Life, facts: Facts, world: World) -> Step:
 
 
 def _first_messages(life: Life, messages: list[Message], facts: Facts, world: World) -> tuple[list[int], list[Wait]]:
-    """Who is told now, and who is waited for."""
+    """Returns the destinations that get their first message now, and the waits for the others."""
     if facts.shelved_until > world.now:
         return [], [Wait(facts.shelved_until, Reason.SHELVED)]
     already_messaged = {message.destination for message in messages if not message.withdrawn}
-    # A disabled destination is waited for only by an alert that it had, or that was being kept for later.
+    # An alert waits for a disabled destination only if it had a message for that destination, or is being held.
     awaited = world.destinations.keys() if life.stage is Stage.HELD else {message.destination for message in messages}
     untold = [
         each

@@ -1,7 +1,20 @@
-"""Whether a fix and its speed are believed. The marker, the rules, the track, trips and reports all ask here.
+"""Decides whether a fix and its speed are believed. The marker, the rules, the track, trips and reports all ask here.
 
-A fix that the vehicle cannot have reached is held back. The next fix then either returns to the track, which makes
-the held one a stray, or bears it out. Positions are in the units of the wire.
+GPS receivers now and then give a position that is far off, or a sudden false speed. One such fix would move the marker,
+raise a zone alert and add kilometres to a trip. But a real jump, as after a ferry or a tunnel, looks the same at first,
+so only later fixes can tell them apart.
+
+A `Track` holds a radio's last believed fix. Once three fixes agree, a fix that the vehicle cannot have reached at its
+reported speeds is *held* back. The next fix then either returns to the track, which makes the held fix a *stray*, or
+lies near the held fix and *bears it out*. A fix with a poor accuracy is *vague*, and is ignored unless several in a row
+show movement.
+
+- Doubt never freezes a marker: after three held fixes that agree with nothing, the newest is believed.
+- Doubt is not stored in a record. Ingest calls `judge` as fixes arrive, and history calls `judged`, which has
+  hindsight, as they are read. So a backlog that arrives later corrects the verdicts.
+- `plainly_fits` is only a fast path, and must leave the track exactly as `judge` would.
+
+Latitudes and longitudes are integers, in the units of the wire (`UNITS_PER_DEGREE`).
 """
 
 import math
@@ -14,39 +27,40 @@ from tracking.domain.geometry import METRES_PER_DEGREE
 from tracking.domain.report import UNITS_PER_DEGREE
 
 T = TypeVar("T")
-Sighting = tuple[int, int, int, int | None, int | None]  # time, latitude, longitude, speed and accuracy
+Sighting = tuple[int, int, int, int | None, int | None]  # Time, latitude, longitude, speed and accuracy.
 
-# What `judge` answers. With any but those in HOLDS, the fix is believed.
-FITS = 0
-SPEED_DOUBTED = 1
-BEARS_OUT = 2
-HELD = 3
-HELD_INSTEAD = 4
-VAGUE = 5
+# These are the verdicts of `judge`. A fix is believed unless its verdict is in HOLDS.
+FITS = 0  # The fix and its speed are believed.
+SPEED_DOUBTED = 1  # The position is believed, but the speed is not.
+BEARS_OUT = 2  # The fix confirms the held fixes, so all are believed.
+HELD = 3  # The fix is held back, together with any that are held already.
+HELD_INSTEAD = 4  # The fix is held back, and the fixes held before it were strays.
+VAGUE = 5  # The fix's accuracy is too poor to say anything new.
 HOLDS = (HELD, HELD_INSTEAD, VAGUE)
 
-SETTLED_FIXES = 3  # that agree with one another; before that there is nothing to doubt a fix by
+SETTLED_FIXES = 3  # Until this many fixes agree, there is no track against which to doubt a fix.
 STANDING_BELOW_KMH = 3
-SLOW_KMH = 5  # a standing receiver can report nearly this
-ERROR_M = 100  # that an ordinary fix can be off by
+SLOW_KMH = 5  # A standing receiver can report nearly this speed.
+ERROR_M = 100  # An ordinary fix can be off by this much.
 IMPOSSIBLE_KMH = 300
 
-_ACCELERATION = 2.0  # m/s²
-_SPRINT_M_S = 45  # on top of the speeds at both ends
-_SETTING_OFF_KMH = 45  # the mean speed from a standstill, on top of the speed at the end
-_CLOCK_SKEW_S = 5  # between a modem's streams
-_STANDING_FOR_S = 180  # two standing fixes further apart in time say nothing of what lay between
-# A reflected signal can put a parked vehicle some streets away for several fixes in a row.
+_ACCELERATION = 2.0  # No vehicle is assumed to gain speed faster, in m/s².
+_SPRINT_M_S = 45  # Between two fixes, the mean speed may exceed the reported speeds by this much.
+_SETTING_OFF_KMH = 45  # From a standstill, the mean speed may exceed the final speed by this much.
+_CLOCK_SKEW_S = 5  # The times in a modem's different streams can differ by this much.
+_STANDING_FOR_S = 180  # Two standing fixes that are further apart in time say nothing of what lay between.
+# A reflected signal can put a parked vehicle some streets away for several fixes in a row. So within this distance it
+# takes this many fixes, and this long, to bear a held fix out.
 _REFLECTION_M = 1_000
 _REFLECTION_FIXES = 3
 _REFLECTION_S = 20
-_MOST_SCATTERED = 3  # held fixes that agree with nothing, after which the track is given up
-_VAGUE_REACH = 1.5
-_MOST_VAGUE = 3
-_SPIKE_RISE_KMH = 30
-_SPIKE_FROM_KMH = 60
-_RARE_KMH = 130
-_SPARSE_S = 60
+_MOST_SCATTERED = 3  # After this many held fixes that agree with nothing, the track is given up.
+_VAGUE_REACH = 1.5  # A vague fix shows movement if it is this many times its accuracy from the track.
+_MOST_VAGUE = 3  # This many vague fixes in a row that show movement are judged like any other fix.
+_SPIKE_RISE_KMH = 30  # A speed can be doubted only if it has risen by more than this,
+_SPIKE_FROM_KMH = 60  # and is above this.
+_RARE_KMH = 130  # A higher speed is doubted more readily.
+_SPARSE_S = 60  # Fixes that are further apart can hide a real burst of speed.
 
 _METRES_PER_UNIT = METRES_PER_DEGREE / UNITS_PER_DEGREE
 _RADIANS_PER_TWO_UNITS = math.radians(0.5 / UNITS_PER_DEGREE)
@@ -60,8 +74,8 @@ class Held(Struct, array_like=True, gc=False):
     lat: int
     lon: int
     at: int
-    count: int = 1
-    scattered: int = 1  # how many places have been held, one after another
+    count: int = 1  # How many fixes are held at this place.
+    scattered: int = 1  # How many different places have been held in a row.
 
 
 class Track(Struct, array_like=True, gc=False):
@@ -70,16 +84,16 @@ class Track(Struct, array_like=True, gc=False):
     at: int = 0
     lat: int = 0
     lon: int = 0
-    speed_kmh: int = 0  # as reported, or else as the last step implies
-    agreeing: int = 0  # fixes in a row, counted up to SETTLED_FIXES
-    standing: bool = False  # by both its speed and its last step
+    speed_kmh: int = 0  # The reported speed, or else the speed that the last step implies.
+    agreeing: int = 0  # How many fixes in a row agree, counted up to SETTLED_FIXES.
+    standing: bool = False  # Both the speed and the last step say that the vehicle stands.
     held: Held | None = None
-    reported_kmh: int | None = None  # the last speed that was, while `speed_kmh` is an implied one
-    vague: int = 0  # fixes in a row that had a poor accuracy, and yet showed movement
+    reported_kmh: int | None = None  # The last reported speed, kept only while `speed_kmh` is implied.
+    vague: int = 0  # How many fixes in a row had a poor accuracy and yet showed movement.
 
 
 def east_of(lon1: int, lon2: int) -> int:
-    """From the first to the second, the short way round the globe."""
+    """Returns how far east the second longitude is of the first, the short way round the globe."""
     return (lon2 - lon1 + _HALF_TURN) % (2 * _HALF_TURN) - _HALF_TURN
 
 
@@ -89,7 +103,7 @@ def metres_between(lat1: int, lon1: int, lat2: int, lon2: int) -> float:
 
 
 def is_impossible(metres: float, seconds: float) -> bool:
-    """For any vehicle, whatever its speeds say."""
+    """Returns whether no vehicle could cover the distance in the time, whatever its speeds say."""
     return metres > ERROR_M + IMPOSSIBLE_KMH / 3.6 * seconds
 
 
@@ -98,11 +112,14 @@ def is_poor(accuracy_m: int | None) -> bool:
 
 
 def _is_too_vague(track: Track, at: int, lat: int, lon: int, speed_kmh: int | None, accuracy_m: int) -> bool:
-    """A fix from a cell tower says nothing new while the last position lies within its error, as when parked."""
+    """Returns whether to ignore a fix for its poor accuracy, and updates `track.vague`.
+
+    A fix from a cell tower says nothing new while the last position lies within its error, as it does when parked.
+    """
     if not is_poor(accuracy_m):
         track.vague = 0
         return False
-    if not (track.agreeing or track.at):  # nothing to believe yet, but something to measure movement from
+    if not (track.agreeing or track.at):  # The first fix is not believed, but movement is measured from it.
         track.at = at
         track.lat, track.lon = lat, lon
     has_left = metres_between(track.lat, track.lon, lat, lon) > _VAGUE_REACH * accuracy_m
@@ -112,7 +129,7 @@ def _is_too_vague(track: Track, at: int, lat: int, lon: int, speed_kmh: int | No
 
 
 def judge(track: Track, at: int, lat: int, lon: int, speed_kmh: int | None, accuracy_m: int | None = None) -> int:
-    """Takes a radio's fixes oldest first, and moves the track on to those that it believes."""
+    """Returns the verdict on a fix, and moves the track to the fix if it is believed. Pass fixes oldest first."""
     if accuracy_m is not None and _is_too_vague(track, at, lat, lon, speed_kmh, accuracy_m):
         return VAGUE
     metres = metres_between(track.lat, track.lon, lat, lon)
@@ -148,12 +165,16 @@ def judge(track: Track, at: int, lat: int, lon: int, speed_kmh: int | None, accu
 
 
 def plainly_fits(track: Track, at: int, lat: int, lon: int, speed_kmh: int) -> bool:
-    """A shortcut for most fixes. If true, it has done what `judge` would, and otherwise nothing."""
+    """Moves the track as `judge` would and returns True, if the fix obviously fits. Otherwise it changes nothing.
+
+    This is the fast path for most fixes.
+    """
     if track.held or track.agreeing < SETTLED_FIXES or track.reported_kmh is not None:
         return False
     before_kmh = track.speed_kmh
     slow = speed_kmh < SLOW_KMH
-    most_m = math.hypot(lat - track.lat, lon - track.lon) * _METRES_PER_UNIT  # with no cosine, it is overrated
+    # Leaving out the cosine of the latitude can only overrate the distance.
+    most_m = math.hypot(lat - track.lat, lon - track.lon) * _METRES_PER_UNIT
     if speed_kmh > before_kmh + _SPIKE_RISE_KMH or at < track.at or (slow and most_m >= ERROR_M / 2):
         return False
     driving_s = 0 if track.standing else (at - track.at) / 2
@@ -167,8 +188,9 @@ def plainly_fits(track: Track, at: int, lat: int, lon: int, speed_kmh: int) -> b
 
 
 def _is_in_reach(track: Track, metres: float, seconds: int, speed_kmh: int | None) -> bool:
+    """Returns whether the vehicle can have gone `metres` in `seconds`, given its speeds at both ends."""
     before = track.speed_kmh / 3.6
-    if metres <= ERROR_M + before * seconds / 2:  # the usual case
+    if metres <= ERROR_M + before * seconds / 2:  # This is the usual case.
         return True
     if speed_kmh is None:
         way = before * seconds + min(_ACCELERATION * seconds / 2, _SPRINT_M_S) * seconds
@@ -182,36 +204,40 @@ def _is_in_reach(track: Track, metres: float, seconds: int, speed_kmh: int | Non
 
 
 def _stays_away(track: Track, lat: int, lon: int) -> bool:
-    """It is nearer to the held fix than to the track, so it is no return, though time has brought it within reach."""
+    """Returns whether the fix is much nearer to the held fix than to the track.
+
+    Such a fix is no return to the track, even if enough time has passed to bring it within reach.
+    """
     if not (held := track.held):
         return False
     return metres_between(held.lat, held.lon, lat, lon) < metres_between(track.lat, track.lon, lat, lon) / 2
 
 
 def _is_spike(track: Track, metres: float, seconds: int, speed_kmh: int) -> bool:
-    """A sudden rise of which the way covered shows next to nothing. Sparse fixes can hide a real one."""
+    """Returns whether the speed is a sudden rise that the distance covered does not bear out."""
     before_kmh = track.speed_kmh
     pace_kmh = 3.6 * metres / max(1, seconds)
-    if seconds <= 0 and track.reported_kmh is not None:  # another stream has brought this fix already
+    if seconds <= 0 and track.reported_kmh is not None:  # Another stream has brought this fix already.
         before_kmh = track.reported_kmh
         pace_kmh = track.speed_kmh
     rise = speed_kmh - before_kmh
     if rise <= _SPIKE_RISE_KMH or (seconds > _SPARSE_S and speed_kmh <= _RARE_KMH):
         return False
-    unrisen_kmh = before_kmh + rise * (0.4 if 0 < seconds <= 2 else 0.2)  # a short step is mostly noise
+    unrisen_kmh = before_kmh + rise * (0.4 if 0 < seconds <= 2 else 0.2)  # A short step is mostly noise.
     if speed_kmh > _RARE_KMH:
         return pace_kmh < max(unrisen_kmh, speed_kmh / 3)
-    denies_both = pace_kmh < before_kmh / 2 - 5  # as after a U-turn, when it says little of either
+    # A pace far below both speeds, as after a U-turn, says little about either.
+    denies_both = pace_kmh < before_kmh / 2 - 5
     return pace_kmh < unrisen_kmh and not denies_both
 
 
 def _hold(track: Track, at: int, lat: int, lon: int, from_track_m: float) -> int:
-    """For a fix that does not fit the track."""
+    """Returns the verdict on a fix that does not fit the track, by comparing it with the held fix."""
     if not (held := track.held):
         track.held = Held(at, lat, lon, at)
         return HELD
     from_held_m = metres_between(held.lat, held.lon, lat, lon)
-    if at == held.at and from_held_m < 1:  # the same fix, in another stream
+    if at == held.at and from_held_m < 1:  # This is the same fix, from another stream.
         return HELD
     if from_held_m < from_track_m and not is_impossible(from_held_m, at - held.at):
         reflection = track.standing and from_track_m < _REFLECTION_M and from_held_m < ERROR_M / 2
@@ -220,10 +246,10 @@ def _hold(track: Track, at: int, lat: int, lon: int, from_track_m: float) -> int
             held.at = at
             held.count = held.count + 1
             return HELD
-        if from_held_m >= ERROR_M / 2:  # it is on its way, and its speeds did not say so
+        if from_held_m >= ERROR_M / 2:  # The vehicle is moving, although its speeds did not say so.
             track.agreeing = 1
         return BEARS_OUT
-    if held.scattered + 1 >= _MOST_SCATTERED:  # doubt must never freeze a marker
+    if held.scattered + 1 >= _MOST_SCATTERED:  # Doubt must never freeze a marker.
         track.agreeing = 1
         return FITS
     track.held = Held(at, lat, lon, at, scattered=held.scattered + 1)
@@ -231,9 +257,10 @@ def _hold(track: Track, at: int, lat: int, lon: int, from_track_m: float) -> int
 
 
 def judged(items: Iterable[T], fix_of: Callable[[T], Sighting | None]) -> Iterator[tuple[T, int]]:
-    """With hindsight, in the same order: a held fix that is borne out comes as FITS, and any other as HELD or VAGUE.
+    """Yields each item with its verdict, in the same order, and with hindsight.
 
-    `fix_of` gives None for a item with no position, which FITS.
+    A held fix that is borne out later comes as FITS, and a stray as HELD. `fix_of` returns an item's fix, or None if
+    the item has no position. Such an item FITS.
     """
     track = Track()
     waiting: list[tuple[T, int]] = []

@@ -1,10 +1,10 @@
-"""Telling Unicode text files apart by how they begin."""
+"""Recognises the Unicode encoding of a text file from its first bytes."""
 
 import codecs
 
 
 def marked_encoding(start: bytes) -> str | None:
-    """By its byte-order mark, or the zeros of UTF-16. None for 8-bit text with no mark."""
+    """Returns the encoding that a byte-order mark or UTF-16's zero bytes show, or None for unmarked 8-bit text."""
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

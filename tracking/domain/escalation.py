@@ -1,15 +1,16 @@
-"""Where an alert goes when nobody acknowledges it."""
+"""Decides where an alert goes when nobody acknowledges it."""
 
 from collections.abc import Iterable
 
 from tracking.domain.alert_facts import Facts, Message, Reason, Wait, World
 from tracking.domain.audience import Destination, chain_after
 
-LOOK_AGAIN_S = 300  # for a wait whose end cannot be foreseen; whatever ends it also brings the review forward
+# A wait whose end cannot be foreseen is reviewed this often. Whatever ends the wait also triggers a review.
+LOOK_AGAIN_S = 300
 
 
 def wait_for_duty(destinations: Iterable[Destination], now: float) -> list[Wait]:
-    """For each of these, none of which is on duty."""
+    """Returns a wait for each of the destinations, none of which may be on duty."""
     return [
         Wait(each.hours.next_start(now), Reason.OFF_DUTY) if each.enabled else Wait(now + LOOK_AGAIN_S, Reason.DISABLED)
         for each in destinations
@@ -17,16 +18,17 @@ def wait_for_duty(destinations: Iterable[Destination], now: float) -> list[Wait]
 
 
 def plan(messages: list[Message], facts: Facts, world: World) -> tuple[list[int], list[Wait]]:
-    """Returns who gets an escalation now, and what the later ones are waiting for.
+    """Returns the destinations that get an escalation now, and the waits for later escalations.
 
-    Each message starts its destination's timer, whether it gets through or not. When that runs out, the first in
-    the chain who is on duty gets an escalation, which starts a timer in turn. If nobody is on duty, it waits.
+    Each message starts its destination's timer, whether or not it is delivered. When the timer runs out, the first
+    destination in the chain that is on duty gets an escalation, which starts a timer in turn. If none is on duty, the
+    escalation waits.
     """
     timers = [message for message in messages if not (message.escalation and message.withdrawn)]
     escalated = {message.destination for message in timers if message.escalation}
     due_now: list[int] = []
     waits: list[Wait] = []
-    for message in timers:  # it grows as the loop goes
+    for message in timers:  # The loop appends to the list as it goes.
         if not (source := world.destinations.get(message.destination)):
             continue
         chain = [each for each in chain_after(source, world.destinations) if each.wants_escalated(facts.topic)]

@@ -1,4 +1,4 @@
-"""Hours of the day and days of the week, on the site's wall clock."""
+"""Weekly hours, such as a destination's hours on duty, in the site's time zone."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta, tzinfo
@@ -6,15 +6,16 @@ from datetime import UTC, datetime, time, timedelta, tzinfo
 
 @dataclass(frozen=True, slots=True)
 class Hours:
-    """From `start` until just before `end`, which may be the next morning. With no times, or equal ones, all day.
+    """The hours from `start` until just before `end`, which may be on the next morning.
 
-    They belong to the weekday on which they start, so Friday's 22:00 to 06:00 ends on Saturday.
+    No times, or equal times, mean all day. The hours belong to the weekday on which they start, so Friday's 22:00 to
+    06:00 ends on Saturday.
     """
 
     start: time | None = None
     end: time | None = None
     zone: tzinfo = UTC
-    weekdays: frozenset[int] = frozenset()  # 1 is Monday; empty for all
+    weekdays: frozenset[int] = frozenset()  # Monday is 1. An empty set means every day.
 
     def include(self, at: float) -> bool:
         start = self.start or time()
@@ -31,7 +32,7 @@ class Hours:
         return not self.weekdays or began_on.isoweekday() in self.weekdays
 
     def next_start(self, at: float) -> float:
-        """The first instant from `at` on that they include."""
+        """Returns the first instant from `at` on that the hours include."""
         if self.include(at):
             return at
         start = self.start or time()
@@ -39,8 +40,9 @@ class Hours:
         today = datetime.fromtimestamp(at, self.zone).date()
         starts = (
             datetime.combine(today + timedelta(days=days), clock.replace(fold=fold), self.zone).timestamp()
-            for days in range(16 if self.weekdays else 3)  # a spring night can skip a week's only hour
-            # They can also begin on the hour at which the clocks change, and an autumn's 02:30 comes twice.
+            # The change to summer time can skip a week's only hour, so two weeks are searched.
+            for days in range(16 if self.weekdays else 3)
+            # The hours can also begin when the clocks change, and in autumn 02:30 comes twice.
             for clock in (start, time(start.hour), time(end.hour))
             for fold in (0, 1)
         )

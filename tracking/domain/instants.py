@@ -1,8 +1,9 @@
-"""Between Unix seconds, which the hot path uses, and the datetimes of the ORM and the API."""
+"""Converts between Unix seconds, which the hot path uses, and the datetimes of the ORM and the API."""
 
 from datetime import UTC, datetime
 from typing import overload
 
+# These stand for the missing start or end of an open period.
 BEGINNING = -(2**40)
 END = 2**40
 

@@ -1,7 +1,10 @@
-"""When a track was within an area that is asked about once, as opposed to a zone.
+"""Finds when a track passed through an area that a user has picked, for the "Who was here" report.
 
-A zone must be well entered, so that its alarms are sure. Here touching the edge is enough: the question is who may have
-been there. Leaving takes a margin all the same, or a vehicle parked on the edge would pass a hundred times.
+A zone must be entered well, so that its alerts are sure. Here touching the edge is enough, because the question is who
+may have been there. Leaving still takes a margin, or a vehicle parked on the edge would pass a hundred times.
+
+The work is vectorised. A place is a complex number, and a *step* or *way* is the straight line from one fix to the
+next.
 """
 
 import math
@@ -18,20 +21,20 @@ from tracking.domain.motion import GAP_KMH
 from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.zones import LONGEST_STEP_M, LONGEST_STEP_S
 
-MARGIN_M = 25
-_TURN = 360 * UNITS_PER_DEGREE
-_MOST_PAIRS = 250_000  # of a step and an edge, worked on at once
+MARGIN_M = 25  # A pass ends once two fixes in a row are this far outside, or one fix is ERROR_M outside.
+_TURN = 360 * UNITS_PER_DEGREE  # This is once round the globe.
+_MOST_PAIRS = 250_000  # At most this many pairs of a step and an edge are tested at once, to bound memory.
 Numbers = NDArray[np.int64]
-Places = NDArray[np.complex128]  # metres east and north of the area's centre
+Places = NDArray[np.complex128]  # Metres east (real) and north (imaginary) of the area's centre.
 Flags = NDArray[np.bool_]
 
 
 class Pass(NamedTuple):
     start: int
     end: int
-    began_before: bool  # it was there at the first fix
-    goes_on: bool  # and at the last
-    estimated: bool  # no fix lies inside, only the straight way between two
+    began_before: bool  # The vehicle was inside at the first fix.
+    goes_on: bool  # The vehicle was inside at the last fix.
+    estimated: bool  # No fix lies inside, only the straight line between two fixes.
 
 
 def _cross(a: Places, b: Places) -> NDArray[np.float64]:
@@ -40,7 +43,7 @@ def _cross(a: Places, b: Places) -> NDArray[np.float64]:
 
 class Area:
     def __init__(self, lat: float, lon: float, outline: shapely.Geometry) -> None:
-        """The outline is in metres east and north of the point."""
+        """Takes an outline in metres east and north of the point at `lat` and `lon`."""
         self._north = round(lat * UNITS_PER_DEGREE)
         self._east = round(lon * UNITS_PER_DEGREE)
         self._north_m = METRES_PER_DEGREE / UNITS_PER_DEGREE
@@ -61,7 +64,7 @@ class Area:
 
     @classmethod
     def polygon(cls, geometry: dict[str, Any]) -> "Area":
-        """From GeoJSON that `zones.check_polygon` has passed."""
+        """Returns the area of a GeoJSON polygon that has passed `zones.check_polygon`."""
         outline = shape(geometry)
         west, south, east, north = outline.bounds
         lat, lon = (south + north) / 2, (west + east) / 2
@@ -78,7 +81,7 @@ class Area:
         return (in_line or east - west > _TURN // 2) and south - high <= self._north <= north + high
 
     def near_steps(self, lats: Numbers, lons: Numbers) -> Flags:
-        """A quick test of the way from each fix to the next. Those that fail it cannot be part of a pass."""
+        """Returns, for each step, whether it may come near the area. A step that does not cannot be part of a pass."""
         wide, high = self._reach
         above = lats > self._north + high
         below = lats < self._north - high
@@ -91,7 +94,9 @@ class Area:
         return is_near
 
     def _crossings(self, starts: Places, ways: Places) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """How far along each way it first and last crosses the outline; infinite if it never does."""
+        """Returns the fractions of each way at which it first and last crosses the outline, or infinities if it never
+        does.
+        """
         first = np.empty(len(ways))
         last = np.empty(len(ways))
         at_once = max(1, _MOST_PAIRS // len(self._edges))
@@ -110,12 +115,15 @@ class Area:
     def passes(
         self, times: Numbers, lats: Numbers, lons: Numbers, follows: Flags, longest_s: int = LONGEST_STEP_S
     ) -> list[Pass]:
-        """Takes believed fixes, oldest first. Far ones may be left out: `follows` is false for the fix after them."""
+        """Returns the passes in believed fixes, which must be oldest first.
+
+        The caller may leave out distant fixes, and must then set `follows` to False for the fix after them.
+        """
         places = self._east_of_centre(lons) * self._east_m + 1j * (lats - self._north) * self._north_m
         inside = shapely.intersects_xy(self._outline, places.real, places.imag)
         away = ~shapely.intersects_xy(self._surroundings, places.real, places.imag)
         has_left = ~shapely.intersects_xy(self._far_edge, places.real, places.imag)
-        has_left[1:] |= away[1:] & away[:-1]  # one fix just beyond the margin may be noise
+        has_left[1:] |= away[1:] & away[:-1]  # A single fix just beyond the margin may be noise.
         ways = np.diff(places)
         seconds = np.diff(times)
         longest_m = np.minimum(LONGEST_STEP_M * longest_s / LONGEST_STEP_S, ERROR_M + IMPOSSIBLE_KMH / 3.6 * seconds)
@@ -129,14 +137,15 @@ class Area:
         steps = np.flatnonzero(crosses | inside[:-1] | inside[1:])
         if not len(steps):
             return [Pass(int(times[0]), int(times[0]), True, True, False)] if inside.any() else []
-        # With no straight way to go by, it came in at the later fix. It left at the earlier one if it was driving
-        # then, and otherwise in time to drive to the later.
+        # Where a step is not straight, the vehicle is taken to enter at the later fix. It leaves at the earlier fix if
+        # it was driving then, and otherwise just in time to drive to the later fix.
         is_short = np.abs(ways[:-1]) <= np.maximum(MARGIN_M, SLOW_KMH / 3.6 * seconds[:-1])
         was_standing = np.r_[False, follows[1:-1] & is_short]
         stayed = was_standing * np.maximum(0, 1 - np.abs(ways) / (GAP_KMH / 3.6) / np.maximum(1, seconds))
         came = np.where(inside[:-1], 0, np.where(crosses, first, 1))[steps]
         left = np.where(inside[1:], 1, np.where(crosses, last, stayed))[steps]
         starts, ends = (times[steps] + np.rint(share * seconds[steps]).astype(int) for share in (came, left))
+        # Steps belong to the same pass until a fix between them has left the area.
         been_away = np.cumsum(has_left)
         been_inside = np.r_[0, np.cumsum(inside)]
         firsts = np.flatnonzero(np.r_[True, np.diff(been_away[steps]) > 0])

@@ -1,4 +1,4 @@
-"""Sets of periods in time, such as all those in which an input was on."""
+"""Sets of periods in time, such as all the periods in which an input was on."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,10 @@ Times = NDArray[np.int64]
 
 
 class Periods:
-    """Each includes its start and not its end. They are given in order of their starts; those that touch are joined."""
+    """A set of periods that supports `|`, `&` and `~`. Each period includes its start and not its end.
+
+    Pass the periods in order of their starts. Periods that touch or overlap are joined.
+    """
 
     def __init__(self, starts: ArrayLike, ends: ArrayLike) -> None:
         starts = np.asarray(starts, dtype=np.int64)
@@ -39,7 +42,7 @@ class Periods:
         return ~(~self | ~other)
 
     def seconds_between(self, starts: ArrayLike, ends: ArrayLike) -> Times:
-        """For each start and end, how much of the time between them is in the set."""
+        """Returns, for each start and end, how many of the seconds between them are in the set."""
         return self._seconds_before(np.asarray(ends)) - self._seconds_before(np.asarray(starts))
 
     def _seconds_before(self, times: Times) -> Times:

@@ -1,4 +1,4 @@
-"""A modem's region of interest: the rectangle outside which it does not report."""
+"""A modem's region of interest: the rectangle outside which the modem does not report."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ from tracking.domain.report import UNITS_PER_DEGREE
 
 
 class Region(NamedTuple):
-    """In the modem's units, 1/100000 of a minute; west and south are negative."""
+    """A rectangle in the modem's units of 1/100000 of a minute. West and south are negative."""
 
     west: int
     east: int

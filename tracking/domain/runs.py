@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import pairwise
 
-Run = tuple[int, int]  # first and last, both included
+Run = tuple[int, int]  # The first and the last number, both included.
 
 
 def merge(runs: Iterable[Run]) -> list[Run]:

@@ -1,4 +1,4 @@
-"""When a job that runs at set hours was last due."""
+"""Works out when backups and scheduled reports fall due, in the site's time zone."""
 
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta, tzinfo
@@ -8,9 +8,10 @@ _SUNDAY = 6
 
 
 def last_due(now: float, every_h: int, hour: int, zone: tzinfo) -> float:
-    """By the local clock, at `hour` and each `every_h` around it, or weekly on Sunday.
+    """Returns the latest time, up to `now`, at which a recurring job was due.
 
-    An hour that summer time skips is due when the clock has passed it, and one that it repeats only the first time.
+    The job runs at `hour` local time and every `every_h` hours around it, or on Sundays if `every_h` is WEEKLY_H. An
+    hour that summer time skips is due once the clock has passed it. An hour that repeats is due only the first time.
     """
     today = datetime.fromtimestamp(now, zone).date()
     days = [today - timedelta(days=back) for back in range(8)]
@@ -22,7 +23,10 @@ def last_due(now: float, every_h: int, hour: int, zone: tzinfo) -> float:
 
 
 def finished_periods(every: str, hour: int, now: float, zone: tzinfo) -> Iterator[tuple[date, date, float]]:
-    """Days, weeks or months, the latest first: each one's first and last day, and when its report fell due."""
+    """Yields each day, week or month whose scheduled report has fallen due, the latest first and without end.
+
+    Each item is the period's first day, its last day, and the time at which the report fell due.
+    """
     after = _first_day(every, datetime.fromtimestamp(now, zone).date())
     while True:
         last = after - timedelta(days=1)

@@ -1,7 +1,15 @@
-"""One cause, one alarm: tells a failed link or base station from vehicles that are silent each on its own.
+"""Tells a failed link, base station or mobile network from vehicles that have each gone silent on their own.
 
-Vehicles report on different seconds, so when the first deadline passes the others are not yet due.
-They have all missed a report by then, though, and that is what is counted.
+When something shared fails, every vehicle behind it goes silent. The dispatcher should get one alert for that cause,
+and not a Radio lost alert for each vehicle.
+
+The decision is needed when the first vehicle's deadline passes. Vehicles report on different seconds, so the others are
+not due yet. But by then they have all missed a report, and that is what is counted. At least five (`TOGETHER`) must
+have fallen silent at about the same time. For a base station or the mobile network they must also be most of its
+vehicles. For the link, no MORSE radio at all may have been heard since.
+
+A `Cause` then accounts for the silence of each radio that depends on what failed. After the outage ends, each such
+radio gets its full time to report before its silence counts as its own. `alerts.causes` raises the alerts.
 """
 
 from collections import defaultdict
@@ -11,32 +19,35 @@ from typing import NamedTuple
 from tracking.domain.address import TRACKER_KINDS, kind_of
 from tracking.domain.state import State
 
-TOGETHER = 5
+TOGETHER = 5  # It takes this many silent vehicles to blame something that they share.
 
 
 class Cause(NamedTuple):
-    """An outage of one base station, one link or the mobile network; with none given, of all MORSE radios."""
+    """An outage of one base station, one link or the mobile network. If it names none, it covers all MORSE radios."""
 
     began_at: float
     ended_at: float | None = None
     base: int | None = None
     link: int | None = None
-    trackers: Sequence[str] = ()  # the kinds that have lost the mobile network
+    trackers: Sequence[str] = ()  # The kinds of tracker that have lost the mobile network.
 
     def accounts_for(self, address: int, state: State) -> bool:
-        """The radio depends on what failed, and has not been heard since that came back."""
+        """Returns whether the radio depends on what failed, and has not been heard since the outage ended."""
         heard_at = state.heard_at or 0
         if self.ended_at is not None and heard_at >= self.ended_at:
             return False
         if self.base is not None:
-            # One that has been heard while the base was down does not depend on it, whichever it named last.
+            # A radio that was heard while the base was down does not depend on it, whichever base it named last.
             return state.base == self.base and heard_at <= self.began_at
         if self.trackers:
             return kind_of(address) in self.trackers and heard_at <= self.began_at
         return kind_of(address) == "radio" if self.link is None else self.link == state.link
 
     def excuses(self, address: int, state: State, allowance_s: int, now: float) -> bool:
-        """It lasts, or it ended too lately for this radio to have had its full time to report."""
+        """Returns whether the outage explains the radio's silence at `now`.
+
+        It does while it lasts, and afterwards until the radio has had `allowance_s` in which to report.
+        """
         still_in_time = self.ended_at is None or now < self.ended_at + allowance_s
         return still_in_time and self.accounts_for(address, state)
 
@@ -47,12 +58,12 @@ class Listener(NamedTuple):
     address: int
     heard_at: float
     period_s: int
-    missed_at: float  # from when on it has surely missed a report
+    missed_at: float  # From this time on, the vehicle has surely missed a report.
     base: int | None
-    lost: bool
+    lost: bool  # The vehicle counts as Radio lost already.
 
     def reported_until(self, moment: float) -> bool:
-        """Allowing for one report lost on the air."""
+        """Returns whether the vehicle was still reporting at `moment`, allowing for one report lost on the air."""
         return self.heard_at + 2 * self.period_s + 2 >= moment
 
 
@@ -61,7 +72,7 @@ def missed_after_s(period_s: int) -> float:
 
 
 def link_down(listeners: Sequence[Listener], anything_heard_at: float, now: float) -> list[Listener]:
-    """The MORSE radios that fell silent when all did, if they are enough to blame the link."""
+    """Returns the MORSE radios that fell silent when all traffic stopped, if they are enough to blame the link."""
     silent = [
         listener for listener in listeners if listener.missed_at <= now and listener.reported_until(anything_heard_at)
     ]
@@ -69,7 +80,7 @@ def link_down(listeners: Sequence[Listener], anything_heard_at: float, now: floa
 
 
 def bases_down(listeners: Sequence[Listener], now: float) -> dict[int, list[Listener]]:
-    """The base stations on which enough vehicles, and most, have fallen silent together, with those vehicles."""
+    """Returns the silent vehicles of each base station on which enough vehicles, and most, fell silent together."""
     on_base = defaultdict(list)
     for listener in listeners:
         if listener.base is not None:
@@ -78,7 +89,10 @@ def bases_down(listeners: Sequence[Listener], now: float) -> dict[int, list[List
 
 
 def trackers_down(listeners: Sequence[Listener], now: float) -> tuple[Sequence[str], list[Listener]]:
-    """The same for phones and trackers: all of them, or else one kind. They may be with several operators."""
+    """Returns the kinds of tracker that seem to have lost the mobile network, and their silent vehicles.
+
+    It tries all kinds together and then each kind alone, since the kinds may use different operators.
+    """
     for kinds in (TRACKER_KINDS, *((kind,) for kind in TRACKER_KINDS)):
         if silent := _silent_together([listener for listener in listeners if kind_of(listener.address) in kinds], now):
             return kinds, silent
@@ -86,12 +100,13 @@ def trackers_down(listeners: Sequence[Listener], now: float) -> tuple[Sequence[s
 
 
 def _silent_together(members: list[Listener], now: float) -> list[Listener]:
+    """Returns the members that have missed a report, if they are enough and a majority, or else an empty list."""
     began = min(
         (listener.heard_at for listener in members if listener.missed_at <= now and not listener.lost), default=None
     )
     if began is None:
         return []
-    # One that was lost well before the others is a case of its own, on neither side of the count.
+    # A vehicle that was lost well before the others is a separate case, and counts on neither side.
     members = [listener for listener in members if not listener.lost or listener.reported_until(began)]
     silent = [listener for listener in members if listener.missed_at <= now]
     return silent if len(silent) >= TOGETHER and 2 * len(silent) > len(members) else []

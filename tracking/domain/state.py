@@ -1,7 +1,18 @@
-"""What is known of a radio now, and how a report changes it.
+"""A radio's current state, and how a report changes it.
 
-Each group of fields remembers the report that set it and yields only to a newer one. That is why
-the order of arrival does not matter, and why a report leaves alone what it does not carry.
+Reports arrive out of order: a backlog comes after live traffic, a modem sends several streams, and two gateways can
+hear the same radio. Each format also carries only some of the fields. The state must still end up showing the newest
+value of each field.
+
+So the fields form groups (position, motion, heading, inputs and signal), and each group keeps the `Stamp` of the report
+that set it. A report overwrites a group only if it carries that group and is newer than the stamp. The order of arrival
+therefore does not matter, and a report leaves alone what it does not carry. Between two records of one recorder the
+record number decides which is newer, because the recorder's clock may be wrong.
+
+A position must also pass `belief.judge`. Lost and an RSS without GPS carry no time, so they are ordered by arrival.
+
+The state also holds the memory of the alert rules (see `watch`) and some bookkeeping for storage, so that ingest reads
+and writes one row for each radio. `routine` is a fast path that must give the same results as `hear` and `apply`.
 """
 
 from msgspec import Struct, field
@@ -26,23 +37,27 @@ from tracking.domain.report import (
     Report,
 )
 
-Stamp = tuple[int, int | None, int | None]  # time, recorder, record number
+Stamp = tuple[int, int | None, int | None]  # A report's time, recorder and record number.
 
-# Which groups a report was the newest for.
-NEWEST = 1
-MOVED = 2
-MOTION = 4
-INPUTS = 8
+# `apply` returns these bits, which say what the report was the newest for.
+NEWEST = 1  # It is the radio's newest report of any kind.
+MOVED = 2  # It set the position.
+MOTION = 4  # It set the speed.
+INPUTS = 8  # It set the inputs.
 
-LOST_PERIOD_S = 60
+LOST_PERIOD_S = 60  # A modem without GPS sends Lost this often.
+# For this long after a report of another stream, RSS does not decide that GPS is lost.
 _OTHER_STREAM_S = 3 * LOST_PERIOD_S + 5
-_CLOCK_SLACK_S = 10
+_CLOCK_SLACK_S = 10  # A record must be dated this long before a loss of GPS to count as older than the loss.
 
 
 class State(Struct, array_like=True, gc=False):
-    """Stored as a JSON array in this order, so a new field goes last and has a default."""
+    """What is known of one radio.
 
-    version: int = 0
+    It is stored as a JSON array in this order, so a new field goes last, with a default.
+    """
+
+    version: int = 0  # This rises each time that the state is saved.
     heard_at: float | None = None
     link: int = 0
     radio: str = "ok"
@@ -53,60 +68,67 @@ class State(Struct, array_like=True, gc=False):
     speed_kmh: int | None = None
     azimuth: int | None = None
     height: int | None = None
-    lines: int | None = None  # DI0 to DI7 and RTS
+    lines: int | None = None  # The bits of DI0 to DI7 and RTS.
+    # The status byte of the newest REC report, or None if the modem is not in recorder mode.
     rec_flags: int | None = None
     base: int | None = None
     dq: int | None = None
     rss: int | None = None
     clock_wrong: bool = False
-    # The reports that set each group.
+    # These are the stamps of the newest report, and of the reports that set each group.
     seen: Stamp | None = None
     position: Stamp | None = None
     motion: Stamp | None = None
     heading: Stamp | None = None
     inputs: Stamp | None = None
     signal: Stamp | None = None
-    gps_arrived: float = 0.0  # arrival of the report that set `gps`
+    gps_arrived: float = 0.0  # When the report that set `gps` arrived.
     gps_source: int = BASIC
-    other_arrived: int = 0  # arrival of the last report that was not RSS
-    no_fix_since: tuple[int, int] | None = None  # made, arrived
-    # What the alert logic remembers.
-    causes: list[str] = []  # conditions that hold now
-    speeding: dict[int, int] = {}  # rule: since when
-    zones: list[int] = []
+    other_arrived: int = 0  # When the last report that was not RSS arrived.
+    no_fix_since: tuple[int, int] | None = None  # When the first report without a fix was made, and when it arrived.
+    # The alert rules remember these.
+    causes: list[str] = []  # The alert conditions that hold now.
+    speeding: dict[int, int] = {}  # For each overspeed rule, since when the vehicle has been over the limit.
+    zones: list[int] = []  # The zones that the vehicle is in.
     zones_revision: int = 0
-    # Bookkeeping that saves ingest a query for the usual report.
-    stored_to: int = -1  # no record is later than this
-    run: tuple[int, int, int] | None = None  # recorder, first and last of the consecutive numbers in hand
-    # What is believed of it.
+    # This bookkeeping saves ingest a query for the usual report.
+    stored_to: int = -1  # No stored record is later than this.
+    run: tuple[int, int, int] | None = None  # The recorder, and the first and last of its current run of numbers.
+    # These say how far the radio's fixes and clock are believed.
     track: Track = field(default_factory=Track)
     clock: Clock = field(default_factory=Clock)
     clock_error_s: int = 0
-    doubted: tuple[int, int] | None = None  # how many fixes have been strays, and when the last was made
-    unplaced: tuple[float, float] | None = None  # from when until when it has been heard with no position
-    movement: Motion | None = None  # only where an ignition or a rule needs it
-    peaks: dict[int, tuple[int, int]] = {}  # overspeed rule: the highest speed, and when it was last over the limit
-    lingering: dict[int, int] = {}  # zone: since when it has been just inside
-    dwelling: dict[int, int] = {}  # zone rule: when the edge was crossed, until its duration is up
-    sealed_to: int = 0  # bookkeeping again: no later day of its history is sealed
-    device: Device | None = None  # only for a phone or a cellular tracker
-    orphaned_after: Stamp | None = None  # `inputs`, when `lines` were last set by a record that fitted no vehicle
-    orphaned_causes: list[str] = []  # what such records have begun since
+    doubted: tuple[int, int] | None = None  # How many fixes have been strays, and when the last stray was made.
+    unplaced: tuple[float, float] | None = None  # The period in which the radio has been heard with no position.
+    movement: Motion | None = None  # This is followed only where an ignition or a rule needs it.
+    # For each overspeed rule, the highest speed, and when the vehicle was last over the limit.
+    peaks: dict[int, tuple[int, int]] = {}
+    lingering: dict[int, int] = {}  # For each zone, since when the vehicle has been just inside it.
+    dwelling: dict[int, int] = {}  # For each zone rule whose duration is not up yet, when the edge was crossed.
+    sealed_to: int = 0  # No history from this time on is sealed. This is bookkeeping, like `stored_to`.
+    device: Device | None = None  # Only a phone or a cellular tracker has this.
+    # An orphaned record is dated at a time when its radio was in no vehicle. This is the value that `inputs` had when
+    # such a record last set `lines`.
+    orphaned_after: Stamp | None = None
+    orphaned_causes: list[str] = []  # The alert conditions that orphaned records have begun since then.
 
     @property
     def known_lines(self) -> int:
         return self.device.extras.known_lines if self.device else ALL_LINES
 
     def afresh(self) -> "State":
-        """The state of a radio that has moved to another vehicle: only its bookkeeping stays."""
+        """Returns the state for a radio that has moved to another vehicle. Only its bookkeeping and its clock stay."""
         return State(self.version, stored_to=self.stored_to, sealed_to=self.sealed_to, run=self.run, clock=self.clock)
 
 
 def is_newer(stamp: Stamp, other: Stamp | None) -> bool:
-    """Within one second, and with no record numbers to go by, the later arrival wins."""
+    """Returns whether `stamp` outranks `other`, by record number within one recorder, and otherwise by time.
+
+    If the times are equal, `stamp` wins, as the later arrival.
+    """
     if other is None:
         return True
-    at, recorder, number = stamp  # plain tuples, since a named one would slow every report
+    at, recorder, number = stamp  # A named tuple would slow down every report.
     other_at, other_recorder, other_number = other
     same_recorder = recorder is not None and recorder == other_recorder
     if same_recorder and number != other_number:
@@ -115,7 +137,7 @@ def is_newer(stamp: Stamp, other: Stamp | None) -> bool:
 
 
 def rewind(state: State) -> None:
-    """The server's clock has been set back, so no stored time may outrank a new report."""
+    """Forgets the state's times after the server's clock was set back, so that none can outrank a new report."""
     state.heard_at = None
     state.gps_arrived = 0.0
     state.other_arrived = 0
@@ -129,7 +151,7 @@ def rewind(state: State) -> None:
 
 
 def shift_timers(state: State, seconds: int) -> None:
-    """Its recorder's clock has been corrected, which must not count as time that has passed."""
+    """Moves the rules' timers with a correction of the recorder's clock, which must not count as elapsed time."""
     for timers in (state.speeding, state.lingering, state.dwelling):
         timers.update({key: since + seconds for key, since in timers.items()})
     state.peaks = {rule: (speed_kmh, at + seconds) for rule, (speed_kmh, at) in state.peaks.items()}
@@ -141,7 +163,7 @@ def shift_timers(state: State, seconds: int) -> None:
 
 
 def hear(state: State, arrived: float, link: int) -> None:
-    """Any packet from the address, decodable or not."""
+    """Notes that a packet has arrived from the radio, whether or not it could be decoded."""
     if state.heard_at is None or arrived > state.heard_at:
         state.heard_at = arrived
         state.link = link
@@ -150,7 +172,7 @@ def hear(state: State, arrived: float, link: int) -> None:
 
 
 def apply(state: State, report: Report) -> int:
-    """Takes a dated report into the state; returns the groups it was the newest for."""
+    """Applies a dated report to the state. Returns the bits NEWEST, MOVED, MOTION and INPUTS for what it changed."""
     changed = _apply(state, report)
     if report.extras:
         state.device = state.device or Device()
@@ -182,7 +204,8 @@ def _apply(state: State, report: Report) -> int:
             if held and verdict not in (belief.HELD, belief.BEARS_OUT, belief.VAGUE):
                 strays = state.doubted[0] if state.doubted else 0
                 state.doubted = (strays + held.count, held.at)
-            if not (report.doubtful and state.track.agreeing):  # a vague fix is better than none
+            # With no believed fix yet, a vague fix is better than none.
+            if not (report.doubtful and state.track.agreeing):
                 state.position = stamp
                 state.lat, state.lon = report.lat, report.lon
                 state.fix = report.fix
@@ -209,20 +232,24 @@ def _apply(state: State, report: Report) -> int:
     if newest:
         state.seen = stamp
     if source in (REC, NMEA):
-        # A modem that sends both has two clocks; its recorder's is the one that can be wrong.
+        # A modem that sends both REC and NMEA has two clocks, and only its recorder's can be wrong.
         if changed & INPUTS or (newest and state.rec_flags is None):
             state.clock_error_s = report.clock_error_s
             state.clock_wrong = bool(report.flags & MISDATED) or abs(state.clock_error_s) >= ALERT_FROM_S
     elif source == BASIC and newest and state.rec_flags is not None:
-        state.rec_flags, state.clock_wrong, state.clock_error_s = None, False, 0  # the modem has left recorder mode
-    # A recorder's clock may trail the GPS time of its own RSS stream, and it reports the loss only once.
+        state.rec_flags, state.clock_wrong, state.clock_error_s = None, False, 0  # The modem has left recorder mode.
+    # A recorder reports a loss of GPS only once, and its clock may trail the GPS time of the modem's RSS stream. So a
+    # live report of the loss counts even if it is not the newest.
     if newest or (changed & INPUTS and report.flags & GPS_DOWN and not report.delayed):
         _set_gps(state, report)
     return changed
 
 
 def _apply_undated_loss(state: State, report: Report, stamp: Stamp) -> int:
-    """Lost and the all-zero RSS carry no time, so they are ordered by arrival and hold back nothing."""
+    """Applies a Lost report or an all-zero RSS report.
+
+    Neither carries a time, so they are ordered by arrival, and do not set `seen`, which would outrank dated reports.
+    """
     if report.source == LOST:
         state.other_arrived = int(report.arrived)
     else:
@@ -262,6 +289,7 @@ def _set_gps(state: State, report: Report) -> None:
 
 
 def _predates_loss(state: State, report: Report) -> bool:
+    """Returns whether the report is older than the current loss of GPS, and so cannot end that loss."""
     if report.arrived < state.gps_arrived:
         return True
     still_lost = report.arrived - state.gps_arrived <= 2 * LOST_PERIOD_S
@@ -269,7 +297,11 @@ def _predates_loss(state: State, report: Report) -> bool:
 
 
 def _numbering_restarted(state: State, report: Report) -> bool:
-    """A lower number on a fresh record, long after the last one was believed, must not freeze the marker."""
+    """Returns whether a report counts as the newest in spite of its lower record number.
+
+    It does if it is live and later, and no report has set the GPS status for two minutes. Otherwise a recorder whose
+    numbers have begun again would freeze the marker.
+    """
     if state.seen is None or report.delayed or report.at <= state.seen[0]:
         return False
     return report.arrived - state.gps_arrived > LATE_AFTER_S

@@ -1,4 +1,18 @@
-"""Cuts a stream of believed fixes into the legs between its stops."""
+"""Cuts a stream of believed fixes into legs, which are the movements between stops. `trips` makes trips of them.
+
+A stop is three minutes (`STOP_S`) or more in which the vehicle gets nowhere. Speeds alone cannot show that: a parked
+receiver wanders and reports small speeds, while a sweeper or a mower works at walking pace within a few metres.
+
+So the work has two stages. First, consecutive fixes that lie close together are gathered into a *stay*. When a fix
+falls outside the stay, `_Stay.rest` looks within the stay for the part in which the vehicle was really at rest, as
+opposed to creeping, or going to and fro at speeds that the positions bear out. If there is such a part, the leg ends at
+its first fix and the next leg begins at its last. If not, the stay's fixes just join the current leg.
+
+Two other things end a leg: 30 s with the ignition off, and a gap in the fixes that is much longer than the drive across
+it needs. Distance covered with the ignition off belongs to no leg.
+
+The input is read once, and a long stay keeps only its last half hour, so a parked vehicle costs little memory.
+"""
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,11 +23,11 @@ from typing import NamedTuple
 from tracking.domain.geometry import distance_m, offset_m
 from tracking.domain.motion import SLOW_KMH, STEP_M, STOP_S, driving_in_gap_s, gap_hides_stop, stay_radius_m
 
-LONGEST_PAUSE_S = 1800  # between two hops of one round
-_SURELY_PARKED_S = 900  # within one stay, however its fixes wander
-_KEY_OFF_S = 30  # a shorter time is a stalled engine
-_CREEP_M = 12  # between the two halves of STOP_S: half a kilometre an hour
-_CHECKED_EVERY_S = 10
+LONGEST_PAUSE_S = 1800  # A longer stop cannot be a pause between two hops of one round.
+_SURELY_PARKED_S = 900  # A stay this long is a stop, however its fixes wander, unless the vehicle keeps rolling.
+_KEY_OFF_S = 30  # A shorter time with the ignition off is a stalled engine.
+_CREEP_M = 12  # Moving this far between the two halves of STOP_S is creeping, at half a kilometre an hour.
+_CHECKED_EVERY_S = 10  # The search for the start of a rest tries fixes this far apart, to save time.
 
 
 class Fix(NamedTuple):
@@ -21,13 +35,13 @@ class Fix(NamedTuple):
     lat: float
     lon: float
     speed_kmh: int | None
-    key_off: bool = False
+    key_off: bool = False  # The ignition is known to be off.
 
 
 class Leg(NamedTuple):
     fixes: list[Fix]
-    pause: Sequence[Fix] | None = None  # the fixes of the stop that ends it, if that is a short one
-    under_way: bool = False  # the fixes ended before it came to a stop
+    pause: Sequence[Fix] | None = None  # The fixes of the stop that ends the leg, if that stop is short.
+    under_way: bool = False  # The fixes ended before the vehicle came to a stop.
 
 
 def apart_m(a: Fix, b: Fix) -> float:
@@ -39,7 +53,10 @@ def is_slow(fix: Fix) -> bool:
 
 
 def keeps_rolling(fixes: Sequence[Fix]) -> bool:
-    """Nearly every speed says so, and the positions go about as far as those speeds: mowing, or clearing a yard."""
+    """Returns whether the vehicle moves throughout, as when mowing or clearing a yard.
+
+    Nearly every speed must say so, and the positions must cover about the distance that those speeds imply.
+    """
     if sum((fix.speed_kmh or 0) >= 2 for fix in fixes) < 0.9 * len(fixes):
         return False
     rolled_m = sum((b.speed_kmh or 0) / 3.6 * (b.at - a.at) for a, b in pairwise(fixes))
@@ -54,11 +71,16 @@ def keeps_rolling(fixes: Sequence[Fix]) -> bool:
 
 
 def _first_at_rest(fixes: Sequence[Fix]) -> int | None:
-    """The first fix from which the vehicle gets nowhere for STOP_S. They may be in either order of time."""
+    """Returns the index of the first fix from which the vehicle gets nowhere for STOP_S, or None.
+
+    The fixes may be oldest first or newest first.
+    """
     times = [abs(fix.at - fixes[0].at) for fix in fixes]
     places = [complex(*offset_m(fixes[0].lat, fixes[0].lon, fix.lat, fix.lon)) for fix in fixes]
+    # GPS noise is estimated from how far each fix lies from the midpoint of its neighbours.
     bumps = [abs(b - (a + c) / 2) for a, b, c in zip(places, places[1:], places[2:], strict=False)]
-    noise_m = 1.5 * sorted(bumps or [0])[len(bumps) // 4]  # the lower quartile, since starts and stops are bumps too
+    # The lower quartile is taken, because starts and stops make bumps too.
+    noise_m = 1.5 * sorted(bumps or [0])[len(bumps) // 4]
     end = 0
     checked_at = -_CHECKED_EVERY_S
     for start, fix in enumerate(fixes):
@@ -92,14 +114,15 @@ class _Stay:
         self.lat, self.lon = fix.lat, fix.lon
         self.count = 1
         self.fixes = deque([fix])
-        self.parked = False  # it has been a stop for long, and only its last fixes are kept
-        self.rolling: list[Fix] = []  # the latest, if each has a speed
+        self.parked = False  # The stay is known to be a long stop, and only its last fixes are kept.
+        self.rolling: list[Fix] = []  # The latest fixes in a row whose speeds show movement.
 
     @property
     def lasted_s(self) -> int:
         return self.fixes[-1].at - self.fixes[0].at
 
     def takes(self, fix: Fix) -> bool:
+        """Adds the fix and returns True, if the fix belongs to the stay."""
         if distance_m(self.lat, self.lon, fix.lat, fix.lon) > stay_radius_m(fix.speed_kmh) or self._is_working(fix):
             return False
         self.count += 1
@@ -111,7 +134,10 @@ class _Stay:
         return True
 
     def _is_working(self, fix: Fix) -> bool:
-        """It has begun to go to and fro within the stay, which must not count as part of the rest around it."""
+        """Returns whether the vehicle has begun to go to and fro within the stay.
+
+        Such work must not count as part of the rest before or after it.
+        """
         if (fix.speed_kmh or 0) < 2:
             self.rolling.clear()
             return False
@@ -123,7 +149,10 @@ class _Stay:
         return keeps_rolling(rolled)
 
     def rest(self, fixes: list[Fix]) -> tuple[int, int] | None:
-        """Of its fixes, the first and the last at rest, as opposed to rolling in and out. None if it never stopped."""
+        """Returns the indexes of the first and the last fix at rest, or None if the vehicle never stopped.
+
+        `fixes` are the stay's own. Those outside the two indexes show the vehicle rolling in and out.
+        """
         if self.lasted_s < STOP_S and not self.parked:
             return None
         first = _first_at_rest(fixes)
@@ -138,8 +167,8 @@ class _Stay:
 
 
 def legs(fixes: Iterable[Fix]) -> Iterator[Leg]:
-    """Oldest first. What is covered with the ignition off is no leg."""
-    way: list[Fix] = []  # since the last stop
+    """Yields the legs, oldest first. Distance covered with the ignition off belongs to no leg."""
+    way: list[Fix] = []  # The fixes since the last stop.
     stay: _Stay | None = None
     for fix, resumes_from in _with_breaks(fixes):
         if stay and not resumes_from and stay.takes(fix):
@@ -158,7 +187,7 @@ def legs(fixes: Iterable[Fix]) -> Iterator[Leg]:
 
 
 def _settle_long_stay(way: list[Fix], stay: _Stay) -> Iterator[Leg]:
-    """Decides on a stay that goes on and on, so that its fixes need not all be kept."""
+    """Decides whether a long stay is a stop before the stay has ended, so that its fixes need not all be kept."""
     fixes = list(stay.fixes)
     if rest := stay.rest(fixes):
         yield Leg(way + fixes[: rest[0] + 1])
@@ -171,6 +200,7 @@ def _settle_long_stay(way: list[Fix], stay: _Stay) -> Iterator[Leg]:
 
 
 def _end_stay(way: list[Fix], stay: _Stay) -> Iterator[Leg]:
+    """Yields the leg that the stay ends, if the stay was a stop, and leaves in `way` the fixes of the current leg."""
     fixes = list(stay.fixes)
     if not (rest := stay.rest(fixes)):
         way += fixes
@@ -181,7 +211,11 @@ def _end_stay(way: list[Fix], stay: _Stay) -> Iterator[Leg]:
 
 
 def _with_breaks(fixes: Iterable[Fix]) -> Iterator[tuple[Fix, Fix | None]]:
-    """Leaves out the fixes with the ignition off. After those, or a gap that hid a stop, gives the place it left."""
+    """Yields each fix with the place from which a new leg resumes, or with None if the leg goes on.
+
+    A new leg begins after a time with the ignition off, or after a gap that hid a stop. Of the fixes with the ignition
+    off, only the first is yielded.
+    """
     last: Fix | None = None
     key_off_at: int | None = None
     for fix in fixes:
@@ -191,7 +225,7 @@ def _with_breaks(fixes: Iterable[Fix]) -> Iterator[tuple[Fix, Fix | None]]:
             if gap_hides_stop(fix.at - last.at, driving_s):
                 resumes_from = last._replace(at=fix.at - driving_s)
         if fix.key_off:
-            if key_off_at is None:  # the place where it was turned off ends the leg
+            if key_off_at is None:  # The place where the ignition was turned off ends the leg.
                 key_off_at = fix.at
                 yield fix, resumes_from
         else:

@@ -1,7 +1,18 @@
-"""Trips from a stream of fixes, oldest first: the legs between stops that get somewhere, and their lengths.
+"""Finds the trips in a stream of believed fixes, and measures their lengths.
 
-Distance is counted in steps longer than GPS noise, so standing still adds none. Where fixes are sparse
-and the road bends, the reported speeds restore what straight lines cut off.
+`stops` cuts the fixes into legs. A leg is a trip if it gets somewhere: 150 m from its start, or 300 m at walking pace.
+A leg that stays within 300 m is a *hop*. Three or more hops with only short pauses between them make one trip if
+together they get 300 m, as on a refuse round.
+
+Adding up the lines between fixes would be wrong in both directions:
+
+- Dense fixes wander, so a standing vehicle would gather distance. Distance is therefore counted in *steps* of at least
+  25 m, which is longer than GPS noise.
+- Sparse fixes cut corners. Where fixes are 8 to 200 s apart and the way bends, the reported speeds supply the length
+  instead. A trip is never shorter than its straight steps.
+
+A *leap*, which no vehicle could make, is a receiver correcting its position, and adds no distance. Each step counts in
+one quarter of an hour, so that days can be cut from the sums in any time zone.
 """
 
 import math
@@ -16,31 +27,35 @@ from tracking.domain.geometry import bearing_deg, offset_m
 from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.stops import Fix, Leg, apart_m, is_slow, keeps_rolling, legs
 
+# Kept because a release offered it.
 STOP_S = motion.STOP_S
 STOP_RADIUS_M = motion.STOP_RADIUS_M
 SLOW_KMH = motion.SLOW_KMH
 STEP_M = motion.STEP_M
+# Kept because a release offered it.
 GAP_KMH = motion.GAP_KMH
 IMPOSSIBLE_KMH = belief.IMPOSSIBLE_KMH
 SHORTEST_TRIP_M = 150
-SHORTEST_CREEP_M = 300  # with no speed to show that it was not drift
-GAP_S = 600
-SPARSE_S = range(8, 200)  # fixes this far apart cut corners, yet their speeds still tell the way
-BEND_DEG = 3
-QUARTER_S = 900  # every time zone's midnight falls on a quarter of an hour
-_CUTS_CORNERS_FROM_KMH = 15
-_FEWEST_FIXES_AWAY = 8
-_FEWEST_HOPS = 3
+SHORTEST_CREEP_M = 300  # A trip must get this far if no speed shows that the movement was not drift.
+GAP_S = 600  # A longer time between two fixes is a gap in the track.
+SPARSE_S = range(8, 200)  # Fixes this far apart cut corners, but their speeds still tell the length of the way.
+BEND_DEG = 3  # A larger change of bearing between two steps is a bend.
+QUARTER_S = 900  # Every time zone's midnight falls on a quarter of an hour.
+_CUTS_CORNERS_FROM_KMH = 15  # At lower speeds the straight line is taken as the length.
+_FEWEST_FIXES_AWAY = 8  # This many standing fixes far from the start prove a trip there and back.
+_FEWEST_HOPS = 3  # It takes this many hops to make a round.
 
 
 class Step(NamedTuple):
+    """A counted part of a trip, with its times in Unix seconds."""
+
     start: int
     end: int
     metres: float
 
     @property
     def quarter(self) -> int:
-        """The start of the quarter of an hour in which it counts."""
+        """Returns the start of the quarter of an hour in which the step counts."""
         return (self.start + self.end) // 2 // QUARTER_S * QUARTER_S
 
 
@@ -49,25 +64,28 @@ class Trip:
     start: Fix
     end: Fix
     max_speed_kmh: int | None = None
-    reach_m: float = 0.0
-    under_way: bool = False  # the fixes ended before it came to a stop
+    reach_m: float = 0.0  # The greatest distance from the start. Kept because a release offered it.
+    under_way: bool = False  # The fixes ended before the vehicle came to a stop.
     _straight: list[Step] = field(default_factory=list)
-    _bends: list[float] = field(default_factory=list)  # what each of those steps cuts off
-    _passed: Fix | None = None
-    _rolled: float = 0.0
-    _undecided: float = 0.0
-    _bearing: float | None = None
+    _bends: list[float] = field(default_factory=list)  # How many metres each straight step cuts off.
+    _passed: Fix | None = None  # The previous fix, even if it was too near to end a step.
+    _rolled: float = 0.0  # The current step's length by the speeds, or NaN if the speeds cannot be used.
+    _undecided: float = 0.0  # What the last step cut off, which counts only if the next step turns.
+    _bearing: float | None = None  # The bearing of the last step.
 
     @property
     def steps(self) -> list[Step]:
-        """Never less in all than the straight lines between fixes."""
+        """Returns the steps with their bends added. Their sum is never less than that of the straight lines."""
         if sum(self._bends) <= 0:
             return self._straight
         return [Step(a, b, metres + bend) for (a, b, metres), bend in zip(self._straight, self._bends, strict=True)]
 
     @property
     def metres(self) -> dict[int, float]:
-        """By the start of each quarter of an hour."""
+        """Returns the distance in each quarter of an hour, by the quarter's start.
+
+        Kept because a release offered it.
+        """
         found: defaultdict[int, float] = defaultdict(float)
         for step in self.steps:
             found[step.quarter] += step.metres
@@ -78,13 +96,17 @@ class Trip:
         return sum(step.metres for step in self._straight) + max(0, sum(self._bends))
 
     def part(self, start: Fix, end: Fix, max_speed_kmh: int | None) -> "Trip":
-        """Between two of its ends or whole quarters of an hour."""
+        """Returns the part between two fixes, each of which is an end of the trip or on a whole quarter of an hour."""
         since = start.at // QUARTER_S * QUARTER_S
         is_last = end == self.end
         steps = [step for step in self.steps if step.quarter >= since and (is_last or step.quarter < end.at)]
         return Trip(start, end, max_speed_kmh, under_way=self.under_way and is_last, _straight=steps)
 
     def drive_to(self, fix: Fix, *, last: bool = False) -> None:
+        """Extends the trip to the fix.
+
+        A step that is too short to count is left open, unless this is the `last` fix.
+        """
         if fix.speed_kmh is not None:
             self.max_speed_kmh = max(self.max_speed_kmh or 0, fix.speed_kmh)
         passed = self._passed or self.start
@@ -120,18 +142,19 @@ def _sighting(fix: Fix) -> belief.Sighting:
 
 
 def without_wild(fixes: Iterable[Fix]) -> Iterator[Fix]:
-    """Those that are believed, less any speed that is not."""
+    """Yields the believed fixes, with any doubted speed removed. Kept because a release offered it."""
     for fix, verdict in belief.judged(fixes, _sighting):
         if verdict != belief.HELD:
             yield fix._replace(speed_kmh=None) if verdict == belief.SPEED_DOUBTED else fix
 
 
 def find_trips(fixes: Iterable[Fix]) -> Iterator[Trip]:
+    """Yields the trips in fixes that have not been judged yet. Kept because a release offered it."""
     return trips_of_believed(without_wild(fixes))
 
 
 def trips_of_believed(fixes: Iterable[Fix]) -> Iterator[Trip]:
-    """Hops that are too short for trips of their own make one together if they get far, as on a refuse round."""
+    """Yields the trips in believed fixes. Both are oldest first."""
     hops: list[Leg] = []
     for leg in legs(_without_lone_excursions(fixes)):
         leg = leg._replace(fixes=_without_leaps_at_the_ends(leg.fixes))
@@ -146,7 +169,10 @@ def trips_of_believed(fixes: Iterable[Fix]) -> Iterator[Trip]:
 
 
 def _without_lone_excursions(fixes: Iterable[Fix]) -> Iterator[Fix]:
-    """With sparse fixes, one away from a parking place cannot be disproved. It is still too little to call a trip."""
+    """Leaves out a single distant fix between two fixes at the same parking place.
+
+    With sparse fixes `belief` cannot disprove such a fix, but it is too little evidence for a trip.
+    """
     before = fix = None
     for after in fixes:
         parked = before and is_slow(before) and is_slow(after) and apart_m(before, after) <= STOP_RADIUS_M
@@ -159,6 +185,7 @@ def _without_lone_excursions(fixes: Iterable[Fix]) -> Iterator[Fix]:
 
 
 def _round_of(hops: list[Leg]) -> Iterator[Trip]:
+    """Returns one trip for hops that together make a round, or else a trip for each hop that gets somewhere."""
     trips = [hop for hop in hops if _gets_somewhere(hop.fixes)]
     if len(hops) >= _FEWEST_HOPS and len(trips) < len(hops):
         way = [fix for hop in hops[:-1] for fix in (*hop.fixes, *(hop.pause or ()))] + hops[-1].fixes
@@ -168,7 +195,7 @@ def _round_of(hops: list[Leg]) -> Iterator[Trip]:
 
 
 def _is_leap(a: Fix, b: Fix) -> bool:
-    """A receiver that had its place wrong has found the right one."""
+    """Returns whether the step is impossible, which means that the receiver has corrected a wrong position."""
     return belief.is_impossible(apart_m(a, b), b.at - a.at)
 
 
@@ -181,7 +208,7 @@ def _without_leaps_at_the_ends(way: list[Fix]) -> list[Fix]:
 
 
 def _distances_m(way: Sequence[Fix]) -> list[float]:
-    """Of each fix from the first, leaps aside."""
+    """Returns each fix's distance from the first fix, not counting leaps."""
     found = [0.0]
     place = 0j
     for before, fix in pairwise(way):
@@ -192,12 +219,13 @@ def _distances_m(way: Sequence[Fix]) -> list[float]:
 
 
 def _gets_somewhere(way: list[Fix]) -> bool:
+    """Returns whether the leg goes far enough to be a trip."""
     distances = _distances_m(way)
     away = [fix for fix, metres in zip(way, distances, strict=True) if metres > belief.ERROR_M]
     driven = any(fix.speed_kmh is None or not is_slow(fix) for fix in way)
     if max(distances) < (SHORTEST_TRIP_M if driven else SHORTEST_CREEP_M):
         return keeps_rolling(way) and _measured(way, False).distance_m >= SHORTEST_CREEP_M
-    # There and back again is also what a few bad fixes look like.
+    # A few bad fixes also look like going there and back, so such a trip needs more evidence.
     came_back = distances[-1] <= belief.ERROR_M
     return not came_back or len(away) >= _FEWEST_FIXES_AWAY or sum(map(_may_be_moving, away)) >= 2
 

@@ -1,4 +1,4 @@
-"""How a vehicle was used, summed by the quarter of an hour, so that days can be cut from it in any time zone."""
+"""Sums up a vehicle's use by the quarter of an hour, so that days can be cut from the sums in any time zone."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,44 +11,46 @@ from tracking.domain.report import RADIO_DOWN, RTS_INPUT, Report
 from tracking.domain.trips import QUARTER_S, Trip
 
 LINES = RTS_INPUT + 1
-# The columns of a table of sums. AT is the quarter's start. ON_S and ON_MILLIMETRES begin a column for each input.
-AT = 0
+# These are the columns of a table of sums, which has a row for each quarter of an hour.
+AT = 0  # The quarter's start.
 MILLIMETRES = 1
 DRIVING_S = 2
-TRIPS = 3
-OBSERVED_S = 4
+TRIPS = 3  # How many trips began.
+OBSERVED_S = 4  # The time for which the inputs are known.
 IDLE_S = 5
-CONTACT_S = 6
-ON_S = 7
-ON_MILLIMETRES = ON_S + LINES
-IGNITION_KNOWN_S = ON_MILLIMETRES + LINES
-ENGINE_S = IGNITION_KNOWN_S + 1  # with the ignition on, or driving while no ignition is reported
+CONTACT_S = 6  # The driving time that was covered by live reports.
+ON_S = 7  # The first of a column for each input: the time with that input on.
+ON_MILLIMETRES = ON_S + LINES  # The first of a column for each input: the distance with that input on.
+IGNITION_KNOWN_S = ON_MILLIMETRES + LINES  # The time for which the ignition was reported.
+ENGINE_S = IGNITION_KNOWN_S + 1  # The time with the ignition on, or spent driving while no ignition was reported.
 WIDTH = ENGINE_S + 1
 Sums = NDArray[np.int64]
 
 
 class Setup(NamedTuple):
-    inverted: int  # a bit for each active-low input
+    """The wiring and the limits of one vehicle that its sums depend on."""
+
+    inverted: int  # A bit is set for each active-low input.
     ignition: int | None
-    holds_s: int  # an input holds until the next report, but not across a longer gap: what nobody saw is not counted
-    silence_s: int  # a longer gap is Radio lost
-    is_wired: bool = True  # if not, the ignition is only the one that trackers have of themselves
+    holds_s: int  # An input holds until the next report, but not across a gap longer than this.
+    silence_s: int  # A longer gap means Radio lost.
+    is_wired: bool = True  # If False, the only ignition is the input that trackers report by themselves.
 
 
 class Usage(NamedTuple):
     sums: Sums
-    idle: Periods  # standing with the ignition on
+    idle: Periods  # The periods of standing with the ignition on.
 
 
 def _held_periods(reports: Sequence[Report], longest_s: int) -> tuple[Sums, Sums]:
-    """The start and end of the time that each speaks for, which is none if a gap follows."""
+    """Returns the starts and ends of the periods from each report to the next. A period is empty if it is a gap."""
     starts = np.array([report.at for report in reports], dtype=np.int64)
     ends = np.concatenate([starts[1:], starts[-1:]])
     return starts, np.where(ends - starts <= longest_s, ends, starts)
 
 
 def _in_contact(reports: Sequence[Report], silence_s: int) -> Periods:
-    """A record that came late says nothing of the radio, unless it says that there was none."""
+    """Returns the periods with radio contact. A late record is ignored, unless it says that there was no radio."""
     telling = [report for report in reports if report.flags & RADIO_DOWN or not report.delayed]
     starts, ends = _held_periods(telling, silence_s)
     came_live = np.array([not (report.flags & RADIO_DOWN or report.base == 0) for report in telling], dtype=bool)
@@ -56,12 +58,15 @@ def _in_contact(reports: Sequence[Report], silence_s: int) -> Periods:
 
 
 def _reports_ignition(report: Report, line: int, is_wired: bool) -> bool:
-    """A radio's input is the ignition only where an input profile says so."""
+    """Returns whether the report tells the ignition. A radio's report does only if an input profile says so."""
     return bool((is_wired or report.extras) and report.known_lines >> line & 1)
 
 
 def usage(reports: Sequence[Report], trips: Sequence[Trip], setup: Setup, start: int, end: int) -> Usage:
-    """Between two whole quarters. The reports must reach `holds_s` beyond them, and the trips be whole."""
+    """Sums up the time from `start` to `end`, which must be whole quarters of an hour.
+
+    The reports must reach `setup.holds_s` beyond both ends, and the trips must be whole.
+    """
     wired = [report for report in reports if report.inputs is not None]
     starts, ends = _held_periods(wired, setup.holds_s)
     lines = np.array([report.lines for report in wired], dtype=np.int64) ^ setup.inverted
@@ -84,6 +89,7 @@ def usage(reports: Sequence[Report], trips: Sequence[Trip], setup: Setup, start:
         if not setup.is_wired:
             engine |= driving & ~ignition_known
 
+    # A quarter gets a row only if something is known of it.
     steps = [step for trip in trips for step in trip.steps if start <= step.quarter < end]
     begun = [trip.start.at // QUARTER_S * QUARTER_S for trip in trips if start <= trip.start.at < end]
     step_quarters = [step.quarter for step in steps]
@@ -99,6 +105,7 @@ def usage(reports: Sequence[Report], trips: Sequence[Trip], setup: Setup, start:
     for column, periods in timed.items():
         sums[:, column] = periods.seconds_between(quarters, quarters + QUARTER_S)
 
+    # A step counts towards an input's distance by the share of its time in which that input was on.
     since, until, metres = np.array(steps, dtype=float).reshape(-1, 3).T
     until = np.maximum(until, since + 1)
     rows = quarters.searchsorted(step_quarters)

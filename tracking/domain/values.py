@@ -1,4 +1,4 @@
-"""A state in the units and names of the public contract."""
+"""Converts a radio's state to the units and names that the API and the websockets publish."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ NEVER_HEARD = (None,) * len(FIELDS)
 
 
 def values(state: State) -> tuple[Any, ...]:
-    """In the order of FIELDS. The two clocks are Unix seconds."""
+    """Returns the state's values in the order of FIELDS. `fix_ts` and `heard_ts` are Unix seconds."""
     if state.heard_at is None:
         return NEVER_HEARD
     lines = state.lines
@@ -43,7 +43,7 @@ EXTRAS = ("battery_pct", "supply_v", "accuracy_m", "satellites", "odometer_m", "
 
 
 def extras(given: Extras | None) -> dict[str, Any]:
-    """Only those that are known."""
+    """Returns those of a tracker's extra values that are known, by their public names."""
     if given is None:
         return {}
     supply_v = None if given.supply_mv is None else given.supply_mv / 1000
@@ -62,5 +62,5 @@ TRACKER_FIELDS = ("extras", "known_inputs")
 
 
 def of_tracker(state: State | None) -> tuple[dict[str, Any], int | None]:
-    """In the order of TRACKER_FIELDS."""
+    """Returns the values of TRACKER_FIELDS, in that order."""
     return (extras(state.device.extras), state.known_lines) if state and state.device else ({}, None)

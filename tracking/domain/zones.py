@@ -1,4 +1,9 @@
-"""Which zones a position lies in, with a margin at each edge so that a parked vehicle cannot flap."""
+"""The geometry of zones: checks their polygons, and finds which zones a position is in or near.
+
+Each zone has three nested shapes: its *surroundings* (the polygon plus an outer margin), its edge, and its *core* (the
+polygon less an inner margin). How many of them contain a position gives the position's side. `presence` turns sides
+into entries and exits, so that a vehicle parked on an edge cannot flap.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -19,18 +24,19 @@ from tracking.domain.report import UNITS_PER_DEGREE, Report
 from tracking.domain.state import State
 
 MAX_POINTS = 5_000
+# The coarse grid of `ZoneIndex` has this many squares each way, and repeats round the globe.
 _GRID = 512
 _SQUARES_A_DEGREE = 100
-# The way between two fixes is taken for straight only up to these.
+# The way between two fixes is assumed to be straight only up to this time and this distance.
 LONGEST_STEP_S = 200
 LONGEST_STEP_M = 5_000
 _MOST_BOXES = 16
-Place = tuple[int, int, int]  # time, latitude and longitude, as on the wire
+Place = tuple[int, int, int]  # Time, latitude and longitude, in the units of the wire.
 NOWHERE = presence.NOWHERE
 
 
 class BadPolygon(ValueError):
-    """`problem` is one of: type, coordinates, open, points, range, date_line, invalid."""
+    """A zone's GeoJSON is unusable. `problem` is one of: type, coordinates, open, points, range, date_line, invalid."""
 
     def __init__(self, problem: str, detail: str = "") -> None:
         super().__init__(problem, detail)
@@ -77,6 +83,7 @@ def _number(value: Any) -> float:
 
 
 def _buffered(polygon: BaseGeometry, metres_for: Callable[[shapely.Polygon], float]) -> BaseGeometry:
+    """Returns the polygon with each part grown by `metres_for(part)`, or shrunk if that is negative."""
     east = METRES_PER_DEGREE * max(0.01, math.cos(math.radians(polygon.centroid.y)))
     parts = shapely.get_parts(affinity.scale(polygon, east, METRES_PER_DEGREE, origin=(0, 0)))
     flat = shapely.union_all([part.buffer(metres_for(part), quad_segs=4) for part in parts])
@@ -84,27 +91,36 @@ def _buffered(polygon: BaseGeometry, metres_for: Callable[[shapely.Polygon], flo
 
 
 def _inner_margin_m(part: shapely.Polygon, margin_m: float) -> float:
-    """A small zone's is an eighth of its width, or little would be left of it. `part` is in metres."""
+    """Returns the inner margin of a polygon whose coordinates are in metres.
+
+    A small zone's margin is an eighth of its width, because the full margin would leave little of the zone.
+    """
     return min(margin_m, shapely.maximum_inscribed_circle(part).length / 4)
 
 
 def _core(polygon: BaseGeometry, margin_m: float) -> BaseGeometry:
-    """What is well inside."""
+    """Returns the area that is well inside the zone."""
     return _buffered(polygon, lambda part: -_inner_margin_m(part, margin_m))
 
 
 def _surroundings(polygon: BaseGeometry, margin_m: float) -> BaseGeometry:
-    """The two margins together are as wide for every zone, since GPS noise is."""
+    """Returns the zone with its outer margin.
+
+    GPS noise is the same for every zone, so the outer margin grows by whatever a small zone's inner margin lacks.
+    """
     return _buffered(polygon, lambda part: 2 * margin_m - _inner_margin_m(part, margin_m))
 
 
 class ZoneIndex:
+    """A spatial index of all zones, which locates a whole batch of positions at once."""
+
     def __init__(self, areas: Iterable[Area] = (), margin_m: float = 25) -> None:
         areas = list(areas)
         self._ids = np.array([area.id for area in areas], dtype=np.int64)
         self._revisions = {area.id: area.revision for area in areas}
         self.revision = max(self._revisions.values(), default=0)
-        self.signature = (len(areas), sum(self._revisions.values()))  # changes when any is drawn, moved or deleted
+        # The signature changes whenever a zone is drawn, moved or deleted.
+        self.signature = (len(areas), sum(self._revisions.values()))
         edges = [shape(area.geometry) for area in areas]
         cores = [_core(edge, margin_m) for edge in edges]
         self._cores = dict(zip(self._revisions, cores, strict=True))
@@ -114,7 +130,7 @@ class ZoneIndex:
         self._rings = np.array([[_surroundings(edge, margin_m) for edge in edges], edges, cores], dtype=object)
         shapely.prepare(self._rings)
         self._tree = shapely.STRtree(self._rings[0])
-        # Most positions are near no zone, and this coarse grid says so without making a Shapely point of each.
+        # Most positions are near no zone. This coarse grid shows that without making a Shapely point for each.
         self._near = np.zeros((_GRID, _GRID), dtype=bool)
         for west, south, east, north in np.floor(shapely.bounds(self._rings[0]) * _SQUARES_A_DEGREE).astype(int):
             rows = np.arange(south, north + 1)[:_GRID] % _GRID
@@ -122,7 +138,7 @@ class ZoneIndex:
             self._near[np.ix_(rows, columns)] = True
 
     def locate(self, placed: Sequence[Report | State]) -> list[Sides]:
-        """The sides of each one's position, in one pass over the index."""
+        """Returns the sides of each report's or state's position, in one query of the index."""
         found = [NOWHERE] * len(placed)
         if not (self._revisions and placed):
             return found
@@ -140,7 +156,10 @@ class ZoneIndex:
         return found
 
     def near_steps(self, placed: Sequence[Report]) -> dict[int, list[int]]:
-        """By the index of a fix, the zones that the way to it from the fix before may touch. For `passes`."""
+        """Returns, by the index of a fix, the zones that the line from the previous fix may touch.
+
+        Pass those zones to `passes` as `among`.
+        """
         found: dict[int, list[int]] = {}
         if self._revisions and len(placed) > 1:
             places = np.array([(each.lon, each.lat) for each in placed], dtype=float) / UNITS_PER_DEGREE
@@ -150,7 +169,7 @@ class ZoneIndex:
         return found
 
     def passes(self, start: Place, end: Place, among: Iterable[int] | None = None) -> Passes:
-        """The zones that the straight way between two fixes goes well inside, and when."""
+        """Returns the zones whose cores the straight line between two fixes crosses, with the times in and out."""
         began, lat1, lon1 = start
         ended, lat2, lon2 = end
         west = min(lon1, lon2)
@@ -182,7 +201,9 @@ class ZoneIndex:
         return found
 
     def boxes(self, zones: Iterable[int]) -> list[tuple[int, ...]]:
-        """West, south, east and north, in the units of the wire, of at most a few boxes that hold these zones."""
+        """Returns at most 16 boxes that cover the zones' cores, as west, south, east and north in the units of the
+        wire.
+        """
         boxes = [self._boxes[zone] for zone in zones if zone in self._boxes]
         if len(boxes) <= _MOST_BOXES:
             return boxes
@@ -190,7 +211,10 @@ class ZoneIndex:
         return [(min(west), min(south), max(east), max(north))]
 
     def redrawn(self, inside: list[int], sides: Sides, since: int) -> list[int]:
-        """Membership after zones were drawn or moved: drawing one around a vehicle is not an arrival."""
+        """Returns the zones that a vehicle is in after the edits since revision `since`.
+
+        Drawing a zone around a vehicle puts the vehicle inside at once, so that this does not count as an arrival.
+        """
         return [
             zone
             for zone, side in sides.items()
@@ -199,7 +223,7 @@ class ZoneIndex:
 
 
 def membership(inside: list[int] | None, sides: Sides) -> list[int]:
-    """The zones a vehicle is in after a move; `inside` is None for its first position."""
+    """Returns the zones that a vehicle is in after a move. `inside` is None for its first position."""
     if inside is None:
         return [zone for zone, side in sides.items() if side >= JUST_INSIDE]
     after = list(inside)
