@@ -62,13 +62,13 @@ def _stored(addresses: Iterable[int]) -> defaultdict[tuple[int, int], list[Run]]
 
 def _merge(loose: Mapping[tuple[int, int], list[Run]]) -> None:
     stored = _stored({address for address, _ in loose})
-    changed, swallowed = [], []
+    changed, absorbed = [], []
     for key, new in loose.items():
         before, after = dict(stored[key]), dict(runs.merge(stored[key] + new))
         changed += [(*key, first, last) for first, last in after.items() if before.get(first) != last]
-        swallowed += [(*key, first) for first in before.keys() - after.keys()]
-    for start in range(0, len(swallowed), 200):
-        RecorderRun.objects.filter(pk__in=swallowed[start : start + 200]).delete()
+        absorbed += [(*key, first) for first in before.keys() - after.keys()]
+    for start in range(0, len(absorbed), 200):
+        RecorderRun.objects.filter(pk__in=absorbed[start : start + 200]).delete()
     extend = "(address, recorder, first_no) DO UPDATE SET last_no = excluded.last_no"
     bulk.insert(RecorderRun, _COLUMNS, changed, extend)
 

@@ -18,24 +18,26 @@ def add(fresh: Sequence[Report], behind: Sequence[Report], roster: Roster) -> No
     overtaken = set(map(id, behind))
     by_hour: defaultdict[int, list[tuple[int, ...]]] = defaultdict(list)
     dead = {}
-    for r in fresh:
-        lat, lon, base, at, dq = r.lat, r.lon, r.base, r.at, r.dq
+    for report in fresh:
+        lat, lon, base, at, dq = report.lat, report.lon, report.base, report.at, report.dq
         if lat is None or lon is None:
             continue
         # A record's signal is that of the moment it was sent; only its radio bit describes where it was made.
-        was_kept = (r.arrived - at > LATE_AFTER_S or (overtaken and id(r) in overtaken)) and r.gmt is not None
-        if r.flags & RADIO_DOWN:
+        is_from_backlog = (
+            report.arrived - at > LATE_AFTER_S or (overtaken and id(report) in overtaken)
+        ) and report.gmt is not None
+        if report.flags & RADIO_DOWN:
             base = 0
-        elif base is None or (base and r.rss is None) or was_kept:
+        elif base is None or (base and report.rss is None) or is_from_backlog:
             continue
         cell = latlng_to_cell(lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE, RESOLUTION)
-        held = roster.assignment_at(r.address, at)
+        held = roster.assignment_at(report.address, at)
         hour, group = at // 3600, (held and held.group) or 0
         if base:
-            by_hour[hour].append((cell, base, group, 1, r.rss or 0, 0 if dq is None else 1, dq or 0, 0))
+            by_hour[hour].append((cell, base, group, 1, report.rss or 0, 0 if dq is None else 1, dq or 0, 0))
         else:
             by_hour[hour].append((cell, 0, group, 0, 0, 0, 0, 1))
-            dead[cell, hour, r.address] = at
+            dead[cell, hour, report.address] = at
     sums.append(by_hour)
     bulk.insert(DeadSample, ("cell", "hour", "address", "time"), [(*key, dead[key]) for key in sorted(dead)])
 
@@ -43,8 +45,8 @@ def add(fresh: Sequence[Report], behind: Sequence[Report], roster: Roster) -> No
 def hear_bases(reports: Sequence[Report]) -> None:
     """Late records count here: their base is the one that has just carried them."""
     heard: dict[int, float] = {}
-    for r in reports:
-        if (base := r.base) and r.arrived > heard.get(base, 0):
-            heard[base] = r.arrived
+    for report in reports:
+        if (base := report.base) and report.arrived > heard.get(base, 0):
+            heard[base] = report.arrived
     later = "(address) DO UPDATE SET heard_at = excluded.heard_at WHERE excluded.heard_at > COALESCE(t.heard_at, 0)"
     bulk.insert(BaseStation, ("address", "heard_at"), sorted(heard.items()), later)

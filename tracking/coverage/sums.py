@@ -64,7 +64,7 @@ def read(first: int, last: int) -> Iterator[tuple[int, Columns]]:
         yield from ((hour, _unpack(hour, data)) for data, _ in found if data)
 
 
-def _pack_some(hour: int) -> bool:
+def _pack_step(hour: int) -> bool:
     """One small step. True if the hour may have more to pack."""
     before = CoverageHour.objects.filter(hour=hour).order_by("part").last()
     oldest = f"(SELECT id, length(sums) size FROM {_BATCHES} WHERE hour = %s ORDER BY id LIMIT {_STEP_BATCHES}) b"
@@ -111,7 +111,7 @@ def _unpack(hour: int, data: bytes) -> Columns:
         ) from None
 
 
-def _released_hours() -> Iterator[int]:
+def _legacy_hours() -> Iterator[int]:
     hours, before = CoverageCell.objects.order_by("-hour").values_list("hour", flat=True), 2**31 - 1
     while (hour := hours.filter(hour__lt=before).first()) is not None:
         yield (before := hour)
@@ -120,9 +120,9 @@ def _released_hours() -> Iterator[int]:
 def pack_all(on_damage: Callable[[packing.Damaged], None]) -> Iterator[None]:
     """The batches that wait now, and then what the first release stored. Yields after each step."""
     batches = list(CoverageBatch.objects.order_by("-hour").values_list("hour", flat=True).distinct())
-    for hour in chain(batches, _released_hours()):
+    for hour in chain(batches, _legacy_hours()):
         try:
-            while _pack_some(hour):
+            while _pack_step(hour):
                 yield
         except packing.Damaged as error:
             on_damage(error)

@@ -16,7 +16,7 @@ from tracking.models import RadioDay, bulk
 
 NEWEST_S = 600  # a record goes unnoted up to this far behind its radio's latest, on the same day, if that is not sealed
 TABLE = RadioDay._meta.db_table
-_RAISE = "(address, day) DO UPDATE SET revision = t.revision + 1, has_rows = TRUE"
+_INCREMENT = "(address, day) DO UPDATE SET revision = t.revision + 1, has_rows = TRUE"
 
 
 class Carried(NamedTuple):
@@ -35,7 +35,7 @@ class Carried(NamedTuple):
 def note(days: set[tuple[int, int]], states: Mapping[int, State]) -> None:
     """Takes addresses and days. A new day starts at its radio's version, so that it cannot pass for a deleted one."""
     rows = [(address, day, states[address].version + 1) for address, day in sorted(days)]
-    bulk.insert(RadioDay, ("address", "day", "revision"), rows, _RAISE)
+    bulk.insert(RadioDay, ("address", "day", "revision"), rows, _INCREMENT)
 
 
 def _has_unnoted(state: State, start: int, end: int) -> bool:

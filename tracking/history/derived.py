@@ -30,7 +30,7 @@ LOOK_AHEAD_S = DAY_S  # for fixes beyond the margin. With no limit, a modem in a
 _TABLE = Derived._meta.db_table
 _NO_DAY = END // DAY_S
 _DAYS_AT_ONCE = 400
-_own = threading.local()
+_thread_local = threading.local()
 
 
 class Stretch(NamedTuple):
@@ -90,15 +90,15 @@ class Method(Generic[T]):
 
     def decode(self, data: bytes | None) -> T | None:
         """None if there is none, or it is damaged."""
-        if not hasattr(_own, "unpacker"):
-            _own.unpacker = zstandard.ZstdDecompressor()
+        if not hasattr(_thread_local, "unpacker"):
+            _thread_local.unpacker = zstandard.ZstdDecompressor()
         try:
-            return self._decode(_own.unpacker.decompress(data)) if data else None
+            return self._decode(_thread_local.unpacker.decompress(data)) if data else None
         except (zstandard.ZstdError, msgspec.DecodeError, MemoryError):
             return None
 
 
-def _cut(days: Sequence[int]) -> list[Stretch]:
+def _stretches_of_days(days: Sequence[int]) -> list[Stretch]:
     return [Stretch(day * DAY_S, following * DAY_S) for day, following in pairwise([*days, _NO_DAY])]
 
 
@@ -114,7 +114,7 @@ def _days_around(span: Carried, first: int, last: int) -> list[int]:
 def _stretches(vehicle: Vehicle, start: int, end: int) -> list[Stretch]:
     carried = records.spans(vehicle, BEGINNING, END)
     days = {day for span in carried for day in _days_around(span, start // DAY_S, (end - 1) // DAY_S)}
-    return [stretch for stretch in _cut(sorted(days)) if stretch.start < end and stretch.end > start]
+    return [stretch for stretch in _stretches_of_days(sorted(days)) if stretch.start < end and stretch.end > start]
 
 
 class Kept(NamedTuple):
@@ -171,14 +171,14 @@ def update(
     rows = bulk.select("method, day, read_from, read_to, basis", source, [vehicle.pk, first_day, last_day])
     stored = {(name, day): rest for name, day, *rest in rows}
     all_settings = [method.settings(vehicle, roster) for method in methods]
-    for stretch in reversed([each for each in _cut(now.days) if first_day <= each.day <= last_day]):
+    for stretch in reversed([each for each in _stretches_of_days(now.days) if first_day <= each.day <= last_day]):
         made = []
         for method, settings in zip(methods, all_settings, strict=True):
             read_from, read_to, basis = stored.pop((method.name, stretch.day), (0, 0, None))
             if basis != now.basis(read_from, read_to, settings):
                 try:
                     stale = None if basis is None else _stored_value(method, vehicle, stretch.day)
-                    made.append(_made(method, Reader(vehicle, stretch, roster, stale), now, settings))
+                    made.append(_compute_row(method, Reader(vehicle, stretch, roster, stale), now, settings))
                 except (DatabaseError, InterfaceError):
                     raise
                 except Exception as error:
@@ -200,7 +200,7 @@ def _stored_value(method: Method[T], vehicle: Vehicle, day: int) -> T | None:
     return method.decode(rows[0][0]) if rows else None
 
 
-def _made(method: Method[Any], reader: Reader, before: Snapshot, settings: object) -> Derived:
+def _compute_row(method: Method[Any], reader: Reader, before: Snapshot, settings: object) -> Derived:
     row = Derived(vehicle=reader.vehicle, method=method.name, day=reader.start // DAY_S)
     row.data = method.encode(method.work_out(reader))
     row.read_from, row.read_to = reader.read_from, reader.read_to

@@ -72,8 +72,8 @@ def seal(day: int, on_damage: Callable[[packing.Damaged], None]) -> Iterator[int
 
 def _pack(address: int, day: int) -> None:
     """If the day changes meanwhile, it is left for the next round."""
-    note = RadioDay.objects.filter(address=address, day=day)
-    revision = note.exclude(sealed_revision=F("revision")).values_list("revision", flat=True).first()
+    radio_day = RadioDay.objects.filter(address=address, day=day)
+    revision = radio_day.exclude(sealed_revision=F("revision")).values_list("revision", flat=True).first()
     if revision is None:
         return
     records = columns.whole_day(address, day)
@@ -83,7 +83,7 @@ def _pack(address: int, day: int) -> None:
         raise packing.Damaged(f"day {day} of {labels.written(address)} does not read back as it was packed")
     with transaction.atomic():
         radios.lock([address])
-        if note.filter(revision=revision).update(sealed_revision=revision):
+        if radio_day.filter(revision=revision).update(sealed_revision=revision):
             sealed.save(address, day, records, packed)
 
 

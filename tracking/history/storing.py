@@ -25,8 +25,12 @@ def _key(report: Report) -> tuple[int, ...]:
 def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report]:
     """Stores those not stored before, and returns them in order of arrival. Their radios must be locked."""
     _redate_repeats(reports)
-    doubtful = [r for r in reports if r.at <= states[r.address].stored_to and _may_be_stored(r, states[r.address])]
-    known = bulk.existing(Record, _KEY, list(map(_key, doubtful))) | _sealed_already(doubtful, states)
+    possible_repeats = [
+        r for r in reports if r.at <= states[r.address].stored_to and _may_be_stored(r, states[r.address])
+    ]
+    known = bulk.existing(Record, _KEY, list(map(_key, possible_repeats))) | _keys_in_sealed_days(
+        possible_repeats, states
+    )
     fresh, rows, days = [], [], set()
     for r in reports:
         at = r.at
@@ -79,7 +83,7 @@ def _identities(columns: packing.Columns) -> list[tuple[int, int]]:
     return list(zip(columns["time"].tolist(), columns["digest"].tolist(), strict=True))
 
 
-def _sealed_already(reports: Sequence[Report], states: Mapping[int, State]) -> set[tuple[int, ...]]:
+def _keys_in_sealed_days(reports: Sequence[Report], states: Mapping[int, State]) -> set[tuple[int, ...]]:
     found = set()
     for (address, day), some in _by_day(r for r in reports if r.at < states[r.address].sealed_to).items():
         period = min(report.at for report in some), max(report.at for report in some) + 1
