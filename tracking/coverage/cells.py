@@ -54,11 +54,15 @@ def _parents(cells: Column, resolution: int) -> Column:
 
 def _by_place(hours: Iterator[tuple[int, Columns]], resolution: int) -> Iterator[tuple[int, ...]]:
     """The cell, the base and the sums."""
-    key, pieces, waiting = ("cell", "base"), list[Columns](), 0
+    key = ("cell", "base")
+    pieces = list[Columns]()
+    waiting = 0
     for _hour, rows in hours:
         pieces.append(rows | {"cell": _parents(rows["cell"], resolution)})
-        if (waiting := waiting + len(rows["cell"])) > _ROWS_AT_ONCE:
-            pieces, waiting = [sums.summed(pieces, key)], 0
+        waiting += len(rows["cell"])
+        if waiting > _ROWS_AT_ONCE:
+            pieces = [sums.summed(pieces, key)]
+            waiting = 0
     if pieces:
         yield from zip(*(column.tolist() for column in sums.summed(pieces, key).values()), strict=True)
 
@@ -72,9 +76,8 @@ def features(
     box: Box | None = None,
 ) -> list[dict[str, Any]]:
     cells: defaultdict[int, _Cell] = defaultdict(_Cell)
-    for place, heard, samples, rss, dq_samples, dq, no_signal in _by_place(
-        _hours(start, end, groups, base), resolution
-    ):
+    hours = _hours(start, end, groups, base)
+    for place, heard, samples, rss, dq_samples, dq, no_signal in _by_place(hours, resolution):
         cell = cells[place]
         cell.dq_samples += dq_samples
         cell.dq_sum += dq
@@ -104,8 +107,7 @@ def signal_by_hour(start: int, end: int, groups: VisibleGroups) -> dict[int, lis
     found: defaultdict[int, list[Sequence[float]]] = defaultdict(list)
     for hour, pieces in groupby(_hours(start, end, groups, None), itemgetter(0)):
         by_base = sums.summed([sums.summed([take(rows, rows["base"] > 0)], ["base"]) for _, rows in pieces], ["base"])
-        for base, samples, rss in zip(
-            *(by_base[name].tolist() for name in ("base", "samples", "rss_sum")), strict=True
-        ):
+        columns = (by_base[name].tolist() for name in ("base", "samples", "rss_sum"))
+        for base, samples, rss in zip(*columns, strict=True):
             found[base].append((hour * 3600, -round(rss / samples, 1), samples))
     return dict(sorted(found.items()))

@@ -24,7 +24,8 @@ def explain(lat: float, lon: float, now: float) -> dict[str, object]:
     found = False
     for address, at in samples.values_list("address", "time")[:100]:
         found = True
-        if len(outages) < _OUTAGES and not any(a == address and start <= at <= end for a, start, end in outages):
+        is_counted = any(other == address and start <= at <= end for other, start, end in outages)
+        if len(outages) < _OUTAGES and not is_counted:
             outages.append((address, *_outage(address, at)))
     if not found:
         return {}

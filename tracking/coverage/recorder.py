@@ -37,11 +37,14 @@ def note(reports: Sequence[Report], states: Mapping[int, State]) -> None:
     for report in reports:
         if report.no is None or report.recorder is None:
             continue
-        state, recorder, no = states[report.address], report.recorder, report.no
+        state = states[report.address]
+        recorder = report.recorder
+        no = report.no
         run = state.run
         if run and run[0] == recorder and no == run[2] + 1:
             state.run = (recorder, run[1], no)
         elif run and (no <= run[2] if run[0] == recorder else report.at < state.stored_to):
+            # The record is older than the current run: by its number, or by its time if it is from another recorder.
             loose[report.address, recorder].append((no, no))
         else:
             state.run = (recorder, no, no)
@@ -62,9 +65,11 @@ def _stored(addresses: Iterable[int]) -> defaultdict[tuple[int, int], list[Run]]
 
 def _merge(loose: Mapping[tuple[int, int], list[Run]]) -> None:
     stored = _stored({address for address, _ in loose})
-    changed, absorbed = [], []
+    changed = []
+    absorbed = []
     for key, new in loose.items():
-        before, after = dict(stored[key]), dict(runs.merge(stored[key] + new))
+        before = dict(stored[key])
+        after = dict(runs.merge(stored[key] + new))
         changed += [(*key, first, last) for first, last in after.items() if before.get(first) != last]
         absorbed += [(*key, first) for first in before.keys() - after.keys()]
     for start in range(0, len(absorbed), 200):

@@ -19,20 +19,23 @@ def add(fresh: Sequence[Report], behind: Sequence[Report], roster: Roster) -> No
     by_hour: defaultdict[int, list[tuple[int, ...]]] = defaultdict(list)
     dead = {}
     for report in fresh:
-        lat, lon, base, at, dq = report.lat, report.lon, report.base, report.at, report.dq
+        lat, lon = report.lat, report.lon
+        base = report.base
+        at = report.at
+        dq = report.dq
         if lat is None or lon is None:
             continue
         # A record's signal is that of the moment it was sent; only its radio bit describes where it was made.
-        is_from_backlog = (
-            report.arrived - at > LATE_AFTER_S or (overtaken and id(report) in overtaken)
-        ) and report.gmt is not None
+        is_late = report.arrived - at > LATE_AFTER_S or (overtaken and id(report) in overtaken)
+        is_from_backlog = is_late and report.gmt is not None
         if report.flags & RADIO_DOWN:
             base = 0
         elif base is None or (base and report.rss is None) or is_from_backlog:
             continue
         cell = latlng_to_cell(lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE, RESOLUTION)
         held = roster.assignment_at(report.address, at)
-        hour, group = at // 3600, (held and held.group) or 0
+        hour = at // 3600
+        group = (held and held.group) or 0
         if base:
             by_hour[hour].append((cell, base, group, 1, report.rss or 0, 0 if dq is None else 1, dq or 0, 0))
         else:
@@ -46,7 +49,8 @@ def hear_bases(reports: Sequence[Report]) -> None:
     """Late records count here: their base is the one that has just carried them."""
     heard: dict[int, float] = {}
     for report in reports:
-        if (base := report.base) and report.arrived > heard.get(base, 0):
+        base = report.base
+        if base and report.arrived > heard.get(base, 0):
             heard[base] = report.arrived
     later = "(address) DO UPDATE SET heard_at = excluded.heard_at WHERE excluded.heard_at > COALESCE(t.heard_at, 0)"
     bulk.insert(BaseStation, ("address", "heard_at"), sorted(heard.items()), later)

@@ -15,17 +15,20 @@ from tracking.models import CoverageBatch, CoverageCell, CoverageHour, bulk
 KEY = ("cell", "base", "group")
 SUMS = ("samples", "rss_sum", "dq_samples", "dq_sum", "no_signal")
 NAMES = (*KEY, *SUMS)
-_HOURS, _BATCHES, _CELLS = (model._meta.db_table for model in (CoverageHour, CoverageBatch, CoverageCell))
+_HOURS = CoverageHour._meta.db_table
+_BATCHES = CoverageBatch._meta.db_table
+_CELLS = CoverageCell._meta.db_table
 _CELL_FIELDS = ", ".join(f'"{name}"' for name in NAMES)
-_STEP_CELLS, _STEP_BATCHES, _STEP_BYTES = 10_000, 2_000, 1_500_000
+_STEP_CELLS = 10_000
+_STEP_BATCHES = 2_000
+_STEP_BYTES = 1_500_000
 _PART_ROWS = 60_000  # then the next part is begun, which bounds the memory and time of a step
 
 
 def append(by_hour: Mapping[int, Sequence[Sequence[int]]]) -> None:
     """Each row has the fields of NAMES."""
-    bulk.insert(
-        CoverageBatch, ("hour", "sums"), [(hour, msgspec.json.encode(by_hour[hour]).decode()) for hour in by_hour]
-    )
+    batches = [(hour, msgspec.json.encode(rows).decode()) for hour, rows in by_hour.items()]
+    bulk.insert(CoverageBatch, ("hour", "sums"), batches)
 
 
 def _columns(rows: Sequence[Sequence[int]]) -> Columns:
@@ -71,30 +74,28 @@ def _pack_step(hour: int) -> bool:
     waiting = np.array(sorted(bulk.select("id, size", oldest, [hour])), dtype=np.int64).reshape(-1, 2)
     ids = waiting[: waiting[:, 1].cumsum().searchsorted(_STEP_BYTES) + 1, 0].tolist()
     among, listed = bulk.among("id", ids)
-    rows = [
-        row
-        for (text,) in bulk.select("sums", f"{_BATCHES} WHERE {among}", [listed])
-        for row in msgspec.json.decode(text)
-    ]
-    cells = CoverageCell.objects.filter(hour=hour)
-    last_cell = next(
-        iter(cells.order_by("cell").values_list("cell", flat=True)[_STEP_CELLS : _STEP_CELLS + 1]), 2**63 - 1
-    )
+    texts = bulk.select("sums", f"{_BATCHES} WHERE {among}", [listed])
+    rows = [row for (text,) in texts for row in msgspec.json.decode(text)]
+    cells = CoverageCell.objects.filter(hour=hour).order_by("cell").values_list("cell", flat=True)
+    last_cell = next(iter(cells[_STEP_CELLS : _STEP_CELLS + 1]), 2**63 - 1)
     old = bulk.select(_CELL_FIELDS, f"{_CELLS} WHERE hour = %s AND cell <= %s", [hour, last_cell])
     if not (rows or old):
         return False
-    part, pieces = (before.part, [_unpack(hour, bytes(before.data))]) if before else (0, [])
+    part = before.part if before else 0
+    pieces = [_unpack(hour, bytes(before.data))] if before else []
     if pieces and len(pieces[0]["cell"]) >= _PART_ROWS:
-        before, part, pieces = None, part + 1, []
+        before = None
+        part = part + 1
+        pieces = []
     data = packing.pack(summed([_columns(rows + old), *pieces]))
     try:
         with transaction.atomic():
-            if not before:
+            if before:
+                unchanged = CoverageHour.objects.filter(hour=hour, part=part, revision=before.revision)
+                if not unchanged.update(revision=before.revision + 1, data=data):
+                    return True  # Another worker has changed the part.
+            else:
                 CoverageHour.objects.create(hour=hour, part=part, revision=1, data=data)
-            elif not CoverageHour.objects.filter(hour=hour, part=part, revision=before.revision).update(
-                revision=before.revision + 1, data=data
-            ):
-                return True
             bulk.execute(f"DELETE FROM {_BATCHES} WHERE {among}", [listed])
             bulk.execute(f"DELETE FROM {_CELLS} WHERE hour = %s AND cell <= %s", [hour, last_cell])
     except IntegrityError:
@@ -106,15 +107,16 @@ def _unpack(hour: int, data: bytes) -> Columns:
     try:
         return packing.unpack(data, NAMES)
     except packing.Damaged as error:
-        raise packing.Damaged(
-            f"the coverage of {instant(hour * 3600):%Y-%m-%d %H:%M} UTC is damaged: {error}"
-        ) from None
+        began = instant(hour * 3600)
+        raise packing.Damaged(f"the coverage of {began:%Y-%m-%d %H:%M} UTC is damaged: {error}") from None
 
 
 def _legacy_hours() -> Iterator[int]:
-    hours, before = CoverageCell.objects.order_by("-hour").values_list("hour", flat=True), 2**31 - 1
+    hours = CoverageCell.objects.order_by("-hour").values_list("hour", flat=True)
+    before = 2**31 - 1
     while (hour := hours.filter(hour__lt=before).first()) is not None:
-        yield (before := hour)
+        before = hour
+        yield hour
 
 
 def pack_all(on_damage: Callable[[packing.Damaged], None]) -> Iterator[None]:

@@ -237,7 +237,10 @@ def _apply(state: State, report: Report) -> int:
             state.clock_error_s = report.clock_error_s
             state.clock_wrong = bool(report.flags & MISDATED) or abs(state.clock_error_s) >= ALERT_FROM_S
     elif source == BASIC and newest and state.rec_flags is not None:
-        state.rec_flags, state.clock_wrong, state.clock_error_s = None, False, 0  # The modem has left recorder mode.
+        # The modem has left recorder mode.
+        state.rec_flags = None
+        state.clock_wrong = False
+        state.clock_error_s = 0
     # A recorder reports a loss of GPS only once, and its clock may trail the GPS time of the modem's RSS stream. So a
     # live report of the loss counts even if it is not the newest.
     if newest or (changed & INPUTS and report.flags & GPS_DOWN and not report.delayed):

@@ -27,14 +27,12 @@ from tracking.domain.geometry import bearing_deg, offset_m
 from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.stops import Fix, Leg, apart_m, is_slow, keeps_rolling, legs
 
-# Kept because a release offered it.
-STOP_S = motion.STOP_S
+STOP_S = motion.STOP_S  # Kept because a release offered it.
+SLOW_KMH = motion.SLOW_KMH  # Kept because a release offered it.
+GAP_KMH = motion.GAP_KMH  # Kept because a release offered it.
+IMPOSSIBLE_KMH = belief.IMPOSSIBLE_KMH  # Kept because a release offered it.
 STOP_RADIUS_M = motion.STOP_RADIUS_M
-SLOW_KMH = motion.SLOW_KMH
 STEP_M = motion.STEP_M
-# Kept because a release offered it.
-GAP_KMH = motion.GAP_KMH
-IMPOSSIBLE_KMH = belief.IMPOSSIBLE_KMH
 SHORTEST_TRIP_M = 150
 SHORTEST_CREEP_M = 300  # A trip must get this far if no speed shows that the movement was not drift.
 GAP_S = 600  # A longer time between two fixes is a gap in the track.

@@ -21,7 +21,8 @@ def sighting(report: Report) -> belief.Sighting | None:
 def marked(reports: Iterable[Report]) -> Iterator[Report]:
     """All of them, with `doubtful` and `speed_doubtful` set."""
     for report, verdict in belief.judged(reports, sighting):
-        report.doubtful, report.speed_doubtful = verdict in belief.HOLDS, verdict == belief.SPEED_DOUBTED
+        report.doubtful = verdict in belief.HOLDS
+        report.speed_doubtful = verdict == belief.SPEED_DOUBTED
         yield report
 
 

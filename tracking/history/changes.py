@@ -63,7 +63,8 @@ class Snapshot:
         """A checksum that changes whenever the vehicle's records between two times do, or the settings."""
         facts: list[object] = [settings]
         for (address, since, until), days, revisions in self._radios:
-            first, last = max(start, since), min(end, until)
+            first = max(start, since)
+            last = min(end, until)
             if first < last:
                 within = revisions[bisect_left(days, first // DAY_S) : bisect_right(days, (last - 1) // DAY_S)]
                 state = None if only_noted else self._states.get(address)

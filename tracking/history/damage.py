@@ -27,12 +27,12 @@ def set_aside(folder: Path) -> Iterator[Path]:
     for pk in list(SealedDay.objects.values_list("pk", flat=True)):
         day = SealedDay.objects.filter(pk=pk).first()
         if day and _is_damaged(bytes(day.data)):
-            (file := folder / f"{day.address:08X}-{instant(day.day * DAY_S):%Y-%m-%d}.{pk}.mfc").write_bytes(day.data)
+            file = folder / f"{day.address:08X}-{instant(day.day * DAY_S):%Y-%m-%d}.{pk}.mfc"
+            file.write_bytes(day.data)
             with transaction.atomic():
                 radios.lock([day.address])
-                RadioDay.objects.filter(address=day.address, day=day.day).update(
-                    revision=F("revision") + 1, has_rows=True
-                )
+                radio_day = RadioDay.objects.filter(address=day.address, day=day.day)
+                radio_day.update(revision=F("revision") + 1, has_rows=True)
                 day.delete()
             yield file
     for key in list(CoverageHour.objects.values_list("pk", flat=True)):

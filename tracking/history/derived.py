@@ -47,12 +47,16 @@ class Reader:
 
     def __init__(self, vehicle: Vehicle, stretch: Stretch, roster: Roster, stale: Any = None) -> None:
         """`stale` is the value that it had before, of which a method may keep what it can tell is unchanged."""
-        self.vehicle, self.roster, self.stale = vehicle, roster, stale
-        self.start, self.end = self.read_from, self.read_to = stretch
+        self.vehicle = vehicle
+        self.roster = roster
+        self.stale = stale
+        self.start, self.end = stretch
+        self.read_from, self.read_to = stretch
 
     def around(self, before_s: int, after_s: int, *, fixes_only: bool = False) -> list[Report]:
         """The stretch's reports with these margins, and a few fixes more at each end, all marked with their doubts."""
-        since, until = self.start - before_s, self.end + after_s
+        since = self.start - before_s
+        until = self.end + after_s
         earlier = list(islice(self.fixes_before(since), believed.CONTEXT_FIXES))[::-1]
         ahead = records.of_vehicle(self.vehicle, until, until + LOOK_AHEAD_S, fixes_only=True)
         later = list(islice(ahead, believed.CONTEXT_FIXES))
@@ -79,7 +83,9 @@ class Method(Generic[T]):
         work_out: Callable[[Reader], T],
         settings: Callable[[Vehicle, Roster], object] = lambda vehicle, roster: None,
     ) -> None:
-        self.name, self.work_out, self._settings = name, work_out, settings
+        self.name = name
+        self.work_out = work_out
+        self._settings = settings
         self._decode = msgspec.msgpack.Decoder(kind).decode
 
     def settings(self, vehicle: Vehicle, roster: Roster) -> object:
@@ -131,17 +137,14 @@ def kept(method: Method[T], vehicle: Vehicle, start: int, end: int, roster: Rost
     for some in tables.batches(_stretches(vehicle, start, end), _DAYS_AT_ONCE):
         query = f"SELECT day, read_from, read_to, basis, noted_basis, data FROM {_TABLE} WHERE {own}"
         rows = {day: rest for day, *rest in bulk.fetch(query, [vehicle.pk, method.name, some[0].day, some[-1].day])}
-        was_read = min((row[0] for row in rows.values()), default=0), max((row[1] for row in rows.values()), default=0)
-        now = Snapshot(records.spans(vehicle, *was_read))
+        read_from = min((row[0] for row in rows.values()), default=0)
+        read_to = max((row[1] for row in rows.values()), default=0)
+        now = Snapshot(records.spans(vehicle, read_from, read_to))
         for stretch in some:
             first, last, basis, noted_basis, data = rows.get(stretch.day, (0, 0, None, None, None))
             is_valid = basis == now.basis(first, last, settings)
-            yield Kept(
-                stretch,
-                data,
-                is_valid,
-                not is_valid and noted_basis == now.basis(first, last, settings, only_noted=True),
-            )
+            lacks_only_newest = not is_valid and noted_basis == now.basis(first, last, settings, only_noted=True)
+            yield Kept(stretch, data, is_valid, lacks_only_newest)
 
 
 def read(method: Method[T], vehicle: Vehicle, start: int, end: int) -> Iterator[tuple[Stretch, T]]:
@@ -149,10 +152,9 @@ def read(method: Method[T], vehicle: Vehicle, start: int, end: int) -> Iterator[
     roster = Roster.current()
     for stretch, data, is_valid, _ in kept(method, vehicle, start, end, roster):
         value = method.decode(data)
-        yield (
-            stretch,
-            value if is_valid and value is not None else method.work_out(Reader(vehicle, stretch, roster, value)),
-        )
+        if value is None or not is_valid:
+            value = method.work_out(Reader(vehicle, stretch, roster, value))
+        yield stretch, value
 
 
 def update(
@@ -166,7 +168,8 @@ def update(
 
     A day that cannot be worked out is reported, and holds up no other.
     """
-    roster, now = Roster.current(), Snapshot(records.spans(vehicle, BEGINNING, END))
+    roster = Roster.current()
+    now = Snapshot(records.spans(vehicle, BEGINNING, END))
     source = f"{_TABLE} WHERE vehicle_id = %s AND day BETWEEN %s AND %s"
     rows = bulk.select("method, day, read_from, read_to, basis", source, [vehicle.pk, first_day, last_day])
     stored = {(name, day): rest for name, day, *rest in rows}
@@ -203,7 +206,8 @@ def _stored_value(method: Method[T], vehicle: Vehicle, day: int) -> T | None:
 def _compute_row(method: Method[Any], reader: Reader, before: Snapshot, settings: object) -> Derived:
     row = Derived(vehicle=reader.vehicle, method=method.name, day=reader.start // DAY_S)
     row.data = method.encode(method.work_out(reader))
-    row.read_from, row.read_to = reader.read_from, reader.read_to
+    row.read_from = reader.read_from
+    row.read_to = reader.read_to
     row.basis = before.basis(row.read_from, row.read_to, settings)
     row.noted_basis = before.basis(row.read_from, row.read_to, settings, only_noted=True)
     return row
@@ -211,7 +215,8 @@ def _compute_row(method: Method[Any], reader: Reader, before: Snapshot, settings
 
 def _save(rows: list[Derived]) -> bool:
     """False if their vehicle has been deleted meanwhile."""
-    key, values = ["vehicle", "method", "day"], ["read_from", "read_to", "basis", "noted_basis", "data"]
+    key = ["vehicle", "method", "day"]
+    values = ["read_from", "read_to", "basis", "noted_basis", "data"]
     try:
         with transaction.atomic():
             Derived.objects.bulk_create(rows, update_conflicts=True, unique_fields=key, update_fields=values)

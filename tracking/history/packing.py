@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 Column = NDArray[np.int64]
 Columns = dict[str, Column]
 NULL = int(np.iinfo(np.int64).min)
-MAGIC, FORMAT = b"MFC", 1
+MAGIC = b"MFC"
+FORMAT = 1
 _LEVEL = 12
 _WORTH_A_BLOCK = 200  # bytes
 
@@ -47,21 +48,24 @@ def _smallest_differences(values: Column) -> tuple[list[int], NDArray[np.uint64]
     starts: list[int] = []
     options = [(starts, _zigzag(values))]
     while len(starts) < 2 and len(values):
-        starts, values = [*starts, int(values[0])], np.diff(values)
+        starts = [*starts, int(values[0])]
+        values = np.diff(values)
         options.append((starts, _zigzag(values)))
     return min(options, key=lambda option: np.log2(option[1] + 1.0).sum())
 
 
 def pack(columns: Mapping[str, Column]) -> bytes:
     rows = len(next(iter(columns.values())))
-    entries, planes = [], []
+    entries = []
+    planes = []
     for name, column in columns.items():
         known = column != NULL
         starts, differences = _smallest_differences(column[known])
         entry = _Entry(name, int(known.sum()), starts, (int(differences.max(initial=0)).bit_length() + 7) // 8)
         if entry.known:
             entries.append(entry)
-            planes += [known.tobytes()] * (entry.known < rows)
+            if entry.known < rows:
+                planes.append(known.tobytes())
             planes += [(differences >> np.uint64(8 * byte)).astype(np.uint8).tobytes() for byte in range(entry.width)]
     pieces = [msgspec.json.encode(_Header(rows, entries)) + b"\n", *planes]
     stream = zstandard.ZstdCompressor(_LEVEL, write_checksum=True).compressobj(sum(map(len, pieces)))
@@ -104,16 +108,19 @@ def _values(entry: _Entry, planes: NDArray[np.uint8]) -> Column:
 
 
 def unpack(packed: bytes, names: Iterable[str]) -> Columns:
-    content, wanted = _content(packed), list(names)
+    content = _content(packed)
+    wanted = list(names)
     at = content.index(b"\n") + 1
-    header, data = _decode_header(content[:at]), np.frombuffer(content, np.uint8)
+    header = _decode_header(content[:at])
+    data = np.frombuffer(content, np.uint8)
     found = {}
     for entry in header.columns:
-        planes_at = at + header.rows * (entry.known < header.rows)
+        has_nulls = entry.known < header.rows
+        planes_at = at + header.rows if has_nulls else at
         end = planes_at + entry.width * (entry.known - len(entry.starts))
         if entry.name in wanted:
             found[entry.name] = values = _values(entry, data[planes_at:end])
-            if entry.known < header.rows:
+            if has_nulls:
                 found[entry.name] = np.full(header.rows, NULL)
                 found[entry.name][data[at:planes_at] > 0] = values
         at = end

@@ -40,11 +40,11 @@ _LAYOUTS = {
 def _expected_checksums(columns: Columns) -> Column:
     expected = np.zeros_like(columns["time"])
     for source, (kind, layout) in _LAYOUTS.items():
-        if not (rows := columns["source"] == source).any():
+        rows = columns["source"] == source
+        if not rows.any():
             continue
-        fields = {
-            name: or_else(columns[name][rows], -1 if name in ("height", "rss") else 0) for name in ("time", *VALUES)
-        }
+        nulls = {"height": -1, "rss": -1}
+        fields = {name: or_else(columns[name][rows], nulls.get(name, 0)) for name in ("time", *VALUES)}
         fields["head"] = fields["fix"] * 64 + (0 if source == REC else fields["time"] % 60)
         for name in ("lat", "lon"):
             fields[name] = np.abs(fields[name]) + _SIGN * (fields[name] < 0)

@@ -62,11 +62,10 @@ def seal(day: int, on_damage: Callable[[packing.Damaged], None]) -> Iterator[int
     for some in tables.batches(sorted(packed), _RADIOS_AT_ONCE):
         with transaction.atomic():
             radios.lock(some)
-            now = RadioDay.objects.filter(day=day, address__in=some)
-            same = [
-                address for address, revision in now.values_list("address", "revision") if revision == packed[address]
-            ]
-            now.filter(address__in=same).update(has_rows=False)
+            days = RadioDay.objects.filter(day=day, address__in=some)
+            revisions = days.values_list("address", "revision")
+            unchanged = [address for address, revision in revisions if revision == packed[address]]
+            days.filter(address__in=unchanged).update(has_rows=False)
         yield None
 
 
@@ -89,7 +88,8 @@ def _pack(address: int, day: int) -> None:
 
 def _delete_rows(day: int) -> Iterator[None]:
     """A late row and its note are committed together, so the one statement that can see the row also spares it."""
-    start, end = (day * DAY_S // BUCKET_S, 0), ((day + 1) * DAY_S // BUCKET_S, 0)
+    start = (day * DAY_S // BUCKET_S, 0)
+    end = ((day + 1) * DAY_S // BUCKET_S, 0)
     within = "(bucket, address) >= (%s, %s) AND (bucket, address) < (%s, %s)"
     is_packed = (
         f"SELECT sealed_revision = revision FROM {changes.TABLE} d WHERE d.address = {_ROWS}.address AND d.day = %s"

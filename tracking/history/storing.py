@@ -25,20 +25,21 @@ def _key(report: Report) -> tuple[int, ...]:
 def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report]:
     """Stores those not stored before, and returns them in order of arrival. Their radios must be locked."""
     _redate_repeats(reports)
-    possible_repeats = [
-        r for r in reports if r.at <= states[r.address].stored_to and _may_be_stored(r, states[r.address])
-    ]
-    known = bulk.existing(Record, _KEY, list(map(_key, possible_repeats))) | _keys_in_sealed_days(
-        possible_repeats, states
-    )
-    fresh, rows, days = [], [], set()
+    not_later = [r for r in reports if r.at <= states[r.address].stored_to]
+    possible_repeats = [r for r in not_later if _may_be_stored(r, states[r.address])]
+    known = bulk.existing(Record, _KEY, list(map(_key, possible_repeats)))
+    known |= _keys_in_sealed_days(possible_repeats, states)
+    fresh = []
+    rows = []
+    days = set()
     for r in reports:
         at = r.at
         row = (
             at // BUCKET_S, r.address, at, r.digest, int(r.arrived) - at, r.source, r.fix, r.lat, r.lon,
             r.speed_kmh, r.azimuth, r.height, r.inputs, r.flags, r.no, r.base, r.dq, r.rss,
         )  # fmt: skip
-        if (key := row[:4]) in known:
+        key = row[:4]
+        if key in known:
             continue
         known.add(key)
         fresh.append(r)
@@ -51,7 +52,8 @@ def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report
             state.stored_to = at
     names: tuple[str, ...] = (*_KEY, "delay_s", *sealed.VALUES)
     if is_tracker(max(states, default=0)):
-        names, rows = names + sealed.EXTRAS, list(map(add, rows, _extras(fresh)))
+        names = names + sealed.EXTRAS
+        rows = list(map(add, rows, _extras(fresh)))
     rows.sort(key=itemgetter(0))  # a gateway's come by address, so now each page is visited once
     bulk.insert(Record, names, rows)
     changes.note(days, states)
@@ -96,7 +98,8 @@ def _keys_in_sealed_days(reports: Sequence[Report], states: Mapping[int, State])
 def _may_be_stored(report: Report, state: State) -> bool:
     """The usual report is later than all that its radio has sent, by its time or else its number."""
     run = state.run
-    return report.at < state.stored_to or not (run and run[0] == report.recorder and (report.no or 0) > run[2])
+    has_new_number = run and run[0] == report.recorder and (report.no or 0) > run[2]
+    return report.at < state.stored_to or not has_new_number
 
 
 def _redate_repeats(reports: Sequence[Report]) -> None:
@@ -126,7 +129,9 @@ def remove(reports: Sequence[Report], states: Mapping[int, State]) -> None:
         cursor.executemany(f"DELETE FROM {Record._meta.db_table} WHERE {match}", list(map(_key, reports)))
     by_day = _by_day(reports)
     for (address, day), some in by_day.items():
-        if day * DAY_S < states[address].sealed_to and (columns := sealed.read(address, day)):
+        may_be_sealed = day * DAY_S < states[address].sealed_to
+        columns = sealed.read(address, day) if may_be_sealed else None
+        if columns:
             gone = {(report.at, report.digest) for report in some}
             left = packing.take(columns, np.array([each not in gone for each in _identities(columns)], dtype=bool))
             sealed.save(address, day, left, sealed.pack(left))
