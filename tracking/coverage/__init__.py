@@ -1,1 +1,1 @@
-"""The radio network as the vehicles measure it."""
+"""The coverage of the radio network, as the vehicles measure it."""

@@ -1,4 +1,4 @@
-"""The coverage map, read from the hourly sums and never from history."""
+"""Builds the coverage map of H3 cells. It reads only the hourly sums, and never history."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -16,8 +16,8 @@ from tracking.domain.address import format_address
 from tracking.fleet.access import VisibleGroups
 from tracking.history.packing import Column, Columns, take
 
-_ROWS_AT_ONCE = 200_000
-Box = Sequence[float]  # west, south, east, north
+_ROWS_AT_ONCE = 200_000  # Rows are added up whenever this many have been read, to bound memory.
+Box = Sequence[float]  # West, south, east and north, in degrees.
 
 
 @dataclass
@@ -25,7 +25,8 @@ class _Cell:
     dq_samples: int = 0
     dq_sum: int = 0
     no_signal: int = 0
-    bases: dict[int, tuple[int, int]] = field(default_factory=dict)  # samples, sum of minus dBm
+    # For each base station, the count of samples and their sum in minus dBm.
+    bases: dict[int, tuple[int, int]] = field(default_factory=dict)
 
     def properties(self) -> dict[str, Any]:
         samples = sum(count for count, _ in self.bases.values())
@@ -40,20 +41,23 @@ class _Cell:
 
 
 def _hours(start: int, end: int, groups: VisibleGroups, base: int | None) -> Iterator[tuple[int, Columns]]:
-    """Every hour that the period touches."""
+    """Yields the rows of every hour that the period touches, filtered by group and by base station."""
     for hour, rows in sums.read(start // 3600, (end - 1) // 3600):
         rows = rows if groups is None else take(rows, np.isin(rows["group"], list(groups)))
         yield hour, rows if base is None else take(rows, rows["base"] == base)
 
 
 def _parents(cells: Column, resolution: int) -> Column:
-    """H3 keeps the resolution in bits 52-55, and sets the unused digits to 7."""
+    """Returns each cell's parent at a coarser resolution.
+
+    An H3 index keeps its resolution in bits 52 to 55, and has 7 in each digit that the resolution does not use.
+    """
     unused = (1 << 3 * (15 - resolution)) - 1
     return (cells | unused) - (RESOLUTION - resolution << 52)
 
 
 def _by_place(hours: Iterator[tuple[int, Columns]], resolution: int) -> Iterator[tuple[int, ...]]:
-    """The cell, the base and the sums."""
+    """Yields a row for each cell and base station: the cell, the base, and then the fields of `sums.SUMS`."""
     key = ("cell", "base")
     pieces = list[Columns]()
     waiting = 0
@@ -75,6 +79,7 @@ def features(
     base: int | None = None,
     box: Box | None = None,
 ) -> list[dict[str, Any]]:
+    """Returns a GeoJSON feature for each cell that has samples in the period."""
     cells: defaultdict[int, _Cell] = defaultdict(_Cell)
     hours = _hours(start, end, groups, base)
     for place, heard, samples, rss, dq_samples, dq, no_signal in _by_place(hours, resolution):
@@ -103,7 +108,7 @@ def _feature(place: int, cell: _Cell) -> dict[str, Any]:
 
 
 def signal_by_hour(start: int, end: int, groups: VisibleGroups) -> dict[int, list[Sequence[float]]]:
-    """For each base station: the hour's start, mean dBm and number of samples."""
+    """Returns a series for each base station. Each point is an hour's start, its mean dBm and its count of samples."""
     found: defaultdict[int, list[Sequence[float]]] = defaultdict(list)
     for hour, pieces in groupby(_hours(start, end, groups, None), itemgetter(0)):
         by_base = sums.summed([sums.summed([take(rows, rows["base"] > 0)], ["base"]) for _, rows in pieces], ["base"])

@@ -1,4 +1,4 @@
-"""Explains a silence: is this a place where recorders have had no signal before, and for how long?"""
+"""Finds out whether a vehicle went silent in a dead place, where recorders have had no signal before."""
 
 from itertools import groupby
 from statistics import median
@@ -10,14 +10,16 @@ from tracking.domain.report import RADIO_DOWN, REC
 from tracking.history import records, sealed
 from tracking.models import DeadSample
 
-_RINGS = 2  # of neighbouring cells, about 700 m: the last report comes some way before the dead place
+# This many rings of neighbouring cells, about 700 m, are searched, since the last report comes some way before the dead
+# place.
+_RINGS = 2
 _REMEMBERED_HOURS = 90 * 24
-_OUTAGES = 7
-_AROUND_S = 5_000
+_OUTAGES = 7  # The usual length of an outage is the median of this many of the latest outages.
+_AROUND_S = 5_000  # The ends of an outage are looked for this long before and after a sample.
 
 
 def explain(lat: float, lon: float, now: float) -> dict[str, object]:
-    """Details for a `radio_lost` alert; empty if no dead place is known here."""
+    """Returns details for a `radio_lost` alert at this position, or an empty dict if no dead place is known there."""
     near = h3.grid_disk(h3.latlng_to_cell(lat, lon, RESOLUTION), _RINGS)
     samples = DeadSample.objects.filter(cell__in=near, hour__gte=now // 3600 - _REMEMBERED_HOURS).order_by("-time")
     outages: list[tuple[int, int, int]] = []
@@ -35,12 +37,12 @@ def explain(lat: float, lon: float, now: float) -> dict[str, object]:
 
 @sealed.passing_over_damage()
 def _outage(address: int, at: int) -> tuple[int, int]:
-    """From the first record without radio to the first with it again."""
+    """Returns the times of the first record without radio, and of the first with radio again, around the time `at`."""
     recorded = (r for r in records.read(address, at - _AROUND_S, at + _AROUND_S) if r.source == REC)
     stretches = [(down, [r.at for r in run]) for down, run in groupby(recorded, lambda r: bool(r.flags & RADIO_DOWN))]
     for index, (down, times) in enumerate(stretches):
         if down and times[0] <= at <= times[-1]:
             following = stretches[index + 1][1][0] if index + 1 < len(stretches) else times[-1]
-            # A record long after the last one is the next morning's, not the end of this outage.
+            # A record that follows long afterwards is the next morning's, and not the end of this outage.
             return times[0], following if following - times[-1] <= 600 else times[-1]
     return at, at

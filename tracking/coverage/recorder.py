@@ -1,4 +1,7 @@
-"""Recorder completeness: which record numbers of each radio have come."""
+"""Tracks which record numbers have arrived from each recorder, so that missing records can be reported.
+
+The numbers are kept as runs. A radio's current run is in its state, and all earlier runs are rows of `RecorderRun`.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,7 +18,7 @@ _COLUMNS = ("address", "recorder", "first_no", "last_no")
 
 
 class Recorder(NamedTuple):
-    formatted_at: int  # its identity
+    formatted_at: int  # A recorder is identified by the time at which it was formatted.
     runs: list[Run]
 
     @property
@@ -32,7 +35,11 @@ class Recorder(NamedTuple):
 
 
 def note(reports: Sequence[Report], states: Mapping[int, State]) -> None:
-    """The next number in line only grows the run in the state; anything else goes to the table."""
+    """Notes the record numbers of fresh reports.
+
+    The next number in sequence only extends the run in the radio's state, which needs no query. A jump ahead begins a
+    new run, and the old run goes to the table, as does any late number.
+    """
     loose: defaultdict[tuple[int, int], list[Run]] = defaultdict(list)
     for report in reports:
         if report.no is None or report.recorder is None:
@@ -64,6 +71,7 @@ def _stored(addresses: Iterable[int]) -> defaultdict[tuple[int, int], list[Run]]
 
 
 def _merge(loose: Mapping[tuple[int, int], list[Run]]) -> None:
+    """Merges runs into the table. They are given by address and recorder."""
     stored = _stored({address for address, _ in loose})
     changed = []
     absorbed = []
@@ -79,7 +87,7 @@ def _merge(loose: Mapping[tuple[int, int], list[Run]]) -> None:
 
 
 def of_radios(addresses: Iterable[int]) -> dict[int, list[Recorder]]:
-    """Each radio's recorders: the current one first, then earlier ones, latest first."""
+    """Returns each radio's recorders: the current recorder first, and then the others from the latest back."""
     current = {address: state.run for address, state in radios.read(addresses).items() if state.run}
     stored = _stored(current)
     for address, (recorder, first, last) in current.items():

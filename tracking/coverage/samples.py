@@ -1,4 +1,4 @@
-"""Adds what vehicles measure to the coverage sums."""
+"""Adds the signal that vehicles measure to the coverage sums."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,11 +10,15 @@ from tracking.domain.report import LATE_AFTER_S, RADIO_DOWN, UNITS_PER_DEGREE, R
 from tracking.fleet.roster import Roster
 from tracking.models import BaseStation, DeadSample, bulk
 
-RESOLUTION = 9  # cells about 350 m across
+RESOLUTION = 9  # H3 cells of this resolution are about 350 m across.
 
 
 def add(fresh: Sequence[Report], behind: Sequence[Report], roster: Roster) -> None:
-    """`fresh` are reports stored for the first time, so a repeat counts once."""
+    """Adds a sample for each report that shows the signal at its position, or that there was no signal.
+
+    `fresh` holds the reports that were stored for the first time, so that a repeat counts once. `behind` holds those of
+    them that arrived after newer reports.
+    """
     overtaken = set(map(id, behind))
     by_hour: defaultdict[int, list[tuple[int, ...]]] = defaultdict(list)
     dead = {}
@@ -25,7 +29,8 @@ def add(fresh: Sequence[Report], behind: Sequence[Report], roster: Roster) -> No
         dq = report.dq
         if lat is None or lon is None:
             continue
-        # A record's signal is that of the moment it was sent; only its radio bit describes where it was made.
+        # A record's signal is measured when the record is sent. So in a backlog only the radio bit describes the place
+        # where the record was made.
         is_late = report.arrived - at > LATE_AFTER_S or (overtaken and id(report) in overtaken)
         is_from_backlog = is_late and report.gmt is not None
         if report.flags & RADIO_DOWN:
@@ -46,7 +51,10 @@ def add(fresh: Sequence[Report], behind: Sequence[Report], roster: Roster) -> No
 
 
 def hear_bases(reports: Sequence[Report]) -> None:
-    """Late records count here: their base is the one that has just carried them."""
+    """Notes when each base station was last heard.
+
+    A late record counts, since it names the base that just carried it.
+    """
     heard: dict[int, float] = {}
     for report in reports:
         base = report.base

@@ -1,4 +1,9 @@
-"""The hourly sums as they are stored. Ingest appends a row for each batch, and the worker packs those by the hour."""
+"""Stores and reads the hourly coverage sums.
+
+An hour's sums can be in three tables, and a reader adds them all up. Ingest only appends to `CoverageBatch`, a row for
+each batch and hour. The worker packs those rows into `CoverageHour`. `CoverageCell` is the first release's table, which
+the worker empties in the same way.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain
@@ -19,14 +24,15 @@ _HOURS = CoverageHour._meta.db_table
 _BATCHES = CoverageBatch._meta.db_table
 _CELLS = CoverageCell._meta.db_table
 _CELL_FIELDS = ", ".join(f'"{name}"' for name in NAMES)
+# One step of packing takes about this much at most.
 _STEP_CELLS = 10_000
 _STEP_BATCHES = 2_000
 _STEP_BYTES = 1_500_000
-_PART_ROWS = 60_000  # then the next part is begun, which bounds the memory and time of a step
+_PART_ROWS = 60_000  # After this many rows an hour continues in a new part, which bounds a step's memory and time.
 
 
 def append(by_hour: Mapping[int, Sequence[Sequence[int]]]) -> None:
-    """Each row has the fields of NAMES."""
+    """Stores one batch's samples, by hour. Each row has the fields of NAMES."""
     batches = [(hour, msgspec.json.encode(rows).decode()) for hour, rows in by_hour.items()]
     bulk.insert(CoverageBatch, ("hour", "sums"), batches)
 
@@ -36,7 +42,10 @@ def _columns(rows: Sequence[Sequence[int]]) -> Columns:
 
 
 def summed(pieces: list[Columns], key: Sequence[str] = KEY) -> Columns:
-    """A row for each key, in its order. To save memory, a column is copied at a time."""
+    """Returns the pieces added up, with a row for each key in sorted order.
+
+    To save memory it copies a column at a time.
+    """
 
     def joined(name: str) -> Column:
         return np.concatenate([piece[name] for piece in pieces])
@@ -56,7 +65,10 @@ def _hours(tables: Sequence[str], first: int, last: int) -> list[int]:
 
 
 def read(first: int, last: int) -> Iterator[tuple[int, Columns]]:
-    """Each hour's rows, in pieces. A key may repeat. One statement reads an hour, so packing cannot cross it."""
+    """Yields each hour's rows in one or more pieces, in which a key may repeat.
+
+    A single statement reads an hour from all three tables, so concurrent packing cannot lose or double any rows.
+    """
     cells = f"SELECT NULL, {bulk.as_json(_CELL_FIELDS)} FROM {_CELLS}"
     parts = (f"SELECT data, NULL FROM {_HOURS}", f"SELECT NULL, sums FROM {_BATCHES}", cells)
     query = " UNION ALL ".join(f"{part} WHERE hour = %s" for part in parts)
@@ -68,7 +80,7 @@ def read(first: int, last: int) -> Iterator[tuple[int, Columns]]:
 
 
 def _pack_step(hour: int) -> bool:
-    """One small step. True if the hour may have more to pack."""
+    """Moves some of an hour's unpacked rows into its last part. Returns True if there may be more to pack."""
     before = CoverageHour.objects.filter(hour=hour).order_by("part").last()
     oldest = f"(SELECT id, length(sums) size FROM {_BATCHES} WHERE hour = %s ORDER BY id LIMIT {_STEP_BATCHES}) b"
     waiting = np.array(sorted(bulk.select("id, size", oldest, [hour])), dtype=np.int64).reshape(-1, 2)
@@ -99,7 +111,7 @@ def _pack_step(hour: int) -> bool:
             bulk.execute(f"DELETE FROM {_BATCHES} WHERE {among}", [listed])
             bulk.execute(f"DELETE FROM {_CELLS} WHERE hour = %s AND cell <= %s", [hour, last_cell])
     except IntegrityError:
-        return True  # another worker has begun the part
+        return True  # Another worker has begun the part.
     return bool(old) or len(ids) < len(waiting) or len(waiting) == _STEP_BATCHES
 
 
@@ -112,6 +124,7 @@ def _unpack(hour: int, data: bytes) -> Columns:
 
 
 def _legacy_hours() -> Iterator[int]:
+    """Yields the hours that have rows in the first release's table, the latest first."""
     hours = CoverageCell.objects.order_by("-hour").values_list("hour", flat=True)
     before = 2**31 - 1
     while (hour := hours.filter(hour__lt=before).first()) is not None:
@@ -120,7 +133,7 @@ def _legacy_hours() -> Iterator[int]:
 
 
 def pack_all(on_damage: Callable[[packing.Damaged], None]) -> Iterator[None]:
-    """The batches that wait now, and then what the first release stored. Yields after each step."""
+    """Packs the batches that are waiting now, and then what the first release stored. Yields after each step."""
     batches = list(CoverageBatch.objects.order_by("-hour").values_list("hour", flat=True).distinct())
     for hour in chain(batches, _legacy_hours()):
         try:

@@ -1,4 +1,4 @@
-"""History as far as it is believed. Doubt is no part of a record, so a backlog that comes later corrects it."""
+"""Reads history with the verdicts of `domain.belief`. Verdicts are not stored, so a later backlog corrects them."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
@@ -9,7 +9,8 @@ from tracking.domain.report import Report
 from tracking.history import records
 from tracking.models import Vehicle
 
-CONTEXT_FIXES = 8  # before a period, so that a fix is judged the same whatever period is asked for
+# This many fixes before a period are read too, so that a fix gets the same verdict whatever period is asked for.
+CONTEXT_FIXES = 8
 
 
 def sighting(report: Report) -> belief.Sighting | None:
@@ -19,7 +20,7 @@ def sighting(report: Report) -> belief.Sighting | None:
 
 
 def marked(reports: Iterable[Report]) -> Iterator[Report]:
-    """All of them, with `doubtful` and `speed_doubtful` set."""
+    """Yields all the reports, with `doubtful` and `speed_doubtful` set."""
     for report, verdict in belief.judged(reports, sighting):
         report.doubtful = verdict in belief.HOLDS
         report.speed_doubtful = verdict == belief.SPEED_DOUBTED
@@ -27,7 +28,7 @@ def marked(reports: Iterable[Report]) -> Iterator[Report]:
 
 
 def of_vehicle(vehicle: Vehicle, start: int, end: int) -> Iterator[Report]:
-    """Every report of a period, marked. Later ones are read only while a fix waits to be borne out."""
+    """Yields every record of a period, marked. Later fixes are read only while a held fix awaits its verdict."""
     before = list(islice(records.fixes_before(vehicle, start), CONTEXT_FIXES))[::-1]
     undecided = 0
 
@@ -48,14 +49,14 @@ def of_vehicle(vehicle: Vehicle, start: int, end: int) -> Iterator[Report]:
 
 
 def fixes(reports: Iterable[Report]) -> Iterator[Report]:
-    """Of marked reports, the positions that are believed."""
+    """Returns those of the marked reports that have a believed position."""
     return (report for report in reports if report.lat is not None and not report.doubtful)
 
 
 def last_fix(vehicle: Vehicle, start: int, end: int) -> Report | None:
-    """The vehicle's latest believed position within a period."""
+    """Returns the vehicle's latest believed position within a period."""
     latest = list(islice(records.fixes_before(vehicle, end, start), 2 * CONTEXT_FIXES))[::-1]
     found = list(fixes(marked(latest)))
-    if found and found[-1] is not latest[-1]:  # what came after the period may bear the later ones out
+    if found and found[-1] is not latest[-1]:  # Fixes after the period may bear out the held fixes at its end.
         found += fixes(of_vehicle(vehicle, found[-1].at, end))
     return found[-1] if found else None

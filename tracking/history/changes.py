@@ -1,7 +1,8 @@
-"""The one note that a radio's day has changed, and how a reader finds out whether any has.
+"""Revision counters for each radio's day. A cached result is stale once a counter of its days has moved.
 
-A change raises `RadioDay.revision`, in the same transaction. Only a radio's newest records, which are nearly all the
-traffic, go without that write: the version of its state, which each batch saves anyway, stands for them.
+A change to a day's records increments `RadioDay.revision` in the same transaction, which is called *noting* the day. A
+radio's newest records are nearly all the traffic, and skip that write. For them the version of the radio's state, which
+each batch saves anyway, serves as the counter.
 """
 
 import hashlib
@@ -14,13 +15,14 @@ from tracking.domain.timing import DAY_S
 from tracking.fleet import radios
 from tracking.models import RadioDay, bulk
 
-NEWEST_S = 600  # a record goes unnoted up to this far behind its radio's latest, on the same day, if that is not sealed
+# A record is not noted if it is at most this far behind its radio's latest record, on the same unsealed day.
+NEWEST_S = 600
 TABLE = RadioDay._meta.db_table
 _INCREMENT = "(address, day) DO UPDATE SET revision = t.revision + 1, has_rows = TRUE"
 
 
 class Carried(NamedTuple):
-    """A radio, and a period in which a vehicle had it."""
+    """A period in which one vehicle had the radio with this address."""
 
     address: int
     start: int
@@ -28,24 +30,30 @@ class Carried(NamedTuple):
 
     @property
     def days(self) -> tuple[int, int]:
-        """The first and the last."""
+        """Returns the first and the last UTC day of the period, counted from 1970."""
         return self.start // DAY_S, (self.end - 1) // DAY_S
 
 
 def note(days: set[tuple[int, int]], states: Mapping[int, State]) -> None:
-    """Takes addresses and days. A new day starts at its radio's version, so that it cannot pass for a deleted one."""
+    """Increments the revision of each (address, day), and marks the day as having unsealed rows.
+
+    A new day's revision starts from its radio's version, so that the day cannot be mistaken for a deleted day.
+    """
     rows = [(address, day, states[address].version + 1) for address, day in sorted(days)]
     bulk.insert(RadioDay, ("address", "day", "revision"), rows, _INCREMENT)
 
 
 def _has_unnoted(state: State, start: int, end: int) -> bool:
-    """Whether records can come into this period without a note."""
+    """Returns whether new records can enter this period without their day being noted."""
     midnight = (state.stored_to // DAY_S + 1) * DAY_S
     return state.sealed_to < midnight and start < midnight and end > state.stored_to - NEWEST_S
 
 
 class Snapshot:
-    """How the records of a vehicle's radios stand. Take it before reading them, so that a change meanwhile shows."""
+    """The revisions of a vehicle's radios at one moment.
+
+    Take the snapshot before reading the records, so that a change during the read makes the result stale.
+    """
 
     def __init__(self, carried: Sequence[Carried]) -> None:
         self._states = radios.read({each.address for each in carried})
@@ -60,7 +68,10 @@ class Snapshot:
         return sorted({day for _, days, _ in self._radios for day in days})
 
     def basis(self, start: int, end: int, settings: object, *, only_noted: bool = False) -> int:
-        """A checksum that changes whenever the vehicle's records between two times do, or the settings."""
+        """Returns a checksum that changes whenever `settings` or the vehicle's records between the two times change.
+
+        With `only_noted`, the checksum ignores the radios' newest records.
+        """
         facts: list[object] = [settings]
         for (address, since, until), days, revisions in self._radios:
             first = max(start, since)

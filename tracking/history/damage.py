@@ -1,4 +1,4 @@
-"""Takes packed history that cannot be read out of the database, so that reports and backups work again."""
+"""Moves damaged packed history out of the database, so that report pages and backups work again."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,7 +22,10 @@ def _is_damaged(data: bytes) -> bool:
 
 
 def set_aside(folder: Path) -> Iterator[Path]:
-    """Each goes to a file in the folder. Records that came late for such a day stay, and are sealed anew."""
+    """Moves each damaged sealed day and coverage hour to a file in the folder, and yields the file's path.
+
+    Records that arrived late for such a day stay in the database, and are sealed again.
+    """
     folder.mkdir(exist_ok=True)
     for pk in list(SealedDay.objects.values_list("pk", flat=True)):
         day = SealedDay.objects.filter(pk=pk).first()

@@ -1,8 +1,16 @@
-"""Keeps what is worked out from a vehicle's records, and never gives it out stale.
+"""A cache of values that are computed from a vehicle's records, such as its trips. It never serves a stale value.
 
-History is cut into stretches: a UTC day on which the vehicle has records, with the empty days after it. A method works
-out a value for a stretch. That is stored with a checksum of all that it was made from, and a reader who finds the
-checksum changed, or nothing stored, works it out afresh. So the worker decides only how fast an answer is.
+Computing a year of trips from the records is slow, but the past can change: a backlog arrives, an assignment is mended,
+a zone is redrawn. Invalidating the cache from every such place would be easy to forget. So each read validates instead.
+
+A vehicle's history is cut into *stretches*. A stretch is a UTC day on which the vehicle has records, together with the
+empty days after it. A `Method` computes a value for one stretch. It gets its records from a `Reader`, which remembers
+how far before and after the stretch the method looked. The value is stored in `Derived` with that range and a *basis*:
+a checksum of the radios and revisions in the range (see `changes`), the method's settings and `VERSION`.
+
+- `read` recomputes the basis. If it differs, or the row is missing or damaged, `read` computes the value afresh.
+- Only `update` writes, and the worker calls it. So the worker decides how fast an answer is, but never what it is.
+- Any row of `Derived` may be deleted at any time.
 """
 
 import threading
@@ -25,8 +33,11 @@ from tracking.models import Derived, Vehicle, bulk
 
 T = TypeVar("T")
 
-VERSION = 2  # of the methods, and of the judgements in `domain` that they use. Raising it has everything done again
-LOOK_AHEAD_S = DAY_S  # for fixes beyond the margin. With no limit, a modem in a garage would leave every day unsettled
+# Increase this when a method changes, or a judgement in `domain` that a method uses. Everything is then recomputed.
+VERSION = 2
+# A reader looks this far beyond its margin for more fixes. With no limit, a modem in a garage that sends no fixes would
+# keep making its earlier days stale.
+LOOK_AHEAD_S = DAY_S
 _TABLE = Derived._meta.db_table
 _NO_DAY = END // DAY_S
 _DAYS_AT_ONCE = 400
@@ -43,10 +54,10 @@ class Stretch(NamedTuple):
 
 
 class Reader:
-    """A method's only way to the records. It remembers how far it has looked."""
+    """A method's only access to the records. `read_from` and `read_to` bound what the method has looked at."""
 
     def __init__(self, vehicle: Vehicle, stretch: Stretch, roster: Roster, stale: Any = None) -> None:
-        """`stale` is the value that it had before, of which a method may keep what it can tell is unchanged."""
+        """Takes as `stale` the stretch's previous value, of which a method may reuse what it knows is unchanged."""
         self.vehicle = vehicle
         self.roster = roster
         self.stale = stale
@@ -54,7 +65,7 @@ class Reader:
         self.read_from, self.read_to = stretch
 
     def around(self, before_s: int, after_s: int, *, fixes_only: bool = False) -> list[Report]:
-        """The stretch's reports with these margins, and a few fixes more at each end, all marked with their doubts."""
+        """Returns the stretch's records with these margins, plus a few fixes at each end, with doubts marked."""
         since = self.start - before_s
         until = self.end + after_s
         earlier = list(islice(self.fixes_before(since), believed.CONTEXT_FIXES))[::-1]
@@ -66,7 +77,7 @@ class Reader:
         return list(believed.marked(chain(earlier, within, later)))
 
     def fixes_before(self, at: int) -> Iterator[Report]:
-        """The latest first."""
+        """Yields the fixes before `at`, the latest first."""
         for fix in records.fixes_before(self.vehicle, at):
             self.read_from = min(self.read_from, fix.at)
             yield fix
@@ -74,7 +85,10 @@ class Reader:
 
 
 class Method(Generic[T]):
-    """`settings` gives all else that the value depends on, as something with a steady `repr`."""
+    """One kind of derived value, and the function that computes it for a stretch.
+
+    `settings` returns everything besides the records that the value depends on, as an object with a stable `repr`.
+    """
 
     def __init__(
         self,
@@ -95,7 +109,7 @@ class Method(Generic[T]):
         return zstandard.ZstdCompressor(9, write_checksum=True).compress(msgspec.msgpack.encode(value))
 
     def decode(self, data: bytes | None) -> T | None:
-        """None if there is none, or it is damaged."""
+        """Returns the value, or None if the data is missing or damaged."""
         if not hasattr(_thread_local, "unpacker"):
             _thread_local.unpacker = zstandard.ZstdDecompressor()
         try:
@@ -109,7 +123,10 @@ def _stretches_of_days(days: Sequence[int]) -> list[Stretch]:
 
 
 def _days_around(span: Carried, first: int, last: int) -> list[int]:
-    """A radio's days from the last one up to `first`, to the first one after `last`."""
+    """Returns a radio's days with records from `first` to `last`, widened to the nearest such day on each side.
+
+    If `first` has records itself, no earlier day is included.
+    """
     lowest, highest = span.days
     own = f"{changes.TABLE} WHERE address = {span.address:d} AND day BETWEEN"
     since = f"COALESCE((SELECT max(day) FROM {own} {lowest:d} AND {min(first, highest):d}), {lowest:d})"
@@ -124,14 +141,16 @@ def _stretches(vehicle: Vehicle, start: int, end: int) -> list[Stretch]:
 
 
 class Kept(NamedTuple):
+    """What the cache holds for one stretch."""
+
     stretch: Stretch
     data: bytes | None
     is_valid: bool
-    lacks_only_newest: bool  # it is valid but for the records that have come live since
+    lacks_only_newest: bool  # The value is valid except for the live records that have arrived since.
 
 
 def kept(method: Method[T], vehicle: Vehicle, start: int, end: int, roster: Roster) -> Iterator[Kept]:
-    """What is stored for each stretch that the period touches, oldest first."""
+    """Yields what is stored for each stretch that the period touches, oldest first, and computes nothing."""
     settings = method.settings(vehicle, roster)
     own = "vehicle_id = %s AND method = %s AND day BETWEEN %s AND %s"
     for some in tables.batches(_stretches(vehicle, start, end), _DAYS_AT_ONCE):
@@ -148,7 +167,7 @@ def kept(method: Method[T], vehicle: Vehicle, start: int, end: int, roster: Rost
 
 
 def read(method: Method[T], vehicle: Vehicle, start: int, end: int) -> Iterator[tuple[Stretch, T]]:
-    """For each stretch that the period touches, oldest first."""
+    """Yields each stretch that the period touches, with its current value, oldest first."""
     roster = Roster.current()
     for stretch, data, is_valid, _ in kept(method, vehicle, start, end, roster):
         value = method.decode(data)
@@ -164,9 +183,9 @@ def update(
     last_day: int,
     on_failure: Callable[[Exception], None],
 ) -> Iterator[None]:
-    """Stores what is missing or stale, the newest first, and yields after each. Its assignments must be prefetched.
+    """Computes and stores the values that are missing or stale, the newest first, and yields after each.
 
-    A day that cannot be worked out is reported, and holds up no other.
+    The vehicle's assignments must be prefetched. An error in one day goes to `on_failure`, and holds up no other day.
     """
     roster = Roster.current()
     now = Snapshot(records.spans(vehicle, BEGINNING, END))
@@ -189,7 +208,7 @@ def update(
                 yield
         if made and not _save(made):
             return
-    for gone in tables.batches(sorted(stored)):  # the vehicle has no records on these days any more
+    for gone in tables.batches(sorted(stored)):  # The vehicle has no records on the remaining days any more.
         for name in {name for name, _ in gone}:
             days = [day for each, day in gone if each == name]
             Derived.objects.filter(vehicle=vehicle, method=name, day__in=days).delete()
@@ -214,7 +233,7 @@ def _compute_row(method: Method[Any], reader: Reader, before: Snapshot, settings
 
 
 def _save(rows: list[Derived]) -> bool:
-    """False if their vehicle has been deleted meanwhile."""
+    """Stores the rows. Returns False if their vehicle has been deleted meanwhile."""
     key = ["vehicle", "method", "day"]
     values = ["read_from", "read_to", "basis", "noted_basis", "data"]
     try:

@@ -1,6 +1,6 @@
-"""Named columns of whole numbers, to compressed bytes and back. docs/reference/storage.md describes the format.
+"""Packs named columns of integers into compressed bytes, and back. docs/reference/storage.md describes the format.
 
-A reader skips a column that it does not know, and takes a missing one as nulls, so new fields need no new format.
+A reader skips a column that it does not know, and reads a missing column as nulls, so new fields need no new format.
 """
 
 from collections.abc import Iterable, Mapping
@@ -16,8 +16,8 @@ Columns = dict[str, Column]
 NULL = int(np.iinfo(np.int64).min)
 MAGIC = b"MFC"
 FORMAT = 1
-_LEVEL = 12
-_WORTH_A_BLOCK = 200  # bytes
+_LEVEL = 12  # This is Zstandard's compression level.
+_WORTH_A_BLOCK = 200  # A plane of at least this many bytes ends a Zstandard block.
 
 
 class Damaged(Exception):
@@ -26,9 +26,9 @@ class Damaged(Exception):
 
 class _Entry(NamedTuple):
     name: str
-    known: int  # how many values are not null
-    starts: list[int]  # a first value for each time that differences were taken
-    width: int  # bytes in each difference
+    known: int  # How many values are not null.
+    starts: list[int]  # The first value of each round of taking differences.
+    width: int  # How many bytes each difference takes.
 
 
 class _Header(msgspec.Struct):
@@ -40,11 +40,16 @@ _decode_header = msgspec.json.Decoder(_Header).decode
 
 
 def _zigzag(values: Column) -> NDArray[np.uint64]:
+    """Maps 0, -1, 1, -2 to 0, 1, 2, 3 and so on, so that small numbers of either sign need few bytes."""
     return ((values << 1) ^ (values >> 63)).view(np.uint64)
 
 
 def _smallest_differences(values: Column) -> tuple[list[int], NDArray[np.uint64]]:
-    """The values, their differences (as suits a time), or the differences of those (as suits a moving position)."""
+    """Returns the starts and the zigzag-coded numbers of whichever encoding needs the fewest bits.
+
+    The choices are the values, their differences (as suits a time), and the differences of those (as suits a moving
+    position).
+    """
     starts: list[int] = []
     options = [(starts, _zigzag(values))]
     while len(starts) < 2 and len(values):
@@ -55,6 +60,10 @@ def _smallest_differences(values: Column) -> tuple[list[int], NDArray[np.uint64]
 
 
 def pack(columns: Mapping[str, Column]) -> bytes:
+    """Returns columns of equal length as compressed bytes.
+
+    A column is split into *planes*, one for each byte of its numbers, because the high bytes compress very well.
+    """
     rows = len(next(iter(columns.values())))
     entries = []
     planes = []
@@ -72,7 +81,7 @@ def pack(columns: Mapping[str, Column]) -> bytes:
     packed = [MAGIC, bytes([FORMAT])]
     for piece in pieces:
         packed.append(stream.compress(piece))
-        if len(piece) >= _WORTH_A_BLOCK:  # a block has its own entropy code, and no two planes are alike
+        if len(piece) >= _WORTH_A_BLOCK:  # Each block has its own entropy code, and no two planes are alike.
             packed.append(stream.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK))
     return b"".join([*packed, stream.flush()])
 
@@ -89,15 +98,16 @@ def _content(packed: bytes) -> bytes:
 
 
 def check(packed: bytes) -> None:
-    """Raises Damaged unless its checksum holds."""
+    """Raises `Damaged` unless the data has the right format and checksum."""
     _content(packed)
 
 
 def _values(entry: _Entry, planes: NDArray[np.uint8]) -> Column:
+    """Returns a column's non-null values, decoded from its planes."""
     values = np.zeros(entry.known, dtype=np.int64)
     values[: len(entry.starts)] = entry.starts
     if entry.width:
-        size = 1 << (entry.width - 1).bit_length()  # the narrower the numbers, the faster
+        size = 1 << (entry.width - 1).bit_length()  # Narrower integers decode faster.
         lowest, *higher = planes.reshape(entry.width, -1).astype(f"u{size}")
         for byte, plane in enumerate(higher, 1):
             lowest |= plane << 8 * byte
@@ -108,6 +118,7 @@ def _values(entry: _Entry, planes: NDArray[np.uint8]) -> Column:
 
 
 def unpack(packed: bytes, names: Iterable[str]) -> Columns:
+    """Returns the named columns. A column that was not stored is all NULL."""
     content = _content(packed)
     wanted = list(names)
     at = content.index(b"\n") + 1
@@ -136,4 +147,5 @@ def join(pieces: list[Columns]) -> Columns:
 
 
 def or_else(column: Column, default: int) -> Column:
+    """Returns the column with `default` in place of each NULL."""
     return np.where(column == NULL, default, column)

@@ -1,8 +1,9 @@
-"""A radio's sealed days: its records as packed columns, which have the names of `Record`'s.
+"""Reads and writes sealed days. A sealed day is one radio's records of a UTC day, packed as the columns of `Record`.
 
-The checksum in a record's key would be a third of its size, since it cannot be compressed. But it is the CRC-32 of a
-datagram that the other columns all but spell out, so only its difference from theirs is kept. That is exact whatever
-the datagram was, and the same for all the records of one recorder.
+A record's key includes `digest`, the CRC-32 of its datagram, by which a repeat is recognised. A checksum cannot be
+compressed, and would be a third of the packed size. But the other columns almost spell out the datagram, so only the
+XOR of the real checksum and the checksum of that rebuilt datagram is stored. This is lossless for any datagram, and
+gives the same number for all the records of one recorder, which compresses to almost nothing.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -27,7 +28,8 @@ _STORED = ("time", "digest_xor", "delay_s", *VALUES, *EXTRAS)
 _TABLE = SealedDay._meta.db_table
 _SIGN = 2**31
 _passes_over_damage = ContextVar("passes_over_damage", default=False)
-# Part of the stored format, so they must not follow changes to the codecs. Each field has a width in bytes.
+# These layouts are part of the stored format, so they must not follow changes to the codecs. Each gives the width of
+# its fields in bytes.
 _PLACE = {"type": 1, "head": 1, "lat": 4, "lon": 4}
 _MOTION = _PLACE | {"speed_kmh": 1, "azimuth": 1, "inputs": 1, "flags": 1, "height": 2}
 _LAYOUTS = {
@@ -38,6 +40,7 @@ _LAYOUTS = {
 
 
 def _expected_checksums(columns: Columns) -> Column:
+    """Returns the CRC-32 of the datagram that each row spells out, or 0 for a source that has no layout."""
     expected = np.zeros_like(columns["time"])
     for source, (kind, layout) in _LAYOUTS.items():
         rows = columns["source"] == source
@@ -61,13 +64,16 @@ def pack(columns: Columns) -> bytes:
     return packing.pack({name: stored[name] for name in _STORED})
 
 
-@lru_cache(4)  # a backlog or a derived day looks at one day several times
+@lru_cache(4)  # Storing a backlog, or deriving a day, reads the same day several times.
 def _stored_columns(packed: bytes) -> Columns:
     return packing.unpack(packed, _STORED)
 
 
 def unpack(packed: bytes, names: Sequence[str] = NAMES, start: int = BEGINNING, end: int = END) -> Columns:
-    """Those of a period. Their arrays may be shared, and must not be changed."""
+    """Returns the named columns of the records from `start` until `end`.
+
+    The arrays may be cached: do not change them.
+    """
     columns = _stored_columns(bytes(packed)) if "digest" in names else packing.unpack(packed, names)
     columns = packing.take(columns, slice(*columns["time"].searchsorted([start, end])))
     if "digest" in names:
@@ -77,7 +83,7 @@ def unpack(packed: bytes, names: Sequence[str] = NAMES, start: int = BEGINNING, 
 
 @contextmanager
 def passing_over_damage() -> Iterator[None]:
-    """Within it a damaged day reads as empty. For storing and alarms, which one bad day must not stop."""
+    """Makes a damaged day read as empty within the block, so that one bad day cannot stop storing or alarms."""
     token = _passes_over_damage.set(True)
     try:
         yield
@@ -86,6 +92,10 @@ def passing_over_damage() -> Iterator[None]:
 
 
 def unpack_day(address: int, day: int, packed: bytes, names: Sequence[str] = NAMES, *period: int) -> Columns | None:
+    """Does what `unpack` does.
+
+    If the day is damaged, the error names it, or within `passing_over_damage` the result is None.
+    """
     try:
         return unpack(packed, names, *period)
     except packing.Damaged as error:
@@ -96,7 +106,7 @@ def unpack_day(address: int, day: int, packed: bytes, names: Sequence[str] = NAM
 
 
 def load(address: int, days: Collection[int], *, with_fixes: bool = False) -> dict[int, bytes]:
-    """By day."""
+    """Returns the packed data of those of the days that are sealed, by day."""
     among, listed = bulk.among("day", list(days))
     query = f"SELECT day, data FROM {_TABLE} WHERE address = %s AND {among} AND fixes >= %s"
     return dict(bulk.fetch(query, [address, listed, int(with_fixes)]))
@@ -108,7 +118,7 @@ def read(address: int, day: int, names: Sequence[str] = NAMES, *period: int) -> 
 
 
 def save(address: int, day: int, columns: Columns, packed: bytes) -> None:
-    """The radio must be locked."""
+    """Creates or replaces a sealed day. The caller must hold the radio's lock."""
     counts = {"records": len(columns["time"]), "fixes": int((columns["lat"] != NULL).sum())}
     SealedDay.objects.bulk_create(
         [SealedDay(address=address, day=day, data=packed, **counts)],

@@ -1,7 +1,18 @@
-"""Seals closed days: packs each radio's rows, and then deletes them.
+"""Seals closed days: packs each radio's `Record` rows into one `SealedDay`, and then deletes the rows.
 
-Each step is one short transaction that leaves history whole, so it may be killed or run twice at once. Rows lie in the
-order of time, not by radio, so a day is packed for all its radios before its rows are deleted from end to end.
+Rows are quick to insert but large, and packed columns are small and quick to read. Sealing runs beside ingest, and a
+late record can arrive for the day at any moment. `seal` does this to a day:
+
+1. It advances `sealed_to` in the radios' states. From then on, ingest increments the day's revision for every new
+   record (see `changes`), and looks for repeats in the sealed day too.
+2. It packs each radio's day and checks that the data reads back. It saves the data only if the revision has not moved,
+   and sets `sealed_revision` to that revision.
+3. It deletes the rows of the radios whose `sealed_revision` is still current. Rows are stored in order of time and not
+   by radio, so all radios are packed first, and the day is then swept once from end to end.
+4. It clears `has_rows` for the radios whose revision has still not moved.
+
+Each step is made of short transactions that leave history whole, since `columns` reads rows and sealed days as one. So
+sealing may be killed anywhere, or run twice at once. A late record is a row again, and the next round seals it.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,14 +28,14 @@ from tracking.fleet import radios
 from tracking.history import changes, columns, packing, sealed
 from tracking.models import RadioDay, Record, bulk, labels
 
-CLOSED_AFTER_S = 2 * 3600  # from a day's end, so that most backlogs and the trips over midnight are in
-STEP_ROWS = 4_000
+CLOSED_AFTER_S = 2 * 3600  # A day is closed this long after its end, when most backlogs and trips over midnight are in.
+STEP_ROWS = 4_000  # One statement deletes about this many rows.
 _RADIOS_AT_ONCE = 200
 _ROWS = Record._meta.db_table
 
 
 class Progress(NamedTuple):
-    """In radios' closed days."""
+    """How many of the radios' closed days still wait to be sealed, and how many there are in all."""
 
     waiting: int
     total: int
@@ -44,12 +55,15 @@ def progress(now: float) -> Progress:
 
 
 def seal(day: int, on_damage: Callable[[packing.Damaged], None]) -> Iterator[int | None]:
-    """Yields after each step: the address, if it has packed a radio's day. A damaged day keeps its rows."""
+    """Seals one day for all radios. A radio's day that is damaged goes to `on_damage`, and keeps its rows.
+
+    Yields after each step: the address if the step was to pack a radio's day, and otherwise None.
+    """
     unsealed = RadioDay.objects.filter(day=day, has_rows=True)
     changed = unsealed.exclude(sealed_revision=F("revision")).order_by("address")
     for some in tables.batches(list(changed.values_list("address", flat=True)), _RADIOS_AT_ONCE):
         with transaction.atomic():
-            radios.note_sealed(some, (day + 1) * DAY_S)  # from here on, each change to the day is noted
+            radios.note_sealed(some, (day + 1) * DAY_S)  # From here on, each change to the day is noted.
         for address in some:
             try:
                 _pack(address, day)
@@ -70,7 +84,7 @@ def seal(day: int, on_damage: Callable[[packing.Damaged], None]) -> Iterator[int
 
 
 def _pack(address: int, day: int) -> None:
-    """If the day changes meanwhile, it is left for the next round."""
+    """Packs and saves one radio's day. If the day changes meanwhile, it is left for the next round."""
     radio_day = RadioDay.objects.filter(address=address, day=day)
     revision = radio_day.exclude(sealed_revision=F("revision")).values_list("revision", flat=True).first()
     if revision is None:
@@ -87,7 +101,11 @@ def _pack(address: int, day: int) -> None:
 
 
 def _delete_rows(day: int) -> Iterator[None]:
-    """A late row and its note are committed together, so the one statement that can see the row also spares it."""
+    """Deletes the day's rows that have been packed, and yields after each statement.
+
+    A late row is committed together with its day's new revision. So a DELETE that can see the row also sees that the
+    day has changed since it was packed, and spares the row.
+    """
     start = (day * DAY_S // BUCKET_S, 0)
     end = ((day + 1) * DAY_S // BUCKET_S, 0)
     within = "(bucket, address) >= (%s, %s) AND (bucket, address) < (%s, %s)"

@@ -1,4 +1,8 @@
-"""Puts each report into history once, whether its day is open or sealed."""
+"""Stores each report in history exactly once, whether its day is open or sealed.
+
+A repeat is recognised by its key: the address, the time and the datagram's checksum. The usual report is later than its
+radio's `stored_to`, so it cannot be a repeat and needs no look-up.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -23,7 +27,7 @@ def _key(report: Report) -> tuple[int, ...]:
 
 
 def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report]:
-    """Stores those not stored before, and returns them in order of arrival. Their radios must be locked."""
+    """Stores the reports that are not repeats, and returns them in order of arrival. Their radios must be locked."""
     _redate_repeats(reports)
     not_later = [r for r in reports if r.at <= states[r.address].stored_to]
     possible_repeats = [r for r in not_later if _may_be_stored(r, states[r.address])]
@@ -46,6 +50,7 @@ def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report
         rows.append(row)
         state = states[r.address]
         latest = state.stored_to
+        # Only a radio's newest records may go without noting their day. See `changes`.
         if at // DAY_S != latest // DAY_S or at < latest - NEWEST_S or at < state.sealed_to:
             days.add((r.address, at // DAY_S))
         if at > latest:
@@ -54,14 +59,18 @@ def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report
     if is_tracker(max(states, default=0)):
         names = names + sealed.EXTRAS
         rows = list(map(add, rows, _extras(fresh)))
-    rows.sort(key=itemgetter(0))  # a gateway's come by address, so now each page is visited once
+    # A gateway's reports come grouped by address. In order of bucket, each database page is visited only once.
+    rows.sort(key=itemgetter(0))
     bulk.insert(Record, names, rows)
     changes.note(days, states)
     return fresh
 
 
 def _extras(reports: Sequence[Report]) -> list[tuple[int | None, ...]]:
-    """In the order of `sealed.EXTRAS`. A driver's key is stored as a number, with a label."""
+    """Returns each report's values in the order of `sealed.EXTRAS`.
+
+    A driver's key is stored as a number, and its text as a label.
+    """
     texts = {report.extras.driver_key for report in reports if report.extras}
     numbers = {text: number_of("driver", text) for text in texts if text}
     labels.remember(numbers.values())
@@ -96,14 +105,20 @@ def _keys_in_sealed_days(reports: Sequence[Report], states: Mapping[int, State])
 
 
 def _may_be_stored(report: Report, state: State) -> bool:
-    """The usual report is later than all that its radio has sent, by its time or else its number."""
+    """Returns whether a report that is no later than `stored_to` may be a repeat.
+
+    A report of that very second is certainly new if its record number is beyond the radio's current run.
+    """
     run = state.run
     has_new_number = run and run[0] == report.recorder and (report.no or 0) > run[2]
     return report.at < state.stored_to or not has_new_number
 
 
 def _redate_repeats(reports: Sequence[Report]) -> None:
-    """Gives the repeat of a misdated record the time of its first arrival, so that its key is the same."""
+    """Gives the repeat of a misdated report the time of its first arrival, so that both have the same key.
+
+    A report whose date lies in the future is timed at its arrival. `Misdated` remembers that time.
+    """
     ahead = [report for report in reports if report.gmt is not None and report.gmt > report.arrived + 5]
     if not ahead:
         return
@@ -123,7 +138,7 @@ def _redate_repeats(reports: Sequence[Report]) -> None:
 
 
 def remove(reports: Sequence[Report], states: Mapping[int, State]) -> None:
-    """Only to store them again under another time, in the same transaction."""
+    """Deletes records, sealed or not. Use it only to store them again under other times, in the same transaction."""
     with connection.cursor() as cursor:
         match = " AND ".join(f'"{column}" = %s' for column in _KEY)
         cursor.executemany(f"DELETE FROM {Record._meta.db_table} WHERE {match}", list(map(_key, reports)))
