@@ -57,8 +57,8 @@ _REFLECTION_S = 20
 _MOST_SCATTERED = 3  # After this many held fixes that agree with nothing, the track is given up.
 _VAGUE_REACH = 1.5  # A vague fix shows movement if it is this many times its accuracy from the track.
 _MOST_VAGUE = 3  # This many vague fixes in a row that show movement are judged like any other fix.
-_SPIKE_RISE_KMH = 30  # A speed can be doubted only if it has risen by more than this,
-_SPIKE_FROM_KMH = 60  # and is above this.
+_SPIKE_RISE_KMH = 30  # A speed is doubted only if it has risen by more than this.
+_SPIKE_FROM_KMH = 60  # A speed up to this is never doubted.
 _RARE_KMH = 130  # A higher speed is doubted more readily.
 _SPARSE_S = 60  # Fixes that are further apart can hide a real burst of speed.
 

@@ -10,7 +10,7 @@ LOOK_AGAIN_S = 300
 
 
 def wait_for_duty(destinations: Iterable[Destination], now: float) -> list[Wait]:
-    """Returns a wait for each of the destinations, none of which may be on duty."""
+    """Returns a wait for each destination. Pass only destinations that are off duty or disabled."""
     return [
         Wait(each.hours.next_start(now), Reason.OFF_DUTY) if each.enabled else Wait(now + LOOK_AGAIN_S, Reason.DISABLED)
         for each in destinations
