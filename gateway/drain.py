@@ -68,7 +68,9 @@ class _Decoded(NamedTuple):
 
 def _store_batch(spool: Spool, batch: Batch, tally: Tally, pace: Pace | None, panel: Panel | None) -> list[Item]:
     """Returns the items that are left for later."""
-    items, postponed, decoded = batch.dated(clock.now()), set[int](), None
+    items = batch.dated(clock.now())
+    postponed = set[int]()
+    decoded = None
     with suppress(Exception):  # whichever item is at fault is found by splitting
         decoded = _decode(items)
     if decoded and panel:
@@ -144,7 +146,8 @@ def _decode(items: Sequence[Item]) -> _Decoded:
         except Refused as why:
             decoded.undecodable.append((Noise(address, arrived / 1e6, link), why.with_traceback(None), payload))
             continue
-        report.address, report.link = address, link
+        report.address = address
+        report.link = link
         date_report(report, arrived / 1e6)
         decoded.reports.append(report)
         decoded.origins.append(index)

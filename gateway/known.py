@@ -22,7 +22,9 @@ class Known:
     def __init__(self) -> None:
         self._keys: dict[str, str] = {}  # from a key's hash to its address, as written
         self._assigned: frozenset[int] | None = None
-        self._revision, self._read_at, self._failed = -1, 0.0, False
+        self._revision = -1
+        self._read_at = 0.0
+        self._failed = False
         self._database = ThreadPoolExecutor(1, "known")
 
     def is_stranger(self, address: int) -> bool:
@@ -57,4 +59,5 @@ class Known:
             keys = dict(PhoneKey.objects.values_list("digest", "address"))
             written = labels.texts(keys.values())
             self._keys = {digest: written[address] for digest, address in keys.items()}
-            self._assigned, self._revision = assigned, revision
+            self._assigned = assigned
+            self._revision = revision

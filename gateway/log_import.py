@@ -44,7 +44,8 @@ def _report(entry: Entry, now: float) -> Report:
 
 
 def import_log(lines: Iterable[str], day: date, zone: tzinfo, now: float) -> Summary:
-    summary, batch = Summary(), []
+    summary = Summary()
+    batch = []
     for entry in read_log(lines, day, zone):
         if isinstance(entry, Skipped):
             summary.skip(entry)

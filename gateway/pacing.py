@@ -11,8 +11,10 @@ from contextlib import contextmanager
 from tracking.domain.report import SOS, Report
 
 _STRETCH_S = 3600
-_FEWEST, _MOST = 8, 64
-_QUICK_S, _SLOW_S = 0.1, 0.25
+_FEWEST = 8
+_MOST = 64
+_QUICK_S = 0.1
+_SLOW_S = 0.25
 
 
 class Pace:

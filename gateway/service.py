@@ -51,20 +51,25 @@ class GatewayService:
         self._paces: defaultdict[spools.Spool, Pace] = defaultdict(Pace)
         self._panel = Panel()
         self._folder = settings.DATA_DIR / "spool"
-        self._spool, self._tally = spools.open_own(self._folder, settings.SPOOL_MAX_BYTES), Tally()
-        self._links, self._trackers_folder = links, self._folder / "trackers"
+        self._spool = spools.open_own(self._folder, settings.SPOOL_MAX_BYTES)
+        self._tally = Tally()
+        self._links = links
+        self._trackers_folder = self._folder / "trackers"
         own = {link: self._open_trackers_spool() for link in links if link.faces_internet}
         self._trackers = list(own.values())
         for link in links:
             link.open()
-        self._stop_links, self._stop = threading.Event(), threading.Event()
+        self._stop_links = threading.Event()
+        self._stop = threading.Event()
         known = Known()
         intakes = {link: Intake(own.get(link, self._spool), self._tally, self._stop_links, known) for link in links}
         self._receivers = [
             threading.Thread(target=link.keep_running, args=[intakes[link]], daemon=True) for link in links
         ]
         self._drainer = threading.Thread(target=self._drain, daemon=True)
-        self._started_at, self._beat_at, self._adopted_at = clock.now(), 0.0, 0.0
+        self._started_at = clock.now()
+        self._beat_at = 0.0
+        self._adopted_at = 0.0
         self._drained_at = time.monotonic()  # when the drain last got through a batch, or found none
         self._beating = threading.Lock()
         self._error = ""
@@ -116,8 +121,10 @@ class GatewayService:
             log.warning("%d datagrams stay in the spool for the next start", self._depth)
 
     def _status(self, stopped: bool = False) -> dict[str, Any]:
-        now, spool = clock.now(), self._spool
-        refused_at, every_spool = spool.refused_at, [spool, *self._trackers]
+        now = clock.now()
+        spool = self._spool
+        refused_at = spool.refused_at
+        every_spool = [spool, *self._trackers]
         trackers_stored_to = min((each.stored_to(now) for each in self._trackers), default=now)
         # A recorder's long backlog leaves the map true.
         stored_to = min(spool.stored_to(now, backlog=bool(self._error)), trackers_stored_to)
@@ -162,7 +169,9 @@ class GatewayService:
 
     def _store_status(self, stopped: bool) -> None:
         moved_s = clock.moved_s()
-        began, refused_at, status = time.monotonic(), self._spool.refused_at, self._status(stopped)
+        began = time.monotonic()
+        refused_at = self._spool.refused_at
+        status = self._status(stopped)
         now = status["at"]
         bulk.tune_for_ingest()  # at each beat, since an error replaces the connection
         with transaction.atomic():
@@ -183,7 +192,8 @@ class GatewayService:
 
     def _tell_mishaps(self, spool: spools.Spool, now: float) -> None:
         """A refusal that has raised its alert at the time is not told again."""
-        untold, host = spool.mishaps.untold, socket.gethostname()
+        untold = spool.mishaps.untold
+        host = socket.gethostname()
         if spool.refused_at and abs(now - spool.refused_at) < 2 * _FULL_SHOWN_S:  # that may be about to happen
             untold = replace(untold, refused_at=None)
         if untold == Untold():
@@ -228,7 +238,8 @@ class GatewayService:
 
     def _drain(self) -> None:
         while True:
-            began, stopping = time.monotonic(), self._stop.is_set()
+            began = time.monotonic()
+            stopping = self._stop.is_set()
             try:
                 if began - self._beat_at >= BEAT_S:
                     self._beat()

@@ -11,7 +11,9 @@ from gateway.protocol.refusal import Refused
 from gateway.spool import Item
 from tracking.domain.address import format_address, is_tracker
 
-_TAIL, _REFUSALS, _SAMPLE_BYTES = 50, 100, 120
+_TAIL = 50
+_REFUSALS = 100
+_SAMPLE_BYTES = 120
 
 
 class Tally:
@@ -70,7 +72,8 @@ class Tally:
 
     def samples(self) -> dict[str, Any]:
         with self._lock:
-            items, refused = sorted({*self._tail, *self._traces}), list(self._refused.values())
+            items = sorted({*self._tail, *self._traces})
+            refused = list(self._refused.values())
         return {"tail": [_sample(item) for item in items], "refused": refused}
 
 

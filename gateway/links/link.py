@@ -60,8 +60,11 @@ class Link(ABC):
                 return self.run(intake)
             except Exception:
                 log.exception("%s has failed, and will be restarted", self.name)
-                self.broken_at, self.error = self.broken_at or clock.now(), f"it was restarted after {UNEXPECTED}"
-                self.connected, self.crashed, self.restarts = False, True, self.restarts + 1
+                self.broken_at = self.broken_at or clock.now()
+                self.error = f"it was restarted after {UNEXPECTED}"
+                self.connected = False
+                self.crashed = True
+                self.restarts = self.restarts + 1
             if intake.stop.wait(_RESTART_S):
                 return None
             self.crashed = False

@@ -17,7 +17,8 @@ log = logging.getLogger(__name__)
 
 SILENCE_S = 1.0  # long, since a serial server's network can stall in the middle of a frame
 _POLL_S = 0.2
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 10.0
+_FIRST_RETRY_S = 0.5
+_LONGEST_RETRY_S = 10.0
 
 
 class MarsaLink(Link):
@@ -37,16 +38,19 @@ class MarsaLink(Link):
             except OSError as error:
                 if self.broken_at is None:
                     log.warning("%s is down, and will be tried again: %s", self.name, error)
-                self.broken_at, self.error = self.broken_at or clock.now(), in_words(error)
+                self.broken_at = self.broken_at or clock.now()
+                self.error = in_words(error)
             self.connected = False
             wait = _FIRST_RETRY_S if self.frames > frames else min(2 * wait, _LONGEST_RETRY_S)
             intake.stop.wait(wait)
 
     def _serve(self, line: Line, intake: Intake) -> None:
-        framer, heard = Framer(), time.monotonic()
+        framer = Framer()
+        heard = time.monotonic()
         while not intake.stop.is_set():
             if data := line.read(_POLL_S):
-                found, heard = framer.feed(data), time.monotonic()
+                found = framer.feed(data)
+                heard = time.monotonic()
             else:
                 found = framer.silence() if time.monotonic() - heard >= SILENCE_S else []
             if answers := self._take(found, intake):
@@ -54,13 +58,18 @@ class MarsaLink(Link):
 
     def _take(self, found: list[Frame | bytes], intake: Intake) -> bytes:
         """Returns the answers, once the packets are on disk. Unanswered, the modem keeps and repeats them."""
-        now, last, packets, answers = clock.now(), self._last, [], b""
+        now = clock.now()
+        last = self._last
+        packets = []
+        answers = b""
         for frame in found:
             if not isinstance(frame, Frame):
                 intake.tally.refuse(Refused("line noise", f"{len(frame)} bytes"), now, self.id, frame)
                 continue
             self.frames += 1
-            self.traffic_at, self.broken_at, self.error = now, None, ""
+            self.traffic_at = now
+            self.broken_at = None
+            self.error = ""
             answers += frame.answer
             try:
                 if not frame.repeats(last):

@@ -37,7 +37,8 @@ class MasLink(Link):
             log.info(
                 "%s has a buffer of %d bytes; for a large fleet raise net.core.rmem_max", self.name, self.buffer_bytes
             )
-        read, self.connected = bursts.reader(self._socket), True
+        read = bursts.reader(self._socket)
+        self.connected = True
         while True:
             stopping = intake.stop.is_set()
             if not stopping:
@@ -53,7 +54,8 @@ class MasLink(Link):
         self._socket.close()
 
     def _take(self, received: bursts.Burst, intake: Intake) -> None:
-        now, packets = clock.now(), []
+        now = clock.now()
+        packets = []
         self.frames += len(received)
         for frame, sender in received:
             try:
@@ -64,7 +66,9 @@ class MasLink(Link):
                 address = int.from_bytes(frame[4:8]) if len(frame) >= 8 else None
                 intake.tally.refuse(why, now, self.id, frame, address, allow_list.plain(sender))
         if packets:
-            self.traffic_at, self.broken_at, self.error = now, None, ""
+            self.traffic_at = now
+            self.broken_at = None
+            self.error = ""
             try:
                 intake.spool.append(self.id, packets)
             except SpoolFull as error:

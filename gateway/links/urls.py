@@ -49,7 +49,8 @@ def parse(text: str) -> LinkUrl:
             options[option] = f"{options[option]},{value}" if option in options else value
         name = options.get("name", "")[:100] or text.partition("?")[0].rstrip("/")[:200]
         if url.scheme == "marsa+serial":
-            device, baud = unquote(url.netloc + url.path), options.get("baud", "115200")
+            device = unquote(url.netloc + url.path)
+            baud = options.get("baud", "115200")
             if not (device and baud.isdecimal() and int(baud)):
                 raise ValueError("it needs a device, and a number for baud")
             name = name if "name" in options else f"{name} @{socket.gethostname()}"

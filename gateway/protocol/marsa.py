@@ -9,8 +9,13 @@ from gateway.protocol.packet import GPS_PACKET, Packet, check_packet_type
 from gateway.protocol.refusal import Refused
 
 _HEADER = Struct(">HBBI")  # frame word, packet type, host and number, address
-_DATA, _NUMBER, _REPEAT, _SIZE, _HOST = 0xC000, 0x3000, 0x0800, 0x07FF, 0x80
-_ADDRESSING, _MAX_PAYLOAD = 6, 1626
+_DATA = 0xC000
+_NUMBER = 0x3000
+_REPEAT = 0x0800
+_SIZE = 0x07FF
+_HOST = 0x80
+_ADDRESSING = 6
+_MAX_PAYLOAD = 1626
 
 
 class Frame(NamedTuple):

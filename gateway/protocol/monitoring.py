@@ -48,7 +48,8 @@ class _Clock:
     """Turns times of day into instants, across midnight and the hour that autumn repeats."""
 
     def __init__(self, day: date, zone: tzinfo) -> None:
-        self._day, self._zone = day, zone
+        self._day = day
+        self._zone = zone
         self._last: datetime | None = None
 
     def read(self, clock: time) -> float:
@@ -61,7 +62,8 @@ class _Clock:
             if moment.timestamp() < self._last.timestamp() - 1800 or self._last.fold:
                 later = moment.replace(fold=1)
                 moment = later if later.timestamp() > moment.timestamp() else moment
-        self._day, self._last = moment.date(), moment
+        self._day = moment.date()
+        self._last = moment
         return moment.timestamp()
 
 
@@ -84,7 +86,8 @@ def _like(stamp: str) -> str:
 
 def _blocks(lines: Iterable[str]) -> Iterator[tuple[int, re.Match[str] | None, list[str]]]:
     """Each line with the modem's time in it, and the lines under it. An entry that has lost its time has None."""
-    block, own_stamp = None, ""
+    block = None
+    own_stamp = ""
     for number, line in _plain_lines(lines):
         terminals = re.match(own_stamp, line) if own_stamp else None  # which can look like the modem's
         stamp = [None, *_STAMP.finditer(line, terminals.end() if terminals else 0)][-1]
@@ -132,7 +135,9 @@ def read_log(lines: Iterable[str], day: date, zone: tzinfo) -> Iterator[Entry | 
             continue
         rest = stamp.string[stamp.end() :]
         try:
-            hour, minute, second = int(stamp[1]), int(stamp[2]), int(stamp[3])
+            hour = int(stamp[1])
+            minute = int(stamp[2])
+            second = int(stamp[3])
             if hour > 23 or minute > 59 or second > 59:
                 raise Refused("unreadable header", stamp[0])
             at = clock.read(time(hour, minute, second, int(stamp[4].ljust(6, "0"))))

@@ -102,5 +102,7 @@ def _place(report: Report, fields: dict[str, Any], fix: int) -> bool:
     lat, lon = _angle(fields["lat"], fields["lat_dir"], "NS", 90), _angle(fields["lon"], fields["lon_dir"], "EW", 180)
     if lat is None or lon is None or not (lat or lon):
         return False
-    report.fix, report.lat, report.lon = fix, lat, lon
+    report.fix = fix
+    report.lat = lat
+    report.lon = lon
     return True

@@ -20,7 +20,12 @@ from tracking.domain.report import (
 )
 
 MAX_DATAGRAM = 2048
-TYPE_OLD, TYPE_LOST, TYPE_BASIC, TYPE_RSS, TYPE_REC, TYPE_NMEA = 0x00, 0x05, 0x06, 0x07, 0x08, ord("$")
+TYPE_OLD = 0x00
+TYPE_LOST = 0x05
+TYPE_BASIC = 0x06
+TYPE_RSS = 0x07
+TYPE_REC = 0x08
+TYPE_NMEA = ord("$")
 TYPE_NAMES = {
     TYPE_OLD: "basic_old",
     TYPE_LOST: "lost",
@@ -34,13 +39,18 @@ _OLD = Struct(">BBIIBBBB")  # type, fix and second, lat, lon, speed, azimuth, in
 _BASIC = Struct(_OLD.format + "H")  # and height
 _REC = Struct(_BASIC.format + "I")  # and gmt
 _WHOLE_REC = Struct(_REC.format + "IIIBB")  # and recorder, number, base, DQ, RSS
-_NO_TAIL, _SIGNAL_BYTES = (None,) * 5, 6
+_NO_TAIL = (None,) * 5
+_SIGNAL_BYTES = 6
 _RSS = Struct(">BBIIIBB")  # type, fix and second, lat, lon, base, reserved (DQ), RSS
 
 _SIGN = 0x8000_0000
 _NOWHERE = (0, None, None)
-_MAX_LAT, _MAX_LON = 90 * UNITS_PER_DEGREE, 180 * UNITS_PER_DEGREE
-_NO_HEIGHT, _NO_RSS, _MAX_DQ, _REC_FLAGS = 0xFFFF, 0xFF, 31, 0x1F
+_MAX_LAT = 90 * UNITS_PER_DEGREE
+_MAX_LON = 180 * UNITS_PER_DEGREE
+_NO_HEIGHT = 0xFFFF
+_NO_RSS = 0xFF
+_MAX_DQ = 31
+_REC_FLAGS = 0x1F
 
 
 def decode(payload: bytes) -> Report:
@@ -115,20 +125,25 @@ def _basic(payload: bytes) -> Report:
         if len(payload) != _OLD.size:
             raise _wrong_length(payload, "14")
         _, head, lat, lon, speed, azimuth, inputs, status = _OLD.unpack(payload)
-        height, flags = _NO_HEIGHT, status & RTS | GROUND_ONLY
+        height = _NO_HEIGHT
+        flags = status & RTS | GROUND_ONLY
     second = _second(head, lat, lon)
     report = Report(BASIC, digest(payload), *_place(head, lat, lon), inputs=inputs, flags=flags, second=second)
     if report.fix:
-        report.speed_kmh, report.azimuth, report.height = speed, azimuth, None if height == _NO_HEIGHT else height
+        report.speed_kmh = speed
+        report.azimuth = azimuth
+        report.height = None if height == _NO_HEIGHT else height
     return report
 
 
 def _rec(payload: bytes) -> Report:
     if len(payload) == _WHOLE_REC.size:
         # The signal is added at each sending, so it is no part of the record's identity.
-        fields, identity = _WHOLE_REC.unpack(payload), payload[:-_SIGNAL_BYTES]
+        fields = _WHOLE_REC.unpack(payload)
+        identity = payload[:-_SIGNAL_BYTES]
     elif len(payload) >= _REC.size:
-        fields, identity = _REC.unpack_from(payload) + _NO_TAIL, payload[: _REC.size]
+        fields = _REC.unpack_from(payload) + _NO_TAIL
+        identity = payload[: _REC.size]
     else:
         raise _wrong_length(payload, "20 or more")
     _, head, lat, lon, speed, azimuth, inputs, status, height, gmt, recorder, no, base, dq, rss = fields
@@ -140,7 +155,8 @@ def _rec(payload: bytes) -> Report:
     dq, rss = _signal(base, dq, rss)
     flags = status & _REC_FLAGS
     report = Report(REC, digest(identity), fix, lat, lon, speed, azimuth, height, inputs, flags, no, base, dq, rss)
-    report.recorder, report.gmt = recorder, gmt  # keywords are slower
+    report.recorder = recorder
+    report.gmt = gmt  # keywords are slower
     return report
 
 

@@ -148,10 +148,13 @@ def _is_sos(alarm: Any) -> bool:
 def _of_fields(fields: Mapping[str, str]) -> Told | Refused:
     get = fields.get
     speed_kmh = next((_number(fields[name], 0, 2000, unit) for name, unit in _KMH.items() if name in fields), None)
-    bearing, battery_pct = get("bearing", get("heading")), _number(get("batt"), 0, 100)
+    bearing = get("bearing", get("heading"))
+    battery_pct = _number(get("batt"), 0, 100)
     told = _measures(speed_kmh, bearing, get("altitude"), get("accuracy"), battery_pct)
-    told.valid, told.ignition = _TRUTH.get(get("valid", "").lower(), True), _TRUTH.get(get("ignition", "").lower())
-    told.odometer_m, told.sos = _number(get("odometer"), 0, 2**40), _is_sos(get("alarm"))
+    told.valid = _TRUTH.get(get("valid", "").lower(), True)
+    told.ignition = _TRUTH.get(get("ignition", "").lower())
+    told.odometer_m = _number(get("odometer"), 0, 2**40)
+    told.sos = _is_sos(get("alarm"))
     told.driver_key = tidy_id(fields["driverUniqueId"]) if "driverUniqueId" in fields else None
     lat, lon = fields["location"].partition(",")[::2] if "location" in fields else (get("lat"), get("lon"))
     return _placed(told, get("timestamp"), lat, lon)
@@ -160,10 +163,12 @@ def _of_fields(fields: Mapping[str, str]) -> Told | Refused:
 def _of_traccar(location: Any) -> Told | Refused:
     if not isinstance(location, dict):
         return Refused("bad request", "it is JSON, with no location and no _type")
-    get, level = _object(location.get("coords")).get, _object(location.get("battery")).get("level")
+    get = _object(location.get("coords")).get
+    level = _object(location.get("battery")).get("level")
     speed_kmh = _number(get("speed"), 0, 2000, 3.6)
     told = _measures(speed_kmh, get("heading"), get("altitude"), get("accuracy"), _number(level, 0, 100, 100))
-    told.odometer_m, told.at_rest = _number(location.get("odometer"), 0, 2**40), location.get("is_moving") is False
+    told.odometer_m = _number(location.get("odometer"), 0, 2**40)
+    told.at_rest = location.get("is_moving") is False
     if told.at_rest and speed_kmh is None:
         told.speed_kmh = 0
     told.sos = _is_sos(location.get("alarm")) or _is_sos(_object(location.get("extras")).get("alarm"))
@@ -196,7 +201,8 @@ def decode(record: bytes) -> Report:
     report.extras.driver_key = told.driver_key
     trackers.stamp(report, told.time_ms, record)
     if told.ignition is not None:
-        report.inputs, report.extras.known_lines = int(told.ignition), 1
+        report.inputs = int(told.ignition)
+        report.extras.known_lines = 1
     if told.valid and told.position:
         trackers.place(report, *told.position, told.speed_kmh, told.bearing, told.altitude_m)
     elif told.valid:

@@ -25,13 +25,15 @@ class Reader:
 
     def __init__(self, sender_ip: str) -> None:
         self.address = tracker_address("nmea", sender_ip)
-        self._rest, self._has_begun = b"", False
+        self._rest = b""
+        self._has_begun = False
 
     def feed(self, data: bytes) -> list[tuple[Named, bytes] | Refused]:
         """The GGA and RMC sentences of the lines that are whole."""
         data = self._rest + data
         end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
-        found, self._rest = list(self._parts(data[:end])), data[end:]
+        found = list(self._parts(data[:end]))
+        self._rest = data[end:]
         if len(self._rest) > MAX_LINE:
             self._rest = b""
             found.append(Refused("too long", f"a line of over {MAX_LINE} bytes"))
@@ -77,7 +79,8 @@ class Pairing:
         return bool(half and half.sentence[3:6] != sentence[3:6] and _time_of(half.sentence) == _time_of(sentence))
 
     def add(self, address: Named, sentence: bytes, now: float) -> list[Packet]:
-        is_pair, half = self.completes(address, sentence), self._waiting.pop(address, None)
+        is_pair = self.completes(address, sentence)
+        half = self._waiting.pop(address, None)
         if half and is_pair:
             return [trackers.packet(address, half.sentence + b"\n" + sentence)]
         self._waiting[address] = _Half(address, sentence, now)
@@ -107,7 +110,9 @@ def decode(record: bytes) -> Report:
         with suppress(ValueError, IndexError):
             report.extras.satellites = min(255, abs(int(sentence.split(b",")[7])))
         if report.fix and gga.fix:
-            report.fix, report.height, report.flags = gga.fix, gga.height, report.flags & ~GROUND_ONLY
+            report.fix = gga.fix
+            report.height = gga.height
+            report.flags = report.flags & ~GROUND_ONLY
     fraction = _time_of(identity)[6:9]
     time_ms = int(fraction.ljust(3, b"0")) if fraction.isdigit() else 0
     report.digest = trackers.digest(time_ms, identity)

@@ -15,9 +15,15 @@ CODEC_8E = 0x8E
 CODEC_16 = 0x10
 MAX_DATA = 1280
 PANIC = 2  # a priority
-IGNITION, SUPPLY_MV, ODOMETER_M, DRIVER_KEY, ALARM = 239, 66, 16, 78, 236
+IGNITION = 239
+SUPPLY_MV = 66
+ODOMETER_M = 16
+DRIVER_KEY = 78
+ALARM = 236
 LINES = {IGNITION: 0, 1: 1, 2: 2, 3: 3, 4: 4}  # the input that each id stands for
-WELCOME, UNWELCOME, KEEP_ALIVE = b"\x01", b"\x00", b"\xff"
+WELCOME = b"\x01"
+UNWELCOME = b"\x00"
+KEEP_ALIVE = b"\xff"
 
 _COMMANDS = (0x0C, 0x0D)
 _FIX = Struct(">QBiihHBH")  # ms, priority, longitude, latitude, altitude, heading, satellites, km/h
@@ -25,7 +31,8 @@ _FRAME = Struct(">II")  # zeros, and the length from the codec to the second cou
 _DATAGRAM = Struct(">HHBBH")  # length, packet id, a spare byte, AVL id, the IMEI's length
 _VALUES = {1: "B", 2: "H", 4: "I", 8: "Q"}  # by their bytes
 _SIZED = Struct(">HH")  # in 8E's fifth group: an id, and the length of its value
-_IMEI_DIGITS, _FASTEST_KMH = 15, 400
+_IMEI_DIGITS = 15
+_FASTEST_KMH = 400
 _UNSET_BEFORE = 1_420_070_400  # 2015. Until its first fix, a unit counts from a date of its firmware's, such as 2004
 
 
@@ -99,10 +106,12 @@ def split(data: bytes) -> list[bytes]:
     """From the codec to the second count. Each record comes with the codec's byte before it, the oldest first."""
     if not data or data[0] not in _LAYOUTS:
         raise Refused("unsupported codec", data[:1].hex().upper())
-    records, at = [], 2
+    records = []
+    at = 2
     try:
         for _ in range(data[1]):
-            start, at = at, _walk(data[0], data, at)
+            start = at
+            at = _walk(data[0], data, at)
             records.append(data[:1] + data[start:at])
     except (StructError, IndexError):
         raise Refused("bad packet", "it ends within a record") from None
@@ -146,7 +155,8 @@ def decode(record: bytes) -> Report:
         _note_urgency(report, record, priority)
     trackers.stamp(report, time_ms, record, _UNSET_BEFORE if not satellites else None)
     if satellites:
-        speed, bearing = speed_kmh if speed_kmh <= _FASTEST_KMH else None, heading if heading <= 360 else None
+        speed = speed_kmh if speed_kmh <= _FASTEST_KMH else None
+        bearing = heading if heading <= 360 else None
         trackers.place(report, lat / 1e7, lon / 1e7, speed, bearing, altitude_m)
     for number, value in values.items():
         if number in LINES:
@@ -180,7 +190,8 @@ class Framer:
             raise Refused("bad id", "it does not begin with an IMEI of 15 digits")
         if len(self.buffer) < 2 + _IMEI_DIGITS:
             return None
-        imei, self.buffer = self.buffer[2 : 2 + _IMEI_DIGITS], self.buffer[2 + _IMEI_DIGITS :]
+        imei = self.buffer[2 : 2 + _IMEI_DIGITS]
+        self.buffer = self.buffer[2 + _IMEI_DIGITS :]
         return _address(imei)
 
     def frame(self) -> bytes | None:
@@ -195,7 +206,8 @@ class Framer:
             raise Refused("too long", f"{length} bytes, and the limit is {MAX_DATA}")
         if len(self.buffer) < (end := _FRAME.size + length + 4):
             return None
-        frame, self.buffer = self.buffer[:end], self.buffer[end:]
+        frame = self.buffer[:end]
+        self.buffer = self.buffer[end:]
         return frame
 
 
@@ -222,7 +234,8 @@ def read_datagram(datagram: bytes) -> tuple[Named, list[bytes], bytes]:
         raise Refused("too long", f"over {MAX_DATA} bytes")
     if length != len(datagram) - 2:
         raise Refused("bad packet", "its length is wrong")
-    address, records = _address(datagram[_DATAGRAM.size :][:digits]), split(data)
+    address = _address(datagram[_DATAGRAM.size :][:digits])
+    records = split(data)
     return address, records, b"\0\5%b\1%c%c" % (packet_id.to_bytes(2), avl_id, len(records))
 
 

@@ -9,7 +9,8 @@ from gateway.protocol.packet import Packet
 from tracking.domain.address import Named, tracker_address
 from tracking.domain.report import UNITS_PER_DEGREE, Report
 
-_FIRST_BELIEVED, _IMPOSSIBLE = 946_684_800, 2**32  # the years 2000 and 2106
+_FIRST_BELIEVED = 946_684_800
+_IMPOSSIBLE = 2**32  # the years 2000 and 2106
 _CHECKSUM_BITS = 22
 
 
@@ -48,7 +49,9 @@ def place(
 ) -> None:
     """From degrees. 0,0 is no position, nor is one out of range."""
     if abs(lat) <= 90 and abs(lon) <= 180 and (lat or lon):
-        report.fix, report.lat, report.lon = 3, round(lat * UNITS_PER_DEGREE), round(lon * UNITS_PER_DEGREE)
+        report.fix = 3
+        report.lat = round(lat * UNITS_PER_DEGREE)
+        report.lon = round(lon * UNITS_PER_DEGREE)
         report.speed_kmh = None if speed_kmh is None else min(255, round(speed_kmh))
         report.azimuth = None if bearing is None else round(bearing * 256 / 360) % 256
         report.height = None if altitude_m is None else round(altitude_m * 10)

@@ -53,9 +53,12 @@ class Demo:
     name = "demo"
 
     def __init__(self, link: LinkUrl, phones: LinkUrl) -> None:
-        self._link, self._phones, self._stop = link, phones, threading.Event()
+        self._link = link
+        self._phones = phones
+        self._stop = threading.Event()
         self._threads = [threading.Thread(target=each, daemon=True) for each in (self._drive, self._drive_contractor)]
-        self._vehicles, self._contractor = demo_fleet.demo_vehicles(), demo_fleet.contractor()
+        self._vehicles = demo_fleet.demo_vehicles()
+        self._contractor = demo_fleet.contractor()
         importer = _start_importing()
         self.password = _password()
         if not Radio.objects.exists() and not Vehicle.objects.exists():
@@ -153,7 +156,8 @@ class Demo:
     def _drive_contractor(self) -> None:
         if not self._key:
             return
-        now, van = int(time.time()), self._contractor
+        now = int(time.time())
+        van = self._contractor
         phone = Phones(_reachable(self._phones), self._phones.port, van.address, key=self._key)
         with closing(phone), suppress(PermissionError):  # a visitor has paired another phone, or revoked this one
             drive([van.unit(now, now, recorder=now)], phone, now, None, 1, self._stop)
@@ -185,7 +189,8 @@ def _password() -> str:
     if not user.check_password(password):
         user.set_password(password)
         user.totp_secret = ""
-    user.role, user.is_active = "admin", True
+    user.role = "admin"
+    user.is_active = True
     user.save()
     path.touch(mode=0o600)
     path.write_text(password)

@@ -11,11 +11,21 @@ from gateway.simulator.routes import Point, Track, timed
 from tracking.domain.address import parse_address
 
 INPUT_NAMES = ["Ignition", "Door open", "Beacon", "Panic button", "Plough down", "", "", "", ""]
-IGNITION, DOOR, BEACON, PANIC, PLOUGH = 1, 2, 4, 8, 16
+IGNITION = 1
+DOOR = 2
+BEACON = 4
+PANIC = 8
+PLOUGH = 16
 GROUPS = {"Bus": "Buses", "Van": "Delivery", "Plough": "Road service"}
-COUNT, PERIOD_S = 30, 5
+COUNT = 30
+PERIOD_S = 5
 _FIRST_ADDRESS = 0x690F8011
-_SHUTTLE, _BAD_CABLE, _PANICKING, _ON_BATTERY, _SPEEDING, _STRANGER = 2, 3, 6, 8, 10, 29
+_SHUTTLE = 2
+_BAD_CABLE = 3
+_PANICKING = 6
+_ON_BATTERY = 8
+_SPEEDING = 10
+_STRANGER = 29
 
 
 @dataclass
@@ -24,7 +34,8 @@ class DemoVehicle:
 
     def __post_init__(self) -> None:
         kind = list(GROUPS)[self.number % 3]
-        self.name, self.group = f"{kind} {self.number // 3 + 1}", GROUPS[kind]
+        self.name = f"{kind} {self.number // 3 + 1}"
+        self.group = GROUPS[kind]
         self.address = _FIRST_ADDRESS + self.number
         self.mapped = self.number != _STRANGER
         self.history_step_s = 10 if self.number == _SHUTTLE else 30
@@ -86,7 +97,9 @@ class DemoVehicle:
 def contractor() -> DemoVehicle:
     """It drives as the others do. Its number is even, so it makes the records from which a phone is emulated."""
     vehicle = DemoVehicle(COUNT + 2)
-    vehicle.name, vehicle.group, vehicle.address = "Contractor's van", "Delivery", parse_address("phone:contractor")
+    vehicle.name = "Contractor's van"
+    vehicle.group = "Delivery"
+    vehicle.address = parse_address("phone:contractor")
     return vehicle
 
 

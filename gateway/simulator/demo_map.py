@@ -64,8 +64,10 @@ def _roads_out(dice: random.Random) -> Iterator[tuple[list[Place], Tags]]:
 
 def _town(name: str, dice: random.Random) -> Iterator[tuple[list[Place], Tags]]:
     """A bent grid of streets that meets the roads in the middle, with numbered houses along it."""
-    centre, reach = highlands.TOWNS[name], 4 if name in _LARGE else 2
-    turn, bend = cmath.rect(_BLOCK_M, dice.uniform(0, math.pi)), cmath.rect(0.035, dice.uniform(0, 7))
+    centre = highlands.TOWNS[name]
+    reach = 4 if name in _LARGE else 2
+    turn = cmath.rect(_BLOCK_M, dice.uniform(0, math.pi))
+    bend = cmath.rect(0.035, dice.uniform(0, 7))
     names = iter(dice.sample(_STREETS, len(_STREETS)))
     roads = [way for way, _tags in _main_roads() if centre in (way[0], way[-1])]
     on_roads = [
@@ -81,7 +83,8 @@ def _town(name: str, dice: random.Random) -> Iterator[tuple[list[Place], Tags]]:
 
     for along in (1, 1j):
         for row in range(1 - reach, reach):
-            street, half = next(names), reach - abs(row) // 2
+            street = next(names)
+            half = reach - abs(row) // 2
             yield (
                 [at(along * (n + 1j * row)) for n in range(-half, half + 1)],
                 {"highway": "residential", "name": street},
@@ -113,7 +116,8 @@ def _countryside(dice: random.Random) -> Iterator[tuple[list[Place], Tags]]:
         )
         if to_road > 700 and dice.random() < 0.22:
             yield _blob(middle, dice.uniform(120, 330), dice), {"natural": "water"}
-            flow, course = cmath.rect(150, dice.uniform(0, 7)), [middle]
+            flow = cmath.rect(150, dice.uniform(0, 7))
+            course = [middle]
             for _step in range(25):
                 course.append(_moved(course[-1], flow := flow * cmath.rect(1, dice.gauss(0, 0.35))))
             yield course, {"waterway": "stream"}

@@ -24,7 +24,8 @@ class Receiver:
     _read_at: float = 0
 
     def read(self, true: Reading, elapsed_s: float) -> Reading:
-        reading, off = true, self._drift(elapsed_s)
+        reading = true
+        off = self._drift(elapsed_s)
         if self.drift_m and true.speed_kmh < 1:
             reading = reading._replace(speed_kmh=self.dice.choice([0, 0, 0, 1, 2, 3]))
         off += sum(metres * (0.6 + 0.8j) for start, end, metres in self.stray if start <= elapsed_s < end)
@@ -42,7 +43,8 @@ class Receiver:
     def _drift(self, elapsed_s: float) -> complex:
         """It wanders, and is pulled back."""
         if self.drift_m:
-            kept, self._read_at = math.exp(-abs(elapsed_s - self._read_at) / _DRIFT_MEMORY_S), elapsed_s
+            kept = math.exp(-abs(elapsed_s - self._read_at) / _DRIFT_MEMORY_S)
+            self._read_at = elapsed_s
             spread_m = self.drift_m * math.sqrt((1 - kept**2) / 2)
             self._error = kept * self._error + complex(self.dice.gauss(0, spread_m), self.dice.gauss(0, spread_m))
         return self._error

@@ -20,7 +20,8 @@ def drive(
     units: Sequence[Unit], sender: Sender, start: int, seconds: int | None, speed: float, stop: threading.Event
 ) -> int:
     """Steps each modem once for each second of its clock, spread evenly in time. Returns the datagrams sent."""
-    began, sent = time.monotonic(), 0
+    began = time.monotonic()
+    sent = 0
     for elapsed in itertools.count() if seconds is None else range(seconds + 1):
         for index, unit in enumerate(units):
             if index % 50 == 0 and stop.wait(began + (elapsed + index / len(units)) / speed - time.monotonic()):

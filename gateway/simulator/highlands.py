@@ -46,7 +46,9 @@ def road(start: str, end: str) -> list[Place]:
     """The same bends on every run, in either direction."""
     if start > end:
         return road(end, start)[::-1]
-    (lat0, lon0), (lat1, lon1), dice = TOWNS[start], TOWNS[end], random.Random(start + end)
+    (lat0, lon0) = TOWNS[start]
+    (lat1, lon1) = TOWNS[end]
+    dice = random.Random(start + end)
     waves = [(turns, dice.uniform(-0.09, 0.09) / turns) for turns in (1, 2, 3, 5, 8)]
     places = []
     for step in range(_STEPS + 1):

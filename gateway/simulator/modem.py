@@ -14,7 +14,8 @@ from tracking.domain.region import Region
 from tracking.domain.report import UNITS_PER_DEGREE, Report
 
 MODES = ("basic", "rec", "old", "off")
-LOST_AFTER_S, LOST_EVERY_S = 3, 60
+LOST_AFTER_S = 3
+LOST_EVERY_S = 60
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,29 +73,37 @@ _NOTHING = Output([], [])
 class Modem:
     def __init__(self, settings: Settings, now: int, recorder: int = 0, next_no: int = 1, cold: bool = False) -> None:
         """Its first reports are due at `now`. `recorder` is when that was formatted."""
-        self.settings, self.recorder, self.next_no, self._cold = settings, recorder, next_no, cold
+        self.settings = settings
+        self.recorder = recorder
+        self.next_no = next_no
+        self._cold = cold
         self.backlog: deque[Report] = deque()
         self._due = {"report": now, "rss": now, "transparent": now}
         self._clock_error = 0
         self._lost_due: int | None = None
         self._silent_since: int | None = None
         self._reported: Reading | None = None
-        self._stepped, self._fetching = now, False
+        self._stepped = now
+        self._fetching = False
 
     def power_on(self, now: int) -> None:
         """A cold start. The recorder keeps its contents, and the next record carries the bit."""
-        self._cold, self._due = True, dict.fromkeys(self._due, now)
+        self._cold = True
+        self._due = dict.fromkeys(self._due, now)
         self._lost_due = self._silent_since = self._reported = None
 
     def reformat(self, recorder: int) -> None:
         """The recorder gets a new identity and starts again from 1. What it has not sent is gone."""
-        self.recorder, self.next_no = recorder, 1
+        self.recorder = recorder
+        self.next_no = 1
         self.backlog.clear()
 
     def step(self, now: int, world: Surroundings) -> Output:
         """`now` is the modem's own clock, which follows GPS time only if `time_sync` is on."""
-        settings, reading = self.settings, world.reading
-        elapsed, self._stepped = max(1, now - self._stepped), now
+        settings = self.settings
+        reading = world.reading
+        elapsed = max(1, now - self._stepped)
+        self._stepped = now
         if settings.mode == "off":
             return _NOTHING
         if settings.time_sync and reading and reading.fix:
@@ -123,7 +132,8 @@ class Modem:
         return True
 
     def _position_report(self, now: int, world: Surroundings, reading: Reading) -> Report | None:
-        settings, last = self.settings, self._reported
+        settings = self.settings
+        last = self._reported
         self._lost_due = self._silent_since = None
         due = self._is_due("report", now, settings.period_s)
         if settings.period_s and settings.distance_100m and last and reading.fix:
@@ -145,7 +155,8 @@ class Modem:
 
     def _loss_report(self, now: int, world: Surroundings) -> Report | None:
         if self._silent_since is None:
-            self._silent_since, self._lost_due = now, now + LOST_AFTER_S
+            self._silent_since = now
+            self._lost_due = now + LOST_AFTER_S
         # The specification says only that the old mode "reacts differently", so here it sends nothing.
         if self._lost_due is None or now < self._lost_due or not self.settings.period_s or self.settings.mode == "old":
             return None
@@ -160,15 +171,21 @@ class Modem:
         status = (
             wire.ON_BATTERY * world.on_battery | wire.RADIO_DOWN * (not world.signal) | wire.COLD_START * self._cold
         )
-        report.source, report.second, report.gmt = wire.REC, 0, now + self._clock_error
-        report.flags, report.recorder, report.no = report.flags | status, self.recorder, self.next_no
-        self.next_no, self._cold = self.next_no + 1, False
+        report.source = wire.REC
+        report.second = 0
+        report.gmt = now + self._clock_error
+        report.flags = report.flags | status
+        report.recorder = self.recorder
+        report.no = self.next_no
+        self.next_no = self.next_no + 1
+        self._cold = False
         return report
 
 
 def _placed(report: Report, reading: Reading | None) -> Report:
     if reading:
-        report.fix, report.second = reading.fix, reading.utc % 60
+        report.fix = reading.fix
+        report.second = reading.utc % 60
         report.lat, report.lon = round(reading.lat * UNITS_PER_DEGREE), round(reading.lon * UNITS_PER_DEGREE)
     return report
 

@@ -37,7 +37,8 @@ def sentences_of(reading: Reading) -> list[str]:
         return f"{whole:0{width}}{minutes / 10_000:07.4f}", sides[value < 0]
 
     moment = datetime.fromtimestamp(reading.utc, UTC)
-    clock, place = f"{moment:%H%M%S}", (*angle(reading.lat, 2, "NS"), *angle(reading.lon, 3, "EW"))
+    clock = f"{moment:%H%M%S}"
+    place = (*angle(reading.lat, 2, "NS"), *angle(reading.lon, 3, "EW"))
     motion = (f"{reading.speed_kmh / KMH_PER_KNOT:05.1f}", f"{reading.azimuth_deg:05.1f}")
     altitude = "" if reading.altitude_m is None else f"{reading.altitude_m:.1f}"
     quality = "1" if reading.fix == 3 else str(reading.fix)
@@ -66,7 +67,8 @@ class Track:
     """Timed points, driven to their end and then back again."""
 
     def __init__(self, points: Sequence[Point]) -> None:
-        self._points, self._times = points, [point.at for point in points]
+        self._points = points
+        self._times = [point.at for point in points]
         self.duration_s = points[-1].at - points[0].at
 
     def reading(self, elapsed_s: float, utc: int) -> Reading:
@@ -101,7 +103,8 @@ class Wanderer:
     """Takes a turning at random, turns back only at a dead end, and stops now and then. Time must not go back."""
 
     def __init__(self, roads: Roads, seed: int, speed_kmh: float) -> None:
-        self._roads, self._dice = roads, random.Random(seed)
+        self._roads = roads
+        self._dice = random.Random(seed)
         self._speed_kmh = speed_kmh * self._dice.uniform(0.8, 1.2)
         self._from = self._to = Point(0, *self._dice.choice(roads.places))
         self._behind: Place | None = None
@@ -109,12 +112,14 @@ class Wanderer:
 
     def reading(self, elapsed_s: float, utc: int) -> Reading:
         while self._to.at <= elapsed_s:
-            self._from, here = self._to, (self._to.lat, self._to.lon)
+            self._from = self._to
+            here = (self._to.lat, self._to.lon)
             if self._from.at >= self._stop_at:
                 self._to = Point(self._from.at + self._dice.uniform(20, 300), *here)
                 self._stop_at = self._to.at + self._dice.uniform(300, 1200)
             else:
                 ways = self._roads.ways[here]
                 ahead = self._dice.choice([way for way in ways if way != self._behind] or ways)
-                self._to, self._behind = timed([here, ahead], self._speed_kmh, self._from.at)[1], here
+                self._to = timed([here, ahead], self._speed_kmh, self._from.at)[1]
+                self._behind = here
         return _between(self._from, self._to, elapsed_s, utc)

@@ -65,9 +65,11 @@ class Scenario:
     def _unit(self, number: int, start: int, formatted_at: int) -> Unit:
         route: Route
         if isinstance(self._source, Track):
-            route, ahead = self._source, self._source.duration_s * number / self.vehicles
+            route = self._source
+            ahead = self._source.duration_s * number / self.vehicles
         else:
-            route, ahead = Wanderer(self._source, self.seed * 100_003 + number, self.kmh), 0
+            route = Wanderer(self._source, self.seed * 100_003 + number, self.kmh)
+            ahead = 0
         phase = number % (self.settings.period_s or self.settings.rss_period_s or 1)
         modem = Modem(self.settings, start + self.clock_error + phase, formatted_at)
         receiver = Receiver(self.stray, self.speed_spike, self.no_fix, self.drift, Random(self.seed * 100_003 + number))

@@ -34,7 +34,8 @@ class MarsaSender:
     """Repeats each frame until it is answered, over a new connection if need be."""
 
     def __init__(self, connect: Callable[[], Line]) -> None:
-        self._connect, self._number = connect, 0
+        self._connect = connect
+        self._number = 0
         self._line = connect()
 
     def send(self, address: int, payload: bytes) -> None:
@@ -43,7 +44,8 @@ class MarsaSender:
             frame = marsa.build(address, payload, self._number, repeat=repeat)
             try:
                 self._line.write(frame.raw)
-                heard, deadline = b"", time.monotonic() + _ANSWER_WITHIN_S
+                heard = b""
+                deadline = time.monotonic() + _ANSWER_WITHIN_S
                 while frame.answer not in heard and time.monotonic() < deadline:
                     heard += self._line.read(0.2)
                 if frame.answer in heard:

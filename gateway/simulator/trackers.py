@@ -25,7 +25,8 @@ from tracking.domain.report import Report
 
 APPS = ("traccar8", "traccar9", "traccar10", "osmand", "gpslogger", "owntracks")
 CODECS = {"8": teltonika.CODEC_8, "8E": teltonika.CODEC_8E, "16": teltonika.CODEC_16}
-_ANSWER_WITHIN_S, _AGAIN_AFTER_S = 15, 2
+_ANSWER_WITHIN_S = 15
+_AGAIN_AFTER_S = 2
 
 
 def identity(first: int, number: int) -> str:
@@ -42,7 +43,8 @@ class _Emulated(ABC):
     has_sos = True
 
     def __init__(self, host: str, port: int, first: int) -> None:
-        self._target, self._first = (host, port), first
+        self._target = (host, port)
+        self._first = first
 
     def send(self, address: int, payload: bytes) -> None:
         """Until it has been taken, as a device does."""
@@ -60,9 +62,14 @@ class _Emulated(ABC):
 
 def _request(app: str, name: str, report: Report) -> tuple[str, dict[str, Any], str, dict[str, str]]:
     """Its method, query, body and headers."""
-    lat, lon, kmh, at = wire.degrees(report.lat), wire.degrees(report.lon), report.speed_kmh or 0, report.gmt or 0
-    bearing, altitude = wire.azimuth_deg(report.azimuth) or 0, wire.altitude_m(report.height) or 0
-    battery, alarm = 95 - at // 600 % 60, {"alarm": "sos"} if report.flags & wire.RTS else {}
+    lat = wire.degrees(report.lat)
+    lon = wire.degrees(report.lon)
+    kmh = report.speed_kmh or 0
+    at = report.gmt or 0
+    bearing = wire.azimuth_deg(report.azimuth) or 0
+    altitude = wire.altitude_m(report.height) or 0
+    battery = 95 - at // 600 % 60
+    alarm = {"alarm": "sos"} if report.flags & wire.RTS else {}
     as_json = {"Content-Type": "application/json"}
     if app == "owntracks":
         told = {"lat": lat, "lon": lon, "tst": at, "vel": kmh, "cog": round(bearing), "acc": 8, "batt": battery}
@@ -91,7 +98,8 @@ class Phones(_Emulated):
 
     def __init__(self, host: str, port: int, first: int, app: str = "traccar10", key: str = "") -> None:
         super().__init__(host, port, first)
-        self._app, self._path = app, f"/phone/{key}" if key else "/"
+        self._app = app
+        self._path = f"/phone/{key}" if key else "/"
         self._connection = http.client.HTTPConnection(host, port, timeout=_ANSWER_WITHIN_S)
         self._connection.connect()
 
@@ -116,7 +124,9 @@ class _Sockets(_Emulated):
 
     def __init__(self, host: str, port: int, first: int, udp: bool = False) -> None:
         super().__init__(host, port, first)
-        self._udp, self._sockets, self._has_connected = udp, dict[str, socket.socket](), False
+        self._udp = udp
+        self._sockets = dict[str, socket.socket]()
+        self._has_connected = False
 
     def _try(self, name: str, report: Report) -> bool:
         try:
@@ -152,11 +162,13 @@ class Teltonikas(_Sockets):
 
     def __init__(self, host: str, port: int, first: int, udp: bool = False, codec: str = "8E") -> None:
         super().__init__(host, port, first, udp)
-        self._codec, self._odometers_m = CODECS[codec], defaultdict[str, float](float)
+        self._codec = CODECS[codec]
+        self._odometers_m = defaultdict[str, float](float)
         self._last_at: dict[str, int] = {}
 
     def _record(self, name: str, report: Report) -> teltonika.Record:
-        at, kmh = report.gmt or 0, report.speed_kmh or 0
+        at = report.gmt or 0
+        kmh = report.speed_kmh or 0
         self._odometers_m[name] += kmh / 3.6 * max(0, at - self._last_at.get(name, at))
         self._last_at[name] = max(at, self._last_at.get(name, at))
         values = {number: (report.inputs or 0) >> line & 1 for number, line in teltonika.LINES.items()}
@@ -164,7 +176,8 @@ class Teltonikas(_Sockets):
         values[teltonika.SUPPLY_MV] = 0 if report.flags & wire.ON_BATTERY else 14_100
         values[teltonika.ODOMETER_M] = round(self._odometers_m[name])
         lon, lat = (round((units or 0) / wire.UNITS_PER_DEGREE * 1e7) for units in (report.lon, report.lat))
-        altitude_m, heading = (report.height or 0) // 10, round(wire.azimuth_deg(report.azimuth) or 0)
+        altitude_m = (report.height or 0) // 10
+        heading = round(wire.azimuth_deg(report.azimuth) or 0)
         priority = teltonika.PANIC if report.flags & wire.RTS else 0
         return teltonika.Record(at * 1000, priority, lon, lat, altitude_m, heading, 9 * bool(report.fix), kmh, values)
 

@@ -15,8 +15,11 @@ from gateway.spool.rebuilding import PAGE_BYTES, place_for_damage
 
 _HEADER = struct.Struct(">4I8s2I")  # magic, version, page size, checkpoint, salt, checksum
 _FRAME = struct.Struct(">2I8s2I")  # page, size of the database if it commits, salt, checksum
-_LITTLE_ENDIAN, _BIG_ENDIAN, _VERSION = 0x377F0682, 0x377F0683, 3007000
-_SUMMED_OF_HEADER, _SUMMED_OF_FRAME = 24, 8
+_LITTLE_ENDIAN = 0x377F0682
+_BIG_ENDIAN = 0x377F0683
+_VERSION = 3007000
+_SUMMED_OF_HEADER = 24
+_SUMMED_OF_FRAME = 8
 _MOST_PAGES = 2**24
 _MASK = 2**32 - 1
 
@@ -61,7 +64,8 @@ def mend(spool: Path) -> bool | None:
 
 
 def _frames(data: bytes) -> list[_Frame]:
-    frames, size = [], _FRAME.size + PAGE_BYTES
+    frames = []
+    size = _FRAME.size + PAGE_BYTES
     for start in range(_HEADER.size, len(data) - size + 1, size):
         page, commits, salt, first, second = _FRAME.unpack_from(data, start)
         summed = data[start : start + _SUMMED_OF_FRAME] + data[start + _FRAME.size : start + size]

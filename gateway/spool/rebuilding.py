@@ -31,7 +31,8 @@ def place_for_damage(spool: Path, suffix: str) -> Path:
 
 def rebuild(path: Path) -> bool:
     """Returns whether everything in it could be read. If this is killed, the old file is still there to do it again."""
-    new, readable = path.with_suffix(".new"), path.with_suffix(".readable")
+    new = path.with_suffix(".new")
+    readable = path.with_suffix(".readable")
     for leftover in (new, readable):
         _delete(leftover)
     with closing(sqlite3.connect(new, isolation_level=None)) as database:
@@ -72,7 +73,8 @@ def _pages(path: Path) -> Iterator[bytes | None]:
 
 def _copy_with_first_page(path: Path, copy: Path, first_page: bytes) -> bool:
     """The first page has only the header and the schema, and the tables begin on the same pages in every spool."""
-    header, is_whole = bytearray(first_page), True
+    header = bytearray(first_page)
+    is_whole = True
     header[_SIZE_AND_FREE_PAGES] = bytes(12)
     with copy.open("wb") as file:
         for number, page in enumerate(_pages(path)):

@@ -34,7 +34,8 @@ from tracking import clock
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
-_BACKLOG_SHARE, _BACKLOG_ALONE = 150, 600  # the least in a batch beside live traffic, which waits for it; and with none
+_BACKLOG_SHARE = 150
+_BACKLOG_ALONE = 600  # the least in a batch beside live traffic, which waits for it; and with none
 WAIT_FOR_BACKLOG_S = 30
 _POUR_S = 10  # beside live traffic, a backlog that pours in is only spooled for this long at most
 _AHEAD_US = 5_000_000  # by which keys may run ahead of the time
@@ -191,7 +192,9 @@ class Spool:
             now = round((site_time - self._shift_s(moved_s)) * 1e6)
             # Strictly rising, unless the time has gone back by more than a moment: true time matters more.
             first = self._last + 1 if 0 <= self._last - now < _AHEAD_US else now
-            live, late, is_backlog = list[Item](), list[Item](), may_wait or backlog_test(int(site_time))
+            live = list[Item]()
+            late = list[Item]()
+            is_backlog = may_wait or backlog_test(int(site_time))
             for at, (address, payload) in enumerate(packets, first):
                 (late if is_backlog(payload) else live).append((at, link, address, payload))
             try:
@@ -228,7 +231,8 @@ class Spool:
 
     def _peek(self, enough: int, in_order: bool) -> Batch:
         now, moved_s = clock.read()
-        live, bursts = list[Item](), []
+        live = list[Item]()
+        bursts = []
         query = "SELECT arrived, CAST(items AS BLOB), checksum FROM waiting ORDER BY arrived"
         with closing(self._db.execute(query)) as found:
             while len(live) < enough and (row := found.fetchone()):
@@ -239,7 +243,8 @@ class Spool:
         pouring = live and self._newly_late > share and abs(now - self._shift_s(moved_s) - self._oldest[1]) < _POUR_S
         self._newly_late = 0
         if in_order:
-            share, pouring = enough - len(live), len(live) >= enough
+            share = enough - len(live)
+            pouring = len(live) >= enough
         late, singles = self._share_of_backlog(share) if self.has_backlog and not pouring else ([], [])
         items = sorted(live + late) if late else live
         return Batch(items, (bursts, singles), moved_s, round(self._shift_s(moved_s) * 1e6), self._inherited_to)

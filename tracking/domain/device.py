@@ -22,9 +22,11 @@ class Device(Struct, array_like=True, gc=False):
 def follow(device: Device, report: Report, track: Track, *, moved: bool) -> None:
     """Takes any report, once its fix has been judged. `moved` says that the marker is now at that fix."""
     assert report.extras
-    own, told = device.extras, report.extras
+    own = device.extras
+    told = report.extras
     if moved:
-        own.accuracy_m, own.satellites = told.accuracy_m, told.satellites
+        own.accuracy_m = told.accuracy_m
+        own.satellites = told.satellites
     if report.lat is not None:
         device.is_behind = report.at < device.told_at
     if report.at < device.told_at:

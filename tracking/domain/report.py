@@ -12,7 +12,11 @@ _MORSE_SOURCES = {BASIC: "basic", REC: "rec", RSS: "rss", NMEA: "nmea", LOST: "l
 SOURCE_NAMES = indexed(_MORSE_SOURCES | {kind.source: kind.name for kind in TRACKERS})
 
 # Flags. The low byte is the modem's status byte; the high one is the product's own. They are stored.
-RTS, ON_BATTERY, RADIO_DOWN, GPS_DOWN, COLD_START = 1, 2, 4, 8, 16
+RTS = 1
+ON_BATTERY = 2
+RADIO_DOWN = 4
+GPS_DOWN = 8
+COLD_START = 16
 ROLLED_OVER = 0x100  # its date was corrected by whole GPS epochs
 MISDATED = 0x200  # its date lay in the future, so it is timed at arrival
 GROUND_ONLY = 0x400  # its format has no altitude, as opposed to an unknown one

@@ -58,7 +58,9 @@ class Connections:
     def __init__(self, most: int, idle_s: float, is_stranger: Callable[[int], bool]) -> None:
         self.idle_s = idle_s
         self.is_stranger = is_stranger
-        self.most, self.all, self.turned_away = most, set[Connection](), 0
+        self.most = most
+        self.all = set[Connection]()
+        self.turned_away = 0
         self._untrusted: dict[Connection, None] = {}
         self._trusted = Counter[int]()
 

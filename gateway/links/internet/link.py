@@ -46,7 +46,8 @@ class _Urgency:
             return False
         if report.inputs is None or (report.gmt or math.inf) < clock.now() - LATE_AFTER_S:
             return True
-        before, self._inputs[address] = self._inputs.get(address), report.inputs
+        before = self._inputs.get(address)
+        self._inputs[address] = report.inputs
         return before == report.inputs
 
     def forget(self) -> None:
@@ -62,7 +63,8 @@ class InternetLink(Link):
 
     def __init__(self, name: str, host: str, port: int, allowed: allow_list.Networks) -> None:
         super().__init__(name)
-        self.believes, self._endpoint = allow_list.test(allowed), (host, port)
+        self.believes = allow_list.test(allowed)
+        self._endpoint = (host, port)
         self.connections = Connections(0, self.idle_s, lambda address: True)  # until `run` makes the real pool
         self._full_at = 0.0
         self._urgency = _Urgency()
@@ -92,9 +94,11 @@ class InternetLink(Link):
         return super().status(now) | about | {"listening_at": listening_at}
 
     def run(self, intake: Intake) -> None:
-        self.intake, self._rates = intake, Rates(intake.known.is_stranger)
+        self.intake = intake
+        self._rates = Rates(intake.known.is_stranger)
         self.connections = Connections(affordable(self.most_connections), self.idle_s, intake.known.is_stranger)
-        self._packets, self._waiting = list[Packet](), list[Then]()
+        self._packets = list[Packet]()
+        self._waiting = list[Then]()
         with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
             runner.run(self._serve())
         self.connected = False
@@ -110,7 +114,9 @@ class InternetLink(Link):
         self._tcp.listen(socket.SOMAXCONN)
         if self.takes_udp:
             self.loop.add_reader(self.udp, self.read_datagrams)
-        self.connected, self.broken_at, self.error = True, None, ""
+        self.connected = True
+        self.broken_at = None
+        self.error = ""
         try:
             while not self.intake.stop.is_set():
                 await asyncio.sleep(_TICK_S)
@@ -134,7 +140,8 @@ class InternetLink(Link):
         if self.error == SPOOL_FULL and self._is_behind(clock.now()):
             self._full_at = now
         elif self.error == SPOOL_FULL and now - self._full_at > _FULL_SHOWN_S:  # so that the worker has seen it
-            self.broken_at, self.error = None, ""
+            self.broken_at = None
+            self.error = ""
         self.connections.drop_overdue(now)
         if count := self.connections.turned_away:
             self.connections.turned_away = 0
@@ -168,8 +175,12 @@ class InternetLink(Link):
         return self.intake.spool.has_backlog or now - self.intake.spool.stored_to(now) > _BEHIND_S
 
     def _write(self) -> None:
-        packets, waiting, self._packets, self._waiting = self._packets, self._waiting, [], []
-        kept, now = True, clock.now()
+        packets = self._packets
+        waiting = self._waiting
+        self._packets = []
+        self._waiting = []
+        kept = True
+        now = clock.now()
         # Once the spool is behind, devices take turns in its backlog, and what is urgent passes them all.
         if not (is_behind := self._is_behind(now)):
             self._urgency.forget()
@@ -180,7 +191,9 @@ class InternetLink(Link):
                 self.traffic_at = now
         except SpoolFull as error:
             self.refuse(Refused("spool full", str(error)), count=len(packets) - start)
-            kept, self.broken_at, self.error = False, self.broken_at or now, SPOOL_FULL
+            kept = False
+            self.broken_at = self.broken_at or now
+            self.error = SPOOL_FULL
             self._full_at = time.monotonic()
         for then in waiting:
             then(kept)

@@ -96,7 +96,8 @@ class PhoneLink(InternetLink):
         senders = _senders(request, connection)
         holder = await self._key_holder(request, senders)
         message = phones.read(request.rel_url.raw_query_string, await self._body(request, senders[-1]), request.headers)
-        address, records = _address(holder or message.identity), list[bytes]()
+        address = _address(holder or message.identity)
+        records = list[bytes]()
         for record in message.records:
             if isinstance(record, Refused):
                 self.refuse(record, address=address, sender=senders[-1])

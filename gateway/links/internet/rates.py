@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 BURST = 5_000
-PER_DEVICE, PER_ALL_STRANGERS = 200, 50  # records a second
+PER_DEVICE = 200
+PER_ALL_STRANGERS = 50  # records a second
 _STRANGERS = -1
 _MOST_KEPT = 50_000
 

@@ -23,7 +23,8 @@ class _Router(Connection):
 
     def connection_made(self, transport: Any) -> None:
         super().connection_made(transport)
-        self._reader, self._refused = routers.Reader(self.sender or "0.0.0.0"), 0
+        self._reader = routers.Reader(self.sender or "0.0.0.0")
+        self._refused = 0
         if not self.link.believes(self.sender):
             self.link.refuse(allow_list.refusal(), sender=self.sender)
             self.transport.close()
@@ -54,7 +55,8 @@ class RouterLink(InternetLink):
 
     def open(self) -> None:
         super().open()
-        self._read, self._pairing = bursts.reader(self.udp), routers.Pairing()
+        self._read = bursts.reader(self.udp)
+        self._pairing = routers.Pairing()
 
     def connection(self) -> Connection:
         return _Router(self)
@@ -73,7 +75,9 @@ class RouterLink(InternetLink):
         self, found: Sequence[tuple[Named, bytes] | Refused], raw: bytes, sender: str, patience_s: float
     ) -> float | None:
         """Returns for how long the sender should not be read, or None if the rate limit has refused any."""
-        now, packets, holds = time.monotonic(), [], list[float | None]()
+        now = time.monotonic()
+        packets = []
+        holds = list[float | None]()
         for each in found:
             if isinstance(each, Refused):
                 self.refuse(each, raw, sender=sender)

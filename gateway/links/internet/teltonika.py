@@ -74,7 +74,8 @@ class _Unit(Connection):
             records = []
         if records:
             self.has_spoken(address)
-            self._is_waiting, self._fruitless = True, 0
+            self._is_waiting = True
+            self._fruitless = 0
             if (hold_s := self.link.hold_s(address, len(records))) is None:
                 self.transport.close()
             else:

@@ -153,7 +153,8 @@ def _settle_on_link(o: Namespace) -> urls.LinkUrl:
     if o.sos and not (emulator and emulator.has_sos):
         raise CommandError("only phones and Teltonika units have an SOS; for a modem's panic input use --press")
     if kind != "radio":
-        o.mode, o.press = "rec", [*o.press, *((RTS_INPUT, at, at + max(1, o.period)) for at in o.sos)]
+        o.mode = "rec"
+        o.press = [*o.press, *((RTS_INPUT, at, at + max(1, o.period)) for at in o.sos)]
     elif o.address + o.vehicles > 2**32:
         raise CommandError("the addresses would run past FFFFFFFF")
     return url
