@@ -81,7 +81,7 @@ def _store_batch(spool: Spool, batch: Batch, tally: Tally, pace: Pace | None, pa
                 for each, index in zip(own, decoded.origins, strict=True)
                 if batch.items[index][0] > batch.inherited_to
             ]
-        _ask_the_time(panel, own, batch.moved_s)
+        _check_site_time(panel, own, batch.moved_s)
     if decoded and pace and (waiting := pace.too_old_for_now(decoded.reports)):
         postponed = {decoded.origins[index] for index in waiting}
         decoded = _without(decoded, postponed)
@@ -102,7 +102,7 @@ def _without(decoded: _Decoded, postponed: set[int]) -> _Decoded:
     return _Decoded(items, reports, origins, decoded.undecodable, named)
 
 
-def _ask_the_time(panel: Panel, reports: Sequence[Report], moved_s: float) -> None:
+def _check_site_time(panel: Panel, reports: Sequence[Report], moved_s: float) -> None:
     """Before the batch is stored, so that no record is corrected by a time that it is about to overturn."""
     roster = Roster.current()
     if clock.moved_s() == moved_s:

@@ -24,12 +24,12 @@ class Reserve:
             free = shutil.disk_usage(self._path.parent).free
             held = self._path.stat().st_size if self._path.exists() else 0
             if free < _FULL_BELOW_BYTES:
-                self._give_up(held)
+                self._release_part(held)
             elif held < SIZE_BYTES and (free > 2 * SIZE_BYTES or not (held or self.is_needed)):
                 self._take(min(SIZE_BYTES, free // 4 + held))
                 self.is_needed = False
 
-    def _give_up(self, held: int) -> None:
+    def _release_part(self, held: int) -> None:
         if not self.is_needed:
             log.error("the disk of %s is full", self._path.parent)
         self.is_needed = True

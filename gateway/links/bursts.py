@@ -16,8 +16,8 @@ from contextlib import suppress
 from gateway.protocol.payload import MAX_DATAGRAM
 
 BURST = 512
-_ROOM = MAX_DATAGRAM + 1  # one byte more shows that it was too long
-_NAME = 28  # a sockaddr_in6
+_DATAGRAM_BYTES = MAX_DATAGRAM + 1  # one byte more shows that it was too long
+_SENDER_BYTES = 28  # a sockaddr_in6
 _SO_MEMINFO = 55
 
 Burst = list[tuple[bytes, bytes]]  # the datagram, and its sender's packed IP address
@@ -49,7 +49,7 @@ def one_by_one(sock: socket.socket) -> Callable[[], Burst]:
         with suppress(BlockingIOError, ConnectionError):
             while len(found) < BURST:
                 data, sender = sock.recvfrom(65_536)
-                found.append((data[:_ROOM], socket.inet_pton(sock.family, sender[0].partition("%")[0])))
+                found.append((data[:_DATAGRAM_BYTES], socket.inet_pton(sock.family, sender[0].partition("%")[0])))
         return found
 
     return read
@@ -57,13 +57,15 @@ def one_by_one(sock: socket.socket) -> Callable[[], Burst]:
 
 def many_at_once(sock: socket.socket) -> Callable[[], Burst]:
     recvmmsg = ctypes.CDLL(None).recvmmsg
-    slots = range(0, BURST * (_NAME + _ROOM), _NAME + _ROOM)  # each holds a sender, then a datagram
+    slots = range(
+        0, BURST * (_SENDER_BYTES + _DATAGRAM_BYTES), _SENDER_BYTES + _DATAGRAM_BYTES
+    )  # each holds a sender, then a datagram
     buffer = mmap.mmap(-1, slots.stop)  # its slices are bytes, and cheap
     base = ctypes.addressof(ctypes.c_char.from_buffer(buffer))
-    pieces = (_Piece * BURST)(*(_Piece(base + slot + _NAME, _ROOM) for slot in slots))
+    pieces = (_Piece * BURST)(*(_Piece(base + slot + _SENDER_BYTES, _DATAGRAM_BYTES) for slot in slots))
     messages = (_Message * BURST)()
     for slot, piece, message in zip(slots, pieces, messages, strict=True):
-        message.header = _Header(base + slot, _NAME, ctypes.addressof(piece), 1)
+        message.header = _Header(base + slot, _SENDER_BYTES, ctypes.addressof(piece), 1)
     step = ctypes.sizeof(_Message) // 4
     sizes = memoryview(messages).cast("B").cast("I")[_Message.size.offset // 4 :: step]
     start, end = (4, 8) if sock.family == socket.AF_INET else (8, 24)
@@ -71,7 +73,7 @@ def many_at_once(sock: socket.socket) -> Callable[[], Burst]:
     def read(_keep_alive: object = pieces) -> Burst:
         count = max(0, recvmmsg(sock.fileno(), messages, BURST, int(socket.MSG_DONTWAIT), None))
         return [
-            (buffer[slot + _NAME : slot + _NAME + size], buffer[slot + start : slot + end])
+            (buffer[slot + _SENDER_BYTES : slot + _SENDER_BYTES + size], buffer[slot + start : slot + end])
             for slot, size in zip(slots, sizes[:count], strict=False)
         ]
 

@@ -43,14 +43,14 @@ class Frame(NamedTuple):
         return address, self.raw[_HEADER.size : 2 + (word & _SIZE)]
 
 
-def _check(data: bytes | bytearray) -> int:
+def _checksum(data: bytes | bytearray) -> int:
     return reduce(xor, unpack(f">{len(data) // 2}H", data))
 
 
 def build(address: int, payload: bytes, number: int, *, repeat: bool = False) -> Frame:
     word = _DATA | number << 12 & _NUMBER | (_REPEAT if repeat else 0) | len(payload) + _ADDRESSING
     body = _HEADER.pack(word, GPS_PACKET, 0, address) + payload + bytes(len(payload) % 2)
-    return Frame(body + _check(body).to_bytes(2))
+    return Frame(body + _checksum(body).to_bytes(2))
 
 
 class Framer:
@@ -80,7 +80,7 @@ class Framer:
         length = 2 + size + size % 2 + 2
         if start + length > len(self._buffer):
             return None
-        return 0 if _check(self._buffer[start : start + length]) else length
+        return 0 if _checksum(self._buffer[start : start + length]) else length
 
     def _frame_ends_buffer(self, after: int) -> bool:
         """A modem that waits for an answer, and repeats, may never leave the line silent for long."""

@@ -76,7 +76,7 @@ def _plain_lines(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
                 yield number, line
 
 
-def _like(stamp: str) -> str:
+def _stamp_pattern(stamp: str) -> str:
     """A pattern for the stamps that the same terminal puts before its other lines."""
     parts = re.findall(r"\d+|[A-Za-z]+|\S", stamp)
     return r"\s*".join(
@@ -87,22 +87,22 @@ def _like(stamp: str) -> str:
 def _blocks(lines: Iterable[str]) -> Iterator[tuple[int, re.Match[str] | None, list[str]]]:
     """Each line with the modem's time in it, and the lines under it. An entry that has lost its time has None."""
     block = None
-    own_stamp = ""
+    terminal_stamp = ""
     for number, line in _plain_lines(lines):
-        terminals = re.match(own_stamp, line) if own_stamp else None  # which can look like the modem's
-        stamp = [None, *_STAMP.finditer(line, terminals.end() if terminals else 0)][-1]
+        prefix = re.match(terminal_stamp, line) if terminal_stamp else None  # which can look like the modem's
+        stamp = [None, *_STAMP.finditer(line, prefix.end() if prefix else 0)][-1]
         if not (stamp or _ADDRESSES.search(line)):
-            text = re.sub(rf"\A{own_stamp}", "", line).strip("> ")
+            text = re.sub(rf"\A{terminal_stamp}", "", line).strip("> ")
             if block and text and len(block[2]) < 200:
                 block[2].append(text)
             continue
         before = line[: stamp.start()].partition(_PROMPT)[0].strip() if stamp else ""
         if block:
-            if last_words := re.sub(rf"\A{own_stamp}", "", before).strip():  # a prompt can end a payload's line
+            if last_words := re.sub(rf"\A{terminal_stamp}", "", before).strip():  # a prompt can end a payload's line
                 block[2].append(last_words)
             yield block
-        if not (own_stamp and re.match(own_stamp, before)):
-            own_stamp = _like(before) if _TERMINAL_STAMP.search(before) and len(before) < 60 else ""
+        if not (terminal_stamp and re.match(terminal_stamp, before)):
+            terminal_stamp = _stamp_pattern(before) if _TERMINAL_STAMP.search(before) and len(before) < 60 else ""
         block = (number, stamp, list[str]())
     if block:
         yield block

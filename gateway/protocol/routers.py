@@ -56,7 +56,7 @@ class Reader:
                 yield self.address, sentence
 
 
-class _Half(NamedTuple):
+class _WaitingSentence(NamedTuple):
     address: Named
     sentence: bytes
     since: float
@@ -72,7 +72,7 @@ class Pairing:
     """Holds a sentence until its partner comes, or cannot any more. It gives packets for the spool."""
 
     def __init__(self) -> None:
-        self._waiting: dict[int, _Half] = {}  # the oldest first
+        self._waiting: dict[int, _WaitingSentence] = {}  # the oldest first
 
     def completes(self, address: Named, sentence: bytes) -> bool:
         half = self._waiting.get(address)
@@ -83,7 +83,7 @@ class Pairing:
         half = self._waiting.pop(address, None)
         if half and is_pair:
             return [trackers.packet(address, half.sentence + b"\n" + sentence)]
-        self._waiting[address] = _Half(address, sentence, now)
+        self._waiting[address] = _WaitingSentence(address, sentence, now)
         return [trackers.packet(address, half.sentence)] if half else []
 
     def overdue(self, now: float) -> list[Packet]:

@@ -83,7 +83,7 @@ def _current_salt(data: bytes, frames: list[_Frame]) -> bytes:
 def _checksum_of_header(data: bytes) -> Checksum | None:
     """None if the header is damaged."""
     magic, *_rest, first, second = _HEADER.unpack_from(data)
-    is_whole = _add((0, 0), data[:_SUMMED_OF_HEADER], magic) == (first, second)
+    is_whole = _extend_checksum((0, 0), data[:_SUMMED_OF_HEADER], magic) == (first, second)
     return (first, second) if is_whole and magic in (_LITTLE_ENDIAN, _BIG_ENDIAN) else None
 
 
@@ -93,22 +93,22 @@ def _count_readable(data: bytes, frames: list[_Frame]) -> int:
         return 0
     magic, *_rest, salt, _first, _second = _HEADER.unpack_from(data)
     for number, frame in enumerate(frames):
-        if frame.salt != salt or (checksum := _add(checksum, frame.summed, magic)) != frame.checksum:
+        if frame.salt != salt or (checksum := _extend_checksum(checksum, frame.summed, magic)) != frame.checksum:
             return number
     return len(frames)
 
 
 def _log_of(frames: list[_Frame], salt: bytes) -> bytes:
     header = _HEADER.pack(_LITTLE_ENDIAN, _VERSION, PAGE_BYTES, 0, salt, 0, 0)[:_SUMMED_OF_HEADER]
-    checksum = _add((0, 0), header, _LITTLE_ENDIAN)
+    checksum = _extend_checksum((0, 0), header, _LITTLE_ENDIAN)
     parts = [header, struct.pack(">2I", *checksum)]
     for frame in frames:
-        checksum = _add(checksum, frame.summed, _LITTLE_ENDIAN)
+        checksum = _extend_checksum(checksum, frame.summed, _LITTLE_ENDIAN)
         parts += [_FRAME.pack(frame.page, frame.commits, salt, *checksum), frame.summed[_SUMMED_OF_FRAME:]]
     return b"".join(parts)
 
 
-def _add(checksum: Checksum, data: bytes, magic: int) -> Checksum:
+def _extend_checksum(checksum: Checksum, data: bytes, magic: int) -> Checksum:
     first, second = checksum
     for even, odd in struct.iter_unpack(">2I" if magic == _BIG_ENDIAN else "<2I", data):
         first = (first + even + second) & _MASK

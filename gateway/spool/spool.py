@@ -97,12 +97,12 @@ class Spool:
                 log.error("the log of the spool %s was damaged, and has been mended", path)
                 self.mishaps.note_damage(is_whole)
         try:
-            self._surviving_damage(self._open)
+            self._retry_after_rebuild(self._open)
         except (sqlite3.Error, OSError) as error:
             raise SpoolError(f"cannot open the spool {path}: {in_words(error)}") from None
         self._inherited_to = self._last
 
-    def _surviving_damage(self, work: Callable[[], T]) -> T:
+    def _retry_after_rebuild(self, work: Callable[[], T]) -> T:
         try:
             return work()
         except (sqlite3.Error, UnicodeDecodeError) as error:
@@ -137,12 +137,12 @@ class Spool:
         if not self.id.isalnum():
             raise _Inconsistent("it has lost its identity")
         self.set_aside_count = self._backlog_after = self._newly_late = 0
-        self._last = max(self._checked_keys_at_the_ends(), default=0)
+        self._last = max(self._first_and_last_keys(), default=0)
         self._count()
         self._find_oldest()
         self._cap(self.max_bytes)
 
-    def _checked_keys_at_the_ends(self) -> Iterator[int]:
+    def _first_and_last_keys(self) -> Iterator[int]:
         """No checksum covers a key. A damaged one is out of order, which SQLite notices, or else at either end."""
         for table, column in TEXT_COLUMNS.items():
             for order in ("ASC", "DESC"):
@@ -198,7 +198,7 @@ class Spool:
             for at, (address, payload) in enumerate(packets, first):
                 (late if is_backlog(payload) else live).append((at, link, address, payload))
             try:
-                self._surviving_damage(lambda: self._insert(live, late))
+                self._retry_after_rebuild(lambda: self._insert(live, late))
             except (sqlite3.Error, OSError) as error:
                 self.refused_at = site_time
                 self.mishaps.note_refusal(site_time)
@@ -227,7 +227,7 @@ class Spool:
         `in_order` is for a backlog that came after the live traffic, and so gets only the room that is left.
         """
         with self._lock:
-            return self._surviving_damage(lambda: self._peek(enough, in_order))
+            return self._retry_after_rebuild(lambda: self._peek(enough, in_order))
 
     def _peek(self, enough: int, in_order: bool) -> Batch:
         now, moved_s = clock.read()
@@ -286,18 +286,18 @@ class Spool:
             self.set_aside_count = self._value("SELECT count(*) FROM set_aside")
 
         with self._lock:
-            self._surviving_damage(insert)
+            self._retry_after_rebuild(insert)
 
     def remove(self, batch: Batch, postponed: Sequence[Item] = ()) -> None:
         """Those of its items that are `postponed` stay, in the backlog."""
         with self._lock:
-            deleted = self._surviving_damage(lambda: self._delete(batch, postponed))
+            deleted = self._retry_after_rebuild(lambda: self._delete(batch, postponed))
             self.depth += len(postponed) - len(batch.items)
             self._find_oldest()
             is_empty = min(self._oldest) == math.inf
             if self._mended or deleted != sum(map(len, batch.keys)) or self.depth < 0 or is_empty != (not self.depth):
                 self._mended.clear()
-                self._surviving_damage(self._reopen)  # it is checked, and counted afresh
+                self._retry_after_rebuild(self._reopen)  # it is checked, and counted afresh
 
     def _reopen(self) -> None:
         self._db.close()

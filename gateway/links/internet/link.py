@@ -108,7 +108,7 @@ class InternetLink(Link):
 
     async def _serve(self) -> None:
         self.loop = asyncio.get_running_loop()
-        following = asyncio.create_task(self._follow_the_site())
+        refreshing = asyncio.create_task(self._keep_known_fresh())
         # It accepts as many at once as it is told to queue, and those must not use up the descriptors.
         server = await self.loop.create_server(self.connection, sock=self._tcp.dup(), backlog=affordable(200))
         self._tcp.listen(socket.SOMAXCONN)
@@ -120,22 +120,22 @@ class InternetLink(Link):
         try:
             while not self.intake.stop.is_set():
                 await asyncio.sleep(_TICK_S)
-                self._look_after(time.monotonic())
-                if following.done():
-                    following.result()
+                self._housekeep(time.monotonic())
+                if refreshing.done():
+                    refreshing.result()
         finally:
             server.close()
-            self._look_after(math.inf)
+            self._housekeep(math.inf)
             self._write()
             await asyncio.sleep(0)  # for the connections to close
 
-    async def _follow_the_site(self) -> None:
+    async def _keep_known_fresh(self) -> None:
         while True:
             with suppress(Unknown):
                 await self.intake.known.refresh()
             await asyncio.sleep(0.5)
 
-    def _look_after(self, now: float) -> None:
+    def _housekeep(self, now: float) -> None:
         self.tick(now)
         if self.error == SPOOL_FULL and self._is_behind(clock.now()):
             self._full_at = now

@@ -25,7 +25,7 @@ _KEYED = re.compile(r"/phone/([^/]+)")
 _ASK_WITHIN_S = 5
 
 
-class _Counting(logging.Logger):
+class _RefusalCounter(logging.Logger):
     """For aiohttp, which would log a malformed request whole, with its key. No logging configuration can reach it."""
 
     def __init__(self, link: InternetLink) -> None:
@@ -37,7 +37,7 @@ class _Counting(logging.Logger):
             self._link.refuse(Refused("bad request", "it is not well-formed HTTP"))
 
 
-class _Phone(Connection):
+class _PhoneConnection(Connection):
     """Stands before aiohttp's own protocol, which has no limit on connections or on a request that never ends."""
 
     def __init__(self, link: InternetLink, server: web.Server) -> None:
@@ -63,12 +63,12 @@ class PhoneLink(InternetLink):
     takes_udp = False
 
     def connection(self) -> Connection:
-        return _Phone(self, self._server)
+        return _PhoneConnection(self, self._server)
 
     @cached_property
     def _server(self) -> web.Server:
         return web.Server(
-            self._respond, logger=_Counting(self), access_log=None, auto_decompress=False, lingering_time=2
+            self._respond, logger=_RefusalCounter(self), access_log=None, auto_decompress=False, lingering_time=2
         )
 
     def run(self, intake: Intake) -> None:

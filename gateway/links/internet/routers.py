@@ -16,7 +16,7 @@ from tracking.domain.address import Named
 _MOST_REFUSED = 100  # lines in a row, on one connection
 
 
-class _Router(Connection):
+class _RouterConnection(Connection):
     def __init__(self, link: "RouterLink") -> None:
         super().__init__(link.connections)
         self.link = link
@@ -59,7 +59,7 @@ class RouterLink(InternetLink):
         self._pairing = routers.Pairing()
 
     def connection(self) -> Connection:
-        return _Router(self)
+        return _RouterConnection(self)
 
     def read_datagrams(self) -> None:
         for datagram, packed in self._read():

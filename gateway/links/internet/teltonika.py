@@ -12,40 +12,40 @@ from gateway.protocol.refusal import Refused
 from tracking.domain.address import Named
 
 _MOST_UNREAD = 16_384  # sent ahead of an answer
-_MOST_FRUITLESS = 20  # packets in a row that bring no record
+_MOST_EMPTY_PACKETS = 20  # packets in a row that bring no record
 _DATAGRAMS_AT_ONCE = 200
 
 
-class _Unit(Connection):
+class _UnitConnection(Connection):
     def __init__(self, link: InternetLink) -> None:
         super().__init__(link.connections)
         self.link = link
         self._framer = teltonika.Framer()
         self._address: Named | None = None
         self._is_waiting = self._has_ended = False  # for the spool; and the unit will send no more
-        self._fruitless = 0
+        self._empty_packets = 0
 
     def connection_made(self, transport: Any) -> None:
         super().connection_made(transport)
         if not self.link.believes(self.sender):
-            self._give_up(allow_list.refusal())
+            self._refuse_and_close(allow_list.refusal())
 
     def data_received(self, data: bytes) -> None:
         if self._address and data == teltonika.KEEP_ALIVE and not self._framer.buffer:
             self.has_spoken(self._address)
         self._framer.buffer += data
-        self._go_on()
+        self._read_buffer()
 
     def eof_received(self) -> bool:
         self._has_ended = True
         return self._is_waiting
 
-    def _give_up(self, why: Refused) -> None:
+    def _refuse_and_close(self, why: Refused) -> None:
         self.link.refuse(why, self._framer.buffer, self._address, self.sender)
         self.transport.write(b"" if self._address else teltonika.UNWELCOME)
         self.transport.close()
 
-    def _go_on(self) -> None:
+    def _read_buffer(self) -> None:
         try:
             if not self._address and (address := self._framer.greeting()):
                 self._address = address
@@ -54,7 +54,7 @@ class _Unit(Connection):
             while self._address and not self._is_waiting and (frame := self._framer.frame()):
                 self._take(self._address, frame)
         except Refused as why:
-            self._give_up(why)
+            self._refuse_and_close(why)
         if self._has_ended and not self._is_waiting:
             self.transport.close()
         elif len(self._framer.buffer) > _MOST_UNREAD:
@@ -64,9 +64,9 @@ class _Unit(Connection):
 
     def _take(self, address: Named, frame: bytes) -> None:
         self.link.frames += 1
-        self._fruitless += 1
-        if self._fruitless > _MOST_FRUITLESS:
-            raise Refused("bad packet", f"{_MOST_FRUITLESS} in a row have brought no record")
+        self._empty_packets += 1
+        if self._empty_packets > _MOST_EMPTY_PACKETS:
+            raise Refused("bad packet", f"{_MOST_EMPTY_PACKETS} in a row have brought no record")
         try:
             records = teltonika.unframe(frame)
         except Refused as why:
@@ -75,7 +75,7 @@ class _Unit(Connection):
         if records:
             self.has_spoken(address)
             self._is_waiting = True
-            self._fruitless = 0
+            self._empty_packets = 0
             if (hold_s := self.link.hold_s(address, len(records))) is None:
                 self.transport.close()
             else:
@@ -90,7 +90,7 @@ class _Unit(Connection):
         elif not self.transport.is_closing():
             self.transport.write(teltonika.answer(count))
             self._is_waiting = False
-            self._go_on()
+            self._read_buffer()
 
 
 class TeltonikaLink(InternetLink):
@@ -98,7 +98,7 @@ class TeltonikaLink(InternetLink):
     most_connections = 5_000
 
     def connection(self) -> Connection:
-        return _Unit(self)
+        return _UnitConnection(self)
 
     def read_datagrams(self) -> None:
         with suppress(BlockingIOError, ConnectionError):

@@ -110,36 +110,45 @@ class Command(base.Command):
         )
 
     def run(self, options: Namespace) -> None:
-        o = options
-        url = _settle_on_link(o)
+        url = _settle_on_link(options)
         settings = Settings(
-            o.mode, o.period, o.distance, o.region, o.fix_only, o.rss_period, o.transparent_period, o.nmea, o.time_sync
+            options.mode,
+            options.period,
+            options.distance,
+            options.region,
+            options.fix_only,
+            options.rss_period,
+            options.transparent_period,
+            options.nmea,
+            options.time_sync,
         )
         try:
-            scenario = Scenario(settings, **{field.name: getattr(o, field.name) for field in fields(Scenario)[1:]})
+            scenario = Scenario(
+                settings, **{field.name: getattr(options, field.name) for field in fields(Scenario)[1:]}
+            )
             for warning in scenario.warnings:
                 self.stderr.write(f"Warning: {warning}")
-            last = format_address(o.address + o.vehicles - 1)
-            if is_tracker(o.address):
-                last = f"{url.scheme}:{trackers.identity(o.address, o.vehicles - 1)}"
-            self.say(f"Emulating {format_address(o.address)} to {last} on {url.name}; Ctrl-C stops.")
+            last = format_address(options.address + options.vehicles - 1)
+            if is_tracker(options.address):
+                last = f"{url.scheme}:{trackers.identity(options.address, options.vehicles - 1)}"
+            self.say(f"Emulating {format_address(options.address)} to {last} on {url.name}; Ctrl-C stops.")
             signal.signal(signal.SIGTERM, signal.default_int_handler)
-            with closing(_open(url, o)) as sender:
+            with closing(_open(url, options)) as sender:
                 start, units = scenario.begin(int(time.time()))
-                sent = drive(units, sender, start, scenario.duration, o.speed, Event())
+                sent = drive(units, sender, start, scenario.duration, options.speed, Event())
         except RouteError as error:
             raise CommandError(error) from None
         except OSError as error:
-            raise CommandError(f"cannot send to {o.to}: {in_words(error)}") from None
+            raise CommandError(f"cannot send to {options.to}: {in_words(error)}") from None
         except KeyboardInterrupt:
             return
         self.say(f"Sent {sent} datagrams.")
 
 
-def _settle_on_link(o: Namespace) -> urls.LinkUrl:
+def _settle_on_link(options: Namespace) -> urls.LinkUrl:
     """Fills in the options that depend on the kind of link, and checks them."""
     try:
-        url = urls.parse(o.to)
+        url = urls.parse(options.to)
     except LinkError as error:
         raise CommandError(error) from None
     kind = url.scheme if url.scheme in TRACKER_KINDS else "radio"
@@ -147,22 +156,24 @@ def _settle_on_link(o: Namespace) -> urls.LinkUrl:
     if kind != "radio" and not emulator:
         raise CommandError(f"there is no emulator for {kind}://; try that link with a real device")
     first = emulator.first_address if emulator else "7F000001"
-    o.address = parse_address(first) if o.address is None else o.address
-    if kind_of(o.address) != kind:
+    options.address = parse_address(first) if options.address is None else options.address
+    if kind_of(options.address) != kind:
         raise CommandError(f"for {url.scheme}:// the address must be like {first}")
-    if o.sos and not (emulator and emulator.has_sos):
+    if options.sos and not (emulator and emulator.has_sos):
         raise CommandError("only phones and Teltonika units have an SOS; for a modem's panic input use --press")
     if kind != "radio":
-        o.mode = "rec"
-        o.press = [*o.press, *((RTS_INPUT, at, at + max(1, o.period)) for at in o.sos)]
-    elif o.address + o.vehicles > 2**32:
+        options.mode = "rec"
+        options.press = [*options.press, *((RTS_INPUT, at, at + max(1, options.period)) for at in options.sos)]
+    elif options.address + options.vehicles > 2**32:
         raise CommandError("the addresses would run past FFFFFFFF")
     return url
 
 
-def _open(url: urls.LinkUrl, o: Namespace) -> Sender:
+def _open(url: urls.LinkUrl, options: Namespace) -> Sender:
     if emulator := trackers.EMULATORS.get(url.scheme):
-        return emulator(url.host, url.port, o.address, **{name: getattr(o, name) for name in emulator.options})
+        return emulator(
+            url.host, url.port, options.address, **{name: getattr(options, name) for name in emulator.options}
+        )
     return open_sender(url)
 
 
