@@ -86,7 +86,8 @@ def _store_batch(spool: Spool, batch: Batch, tally: Tally, pace: Pace | None, pa
         postponed = {decoded.origins[index] for index in waiting}
         decoded = _without(decoded, postponed)
         items = list(decoded.items)
-    if items and (failed := _store_or_split(items, tally, batch.moved_s, decoded)):
+    failed = _store_or_split(items, tally, batch.moved_s, decoded) if items else []
+    if failed:
         spool.set_aside(failed)
     return [batch.items[index] for index in sorted(postponed)]
 

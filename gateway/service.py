@@ -180,7 +180,8 @@ class GatewayService:
                 return
             others = Gateway.objects.exclude(pk=self._spool.id).filter(stopped=False, beat_at__gt=now - ALIVE_FOR_S)
             last = Gateway.objects.aggregate(at=Max("beat_at"))["at"] or Outage.objects.aggregate(at=Max("up_at"))["at"]
-            if last and (now - last > ALIVE_FOR_S or not (self._beat_at or others.exists())):
+            is_first_to_start = not (self._beat_at or others.exists())
+            if last and (now - last > ALIVE_FOR_S or is_first_to_start):
                 Outage.objects.create(down_at=last, up_at=now)
             Gateway(self._spool.id, now, self._heard_to(now), stopped, status, self._tally.samples()).save()
         for spool in (self._spool, *self._trackers):
@@ -188,7 +189,8 @@ class GatewayService:
         self._tally.traced = frozenset(Trace.objects.filter(until__gt=now).values_list("address", flat=True))
         self._beat_at = began  # one that was held up is old already
         if refused_at != self._refusals_told:  # once more, so that the worker has time to see it
-            self._refusals_told = self._spool.refused_at = refused_at and max(refused_at, now)
+            self._refusals_told = refused_at and max(refused_at, now)
+            self._spool.refused_at = self._refusals_told
 
     def _tell_mishaps(self, spool: spools.Spool, now: float) -> None:
         """A refusal that has raised its alert at the time is not told again."""

@@ -43,9 +43,11 @@ class MasLink(Link):
             stopping = intake.stop.is_set()
             if not stopping:
                 is_ready(self._socket.fileno(), 0.2)
-            received = burst = read()
+            burst = read()
+            received = burst
             while len(burst) == bursts.BURST and len(received) < _MOST_BURSTS * bursts.BURST:
-                received = received + (burst := read())
+                burst = read()
+                received = received + burst
             self._take(received, intake)
             if stopping:
                 break

@@ -93,7 +93,8 @@ class Framer:
 
     def _split(self, silent: bool) -> list[Frame | bytes]:
         found: list[Frame | bytes] = []
-        start = noise = 0
+        start = 0
+        noise = 0  # where the current run of noise began
         while start < len(self._buffer):
             length = self._length_at(start)
             if length is None and not silent:
@@ -106,7 +107,8 @@ class Framer:
             if noise < start:
                 found.append(bytes(self._buffer[noise:start]))
             found.append(Frame(bytes(self._buffer[start : start + length])))
-            start = noise = start + length
+            start += length
+            noise = start
         if noise < start:
             found.append(bytes(self._buffer[noise:start]))
         del self._buffer[:start]

@@ -79,9 +79,13 @@ def _plain_lines(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
 def _stamp_pattern(stamp: str) -> str:
     """A pattern for the stamps that the same terminal puts before its other lines."""
     parts = re.findall(r"\d+|[A-Za-z]+|\S", stamp)
-    return r"\s*".join(
-        r"\d+" if each.isdigit() else "[A-Za-z]+" if each.isalpha() else re.escape(each) for each in parts
-    )
+    return r"\s*".join(map(_part_pattern, parts))
+
+
+def _part_pattern(part: str) -> str:
+    if part.isdigit():
+        return r"\d+"
+    return "[A-Za-z]+" if part.isalpha() else re.escape(part)
 
 
 def _blocks(lines: Iterable[str]) -> Iterator[tuple[int, re.Match[str] | None, list[str]]]:

@@ -155,8 +155,9 @@ def _rec(payload: bytes) -> Report:
     dq, rss = _signal(base, dq, rss)
     flags = status & _REC_FLAGS
     report = Report(REC, digest(identity), fix, lat, lon, speed, azimuth, height, inputs, flags, no, base, dq, rss)
+    # Passing these two as keyword arguments would be slower.
     report.recorder = recorder
-    report.gmt = gmt  # keywords are slower
+    report.gmt = gmt
     return report
 
 

@@ -56,7 +56,8 @@ _decode = msgspec.json.Decoder(Told).decode
 def read(query: str, body: bytes, headers: Mapping[str, str]) -> Message:
     try:
         fields = dict(parse_qsl(query, max_num_fields=_MOST_FIELDS)) if query else {}
-        if not (body := body.removeprefix(b"\xef\xbb\xbf").strip()).startswith((b"{", b"[")):
+        body = body.removeprefix(b"\xef\xbb\xbf").strip()
+        if not body.startswith((b"{", b"[")):
             fields.update(parse_qsl(body.decode(errors="replace"), max_num_fields=_MOST_FIELDS) if body else ())
             if "X-Limit-U" in headers and "lat" not in fields:  # OwnTracks' empty message
                 return Message("", [], b"[]")
@@ -68,7 +69,8 @@ def read(query: str, body: bytes, headers: Mapping[str, str]) -> Message:
         records = [_of_owntracks(content)] if content["_type"] == "location" else []
         return Message(_owntracks_identity(content, fields, headers), records, b"[]")
     identity = _text(content.get("device_id")) or fields.get("id") or fields.get("deviceid", "")
-    if (locations := content.get("location")) is None and fields.keys() & {"lat", "location", "alarm"}:
+    locations = content.get("location")
+    if locations is None and fields.keys() & {"lat", "location", "alarm"}:
         return Message(identity, [_of_fields(fields)])
     locations = locations if isinstance(locations, list) else [locations]
     return Message(identity, list(map(_of_traccar, locations)))

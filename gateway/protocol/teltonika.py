@@ -144,13 +144,15 @@ def _note_urgency(report: Report, record: bytes, priority: int) -> None:
     elif priority == PANIC:
         report.event = event
         is_no_alarm = event == ALARM and ALARM in read(record).values  # an acceleration, or the alarm's end
-        report.flags |= SOS * (not is_no_alarm)
+        if not is_no_alarm:
+            report.flags |= SOS
 
 
 def decode(record: bytes) -> Report:
     time_ms, priority, lon, lat, altitude_m, heading, satellites, speed_kmh, values = read(record)
     report = Report(TELTONIKA)
-    report.extras = extras = Extras(satellites=satellites)
+    extras = Extras(satellites=satellites)
+    report.extras = extras
     if priority == PANIC or ALARM in values:
         _note_urgency(report, record, priority)
     trackers.stamp(report, time_ms, record, _UNSET_BEFORE if not satellites else None)
@@ -204,7 +206,8 @@ class Framer:
             raise Refused("bad packet", "it does not begin with four zeros")
         if length > MAX_DATA:
             raise Refused("too long", f"{length} bytes, and the limit is {MAX_DATA}")
-        if len(self.buffer) < (end := _FRAME.size + length + 4):
+        end = _FRAME.size + length + 4  # with the CRC
+        if len(self.buffer) < end:
             return None
         frame = self.buffer[:end]
         self.buffer = self.buffer[end:]

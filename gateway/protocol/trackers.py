@@ -9,8 +9,8 @@ from gateway.protocol.packet import Packet
 from tracking.domain.address import Named, tracker_address
 from tracking.domain.report import UNITS_PER_DEGREE, Report
 
-_FIRST_BELIEVED = 946_684_800
-_IMPOSSIBLE = 2**32  # the years 2000 and 2106
+_FIRST_BELIEVED = 946_684_800  # the year 2000
+_IMPOSSIBLE = 2**32  # the year 2106
 _CHECKSUM_BITS = 22
 
 

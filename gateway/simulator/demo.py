@@ -129,7 +129,8 @@ class Demo:
             for vehicle, unit in zip(self._vehicles, self._units, strict=True):
                 for at in range(hour, min(until, hour + 3600), vehicle.history_step_s):
                     for index, payload in enumerate(unit.modem.step(at, unit.surroundings(at)).sent):
-                        reports.append(report := decode(payload))
+                        report = decode(payload)
+                        reports.append(report)
                         report.address = unit.address
                         date_report(report, at + index / 1000)
             ingest(reports)

@@ -80,11 +80,9 @@ class DemoVehicle:
         if self.group == "Road service" and (now + 7 * self.number) % 120 < 60:
             inputs |= BEACON
         # Each lifts its plough for some hours before the visitor comes, so there are roads of every age to be cleared.
-        if (
-            self.group == "Road service"
-            and not -self._resting_s < shown_s < 0
-            and shown_s > -self._resting_s - 2 * 3600
-        ):
+        is_resting = -self._resting_s < shown_s < 0
+        has_begun = shown_s > -self._resting_s - 2 * 3600
+        if self.group == "Road service" and has_begun and not is_resting:
             inputs |= PLOUGH
         return Surroundings(
             None if during(_BAD_CABLE, 20, 80, 150) else reading,

@@ -119,7 +119,8 @@ def _countryside(dice: random.Random) -> Iterator[tuple[list[Place], Tags]]:
             flow = cmath.rect(150, dice.uniform(0, 7))
             course = [middle]
             for _step in range(25):
-                course.append(_moved(course[-1], flow := flow * cmath.rect(1, dice.gauss(0, 0.35))))
+                flow *= cmath.rect(1, dice.gauss(0, 0.35))
+                course.append(_moved(course[-1], flow))
             yield course, {"waterway": "stream"}
         elif to_town > 1_600:
             yield (
@@ -139,7 +140,8 @@ def _write(path: Path, ways: Iterable[tuple[list[Place], Tags]]) -> None:
     ids = {
         place: number for number, place in enumerate(dict.fromkeys(place for way, _tags in ways for place in way), 1)
     }
-    (header := osmium.io.Header()).set("generator", f"{OWN_CREDIT}{CREDIT}")
+    header = osmium.io.Header()
+    header.set("generator", f"{OWN_CREDIT}{CREDIT}")
     with osmium.SimpleWriter(str(path), header=header, overwrite=True) as writer:
         for place, number in ids.items():
             writer.add_node(osmium.osm.mutable.Node(id=number, location=place[::-1], tags=towns.get(place, {})))

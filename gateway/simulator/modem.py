@@ -90,7 +90,9 @@ class Modem:
         """A cold start. The recorder keeps its contents, and the next record carries the bit."""
         self._cold = True
         self._due = dict.fromkeys(self._due, now)
-        self._lost_due = self._silent_since = self._reported = None
+        self._lost_due = None
+        self._silent_since = None
+        self._reported = None
 
     def reformat(self, recorder: int) -> None:
         """The recorder gets a new identity and starts again from 1. What it has not sent is gone."""
@@ -109,7 +111,8 @@ class Modem:
         if settings.time_sync and reading and reading.fix:
             self._clock_error = reading.utc - now
         made = []
-        if report := self._position_report(now, world, reading) if reading else self._loss_report(now, world):
+        report = self._position_report(now, world, reading) if reading else self._loss_report(now, world)
+        if report:
             if report.source == wire.REC and not world.signal:
                 self.backlog.append(report)
             made.append(_with_signal(report, world.signal))
@@ -134,7 +137,8 @@ class Modem:
     def _position_report(self, now: int, world: Surroundings, reading: Reading) -> Report | None:
         settings = self.settings
         last = self._reported
-        self._lost_due = self._silent_since = None
+        self._lost_due = None
+        self._silent_since = None
         due = self._is_due("report", now, settings.period_s)
         if settings.period_s and settings.distance_100m and last and reading.fix:
             due |= distance_m(last.lat, last.lon, reading.lat, reading.lon) >= 100 * settings.distance_100m

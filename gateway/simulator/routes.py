@@ -106,7 +106,8 @@ class Wanderer:
         self._roads = roads
         self._dice = random.Random(seed)
         self._speed_kmh = speed_kmh * self._dice.uniform(0.8, 1.2)
-        self._from = self._to = Point(0, *self._dice.choice(roads.places))
+        self._from = Point(0, *self._dice.choice(roads.places))
+        self._to = self._from
         self._behind: Place | None = None
         self._stop_at = self._dice.uniform(60, 1200)
 

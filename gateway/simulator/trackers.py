@@ -107,7 +107,8 @@ class Phones(_Emulated):
         method, query, body, headers = _request(self._app, name, report)
         try:
             self._connection.request(method, f"{self._path}?{urlencode(query)}", body or None, headers)
-            (response := self._connection.getresponse()).read()
+            response = self._connection.getresponse()
+            response.read()
         except (OSError, http.client.HTTPException):
             self._connection.close()
             return False

@@ -93,7 +93,8 @@ def _count_readable(data: bytes, frames: list[_Frame]) -> int:
         return 0
     magic, *_rest, salt, _first, _second = _HEADER.unpack_from(data)
     for number, frame in enumerate(frames):
-        if frame.salt != salt or (checksum := _extend_checksum(checksum, frame.summed, magic)) != frame.checksum:
+        checksum = _extend_checksum(checksum, frame.summed, magic)
+        if frame.salt != salt or checksum != frame.checksum:
             return number
     return len(frames)
 

@@ -57,7 +57,8 @@ def add_burst(database: sqlite3.Connection, items: list[Item]) -> None:
 
 def add_to_backlog(database: sqlite3.Connection, items: Sequence[Item], *, may_repeat: bool = False) -> None:
     """In one statement, so that Python's lock is given up only once."""
-    rows = [(item[0], item[2], (text := encode(item)).decode(), crc32(text)) for item in items]
+    texts = map(encode, items)
+    rows = [(item[0], item[2], text.decode(), crc32(text)) for item, text in zip(items, texts, strict=True)]
     columns = ", ".join(f"json_extract(value, '$[{index}]')" for index in range(4))
     insert = "INSERT OR IGNORE" if may_repeat else "INSERT"
     database.execute(f"{insert} INTO backlog SELECT {columns} FROM json_each(?)", [encode(rows).decode()])
@@ -73,7 +74,8 @@ def read(text: bytes, checksum: int | None) -> list[Item] | None:
 
 def mend(text: bytes, checksum: int | None) -> tuple[list[Item], bool]:
     """Returns what can be had from a damaged row, and whether that is all of it."""
-    if isinstance(checksum, int) and (repaired := _undo_one_flip(text, checksum)) and (items := read(repaired, None)):
+    repaired = _undo_one_flip(text, checksum) if isinstance(checksum, int) else None
+    if repaired and (items := read(repaired, None)):
         return items, True
     return find_items(text), False
 

@@ -136,7 +136,9 @@ class Spool:
         self.id: str = self._value("SELECT CAST(COALESCE(max(id), '') AS BLOB) FROM spool").decode()
         if not self.id.isalnum():
             raise _Inconsistent("it has lost its identity")
-        self.set_aside_count = self._backlog_after = self._newly_late = 0
+        self.set_aside_count = 0
+        self._backlog_after = 0  # the address that had the last turn in the backlog
+        self._newly_late = 0  # how many packets have joined the backlog since the last batch
         self._last = max(self._first_and_last_keys(), default=0)
         self._count()
         self._find_oldest()
@@ -295,7 +297,8 @@ class Spool:
             self.depth += len(postponed) - len(batch.items)
             self._find_oldest()
             is_empty = min(self._oldest) == math.inf
-            if self._mended or deleted != sum(map(len, batch.keys)) or self.depth < 0 or is_empty != (not self.depth):
+            is_miscounted = deleted != sum(map(len, batch.keys)) or self.depth < 0 or is_empty != (not self.depth)
+            if self._mended or is_miscounted:
                 self._mended.clear()
                 self._retry_after_rebuild(self._reopen)  # it is checked, and counted afresh
 

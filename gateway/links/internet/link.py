@@ -26,7 +26,8 @@ PATIENCE_S = 10  # for which a connection's records are held back by the rate li
 _GATHER_S = 0.005
 _MOST_IN_A_WRITE = 500
 _TICK_S = 0.2
-_BEHIND_S = _FULL_SHOWN_S = 5
+_BEHIND_S = 5
+_FULL_SHOWN_S = 5
 
 Then = Callable[[bool], object]  # told whether the packets are on disk
 
@@ -39,7 +40,8 @@ class _Urgency:
 
     def may_wait(self, payload: bytes) -> bool:
         try:
-            report = decoders.decode(address := trackers.sender(payload), payload)
+            address = trackers.sender(payload)
+            report = decoders.decode(address, payload)
         except Refused:
             return True
         if report.flags & SOS or report.event is not None:
@@ -154,10 +156,10 @@ class InternetLink(Link):
 
     def hold_s(self, address: int, count: int, patience_s: float = PATIENCE_S) -> float | None:
         """For how long the rate limit holds so many records back. None if it refuses them, which has been counted."""
-        if (wait_s := self._rates.wait_s(address, count, time.monotonic(), patience_s)) is None:
-            self.refuse(
-                Refused("too fast"), address=None if self.intake.known.is_stranger(address) else address, count=count
-            )
+        wait_s = self._rates.wait_s(address, count, time.monotonic(), patience_s)
+        if wait_s is None:
+            is_stranger = self.intake.known.is_stranger(address)
+            self.refuse(Refused("too fast"), address=None if is_stranger else address, count=count)
         return wait_s
 
     def keep(self, packets: Sequence[Packet], then: Then = lambda kept: None, after_s: float = 0) -> None:
@@ -182,7 +184,8 @@ class InternetLink(Link):
         kept = True
         now = clock.now()
         # Once the spool is behind, devices take turns in its backlog, and what is urgent passes them all.
-        if not (is_behind := self._is_behind(now)):
+        is_behind = self._is_behind(now)
+        if not is_behind:
             self._urgency.forget()
         may_wait = self._urgency.may_wait if is_behind else lambda payload: False
         try:

@@ -153,7 +153,10 @@ class PhoneLink(InternetLink):
 def _senders(request: web.BaseRequest, connection: Connection) -> list[str]:
     """The other end, and whom that says it has passed the request on for. A lie can only lose the sender its rights."""
     hops = ",".join(request.headers.getall("X-Forwarded-For", ()))
-    return [connection.sender, *([bare_address(hops.rpartition(",")[2].strip()) or "unknown"] if hops else [])]
+    if not hops:
+        return [connection.sender]
+    last_hop = hops.rpartition(",")[2].strip()
+    return [connection.sender, bare_address(last_hop) or "unknown"]
 
 
 def _address(identity: str) -> Named | None:

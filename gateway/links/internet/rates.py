@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 BURST = 5_000
-PER_DEVICE = 200
+PER_DEVICE = 200  # records a second
 PER_ALL_STRANGERS = 50  # records a second
 _STRANGERS = -1
 _MOST_KEPT = 50_000
@@ -20,7 +20,8 @@ class Rates:
         """How long these records must wait. None if that is longer than the sender's patience: they are refused."""
         key, rate = (_STRANGERS, PER_ALL_STRANGERS) if self._is_stranger(address) else (address, PER_DEVICE)
         full_at = max(now, self._full_at.get(key, now)) + count / rate
-        if (wait_s := full_at - now - BURST / rate) > patience_s:
+        wait_s = full_at - now - BURST / rate
+        if wait_s > patience_s:
             return None
         if len(self._full_at) > _MOST_KEPT:
             self._full_at = {_STRANGERS: self._full_at.get(_STRANGERS, now)}

@@ -22,7 +22,8 @@ class _UnitConnection(Connection):
         self.link = link
         self._framer = teltonika.Framer()
         self._address: Named | None = None
-        self._is_waiting = self._has_ended = False  # for the spool; and the unit will send no more
+        self._is_waiting = False  # for the spool to write a packet
+        self._has_ended = False  # the unit has closed its side, and will send no more
         self._empty_packets = 0
 
     def connection_made(self, transport: Any) -> None:

@@ -34,7 +34,8 @@ class Command(base.Command):
             if not (udp := next((link for link in links if link.scheme == "mas"), None)):
                 raise CommandError("the demo's fleet needs a mas:// link to send to")
             self.say("Preparing the demo's day of history…")
-            parts.insert(0, demo := Demo(udp, next(link for link in links if link.scheme == "phone")))
+            demo = Demo(udp, next(link for link in links if link.scheme == "phone"))
+            parts.insert(0, demo)
             lines.append(f"Log in as {USER} with the password {demo.password}")
         elif not User.objects.exists():
             lines.append("There are no users yet. To get in, run: morsefleet adduser NAME --role admin")
