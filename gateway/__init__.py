@@ -1,1 +1,1 @@
-"""Receives MORSE datagrams and hands them to tracking."""
+"""The gateway receives datagrams from radios and trackers, spools them on disk, and hands them to `tracking`."""

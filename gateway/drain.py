@@ -1,4 +1,8 @@
-"""From the spool to the database: decode a batch, ingest it, and only then forget it."""
+"""Moves one batch from a spool to the database: decodes it, ingests it, and only then deletes it from the spool.
+
+A crash between the last two steps repeats the batch, which is safe because ingest is idempotent. If a batch fails for
+any reason but an outage, it is halved until the datagram at fault is found, and that datagram is set aside.
+"""
 
 import gc
 import logging
@@ -28,31 +32,33 @@ from tracking.timekeeping import site_time
 
 log = logging.getLogger(__name__)
 
-# A batch is whatever has gathered, so it is small when traffic is light and grows to share its costs under load.
+# A batch is whatever has gathered in the spool. It is small in light traffic, and under load it grows, which spreads
+# its fixed costs over more datagrams.
 LARGEST_BATCH = 40_000
-LARGEST_TRACKERS_BATCH = 2_000  # a MORSE panic may have to wait for one
+LARGEST_TRACKERS_BATCH = 2_000  # smaller, because a MORSE panic may have to wait for a trackers' batch
 
 
 def is_outage(error: Exception) -> bool:
-    """The database is down, locked or full, as opposed to objecting to these rows."""
+    """Returns True if the database is down, locked or full, and False if it objects to the rows themselves."""
     return isinstance(error, DatabaseError | InterfaceError) and not isinstance(error, DataError | IntegrityError)
 
 
 def drain_once(
     spool: Spool, tally: Tally, *, of_trackers: bool = False, pace: Pace | None = None, panel: Panel | None = None
 ) -> int:
-    """Returns the number of datagrams dealt with. In an outage it raises, and they stay in the spool.
+    """Stores one batch, and returns its size. In an outage it raises, and the batch stays in the spool.
 
-    With a `pace`, old records may be left for later batches. A `panel` hears what the devices say the time is.
+    With a `pace`, old records may be postponed to later batches. With a `panel`, the devices' clocks are compared with
+    the site's time first.
     """
-    gc.disable()  # a batch's objects all die with it, so searching them for cycles is wasted
+    gc.disable()  # a batch's objects are all freed with it, so searching them for cycles is wasted time
     try:
         batch = spool.peek(LARGEST_TRACKERS_BATCH, in_order=True) if of_trackers else spool.peek(LARGEST_BATCH)
         if any(batch.keys):
             with pace.timing() if pace else nullcontext():
                 spool.remove(batch, _store_batch(spool, batch, tally, pace, panel))
         return len(batch.items) or sum(map(len, batch.keys))
-    except clock.TimeMoved:  # nothing is stored, and the batch must be dated afresh
+    except clock.TimeMoved:  # nothing was stored, and the batch must be dated again by the new time
         return drain_once(spool, tally, of_trackers=of_trackers, pace=pace, panel=panel)
     finally:
         gc.enable()
@@ -63,19 +69,19 @@ class _Decoded(NamedTuple):
     reports: list[Report]
     origins: list[int]  # for each report, the index of its item
     undecodable: list[tuple[Noise, Refused, bytes]]
-    named: dict[int, Named]
+    named: dict[int, Named]  # the trackers among the senders, by address; empty for a MORSE batch
 
 
 def _store_batch(spool: Spool, batch: Batch, tally: Tally, pace: Pace | None, panel: Panel | None) -> list[Item]:
-    """Returns the items that are left for later."""
+    """Stores the batch, and returns the items that `pace` has postponed."""
     items = batch.dated(clock.now())
     postponed = set[int]()
     decoded = None
-    with suppress(Exception):  # whichever item is at fault is found by splitting
+    with suppress(Exception):  # `_store_or_split` finds the item at fault
         decoded = _decode(items)
     if decoded and panel:
         own = decoded.reports
-        if batch.inherited_to:  # what an earlier run received says nothing of this run's time
+        if batch.inherited_to:  # what an earlier run received is no evidence about this run's clock
             own = [
                 each
                 for each, index in zip(own, decoded.origins, strict=True)
@@ -104,7 +110,10 @@ def _without(decoded: _Decoded, postponed: set[int]) -> _Decoded:
 
 
 def _check_site_time(panel: Panel, reports: Sequence[Report], moved_s: float) -> None:
-    """Before the batch is stored, so that no record is corrected by a time that it is about to overturn."""
+    """Lets the devices' clocks correct the site's time, and raises TimeMoved if that time has moved.
+
+    This runs before the batch is stored, so that no record is retimed by a clock that the same batch proves wrong.
+    """
     roster = Roster.current()
     if clock.moved_s() == moved_s:
         testimonies = panel.hear(reports, clock.now(), moved_s, lambda address: bool(roster.watch(address).vehicle))
@@ -116,7 +125,7 @@ def _check_site_time(panel: Panel, reports: Sequence[Report], moved_s: float) ->
 def _store_or_split(
     items: Sequence[Item], tally: Tally, moved_s: float, decoded: _Decoded | None = None, retried: bool = False
 ) -> list[tuple[Item, str]]:
-    """Returns those that cannot be stored, each with its error."""
+    """Stores the items, halving them after a failure. Returns each item that cannot be stored, with its error."""
     try:
         _store(decoded or _decode(items), tally, moved_s)
         return []
@@ -128,7 +137,7 @@ def _store_or_split(
         if isinstance(error, IntegrityError) and not retried:  # an admin may have deleted something meanwhile
             return _store_or_split(items, tally, moved_s, retried=True)
         [(arrived, link, address, payload)] = items
-        with suppress(ValueError):  # damage may have spoilt its sender's name too
+        with suppress(ValueError):  # damage may have spoilt the sender's name too
             address = trackers.sender(payload) if is_tracker(address) else address
         sender = format_address(address)
         log.exception("set aside a datagram from %s that could not be stored: %s", sender, payload.hex().upper())
@@ -140,7 +149,7 @@ def _decode(items: Sequence[Item]) -> _Decoded:
     named = {item[2]: trackers.sender(item[3]) for item in items} if is_tracker(items[0][2]) else {}
     decoded = _Decoded(items, [], [], [], named)
     addresses = [item[2] for item in items]
-    for index in sorted(range(len(items)), key=addresses.__getitem__):  # by radio, as every later step goes
+    for index in sorted(range(len(items)), key=addresses.__getitem__):  # sorted by radio, as every later step expects
         arrived, link, address, payload = items[index]
         try:
             report = decoders.decode(address, payload) if named else morse.decode(payload)

@@ -1,4 +1,4 @@
-"""What the links that face the internet must know of the site: phones' keys, and which trackers are in vehicles."""
+"""A cache of what the internet links need from the database: phones' keys, and which trackers are in vehicles."""
 
 import asyncio
 import time
@@ -9,18 +9,18 @@ from django.db import DatabaseError, InterfaceError, connection
 from tracking.domain.address import FIRST_TRACKER
 from tracking.models import Assignment, PhoneKey, Site, Token, labels
 
-_LEAST_APART_S = 0.1
+_LEAST_APART_S = 0.1  # the least time between two reads of the database
 
 
 class Unknown(Exception):
-    """The database cannot be asked."""
+    """The cache could not be refreshed, because the database is down."""
 
 
 class Known:
-    """A copy in memory, so that a link goes on while the database is down. It has one connection of its own."""
+    """The cache keeps the links working while the database is down. It reads on a thread and connection of its own."""
 
     def __init__(self) -> None:
-        self._keys: dict[str, str] = {}  # from a key's hash to its address, as written
+        self._keys: dict[str, str] = {}  # a key's hash -> its phone's address, as written
         self._assigned: frozenset[int] | None = None
         self._revision = -1
         self._read_at = 0.0
@@ -28,14 +28,21 @@ class Known:
         self._database = ThreadPoolExecutor(1, "known")
 
     def is_stranger(self, address: int) -> bool:
-        """Until the database has answered, nobody is."""
+        """Returns True if the tracker is in no vehicle.
+
+        Until the first read of the database, no tracker is a stranger.
+        """
         return self._assigned is not None and address not in self._assigned
 
     def holder(self, key: str) -> str | None:
+        """Returns the written address of the phone that has this key, or None."""
         return self._keys.get(Token.hash(key))
 
     async def refresh(self) -> None:
-        """Returns once the database has been read afresh. However many ask, that is ten times a second at most."""
+        """Waits for a fresh read of the database, and raises Unknown if that fails.
+
+        Callers share reads, so there are ten a second at most.
+        """
         await asyncio.wrap_future(self._database.submit(self._read_unless_done_since, time.monotonic()))
         if self._failed:
             raise Unknown

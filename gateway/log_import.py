@@ -1,4 +1,4 @@
-"""Loads a monitoring log into history. It can be run twice, and tells nobody about the past."""
+"""Loads a modem's monitoring log into history. The import is idempotent, and notifies nobody."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -12,8 +12,8 @@ from tracking.domain.report import Report
 from tracking.domain.timing import date_report
 from tracking.ingest.pipeline import ingest_past
 
-_BATCH = 2_000  # small, so that a running gateway does not wait long for its turn
-_EXAMPLES = 3
+_BATCH = 2_000  # small, so that a running gateway does not wait long for the database
+_EXAMPLES = 3  # of skipped lines, for each reason
 
 
 @dataclass

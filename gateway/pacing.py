@@ -1,7 +1,8 @@
-"""Keeps a batch short when it holds old records, so that no sender's past delays a live press.
+"""Limits the old records in a batch, so that no device's backlog delays a live press.
 
-Each stretch of a radio's past costs some reads of history, however few records it has. So a batch takes only so many
-stretches, and the rest wait in the spool's backlog. The number follows how long such batches are taking.
+A stretch is one hour of one radio's past. Each stretch costs some reads of history, however few records it has. So a
+batch takes only a limited number of stretches, and the other records wait in the spool's backlog table. The limit
+doubles while such batches are quick, and falls back to the least when one is slow or nothing had to wait.
 """
 
 import time
@@ -11,10 +12,10 @@ from contextlib import contextmanager
 from tracking.domain.report import SOS, Report
 
 _STRETCH_S = 3600
-_FEWEST = 8
+_FEWEST = 8  # stretches in a batch
 _MOST = 64
-_QUICK_S = 0.1
-_SLOW_S = 0.25
+_QUICK_S = 0.1  # a batch that is quicker than this doubles the limit
+_SLOW_S = 0.25  # a batch that is slower than this resets the limit
 
 
 class Pace:
@@ -23,7 +24,7 @@ class Pace:
         self._was_cut = False
 
     def too_old_for_now(self, reports: Sequence[Report]) -> set[int]:
-        """Returns the indexes of the reports that must wait. A call for help never does."""
+        """Returns the indexes of the reports that must wait for a later batch. A call for help never waits."""
         taken: set[tuple[int, int]] = set()
         waiting = set()
         for index, report in enumerate(reports):
@@ -38,7 +39,7 @@ class Pace:
 
     @contextmanager
     def timing(self) -> Iterator[None]:
-        """Around the storing of one batch."""
+        """Times the storing of one batch, and adjusts the limit."""
         self._was_cut = False
         began = time.monotonic()
         yield

@@ -1,4 +1,4 @@
-"""A file that holds some of the disk back, so that when the disk is full there is still room to say so."""
+"""A file that reserves some disk space, and is shrunk when the disk fills, so that there is room to raise the alert."""
 
 import logging
 import os
@@ -9,17 +9,17 @@ from pathlib import Path
 log = logging.getLogger(__name__)
 
 SIZE_BYTES = 32 * 2**20
-_PARTS = 8  # it is given up a part at a time, in case something else is filling the disk
+_PARTS = 8  # the file shrinks a part at a time, in case another program is filling the disk
 _FULL_BELOW_BYTES = 512 * 2**10
 
 
 class Reserve:
     def __init__(self, folder: Path) -> None:
         self._path = folder / "reserve"
-        self.is_needed = False  # the disk has been found full, and has not got much room back yet
+        self.is_needed = False  # True from when the disk is found full until it has room again
 
     def look(self) -> None:
-        """Gives a part up if the disk is full, and takes it all again once there is room. Call it every second."""
+        """Shrinks the file if the disk is full, and restores it once there is room. Call this every second."""
         with suppress(OSError):
             free = shutil.disk_usage(self._path.parent).free
             held = self._path.stat().st_size if self._path.exists() else 0
@@ -40,4 +40,4 @@ class Reserve:
             if hasattr(os, "posix_fallocate"):
                 os.posix_fallocate(file.fileno(), 0, size)
             else:
-                file.write(os.urandom(size - file.tell()))  # which no file system can compress
+                file.write(os.urandom(size - file.tell()))  # random bytes, which no file system can compress

@@ -1,4 +1,20 @@
-"""A running gateway: its links fill the spool, one thread drains it, and one says how things stand."""
+"""A running gateway, which moves datagrams from its links to the database and publishes its own status.
+
+Receiving must go on while the database is slow or down, so the two sides share only the spools:
+
+- Each link has a thread that appends to a spool. The MORSE links share one spool. Each link that faces the internet has
+  its own, so that a flood there cannot fill MORSE's spool or delay a panic.
+- One drain thread stores a batch from each spool in turn, and returns to MORSE's between the others. A batch leaves its
+  spool only after its transaction has committed. After an error the drain waits and retries.
+- Every second the drain writes a heartbeat to this gateway's `Gateway` row. The row says up to what time everything
+  received has been stored, and the worker judges vehicles' silence only up to that time. A gap in all gateways'
+  heartbeats is stored as an `Outage`, so that no vehicle is blamed for the gap.
+- On PostgreSQL another thread writes the heartbeat while the drain waits for a lock.
+- A last thread publishes the status on the channel layer, so that browsers see a database outage too.
+
+Each spool is held by a file lock. The drain periodically looks for spools that no gateway holds, and stores what a dead
+gateway left in them.
+"""
 
 import logging
 import socket
@@ -33,21 +49,21 @@ from tracking.models.gateway import ALIVE_FOR_S, STUCK_AFTER_S
 
 log = logging.getLogger(__name__)
 
-BEAT_S = 1.0
-_GATHER_S = 0.04  # between the starts of two batches
-_ADOPT_EVERY_S = 30
-_FULL_SHOWN_S = 5
-_DRAIN_AT_STOP_S = 20
-_STAND_IN_AFTER_S = 3
+BEAT_S = 1.0  # the time between two heartbeats
+_GATHER_S = 0.04  # the least time between the starts of two batches
+_ADOPT_EVERY_S = 30  # how often to look for spools that no gateway holds
+_FULL_SHOWN_S = 5  # how long the status says "spool full" after a refusal
+_DRAIN_AT_STOP_S = 20  # how long a stop waits for the spools to empty
+_STAND_IN_AFTER_S = 3  # the age of the last heartbeat at which another thread writes the next
 
 
 class GatewayService:
     name = "gateway"
 
     def __init__(self, links: Sequence[Link]) -> None:
-        """Opens the spool and binds the ports, so that a mistake is reported before anything runs."""
+        """Opens the spools and binds the ports, so that a mistake is reported before any thread starts."""
         self._reserve = Reserve(settings.DATA_DIR)
-        self._reserve.look()  # on a full disk, the spool could not even be opened
+        self._reserve.look()  # frees some room on a full disk, where the spool could not even be opened
         self._paces: defaultdict[spools.Spool, Pace] = defaultdict(Pace)
         self._panel = Panel()
         self._folder = settings.DATA_DIR / "spool"
@@ -73,16 +89,19 @@ class GatewayService:
         self._drained_at = time.monotonic()  # when the drain last got through a batch, or found none
         self._beating = threading.Lock()
         self._error = ""
-        self._refusals_told: float | None = None
+        self._refusals_told: float | None = None  # the spool's last `refused_at` that a heartbeat has carried
 
     def _open_trackers_spool(self) -> spools.Spool:
         spool = spools.open_own(self._trackers_folder, settings.SPOOL_MAX_BYTES)
-        spool.appended = self._spool.appended  # one thread drains them all
+        spool.appended = self._spool.appended  # one event wakes the drain thread, whichever spool has grown
         return spool
 
     @property
     def ran_until(self) -> float:
-        """By its spools, which go on while the database is down."""
+        """Returns the last arrival that the previous run left in a spool, or 0.
+
+        Spools are written even while the database is down, so this can be later than any stored time.
+        """
         return max(spool.inherited_until for spool in (self._spool, *self._trackers))
 
     @property
@@ -90,7 +109,11 @@ class GatewayService:
         return self._spool.depth + sum(spool.depth for spool in self._trackers)
 
     def _heard_to(self, now: float) -> float:
-        """Trackers' records are waited for as a backlog is: a flood of them must not hold back others' alarms."""
+        """Returns the time up to which vehicles' silence can be judged.
+
+        A tracker's queue holds this time back by `WAIT_FOR_BACKLOG_S` at most, so that a flood cannot delay other
+        vehicles' silence alerts.
+        """
         waited_to = (max(spool.stored_to(now), now - spools.WAIT_FOR_BACKLOG_S) for spool in self._trackers)
         return min([self._spool.heard_to(now), *waited_to])
 
@@ -110,7 +133,7 @@ class GatewayService:
         return time.monotonic() - self._drained_at > STUCK_AFTER_S
 
     def stop(self) -> None:
-        """Takes in what the kernel still holds, then stores it all if the database will have it."""
+        """Spools what the kernel still holds, then stores the whole queue if the database is up."""
         self._stop_links.set()
         for thread in self._receivers:
             thread.join(5)
@@ -126,7 +149,7 @@ class GatewayService:
         refused_at = spool.refused_at
         every_spool = [spool, *self._trackers]
         trackers_stored_to = min((each.stored_to(now) for each in self._trackers), default=now)
-        # A recorder's long backlog leaves the map true.
+        # The map is current during a recorder's long backlog, so the backlog counts only while storing fails.
         stored_to = min(spool.stored_to(now, backlog=bool(self._error)), trackers_stored_to)
         return {
             "id": spool.id,
@@ -140,7 +163,7 @@ class GatewayService:
             "behind_s": now - stored_to,
             "trackers_stored_to": trackers_stored_to,
             "spool_depth": self._depth,
-            # It stays set until the database has been told, which may be long after.
+            # The flag stays set until a heartbeat has carried it to the database, which may be much later.
             "spool_full": bool(
                 refused_at and (abs(now - refused_at) < _FULL_SHOWN_S or refused_at != self._refusals_told)
             ),
@@ -151,14 +174,17 @@ class GatewayService:
         }
 
     def _announce(self) -> None:
-        """Over the channel layer, which works when the database does not."""
+        """Publishes the status every second on the channel layer, which works while the database is down."""
         while not self._stop.wait(BEAT_S):
             self._reserve.look()
             publisher.publish("gateway", self._status())
 
     def _beat_for_the_drain(self) -> None:
-        """While a batch waits for a lock, the links still listen. Without beats they would be blamed for it."""
-        while bulk.on_postgres() and not self._stop.wait(BEAT_S):  # SQLite has one lock, which stops the worker too
+        """Writes the heartbeat while the drain thread waits for a lock.
+
+        The links still receive meanwhile, and without a heartbeat they would be reported as down.
+        """
+        while bulk.on_postgres() and not self._stop.wait(BEAT_S):  # SQLite's one lock would stop the worker too
             if self._beat_at and time.monotonic() - self._beat_at > _STAND_IN_AFTER_S:
                 with suppress(DatabaseError, InterfaceError), closing(connection):  # the drain logs an outage
                     self._beat()
@@ -168,15 +194,16 @@ class GatewayService:
             self._store_status(stopped)
 
     def _store_status(self, stopped: bool) -> None:
+        """Writes the heartbeat, records an outage if no gateway ran just before it, and raises the spools' alerts."""
         moved_s = clock.moved_s()
         began = time.monotonic()
         refused_at = self._spool.refused_at
         status = self._status(stopped)
         now = status["at"]
-        bulk.tune_for_ingest()  # at each beat, since an error replaces the connection
+        bulk.tune_for_ingest()  # at each heartbeat, because an error replaces the connection
         with transaction.atomic():
             Chore.catch_up_clock()
-            if clock.moved_s() != moved_s:  # the status is by the old time, and the stored one has moved already
+            if clock.moved_s() != moved_s:  # the site's time has just moved, so this status is out of date
                 return
             others = Gateway.objects.exclude(pk=self._spool.id).filter(stopped=False, beat_at__gt=now - ALIVE_FOR_S)
             last = Gateway.objects.aggregate(at=Max("beat_at"))["at"] or Outage.objects.aggregate(at=Max("up_at"))["at"]
@@ -187,16 +214,16 @@ class GatewayService:
         for spool in (self._spool, *self._trackers):
             self._tell_mishaps(spool, now)
         self._tally.traced = frozenset(Trace.objects.filter(until__gt=now).values_list("address", flat=True))
-        self._beat_at = began  # one that was held up is old already
-        if refused_at != self._refusals_told:  # once more, so that the worker has time to see it
+        self._beat_at = began  # not the present, because a heartbeat that waited for a lock is old already
+        if refused_at != self._refusals_told:  # keep the flag up a little longer, so that the worker sees it
             self._refusals_told = refused_at and max(refused_at, now)
             self._spool.refused_at = self._refusals_told
 
     def _tell_mishaps(self, spool: spools.Spool, now: float) -> None:
-        """A refusal that has raised its alert at the time is not told again."""
+        """Raises alerts for a spool's damage and past refusals, except a refusal that raised its alert at the time."""
         untold = spool.mishaps.untold
         host = socket.gethostname()
-        if spool.refused_at and abs(now - spool.refused_at) < 2 * _FULL_SHOWN_S:  # that may be about to happen
+        if spool.refused_at and abs(now - spool.refused_at) < 2 * _FULL_SHOWN_S:  # the worker may yet raise the alert
             untold = replace(untold, refused_at=None)
         if untold == Untold():
             return
@@ -208,6 +235,7 @@ class GatewayService:
         spool.mishaps.forget(untold)
 
     def _adopt_orphans(self) -> None:
+        """Takes over the spools that no gateway holds. A MORSE spool is emptied here and now."""
         self._adopted_at = time.monotonic()
         try:
             for orphan in spools.open_orphans(self._folder, settings.SPOOL_MAX_BYTES):
@@ -218,7 +246,7 @@ class GatewayService:
                         self._drain_each_once()
                     self._tell_mishaps(orphan, clock.now())
                     del self._paces[orphan]
-            # Trackers' take their turns with the others, since one may hold a flood.
+            # An orphaned tracker spool may hold a flood, so it joins the others and is drained in turns.
             for orphan in spools.open_orphans(self._trackers_folder, settings.SPOOL_MAX_BYTES):
                 if orphan.depth or orphan.mishaps.untold != Untold():
                     self._trackers = [*self._trackers, orphan]
@@ -228,7 +256,7 @@ class GatewayService:
             log.error("%s", error)
 
     def _drain_each_once(self) -> None:
-        """MORSE first, and again after each of the others."""
+        """Stores one batch from each spool: MORSE's first, and MORSE's again after each of the others."""
         self._drain_once(self._spool)
         for spool in self._trackers:
             if spool.depth and self._drain_once(spool) and self._spool.depth:
@@ -239,6 +267,7 @@ class GatewayService:
         return drain_once(spool, self._tally, of_trackers=of_trackers, pace=self._paces[spool], panel=self._panel)
 
     def _drain(self) -> None:
+        """Runs the drain thread, until the gateway is stopping and the spools are empty or cannot be stored."""
         while True:
             began = time.monotonic()
             stopping = self._stop.is_set()
@@ -267,6 +296,6 @@ class GatewayService:
                 self._stop.wait(0.5)
             if not self._depth and not self._stop.is_set():
                 self._spool.appended.wait(BEAT_S / 4)
-            # Always a short rest, or on SQLite nobody else would ever get to write.
+            # The drain always pauses, or on SQLite no other thread would ever get the write lock.
             time.sleep(max(0.003, began + _GATHER_S - time.monotonic()))
         connection.close()

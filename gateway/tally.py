@@ -1,4 +1,4 @@
-"""What a gateway has seen: counts by type and by refusal, and recent datagrams to inspect."""
+"""A gateway's statistics for Diagnostics: counts by type and by refusal, and recent datagrams to inspect."""
 
 import threading
 from collections import Counter, OrderedDict, deque
@@ -11,14 +11,14 @@ from gateway.protocol.refusal import Refused
 from gateway.spool import Item
 from tracking.domain.address import format_address, is_tracker
 
-_TAIL = 50
-_REFUSALS = 100
+_TAIL = 50  # how many of the latest datagrams are kept
+_REFUSALS = 100  # how many samples of refusals are kept
 _SAMPLE_BYTES = 120
 
 
 class Tally:
     def __init__(self) -> None:
-        self.traced: frozenset[int] = frozenset()
+        self.traced: frozenset[int] = frozenset()  # the addresses that an admin is tracing in Diagnostics
         self._lock = threading.Lock()
         self._counts: dict[str, Counter[str]] = {"types": Counter(), "refusals": Counter(), "outcomes": Counter()}
         self._tail: deque[Item] = deque(maxlen=_TAIL)
@@ -35,7 +35,7 @@ class Tally:
         sender: str = "",
         count: int = 1,
     ) -> None:
-        """The latest sample of each reason and source is kept, so that a flood does not bury a rare one."""
+        """Counts a refusal, and keeps the latest sample of each reason and source, so that a flood buries no other."""
         key = (why.reason, address, sender)
         with self._lock:
             self._counts["refusals"][why.reason] += count
@@ -53,7 +53,7 @@ class Tally:
                 self._refused.popitem(last=False)
 
     def ingested(self, items: Sequence[Item], stored: int, repeats: int) -> None:
-        """The items are of one spool, and so all of MORSE radios or all of trackers."""
+        """Counts a stored batch. Its items come from one spool, so they are all from radios or all from trackers."""
         if is_tracker(items[0][2]):
             types = Counter([(address, b"") for _, _, address, _ in items])
         else:
@@ -87,5 +87,5 @@ def _sample(item: Item) -> dict[str, Any]:
     }
     try:
         return sample | {"decoded": explain(payload, address)}
-    except Exception as error:  # whatever kept it from being stored is what there is to show
+    except Exception as error:  # show the fault that kept the datagram from being stored
         return sample | {"reason": getattr(error, "reason", "set aside"), "detail": getattr(error, "detail", "")}

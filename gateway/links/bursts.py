@@ -1,8 +1,8 @@
-"""Reads all the datagrams that wait on a UDP socket.
+"""Reads all the datagrams that are waiting on a UDP socket.
 
-Each `recvfrom` gives up Python's lock, and beside a busy ingest thread getting it back takes
-milliseconds, which would cap a link at a few hundred datagrams a second. On Linux one `recvmmsg` call
-reads hundreds at once; the standard library does not wrap it.
+Each `recvfrom` releases the GIL, and beside a busy ingest thread getting it back takes milliseconds. That would cap a
+link at a few hundred datagrams a second. On Linux one `recvmmsg` call reads hundreds at once. The standard library does
+not wrap that call, so this module uses ctypes.
 """
 
 import ctypes
@@ -15,19 +15,23 @@ from contextlib import suppress
 
 from gateway.protocol.payload import MAX_DATAGRAM
 
-BURST = 512
-_DATAGRAM_BYTES = MAX_DATAGRAM + 1  # one byte more shows that it was too long
-_SENDER_BYTES = 28  # a sockaddr_in6
-_SO_MEMINFO = 55
+BURST = 512  # the most datagrams in one read
+_DATAGRAM_BYTES = MAX_DATAGRAM + 1  # the extra byte shows that a datagram was too long
+_SENDER_BYTES = 28  # the size of a sockaddr_in6
+_SO_MEMINFO = 55  # a Linux socket option that the `socket` module does not name
 
 Burst = list[tuple[bytes, bytes]]  # the datagram, and its sender's packed IP address
 
 
 class _Piece(ctypes.Structure):
+    """C's `struct iovec`."""
+
     _fields_ = [("base", ctypes.c_void_p), ("size", ctypes.c_size_t)]
 
 
 class _Header(ctypes.Structure):
+    """C's `struct msghdr`."""
+
     _fields_ = [
         ("name", ctypes.c_void_p),
         ("name_size", ctypes.c_uint32),
@@ -40,6 +44,8 @@ class _Header(ctypes.Structure):
 
 
 class _Message(ctypes.Structure):
+    """C's `struct mmsghdr`."""
+
     _fields_ = [("header", _Header), ("size", ctypes.c_uint)]
 
 
@@ -59,8 +65,8 @@ def many_at_once(sock: socket.socket) -> Callable[[], Burst]:
     recvmmsg = ctypes.CDLL(None).recvmmsg
     slots = range(
         0, BURST * (_SENDER_BYTES + _DATAGRAM_BYTES), _SENDER_BYTES + _DATAGRAM_BYTES
-    )  # each holds a sender, then a datagram
-    buffer = mmap.mmap(-1, slots.stop)  # its slices are bytes, and cheap
+    )  # each slot has a sender, then a datagram
+    buffer = mmap.mmap(-1, slots.stop)  # slicing an mmap gives bytes, cheaply
     base = ctypes.addressof(ctypes.c_char.from_buffer(buffer))
     pieces = (_Piece * BURST)(*(_Piece(base + slot + _SENDER_BYTES, _DATAGRAM_BYTES) for slot in slots))
     messages = (_Message * BURST)()
@@ -81,12 +87,12 @@ def many_at_once(sock: socket.socket) -> Callable[[], Burst]:
 
 
 def reader(sock: socket.socket) -> Callable[[], Burst]:
-    """For a non-blocking socket. Each call returns up to BURST datagrams."""
+    """Returns a function that reads up to `BURST` datagrams from a non-blocking socket."""
     return many_at_once(sock) if sys.platform == "linux" else one_by_one(sock)
 
 
 def kernel_drops(sock: socket.socket) -> int | None:
-    """Datagrams that the kernel threw away because the socket's buffer was full; None where it does not say."""
+    """Returns how many datagrams the kernel dropped for lack of buffer space, or None if the kernel does not say."""
     if sys.platform == "linux":
         with suppress(OSError, struct.error):
             return int(struct.unpack("9I", sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36))[8])

@@ -1,4 +1,4 @@
-"""A serial port and a TCP connection, behind the same three calls."""
+"""A serial port and a TCP connection behind one interface, `Line`."""
 
 import os
 import socket
@@ -9,13 +9,14 @@ import serial
 
 from gateway.links.polling import is_ready
 
-_WRITE_S = 5
-# Each system has some of these: macOS calls the first TCP_KEEPALIVE, and would otherwise wait two hours.
+_WRITE_S = 5  # the timeout of a write to a serial port
+# TCP keep-alive options, of which each system has some. macOS calls TCP_KEEPIDLE TCP_KEEPALIVE, and without that option
+# it would wait two hours.
 _PROBES = {"TCP_KEEPIDLE": 10, "TCP_KEEPALIVE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3, "TCP_USER_TIMEOUT": 25_000}
 
 
 class Line(Protocol):
-    """Every failure is an OSError."""
+    """A byte stream. `read` returns no bytes after its timeout, and every failure raises OSError."""
 
     def read(self, wait_s: float) -> bytes: ...
     def write(self, data: bytes) -> None: ...
@@ -27,7 +28,7 @@ class TcpLine:
         self._socket = connection
         connection.settimeout(5)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        # A serial server that loses power sends no goodbye; without probes the line would look up for ever.
+        # A serial server that loses power closes nothing, so without keep-alive probes the line would seem up for ever.
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         for option, value in _PROBES.items():
             with suppress(AttributeError, OSError):
@@ -52,18 +53,18 @@ class TcpLine:
 
 
 class SerialLine:
-    """8 data bits, no parity, one stop bit."""
+    """A serial port with 8 data bits, no parity and one stop bit."""
 
     def __init__(self, device: str, baud: int) -> None:
         try:
             self._port = serial.Serial(device, baud, write_timeout=_WRITE_S, exclusive=True)
         except OSError:
             raise
-        except Exception as error:  # pyserial lets a refused speed through as ValueError or termios.error
+        except Exception as error:  # pyserial raises ValueError or termios.error for a refused baud rate
             raise OSError(f"cannot set up {device}: {error}") from None
 
     def read(self, wait_s: float) -> bytes:
-        if self._port.timeout != wait_s:  # setting it configures the whole port again
+        if self._port.timeout != wait_s:  # setting the timeout configures the whole port again
             self._port.timeout = wait_s
         first = self._port.read(1)
         return first and first + self._port.read(self._port.in_waiting)
@@ -76,7 +77,7 @@ class SerialLine:
 
 
 class PosixSerialLine(SerialLine):
-    """pyserial only sets the port up, as its reading and writing use `select.select`."""
+    """Uses pyserial only to set the port up, because its reads and writes use `select.select`. See `polling`."""
 
     def read(self, wait_s: float) -> bytes:
         if not is_ready(self._port.fileno(), wait_s):

@@ -1,4 +1,4 @@
-"""What all links have in common."""
+"""The base class of all links, with their status and their restart after a crash."""
 
 import logging
 import threading
@@ -19,11 +19,11 @@ _RESTART_S = 2.0
 
 
 class LinkError(Exception):
-    """A link's URL is wrong, or its port cannot be had."""
+    """A link's URL is wrong, or its port cannot be opened."""
 
 
 class Intake(NamedTuple):
-    """Where a link puts what it receives and what it refuses, until it is told to stop."""
+    """What a running link is given: its spool, the tally of refusals, a stop signal and the cache of trackers."""
 
     spool: Spool
     tally: Tally
@@ -32,29 +32,29 @@ class Intake(NamedTuple):
 
 
 class Link(ABC):
-    faces_internet = False  # such a link has a spool of its own, so that a flood on it holds up no other
+    faces_internet = False  # if True, the link has its own spool, so that a flood on it delays no other link
 
     def __init__(self, name: str) -> None:
         self.name = name
-        self.id = crc32(name.encode()) & 0xFFFFFF  # stored with each radio, to know whose link has broken
+        self.id = crc32(name.encode()) & 0xFFFFFF  # stored with each radio, to match radios to a broken link
         self.connected = False
         self.frames = 0
         self.traffic_at: float | None = None
-        self.broken_at: float | None = None  # set from a break until there is traffic again
+        self.broken_at: float | None = None  # set when the link breaks, and cleared by the next traffic
         self.error = ""
         self.restarts = 0
-        self.crashed = False  # and waiting to be restarted
+        self.crashed = False  # True while the link waits for its restart
         self._counts: deque[tuple[float, int]] = deque(maxlen=20)
 
     def open(self) -> None:  # noqa: B027
-        """Raises LinkError for what waiting would not mend."""
+        """Opens the link's ports. Raises LinkError for a fault that a retry would not mend."""
 
     @abstractmethod
     def run(self, intake: Intake) -> None:
-        """Receives until it is told to stop. It may be called again after it has raised."""
+        """Receives until `intake.stop` is set. May be called again after it has raised."""
 
     def keep_running(self, intake: Intake) -> None:
-        """On a thread of its own. A fault in `run` is reported as a break, and `run` begins again."""
+        """Calls `run` on the link's thread. After an exception, reports the link as broken and calls `run` again."""
         while True:
             try:
                 return self.run(intake)

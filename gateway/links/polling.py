@@ -1,4 +1,4 @@
-"""Waiting for a descriptor. `select.select` fails on one over 1,023, which a busy web server beside us brings about."""
+"""Waits for a file descriptor. `select.select` fails above 1,023, which a busy web server in this process reaches."""
 
 import select
 
@@ -6,8 +6,11 @@ _SELECT_BELOW = 1024
 
 
 def is_ready(descriptor: int, wait_s: float, *, to_write: bool = False) -> bool:
-    """Also true once it has failed or been closed at the other end, so that using it shows the error."""
-    # Windows has no poll, and a Mac's does not work on serial ports.
+    """Waits until the descriptor is ready.
+
+    A failed or closed one counts as ready, so that using it raises the error.
+    """
+    # Windows has no `poll`, and on macOS `poll` does not work on serial ports.
     if descriptor < _SELECT_BELOW or not hasattr(select, "poll"):
         readers, writers = ([], [descriptor]) if to_write else ([descriptor], [])
         return any(select.select(readers, writers, [], wait_s))

@@ -10,7 +10,7 @@ RECEIVE_BUFFER = 4 * 2**20
 
 
 def bind(name: str, host: str, port: int, kind: socket.SocketKind) -> socket.socket:
-    """Non-blocking. `name` is the link's."""
+    """Returns a bound, non-blocking socket. Raises LinkError, with the link's `name`, if the port cannot be opened."""
     try:
         family, _, _, _, endpoint = socket.getaddrinfo(host, port, type=kind)[0]
         opened = socket.socket(family, kind)

@@ -15,7 +15,7 @@ from tracking import clock
 
 log = logging.getLogger(__name__)
 
-SILENCE_S = 1.0  # long, since a serial server's network can stall in the middle of a frame
+SILENCE_S = 1.0  # the quiet that ends a frame; long, because a serial server's network can stall mid-frame
 _POLL_S = 0.2
 _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 10.0
@@ -57,7 +57,10 @@ class MarsaLink(Link):
                 line.write(answers)
 
     def _take(self, found: list[Frame | bytes], intake: Intake) -> bytes:
-        """Returns the answers, once the packets are on disk. Unanswered, the modem keeps and repeats them."""
+        """Spools the frames' packets, and returns the answers to send.
+
+        If the spool is full there are none, so the modem keeps its packets and repeats them.
+        """
         now = clock.now()
         last = self._last
         packets = []

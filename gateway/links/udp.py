@@ -1,4 +1,4 @@
-"""The MAS link: UDP from a modem or controller with Ethernet."""
+"""The MAS link, which receives UDP from a modem or a controller with Ethernet."""
 
 import logging
 import socket
@@ -14,8 +14,8 @@ from tracking import clock
 
 log = logging.getLogger(__name__)
 
-_GATHER_S = 0.01  # between two writes to the spool
-_MOST_BURSTS = 20  # in one write
+_GATHER_S = 0.01  # the pause between two writes to the spool
+_MOST_BURSTS = 20  # in one write to the spool
 
 
 class MasLink(Link):

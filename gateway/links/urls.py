@@ -1,4 +1,4 @@
-"""Link URLs, as `--listen` and `--to` take them."""
+"""Parses the link URLs that `--listen` and `--to` take, and makes links from them."""
 
 import socket
 from collections.abc import Callable, Sequence
@@ -30,11 +30,11 @@ _LOOPBACK = [ip_network("127.0.0.0/8"), ip_network("::1")]
 
 
 class LinkUrl(NamedTuple):
-    name: str  # gateways whose links share a name stand in for one another
+    name: str  # links of one name on several gateways stand in for one another
     scheme: str
-    host: str  # or the serial device
-    port: int  # or its speed
-    senders: str
+    host: str  # or the serial device's path
+    port: int  # or the serial port's baud rate
+    senders: str  # the `from=` option, as typed
 
 
 def parse(text: str) -> LinkUrl:
@@ -68,6 +68,10 @@ def _endpoint(url: SplitResult) -> tuple[str, int]:
 
 
 def _allowed(url: LinkUrl) -> Networks:
+    """Returns the networks that may send to the link.
+
+    Raises LinkError if an exposed link has no `from=` and no keys.
+    """
     if url.senders == "any":
         return None
     if not url.senders:

@@ -1,4 +1,4 @@
-"""A payload's meaning in plain values, for `decode` and the diagnostics page."""
+"""Describes a payload in plain values, for the `decode` command and for Diagnostics."""
 
 from datetime import UTC, datetime
 from typing import Any
@@ -13,7 +13,7 @@ _REC_FLAGS = {"on_battery": wire.ON_BATTERY, "radio_down": wire.RADIO_DOWN, "col
 
 
 def explain(payload: bytes, address: int = 0) -> dict[str, Any]:
-    """Only what the payload carries is listed. Raises Refused."""
+    """Returns the values that the payload carries, by name. Raises Refused if the payload is malformed."""
     report = decoders.decode(address, payload)
     day = report.second_of_day
     values: dict[str, Any] = {

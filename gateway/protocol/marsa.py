@@ -1,4 +1,7 @@
-"""MARS-A: frames in a byte stream that has no start mark."""
+"""MARS-A, the modem's serial protocol.
+
+The byte stream has no start mark. A frame is found by trying each offset for a valid frame word, size and checksum.
+"""
 
 from functools import reduce
 from operator import xor
@@ -9,12 +12,12 @@ from gateway.protocol.packet import GPS_PACKET, Packet, check_packet_type
 from gateway.protocol.refusal import Refused
 
 _HEADER = Struct(">HBBI")  # frame word, packet type, host and number, address
-_DATA = 0xC000
+_DATA = 0xC000  # this and the next three are fields of the frame word
 _NUMBER = 0x3000
 _REPEAT = 0x0800
 _SIZE = 0x07FF
-_HOST = 0x80
-_ADDRESSING = 6
+_HOST = 0x80  # set in a frame that a host sends to the modem
+_ADDRESSING = 6  # the header's bytes that a frame's size counts besides the payload
 _MAX_PAYLOAD = 1626
 
 
@@ -30,7 +33,10 @@ class Frame(NamedTuple):
         return (0x8106 | self._word & _NUMBER).to_bytes(2)
 
     def repeats(self, earlier: "Frame | None") -> bool:
-        """The content is compared too: the number has only two bits, and the first try may have been lost."""
+        """Returns True if this frame is a retry of `earlier`.
+
+        The contents are compared too, because the frame number has only two bits and the first try may have been lost.
+        """
         if earlier is None or not self._word & _REPEAT:
             return False
         return self._word == earlier._word | _REPEAT and self.raw[2:-2] == earlier.raw[2:-2]
@@ -54,7 +60,7 @@ def build(address: int, payload: bytes, number: int, *, repeat: bool = False) ->
 
 
 class Framer:
-    """Bytes in; frames, and runs of noise as bytes, out."""
+    """Splits a byte stream into frames. Each run of noise between them is returned as bytes."""
 
     def __init__(self) -> None:
         self._buffer = bytearray()
@@ -64,11 +70,11 @@ class Framer:
         return self._split(silent=False)
 
     def silence(self) -> list[Frame | bytes]:
-        """The line has gone quiet, so what looked like the start of a long frame was noise."""
+        """Flushes the buffer when the line has gone quiet: what looked like the start of a long frame was noise."""
         return self._split(silent=True)
 
     def _length_at(self, start: int) -> int | None:
-        """Of the frame that begins here: 0 if none does, None if it is too early to say."""
+        """Returns the length of the frame at `start`, 0 if no frame starts there, or None if more bytes are needed."""
         head = self._buffer[start : start + 2]
         if head[0] >> 6 != 0b11:
             return 0
@@ -83,7 +89,11 @@ class Framer:
         return 0 if _checksum(self._buffer[start : start + length]) else length
 
     def _frame_ends_buffer(self, after: int) -> bool:
-        """A modem that waits for an answer, and repeats, may never leave the line silent for long."""
+        """Returns True if a whole frame starts beyond `after` and ends with the buffer.
+
+        That counts as silence, because a modem that keeps repeating an unanswered frame may never leave the line quiet
+        for long.
+        """
         end = len(self._buffer)
         for start in range(after + 1, end - _HEADER.size - 1):
             size = int.from_bytes(self._buffer[start : start + 2]) & _SIZE

@@ -1,4 +1,4 @@
-"""MAS: one packet in one UDP datagram."""
+"""MAS, the modem's Ethernet protocol, which carries one packet in each UDP datagram."""
 
 from struct import Struct
 

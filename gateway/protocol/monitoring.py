@@ -1,4 +1,8 @@
-"""Monitoring logs: the text that technicians save from a modem's service terminal."""
+"""Parses monitoring logs, the text that technicians save from a modem's service terminal.
+
+An entry is a header line with the modem's time of day, followed by the payload in hex or as an NMEA sentence. A saved
+log may also hold escape sequences, prompts, and the terminal program's own timestamp before each line.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -17,12 +21,12 @@ _HEADER = re.compile(
 )
 _HEX = re.compile(r"(?:[0-9A-F]{2} ?)+", re.IGNORECASE | re.ASCII)
 _ADDRESSES = re.compile(r"\|\s*[0-9A-F]{8}\s+[0-9A-F]{8}\s*\|", re.IGNORECASE | re.ASCII)
-_ESCAPE = r"(?:\x1b|←|\^\[)"  # as sent, and as some editors save it
+_ESCAPE = r"(?:\x1b|←|\^\[)"  # the escape character, as sent and as some editors save it
 _NEW_LINE = re.compile(rf"{_ESCAPE}(?:\[[\d;]*[HfE]|E)")
 _ANSI = re.compile(rf"{_ESCAPE}(?:\[[0-?]*[ -/]*[@-~]|\][^\a\x1b]*(?:\a|\x1b\\)|[()][0-9A-Z]|[78=>cDM])")
 _PROMPT = ">>"
 _TERMINAL_STAMP = re.compile(r"\d:\d\d|\[.*\d.*\]|\d{9}")
-_SAME_PACKET_S = 2
+_SAME_PACKET_S = 2  # an identical packet within this time was logged twice on its way through the modem
 _HALF_DAY = timedelta(hours=12)
 
 
@@ -40,12 +44,15 @@ class Skipped(NamedTuple):
 
 
 def encoding_of(start: bytes) -> str:
-    """All that matters in a log is ASCII, so every 8-bit code page can be read as UTF-8 with replacements."""
+    """Returns the encoding that the log's first bytes show, or else UTF-8.
+
+    All that matters in a log is ASCII, so any 8-bit code page can be read as UTF-8 with replacements.
+    """
     return marked_encoding(start) or "utf-8"
 
 
 class _Clock:
-    """Turns times of day into instants, across midnight and the hour that autumn repeats."""
+    """Turns times of day into Unix times, across midnight and the hour that is repeated in autumn."""
 
     def __init__(self, day: date, zone: tzinfo) -> None:
         self._day = day
@@ -68,16 +75,16 @@ class _Clock:
 
 
 def _plain_lines(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
-    """Without what only a terminal understands."""
+    """Yields the numbered lines that are not blank, without escape sequences and other unprintable characters."""
     for number, raw in enumerate(lines, 1):
         for part in _NEW_LINE.split(raw):
-            # No-break spaces arrive as many things, none of them printable ASCII.
+            # No-break spaces arrive in many encodings, none of which is printable ASCII.
             if line := " ".join(re.sub(r"[^!-~]", " ", _ANSI.sub("", part)).split()):
                 yield number, line
 
 
 def _stamp_pattern(stamp: str) -> str:
-    """A pattern for the stamps that the same terminal puts before its other lines."""
+    """Returns a regular expression for terminal timestamps that have the same shape as this one."""
     parts = re.findall(r"\d+|[A-Za-z]+|\S", stamp)
     return r"\s*".join(map(_part_pattern, parts))
 
@@ -89,11 +96,14 @@ def _part_pattern(part: str) -> str:
 
 
 def _blocks(lines: Iterable[str]) -> Iterator[tuple[int, re.Match[str] | None, list[str]]]:
-    """Each line with the modem's time in it, and the lines under it. An entry that has lost its time has None."""
+    """Yields each entry's line number, the match of its time, and the lines under it.
+
+    The match is None for a header that has lost its time.
+    """
     block = None
     terminal_stamp = ""
     for number, line in _plain_lines(lines):
-        prefix = re.match(terminal_stamp, line) if terminal_stamp else None  # which can look like the modem's
+        prefix = re.match(terminal_stamp, line) if terminal_stamp else None  # its timestamp can look like the modem's
         stamp = [None, *_STAMP.finditer(line, prefix.end() if prefix else 0)][-1]
         if not (stamp or _ADDRESSES.search(line)):
             text = re.sub(rf"\A{terminal_stamp}", "", line).strip("> ")
@@ -130,7 +140,7 @@ def _payload(body: list[str], size: int) -> bytes:
 
 
 def read_log(lines: Iterable[str], day: date, zone: tzinfo) -> Iterator[Entry | Skipped]:
-    """`day` is the date of the first entry. Prose between entries is passed over."""
+    """Yields each entry, or why it was skipped. `day` is the first entry's date. Text between entries is ignored."""
     clock = _Clock(day, zone)
     recent: dict[tuple[int, bytes], float] = {}
     for number, stamp, body in _blocks(lines):

@@ -1,4 +1,4 @@
-"""Transparent datagrams: one RMC or GGA sentence, as the GPS receiver sent it."""
+"""Decodes one RMC or GGA sentence, as a router sends it or a modem passes it on in a transparent datagram."""
 
 import math
 import re
@@ -20,7 +20,7 @@ _TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d|60)(?:\.\d*)?")
 
 
 def trim(payload: bytes) -> bytes:
-    """The sentence without what follows its checksum."""
+    """Returns the sentence without whatever follows its checksum. Raises Refused if there is no sentence."""
     if not (match := _SENTENCE.match(payload)):
         raise Refused("bad sentence", "not printable text that ends in a checksum")
     return match[0]
@@ -32,7 +32,7 @@ def decode(sentence: bytes) -> Report:
         raise Refused("bad checksum", text)
     if text[1] == "P" or not text[1:3].isalnum() or text[3:7] not in ("RMC,", "GGA,"):
         raise Refused("unsupported sentence", text[1:6])
-    # Only the fields' names are pynmea2's: its own conversions hand back the text when it is malformed.
+    # Only the fields' names come from pynmea2, because its conversions return a malformed value as text.
     names, read = (pynmea2.RMC.name_to_idx, _rmc) if text[3] == "R" else (pynmea2.GGA.name_to_idx, _gga)
     try:
         return read(dict(zip(names, chain(text[7:-3].split(","), repeat("")), strict=False)))
@@ -97,6 +97,7 @@ def _angle(text: str, side: str, sides: str, limit: int) -> int | None:
 
 
 def _place(report: Report, fields: dict[str, Any], fix: int) -> bool:
+    """Sets the report's position, and returns whether the sentence has one."""
     if not fix:
         return False
     lat, lon = _angle(fields["lat"], fields["lat_dir"], "NS", 90), _angle(fields["lon"], fields["lon_dir"], "EW", 180)

@@ -1,4 +1,4 @@
-"""What every link delivers: a payload, and the radio that sent it."""
+"""A packet is what every link delivers: a payload, and the address of the device that sent it."""
 
 from gateway.protocol.refusal import Refused
 
@@ -9,5 +9,6 @@ Packet = tuple[int, bytes]  # address, payload
 
 
 def check_packet_type(packet_type: int) -> None:
+    """Raises Refused for a packet of the MORSE network itself, which carries no user data."""
     if packet_type not in _DATA_PACKETS:
         raise Refused("network upkeep", f"packet type {packet_type:02X}")

@@ -1,4 +1,4 @@
-"""The GPS payloads, in both directions. `decode` returns a report or raises Refused, whatever the bytes."""
+"""Decodes and encodes MORSE GPS payloads. Whatever the bytes, `decode` returns a report or raises Refused."""
 
 from collections.abc import Callable
 from struct import Struct
@@ -39,8 +39,8 @@ _OLD = Struct(">BBIIBBBB")  # type, fix and second, lat, lon, speed, azimuth, in
 _BASIC = Struct(_OLD.format + "H")  # and height
 _REC = Struct(_BASIC.format + "I")  # and gmt
 _WHOLE_REC = Struct(_REC.format + "IIIBB")  # and recorder, number, base, DQ, RSS
-_NO_TAIL = (None,) * 5
-_SIGNAL_BYTES = 6
+_NO_TAIL = (None,) * 5  # stands for the last five fields in a REC that is not of the whole length
+_SIGNAL_BYTES = 6  # base, DQ and RSS, at the end of a whole REC
 _RSS = Struct(">BBIIIBB")  # type, fix and second, lat, lon, base, reserved (DQ), RSS
 
 _SIGN = 0x8000_0000
@@ -50,7 +50,7 @@ _MAX_LON = 180 * UNITS_PER_DEGREE
 _NO_HEIGHT = 0xFFFF
 _NO_RSS = 0xFF
 _MAX_DQ = 31
-_REC_FLAGS = 0x1F
+_REC_FLAGS = 0x1F  # the bits of the status byte that a REC uses
 
 
 def decode(payload: bytes) -> Report:
@@ -76,13 +76,13 @@ def decode(payload: bytes) -> Report:
 
 
 def backlog_test(now: int) -> Callable[[bytes], bool]:
-    """Tells a record made a while ago at a glance, without decoding it."""
+    """Returns a fast test of whether a payload is a recorder's late record. The test does not decode the payload."""
     late = max(0, now - LATE_AFTER_S).to_bytes(4)
     return lambda payload: payload[16:20] < late and len(payload) >= _REC.size and payload[0] == TYPE_REC
 
 
 def digest(data: bytes) -> int:
-    """A signed 32-bit checksum. It is part of the history's key, so it can never change."""
+    """Returns a signed 32-bit checksum, which is part of history's key and so must never change."""
     return crc32(data) - _SIGN
 
 
@@ -91,14 +91,17 @@ def _wrong_length(payload: bytes, expected: str) -> Refused:
 
 
 def _negative(raw: int, limit: int) -> int | None:
-    """Sign and magnitude, or two's complement where that is out of range."""
+    """Decodes a negative angle as sign and magnitude, or else as two's complement.
+
+    Returns None if both are out of range.
+    """
     if 0 <= raw - _SIGN <= limit:
         return _SIGN - raw
     return raw - 2 * _SIGN if 2 * _SIGN - raw <= limit else None
 
 
 def _place(head: int, raw_lat: int, raw_lon: int) -> tuple[int, int | None, int | None]:
-    """The kind of fix, latitude and longitude."""
+    """Returns the kind of fix, the latitude and the longitude."""
     lat = raw_lat if raw_lat <= _MAX_LAT else _negative(raw_lat, _MAX_LAT)
     lon = raw_lon if raw_lon <= _MAX_LON else _negative(raw_lon, _MAX_LON)
     if (fix := head >> 6) and lat is not None and lon is not None and (lat or lon):
@@ -107,7 +110,7 @@ def _place(head: int, raw_lat: int, raw_lon: int) -> tuple[int, int | None, int 
 
 
 def _second(head: int, lat: int, lon: int) -> int | None:
-    """None where the modem has zeroed the fields: that zero is not a time."""
+    """Returns the second of the minute, or None if the modem has zeroed the fields, since that zero is not a time."""
     if not (head or lat or lon):
         return None
     if head & 0x3F > 60:
@@ -138,7 +141,7 @@ def _basic(payload: bytes) -> Report:
 
 def _rec(payload: bytes) -> Report:
     if len(payload) == _WHOLE_REC.size:
-        # The signal is added at each sending, so it is no part of the record's identity.
+        # The modem adds the signal each time it sends the record, so the signal is left out of the digest.
         fields = _WHOLE_REC.unpack(payload)
         identity = payload[:-_SIGNAL_BYTES]
     elif len(payload) >= _REC.size:
@@ -179,7 +182,7 @@ def _signal(base: int | None, dq: int, rss: int) -> tuple[int | None, int | None
 
 
 def encode(report: Report) -> bytes:
-    """The datagram a modem sends for a BASIC, REC, RSS or Lost report."""
+    """Returns the payload that a modem sends for a BASIC, REC, RSS or Lost report."""
     if report.source == LOST:
         return bytes([TYPE_LOST])
     lat, lon = (abs(angle) | (_SIGN if angle < 0 else 0) for angle in (report.lat or 0, report.lon or 0))

@@ -1,7 +1,7 @@
-"""What phones' apps send over HTTP: Traccar Client's three forms, OsmAnd's and GPSLogger's queries, and OwnTracks.
+"""Parses what phones' apps send over HTTP: Traccar Client's three forms, OsmAnd, GPSLogger and OwnTracks.
 
-`read` brings them all to one form, which goes to the spool as JSON. A value that makes no sense is unknown, but a bad
-position or time refuses the whole record, unless that is a call for help.
+`read` turns each into a `Told`, which is spooled as JSON. A value that makes no sense becomes None. A bad position or
+time refuses the whole record, unless the record is a call for help.
 """
 
 import re
@@ -19,14 +19,15 @@ from gateway.protocol.refusal import Refused
 from tracking.domain.address import tidy_id
 from tracking.domain.report import AT_REST, HEARTBEAT, PHONE, SOS, Extras, Report
 
-_KMH = {"speed_kmh": 1.0, "speed_ms": 3.6, "speed": KMH_PER_KNOT}  # by parameter
+_KMH = {"speed_kmh": 1.0, "speed_ms": 3.6, "speed": KMH_PER_KNOT}  # km/h in one unit of each speed parameter
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
+# A "+" that was not escaped in the URL arrives as a space.
 _OFFSET_AFTER_A_SPACE = re.compile(r"(?<=:\d\d)(\.\d+)? (\d\d(:?\d\d)?)$")
 _MOST_FIELDS = 100
 
 
 class Told(msgspec.Struct, omit_defaults=True):
-    """One record. With no position it is a heartbeat."""
+    """One record from any app. A record with no position is a heartbeat."""
 
     time_ms: int | None = None
     position: tuple[float, float] | None = None
@@ -44,9 +45,9 @@ class Told(msgspec.Struct, omit_defaults=True):
 
 
 class Message(NamedTuple):
-    identity: str  # as the phone gives it; empty if it does not
+    identity: str  # the id that the phone gives; empty if it gives none
     records: list[Told | Refused]
-    answer: bytes = b""  # Traccar Client would take any other for a command
+    answer: bytes = b""  # the response's body; Traccar Client would take any body for a command
 
 
 encode = msgspec.json.Encoder().encode
@@ -54,6 +55,7 @@ _decode = msgspec.json.Decoder(Told).decode
 
 
 def read(query: str, body: bytes, headers: Mapping[str, str]) -> Message:
+    """Parses one HTTP request. A bad record is returned as a Refused among the records, and is not raised."""
     try:
         fields = dict(parse_qsl(query, max_num_fields=_MOST_FIELDS)) if query else {}
         body = body.removeprefix(b"\xef\xbb\xbf").strip()
@@ -92,7 +94,7 @@ def _quoted(value: Any) -> str:
 
 
 def _number(value: Any, low: float, high: float, factor: float = 1) -> float | None:
-    """None if it is missing or out of range, as the apps' -1 is."""
+    """Returns the value times `factor`, or None if it is missing or out of range. Apps send -1 for an unknown value."""
     if value is None or isinstance(value, bool):
         return None
     try:
@@ -103,6 +105,7 @@ def _number(value: Any, low: float, high: float, factor: float = 1) -> float | N
 
 
 def _time_ms(value: Any) -> int:
+    """Parses Unix seconds, Unix milliseconds or ISO 8601. A time with no offset is UTC."""
     if (number := _number(value, 0, 2**53)) is not None:
         return round(number * 1000 if number < 2**31 else number)
     with suppress(TypeError, ValueError, OverflowError):
@@ -119,7 +122,7 @@ def _position(lat: Any, lon: Any) -> tuple[float, float]:
 
 
 def _placed(told: Told, time: Any, lat: Any, lon: Any) -> Told | Refused:
-    """Of an SOS, whatever can be read is kept."""
+    """Adds the time and position to a record, or returns Refused if either is bad. An SOS is kept without them."""
     try:
         told.time_ms = None if time is None else _time_ms(time)
     except Refused as why:
@@ -178,7 +181,7 @@ def _of_traccar(location: Any) -> Told | Refused:
 
 
 def _of_owntracks(content: dict[str, Any]) -> Told | Refused:
-    """It leaves a speed or a course of zero out."""
+    """Parses an OwnTracks location. That app leaves out a speed or a course of zero."""
     get = content.get
     speed_kmh = _number(get("vel", 0), 0, 2000)
     told = _measures(speed_kmh, get("cog", 0), get("alt"), get("acc"), _number(get("batt"), 0, 100))
@@ -186,7 +189,7 @@ def _of_owntracks(content: dict[str, Any]) -> Told | Refused:
 
 
 def _owntracks_identity(content: dict[str, Any], fields: Mapping[str, str], headers: Mapping[str, str]) -> str:
-    """USER/DEVICE."""
+    """Returns "USER/DEVICE", from the headers, the query or the topic."""
     named = [headers.get("X-Limit-U") or fields.get("u"), headers.get("X-Limit-D") or fields.get("d")]
     return "/".join(filter(None, named)) or "/".join(_text(content.get("topic")).split("/")[1:3])
 
@@ -196,7 +199,7 @@ def _rounded(value: float | None) -> int | None:
 
 
 def decode(record: bytes) -> Report:
-    """One that `encode` has written."""
+    """Decodes a record that `encode` has written."""
     told = _decode(record)
     report = Report(PHONE, flags=SOS * told.sos | AT_REST * told.at_rest)
     report.extras = Extras(_rounded(told.battery_pct), None, _rounded(told.accuracy_m), None, _rounded(told.odometer_m))

@@ -1,4 +1,4 @@
-"""NMEA as cellular routers send it: sentences, perhaps with an id, of which one moment's GGA and RMC make a record."""
+"""Parses NMEA as cellular routers send it, perhaps with an id. The GGA and RMC of one moment make one record."""
 
 import re
 from collections.abc import Iterator
@@ -13,15 +13,15 @@ from tracking.domain.report import GROUND_ONLY, Extras, Report
 
 MAX_LINE = 512
 PAIR_WITHIN_S = 1.2  # at 4,800 baud, a second's sentences take most of that second
-# What stands before a sentence, and the sentence; or else a line with none.
+# Matches the text before a sentence and the sentence, or else a line that has no sentence.
 _PART = re.compile(rb"([^$\r\n]*)(\$[^$*\r\n]*(?:\*[0-9A-Fa-f]{0,2})?)|([^$\r\n]+)")
 _WANTED = (b"GGA,", b"RMC,")
-_NEVER_SET_UNTIL = 473_385_600  # 1985. A receiver starts from 1980, and a later date may only have rolled over
+_NEVER_SET_UNTIL = 473_385_600  # the year 1985; a receiver starts from 1980, and a later date may have rolled over
 _AROUND_AN_ID = b" \t\0,;"
 
 
 class Reader:
-    """One datagram, or one connection. An id holds for all that follows it."""
+    """Parses one datagram or one connection. An id applies to every sentence after it."""
 
     def __init__(self, sender_ip: str) -> None:
         self.address = tracker_address("nmea", sender_ip)
@@ -29,7 +29,7 @@ class Reader:
         self._has_begun = False
 
     def feed(self, data: bytes) -> list[tuple[Named, bytes] | Refused]:
-        """The GGA and RMC sentences of the lines that are whole."""
+        """Returns the GGA and RMC sentences in the lines that are complete, each with its sender, and any refusals."""
         data = self._rest + data
         end = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
         found = list(self._parts(data[:end]))
@@ -43,7 +43,7 @@ class Reader:
         for glued, sentence, alone in _PART.findall(lines):
             if text := (glued or alone).strip(_AROUND_AN_ID):
                 try:
-                    if alone and self._has_begun:  # or a sentence that has lost its dollar could rename the router
+                    if alone and self._has_begun:  # or a sentence without its "$" could rename the router
                         raise ValueError("a line that is no sentence")
                     self.address = tracker_address("nmea", text.decode("latin-1"))
                 except ValueError as error:
@@ -63,16 +63,16 @@ class _WaitingSentence(NamedTuple):
 
 
 def _time_of(sentence: bytes) -> bytes:
-    """Some receivers give the two sentences different numbers of decimals."""
+    """Returns the sentence's time without trailing zeros, as some receivers give GGA and RMC different decimals."""
     whole, _, fraction = sentence[7:].partition(b",")[0].partition(b".")
     return whole + fraction.rstrip(b"0")
 
 
 class Pairing:
-    """Holds a sentence until its partner comes, or cannot any more. It gives packets for the spool."""
+    """Holds each sentence until its partner arrives or no longer can, and then returns a packet for the spool."""
 
     def __init__(self) -> None:
-        self._waiting: dict[int, _WaitingSentence] = {}  # the oldest first
+        self._waiting: dict[int, _WaitingSentence] = {}  # by address, the oldest first
 
     def completes(self, address: Named, sentence: bytes) -> bool:
         half = self._waiting.get(address)
@@ -92,7 +92,7 @@ class Pairing:
 
 
 def decode(record: bytes) -> Report:
-    """One sentence or a pair. If one of the two is spoilt, the other still counts."""
+    """Decodes one sentence, or a GGA and RMC pair. If one of a pair is malformed, the other still counts."""
     found: dict[bytes, tuple[bytes, Report]] = {}
     for line in record.split(b"\n"):
         try:

@@ -1,4 +1,9 @@
-"""Teltonika Codec 8, 8E and 16, in both directions: records, and their framing over TCP and UDP."""
+"""Decodes and encodes Teltonika's Codec 8, 8E and 16: the records, and their framing over TCP and UDP.
+
+A packet's data is the codec's id, a count, the records, and the count again. A record is a fix, the id of the event
+that caused it, and (id, value) pairs in four groups, for values of 1, 2, 4 and 8 bytes. Codec 8E adds a fifth group,
+for values of any length, which is skipped. The spool holds each record as it came, after its codec's id.
+"""
 
 from collections.abc import Iterable, Sequence
 from struct import Struct
@@ -13,27 +18,27 @@ from tracking.domain.report import SOS, TELTONIKA, Extras, Report
 CODEC_8 = 0x08
 CODEC_8E = 0x8E
 CODEC_16 = 0x10
-MAX_DATA = 1280
-PANIC = 2  # a priority
-IGNITION = 239
+MAX_DATA = 1280  # bytes in a packet's data
+PANIC = 2  # the highest of a record's priorities
+IGNITION = 239  # this and the next four are ids of values
 SUPPLY_MV = 66
 ODOMETER_M = 16
 DRIVER_KEY = 78
 ALARM = 236
-LINES = {IGNITION: 0, 1: 1, 2: 2, 3: 3, 4: 4}  # the input that each id stands for
+LINES = {IGNITION: 0, 1: 1, 2: 2, 3: 3, 4: 4}  # a value's id -> the input that it stands for
 WELCOME = b"\x01"
 UNWELCOME = b"\x00"
 KEEP_ALIVE = b"\xff"
 
-_COMMANDS = (0x0C, 0x0D)
+_COMMANDS = (0x0C, 0x0D)  # Codec 12 and 13
 _FIX = Struct(">QBiihHBH")  # ms, priority, longitude, latitude, altitude, heading, satellites, km/h
 _FRAME = Struct(">II")  # zeros, and the length from the codec to the second count
 _DATAGRAM = Struct(">HHBBH")  # length, packet id, a spare byte, AVL id, the IMEI's length
-_VALUES = {1: "B", 2: "H", 4: "I", 8: "Q"}  # by their bytes
+_VALUES = {1: "B", 2: "H", 4: "I", 8: "Q"}  # a value's size in bytes -> its `struct` format
 _SIZED = Struct(">HH")  # in 8E's fifth group: an id, and the length of its value
 _IMEI_DIGITS = 15
 _FASTEST_KMH = 400
-_UNSET_BEFORE = 1_420_070_400  # 2015. Until its first fix, a unit counts from a date of its firmware's, such as 2004
+_UNSET_BEFORE = 1_420_070_400  # the year 2015; until its first fix, a unit counts from a date such as 2004
 
 
 class _Layout:
@@ -54,7 +59,7 @@ _LAYOUTS = {
 
 
 class Record(NamedTuple):
-    """In the units of the wire."""
+    """One record, in the units of the wire."""
 
     time_ms: int
     priority: int
@@ -64,7 +69,7 @@ class Record(NamedTuple):
     heading: int
     satellites: int
     speed_kmh: int
-    values: dict[int, int]  # by id; of one that is repeated, the last
+    values: dict[int, int]  # by id; if an id is repeated, its last value counts
 
 
 def _crc_of_byte(value: int) -> int:
@@ -77,7 +82,7 @@ _CRC_TABLE = [_crc_of_byte(byte) for byte in range(256)]
 
 
 def crc16(data: bytes) -> int:
-    """CRC-16/ARC."""
+    """Returns the CRC-16/ARC of the data."""
     crc = 0
     for byte in data:
         crc = crc >> 8 ^ _CRC_TABLE[(crc ^ byte) & 0xFF]
@@ -85,7 +90,7 @@ def crc16(data: bytes) -> int:
 
 
 def _walk(codec: int, data: bytes, at: int, values: dict[int, int] | None = None) -> int:
-    """Returns the end of the record that starts there, and fills in its values if asked to."""
+    """Returns the offset at which the record that starts at `at` ends. If `values` is given, adds its values to it."""
     layout = _LAYOUTS[codec]
     at += _FIX.size + layout.header.size
     for pair in layout.pairs:
@@ -103,7 +108,7 @@ def _walk(codec: int, data: bytes, at: int, values: dict[int, int] | None = None
 
 
 def split(data: bytes) -> list[bytes]:
-    """From the codec to the second count. Each record comes with the codec's byte before it, the oldest first."""
+    """Splits a packet's data into records, the oldest first, each after the codec's id. Raises Refused."""
     if not data or data[0] not in _LAYOUTS:
         raise Refused("unsupported codec", data[:1].hex().upper())
     records = []
@@ -121,7 +126,7 @@ def split(data: bytes) -> list[bytes]:
 
 
 def read(record: bytes) -> Record:
-    """One that `split` has given."""
+    """Parses a record that `split` has returned."""
     values: dict[int, int] = {}
     try:
         _walk(record[0], record, 1, values)
@@ -131,7 +136,10 @@ def read(record: bytes) -> Record:
 
 
 def _note_urgency(report: Report, record: bytes, priority: int) -> None:
-    """The alarm is a value of one byte. Some families have two bytes of acceleration under the same id."""
+    """Sets the SOS flag for an alarm or for panic priority, and `event` for panic priority with no alarm.
+
+    Only a one-byte value is the alarm, because some families send two bytes of acceleration under the same id.
+    """
     layout = _LAYOUTS[record[0]]
     event, _total = layout.header.unpack_from(record, 1 + _FIX.size)
     start = 1 + _FIX.size + layout.header.size
@@ -181,13 +189,13 @@ def _address(imei: bytes) -> Named:
 
 
 class Framer:
-    """One TCP connection: bytes in, and then its address and each packet out. Refused means that it is beyond help."""
+    """Splits one TCP connection's bytes into its greeting and its frames. After Refused, close the connection."""
 
     def __init__(self) -> None:
         self.buffer = b""
 
     def greeting(self) -> Named | None:
-        """None until it is whole."""
+        """Takes the IMEI from the buffer and returns the unit's address, or None if more bytes are needed."""
         if len(self.buffer) >= 2 and int.from_bytes(self.buffer[:2]) != _IMEI_DIGITS:
             raise Refused("bad id", "it does not begin with an IMEI of 15 digits")
         if len(self.buffer) < 2 + _IMEI_DIGITS:
@@ -197,7 +205,7 @@ class Framer:
         return _address(imei)
 
     def frame(self) -> bytes | None:
-        """The next one, for `unframe`; None until it is whole."""
+        """Takes the next frame from the buffer, for `unframe`. Returns None if more bytes are needed."""
         self.buffer = self.buffer.lstrip(KEEP_ALIVE)
         if len(self.buffer) < _FRAME.size:
             return None
@@ -215,7 +223,7 @@ class Framer:
 
 
 def unframe(frame: bytes) -> list[bytes] | None:
-    """Its records; None for a command, which gets no answer."""
+    """Checks a frame's CRC and returns its records. Returns None for a command, which gets no answer."""
     data = frame[_FRAME.size : -4]
     if crc16(data) != int.from_bytes(frame[-4:]):
         raise Refused("bad packet", "its CRC is wrong")
@@ -223,12 +231,12 @@ def unframe(frame: bytes) -> list[bytes] | None:
 
 
 def answer(count: int) -> bytes:
-    """Any other count than the packet's has it sent again."""
+    """Returns the answer to a TCP packet. The unit sends the packet again unless `count` is its number of records."""
     return count.to_bytes(4)
 
 
 def read_datagram(datagram: bytes) -> tuple[Named, list[bytes], bytes]:
-    """Its sender, its records, and the answer that is due once they are safe."""
+    """Returns a UDP datagram's sender, its records, and the answer to send once the records are on disk."""
     if len(datagram) < _DATAGRAM.size:
         raise Refused("bad packet", "too short for a header")
     length, packet_id, _, avl_id, digits = _DATAGRAM.unpack_from(datagram)
@@ -243,7 +251,7 @@ def read_datagram(datagram: bytes) -> tuple[Named, list[bytes], bytes]:
 
 
 def encode(codec: int, records: Sequence[Record]) -> bytes:
-    """From the codec to the second count."""
+    """Returns a packet's data, from the codec's id to the second count."""
     parts = b"".join(part for record in records for part in _encode_record(codec, record))
     return bytes([codec, len(records)]) + parts + bytes([len(records)])
 

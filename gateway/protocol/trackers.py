@@ -1,6 +1,6 @@
-"""What the codecs of phones and cellular trackers share.
+"""Helpers for the codecs of phones and cellular trackers.
 
-In the spool, such a payload is its sender's address as written, a line feed, and what its codec decodes.
+In the spool, a tracker's payload is its sender's written address, a line feed, and the body that its codec decodes.
 """
 
 from zlib import crc32
@@ -15,6 +15,7 @@ _CHECKSUM_BITS = 22
 
 
 def packet(address: Named, body: bytes) -> Packet:
+    """Returns the packet to spool for one record of a tracker."""
     return int(address), b"%s\n%s" % (address.text.encode(), body)
 
 
@@ -28,26 +29,36 @@ def body(payload: bytes) -> bytes:
 
 
 def digest(time_ms: int, identity: bytes) -> int:
-    """Part of history's key, so it can never change. The millisecond leads, and so orders the records of a second."""
+    """Returns a record's checksum, which is part of history's key and so must never change.
+
+    The millisecond is in the high bits, so that the records of one second sort by time.
+    """
     return (time_ms % 1000 << _CHECKSUM_BITS | crc32(identity) % 2**_CHECKSUM_BITS) - 2**31
 
 
 def stamp(report: Report, time_ms: int | None, identity: bytes, earliest: int | None = None) -> None:
-    """Records that are timed at arrival may come thousands in a second, so they need all of the checksum."""
+    """Sets the report's `gmt` and `digest`. `identity` is the bytes that tell this record from any other.
+
+    A record with no credible time is timed at its arrival. Thousands of those can share a second, so their digest is
+    the whole CRC, with no millisecond.
+    """
     report.gmt = None if time_ms is None else possible(time_ms // 1000, earliest or _FIRST_BELIEVED)
     is_dated = time_ms is not None and report.gmt == time_ms // 1000
     report.digest = digest(time_ms or 0, identity) if is_dated else crc32(identity) - 2**31
 
 
 def possible(gmt: int, earliest: int = _FIRST_BELIEVED) -> int:
-    """A clock that was never set is moved far ahead, so that each of its records is timed at its first arrival."""
+    """Returns `gmt` if it is credible.
+
+    A time from a clock that was never set is moved beyond 2106, so that ingest times the record at its first arrival.
+    """
     return gmt if earliest <= gmt < _IMPOSSIBLE else _IMPOSSIBLE + gmt % _IMPOSSIBLE
 
 
 def place(
     report: Report, lat: float, lon: float, speed_kmh: float | None, bearing: float | None, altitude_m: float | None
 ) -> None:
-    """From degrees. 0,0 is no position, nor is one out of range."""
+    """Sets the report's position and motion from degrees, km/h and metres. Ignores 0,0 and a position out of range."""
     if abs(lat) <= 90 and abs(lon) <= 180 and (lat or lon):
         report.fix = 3
         report.lat = round(lat * UNITS_PER_DEGREE)

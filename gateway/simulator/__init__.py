@@ -1,1 +1,1 @@
-"""Emulated modems, their routes, and the demo."""
+"""Emulated modems and trackers, their routes, and the demo."""

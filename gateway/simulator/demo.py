@@ -1,4 +1,4 @@
-"""`serve --demo`: sets up a small organisation with a day of history, then drives its fleet over the real link."""
+"""`serve --demo` sets up a small site with a day of history, and then drives its fleet over real links."""
 
 import secrets
 import socket
@@ -113,7 +113,10 @@ class Demo:
             Service.objects.create(vehicle=van, name="Oil change", due_km=50_000 + 7_000 * number, every_km=15_000)
 
     def _pair_contractor(self) -> str:
-        """Afresh at each start, since a key is not kept. Empty if a visitor has taken the phone away."""
+        """Pairs the contractor's phone and returns its key, or "" if a visitor has taken the phone out of its van.
+
+        Only a key's hash is stored, so each start pairs the phone again.
+        """
         van = self._contractor
         if not Assignment.objects.filter(address=van.address).exists():
             group = Group.objects.filter(name=van.group).first()
@@ -122,7 +125,7 @@ class Demo:
         return pairing.pair(Actor(USER, "command"), held.vehicle) if held else ""
 
     def _make_history(self, since: int, until: int) -> None:
-        """Through the real codec and ingest, as if the product had been running and its dispatcher awake."""
+        """Fills the period through the real codec and ingest, and acknowledges the alerts that have cleared in it."""
         began = timezone.now()
         for hour in range(since, until, 3600):
             reports = []
@@ -169,13 +172,13 @@ def _reachable(link: LinkUrl) -> str:
 
 
 def phone_link() -> str:
-    """On any free port, since several demos may run on one machine."""
+    """Returns the URL of a phone link on any free port, because several demos may run on one machine."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return f"phone://127.0.0.1:{probe.getsockname()[1]}?name=phones"
 
 
 def _start_importing() -> "subprocess.Popen[bytes] | None":
-    """The demo's extract goes the ordinary way, beside the making of its history."""
+    """Starts an ordinary import of the demo's map in another process, which runs while the history is made."""
     if loaded.current() or importing.what_is_missing():
         return None
     extract = demo_map.write(folder.maps() / "invented-highlands.osm.pbf")
@@ -183,7 +186,7 @@ def _start_importing() -> "subprocess.Popen[bytes] | None":
 
 
 def _password() -> str:
-    """Made once and kept beside the demo's database, so that a restart logs nobody out."""
+    """Returns the demo user's password, which is made once and kept in a file, so that a restart logs nobody out."""
     path = settings.DATA_DIR / "password"
     user = User.objects.filter(username=USER).first() or User(username=USER)
     password = path.read_text() if path.exists() else secrets.token_urlsafe(9)

@@ -1,4 +1,4 @@
-"""The demo's vehicles: their timetables, and the troubles that come round for a visitor to see."""
+"""The demo's vehicles: their timetables, and the recurring faults that a visitor can watch."""
 
 import random
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from gateway.simulator.routes import Point, Track, timed
 from tracking.domain.address import parse_address
 
 INPUT_NAMES = ["Ignition", "Door open", "Beacon", "Panic button", "Plough down", "", "", "", ""]
-IGNITION = 1
+IGNITION = 1  # this and the next four are bits of the inputs
 DOOR = 2
 BEACON = 4
 PANIC = 8
@@ -20,7 +20,7 @@ GROUPS = {"Bus": "Buses", "Van": "Delivery", "Plough": "Road service"}
 COUNT = 30
 PERIOD_S = 5
 _FIRST_ADDRESS = 0x690F8011
-_SHUTTLE = 2
+_SHUTTLE = 2  # this and the next five are the numbers of the vehicles that have a part to play
 _BAD_CABLE = 3
 _PANICKING = 6
 _ON_BATTERY = 8
@@ -45,7 +45,7 @@ class DemoVehicle:
         self._offset_s = dice.uniform(0, 2 * self._track.duration_s)
 
     def _shuttle(self) -> list[Point]:
-        """To and fro through the dead valley."""
+        """Returns the route of the vehicle that drives to and fro through the valley with no signal."""
         points = timed(highlands.VALLEY_ROAD, 70, 10)
         return [points[0]._replace(at=0), *points, points[-1]._replace(at=points[-1].at + 10)]
 
@@ -64,7 +64,7 @@ class DemoVehicle:
         return points
 
     def unit(self, now: int, shown_from: int, recorder: int) -> Unit:
-        """The troubles are timed from `shown_from`, when a visitor may begin to watch."""
+        """Returns the emulated vehicle. Its faults are timed from `shown_from`, when a visitor may begin to watch."""
         recorded = self.number % 2 == 0
         settings = Settings("rec" if recorded else "basic", PERIOD_S, rss_period_s=0 if recorded else 20)
         modem = Modem(settings, now + self.number % PERIOD_S, recorder)
@@ -79,7 +79,8 @@ class DemoVehicle:
         inputs = IGNITION | DOOR * (not reading.speed_kmh) | PANIC * during(_PANICKING, 50, 80, 600)
         if self.group == "Road service" and (now + 7 * self.number) % 120 < 60:
             inputs |= BEACON
-        # Each lifts its plough for some hours before the visitor comes, so there are roads of every age to be cleared.
+        # Each plough is lifted for some hours before the visitor comes, so that roads were last cleared at various
+        # times.
         is_resting = -self._resting_s < shown_s < 0
         has_begun = shown_s > -self._resting_s - 2 * 3600
         if self.group == "Road service" and has_begun and not is_resting:
@@ -93,7 +94,7 @@ class DemoVehicle:
 
 
 def contractor() -> DemoVehicle:
-    """It drives as the others do. Its number is even, so it makes the records from which a phone is emulated."""
+    """Returns the van with a phone. Its number is even, so it makes the REC records that the phone's emulator needs."""
     vehicle = DemoVehicle(COUNT + 2)
     vehicle.name = "Contractor's van"
     vehicle.group = "Delivery"

@@ -1,4 +1,4 @@
-"""The demo's OpenStreetMap extract. Its towns are real; the roads, streets, houses, woods and water are invented."""
+"""Generates the demo's OpenStreetMap extract. The towns are real, and everything else in it is invented."""
 
 import cmath
 import math
@@ -18,7 +18,7 @@ _STREETS = (
     *("Potoční", "Horní", "Dolní", "Příčná", "Sadová", "Jabloňová", "Březová", "Na Vyhlídce", "U Rybníka", "Tichá"),
 )
 _LARGE = (highlands.CENTRE, highlands.ZDAR, highlands.BYSTRICE)
-_WAYS_OUT = {
+_WAYS_OUT = {  # the bearing of the road that leaves the map from each town
     highlands.ZDAR: 270,
     highlands.BYSTRICE: 95,
     highlands.SVRATKA: 310,
@@ -30,7 +30,7 @@ Tags = dict[str, str]
 
 
 def _moved(place: Place, metres: complex) -> Place:
-    """East is real, and north imaginary."""
+    """Returns the place moved by `metres`, whose real part is eastwards and whose imaginary part is northwards."""
     east = metres.real / math.cos(math.radians(place[0]))
     return round(place[0] + metres.imag / METRES_PER_DEGREE, 7), round(place[1] + east / METRES_PER_DEGREE, 7)
 
@@ -54,7 +54,7 @@ def _main_roads() -> Iterator[tuple[list[Place], Tags]]:
 
 
 def _roads_out(dice: random.Random) -> Iterator[tuple[list[Place], Tags]]:
-    """No vehicle takes them. They keep the map's edge out of the first view."""
+    """Yields roads that lead outwards. No vehicle takes them, but they keep the map's edge out of the first view."""
     for number, (town, bearing) in enumerate(_WAYS_OUT.items()):
         way = [highlands.TOWNS[town]]
         for _step in range(26):
@@ -63,7 +63,7 @@ def _roads_out(dice: random.Random) -> Iterator[tuple[list[Place], Tags]]:
 
 
 def _town(name: str, dice: random.Random) -> Iterator[tuple[list[Place], Tags]]:
-    """A bent grid of streets that meets the roads in the middle, with numbered houses along it."""
+    """Yields a bent grid of streets that meets the main roads in its middle, and numbered houses along the streets."""
     centre = highlands.TOWNS[name]
     reach = 4 if name in _LARGE else 2
     turn = cmath.rect(_BLOCK_M, dice.uniform(0, math.pi))
@@ -150,7 +150,7 @@ def _write(path: Path, ways: Iterable[tuple[list[Place], Tags]]) -> None:
 
 
 def write(path: Path) -> Path:
-    """The same on every run. It needs the maps extra."""
+    """Writes the extract, which is the same on every run. Needs the `maps` extra."""
     dice = random.Random(1)
     _write(
         path,

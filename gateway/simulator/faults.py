@@ -1,4 +1,4 @@
-"""What goes wrong with a GPS receiver, laid over its true readings. Times are seconds from the start."""
+"""Adds a GPS receiver's faults to its true readings. Times are in seconds from the start of the run."""
 
 import math
 import random
@@ -10,13 +10,13 @@ from gateway.simulator.modem import Reading
 from gateway.simulator.routes import sentences_of
 from tracking.domain.geometry import METRES_PER_DEGREE
 
-_DRIFT_MEMORY_S = 100
+_DRIFT_MEMORY_S = 100  # the time constant with which the drift returns to zero
 
 
 @dataclass
 class Receiver:
     stray: Sequence[tuple[float, float, float]] = ()  # from, until, and how many metres off
-    speed_spike: Sequence[tuple[float, float, float]] = ()  # from, until, and the speed that it claims
+    speed_spike: Sequence[tuple[float, float, float]] = ()  # from, until, and the false speed in km/h
     no_fix: Sequence[tuple[float, float]] = ()
     drift_m: float = 0  # the usual distance of a fix from the truth
     dice: random.Random = field(default_factory=random.Random)
@@ -41,7 +41,10 @@ class Receiver:
         return true if reading is true else reading._replace(sentences=partial(sentences_of, reading))
 
     def _drift(self, elapsed_s: float) -> complex:
-        """It wanders, and is pulled back."""
+        """Returns the current error in metres, as east + north * 1j.
+
+        The error is a random walk that is pulled back to zero.
+        """
         if self.drift_m:
             kept = math.exp(-abs(elapsed_s - self._read_at) / _DRIFT_MEMORY_S)
             self._read_at = elapsed_s

@@ -1,4 +1,7 @@
-"""An invented radio network: signal that fades with distance, and places with none. It is no propagation model."""
+"""An invented radio network, whose signal fades with distance and is absent in dead zones.
+
+It models no real propagation.
+"""
 
 import math
 from collections.abc import Sequence

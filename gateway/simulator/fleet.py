@@ -1,4 +1,4 @@
-"""Runs emulated vehicles against the clock."""
+"""Runs emulated vehicles in real time, or faster."""
 
 import itertools
 import threading
@@ -13,13 +13,13 @@ from gateway.simulator.senders import Sender
 class Unit(NamedTuple):
     address: int
     modem: Modem
-    surroundings: Callable[[int], Surroundings]  # at a time on its modem's clock
+    surroundings: Callable[[int], Surroundings]  # takes a time on the modem's clock
 
 
 def drive(
     units: Sequence[Unit], sender: Sender, start: int, seconds: int | None, speed: float, stop: threading.Event
 ) -> int:
-    """Steps each modem once for each second of its clock, spread evenly in time. Returns the datagrams sent."""
+    """Steps each modem once for each emulated second, spread evenly in time. Returns the number of datagrams sent."""
     began = time.monotonic()
     sent = 0
     for elapsed in itertools.count() if seconds is None else range(seconds + 1):

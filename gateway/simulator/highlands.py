@@ -1,4 +1,4 @@
-"""The demo's country: real towns around Nové Město na Moravě. Its roads, masts and dead valley are invented."""
+"""The demo's region: real towns around Nové Město na Moravě, with invented roads, masts and a valley with no signal."""
 
 import math
 import random
@@ -38,12 +38,12 @@ MASTS = {
     "Karasín": Mast(0x690F8102, 49.5560, 16.2740),
     "Buchtův kopec": Mast(0x690F8103, 49.6596, 16.1337),
 }
-_STEPS = 40
+_STEPS = 40  # segments in a road
 
 
 @cache
 def road(start: str, end: str) -> list[Place]:
-    """The same bends on every run, in either direction."""
+    """Returns a winding road between two towns, which is the same on every run and in either direction."""
     if start > end:
         return road(end, start)[::-1]
     (lat0, lon0) = TOWNS[start]

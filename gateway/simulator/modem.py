@@ -1,4 +1,4 @@
-"""A MORSE modem's GPS protocol as a pure state machine: the time and its surroundings in, datagrams out."""
+"""A MORSE modem's GPS protocol, as a state machine that turns the time and its surroundings into datagrams."""
 
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -14,13 +14,13 @@ from tracking.domain.region import Region
 from tracking.domain.report import UNITS_PER_DEGREE, Report
 
 MODES = ("basic", "rec", "old", "off")
-LOST_AFTER_S = 3
+LOST_AFTER_S = 3  # how long the GPS receiver is silent before the modem reports that
 LOST_EVERY_S = 60
 
 
 @dataclass(frozen=True, slots=True)
 class Settings:
-    """The modem's GPS menu. A period of 0 turns its stream off."""
+    """The settings in the modem's GPS menu. A period of 0 turns its stream off."""
 
     mode: str = "basic"
     period_s: int = 10
@@ -31,12 +31,12 @@ class Settings:
     transparent_period_s: int = 0
     sentence: str = "GPRMC"
     time_sync: bool = False
-    # Not in the menu: the pace at which the centre's daemon is taken to fetch a backlog.
+    # This is not in the menu. It is the assumed rate at which the centre's daemon fetches a backlog.
     backlog_per_s: int = 10
 
 
 class Reading(NamedTuple):
-    """What the GPS receiver says."""
+    """One reading of the GPS receiver."""
 
     utc: int
     lat: float
@@ -63,8 +63,8 @@ class Surroundings(NamedTuple):
 
 
 class Output(NamedTuple):
-    made: list[bytes]  # as the modem's own monitor shows them, in reach or not
-    sent: list[bytes]  # as they reach the centre
+    made: list[bytes]  # the payloads that the modem's own monitor shows, with or without a signal
+    sent: list[bytes]  # the payloads that reach the centre
 
 
 _NOTHING = Output([], [])
@@ -72,7 +72,7 @@ _NOTHING = Output([], [])
 
 class Modem:
     def __init__(self, settings: Settings, now: int, recorder: int = 0, next_no: int = 1, cold: bool = False) -> None:
-        """Its first reports are due at `now`. `recorder` is when that was formatted."""
+        """The first reports are due at `now`. `recorder` is the time at which the recorder was formatted."""
         self.settings = settings
         self.recorder = recorder
         self.next_no = next_no
@@ -87,7 +87,7 @@ class Modem:
         self._fetching = False
 
     def power_on(self, now: int) -> None:
-        """A cold start. The recorder keeps its contents, and the next record carries the bit."""
+        """Emulates a cold start. The recorder keeps its contents, and the next record has the cold-start flag."""
         self._cold = True
         self._due = dict.fromkeys(self._due, now)
         self._lost_due = None
@@ -95,13 +95,13 @@ class Modem:
         self._reported = None
 
     def reformat(self, recorder: int) -> None:
-        """The recorder gets a new identity and starts again from 1. What it has not sent is gone."""
+        """Gives the recorder a new identity, restarts its numbering from 1, and drops its unsent records."""
         self.recorder = recorder
         self.next_no = 1
         self.backlog.clear()
 
     def step(self, now: int, world: Surroundings) -> Output:
-        """`now` is the modem's own clock, which follows GPS time only if `time_sync` is on."""
+        """Advances the modem to `now`, which is on its own clock. Records carry GPS time only if `time_sync` is on."""
         settings = self.settings
         reading = world.reading
         elapsed = max(1, now - self._stepped)
@@ -161,7 +161,7 @@ class Modem:
         if self._silent_since is None:
             self._silent_since = now
             self._lost_due = now + LOST_AFTER_S
-        # The specification says only that the old mode "reacts differently", so here it sends nothing.
+        # The specification says only that the old mode "reacts differently", so the emulator sends nothing in it.
         if self._lost_due is None or now < self._lost_due or not self.settings.period_s or self.settings.mode == "old":
             return None
         if self.settings.mode == "basic":

@@ -31,7 +31,7 @@ class RouteError(Exception):
 
 
 def read_route(path: Path, speed_kmh: float, warn: Callable[[str], object] = lambda _text: None) -> Track | Roads:
-    """`speed_kmh` is for where a file has no usable times."""
+    """Reads a route file, or raises RouteError. `speed_kmh` applies where the file has no usable times."""
     try:
         data = path.read_bytes()
         if data.startswith(b"\x1f\x8b"):
@@ -89,13 +89,13 @@ def _gpx(text: str, speed_kmh: float, warn: Callable[[str], object]) -> list[Poi
                 Point(p.time.timestamp(), p.latitude, p.longitude, h) for p, h in zip(found, heights, strict=True)
             ]
             return _without_jumps(points, speed_kmh)
-    if any(point.time for point in found):  # a route's say when its points were drawn
+    if any(point.time for point in found):  # a GPX route's times say only when its points were drawn
         warn(f"The file's times are not those of a whole drive, so it is driven at {speed_kmh:g} km/h (--kmh).")
     return [point._replace(altitude_m=height) for point, height in zip(paced, heights, strict=True)]
 
 
 def _nmea(text: str) -> list[Point]:
-    """RMC and GGA of one second make one point. Dates are not used: after a cold start they are nonsense."""
+    """Returns a point for each second's RMC and GGA. Dates are ignored, because they are wrong after a cold start."""
     points: list[Point] = []
     day = 0
     for sentence in re.findall(r"\$[A-Z]{2}(?:RMC|GGA),[^*$\r\n]*\*[0-9A-Fa-f]{2}", text):
@@ -120,7 +120,10 @@ def _nmea(text: str) -> list[Point]:
 
 
 def _without_jumps(points: list[Point], speed_kmh: float) -> list[Point]:
-    """A receiver's clock jumps when it first sees the sky, and a log may go on the next day, somewhere else."""
+    """Returns the points with each backward step or long gap in time replaced by the time that driving would take.
+
+    A receiver's clock jumps at its first fix, and a log may continue on the next day, somewhere else.
+    """
     steady: list[Point] = points[:1]
     for before, point in pairwise(points):
         if not (step := point.at - before.at):

@@ -1,4 +1,4 @@
-"""Where an emulated vehicle is at a given time: on a recorded track, or wandering a road network."""
+"""Routes, which say where an emulated vehicle is at a given time: on a recorded track, or wandering a road network."""
 
 import random
 from bisect import bisect_right
@@ -23,7 +23,7 @@ class Point(NamedTuple):
     lat: float
     lon: float
     altitude_m: float | None = None
-    speed_kmh: float | None = None  # None: as the way to the next point implies
+    speed_kmh: float | None = None  # if None, it is worked out from the next point
     fix: int = 1
 
 
@@ -64,7 +64,7 @@ def _between(a: Point, b: Point, at: float, utc: int, backwards: bool = False) -
 
 
 class Track:
-    """Timed points, driven to their end and then back again."""
+    """A route of timed points, which is driven to its end and then back again."""
 
     def __init__(self, points: Sequence[Point]) -> None:
         self._points = points
@@ -80,6 +80,7 @@ class Track:
 
 
 def timed(places: Iterable[Place], speed_kmh: float, start: float = 0) -> list[Point]:
+    """Returns the places as points, timed for a steady speed from `start`."""
     points: list[Point] = []
     for lat, lon in places:
         if points:
@@ -89,7 +90,7 @@ def timed(places: Iterable[Place], speed_kmh: float, start: float = 0) -> list[P
 
 
 class Roads:
-    """Lines that meet where they share a point."""
+    """A road network, made of lines that meet where they share a point."""
 
     def __init__(self, lines: Iterable[Sequence[Place]]) -> None:
         self.ways: defaultdict[Place, list[Place]] = defaultdict(list)
@@ -100,7 +101,10 @@ class Roads:
 
 
 class Wanderer:
-    """Takes a turning at random, turns back only at a dead end, and stops now and then. Time must not go back."""
+    """A route that turns at random, reverses only at a dead end, and sometimes stops.
+
+    Ask for its readings in order of time.
+    """
 
     def __init__(self, roads: Roads, seed: int, speed_kmh: float) -> None:
         self._roads = roads

@@ -1,4 +1,4 @@
-"""What `simulate` was asked for, as emulated vehicles."""
+"""Turns the options of `simulate` into emulated vehicles."""
 
 import math
 import time
@@ -16,8 +16,8 @@ from gateway.simulator.route_files import read_route
 from gateway.simulator.routes import Roads, Route, Track, Wanderer
 
 Spans = Sequence[tuple[float, float]]  # in seconds from the start
-BASE = 0x690F8101
-_FAST_RUN_S = 3600
+BASE = 0x690F8101  # the address of the one base station on a route from a file
+_FAST_RUN_S = 3600  # the default duration of a run on roads that is faster than real time
 
 
 @dataclass
@@ -58,7 +58,10 @@ class Scenario:
         self._field = Field([Mast(BASE, *centre)] if self.route else highlands.FIELD.masts, self.dead_zone)
 
     def begin(self, now: int) -> tuple[int, list[Unit]]:
-        """A fast run starts in the past and ends in the present, since the gateway distrusts the future."""
+        """Returns the start on the modems' clocks, and the vehicles.
+
+        A fast run starts in the past and ends in the present, because the gateway distrusts dates in the future.
+        """
         start = now - (math.ceil((self.duration or 0) * (1 - 1 / self.speed)) if self.speed > 1 else 0)
         return start + self.clock_error, [self._unit(number, start, now) for number in range(self.vehicles)]
 

@@ -1,4 +1,4 @@
-"""The modem's end of each link."""
+"""Sends emulated modems' payloads over the modem's end of each MORSE link."""
 
 import socket
 import time
@@ -61,7 +61,10 @@ class MarsaSender:
 
 
 def open_sender(url: LinkUrl) -> Sender:
-    """For marsa+tcp it plays the serial server: it listens, and waits for the gateway to connect."""
+    """Returns the sender for a link.
+
+    For marsa+tcp it acts as the serial server, and waits for the gateway to connect.
+    """
     if url.scheme == "mas":
         return MasSender(url.host, url.port)
     if url.scheme == "marsa+serial":

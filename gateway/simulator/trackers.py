@@ -1,6 +1,7 @@
-"""Emulated phones, Teltonika units and routers. Each takes an emulated modem's records, and sends them in its own way.
+"""Emulates phones, Teltonika units and routers.
 
-So all that can befall a modem can befall them. RTS stands for their SOS button.
+Each emulator converts an emulated modem's records to its own protocol, so every route and fault of the modem applies to
+it too. The modem's RTS input stands for the SOS button.
 """
 
 import http.client
@@ -30,7 +31,7 @@ _AGAIN_AFTER_S = 2
 
 
 def identity(first: int, number: int) -> str:
-    """The id of the vehicle so many after the first: its last digits count up."""
+    """Returns the id of the device that comes `number` after the first, by counting up the id's last digits."""
     text = format_address(first).partition(":")[2]
     stem = text.rstrip("0123456789")
     digits = text[len(stem) :]
@@ -47,21 +48,21 @@ class _Emulated(ABC):
         self._first = first
 
     def send(self, address: int, payload: bytes) -> None:
-        """Until it has been taken, as a device does."""
+        """Sends a REC payload as this kind's record, and retries until the link accepts it, as a real device does."""
         if (report := decode(payload)).source == wire.REC:
             while not self._try(identity(self._first, address - self._first), report):
                 time.sleep(_AGAIN_AFTER_S)
 
     @abstractmethod
     def _try(self, name: str, report: Report) -> bool:
-        """Whether it was taken."""
+        """Sends the report once, and returns whether the link accepted it."""
 
     @abstractmethod
     def close(self) -> None: ...
 
 
 def _request(app: str, name: str, report: Report) -> tuple[str, dict[str, Any], str, dict[str, str]]:
-    """Its method, query, body and headers."""
+    """Returns the method, query, body and headers with which the app sends a report."""
     lat = wire.degrees(report.lat)
     lon = wire.degrees(report.lon)
     kmh = report.speed_kmh or 0
@@ -121,7 +122,7 @@ class Phones(_Emulated):
 
 
 class _Sockets(_Emulated):
-    """A socket for each device."""
+    """The base class of the emulators that open a socket for each device."""
 
     def __init__(self, host: str, port: int, first: int, udp: bool = False) -> None:
         super().__init__(host, port, first)
@@ -140,7 +141,7 @@ class _Sockets(_Emulated):
             is_taken = self._exchange(self._sockets[name], name, report, is_new)
             self._has_connected = True
         except OSError:
-            if not self._has_connected:  # the address is wrong, as opposed to the gateway restarting
+            if not self._has_connected:  # the link's address is wrong, as opposed to its gateway restarting
                 raise
             is_taken = False
         if not is_taken:
@@ -149,7 +150,7 @@ class _Sockets(_Emulated):
 
     @abstractmethod
     def _exchange(self, line: socket.socket, name: str, report: Report, is_new: bool) -> bool:
-        """Whether it was taken."""
+        """Sends the report on the device's socket, and returns whether the link accepted it."""
 
     def close(self) -> None:
         for line in self._sockets.values():
@@ -203,7 +204,7 @@ def _angle(units: int | None, digits: int, sides: str) -> str:
 
 
 def sentences(report: Report) -> list[bytes]:
-    """GGA and RMC."""
+    """Returns the report as a GGA and an RMC sentence."""
     moment = datetime.fromtimestamp(report.gmt or 0, UTC)
     place = f"{_angle(report.lat, 2, 'NS')},{_angle(report.lon, 3, 'EW')}"
     motion = f"{(report.speed_kmh or 0) / KMH_PER_KNOT:.1f},{wire.azimuth_deg(report.azimuth) or 0}"

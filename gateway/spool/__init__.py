@@ -1,4 +1,4 @@
-"""The spool: an SQLite file that holds what links receive until the database has it."""
+"""The spool is an SQLite file that holds what the links receive until the database has stored it."""
 
 from gateway.spool.opening import open_orphans, open_own
 from gateway.spool.rows import Item

@@ -1,8 +1,8 @@
-"""Mends the write-ahead log that a killed gateway has left, which is where its latest datagrams are.
+"""Repairs the write-ahead log that a killed gateway has left, which holds its latest datagrams.
 
-SQLite takes the first frame whose checksum is wrong for the end of the log, and silently drops all the later ones. So
-the checksums are made anew. The damage then shows in a row or a page, where the spool's own checks find it.
-See "WAL File Format" in SQLite's description of its database file format.
+SQLite takes the first frame with a wrong checksum for the end of the log, and silently drops all later frames. So this
+module computes the checksums again. The damage then shows in a row or a page, where the spool's own checks find it. See
+"WAL File Format" in SQLite's description of its database file format.
 """
 
 import os
@@ -18,9 +18,9 @@ _FRAME = struct.Struct(">2I8s2I")  # page, size of the database if it commits, s
 _LITTLE_ENDIAN = 0x377F0682
 _BIG_ENDIAN = 0x377F0683
 _VERSION = 3007000
-_SUMMED_OF_HEADER = 24
-_SUMMED_OF_FRAME = 8
-_MOST_PAGES = 2**24
+_SUMMED_OF_HEADER = 24  # the leading bytes of the header that its checksum covers
+_SUMMED_OF_FRAME = 8  # the same for a frame's header
+_MOST_PAGES = 2**24  # a higher page number is taken for damage
 _MASK = 2**32 - 1
 
 Checksum = tuple[int, int]
@@ -31,11 +31,11 @@ class _Frame(NamedTuple):
     commits: int
     salt: bytes
     checksum: Checksum
-    summed: bytes  # the first two fields and the page
+    summed: bytes  # what the checksum covers: the first two fields, and the page
 
 
 def mend(spool: Path) -> bool | None:
-    """Returns whether every frame could be kept, or None if there was no damage."""
+    """Rewrites a damaged log. Returns whether every frame could be kept, or None if there was no damage."""
     path = Path(f"{spool}-wal")
     try:
         data = path.read_bytes()
@@ -47,7 +47,7 @@ def mend(spool: Path) -> bool | None:
     salt = _current_salt(data, frames)
     commits = [number for number, frame in enumerate(frames) if frame.salt == salt and frame.commits]
     readable = _count_readable(data, frames)
-    # A log may well end in one transaction that was cut short. Nobody has been told that that one is safe.
+    # A sound log may end in one transaction that was cut short. No sender has been answered for that transaction.
     if _checksum_of_header(data) and sum(number >= readable for number in commits) < 2:
         return None
     written = frames[: max(commits, default=0) + 1]
@@ -74,21 +74,24 @@ def _frames(data: bytes) -> list[_Frame]:
 
 
 def _current_salt(data: bytes, frames: list[_Frame]) -> bytes:
-    """The file is used again from its start, each time with a new salt. So older frames may follow the current ones."""
+    """Returns the salt of the frames that are current.
+
+    SQLite reuses the file from its start, each time with a new salt, so older frames may follow the current ones.
+    """
     if _checksum_of_header(data):
         return bytes(_HEADER.unpack_from(data)[4])
     return next((frame.salt for frame in frames if 0 < frame.page < _MOST_PAGES), frames[0].salt)
 
 
 def _checksum_of_header(data: bytes) -> Checksum | None:
-    """None if the header is damaged."""
+    """Returns the header's checksum, or None if the header is damaged."""
     magic, *_rest, first, second = _HEADER.unpack_from(data)
     is_whole = _extend_checksum((0, 0), data[:_SUMMED_OF_HEADER], magic) == (first, second)
     return (first, second) if is_whole and magic in (_LITTLE_ENDIAN, _BIG_ENDIAN) else None
 
 
 def _count_readable(data: bytes, frames: list[_Frame]) -> int:
-    """How many frames SQLite would take."""
+    """Returns how many frames SQLite would accept."""
     if (checksum := _checksum_of_header(data)) is None:
         return 0
     magic, *_rest, salt, _first, _second = _HEADER.unpack_from(data)

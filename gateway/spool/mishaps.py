@@ -1,6 +1,7 @@
-"""What has gone wrong with a spool, and is still to be told as an alert.
+"""Remembers that a spool was full or damaged, until the gateway has raised the alert.
 
-It is kept in a small file that is written in place, so that it needs no room on a full disk and outlasts a restart.
+The notes are in a small file that is overwritten in place, so they need no new room on a full disk and outlast a
+restart.
 """
 
 import os
@@ -14,9 +15,11 @@ _FILE_BYTES = 256
 
 
 class Untold(msgspec.Struct, frozen=True):
-    refused_at: float | None = None  # when it first could not take datagrams
+    """The mishaps for which no alert has been raised yet."""
+
+    refused_at: float | None = None  # when the spool first refused datagrams
     damages: int = 0
-    is_whole: bool = True  # none of those damages has cost anything
+    is_whole: bool = True  # False if any of the damage has lost data
 
 
 class Mishaps:
@@ -30,7 +33,7 @@ class Mishaps:
 
     def _store(self, untold: Untold) -> None:
         self.untold = untold
-        with suppress(OSError):  # it is still told, unless the gateway stops first
+        with suppress(OSError):  # the copy in memory still raises the alert, unless the gateway stops first
             file = os.open(self._path, os.O_WRONLY | os.O_CREAT, 0o600)
             try:
                 os.write(file, msgspec.json.encode(untold).ljust(_FILE_BYTES))
@@ -48,7 +51,7 @@ class Mishaps:
             self._store(Untold(self.untold.refused_at, self.untold.damages + 1, self.untold.is_whole and is_whole))
 
     def forget(self, told: Untold) -> None:
-        """Whatever has been noted since stays."""
+        """Clears the mishaps whose alerts have been raised, and keeps any that were noted since."""
         with self._lock:
             damages = self.untold.damages - told.damages
             refused_at = None if told.refused_at is not None else self.untold.refused_at

@@ -10,6 +10,7 @@ from gateway.spool.spool import Spool
 
 
 def _take(path: Path, max_bytes: int) -> Spool | None:
+    """Opens the spool, or returns None if another gateway holds its lock."""
     lock = FileLock(path.with_suffix(".lock"), thread_local=False)
     try:
         lock.acquire(blocking=False)
@@ -25,5 +26,5 @@ def open_own(folder: Path, max_bytes: int) -> Spool:
 
 
 def open_orphans(folder: Path, max_bytes: int) -> Iterator[Spool]:
-    """Opens the spools whose gateway has died, or was scaled away."""
+    """Opens the spools that nobody holds, because their gateway has died or was removed."""
     return filter(None, (_take(path, max_bytes) for path in sorted(folder.glob("*.sqlite3"))))

@@ -1,4 +1,4 @@
-"""Makes a new spool from one that SQLite can no longer read. The damaged file is kept beside it, in `damaged`."""
+"""Builds a new spool from a file that SQLite cannot read. The old file is kept in the folder `damaged`."""
 
 import re
 import shutil
@@ -13,15 +13,15 @@ from gateway.spool.rows import Item
 
 PAGE_BYTES = 4096
 _PAGES_AT_ONCE = 256
-_NEXT_PAGE_BYTES = 4  # at the start of each page that a long row runs on into
-_SIZE_AND_FREE_PAGES = slice(28, 40)  # in SQLite's header; with zeros there, it goes by the size of the file
+_NEXT_PAGE_BYTES = 4  # the pointer at the start of each overflow page of a long row
+_SIZE_AND_FREE_PAGES = slice(28, 40)  # header fields; with zeros in them, SQLite goes by the file's size
 _SUFFIXES = ("", "-wal", "-shm")
-_MOST_KEPT = 20
+_MOST_KEPT = 20  # files in `damaged`
 INTEGRITY_CHECK = "SELECT CAST(integrity_check AS BLOB) FROM pragma_integrity_check(1)"
 
 
 def place_for_damage(spool: Path, suffix: str) -> Path:
-    """A name for a new piece of evidence. A disk that keeps failing must not fill up with them."""
+    """Returns a new path in `damaged`, after deleting the oldest files, so that a failing disk does not fill up."""
     folder = spool.parent / "damaged"
     folder.mkdir(exist_ok=True)
     for old in sorted(folder.iterdir(), key=lambda file: file.stat().st_mtime)[:-_MOST_KEPT]:
@@ -30,7 +30,10 @@ def place_for_damage(spool: Path, suffix: str) -> Path:
 
 
 def rebuild(path: Path) -> bool:
-    """Returns whether everything in it could be read. If this is killed, the old file is still there to do it again."""
+    """Replaces the spool with a sound one, and returns whether everything in it could be read.
+
+    The replacement is the last step, so a rebuild that is killed can be done again from the old file.
+    """
     new = path.with_suffix(".new")
     readable = path.with_suffix(".readable")
     for leftover in (new, readable):
@@ -46,7 +49,7 @@ def rebuild(path: Path) -> bool:
         database.execute("COMMIT")
     _delete(readable)
     kept = place_for_damage(path, ".sqlite3")
-    with suppress(OSError):  # not every file system has links
+    with suppress(OSError):  # not every file system has hard links
         kept.hardlink_to(path)
     with suppress(FileNotFoundError):
         Path(f"{path}-wal").rename(f"{kept}-wal")
@@ -61,7 +64,7 @@ def _delete(database: Path) -> None:
 
 
 def _pages(path: Path) -> Iterator[bytes | None]:
-    """None stands for one that the disk cannot read."""
+    """Yields the file's pages, with None for a page that the disk cannot read."""
     with suppress(FileNotFoundError), path.open("rb", buffering=0) as file:
         for start in range(0, path.stat().st_size, PAGE_BYTES):
             try:
@@ -72,7 +75,10 @@ def _pages(path: Path) -> Iterator[bytes | None]:
 
 
 def _copy_with_first_page(path: Path, copy: Path, first_page: bytes) -> bool:
-    """The first page has only the header and the schema, and the tables begin on the same pages in every spool."""
+    """Copies the file with a sound first page in place of its own, and returns whether all other pages were read.
+
+    The first page holds only the header and the schema, and the tables begin on the same pages in every spool.
+    """
     header = bytearray(first_page)
     is_whole = True
     header[_SIZE_AND_FREE_PAGES] = bytes(12)
@@ -86,7 +92,10 @@ def _copy_with_first_page(path: Path, copy: Path, first_page: bytes) -> bool:
 
 
 def _copy_rows(source: Path, database: sqlite3.Connection) -> bool:
-    """Everything goes to the backlog, so that live traffic passes it."""
+    """Copies every readable row, and returns whether none was lost.
+
+    All go to the backlog, so that live traffic passes them.
+    """
     is_whole = True
     queries = [f"SELECT CAST({column} AS BLOB), checksum FROM {table}" for table, column in rows.TEXT_COLUMNS.items()]
     with closing(sqlite3.connect(source)) as old:
@@ -103,7 +112,7 @@ def _copy_rows(source: Path, database: sqlite3.Connection) -> bool:
             is_whole &= old.execute(INTEGRITY_CHECK).fetchone()[0] == b"ok"
         except sqlite3.DatabaseError:
             is_whole = False
-        with suppress(sqlite3.DatabaseError):  # so that it is still the same gateway
+        with suppress(sqlite3.DatabaseError):  # keep the spool's id, which is also its gateway's id
             for (identity,) in old.execute("SELECT id FROM spool LIMIT 1"):
                 if re.fullmatch("[0-9a-f]{32}", str(identity)):
                     database.execute("UPDATE spool SET id = ?", [identity])
@@ -111,7 +120,7 @@ def _copy_rows(source: Path, database: sqlite3.Connection) -> bool:
 
 
 def _search(path: Path) -> Iterator[list[Item]]:
-    """Reads the bare bytes. That also finds items that have been stored already, which ingest knows as repeats."""
+    """Yields the items found in the file's raw bytes. Some were stored already, and ingest ignores those as repeats."""
     pages: list[bytes] = []
     for page in _pages(path):
         pages.append((page or b"")[_NEXT_PAGE_BYTES:])

@@ -1,6 +1,6 @@
 """The spool's stored format: its tables, and the JSON in their rows.
 
-Each row has the CRC-32 of its text, since a damaged datagram could pass for a panic. Rows from format 1 have none.
+Each row has the CRC-32 of its text, because a damaged datagram could pass for a panic. Rows from format 1 have no CRC.
 """
 
 import re
@@ -25,14 +25,14 @@ _TO_FORMAT_2 = "ALTER TABLE waiting ADD checksum INTEGER; ALTER TABLE backlog AD
 _ITEM = re.compile(rb'\[\d{10,17},\d{1,8},\d{1,16},"[A-Za-z0-9+/=]*"\]')
 _CRC_POLYNOMIAL = 0xEDB88320
 
-# Arrival in microseconds (unique, so it is the key and the order), link, address, payload.
+# An item is (arrival in microseconds, link id, address, payload). The arrival is unique, so it is also the key.
 Item = tuple[int, int, int, bytes]
 decode = msgspec.json.Decoder(list[Item]).decode
 encode = msgspec.json.Encoder().encode  # as JSON arrays, with the payload in base64
 
 
 def bring_up_to_date(database: sqlite3.Connection, found_format: int) -> None:
-    """Format 0 is an empty file."""
+    """Upgrades the file to the current format. Format 0 is an empty file."""
     script = ""
     if found_format < 1:
         script += f"{_FORMAT_1} INSERT INTO spool VALUES ('{uuid.uuid4().hex}');"
@@ -43,7 +43,10 @@ def bring_up_to_date(database: sqlite3.Connection, found_format: int) -> None:
 
 
 def has_our_tables(database: sqlite3.Connection) -> bool:
-    """A later format must change them. That is how it is told from a flipped bit in the format's number."""
+    """Returns True if the schema is exactly this format's.
+
+    A later format must change the schema, so this tells a newer release's file from a flipped bit in the format number.
+    """
     query = "SELECT CAST(sql AS BLOB) FROM sqlite_master ORDER BY name"
     with closing(sqlite3.connect(":memory:")) as ours:
         bring_up_to_date(ours, 0)
@@ -56,7 +59,7 @@ def add_burst(database: sqlite3.Connection, items: list[Item]) -> None:
 
 
 def add_to_backlog(database: sqlite3.Connection, items: Sequence[Item], *, may_repeat: bool = False) -> None:
-    """In one statement, so that Python's lock is given up only once."""
+    """Inserts the items with one statement, so that the GIL is released only once."""
     texts = map(encode, items)
     rows = [(item[0], item[2], text.decode(), crc32(text)) for item, text in zip(items, texts, strict=True)]
     columns = ", ".join(f"json_extract(value, '$[{index}]')" for index in range(4))
@@ -65,7 +68,7 @@ def add_to_backlog(database: sqlite3.Connection, items: Sequence[Item], *, may_r
 
 
 def read(text: bytes, checksum: int | None) -> list[Item] | None:
-    """The items of a row of either table, or None if it is damaged."""
+    """Returns the items in a row of either lane, or None if the row is damaged."""
     if checksum is None or checksum == crc32(text):
         with suppress(msgspec.DecodeError, UnicodeDecodeError):
             return decode(text if text.startswith(b"[[") else b"[%s]" % text)
@@ -73,7 +76,7 @@ def read(text: bytes, checksum: int | None) -> list[Item] | None:
 
 
 def mend(text: bytes, checksum: int | None) -> tuple[list[Item], bool]:
-    """Returns what can be had from a damaged row, and whether that is all of it."""
+    """Returns the items that can be salvaged from a damaged row, and whether those are all of its items."""
     repaired = _undo_one_flip(text, checksum) if isinstance(checksum, int) else None
     if repaired and (items := read(repaired, None)):
         return items, True
@@ -81,9 +84,13 @@ def mend(text: bytes, checksum: int | None) -> tuple[list[Item], bool]:
 
 
 def _undo_one_flip(text: bytes, checksum: int) -> bytes | None:
-    """A CRC is linear: each flipped bit changes it in a way of its own, which depends on how far from the end it is."""
+    """Returns the text with one flipped bit corrected, or None if no single bit explains the checksum.
+
+    A CRC is linear, so each flipped bit changes it in its own way, which depends only on the bit's distance from the
+    end.
+    """
     difference = crc32(text) ^ checksum
-    if difference.bit_count() == 1:  # the bit is in the checksum
+    if difference.bit_count() == 1:  # the flipped bit is in the checksum itself
         return text
     effect = 1
     for bit in reversed(range(8 * len(text))):
@@ -96,5 +103,5 @@ def _undo_one_flip(text: bytes, checksum: int) -> bytes | None:
 
 
 def find_items(data: bytes) -> list[Item]:
-    """Whatever is still a well-formed item."""
+    """Returns every well-formed item that occurs anywhere in the bytes."""
     return [item for match in _ITEM.finditer(data) for item in read(match[0], None) or ()]

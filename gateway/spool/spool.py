@@ -1,13 +1,20 @@
-"""One spool file.
+"""One spool file, a durable queue between the links and the database.
 
-Live traffic waits as it came, a row for each burst. Backlogs wait in a table of their own, a row for each packet, so
-that however large one is, live traffic passes it.
+A sender that has been answered forgets its data, so `append` returns only once the packets are synced to disk. The
+drain calls `peek`, stores the batch, and only then calls `remove`. A crash in between repeats the batch, and ingest
+ignores the repeats. SQLite's page limit enforces the size cap: a full spool refuses new packets and drops no old one.
 
-Damage never stops it. A row that fails its checksum gives up what it still holds, and a file that SQLite cannot read
-is rebuilt. Either is noted in `mishaps`.
+There are two lanes. The table `waiting` holds live traffic, a row for each burst. The table `backlog` holds devices'
+late records, a row for each packet. A batch takes the live bursts first and then a limited share of the backlog, radio
+by radio in turn, so live traffic passes a backlog of any size. A third table, `set_aside`, keeps the packets on which
+ingest failed, and they are retried at the next start.
 
-A row's key is its time of arrival. If the site's time moves while rows are waiting, the spool goes on by the time from
-before the move, and `Batch.dated` applies the move on the way out.
+A row's key is its time of arrival in microseconds, made unique. If the site's time moves while rows are waiting, new
+keys continue in the time from before the move, and `Batch.dated` applies the move on the way out.
+
+Damage never stops the spool. `log_mending` repairs the write-ahead log before the file is opened, `rows` salvages a row
+that fails its checksum, and `rebuilding` replaces a file that SQLite cannot read. Each case is noted in `mishaps`, from
+which the gateway raises an alert.
 """
 
 import logging
@@ -34,24 +41,24 @@ from tracking import clock
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
-_BACKLOG_SHARE = 150
-_BACKLOG_ALONE = 600  # the least in a batch beside live traffic, which waits for it; and with none
-WAIT_FOR_BACKLOG_S = 30
-_POUR_S = 10  # beside live traffic, a backlog that pours in is only spooled for this long at most
-_AHEAD_US = 5_000_000  # by which keys may run ahead of the time
-_LAST_CREDIBLE_FORMAT = 32  # a higher number is damage
-_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)  # the last is for a spoilt schema
+_BACKLOG_SHARE = 150  # the least backlog in a batch that has live traffic, which has to wait for it
+_BACKLOG_ALONE = 600  # the backlog in a batch that has no live traffic
+WAIT_FOR_BACKLOG_S = 30  # the longest that a backlog delays silence alerts
+_POUR_S = 10  # the longest that live traffic keeps a fast-growing backlog from being stored
+_AHEAD_US = 5_000_000  # how far keys may run ahead of the time
+_LAST_CREDIBLE_FORMAT = 32  # a higher format number is taken for damage, and not for a newer release
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)  # the last means a spoilt schema
 
 
 class Batch(NamedTuple):
     items: list[Item]  # in order of arrival
-    keys: tuple[list[int], list[int]]  # of their rows, in each table
-    moved_s: float = 0  # the clock's, when it was taken
-    shift_us: int = 0  # by which the site's time has moved since its items were spooled
-    inherited_to: int = 0  # items up to this key are from an earlier run, whose time is not this one's
+    keys: tuple[list[int], list[int]]  # the keys of the items' rows in `waiting` and in `backlog`
+    moved_s: float = 0  # `clock.moved_s()` when the batch was taken
+    shift_us: int = 0  # how far the site's time has moved since the items were spooled
+    inherited_to: int = 0  # items up to this key are from an earlier run, and `shift_us` does not apply to them
 
     def dated(self, now: float) -> list[Item]:
-        """The items with their arrival in the site's time. None has arrived in the future."""
+        """Returns the items with their arrivals in the site's time. An arrival in the future becomes `now`."""
         latest = int(now * 1e6)
         if not (self.shift_us or (self.items and self.items[-1][0] > latest + _AHEAD_US)):
             return self.items
@@ -64,35 +71,37 @@ class SpoolError(Exception):
 
 
 class SpoolFull(Exception):
-    """The cap is reached, or the disk will take no more."""
+    """The spool has reached its cap, or the disk will take no more."""
 
 
 class _Inconsistent(sqlite3.DatabaseError):
+    """The spool's own checks have found damage, which is handled as if SQLite had found it."""
+
     sqlite_errorcode = sqlite3.SQLITE_CORRUPT
 
 
 def _is_damage(error: Exception, path: Path) -> bool:
     code = getattr(error, "sqlite_errorcode", 0) or 0
-    if code == sqlite3.SQLITE_READONLY:  # a spoilt header can say so too
+    if code == sqlite3.SQLITE_READONLY:  # a spoilt header makes a writable file look read-only
         return os.access(path, os.W_OK)
     return code & 0xFF in _DAMAGE or code == sqlite3.SQLITE_IOERR_READ or isinstance(error, UnicodeDecodeError)
 
 
 class Spool:
-    """One process holds a spool at a time; any of its threads may use it."""
+    """One process holds a spool at a time, and any of its threads may use the spool."""
 
     def __init__(self, path: Path, max_bytes: int, lock: FileLock) -> None:
         self.path = path
         self.max_bytes = max_bytes
         self.appended = threading.Event()
-        self.refused_at: float | None = None
+        self.refused_at: float | None = None  # when `append` last failed
         self.mishaps = Mishaps(path.with_suffix(".mishaps"))
         self._file_lock = lock
         self._lock = threading.Lock()
-        self._oldest: list[float] = []  # the first arrival in each table
-        self._moved_s: float | None = None  # the clock's, as the keys have it; None until it is first needed
+        self._oldest: list[float] = []  # the first arrival in `waiting` and in `backlog`; infinite for an empty table
+        self._moved_s: float | None = None  # the `clock.moved_s()` of the keys' time, once it is needed
         self._mended: set[int] = set()  # the keys of the damaged rows that have been noted
-        with suppress(OSError):  # then SQLite takes what it can
+        with suppress(OSError):  # if mending fails, SQLite reads as much of the log as it can
             if (is_whole := log_mending.mend(path)) is not None:
                 log.error("the log of the spool %s was damaged, and has been mended", path)
                 self.mishaps.note_damage(is_whole)
@@ -103,6 +112,7 @@ class Spool:
         self._inherited_to = self._last
 
     def _retry_after_rebuild(self, work: Callable[[], T]) -> T:
+        """Runs `work`. If that finds the file damaged, rebuilds the file and runs `work` once more."""
         try:
             return work()
         except (sqlite3.Error, UnicodeDecodeError) as error:
@@ -118,9 +128,10 @@ class Spool:
         return work()
 
     def _open(self) -> None:
+        """Opens and checks the file, upgrades its format, and counts its packets."""
         self._db = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
         self._db.executescript("PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=8388608")
-        self._db.execute("PRAGMA secure_delete=FAST")  # or Debian's SQLite writes each page again, as zeros, to free it
+        self._db.execute("PRAGMA secure_delete=FAST")  # or Debian's SQLite zeroes each page that it frees
         found = self._value("PRAGMA user_version")
         may_be_flipped = (found ^ FORMAT).bit_count() == 1 and rows.has_our_tables(self._db)
         if FORMAT < found <= _LAST_CREDIBLE_FORMAT and not may_be_flipped:
@@ -128,7 +139,7 @@ class Spool:
         if not 0 <= found <= FORMAT or self._value(rebuilding.INTEGRITY_CHECK) != b"ok":
             raise _Inconsistent("it fails SQLite's integrity check")
         rows.bring_up_to_date(self._db, found)
-        # What was set aside gets another try at each start, since an upgrade may be what it was waiting for.
+        # Packets that were set aside are retried at each start, because an upgrade may have mended the fault.
         self._db.executescript(
             "BEGIN; INSERT OR IGNORE INTO backlog SELECT arrived, address, item, NULL FROM set_aside;"
             "DELETE FROM set_aside; COMMIT"
@@ -145,7 +156,11 @@ class Spool:
         self._cap(self.max_bytes)
 
     def _first_and_last_keys(self) -> Iterator[int]:
-        """No checksum covers a key. A damaged one is out of order, which SQLite notices, or else at either end."""
+        """Yields the lowest and the highest key of each lane, after checking each against its row's contents.
+
+        No checksum covers a key. A damaged key is either out of order, which SQLite's integrity check finds, or at one
+        end of its table.
+        """
         for table, column in TEXT_COLUMNS.items():
             for order in ("ASC", "DESC"):
                 query = f"SELECT arrived, CAST({column} AS BLOB), checksum FROM {table} ORDER BY 1 {order} LIMIT 1"
@@ -158,7 +173,7 @@ class Spool:
         self.depth = int(self._value("SELECT total(max(count, 1)) + (SELECT count(*) FROM backlog) FROM waiting"))
 
     def _cap(self, size: int) -> None:
-        """SQLite itself enforces it, and reuses the pages that ingest frees."""
+        """Limits the file's size. SQLite enforces the limit, and reuses the pages of deleted rows."""
         self._db.execute(f"PRAGMA max_page_count={max(16, size // self._value('PRAGMA page_size'))}")
 
     def _value(self, query: str, *params: int) -> Any:
@@ -172,7 +187,7 @@ class Spool:
 
     @contextmanager
     def _beyond_the_cap(self) -> Iterator[None]:
-        """For moving rows from one table to another, without which a full spool could never get past them."""
+        """Lifts the cap while rows move between tables. Otherwise a full spool could never get past those rows."""
         self._cap(2 * self.max_bytes + 2**24)
         try:
             yield
@@ -180,11 +195,14 @@ class Spool:
             self._cap(self.max_bytes)
 
     def _shift_s(self, moved_s: float) -> float:
-        """How far the site's time has moved from that of the keys."""
+        """Returns how far the site's time has moved from the time that the keys are in."""
         return 0 if self._moved_s is None else moved_s - self._moved_s
 
     def append(self, link: int, packets: Sequence[Packet], may_wait: Callable[[bytes], bool] | None = None) -> None:
-        """Returns once they are on disk. `may_wait` picks the payloads for the backlog; by default, old records."""
+        """Returns once the packets are on disk, or raises SpoolFull.
+
+        `may_wait` picks the payloads that go to the backlog. By default those are a MORSE recorder's old records.
+        """
         with self._lock:
             site_time, moved_s = clock.read()
             if not self.depth:
@@ -192,7 +210,8 @@ class Spool:
             if not self.depth or self._moved_s is None:
                 self._moved_s = moved_s
             now = round((site_time - self._shift_s(moved_s)) * 1e6)
-            # Strictly rising, unless the time has gone back by more than a moment: true time matters more.
+            # Keys rise strictly, unless the time has gone back by more than a moment: a true arrival matters more than
+            # the order.
             first = self._last + 1 if 0 <= self._last - now < _AHEAD_US else now
             live = list[Item]()
             late = list[Item]()
@@ -208,7 +227,7 @@ class Spool:
             self._last = first + len(packets) - 1
             self.depth += len(packets)
             self._newly_late += len(late)
-            lanes = zip(self._oldest, (live, late), strict=True)  # `_find_oldest` would be one more statement
+            lanes = zip(self._oldest, (live, late), strict=True)  # cheaper than the query in `_find_oldest`
             self._oldest = [min(oldest, items[0][0] / 1e6) if items else oldest for oldest, items in lanes]
         self.appended.set()
 
@@ -224,9 +243,10 @@ class Spool:
         self._oldest = [math.inf if at is None else at / 1e6 for at in self._db.execute(query).fetchone()]
 
     def peek(self, enough: int, *, in_order: bool = False) -> Batch:
-        """The oldest live bursts, until there are enough packets, and a share of the backlog.
+        """Returns the oldest live bursts, until there are `enough` packets, and a share of the backlog.
 
-        `in_order` is for a backlog that came after the live traffic, and so gets only the room that is left.
+        With `in_order` the backlog gets only the room that live traffic leaves. That is for a trackers' spool, whose
+        backlog is what arrived after the live lane had fallen behind.
         """
         with self._lock:
             return self._retry_after_rebuild(lambda: self._peek(enough, in_order))
@@ -241,7 +261,7 @@ class Spool:
                 bursts.append(row[0])
                 live += self._items_of(*row)
         share = _BACKLOG_SHARE + len(live) // 4 if live else _BACKLOG_ALONE
-        # Taking a backlog in and storing it, both at once, would leave live traffic too little time.
+        # Spooling a fast-growing backlog while also storing it would leave too little time for live traffic.
         pouring = live and self._newly_late > share and abs(now - self._shift_s(moved_s) - self._oldest[1]) < _POUR_S
         self._newly_late = 0
         if in_order:
@@ -252,10 +272,11 @@ class Spool:
         return Batch(items, (bursts, singles), moved_s, round(self._shift_s(moved_s) * 1e6), self._inherited_to)
 
     def _items_of(self, key: int, text: bytes | None, checksum: int | None) -> list[Item]:
+        """Returns a row's items. Of a damaged row, returns what can be salvaged, and keeps a copy as evidence."""
         if (items := rows.read(text or b"", checksum)) is not None:
             return items
         items, is_whole = rows.mend(text or b"", checksum)
-        if key not in self._mended:  # it is read again for as long as the database is down
+        if key not in self._mended:  # note it once, though the row is read again while the database is down
             self._mended.add(key)
             log.error("a row of the spool %s is damaged; %d datagrams have been saved from it", self.path, len(items))
             self.mishaps.note_damage(is_whole)
@@ -264,7 +285,11 @@ class Spool:
         return items
 
     def _share_of_backlog(self, most: int) -> tuple[list[Item], list[int]]:
-        """A radio at a time and in turn, since its rules are replayed over history for each radio. Also their keys."""
+        """Returns up to `most` items of the backlog, and their keys.
+
+        The radios take turns, and each one's items come together, because ingest replays the rules over history once
+        for each radio in a batch.
+        """
         found: list[tuple[int, int, str, int | None]] = []
         for side in (">", "<="):
             source = f"SELECT * FROM backlog WHERE address {side} ? ORDER BY address, arrived LIMIT ?"
@@ -279,7 +304,7 @@ class Spool:
         return items, [row[0] for row in found]
 
     def set_aside(self, failed: Sequence[tuple[Item, str]]) -> None:
-        """Keeps a copy of each, with its error."""
+        """Keeps a copy of each item that could not be stored, with its error, to be retried at the next start."""
 
         def insert() -> None:
             with self._beyond_the_cap(), self._transaction():
@@ -291,7 +316,7 @@ class Spool:
             self._retry_after_rebuild(insert)
 
     def remove(self, batch: Batch, postponed: Sequence[Item] = ()) -> None:
-        """Those of its items that are `postponed` stay, in the backlog."""
+        """Deletes a stored batch from the spool. Its `postponed` items stay, in the backlog."""
         with self._lock:
             deleted = self._retry_after_rebuild(lambda: self._delete(batch, postponed))
             self.depth += len(postponed) - len(batch.items)
@@ -300,14 +325,14 @@ class Spool:
             is_miscounted = deleted != sum(map(len, batch.keys)) or self.depth < 0 or is_empty != (not self.depth)
             if self._mended or is_miscounted:
                 self._mended.clear()
-                self._retry_after_rebuild(self._reopen)  # it is checked, and counted afresh
+                self._retry_after_rebuild(self._reopen)  # which checks the file, and counts its packets again
 
     def _reopen(self) -> None:
         self._db.close()
         self._open()
 
     def _delete(self, batch: Batch, postponed: Sequence[Item]) -> int:
-        """It does not wait for the disk: if a power cut undoes this, ingest knows the repeats."""
+        """Deletes the batch's rows without syncing. If a power cut brings them back, ingest ignores the repeats."""
         deleted = 0
         with self._beyond_the_cap() if postponed else nullcontext(), self._transaction(synchronous="NORMAL"):
             for table, keys in zip(TEXT_COLUMNS, batch.keys, strict=True):
@@ -320,7 +345,7 @@ class Spool:
 
     @property
     def inherited_until(self) -> float:
-        """When the last of what an earlier run left in it arrived; 0 if that left nothing."""
+        """Returns the last arrival among the packets that an earlier run left, or 0 if it left none."""
         return self._inherited_to / 1e6
 
     @property
@@ -328,11 +353,18 @@ class Spool:
         return self._oldest[1] < math.inf
 
     def stored_to(self, now: float, *, backlog: bool = True) -> float:
-        """Everything that arrived before this has left the spool."""
+        """Returns the time before which every arrival has left the spool.
+
+        With `backlog=False`, only live ones count.
+        """
         return float(min(now, min(self._oldest[: 1 + backlog]) + self._shift_s(clock.moved_s())))
 
     def heard_to(self, now: float) -> float:
-        """Up to when silence can be judged. A backlog shows its radios alive, but must not hold back others' alarms."""
+        """Returns the time up to which vehicles' silence can be judged.
+
+        A waiting backlog may show that its radios are alive, so it holds this time back. It does so by
+        `WAIT_FOR_BACKLOG_S` at most, so as not to delay other vehicles' alerts.
+        """
         return max(self.stored_to(now), self.stored_to(now, backlog=False) - WAIT_FOR_BACKLOG_S)
 
     def close(self) -> None:

@@ -1,7 +1,9 @@
-"""Addresses. A MORSE radio's is 32 bits, written as eight hex digits. Any other is a kind and a text: `phone:anna`.
+"""Parses and formats device addresses.
 
-History and states are keyed by numbers, so a text is given one: its kind, and 50 bits of its hash. That is small enough
-for a float to hold exactly. `models.labels` keeps the way back.
+A MORSE radio's address is 32 bits, written as eight hex digits. Any other address is a kind and an id, such as
+`phone:anna`. History and states are keyed by numbers, so such a text is given a number: the kind's number, followed by
+50 bits of the text's hash. That is small enough for a float to hold exactly. `models.labels` stores the text of each
+number.
 """
 
 import re
@@ -16,13 +18,13 @@ from tracking.domain.device_kinds import LONGEST_ID as LONGEST_ID
 KINDS = indexed({0: "radio", 4: "driver"} | {kind.number: kind.name for kind in TRACKERS})
 TRACKER_KINDS = tuple(BY_NAME)
 _HASH_BITS = 50
-FIRST_TRACKER = 1 << _HASH_BITS
+FIRST_TRACKER = 1 << _HASH_BITS  # every radio's address is lower
 
 _WRITTEN = re.compile(r"(?=0x|.*h|.{8})(?:0x)?([0-9a-f]{1,8})h?", re.IGNORECASE | re.ASCII)
 
 
 class Named(int):
-    """The number of a text, which still knows that text."""
+    """An address that also carries the text from which it was hashed."""
 
     text: str
 
@@ -36,7 +38,7 @@ def is_tracker(address: int) -> bool:
 
 
 def range_of(kind: str) -> tuple[int, int]:
-    """The first and the last."""
+    """Returns the lowest and the highest address of the kind."""
     first = KINDS.index(kind) << _HASH_BITS
     return first, first + FIRST_TRACKER - 1
 
@@ -49,14 +51,14 @@ def number_of(kind: str, text: str) -> Named:
 
 
 def tidy_id(text: str) -> str | None:
-    """None if it is empty, too long or not printable."""
+    """Returns the id with its spaces and accents normalised, or None if it is empty, too long or not printable."""
     text = " ".join(unicodedata.normalize("NFC", text).split())
     return text if 0 < len(text) <= LONGEST_ID and text.isprintable() else None
 
 
 @lru_cache(20_000)
 def tracker_address(kind: str, identity: str) -> Named:
-    """Raises ValueError if no device of the kind can have that id."""
+    """Returns a tracker's address. Raises ValueError if no device of the kind can have that id."""
     tracker = BY_NAME.get(kind, BY_NAME["phone"])  # a driver's key is free text, as a phone's id is
     tidied = tidy_id(identity)
     if tidied is None or not re.fullmatch(tracker.id_pattern, tidied):
@@ -65,9 +67,9 @@ def tracker_address(kind: str, identity: str) -> Named:
 
 
 def parse_address(text: str) -> int:
-    """Reads `690F8011`, `690f8011h`, `0x690F8011`, `690F 8011` or `KIND:ID`; raises ValueError otherwise.
+    """Parses `690F8011`, `690f8011h`, `0x690F8011`, `690F 8011` or `KIND:ID`, and raises ValueError otherwise.
 
-    Leading zeros may be left out only beside `0x` or `h`: a bare seven digits are more likely a slip.
+    Leading zeros may be left out only with `0x` or `h`, because seven bare digits are more likely a typing error.
     """
     kind, colon, identity = text.partition(":")
     if colon and (kind := kind.strip().lower()) in TRACKER_KINDS:
@@ -81,7 +83,7 @@ def parse_address(text: str) -> int:
 
 
 def format_address(address: int) -> str:
-    """A tracker's that has been stored has lost its text; use `models.labels.written` for those."""
+    """Returns the address as text. A tracker's address from the database has no text: use `models.labels.written`."""
     if isinstance(address, Named):
         return address.text
     return f"{kind_of(address)}:#{address:X}" if is_tracker(address) else f"{address:08X}"

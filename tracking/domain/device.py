@@ -1,4 +1,4 @@
-"""What is known of a phone or a cellular tracker, beyond what a MORSE radio tells too."""
+"""The part of a device's state that only phones and cellular trackers have."""
 
 from msgspec import Struct, field
 
@@ -7,20 +7,23 @@ from tracking.domain.report import AT_REST, Extras, Report
 from tracking.domain.timing import DAY_S
 
 _INPUTS_HOLD_S = 30 * DAY_S  # longer than a vehicle is parked
-_LASTING = ("battery_pct", "supply_mv", "odometer_m", "driver_key")  # until another value comes
+_LASTING = ("battery_pct", "supply_mv", "odometer_m", "driver_key")  # these hold until a report has a new value
 
 
 class Device(Struct, array_like=True, gc=False):
-    """Stored within `State`, so a new field goes last."""
+    """This struct is stored as an array within `State`, so a new field goes last."""
 
     extras: Extras = field(default_factory=Extras)
-    at_rest: bool = True  # by its latest word on that
-    told_at: int = 0  # the time of its newest report
-    is_behind: bool = False  # its last fix to arrive was older than that: a backlog, or a clock that has gone back
+    at_rest: bool = True  # according to the newest report that said anything about movement
+    told_at: int = 0  # the time of the device's newest report
+    is_behind: bool = False  # the last fix was older than `told_at`: a backlog, or a clock that has gone back
 
 
 def follow(device: Device, report: Report, track: Track, *, moved: bool) -> None:
-    """Takes any report, once its fix has been judged. `moved` says that the marker is now at that fix."""
+    """Updates the device from a report whose fix has been judged.
+
+    `moved` says that the marker has moved to that fix.
+    """
     assert report.extras
     own = device.extras
     told = report.extras
@@ -44,7 +47,7 @@ def follow(device: Device, report: Report, track: Track, *, moved: bool) -> None
 
 
 def complete_inputs(report: Report, at: int, lines: int, known_lines: int) -> None:
-    """An input that a report leaves out is as it was at `at`, when it was last known."""
+    """Fills in the inputs that a report leaves out, from `lines` as they were at the earlier time `at`."""
     if report.extras and report.inputs is not None and 0 <= report.at - at <= _INPUTS_HOLD_S:
         report.inputs |= lines & known_lines & ~report.extras.known_lines
         report.extras.known_lines |= known_lines

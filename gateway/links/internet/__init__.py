@@ -1,1 +1,1 @@
-"""Links that face the internet: phones, Teltonika units and routers."""
+"""The links that face the internet, one for each kind of tracker in `tracking.domain.device_kinds`."""

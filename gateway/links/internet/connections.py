@@ -1,4 +1,4 @@
-"""A link's TCP connections: how many, how long idle, and who goes when there is no room."""
+"""A link's pool of TCP connections, with its size limit and timeouts."""
 
 import asyncio
 import time
@@ -9,12 +9,15 @@ from typing import Any
 
 from gateway.links import allow_list
 
-FIRST_MESSAGE_S = 30
-_TRUSTED_PER_DEVICE = 4
+FIRST_MESSAGE_S = 30  # a new connection is closed unless it sends a whole message within this time
+_TRUSTED_PER_DEVICE = 4  # a device's further connections can be evicted, as a stranger's can
 
 
 def affordable(wanted: int) -> int:
-    """Where the process may open few files, some must be left for the database and the other links."""
+    """Returns how many of the `wanted` connections to allow.
+
+    If the process may open few files, some must be left for the database and the other links.
+    """
     with suppress(ImportError):
         import resource
 
@@ -24,6 +27,8 @@ def affordable(wanted: int) -> int:
 
 
 class Connection(asyncio.Protocol):
+    """The base class of a link's TCP connections. A subclass implements `data_received`."""
+
     transport: asyncio.Transport
 
     def __init__(self, pool: "Connections") -> None:
@@ -42,18 +47,25 @@ class Connection(asyncio.Protocol):
         self._pool.forget(self)
 
     def pause_writing(self) -> None:
-        """It sends, and does not read its answers."""
+        """Drops a peer that keeps sending and does not read its answers."""
         self.transport.abort()
 
     def has_spoken(self, address: int) -> None:
-        """Call it for each whole message."""
+        """Restarts the idle timeout, and trusts the connection if its device is in a vehicle.
+
+        Call this for each whole message.
+        """
         self.deadline = time.monotonic() + self._pool.idle_s
         if self.trusted_as is None and not self._pool.is_stranger(address):
             self._pool.trust(self, address)
 
 
 class Connections:
-    """Room is made at the cost of the oldest that is not known to be a vehicle's, so a flood harms only itself."""
+    """A link's open connections.
+
+    When the pool is full, the oldest connection that is not known to be a vehicle's is closed, so a flood evicts only
+    itself.
+    """
 
     def __init__(self, most: int, idle_s: float, is_stranger: Callable[[int], bool]) -> None:
         self.idle_s = idle_s
@@ -61,7 +73,7 @@ class Connections:
         self.most = most
         self.all = set[Connection]()
         self.turned_away = 0
-        self._untrusted: dict[Connection, None] = {}
+        self._untrusted: dict[Connection, None] = {}  # an ordered set, the oldest first
         self._trusted = Counter[int]()
 
     def admit(self, new: Connection) -> None:

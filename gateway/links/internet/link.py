@@ -1,4 +1,12 @@
-"""What these links share: an event loop and a spool of their own, limits, and answering only what is on disk."""
+"""The base class of the links that face the internet.
+
+Each such link runs its own event loop on its own thread, and has its own spool. A subclass sets `kind` and
+`most_connections`, and implements `connection` for TCP and `read_datagrams` for UDP. For each message it should:
+
+- check the sender's IP address with `believes`, and count whatever it rejects with `refuse`;
+- ask `hold_s` how long the rate limit delays the records;
+- pass them to `keep`, and answer the sender only from the callback, when they are on disk.
+"""
 
 import asyncio
 import math
@@ -22,21 +30,21 @@ from tracking import clock
 from tracking.alerts.site_alerts import SPOOL_FULL
 from tracking.domain.report import LATE_AFTER_S, SOS
 
-PATIENCE_S = 10  # for which a connection's records are held back by the rate limit, before they are refused
-_GATHER_S = 0.005
+PATIENCE_S = 10  # the longest that the rate limit delays a connection's records before it refuses them
+_GATHER_S = 0.005  # how long packets gather for one write to the spool
 _MOST_IN_A_WRITE = 500
 _TICK_S = 0.2
-_BEHIND_S = 5
-_FULL_SHOWN_S = 5
+_BEHIND_S = 5  # a spool is behind once its oldest packet has waited this long
+_FULL_SHOWN_S = 5  # how long the link stays broken after its full spool has caught up
 
-Then = Callable[[bool], object]  # told whether the packets are on disk
+Then = Callable[[bool], object]  # a callback, which is told whether the packets are on disk
 
 
 class _Urgency:
-    """Picks what must not wait in a backlog: a call for help, and a live record in which an input has changed."""
+    """Picks the records that skip the backlog: a call for help, and a live record in which an input has changed."""
 
     def __init__(self) -> None:
-        self._inputs: dict[int, int] = {}  # by address, since the spool fell behind
+        self._inputs: dict[int, int] = {}  # each address's last inputs since the spool fell behind
 
     def may_wait(self, payload: bytes) -> bool:
         try:
@@ -58,9 +66,9 @@ class _Urgency:
 
 class InternetLink(Link):
     faces_internet = True
-    kind: str
+    kind: str  # the name of the link's kind in `tracking.domain.device_kinds`
     most_connections: int
-    idle_s = 600
+    idle_s = 600  # a connection that is silent for this long is closed
     takes_udp = True
 
     def __init__(self, name: str, host: str, port: int, allowed: allow_list.Networks) -> None:
@@ -73,13 +81,13 @@ class InternetLink(Link):
 
     @abstractmethod
     def connection(self) -> Connection:
-        """For each that is accepted."""
+        """Returns the protocol object for a newly accepted TCP connection."""
 
     def read_datagrams(self) -> None:
-        """When some are waiting on `udp`."""
+        """Reads the datagrams that are waiting on the socket `self.udp`."""
 
     def tick(self, now: float) -> None:
-        """A few times a second, and at the end with an endless `now`."""
+        """Does periodic work. It is called a few times a second, and at shutdown with an infinite `now`."""
 
     def open(self) -> None:
         self._tcp = ports.bind(self.name, *self._endpoint, socket.SOCK_STREAM)
@@ -111,7 +119,8 @@ class InternetLink(Link):
     async def _serve(self) -> None:
         self.loop = asyncio.get_running_loop()
         refreshing = asyncio.create_task(self._keep_known_fresh())
-        # It accepts as many at once as it is told to queue, and those must not use up the descriptors.
+        # asyncio accepts up to `backlog` connections at once, and those must not use up the descriptors. The kernel's
+        # own queue is made long again afterwards.
         server = await self.loop.create_server(self.connection, sock=self._tcp.dup(), backlog=affordable(200))
         self._tcp.listen(socket.SOMAXCONN)
         if self.takes_udp:
@@ -129,7 +138,7 @@ class InternetLink(Link):
             server.close()
             self._housekeep(math.inf)
             self._write()
-            await asyncio.sleep(0)  # for the connections to close
+            await asyncio.sleep(0)  # lets the connections close
 
     async def _keep_known_fresh(self) -> None:
         while True:
@@ -141,7 +150,7 @@ class InternetLink(Link):
         self.tick(now)
         if self.error == SPOOL_FULL and self._is_behind(clock.now()):
             self._full_at = now
-        elif self.error == SPOOL_FULL and now - self._full_at > _FULL_SHOWN_S:  # so that the worker has seen it
+        elif self.error == SPOOL_FULL and now - self._full_at > _FULL_SHOWN_S:  # the worker has seen it by now
             self.broken_at = None
             self.error = ""
         self.connections.drop_overdue(now)
@@ -155,7 +164,7 @@ class InternetLink(Link):
         self.intake.tally.refuse(why, clock.now(), self.id, raw, address, sender, count)
 
     def hold_s(self, address: int, count: int, patience_s: float = PATIENCE_S) -> float | None:
-        """For how long the rate limit holds so many records back. None if it refuses them, which has been counted."""
+        """Returns how long the rate limit delays `count` records. If it refuses them, counts that and returns None."""
         wait_s = self._rates.wait_s(address, count, time.monotonic(), patience_s)
         if wait_s is None:
             is_stranger = self.intake.known.is_stranger(address)
@@ -163,7 +172,10 @@ class InternetLink(Link):
         return wait_s
 
     def keep(self, packets: Sequence[Packet], then: Then = lambda kept: None, after_s: float = 0) -> None:
-        """All that come within a few milliseconds share one write to the spool."""
+        """Writes the packets to the spool after `after_s`, and calls `then`.
+
+        Calls within a few milliseconds share one write.
+        """
         if after_s:
             self.loop.call_later(after_s, self.keep, packets, then)
             return
@@ -173,7 +185,10 @@ class InternetLink(Link):
         self._waiting.append(then)
 
     def _is_behind(self, now: float) -> bool:
-        """Until its backlog is empty, or a device's later records would pass its earlier ones."""
+        """Returns True if the spool is behind.
+
+        It stays so until its backlog is empty, or a device's later records would pass its earlier ones.
+        """
         return self.intake.spool.has_backlog or now - self.intake.spool.stored_to(now) > _BEHIND_S
 
     def _write(self) -> None:
@@ -183,7 +198,7 @@ class InternetLink(Link):
         self._waiting = []
         kept = True
         now = clock.now()
-        # Once the spool is behind, devices take turns in its backlog, and what is urgent passes them all.
+        # While the spool is behind, packets go to its backlog, where devices take turns. Urgent ones pass them all.
         is_behind = self._is_behind(now)
         if not is_behind:
             self._urgency.forget()

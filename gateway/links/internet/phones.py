@@ -1,4 +1,8 @@
-"""The phones' link, on aiohttp. Any answer but 200 blocks a phone's queue, so one is given only where a retry helps."""
+"""The phones' link, an HTTP server on aiohttp.
+
+An app repeats a record until it gets 200, and sends nothing else meanwhile. So a record that can never be stored gets
+200 too, and an error status is for what a retry may mend.
+"""
 
 import asyncio
 import logging
@@ -22,11 +26,15 @@ log = logging.getLogger(__name__)
 
 MAX_BODY = 65_536
 _KEYED = re.compile(r"/phone/([^/]+)")
-_ASK_WITHIN_S = 5
+_ASK_WITHIN_S = 5  # the timeout for looking up an unknown key in the database
 
 
 class _RefusalCounter(logging.Logger):
-    """For aiohttp, which would log a malformed request whole, with its key. No logging configuration can reach it."""
+    """A logger for aiohttp that counts malformed requests and logs nothing.
+
+    aiohttp would log such a request whole, with its key. This logger is not registered, so no logging configuration can
+    reach it.
+    """
 
     def __init__(self, link: InternetLink) -> None:
         super().__init__("aiohttp")
@@ -38,7 +46,7 @@ class _RefusalCounter(logging.Logger):
 
 
 class _PhoneConnection(Connection):
-    """Stands before aiohttp's own protocol, which has no limit on connections or on a request that never ends."""
+    """Wraps aiohttp's protocol, which limits neither the number of connections nor a request that never ends."""
 
     def __init__(self, link: InternetLink, server: web.Server) -> None:
         super().__init__(link.connections)
@@ -72,7 +80,7 @@ class PhoneLink(InternetLink):
         )
 
     def run(self, intake: Intake) -> None:
-        vars(self).pop("_server", None)  # it belongs to the last run's event loop
+        vars(self).pop("_server", None)  # the cached server belongs to the last run's event loop
         super().run(intake)
 
     async def _respond(self, request: web.BaseRequest) -> web.Response:
@@ -92,7 +100,7 @@ class PhoneLink(InternetLink):
         return web.Response(body=answer, content_type="application/json" if answer else None)
 
     async def _take(self, request: web.BaseRequest, connection: Connection) -> bytes:
-        """Returns the body of a 200, once any records are on disk."""
+        """Spools a request's records, and returns the body of the 200 response once they are on disk."""
         senders = _senders(request, connection)
         holder = await self._key_holder(request, senders)
         message = phones.read(request.rel_url.raw_query_string, await self._body(request, senders[-1]), request.headers)
@@ -111,14 +119,17 @@ class PhoneLink(InternetLink):
         return message.answer
 
     async def _key_holder(self, request: web.BaseRequest, senders: list[str]) -> str | None:
-        """The id of the phone whose key is in the path. None for a request with no key, from one who needs none."""
+        """Returns the id of the phone whose key is in the path, or None for a sender that `from=` lets in with no key.
+
+        Raises an HTTP error for any other request.
+        """
         known = self.intake.known
         if not (keyed := _KEYED.match(request.path)):
             if all(map(self.believes, senders)):
                 return None
             self.refuse(Refused("no key"), sender=senders[-1])
             raise web.HTTPForbidden
-        if not known.holder(keyed[1]):  # it may have been made a moment ago
+        if not known.holder(keyed[1]):  # the key may be newer than the cache
             try:
                 await asyncio.wait_for(known.refresh(), _ASK_WITHIN_S)
             except (Unknown, TimeoutError):
@@ -151,7 +162,10 @@ class PhoneLink(InternetLink):
 
 
 def _senders(request: web.BaseRequest, connection: Connection) -> list[str]:
-    """The other end, and whom that says it has passed the request on for. A lie can only lose the sender its rights."""
+    """Returns the peer's IP address, and the last address in X-Forwarded-For if there is one.
+
+    Both must be on the `from=` list, so a forged header can only get its sender refused.
+    """
     hops = ",".join(request.headers.getall("X-Forwarded-For", ()))
     if not hops:
         return [connection.sender]

@@ -1,4 +1,7 @@
-"""The link for routers' NMEA, over UDP and TCP. No answer is due, so what is refused is lost."""
+"""The link for routers' NMEA, over UDP and TCP.
+
+A router expects no answer and repeats nothing, so a refusal is a loss.
+"""
 
 import math
 import time
@@ -13,7 +16,7 @@ from gateway.protocol.payload import MAX_DATAGRAM
 from gateway.protocol.refusal import Refused
 from tracking.domain.address import Named
 
-_MOST_REFUSED = 100  # lines in a row, on one connection
+_MOST_REFUSED = 100  # a connection is closed after this many refused lines in a row
 
 
 class _RouterConnection(Connection):
@@ -36,7 +39,7 @@ class _RouterConnection(Connection):
             self._refused = 0
         else:
             self._refused += len(found)
-        # What has been read will never be sent again, so a vehicle's is only ever slowed.
+        # A router never repeats a sentence, so a vehicle's router is only slowed, and never refused.
         is_stranger = self.link.intake.known.is_stranger(self._reader.address)
         hold_s = self.link.take(found, data, self.sender, PATIENCE_S if is_stranger else math.inf)
         if hold_s is None or self._refused > _MOST_REFUSED:
@@ -74,7 +77,10 @@ class RouterLink(InternetLink):
     def take(
         self, found: Sequence[tuple[Named, bytes] | Refused], raw: bytes, sender: str, patience_s: float
     ) -> float | None:
-        """Returns for how long the sender should not be read, or None if the rate limit has refused any."""
+        """Pairs and spools sentences.
+
+        Returns how long to stop reading the sender, or None if the rate limit refused any.
+        """
         now = time.monotonic()
         packets = []
         holds = list[float | None]()
@@ -84,7 +90,7 @@ class RouterLink(InternetLink):
                 continue
             self.frames += 1
             address, sentence = each
-            # A pair's second half is free, since the two make one record.
+            # The second sentence of a pair does not count against the rate limit, because the two make one record.
             holds.append(0 if self._pairing.completes(address, sentence) else self.hold_s(address, 1, patience_s))
             if holds[-1] is not None:
                 packets += self._pairing.add(address, sentence, now)

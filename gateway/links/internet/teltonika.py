@@ -1,4 +1,4 @@
-"""The Teltonika link, over TCP and UDP. A unit keeps its records until it has been told their count."""
+"""The Teltonika link, over TCP and UDP. A unit keeps a packet's records until the link answers with their count."""
 
 from contextlib import suppress
 from functools import partial
@@ -11,8 +11,8 @@ from gateway.protocol import teltonika, trackers
 from gateway.protocol.refusal import Refused
 from tracking.domain.address import Named
 
-_MOST_UNREAD = 16_384  # sent ahead of an answer
-_MOST_EMPTY_PACKETS = 20  # packets in a row that bring no record
+_MOST_UNREAD = 16_384  # bytes that a unit may send ahead of an answer, before the link stops reading
+_MOST_EMPTY_PACKETS = 20  # a connection is closed after this many packets in a row with no record
 _DATAGRAMS_AT_ONCE = 200
 
 
@@ -47,6 +47,7 @@ class _UnitConnection(Connection):
         self.transport.close()
 
     def _read_buffer(self) -> None:
+        """Handles the greeting and the whole frames in the buffer, pausing at each packet until the spool has it."""
         try:
             if not self._address and (address := self._framer.greeting()):
                 self._address = address
@@ -120,5 +121,5 @@ class TeltonikaLink(InternetLink):
 
     def _answer(self, answer: bytes, peer: Any, kept: bool) -> None:
         if kept:
-            with suppress(OSError):  # it will send again
+            with suppress(OSError):  # the unit repeats an unanswered datagram
                 self.udp.sendto(answer, peer)

@@ -1,3 +1,5 @@
+"""The `decode` command, which explains MORSE payloads."""
+
 import json
 import re
 import sys
@@ -37,7 +39,7 @@ class Command(base.Command):
     def run(self, options: Namespace) -> None:
         texts = options.payloads or (line.decode("utf-8-sig", "replace").strip() for line in sys.stdin.buffer)
         if len(options.payloads) > 1 and all(len(word) == 4 for word in options.payloads[:-1]):
-            whole = "".join(options.payloads)  # one payload's words, pasted without quotes
+            whole = "".join(options.payloads)  # perhaps the words of one payload, pasted without quotes
             texts = texts if "error" in _explained(whole) else [whole]
         refused = []
         for text in filter(None, texts):

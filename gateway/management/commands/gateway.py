@@ -1,3 +1,5 @@
+"""The `gateway` command, which runs one gateway of a scaled-out site."""
+
 from argparse import Namespace
 
 from django.core.management import CommandParser

@@ -1,3 +1,5 @@
+"""The `import_log` command, which loads a modem's monitoring log into history."""
+
 import io
 import zoneinfo
 from argparse import ArgumentTypeError, Namespace

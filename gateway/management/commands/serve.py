@@ -1,3 +1,5 @@
+"""The `serve` command, which runs a whole site in one process."""
+
 from argparse import Namespace
 
 from django.conf import settings

@@ -1,3 +1,5 @@
+"""The `simulate` command, which sends emulated devices' traffic to a link."""
+
 import signal
 import time
 from argparse import ArgumentTypeError, Namespace
@@ -27,6 +29,8 @@ from tracking.management import base
 
 
 def _within(low: float, high: float, kind: Callable[[str], float] = int) -> Callable[[str], Any]:
+    """Returns an argparse type for a number from `low` to `high`."""
+
     def number(text: str) -> float:
         if not low <= (value := kind(text)) <= high:
             raise ArgumentTypeError(f"{text} is not between {low} and {high}")
@@ -36,6 +40,8 @@ def _within(low: float, high: float, kind: Callable[[str], float] = int) -> Call
 
 
 def _numbers(build: Callable[..., Any], form: str) -> dict[str, Any]:
+    """Returns the argparse options for comma-separated numbers, which are passed to `build`."""
+
     def parse(text: str) -> Any:
         malformed = ArgumentTypeError(f"expected {form}, not {text!r}")
         try:
@@ -146,7 +152,7 @@ class Command(base.Command):
 
 
 def _settle_on_link(options: Namespace) -> urls.LinkUrl:
-    """Fills in the options that depend on the kind of link, and checks them."""
+    """Fills in and checks the options that depend on the kind of link, and returns the link's parsed URL."""
     try:
         url = urls.parse(options.to)
     except LinkError as error:
