@@ -256,7 +256,7 @@ def _hold(track: Track, at: int, lat: int, lon: int, from_track_m: float) -> int
     return HELD_INSTEAD
 
 
-def judged(items: Iterable[T], fix_of: Callable[[T], Sighting | None]) -> Iterator[tuple[T, int]]:
+def judged(things: Iterable[T], fix_of: Callable[[T], Sighting | None]) -> Iterator[tuple[T, int]]:
     """Yields each item with its verdict, in the same order, and with hindsight.
 
     A held fix that is borne out later comes as FITS, and a stray as HELD. `fix_of` returns an item's fix, or None if
@@ -264,7 +264,7 @@ def judged(items: Iterable[T], fix_of: Callable[[T], Sighting | None]) -> Iterat
     """
     track = Track()
     waiting: list[tuple[T, int]] = []
-    for item in items:
+    for item in things:
         fix = fix_of(item)
         if fix is None or (
             fix[3] is not None and fix[4] is None and plainly_fits(track, fix[0], fix[1], fix[2], fix[3])
