@@ -1,1 +1,4 @@
-"""Reading the files that people bring. Each reader gets one right, or refuses it with the cause and a remedy."""
+"""Reads uploaded spreadsheets and map files, and writes files for download.
+
+A reader either reads a file correctly, or refuses it with the cause and a remedy.
+"""

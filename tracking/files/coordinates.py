@@ -1,4 +1,4 @@
-"""From a file's coordinate system to longitude and latitude in WGS 84."""
+"""Converts a file's coordinates to longitude and latitude in WGS 84."""
 
 import re
 from collections.abc import Callable
@@ -10,23 +10,27 @@ from django.utils.translation import gettext as _
 
 from tracking.files.gis_shapes import require_extra
 
-Points = Any  # an array with a row of x and y for each
+Points = Any  # a NumPy array with one row of x and y for each point
 _CODE = re.compile(r"(?:.*[:/])?(EPSG|ESRI|OGC)[:/]+(?:[\d.]+[:/]+)?(\d+|CRS84h?)|.*epsg\.xml#(\d+)", re.IGNORECASE)
 _AS_GOOD_AS_WGS84 = {"EPSG:4326", "EPSG:4979", "EPSG:4258", "OGC:CRS84", "OGC:CRS84H", "CRS84", "WGS84"}
 _ALIASES = {"EPSG:102067": "EPSG:5514", "ESRI:102067": "EPSG:5514", "EPSG:900913": "EPSG:3857"}
+# These parts of a definition could make PROJ open a file.
 _NAMES_A_FILE = re.compile(r"PARAMETERFILE|EXTENSION|REMARK|grids|\+(init|proj)", re.IGNORECASE)
-_BEYOND_ITS_AREA_DEG = 5
+_BEYOND_ITS_AREA_DEG = 5  # how far a point may lie outside its coordinate system's area of use
 
 
 def converter(crs: str | None) -> Callable[[Points], Points]:
-    """`crs` is an authority's code or WKT, or None for degrees. The function raises ValueError for a wrong place."""
+    """Returns a function that converts points to degrees, and raises ValueError for an implausible point.
+
+    `crs` is an authority's code or WKT, or None if the points are already in degrees.
+    """
     if crs and (code := _CODE.fullmatch(crs.strip())):
         crs = f"{code[1] or 'EPSG'}:{code[2] or code[3]}".upper()
         crs = _ALIASES.get(crs, crs)
     if crs is None or crs.upper() in _AS_GOOD_AS_WGS84:
         return _checked_degrees
     require_extra("pyproj", _("Converting coordinates"))
-    import pyproj  # slow to import, and seldom needed
+    import pyproj  # It is slow to load, and seldom needed.
 
     pyproj.network.set_network_enabled(False)
     try:
@@ -41,7 +45,8 @@ def converter(crs: str | None) -> Callable[[Points], Points]:
         problem = _("The coordinate system %(name)s is unknown, or cannot be converted exactly. Save it in WGS 84.")
         raise ValidationError(problem % {"name": (crs.split('"')[1] if '"' in crs else crs)[:60]}) from None
     west, south, east, north = source.area_of_use.bounds if source.area_of_use else (-180, -90, 180, 90)
-    low, high = (west if west < east else -180, south), (east if west < east else 180, north)
+    low = (west if west < east else -180, south)
+    high = (east if west < east else 180, north)
 
     def convert(points: Points) -> Points:
         if source.is_projected and (abs(points) <= (180, 90)).all():

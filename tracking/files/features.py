@@ -1,4 +1,4 @@
-"""What every reader of map data gives."""
+"""The features and layers that every reader of map files returns."""
 
 import re
 from collections.abc import Mapping
@@ -12,10 +12,10 @@ _NAME_FIELDS = ("name", "název", "nazev", "title", "jméno", "jmeno", "label")
 
 @dataclass
 class Feature:
-    number: int  # within its layer, from 1
+    number: int  # its position in its layer, from 1
     name: str
-    geometry: Any  # GeoJSON, unchecked; None if it has none
-    layer: str = ""  # only where the file has several
+    geometry: Any  # unvalidated GeoJSON, or None
+    layer: str = ""  # the layer's name, if the file has several layers
 
     @property
     def place(self) -> str:
@@ -34,10 +34,12 @@ class Layer:
 
 
 def name_in(properties: Mapping[str, Any]) -> str:
+    """Returns a feature's name, from the property that is most likely to hold it."""
     given = {key.casefold(): value for key, value in properties.items() if value not in (None, "")}
     keys = [*_NAME_FIELDS, *(key for key in given if re.match("n[aá]z(ev|_)|name", key))]
     return tidy_name(next((given[key] for key in keys if key in given), ""))
 
 
 def tidy_name(name: object) -> str:
+    """Returns a name with single spaces, only printable characters, and at most 100 of them."""
     return "".join(filter(str.isprintable, " ".join(str(name or "").split())))[:100]

@@ -1,4 +1,4 @@
-"""Tells a file's format by its content, whatever it is called."""
+"""Detects a file's format from its content, whatever the file is named."""
 
 import io
 import re
@@ -51,7 +51,7 @@ _BY_ROOT = {
 
 
 def of(data: bytes) -> str:
-    """Its usual name, or TEXT. The start of a file is enough for all but ZIP archives."""
+    """Returns the usual name of the data's format, or TEXT. The start of a file is enough, except for a ZIP archive."""
     if found := next((name for start, name in _BY_START.items() if data.startswith(start)), None):
         return found
     if re.match(rb"AC10\d\d\0", data):
@@ -77,18 +77,18 @@ def _of_archive(data: bytes) -> str:
         names = [member.filename.lower() for member in members(archive)]
         if "mimetype" in names:
             return "ODS" if b"spreadsheet" in archive.open("mimetype").read(100) else "OpenDocument"
-    except Exception:  # a damaged archive fails in many ways
+    except Exception:  # A damaged archive raises many kinds of error.
         return "ZIP"
     return next((name for pattern, name in _BY_MEMBER.items() if any(re.fullmatch(pattern, n) for n in names)), "ZIP")
 
 
 def members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    """Without folders, and what macOS adds."""
+    """Returns an archive's files, without folders and the metadata files that macOS adds."""
     return [each for each in archive.infolist() if not re.search(r"/$|(^|/)\._", each.filename)]
 
 
 def unzipped(data: bytes, pattern: str) -> dict[str, bytes]:
-    """The members whose names match."""
+    """Returns the content of the members whose names match `pattern`, by name."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
         wanted = [each for each in members(archive) if re.fullmatch(pattern, each.filename, re.IGNORECASE)]
@@ -100,7 +100,7 @@ def unzipped(data: bytes, pattern: str) -> dict[str, bytes]:
 
 
 def refusal(found: str, wanted: str) -> ValidationError:
-    """`wanted` lists the formats that would do."""
+    """Returns the error for a file in the wrong format. `wanted` lists the formats that are accepted."""
     words = {
         "gzip": _("This is a %(found)s archive. Unpack it, and use the file inside: %(wanted)s."),
         "ZIP": _("This is a %(found)s archive, or a damaged file. Unpack it, and use the file inside: %(wanted)s."),

@@ -1,4 +1,4 @@
-"""A shapefile or a GeoPackage, through GDAL. Run by `sandbox`, in a folder that holds nothing but the upload."""
+"""Reads shapefiles and GeoPackages with GDAL. `sandbox` runs it, on a folder that holds only the upload."""
 
 import re
 import sqlite3
@@ -16,6 +16,7 @@ _DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG"}
 
 
 def _check_self_contained(package: Path) -> None:
+    """Refuses a GeoPackage with a virtual table that could read other files."""
     with closing(sqlite3.connect(f"{package.as_uri()}?mode=ro&immutable=1", uri=True)) as database:
         for name, sql in database.execute("SELECT name, sql FROM sqlite_master WHERE type = 'table' AND rootpage = 0"):
             if not re.fullmatch(
@@ -44,9 +45,9 @@ def _layer(path: Path, name: str, encoding: str | None) -> dict[str, Any]:
 
 
 def read(_nothing: bytes, folder: str) -> list[dict[str, Any]]:
-    """Each layer's `name`, `crs`, and GeoJSON `features`; those are None for a table with no shapes.
+    """Returns each layer's `name`, `crs` and GeoJSON `features`. `features` is None for a table with no shapes.
 
-    A shapefile's text is read as Latin-1, which keeps its bytes.
+    A shapefile's text is read as Latin-1, which preserves its bytes for the caller to decode.
     """
     layers: list[dict[str, Any]] = []
     for path in sorted(each for each in Path(folder).iterdir() if each.suffix in _DRIVERS):

@@ -1,4 +1,4 @@
-"""Zipped shapefiles and GeoPackages. They need the `maps` extra."""
+"""Reads zipped shapefiles and GeoPackages into layers. Both formats need the `maps` extra."""
 
 import re
 import tempfile
@@ -22,9 +22,10 @@ def require_extra(module: str, purpose: str) -> None:
 
 
 def shapefiles(data: bytes) -> list[Layer]:
-    """Only their own parts are unpacked, under names of our own."""
+    """Returns a layer for each shapefile in a ZIP archive. Only shapefile parts are unpacked, under generated names."""
     parts = {name.lower(): content for name, content in formats.unzipped(data, r".*\.(shp|shx|dbf|prj|cpg)").items()}
-    files, stems = dict[str, bytes](), dict[str, str]()
+    files: dict[str, bytes] = {}
+    stems: dict[str, str] = {}
     for number, stem in enumerate(sorted(name[:-4] for name in parts if name.endswith(".shp"))):
         if missing := [f"{stem}.{end}" for end in ("shx", "dbf") if f"{stem}.{end}" not in parts]:
             raise ValidationError(
@@ -32,7 +33,8 @@ def shapefiles(data: bytes) -> list[Layer]:
             )
         if formats.of(parts[f"{stem}.shp"]) != "SHP":
             raise ValidationError(_("%(name)s is not a shapefile. Save it again.") % {"name": f"{stem}.shp"})
-        stems[own_name := f"{number:05}"] = stem
+        own_name = f"{number:05}"
+        stems[own_name] = stem
         files |= {own_name + end: parts[stem + end] for end in (".shp", ".shx", ".dbf", ".prj") if stem + end in parts}
     layers = []
     for found in _read("Shapefile", files) if files else ():
@@ -63,14 +65,18 @@ def _read(kind: str, files: dict[str, bytes]) -> Any:
 
 
 def _code_page(said: bytes) -> str | None:
-    """From a .cpg file, whose wordings are many. None leaves it to be recognised, as UTF-8 always is."""
+    """Returns the encoding that a .cpg file names, in any of its many spellings.
+
+    None leaves the encoding to be detected, which always works for UTF-8.
+    """
     if iso := re.search(rb"8859\D?(\d+)", said):
         return f"iso8859-{iso[1].decode()}"
-    return f"cp{number[0].decode()}" if (number := re.search(rb"125\d|85[02]|866|437", said)) else None
+    number = re.search(rb"125\d|85[02]|866|437", said)
+    return f"cp{number[0].decode()}" if number else None
 
 
 def _decode_names(features: list[dict[str, Any]], cpg: bytes) -> str:
-    """They come as Latin-1, which has kept their bytes. Returns a note on what was guessed."""
+    """Decodes the features' properties in place, from bytes read as Latin-1. Returns a note on any guess."""
     raw = sorted({each for feature in features for item in feature["properties"].items() for each in item})
     decoded = text.decode("\n".join(each.replace("\n", " ") for each in raw).encode("latin-1"), _code_page(cpg))
     texts = dict(zip(raw, decoded.text.split("\n"), strict=False))

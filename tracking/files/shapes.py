@@ -1,4 +1,4 @@
-"""Named shapes in longitude and latitude, from any of the map formats that people have."""
+"""Reads named shapes, in longitude and latitude, from any of the supported map formats."""
 
 import json
 from collections.abc import Callable
@@ -18,13 +18,14 @@ _OTHER_MAP_FILES = r".*\.(km[lz]|(geo)?json[ls]?|gpx|gpkg|zip|gml|dxf|dwg|dgn|fg
 
 
 class Shapes(NamedTuple):
-    features: list[Feature]  # each geometry is Shapely's, or None
+    features: list[Feature]  # Each has a Shapely geometry, or None.
     notes: list[str]
 
 
 def read(data: bytes, epsg: int | None = None) -> Shapes:
-    """`epsg` takes the place of the coordinate system that the file gives. Raises ValidationError."""
-    if not (reader := _READERS.get(kind := formats.of(data))):
+    """Returns a file's shapes, or raises ValidationError. `epsg` overrides the file's own coordinate system."""
+    kind = formats.of(data)
+    if not (reader := _READERS.get(kind)):
         raise formats.refusal(kind, FORMATS)
     try:
         layers = reader(data)
@@ -41,14 +42,15 @@ def read(data: bytes, epsg: int | None = None) -> Shapes:
 
 
 def _convert(layer: Layer, crs: str | None) -> list[str]:
-    """Returns the problems."""
-    to_degrees, problems = coordinates.converter(crs), []
+    """Replaces each feature's GeoJSON with a Shapely geometry in degrees, and returns the problems."""
+    to_degrees = coordinates.converter(crs)
+    problems = []
     for feature in layer.features:
         if not feature.geometry:
             continue
         try:
             given = shapely.force_2d(shape(feature.geometry))
-        except Exception:  # Shapely has no one error for a malformed geometry
+        except Exception:  # Shapely raises many kinds of error for a malformed geometry.
             problems.append(feature.problem(_("Its geometry is incomplete, or its coordinates are not numbers.")))
             continue
         try:
@@ -59,7 +61,7 @@ def _convert(layer: Layer, crs: str | None) -> list[str]:
 
 
 def _geojson(data: bytes) -> list[Layer]:
-    """A collection, a feature or a bare geometry. Each may have a `crs`, as before 2016."""
+    """Reads a feature collection, a feature or a bare geometry. Each may have a `crs`, as GeoJSON did until 2016."""
     decoded = text.decode(data)
     try:
         document = json.loads(decoded.text)
@@ -72,9 +74,8 @@ def _geojson(data: bytes) -> list[Layer]:
     try:
         if document.get("type") == "Topology" or "spatialReference" in document:
             raise formats.refusal("TopoJSON" if "arcs" in document else "Esri JSON", FORMATS)
-        for number, each in enumerate(
-            document["features"] if document["type"] == "FeatureCollection" else [document], 1
-        ):
+        features = document["features"] if document["type"] == "FeatureCollection" else [document]
+        for number, each in enumerate(features, 1):
             geometry = each.get("geometry") if each.get("type") == "Feature" or "geometry" in each else each
             crs = _named_crs((geometry or {}).get("crs") or each.get("crs") or document.get("crs"))
             if crs != layers[-1].crs:
@@ -86,8 +87,9 @@ def _geojson(data: bytes) -> list[Layer]:
 
 
 def _archive(data: bytes) -> list[Layer]:
-    """Every map file in it is read, or else named."""
-    layers, others = gis_shapes.shapefiles(data), formats.unzipped(data, _OTHER_MAP_FILES)
+    """Reads every map file in a ZIP archive, and adds a note for each map file that it skips."""
+    layers = gis_shapes.shapefiles(data)
+    others = formats.unzipped(data, _OTHER_MAP_FILES)
     several = len(layers) + len(others) > 1
     for name, content in others.items():
         if (kind := formats.of(content)) not in ("JSON", "KML", "GPX", "GeoPackage"):
@@ -95,16 +97,17 @@ def _archive(data: bytes) -> list[Layer]:
             layers.append(Layer([], notes=[note]))
             continue
         try:
-            layers += (found := _READERS[kind](content))
+            found = _READERS[kind](content)
         except ValidationError as error:
             raise ValidationError([f"{tidy_name(name)}: {message}" for message in error.messages]) from None
+        layers += found
         for feature in (feature for layer in found for feature in layer.features):
             feature.layer = feature.layer or tidy_name(name) * several
     return layers
 
 
 def _named_crs(member: Any) -> str | None:
-    """A link is given as it is, to be refused as unknown."""
+    """Returns the coordinate system that a `crs` member names. A link is returned as it is, and later refused."""
     if not member or isinstance(member, str):
         return member or None
     given = member.get("properties") or {}
@@ -126,7 +129,7 @@ def as_geojson(geometry: shapely.Geometry) -> dict[str, Any]:
 
 
 def simple_parts(geometry: shapely.Geometry) -> list[Any]:
-    """Its points, lines and polygons."""
+    """Returns the points, lines and polygons that a geometry consists of."""
     if not hasattr(geometry, "geoms"):
         return [geometry]
     return [part for each in geometry.geoms for part in simple_parts(each)]

@@ -1,4 +1,4 @@
-"""The cells of a CSV file or of a workbook's sheets."""
+"""Reads the cells of a CSV file, or of a workbook's sheets."""
 
 import csv
 import io
@@ -10,18 +10,19 @@ from django.utils.translation import gettext as _
 
 from tracking.files import formats, sandbox, text
 
-UNCLOSED = "\x1a"  # ends the cell of a quote that runs to the end of the file
+UNCLOSED = "\x1a"  # is appended to a CSV file, and so ends up in a cell whose quote is never closed
 _WORKBOOKS = ("XLSX", "XLS", "ODS", "XLSB")
 
 
 class Sheet(NamedTuple):
-    """A cell is text, a number, or {"date": text}."""
+    """One sheet's rows. A cell is text, a number, or {"date": text}."""
 
-    name: str  # empty if the file has only this one
-    readings: dict[str, Iterable[Sequence[Any]]]  # its rows by each delimiter; a workbook's by an empty one
+    name: str  # empty if the file has only one sheet
+    readings: dict[str, Iterable[Sequence[Any]]]  # the rows as each delimiter splits them; a workbook's key is ""
 
 
 def read(data: bytes, encoding: str | None, notes: list[str]) -> list[Sheet]:
+    """Returns a file's visible sheets, and appends to `notes` whatever the user should check."""
     if (kind := formats.of(data)) in _WORKBOOKS:
         return _workbook(data, kind, notes)
     if kind != formats.TEXT:
@@ -35,7 +36,7 @@ def _rows(content: str, delimiter: str) -> Iterator[Sequence[str]]:
     reader = csv.reader(io.StringIO(f"{content}\n{UNCLOSED}", newline=""), delimiter=delimiter, skipinitialspace=True)
     try:
         yield from (row for row in reader if row != [UNCLOSED])
-    except csv.Error:  # a cell of over 128 kB
+    except csv.Error:  # A cell is over 128 kB, so a quote is probably unclosed.
         yield [UNCLOSED]
 
 

@@ -1,4 +1,4 @@
-"""Rows as CSV or XLSX, in pieces, with anyone's text kept as text."""
+"""Writes rows as CSV or XLSX, in pieces for streaming. Text from users never becomes a formula."""
 
 import csv
 import io
@@ -18,10 +18,10 @@ from tracking.domain.instants import instant
 
 T = TypeVar("T")
 Rows = Iterable[Sequence[Any]]
-Times = Collection[int]  # the columns whose times are Unix seconds, and not datetimes
+Times = Collection[int]  # the indexes of the columns whose times are Unix seconds instead of datetimes
 
 _CELLS_AT_ONCE = 6_000
-XLSX_ROWS = 1_048_575  # below the header
+XLSX_ROWS = 1_048_575  # the most rows that fit below the header
 CONTENT_TYPES = {
     "csv": "text/csv; charset=utf-8",
     "csv-local": "text/csv; charset=utf-8",
@@ -47,7 +47,7 @@ def _never_a_formula(text: str) -> str:
 
 
 def _csv_column(values: Sequence[Any], zone: Any, point: str) -> Sequence[Any]:
-    """A column at a time, since most need nothing done."""
+    """Formats one column's values for CSV. Working by column is fast, since most columns need no change."""
     kinds = set(map(type, values))
     if any(issubclass(kind, str) for kind in kinds):
         values = [_never_a_formula(value) if isinstance(value, str) else value for value in values]
@@ -59,19 +59,21 @@ def _csv_column(values: Sequence[Any], zone: Any, point: str) -> Sequence[Any]:
 
 
 def _iso_writer(zone: Any) -> Callable[[float | None], str | None]:
-    """For Unix seconds. Only the first time in each quarter of an hour goes the slow way, through a datetime."""
+    """Returns a function that formats Unix seconds as ISO 8601. It builds only one datetime per quarter hour."""
     minutes_and_seconds = [f"{second // 60:02}:{second % 60:02}" for second in range(3600)]
 
     @lru_cache(10_000)
     def quarter(number: int) -> tuple[str, int, str]:
-        text = (moment := datetime.fromtimestamp(900 * number, zone)).isoformat()
+        moment = datetime.fromtimestamp(900 * number, zone)
+        text = moment.isoformat()
         return text[:14], 60 * moment.minute + moment.second, text[19:]
 
     def write(at: float | None) -> str | None:
         if at is None:
             return None
         hour, into_hour, offset = quarter(int(at) // 900)
-        if (second := into_hour + int(at) % 900) >= 3600:  # a zone that is not a whole number of quarters from UTC
+        second = into_hour + int(at) % 900
+        if second >= 3600:  # The zone's offset is not a whole number of quarter hours.
             return datetime.fromtimestamp(int(at), zone).isoformat()
         return f"{hour}{minutes_and_seconds[second]}{offset}"
 
@@ -81,12 +83,13 @@ def _iso_writer(zone: Any) -> Callable[[float | None], str | None]:
 def as_csv(
     header: Sequence[str], rows: Rows, times: Times = (), delimiter: str = ",", point: str = "."
 ) -> Iterator[bytes]:
-    """With a byte-order mark, without which Excel misreads Czech."""
+    """Yields a CSV file in pieces. The file has a byte-order mark, without which Excel misreads Czech."""
     zone = timezone.get_default_timezone()
     iso = _iso_writer(zone)
 
     def lines(some: Rows) -> bytes:
-        csv.writer(text := io.StringIO(), delimiter=delimiter).writerows(some)
+        text = io.StringIO()
+        csv.writer(text, delimiter=delimiter).writerows(some)
         return text.getvalue().encode()
 
     yield "\ufeff".encode() + lines([list(map(_never_a_formula, header))])
@@ -97,14 +100,18 @@ def as_csv(
 
 
 def as_local_csv(header: Sequence[str], rows: Rows, times: Times = ()) -> Iterator[bytes]:
-    """As Excel expects it in the active language: where the comma is in numbers, semicolons are between them."""
+    """Yields CSV as Excel expects it in the active language, with semicolons where numbers have decimal commas."""
     point = formats.get_format("DECIMAL_SEPARATOR")
     return as_csv(header, rows, times, ";" if point == "," else ",", point)
 
 
 def _with_offsets(header: Sequence[str], rows: Rows) -> tuple[Sequence[str], Rows]:
-    """A cell cannot hold a time zone, and an autumn night has each of an hour's times twice."""
-    zone, rows = timezone.get_default_timezone(), iter(rows)
+    """Adds a column of UTC offsets if the rows have times.
+
+    A cell cannot hold a time zone, and an hour repeats when summer time ends.
+    """
+    zone = timezone.get_default_timezone()
+    rows = iter(rows)
     first = list(islice(rows, 200))
     if not any(isinstance(value, datetime) for row in first for value in row):
         return header, chain(first, rows)
@@ -117,7 +124,11 @@ def _with_offsets(header: Sequence[str], rows: Rows) -> tuple[Sequence[str], Row
 
 
 def as_xlsx(header: Sequence[str], rows: Rows, times: Times = ()) -> Iterator[bytes]:
-    """Built on disk, as a zip file must be. Until it is whole the pieces are empty, so the caller can pace it."""
+    """Yields an XLSX file in pieces.
+
+    The file is a ZIP archive, so it is first built on disk. Until it is complete the pieces are empty, which lets the
+    caller pause or stop the work.
+    """
     import xlsxwriter
 
     dated = ([instant(value) if n in times else value for n, value in enumerate(row)] for row in rows)

@@ -1,7 +1,7 @@
-"""XLSX, XLS and ODS, through calamine. Run by `sandbox`.
+"""Reads XLSX, XLSB, XLS and ODS workbooks with calamine. `sandbox` runs it.
 
-calamine gives an error such as #N/A as an empty cell, and knows no merged cells in ODS. Both would quietly erase a
-vehicle's group, so they are looked for here.
+calamine returns an error such as #N/A as an empty cell, and does not report merged cells in ODS. An empty cell would
+silently erase a vehicle's group, so this module finds both cases itself.
 """
 
 import io
@@ -16,7 +16,8 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from tracking.files import sandbox
 
 Cell = tuple[int, int]  # row and column, from 0
-_MOST_UNZIPPED, _MOST_CELLS = 200_000_000, 10_000_000
+_MOST_UNZIPPED = 200_000_000  # bytes
+_MOST_CELLS = 10_000_000
 _ERROR = "#N/A"
 _XLSX_ERROR = re.compile(rb"""(<(?:\w+:)?c\s[^>]*\bt=["'])e(?=["'])""")
 _XLSX_UNCALCULATED = re.compile(rb'<c (r="\w+")(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
@@ -25,11 +26,13 @@ _XLS_FAILED_FORMULA = re.compile(rb"(\x06\0.{8})\x02\0[\0\x07\x0f\x17\x1d\x24\x2
 
 
 def _with_errors_shown(data: bytes, kind: str) -> bytes:
-    if kind == "XLS":  # as truth values, which no list holds
+    """Returns the workbook with its error cells rewritten to values that calamine does not drop."""
+    if kind == "XLS":  # Errors become booleans, which a vehicle list never has otherwise.
         return _XLS_FAILED_FORMULA.sub(
             lambda at: at[1] + b"\x01\0\x01", _XLS_ERROR.sub(lambda at: at[1] + b"\x01\0", data)
         )
-    source, changed = zipfile.ZipFile(io.BytesIO(data)), io.BytesIO()
+    source = zipfile.ZipFile(io.BytesIO(data))
+    changed = io.BytesIO()
     if sum(member.file_size for member in source.infolist()) > _MOST_UNZIPPED:
         raise MemoryError
     if kind != "XLSX":
@@ -44,12 +47,15 @@ def _with_errors_shown(data: bytes, kind: str) -> bytes:
 
 
 class _OdsMarks:
-    """By sheet: the cells with errors, and those that are merged downwards, each with its last row."""
+    """Finds, for each sheet of an ODS file, the cells with errors and the ranges that are merged downwards."""
 
     def __init__(self, data: bytes) -> None:
         self.errors: dict[str, list[Cell]] = {}
         self.merged: dict[str, list[tuple[Cell, Cell]]] = {}
-        self._sheet, self._row, self._rows, self._column = "", 0, 0, 0
+        self._sheet = ""
+        self._row = 0
+        self._rows = 0  # how many times the current row is repeated
+        self._column = 0
         parser = expat.ParserCreate()
         parser.StartElementHandler = self._start
         with zipfile.ZipFile(io.BytesIO(data)).open("content.xml") as content:
@@ -57,15 +63,16 @@ class _OdsMarks:
 
     def _start(self, tag: str, given: dict[str, str]) -> None:
         if tag == "table:table":
-            self._sheet, self._row, self._rows = given.get("table:name", ""), 0, 0
+            self._sheet = given.get("table:name", "")
+            self._row = 0
+            self._rows = 0
         elif tag == "table:table-row":
-            self._row, self._column = self._row + self._rows, 0
+            self._row += self._rows
+            self._column = 0
             self._rows = int(given.get("table:number-rows-repeated", 1))
         elif tag in ("table:table-cell", "table:covered-table-cell"):
-            row, columns = (
-                self._row,
-                range(self._column, self._column + int(given.get("table:number-columns-repeated", 1))),
-            )
+            row = self._row
+            columns = range(self._column, self._column + int(given.get("table:number-columns-repeated", 1)))
             if given.get("calcext:value-type") == "error":
                 self.errors.setdefault(self._sheet, []).extend((row, column) for column in columns)
             if (rows := int(given.get("table:number-rows-spanned", 1))) > 1:
@@ -80,16 +87,21 @@ def _plain(value: Any, kind: str) -> Any:
 
 
 def read(data: bytes, kind: str) -> list[dict[str, Any]]:
-    """Each sheet's `name`, and its `rows` unless it is hidden. A cell is text, a number, or {"date": text}."""
+    """Returns each sheet's `name` and `rows`, which are None if it is hidden.
+
+    A cell is text, a number, or {"date": text}.
+    """
     book = CalamineWorkbook.from_filelike(io.BytesIO(_with_errors_shown(data, kind)))
-    marks, cells = _OdsMarks(data) if kind == "ODS" else None, 0
+    marks = _OdsMarks(data) if kind == "ODS" else None
+    cells = 0
     sheets: list[dict[str, Any]] = []
     for about in book.sheets_metadata:
         if about.visible != SheetVisibleEnum.Visible or about.typ != SheetTypeEnum.WorkSheet:
             sheets.append({"name": about.name, "rows": None if about.visible != SheetVisibleEnum.Visible else []})
             continue
         sheet = book.get_sheet_by_name(about.name)
-        if sheet.end and (cells := cells + (sheet.end[0] + 1) * (sheet.end[1] + 1)) > _MOST_CELLS:
+        cells += (sheet.end[0] + 1) * (sheet.end[1] + 1) if sheet.end else 0
+        if cells > _MOST_CELLS:
             raise MemoryError
         rows = sheet.to_python(skip_empty_area=False)
         rows = [row if row.count("") == len(row) else [_plain(value, kind) for value in row] for row in rows]

@@ -1,4 +1,4 @@
-"""KML and GPX. Links to other files or servers are never followed."""
+"""Reads KML and GPX into layers. Links to other files or servers are never followed."""
 
 import re
 from collections.abc import Iterator
@@ -16,7 +16,10 @@ _NOT_SHAPES = ("NetworkLink", "GroundOverlay", "ScreenOverlay", "PhotoOverlay")
 
 
 def text_of(data: bytes) -> text.Decoded:
-    """By its declaration, which is then removed. Many programs declare UTF-8 and write something else."""
+    """Decodes XML by its declaration, and removes the declaration.
+
+    A declared UTF encoding is not trusted, because many programs declare UTF-8 and write something else.
+    """
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data[:200], re.IGNORECASE)
     decoded = text.decode(data, declared[1].decode() if declared else None)
     if "<!ENTITY" in decoded.text:
@@ -28,7 +31,8 @@ def _parse(data: bytes, kind: str, notes: list[str]) -> Element:
     decoded = text_of(data)
     notes += filter(None, [decoded.note])
     # Namespaces are not checked, since map programs use prefixes that they never declare.
-    builder, parser = TreeBuilder(), expat.ParserCreate()
+    builder = TreeBuilder()
+    parser = expat.ParserCreate()
     parser.StartElementHandler = lambda tag, attributes: builder.start(tag.rpartition(":")[2], attributes)
     parser.EndElementHandler = lambda tag: builder.end(tag.rpartition(":")[2])
     parser.CharacterDataHandler = builder.data
@@ -41,7 +45,7 @@ def _parse(data: bytes, kind: str, notes: list[str]) -> Element:
 
 
 def _numbers(*words: str | None) -> list[Any]:
-    """What is no number stays text, for the check of the geometry to refuse."""
+    """Returns the words as numbers, or unchanged if any is not a number, so that the geometry is refused later."""
     try:
         return [float(word or "") for word in words]
     except ValueError:

@@ -1,1 +1,1 @@
-"""What an imported OpenStreetMap extract tells: addresses, roads and the way by road."""
+"""Addresses, roads and routes, from an imported OpenStreetMap extract."""

@@ -1,6 +1,6 @@
-"""Where an imported map lies: `maps/imported` in the data folder, with a folder for each build.
+"""The files of an imported map. They are in `maps/imported` in the data folder, with a folder for each build.
 
-The file `current` names the one in use. It is replaced in one step, and only once that build is whole.
+The file `current` names the build in use. It is replaced atomically, and only once the new build is complete.
 """
 
 import os
@@ -9,14 +9,20 @@ from pathlib import Path
 import msgspec
 from django.conf import settings
 
-TILES, DATABASE, ARRAYS, GRAPH, ABOUT = "tiles.mbtiles", "places.sqlite3", "places.npz", "graph", "about.json"
-FORMAT = 1  # of a build. One with another is not used, and the admin's page asks for the extract again
-MAX_ZOOM = 14  # closer views are drawn from these tiles
+TILES = "tiles.mbtiles"
+DATABASE = "places.sqlite3"
+ARRAYS = "places.npz"
+GRAPH = "graph"
+ABOUT = "about.json"
+FORMAT = 1  # A build in another format is not used, and the admin's page asks for the extract again.
+MAX_ZOOM = 14  # Closer views are drawn from this zoom's tiles.
 OSM_CREDIT = "© OpenStreetMap contributors"
 Box = tuple[float, float, float, float]  # west, south, east, north
 
 
 class About(msgspec.Struct):
+    """Describes a build. It is stored in the build's folder, as the last file to be written."""
+
     format: int
     source: str  # the extract's name
     made_at: float
@@ -24,8 +30,8 @@ class About(msgspec.Struct):
     credit: str
     addresses: int
     roads: int
-    size_bytes: int = 0  # of all but this note
-    graph_bytes: int = 0  # none if it was imported without Valhalla
+    size_bytes: int = 0  # the size of the build's other files
+    graph_bytes: int = 0  # 0 if the map was imported without Valhalla
 
 
 def maps() -> Path:
@@ -67,7 +73,8 @@ def sync(path: Path) -> None:
 
 
 def replace_file(path: Path, content: bytes) -> None:
-    """A reader finds the old content or the new, also after a power cut."""
-    (partial := path.with_name(f".{path.name}.{os.getpid()}")).write_bytes(content)
+    """Replaces a file atomically: a reader finds the old content or the new, even after a power cut."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    partial.write_bytes(content)
     sync(partial)
     partial.replace(path)

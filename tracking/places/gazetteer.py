@@ -1,4 +1,4 @@
-"""What lies at a position. It is all in memory, so a look-up never waits for a disk."""
+"""Reverse geocoding: finds the address, road or town at a position. It works in memory, so never waits for a disk."""
 
 from pathlib import Path
 from typing import Any
@@ -11,32 +11,37 @@ from tracking.domain.geometry import METRES_PER_DEGREE
 from tracking.places.folder import Box
 from tracking.places.grid import Degrees, Grid
 
-ADDRESS_M, ROAD_M, TOWN_M, DRIVABLE_M = 50, 100, 10_000, 1_000  # how far each is looked for
-SEGMENT_M = 100  # the longest in the grid of roads
+# These are the search radii for an address, a named road, a town and any road that a car can use.
+ADDRESS_M = 50
+ROAD_M = 100
+TOWN_M = 10_000
+DRIVABLE_M = 1_000
+SEGMENT_M = 100  # Roads are cut into segments of at most this length.
 GRIDS = ("addresses", "roads", "towns", "drivable")
 Arrays = dict[str, NDArray[Any]]
 
 
 class Spot(Struct, gc=False):
-    street: str | None = None  # or, with a number, the village that numbers its houses as one
+    street: str | None = None  # or the village, where houses are numbered without streets
     number: str | None = None
     road_number: str | None = None
     town: str | None = None
     distance_m: int | None = None  # to the address, or else the road, or else the town
-    from_town: tuple[float, float] | None = None  # kilometres and bearing, if it is outside
+    from_town: tuple[float, float] | None = None  # kilometres and bearing from the town, if outside it
 
 
 class Gazetteer:
-    """Besides each grid's arrays, `arrays` has:
+    """Looks up many positions at once. Besides the arrays of each grid, `arrays` has:
 
-    - `words`: all texts, one to a line. The first is empty, and the tables below hold their numbers.
-    - `address_words`: each address's street, number and town.
-    - `road_facts`: each segment's name and road number, and the number of its town, or -1.
-    - `town_words`, `town_places` and `town_radii`, in metres.
+    - `words`: every text, one to a line. The first is empty, and the other arrays hold line numbers.
+    - `address_words`: each address's street, house number and town.
+    - `road_facts`: each segment's name and road number, and the index of its town, or -1.
+    - `town_words`, `town_places` and `town_radii`: each town's name, centre, and radius in metres.
     """
 
     def __init__(self, arrays: Arrays, box: Box) -> None:
-        self._arrays, self._box = arrays, box
+        self._arrays = arrays
+        self._box = box
         self._words = np.array([word or None for word in arrays["words"].tobytes().decode().split("\n")], dtype=object)
         self._grids = {name: Grid(*(arrays[f"{name}_{part}"] for part in Grid._fields)) for name in GRIDS}
 
@@ -49,7 +54,7 @@ class Gazetteer:
         return self._grids["drivable"].nearest(lats, lons, DRIVABLE_M)[0] >= 0
 
     def spots(self, lats: Degrees, lons: Degrees) -> list[Spot | None]:
-        """None off the map."""
+        """Returns what is at each position, or None if the position is off the map or nothing is near."""
         found: list[Spot | None] = [None] * len(lats)
         west, south, east, north = self._box
         asked = np.flatnonzero((south <= lats) & (lats <= north) & (west <= lons) & (lons <= east))
@@ -66,17 +71,22 @@ class Gazetteer:
         return found
 
     def _by_road_and_town(self, lats: Degrees, lons: Degrees) -> list[Spot | None]:
+        """Returns the nearest road and town for positions that have no address."""
         arrays = self._arrays
         roads, road_m = self._grids["roads"].nearest(lats, lons, ROAD_M)
-        on_road, facts = roads >= 0, np.tile([0, 0, -1], (len(lats), 1))
+        on_road = roads >= 0
+        facts = np.tile([0, 0, -1], (len(lats), 1))
         facts[on_road] = arrays["road_facts"][roads[on_road]]
         towns = facts[:, 2]
         towns[~on_road] = self._grids["towns"].nearest(lats[~on_road], lons[~on_road], TOWN_M, arrays["town_radii"])[0]
-        has_town, names, offsets = towns >= 0, np.zeros(len(lats), dtype=int), np.zeros(len(lats), dtype=complex)
+        has_town = towns >= 0
+        names = np.zeros(len(lats), dtype=int)
+        offsets = np.zeros(len(lats), dtype=complex)  # metres from the town: north is real, east is imaginary
         centres = arrays["town_places"][towns[has_town]]
         eastwards = (lons[has_town] - centres[:, 1]) * np.cos(np.radians(lats[has_town]))
         offsets[has_town] = (lats[has_town] - centres[:, 0] + 1j * eastwards) * METRES_PER_DEGREE
-        names[has_town], is_outside = arrays["town_words"][towns[has_town]], has_town.copy()
+        names[has_town] = arrays["town_words"][towns[has_town]]
+        is_outside = has_town.copy()
         is_outside[has_town] = np.abs(offsets[has_town]) > arrays["town_radii"][towns[has_town]]
         columns = (
             *self._words[facts[:, :2]].T,

@@ -1,4 +1,9 @@
-"""Finds the nearest of many points or short segments, for thousands of positions at once."""
+"""A spatial index that finds the nearest of many points or short segments, for thousands of positions at once.
+
+Each item belongs to the cell that holds its middle. A cell's key is its row times `_ROW` plus its column, and the items
+are sorted by key, so three cells side by side are one slice of the arrays. A search measures the distance to every item
+in the nine cells around a position, which are three slices.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,21 +16,19 @@ from tracking.domain.geometry import METRES_PER_DEGREE
 Degrees = NDArray[np.float64]
 Indexes = NDArray[np.int64]
 _MICRO = 1e6
-_ROW = 2**22  # more than there are cells round the globe
+_ROW = 2**22  # more than the number of cells around the globe
 _AT_ONCE = 2_000
 
 
 class Grid(NamedTuple):
-    """Things are sorted by the cell of their middle, so those in three adjoining cells are one slice."""
-
-    cell: Degrees  # its height and width
+    cell: Degrees  # a cell's height and width
     keys: Indexes
-    things: NDArray[np.int32]  # the numbers that they were given under
-    ends: NDArray[np.int32]  # in millionths of a degree: latitudes and longitudes, and for segments their other ends'
+    things: NDArray[np.int32]  # each row's index in the input
+    ends: NDArray[np.int32]  # latitudes and longitudes in millionths of a degree; segments have both ends
 
     @classmethod
     def of(cls, ends: Degrees, cell_m: float) -> "Grid":
-        """A search finds all that is within `cell_m`, less half of a segment's length."""
+        """Builds a grid. A search finds every item within `cell_m`, less half of a segment's length."""
         poleward = math.radians(min(85, np.abs(ends[0]).max(initial=0) + 0.1))
         cell = cell_m / METRES_PER_DEGREE / np.array([1, math.cos(poleward)])
         keys = _keys(cell, ends[0::2].mean(axis=0), ends[1::2].mean(axis=0))
@@ -37,36 +40,42 @@ class Grid(NamedTuple):
     def nearest(
         self, lats: Degrees, lons: Degrees, within_m: float, sizes: Degrees | None = None
     ) -> tuple[Indexes, Degrees]:
-        """Each position's thing, or -1, and its metres. With `sizes`, a larger thing counts as so much nearer."""
-        things, metres = np.full(len(lats), -1), np.full(len(lats), np.inf)
+        """Returns each position's nearest item, or -1, and the distance in metres.
+
+        With `sizes`, the item with the least distance divided by its size wins.
+        """
+        things = np.full(len(lats), -1)
+        metres = np.full(len(lats), np.inf)
         for first in range(0, len(lats), _AT_ONCE):
             some = slice(first, first + _AT_ONCE)
-            askers, rows = self._around(lats[some], lons[some])
-            apart = self._metres(lats[some], lons[some], askers, rows)
+            positions, rows = self._around(lats[some], lons[some])
+            apart = self._metres(lats[some], lons[some], positions, rows)
             is_near = apart <= within_m
-            askers, found, apart = askers[is_near], self.things[rows[is_near]], apart[is_near]
-            scores, best = (
-                apart if sizes is None else (apart / sizes[found]).astype(np.float32),
-                np.full(_AT_ONCE, np.inf, np.float32),
-            )
-            np.minimum.at(best, askers, scores)
-            wins = scores == best[askers]
-            things[first + askers[wins]], metres[first + askers[wins]] = found[wins], apart[wins]
+            positions = positions[is_near]
+            found = self.things[rows[is_near]]
+            apart = apart[is_near]
+            scores = apart if sizes is None else (apart / sizes[found]).astype(np.float32)
+            best = np.full(_AT_ONCE, np.inf, np.float32)
+            np.minimum.at(best, positions, scores)
+            wins = scores == best[positions]
+            things[first + positions[wins]] = found[wins]
+            metres[first + positions[wins]] = apart[wins]
         return things, metres
 
     def _around(self, lats: Degrees, lons: Degrees) -> tuple[Indexes, Indexes]:
-        """Pairs of a position and a row in the nine cells around it."""
+        """Returns pairs, as two arrays: a position's index, and the row of an item in the nine cells around it."""
         middles = (_keys(self.cell, lats, lons)[:, None] + (-_ROW, 0, _ROW)).ravel()
-        starts, ends = self.keys.searchsorted(middles - 1), self.keys.searchsorted(middles + 2)
+        starts = self.keys.searchsorted(middles - 1)
+        ends = self.keys.searchsorted(middles + 2)
         counts = ends - starts
         rows = np.arange(counts.sum()) + np.repeat(ends - counts.cumsum(), counts)
         return np.repeat(np.arange(len(middles)) // 3, counts), rows
 
-    def _metres(self, lats: Degrees, lons: Degrees, askers: Indexes, rows: Indexes) -> Degrees:
-        """The differences are whole numbers, and small enough for the faster kind of float."""
+    def _metres(self, lats: Degrees, lons: Degrees, positions: Indexes, rows: Indexes) -> Degrees:
+        """Returns each pair's distance. It subtracts integers first, which leaves values small enough for float32."""
         lat, lon, *other = (column.take(rows) for column in self.ends)
-        narrowing = np.cos(np.radians(lats)).astype(np.float32).take(askers)
-        north, east = (np.rint(each * _MICRO).astype(np.int32).take(askers) for each in (lats, lons))
+        narrowing = np.cos(np.radians(lats)).astype(np.float32).take(positions)
+        north, east = (np.rint(each * _MICRO).astype(np.int32).take(positions) for each in (lats, lons))
         north, east = (north - lat).astype(np.float32), (east - lon).astype(np.float32) * narrowing
         if other:
             up, across = (other[0] - lat).astype(np.float32), (other[1] - lon).astype(np.float32) * narrowing

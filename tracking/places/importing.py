@@ -1,4 +1,7 @@
-"""Imports an extract. The map in use stays so until the new one is whole, and a failure or a kill leaves it."""
+"""Imports an OpenStreetMap extract into a new build.
+
+The map in use is replaced only when the new build is complete, so a failed or killed import changes nothing.
+"""
 
 import shutil
 import sqlite3
@@ -26,16 +29,17 @@ STEPS = {
     "drawing": gettext_lazy("Drawing the map"),
     "routing": gettext_lazy("Building the road graph"),
 }
-OWN_CREDIT = "morsefleet:credit="  # after this, a file's generator says whose its data is, if not OpenStreetMap's
+# A file whose data is not OpenStreetMap's gives its credit after this prefix, in its header's `generator`.
+OWN_CREDIT = "morsefleet:credit="
 
 
 class Progress(msgspec.Struct):
-    """Of the latest import. It is a file beside the maps, so every host that shares them sees it."""
+    """The state of the latest import. It is a file beside the maps, so every host that shares the maps sees it."""
 
     source: str
     began_at: float
-    step: str = "checking"  # one of STEPS, or empty once it has ended
-    count: int = 0  # of the things read
+    step: str = "checking"  # a key of STEPS, or empty once the import has ended
+    count: int = 0  # the OpenStreetMap objects read so far
     error: str = ""
     warning: str = ""
 
@@ -54,7 +58,8 @@ def what_is_missing() -> str:
 
 
 @contextmanager
-def _alone(wait_s: float) -> Iterator[bool]:
+def _import_lock(wait_s: float) -> Iterator[bool]:
+    """Tries for `wait_s` to take the import lock, and yields True if it got the lock."""
     folder.imported().mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder.imported() / "lock")
     with suppress(Timeout):
@@ -71,47 +76,54 @@ def note(progress: Progress) -> None:
 
 
 def progress() -> Progress | None:
+    """Returns the latest import's progress. An unfinished import whose lock is free is reported as interrupted."""
+
     def read() -> Progress | None:
         with suppress(OSError, msgspec.DecodeError):
             return msgspec.json.decode((folder.imported() / "progress.json").read_bytes(), type=Progress)
         return None
 
-    if (found := read()) and found.step and abs(time.time() - found.began_at) > 15:  # it has had time to start
-        with _alone(0) as nothing_runs:
+    found = read()
+    if found and found.step and abs(time.time() - found.began_at) > 15:  # The import has had time to take its lock.
+        with _import_lock(0) as nothing_runs:
             if nothing_runs and (found := read()) and found.step:
-                found.step, found.error = "", _("It was interrupted.")
+                found.step = ""
+                found.error = _("It was interrupted.")
     return found
 
 
 def import_map(source: Path, within: Box | None = None, tell: Callable[[Progress], None] = lambda now: None) -> About:
-    """Raises ValidationError."""
-    with _alone(3) as is_alone:
+    """Builds a map from an extract and puts it into use, or raises ValidationError. `tell` gets the progress."""
+    with _import_lock(3) as is_alone:
         if not is_alone:
             raise ValidationError(_("Another map is being imported."))
         now = Progress(source.name, time.time())
 
         def reach(step: str, count: int = 0) -> None:
-            now.step, now.count = step, count
+            now.step = step
+            now.count = count
             note(now)
             tell(now)
 
         before = folder.current_id()
-        _delete_builds(lambda each: not (each / folder.ABOUT).exists())  # left by a kill
+        _delete_builds(lambda each: not (each / folder.ABOUT).exists())  # A killed import leaves such a build.
         build = folder.imported() / f"build-{uuid.uuid4().hex[:12]}"
         try:
             about = _build(source, within, build, reach)
             folder.replace_file(folder.imported() / "current", build.name.encode())
         except BaseException as error:
             shutil.rmtree(build, ignore_errors=True)
-            now.step, now.error = "", _in_words(error, source)
-            with suppress(OSError):  # the disk may be full
+            now.step = ""
+            now.error = _in_words(error, source)
+            with suppress(OSError):  # The disk may be full.
                 note(now)
             if isinstance(error, OSError | RuntimeError | TypeError | sqlite3.Error):
                 raise ValidationError(now.error) from None
             raise
-        # The last one stays, for the processes that are still reading it.
+        # The previous build stays, for the processes that are still reading it.
         _delete_builds(lambda each: each.name not in (build.name, before))
-        now.step, now.warning = "", _has_shrunk(about, before)
+        now.step = ""
+        now.warning = _has_shrunk(about, before)
         note(now)
         return about
 
@@ -131,7 +143,10 @@ def _delete_builds(is_unwanted: Callable[[Path], bool]) -> None:
 
 
 def _has_shrunk(about: About, before: str | None) -> str:
-    """The format has no end mark, so a file that is cut just between two blocks looks whole."""
+    """Returns a warning if the new map has under half the roads of the last.
+
+    PBF has no end mark, so a file that is cut exactly between two blocks looks complete.
+    """
     with suppress(OSError, ValueError, msgspec.DecodeError):
         if before and about.roads < (earlier := folder.about(before).roads) / 2:
             problem = _("It has %(roads)s roads, and the last map had %(earlier)s. Check that the file is whole.")
@@ -148,13 +163,16 @@ def _build(source: Path, within: Box | None, build: Path, reach: Callable[..., N
     from tracking.places.building.index import Index
 
     reach("checking")
-    extract.check(path := source)
+    path = source
+    extract.check(path)
     with osmium.io.Reader(extract.opened(path), osmium.osm.NOTHING) as reader:
         credit = reader.header().get("generator", "").partition(OWN_CREDIT)[2][:200] or folder.OSM_CREDIT
-    (work := build / "work").mkdir(parents=True)
+    work = build / "work"
+    work.mkdir(parents=True)
     reach("reading")
     if within:
-        extract.cut(source, within, path := work / "cut.osm.pbf")
+        path = work / "cut.osm.pbf"
+        extract.cut(source, within, path)
     with closing(Index(build, within)) as index:
         features = reading.read(path, work, index, lambda count: reach("reading", count))
         if not (box := index.box()):

@@ -1,4 +1,4 @@
-"""A position in words: its zone, or else its address, or else its road and town."""
+"""Describes a position in words: by its zone, or else its address, or else its road and town."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from tracking.places.gazetteer import Spot
 from tracking.places.grid import Degrees
 from tracking.places.loaded import Map
 
-LARGE_ZONE_KM2 = 4  # such as a district, whose name alone would not get anyone there
+LARGE_ZONE_KM2 = 4  # A larger zone, such as a district, is too vague alone, so the address is added.
 Place = tuple[tuple[str, bool] | None, Spot | None]  # the zone's name and whether it is large; and what the map says
 NOWHERE: Place = (None, None)
 
@@ -44,13 +44,14 @@ def _zones_as_of(count: int, revision: int | None) -> _Zones:
 
 
 def zones() -> _Zones:
-    """Their bare outlines, which are far quicker to read than the roster's index with its margins."""
+    """Returns the zones' outlines, cached until a zone changes. They load far faster than the roster's zone index."""
     return _zones_as_of(**Zone.objects.aggregate(count=Count("pk"), revision=Max("revision")))
 
 
 class Namer:
     def __init__(self, imported: Map | None) -> None:
-        self._zones, self._map = zones(), imported
+        self._zones = zones()
+        self._map = imported
 
     def places(self, positions: Sequence[tuple[float, float]]) -> list[Place]:
         lats, lons = np.array(positions, dtype=float).reshape(-1, 2).T
@@ -58,11 +59,13 @@ class Namer:
         return list(zip(self._zones.smallest_at(lats, lons), spots, strict=True))
 
     def labels(self, positions: Sequence[tuple[float, float]]) -> list[str | None]:
-        """In the active language."""
+        """Returns each position's label, in the active language."""
         return list(map(_wording(translation.get_language()).label, self.places(positions)))
 
 
 class _Wording:
+    """Holds the translated phrases of one language, so that a long report translates each only once."""
+
     def __init__(self) -> None:
         self.road = _("road %(number)s")
         self._directions = (
@@ -84,7 +87,8 @@ class _Wording:
     def _near(self, spot: Spot) -> str:
         if spot.number:
             return address_label(spot.street, spot.number, spot.town)
-        road, town = spot.street or (spot.road_number and self.road % {"number": spot.road_number}), spot.town
+        road = spot.street or (spot.road_number and self.road % {"number": spot.road_number})
+        town = spot.town
         if spot.from_town:
             km, bearing = spot.from_town
             town = self._directions[round(bearing / 45) % 8] % {"km": round(km) or 1, "town": town}
@@ -105,6 +109,6 @@ def road_label(name: str | None, number: str | None) -> str | None:
 
 
 def address_label(street: str | None, number: str | None, town: str | None) -> str:
-    """A village that numbers its houses as one is not named twice."""
+    """Returns an address as text. A village that has house numbers but no streets is named only once."""
     first = f"{street or town or ''} {number or ''}".strip()
     return f"{first}, {town}" if street and town and town != street else first

@@ -1,4 +1,4 @@
-"""Drive times and routes to a place, for an ordinary car with no blue lights."""
+"""Finds drive times and routes to a place, for an ordinary car that obeys the traffic rules."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from tracking.places import valhalla
 from tracking.places.loaded import Map
 from tracking.places.roads import Line
 
-OFF_ROAD_KMH = 15  # in a straight line to the nearest road, and from it
+OFF_ROAD_KMH = 15  # the speed assumed in a straight line between a position and the nearest road
 Position = tuple[float, float]  # latitude and longitude
 
 
@@ -24,13 +24,16 @@ def _located(positions: Sequence[Position]) -> list[dict[str, float]]:
 
 
 def near_roads(imported: Map, positions: Sequence[Position]) -> list[bool]:
-    """One position that is not would fail a whole request."""
+    """Returns whether each position is near a road. One position that is not would fail a whole Valhalla request."""
     near: list[bool] = imported.gazetteer.is_near_a_road(*np.array(positions, dtype=float).reshape(-1, 2).T).tolist()
     return near
 
 
 def drives(imported: Map, starts: Sequence[Position], place: Position) -> list[Drive | None]:
-    """None where there is no way."""
+    """Returns the drive from each start to the place, or None where there is no route.
+
+    When Valhalla refuses the request, the starts are halved and tried again, so that one bad start spoils no other.
+    """
     if not starts:
         return []
     request = {"sources": _located(starts), "targets": _located([place]), "costing": "auto"}

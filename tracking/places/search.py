@@ -1,4 +1,4 @@
-"""Finds a zone, town, street or address as people type it: without accents, in any order, half finished."""
+"""Finds a zone, town, street or address as people type it: without accents, in any order, or half finished."""
 
 import re
 import sqlite3
@@ -9,10 +9,11 @@ from tracking.places import naming
 from tracking.places.loaded import Map
 from tracking.places.words import words
 
-_MOST_WORDS, _CANDIDATES = 14, 400
-_POSTCODE = re.compile(r"\b(\d{3}) (\d{2})\b(?= [^\W\d])")  # as Czechs write one, before the town
-_OWN_DIRECTIONS = re.compile(r"\d+ km \S+ (of|od obce) ")  # as in a label that is pasted back
-# Left out if the map has nothing with them: words for "street", "number" and "road", road classes and the country.
+_MOST_WORDS = 14
+_CANDIDATES = 400  # the rows that one query reads for ranking
+_POSTCODE = re.compile(r"\b(\d{3}) (\d{2})\b(?= [^\W\d])")  # a Czech postcode, before its town
+_OWN_DIRECTIONS = re.compile(r"\d+ km \S+ (of|od obce) ")  # from a label that is pasted back, as "2 km east of"
+# These words are dropped if nothing matches with them: "street", "number", "road", road classes and the country.
 _FILLERS = {"ul", "ulice", "c", "p", "cp", "ev", "cislo", "no", "nr", "silnice", "road", "i", "ii", "iii"}
 _FILLERS |= {"ceska", "republika", "cesko", "cr", "cz", "czechia", "czech", "republic"}
 _ANGLE = r"(-?\d{1,3}(?:[.,]\d+)?)\s*°?\s*(?:(\d{1,2}(?:[.,]\d+)?)\s*['′]\s*(?:(\d{1,2}(?:[.,]\d+)?)\s*(?:\"|″|''))?)?"
@@ -27,14 +28,18 @@ class Found(NamedTuple):
     label: str
     lat: float
     lon: float
-    exact: bool = True  # or a word that was typed is not in it
+    exact: bool = True  # False if a typed word is not in the label
 
 
 Ranked = tuple[tuple[int, ...], Found]
 
 
 def _rank(typed: Sequence[str], name: str, number: str = "", town: str = "") -> tuple[int, int, int, int]:
-    """The lower the better: a house whose number was not typed, other words not typed, and words half typed."""
+    """Returns a sort key, lowest first.
+
+    It puts last a house whose number was not typed, then a name with words that were not typed, and then a name whose
+    words were only half typed.
+    """
     own = words(f"{name} {number}")
     unfinished = [word for word in typed if word not in {*own, *words(town)}]
     untyped = [word for word in own if not any(word.startswith(each) for each in typed)]
@@ -43,7 +48,9 @@ def _rank(typed: Sequence[str], name: str, number: str = "", town: str = "") -> 
 
 
 def _entries(database: sqlite3.Connection, typed: Sequence[str], *, exact: bool = True) -> list[Ranked]:
-    whole, begun = [f'"{word}"' for word in typed], [f'"{word}"*' for word in typed]
+    """Returns the index's entries that match every typed word. `exact` is False if a typed word has been dropped."""
+    whole = [f'"{word}"' for word in typed]
+    begun = [f'"{word}"*' for word in typed]
     numbers_whole = [each[not word.isdecimal()] for word, *each in zip(typed, whole, begun, strict=True)]
     rows: dict[int, tuple[Any, ...]] = {}
     for query in {" ".join(each) for each in (whole, numbers_whole, begun)} if typed else ():
@@ -61,7 +68,7 @@ def _entries(database: sqlite3.Connection, typed: Sequence[str], *, exact: bool 
 
 
 def _on_the_map(database: sqlite3.Connection, typed: list[str]) -> list[Ranked]:
-    """As typed, or else with less and less of it."""
+    """Searches for the words as typed, then without fillers and postcode, and then with one word left out."""
     plain = [word for word in typed if word not in _FILLERS]
     no_postcode = [word for word in plain if not (word.isdecimal() and len(word) in (4, 5))]
     found: list[Ranked] = []
@@ -77,7 +84,7 @@ def _on_the_map(database: sqlite3.Connection, typed: list[str]) -> list[Ranked]:
 
 
 def _position(text: str) -> tuple[float, float] | None:
-    """In degrees, with or without minutes, seconds and the sides of the world."""
+    """Parses typed coordinates: degrees, with optional minutes, seconds and N, S, E or W."""
     if not (match := _POSITION.fullmatch(text)) or not re.search(r"\d[.,]\d|°", text):
         return None
     angles = []
@@ -98,7 +105,7 @@ def _zones(typed: Sequence[str]) -> Iterator[Ranked]:
 
 
 def search(imported: Map | None, text: str, most: int) -> list[Found]:
-    """The best first."""
+    """Returns up to `most` matches, the best first."""
     if position := _position(text):
         lat, lon = position
         return [Found(f"{lat:.5f}, {lon:.5f}", lat, lon)] if abs(lat) <= 90 and abs(lon) <= 180 else []

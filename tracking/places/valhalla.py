@@ -1,4 +1,7 @@
-"""Asks Valhalla. It runs apart, so that neither its crash nor its hanging can stop an alarm."""
+"""Sends requests to the Valhalla routing engine.
+
+It runs in child processes, so a crash or hang cannot stop an alarm.
+"""
 
 import subprocess
 import threading
@@ -18,11 +21,11 @@ from tracking.places.roads import Line
 
 
 class Refused(Exception):
-    """It has no way, or no road, for this request."""
+    """Valhalla has no route, or no road, for this request."""
 
 
 class Failed(Exception):
-    """It has crashed, or has not answered in time."""
+    """Valhalla has crashed, has not answered in time, or has a damaged graph."""
 
 
 @cache
@@ -34,7 +37,7 @@ def is_installed() -> bool:
 
 
 def what_is_missing(imported: Map | None) -> str:
-    """In a line for the page; empty if it can be asked."""
+    """Returns a sentence for the page on why routing is unavailable, or "" if it is available."""
     if not imported:
         return _("No street map has been imported.")
     if not is_installed():
@@ -43,7 +46,7 @@ def what_is_missing(imported: Map | None) -> str:
 
 
 def _check_graph(imported: Map) -> None:
-    """Valhalla takes a missing tile for a place with no roads."""
+    """Raises Failed if the graph's files have changed size. Valhalla takes a missing tile for a place with no roads."""
     with suppress(OSError):
         if folder.graph_bytes(imported.path) == imported.about.graph_bytes:
             return
@@ -51,15 +54,16 @@ def _check_graph(imported: Map) -> None:
 
 
 class Valhalla:
-    """One process, which is started when it is first needed, and again after a failure or for a new map."""
+    """One child process. It is started when first needed, and restarted after a failure or for a new map."""
 
-    def __init__(self, patience_s: float) -> None:
-        self._patience_s, self._turn = patience_s, threading.Lock()
+    def __init__(self, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
+        self._lock = threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
         self._map = ""
 
     def ask(self, imported: Map, action: str, request: dict[str, Any]) -> Any:
-        if not self._turn.acquire(timeout=self._patience_s):
+        if not self._lock.acquire(timeout=self._timeout_s):
             raise Failed("Valhalla is busy")
         try:
             answer = msgspec.json.decode(
@@ -69,7 +73,7 @@ class Valhalla:
             self.close()
             raise Failed("Valhalla has crashed, or has not answered in time") from None
         finally:
-            self._turn.release()
+            self._lock.release()
         if isinstance(answer, dict) and "refused" in answer:
             _check_graph(imported)
             raise Refused(answer["refused"])
@@ -82,10 +86,12 @@ class Valhalla:
             command = [*sandbox.PYTHON, "-m", "tracking.places.valhalla_process", str(imported.path / folder.GRAPH)]
             env = sandbox.environment()
             pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-            self._process, self._map = subprocess.Popen(command, env=env, start_new_session=True, **pipes), imported.id
+            self._process = subprocess.Popen(command, env=env, start_new_session=True, **pipes)
+            self._map = imported.id
         process = self._process
         assert process.stdin and process.stdout
-        (watchdog := threading.Timer(self._patience_s, process.kill)).daemon = True
+        watchdog = threading.Timer(self._timeout_s, process.kill)
+        watchdog.daemon = True
         watchdog.start()
         try:
             process.stdin.write(line)
@@ -98,16 +104,17 @@ class Valhalla:
         if process := self._process:
             self._process = None
             process.kill()
-            with suppress(OSError), process:  # which closes its pipes, and waits for it
+            with suppress(OSError), process:  # Leaving the block closes the pipes, and waits for the process.
                 pass
 
 
-# Apart, so that a dispatcher's question does not wait behind a day's matching.
-for_routes, for_matching = Valhalla(patience_s=15), Valhalla(patience_s=60)
+# There are two processes, so that a dispatcher's request does not wait behind a day's map matching.
+for_routes = Valhalla(timeout_s=15)
+for_matching = Valhalla(timeout_s=60)
 
 
 def decode_line(text: str) -> Line:
-    """From an encoded polyline with six decimals."""
+    """Decodes a polyline that is encoded with six decimals."""
     codes = np.frombuffer(text.encode(), np.uint8).astype(np.int64) - 63
     starts = np.flatnonzero(np.r_[True, codes[:-1] < 32])
     places = np.arange(len(codes)) - np.repeat(starts, np.diff(np.r_[starts, len(codes)]))

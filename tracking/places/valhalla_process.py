@@ -1,6 +1,6 @@
-"""Valhalla in a process of its own: python -m tracking.places.valhalla_process GRAPH
+"""Runs Valhalla as a child process: python -m tracking.places.valhalla_process GRAPH
 
-It reads a request from each line, as an action and JSON, and writes a line for each. It ends with its input.
+Each line of input is an action and its JSON request, and gets one line of output. The process ends when its input ends.
 """
 
 import json
@@ -18,7 +18,7 @@ def configuration(graph: str) -> dict[str, Any]:
     unused = dict.fromkeys(("traffic_extract", "admin", "landmarks", "timezone", "transit_dir"), "")
     config["mjolnir"] |= unused | {"include_pedestrian": False, "include_bicycle": False, "concurrency": 2}
     config["mjolnir"] |= {"max_cache_size": _CACHE_BYTES, "use_lru_mem_cache": True}
-    config["thor"]["source_to_target_algorithm"] = "timedistancematrix"  # one search, from the place outwards
+    config["thor"]["source_to_target_algorithm"] = "timedistancematrix"  # It searches once, outwards from the place.
     config["loki"]["service_defaults"]["search_cutoff"] = 2_000
     config["service_limits"]["auto"]["max_matrix_distance"] = 5_000_000
     return config
@@ -27,7 +27,7 @@ def configuration(graph: str) -> dict[str, Any]:
 def serve(graph: str) -> None:
     import valhalla
 
-    with tempfile.NamedTemporaryFile("w") as file:  # given a dictionary, it would leave a file of its own behind
+    with tempfile.NamedTemporaryFile("w") as file:  # Given a dict, Valhalla would leave a file behind.
         print(json.dumps(configuration(graph)), file=file, flush=True)
         actor = valhalla.Actor(file.name)
     for line in sys.stdin:

@@ -1,4 +1,4 @@
-"""Texts as a search compares them."""
+"""Splits text into the normalised words that the address search compares."""
 
 import re
 from unicodedata import combining, normalize
@@ -14,6 +14,6 @@ def without_accents(text: str) -> str:
 
 
 def words(text: str) -> list[str]:
-    """Numbers stand alone, so that either half of 123/4 is found, and 43a as 43 a."""
+    """Returns lower-case words without accents. Each number is a word, so 123/4 is two words and 43a is 43 and a."""
     plain = text.lower() if text.isascii() else without_accents(text.casefold()).translate(_UNDECOMPOSED)
     return _WORD.findall(plain)

@@ -54,7 +54,7 @@ def test_filters_old_positions_and_a_place_off_the_map(air, ask):
 def test_a_hung_or_crashed_valhalla_costs_one_answer_at_most(ask, monkeypatch):
     ask()
     with monkeypatch.context() as patch:
-        patch.setattr(valhalla.for_routes, "_patience_s", 0.2)
+        patch.setattr(valhalla.for_routes, "_timeout_s", 0.2)
         os.kill(valhalla.for_routes._process.pid, signal.SIGSTOP)
         found = ask()
     assert ("has failed" in found["problem"], found["items"][0]["name"]) == (True, "Over")

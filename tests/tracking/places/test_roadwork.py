@@ -171,7 +171,7 @@ def test_what_is_not_matched_yet_is_said_and_a_failure_is_never_kept(air, roads,
     with monkeypatch.context() as patch:
         patch.setattr(treated, "_WORKS_FOR_S", -1)
         assert (roads(), roads.last["pending_vehicles"]) == ([], 1)
-        patch.setattr(valhalla.for_matching, "_patience_s", 0)
+        patch.setattr(valhalla.for_matching, "_timeout_s", 0)
         assert "Valhalla" in compact().status.problems[0]
     assert (Derived.objects.count(), metres(roads())) == (0, {"road 360": 400})
 

@@ -1,4 +1,4 @@
-"""Checks that a file is a whole OpenStreetMap extract, and cuts a box out of one."""
+"""Checks that a file is a complete OpenStreetMap extract, and cuts a bounding box out of an extract."""
 
 import re
 from pathlib import Path
@@ -10,17 +10,21 @@ from django.utils.translation import gettext as _
 from tracking.files import formats
 from tracking.places.folder import Box
 
-# A block begins with the length of its header, and that with the block's type and the length of its data.
+# A PBF block begins with its header's length. The header holds the block's type and the length of its data.
 _BLOCK_HEADER = re.compile(rb"\x0a(?:\x09OSMHeader|\x07OSMData)(?:\x12.*)?\x18([\x80-\xff]{0,4}[\x00-\x7f])", re.DOTALL)
-_MARGIN = 0.005  # degrees, for a road that crosses a corner with no node in it
+_MARGIN = 0.005  # degrees around the box, to keep a road that crosses a corner and has no node inside
 _KEPT_RELATIONS = ("multipolygon", "restriction")
 
 
 def check(path: Path) -> None:
-    """Libraries take a file that ends within a block's first bytes for whole, and explain the others badly."""
+    """Raises ValidationError unless the file is a complete PBF extract.
+
+    The libraries accept a file that is cut within a block's first bytes, and explain other damage badly.
+    """
     size = path.stat().st_size
     with path.open("rb") as file:
-        if b"OSMHeader" not in (start := file.read(20_000))[:20]:
+        start = file.read(20_000)
+        if b"OSMHeader" not in start[:20]:
             what = {b"": _("empty"), b"PK": "ZIP", b"BZ": "bzip2"}.get(start[:2]) or formats.of(start)
             problem = _("%(name)s is not an OpenStreetMap extract in the PBF format (.osm.pbf). It is: %(what)s.")
             raise ValidationError(problem % {"name": path.name, "what": _("unknown") if what == formats.TEXT else what})
@@ -40,12 +44,12 @@ def check(path: Path) -> None:
 
 
 def opened(path: Path) -> osmium.io.File:
-    """Whatever it is called."""
+    """Opens a file as PBF, whatever its extension."""
     return osmium.io.File(str(path), "pbf")
 
 
 def cut(path: Path, box: Box, to: Path) -> None:
-    """Whole ways that have a node in or beside the box, with the areas and turn restrictions that they belong to."""
+    """Writes the whole ways that have a node in or beside the box, with their areas and turn restrictions."""
     west, south, east, north = (
         round((degrees + side * _MARGIN) * 1e7) for degrees, side in zip(box, (-1, -1, 1, 1), strict=True)
     )

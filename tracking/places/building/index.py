@@ -1,4 +1,4 @@
-"""Gathers towns, addresses and roads, and writes them for `gazetteer`, `search` and `roads`."""
+"""Collects an extract's towns, addresses and roads, and writes the files for `gazetteer`, `search` and `roads`."""
 
 import sqlite3
 from array import array
@@ -17,8 +17,8 @@ from tracking.places.grid import Degrees, Grid, Indexes
 from tracking.places.words import words
 
 _MARGIN = 0.01  # degrees around the outermost road or address that are still on the map
-_DRIVABLE_CELLS_A_DEGREE = 400
-_NEAR_ENOUGH = 2e-5  # degrees, about 2 m, for telling which road a position is on
+_DRIVABLE_CELLS_A_DEGREE = 400  # the resolution at which the presence of a road is noted
+_NEAR_ENOUGH = 2e-5  # the tolerance in degrees, about 2 m, to which roads are simplified for naming positions
 _AT_ONCE = 100_000
 _SCHEMA = """
     PRAGMA journal_mode=OFF; PRAGMA synchronous=OFF;
@@ -34,18 +34,22 @@ def _table(numbers: "array[Any]", width: int) -> NDArray[Any]:
 
 
 class Index:
-    """Texts are numbered and numbers kept in arrays, since a country has millions of each."""
+    """Collects the map's data. A country has millions of items, so each text gets a number, kept in flat arrays."""
 
     def __init__(self, build: Path, within: Box | None) -> None:
-        self._build, self._within = build, within or (-180, -90, 180, 90)
+        self._build = build
+        self._within = within or (-180, -90, 180, 90)
         self._database = sqlite3.connect(build / folder.DATABASE)
         self._database.executescript(_SCHEMA)
         self._words: dict[str, int] = {"": 0}
         self._towns: list[tuple[str, float, float, Town]] = []
         self._municipalities: list[tuple[int, shapely.Geometry]] = []
-        self._address_words, self._address_places = array("i"), array("d")  # street, number, town, postcode
-        self._segment_words, self._segments = array("i"), array("d")  # name, road number
-        self._street_words, self._street_places = array("i"), array("d")  # of each named way's middle
+        self._address_words = array("i")  # street, house number, town, postcode
+        self._address_places = array("d")
+        self._segment_words = array("i")  # name, road number
+        self._segments = array("d")
+        self._street_words = array("i")  # name, road number
+        self._street_places = array("d")  # the middle of each named way
         self._drivable: set[tuple[int, int]] = set()
         self.roads = 0
 
@@ -54,6 +58,7 @@ class Index:
         return len(self._address_places) // 2
 
     def _word(self, text: str | None) -> int:
+        """Returns the number of a text. The empty text is 0."""
         return self._words.setdefault(" ".join(text.split()), len(self._words)) if text else 0
 
     def add_town(self, name: str, lat: float, lon: float, town: Town) -> None:
@@ -69,7 +74,7 @@ class Index:
         self._address_places.extend(place)
 
     def add_road(self, way: int, name: str | None, number: str | None, highway: Highway, line: Indexes) -> None:
-        """The line has a longitude and a latitude in each row, in units of 10⁻⁷ degrees."""
+        """Adds a way. Each row of `line` is a longitude and a latitude, in units of 10⁻⁷ degrees."""
         number = number and number.split(";")[0]
         row = (way, name, number, highway.road_class or "minor", line.astype("<i4").tobytes())
         self._database.execute("INSERT OR IGNORE INTO roads VALUES (?, ?, ?, ?, ?)", row)
@@ -77,7 +82,8 @@ class Index:
             return
         degrees = line / 1e7
         if highway.is_public:
-            (west, south), (east, north) = degrees.min(axis=0), degrees.max(axis=0)
+            west, south = degrees.min(axis=0)
+            east, north = degrees.max(axis=0)
             self._database.execute(
                 "INSERT OR IGNORE INTO public_roads VALUES (?, ?, ?, ?, ?)", (way, west, east, south, north)
             )
@@ -103,15 +109,17 @@ class Index:
         return np.array(sorted(self._drivable), dtype=float).reshape(-1, 2) / _DRIVABLE_CELLS_A_DEGREE
 
     def box(self) -> Box | None:
-        """None if there are no roads."""
+        """Returns the map's bounding box, or None if there are no roads."""
         if not self._drivable:
             return None
         places = np.concatenate([self._drivable_places(), _table(self._address_places, 2)])
-        (south, west), (north, east) = (places.min(axis=0) - _MARGIN).tolist(), (places.max(axis=0) + _MARGIN).tolist()
+        south, west = (places.min(axis=0) - _MARGIN).tolist()
+        north, east = (places.max(axis=0) + _MARGIN).tolist()
         limits = self._within
         return max(west, limits[0]), max(south, limits[1]), min(east, limits[2]), min(north, limits[3])
 
     def write(self) -> None:
+        """Writes the gazetteer's arrays and the search index."""
         self._towns.sort(key=lambda each: (-each[3].population_rank, each[0]))
         whole = [each for each in self._towns if each[3].radius_m]
         arrays: gazetteer.Arrays = {
@@ -127,10 +135,12 @@ class Index:
         def town_word_at(places: Degrees) -> Indexes:
             return np.r_[arrays["town_words"], 0][town_at(places)] if len(places) else np.zeros(0, dtype=int)
 
-        addresses, places = _table(self._address_words, 4), _table(self._address_places, 2)
+        addresses = _table(self._address_words, 4)
+        places = _table(self._address_places, 2)
         lacks_town = addresses[:, 2] == 0
         addresses[lacks_town, 2] = self._municipality_or(places[lacks_town], town_word_at(places[lacks_town]))
-        segments, streets = _table(self._segments, 4), _table(self._street_places, 2)
+        segments = _table(self._segments, 4)
+        streets = _table(self._street_places, 2)
         arrays["address_words"] = addresses[:, :3]
         arrays["road_facts"] = np.column_stack([_table(self._segment_words, 2), town_at(segments)]).astype(np.int32)
         arrays["words"] = np.frombuffer("\n".join(self._words).encode(), np.uint8)
@@ -145,6 +155,7 @@ class Index:
         self._write_search(self._entries(self._municipality_or(streets, town_word_at(streets))))
 
     def _municipality_or(self, places: Degrees, otherwise: Indexes) -> Indexes:
+        """Returns the text number of the municipality around each place, or else its value in `otherwise`."""
         if self._municipalities:
             names, outlines = zip(*self._municipalities, strict=True)
             for first in range(0, len(places), _AT_ONCE):
@@ -154,7 +165,10 @@ class Index:
         return otherwise
 
     def _entries(self, street_towns: Indexes) -> Iterator[tuple[Any, ...]]:
-        """Street, number, town, road number, latitude, longitude and postcode: towns, then streets, then addresses."""
+        """Yields the search entries: towns, then streets, then addresses.
+
+        An entry is a street, house number, town, road number, latitude, longitude and postcode.
+        """
         text = [word or None for word in self._words]
         for town_name, lat, lon, _town in self._towns:
             yield None, None, town_name, None, lat, lon, None
@@ -167,7 +181,9 @@ class Index:
         middles = _table(self._street_places, 2)
         for (name, number, town), rows in sorted(ways.items(), key=lambda each: (-len(each[1]), each[0])):
             own = middles[rows]
-            lat, lon = own[np.abs(own - own.mean(axis=0)).sum(axis=1).argmin()].tolist()  # the most central of its ways
+            lat, lon = own[
+                np.abs(own - own.mean(axis=0)).sum(axis=1).argmin()
+            ].tolist()  # the street's most central way
             yield text[name], None, text[town], text[number], lat, lon, None
         for row in range(self.addresses):
             street, number, town, postcode = (text[word] for word in self._address_words[4 * row : 4 * row + 4])

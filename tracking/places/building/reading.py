@@ -1,4 +1,4 @@
-"""Reads an extract once: what is drawn goes to a file of GeoJSON lines, and the rest to the index."""
+"""Reads an extract in one pass. Features to draw go to a file of GeoJSON lines, and the rest goes to the index."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,13 +13,14 @@ import shapely
 from tracking.places.building import extract, tags
 from tracking.places.building.index import Index
 
-_TELL_EVERY = 20_000
+_TELL_EVERY = 20_000  # objects between two progress updates
 _BUILDINGS_ZOOM = 14
 
 
 class _Reader:
     def __init__(self, drawn: BinaryIO, index: Index) -> None:
-        self._drawn, self._index = drawn, index
+        self._drawn = drawn
+        self._index = index
         self._geojson = osmium.geom.GeoJSONFactory()
 
     def draw(self, layer: str, from_zoom: int, geometry: str, **properties: Any) -> None:
@@ -32,7 +33,8 @@ class _Reader:
         self._drawn.write(msgspec.json.encode(feature) + b"\n")
 
     def node(self, node: osmium.osm.Node) -> None:
-        lat, lon, tag = node.lat, node.lon, node.tags.get
+        lat, lon = node.lat, node.lon
+        tag = node.tags.get
         self._address(node.tags, lambda: (lat, lon))
         if (town := tags.TOWNS.get(tag("place") or "")) and (name := tag("name")):
             ranks = {"min_zoom": town.min_zoom, "population_rank": town.population_rank}
@@ -43,9 +45,10 @@ class _Reader:
     def way(self, way: osmium.osm.Way) -> None:
         tag = way.tags.get
         if highway := tags.HIGHWAYS.get(tag("highway") or ""):
-            points = [(node.x, node.y) for node in way.nodes if node.location.valid()]  # an extract may cut it short
+            points = [(node.x, node.y) for node in way.nodes if node.location.valid()]  # An extract may cut a way.
             if len(points) > 1:
-                line, name = np.array(points), tag("name")
+                line = np.array(points)
+                name = tag("name")
                 is_closed_to_the_public = (
                     bool({tag(key) for key in tags.ACCESS_KEYS} & {"private", "no"}) or tag("area") == "yes"
                 )
@@ -94,14 +97,15 @@ def _middle(area: osmium.osm.Area) -> tuple[float, float]:
 
 
 def read(path: Path, work: Path, index: Index, tell: Callable[[int], None]) -> Path:
-    """Returns the file of what is drawn. Nodes' places are kept on disk, since a country has a hundred million."""
+    """Returns the file of features to draw. Node locations are kept on disk, since a country has a hundred million."""
     things = osmium.FileProcessor(extract.opened(path)).with_locations(f"sparse_file_array,{work / 'nodes'}")
     things = things.with_areas(osmium.filter.KeyFilter(*tags.KEYS)).with_filter(osmium.filter.KeyFilter(*tags.KEYS))
-    with (drawn := work / "features.geojsonl").open("wb") as file:
+    drawn = work / "features.geojsonl"
+    with drawn.open("wb") as file:
         reader = _Reader(file, index)
         readers: dict[str, Callable[[Any], None]] = {"n": reader.node, "w": reader.way, "a": reader.area}
         for count, thing in enumerate(things, 1):
-            with suppress(RuntimeError, osmium.InvalidLocationError):  # a broken shape, or one that the extract cuts
+            with suppress(RuntimeError, osmium.InvalidLocationError):  # Skip a shape that is broken or cut.
                 readers.get(thing.type_str(), id)(thing)
             if not count % _TELL_EVERY:
                 tell(count)

@@ -1,4 +1,4 @@
-"""What OpenStreetMap's tags mean here: for drawing, in the Protomaps schema, and for roads and towns."""
+"""Maps OpenStreetMap's tags to the Protomaps drawing schema, and to Morsefleet's classes of roads and towns."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,8 @@ from typing import NamedTuple
 class Highway(NamedTuple):
     kind: str
     min_zoom: int
-    road_class: str = ""  # for time limits; empty if no car can use it
-    is_public: bool = False  # it is expected to be treated
+    road_class: str = ""  # chooses the road's time limit for treatment; empty if no car can use it
+    is_public: bool = False  # whether road work is expected to cover it
 
 
 _ROADS = {
@@ -30,7 +30,7 @@ HIGHWAYS = {
 class Town(NamedTuple):
     min_zoom: int
     population_rank: int
-    radius_m: int  # within which a position is in it; 0 for what is only part of one
+    radius_m: int  # A position within this distance is in the town. It is 0 for a part of a town.
 
 
 TOWNS = {
@@ -40,6 +40,7 @@ TOWNS = {
     "hamlet": Town(12, 3, 300),
     "suburb": Town(12, 4, 0),
 }
+# These land uses have the same name in OpenStreetMap and in Protomaps.
 _SAME = (
     "forest",
     "wood",
