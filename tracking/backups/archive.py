@@ -1,7 +1,7 @@
-"""Backup and restore. A backup is a Morsefleet SQLite database whichever database it came from.
+"""Writes, verifies and restores backups.
 
-So one format serves both, restoring to PostgreSQL is how a site moves there, and an old backup is
-brought up to date by the same migrations as a live database.
+A backup is a Morsefleet SQLite database, whether it came from SQLite or from PostgreSQL. So one format serves both, a
+site moves to PostgreSQL by restoring there, and an old backup is upgraded by the same migrations as a live database.
 """
 
 import os
@@ -25,7 +25,8 @@ from tracking.files import tables
 from tracking.history import packing, sealed
 from tracking.models import Chore, CoverageHour, Gateway, Outage, SealedDay, bulk
 
-_FILE = "archive"  # the connection's alias
+_FILE = "archive"  # the alias of the backup file among Django's databases
+# Merely starting a server fills these tables, so a database with no other rows counts as empty.
 _SIGNS_OF_A_START = (
     "gateway",
     "workerbeat",
@@ -33,7 +34,7 @@ _SIGNS_OF_A_START = (
     "outage",
     "chore",
     "submission",
-)  # a database with only these is still empty
+)
 
 
 class ArchiveError(Exception):
@@ -41,12 +42,13 @@ class ArchiveError(Exception):
 
 
 def _models() -> list[type[Model]]:
-    """Sessions and failed logins are not worth keeping."""
+    """Returns the models that a backup holds. Sessions and failed logins belong to other apps, and are left out."""
     return list(apps.get_app_config("tracking").get_models(include_auto_created=True))
 
 
 @contextmanager
 def _attached(path: Path) -> Iterator[None]:
+    """Opens an SQLite file as the Django database `_FILE`, and migrates the file."""
     config = {"ENGINE": "django.db.backends.sqlite3", "NAME": str(path)}
     connections.settings[_FILE] = connections.configure_settings({DEFAULT_DB_ALIAS: config})[DEFAULT_DB_ALIAS]
     try:
@@ -61,15 +63,17 @@ def _attached(path: Path) -> Iterator[None]:
 
 
 def _copy(source: str, target: str) -> int:
-    """Row for row, with no `save`: nothing is stamped or renumbered on the way."""
-    total, into = 0, connections[target]
+    """Copies every row between two databases, and returns the count. It calls no `save`, so no value changes."""
+    total = 0
+    into = connections[target]
     for model in _models():
         fields = model._meta.concrete_fields
         columns = ", ".join(into.ops.quote_name(str(field.column)) for field in fields)
-        table, marks = model._meta.db_table, ", ".join(["%s"] * len(fields))
+        table = model._meta.db_table
+        marks = ", ".join(["%s"] * len(fields))
         rows = model._base_manager.using(source).order_by("pk").values_list(*(f.attname for f in fields))
         plain = all(field.get_internal_type().endswith("IntegerField") for field in fields)
-        at_once = 5_000 if plain else 100  # a sealed day is one large row
+        at_once = 5_000 if plain else 100  # Other rows can be large: a sealed day is one row.
         for batch in tables.batches(rows.iterator(at_once), at_once):
             total += len(batch)
             if not plain:
@@ -85,11 +89,11 @@ def _copy(source: str, target: str) -> int:
 
 
 def move_for_good(file: Path, to: Path) -> None:
-    """Its content is on the disk before it has the name, and the name is on the disk afterwards."""
+    """Renames a file durably: the content is synced before the rename, and the folder after it."""
     with file.open("r+b") as content:
         os.fsync(content.fileno())
     file.replace(to)
-    with suppress(OSError):  # some file systems cannot sync a folder
+    with suppress(OSError):  # Some file systems cannot sync a folder.
         folder = os.open(to.parent, os.O_RDONLY)
         try:
             os.fsync(folder)
@@ -101,18 +105,21 @@ def _write(path: Path) -> None:
     if bulk.on_postgres():
         with _attached(path), transaction.atomic(), transaction.atomic(_FILE):
             bulk.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
-            bulk.execute("SET LOCAL idle_in_transaction_session_timeout = 0")  # it waits for a slow disk
+            bulk.execute("SET LOCAL idle_in_transaction_session_timeout = 0")  # The backup's disk may be slow.
             _copy(DEFAULT_DB_ALIAS, _FILE)
     else:
         bulk.execute("VACUUM INTO %s", [str(path)])
 
 
 def backup(path: Path) -> int:
-    """A file that fails verification is kept, since the fault may be the database's own, but it is an error."""
+    """Writes and verifies a backup, and returns its number of rows.
+
+    A file that fails verification raises ArchiveError but is kept, since the database itself may have the same damage.
+    """
     if path.exists():
         raise ArchiveError(f"{path} exists already; a backup never overwrites")
     try:
-        with scratch.folder_in(path.parent) as folder:  # so that a partial file never has the name
+        with scratch.folder_in(path.parent) as folder:  # A partial file must never have the backup's name.
             partial = folder / "backup"
             partial.touch(mode=0o600)
             _write(partial)
@@ -127,7 +134,7 @@ def _opened(path: Path) -> sqlite3.Connection:
 
 
 def verify(path: Path) -> int:
-    """Reads it all: every page, index and reference, and each sealed day's checksum. Returns the number of rows."""
+    """Checks every page, index, foreign key and packed checksum of a backup. Returns the number of rows."""
     try:
         with closing(_opened(path)) as file:
             if (verdict := file.execute("PRAGMA integrity_check").fetchone()[0]) != "ok":
@@ -157,8 +164,9 @@ def _copy_checked(path: Path, copy: Path) -> None:
 
 
 def restore(path: Path) -> int:
+    """Fills an empty database from a backup, and returns the number of rows."""
     with scratch.folder_in(settings.DATA_DIR) as folder:
-        copy = folder / "backup"  # migrations run on a copy, so the backup stays as it is
+        copy = folder / "backup"  # Migrations run on a copy, so the backup is not changed.
         _copy_checked(path, copy)
         call_command("migrate", verbosity=0, skip_checks=True)
         with _attached(copy), transaction.atomic(), connection.cursor() as cursor:
@@ -169,7 +177,8 @@ def restore(path: Path) -> int:
                     raise ArchiveError("the database is not empty; restore into a new database or data folder")
             rows = _copy(_FILE, DEFAULT_DB_ALIAS)
             Chore.objects.all().delete()
-            # The old site's gateways are not missing here, and the time since they stopped is nobody's silence.
+            # Forget the old site's gateways, so that they are not reported as missing. The time since they stopped
+            # is stored as an outage, so that it does not count as the vehicles' silence.
             if stopped_at := Gateway.objects.aggregate(at=Max("beat_at"))["at"]:
                 Gateway.objects.all().delete()
             for statement in connection.ops.sequence_reset_sql(no_style(), _models()):

@@ -1,4 +1,4 @@
-"""Temporary folders that do not outlast a killed process for long."""
+"""Makes temporary folders that are cleaned up later even if their process is killed."""
 
 import shutil
 import tempfile
@@ -14,16 +14,16 @@ _LOCK = "in-use"
 
 @contextmanager
 def folder_in(parent: Path) -> Iterator[Path]:
-    """Its process holds a lock in it, by which a later one can tell whether it has been abandoned."""
+    """Yields a temporary folder. A lock held inside the folder tells other processes that it is still in use."""
     sweep(parent)
     with tempfile.TemporaryDirectory(prefix=_PREFIX, dir=parent) as folder, FileLock(Path(folder, _LOCK)):
         yield Path(folder)
 
 
 def sweep(parent: Path) -> None:
-    """Deletes the abandoned ones."""
+    """Deletes the temporary folders whose process has died."""
     for folder in parent.glob(f"{_PREFIX}*"):
         with suppress(Timeout, OSError):
-            if any(folder.iterdir()):  # an empty one may be about to get its lock
+            if any(folder.iterdir()):  # An empty folder may be new, and about to get its lock.
                 with FileLock(folder / _LOCK, blocking=False):
                     shutil.rmtree(folder)

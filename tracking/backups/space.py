@@ -1,4 +1,4 @@
-"""The database's size, and giving its free space back to the disk."""
+"""Measures the database, and gives its free space back to the disk."""
 
 import sqlite3
 from contextlib import closing
@@ -9,7 +9,8 @@ from django.db.models.functions import Length
 
 from tracking.models import Alert, CoverageBatch, CoverageCell, CoverageHour, Derived, RadioDay, Record, SealedDay, bulk
 
-_ROW_BYTES = 80
+_ROW_BYTES = 80  # a typical row in a backup, for the estimate
+# These tables have many rows deleted, so they hold most of the free space.
 _CHURNED = (Record, CoverageCell, CoverageBatch, CoverageHour, RadioDay, Derived, SealedDay)
 
 
@@ -20,7 +21,7 @@ def size_bytes() -> int:
 
 
 def backup_bytes() -> int:
-    """About what a backup would take, which leaves out the room that sealing has freed."""
+    """Estimates the size of a backup, which leaves out the space that sealing has freed."""
     if not bulk.on_postgres():
         [(free,)] = bulk.fetch("SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size")
         return size_bytes() - int(free)
@@ -32,7 +33,10 @@ def backup_bytes() -> int:
 
 
 def give_back() -> bool:
-    """It locks everything for long, so it does nothing, and is false, if another process is using the database."""
+    """Vacuums the database, and returns True.
+
+    That locks everything for a long time, so if another process is connected this does nothing and returns False.
+    """
     return _on_postgres() if bulk.on_postgres() else _on_sqlite()
 
 
@@ -49,7 +53,7 @@ def _on_postgres() -> bool:
 def _on_sqlite() -> bool:
     connection.close()
     with closing(sqlite3.connect(connection.settings_dict["NAME"], timeout=0, isolation_level=None)) as database:
-        try:  # every open connection holds a shared lock, even an idle one
+        try:  # This fails if any other connection is open, since even an idle connection holds a shared lock.
             database.executescript("PRAGMA locking_mode=EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT")
         except sqlite3.OperationalError:
             return False

@@ -1,4 +1,4 @@
-"""A queued position as each kind of receiver takes it."""
+"""Converts a queued position to the format of each kind of receiver."""
 
 from typing import Any
 
@@ -19,14 +19,15 @@ def _rounded(value: float | None) -> int | None:
 
 
 def item(position: Position) -> dict[str, Any]:
-    """As in REST, with its vehicle."""
+    """Returns a position as the REST API gives it, with the vehicle's id added."""
     fields = {name: getattr(position, name) for name in Position.__struct_fields__[3:]}
     return position_files.item(wire.Report(**fields)) | {"vehicle": position.vehicle}
 
 
 def osmand(position: Position, address: str) -> dict[str, Any]:
-    """A query, as Traccar takes it."""
-    extras, speed_kmh = values.extras(position.extras), position.speed_kmh
+    """Returns the query parameters of the OsmAnd protocol, which Traccar accepts."""
+    extras = values.extras(position.extras)
+    speed_kmh = position.speed_kmh
     return _known(
         {
             "id": address,
@@ -47,6 +48,7 @@ def osmand(position: Position, address: str) -> dict[str, Any]:
 
 
 def owntracks(position: Position, name: str) -> dict[str, Any]:
+    """Returns an OwnTracks location message, for MQTT."""
     extras = values.extras(position.extras)
     return _known(
         {

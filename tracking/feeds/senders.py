@@ -1,4 +1,7 @@
-"""Hands a parcel to a webhook, to Traccar or to an MQTT broker. What is delivered is taken out of the parcel."""
+"""Sends a parcel of queued positions and alerts to a webhook, to Traccar or to an MQTT broker.
+
+A sender removes from the parcel whatever it has delivered, also when it then fails. The caller keeps the rest queued.
+"""
 
 import asyncio
 import base64
@@ -27,17 +30,17 @@ from tracking.models import Alert, Feed, Vehicle, labels
 from tracking.reader import HistoryReader
 
 DEFAULT_TOPIC = "owntracks/morsefleet"
-_LONGEST_PARCEL_S = 5  # for Traccar, which takes one position at a time
-_MQTT_IDLE_S = 45  # well within the minute after which a broker expects a ping
-_POSITIONS_AN_ALERT = 4  # by their sizes
+_LONGEST_PARCEL_S = 5  # the time that Traccar's sender may spend on one parcel
+_MQTT_IDLE_S = 45  # A connection idle for longer is reopened, since a broker expects a ping every minute.
+_POSITIONS_AN_ALERT = 4  # An alert takes about as many bytes as this many positions.
 
 
 class NotDelivered(Exception):
-    """Its text is for the admin, and holds nothing of the URL."""
+    """The receiver did not take the parcel. The text is for the admin, and holds no part of the URL."""
 
 
 class VehicleRefused(NotDelivered):
-    """The receiver works, but will not have the parcel's first position."""
+    """The receiver works, but refuses the vehicle of the parcel's first position."""
 
 
 class Sender(Protocol):
@@ -46,10 +49,15 @@ class Sender(Protocol):
 
 
 class _Http:
-    """With aiohttp, which unlike requests has a limit on a whole request's time, and reads no body unasked."""
+    """The base of the HTTP senders.
+
+    It uses aiohttp, which unlike requests limits a whole request's time, and reads no response body unless asked to.
+    """
 
     def __init__(self, feed: Feed) -> None:
-        url, self._feed, self._loop = urlsplit(feed.url), feed, asyncio.Runner(loop_factory=asyncio.SelectorEventLoop)
+        self._feed = feed
+        self._loop = asyncio.Runner(loop_factory=asyncio.SelectorEventLoop)
+        url = urlsplit(feed.url)
         login, _, server = url.netloc.rpartition("@")
         self._url = url._replace(scheme=url.scheme.removeprefix("osmand+"), netloc=server).geturl()
         secret = base64.b64encode(unquote_to_bytes(login if ":" in login else f"{login}:")).decode()
@@ -57,7 +65,7 @@ class _Http:
         self._session: aiohttp.ClientSession | None = None
 
     def _post(self, **request: Any) -> int:
-        """Returns the status."""
+        """Sends a POST request, and returns the response's status."""
         try:
             return self._loop.run(self._exchange(request))
         except (OSError, ValueError, aiohttp.ClientError) as error:
@@ -66,7 +74,7 @@ class _Http:
     async def _exchange(self, request: dict[str, Any]) -> int:
         timeout = aiohttp.ClientTimeout(ANSWER_S, sock_connect=CONNECT_S)
         self._session = self._session or aiohttp.ClientSession(headers=self._headers, timeout=timeout, trust_env=True)
-        # A redirect would turn it into a GET, which a login page answers with 200.
+        # A redirect would turn the request into a GET, which a login page answers with 200.
         async with self._session.post(self._url, allow_redirects=False, **request) as response:
             return response.status
 
@@ -82,9 +90,9 @@ def _check(status: int) -> None:
 
 
 class Webhook(_Http):
-    """Signed as the Standard Webhooks specification has it."""
+    """Posts JSON, signed according to the Standard Webhooks specification."""
 
-    _most = PARCEL  # positions in a request, which keeps it below the 100 kB that many servers allow
+    _most = PARCEL  # positions in one request; this keeps it below the 100 kB that many servers allow
 
     def send(self, parcel: Parcel) -> None:
         alerts = parcel.alerts[: max(1, self._most // _POSITIONS_AN_ALERT)]
@@ -105,26 +113,34 @@ class Webhook(_Http):
             return HistoryReader.for_public().alert_items(alerts)
 
     def _signature(self, body: bytes) -> dict[str, str]:
-        message, now = f"msg_{uuid.uuid4().hex}", str(int(clock.now()))
+        message = f"msg_{uuid.uuid4().hex}"
+        now = str(int(clock.now()))
         key = base64.b64decode(self._feed.secret.removeprefix("whsec_"))
         signature = base64.b64encode(hmac.digest(key, f"{message}.{now}.".encode() + body, "sha256")).decode()
         return {"webhook-id": message, "webhook-timestamp": now, "webhook-signature": f"v1,{signature}"}
 
 
 class Traccar(_Http):
+    """Posts one position at a time, in the OsmAnd protocol."""
+
     def send(self, parcel: Parcel) -> None:
-        parcel.alerts, began = [], time.monotonic()
+        parcel.alerts = []
+        began = time.monotonic()
         written = labels.texts({position.address for position in parcel.positions})
         while parcel.positions and time.monotonic() - began < _LONGEST_PARCEL_S:
             first = parcel.positions[0]
-            if (status := self._post(params=formats.osmand(first, written[first.address]))) in (400, 404):
+            status = self._post(params=formats.osmand(first, written[first.address]))
+            if status in (400, 404):
                 raise VehicleRefused(failures.explain_status(status))
             _check(status)
             del parcel.positions[0]
 
 
 class Mqtt:
-    """Only a vehicle's newest position is retained, so a late record never becomes its state."""
+    """Publishes OwnTracks messages.
+
+    Only a vehicle's newest position is retained, so the broker never keeps a late record as the vehicle's state.
+    """
 
     def __init__(self, feed: Feed) -> None:
         self._url = urlsplit(feed.url)
@@ -134,7 +150,8 @@ class Mqtt:
 
     def send(self, parcel: Parcel) -> None:
         vehicles = Vehicle.objects.filter(pk__in={position.vehicle for position in parcel.positions})
-        names, topic = dict(vehicles.values_list("pk", "name")), unquote(self._url.path).strip("/") or DEFAULT_TOPIC
+        names = dict(vehicles.values_list("pk", "name"))
+        topic = unquote(self._url.path).strip("/") or DEFAULT_TOPIC
         try:
             connection = self._connected()
             while window := parcel.positions[: connection.window]:
@@ -180,4 +197,5 @@ class Mqtt:
 
 
 def open_sender(feed: Feed) -> Sender:
-    return Mqtt(feed) if feed.kind == "mqtt" else Traccar(feed) if feed.kind == "traccar" else Webhook(feed)
+    kinds: dict[str, type[Mqtt | Traccar | Webhook]] = {"mqtt": Mqtt, "traccar": Traccar}
+    return kinds.get(feed.kind, Webhook)(feed)

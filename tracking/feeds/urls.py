@@ -1,4 +1,4 @@
-"""A feed's URL: checking it, and keeping its secrets out of sight."""
+"""Validates a feed's URL, and masks its secrets."""
 
 from urllib.parse import unquote, urlsplit
 
@@ -10,13 +10,14 @@ from tracking.models.feed import KINDS
 
 
 def masked(url: str) -> str:
+    """Returns the URL with only its scheme and server showing."""
     parts = urlsplit(url)
     has_more = "@" in parts.netloc or parts.path.strip("/") or parts.query
     return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{f'/{MASK}' if has_more else ''}"
 
 
 def to_store(typed: str, stored: str = "") -> str:
-    """Checks what an admin has typed. A URL that comes back as it was shown is unchanged."""
+    """Validates a URL that an admin typed, and returns it. The masked form of `stored` means "unchanged"."""
     if stored and typed == masked(stored):
         return stored
     if MASK in typed:

@@ -1,4 +1,4 @@
-"""What the product's own commands share."""
+"""The base class and helpers that Morsefleet's management commands share."""
 
 import sys
 from argparse import Namespace
@@ -16,7 +16,7 @@ from tracking.timekeeping import site_time
 
 
 class Command(BaseCommand):
-    """Subclasses implement `run`. A user's mistake gets one line and a non-zero exit."""
+    """A command whose subclasses implement `run`. A user's mistake prints one line and exits with a failure."""
 
     requires_system_checks: list[str] = []
     suppressed_base_arguments = {
@@ -52,6 +52,7 @@ class Command(BaseCommand):
 
 
 def migrating() -> FileLock:
+    """Returns the lock that a process holds while it migrates or vacuums the database."""
     return FileLock(chosen_data_dir() / "migrate.lock", is_singleton=True)
 
 
@@ -61,8 +62,11 @@ def migrate() -> None:
 
 
 def require_database() -> None:
-    """A first command on a new machine makes the database. An old one is upgraded only by `serve` or `migrate`."""
-    with migrating():  # waits for a `serve` that has only just been started
+    """Creates the database if it has no tables, and fails if it is out of date.
+
+    Only `serve` and `migrate` upgrade an existing database.
+    """
+    with migrating():  # This waits for a `serve` that is still migrating.
         if not connection.introspection.table_names():
             migrate()
     process.require_migrated()
@@ -70,7 +74,10 @@ def require_database() -> None:
 
 
 def require_existing_database() -> None:
-    """For a command that would otherwise succeed on a new, empty one, made because a setting is missing."""
+    """Fails if the database has no tables.
+
+    With a setting missing, a command such as `backup` would otherwise succeed on a new, empty database.
+    """
     if not connection.introspection.table_names():
         settings = "MORSEFLEET_DATA_DIR or MORSEFLEET_DATABASE_URL"
         raise CommandError(

@@ -1,1 +1,1 @@
-"""The HTTP server: daphne, with the limits and the cache that it lacks."""
+"""The HTTP server: daphne, with the limits and the cache for shared links that daphne lacks."""

@@ -1,7 +1,11 @@
-"""Answers the visitors of shared links from memory, so that a crowd takes no thread or connection from the dispatchers.
+"""Serves shared links from a cache, so that their visitors take no threads or connections from the dispatchers.
 
-Whether a link still holds is not cached: each request waits for a look at the database that began after it came.
-One look serves all who are waiting, so a link ends at once in every web process, and at no cost for each visitor.
+Django renders each page, tile and file once, for an anonymous visitor, and the response is cached for a few seconds.
+The cache key holds the path, the language and the revision of the site settings, and nothing else from the visitor.
+
+Whether a link is still valid is never cached. Each request waits for a database query that began after the request
+arrived, and one query serves every request that is waiting. So a link ends at once in every web process, and the number
+of queries does not grow with the number of visitors.
 """
 
 import asyncio
@@ -20,10 +24,10 @@ from tracking.models import Share, Site
 
 Application = Callable[[Any, Any, Any], Awaitable[None]]
 
-FRESH_S = 2.0
-MOST_VISITORS = 200  # that are being answered at once
-_LOOKS_APART_S = 0.02
-_MOST_KEPT = 200
+FRESH_S = 2.0  # the shortest time for which a response is cached
+MOST_VISITORS = 200  # requests in progress at once; any more get 503
+_QUERY_PAUSE_S = 0.02  # the pause before each query for the valid links
+_MOST_KEPT = 200  # cached responses; the least recently used is dropped first
 _ROUTE = re.compile(r"/share/([\w-]+)(|/positions\.geojson|/maps/streets/\d{1,2}/\d{1,8}/\d{1,8})", re.ASCII)
 _FILE = re.compile(r"/share(/static/(?:tracking/[\w/-]+|leaflet/leaflet)\.(?:js|css|svg))", re.ASCII)
 _ENDED = "/share/ended"
@@ -39,7 +43,8 @@ class _Answer(NamedTuple):
 _BUSY = _Answer(503, [(b"retry-after", b"5"), (b"access-control-allow-origin", b"*"), (b"content-length", b"0")])
 
 
-def _read_live() -> tuple[int, set[str]] | None:
+def _read_valid_links() -> tuple[int, set[str]] | None:
+    """Returns the revision of the site settings and the tokens of the valid links, or None if the database is down."""
     try:
         return Site.current_revision(), set(Share.objects.live(clock.moment()).values_list("token", flat=True))
     except (DatabaseError, InterfaceError):
@@ -53,12 +58,17 @@ def _language(scope: Any) -> bytes:
     return get_language_from_request(request).encode()
 
 
-class Crowd:
+class ShareCache:
+    """An ASGI application that answers the requests under /share/, and calls `pages` to fill its cache."""
+
     def __init__(self, pages: Application) -> None:
-        self._pages, self._visitors = pages, 0
-        self._database, self._turn = ThreadPoolExecutor(1, "crowd"), asyncio.Lock()
-        self._making_tile, self._making_other = asyncio.Lock(), asyncio.Lock()
-        self._next_look: asyncio.Task[tuple[int, set[str]] | None] | None = None
+        self._pages = pages
+        self._visitors = 0
+        self._database = ThreadPoolExecutor(1, "share cache")
+        self._query_lock = asyncio.Lock()
+        self._rendering_tile = asyncio.Lock()
+        self._rendering_other = asyncio.Lock()
+        self._next_query: asyncio.Task[tuple[int, set[str]] | None] | None = None
         self._answers: dict[tuple[Any, ...], asyncio.Task[_Answer]] = {}
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
@@ -71,45 +81,56 @@ class Crowd:
         await send({"type": "http.response.body", "body": b"" if scope["method"] == "HEAD" else answer.body})
 
     async def _answer(self, scope: Any) -> _Answer:
-        revision, path = 0, _ENDED
+        """Returns the cached response to a request, and renders it if it is missing or stale."""
+        revision = 0
+        path = _ENDED
         if file := _FILE.fullmatch(scope["path"]):
             path = file[1]
         elif route := _ROUTE.fullmatch(scope["path"].removesuffix("/")):
-            self._next_look = self._next_look or asyncio.create_task(self._look())
-            if not (live := await asyncio.shield(self._next_look)):
+            self._next_query = self._next_query or asyncio.create_task(self._query_links())
+            if not (live := await asyncio.shield(self._next_query)):
                 return _BUSY
-            revision, path = live[0], route[0] if route[1] in live[1] else _ENDED
-        headers = [(b"host", b"localhost")]  # nothing that a visitor sends may make an answer anew
-        headers += [(b"accept-language", _language(scope))] * (path.count("/") == 2)  # only pages have words
-        made = self._answers.pop(key := (path, revision, *headers), None)
+            revision, tokens = live
+            path = route[0] if route[1] in tokens else _ENDED
+        headers = [(b"host", b"localhost")]  # No header from a visitor may cause a cache miss.
+        if path.count("/") == 2:  # Only the page itself is translated.
+            headers.append((b"accept-language", _language(scope)))
+        key = (path, revision, *headers)
+        made = self._answers.pop(key, None)
         if not made or (made.done() and made.result().fresh_until < time.monotonic()):
             asked = {"method": "GET", "path": path, "raw_path": path.encode(), "query_string": b"", "headers": headers}
-            made = asyncio.create_task(self._make(scope | asked | {"scheme": "https"}))
+            made = asyncio.create_task(self._render(scope | asked | {"scheme": "https"}))
         self._answers[key] = made
         if len(self._answers) > _MOST_KEPT:
             del self._answers[next(iter(self._answers))]
         return await asyncio.shield(made)
 
-    async def _look(self) -> tuple[int, set[str]] | None:
-        async with self._turn:
-            await asyncio.sleep(_LOOKS_APART_S)
-            self._next_look = None
-            return await asyncio.get_running_loop().run_in_executor(self._database, _read_live)
+    async def _query_links(self) -> tuple[int, set[str]] | None:
+        """Reads the valid links for every request that is waiting.
 
-    async def _make(self, scope: Any) -> _Answer:
-        """Asks Django, as a visitor with no cookies. The longer that takes, the longer its answer is kept."""
-        messages, incoming = [], asyncio.Queue[Any]()
+        A request that comes later waits for the next query.
+        """
+        async with self._query_lock:
+            await asyncio.sleep(_QUERY_PAUSE_S)
+            self._next_query = None
+            return await asyncio.get_running_loop().run_in_executor(self._database, _read_valid_links)
+
+    async def _render(self, scope: Any) -> _Answer:
+        """Renders a response for a visitor with no cookies. The longer rendering takes, the longer it is cached."""
+        messages = []
+        incoming = asyncio.Queue[Any]()
         incoming.put_nowait({"type": "http.request"})
 
         async def keep(message: Any) -> None:
             messages.append(message)
 
-        async with self._making_tile if "/maps/" in scope["path"] else self._making_other:
+        async with self._rendering_tile if "/maps/" in scope["path"] else self._rendering_other:
             began = time.monotonic()
             try:
                 await self._pages(scope, incoming.get, keep)
-                head, body = messages[0], b"".join(message.get("body", b"") for message in messages)
-            except Exception:  # Django has logged it
+                head = messages[0]
+                body = b"".join(message.get("body", b"") for message in messages)
+            except Exception:  # Django has logged the error.
                 return _BUSY
         headers = [(name, value) for name, value in head["headers"] if name.lower() != b"set-cookie"]
         if scope["path"].startswith("/static/"):

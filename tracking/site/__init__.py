@@ -1,1 +1,1 @@
-"""Settings and entry points."""
+"""Django's settings, and the entry points of the command and the ASGI application."""

@@ -1,4 +1,4 @@
-"""The `morsefleet` command: Django's own, with one clear line for a user's mistake."""
+"""The `morsefleet` command. It runs Django's management commands, and prints one clear line for a user's mistake."""
 
 import gc
 import io
@@ -31,7 +31,7 @@ Django's own commands work too: morsefleet help --commands"""
 
 
 def _isolate_demo() -> None:
-    """The demo has a folder of its own, and never sees a configured database."""
+    """Gives the demo a data folder of its own, and hides any configured database and Redis from it."""
     os.environ["MORSEFLEET_DATA_DIR"] = str(environment.data_dir() / "demo")
     for name in ("DATABASE_URL", "REDIS_URL"):
         os.environ.pop(f"MORSEFLEET_{name}", None)
@@ -41,7 +41,7 @@ def _isolate_demo() -> None:
 def main() -> None:
     os.environ["DJANGO_SETTINGS_MODULE"] = "tracking.site.settings"
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name may hold letters that the terminal lacks
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name may have letters that the terminal lacks.
     words = sys.argv[1:]
     if words in (["--version"], ["version"]):
         print(version("morsefleet"))
@@ -49,13 +49,13 @@ def main() -> None:
     if words in ([], ["help"], ["--help"], ["-h"]):
         print(_HELP)
         return
-    if words[0] in ("backup", "restore"):  # so that they delete their temporary folder
+    if words[0] in ("backup", "restore"):  # Unwind on SIGTERM, so that the temporary folder is deleted.
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     gc.set_threshold(100_000)  # Imports make many objects and little garbage, so collecting only slows the start.
     try:
         if words[:1] == ["serve"] and "--demo" in words:
             _isolate_demo()
-        __import__("tracking.site.settings")  # Django would put off a bad setting, then show a traceback
+        __import__("tracking.site.settings")  # Django would report a bad setting later, with a traceback.
         execute_from_command_line(["morsefleet", *words])
     except ImproperlyConfigured as error:
         sys.exit(f"Error: {error}")

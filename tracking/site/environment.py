@@ -1,4 +1,4 @@
-"""Reads MORSEFLEET_* variables, and names the one that is wrong."""
+"""Reads and validates the MORSEFLEET_* environment variables. An error names the variable that is wrong."""
 
 import os
 import re
@@ -31,10 +31,12 @@ def number(name: str, default: int) -> int:
 
 
 def chosen_data_dir() -> Path:
+    """Returns the data folder's path, without creating the folder."""
     return Path(setting("DATA_DIR") or platformdirs.user_data_dir("morsefleet")).expanduser().absolute()
 
 
 def data_dir() -> Path:
+    """Returns the data folder, which it creates if necessary."""
     folder = chosen_data_dir()
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -46,6 +48,7 @@ def data_dir() -> Path:
 
 
 def secret_key(folder: Path) -> str:
+    """Returns the configured secret key, or else the key in the data folder, which the first start generates."""
     if given := setting("SECRET_KEY"):
         if len(given) < 50:
             raise _wrong("SECRET_KEY", "must have 50 characters or more")
@@ -73,9 +76,9 @@ def database(folder: Path) -> dict[str, Any]:
             config: dict[str, Any] = environ.Env.db_url_config(url)
         except ValueError:
             raise _wrong("DATABASE_URL", "is malformed; percent-encode any / # ? or @ in the password") from None
-        # Without these, a database host that has vanished holds a thread for a quarter of an hour.
+        # Without the client's timeouts, a database host that has vanished blocks a thread for a quarter of an hour.
         timeouts = {"connect_timeout": 5, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
-        # And without these, a gateway whose host has vanished holds its locks for hours.
+        # Without the server's timeouts, a gateway whose host has vanished holds its locks for hours.
         limits = {"tcp_keepalives_idle": 10, "tcp_keepalives_interval": 5, "tcp_keepalives_count": 3}
         limits |= {"idle_in_transaction_session_timeout": 60_000}
         server = {"options": " ".join(f"-c {name}={value}" for name, value in limits.items())}
@@ -88,9 +91,9 @@ def database(folder: Path) -> dict[str, Any]:
         "OPTIONS": {
             "transaction_mode": "IMMEDIATE",
             "timeout": 20,
-            # FULL, because the spool forgets a datagram as soon as this database says it has it.
+            # Commits are fully synced, because the spool deletes a datagram as soon as its record is committed.
             "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=67108864;"
-            # Small, so that a large batch's pages reach the log while it is still being worked on.
+            # The cache is small, so that a large batch's pages are written to the WAL before the commit.
             "PRAGMA cache_size=-4096",
         },
     }
@@ -98,7 +101,7 @@ def database(folder: Path) -> dict[str, Any]:
 
 def channel_layer() -> dict[str, Any]:
     if not (url := setting("REDIS_URL")):
-        # It times membership of a group by the wall clock, so a step ahead would end the hub's.
+        # This layer expires group members by the wall clock, so a step forward would unsubscribe the hub.
         config = {"capacity": 200, "group_expiry": 2**32}
         return {"BACKEND": "channels.layers.InMemoryChannelLayer", "CONFIG": config}
     if not url.startswith(("redis://", "rediss://", "unix://")):
@@ -141,7 +144,7 @@ def time_zone() -> str:
 
 
 class SignOn(NamedTuple):
-    """Each is the variable of its name, in capitals."""
+    """The sign-on settings. Each field is read from MORSEFLEET_ followed by the field's name in capitals."""
 
     ldap_url: str = ""
     ldap_base: str = ""

@@ -1,33 +1,35 @@
-"""Keeps the log readable in an outage, when every thread and request meets the same error again and again."""
+"""Keeps the log readable during an outage, when every thread and request meets the same error again and again."""
 
 import logging
 import threading
 
-_OUTAGES = {"OperationalError", "InterfaceError", "ConnectionError", "TimeoutError"}  # of Django, psycopg and Redis
+_OUTAGES = {"OperationalError", "InterfaceError", "ConnectionError", "TimeoutError"}  # in Django, psycopg and Redis
 _QUIET_S = 60
-_REMEMBERED = 1_000
+_REMEMBERED = 1_000  # distinct messages
 
 
 class OneLine(logging.Filter):
-    """An outage loses its traceback, and a warning or error that is repeated within a minute is only counted."""
+    """Drops the traceback of an outage, and only counts a warning or error that repeats within a minute."""
 
     def __init__(self) -> None:
         super().__init__()
         self._lock = threading.Lock()
-        self._seen: dict[tuple[str, str], tuple[float, int]] = {}  # when it was last written, and repeats since
+        self._seen: dict[tuple[str, str], tuple[float, int]] = {}  # each message's last write, and repeats since
 
     def filter(self, record: logging.LogRecord) -> bool:
         if record.levelno < logging.WARNING:
             return True
-        text, error = record.getMessage(), record.exc_info[1] if record.exc_info else None
+        text = record.getMessage()
+        error = record.exc_info[1] if record.exc_info else None
         if any(kind.__name__ in _OUTAGES for kind in type(error).__mro__):
             text += "" if str(error) in text else f": {error}"
             record.exc_info = record.exc_text = None
-        if from_a_stranger := record.name.startswith("django.security"):  # such as a wrong Host
+        from_a_stranger = record.name.startswith("django.security")  # such as a request with a wrong Host
+        if from_a_stranger:
             record.exc_info = record.exc_text = None
         if not record.exc_info:
             text = " ".join(text.split())
-        # Each page that an outage refuses is logged under its own path.
+        # These messages differ by path or host, but count as repeats of each other.
         key = (record.name, "" if from_a_stranger or getattr(record, "status_code", None) == 503 else text)
         with self._lock:
             written_at, repeats = self._seen.pop(key, (0.0, 0))

@@ -1,4 +1,4 @@
-"""Runs a process: its parts, with or without the web server, until it is told to stop."""
+"""Runs a process's parts (the gateway, the worker), with or without the web server, until a signal stops it."""
 
 import asyncio
 import ctypes
@@ -25,9 +25,9 @@ from tracking.timekeeping.keeper import Keeper
 from tracking.worker import heartbeat
 
 DEFAULT_HTTP = "127.0.0.1:8000"
-_M_ARENA_MAX = -8
+_M_ARENA_MAX = -8  # glibc's `mallopt` option for the number of heaps
 _DESCRIPTORS = 10_240
-_tasks: list[asyncio.Task[None]] = []  # the event loop would not keep them alive
+_tasks: list[asyncio.Task[None]] = []  # The event loop holds only weak references to tasks.
 
 
 class Endpoint(NamedTuple):
@@ -48,7 +48,7 @@ class Endpoint(NamedTuple):
 
 
 def require_shared_services(command: str) -> None:
-    """Apart, the parts meet only in PostgreSQL and Redis. Without them the map would never move."""
+    """Fails unless PostgreSQL and Redis are there. Separate processes communicate only through those two."""
     missing = [
         f"{service} (MORSEFLEET_{name})"
         for service, name, present in [
@@ -79,7 +79,7 @@ def require_migrated() -> None:
 
 
 def _allow_more_descriptors() -> None:
-    """The usual 1,024 would be used up by the connections that the web server allows, with none left for a link."""
+    """Raises the limit on open files. Web connections could use up the usual 1,024, and leave none for a link."""
     with suppress(ImportError, ValueError, OSError):
         import resource
 
@@ -90,15 +90,15 @@ def _allow_more_descriptors() -> None:
 
 def _tune() -> None:
     _allow_more_descriptors()
-    sys.setswitchinterval(0.0003)  # beside a busy thread, a batch waits this long after each of its statements
-    gc.set_threshold(100_000, 5, 5)  # a batch makes many short-lived objects, and hardly a cycle
+    sys.setswitchinterval(0.0003)  # Beside a busy thread, ingest waits this long after each SQL statement.
+    gc.set_threshold(100_000, 5, 5)  # Ingest makes many short-lived objects, and hardly any cycles.
     if platform.libc_ver()[0] == "glibc":
-        # Each request's thread would get a heap of its own, and the free space in them creeps up for hours.
+        # Each request's thread would get a heap of its own, and the heaps' unused space would grow for hours.
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def run(own: Sequence[parts.Part], http: Endpoint | None = None, started: Callable[[], None] = lambda: None) -> None:
-    """Parts stop in the order given, after the web server."""
+    """Starts the parts, and serves until SIGTERM or Ctrl-C. The web server stops first, then the parts in order."""
     keeper = Keeper()
     keeper.begin(max((getattr(part, "ran_until", 0) for part in own), default=0))
     connection.close()
@@ -126,7 +126,7 @@ def run(own: Sequence[parts.Part], http: Endpoint | None = None, started: Callab
         await asyncio.to_thread(_stop)
 
     if http:
-        from tracking.server import daphne_server  # importing daphne installs its reactor
+        from tracking.server import daphne_server  # Importing daphne installs its Twisted reactor.
         from tracking.site.asgi import application
 
         try:

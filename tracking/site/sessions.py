@@ -1,4 +1,4 @@
-"""Django's sessions, timed by the site's clock, so that a step of the wall clock logs no console out."""
+"""Django's database sessions, timed by the site time, so that a step of the wall clock logs nobody out."""
 
 from datetime import datetime
 from typing import Any
@@ -12,7 +12,7 @@ class SessionStore(db.SessionStore):
     def load(self) -> dict[str, Any]:
         stored = self.model.objects.filter(session_key=self.session_key, expire_date__gt=clock.moment()).first()
         if stored is None:
-            self._session_key = None  # as Django's own does, so that a key from outside is never taken on
+            self._session_key = None  # Django does the same, so that a key chosen by a client is never adopted.
             return {}
         return self.decode(stored.session_data)
 

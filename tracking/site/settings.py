@@ -9,12 +9,13 @@ from tracking.site import environment as env
 # A wheel carries templates/ and static/ inside the package; a checkout has them beside it.
 _PACKAGE = Path(__file__).resolve().parent.parent
 _ASSETS = _PACKAGE if (_PACKAGE / "templates").is_dir() else _PACKAGE.parent
-_PUBLIC, _PHONES = env.public_url(), env.public_url("PHONE_URL")
+_PUBLIC = env.public_url()
+_PHONES = env.public_url("PHONE_URL")
 _HTTPS = bool(_PUBLIC and _PUBLIC.scheme == "https")
 
 DATA_DIR = env.data_dir()
 PUBLIC_URL = _PUBLIC.geturl() if _PUBLIC else ""
-IS_PUBLIC_URL_GIVEN = bool(_PUBLIC)  # if not, `serve` makes one up for messages
+IS_PUBLIC_URL_GIVEN = bool(_PUBLIC)  # If it is not, `serve` derives a URL for the links in messages.
 PHONE_URL = _PHONES.geturl() if _PHONES else ""
 REDIS_URL = env.setting("REDIS_URL")
 SPOOL_MAX_BYTES = env.number("SPOOL_MAX_MB", 1024) * 2**20
@@ -80,11 +81,11 @@ TEMPLATES = [
     }
 ]
 
-# Served straight from where they are installed, so there is no collectstatic step to forget.
+# Static files are served from where they are installed, so there is no collectstatic step to forget.
 STATIC_URL = "/static/"
 STATICFILES_DIRS = [_ASSETS / "static"]
 WHITENOISE_USE_FINDERS = True
-WHITENOISE_MAX_AGE = 0  # revalidated by ETag, so an upgrade never mixes old scripts with new
+WHITENOISE_MAX_AGE = 0  # Browsers revalidate by ETag, so an upgrade never mixes old scripts with new
 
 AUTH_USER_MODEL = "tracking.User"
 AUTHENTICATION_BACKENDS = [
@@ -96,9 +97,10 @@ AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
     for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
 ]
-LOGIN_URL = LOGOUT_REDIRECT_URL = "login"
+LOGIN_URL = "login"
+LOGOUT_REDIRECT_URL = "login"
 LOGIN_REDIRECT_URL = "console"
-# By name and address together, so that a stranger cannot lock a dispatcher out of their own desk.
+# Lockouts go by name and address together, so that a stranger cannot lock a dispatcher out of their own desk.
 AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
 AXES_FAILURE_LIMIT = 5
 AXES_COOLOFF_TIME = timedelta(minutes=10)
@@ -117,9 +119,13 @@ if _PUBLIC and _PUBLIC.hostname:
     ALLOWED_HOSTS = [_HOST, "localhost", "127.0.0.1", "[::1]"]
     CSRF_TRUSTED_ORIGINS = [PUBLIC_URL]
 SESSION_ENGINE = "tracking.site.sessions"
-SESSION_COOKIE_NAME, CSRF_COOKIE_NAME = "morsefleet_session", "morsefleet_csrf"
-SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = _HTTPS
-SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = _HTTPS
+SESSION_COOKIE_NAME = "morsefleet_session"
+CSRF_COOKIE_NAME = "morsefleet_csrf"
+SESSION_COOKIE_SECURE = _HTTPS
+CSRF_COOKIE_SECURE = _HTTPS
+SECURE_SSL_REDIRECT = _HTTPS
+SECURE_HSTS_INCLUDE_SUBDOMAINS = _HTTPS
+SECURE_HSTS_PRELOAD = _HTTPS
 SECURE_HSTS_SECONDS = 365 * 86_400 if _HTTPS else 0
 SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if PROXY_COUNT else None
 SECURE_REDIRECT_EXEMPT = ["^healthz$", "^metrics$"]
@@ -144,8 +150,9 @@ LOGGING: dict[str, Any] = {
         "tracking": {"level": "INFO"},
         "gateway": {"level": "INFO"},
         "django": {"handlers": [], "level": "ERROR"},
-        # Its messages hold the real errors, but can quote a URL's secrets. The outbox logs them masked.
+        # Apprise's messages can quote a URL's secrets, so they stay out of the log. The level is DEBUG because
+        # `alerts.transport.watching` learns of an error when a plugin logs it.
         "apprise": {"handlers": [], "level": "DEBUG", "propagate": False},
-        "urllib3": {"level": "ERROR"},  # its warnings quote whole URLs too
+        "urllib3": {"level": "ERROR"},  # Its warnings quote whole URLs too.
     },
 }

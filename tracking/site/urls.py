@@ -1,4 +1,4 @@
-"""The root of the routes."""
+"""The root URLconf."""
 
 from tracking.web.urls import urlpatterns
 

@@ -1,4 +1,8 @@
-"""Accounts for people whom a directory vouches for. They go by who they are there, never by name or e-mail."""
+"""Creates and updates the accounts of people who sign on through a directory (LDAP or OpenID Connect).
+
+An account is matched by the person's permanent id in the directory, never by name or e-mail address. The directory's
+groups decide the role. Each confirmation by the directory keeps the account valid for `VOUCHED_FOR`.
+"""
 
 from collections.abc import Collection
 from datetime import timedelta
@@ -14,15 +18,17 @@ from tracking.administration.audit import Actor
 from tracking.models import DirectoryGroup, Group, Site, User
 from tracking.models.user import ROLES
 
-CHECK_EVERY = timedelta(minutes=4)  # so that a removal is known within five
-VOUCHED_FOR = timedelta(hours=12)  # a whole shift, should the directory be out of reach
+CHECK_EVERY = timedelta(minutes=4)  # A removal from the directory is then noticed within five minutes.
+VOUCHED_FOR = timedelta(hours=12)  # An account lasts a whole shift while the directory is unreachable.
 
 
 class Unreachable(Exception):
-    """The directory has given no answer that can be believed. The text is for the log."""
+    """The directory gave no answer that can be trusted. The text is for the log."""
 
 
 class Identity(NamedTuple):
+    """What a directory says about a person. `subject` is the person's permanent id there."""
+
     directory: str
     subject: str
     name: str
@@ -34,16 +40,19 @@ class Identity(NamedTuple):
         return f"{self.directory} {self.subject}"
 
 
-def _plain(name: str) -> str:
+def _normalised(name: str) -> str:
+    """Returns a group's name without differences of case, or of spaces around commas."""
     return ",".join(part.strip() for part in name.casefold().split(","))
 
 
 def _rights(identity: Identity) -> tuple[str, set[Group]] | None:
-    """The highest role, and the groups that come with that one. None of them is the whole fleet."""
-    own = set(map(_plain, identity.groups))
-    if not (
-        matching := [each for each in DirectoryGroup.objects.prefetch_related("groups") if _plain(each.name) in own]
-    ):
+    """Returns the person's highest role and that role's vehicle groups, or None if the person has no access.
+
+    An empty set of groups means the whole fleet.
+    """
+    own = set(map(_normalised, identity.groups))
+    matching = [each for each in DirectoryGroup.objects.prefetch_related("groups") if _normalised(each.name) in own]
+    if not matching:
         return None
     role = max((each.role for each in matching), key=list(ROLES).index)
     limits = [set(each.groups.all()) for each in matching if each.role == role]
@@ -55,7 +64,7 @@ def _actor(user: User) -> Actor:
 
 
 def admit(identity: Identity) -> User:
-    """For someone who has just proved who they are. Raises ValidationError, with the reason."""
+    """Returns the account of a person who has just authenticated, or raises ValidationError with the reason."""
     user = User.objects.filter(subject=identity.key).first()
     if not (rights := _rights(identity)):
         if user:
@@ -64,14 +73,15 @@ def admit(identity: Identity) -> User:
     if user and not user.is_active:
         raise ValidationError(_("An admin has disabled your account."))
     with transaction.atomic():
-        _vouch(user := user or _new(identity), identity, *rights)
+        user = user or _new(identity)
+        _vouch(user, identity, *rights)
     return user
 
 
 def _new(identity: Identity) -> User:
     name = User.normalize_username(identity.name)
     name = "".join(letter if letter.isalnum() or letter in "@.+-_" else "_" for letter in name)[:150]
-    Site.touch()  # so that two of one name take turns
+    Site.touch()  # This lock stops two first logins from taking the same name.
     if any(name.casefold() == taken.casefold() for taken in User.objects.values_list("username", flat=True)):
         raise ValidationError(
             _("Another account here is named %(name)s. An admin must rename it first.") % {"name": name}
@@ -82,6 +92,7 @@ def _new(identity: Identity) -> User:
 
 
 def _vouch(user: User, identity: Identity, role: str, groups: set[Group]) -> None:
+    """Saves the role and groups that the directory has confirmed, and extends the account's validity."""
     now = clock.moment()
     told = {"role": role, "wall": user.wall and role == "viewer", "checked_at": now, "vouched_until": now + VOUCHED_FOR}
     told |= {"refresh_token": identity.refresh_token, "login_name": identity.name[:150]}
@@ -93,9 +104,9 @@ def _vouch(user: User, identity: Identity, role: str, groups: set[Group]) -> Non
 
 @transaction.atomic
 def follow(user: User, identity: Identity | None) -> None:
-    """Takes what the directory says now. None is for someone whom it no longer knows."""
+    """Updates an account from a recheck. `identity` is None if the directory does not know the person any more."""
     if not User.objects.select_for_update().filter(pk=user.pk, subject=user.subject).first():
-        return  # deleted, or made local, while the directory was being asked
+        return  # The account was deleted, or made local, while the directory was being asked.
     if identity and identity.key == user.subject and (rights := _rights(identity)):
         _vouch(user, identity, *rights)
     else:
@@ -104,9 +115,10 @@ def follow(user: User, identity: Identity | None) -> None:
 
 @transaction.atomic
 def withdraw(user: User) -> None:
-    """Ends the user's sessions for good, and suspends their tokens."""
+    """Ends the user's sessions permanently, and suspends the user's API tokens."""
     if user.vouched_until:
-        user.set_unusable_password()  # a new one, with which no session's hash agrees
-        user.vouched_until, user.refresh_token = None, ""
+        user.set_unusable_password()  # The value is random, so no session's hash matches any more.
+        user.vouched_until = None
+        user.refresh_token = ""
         user.save(update_fields=["password", "vouched_until", "refresh_token"])
         audit.entry(_actor(user), "changed", user, {"is_active": True}, {"is_active": False}).save()

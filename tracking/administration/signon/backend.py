@@ -1,4 +1,4 @@
-"""Django's hook for logging in by LDAP, and for the sessions of anyone from a directory."""
+"""The authentication backend that checks passwords by LDAP, and loads the sessions of all directory users."""
 
 import logging
 from typing import Any
@@ -17,6 +17,7 @@ PATH = f"{__name__}.DirectoryBackend"
 
 
 def unreachable(directory: str, error: Exception) -> ValidationError:
+    """Logs why a directory failed, and returns the error that the login page shows."""
     log.warning("%s cannot sign anyone in: %s", directory, error)
     return ValidationError(
         _("The directory cannot sign you in now. An admin can see why in the log. Local accounts still work.")
@@ -25,10 +26,10 @@ def unreachable(directory: str, error: Exception) -> ValidationError:
 
 class DirectoryBackend(BaseBackend):
     def authenticate(self, request: Any, username: str = "", password: str = "", **other: Any) -> User | None:
-        """A local account's password is never passed on, even a wrong one."""
+        """Checks a password by LDAP. A password typed for a local account is never sent there, even a wrong one."""
         if not settings.SSO.ldap_url or User.objects.filter(username__iexact=username, directory="").exists():
             return None
-        from tracking.administration.signon import ldap  # of the `sso` extra
+        from tracking.administration.signon import ldap  # It needs the `sso` extra.
 
         try:
             identity = ldap.check_password(username, password)

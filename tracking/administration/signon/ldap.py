@@ -1,4 +1,4 @@
-"""Asks an LDAP directory, always over TLS with a checked certificate."""
+"""Looks people up in an LDAP directory and checks their passwords, always over TLS with a verified certificate."""
 
 import socket
 import ssl
@@ -16,13 +16,17 @@ from tracking.administration.signon.accounts import Identity, Unreachable
 from tracking.domain import failures
 
 _WAIT_S = 5
-_SUCCESS, _WRONG_PASSWORD = 0, 49
-_IDS = ("entryUUID", "objectGUID")  # OpenLDAP's and Active Directory's. Unlike a name, neither is ever reused
+_SUCCESS = 0  # LDAP result codes
+_WRONG_PASSWORD = 49
+_IDS = ("entryUUID", "objectGUID")  # the ids of OpenLDAP and Active Directory, which unlike names are never reused
 _NAMES = ("uid", "sAMAccountName")
 
 
 class _CheckedTls(ldap3.Tls):
-    """ldap3 accepts any certificate by default, and checks a server's name by rules of its own."""
+    """Does the handshake with Python's own checks.
+
+    ldap3 accepts any certificate by default, and matches host names by rules of its own.
+    """
 
     failure: OSError | None = None  # ldap3 passes on only the text of a failed handshake
 
@@ -48,15 +52,15 @@ def _cause(error: Exception) -> Exception:
 
 @contextmanager
 def _connected() -> Iterator[Any]:
-    """As the site's own account, or as nobody."""
-    url, own = urlsplit(settings.SSO.ldap_url), settings.SSO
+    """Yields a connection that is bound as MORSEFLEET_LDAP_USER, or anonymously if that is not set."""
+    url = urlsplit(settings.SSO.ldap_url)
     server = ldap3.Server(
         url.hostname, url.port, url.scheme == "ldaps", tls=_CheckedTls(), get_info=ldap3.NONE, connect_timeout=_WAIT_S
     )
     connection = ldap3.Connection(
         server,
-        own.ldap_user or None,
-        own.ldap_password or None,
+        settings.SSO.ldap_user or None,
+        settings.SSO.ldap_password or None,
         auto_referrals=False,
         read_only=True,
         receive_timeout=_WAIT_S,
@@ -76,7 +80,7 @@ def _connected() -> Iterator[Any]:
 
 
 def _search(connection: Any, wanted: str, attributes: list[str]) -> list[dict[str, Any]]:
-    """A failure is never an empty answer, which would lock everyone out."""
+    """Returns the matching entries. A failure raises Unreachable, because an empty result would lock everyone out."""
     connection.search(settings.SSO.ldap_base, wanted, attributes=attributes)
     if connection.result["result"] != _SUCCESS:
         raise Unreachable(f"a search failed: {connection.result['description']}")
@@ -84,15 +88,18 @@ def _search(connection: Any, wanted: str, attributes: list[str]) -> list[dict[st
 
 
 def _first(entry: dict[str, Any], names: tuple[str, ...]) -> bytes:
+    """Returns the first value of the first of the named attributes that the entry has."""
     return next((value for name in names for value in entry["raw_attributes"].get(name, ())), b"")
 
 
 def _find(connection: Any, name: str) -> tuple[str, Identity] | None:
-    """Its DN too."""
+    """Returns a person's distinguished name and identity, or None unless exactly one entry matches."""
     wanted = settings.SSO.ldap_filter.replace("{name}", escape_filter_chars(name))
-    if len(found := _search(connection, wanted, [*_IDS, *_NAMES, "memberOf"])) != 1:
+    found = _search(connection, wanted, [*_IDS, *_NAMES, "memberOf"])
+    if len(found) != 1:
         return None
-    entry, dn = found[0], escape_filter_chars(found[0]["dn"])
+    entry = found[0]
+    dn = escape_filter_chars(entry["dn"])
     uid = escape_filter_chars(_first(entry, _NAMES).decode(errors="replace") or name)
     groups = {each["dn"] for each in _search(connection, f"(|(member={dn})(uniqueMember={dn})(memberUid={uid}))", [])}
     groups |= {each.decode(errors="replace") for each in entry["raw_attributes"].get("memberOf", ())}
@@ -106,15 +113,17 @@ def look_up(name: str) -> Identity | None:
 
 
 def check_password(name: str, password: str) -> Identity | None:
-    if not password:  # which LDAP would take for an anonymous login
+    if not password:  # LDAP would take an empty password for an anonymous login, and accept it.
         return None
     with _connected() as connection:
         if not (found := _find(connection, name)):
             return None
-        connection.user, connection.password = found[0], password.encode()
+        dn, identity = found
+        connection.user = dn
+        connection.password = password.encode()
         connection.authentication = ldap3.SIMPLE
         if connection.bind():
-            return found[1]
+            return identity
         if connection.result["result"] != _WRONG_PASSWORD:
             raise Unreachable(f"it could not check a password: {connection.result['description']}")
     return None

@@ -1,4 +1,4 @@
-"""OpenID Connect: the authorization code flow with PKCE, and asking again later with a refresh token."""
+"""Signs people on by OpenID Connect: the authorization code flow with PKCE, and later rechecks by refresh token."""
 
 import logging
 import secrets
@@ -20,14 +20,15 @@ from tracking.domain import failures
 
 log = logging.getLogger(__name__)
 
-_WAIT_S, _CLOCK_SKEW_S = 10, 120
+_WAIT_S = 10
+_CLOCK_SKEW_S = 120
 _ALGORITHMS = [f"{family}{bits}" for family in ("RS", "PS", "ES") for bits in (256, 384, 512)]
 _SCOPES = "openid profile email"
 _ENDPOINTS = ("authorization_endpoint", "token_endpoint", "jwks_uri", "userinfo_endpoint")
 
 
 class Attempt(NamedTuple):
-    """Kept in the browser's session until it comes back."""
+    """A sign-on in progress. It is kept in the session until the browser returns from the provider."""
 
     state: str
     nonce: str
@@ -36,14 +37,16 @@ class Attempt(NamedTuple):
 
 
 class _Provider:
+    """An OpenID provider. `metadata` is its discovery document."""
+
     def __init__(self, session: Any) -> None:
         self.session = session
         self.options = {"timeout": _WAIT_S, "verify": settings.SSO.sso_ca_file or True, "allow_redirects": False}
         issuer = settings.SSO.oidc_issuer.rstrip("/")
-        self.about = self._get(f"{issuer}/.well-known/openid-configuration")
-        if self.about["issuer"].rstrip("/") != issuer:
-            raise Unreachable(f"it calls itself {self.about['issuer']}, which is not MORSEFLEET_OIDC_ISSUER")
-        if not all(self.about.get(name, "https://").startswith("https://") for name in _ENDPOINTS):
+        self.metadata = self._get(f"{issuer}/.well-known/openid-configuration")
+        if self.metadata["issuer"].rstrip("/") != issuer:
+            raise Unreachable(f"it calls itself {self.metadata['issuer']}, which is not MORSEFLEET_OIDC_ISSUER")
+        if not all(self.metadata.get(name, "https://").startswith("https://") for name in _ENDPOINTS):
             raise Unreachable("not all of its endpoints are https")
 
     def _get(self, url: str, access_token: str = "") -> dict[str, Any]:
@@ -52,25 +55,33 @@ class _Provider:
         response.raise_for_status()
         return dict(response.json())
 
-    def wishes(self) -> dict[str, str]:
-        """Without a refresh token there is no asking again, and the standard has one asked for in this way."""
-        if settings.SSO.oidc_scopes or "offline_access" not in self.about.get("scopes_supported", ()):
+    def scope_options(self) -> dict[str, str]:
+        """Returns the scope to ask for.
+
+        It includes offline access where possible, since rechecks need a refresh token.
+        """
+        if settings.SSO.oidc_scopes or "offline_access" not in self.metadata.get("scopes_supported", ()):
             return {"scope": settings.SSO.oidc_scopes or _SCOPES}
         return {"scope": f"{_SCOPES} offline_access", "prompt": "consent"}
 
     def id_claims(self, id_token: str, **expected: str) -> dict[str, Any]:
-        keys = KeySet.import_key_set(self._get(self.about["jwks_uri"]))  # type: ignore[arg-type]
-        claims, client = jwt.decode(id_token, keys, _ALGORITHMS).claims, settings.SSO.oidc_client_id
-        expected |= {"iss": self.about["issuer"], "aud": client}
+        """Verifies an ID token, and returns its claims. `expected` gives further claims that must match."""
+        keys = KeySet.import_key_set(self._get(self.metadata["jwks_uri"]))  # type: ignore[arg-type]
+        claims = jwt.decode(id_token, keys, _ALGORITHMS).claims
+        client = settings.SSO.oidc_client_id
+        expected |= {"iss": self.metadata["issuer"], "aud": client}
         checks: Any = {name: {"essential": True, "value": value} for name, value in expected.items()}
         checks |= {"sub": {"essential": True}, "exp": {"essential": True}, "azp": {"value": client}}
         jwt.JWTClaimsRegistry(leeway=_CLOCK_SKEW_S, **checks).validate(claims)
         return claims
 
     def identity(self, claims: dict[str, Any], token: dict[str, Any]) -> Identity:
-        """Some providers tell the groups in the ID token, and some only when they are asked about the user."""
-        if "userinfo_endpoint" in self.about:
-            told = self._get(self.about["userinfo_endpoint"], token["access_token"])
+        """Returns the person's identity.
+
+        Some providers put the groups in the ID token, and some only in the user info.
+        """
+        if "userinfo_endpoint" in self.metadata:
+            told = self._get(self.metadata["userinfo_endpoint"], token["access_token"])
             if claims.get("sub", told["sub"]) != told["sub"]:
                 raise Unreachable("its user info is of another user")
             claims = claims | told
@@ -79,13 +90,14 @@ class _Provider:
         groups = claims.get(settings.SSO.oidc_groups_claim) or []
         name = claims.get("preferred_username") or claims.get("email") or claims["sub"]
         groups = [str(group) for group in (groups if isinstance(groups, list) else [groups])]
-        subject = f"{self.about['issuer']} {claims['sub']}"
+        subject = f"{self.metadata['issuer']} {claims['sub']}"
         return Identity("oidc", subject, str(name), groups, token.get("refresh_token") or "")
 
 
 @contextmanager
 def _provider(**options: Any) -> Iterator[_Provider]:
-    secret = quote(settings.SSO.oidc_client_secret, safe="")  # as RFC 6749 wants it, and Authlib does not
+    """Yields the configured provider, and turns any failure into Unreachable."""
+    secret = quote(settings.SSO.oidc_client_secret, safe="")  # RFC 6749 requires this, and Authlib omits it.
     try:
         with OAuth2Session(settings.SSO.oidc_client_id, secret or None, **options) as session:
             yield _Provider(session)
@@ -101,33 +113,39 @@ def _provider(**options: Any) -> Iterator[_Provider]:
 
 
 def begin(redirect_uri: str) -> tuple[str, Attempt]:
-    """Returns where to send the browser."""
+    """Starts a sign-on. Returns the provider's URL for the browser, and the attempt to keep in the session."""
     attempt = Attempt(secrets.token_urlsafe(24), secrets.token_urlsafe(24), secrets.token_urlsafe(48), redirect_uri)
     with _provider(redirect_uri=redirect_uri, code_challenge_method="S256") as provider:
         url, _state = provider.session.create_authorization_url(
-            provider.about["authorization_endpoint"],
+            provider.metadata["authorization_endpoint"],
             attempt.state,
             attempt.verifier,
             nonce=attempt.nonce,
-            **provider.wishes(),
+            **provider.scope_options(),
         )
     return url, attempt
 
 
 def finish(attempt: Attempt, code: str) -> Identity:
+    """Exchanges the authorization code for tokens, and returns the person's identity."""
     with _provider(redirect_uri=attempt.redirect_uri) as provider:
         asked = {"grant_type": "authorization_code", "code": code, "code_verifier": attempt.verifier}
-        token = provider.session.fetch_token(provider.about["token_endpoint"], **asked, **provider.options)
+        token = provider.session.fetch_token(provider.metadata["token_endpoint"], **asked, **provider.options)
         if not token.get("refresh_token"):
             log.warning("OIDC gave no refresh token, so this login lasts 12 hours, even if the user is removed there")
         return provider.identity(provider.id_claims(token["id_token"], nonce=attempt.nonce), token)
 
 
 def ask_again(refresh_token: str, keep: Callable[[str], object]) -> Identity | None:
-    """None if the provider no longer stands by it. `keep` gets the next token at once, since this one may be spent."""
+    """Returns the person's current identity, or None if the provider has revoked access.
+
+    `keep` is called with the next refresh token at once, because the provider may accept each token only once.
+    """
     with _provider() as provider:
         try:
-            token = provider.session.refresh_token(provider.about["token_endpoint"], refresh_token, **provider.options)
+            token = provider.session.refresh_token(
+                provider.metadata["token_endpoint"], refresh_token, **provider.options
+            )
         except AuthlibBaseError as refusal:
             if refusal.error == "invalid_grant":
                 return None
@@ -137,6 +155,7 @@ def ask_again(refresh_token: str, keep: Callable[[str], object]) -> Identity | N
         try:
             return provider.identity(claims, token)
         except HTTPError as refusal:
-            if refusal.response is not None and refusal.response.status_code == 401:  # of a token that it has just made
+            # A provider that refuses an access token that it has just issued has revoked the person's access.
+            if refusal.response is not None and refusal.response.status_code == 401:
                 return None
             raise

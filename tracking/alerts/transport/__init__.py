@@ -1,1 +1,1 @@
-"""Getting a message to a service, through Apprise, and learning what really became of it."""
+"""Sends messages to services through Apprise, and learns what became of each message."""

@@ -1,4 +1,4 @@
-"""The common services as plain fields, to an Apprise URL and back."""
+"""Converts the destination form's fields for the common services to an Apprise URL, and back."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -13,6 +13,7 @@ def _quoted(text: str) -> str:
 
 
 def _authority(given: Fields) -> str:
+    """Returns the `user:password@server:port` part of a URL."""
     user, password, server, port = (given.get(name, "") for name in ("user", "password", "server", "port"))
     login = _quoted(user) + (f":{_quoted(password)}" if password else "") + "@" if user else ""
     return login + (f"[{server}]" if ":" in server else server) + (f":{port}" if port else "")
@@ -24,7 +25,7 @@ def _read_authority(url: SplitResult) -> dict[str, str]:
 
 
 def _mail(given: Fields) -> str:
-    # `smtp` keeps Apprise from putting a well-known provider's server in this one's place.
+    # Without `smtp`, Apprise would replace the server with that of a mail provider that it knows.
     options = {"smtp": given["server"], "mode": given["security"], "from": given["sender"], "to": given["to"]}
     scheme = "mailto" if given["security"] == "insecure" else "mailtos"
     return f"{scheme}://{_authority(given)}?{urlencode(options, quote_via=quote)}"
@@ -38,7 +39,7 @@ def _read_mail(url: SplitResult) -> dict[str, str]:
 def _webhook(given: Fields) -> str:
     url = urlsplit(given["address"])
     scheme = given["encoding"] + ("s" if url.scheme == "https" else "")
-    # Apprise passes on the options that begin with a dash, and takes the others for its own.
+    # Apprise sends on the query parameters that begin with a dash, and reads the others as its own options.
     query = urlencode([(f"-{name}", value) for name, value in parse_qsl(url.query, True)], quote_via=quote)
     login = {"user": given["user"], "password": given["password"]} if given["user"] else {}
     return f"{scheme}://{_authority(_read_authority(url) | login)}{url.path}{'?' * bool(query)}{query}"
@@ -69,6 +70,8 @@ def _read_telegram(url: SplitResult) -> dict[str, str]:
 
 
 class Service(NamedTuple):
+    """A service's URL schemes and form fields, with the functions that convert between the fields and a URL."""
+
     schemes: tuple[str, ...]
     required: tuple[str, ...]
     optional: tuple[str, ...]
@@ -88,11 +91,12 @@ SERVICES = {
 
 
 def read(url: str) -> tuple[str, dict[str, str]] | None:
-    """The service and its fields, if they say all that the URL does."""
+    """Returns the service's name and its fields, or None if the fields cannot express the whole URL."""
     for name, service in SERVICES.items():
         with suppress(ValueError, KeyError):
-            if (parts := urlsplit(url)).scheme in service.schemes and service.write(
-                fields := service.read(parts)
-            ) == url:
-                return name, fields
+            parts = urlsplit(url)
+            if parts.scheme in service.schemes:
+                fields = service.read(parts)
+                if service.write(fields) == url:
+                    return name, fields
     return None

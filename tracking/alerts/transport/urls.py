@@ -1,4 +1,4 @@
-"""A destination's Apprise URL: the service that it stands for, checking it, and keeping its secrets out of sight."""
+"""Turns a destination's Apprise URL into a service, validates the URL, and masks its secrets."""
 
 import re
 from functools import lru_cache
@@ -12,22 +12,25 @@ from tracking.alerts.transport import apprise_internals, plain
 from tracking.alerts.transport.apprise_internals import is_mail
 
 MASK = "•••"
-ANSWER_S = 30  # Apprise waits 4 s, and an SMS gateway that answers only once it has sent would get every message again
+# Apprise's own read timeout is 4 s. An SMS gateway that answers only after sending would get every message again.
+ANSWER_S = 30
 CONNECT_S = 10
 
 
 def service(url: str) -> Any:
-    """None if Apprise does not accept the URL."""
-    import apprise  # a hundred plugins, which most processes never need
+    """Returns Apprise's service for a URL, set up for the outbox, or None if Apprise does not accept the URL."""
+    import apprise  # It is slow to load, and most processes never need it.
 
     found = apprise.Apprise.instantiate(url, asset=apprise.AppriseAsset(app_id="Morsefleet", app_desc="Morsefleet"))
     if found is None:
         return None
-    found.retry, found.optional = 0, False  # the outbox retries, and a failure is never a success
+    found.retry = 0  # The outbox does the retrying.
+    found.optional = False  # Apprise reports an optional service's failure as a success.
     if not _option(url, "rto"):
         found.socket_read_timeout = max(found.socket_read_timeout, ANSWER_S)
     if not _option(url, "cto"):
-        found.socket_connect_timeout = found.socket_read_timeout if is_mail(found) else CONNECT_S  # mail has only this
+        # The mail plugin uses its connect timeout for reading as well.
+        found.socket_connect_timeout = found.socket_read_timeout if is_mail(found) else CONNECT_S
     if typed := plain.read(url):
         apprise_internals.keep_as_typed(found, *typed)
     apprise_internals.separate_copies(found)
@@ -35,6 +38,7 @@ def service(url: str) -> Any:
 
 
 def _option(url: str, name: str) -> str:
+    """Returns the value of one of the URL's query options, in lower case."""
     match = re.search(rf"[?&;]{name}=([^&;]*)", url, re.IGNORECASE)
     return match[1].lower() if match else ""
 
@@ -44,20 +48,24 @@ def allows_redirects(url: str) -> bool:
 
 
 def is_sms(found: Any) -> bool:
+    """Returns whether a service sends SMS: it has no title, and either a short body or phone numbers as targets."""
     to_phones = any("phone" in name for name in found.template_tokens)
     return bool(found.title_maxlen <= 0 and (found.body_maxlen <= 160 or to_phones))
 
 
 @lru_cache(256)
 def seconds_between_messages(url: str) -> float:
-    """The service's rate limit. Whatever its name says, Apprise's figure is the seconds between two requests."""
+    """Returns the service's rate limit.
+
+    In spite of its name, Apprise's `request_rate_per_sec` is the seconds between two requests.
+    """
     found = service(url)
-    requests = 1 if not found or is_mail(found) else len(found)  # one connection takes all of a message's mails
+    requests = 1 if not found or is_mail(found) else len(found)  # One connection carries all of a message's mails.
     return float(found.request_rate_per_sec * requests) if found else 0
 
 
 def to_store(typed: str, stored: str = "") -> str:
-    """Checks what an admin has typed. A URL that comes back as it was shown is unchanged."""
+    """Validates a URL that an admin typed, and returns it. The masked form of `stored` means "unchanged"."""
     if stored and typed == masked(stored):
         return stored
     _check(typed)
@@ -76,7 +84,7 @@ def _check(url: str) -> None:
 
 
 def masked(url: str) -> str:
-    """The service and, where it has one, its server. Any other part of some service's URL is a secret."""
+    """Returns the URL with only its scheme and server showing. Any other part is a secret for some service."""
     scheme = url.partition("://")[0]
     found = service(url)
     # After an unescaped slash in a password, what Apprise takes for the server is part of that password.
@@ -87,6 +95,7 @@ def masked(url: str) -> str:
 
 
 def scrubbed(text: str, url: str) -> str:
+    """Returns `text` with every secret part of `url` masked."""
     shown = set(re.split(r"[:/]", masked(url)))
     found = service(url)
     for address in apprise_internals.mail_recipients(found):  # The log must say whose address was refused.

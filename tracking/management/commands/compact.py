@@ -13,7 +13,7 @@ from tracking.history import damage, sealing
 from tracking.management import base
 from tracking.worker.history_upkeep import Upkeep
 
-_MOST_ROUNDS = 4  # a day that a backlog changes meanwhile takes another
+_MOST_ROUNDS = 4  # A day that late records change during one round needs another.
 _SHOW_EVERY_S = 1
 
 
@@ -35,23 +35,28 @@ class Command(base.Command):
         for file in damage.set_aside(settings.DATA_DIR / "damaged") if options.set_aside_damaged else ():
             self.say(f"Set aside {file}")
         damaged: set[str] = set()
-        now, upkeep, size = clock.now(), Upkeep(), space.size_bytes()
+        now = clock.now()
+        upkeep = Upkeep()
+        size = space.size_bytes()
         days = sealing.progress(now).waiting
         with tqdm(bar_format="{elapsed} {desc}", disable=None, leave=False) as shown:
             for _round in range(_MOST_ROUNDS):
-                shown_at = resumed = 0.0
+                shown_at = 0.0
+                resumed = 0.0
                 for _step in chain(upkeep.steps(now), sums.pack_all(lambda error: damaged.add(str(error)))):
-                    if (at := time.monotonic()) - shown_at > _SHOW_EVERY_S:
-                        shown_at, waiting = at, sealing.waiting(sealing.last_closed_day(now)).count()
+                    at = time.monotonic()
+                    if at - shown_at > _SHOW_EVERY_S:
+                        shown_at = at
+                        waiting = sealing.waiting(sealing.last_closed_day(now)).count()
                         shown.set_description_str(f"days to seal: {waiting}; vehicles to sum up: {upkeep.status[0]}")
-                    # SQLite has no queue for its lock, so a server gets it only if it finds it free.
+                    # Pause, so that a running server can take SQLite's write lock, which has no queue.
                     time.sleep(min(0.02, (at - resumed) / 5))
                     resumed = time.monotonic()
                 if not (sealing.progress(now).waiting or upkeep.status.vehicles_waiting):
                     break
         left, total = sealing.progress(now)
         self.say(f"Sealed {max(0, days - left)} days of radios; {total - left} of {total} closed ones are sealed now.")
-        with base.migrating():  # a server that starts meanwhile waits for it
+        with base.migrating():  # A server that starts meanwhile waits for the vacuum.
             is_alone = space.give_back()
         if is_alone:
             self.say(f"The database took {size / 1e6:.1f} MB, and takes {space.size_bytes() / 1e6:.1f} MB.")

@@ -24,13 +24,14 @@ class Command(base.Command):
         parser.add_argument(
             "--bbox", metavar="W,S,E,N", help="only this part, in degrees; write --bbox=-1,… for a minus"
         )
-        parser.add_argument("--language", default="en", help=SUPPRESS)  # of errors, for the admin's page
+        parser.add_argument("--language", default="en", help=SUPPRESS)  # The admin's page sets it for errors.
 
     def run(self, options: Namespace) -> None:
         translation.activate(options.language)
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it ends its programs, and tidies up
-        os.nice(10)  # it may share a machine with the live map
-        self._step, self._told_at = "", 0.0
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # Unwind, to end child processes and delete files.
+        os.nice(10)  # The import may share a machine with the live map.
+        self._step = ""
+        self._told_at = 0.0
         about = importing.import_map(
             options.file, importing.parse_box(options.bbox) if options.bbox else None, self._tell
         )
@@ -42,8 +43,11 @@ class Command(base.Command):
             self.say("There are no drive times or matched roads: they need Python 3.12 or later, and the maps extra.")
 
     def _tell(self, now: importing.Progress) -> None:
+        """Prints the progress at each new step, and every few seconds within a step."""
         if now.step != self._step or time.monotonic() - self._told_at > _TELL_EVERY_S:
-            self._step, self._told_at = now.step, time.monotonic()
-            number, count = list(importing.STEPS).index(now.step) + 1, f": {now.count:,}" if now.count else ""
+            self._step = now.step
+            self._told_at = time.monotonic()
+            number = list(importing.STEPS).index(now.step) + 1
+            count = f": {now.count:,}" if now.count else ""
             step = f"{number}/{len(importing.STEPS)} {importing.STEPS[now.step]}"
             self.say(f"{time.time() - now.began_at:5.0f} s  {step}{count}")

@@ -1,1 +1,1 @@
-"""Dates as the pages print them."""
+"""The date and time formats of each language."""
