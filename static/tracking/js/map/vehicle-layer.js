@@ -1,8 +1,8 @@
 // All vehicles on one canvas, redrawn at most once a frame.
 import { el, themeColour } from "../lib/dom.js";
 import { facing, sprites } from "../lib/sprites.js";
-import { showChooser } from "./chooser.js";
-import { Crowd } from "./crowd.js";
+import { showChooser } from "./vehicle-chooser.js";
+import { PixelMarkers } from "./pixel-markers.js";
 import { HitGrid } from "./hit-grid.js";
 import { Labels } from "./labels.js";
 
@@ -31,7 +31,7 @@ export class VehicleLayer {
   #canvas = el("canvas", { className: "vehicles leaflet-zoom-animated" });
   #pen = /** @type {CanvasRenderingContext2D} */ (this.#canvas.getContext("2d"));
   #labels = new Labels();
-  #crowd = new Crowd();
+  #pixelMarkers = new PixelMarkers();
   /** @type {T[]} in view, in the order of drawing */
   #shown = [];
   #hits = new HitGrid();
@@ -155,12 +155,12 @@ export class VehicleLayer {
 
   /** @param {number} ratio */
   #copyPixels(ratio) {
-    const [crowd, { scale, left, top }] = [this.#crowd, this.#view];
+    const [markers, { scale, left, top }] = [this.#pixelMarkers, this.#view];
     const size = this.#shown.length > 3000 ? 11 : 16;
-    crowd.clear(this.#canvas, (status) => Math.round((TROUBLE.has(status) ? 18 : size) * ratio));
+    markers.clear(this.#canvas, (status) => Math.round((TROUBLE.has(status) ? 18 : size) * ratio));
     for (const mark of this.#shown)
-      crowd.add(mark.status, mark.azimuth_deg, (mark.x * scale - left) * ratio, (mark.y * scale - top) * ratio);
-    crowd.show(this.#pen);
+      markers.add(mark.status, mark.azimuth_deg, (mark.x * scale - left) * ratio, (mark.y * scale - top) * ratio);
+    markers.show(this.#pen);
   }
 
   /** Rings and names. Those in trouble get the room first. @param {T[]} troubled @param {T[]} calm */

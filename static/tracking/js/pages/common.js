@@ -2,8 +2,8 @@
 import { byId, isDark } from "../lib/dom.js";
 import { recent } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
-import { guardForms } from "../ui/slips.js";
-import { showStale } from "../ui/stale.js";
+import { guardForms } from "../ui/click-guards.js";
+import { showStale } from "../ui/stale-banner.js";
 
 guardForms();
 

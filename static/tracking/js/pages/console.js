@@ -6,7 +6,7 @@ import { createMap, fit } from "../map/base-map.js";
 import { addOverlays } from "../map/overlays.js";
 import { RoutesLayer } from "../map/routes-layer.js";
 import { VehicleLayer } from "../map/vehicle-layer.js";
-import { Drives } from "../net/drives.js";
+import { DriveTimes } from "../net/drive-times.js";
 import { LiveSocket } from "../net/live.js";
 import { PlaceName } from "../net/places.js";
 import { Alerts } from "../state/alerts.js";
@@ -18,7 +18,7 @@ import { FleetList } from "../ui/fleet-list.js";
 import { PlaceSearch } from "../ui/place-search.js";
 import { showError } from "../ui/toast.js";
 import { Tray } from "../ui/tray.js";
-import { Watch } from "../ui/watch.js";
+import { LiveStatus } from "../ui/live-status.js";
 import { showRoadwork } from "./console-roadwork.js";
 
 /** @import {Vehicle} from "../state/vehicle.js" */
@@ -38,8 +38,8 @@ const list = new FleetList(
   (vehicle) => select(vehicle, true),
 );
 const [filters, details] = [new Filters(chosen), new Details()];
-const [tray, watch] = [new Tray(goTo), new Watch(goTo)];
-const [routes, drives, placeName] = [new RoutesLayer(map), new Drives(() => renderPanels()), new PlaceName()];
+const [tray, liveStatus] = [new Tray(goTo), new LiveStatus(goTo)];
+const [routes, drives, placeName] = [new RoutesLayer(map), new DriveTimes(() => renderPanels()), new PlaceName()];
 const placeSearch = new PlaceSearch(byId("search", HTMLInputElement), byId("places"), goToPlace);
 const live = new LiveSocket("/ws/live", {
   restart: () => fleet.restart(),
@@ -86,7 +86,7 @@ function renderPanels() {
   Object.assign(layer, { marks: selected && !rows.includes(selected) ? [...rows, selected] : rows, selected }).redraw();
   filters.showCounts(counts);
   details.render(selected, fleet, now);
-  const stale = watch.render(live, entries, alerts.complete);
+  const stale = liveStatus.render(live, entries, alerts.complete);
   tray.render(entries, alerts.complete && !stale);
   byId("no-rows").hidden = !fleet.loaded || rows.length > 0;
   if (!rows.length) explainEmpty(all.length > 0);

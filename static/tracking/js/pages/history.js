@@ -3,7 +3,7 @@ import { byId, el, setText } from "../lib/dom.js";
 import { fromWallTime, iso, midnight, moment, seconds, wallTime } from "../lib/format.js";
 import { mercatorX, mercatorY } from "../lib/geo.js";
 import { asked, askedNumbers, gettext, remember } from "../lib/page.js";
-import { showAskedArea } from "../map/asked-area.js";
+import { showAskedArea } from "../map/search-area.js";
 import { createMap, fit } from "../map/base-map.js";
 import { addOverlays } from "../map/overlays.js";
 import { LEGEND, trackLayer } from "../map/track-layer.js";
@@ -13,7 +13,7 @@ import { MOVING_KMH } from "../state/vehicle.js";
 import { Track } from "../state/track.js";
 import { Chart } from "../ui/chart.js";
 import { periodButtons } from "../ui/period-buttons.js";
-import { eventRows, Readout } from "../ui/readout.js";
+import { eventRows, Readout } from "../ui/history-panel.js";
 import { showError } from "../ui/toast.js";
 import { vehicleSearch } from "../ui/vehicle-search.js";
 

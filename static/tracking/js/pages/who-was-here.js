@@ -13,7 +13,7 @@ import {
   wallTime,
 } from "../lib/format.js";
 import { askedNumbers, gettext, remember } from "../lib/page.js";
-import { askedArea, polygonOf } from "../map/asked-area.js";
+import { askedArea, polygonOf } from "../map/search-area.js";
 import { createMap, fit } from "../map/base-map.js";
 import { addDrawing } from "../map/drawing.js";
 import { addFleetOverlays } from "../map/editor-map.js";

@@ -4,7 +4,7 @@ import { amount, recent, seconds } from "../lib/format.js";
 import { gettext, page } from "../lib/page.js";
 import { api } from "../net/api.js";
 import { heading, keyOf, waiting } from "../state/alerts.js";
-import { Aim, NOTICED_WITHIN_MS } from "./slips.js";
+import { MovedRowGuard, NOTICED_WITHIN_MS } from "./click-guards.js";
 import { showError } from "./toast.js";
 
 /** @import {Alert, Entry} from "../state/alerts.js" */
@@ -31,7 +31,7 @@ export class Tray {
   #ticksLostAt = -Infinity; // when that button last came to stand for other alerts, because the ticked ones had gone
   /** @type {Set<string>} */
   #sentNotes = new Set([""]);
-  #aim = new Aim();
+  #movedRowGuard = new MovedRowGuard();
   #go;
 
   /** @param {(alert: Alert) => void} go to its vehicle */
@@ -132,7 +132,7 @@ export class Tray {
     setText(byId("no-alerts"), more ? gettext("And {count} more.", { count: amount(more) }) : none);
     byId("no-alerts").hidden = shown.length > 0 && !more;
     this.#showBulk();
-    this.#aim.rowsDrawn();
+    this.#movedRowGuard.rowsDrawn();
   }
 
   /** A tick or a note ends with the alerts that it was for, and is never left for later ones. */
@@ -175,7 +175,7 @@ export class Tray {
   /** Wraps what a click on a card does. @param {() => void} action */
   #ifMeant(action) {
     return (/** @type {MouseEvent} */ click) => {
-      if (this.#aim.wasMeant(click)) return action();
+      if (this.#movedRowGuard.wasMeant(click)) return action();
       click.preventDefault();
       showError(new Error(justMoved()));
     };

@@ -40,7 +40,7 @@ export function guardForms() {
 }
 
 /** Knows whether the row under the pointer came there by itself a moment ago. A row says what it is in `data-row`. */
-export class Aim {
+export class MovedRowGuard {
   #x = -1;
   #y = -1;
   /** @type {string | undefined} */

@@ -16,7 +16,7 @@ function stamp({ size, pixels }, width) {
   return Int32Array.from(pairs);
 }
 
-export class Crowd {
+export class PixelMarkers {
   #image = new ImageData(1, 1);
   #screen = new Int32Array();
   #width = 0;

@@ -2,19 +2,19 @@
 import { byId, setText } from "../lib/dom.js";
 import { clock } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
-import { Attention } from "./attention.js";
-import { showStale, whyStale } from "./stale.js";
+import { AlertNotifier } from "./alert-notifier.js";
+import { showStale, whyStale } from "./stale-banner.js";
 
 /** @import {LiveSocket} from "../net/live.js" */
 /** @import {Alert, Entry} from "../state/alerts.js" */
 
-export class Watch {
+export class LiveStatus {
   #title = document.title;
-  #attention;
+  #notifier;
 
   /** @param {(alert: Alert) => void} go to its vehicle */
   constructor(go) {
-    this.#attention = new Attention(go);
+    this.#notifier = new AlertNotifier(go);
   }
 
   /** Returns whether the page is stale.
@@ -29,7 +29,7 @@ export class Watch {
     byId("alert-count").hidden = !loud.length;
     const title = `${why ? `⚠ ${gettext("NOT LIVE.")} ` : ""}${loud.length ? `(${loud.length}) ` : ""}${this.#title}`;
     if (document.title !== title) document.title = title;
-    this.#attention.update(loud, { complete, connected, stale: !!why });
+    this.#notifier.update(loud, { complete, connected, stale: !!why });
     return !!why;
   }
 }

@@ -11,7 +11,7 @@ const STALE_GRACE_MS = 10000; // a reconnection that works at once is no reason 
 
 const isMuted = () => localStorage.getItem("muted") === "yes";
 
-export class Attention {
+export class AlertNotifier {
   #audio = new AudioContext();
   #tabs = new Tabs();
   #soundedAt = 0;

@@ -4,7 +4,7 @@ import { amount, recent, seconds } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
 import { LiveSocket } from "../net/live.js";
 import { Alerts, heading } from "../state/alerts.js";
-import { Watch } from "../ui/watch.js";
+import { LiveStatus } from "../ui/live-status.js";
 
 /** @import {Alert, Entry} from "../state/alerts.js" */
 
@@ -12,7 +12,7 @@ const MOST_NAMED = 3;
 
 const consoleUrl = (/** @type {Alert} */ { id, vehicle }) => `/?${vehicle ? `vehicle=${vehicle}&` : ""}alert=${id}`;
 const alerts = new Alerts();
-const watch = new Watch((alert) => location.assign(consoleUrl(alert)));
+const liveStatus = new LiveStatus((alert) => location.assign(consoleUrl(alert)));
 const live = new LiveSocket("/ws/alerts", { restart: () => {}, frame: receive, changed: render });
 let shown = "";
 
@@ -24,7 +24,7 @@ function receive(frame) {
 
 function render() {
   const entries = alerts.entries(live.now());
-  watch.render(live, entries, alerts.complete);
+  liveStatus.render(live, entries, alerts.complete);
   showBanner(entries.filter(({ alert, loud }) => loud && alert.severity === "critical"));
 }
 

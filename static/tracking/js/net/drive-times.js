@@ -6,7 +6,7 @@ import { api } from "./api.js";
 const EVERY_MS = 4000;
 const [PATIENCE_MS, TOO_OLD_MS] = [20_000, 30_000];
 
-export class Drives {
+export class DriveTimes {
   /** @type {Map<number, Drive>} by vehicle */
   #found = new Map();
   /** Why they are by straight line. */
