@@ -3,7 +3,7 @@
 /**
  * @template {Element} [T=HTMLElement]
  * @param {string} id
- * @param {new () => T} [_kind] only for the type
+ * @param {new () => T} [_kind] the element's class, which only the type checker uses
  * @returns {T}
  */
 export function byId(id, _kind) {
@@ -25,24 +25,25 @@ export function el(tag, properties = {}, ...children) {
   return element;
 }
 
-/** Leaves the node alone if it says so already, which keeps a selection and saves a layout.
+/** Sets a node's text only if the text differs, which keeps the user's selection and saves a layout.
  * @param {Element} node @param {string} text */
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
-/** Fills a description list. @param {Element} list @param {[string, string][]} facts */
+/** Fills a description list with pairs of a name and a value.
+ * @param {Element} list @param {[string, string][]} facts */
 export function setFacts(list, facts) {
   if (list.children.length !== 2 * facts.length) list.replaceChildren(...facts.flatMap(() => [el("dt"), el("dd")]));
   facts.flat().forEach((text, index) => setText(list.children[index], text));
 }
 
-/** The data that the server put in a json_script tag. @param {string} id @returns {any} */
+/** Returns the data that the server put in a json_script tag. @param {string} id @returns {any} */
 export function embedded(id) {
   return JSON.parse(byId(id).textContent ?? "");
 }
 
 export const isDark = () => document.documentElement.dataset.theme === "dark";
 
-/** @param {string} name a custom property of the theme, without its dashes */
+/** Returns a colour of the current theme. @param {string} name a CSS custom property, without its dashes */
 export const themeColour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);

@@ -1,8 +1,8 @@
-// Numbers with their units, and times in the site's zone, whatever the browser's is. Times are Unix seconds.
+// Formats numbers with their units, and times in the site's time zone, not the browser's. Times are Unix seconds.
 import { gettext, page } from "./page.js";
 
 const { timeZone } = page;
-const locale = page.language === "en" ? "sv" : page.language; // English pages write ISO dates, as Swedish does
+const locale = page.language === "en" ? "sv" : page.language; // Swedish gives English pages ISO dates.
 const clockFormat = new Intl.DateTimeFormat(locale, { timeZone, timeStyle: "medium" });
 const dayFormat = new Intl.DateTimeFormat(locale, { timeZone, year: "numeric", month: "numeric", day: "numeric" });
 const wallFormat = new Intl.DateTimeFormat("sv", { timeZone, dateStyle: "short", timeStyle: "medium" });
@@ -14,17 +14,18 @@ export const clock = (at) => clockFormat.format(at * 1000);
 export const day = (at) => dayFormat.format(at * 1000);
 /** @param {number} at */
 export const moment = (at) => `${day(at)} ${clock(at)}`;
-/** With the day only if it is not today. @param {number} at */
+/** Formats a time, with its date unless the date is today. @param {number} at */
 export const recent = (at) => (day(at) === day(Date.now() / 1000) ? clock(at) : moment(at));
-/** @param {string} time in ISO 8601 */
+/** Converts to Unix seconds. @param {string} time in ISO 8601 */
 export const seconds = (time) => Date.parse(time) / 1000;
 /** @param {number} at */
 export const iso = (at) => new Date(at * 1000).toISOString();
 
-/** As a datetime-local input takes it. @param {number} at */
+/** Formats a time as the value of a datetime-local input. @param {number} at */
 export const wallTime = (at) => wallFormat.format(at * 1000).replace(" ", "T");
 
-/** @param {string} text from a date or datetime-local input @returns {number} NaN if it is none */
+/** Parses the value of a date or datetime-local input, in the site's time zone.
+ * @param {string} text @returns {number} Unix seconds, or NaN if the text is not a valid time */
 export function fromWallTime(text) {
   const wall = seconds(text.includes("T") ? `${text}Z` : text);
   if (!(wall >= 0 && wall < 2 ** 32)) return NaN;
@@ -32,7 +33,8 @@ export function fromWallTime(text) {
   return wall - offset(wall - offset(wall));
 }
 
-/** The start of the day, some days on. A day is not always 24 hours. @param {number} at @param {number} [days] */
+/** Returns the start of the day that is `days` after the day of `at`. A day is not always 24 hours long.
+ * @param {number} at @param {number} [days] */
 export function midnight(at, days = 0) {
   return fromWallTime(iso(seconds(wallTime(at).slice(0, 10)) + days * 86400).slice(0, 10));
 }
@@ -60,5 +62,5 @@ export const ago = (at, now) => (at === null ? gettext("never") : gettext("{age}
 /** @param {number | null} lat @param {number | null} lon */
 export const position = (lat, lon) => (lat === null || lon === null ? "–" : `${lat.toFixed(5)}, ${lon.toFixed(5)}`);
 
-/** For searching: without case or accents. @param {string} text */
+/** Returns the text in lower case and without accents, for searching. @param {string} text */
 export const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();

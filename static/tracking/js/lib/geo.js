@@ -1,7 +1,7 @@
-// Geometry, without the DOM.
+// Map projection and distances. Nothing here uses the DOM.
 const RADIANS = Math.PI / 180;
 
-/** Web Mercator, from 0 to 1 across the world. @param {number} lon */
+/** Projects a longitude to Web Mercator, which runs from 0 to 1 across the world. @param {number} lon */
 export const mercatorX = (lon) => lon / 360 + 0.5;
 
 /** @param {number} lat */
@@ -10,7 +10,8 @@ export function mercatorY(lat) {
   return 0.5 - Math.log(Math.tan(Math.PI / 4 + (clamped * RADIANS) / 2)) / (2 * Math.PI);
 }
 
-/** Along the great circle. @param {number} lat1 @param {number} lon1 @param {number} lat2 @param {number} lon2 */
+/** Returns the great-circle distance between two positions.
+ * @param {number} lat1 @param {number} lon1 @param {number} lat2 @param {number} lon2 */
 export function metresBetween(lat1, lon1, lat2, lon2) {
   const north = Math.sin(((lat2 - lat1) * RADIANS) / 2) ** 2;
   const east = Math.sin(((lon2 - lon1) * RADIANS) / 2) ** 2;

@@ -1,19 +1,21 @@
-// What the server tells every page, its translations, and the view that a page keeps in its URL.
+// The settings and translations that the server embeds in every page, and the state that a page keeps in its URL.
 import { embedded } from "./dom.js";
 
 /** @type {{language: string, timeZone: string, csrf: string, mapCredit: string, can: {dispatcher: boolean, admin: boolean}, inputNames: Record<string, string[]>, words: Record<string, string>}} */
 export const page = embedded("page-settings");
 
-/** @param {string} text @param {Record<string, string | number>} [values] for its {names} */
+/** Translates a text, and fills in its placeholders, such as {count}.
+ * @param {string} text @param {Record<string, string | number>} [values] */
 export function gettext(text, values = {}) {
   return (page.words[text] ?? text).replace(/\{(\w+)\}/g, (_, name) => String(values[name]));
 }
 
+/** The URL's query parameters, which `remember` keeps up to date. */
 export const asked = new URLSearchParams(location.search);
 let pending = 0;
 
-/** Browsers limit how often a URL may be replaced, so changes are gathered.
- * @param {Record<string, string | number | null | undefined>} changes an empty value removes its name */
+/** Writes parameters into the URL. The write is delayed and batched, since browsers limit how often a URL may change.
+ * @param {Record<string, string | number | null | undefined>} changes an empty value removes its parameter */
 export function remember(changes) {
   for (const [name, value] of Object.entries(changes)) {
     if (value === null || value === undefined || value === "") asked.delete(name);
@@ -25,7 +27,8 @@ export function remember(changes) {
   }, 350);
 }
 
-/** @param {string} name @returns {number[]} the comma-separated numbers in the URL, or none if any is malformed */
+/** Returns the comma-separated numbers of a URL parameter, or an empty list if any number is malformed.
+ * @param {string} name @returns {number[]} */
 export function askedNumbers(name) {
   const numbers = asked.get(name)?.split(",").map(parseFloat) ?? [];
   return numbers.every(Number.isFinite) ? numbers : [];

@@ -1,4 +1,4 @@
-// What a browser remembers. In a frame on another site it may be allowed to remember nothing.
+// Keeps a user's preferences in localStorage, which a page framed by another website may be forbidden to use.
 
 /** @param {string} name */
 export function recall(name) {
@@ -14,6 +14,6 @@ export function keep(name, value) {
   try {
     localStorage.setItem(name, value);
   } catch {
-    // It then holds until the page is closed.
+    // The preference then holds only until the page is closed.
   }
 }

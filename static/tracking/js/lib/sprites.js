@@ -1,12 +1,12 @@
-// How each status looks. Each has its own shape, so colour is never the only signal.
+// Paints and caches the marker for each status. Each status has its own shape, so colour is never the only signal.
 import { isDark } from "./dom.js";
 
 /** @typedef {"radio_lost" | "gps_lost" | "no_fix" | "moving" | "stopped" | "quiet" | "unmapped" | "unheard"} Status */
 /** @typedef {{canvas: HTMLCanvasElement, size: number, pixels: Int32Array}} Sprite */
 
-export const HEADINGS = 32;
+export const HEADINGS = 32; // A moving vehicle's arrow is painted in this many directions.
 const DOT = "M-6 0a6 6 0 1 0 12 0a6 6 0 1 0-12 0";
-/** Outline, the mark on it, and the fill in the light and the dark theme; all in a box of 24.
+/** Each row has the SVG paths of an outline and of its inner mark, in a box of 24, then the light and dark fills.
  * @type {Record<Status, [string, string, string, string]>} */
 const LOOKS = {
   moving: ["M0-10 7.5 9 0 5-7.5 9Z", "", "#1d5fa8", "#7db8f7"],
@@ -38,16 +38,19 @@ function paint(status, size, turn) {
   return { canvas, size, pixels: new Int32Array(pen.getImageData(0, 0, size, size).data.buffer) };
 }
 
-/** One sprite for each heading if it is an arrow, else just one. @param {Status} status @param {number} size */
+/** Returns a status's sprites: one for each heading of the moving arrow, or a single sprite for any other status.
+ * @param {Status} status @param {number} size */
 export function sprites(status, size) {
   const key = `${status} ${size} ${isDark()}`;
   let found = cache.get(key);
   if (!found) {
     const length = status === "moving" ? HEADINGS : 1;
-    cache.set(key, (found = Array.from({ length }, (_, step) => paint(status, size, (2 * Math.PI * step) / HEADINGS))));
+    found = Array.from({ length }, (_, step) => paint(status, size, (2 * Math.PI * step) / HEADINGS));
+    cache.set(key, found);
   }
   return found;
 }
 
-/** @template T @param {T[]} turned @param {number | null} azimuth */
+/** Picks the sprite whose heading is nearest to an azimuth.
+ * @template T @param {T[]} turned @param {number | null} azimuth */
 export const facing = (turned, azimuth) => turned[Math.round(((azimuth ?? 0) * HEADINGS) / 360) % turned.length];

@@ -1,4 +1,4 @@
-// A Leaflet map with the site's base layers. With no tiles it stays usable, and says why.
+// Creates a Leaflet map with the site's base layers. When tiles are missing, the map stays usable and says why.
 import { byId, el, embedded, isDark } from "../lib/dom.js";
 import { askedNumbers, gettext, page, remember } from "../lib/page.js";
 import { keep, recall } from "../lib/preferences.js";
@@ -10,14 +10,17 @@ import { keep, recall } from "../lib/preferences.js";
 
 const OSM = '© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a>';
 const MAX_ZOOM = 19;
-const SHRUNK_BY_ZOOMS = 2; // a file's coarsest pictures are shown this much further out; each step takes four times as many
+// A raster file's coarsest tiles are also shown this many zoom levels further out.
+// Each level further out takes four times as many tiles.
+const SHRUNK_BY_ZOOMS = 2;
 
-/** Leaflet takes names and attributions as HTML. @param {string} text */
+/** Escapes a text, because Leaflet takes names and attributions as HTML. @param {string} text */
 export const asHtml = (text) => el("span", {}, text).innerHTML;
 
 const credit = (/** @type {string} */ text) => asHtml(text).replace(/© OpenStreetMap/, OSM);
 
-/** Further out it shows nothing. Vector tiles are drawn one zoom above their own. @param {BaseLayer} layer */
+/** Returns the lowest zoom at which a layer shows anything. Vector tiles are drawn one zoom level above their own.
+ * @param {BaseLayer} layer */
 const leastZoom = ({ kind, min_zoom }) => (min_zoom ? min_zoom + (kind === "vector" ? 1 : -SHRUNK_BY_ZOOMS) : 0);
 
 /** @param {BaseLayer} layer @returns {L.Layer} */
@@ -44,15 +47,16 @@ function build(layer) {
     minZoom: leastZoom(layer),
     minNativeZoom: layer.min_zoom,
     bounds: layer.bounds ?? undefined,
-    referrerPolicy: "strict-origin", // OpenStreetMap refuses requests with no Referer
+    referrerPolicy: "strict-origin", // OpenStreetMap refuses requests with no Referer.
   };
   if (layer.kind === "wms")
     return L.tileLayer.wms(layer.url, { ...options, layers: layer.wms_layers, format: "image/png" });
   return L.tileLayer(layer.url, options);
 }
 
-/** @param {BaseLayer} layer @param {HTMLElement} notice @param {L.Map} map */
-function watched(layer, notice, map) {
+/** Builds a base layer that explains in the notice why its tiles are missing.
+ * @param {BaseLayer} layer @param {HTMLElement} notice @param {L.Map} map */
+function buildWithNotice(layer, notice, map) {
   const say = (/** @type {string} */ text) => Object.assign(notice, { textContent: text, hidden: !text });
   const server = new URL(layer.url.replace(/[{}]/g, ""), location.href).host;
   const failure = gettext(
@@ -65,7 +69,7 @@ function watched(layer, notice, map) {
     const tiles = build(layer);
     tiles.on("loading", () => (loaded = 0));
     tiles.on("tileload", () => ++loaded && say(""));
-    // A file's missing tile is its edge, not a failure.
+    // A tile missing from an uploaded file lies beyond the file's edge, which is not a failure.
     tiles.on("tileerror", () => loaded || layer.url.startsWith("/") || say(failure));
     holder.clearLayers().addLayer(tiles);
   };
@@ -77,7 +81,8 @@ function watched(layer, notice, map) {
   return holder.on("add", explain);
 }
 
-/** @param {{inUrl?: boolean}} [options] whether the view is kept in the URL */
+/** Returns the map, its layer switcher, and whether the URL gave the first view.
+ * @param {{inUrl?: boolean}} [options] whether the view is kept in the URL */
 export function createMap({ inUrl = false } = {}) {
   const map = L.map(byId("map"), {
     maxZoom: MAX_ZOOM,
@@ -88,12 +93,13 @@ export function createMap({ inUrl = false } = {}) {
     worldCopyJump: true,
   });
   map.attributionControl.setPrefix(false);
-  if (page.mapCredit) map.attributionControl.addAttribution(credit(page.mapCredit)); // for addresses, over any base map
+  // The imported map supplies addresses, so it is credited whichever base map is shown.
+  if (page.mapCredit) map.attributionControl.addAttribution(credit(page.mapCredit));
   L.control.zoom({ zoomInTitle: gettext("Zoom in"), zoomOutTitle: gettext("Zoom out") }).addTo(map);
   L.control.scale({ imperial: false, position: "bottomright" }).addTo(map);
   const notice = el("div", { className: "map-notice", role: "status", hidden: true });
   L.DomEvent.disableClickPropagation(notice);
-  notice.onclick = () => notice.classList.toggle("open"); // a phone shows only its first line
+  notice.onclick = () => notice.classList.toggle("open"); // A phone shows only the first line at first.
   Object.assign(new L.Control({ position: "bottomleft" }), { onAdd: () => notice }).addTo(map);
 
   /** @type {BaseLayer[]} */
@@ -111,7 +117,7 @@ export function createMap({ inUrl = false } = {}) {
   const toggle = switcher.getContainer()?.querySelector("a");
   if (toggle) toggle.title = gettext("Layers");
   for (const layer of layers) {
-    const built = watched(layer, notice, map);
+    const built = buildWithNotice(layer, notice, map);
     switcher.addBaseLayer(built, asHtml(layer.name));
     if (layer === first) built.addTo(map);
     built.on("add", () => keep("base-layer", layer.name));
@@ -125,7 +131,8 @@ export function createMap({ inUrl = false } = {}) {
   return { map, switcher, placed };
 }
 
-/** @param {L.Map} map @param {L.LatLngTuple[] | L.LatLngBounds} places @returns {boolean} whether there were any */
+/** Zooms the map to show the places, and returns whether there were any.
+ * @param {L.Map} map @param {L.LatLngTuple[] | L.LatLngBounds} places @returns {boolean} */
 export function fit(map, places) {
   const bounds = Array.isArray(places) ? L.latLngBounds(places) : places;
   if (bounds.isValid()) map.fitBounds(bounds, { padding: [44, 64], maxZoom: 16, animate: false });

@@ -1,4 +1,4 @@
-// Leaflet.draw, in the user's language, for one shape at a time.
+// Sets up Leaflet.draw in the user's language, for drawing one shape at a time.
 import { gettext } from "../lib/page.js";
 
 const CIRCLE_CORNERS = 48;
@@ -38,17 +38,19 @@ function translate() {
   edit.handlers.edit.tooltip = { text: gettext("Move the corners"), subtext: "" };
 }
 
-/** A zone is a polygon, so a circle becomes one. @param {L.Layer} shape */
+/** Converts a circle to a polygon, because zones are stored as polygons. @param {L.Layer} shape */
 function asPolygon(shape) {
   if (!(shape instanceof L.Circle)) return shape;
-  const [{ lat, lng }, north] = [shape.getLatLng(), shape.getRadius() / METRES_PER_DEGREE];
+  const { lat, lng } = shape.getLatLng();
+  const north = shape.getRadius() / METRES_PER_DEGREE;
   const east = north / Math.cos((lat * Math.PI) / 180);
   const angles = Array.from({ length: CIRCLE_CORNERS }, (_, corner) => (2 * Math.PI * corner) / CIRCLE_CORNERS);
   return L.polygon(angles.map((angle) => L.latLng(lat + north * Math.sin(angle), lng + east * Math.cos(angle))));
 }
 
-/** Returns the group that holds the shape; `changed` is called whenever a user has drawn or moved it.
- * @param {L.Map} map @param {boolean} polygons or only rectangles @param {(shapes: L.FeatureGroup) => void} changed */
+/** Adds the drawing tools, and returns the group that holds the shape. Calls `changed` after each drawing or edit.
+ * @param {L.Map} map @param {boolean} polygons false allows only rectangles
+ * @param {(shapes: L.FeatureGroup) => void} changed */
 export function addDrawing(map, polygons, changed) {
   translate();
   const shapes = L.featureGroup().addTo(map);

@@ -1,12 +1,15 @@
-// Finds the markers near a pixel without looking at them all, and those that hide one another.
+// A spatial index of the markers on screen. It finds the markers near a pixel, and the markers that hide one another.
+//
+// The screen is divided into square cells, and each cell has a linked list of its markers, topmost first. The lists are
+// kept in typed arrays and rebuilt for every frame. A search reads only the cells within its reach.
 
-const CELL = 8;
-const HIDDEN_WITHIN = 8; // pixels
+const CELL = 8; // pixels
+const HIDDEN_WITHIN = 8; // Markers closer than this many pixels count as sharing a spot.
 
 export class HitGrid {
   #columns = 0;
   #rows = 0;
-  /** For each cell its topmost marker, and for each marker the next one down in its cell; -1 for none. */
+  /** `#top` holds each cell's topmost marker, and `#below` each marker's next marker in its cell. -1 means none. */
   #top = new Int32Array();
   #below = new Int32Array();
   #xs = new Float32Array();
@@ -16,10 +19,13 @@ export class HitGrid {
   clear(width, height, count) {
     [this.#columns, this.#rows] = [Math.ceil(width / CELL), Math.ceil(height / CELL)];
     this.#top = new Int32Array(this.#columns * this.#rows).fill(-1);
-    [this.#below, this.#xs, this.#ys] = [new Int32Array(count), new Float32Array(count), new Float32Array(count)];
+    this.#below = new Int32Array(count);
+    this.#xs = new Float32Array(count);
+    this.#ys = new Float32Array(count);
   }
 
-  /** In the order of drawing. @param {number} index @param {number} x @param {number} y */
+  /** Adds a marker. Markers must be added in the order in which they are drawn.
+   * @param {number} index @param {number} x @param {number} y */
   add(index, x, y) {
     const cell = Math.floor(y / CELL) * this.#columns + Math.floor(x / CELL);
     this.#below[index] = this.#top[cell];
@@ -45,7 +51,7 @@ export class HitGrid {
     return found;
   }
 
-  /** The nearest marker within reach, then those that share its spot, from the top down.
+  /** Returns the index of the nearest marker within reach, then of the markers that share its spot, topmost first.
    * @param {number} x @param {number} y @param {number} reach */
   pick(x, y, reach) {
     const near = this.#within(x, y, reach);
@@ -55,7 +61,7 @@ export class HitGrid {
     return [nearest, ...others.filter((index) => index !== nearest).sort((a, b) => b - a)];
   }
 
-  /** The spots where a marker hides others. @param {number} most */
+  /** Returns the spots where a marker hides other markers, each with its count. @param {number} most */
   stacks(most) {
     const counted = new Uint8Array(this.#xs.length);
     const found = [];

@@ -1,10 +1,10 @@
-// What admins have put on the map: GeoJSON overlays, zones and base stations.
+// Draws what administrators have put on the map: GeoJSON overlays, zones and base stations.
 import { el } from "../lib/dom.js";
 import { gettext } from "../lib/page.js";
 import { items } from "../net/api.js";
 import { asHtml } from "./base-map.js";
 
-const MOST_NAMED_PLACES = 300; // each is a DOM element
+const MOST_NAMED_PLACES = 300; // Each name is a DOM element, so names are limited.
 
 /** @param {any} geojson @param {L.Renderer} renderer */
 function overlay(geojson, renderer) {
@@ -26,14 +26,14 @@ function overlay(geojson, renderer) {
   });
 }
 
-/** @param {{address: string, name: string, lat: number, lon: number}} base */
+/** Returns a base station's marker. @param {{address: string, name: string, lat: number, lon: number}} base */
 export function mast({ address, name, lat, lon }) {
   const icon = L.divIcon({ className: "mast", html: el("span", {}, "▲"), iconSize: [20, 20] });
   const marker = L.marker([lat, lon], { icon, keyboard: false, interactive: false });
   return marker.bindTooltip(asHtml(name || address), { permanent: true, direction: "top", offset: [0, -8] });
 }
 
-/** Resolves to the bounds of what was added.
+/** Fetches and adds the overlays and zones. Resolves to the bounds of the visible layers.
  * @param {L.Map} map @param {L.Control.Layers} switcher */
 export async function addOverlays(map, switcher) {
   Object.assign(map.createPane("backdrop").style, { zIndex: 350, pointerEvents: "none" });

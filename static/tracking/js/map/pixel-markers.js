@@ -1,11 +1,16 @@
-// Hundreds of small markers, copied pixel by pixel: several times faster than drawImage.
+// Draws hundreds or thousands of small markers by copying their pixels into one ImageData.
+//
+// That is several times faster than a drawImage call for each marker. The cost is that a pixel is either opaque or
+// left out, so the markers have hard edges.
 import { facing, sprites } from "../lib/sprites.js";
 
 /** @import {Sprite, Status} from "../lib/sprites.js" */
 
-const MARGIN = 16; // beyond the canvas, wider than half of any sprite, so that no pixel needs clipping
+// The image extends this far beyond the canvas. That is over half of any sprite, so no pixel needs clipping.
+const MARGIN = 16;
 
-/** Its opaque pixels as pairs: the distance from the middle in an image this wide, and the colour.
+/** Returns a sprite's opaque pixels as pairs of numbers: the offset from the sprite's middle, in an image of the
+ * given width, and the colour.
  * @param {Sprite} sprite @param {number} width */
 function stamp({ size, pixels }, width) {
   const pairs = [];
@@ -31,7 +36,8 @@ export class PixelMarkers {
     const [width, height] = [canvas.width + 2 * MARGIN, canvas.height + 2 * MARGIN];
     if (this.#image.width !== width || this.#image.height !== height) this.#image = new ImageData(width, height);
     this.#screen = new Int32Array(this.#image.data.buffer).fill(0);
-    [this.#width, this.#sizeOf] = [width, sizeOf];
+    this.#width = width;
+    this.#sizeOf = sizeOf;
     this.#stamps.clear();
   }
 
@@ -50,7 +56,7 @@ export class PixelMarkers {
     return turned;
   }
 
-  /** Replaces all that is on the canvas. @param {CanvasRenderingContext2D} pen */
+  /** Copies the image to the canvas, replacing everything there. @param {CanvasRenderingContext2D} pen */
   show(pen) {
     pen.putImageData(this.#image, -MARGIN, -MARGIN);
   }

@@ -1,9 +1,10 @@
-// The circle or the area of "Who was here?", as its URL and a replay's hold it.
+// Reads the circle or polygon of a "Who was here?" search from the URL, on that page and on a replay opened from it.
 import { askedNumbers } from "../lib/page.js";
 
-/** A place is a latitude and a longitude, and an area a longitude and a latitude for each corner. */
+/** Returns the URL's search area. `place` is [lat, lon], and `area` is [lon, lat, lon, lat, ...], or empty. */
 export function askedArea() {
-  const [place, area] = [askedNumbers("place"), askedNumbers("area")];
+  const place = askedNumbers("place");
+  const area = askedNumbers("area");
   const radius = askedNumbers("radius").find((metres) => metres >= 1 && metres <= 1e5) ?? 100;
   const isArea = area.length >= 6 && area.length % 2 === 0;
   return { place: place.length === 2 && !isArea ? place : [], area: isArea ? area : [], radius };

@@ -1,20 +1,22 @@
-// A track on the map: coloured by speed, dashed across gaps, edged where it was recorded without radio.
+// Draws a track as a line that is coloured by speed, dashed across gaps, and edged where it was recorded without radio.
 import { clock, duration, seconds } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
 import { asHtml } from "./base-map.js";
 
 /** @import {Track} from "../state/track.js" */
 
-/** From blue to red by way of lightness, so that it reads without colour vision too. @type {[number, string][]} */
+/** Each row is a speed in km/h and the colour from that speed up. The colours also differ in lightness, for readers
+ * who are colour-blind. @type {[number, string][]} */
 const SPEEDS = [
   [0, "#2c4fa3"],
   [30, "#3f9bd0"],
   [60, "#e6ab02"],
   [90, "#d0341f"],
 ];
-const [GAP, NO_RADIO] = ["#7b8692", "#b05cd6"];
+const GAP = "#7b8692";
+const NO_RADIO = "#b05cd6";
 
-/** Each is a colour, a border style and its meaning. @type {[string, string, string][]} */
+/** Each row is a colour, a border style and its meaning. @type {[string, string, string][]} */
 export const LEGEND = [
   ...SPEEDS.map(([from, colour], index) => {
     const next = SPEEDS[index + 1]?.[0];
@@ -24,7 +26,8 @@ export const LEGEND = [
   [NO_RADIO, "double", gettext("Recorded without radio")],
 ];
 
-/** @param {Track} track @param {(at: number) => void} seek */
+/** Returns a layer with the track's lines, stops and alerts. A click on a stop or an alert calls `seek` with its time.
+ * @param {Track} track @param {(at: number) => void} seek */
 export function trackLayer(track, seek) {
   /** @type {Map<string, L.LatLngTuple[][]>} */
   const lines = new Map([NO_RADIO, GAP, ...SPEEDS.map(([, colour]) => colour)].map((colour) => [colour, []]));
@@ -32,9 +35,10 @@ export function trackLayer(track, seek) {
   for (const [index, fix] of track.fixes.entries()) {
     speed = fix.speed_kmh ?? speed;
     const before = track.fixes[index - 1];
-    if (before && track.isPrivate(before.ts, fix.ts)) continue;
+    if (!before || track.isPrivate(before.ts, fix.ts)) continue;
     const colour = fix.gap ? GAP : (SPEEDS.findLast(([from]) => speed >= from) ?? SPEEDS[0])[1];
-    for (const each of before ? [colour, ...(fix.radio_down && !fix.gap ? [NO_RADIO] : [])] : []) {
+    const isEdged = fix.radio_down && !fix.gap;
+    for (const each of isEdged ? [colour, NO_RADIO] : [colour]) {
       const runs = lines.get(each) ?? [];
       const end = runs.at(-1)?.at(-1);
       /** @type {L.LatLngTuple[]} */

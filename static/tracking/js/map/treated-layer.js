@@ -1,4 +1,4 @@
-// Roads coloured by the time since they were last treated. Each state has its own pattern too.
+// Draws roads coloured by the time since they were last treated. Each state also has its own line pattern.
 import { el } from "../lib/dom.js";
 import { ago, distance, moment, seconds } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
@@ -8,9 +8,9 @@ import { gettext } from "../lib/page.js";
  *   vehicle: number | null, vehicle_name: string | null, passes: number, matched: boolean, limit_h: number}}} Stretch
  */
 
-const DUE_SOON = 0.75; // of the limit
+const DUE_SOON = 0.75; // A road is due soon once this share of its time limit has passed.
 const CLICK_PX = 9;
-/** Drawn in this order. */
+/** The states of a road, in the order in which they are drawn. */
 export const STATES = {
   untreated: { name: gettext("Untreated"), color: "#d0341f", weight: 3, dashArray: "1 6" },
   unmatched: { name: gettext("Off the map's roads"), color: "#7b8692", weight: 2, dashArray: "6 4" },
@@ -45,7 +45,8 @@ export class TreatedLayer {
     }));
   }
 
-  /** Returns the metres in each state. @param {Stretch[]} stretches @returns {Record<string, number>} */
+  /** Draws the stretches, by default the previous ones again, and returns the metres in each state.
+   * @param {Stretch[]} stretches @returns {Record<string, number>} */
   show(stretches = this.#stretches) {
     this.#stretches = stretches;
     const now = this.#now();
@@ -59,7 +60,7 @@ export class TreatedLayer {
     );
   }
 
-  /** Says who treated the road at a click, and when. @param {L.LatLng} clicked */
+  /** Opens a pop-up that says who treated the clicked road, and when. @param {L.LatLng} clicked */
   explain(clicked) {
     const project = (/** @type {number[]} */ [lon, lat]) => this.#map.project([lat, lon]);
     const point = this.#map.project(clicked);
@@ -73,7 +74,8 @@ export class TreatedLayer {
 
   /** @param {Stretch["properties"]} road */
   #describe(road) {
-    const [now, at] = [this.#now(), seconds(road.last_at ?? "")];
+    const now = this.#now();
+    const at = seconds(road.last_at ?? "");
     const title = el("strong", {}, road.name ?? (road.matched ? gettext("Unnamed road") : STATES.unmatched.name));
     const limit = gettext("limit {hours} h", { hours: road.limit_h });
     const state = [road.matched && STATES[stateOf(road, now)].name, road.matched && limit, distance(road.length_m)];

@@ -1,4 +1,4 @@
-// A pop-up that names the vehicles which share a spot, so that each can be picked.
+// A pop-up that lists the vehicles whose markers overlap, so that the user can pick any of them.
 import { el } from "../lib/dom.js";
 import { amount } from "../lib/format.js";
 import { gettext, page } from "../lib/page.js";

@@ -1,4 +1,9 @@
-// All vehicles on one canvas, redrawn at most once a frame.
+// Draws all vehicles on one canvas, at most once a frame.
+//
+// A DOM marker for each vehicle is too slow for thousands, so this layer does its own projection, drawing and hit
+// testing. Each mark carries Web Mercator coordinates from 0 to 1, which a multiplication turns into pixels. A few
+// hundred marks are drawn with drawImage, and more are copied by `PixelMarkers`. Vehicles in trouble are drawn last, so
+// that they lie on top. While Leaflet animates a zoom, the canvas is only scaled with CSS.
 import { el, themeColour } from "../lib/dom.js";
 import { facing, sprites } from "../lib/sprites.js";
 import { showChooser } from "./vehicle-chooser.js";
@@ -8,13 +13,13 @@ import { Labels } from "./labels.js";
 
 /** @import {Mark} from "../state/vehicle.js" */
 
-const CROWD = 400; // with more in view, markers are smaller and lose their soft edges
-const MOST_TRAILS = 150; // more would be a tangle, and slow
+const CROWD = 400; // With more vehicles in view, markers are smaller and lose their soft edges.
+const MOST_TRAILS = 150; // With more vehicles in view no trails are drawn, since they would be a slow tangle.
 const MOST_LABELS = 120;
 const MOST_COUNTS = 200;
-const COUNTS_IN_A_CROWD_FROM_ZOOM = 13; // further out, nearly every marker of a crowd touches another
-const FINGER_REACH = 16;
-const COUNT_OFFSET = 12; // a stack's count is drawn up and to the left of it
+const COUNTS_IN_A_CROWD_FROM_ZOOM = 13; // Further out, nearly every marker in a crowded view touches another.
+const FINGER_REACH = 16; // A click picks a marker within this many pixels.
+const COUNT_OFFSET = 12; // The count of overlapping markers is drawn this many pixels up and to the left.
 const TROUBLE = new Set(["radio_lost", "gps_lost", "no_fix"]);
 
 /** @template {Mark} T */
@@ -25,14 +30,14 @@ export class VehicleLayer {
   selected = null;
   /** @type {(mark: T) => void} */
   onpick = () => {};
-  /** A click beside every vehicle. @type {(clicked: L.LatLng) => void} */
+  /** Called for a click that hits no vehicle. @type {(clicked: L.LatLng) => void} */
   onmiss = () => {};
   #map;
   #canvas = el("canvas", { className: "vehicles leaflet-zoom-animated" });
   #pen = /** @type {CanvasRenderingContext2D} */ (this.#canvas.getContext("2d"));
   #labels = new Labels();
   #pixelMarkers = new PixelMarkers();
-  /** @type {T[]} in view, in the order of drawing */
+  /** @type {T[]} the marks in view, in the order of drawing */
   #shown = [];
   #hits = new HitGrid();
   #view = { scale: 1, left: 0, top: 0, corner: L.latLng(0, 0) };
@@ -82,7 +87,7 @@ export class VehicleLayer {
     L.DomUtil.setTransform(this.#canvas, map.containerPointToLayerPoint(corner), (256 * 2 ** zoom) / this.#view.scale);
   }
 
-  /** The nearest marker, then those that share its spot. @param {L.Point} point */
+  /** Returns the mark nearest to a point, then the marks that share its spot. @param {L.Point} point */
   #at({ x, y }) {
     const near = this.#hits.pick(x, y, FINGER_REACH);
     const underCount = near.length ? [] : this.#hits.pick(x + COUNT_OFFSET, y + COUNT_OFFSET, COUNT_OFFSET);
@@ -90,19 +95,23 @@ export class VehicleLayer {
   }
 
   #draw() {
-    const [map, pen, canvas] = [this.#map, this.#pen, this.#canvas];
+    const map = this.#map;
+    const pen = this.#pen;
+    const canvas = this.#canvas;
     const { x: width, y: height } = map.getSize();
     const { x: left, y: top } = map.containerPointToLayerPoint([0, 0]).add(map.getPixelOrigin());
     const scale = 256 * 2 ** map.getZoom();
     if (!width || !height) return;
     this.#view = { scale, left, top, corner: map.containerPointToLatLng([0, 0]) };
-    const [calm, troubled] = /** @type {T[][]} */ ([[], []]);
+    const calm = /** @type {T[]} */ ([]);
+    const troubled = /** @type {T[]} */ ([]);
     for (const mark of this.marks) {
       const [x, y] = [mark.x * scale - left, mark.y * scale - top];
       if (x >= 0 && x < width && y >= 0 && y < height)
         (mark.alarm || TROUBLE.has(mark.status) ? troubled : calm).push(mark);
     }
-    const shown = (this.#shown = calm.concat(troubled));
+    const shown = calm.concat(troubled);
+    this.#shown = shown;
     const crowded = shown.length > CROWD;
     const ratio = crowded ? Math.min(devicePixelRatio, 1.5) : devicePixelRatio;
     if (canvas.width !== Math.round(width * ratio) || canvas.height !== Math.round(height * ratio)) {
@@ -128,7 +137,8 @@ export class VehicleLayer {
 
   /** @param {number} width @param {number} height @param {number} ratio */
   #drawSmoothly(width, height, ratio) {
-    const [pen, { scale, left, top }] = [this.#pen, this.#view];
+    const pen = this.#pen;
+    const { scale, left, top } = this.#view;
     pen.clearRect(0, 0, width, height);
     Object.assign(pen, {
       strokeStyle: themeColour("accent"),
@@ -155,7 +165,8 @@ export class VehicleLayer {
 
   /** @param {number} ratio */
   #copyPixels(ratio) {
-    const [markers, { scale, left, top }] = [this.#pixelMarkers, this.#view];
+    const markers = this.#pixelMarkers;
+    const { scale, left, top } = this.#view;
     const size = this.#shown.length > 3000 ? 11 : 16;
     markers.clear(this.#canvas, (status) => Math.round((TROUBLE.has(status) ? 18 : size) * ratio));
     for (const mark of this.#shown)
@@ -163,9 +174,11 @@ export class VehicleLayer {
     markers.show(this.#pen);
   }
 
-  /** Rings and names. Those in trouble get the room first. @param {T[]} troubled @param {T[]} calm */
+  /** Draws the rings and names. Vehicles in trouble get room for their names first.
+   * @param {T[]} troubled @param {T[]} calm */
   #annotate(troubled, calm) {
-    const [pen, { scale, left, top }] = [this.#pen, this.#view];
+    const pen = this.#pen;
+    const { scale, left, top } = this.#view;
     const ring = (/** @type {T} */ mark, /** @type {number} */ radius, /** @type {string} */ colour) => {
       Object.assign(pen, { strokeStyle: colour, lineWidth: 3 });
       pen.beginPath();

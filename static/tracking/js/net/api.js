@@ -1,8 +1,10 @@
-// The REST API, with the page's own login.
+// Calls the REST API with the page's session cookie.
 import { gettext, page } from "../lib/page.js";
 
-/** Rejects with a message fit to show.
- * @param {string} path under /api/v1 @param {object} [body] makes it a POST @param {AbortSignal} [signal] gives it up
+/** Resolves to the JSON of a response, or rejects with a message that can be shown to the user.
+ * @param {string} path under /api/v1
+ * @param {object} [body] sent with POST; without a body the request is a GET
+ * @param {AbortSignal} [signal] cancels the request
  * @returns {Promise<any>} */
 export async function api(path, body, signal) {
   const headers = { "Content-Type": "application/json", "X-CSRFToken": currentCsrf() };
@@ -18,11 +20,11 @@ export async function api(path, body, signal) {
   return data;
 }
 
-/** Every page of a list. @param {string} path @returns {Promise<any[]>} */
+/** Fetches every page of a list, and resolves to all the items. @param {string} path @returns {Promise<any[]>} */
 export async function items(path) {
   const { items: found, next } = await api(path);
   return next ? [...found, ...(await items(next.slice(next.indexOf("/api/v1") + 7)))] : found;
 }
 
-/** Logging in again in another tab changes the token. */
+/** Reads the CSRF token from its cookie, because a login in another tab changes the token. */
 const currentCsrf = () => document.cookie.match(/morsefleet_csrf=(\w+)/)?.[1] ?? page.csrf;

@@ -1,17 +1,21 @@
-// The live websocket: it acknowledges frames, notices when they stop, and reconnects by itself.
+// The client of the live websocket.
+//
+// The server numbers its frames, and sends a heartbeat every 2 s. The client acknowledges the latest frame once a
+// second, which gives the server back-pressure. After a gap in the numbers, or a silence, the client closes the socket
+// and reconnects with exponential backoff. Each new connection begins with a full snapshot, so nothing is replayed.
 
-const SILENT_AFTER_MS = 6500; // the server sends a heartbeat every 2 s
-const SLOW_START_MS = 20000;
+const SILENT_AFTER_MS = 6500; // This allows for three missed heartbeats.
+const SLOW_START_MS = 20000; // A connection's first frame may take this long.
 const ACK_EVERY_MS = 1000;
 const LONGEST_RETRY_MS = 4000;
-const LOGGED_OUT = 4401;
+const LOGGED_OUT = 4401; // the server's close code
 
 export class LiveSocket {
   /** @type {"connecting" | "open" | "lost" | "logged_out"} */
   state = "connecting";
-  /** What the server says is wrong. @type {{problems: string[], behind_s: number}} */
+  /** The problems that the server's last heartbeat named. @type {{problems: string[], behind_s: number}} */
   health = { problems: [], behind_s: 0 };
-  /** When the picture was last known to be true, in the server's time. */
+  /** The server's time at its last heartbeat that named no problem. */
   trueAt = 0;
   #skewS = 0;
   /** @type {WebSocket | null} */
@@ -29,10 +33,10 @@ export class LiveSocket {
     this.#path = path;
     this.#listener = listener;
     this.#connect();
-    setInterval(() => this.#watch(), 500);
+    setInterval(() => this.#checkForSilence(), 500);
   }
 
-  /** The server's clock in Unix seconds, so that ages are right on a computer whose own is wrong. */
+  /** Returns the server's time in Unix seconds, so that ages are right even if this computer's clock is wrong. */
   now() {
     return Date.now() / 1000 + this.#skewS;
   }
@@ -41,7 +45,9 @@ export class LiveSocket {
     const socket = new WebSocket(`${location.origin.replace("http", "ws")}${this.#path}`);
     socket.onmessage = (event) => this.#receive(JSON.parse(event.data));
     socket.onclose = (event) => this.#drop(event.code === LOGGED_OUT);
-    [this.#socket, this.#seq, this.#heardAt] = [socket, 0, Date.now()];
+    this.#socket = socket;
+    this.#seq = 0;
+    this.#heardAt = Date.now();
     this.#listener.restart();
   }
 
@@ -50,20 +56,22 @@ export class LiveSocket {
     if (frame.seq !== ++this.#seq) return this.#drop(false);
     this.#listener.frame(frame);
     this.#heardAt = Date.now();
-    // Here and not on a timer: a hidden tab's timers are slowed to one a minute.
+    // The acknowledgement is sent from here, because a hidden tab's timers fire only once a minute.
     if (Math.abs(this.#heardAt - this.#ackedAt) >= ACK_EVERY_MS) {
       this.#socket?.send(JSON.stringify({ ack: frame.seq }));
       this.#ackedAt = this.#heardAt;
     }
     if (frame.type === "heartbeat") {
-      [this.state, this.health, this.#retryMs] = ["open", frame, 250];
+      this.state = "open";
+      this.health = frame;
+      this.#retryMs = 250;
       this.#skewS = frame.now - Date.now() / 1000;
       if (!frame.problems.length) this.trueAt = frame.now;
       this.#listener.changed();
     }
   }
 
-  #watch() {
+  #checkForSilence() {
     const silentMs = Date.now() - this.#heardAt;
     if (this.#socket && silentMs > (this.#seq ? SILENT_AFTER_MS : SLOW_START_MS)) this.#drop(false);
     else if (this.state === "connecting" && silentMs > SILENT_AFTER_MS) this.#become("lost");
@@ -75,14 +83,14 @@ export class LiveSocket {
     this.#listener.changed();
   }
 
-  /** @param {boolean} loggedOut */
+  /** Closes the socket, and schedules a reconnection. @param {boolean} loggedOut */
   #drop(loggedOut) {
     if (!this.#socket) return;
     this.#socket.onmessage = this.#socket.onclose = null;
     this.#socket.close();
     this.#socket = null;
     this.#become(loggedOut || this.state === "logged_out" ? "logged_out" : "lost");
-    // A browser is not told why a handshake failed, so the API is asked.
+    // A browser is not told why a handshake failed, so an API request finds out whether the login has ended.
     fetch("/api/v1/vehicles?limit=1").then(
       (response) => (this.#socket && this.#seq ? null : this.#become(response.status === 401 ? "logged_out" : "lost")),
       () => null,

@@ -1,4 +1,4 @@
-// Puts a page other than the console on watch, with a banner for critical alerts that leads to them.
+// Follows alerts on every page but the console, and shows a banner that links each critical alert to the console.
 import { byId, el } from "../lib/dom.js";
 import { amount, recent, seconds } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
@@ -28,7 +28,8 @@ function render() {
   showBanner(entries.filter(({ alert, loud }) => loud && alert.severity === "critical"));
 }
 
-/** The newest first, so that old ones that nobody has acknowledged cannot hide it. @param {Entry[]} critical */
+/** Names the newest alerts, so that old unacknowledged alerts cannot push a new alert out of the banner.
+ * @param {Entry[]} critical */
 function showBanner(critical) {
   const newest = (/** @type {Entry} */ { repeats }) => repeats.reduce((most, { id }) => Math.max(most, id), 0);
   const named = critical.sort((a, b) => newest(b) - newest(a)).slice(0, MOST_NAMED);

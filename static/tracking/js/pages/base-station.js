@@ -1,4 +1,4 @@
-// Places a base station with a click.
+// The base station's form, where a click on the map fills in the position.
 import { byId } from "../lib/dom.js";
 import { editorMap } from "../map/editor-map.js";
 import { showError } from "../ui/toast.js";

@@ -1,4 +1,4 @@
-// What every page does: theme, current link, confirmations, and parts that refresh themselves.
+// Runs on every page: the theme button, the menu's current link, form guards, self-refreshing parts and file previews.
 import { byId, isDark } from "../lib/dom.js";
 import { recent } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
@@ -27,7 +27,8 @@ for (const form of document.querySelectorAll("form")) {
   });
 }
 
-/** Fetches the page again and swaps in its fresh part. @param {HTMLElement} part */
+/** Refetches the page every `data-refresh` seconds and replaces the part's content, keeping focus and scrolling.
+ * @param {HTMLElement} part */
 async function keepFresh(part) {
   const pause = () => new Promise((resolve) => setTimeout(resolve, 1000 * Number(part.dataset.refresh)));
   const stops = () => [...part.querySelectorAll("a, button, [tabindex]")];
@@ -58,16 +59,18 @@ async function keepFresh(part) {
 const refreshed = document.querySelector("[data-refresh]");
 if (refreshed) keepFresh(refreshed);
 
-// A preview follows each choice at once, so that what is saved is what was shown.
+// A file's preview is refreshed after each change of the form, so that what is saved is what was shown.
 for (const form of document.querySelectorAll("form[data-previews]")) {
-  if (form.querySelector("[data-not-kept]")) continue; // its file is chosen again in order to save it
+  if (form.querySelector("[data-not-kept]")) continue; // The file was too large to keep, and must be chosen again.
   const preview = /** @type {HTMLElement} */ (form.querySelector("[name=preview]"));
   form.querySelector("[name=epsg]")?.addEventListener("input", () => {
     for (const button of form.querySelectorAll("button")) button.disabled = button !== preview;
   });
   form.addEventListener("change", ({ target }) => {
-    if (target instanceof HTMLInputElement && target.type === "file" && form.querySelector("[name=kept]"))
-      for (const said of form.querySelectorAll("[name=epsg], [name=encoding]")) Object.assign(said, { value: "" }); // of the last file
+    const isNewFile = target instanceof HTMLInputElement && target.type === "file";
+    // The coordinate system and the encoding were chosen for the previous file.
+    if (isNewFile && form.querySelector("[name=kept]"))
+      for (const field of form.querySelectorAll("[name=epsg], [name=encoding]")) Object.assign(field, { value: "" });
     const hasFile = form.querySelector("[name=kept]") || form.querySelector("input[type=file]:valid");
     if (hasFile && target instanceof Element && target.matches("select, [type=file]")) preview.click();
   });

@@ -6,16 +6,20 @@ import { STATES, TreatedLayer } from "../map/treated-layer.js";
 import { api, items } from "../net/api.js";
 
 const EVERY_MS = 5000;
-const BEHIND_S = 90;
+const BEHIND_S = 90; // The page says so when matching is further behind than this.
 
-/** Does nothing on a site with no activity. Resolves to the layer. @param {L.Map} map @param {() => number} now */
+/** Starts polling for treated roads. Resolves to their layer, or to null on a site with no activity.
+ * @param {L.Map} map @param {() => number} now */
 export async function showRoadwork(map, now) {
   const activities = await items("/activities");
   if (!activities.length) return null;
   const zones = await items("/zones");
-  const [activity, zone] = [byId("activity", HTMLSelectElement), byId("untreated", HTMLSelectElement)];
-  const [layer, note] = [new TreatedLayer(map, now), byId("roadwork-note")];
-  let [loads, timer] = [0, 0];
+  const activity = byId("activity", HTMLSelectElement);
+  const zone = byId("untreated", HTMLSelectElement);
+  const layer = new TreatedLayer(map, now);
+  const note = byId("roadwork-note");
+  let loads = 0;
+  let timer = 0;
 
   /** @param {Record<string, number>} metres */
   function showLegend(metres) {
@@ -29,7 +33,7 @@ export async function showRoadwork(map, now) {
     byId("roadwork-legend").replaceChildren(...rows);
   }
 
-  /** @param {any} found @param {number} hours */
+  /** Returns the note to show under the legend, or an empty string. @param {any} found @param {number} hours */
   function explain(found, hours) {
     if (found.problem)
       return `${found.pending_vehicles ? gettext("Not up to date.") : gettext("Drawn as driven.")} ${found.problem}`;
@@ -41,15 +45,18 @@ export async function showRoadwork(map, now) {
   }
 
   async function load() {
-    const [mine, began, chosen] = [++loads, Date.now(), activities.find(({ id }) => String(id) === activity.value)];
+    const mine = ++loads;
+    const began = Date.now();
+    const chosen = activities.find(({ id }) => String(id) === activity.value);
     clearTimeout(timer);
     zone.hidden = !chosen || !zones.length;
     if (!chosen) return setText(note, "");
     const hours = Math.max(24, 2 * Math.max(chosen.limit_major_h, chosen.limit_secondary_h, chosen.limit_minor_h));
     const query = `from=${iso(now() - 3600 * hours)}${zone.value ? `&zone=${zone.value}` : ""}`;
     const found = await api(`/activities/${chosen.id}/roads?${query}`).catch((/** @type {Error} */ error) => error);
-    if (mine !== loads) return;
-    showLegend(layer.show(found instanceof Error ? undefined : found.features)); // what it has goes on ageing
+    if (mine !== loads) return; // A newer request has replaced this request.
+    // After an error the previous roads are drawn again, so that their colours go on ageing.
+    showLegend(layer.show(found instanceof Error ? undefined : found.features));
     setText(note, found instanceof Error ? `${gettext("Not up to date.")} ${found.message}` : explain(found, hours));
     timer = setTimeout(load, Math.max(EVERY_MS, 5 * (Date.now() - began)));
   }

@@ -1,4 +1,5 @@
-// The live console: wires the socket to the map, the list, the tray and the details.
+// The live console, which connects the websocket to the map, the fleet list, the alert tray and the details panel.
+// Every update redraws the map. The panels cost more, so updates render them at most every 400 ms, and alerts at once.
 import { byId, el, setText } from "../lib/dom.js";
 import { position } from "../lib/format.js";
 import { asked, gettext, page, remember } from "../lib/page.js";
@@ -27,9 +28,10 @@ import { showRoadwork } from "./console-roadwork.js";
 /** @import {Found} from "../ui/place-search.js" */
 
 const PANELS_EVERY_MS = 400;
-const ROUTES_SHOWN = 3; // besides the selected vehicle's
+const ROUTES_SHOWN = 3; // The routes of this many top rows are drawn, besides the selected vehicle's.
 
-const [fleet, alerts] = [new Fleet(), new Alerts()];
+const fleet = new Fleet();
+const alerts = new Alerts();
 const { map, switcher, placed } = createMap({ inUrl: true });
 /** @type {VehicleLayer<Vehicle>} */
 const layer = new VehicleLayer(map);
@@ -37,9 +39,13 @@ const list = new FleetList(
   () => live.now(),
   (vehicle) => select(vehicle, true),
 );
-const [filters, details] = [new Filters(chosen), new Details()];
-const [tray, liveStatus] = [new Tray(goTo), new LiveStatus(goTo)];
-const [routes, drives, placeName] = [new RoutesLayer(map), new DriveTimes(() => renderPanels()), new PlaceName()];
+const filters = new Filters(filtersChanged);
+const details = new Details();
+const tray = new Tray(goTo);
+const liveStatus = new LiveStatus(goTo);
+const routes = new RoutesLayer(map);
+const drives = new DriveTimes(() => renderPanels());
+const placeName = new PlaceName();
 const placeSearch = new PlaceSearch(byId("search", HTMLInputElement), byId("places"), goToPlace);
 const live = new LiveSocket("/ws/live", {
   restart: () => fleet.restart(),
@@ -50,7 +56,10 @@ const live = new LiveSocket("/ws/live", {
 let selected = null;
 /** @type {Found | null} */
 let searched = null;
-let [following, framed, opened, renderedAt] = [asked.has("follow"), placed, false, 0];
+let following = asked.has("follow"); // whether the map stays centred on the selected vehicle
+let framed = placed; // whether the map has been given its first view
+let opened = false; // whether the first snapshot has arrived
+let renderedAt = 0;
 
 /** @param {any} frame */
 function receive(frame) {
@@ -63,6 +72,7 @@ function receive(frame) {
   if (frame.type === "alert" || Math.abs(Date.now() - renderedAt) > PANELS_EVERY_MS) renderPanels();
 }
 
+/** Restores the selection after a snapshot. The first snapshot takes the selection from the URL. */
 function resynchronised() {
   filters.showGroups(fleet.groups);
   if (opened) return select(fleet.vehicles.get(selected?.address ?? "") ?? null, false);
@@ -72,7 +82,8 @@ function resynchronised() {
 }
 
 function renderPanels() {
-  const [now, all] = [live.now(), fleet.byName()];
+  const now = live.now();
+  const all = fleet.byName();
   renderedAt = Date.now();
   const entries = alerts.entries(now);
   const critical = entries.filter(({ alert, loud }) => alert.severity === "critical" && (loud || !alert.cleared_at));
@@ -147,7 +158,7 @@ function places() {
 
 const fitAll = () => fit(map, places());
 
-/** Nobody pans a wall screen. */
+/** Zooms out when a vehicle leaves the view, because nobody is there to pan a wall screen. */
 function keepAllInView() {
   const view = map.getBounds();
   if (!selected && !places().every((each) => view.contains(each))) fitAll();
@@ -159,7 +170,7 @@ function centre() {
   }
 }
 
-/** @param {Vehicle | null} vehicle @param {boolean} show it on the map */
+/** @param {Vehicle | null} vehicle @param {boolean} show whether to pan the map to the vehicle */
 function select(vehicle, show) {
   selected = vehicle;
   remember({ vehicle: vehicle?.id, radio: vehicle?.id === null ? vehicle.address : null });
@@ -187,7 +198,7 @@ function goTo(alert) {
     map.setView([vehicle.lat, vehicle.lon], Math.max(13, map.getZoom()), { animate: false });
 }
 
-/** @param {boolean} on */
+/** Turns on or off the mode in which a click on the map chooses the destination. @param {boolean} on */
 function pickPlace(on) {
   byId("nearest").ariaPressed = String(on);
   byId("map").classList.toggle("picking", on);
@@ -202,7 +213,7 @@ function sortFrom(point) {
   byId("list").scrollTop = 0;
 }
 
-function chosen() {
+function filtersChanged() {
   const { sort, near } = filters.choice;
   if (sort === "near" && near.length !== 2) return sortFrom(map.getCenter());
   renderPanels();
@@ -218,7 +229,8 @@ const KEYS = {
   Escape: () => (byId("map").classList.contains("picking") ? pickPlace(false) : select(null, false)),
 };
 
-/** By the key's place on the keyboard. No bare letter does anything. @type {Record<string, () => void>} */
+/** The Alt shortcuts, by the key's physical position. A letter without Alt is never a shortcut.
+ * @type {Record<string, () => void>} */
 const ALT_KEYS = {
   KeyL: () => follow(!following && !!selected),
   KeyA: () => tray.writeOnFirst(selected?.id),
@@ -241,7 +253,7 @@ document.addEventListener("keydown", (event) => {
     event.preventDefault();
     if (moves || !event.repeat) action();
   } else if (!event.altKey && /^[\p{L}\p{N}]$/u.test(event.key)) {
-    // Whoever types a name means the search. That also takes the keyboard off any button that a space would press.
+    // Typing a letter starts a search. That also moves the focus off any button, which a typed space would press.
     byId("search", HTMLInputElement).focus();
     byId("search", HTMLInputElement).select();
   }
@@ -251,7 +263,7 @@ byId("no-destination").onclick = () => filters.set({ sort: "name" });
 map.on("dragstart", () => follow(false));
 map.on("contextmenu", (event) => sortFrom(event.latlng));
 map.on("click", (event) => byId("map").classList.contains("picking") && sortFrom(event.latlng));
-// From the keyboard, the place is the middle of the map.
+// When the button is pressed from the keyboard, the destination is the middle of the map.
 byId("nearest").onclick = ({ detail }) =>
   detail ? pickPlace(byId("nearest").ariaPressed !== "true") : sortFrom(map.getCenter());
 byId("fit").onclick = () => {
@@ -265,4 +277,4 @@ setInterval(() => Math.abs(Date.now() - renderedAt) > PANELS_EVERY_MS && renderP
 if (document.body.classList.contains("wall") && !placed) setInterval(keepAllInView, 5000);
 addOverlays(map, switcher).catch(showError);
 showRoadwork(map, () => live.now()).then((roads) => (layer.onmiss = (clicked) => roads?.explain(clicked)), showError);
-chosen();
+filtersChanged();

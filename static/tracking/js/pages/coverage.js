@@ -1,4 +1,4 @@
-// The coverage map.
+// The coverage page, which draws radio signal in hexagonal cells and reloads the cells in view as the map moves.
 import { byId, el, setFacts, setText } from "../lib/dom.js";
 import { amount, fromWallTime, iso, midnight } from "../lib/format.js";
 import { asked, gettext, remember } from "../lib/page.js";
@@ -48,7 +48,8 @@ function keyRow(colour, meaning, outlined = false) {
 }
 
 async function load() {
-  const [mine, scale] = [++loads, scaleFor(value("show"), bases)];
+  const mine = ++loads;
+  const scale = scaleFor(value("show"), bases);
   remember(Object.fromEntries(NAMES.map((name) => [name, value(name)])));
   byId("export", HTMLAnchorElement).href = `/api/v1/coverage?${query()}`;
   const dead = [keyRow("none", gettext("Sometimes no signal"), true), keyRow(DEAD, gettext("Mostly no signal"), true)];
@@ -61,7 +62,7 @@ async function load() {
     .map((edge) => Number(edge).toFixed(4))
     .join();
   const { features } = await api(`/coverage?${query({ bbox, resolution: String(resolutionAt(map.getZoom())) })}`);
-  if (mine !== loads) return;
+  if (mine !== loads) return; // A newer request has replaced this request.
   /** @param {any} feature */
   const style = ({ properties: cell }) => {
     const fillColor = 2 * cell.no_signal > cell.samples ? DEAD : (scale.colour(cell) ?? "transparent");
@@ -70,7 +71,7 @@ async function load() {
   features.sort((/** @type {any} */ a, /** @type {any} */ b) => a.properties.no_signal - b.properties.no_signal);
   const drawn = L.geoJSON(features, { style });
   cells.clearLayers().addLayer(drawn);
-  // The cell in the middle, which the arrow keys can choose as a mouse does.
+  // The cell in the middle is described, so that a keyboard user can choose a cell by panning the map.
   const away = (/** @type {any} */ cell) => map.distance(cell.getBounds().getCenter(), map.getCenter());
   /** @type {any[]} */
   const [middle] = drawn

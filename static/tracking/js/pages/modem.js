@@ -1,4 +1,4 @@
-// Draws a modem's region. The server turns its degrees into the modem's units.
+// The modem's form, where the user draws a rectangular region. The server turns the degrees into the modem's units.
 import { byId } from "../lib/dom.js";
 import { fit } from "../map/base-map.js";
 import { addDrawing } from "../map/drawing.js";

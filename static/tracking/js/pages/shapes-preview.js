@@ -1,4 +1,4 @@
-// Draws an uploaded file's shapes before they are saved. A zone's colour says what will become of it.
+// Draws an uploaded file's shapes before they are saved. A zone's colour shows what the import will do with the zone.
 import { embedded, themeColour } from "../lib/dom.js";
 import { asHtml, fit } from "../map/base-map.js";
 import { editorMap } from "../map/editor-map.js";

@@ -1,4 +1,4 @@
-// A shared link's map. It asks for the positions every few seconds, and says so when they are old.
+// The map of a shared link. The page polls for positions every few seconds, and warns when they are old.
 import { byId, el, setText, themeColour } from "../lib/dom.js";
 import { ago, clock, duration, recent, seconds } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
@@ -9,7 +9,7 @@ import { createMap, fit } from "../map/base-map.js";
 const EVERY_MS = 5000;
 const STALE_AFTER_MS = 20000;
 const OLD_AFTER_S = 120;
-const MOST_NAMED = 60; // with more, a name shows only under the pointer
+const MOST_NAMED = 60; // With more vehicles, a name shows only under the pointer.
 
 document.documentElement.dataset.theme = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
 const { map, switcher } = createMap();
@@ -65,7 +65,7 @@ async function ask() {
       freshAt = Date.now();
     }
   } catch {
-    // The banner says so once it has lasted.
+    // `warn` shows the banner if requests keep failing.
   }
   warn();
   if (!ended) return void setTimeout(ask, EVERY_MS);

@@ -1,4 +1,5 @@
-// Each vehicle that passed a clicked place or a drawn area. The URL holds the question.
+// The "Who was here?" page, which lists the vehicles that passed a clicked place or a drawn area.
+// The URL holds the place and the period, so that a search can be bookmarked.
 import { byId, el, setText } from "../lib/dom.js";
 import {
   clock,
@@ -23,11 +24,13 @@ import { namedPeriod, periodButtons } from "../ui/period-buttons.js";
 import { PlaceSearch } from "../ui/place-search.js";
 import { showError } from "../ui/toast.js";
 
-const AT_ONCE = 200;
-const REPLAY_AROUND_S = 600;
+const PAGE_SIZE = 200;
+const REPLAY_AROUND_S = 600; // A replay covers this long before and after a pass.
 const input = (/** @type {string} */ id) => byId(id, HTMLInputElement);
 const askedTime = (/** @type {string} */ name) => askedNumbers(name).find((at) => at >= 0 && at < 2 ** 32);
-const [summary, list, more] = [byId("summary"), byId("passes"), byId("more")];
+const summary = byId("summary");
+const list = byId("passes");
+const more = byId("more");
 
 const { map, switcher, placed } = createMap({ inUrl: true });
 const circle = L.circle([0, 0], { radius: 1, interactive: false });
@@ -40,12 +43,15 @@ const placeSearch = new PlaceSearch(input("place"), byId("places"), ({ lat, lon 
 });
 let from = askedTime("from") ?? namedPeriod("seven_days")[0];
 let to = askedTime("to") ?? namedPeriod("seven_days")[1];
-let [searches, drawing, pressedWhileDrawing] = [0, false, false];
+let searches = 0;
+let drawing = false;
+let pressedWhileDrawing = false;
 
 const shapes = addDrawing(map, true, () => {
   const [shape] = /** @type {L.Polygon[]} */ (shapes.getLayers());
   const corners = /** @type {L.LatLng[][]} */ (shape.getLatLngs())[0].map((corner) => corner.wrap());
-  [place, area] = [[], corners.flatMap(({ lat, lng }) => [lng, lat]).map((degrees) => Number(degrees.toFixed(6)))];
+  place = [];
+  area = corners.flatMap(({ lat, lng }) => [lng, lat]).map((degrees) => Number(degrees.toFixed(6)));
   if (!drawing) search();
 });
 
@@ -89,7 +95,7 @@ function showQuestion() {
   else circle.remove();
 }
 
-/** @param {number} [skip] how many are listed already */
+/** @param {number} [skip] how many passes are listed already */
 async function search(skip = 0) {
   const mine = ++searches;
   showQuestion();
@@ -98,10 +104,10 @@ async function search(skip = 0) {
   if (!place.length && !area.length) return setText(summary, gettext("Click a place on the map, or draw an area."));
   const where = area.length ? `area=${area}` : `lat=${place[0]}&lon=${place[1]}&radius_m=${circle.getRadius()}`;
   summary.replaceChildren(el("span", { className: "working" }, gettext("Working…")));
-  const found = await api(`/visits?${where}&from=${iso(from)}&to=${iso(to)}&limit=${AT_ONCE}&skip=${skip}`).catch(
+  const found = await api(`/visits?${where}&from=${iso(from)}&to=${iso(to)}&limit=${PAGE_SIZE}&skip=${skip}`).catch(
     (/** @type {Error} */ error) => error,
   );
-  if (mine !== searches) return;
+  if (mine !== searches) return; // A newer search has replaced this search.
   if (found instanceof Error) return summary.replaceChildren(el("span", { className: "errorlist" }, found.message));
   list.append(...found.items.map(row));
   more.hidden = !found.next;
@@ -111,7 +117,8 @@ async function search(skip = 0) {
 
 /** @param {number} lat @param {number} lon */
 function choosePlace(lat, lon) {
-  [place, area] = [[lat, lon].map((degrees) => Number(degrees.toFixed(5))), []];
+  place = [lat, lon].map((degrees) => Number(degrees.toFixed(5)));
+  area = [];
   shapes.clearLayers();
   search();
 }
@@ -130,7 +137,8 @@ map.on("draw:drawstop draw:editstop", () => {
 });
 map.getContainer().addEventListener("pointerdown", () => (pressedWhileDrawing = drawing), { capture: true });
 map.on("click", ({ latlng, originalEvent }) => {
-  const endsADrawing = pressedWhileDrawing || originalEvent.detail > 1; // or is the second of a double click
+  // Neither the click that finishes a drawing nor a double click's second click chooses a place.
+  const endsADrawing = pressedWhileDrawing || originalEvent.detail > 1;
   if (!drawing && !endsADrawing) choosePlace(latlng.lat, latlng.wrap().lng);
 });
 input("place").onkeydown = async ({ key }) => {

@@ -1,4 +1,4 @@
-// Draws a zone. The GeoJSON field is what gets saved, so a keyboard works too.
+// The zone's form. Drawing fills in the GeoJSON field, and only that field is saved, so a keyboard user can type there.
 import { byId } from "../lib/dom.js";
 import { fit } from "../map/base-map.js";
 import { addDrawing } from "../map/drawing.js";
@@ -24,7 +24,7 @@ function showField() {
       L.polygon(L.GeoJSON.coordsToLatLngs(rings, 1)).addTo(shapes);
     fit(map, shapes.getBounds());
   } catch {
-    // Saving will say what is wrong with it.
+    // The server explains what is wrong with the GeoJSON when the form is saved.
   }
 }
 

@@ -1,4 +1,4 @@
-// The coverage map's colours. The scale is viridis, which reads with any colour vision.
+// The coverage map's colours. The stepped scale is viridis, which colour-blind readers can tell apart.
 import { gettext } from "../lib/page.js";
 
 /** @typedef {{samples: number, rss_dbm: number | null, dq: number | null, no_signal: number, base: string | null}} Cell */
@@ -8,7 +8,8 @@ const STEPS = ["#fde725", "#5ec962", "#21918c", "#3b528b"];
 const BASES = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#f0e442", "#999999"];
 export const DEAD = "#8c0d1c";
 
-/** @param {"rss_dbm" | "dq" | "samples"} field @param {number[]} limits falling @param {string} unit @returns {Scale} */
+/** Returns a scale that has a colour for each interval between the limits.
+ * @param {"rss_dbm" | "dq" | "samples"} field @param {number[]} limits in descending order @param {string} unit @returns {Scale} */
 function stepped(field, limits, unit) {
   const names = [
     `≥ ${limits[0]}`,
@@ -34,5 +35,5 @@ export function scaleFor(name, bases) {
   };
 }
 
-/** The H3 resolution whose cells are a comfortable size on screen. @param {number} zoom */
+/** Returns the H3 resolution whose cells are a comfortable size on screen. @param {number} zoom */
 export const resolutionAt = (zoom) => Math.max(3, Math.min(9, Math.round(zoom * 0.72 + 0.3)));

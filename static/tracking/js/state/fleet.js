@@ -1,4 +1,4 @@
-// The fleet as the websocket tells it.
+// The browser's copy of the fleet, built from the websocket's snapshot and updates.
 import { page } from "../lib/page.js";
 import { kindOf, vehicleMaker } from "./vehicle.js";
 
@@ -24,18 +24,20 @@ export class Fleet {
   /** @type {Vehicle[] | null} */
   #sorted = null;
 
-  /** A new connection starts a new snapshot. */
+  /** Discards a partly received snapshot, because a new connection sends a new snapshot. */
   restart() {
     this.#snapshot = [];
   }
 
-  /** @param {{fields: string[], rows: any[][], last: boolean, groups: any, profiles: any}} frame */
+  /** Collects one frame of a snapshot, and replaces the fleet when the last frame arrives.
+   * @param {{fields: string[], rows: any[][], last: boolean, groups: any, profiles: any}} frame */
   snapshot(frame) {
     this.#snapshot.push(...frame.rows);
     if (!frame.last) return;
-    // A page that stays open through the server's upgrade can be sent other fields.
+    // The fields can change while a page is open, if the server is upgraded.
     if (String(frame.fields) !== this.#fields) {
-      [this.#fields, this.#newVehicle] = [String(frame.fields), vehicleMaker(frame.fields)];
+      this.#fields = String(frame.fields);
+      this.#newVehicle = vehicleMaker(frame.fields);
       this.vehicles.clear();
     }
     const present = new Set(this.#snapshot.map((row) => row[0]));
@@ -45,16 +47,19 @@ export class Fleet {
     this.update(this.#snapshot.splice(0));
   }
 
-  /** @param {any[][]} rows each begins with the address */
+  /** @param {any[][]} rows each row begins with the radio's address */
   update(rows) {
     for (const row of rows) {
       let vehicle = this.vehicles.get(row[0]);
-      if (!vehicle) this.vehicles.set(row[0], (vehicle = this.#newVehicle()));
+      if (!vehicle) {
+        vehicle = this.#newVehicle();
+        this.vehicles.set(row[0], vehicle);
+      }
       if (vehicle.take(row)) this.#sorted = null;
     }
   }
 
-  /** Sorted again only when a name changes: comparing names is slow. */
+  /** Returns the vehicles sorted by name. The order is cached until a name changes, since comparing names is slow. */
   byName() {
     return (this.#sorted ??= [...this.vehicles.values()].sort((a, b) => collator.compare(a.label, b.label)));
   }
@@ -64,7 +69,8 @@ export class Fleet {
     return id === null ? undefined : this.byName().find((vehicle) => vehicle.id === id);
   }
 
-  /** Without the inputs that a tracker has never reported. @param {Vehicle} vehicle @returns {Wiring} */
+  /** Returns the names of a vehicle's inputs. An input that a tracker has never reported gets an empty name.
+   * @param {Vehicle} vehicle @returns {Wiring} */
   wiring(vehicle) {
     const plain = { ...PLAIN_WIRING, names: page.inputNames[kindOf(vehicle)] ?? PLAIN_WIRING.names };
     const { names, inverted } = this.profiles[vehicle.profile ?? ""] ?? plain;

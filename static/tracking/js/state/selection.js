@@ -1,4 +1,4 @@
-// Which vehicles the list shows, and in what order.
+// Filters and sorts the vehicles for the fleet list.
 import { folded } from "../lib/format.js";
 import { metresBetween } from "../lib/geo.js";
 import { STATUS_NAMES } from "./vehicle.js";
@@ -7,10 +7,11 @@ import { STATUS_NAMES } from "./vehicle.js";
 /** @typedef {{search: string, status: string, group: string, sort: string, near: number[]}} Choice */
 /** @typedef {{vehicle: number, drive_s: number | null, distance_m: number, old: boolean, route: L.LatLngTuple[] | null}} Drive */
 
-const UNROUTED = 1e7; // more than any drive's seconds
+const UNROUTED = 1e7; // This exceeds any drive's seconds, so vehicles with no route sort last.
 const RANKS = Object.fromEntries(Object.keys(STATUS_NAMES).map((status, rank) => [status, rank]));
 
-/** @param {Vehicle} vehicle @param {number[]} place */
+/** Returns the straight-line distance, or Infinity if either position is unknown.
+ * @param {Vehicle} vehicle @param {number[]} place */
 export function metresFrom(vehicle, [lat, lon]) {
   const known = vehicle.lat !== null && vehicle.lon !== null && lon !== undefined;
   return known ? metresBetween(lat, lon, vehicle.lat ?? 0, vehicle.lon ?? 0) : Infinity;
@@ -24,7 +25,7 @@ const SORT_KEYS = {
   near: (vehicle, near, drives) => drives.get(vehicle.id ?? NaN)?.drive_s ?? UNROUTED + metresFrom(vehicle, near),
 };
 
-/** The counts are of the vehicles that pass every filter but the status.
+/** Returns the list's rows, and a count for each status. The counts apply every filter except the status filter.
  * @param {Vehicle[]} byName @param {Choice} choice @param {Map<number, Drive>} drives */
 export function choose(byName, choice, drives) {
   const words = folded(choice.search)

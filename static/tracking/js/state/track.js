@@ -1,4 +1,4 @@
-// A vehicle's track, and what it says of any moment.
+// A vehicle's recorded track, which gives the vehicle's position and state at any moment of a replay.
 import { mercatorX, mercatorY, metresBetween } from "../lib/geo.js";
 import { MOVING_KMH } from "./vehicle.js";
 
@@ -8,10 +8,10 @@ import { MOVING_KMH } from "./vehicle.js";
 /**
  * @typedef {{ts: number, lat: number, lon: number, speed_kmh: number | null, azimuth_deg: number | null,
  *   altitude_m: number | null, lines: number | null, rss_dbm: number | null, radio_down: boolean, gap: boolean,
- *   way?: L.LatLngTuple[]}} Point `way` is by road, from the fix before
+ *   way?: L.LatLngTuple[]}} Point `way` is the path along roads from the previous fix
  */
 
-/** The index of the last point not after a time, or -1. @param {Point[]} points @param {number} at */
+/** Returns the index of the last point at or before a time, or -1. @param {Point[]} points @param {number} at */
 function indexAt(points, at) {
   let [low, high] = [0, points.length];
   while (low < high) {
@@ -22,10 +22,11 @@ function indexAt(points, at) {
   return low - 1;
 }
 
-/** @param {L.LatLngTuple[]} line @param {number} share of its length */
+/** Returns the position at a share of a line's length. @param {L.LatLngTuple[]} line @param {number} share */
 function along(line, share) {
   const steps = line.slice(1).map(([lat, lon], n) => metresBetween(line[n][0], line[n][1], lat, lon));
-  let [left, n] = [share * steps.reduce((sum, step) => sum + step), 0];
+  let left = share * steps.reduce((sum, step) => sum + step);
+  let n = 0;
   while (n < steps.length - 1 && left > steps[n]) left -= steps[n++];
   return [0, 1].map(
     (axis) => (line[n][axis] ?? 0) + ((line[n + 1][axis] ?? 0) - (line[n][axis] ?? 0)) * (left / steps[n] || 0),
@@ -33,7 +34,7 @@ function along(line, share) {
 }
 
 export class Track {
-  /** @param {number} id @param {any} data from the track route */
+  /** @param {number} id @param {any} data the response of the API's track route */
   constructor(id, data) {
     /** @type {Point[]} */
     const points = data.points.map((/** @type {any[]} */ row) =>
@@ -58,7 +59,7 @@ export class Track {
     /** @type {Alert[]} */
     this.alerts = data.alerts;
     this.fixes = points.filter((point) => point.lat !== null);
-    // RSS and NMEA do not carry everything, so each quantity has its own series.
+    // RSS and NMEA reports do not carry every field, so each quantity has its own series.
     this.motions = this.fixes.filter((point) => point.speed_kmh !== null);
     this.inputs = points.filter((point) => point.lines !== null);
   }
@@ -68,11 +69,13 @@ export class Track {
     return this.hidden.some((period) => period.from_ts <= end && start < period.to_ts);
   }
 
-  /** What was last reported by then. The marker alone glides on towards the next fix, but never across a gap.
+  /** Returns the last fix, motion and inputs reported by a time, and the mark to draw. Only the mark is interpolated
+   * towards the next fix, and never across a gap.
    * @param {number} at */
   at(at) {
     const index = indexAt(this.fixes, at);
-    const [fix, next] = [this.fixes[index], this.fixes[index + 1]];
+    const fix = this.fixes[index];
+    const next = this.fixes[index + 1];
     const [motion, inputs] = [this.motions, this.inputs].map((series) => series[indexAt(series, at)]);
     if (!fix) return { fix, motion, inputs, mark: null };
     // A fix from before a private trip says nothing of where the vehicle was during it, or after it.

@@ -1,4 +1,5 @@
-// Calls a dispatcher who is looking elsewhere: sound and a desktop notification, from one tab only.
+// Gets the attention of a dispatcher who is looking elsewhere, with a sound and a desktop notification.
+// Only one of the site's open tabs does so. A tab that may play sound is preferred, and then a connected tab.
 import { byId, setText } from "../lib/dom.js";
 import { gettext } from "../lib/page.js";
 import { Tabs } from "../lib/tabs.js";
@@ -7,7 +8,7 @@ import { heading, waiting } from "../state/alerts.js";
 /** @import {Alert, Entry} from "../state/alerts.js" */
 
 const REPEAT_MS = { critical: 5000, other: 30000 };
-const STALE_GRACE_MS = 10000; // a reconnection that works at once is no reason for a sound
+const STALE_GRACE_MS = 10000; // A lost connection makes no sound if it is restored within this time.
 
 const isMuted = () => localStorage.getItem("muted") === "yes";
 
@@ -16,14 +17,14 @@ export class AlertNotifier {
   #tabs = new Tabs();
   #soundedAt = 0;
   #staleSince = 0;
-  /** @type {Set<number> | null} */
+  /** The ids of the unacknowledged alerts at the last update. @type {Set<number> | null} */
   #known = null;
   #go;
 
-  /** @param {(alert: Alert) => void} go to its vehicle */
+  /** @param {(alert: Alert) => void} go shows an alert's vehicle */
   constructor(go) {
     this.#go = go;
-    // Browsers keep a page silent until it is touched.
+    // Browsers block a page's sound until the user clicks or types.
     for (const gesture of ["click", "keydown"]) document.addEventListener(gesture, () => this.#audio.resume());
     this.#audio.onstatechange = () => this.#showButtons();
     addEventListener("storage", () => this.#showButtons());
@@ -38,17 +39,17 @@ export class AlertNotifier {
 
   #showButtons() {
     const blocked = this.#audio.state !== "running";
-    setText(
-      byId("sound"),
-      isMuted() ? gettext("Sound off") : blocked ? gettext("Sound blocked: click") : gettext("Sound on"),
-    );
+    const unmuted = blocked ? gettext("Sound blocked: click") : gettext("Sound on");
+    setText(byId("sound"), isMuted() ? gettext("Sound off") : unmuted);
     byId("sound").classList.toggle("warning", isMuted() || blocked);
     byId("desktop").hidden = !(isSecureContext && "Notification" in window && Notification.permission === "default");
   }
 
-  /** @param {Entry[]} loud @param {{complete: boolean, connected: boolean, stale: boolean}} page */
+  /** Announces new alerts. Repeats the sound while a warning or critical alert waits, or the page stays stale.
+   * @param {Entry[]} loud @param {{complete: boolean, connected: boolean, stale: boolean}} page */
   update(loud, { complete, connected, stale }) {
-    const [now, known] = [Date.now(), this.#known];
+    const now = Date.now();
+    const known = this.#known;
     const fresh = complete && known ? loud.filter((entry) => waiting(entry).some((id) => !known.has(id))) : [];
     if (complete) this.#known = new Set(loud.flatMap(waiting));
     this.#staleSince = stale ? this.#staleSince || now : 0;
@@ -57,11 +58,13 @@ export class AlertNotifier {
     const critical = loud.some(({ alert }) => alert.severity === "critical");
     const nagging =
       loud.some(({ alert }) => alert.severity !== "info") || (stale && now - this.#staleSince > STALE_GRACE_MS);
-    const wait = fresh.length ? 1000 : nagging ? REPEAT_MS[critical ? "critical" : "other"] : Infinity;
+    const repeatMs = nagging ? REPEAT_MS[critical ? "critical" : "other"] : Infinity;
+    const wait = fresh.length ? 1000 : repeatMs;
     if (leads && Math.abs(now - this.#soundedAt) > wait) this.#beep(critical ? 4 : nagging ? 2 : 1);
   }
 
-  /** @param {Entry[]} fresh the most pressing first @param {boolean} onDesktop */
+  /** Tells screen readers of new alerts, and shows a desktop notification if that is asked for and allowed.
+   * @param {Entry[]} fresh the most urgent first @param {boolean} onDesktop */
   #announce([{ alert }, ...more], onDesktop) {
     const body = [alert.explanation, more.length ? gettext("And {count} more.", { count: more.length }) : ""].join(" ");
     setText(byId("announce"), `${heading(alert)}. ${body}`);
@@ -73,7 +76,7 @@ export class AlertNotifier {
         this.#go(alert);
       };
     } catch {
-      // Phones allow notifications only from a service worker. The sound and the page remain.
+      // Phones allow notifications only from a service worker. The sound and the page still show the alert.
     }
   }
 

@@ -1,11 +1,17 @@
-// A track over time: speed, altitude, signal and each named input, with a cursor.
+// Charts a track's speed, altitude, signal and named inputs over time.
+// The chart is painted once on a backdrop canvas, so that moving the cursor only copies that image.
 import { el, themeColour } from "../lib/dom.js";
 import { amount, clock, day, seconds } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
 
 /** @import {Point, Track} from "../state/track.js" */
 
-const [LEFT, RIGHT, LANE, BAR, AXIS] = [120, 8, 36, 14, 16];
+// These sizes are in CSS pixels.
+const LEFT = 120; // the margin that holds the names
+const RIGHT = 8; // the right margin
+const LANE = 36; // the height of a quantity's graph
+const BAR = 14; // the height of an input's bar
+const AXIS = 16; // the height of the time axis
 /** @type {[string, "speed_kmh" | "altitude_m" | "rss_dbm", string][]} */
 const QUANTITIES = [
   [gettext("Speed"), "speed_kmh", "km/h"],
@@ -36,7 +42,8 @@ export class Chart {
 
   /** @param {Track | undefined} track @param {number} from @param {number} to */
   show(track, from, to) {
-    [this.#track, this.#period] = [track, [from, to]];
+    this.#track = track;
+    this.#period = [from, to];
     this.#paint();
   }
 
@@ -48,7 +55,8 @@ export class Chart {
   /** @param {number} at */
   moveCursor(at) {
     this.#at = at;
-    const [pen, { width, height }] = [this.#canvas.getContext("2d"), this.#backdrop];
+    const pen = this.#canvas.getContext("2d");
+    const { width, height } = this.#backdrop;
     if (!pen || !width) return;
     pen.clearRect(0, 0, width, height);
     pen.drawImage(this.#backdrop, 0, 0);
@@ -74,7 +82,8 @@ export class Chart {
       pen.fillStyle = "#e0262d";
       for (const alert of track.alerts) pen.fillRect(this.#x(seconds(alert.opened_at)) - 1, 0, 2, 5);
     }
-    const [[from, to], ticks] = [this.#period, this.#width > 600 ? 6 : 2];
+    const [from, to] = this.#period;
+    const ticks = this.#width > 600 ? 6 : 2;
     pen.fillStyle = themeColour("dim");
     for (let tick = 0; tick <= ticks; tick++) {
       const at = from + ((to - from) * tick) / ticks;

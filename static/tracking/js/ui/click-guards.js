@@ -1,15 +1,16 @@
-// Guards against slips of the hand: a double click, a form that is sent twice, and a row that moves under the pointer.
+// Guards against accidental input: a double click, a form that is sent twice, and a row that moves under the pointer.
 
-const SENDING_MS = 15000; // after which a form that has had no answer may be sent again
-export const NOTICED_WITHIN_MS = 800; // by when a person has seen that something has moved
+const SENDING_MS = 15000; // A form that has had no answer may be submitted again after this long.
+export const NOTICED_WITHIN_MS = 800; // A person needs this long to notice that something has moved.
 
-/** On every page. The server knows a repeat too, but only the first answer can show a secret. */
+/** Blocks repeated submissions and asks for confirmations, on every page. The server also detects a repeated form,
+ * but only its first response can show a secret, such as a new token. */
 export function guardForms() {
   /** @type {WeakMap<HTMLFormElement, number>} */
   let sentAt = new WeakMap();
   addEventListener("pageshow", () => (sentAt = new WeakMap()));
 
-  // After Back the page is fresh, and the browser would fill it with the old values, even on other rows.
+  // After Back the page is fetched again, and the browser would restore the old values into it, even on other rows.
   for (const form of document.querySelectorAll("form[method=post]"))
     if (!form.querySelector("[autocomplete=username]")) form.setAttribute("autocomplete", "off");
 
@@ -24,7 +25,7 @@ export function guardForms() {
     else sentAt.set(form, performance.now());
   });
 
-  // The second click of a double one may land on the next page, or on a button that now does the opposite.
+  // A double click's second click may land on the next page, or on a button that the first click has toggled.
   const ignoreSecond = (/** @type {MouseEvent} */ event) => {
     const changes = "form[method=post] button, button[form], [data-acts] button";
     if (event.detail < 2 || !(event.target instanceof Element) || !event.target.closest(changes)) return;
@@ -32,14 +33,16 @@ export function guardForms() {
     event.stopImmediatePropagation();
   };
   document.addEventListener("click", ignoreSecond, true);
-  // Nor may it take the keyboard from a field that the first one has opened.
+  // The second click must not take the focus from a field that the first click has opened.
   document.addEventListener("mousedown", (event) => {
-    const [target, focused] = [/** @type {Element} */ (event.target), document.activeElement];
+    const target = event.target;
+    const focused = document.activeElement;
     if (event.detail > 1 && target !== focused && focused?.matches("[data-acts] input")) event.preventDefault();
   });
 }
 
-/** Knows whether the row under the pointer came there by itself a moment ago. A row says what it is in `data-row`. */
+/** Detects a click on a row that has only just moved under the pointer, so that the user meant to click another row.
+ * Each row identifies itself in its `data-row` attribute. */
 export class MovedRowGuard {
   #x = -1;
   #y = -1;
@@ -62,18 +65,19 @@ export class MovedRowGuard {
     );
   }
 
-  /** Call it after the rows have been drawn. */
+  /** Checks which row is under the pointer. The caller must call this after each drawing of the rows. */
   rowsDrawn() {
     this.#look(performance.now());
   }
 
-  /** @param {MouseEvent} click */
+  /** Returns false for a mouse click on a row that has only just moved under the pointer. @param {MouseEvent} click */
   wasMeant(click) {
     const isByKeyboard = click.detail === 0;
     return isByKeyboard || performance.now() - this.#cameAt > NOTICED_WITHIN_MS;
   }
 
-  /** @param {number} cameAt for a row that was not there before */
+  /** Notes the row under the pointer.
+   * @param {number} cameAt the time to note if the row has changed, or -Infinity if the user caused the change */
   #look(cameAt) {
     const row =
       document.elementFromPoint(this.#x, this.#y)?.closest("[data-row]")?.getAttribute("data-row") ?? undefined;

@@ -1,4 +1,4 @@
-// The selected vehicle: every value with its unit and age, and what can be done about it.
+// The console's panel for the selected vehicle: its values with their units and ages, and the actions on it.
 import { byId, setFacts, setText } from "../lib/dom.js";
 import { ago, amount, position, recent } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
@@ -20,7 +20,7 @@ const FIXES = {
 /** @type {Record<string, string>} */
 const GPS = { no_fix: gettext("No fix"), lost: gettext("GPS lost") };
 
-/** Only what it has told. @param {Extras} extras @returns {[string, string][]} */
+/** Lists the extra values that a tracker has reported. @param {Extras} extras @returns {[string, string][]} */
 function trackerFacts({ accuracy_m, satellites, battery_pct, supply_v, odometer_m, driver_key }) {
   /** @type {[string, string | false][]} */
   const facts = [
@@ -34,7 +34,8 @@ function trackerFacts({ accuracy_m, satellites, battery_pct, supply_v, odometer_
   return facts.flatMap(([name, text]) => (text ? [[name, text]] : []));
 }
 
-/** The elements for a higher role are not on the page. @param {string} id */
+/** Returns an element, or a detached stand-in if the page leaves the element out for this user's role.
+ * @param {string} id */
 const optional = (id) => /** @type {any} */ (document.getElementById(id) ?? document.createElement("div"));
 
 export class Details {
@@ -70,7 +71,8 @@ export class Details {
 
   /** @param {Vehicle | null} vehicle @param {Fleet} fleet @param {number} now */
   render(vehicle, fleet, now) {
-    if (vehicle?.address !== this.#vehicle?.address) optional("assign").reset?.(); // a name is for its own radio
+    // A name that was typed for one radio must not be submitted for another.
+    if (vehicle?.address !== this.#vehicle?.address) optional("assign").reset?.();
     this.#vehicle = vehicle;
     byId("details").hidden = !vehicle;
     if (!vehicle) return;

@@ -29,7 +29,8 @@ export class Filters {
       control.addEventListener("input", () => this.set({ [name]: control.value }));
     }
     this.#chips = Object.entries({ "": gettext("All"), ...STATUS_NAMES }).map(([status, name]) => {
-      const [glyph, count] = [status ? newGlyph() : null, el("b")];
+      const glyph = status ? newGlyph() : null;
+      const count = el("b");
       const onclick = () => this.set({ status: this.choice.status === status ? "" : status });
       return { status, glyph, count, button: el("button", { className: "small", onclick }, glyph, name, " ", count) };
     });
@@ -62,7 +63,7 @@ export class Filters {
   showCounts(counts) {
     for (const { status, glyph, count, button } of this.#chips) {
       const chosen = this.choice.status === status;
-      // The usual ones keep their place, so that the list below does not jump as vehicles come and go.
+      // The common statuses' buttons stay even at zero, so that the list below does not jump as vehicles come and go.
       button.hidden = !counts[status] && !chosen && ["no_fix", "quiet", "unmapped", "unheard"].includes(status);
       button.ariaPressed = String(chosen);
       setText(count, amount(counts[status] ?? 0));

@@ -1,4 +1,4 @@
-// The fleet list. Only the rows in view exist, so ten thousand cost no more than twenty.
+// The console's fleet list. Only the rows in view exist in the DOM, so ten thousand vehicles cost no more than twenty.
 import { byId, el, setText } from "../lib/dom.js";
 import { ago, amount, distance, duration } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
@@ -16,9 +16,9 @@ export class FleetList {
   rows = [];
   /** @type {Vehicle | null} */
   selected = null;
-  /** Distances are shown from here, if it is set. @type {number[]} */
+  /** The place that distances are measured to, as [lat, lon], or empty. @type {number[]} */
   near = [];
-  /** To there. @type {Map<number, Drive>} */
+  /** The drives to that place, by vehicle id. @type {Map<number, Drive>} */
   drives = new Map();
   #list = byId("list");
   #spacer = el("div", { role: "presentation" });
@@ -34,20 +34,23 @@ export class FleetList {
     new ResizeObserver(() => this.render()).observe(this.#list);
   }
 
-  /** Selects a neighbouring row. @param {number} step */
+  /** Moves the selection by `step` rows. @param {number} step */
   move(step) {
     const from = this.selected ? this.rows.indexOf(this.selected) : -1;
     const vehicle = this.rows[Math.max(0, Math.min(this.rows.length - 1, from + step))];
     if (vehicle) this.#pick(vehicle);
   }
 
+  /** Scrolls the selected row into view. */
   reveal() {
-    const [list, top] = [this.#list, this.selected ? this.rows.indexOf(this.selected) * ROW_PX : -1];
+    const list = this.#list;
+    const top = this.selected ? this.rows.indexOf(this.selected) * ROW_PX : -1;
     if (top >= 0) list.scrollTop = Math.max(top + ROW_PX - list.clientHeight, Math.min(top, list.scrollTop));
   }
 
   render() {
-    const [list, pool] = [this.#list, this.#spacer.children];
+    const list = this.#list;
+    const pool = this.#spacer.children;
     const first = Math.min(this.rows.length, Math.floor(list.scrollTop / ROW_PX));
     const visible = this.rows.slice(first, first + Math.ceil(list.clientHeight / ROW_PX) + 1);
     this.#spacer.style.height = `${this.rows.length * ROW_PX}px`;

@@ -1,4 +1,4 @@
-// A status's shape outside the map, and a vehicle's inputs as lamps.
+// Draws a status's marker as an icon outside the map, and shows a vehicle's inputs as lamps.
 import { el, isDark } from "../lib/dom.js";
 import { gettext } from "../lib/page.js";
 import { facing, sprites } from "../lib/sprites.js";
@@ -20,7 +20,8 @@ export function drawGlyph(glyph, status, azimuth) {
   pen?.drawImage(facing(sprites(status, SIZE), azimuth).canvas, 0, 0);
 }
 
-/** @param {HTMLElement} list @param {Wiring} wiring @param {number | null} lines DI0 to DI7 and RTS, as sent */
+/** @param {HTMLElement} list @param {Wiring} wiring
+ * @param {number | null} lines the bits of DI0 to DI7 and RTS, before inversion */
 export function showLamps(list, wiring, lines) {
   const key = JSON.stringify([wiring, lines]);
   if (list.dataset.drawn === key) return;

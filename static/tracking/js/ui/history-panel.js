@@ -39,7 +39,8 @@ export class Readout {
 
   /** @param {number} at */
   render(at) {
-    const { fix, motion, inputs } = this.track.at((this.#at = at));
+    this.#at = at;
+    const { fix, motion, inputs } = this.track.at(at);
     const place = fix && this.#place.of(fix.lat, fix.lon, this);
     const when = fix && gettext("{time}, {age} before", { time: clock(fix.ts), age: duration(at - fix.ts) });
     const isPrivate = !fix && this.track.isPrivate(0, at);
@@ -53,7 +54,8 @@ export class Readout {
   }
 }
 
-/** @param {Track} track @param {number} from @param {number} to @param {(at: number) => void} seek */
+/** Returns list items for a track's trips, stops and alerts, in order of time.
+ * @param {Track} track @param {number} from @param {number} to @param {(at: number) => void} seek */
 export function eventRows(track, from, to, seek) {
   const events = [
     ...track.trips.map((t) => ({
@@ -73,7 +75,8 @@ export function eventRows(track, from, to, seek) {
     })),
     ...track.alerts.map((a) => ({ at: seconds(a.opened_at), kind: "alert", text: a.title })),
   ].sort((a, b) => a.at - b.at);
-  const withDays = day(Math.min(from, events[0]?.at ?? from)) !== day(to - 1); // a trip may have begun the day before
+  // The first trip may have begun on the day before the period.
+  const withDays = day(Math.min(from, events[0]?.at ?? from)) !== day(to - 1);
   return events.slice(0, MOST_EVENTS).map(({ at, kind, text }) => {
     const parts = [el("time", {}, withDays ? moment(at) : clock(at)), el("span", { className: kind }, text)];
     return el("li", {}, el("button", { className: "quiet", onclick: () => seek(at) }, ...parts));

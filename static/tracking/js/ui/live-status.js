@@ -1,4 +1,4 @@
-// What keeps every page on watch: the live light, the count of alerts, the tab's title and the sound.
+// Updates the live indicators on every page: the connection light, the alert count, the tab's title and the sound.
 import { byId, setText } from "../lib/dom.js";
 import { clock } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
@@ -12,22 +12,26 @@ export class LiveStatus {
   #title = document.title;
   #notifier;
 
-  /** @param {(alert: Alert) => void} go to its vehicle */
+  /** @param {(alert: Alert) => void} go shows an alert's vehicle */
   constructor(go) {
     this.#notifier = new AlertNotifier(go);
   }
 
-  /** Returns whether the page is stale.
-   * @param {LiveSocket} live @param {Entry[]} entries @param {boolean} complete all the alerts have come */
+  /** Updates the indicators, and returns whether the page is stale.
+   * @param {LiveSocket} live @param {Entry[]} entries @param {boolean} complete whether all alerts have arrived */
   render(live, entries, complete) {
-    const [loud, why, connected] = [entries.filter((entry) => entry.loud), whyStale(live), live.state === "open"];
+    const loud = entries.filter((entry) => entry.loud);
+    const why = whyStale(live);
+    const connected = live.state === "open";
     showStale("socket", why, live.state === "logged_out");
     if (live.state !== "connecting")
       setText(byId("live"), why ? gettext("NOT LIVE.") : `${gettext("Live")} ${clock(live.now())}`);
     byId("live").classList.toggle("on", connected && !why);
     setText(byId("alert-count"), String(loud.length));
     byId("alert-count").hidden = !loud.length;
-    const title = `${why ? `⚠ ${gettext("NOT LIVE.")} ` : ""}${loud.length ? `(${loud.length}) ` : ""}${this.#title}`;
+    const warning = why ? `⚠ ${gettext("NOT LIVE.")} ` : "";
+    const count = loud.length ? `(${loud.length}) ` : "";
+    const title = `${warning}${count}${this.#title}`;
     if (document.title !== title) document.title = title;
     this.#notifier.update(loud, { complete, connected, stale: !!why });
     return !!why;

@@ -1,11 +1,14 @@
 // The buttons for the usual periods, in the site's time zone. A week begins on Monday.
 import { midnight, seconds, wallTime } from "../lib/format.js";
 
-/** @param {string} name @returns {[number, number]} its start and end */
+/** Returns the start and end of a named period. The default is today.
+ * @param {string} name @returns {[number, number]} */
 export function namedPeriod(name) {
   const now = Date.now() / 1000;
   const today = new Date(seconds(wallTime(now).slice(0, 10)) * 1000);
-  const [monday, first] = [-((today.getUTCDay() + 6) % 7), 1 - today.getUTCDate()];
+  // Days are counted from today, so `monday` and the `first` of the month are zero or negative.
+  const monday = -((today.getUTCDay() + 6) % 7);
+  const first = 1 - today.getUTCDate();
   const lastMonthsDays = new Date(today.getTime() + (first - 1) * 86400_000).getUTCDate();
   const days = {
     yesterday: [-1, 0],

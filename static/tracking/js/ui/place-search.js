@@ -1,11 +1,13 @@
-// The places that match what is typed into a search box, listed under it.
+// Lists, under a search box, the places that match the typed text.
 import { el } from "../lib/dom.js";
 import { gettext } from "../lib/page.js";
 import { findPlaces } from "../net/places.js";
 
 /** @typedef {{label: string, lat: number, lon: number, exact?: boolean}} Found */
 
-const [MOST, FEWEST_LETTERS, WAIT_MS] = [5, 2, 150];
+const MOST_LISTED = 5;
+const FEWEST_LETTERS = 2;
+const DEBOUNCE_MS = 150;
 
 export class PlaceSearch {
   #input;
@@ -20,11 +22,11 @@ export class PlaceSearch {
     this.#choose = choose;
     input.addEventListener("input", () => {
       clearTimeout(this.#timer);
-      this.#timer = setTimeout(() => this.#search(), WAIT_MS);
+      this.#timer = setTimeout(() => this.#search(), DEBOUNCE_MS);
     });
   }
 
-  /** For Enter. It takes no closest match. Resolves to whether anything was found. */
+  /** Handles Enter: picks the best result only if it is an exact match. Resolves to whether anything was found. */
   async chooseBest() {
     const [best] = await this.#search();
     if (best?.exact) this.#pick(best);
@@ -47,7 +49,7 @@ export class PlaceSearch {
     const typed = this.#input.value;
     let failure = "";
     const failed = (/** @type {Error} */ error) => ((failure = error.message), []);
-    const found = typed.trim().length < FEWEST_LETTERS ? [] : await findPlaces(typed, MOST).catch(failed);
+    const found = typed.trim().length < FEWEST_LETTERS ? [] : await findPlaces(typed, MOST_LISTED).catch(failed);
     if (typed !== this.#input.value) return [];
     const button = (/** @type {Found} */ place) => {
       const words = el("span", {}, place.label, !place.exact && el("small", {}, ` (${gettext("closest match")})`));

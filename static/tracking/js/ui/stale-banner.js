@@ -1,4 +1,4 @@
-// A page whose data is not current says so, all over.
+// Shows a banner, and marks the whole page as stale, while the page's data is not current.
 import { byId, el } from "../lib/dom.js";
 import { duration, recent } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
@@ -9,7 +9,7 @@ import { gettext } from "../lib/page.js";
 const reports = {};
 let shown = "";
 
-/** Of the socket and a part that refreshes itself, the socket knows the reason better.
+/** Shows or clears one source's reason. If both sources have a reason, the socket's is shown, as it is more exact.
  * @param {"socket" | "refresh"} source @param {string} why empty when all is well @param {boolean} [loggedOut] */
 export function showStale(source, why, loggedOut = false) {
   reports[source] = { text: why, withLogin: loggedOut };
@@ -22,7 +22,7 @@ export function showStale(source, why, loggedOut = false) {
   document.body.classList.toggle("is-stale", !!text);
 }
 
-/** Why the page cannot be believed, or nothing. @param {LiveSocket} live */
+/** Returns the reason why the page is not live, or an empty string. @param {LiveSocket} live */
 export function whyStale({ state, health, trueAt }) {
   /** @type {Record<string, string>} */
   const reasons = {

@@ -1,4 +1,4 @@
-// Shows why something the user asked for did not happen.
+// Shows an error message for a few seconds when a user's action fails.
 import { byId } from "../lib/dom.js";
 
 let timer = 0;

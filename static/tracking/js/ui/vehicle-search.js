@@ -1,4 +1,4 @@
-// A choice among hundreds of vehicles, by typing any part of a name, plate or group.
+// A combobox that picks a vehicle from hundreds, by any part of a name, plate or group.
 import { byId, el, embedded } from "../lib/dom.js";
 import { folded } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
@@ -12,15 +12,18 @@ const texts = vehicles.map(([, name, hint]) => folded(`${name} ${hint}`));
 /** @param {number} id */
 export const vehicleName = (id) => vehicles.find(([each]) => each === id)?.[1] ?? String(id);
 
-/** @param {() => number[]} chosen those that are not offered again @param {(id: number) => void} choose */
+/** @param {() => number[]} chosen returns the ids already chosen, which are not offered again
+ * @param {(id: number) => void} choose */
 export function vehicleSearch(chosen, choose) {
-  const [input, list] = [byId("add", HTMLInputElement), byId("found")];
+  const input = byId("add", HTMLInputElement);
+  const list = byId("found");
   /** @type {typeof vehicles} */
   let found = [];
   let active = 0;
 
   function search() {
-    const [typed, taken] = [folded(input.value).trim(), chosen()];
+    const typed = folded(input.value).trim();
+    const taken = chosen();
     const words = typed.split(/\s+/);
     const all = vehicles.filter(([id], n) => !taken.includes(id) && words.every((word) => texts[n].includes(word)));
     const fit = (/** @type {string} */ name) =>
@@ -40,7 +43,8 @@ export function vehicleSearch(chosen, choose) {
 
   /** @param {boolean} on */
   function open(on) {
-    [list.hidden, input.ariaExpanded] = [!on, String(on)];
+    list.hidden = !on;
+    input.ariaExpanded = String(on);
     if (!on) input.removeAttribute("aria-activedescendant");
   }
 
@@ -60,18 +64,18 @@ export function vehicleSearch(chosen, choose) {
     choose(id);
   }
 
-  // What has been typed and not chosen must not be dropped, or the form would be sent for all vehicles.
+  // Text that was typed but not chosen must not be ignored, or the form would be submitted for all vehicles.
   input.form?.addEventListener("submit", (event) => {
     if (!input.value.trim()) return;
     search();
-    if (found.length === 1 || (found.length && folded(found[0][1]) === folded(input.value).trim()))
-      return pick(found[0][0]);
+    const isExact = found.length > 0 && folded(found[0][1]) === folded(input.value).trim();
+    if (found.length === 1 || isExact) return pick(found[0][0]);
     event.preventDefault();
     input.focus();
   });
   input.oninput = input.onclick = search;
   input.onblur = () => open(false);
-  list.onmousedown = (event) => event.preventDefault(); // or the list would close before the click
+  list.onmousedown = (event) => event.preventDefault(); // A blur would close the list before the click.
   input.onkeydown = (event) => {
     const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
     if (step || (event.key === "Enter" && list.hidden && input.value)) {
