@@ -15,7 +15,7 @@ from websockets.asyncio.client import connect
 
 from benchmarks import ingest, load
 from benchmarks.results import show
-from benchmarks.world import DAY_S, add_history, settled, world
+from benchmarks.sites import DAY_S, add_history, settled, world
 from tests.harness.site import Site
 from tests.harness.waiting import until
 from tracking.domain.timing import BUCKET_S

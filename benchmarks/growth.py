@@ -6,7 +6,7 @@ from statistics import median
 
 from benchmarks import ingest, load
 from benchmarks.results import show
-from benchmarks.world import DAY_S, world
+from benchmarks.sites import DAY_S, world
 from tests.harness.frames import Watcher
 from tests.harness.site import Site
 from tracking.domain.instants import instant

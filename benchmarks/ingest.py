@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from benchmarks import load
 from benchmarks.results import show
-from benchmarks.world import world
+from benchmarks.sites import world
 from tests.harness.site import Site
 from tests.harness.waiting import until
 

@@ -14,7 +14,7 @@ import psutil
 
 from benchmarks.ingest import offer
 from benchmarks.results import show
-from benchmarks.world import world
+from benchmarks.sites import world
 from tests.harness.site import ROOT, Site
 
 RELEASE = "03ac4a8"

@@ -7,7 +7,7 @@ import psutil
 
 from benchmarks import load
 from benchmarks.results import show
-from benchmarks.world import world
+from benchmarks.sites import world
 from tests.harness.chromium import chromium, log_in
 from tests.harness.site import Site
 

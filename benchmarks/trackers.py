@@ -6,8 +6,8 @@ from statistics import median
 
 from benchmarks import ingest, tracker_load
 from benchmarks.results import show
+from benchmarks.sites import settled, world
 from benchmarks.tracker_load import DEVICES
-from benchmarks.world import settled, world
 from tests.harness.datagrams import rec
 from tests.harness.services import spare_port
 from tests.harness.site import Site

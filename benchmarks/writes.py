@@ -8,7 +8,7 @@ import psutil
 from benchmarks import ingest, load
 from benchmarks.release import released_program
 from benchmarks.results import show
-from benchmarks.world import world
+from benchmarks.sites import world
 
 _RATE, _WARM_UP_S, _SECONDS = 1_000, 20, 70
 _ORDERS = {"live": "in order of address", "shuffled": "in no order"}

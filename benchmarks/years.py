@@ -14,7 +14,7 @@ from statistics import median
 from benchmarks import month
 from benchmarks.release import released_program
 from benchmarks.results import show
-from benchmarks.world import settled
+from benchmarks.sites import settled
 from gateway.simulator import highlands
 from tests.harness.site import Site
 from tracking.domain.instants import instant
@@ -79,7 +79,7 @@ def _bytes_each(site: Site) -> float:
 def lengthened(current: Site) -> Site:
     longer = _copy(current, "longer")
     env = longer.env | {"DJANGO_SETTINGS_MODULE": "tracking.site.settings"}
-    subprocess.run([sys.executable, "-m", "benchmarks.longer", str(_FIRST_DAY)], env=env, check=True)
+    subprocess.run([sys.executable, "-m", "benchmarks.copy_history", str(_FIRST_DAY)], env=env, check=True)
     return longer
 
 

@@ -1,4 +1,4 @@
-"""Gives the month's site nine earlier months: python -m benchmarks.longer FIRST_DAY
+"""Gives the month's site nine earlier months: python -m benchmarks.copy_history FIRST_DAY
 
 They are copies of its sealed and derived rows under earlier days. Their content keeps its times, so the last days,
 which the month's answers look into, are emptied. All are marked as up to date, and the worker leaves them alone.
