@@ -1,1 +1,1 @@
-"""`make bench`: each figure beside its baseline, in one run, on loopback."""
+"""The benchmarks that `make bench` runs. Each part measures a figure and its baseline in one run, on loopback."""

@@ -1,13 +1,13 @@
-"""What the product is compared with, on its own database: python -m benchmarks.baselines NAME SECONDS [RATE]
+"""The baselines for ingest, run on the product's database: python -m benchmarks.baselines NAME SECONDS [RATE]...
 
-Prints rows committed a second. None pays for a socket, a spool, rules or coverage.
+The program prints the rows committed a second. No baseline pays for a socket, a spool, rules or coverage.
 """
 
 import asyncio
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice, takewhile
 from typing import Any
 
@@ -34,11 +34,13 @@ def _rows_for(seconds: float) -> Iterator[dict[str, Any]]:
 
 
 def textbook(seconds: float) -> float:
-    """For each datagram an ORM create, an ORM update and one group_send, on a connection that stays open."""
+    """Makes an ORM create, an ORM update and one group_send for each datagram, on a connection that stays open."""
     from tracking.models import Radio, Record
 
     async def receive() -> float:
-        layer, began, done = get_channel_layer(), time.monotonic(), 0
+        layer = get_channel_layer()
+        began = time.monotonic()
+        done = 0
         assert layer is not None
         for row in _rows_for(seconds):
             await Record.objects.acreate(**row)
@@ -50,10 +52,12 @@ def textbook(seconds: float) -> float:
 
 
 def threaded(seconds: float) -> float:
-    """The textbook's three steps from a plain thread, which spares it the ORM's hops off the event loop."""
+    """Takes the textbook's three steps on a plain thread, which avoids the ORM's hops off the event loop."""
     from tracking.models import Radio, Record
 
-    layer, began, done = get_channel_layer(), time.monotonic(), 0
+    layer = get_channel_layer()
+    began = time.monotonic()
+    done = 0
     assert layer is not None
     with asyncio.Runner() as loop:
         for row in _rows_for(seconds):
@@ -63,17 +67,19 @@ def threaded(seconds: float) -> float:
     return done / (time.monotonic() - began)
 
 
-def floor(seconds: float, rate: float) -> float:
-    """A bare bulk insert into the same table of the rows that so long at this rate makes. Making them is not timed."""
+def floor(seconds: float, rate: float, start: float) -> float:
+    """Bulk-inserts the rows of `seconds` of traffic at `rate`, dated from `start`. Only the inserts are timed."""
     from django.db import transaction
 
     from gateway.drain import LARGEST_BATCH
     from tracking.models import Record, bulk
 
-    start, spent, total = time.time() + 3600, 0.0, int(seconds * rate)  # a stretch of history that is still empty
+    spent = 0.0
+    total = int(seconds * rate)
     datagrams = islice(load.live(lambda sent: start + sent / rate), total)
     while rows := [_row(datagram) for datagram in islice(datagrams, LARGEST_BATCH)]:
-        values, began = sorted(tuple(row.values()) for row in rows), time.monotonic()
+        values = sorted(tuple(row.values()) for row in rows)
+        began = time.monotonic()
         with transaction.atomic():
             bulk.insert(Record, list(rows[0]), values)
         spent += time.monotonic() - began
@@ -83,5 +89,8 @@ def floor(seconds: float, rate: float) -> float:
 if __name__ == "__main__":
     os.environ["DJANGO_SETTINGS_MODULE"] = "tracking.site.settings"
     django.setup()
-    baselines: dict[str, Callable[..., float]] = {"textbook": textbook, "threaded": threaded, "floor": floor}
-    print(baselines[sys.argv[1]](*map(float, sys.argv[2:])))
+    duration_s, *rates = map(float, sys.argv[2:])
+    if sys.argv[1] == "textbooks":
+        print(textbook(duration_s), threaded(duration_s))
+    else:  # Each round of the floor gets an hour of history that is still empty.
+        print(*(floor(duration_s, rate, time.time() + 3600 * hour) for hour, rate in enumerate(rates, 1)))

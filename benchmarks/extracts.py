@@ -1,6 +1,6 @@
-"""The extract that places are measured on, and larger ones made by laying it side by side.
+"""Provides the OpenStreetMap extract that places are measured on, and makes larger extracts by tiling it.
 
-BENCH_EXTRACT names a real one. Without it the demo's is used, whose few roads are far easier to match.
+BENCH_EXTRACT names a real extract. The default is the demo's, whose few roads are far easier to match.
 """
 
 import math
@@ -23,13 +23,14 @@ def _read(source: Path, kind: Any) -> Iterable[Any]:
 
 
 def tiled(source: Path, copies: int, to: Path) -> Path:
-    """Each copy has its own ids and street names, and lies beside the last."""
+    """Writes an extract of `copies` copies of the source, laid out in a square, each with its own ids and names."""
     nodes: list[Any] = [(n.id, n.lon, n.lat, dict(n.tags)) for n in _read(source, osmium.osm.NODE)]
     ways: list[Any] = [(w.id, [n.ref for n in w.nodes], dict(w.tags)) for w in _read(source, osmium.osm.WAY)]
     relations: list[Any] = [
         (r.id, [(m.type, m.ref, m.role) for m in r.members], dict(r.tags)) for r in _read(source, osmium.osm.RELATION)
     ]
-    stride, across = 1 + max(thing[0] for thing in (*nodes, *ways, *relations)), math.ceil(math.sqrt(copies))
+    stride = 1 + max(thing[0] for thing in (*nodes, *ways, *relations))
+    across = math.ceil(math.sqrt(copies))
     width, height = (_spread(sorted(node[axis] for node in nodes)) for axis in (1, 2))
 
     def renamed(tags: dict[str, str], copy: int) -> dict[str, str]:
@@ -59,5 +60,5 @@ def tiled(source: Path, copies: int, to: Path) -> Path:
 
 
 def _spread(degrees: list[float]) -> float:
-    """Without the few nodes of long ways that lead far out of an extract."""
+    """Returns the range of sorted coordinates, without the few nodes of long ways that lead far out of an extract."""
     return degrees[-len(degrees) // 200] - degrees[len(degrees) // 200]

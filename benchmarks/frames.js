@@ -1,4 +1,4 @@
-// Stands in for the websocket, and moves every vehicle before every frame: ten times the real load and more.
+// Replaces the websocket, and moves every vehicle before every frame, which is over ten times the real load.
 // The console and the textbook page get the same text frames.
 
 /** @type {any} */
@@ -12,19 +12,19 @@ host.WebSocket = class {
   close() {}
 };
 
-/** One DOM marker for each vehicle, with no list and no labels. */
+/** Turns the page into the baseline: a DOM marker for each vehicle, with no list and no labels. */
 host.becomeTextbook = async () => {
   const holder = document.createElement("div");
   holder.style.height = "100vh";
   document.body.replaceChildren(holder);
   const map = L.map(holder).setView([49.5, 15.75], 9);
   L.marker(map.getCenter()).addTo(map);
-  // The marker's pictures are fetched now: the server is paused while frames are timed.
+  // The marker's pictures are fetched first, because the server is paused while frames are timed.
   await Promise.all([...document.images].map((image) => image.decode()));
   map.eachLayer((layer) => layer.remove());
   /** @type {Map<string, L.Marker>} */
   const markers = new Map();
-  let [lat, lon] = [0, 0];
+  let [lat, lon] = [0, 0]; // the indexes of these columns in a row
   new WebSocket("").onmessage = (event) => {
     const { fields, rows = [] } = JSON.parse(event.data);
     if (fields) [lat, lon] = [fields.indexOf("lat"), fields.indexOf("lon")];
@@ -35,16 +35,20 @@ host.becomeTextbook = async () => {
   };
 };
 
-/** Mean milliseconds a frame. @param {{fields: string[], rows: any[][], seconds: number}} asked */
+/** Returns the mean milliseconds a frame. @param {{fields: string[], rows: any[][], seconds: number}} asked */
 host.measure = async ({ fields, rows, seconds }) => {
   const receive = host.socket.onmessage;
-  const [lat, fixTs] = [fields.indexOf("lat"), fields.indexOf("fix_ts")];
+  const lat = fields.indexOf("lat");
+  const fixTs = fields.indexOf("fix_ts");
   const steps = [0, 1, 2, 3, 4, 5].map((step) =>
     JSON.stringify(
       rows.map((row) => row.with(lat, +(row[lat] + step / 400).toFixed(7)).with(fixTs, row[fixTs] + step)),
     ),
   );
-  let [seq, frames, began, beatAt] = [0, 0, 0, 0];
+  let seq = 0;
+  let frames = 0;
+  let began = 0;
+  let beatAt = 0;
   const send = (/** @type {string} */ body) => receive({ data: `{"seq":${++seq},${body}}` });
   send(`"type":"snapshot","fields":${JSON.stringify(fields)},"rows":${steps[0]},"last":true,"groups":{},"profiles":{}`);
   for (let step = 0; frames < 5 || performance.now() - began < 1000 * seconds; step++) {

@@ -1,7 +1,7 @@
-"""Traffic from ten thousand vehicles, as a process of its own: python -m benchmarks.load KIND PORT RATE COUNT
+"""Sends the traffic of ten thousand vehicles, from a process of its own: python -m benchmarks.load KIND PORT RATE COUNT
 
-All of it is REC, the dearest kind: it also feeds coverage and recorder completeness. The height field
-carries the millisecond of sending, by which a browser can tell how long it took.
+Every datagram is a REC report, the dearest kind, since it also feeds coverage and recorder completeness. The height
+field carries the millisecond of sending, from which a browser can tell how long the report took to reach it.
 """
 
 import math
@@ -11,17 +11,26 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import count, islice
 
-VEHICLES, FIRST_ADDRESS = 10_000, 0x69000000
-SOUTH, WEST, HEIGHT, WIDTH = 49.0, 15.0, 1.0, 1.5  # degrees, about 110 km each way
-STAMP_MS = 60_000
-BACKLOGGED = 100
+from benchmarks.size import sized
+
+VEHICLES = sized(10_000, quick=200)
+FIRST_ADDRESS = 0x69000000
+# The fleet drives in this box of degrees, which is about 110 km each way.
+SOUTH, WEST = 49.0, 15.0
+HEIGHT = 1.0
+WIDTH = 1.5
+STAMP_MS = 60_000  # The time of sending is counted modulo this, to fit the height field.
+_BACKLOGGED = sized(100, quick=10)  # the vehicles in one backlog
+BACKLOG_STRIDE = VEHICLES // _BACKLOGGED  # They are spread evenly over the fleet, this far apart.
+_SPARE_S = 120  # A steady flow ends by itself this long after it should have been stopped.
 _pack = struct.Struct(">IIBBIIBBBBHIIIIBB").pack
 
 
 def _datagram(number: int, at: float, recorder: int, no: int, flags: int = 0) -> bytes:
-    """Each drives round its own circle of 3 km radius at 54 km/h. Now and then one presses a button."""
+    """Returns a report of a vehicle that circles at 54 km/h with a radius of 3 km. One in 10,000 presses a button."""
     angle = at / 200 + number
     lat = SOUTH + HEIGHT * (number * 0.754877 % 1) + 0.027 * math.cos(angle)
     lon = WEST + WIDTH * (number * 0.569840 % 1) + 0.041 * math.sin(angle)
@@ -31,28 +40,44 @@ def _datagram(number: int, at: float, recorder: int, no: int, flags: int = 0) ->
 
 
 def live(clock: Callable[[int], float] = lambda sent: time.time()) -> Iterator[bytes]:
+    """Yields live reports from the radios in order of address."""
     recorder = int(time.time())
     return (_datagram(n % VEHICLES, clock(n), recorder, n // VEHICLES) for n in count())
 
 
 def shuffled() -> Iterator[bytes]:
-    """The same, with each radio far from the last one in every table."""
+    """Yields live reports in an order that puts each radio far from the previous radio in every table."""
     recorder = int(time.time())
     return (_datagram(n * 6_181 % VEHICLES, time.time(), recorder, n // VEHICLES) for n in count())
 
 
-def backlog() -> Iterator[bytes]:
-    """A hundred vehicles, each with hours of records made without radio."""
+def backlog(first: int) -> Iterator[bytes]:
+    """Yields hours of records made out of radio range, by every hundredth vehicle from the number `first` on."""
     start = int(time.time()) - 6 * 3600
-    return (_datagram(n % BACKLOGGED, start + n // BACKLOGGED * 10, start, n // BACKLOGGED, 4) for n in count())
+    for no in count():
+        for number in range(first, VEHICLES, BACKLOG_STRIDE):
+            yield _datagram(number, start + 10 * no, start, no, 4)
 
 
-def start(kind: str, port: int, rate: float, total: int) -> "subprocess.Popen[bytes]":
-    return subprocess.Popen([sys.executable, "-m", __name__, kind, str(port), str(rate), str(total)])
+def start(kind: str, port: int, rate: float, total: int, first: int = 0) -> "subprocess.Popen[bytes]":
+    return subprocess.Popen([sys.executable, "-m", __name__, kind, *map(str, (port, rate, total, first))])
 
 
-def main(kind: str, port: int, rate: float, total: int) -> None:
-    datagrams, began, sent = {"live": live, "shuffled": shuffled, "backlog": backlog}[kind](), time.monotonic(), 0
+@contextmanager
+def flowing(kind: str, port: int, rate: float, about_s: float) -> Iterator[None]:
+    """Sends at a steady rate while the block runs, which should take about `about_s`."""
+    with start(kind, port, rate, int(rate * (about_s + _SPARE_S))) as sender:
+        try:
+            yield
+            assert sender.poll() is None, "the traffic ended before the measurement"
+        finally:
+            sender.kill()
+
+
+def main(kind: str, port: int, rate: float, total: int, first: int) -> None:
+    datagrams = {"live": live(), "shuffled": shuffled(), "backlog": backlog(first)}[kind]
+    began = time.monotonic()
+    sent = 0
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         sender.connect(("127.0.0.1", port))
         while sent < total:
@@ -64,4 +89,4 @@ def main(kind: str, port: int, rate: float, total: int) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]), float(sys.argv[3]), int(sys.argv[4]))
+    main(sys.argv[1], int(sys.argv[2]), float(sys.argv[3]), int(sys.argv[4]), int(sys.argv[5]))

@@ -1,4 +1,4 @@
-"""Drive times, places in a report, and matching, on emulated drives over the sample extract."""
+"""Measures drive times, places in a report, and map matching, on emulated drives over the sample extract."""
 
 import json
 import math
@@ -6,17 +6,17 @@ import random
 import sqlite3
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 import shapely
 import shapely.ops
 
 from benchmarks import extracts
-from benchmarks.results import show
+from benchmarks.results import ROUNDS, Samples, Target, at_least, at_most, columns, in_turns, show, timed
+from benchmarks.size import sized
 from tests.harness.datagrams import NO_RADIO, basic, rec
 from tests.harness.site import Site
 from tests.harness.waiting import until
@@ -25,10 +25,16 @@ from tracking.domain.instants import instant
 from tracking.domain.timing import DAY_S
 from tracking.places.valhalla_process import configuration
 
-NOISE_M, SPEED_KMH = 8, 40
-_DRIVES, _NEAREST, _WORKING, _PERIOD_S = 60, 200, 300, 10
-_TRIP_LOG = (20, 30, 10)  # vehicles, days, and trips a day
-_ON, _SAME_M = 2, 3
+NOISE_M = 8  # the standard deviation of a fix, on each axis
+SPEED_KMH = 40
+_DRIVES = sized(20, quick=2)  # in each round
+_NEAREST = sized(200, quick=10)  # the vehicles whose drive times are asked for
+_WORKING = 300  # the vehicles whose reports matching must keep up with
+_PERIOD_S = 10
+_TRIP_LOG = sized((20, 30, 10), quick=(2, 3, 10))  # vehicles, days, and trips a day
+_READ_ROUNDS = sized(11, quick=2)
+_SALTING_ON = 2  # the inputs while the spreader works
+_SAME_M = 3  # A matched stretch is right if it lies this near to the true road.
 Place = tuple[float, float]
 
 
@@ -36,10 +42,11 @@ class Roads:
     """The imported map, read without the product."""
 
     def __init__(self, site: Site) -> None:
-        import valhalla  # which older Pythons lack
+        import valhalla  # It has no wheel for older Pythons.
 
         [build] = (site.folder / "data/maps/imported").glob("build-*")
-        self.actor, self.dice = valhalla.Actor(configuration(str(build / "graph"))), random.Random(1)
+        self.actor = valhalla.Actor(configuration(str(build / "graph")))
+        self.dice = random.Random(1)
         with closing(sqlite3.connect(build / "places.sqlite3")) as database:
             lines = database.execute("SELECT line FROM roads JOIN public_roads USING (id) ORDER BY id").fetchall()
         self._points = [(np.frombuffer(line, "<i4")[:2] / 1e7).tolist() for (line,) in lines]
@@ -50,7 +57,7 @@ class Roads:
         return lat, lon
 
     def route(self) -> shapely.LineString:
-        """Of at least 3 km, in metres."""
+        """Returns a random route of at least 3 km, with its coordinates in metres."""
         while True:
             ends = [{"lat": lat, "lon": lon} for lat, lon in (self.place(), self.place())]
             try:
@@ -59,11 +66,12 @@ class Roads:
                 )
             except RuntimeError:
                 continue
-            if (line := shapely.LineString(found["routes"][0]["geometry"]["coordinates"] * self.scale)).length > 3_000:
+            line = shapely.LineString(found["routes"][0]["geometry"]["coordinates"] * self.scale)
+            if line.length > 3_000:
                 return line
 
     def fixes(self, line: shapely.LineString, period_s: int) -> Iterator[tuple[float, Place]]:
-        """Each one's metres along it, and its place with noise."""
+        """Yields each fix of a drive along the line: its distance from the start, and its place with noise."""
         metres = 0.0
         while metres < line.length:
             x, y = (each + self.dice.gauss(0, NOISE_M) for each in line.interpolate(metres).coords[0])
@@ -71,19 +79,8 @@ class Roads:
             metres += SPEED_KMH / 3.6 * period_s * self.dice.uniform(0.8, 1.2)
 
 
-def _seconds(*jobs: Callable[[], object]) -> list[float]:
-    """The median of each, taking turns."""
-
-    def once(job: Callable[[], object]) -> float:
-        began = time.monotonic()
-        job()
-        return time.monotonic() - began
-
-    return [median(times) for times in zip(*([once(job) for job in jobs] for _ in range(11)), strict=True)]
-
-
 def _store(site: Site, address: int, records: list[tuple[int, Place, int, int]]) -> None:
-    """Each is a time, a place, a speed and the inputs."""
+    """Sends the records as a backlog, and waits for them. A record is a time, a place, a speed and the inputs."""
     for no, (at, place, speed_kmh, inputs) in enumerate(records):
         site.send(address, rec(no, at, place, speed_kmh, inputs=inputs, flags=NO_RADIO))
         if no % 100 == 99:
@@ -97,7 +94,8 @@ def _store(site: Site, address: int, records: list[tuple[int, Place, int, int]])
 
 
 def _nearest(site: Site, roads: Roads) -> None:
-    (lat, lon), starts = roads.place(), [roads.place() for _ in range(_NEAREST)]
+    lat, lon = roads.place()
+    starts = [roads.place() for _ in range(_NEAREST)]
     for number, place in enumerate(starts):
         site.send(site.vehicle(f"Near {number}", group="Near")[1], basic(place))
     path = f"/nearest?lat={lat}&lon={lon}&group=Near"
@@ -107,60 +105,77 @@ def _nearest(site: Site, roads: Roads) -> None:
         "targets": [{"lat": lat, "lon": lon}],
         "costing": "auto",
     }
-    bare, whole = _seconds(lambda: roads.actor.matrix(json.dumps(request | {"verbose": False})), lambda: site.api(path))
-    figure = f"{1000 * whole:.0f} ms over HTTP = {whole / bare:.1f} × Valhalla's {1000 * bare:.0f} ms"
-    show(f"{_NEAREST} vehicles to a point", figure, "≤ 2 ×", whole <= 2 * bare)
+    matrix = json.dumps(request | {"verbose": False})
+    bare, whole = in_turns(timed(roads.actor.matrix, matrix), timed(site.api, path), rounds=_READ_ROUNDS)
+    ratios = whole.over(bare)
+    figure = f"{whole.scaled(1000):.0f} ms over HTTP = {ratios:.1f} × Valhalla's {bare.scaled(1000):.0f} ms"
+    show(f"{_NEAREST} vehicles to a point", figure, at_most(ratios, 2))
 
 
 def _accuracy(site: Site, roads: Roads, activity: int, switched_at_a_fix: bool) -> None:
-    start, records, drives = int(time.time()) - (20 if switched_at_a_fix else 40) * DAY_S, [], []
-    for number in range(_DRIVES):
-        line, since = roads.route(), start + number * 7_200
+    start = int(time.time()) - (20 if switched_at_a_fix else 40) * DAY_S
+    records = []
+    drives = []
+    for number in range(ROUNDS * _DRIVES):
+        line = roads.route()
+        since = start + number * 7_200
         fixes = list(roads.fixes(line, 30))
         on, off = fixes[1][0], fixes[-2][0]
         if not switched_at_a_fix:
             on, off = roads.dice.uniform(fixes[0][0], on), roads.dice.uniform(fixes[-3][0], off)
         records += [
-            (since + 30 * n, place, SPEED_KMH, _ON * (on <= metres < off)) for n, (metres, place) in enumerate(fixes)
+            (since + 30 * n, place, SPEED_KMH, _SALTING_ON * (on <= metres < off))
+            for n, (metres, place) in enumerate(fixes)
         ]
         drives.append((since, shapely.ops.substring(line, on, off)))
     _store(site, site.vehicle(f"Gritter {start}", group="Gritters")[1], records)
-    total = recovered = wrong = 0.0
+    lengths = []  # For each drive, these are the metres treated, recovered, and wrongly marked.
     for since, driven in drives:
         path = f"/activities/{activity}/roads?from={instant(since):%FT%TZ}&to={instant(since + 7_200):%FT%TZ}"
         found = until(lambda: not (answer := site.api(path))["pending_vehicles"] and answer)["features"]  # noqa: B023
         marked = shapely.MultiLineString(
             [f["geometry"]["coordinates"] * roads.scale for f in found if f["properties"]["matched"]]
         )
-        total += (truth := shapely.unary_union(driven)).length
-        recovered += truth.intersection(marked.buffer(_SAME_M)).length
-        wrong += marked.difference(truth.buffer(_SAME_M)).length
-    figure = (
-        f"{recovered / total:.1%} recovered, {wrong / total:.1%} wrong, of {total / 1000:.0f} km in {_DRIVES} drives"
-    )
+        truth = shapely.unary_union(driven)
+        found_m = truth.intersection(marked.buffer(_SAME_M)).length
+        lengths.append((truth.length, found_m, marked.difference(truth.buffer(_SAME_M)).length))
+    total, recovered, wrong = columns(np.reshape(lengths, (ROUNDS, _DRIVES, 3)).sum(axis=1))
+    shares = f"{recovered.over(total):.1%} recovered, {wrong.over(total):.1%} wrong"
+    is_met = sum(recovered) >= 0.97 * sum(total) and sum(wrong) <= 0.02 * sum(total)
     when = "at a fix" if switched_at_a_fix else "between fixes"
-    show(
-        f"Treated length, switched {when}", figure, "≥ 97 %, ≤ 2 %", recovered >= 0.97 * total and wrong <= 0.02 * total
-    )
+    figure = f"{shares}, of {sum(total) / 1000:.0f} km in {len(drives)} drives"
+    show(f"Treated length, switched {when}", figure, Target("≥ 97 %, ≤ 2 % of all drives", is_met))
 
 
 def _matching(site: Site, roads: Roads) -> None:
-    """A report on an activity that is new to the worker matches its fixes itself, as the worker would."""
-    start, records = int(time.time()) - 60 * DAY_S, []
-    for number in range(_DRIVES):
-        fixes = roads.fixes(roads.route(), _PERIOD_S)
-        records += [(start + number * 7_200 + _PERIOD_S * n, place, SPEED_KMH, 4) for n, (_, place) in enumerate(fixes)]
-    _store(site, site.vehicle("Mower", group="Mowers")[1], records)
+    """Times the roadwork report on a new activity, for which the report itself matches the fixes as the worker would.
+
+    Each round has a vehicle and an activity of its own, so that no round finds its fixes matched already.
+    """
+    start = int(time.time()) - 60 * DAY_S
+    counts = {}  # the fixes of each round's group
+    for group in (f"Mowers{number}" for number in range(ROUNDS)):
+        records = []
+        for since in range(start, start + _DRIVES * 7_200, 7_200):
+            fixes = roads.fixes(roads.route(), _PERIOD_S)
+            records += [(since + _PERIOD_S * n, place, SPEED_KMH, 4) for n, (_, place) in enumerate(fixes)]
+        _store(site, site.vehicle(group, group=group)[1], records)
+        counts[group] = len(records)
     site.run("compact")
-    site.api("/activities", {"name": "Mowing", "input": 2, "group": "Mowers"})
-    began, days = time.monotonic(), f"first={instant(start):%F}&last={instant(start + 7 * DAY_S):%F}"
-    assert site.api(f"/reports/roadwork?{days}&group=Mowers")["totals"][0]["treated_km"] > 100
-    ratio = (rate := len(records) / (time.monotonic() - began)) / (_WORKING / _PERIOD_S)
-    show("Matching", f"{rate:,.0f} fixes a second = {ratio:.0f} × {_WORKING} vehicles' reports", "≥ 10 ×", ratio >= 10)
+    days = f"first={instant(start):%F}&last={instant(start + 7 * DAY_S):%F}"
+    rates = Samples()
+    for group, count in counts.items():
+        site.api("/activities", {"name": f"Mowing by {group}", "input": 2, "group": group})
+        began = time.monotonic()
+        assert site.api(f"/reports/roadwork?{days}&group={group}")["totals"][0]["treated_km"] > 1.5 * _DRIVES
+        rates.append(count / (time.monotonic() - began))
+    ratios = rates.scaled(_PERIOD_S / _WORKING)
+    figure = f"{rates:,.0f} fixes a second = {ratios:.0f} × {_WORKING} vehicles' reports"
+    show("Matching", figure, at_least(ratios, 10))
 
 
 def _trip_log(site: Site, roads: Roads) -> None:
-    """Each trip is a leap between two random places on roads, so that no place repeats."""
+    """Times the trip log with and without a map. Each trip leaps between random places, so that no place repeats."""
     vehicles, days, trips = _TRIP_LOG
     start = int(time.time()) - (days + 70) * DAY_S
     for number in range(vehicles):
@@ -174,12 +189,15 @@ def _trip_log(site: Site, roads: Roads) -> None:
     with closing(Site(site.folder / "plain")) as plain:
         plain.run("restore", site.folder / "copy")
         path = f"/reports?kind=trips&first={instant(start):%F}&last={instant(start + days * DAY_S):%F}&format=csv"
-        with_map, without = site.log_in("admin"), plain.serve().log_in("admin")
+        with_map = site.log_in("admin")
+        without = plain.serve().log_in("admin")
         plain.run("compact")
-        named, bare = _seconds(lambda: with_map.get(site.url + path), lambda: without.get(plain.url + path))
+        measures = timed(with_map.get, site.url + path), timed(without.get, plain.url + path)
+        named, bare = in_turns(*measures, rounds=_READ_ROUNDS)
         rows = with_map.get(site.url + path).text.count("\n") - 1
-    figure = f"{bare:.2f} → {named:.2f} s for {rows:,} trips = {named / bare:.1f} ×"
-    show("A month's trip log, with places", figure, "≤ 2 ×", named <= 2 * bare)
+    ratios = named.over(bare)
+    figure = f"{bare:.2f} → {named:.2f} s for {rows:,} trips = {ratios:.1f} ×"
+    show("A month's trip log, with places", figure, at_most(ratios, 2))
 
 
 def run() -> None:

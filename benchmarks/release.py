@@ -1,60 +1,53 @@
-"""Ingest beside the first release's, on the same libraries, at the same time and on the same core."""
+"""Compares ingest with the latest release's, on the same libraries, at the same time and on the same core."""
 
 import os
-import subprocess
-import sys
-import tempfile
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from statistics import median
+from contextlib import ExitStack
+from functools import partial
 
 import psutil
 
-from benchmarks.ingest import offer
-from benchmarks.results import show
-from benchmarks.sites import world
-from tests.harness.site import ROOT, Site
+from benchmarks import ingest, sites
+from benchmarks.results import at_least, columns, show, side_by_side
+from benchmarks.shared import LATEST_RELEASE
+from benchmarks.size import sized
+from tests.harness.site import Site
 
-RELEASE = "03ac4a8"
-_ROUNDS, _RATE, _SECONDS = 9, 20_000, 6  # more than half a core can take
-
-
-@contextmanager
-def released_program() -> Iterator[Path]:
-    """From the project's history."""
-    with tempfile.TemporaryDirectory() as folder:
-        source = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
-        subprocess.run(["tar", "-x", "-C", folder], input=source, check=True)
-        program = Path(folder, "morsefleet")  # Python looks beside a script first
-        program.write_text(f"#!{sys.executable}\nfrom tracking.site.cli import main\nmain()\n")
-        program.chmod(0o755)
-        yield program
+_ROUNDS = sized(7, quick=2)
+_RATE = sized(20_000, quick=1_000)  # This is more than half a core can take.
+_SECONDS = sized(4, quick=1)
 
 
-def _share_one_core(sites: list[Site]) -> None:
-    """Both then meet the same drift in the machine's speed, which is far larger than the difference between them."""
+def start_pair(stack: ExitStack, release: str) -> list[Site]:
+    """Starts a release's site and the working tree's at the same time, and returns them in that order."""
+    return side_by_side(
+        lambda: sites.start(stack.enter_context(sites.stopped_site(release))),
+        lambda: sites.start(stack.enter_context(sites.stopped_site())),
+    )
+
+
+def _share_one_core(pair: list[Site]) -> None:
+    """Pins both servers to one core, so that both meet the same drift in speed, which exceeds their difference."""
     core = max(os.sched_getaffinity(0))
-    for site in sites:
+    for site in pair:
         for thread in psutil.Process(site.server.pid).threads():
             os.sched_setaffinity(thread.id, {core})
 
 
-def _cost(site: Site) -> float:
-    """Seconds of the server's processor time for one datagram."""
+def _cost_us(site: Site) -> float:
+    """Returns the microseconds of the server's processor time for each datagram stored."""
     server = psutil.Process(site.server.pid)
-    before = sum(server.cpu_times()[:2])
-    offered = offer(site, _RATE, _SECONDS)
-    return float(sum(server.cpu_times()[:2]) - before) / (_RATE * _SECONDS - offered.dropped)
+    before_s = sum(server.cpu_times()[:2])
+    offered = ingest.offer(site, _RATE, _SECONDS)
+    return 1e6 * float(sum(server.cpu_times()[:2]) - before_s) / (_RATE * _SECONDS - offered.dropped)
 
 
 def run() -> None:
-    with ExitStack() as stack, ThreadPoolExecutor() as pool:
-        programs = [stack.enter_context(released_program()), None]
-        sites = list(pool.map(lambda program: stack.enter_context(world(program=program)), programs))
-        _share_one_core(sites)
-        _warm_up, *rounds = [list(pool.map(_cost, sites)) for _ in range(1 + _ROUNDS)]
-    shares = sorted(released / now for released, now in rounds)
-    figure = f"{median(shares):.0%} of its rate ({shares[0]:.0%} to {shares[-1]:.0%})"
-    show("Ingest against the release", figure, "≥ 90 %", median(shares) >= 0.9)
+    with ExitStack() as stack:
+        pair = start_pair(stack, LATEST_RELEASE)
+        _share_one_core(pair)
+        measures = [partial(_cost_us, site) for site in pair]
+        side_by_side(*measures)  # This round only warms the servers up.
+        released, current = columns(side_by_side(*measures) for _ in range(_ROUNDS))
+    percent = released.over(current).scaled(100)
+    show(f"Ingest against release {LATEST_RELEASE}", f"{percent:.0f} % of its rate", at_least(percent, 90, "%"))
+    show("  processor time for a datagram", f"{released:.1f} → {current:.1f} µs")

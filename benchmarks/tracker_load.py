@@ -1,7 +1,8 @@
-"""Traffic of phones, Teltonika units or routers, as a process of its own.
+"""Sends the traffic of phones, Teltonika units or routers, from a process of its own.
 
-python -m benchmarks.tracker_load KIND PORT SECONDS [RATE] prints how many records were taken. Each message has one
-record, which is the dearest way. They are made beforehand, so that the sender takes little of the two cores.
+python -m benchmarks.tracker_load KIND PORT SECONDS RATE FIRST_TIME prints how many records the link took. Each message
+has one record, which is the dearest way to send them. The messages are made beforehand, so that the sender uses little
+processor time during the measurement.
 """
 
 import asyncio
@@ -15,13 +16,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks import load
+from benchmarks.size import sized
 from gateway.protocol import teltonika
 from gateway.simulator.trackers import sentences
 from tracking.domain.report import REC, UNITS_PER_DEGREE, Report
 
-DEVICES = 2_000
-_PHONE_CONNECTIONS = 500
-_RECORDS_EACH = 80
+DEVICES = sized(2_000, quick=20)
+_PHONE_CONNECTIONS = sized(500, quick=5)
+_RECORDS_EACH = sized(45, quick=10)  # A device's records are dated one second apart.
+_next_time: dict[str, int] = {}  # for each kind, the first second that no earlier sender has used
 
 
 def identity(kind: str, number: int) -> str:
@@ -29,8 +32,9 @@ def identity(kind: str, number: int) -> str:
 
 
 def _message(kind: str, number: int, at: int) -> bytes:
-    """Each drives round a circle, as in `load`."""
-    angle, name = at / 200 + number, identity(kind, number)
+    """Returns a message from a device that drives round a circle, as the vehicles in `load` do."""
+    angle = at / 200 + number
+    name = identity(kind, number)
     lat = load.SOUTH + load.HEIGHT * (number * 0.754877 % 1) + 0.027 * math.cos(angle)
     lon = load.WEST + load.WIDTH * (number * 0.569840 % 1) + 0.041 * math.sin(angle)
     if kind == "phone":
@@ -49,16 +53,22 @@ def _messages(kind: str, numbers: range, start: int) -> Iterator[bytes]:
 
 
 class _Answered(asyncio.Protocol):
-    """Sends its next message once the last is answered."""
+    """A TCP client that sends its next message as soon as the previous message is answered."""
 
     def __init__(self, greeting: bytes, messages: Iterator[bytes]) -> None:
-        self._greeting, self._messages, self.taken = greeting, messages, 0
-        self.is_ready, self.is_done = asyncio.Event(), asyncio.Event()
+        self._greeting = greeting
+        self._messages = messages
+        self.taken = 0
+        self.is_ready = asyncio.Event()
+        self.is_done = asyncio.Event()
         self.until = 0.0
 
     def connection_made(self, transport: Any) -> None:
         self._transport = transport
-        transport.write(self._greeting) if self._greeting else self.is_ready.set()
+        if self._greeting:
+            transport.write(self._greeting)
+        else:
+            self.is_ready.set()
 
     def data_received(self, data: bytes) -> None:
         if not self.is_ready.is_set():
@@ -91,7 +101,8 @@ async def _over_tcp(kind: str, port: int, seconds: float, start: int) -> int:
 
 
 def _over_udp(port: int, seconds: float, rate: float, start: int) -> int:
-    messages, sent = _messages("nmea", range(DEVICES), start), 0
+    messages = _messages("nmea", range(DEVICES), start)
+    sent = 0
     print("sending", flush=True)
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         began = time.monotonic()
@@ -103,21 +114,22 @@ def _over_udp(port: int, seconds: float, rate: float, start: int) -> int:
 
 
 def start(kind: str, port: int, seconds: float, rate: float = 0) -> "subprocess.Popen[str]":
-    """Returns once it begins to send."""
-    command = [sys.executable, "-m", __name__, kind, str(port), str(seconds), str(rate)]
+    """Starts a sender, and returns once it begins to send. Its records follow those of the kind's previous sender."""
+    first = max(int(time.time()), _next_time.get(kind, 0))
+    _next_time[kind] = first + _RECORDS_EACH
+    command = [sys.executable, "-m", __name__, kind, *map(str, (port, seconds, rate, first))]
     process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
     assert process.stdout and process.stdout.readline()
     return process
 
 
-def main(kind: str, port: int, seconds: float, rate: float) -> None:
+def main(kind: str, port: int, seconds: float, rate: float, first: int) -> None:
     resource.setrlimit(resource.RLIMIT_NOFILE, (4096, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
-    first = int(time.time())
-    taken = (
-        _over_udp(port, seconds, rate, first) if kind == "nmea" else asyncio.run(_over_tcp(kind, port, seconds, first))
-    )
-    print(taken)
+    if kind == "nmea":
+        print(_over_udp(port, seconds, rate, first))
+    else:
+        print(asyncio.run(_over_tcp(kind, port, seconds, first)))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]), float(sys.argv[3]), float(sys.argv[4]))
+    main(sys.argv[1], int(sys.argv[2]), float(sys.argv[3]), float(sys.argv[4]), int(sys.argv[5]))

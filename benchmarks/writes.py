@@ -1,37 +1,44 @@
-"""Bytes that `serve` writes to disk for each datagram, at 1,000 a second, beside the first release."""
+"""Compares the bytes that `serve` writes to disk for each datagram, at 1,000 a second, with the first release's.
+
+Both servers run at the same time, since the system counts each process's writes apart.
+"""
 
 import time
-from pathlib import Path
+from contextlib import ExitStack
+from functools import partial
 
 import psutil
 
 from benchmarks import ingest, load
-from benchmarks.release import released_program
-from benchmarks.results import show
-from benchmarks.sites import world
+from benchmarks.release import start_pair
+from benchmarks.results import ROUNDS, Target, columns, show, side_by_side
+from benchmarks.shared import FIRST_RELEASE
+from benchmarks.size import sized
+from tests.harness.site import Site
 
-_RATE, _WARM_UP_S, _SECONDS = 1_000, 20, 70
+_RATE = sized(1_000, quick=100)
+_WARM_UP_S = sized(12, quick=2)  # Every radio reports once in this time.
+_ROUND_S = sized(20, quick=4)
 _ORDERS = {"live": "in order of address", "shuffled": "in no order"}
 
 
-def _bytes_each(program: Path | None) -> list[float]:
-    """For each order in which the radios can report."""
-    found = []
-    with world(program=program) as site:
-        server = psutil.Process(site.server.pid)
-        for order in _ORDERS:
-            site.processes.insert(0, sender := load.start(order, site.port, _RATE, _RATE * (_WARM_UP_S + _SECONDS + 5)))
-            time.sleep(_WARM_UP_S)
-            written, stored = server.io_counters().write_bytes, ingest.counts(site)[0]
-            time.sleep(_SECONDS)
-            found.append((server.io_counters().write_bytes - written) / (ingest.counts(site)[0] - stored))
-            site.kill(sender)
-    return found
+def _kilobytes_each(site: Site) -> float:
+    server = psutil.Process(site.server.pid)
+    written = server.io_counters().write_bytes
+    stored = ingest.counts(site)[0]
+    time.sleep(_ROUND_S)
+    return float(server.io_counters().write_bytes - written) / 1000 / (ingest.counts(site)[0] - stored)
 
 
 def run() -> None:
-    with released_program() as program:
-        before, after = _bytes_each(program), _bytes_each(None)
-    for order, old, new in zip(_ORDERS.values(), before, after, strict=True):
-        figure = f"{old / 1000:.1f} → {new / 1000:.1f} kB = {new / old:.0%}"
-        show(f"Written a datagram, {order}", figure, "≤ a third", new <= old / 3)
+    with ExitStack() as stack:
+        pair = start_pair(stack, FIRST_RELEASE)
+        measures = [partial(_kilobytes_each, site) for site in pair]
+        seconds = _WARM_UP_S + ROUNDS * _ROUND_S
+        for order, words in _ORDERS.items():
+            with load.flowing(order, pair[0].port, _RATE, seconds), load.flowing(order, pair[1].port, _RATE, seconds):
+                time.sleep(_WARM_UP_S)
+                old, new = columns(side_by_side(*measures) for _ in range(ROUNDS))
+            # The target is judged on the sums, because a median would hide a write that comes once a minute.
+            target = Target("≤ a third", sum(new) <= sum(old) / 3)
+            show(f"Written a datagram, {words}", f"{old:.1f} → {new:.1f} kB = {new.over(old):.0%}", target)
