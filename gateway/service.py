@@ -43,9 +43,9 @@ from tracking import clock
 from tracking.alerts import site_alerts
 from tracking.bus.publisher import publisher
 from tracking.domain.witnesses import Panel
-from tracking.ingest.priority import right_of_way
 from tracking.models import Chore, Gateway, Outage, Trace, bulk
 from tracking.models.gateway import ALIVE_FOR_S, STUCK_AFTER_S
+from tracking.runner.priority import right_of_way
 
 log = logging.getLogger(__name__)
 

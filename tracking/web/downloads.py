@@ -10,7 +10,7 @@ from django.utils.http import content_disposition_header
 from django.utils.translation import gettext as _
 
 from tracking.files.position_files import CONTENT_TYPES
-from tracking.ingest.priority import give_way
+from tracking.runner.priority import give_way
 from tracking.web.faults import refusal
 from tracking.web.guards import Request
 

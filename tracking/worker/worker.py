@@ -19,11 +19,11 @@ from tracking.domain.instants import instant
 from tracking.feeds.delivery import Feeder
 from tracking.history import retention
 from tracking.history.status import Status
-from tracking.ingest.priority import give_way
 from tracking.live import health
 from tracking.models import Submission
 from tracking.office.upkeep import OfficeUpkeep
 from tracking.reports import scheduled
+from tracking.runner.priority import give_way
 from tracking.timekeeping import redating, site_time
 from tracking.worker.heartbeat import Heartbeat
 from tracking.worker.history_upkeep import Upkeep

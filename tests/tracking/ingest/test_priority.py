@@ -2,7 +2,7 @@ import asyncio
 from concurrent.futures import ThreadPoolExecutor, wait
 from types import SimpleNamespace
 
-from tracking.ingest import priority
+from tracking.runner import priority
 from tracking.web.downloads import download
 
 

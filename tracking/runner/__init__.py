@@ -1,0 +1,1 @@
+"""What all background work shares: the job runner, leases, and the handling of a database outage."""
