@@ -1,14 +1,14 @@
 """Someone notices when the product itself is dead."""
 
 import time
+from types import SimpleNamespace
 
 import pytest
 
 from tests.harness.datagrams import basic, rec
 from tests.harness.site import Site
 from tests.harness.waiting import until
-from tracking.live import health
-from tracking.models import Beat, Delivery, Destination, Gateway
+from tracking.models import Beat, Delivery, Destination, Gateway, WorkerBeat
 from tracking.worker.heartbeat import Heartbeat
 
 
@@ -56,10 +56,11 @@ def test_an_outage_of_the_database_and_of_redis_logs_a_few_lines(cluster, postgr
 
 
 @pytest.fixture
-def pulse(air, webhook, monkeypatch):
+def pulse(air, webhook, monkeypatch, settings):
     """`pulse(seconds)` lets them pass on a site that works, and returns the number of heartbeats so far."""
     monkeypatch.setattr(time, "monotonic", time.time)
-    heartbeat = Heartbeat(beat_url(webhook), lambda: True)
+    settings.HEARTBEAT_URL = beat_url(webhook)
+    heartbeat = Heartbeat(SimpleNamespace(is_ready=lambda: True))
 
     def after(seconds, gateway=(), worker_ago_s=0, web_ago_s=0):
         air.wait(seconds)
@@ -67,9 +68,9 @@ def pulse(air, webhook, monkeypatch):
             gateway
         )
         Gateway.objects.update(status=status)
-        health.note_worker(air.now - worker_ago_s)
+        WorkerBeat.note(air.now - worker_ago_s)
         Beat("web", air.now - web_ago_s).save()
-        heartbeat.round()
+        heartbeat.run_once()
         return len(webhook.fetched)
 
     return after

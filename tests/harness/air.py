@@ -93,8 +93,7 @@ class Air:
         """Sends all that is due, as the courier's threads would."""
         for destination in Destination.objects.all():
             while (claimed := outbox.claim(destination.pk, timezone.now())) is not None:
-                if claimed:
-                    outbox.mark(claimed, courier.send(claimed), timezone.now())
+                outbox.mark(claimed, courier.send(claimed.deliveries), timezone.now())
 
 
 def parked(metres, count, **fields):

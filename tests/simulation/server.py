@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from types import SimpleNamespace
 
 from django.db.models import F
 
@@ -14,7 +13,6 @@ from gateway.links.udp import MasLink
 from gateway.service import GatewayService
 from tests.harness.datagrams import in_mas
 from tracking import clock
-from tracking.alerts import courier
 from tracking.alerts.transport import sending
 from tracking.backups import automatic
 from tracking.fleet import roster
@@ -23,7 +21,7 @@ from tracking.timekeeping.keeper import Keeper
 from tracking.worker.worker import Worker
 
 _EVERY_STEP = ("alerts", "silences", "sending")
-_NOT_PLAYED = ("feeds", "disk", "backups' disk")
+_NOT_PLAYED = ("feeds", "feeds' queues", "leases", "disk", "backups' disk")
 _SLOW = ("history", "coverage", "office")  # played only after a long while, to keep a seed short
 
 
@@ -44,14 +42,10 @@ def _without_socket(kind, name):
     return link
 
 
-class _Inline:
-    """Stands in for a thread, and runs to its end at once."""
-
-    def __init__(self, target, args, daemon):
-        self.start = lambda: target(*args)
-
-    def is_alive(self):
-        return False
+def _run_to_its_end(job):
+    """Stands in for starting a job's thread."""
+    while job.run_once() is not None:
+        pass
 
 
 class Server:
@@ -62,8 +56,6 @@ class Server:
         self.is_storing = True
         self.backups_made = []
         monkeypatch.setattr(sending, "send", self._send)
-        monkeypatch.setattr(courier, "threading", SimpleNamespace(Thread=_Inline))
-        monkeypatch.setattr(courier, "connection", SimpleNamespace(close=lambda: None))
         monkeypatch.setattr(automatic, "_run", self._back_up)
         # It is the site's only process. On PostgreSQL it would wait for another, by a clock that stands still here.
         monkeypatch.setattr(Keeper, "_kept_by_another", staticmethod(lambda: None))
@@ -90,12 +82,14 @@ class Server:
             link.intake = Intake(spool, gateway._tally, gateway._stop_links)
         self._keeper = Keeper()
         self._keeper.begin(gateway.ran_until)
-        self._worker = Worker()
-        self._worker._stop.wait = lambda seconds=None: False
-        self._jobs = [job for job in self._worker._jobs if job.name not in _NOT_PLAYED]
+        worker = Worker()
+        worker.runner.start = _run_to_its_end
+        worker.runner.is_ready = lambda apart_from=None: True
+        self._jobs = [job for job in worker.jobs if job.name not in _NOT_PLAYED]
         self._due = dict.fromkeys(self._jobs, -math.inf)
         for job in self._jobs:
             job.working_since = clock.now()
+            job.stopping.wait = lambda seconds=None: False
         self.is_storing = True
 
     def kill(self):
@@ -137,9 +131,9 @@ class Server:
         self._gateway._beat()
         for job in self._jobs:
             if job.name in _EVERY_STEP:
-                job._work()
+                job.run_once()
             elif self._due[job] <= self.clocks.now and (thoroughly or job.name not in _SLOW):
-                while (rest_s := job._work()) < 1:
+                while (rest_s := job.run_once()) < 1:
                     pass
                 self._due[job] = self.clocks.now + max(rest_s, 30)
 

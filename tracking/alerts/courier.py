@@ -1,10 +1,7 @@
-"""Empties the outbox: a thread for each destination, so that a slow one delays nobody else."""
+"""Empties the outbox: a job for each destination, so that a slow one delays nobody else."""
 
 import logging
-import threading
-import time
 
-from django.db import DatabaseError, InterfaceError, connection
 from django.utils import translation
 
 from tracking import clock
@@ -12,6 +9,8 @@ from tracking.alerts import messages, outbox
 from tracking.alerts.transport import sending
 from tracking.alerts.transport.sending import Outcome
 from tracking.models import Beat, Delivery, Destination
+from tracking.runner.database import ignoring_outage
+from tracking.runner.jobs import Job, JobRunner
 
 log = logging.getLogger(__name__)
 
@@ -38,47 +37,27 @@ def send_trial(destination: Destination) -> str:
     return error
 
 
-class Courier:
-    def __init__(self) -> None:
-        self._threads: dict[int, threading.Thread] = {}
-        self._sending: dict[int, list[Delivery]] = {}
-        self._renewed = 0.0
-        self._stopping = False
+class Courier(Job):
+    """Sends one destination's messages until none is due."""
 
-    def round(self) -> None:
-        now = clock.moment()
-        if self._sending and time.monotonic() - self._renewed > outbox.LEASE.total_seconds() / 5:
-            in_flight = [delivery for claimed in list(self._sending.values()) for delivery in claimed]
-            outbox.renew(in_flight, now)
-            self._renewed = time.monotonic()
-        for destination in outbox.destinations_with_work(now):
-            if not (destination in self._threads and self._threads[destination].is_alive()):
-                self._threads[destination] = threading.Thread(target=self._serve, args=[destination], daemon=True)
-                self._threads[destination].start()
+    def __init__(self, runner: JobRunner, destination: int) -> None:
+        super().__init__(runner)
+        self.name = f"destination {destination}"
+        self._destination = destination
+        # What has been sent and is still to be marked. Forgetting it in a database outage would send it twice.
+        self._unmarked: tuple[outbox.Claim, Outcome] | None = None
 
-    def finish(self, seconds: float = 5) -> None:
-        """Lets the messages on their way be marked, so that a restart does not repeat them."""
-        self._stopping, deadline = True, time.monotonic() + seconds
-        for thread in self._threads.values():
-            thread.join(max(0, deadline - time.monotonic()))
+    def run_once(self) -> float | None:
+        if not self._unmarked:
+            claim = outbox.claim(self._destination, clock.moment())
+            if claim is None:
+                return None
+            self._unmarked = (claim, send(claim.deliveries))
+        outbox.mark(*self._unmarked, clock.moment())
+        self._unmarked = None
+        return 0
 
-    def _serve(self, destination: int) -> None:
-        try:
-            while not self._stopping and (claimed := outbox.claim(destination, clock.moment())) is not None:
-                if claimed:
-                    self._sending[destination] = claimed
-                    self._mark(claimed, send(claimed))
-        except (DatabaseError, InterfaceError) as error:
-            log.warning("the outbox cannot be read: %s", error)
-        finally:
-            self._sending.pop(destination, None)
-            connection.close()
-
-    def _mark(self, claimed: list[Delivery], outcome: Outcome) -> None:
-        while not self._stopping:
-            try:
-                return outbox.mark(claimed, outcome, clock.moment())
-            except (DatabaseError, InterfaceError):  # forgetting a success would send it twice
-                connection.close()
-                time.sleep(0.5)
-        return outbox.mark(claimed, outcome, clock.moment())
+    def close(self) -> None:
+        if self._unmarked:
+            with ignoring_outage():
+                outbox.mark(*self._unmarked, clock.moment())

@@ -7,6 +7,7 @@ it again; nothing sends it never.
 import logging
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from django.db import transaction
 from django.db.models import Case, F, Q, QuerySet, Value, When
@@ -16,11 +17,11 @@ from tracking.alerts import digests, facts, lifecycle
 from tracking.alerts.transport import urls
 from tracking.alerts.transport.sending import Outcome
 from tracking.models import Alert, Delivery, Destination
+from tracking.runner import leases
 
 log = logging.getLogger(__name__)
 Event, Status = Delivery.Event, Delivery.Status
 
-LEASE = timedelta(seconds=15)
 LONGEST_RETRY_S = 60
 # A message that went unanswered may have arrived, so each repeat may be a double.
 UNANSWERED_RETRY_S, LONGEST_UNANSWERED_RETRY_S = 15, 900
@@ -30,8 +31,15 @@ LONGEST_PAUSE_S = 3600  # whatever a Retry-After asks for
 _ALARMS_FIRST = Case(When(Q(alert__severity="critical") & ~Q(event=Event.CLEARED), then=0), default=1)
 
 
-def _unleased(now: datetime) -> QuerySet[Delivery]:
-    return Delivery.objects.filter(Q(leased_until=None) | Q(leased_until__lt=now), due_at__isnull=False)
+class Claim(NamedTuple):
+    """The deliveries that make up one message, and the lease on them."""
+
+    deliveries: list[Delivery]
+    lease: leases.HeldLease
+
+
+def _unleased() -> QuerySet[Delivery]:
+    return Delivery.objects.filter(due_at__isnull=False).exclude(pk__in=leases.taken("delivery"))
 
 
 def _rows(deliveries: Sequence[Delivery]) -> QuerySet[Delivery]:
@@ -39,27 +47,30 @@ def _rows(deliveries: Sequence[Delivery]) -> QuerySet[Delivery]:
 
 
 def destinations_with_work(now: datetime) -> list[int]:
-    due = _unleased(now).filter(due_at__lte=now).exclude(destination__paused_until__gt=now)
+    due = _unleased().filter(due_at__lte=now).exclude(destination__paused_until__gt=now)
     return list(due.values_list("destination", flat=True).distinct())
 
 
-def claim(destination_id: int, now: datetime) -> list[Delivery] | None:
-    """The deliveries of one message; empty if the next one was put off or withdrawn, None if nothing is due."""
-    with transaction.atomic():
-        destination = Destination.objects.select_for_update(no_key=True).filter(pk=destination_id).first()
-        if not (destination and (chosen := _next(destination, now))):
-            return None
-        groups = [group.pk for group in destination.groups.all()]
-        unwanted = [delivery for delivery in chosen if not _is_wanted(delivery, destination, groups)]
-        if not (unwanted or _put_off(chosen[0], now)):
-            return _lease(chosen, destination, now)
-        _rows(unwanted).withdraw()  # type: ignore[attr-defined]
-    lifecycle.review(Alert.objects.filter(pk__in=[delivery.alert_id for delivery in unwanted or chosen[:1]]))
-    return []
+def claim(destination_id: int, now: datetime) -> Claim | None:
+    """Takes the destination's next message, or returns None if nothing is due.
+
+    On the way it withdraws the messages that are not wanted any more, and puts off those that must wait.
+    """
+    while True:
+        with transaction.atomic():
+            destination = Destination.objects.select_for_update(no_key=True).filter(pk=destination_id).first()
+            if not (destination and (chosen := _next(destination, now))):
+                return None
+            groups = [group.pk for group in destination.groups.all()]
+            unwanted = [delivery for delivery in chosen if not _is_wanted(delivery, destination, groups)]
+            if not (unwanted or _put_off(chosen[0], now)):
+                return _lease(chosen, destination, now)
+            _rows(unwanted).withdraw()  # type: ignore[attr-defined]
+        lifecycle.review(Alert.objects.filter(pk__in=[delivery.alert_id for delivery in unwanted or chosen[:1]]))
 
 
 def _next(destination: Destination, now: datetime) -> list[Delivery]:
-    waiting = _unleased(now).filter(destination=destination).select_related("alert__vehicle__profile", "destination")
+    waiting = _unleased().filter(destination=destination).select_related("alert__vehicle__profile", "destination")
     if not destination.enabled:
         return list(waiting[:500])
     if destination.paused_until and destination.paused_until > now:
@@ -105,11 +116,13 @@ def _put_off(delivery: Delivery, now: datetime) -> bool:
     return flapping
 
 
-def _lease(deliveries: list[Delivery], destination: Destination, now: datetime) -> list[Delivery]:
-    first_tried_at = Coalesce("first_tried_at", Value(now))
-    _rows(deliveries).update(leased_until=now + LEASE, attempts=F("attempts") + 1, first_tried_at=first_tried_at)
+def _lease(deliveries: list[Delivery], destination: Destination, now: datetime) -> Claim | None:
+    lease = leases.take("delivery", [delivery.pk for delivery in deliveries])
+    if lease is None:
+        return None
+    _rows(deliveries).update(attempts=F("attempts") + 1, first_tried_at=Coalesce("first_tried_at", Value(now)))
     _pause(destination.pk, now, urls.seconds_between_messages(destination.url))
-    return deliveries
+    return Claim(deliveries, lease)
 
 
 def _pause(destination: int, now: datetime, seconds: float) -> None:
@@ -119,12 +132,13 @@ def _pause(destination: int, now: datetime, seconds: float) -> None:
         Destination.objects.filter(pk=destination).exclude(paused_until__gt=until).update(paused_until=until)
 
 
-def renew(deliveries: Sequence[Delivery], now: datetime) -> None:
-    _rows(deliveries).exclude(leased_until=None).update(leased_until=now + LEASE)
+def mark(claim: Claim, outcome: Outcome, now: datetime) -> None:
+    """Stores what became of a message, and releases its lease."""
+    _store_outcome(claim.deliveries, outcome, now)
+    claim.lease.release()
 
 
-def mark(deliveries: list[Delivery], outcome: Outcome, now: datetime) -> None:
-    """`deliveries` are as `claim` gave them."""
+def _store_outcome(deliveries: list[Delivery], outcome: Outcome, now: datetime) -> None:
     first, rows = deliveries[0], _rows(deliveries)
     if outcome.error:
         log.warning("could not notify %s: %s", first.destination, outcome.error)
@@ -133,7 +147,7 @@ def mark(deliveries: list[Delivery], outcome: Outcome, now: datetime) -> None:
     unanswered = F("unanswered") + int(outcome.unanswered)
     if outcome.error and not outcome.reached:
         with transaction.atomic():
-            rows.update(error=outcome.error, leased_until=None, unanswered=unanswered)
+            rows.update(error=outcome.error, unanswered=unanswered)
             rows.exclude(due_at=None).update(due_at=retry_at)
         return
     # Where only some recipients got it, the others are tried again. A digest's text would differ by then.
@@ -143,7 +157,6 @@ def mark(deliveries: list[Delivery], outcome: Outcome, now: datetime) -> None:
         status=Status.SENT if single else Status.DIGESTED,
         sent_at=sent_at,
         due_at=retry_at if unfinished else None,
-        leased_until=None,
         error=outcome.error,
         reached=sorted(outcome.reached) if unfinished else [],
         unanswered=unanswered,

@@ -23,7 +23,7 @@ from tracking.backups import scratch
 from tracking.domain import failures
 from tracking.files import tables
 from tracking.history import packing, sealed
-from tracking.models import Chore, CoverageHour, Gateway, Outage, SealedDay, bulk
+from tracking.models import Chore, CoverageHour, Gateway, Lease, Outage, SealedDay, bulk
 
 _FILE = "archive"  # the alias of the backup file among Django's databases
 # Merely starting a server fills these tables, so a database with no other rows counts as empty.
@@ -33,6 +33,7 @@ _SIGNS_OF_A_START = (
     "beat",
     "outage",
     "chore",
+    "lease",
     "submission",
 )
 
@@ -177,6 +178,7 @@ def restore(path: Path) -> int:
                     raise ArchiveError("the database is not empty; restore into a new database or data folder")
             rows = _copy(_FILE, DEFAULT_DB_ALIAS)
             Chore.objects.all().delete()
+            Lease.objects.all().delete()
             # Forget the old site's gateways, so that they are not reported as missing. The time since they stopped
             # is stored as an outage, so that it does not count as the vehicles' silence.
             if stopped_at := Gateway.objects.aggregate(at=Max("beat_at"))["at"]:

@@ -10,8 +10,7 @@ import shutil
 import socket
 import subprocess
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from django.conf import settings
@@ -24,7 +23,8 @@ from tracking.domain.instants import instant
 from tracking.domain.schedule import last_due
 from tracking.domain.timing import DAY_S
 from tracking.files import sandbox
-from tracking.models import Site, bulk
+from tracking.models import Site
+from tracking.runner import leases
 from tracking.timekeeping import site_time
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,6 @@ RETRY_AFTER_S = 900
 _LEAST_APART_S = 3600
 UNVERIFIED = "morsefleet-unverified.sqlite3"
 _OWN_FILE = re.compile(r"morsefleet-\d{8}-\d{6}Z\.sqlite3")
-_LOCK = 0x4D4F5255
 
 
 class _Failed(Exception):
@@ -51,38 +50,38 @@ def is_due(status: Backups, site: Site, now: float) -> bool:
     if not site.backup_every_h or status.covered_to is None:
         return False
     if status.failed_at is not None:
-        return abs(now - status.failed_at) >= RETRY_AFTER_S
-    clock_went_back = status.covered_to > now + 3600
+        return now - status.failed_at >= RETRY_AFTER_S
     due_at = last_due(now, site.backup_every_h, site.backup_hour, timezone.get_default_timezone())
-    return status.covered_to < due_at or status.began_at is not None or clock_went_back
-
-
-@contextmanager
-def _alone() -> Iterator[bool]:
-    """Whether no other worker is at it."""
-    is_alone = not bulk.on_postgres() or bulk.fetch("SELECT pg_try_advisory_lock(%s)", [_LOCK])[0][0]
-    try:
-        yield is_alone
-    finally:
-        if is_alone and bulk.on_postgres():
-            bulk.fetch("SELECT pg_advisory_unlock(%s)", [_LOCK])
+    return status.covered_to < due_at or status.began_at is not None
 
 
 def make_if_due(stop: threading.Event) -> None:
-    with _alone() as is_alone:
-        if not is_alone:
-            return
-        now, site, status = clock.now(), Site.load(), Backups.load()
-        where = {"host": socket.gethostname(), "folder": str(settings.BACKUP_DIR)}
-        failed_long_ago = abs(now - (status.failed_at or now)) > DAY_S
-        if is_due(status, site, now):
-            note_backups(**where, began_at=status.began_at or now)
-            with suppress(_Stopped):
-                note_backups(**_attempt(site, status, now, stop), began_at=None, requested=False)
-        elif site.backup_every_h and status.covered_to is None:
-            note_backups(**where, covered_to=now)
-        elif not site.backup_every_h and (status.covered_to is not None or failed_long_ago):  # none will follow
-            note_backups(covered_to=None, began_at=None, failed_at=None, error="")
+    now = clock.now()
+    site = Site.load()
+    status = Backups.load()
+    failed_long_ago = now - (status.failed_at or now) > DAY_S
+    if is_due(status, site, now):
+        if lease := leases.take("backup"):
+            with lease:
+                _make_unless_just_made(site, stop)
+    elif site.backup_every_h and status.covered_to is None:
+        note_backups(**_where(), covered_to=now)
+    elif not site.backup_every_h and (status.covered_to is not None or failed_long_ago):  # no backup will follow
+        note_backups(covered_to=None, began_at=None, failed_at=None, error="")
+
+
+def _where() -> dict[str, str]:
+    return {"host": socket.gethostname(), "folder": str(settings.BACKUP_DIR)}
+
+
+def _make_unless_just_made(site: Site, stop: threading.Event) -> None:
+    """Looks again under the lease, since another worker may have finished the backup a moment ago."""
+    now = clock.now()
+    status = Backups.load()
+    if is_due(status, site, now):
+        note_backups(**_where(), began_at=status.began_at or now)
+        with suppress(_Stopped):
+            note_backups(**_attempt(site, status, now, stop), began_at=None, requested=False)
 
 
 def _attempt(site: Site, status: Backups, now: float, stop: threading.Event) -> dict[str, object]:

@@ -1,28 +1,27 @@
-"""Serves the feeds: a thread for each, in the one worker that holds its lease, so that positions stay in order."""
+"""Sends one feed's queue. Only the job that holds the feed's lease does, so the positions stay in order."""
 
 import logging
 import math
-import threading
 import time
-import uuid
-from collections.abc import Callable
 
-from django.db import DatabaseError, InterfaceError, connection
 from django.db.models import Q
 
 from tracking import clock
-from tracking.alerts import site_alerts
 from tracking.bus.feed_queue import Parcel, Position
 from tracking.feeds import backlog
 from tracking.feeds.backlog import MAIN
 from tracking.models import Alert, Feed, FeedProgress, Vehicle
 from tracking.reader import HistoryReader
+from tracking.runner import leases
+from tracking.runner.database import DATABASE_ERRORS
+from tracking.runner.jobs import Job, JobRunner
+from tracking.runner.priority import give_way
 
 log = logging.getLogger(__name__)
 
-LEASE_S = 15
-_POLL_S, _LONGEST_RETRY_S, _REFUSED_RETRY_S = 0.3, 20, 60
-_CHECK_EVERY_S = 15
+_POLL_S = 0.3
+_LONGEST_RETRY_S = 20
+_REFUSED_RETRY_S = 60
 _REFUSED_AT_ONCE = 5
 
 
@@ -84,82 +83,46 @@ class Run:
         self._sender.close()
 
 
-class _Thread(threading.Thread):
-    def __init__(self, feed: Feed, give_way: Callable[[], None]) -> None:
-        super().__init__(name=f"feed {feed.pk}", daemon=True)
-        self.feed, self.stopping, self._give_way = feed, threading.Event(), give_way
+class SendFeed(Job):
+    """Sends a feed until it is stopped, or loses its lease."""
 
-    def run(self) -> None:
-        run, rest_s, failures = Run(self.feed), 0.0, 0
-        while not self.stopping.wait(rest_s):
-            try:
-                self._give_way()
-                rest_s, failures = 0 if run.step() else _POLL_S, 0
-            except (DatabaseError, InterfaceError):
-                connection.close()
-                rest_s = 1
-            except Exception as error:
-                rest_s, failures = min(2**failures, _LONGEST_RETRY_S), min(failures + 1, 10)
-                self._note(error, is_news=failures == 1)
-        run.close()
-        connection.close()
+    def __init__(self, runner: JobRunner, feed: Feed) -> None:
+        super().__init__(runner)
+        self.name = f"feed {feed.pk}"
+        self.feed = feed
+        self._lease: leases.HeldLease | None = None
+        self._run: Run | None = None
+        self._failures = 0
 
-    def _note(self, error: Exception, is_news: bool) -> None:
-        text = str(error).replace("\0", "")[:500] or repr(error)
-        if is_news:
+    def run_once(self) -> float | None:
+        self._lease = self._lease or leases.take("feed", [self.feed.pk])
+        if not (self._lease and self._lease.is_held()):
+            return None
+        if not self._run:
+            FeedProgress.objects.get_or_create(feed=self.feed)
+            self._run = Run(self.feed)
+        give_way()
+        try:
+            has_sent = self._run.step()
+        except DATABASE_ERRORS:
+            raise
+        except Exception as error:
+            return self._back_off(error)
+        self._failures = 0
+        return 0 if has_sent else _POLL_S
+
+    def _back_off(self, error: Exception) -> float:
+        """Notes the receiver's failure for the admin, and returns the seconds until the next try."""
+        text = str(error).replace("\0", "")[:500] or type(error).__name__
+        if not self._failures:
             log.warning("the feed %s is failing, and will be tried again: %s", self.feed, text)
-        try:
-            FeedProgress.objects.filter(feed=self.feed.pk).update(error=text)
-        except (DatabaseError, InterfaceError):
-            connection.close()
+        rest_s = min(2 ** min(self._failures, 10), _LONGEST_RETRY_S)
+        self._failures += 1
+        FeedProgress.objects.filter(feed=self.feed.pk).update(error=text)
+        return rest_s
 
-
-class Feeder:
-    def __init__(self, give_way: Callable[[], None], seen_to: Callable[[], float] = clock.now) -> None:
-        """`give_way` lets a batch of ingest go first. `seen_to` gives the time by which old positions are dropped."""
-        self._seen_to = seen_to
-        self._id, self._give_way = uuid.uuid4().hex, give_way
-        self._threads: dict[int, _Thread] = {}
-        self._checked_at = self._leased_at = -math.inf
-
-    def round(self) -> float:
-        """Returns how long to rest."""
-        feeds, now = Feed.objects.filter(enabled=True).in_bulk(), clock.now()
-        self._threads = {
-            pk: thread for pk, thread in self._threads.items() if thread.is_alive() and not thread.stopping.is_set()
-        }
-        if feeds.keys() - self._threads.keys() or time.monotonic() - self._leased_at > LEASE_S / 5:
-            self._lease(list(feeds), now)
-        own = set(FeedProgress.objects.filter(feed__in=feeds, worker=self._id).values_list("feed", flat=True))
-        for pk, thread in self._threads.items():
-            if pk not in own or (feeds[pk].url, feeds[pk].secret) != (thread.feed.url, thread.feed.secret):
-                thread.stopping.set()
-        for pk in own - self._threads.keys():
-            self._threads[pk] = _Thread(feeds[pk], self._give_way)
-            self._threads[pk].start()
-        if time.monotonic() - self._checked_at > _CHECK_EVERY_S:
-            self._checked_at = -math.inf if backlog.prune(self._seen_to()) else time.monotonic()
-            site_alerts.check_feeds({feed: backlog.behind_s(feed.pk, now) for feed in feeds.values()}, now)
-        return 1
-
-    def _lease(self, feeds: list[int], now: float) -> None:
-        if not feeds:
-            return
-        self._leased_at = time.monotonic()
-        FeedProgress.objects.bulk_create([FeedProgress(feed_id=pk) for pk in feeds], ignore_conflicts=True)
-        # One that ends far ahead is from before the clock was set back.
-        free = Q(worker=self._id) | Q(leased_until__lt=now) | Q(leased_until__gt=now + 10 * LEASE_S)
-        FeedProgress.objects.filter(free, feed__in=feeds).update(worker=self._id, leased_until=now + LEASE_S)
-
-    def finish(self, seconds: float = 3) -> None:
-        """Gives the leases up, so that the next worker need not wait for them."""
-        deadline = time.monotonic() + seconds
-        for thread in self._threads.values():
-            thread.stopping.set()
-        for thread in self._threads.values():
-            thread.join(max(0, deadline - time.monotonic()))
-        try:
-            if self._threads:
-                FeedProgress.objects.filter(worker=self._id).update(leased_until=0)
-        except (DatabaseError, InterfaceError):
-            connection.close()
+    def close(self) -> None:
+        if self._run:
+            self._run.close()
+        if self._lease:
+            self._lease.release()

@@ -20,7 +20,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import msgspec
 import zstandard
-from django.db import DatabaseError, IntegrityError, InterfaceError, transaction
+from django.db import IntegrityError, transaction
 
 from tracking.domain.instants import BEGINNING, END
 from tracking.domain.report import Report
@@ -30,6 +30,7 @@ from tracking.fleet.roster import Roster
 from tracking.history import believed, changes, records
 from tracking.history.changes import Carried, Snapshot
 from tracking.models import Derived, Vehicle, bulk
+from tracking.runner.database import DATABASE_ERRORS
 
 T = TypeVar("T")
 
@@ -201,7 +202,7 @@ def update(
                 try:
                     stale = None if basis is None else _stored_value(method, vehicle, stretch.day)
                     made.append(_compute_row(method, Reader(vehicle, stretch, roster, stale), now, settings))
-                except (DatabaseError, InterfaceError):
+                except DATABASE_ERRORS:
                     raise
                 except Exception as error:
                     on_failure(error)

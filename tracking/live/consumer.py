@@ -7,7 +7,6 @@ from typing import Any
 from channels.consumer import get_handler_name
 from channels.generic.websocket import AsyncWebsocketConsumer
 from django.conf import settings
-from django.db import DatabaseError, InterfaceError
 from django.http import HttpRequest
 from django.utils.translation import get_language_from_request
 
@@ -16,6 +15,7 @@ from tracking.live import logins
 from tracking.live.flow import Flow
 from tracking.live.hub import hub
 from tracking.models import Token
+from tracking.runner.database import DATABASE_ERRORS
 
 MAX_MESSAGE_BYTES = 4096
 TOO_BIG, MALFORMED, TRY_LATER = 4009, 4400, 4503
@@ -39,7 +39,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
         self.alerts_only = self.scope["path"] == "/ws/alerts"
         try:
             viewer = login and await hub.login_checker.viewer(login)
-        except (DatabaseError, InterfaceError):
+        except DATABASE_ERRORS:
             await self.accept()  # a refused handshake carries no code, and would look like a wrong login
             await self.close(TRY_LATER)
             return
@@ -52,7 +52,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
         await self.accept()
         try:
             await hub.join(self)
-        except (DatabaseError, InterfaceError):
+        except DATABASE_ERRORS:
             await self.close(TRY_LATER)
 
     def _login(self, headers: dict[str, str]) -> logins.Login | None:

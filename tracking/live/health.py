@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from tracking import clock
-from tracking.models import Gateway, WorkerBeat, bulk
+from tracking.models import Gateway, WorkerBeat
 from tracking.models.gateway import ALIVE_FOR_S
 
 BEHIND_AFTER_S = 4
@@ -19,10 +19,6 @@ class Beats(NamedTuple):
 def read_beats() -> Beats:
     gateways = {gateway.pk: gateway.status for gateway in Gateway.read_all(clock.now())}
     return Beats(gateways, WorkerBeat.objects.values_list("beat_at", flat=True).first() or 0.0)
-
-
-def note_worker(now: float) -> None:
-    bulk.insert(WorkerBeat, ("id", "beat_at"), [(1, now)], "(id) DO UPDATE SET beat_at = excluded.beat_at")
 
 
 def alive(gateways: Mapping[str, dict[str, Any]], now: float) -> list[dict[str, Any]]:

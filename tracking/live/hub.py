@@ -6,13 +6,11 @@ import logging
 import math
 import time
 from collections.abc import Awaitable, Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 import msgspec
 from channels.layers import get_channel_layer
-from django.db import DatabaseError, InterfaceError, connection
 
 from tracking import clock
 from tracking.bus.publisher import BEAT_S, GROUP, publisher
@@ -20,9 +18,9 @@ from tracking.fleet import radios
 from tracking.live import board, health, logins, stored
 from tracking.live.flow import Flow
 from tracking.models import Site
+from tracking.runner.database import DATABASE_ERRORS, DatabaseThread
 
 log = logging.getLogger(__name__)
-T = TypeVar("T")
 
 TICK_S = 0.1
 HEARTBEAT_S = 2.0
@@ -45,9 +43,9 @@ class Browser(Protocol):
 class Hub:
     def __init__(self) -> None:
         self.browsers: set[Browser] = set()
+        self._read = DatabaseThread("hub").run
         self.login_checker = logins.LoginChecker(partial(self._read, logins.check))
         self._board = board.Board()
-        self._database = ThreadPoolExecutor(1, "hub")  # one connection, however many browsers
         self._tasks: list[asyncio.Task[None]] = []
         self._reading = asyncio.Lock()
         self._stale = True  # messages were missed, so the database must be read
@@ -58,16 +56,6 @@ class Hub:
         self._worker_at = 0.0
         self._read_at = self._beat_at = -math.inf  # on the monotonic clock
         self._shares = itertools.cycle(range(stored.SHARES))
-
-    async def _read(self, query: Callable[..., T], *args: Any) -> T:
-        def run() -> T:
-            try:
-                return query(*args)
-            except (DatabaseError, InterfaceError):
-                connection.close()
-                raise
-
-        return await asyncio.get_running_loop().run_in_executor(self._database, run)
 
     async def join(self, browser: Browser) -> None:
         if not self._tasks:
@@ -82,7 +70,7 @@ class Hub:
             began = loop.time()
             try:
                 await job()
-            except (DatabaseError, InterfaceError):
+            except DATABASE_ERRORS:
                 self._stale = True  # the heartbeat tells the browsers
             except Exception as error:
                 log.warning("%s failed and will be tried again: %r", job.__name__, error)

@@ -8,6 +8,7 @@ from tracking.models.feed import Feed, FeedBatch, FeedProgress
 from tracking.models.gateway import Beat, Chore, Gateway, Outage, Trace, WorkerBeat
 from tracking.models.history import Derived, Misdated, RadioDay, Record, RecorderRun, SealedDay
 from tracking.models.labels import Label
+from tracking.models.lease import Lease
 from tracking.models.maps import BaseLayer, Overlay
 from tracking.models.notification import Delivery, Destination
 from tracking.models.office import Driver, Reading, Service, Shift, TripNote
@@ -46,6 +47,7 @@ __all__ = [
     "Group",
     "InputProfile",
     "Label",
+    "Lease",
     "Misdated",
     "Outage",
     "Overlay",

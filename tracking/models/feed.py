@@ -55,8 +55,8 @@ class FeedProgress(models.Model):
     """Written by the worker that serves the feed, and so apart from what an admin saves. Times are Unix seconds."""
 
     feed = models.OneToOneField(Feed, models.CASCADE, primary_key=True, related_name="progress")
-    worker = models.CharField(max_length=32, blank=True)
-    leased_until = models.FloatField(default=0)
+    worker = models.CharField(max_length=32, blank=True)  # Kept because a release offered it.
+    leased_until = models.FloatField(default=0)  # Kept because a release offered it.
     sent = models.BigIntegerField(default=0)
     sent_at = models.FloatField(null=True)
     dropped = models.BigIntegerField(default=0)  # for having waited too long

@@ -68,6 +68,10 @@ class WorkerBeat(models.Model):
 
     beat_at = models.FloatField()
 
+    @classmethod
+    def note(cls, now: float) -> None:
+        bulk.insert(cls, ("id", "beat_at"), [(1, now)], "(id) DO UPDATE SET beat_at = excluded.beat_at")
+
 
 class Beat(models.Model):
     """When something last showed that it works. Gateways and workers have tables of their own."""

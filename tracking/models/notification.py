@@ -106,7 +106,7 @@ class Delivery(models.Model):
     status = models.CharField(max_length=10, choices=Status, default=Status.PENDING)
     created_at = models.DateTimeField()
     due_at = models.DateTimeField(null=True)  # empty once there is nothing left to do
-    leased_until = models.DateTimeField(null=True)
+    leased_until = models.DateTimeField(null=True)  # Kept because a release offered it.
     attempts = models.PositiveIntegerField(default=0)
     sent_at = models.DateTimeField(null=True)
     error = models.TextField(blank=True)  # with `sent_at`: some of its recipients have not got it

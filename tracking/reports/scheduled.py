@@ -10,7 +10,6 @@ from pathlib import Path
 
 from django.conf import settings
 from django.core.exceptions import ValidationError
-from django.db import DatabaseError, InterfaceError
 from django.db.models import Q
 from django.utils import formats, timezone, translation
 from django.utils.translation import gettext as _
@@ -27,13 +26,14 @@ from tracking.reports import files
 from tracking.reports.days import Days
 from tracking.reports.kinds import KINDS
 from tracking.reports.tables import Table
+from tracking.runner import leases
+from tracking.runner.database import DATABASE_ERRORS
 
 log = logging.getLogger(__name__)
 
 MOST_MADE_UP = 7  # periods that were missed while the site was down
 MOST_BYTES = 15_000_000  # as an e-mail it is a third larger
 RETRY_S, TRIED_FOR_S = 300, 7 * DAY_S
-_LEASE_S = 60
 
 
 def check(destination: Destination, group: Group | None, kind: str, by: str) -> None:
@@ -97,13 +97,12 @@ def send_due(now: float, pace: Callable[[], None] = lambda: None) -> None:
         ]
         ScheduleRun.objects.bulk_create(new, ignore_conflicts=True)
     owed = ScheduleRun.objects.filter(schedule__enabled=True)
-    tries_at = max(now, clock.now())
-    is_time = Q(next_try_at__lte=tries_at) | Q(next_try_at__gt=tries_at + 2 * RETRY_S)  # or the time has moved back
-    for run in owed.filter(is_time, schedule__destination__enabled=True).order_by("due_at", "pk"):
-        if ScheduleRun.objects.filter(pk=run.pk, next_try_at=run.next_try_at).update(
-            next_try_at=clock.now() + _LEASE_S
-        ):
-            _try(run, pace)
+    due_runs = owed.filter(next_try_at__lte=max(now, clock.now()), schedule__destination__enabled=True)
+    for pk in list(due_runs.order_by("due_at", "pk").values_list("pk", flat=True)):
+        if lease := leases.take("report", [pk]):
+            with lease:
+                if run := due_runs.filter(pk=pk).first():  # another worker may have just finished it
+                    _try(run, pace)
     failing = owed.filter(sent_at=None, due_at__range=(now - TRIED_FOR_S, now - RETRY_S)).exclude(error="")
     site_alerts.check_schedules({run.schedule for run in failing}, now)
 
@@ -113,12 +112,12 @@ def _try(run: ScheduleRun, pace: Callable[[], None]) -> None:
     ours = row.exclude(next_try_at=None)  # until one worker hands it over
     try:
         with _message(run.schedule, run.first, run.last, pace) as text:
-            # Another worker may have made it too, if that took longer than the lease. Only one gets past here.
+            # Another worker may have made it too, if this one's lease ran out. Only one gets past here.
             if not ours.update(next_try_at=None):
                 return
             ours = row
             outcome = sending.send(run.schedule.destination.url, text, reached=row.get().reached)
-    except (DatabaseError, InterfaceError):
+    except DATABASE_ERRORS:
         raise
     except ValidationError as refusal:
         outcome = Outcome(" ".join(refusal.messages))

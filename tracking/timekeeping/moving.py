@@ -33,7 +33,7 @@ _ALL = Q(pk__isnull=False)
 _IN_HAND = Q(notify_at__isnull=False) | Q(cleared_at=None)
 _OF_ALERT_IN_HAND = Q(alert__in=Alert.objects.filter(_IN_HAND)) | Q(due_at__isnull=False)
 _TIMES = (
-    _Times(models.Delivery, ("created_at", "first_tried_at", "leased_until", "due_at"), _OF_ALERT_IN_HAND),
+    _Times(models.Delivery, ("created_at", "first_tried_at", "due_at"), _OF_ALERT_IN_HAND),
     _Times(models.Delivery, ("sent_at",), None),
     _Times(Alert, ("raised_at", "reopened_at", "notify_at"), _IN_HAND),
     _Times(Alert, ("opened_at", "cleared_at"), Q(vehicle=None)),  # silences are compared with an outage's times
@@ -48,7 +48,9 @@ _TIMES = (
     _Times(models.Trace, ("until",), _ALL),
     _Times(models.BaseStation, ("heard_at",), _ALL),
     _Times(models.FeedBatch, ("queued_at",), _ALL),
-    _Times(models.FeedProgress, ("leased_until", "sent_at"), _ALL),
+    _Times(models.FeedProgress, ("sent_at",), _ALL),
+    _Times(models.Lease, ("until",), _ALL),
+    _Times(models.ScheduleRun, ("next_try_at",), _ALL),
     _Times(models.User, ("checked_at", "vouched_until"), _ALL),
     _Times(models.Schedule, ("since",), None),
     _Times(models.AuditEntry, ("at",), None),

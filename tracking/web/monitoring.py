@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from django.db import DatabaseError, InterfaceError, connection, transaction
+from django.db import connection, transaction
 from django.db.models import Count, Min
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
@@ -20,6 +20,7 @@ from tracking.live import health, parts
 from tracking.live.hub import hub
 from tracking.models import Alert, Delivery, Feed, Gateway, User, Vehicle, bulk
 from tracking.models.alert import KINDS
+from tracking.runner.database import DATABASE_ERRORS
 from tracking.timekeeping import site_time
 
 
@@ -36,7 +37,7 @@ def healthz(request: HttpRequest) -> HttpResponse:
     ready = {part.name: part.ready() for part in parts.running}
     try:
         ready |= {"ingest": not health.is_ingest_stuck(_read_beats_at_once().gateways, clock.now()), "web": True}
-    except (DatabaseError, InterfaceError):
+    except DATABASE_ERRORS:
         ready["web"] = False
     return JsonResponse(ready, status=200 if all(ready.values()) else 503)
 

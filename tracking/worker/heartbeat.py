@@ -3,17 +3,18 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from urllib.parse import urlsplit
 
 import requests
-from django.db import DatabaseError, InterfaceError, connection
+from django.conf import settings
 
 from tracking import clock
 from tracking.alerts import site_alerts
 from tracking.live import health
 from tracking.models import Beat
+from tracking.runner.database import DATABASE_ERRORS, DatabaseThread
+from tracking.runner.jobs import Job
 
 log = logging.getLogger(__name__)
 
@@ -37,15 +38,17 @@ def troubles(now: float) -> list[str]:
     return found + sorted({broken[cause].kind for cause in own})
 
 
-class Heartbeat:
-    def __init__(self, url: str, worker_ready: Callable[[], bool]) -> None:
-        self._url, self._worker_ready = url, worker_ready
-        self._next_at = 0.0  # on the monotonic clock; 0 while the site is not working
+class Heartbeat(Job):
+    name = "heartbeat"
+    _next_at = 0.0  # on the monotonic clock; 0 while the site is not working
 
-    def round(self) -> float:
-        """Returns how long to rest."""
+    @classmethod
+    def is_wanted(cls) -> bool:
+        return bool(settings.HEARTBEAT_URL)
+
+    def run_once(self) -> float:
         due_at, self._next_at = self._next_at, 0.0
-        if (found := troubles(clock.now())) or not self._worker_ready():
+        if (found := troubles(clock.now())) or not self.runner.is_ready():
             if due_at:
                 log.warning("the heartbeat is held back: %s", ", ".join(found) or "worker")
         elif (now := time.monotonic()) < due_at:
@@ -59,25 +62,19 @@ class Heartbeat:
 
     def _fetch(self) -> bool:
         try:
-            with requests.get(self._url, timeout=10, stream=True) as response:
+            with requests.get(settings.HEARTBEAT_URL, timeout=10, stream=True) as response:
                 problem = "" if response.ok else f"status {response.status_code}"
         except requests.RequestException as error:
             problem = type(error).__name__  # its text would quote the URL, which is a secret
         if problem:
-            log.warning("the heartbeat did not reach %s: %s", urlsplit(self._url).hostname, problem)
+            log.warning("the heartbeat did not reach %s: %s", urlsplit(settings.HEARTBEAT_URL).hostname, problem)
         return not problem
 
 
 async def show_web_is_alive() -> None:
     """On a web process's event loop, so that it stops when that does."""
-
-    def note() -> None:
-        try:
-            Beat.note("web")
-        except (DatabaseError, InterfaceError):
-            connection.close()
-
-    thread = ThreadPoolExecutor(1, "web beat")
+    database = DatabaseThread("web beat")
     while True:
-        await asyncio.get_running_loop().run_in_executor(thread, note)
+        with suppress(*DATABASE_ERRORS):
+            await database.run(Beat.note, "web")
         await asyncio.sleep(_WEB_EVERY_S)

@@ -15,6 +15,7 @@ from tracking.domain.hours import Hours
 from tracking.domain.state import State
 from tracking.fleet.roster import Roster
 from tracking.models import Alert, Delivery, Destination, Gateway
+from tracking.runner import leases
 
 NOW = 1000
 TOPIC = audience.Topic("radio_lost", "critical", vehicle=1)
@@ -128,18 +129,18 @@ def claim(destination):
 def attempt(destination, **outcome):
     """The next message, with the outcome that the test gives it in place of sending."""
     outbox.mark(claimed := claim(destination), Outcome(**outcome), timezone.now())
-    return Delivery.objects.get(pk=claimed[0].pk)
+    return Delivery.objects.get(pk=claimed.deliveries[0].pk)
 
 
 def test_a_renewed_lease_keeps_a_slow_message_from_a_second_worker(air, duty, truck):
     air.send(truck, LOST)
     claimed = claim(duty)
     air.clock.shift(10)
-    outbox.renew(claimed, timezone.now())
+    leases.renew_all()
     air.clock.shift(14)
     assert claim(duty) is None
     air.clock.shift(2)
-    assert claim(duty) == claimed
+    assert claim(duty).deliveries == claimed.deliveries
 
 
 def test_a_message_that_may_have_arrived_is_repeated_half_as_often_each_time(air, duty, truck):

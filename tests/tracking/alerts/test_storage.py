@@ -86,6 +86,7 @@ def test_backups_from_a_clock_that_was_ahead_rotate_out(air, days_kept):
     air.clock.shift(365 * DAY)
     days_kept(48)
     air.clock.shift(-365 * DAY)
+    storage.move_backups(lambda at: at - 365 * DAY)  # as when the site time is put back
     assert days_kept(96) == ["260614", "260615", "260616"]
 
 

@@ -3,12 +3,12 @@
 import logging
 
 from django.conf import settings
-from django.db.models import Q
 
 from tracking import clock
 from tracking.administration.signon import accounts
 from tracking.administration.signon.accounts import Identity, Unreachable
 from tracking.models import User
+from tracking.runner import leases
 
 log = logging.getLogger(__name__)
 
@@ -23,19 +23,32 @@ def _ask(user: User) -> Identity | None:
     return oidc.ask_again(user.refresh_token, lambda token: User.objects.filter(pk=user.pk).update(refresh_token=token))
 
 
+def _due_users() -> list[list[User]]:
+    """Returns the users to ask about, in a list for each directory."""
+    users = User.objects.filter(checked_at__lt=clock.moment() - accounts.CHECK_EVERY, is_active=True)
+    users = users.exclude(vouched_until=None).order_by("checked_at")
+    return [
+        list(users.filter(directory="ldap")) if settings.SSO.ldap_url else [],
+        list(users.filter(directory="oidc").exclude(refresh_token="")) if settings.SSO.oidc_issuer else [],
+    ]
+
+
 def recheck() -> None:
-    """Each is claimed first, since two workers that spend one refresh token would have it revoked."""
-    now, own = clock.moment(), settings.SSO
-    due = Q(checked_at__lt=now - accounts.CHECK_EVERY) | Q(checked_at__gt=now + accounts.CHECK_EVERY)
-    users = User.objects.filter(due, is_active=True).exclude(vouched_until=None).order_by("checked_at")
-    for is_set_up, asked in (
-        (own.ldap_url, users.filter(directory="ldap")),
-        (own.oidc_issuer, users.filter(directory="oidc").exclude(refresh_token="")),
-    ):
-        for user in asked if is_set_up else ():
-            if User.objects.filter(pk=user.pk, checked_at=user.checked_at).update(checked_at=clock.moment()):
-                try:
-                    accounts.follow(user, _ask(user))
-                except Unreachable as error:
-                    log.warning("%s cannot be asked about its users: %s", user.directory.upper(), error)
-                    break
+    """Runs under a lease, since two workers that spend one refresh token would have it revoked."""
+    if any(_due_users()) and (lease := leases.take("directories")):
+        with lease:
+            for users in _due_users():
+                _recheck(users, lease)
+
+
+def _recheck(users: list[User], lease: leases.HeldLease) -> None:
+    for user in users:
+        if not lease.is_held():
+            return
+        # A user who has logged in meanwhile has just been checked, and has a new refresh token.
+        if User.objects.filter(pk=user.pk, checked_at=user.checked_at).update(checked_at=clock.moment()):
+            try:
+                accounts.follow(user, _ask(user))
+            except Unreachable as error:
+                log.warning("%s cannot be asked about its users: %s", user.directory.upper(), error)
+                return

@@ -1,0 +1,23 @@
+"""The job that reminds of services, and keeps the periods that private trips hide up to date."""
+
+import time
+
+from tracking.office.upkeep import OfficeUpkeep
+from tracking.runner.jobs import Job, JobRunner
+
+
+class KeepOffice(Job):
+    name = "office"
+
+    def __init__(self, runner: JobRunner) -> None:
+        super().__init__(runner)
+        self._upkeep = OfficeUpkeep()
+
+    def run_once(self) -> float:
+        began = time.monotonic()
+        self.pace(self._upkeep.steps())
+        # It works today's trips out afresh, so it rests for ten times as long as it took.
+        return min(600, max(5, 10 * (time.monotonic() - began)))
+
+
+JOBS = [KeepOffice]
