@@ -42,7 +42,7 @@ def assign(vehicle: Vehicle, address: int | None) -> None:
     last radio fell silent, so that two tracks do not mix. An address that has never been heard was a slip of the hand,
     so the new one takes its place from its start.
     """
-    Site.touch()
+    Site.lock_configuration()
     current = Assignment.objects.filter(vehicle=vehicle, ended_at=None).first()
     if current and current.address == address:
         return
@@ -149,7 +149,7 @@ def check_dates(assignment: Assignment) -> None:
 @transaction.atomic
 def mend(assignment: Assignment, *, whole_swap: bool = False) -> None:
     """Saves an assignment, and moves the other side of a swap with it. See `swaps.other_sides`."""
-    Site.touch()
+    Site.lock_configuration()
     stored = Assignment.objects.filter(pk=assignment.pk).first()
     others = swaps.other_sides(stored, assignment, whole=whole_swap) if stored else []
     radios.lock({each.address for each in (assignment, *others)})
@@ -169,7 +169,7 @@ def _grows(assignment: Assignment) -> bool:
 @transaction.atomic
 def save_dated(assignment: Assignment, *, remove: bool = False) -> None:
     """Saves or removes a dated assignment. Tracks and reports follow, since they are read through assignments."""
-    Site.touch()
+    Site.lock_configuration()
     stored = Assignment.objects.filter(pk=assignment.pk).first()
     live = [each for each in (stored, None if remove else assignment) if each and each.ended_at is None]
     locked = radios.lock({each.address for each in live})
@@ -237,7 +237,7 @@ def refresh_vehicles(vehicles: Iterable[Vehicle]) -> None:
 @transaction.atomic
 def forget(addresses: Iterable[int]) -> None:
     """Takes unmapped radios off the map until they are heard again. Their records stay."""
-    Site.touch()
+    Site.lock_configuration()
     locked = radios.lock(addresses)
     gone = set(radios.unmapped().values_list("address", flat=True)) & locked.keys()
     radios.save({address: locked[address].afresh() for address in gone}, dict.fromkeys(gone))

@@ -28,8 +28,20 @@ _SECRET = {
     "share.token",
 }
 _BULKY = {"geometry", "geojson"}
-_UNTOLD = {"id", "revision", "last_login", "totp_step", "heard_at", "created_at", "status", "samples", "paused_until"}
+_UNTOLD = {
+    "id",
+    "revision",
+    "fleet_revision",
+    "last_login",
+    "totp_step",
+    "heard_at",
+    "created_at",
+    "status",
+    "samples",
+    "paused_until",
+}
 _UNTOLD |= {
+    "fleet_revision",
     "hidden_from",
     "hidden_to",
     "since",

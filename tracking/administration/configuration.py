@@ -94,7 +94,7 @@ def _delete(actor: Actor, thing: Model) -> None:
             assignments.retire(thing)
         return
     if isinstance(thing, Configuration):  # so that nothing begins to use it meanwhile
-        Site.touch()
+        Site.lock_configuration()
     refuse_if_in_use(thing)
     vehicles = _affected(thing)
     affected = [] if vehicles is None else list(vehicles)

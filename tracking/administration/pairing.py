@@ -24,7 +24,7 @@ def key_of(vehicle: Vehicle) -> PhoneKey | None:
 @transaction.atomic
 def pair(actor: Actor, vehicle: Vehicle) -> str:
     """Returns a new key, which ends the old one and cannot be had again. A vehicle with no address gets one."""
-    Site.touch()
+    Site.lock_configuration()
     address = vehicle.assignments.filter(ended_at=None).values_list("address", flat=True).first()
     if address is None:
         with configuration.saving(actor, vehicle):

@@ -34,7 +34,7 @@ def keeping_an_admin(actor: Actor, thing: Model) -> Iterator[None]:
     if not (isinstance(thing, User) and thing.pk):
         yield
         return
-    Site.touch()  # so that two admins cannot remove each other at the same moment
+    Site.lock_configuration()  # so that two admins cannot remove each other at the same moment
     admins, pk = User.objects.filter(role="admin", is_active=True), thing.pk
     before = admins.filter(pk=pk).first()
     yield

@@ -137,7 +137,7 @@ def plan(features: list[Feature], file_name: str) -> list[Step]:
 
 @transaction.atomic
 def apply(features: list[Feature], file_name: str, actor: Actor) -> list[Step]:
-    Site.touch()
+    Site.lock_configuration()
     steps = plan(features, file_name)
     for step in steps:
         if step.action in (NEW, REDRAWN):

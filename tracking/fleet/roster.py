@@ -1,13 +1,13 @@
 """The configuration that ingest needs, in memory: who carries which radio, and the rules for each."""
 
-from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import ClassVar, NamedTuple
 
-from django.db.models import Count, Max
+from django.db.models import Count, Max, Q
 
 from tracking import clock
 from tracking.bus import feed_queue
@@ -18,6 +18,7 @@ from tracking.domain.rules import RuleSet
 from tracking.domain.state import State
 from tracking.domain.watch import Watch, next_due
 from tracking.domain.zones import Area, ZoneIndex
+from tracking.fleet.revisions import Revisions
 from tracking.models import Activity, Assignment, Chore, InputProfile, Rule, Site, Zone
 
 _SWAP_AHEAD_S = 3  # a swap is dated after any record of its own second
@@ -33,55 +34,84 @@ class AssignedPeriod(NamedTuple):
 
 
 class Roster:
+    """`Roster.current()` is shared by all threads, so a roster is never changed once it has been made."""
+
     _latest: ClassVar["Roster | None"] = None
 
     def __init__(self, addresses: Collection[int] | None = None) -> None:
-        """Of the whole fleet, or just of some radios."""
-        self.site = site = Site.load()
-        Chore.catch_up_clock()  # a move of the site's time changes the revision too
+        """Reads the whole fleet, or only some radios."""
+        self.site = Site.load()
+        self.revisions = Revisions.read(self.site) if addresses is None else Revisions()
+        Chore.catch_up_clock()  # a move of the site time changes the revision too
         self.rules = {f"rule:{rule.pk}": rule for rule in Rule.objects.filter(enabled=True).select_related("zone")}
         self.assignments: defaultdict[int, list[AssignedPeriod]] = defaultdict(list)
         self._watches: dict[int, Watch] = {}
         self._unmapped = Watch()
-        limits = site.limits
+        # The roster holds only between these times, since it depends on which assignments have begun.
+        self._holds_from: float = BEGINNING
+        self._holds_until: float = END
+        is_few = addresses is not None and len(addresses) < 500
+        self._read_assignments(Q(address__in=addresses) if is_few else Q())
+
+    def _read_assignments(self, which: Q) -> None:
+        """Adds the assignments of some radios, which must not be in the roster yet."""
         profiles = {pk: rest for pk, *rest in InputProfile.objects.values_list("pk", "inverted", "ignition")}
         singled_out = {rule.vehicle_id for rule in self.rules.values()}
         rule_set = lru_cache(None)(self._rule_set)
-        assignments = Assignment.objects.all()
-        if addresses is not None and len(addresses) < 500:
-            assignments = assignments.filter(address__in=addresses)
+        limits = self.site.limits
+        begun_by = clock.now() + _SWAP_AHEAD_S
         about = (f"vehicle__{name}" for name in ("id", "group_id", "profile_id", "period_s", "in_service"))
-        rows = list(assignments.values_list("address", "started_at", "ended_at", *about))
-        self._starts = sorted(row[1].timestamp() for row in rows if row[1] and not row[2])
-        self._begun = self._count_begun()
-        last_begun = self._starts[self._begun - 1] if self._begun else BEGINNING
-        for row in rows:
-            address, started_at, ended_at, vehicle, group, profile, period_s, in_service = row
+        rows = list(Assignment.objects.filter(which).values_list("address", "started_at", "ended_at", *about))
+        for address, started_at, ended_at, vehicle, group, profile, period_s, in_service in rows:
             inverted, ignition = profiles.get(profile) or (0, default_ignition([kind_of(address)]))
             start, end = span(started_at, ended_at)
-            is_early = end == END and start > last_begun
-            if is_early:  # a clock was wrong, then or now. Whatever it sends belongs to the vehicle that has it
+            is_early = end == END and start > begun_by
+            if is_early:  # a clock was wrong, then or now. Whatever the radio sends belongs to the vehicle that has it
+                self._holds_until = min(self._holds_until, start - _SWAP_AHEAD_S)
                 start = BEGINNING
+            elif end == END:
+                self._holds_from = max(self._holds_from, start - _SWAP_AHEAD_S)
             rules = rule_set(vehicle if vehicle in singled_out else None, group, inverted, ignition)
             watch = Watch(vehicle, None if start == BEGINNING else start, period_s, in_service, ignition, rules, limits)
             periods = self.assignments[address]
             periods.insert(0 if is_early else len(periods), AssignedPeriod(start, end, group, watch))
             if end == END:
                 self._watches[address] = watch
-        for address in self.assignments.keys() - self._watches.keys():
+        for address in {row[0] for row in rows} - self._watches.keys():
             self._watches[address] = replace(self._unmapped, since=max(held.end for held in self.assignments[address]))
 
     @classmethod
     def current(cls) -> "Roster":
-        """One small query, unless the configuration has changed."""
+        """Returns the whole fleet's roster. That costs one small query, unless the configuration has changed."""
         roster = cls._latest
-        if roster is None or roster.site.revision != Site.current_revision() or roster._begun != roster._count_begun():
+        if roster is None:
             roster = cls._latest = cls()
+        elif roster.site.revision != Site.current_revision() or not roster._still_holds():
+            roster = cls._latest = roster._reloaded()
         return roster
 
-    def _count_begun(self) -> int:
-        """Of the current assignments that have a start, how many do not lie in the future."""
-        return bisect_right(self._starts, clock.now() + _SWAP_AHEAD_S)
+    def _still_holds(self) -> bool:
+        return self._holds_from <= clock.now() < self._holds_until
+
+    def _reloaded(self) -> "Roster":
+        """Returns a new roster. If only some vehicles have changed, it reads only their radios again."""
+        site = Site.load()
+        revisions = Revisions.read(site)
+        vehicles = revisions.vehicles_changed_since(self.revisions)
+        if vehicles is None or not self._still_holds():
+            return Roster()
+        addresses = set(Assignment.objects.filter(vehicle__in=vehicles).values_list("address", flat=True))
+        addresses.update(a for a, periods in self.assignments.items() for p in periods if p.watch.vehicle in vehicles)
+        roster = copy(self)
+        roster.site = site
+        roster.revisions = revisions
+        roster.assignments = self.assignments.copy()
+        roster._watches = self._watches.copy()
+        for address in addresses:
+            roster.assignments.pop(address, None)
+            roster._watches.pop(address, None)
+        roster._read_assignments(Q(address__in=addresses))
+        return roster
 
     def _rule_set(self, vehicle: int | None, group: int | None, inverted: int, ignition: int | None) -> RuleSet:
         rules = [r for r in self.rules.values() if r.vehicle_id in (None, vehicle) and r.group_id in (None, group)]

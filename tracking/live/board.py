@@ -12,6 +12,7 @@ from tracking.domain import values
 from tracking.domain.address import format_address, is_tracker
 from tracking.domain.state import State
 from tracking.fleet.access import VisibleGroups, sees
+from tracking.fleet.revisions import Revisions
 from tracking.live.stored import FleetSetup, Stored
 from tracking.models import Alert
 
@@ -57,7 +58,7 @@ def _lists(encoded: Iterable[str]) -> Iterator[str]:
 
 class Board:
     def __init__(self) -> None:
-        self.setup = FleetSetup(-1, {}, {}, {})
+        self.setup = FleetSetup(Revisions(), {}, {}, {})
         self.moved: set[int] = set()  # since the last tick
         self.changed_alerts: dict[int, Alert] = {}
         self.reshaped = False  # something left the board or someone's groups, which only a snapshot can say

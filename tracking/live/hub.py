@@ -131,9 +131,11 @@ class Hub:
 
     async def _catch_up(self, joining: Browser | None = None) -> None:
         async with self._reading:
-            if self._stale or self._board.setup.revision != await self._read(Site.current_revision):
+            if self._stale:
                 self._stale = False
                 await self._load(stored.read_all)
+            elif self._board.setup.revisions.site != await self._read(Site.current_revision):
+                await self._load(stored.read_changed)
             elif not joining:  # for changes that were never announced, as by a worker that cannot reach Redis
                 await self._load(stored.read_share, next(self._shares))
             if not (joining and self.browsers):

@@ -15,6 +15,8 @@ class PhoneKey(Configuration):
     digest = models.CharField(_("Key"), max_length=64, unique=True, editable=False)
     paired_at = models.DateTimeField(_("Paired"), default=clock.moment, editable=False)
 
+    affects_whole_fleet = False
+
     class Meta:
         verbose_name = _("Phone's key")
 

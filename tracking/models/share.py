@@ -36,6 +36,7 @@ class Share(Configuration):
     )
     token = models.CharField(max_length=40, unique=True, default=new_token, editable=False)
 
+    affects_whole_fleet = False
     objects = Shares.as_manager()
 
     class Meta:

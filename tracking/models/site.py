@@ -1,4 +1,9 @@
-"""The one row of site-wide settings, and the revision by which every process notices a change of configuration."""
+"""The one row of site settings, and the revisions by which every process notices a change of configuration.
+
+`Site.revision` rises with every change, so one small query tells a cache whether it is current. If it is not, the other
+revisions tell what to reload: `Vehicle.revision` for a change to one vehicle or its assignments, and
+`Site.fleet_revision` for a change that can affect any vehicle. `fleet.revisions` compares them.
+"""
 
 import time
 from typing import Any
@@ -18,6 +23,7 @@ def between(low: float, high: float) -> list[Any]:
 
 class Site(models.Model):
     revision = models.BigIntegerField(default=0, editable=False)
+    fleet_revision = models.BigIntegerField(default=0, db_default=0, editable=False)
     silence_periods = models.PositiveSmallIntegerField(
         _("Missed reports before Radio lost"), default=3, validators=between(2, 100)
     )
@@ -73,7 +79,7 @@ class Site(models.Model):
 
     def save(self, **options: Any) -> None:
         with transaction.atomic():
-            self.revision = Site.touch()
+            self.revision = self.fleet_revision = Site.touch()
             super().save(**options)
 
     @property
@@ -92,31 +98,50 @@ class Site(models.Model):
             return cursor.fetchone()[0] or 0
 
     @classmethod
-    def touch(cls) -> int:
-        """Call it in the transaction that changes configuration; it also makes such transactions take turns."""
-        # From the clock, so that a revision that was rolled back is not used again for something else.
+    def lock_configuration(cls) -> None:
+        """Makes the caller's transaction take turns with all others that change configuration. It stales no cache."""
+        cls._update(revision=models.F("revision"))
+
+    @classmethod
+    def touch(cls, *, whole_fleet: bool = True) -> int:
+        """Marks the cached configuration as stale, and returns the new revision. It also takes the lock.
+
+        Saving a `Configuration` does this by itself. Call it in a transaction that changes such rows in bulk.
+        """
+        # It is taken from the clock, so that a revision that was rolled back is not used again for something else.
         revision = Greatest(models.F("revision") + 1, time.time_ns() // 1000)
-        if not cls.objects.filter(pk=1).update(revision=revision):
-            Site.objects.bulk_create([Site(pk=1)], ignore_conflicts=True)
-            return cls.touch()
+        cls._update(revision=revision, fleet_revision=revision if whole_fleet else models.F("fleet_revision"))
         return cls.current_revision()
+
+    @classmethod
+    def _update(cls, **values: Any) -> None:
+        if not cls.objects.filter(pk=1).update(**values):
+            cls.objects.bulk_create([cls(pk=1)], ignore_conflicts=True)
+            cls.objects.filter(pk=1).update(**values)
 
 
 class Configuration(models.Model):
-    """Something that ingest and the console keep in memory until the site's revision changes."""
+    """A row that ingest or the console keeps in memory. Saving or deleting it marks their caches as stale."""
+
+    affects_whole_fleet = True
 
     class Meta:
         abstract = True
 
     def save(self, **options: Any) -> None:
         with transaction.atomic():
-            self.revised(Site.touch())
+            revision = Site.touch(whole_fleet=self.affects_whole_fleet)
+            self.revised(revision)
+            self.revise_vehicles(revision)
             super().save(**options)
 
     def delete(self, *args: Any, **options: Any) -> tuple[int, dict[str, int]]:
         with transaction.atomic():
-            Site.touch()
+            self.revise_vehicles(Site.touch(whole_fleet=self.affects_whole_fleet))
             return super().delete(*args, **options)
 
     def revised(self, revision: int) -> None:
-        """Called just before saving."""
+        """Is called just before the row is saved."""
+
+    def revise_vehicles(self, revision: int) -> None:
+        """Gives the revision to the vehicles that the row affects, if those are not the whole fleet."""

@@ -80,6 +80,9 @@ class Vehicle(Configuration):
     )
     shelved_until = models.DateTimeField(_("Shelved until"), null=True, blank=True, editable=False)
     retired_at = models.DateTimeField(_("Retired"), null=True, blank=True, editable=False)
+    revision = models.BigIntegerField(default=0, db_default=0, editable=False)
+
+    affects_whole_fleet = False
 
     class Meta:
         ordering = ["name", "id"]
@@ -87,6 +90,14 @@ class Vehicle(Configuration):
 
     def __str__(self) -> str:
         return self.name
+
+    def delete(self, *args: Any, **options: Any) -> tuple[int, dict[str, int]]:
+        self.affects_whole_fleet = True  # no row is left to carry a revision, and its rules go with it
+        return super().delete(*args, **options)
+
+    def revise_vehicles(self, revision: int) -> None:
+        self.revision = revision
+        Vehicle.objects.filter(pk=self.pk).update(revision=revision)  # for a save of only some fields
 
     @property
     def address(self) -> int | None:
@@ -105,6 +116,8 @@ class Assignment(Configuration):
     started_at = models.DateTimeField(_("From"), null=True, blank=True, help_text=_("Empty: since always."))
     ended_at = models.DateTimeField(_("Until"), null=True, blank=True, help_text=_("Empty: still in the vehicle."))
 
+    affects_whole_fleet = False
+
     class Meta:
         verbose_name = _("Assignment")
         constraints = [
@@ -118,3 +131,7 @@ class Assignment(Configuration):
 
     def revised(self, revision: int) -> None:
         labels.remember([self.address])
+
+    def revise_vehicles(self, revision: int) -> None:
+        stored_in = Assignment.objects.filter(pk=self.pk).values("vehicle")
+        Vehicle.objects.filter(Q(pk=self.vehicle_id) | Q(pk__in=stored_in)).update(revision=revision)

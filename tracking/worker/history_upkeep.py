@@ -13,6 +13,7 @@ from django.db.models import F, QuerySet
 from tracking.domain.instants import BEGINNING, END
 from tracking.domain.timing import DAY_S
 from tracking.files import tables
+from tracking.fleet.revisions import Revisions
 from tracking.fleet.roster import Roster
 from tracking.history import changes, derived, fixes, records, sealing, trips, visits
 from tracking.history.status import Status
@@ -43,7 +44,8 @@ class Upkeep:
         self._older: set[int] = set()
         self._settings: dict[int, int] = {}  # a hash for each vehicle
         self._open: dict[tuple[int, int], int] = {}  # the revisions of the days that have not closed
-        self._configuration: object = None
+        self._revisions = Revisions()
+        self._map_id: object = None
         self._last_day = self._live_checked_at = self._match_again_at = -float("inf")
         self._to_match: list[int] = []  # the vehicles that are left of a turn through those at work
         self._matched_to = self._matching_since = 0.0
@@ -91,9 +93,11 @@ class Upkeep:
 
     def _notice_settings(self) -> Iterator[None]:
         roster, imported = Roster.current(), loaded.current()
-        if (configuration := (roster.site.revision, imported and imported.id)) == self._configuration:
-            return
-        for some in tables.batches(list(Vehicle.objects.values_list("pk", flat=True)), 100):
+        vehicles = roster.revisions.vehicles_changed_since(self._revisions)
+        map_id = imported and imported.id
+        if vehicles is None or map_id != self._map_id:
+            vehicles = set(Vehicle.objects.values_list("pk", flat=True))
+        for some in tables.batches(sorted(vehicles), 100):
             for vehicle in _vehicles(some):
                 carried = records.spans(vehicle, BEGINNING, END)
                 settings = hash((*carried, *(method.settings(vehicle, roster) for method in _methods(vehicle, roster))))
@@ -101,7 +105,10 @@ class Upkeep:
                     self._settings[vehicle.pk] = settings
                     self._check([vehicle.pk])
             yield
-        self._configuration, self._match_again_at = configuration, -float("inf")
+        self._revisions = roster.revisions
+        self._map_id = map_id
+        if vehicles:
+            self._match_again_at = -float("inf")
 
     def _notice_records(self, last_day: int) -> Iterator[None]:
         """A closed day's value depends on the records just after it. Changes to closed days show as they are sealed."""

@@ -81,7 +81,7 @@ def admit(identity: Identity) -> User:
 def _new(identity: Identity) -> User:
     name = User.normalize_username(identity.name)
     name = "".join(letter if letter.isalnum() or letter in "@.+-_" else "_" for letter in name)[:150]
-    Site.touch()  # This lock stops two first logins from taking the same name.
+    Site.lock_configuration()  # This lock stops two first logins from taking the same name.
     if any(name.casefold() == taken.casefold() for taken in User.objects.values_list("username", flat=True)):
         raise ValidationError(
             _("Another account here is named %(name)s. An admin must rename it first.") % {"name": name}

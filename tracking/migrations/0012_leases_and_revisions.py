@@ -24,4 +24,14 @@ class Migration(migrations.Migration):
                 ("until", models.FloatField()),
             ],
         ),
+        migrations.AddField(
+            model_name="site",
+            name="fleet_revision",
+            field=models.BigIntegerField(db_default=0, default=0, editable=False),
+        ),
+        migrations.AddField(
+            model_name="vehicle",
+            name="revision",
+            field=models.BigIntegerField(db_default=0, default=0, editable=False),
+        ),
     ]
