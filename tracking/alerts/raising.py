@@ -7,11 +7,27 @@ from django.db.models import QuerySet
 
 from tracking import clock
 from tracking.alerts import lifecycle
+from tracking.domain.alert_kinds import RULES
 from tracking.domain.instants import instant
 from tracking.domain.kinds import MOMENTARY, Change
 from tracking.domain.report import degrees
 from tracking.fleet.roster import Roster
-from tracking.models import Alert
+from tracking.models import Alert, Rule
+
+
+def _detail(rule: Rule, change: Change) -> dict[str, Any]:
+    """Returns what the wording needs: the rule's fields as they are now, since it may be changed or deleted later."""
+    values = rule.as_domain()
+    detail = {name: getattr(values, name) for name in RULES[rule.kind].fields if name not in ("zone", "for_s")}
+    if rule.zone:
+        detail["zone"] = rule.zone.name
+    if rule.for_s:
+        detail["for_s"] = rule.for_s
+    if rule.kind == "overspeed":
+        detail |= {"speed_kmh": change.speed_kmh, "limit_kmh": rule.speed_kmh}
+    if change.estimated:
+        detail["estimated"] = True
+    return detail
 
 
 def draft(vehicle: int, change: Change, roster: Roster) -> Alert:
@@ -20,16 +36,7 @@ def draft(vehicle: int, change: Change, roster: Roster) -> Alert:
     alert.opened_at, alert.lat, alert.lon = instant(change.at), degrees(change.lat), degrees(change.lon)
     if rule := roster.rules.get(change.cause):
         alert.kind, alert.label, alert.severity = rule.kind, rule.name, rule.severity
-        detail: dict[str, Any] = {"zone": rule.zone.name} if rule.zone else {}
-        if rule.kind == "input":
-            detail |= {"input": rule.input, "level": rule.as_domain().level}
-        elif rule.kind == "overspeed":
-            detail |= {"speed_kmh": change.speed_kmh, "limit_kmh": rule.speed_kmh}
-        if rule.for_s:
-            detail["for_s"] = rule.for_s
-        if change.estimated:
-            detail["estimated"] = True
-        alert.detail = detail
+        alert.detail = _detail(rule, change)
     update_figure(alert, change)
     if alert.kind in MOMENTARY:
         alert.cleared_at = alert.opened_at

@@ -1,11 +1,13 @@
 """Alerts in words, in the active language: the same for the console, the history and messages."""
 
+import logging
 from datetime import date, datetime
 from typing import Any
 
 from django.utils import formats, timezone
 from django.utils.translation import gettext as _
 
+from tracking.domain import alert_kinds
 from tracking.domain.alert_facts import Reason, Stage
 from tracking.domain.belief import is_poor
 from tracking.domain.instants import instant
@@ -13,6 +15,8 @@ from tracking.models import Alert
 from tracking.models.alert import KINDS
 from tracking.models.tracker_events import EVENTS
 from tracking.models.vehicle import INPUT_NAMES
+
+log = logging.getLogger(__name__)
 
 
 def local_time(moment: datetime) -> str:
@@ -35,7 +39,7 @@ def title(alert: Alert) -> str:
     if alert.kind == "service_due":
         return f"{KINDS[alert.kind]}: {alert.label}"
     is_named = alert.cause.startswith("rule:") and not alert.is_private  # a rule's name may name its zone
-    return alert.label if is_named else str(KINDS[alert.kind])
+    return alert.label if is_named else str(KINDS.get(alert.kind, alert.kind))
 
 
 def subject(alert: Alert) -> str:
@@ -64,15 +68,27 @@ def _cause(alert: Alert) -> str:
         return _("Raised by mistake: the modem's clock was wrong, and it was in another vehicle by then.")
     if alert.is_private:
         return _("On a private trip.")
+    try:
+        return _composed(alert) or _declared(alert)
+    except (KeyError, TypeError, ValueError):  # an alert must get out, even with no explanation
+        log.exception("an alert of the kind %s could not be worded", alert.kind)
+        return ""
+
+
+def _declared(alert: Alert) -> str:
+    """Returns the explanation that the kind declares, or the first of its variants that fits."""
+    kind = alert_kinds.BY_NAME[alert.kind]
+    text = next((text for key, text in kind.variants.items() if alert.detail.get(key)), kind.explanation)
+    return text and _(text) % (alert.detail | {"duration": duration(alert.detail.get("for_s", 0))})
+
+
+def _composed(alert: Alert) -> str | None:
+    """Returns the explanation of a kind that needs more than a template, and None for any other."""
+    detail = alert.detail
     match alert.kind:
         case "service_due":
-            return _("Due: %(when)s.") % {
-                "when": service_due(
-                    detail["due_km"], detail["due_engine_h"], detail["due_on"] and date.fromisoformat(detail["due_on"])
-                )
-            }
-        case "delivery_failing" if "schedule" in detail:
-            return _("This scheduled report has not been sent. An admin can see why under Scheduled reports.")
+            day = detail["due_on"] and date.fromisoformat(detail["due_on"])
+            return _("Due: %(when)s.") % {"when": service_due(detail["due_km"], detail["due_engine_h"], day)}
         case "input":
             profile = alert.vehicle and alert.vehicle.profile
             name = (profile and profile.names[detail["input"]]) or INPUT_NAMES[detail["input"]]
@@ -81,69 +97,21 @@ def _cause(alert: Alert) -> str:
             where = f" ({detail['zone']})" if "zone" in detail else ""
             speeds = detail | {"speed_kmh": detail.get("max_speed_kmh", detail["speed_kmh"])}
             return _("%(speed_kmh)s km/h, with a limit of %(limit_kmh)s km/h") % speeds + f"{where}."
-        case "zone_enter" | "zone_exit" | "idling" if "for_s" in detail:
-            return {
-                "zone_enter": _("In %(zone)s for %(duration)s."),
-                "zone_exit": _("Away from %(zone)s for %(duration)s."),
-                "idling": _("Standing with the engine on for over %(duration)s."),
-            }[alert.kind] % (detail | {"duration": duration(detail["for_s"])})
         case "clock_wrong" if "error_s" in detail:
             slow = _("The modem's clock is %(duration)s slow. Its records are timed truly; turn its time sync on.")
             fast = _("The modem's clock is %(duration)s fast. Its records are timed truly; turn its time sync on.")
             return (slow if detail["error_s"] < 0 else fast) % {"duration": duration(abs(detail["error_s"]))}
-        case "zone_enter":
-            return _("Entered %(zone)s.") % detail
-        case "zone_exit":
-            return _("Left %(zone)s.") % detail
         case "server_clock":
             return clock_finding(detail["finding"], detail["error_s"])
-        case "spool_damaged" if detail["is_whole"]:
-            return _("The gateway's spool was damaged, and has been repaired. Nothing was lost. Check the disk.")
-        case "spool_full" if "past" in detail:
-            return _("The gateway could not keep what it received, as with a full disk. Reports were lost.")
-        case "disk_low" if "full" in detail:
-            return _("The disk with the site's data is full. Only a small reserve is left, and then reports are lost.")
-        case "disk_low":
-            data = _(
-                "The disk with the site's data had only %(free_mb)s MB free. Once it is full, nothing can be stored."
-            )
-            return (_("The disk for backups had only %(free_mb)s MB free.") if detail["backups"] else data) % detail
         case "radio_lost":
             return _silence(alert)
         case "sos":
             return _call(detail)
         case "tracker_event":
             return _("Its tracker reports, with panic priority: %(event)s.") % {"event": event_name(detail["event"])}
-        case "delivery_failing" if "feed" in detail:
-            return _("This feed is over five minutes behind. Its positions are kept. An admin can see why under Feeds.")
-        case "link_down" if "trackers" in detail:
-            return _("Most phones and trackers on the move fell silent together: their network is down, or ours.")
-        case "link_down" if alert.label:
+        case "link_down" if alert.label and "trackers" not in detail:
             return detail["error"] or _("Its gateway has stopped.")
-    return {
-        "gps_lost": _("The modem has lost its link to the GPS receiver."),
-        "no_fix": _("It is heard, but sends no position."),
-        "on_battery": _("The modem has lost its main power."),
-        "cold_start": _("The modem has restarted."),
-        "clock_wrong": _("Its clock is wrong, so its records are timed at arrival."),
-        "idling": _("Standing with the engine on."),
-        "towing": _("Moving with the ignition off."),
-        "moving": _("It has set off."),
-        "base_down": _("Most of its vehicles fell silent together."),
-        "link_down": _("No MORSE radio at all is being heard."),
-        "spool_full": _("The gateway cannot keep what it receives. Reports are being lost."),
-        "spool_damaged": _(
-            "The gateway's spool was damaged. What could be read has been kept, but some reports may be lost. "
-            "Check the disk."
-        ),
-        "ingest_stuck": _(
-            "The gateway cannot store what it receives, and keeps it for later. It raises no alerts until then."
-        ),
-        "delivery_failing": _(
-            "Its messages have not got through for five minutes. An admin can see why in the delivery log."
-        ),
-        "backup_failed": _("The scheduled backup has not been made. An admin can see why in Diagnostics."),
-    }[alert.kind]
+    return None
 
 
 def clock_finding(finding: str, error_s: float) -> str:

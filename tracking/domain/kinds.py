@@ -1,38 +1,14 @@
-"""The kinds of alert, how grave each is, and the change that a rule or a timer reports."""
+"""Look-ups into the table in `alert_kinds`, and the change that a rule or a timer reports."""
 
 from msgspec import Struct
 
+from tracking.domain.alert_kinds import ALERT_KINDS, RULES
+
 SEVERITIES = ("info", "warning", "critical")
 
-DEFAULT_SEVERITY = {
-    "gps_lost": "warning",
-    "radio_lost": "warning",
-    "no_fix": "info",
-    "on_battery": "warning",
-    "cold_start": "info",
-    "clock_wrong": "info",
-    "input": "critical",
-    "sos": "critical",
-    "overspeed": "warning",
-    "zone_enter": "info",
-    "zone_exit": "info",
-    "idling": "warning",
-    "towing": "critical",
-    "moving": "warning",
-    "tracker_event": "warning",
-    "service_due": "info",
-    "base_down": "critical",
-    "link_down": "critical",
-    "spool_full": "critical",
-    "spool_damaged": "critical",
-    "ingest_stuck": "critical",
-    "delivery_failing": "critical",
-    "backup_failed": "warning",
-    "disk_low": "warning",
-    "server_clock": "warning",
-}
-RULE_KINDS = ("input", "overspeed", "zone_enter", "zone_exit", "idling", "towing", "moving")
-MOMENTARY = frozenset({"sos", "tracker_event", "cold_start", "zone_enter", "zone_exit"})  # they clear as they open
+DEFAULT_SEVERITY = {kind.name: kind.severity for kind in ALERT_KINDS}
+RULE_KINDS = tuple(RULES)
+MOMENTARY = frozenset(kind.name for kind in ALERT_KINDS if kind.is_momentary)
 
 
 class Change(Struct, gc=False):

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from tracking.domain import device, presence
+from tracking.domain.alert_kinds import RULES
 from tracking.domain.belief import STANDING_BELOW_KMH
+from tracking.domain.conditions import Rule, Situation
 from tracking.domain.device import Device
-from tracking.domain.hours import Hours
 from tracking.domain.kinds import Change
 from tracking.domain.motion import STOP_S, Motion
 from tracking.domain.presence import JUST_INSIDE, NO_PASSES, Passes, Sides
@@ -23,22 +24,6 @@ EASED_KMH, EASED_S = 5, 120
 _MOST_LOST = 2
 
 
-@dataclass(frozen=True, slots=True)
-class Rule:
-    cause: str
-    id: int
-    kind: str
-    input: int = 0
-    level: int = 1
-    speed_kmh: int = 0
-    for_s: int = 0
-    zone: int | None = None
-    hours: Hours | None = None
-
-    def is_in_force(self, at: float) -> bool:
-        return self.hours is None or self.hours.include(at)
-
-
 class RuleSet:
     """The rules that apply to one vehicle, sorted so that a quiet report costs next to nothing."""
 
@@ -51,8 +36,10 @@ class RuleSet:
         self.inputs = [rule for rule in self.all if rule.kind == "input"]
         self.speeds = [rule for rule in self.all if rule.kind == "overspeed"]
         self.crossings = [rule for rule in self.all if rule.kind in ("zone_enter", "zone_exit")]
-        self.motions = [rule for rule in self.all if rule.kind in ("idling", "towing", "moving")]
-        self.follows_motion = bool(self.motions) or ignition is not None
+        kinds = [(rule, RULES[rule.kind]) for rule in self.all if rule.kind in RULES]
+        self.conditions = [(rule, kind.condition) for rule, kind in kinds if kind.condition]
+        self.motions = [rule for rule, kind in kinds if kind.is_about_motion]
+        self.follows_motion = bool(self.conditions) or ignition is not None
         self.lowest_limit = min((rule.speed_kmh for rule in self.speeds if rule.zone is None), default=10_000)
         self._zones, self._watched = zones, {rule.zone for rule in self.crossings if rule.zone is not None}
         self._boxes = zones.boxes(self._watched) if zones else []
@@ -230,17 +217,27 @@ def check_motion(
         if speed_gap(at - motion.at, period_s) or (running and motion.key_off):
             motion.still_since = at  # idling counts only what has been seen with the engine on
         motion.follow(*fix, key_off=running is False)
-    if motion is None:
-        return
-    for rule in rules.motions:
-        if rule.kind == "idling":
-            holds = bool(running) and not motion.key_off and motion.at - motion.still_since >= max(1, rule.for_s)
-            may_begin = moved
-        elif rule.kind == "moving":
-            holds, may_begin = motion.moving, moved and motion.still_since == at
-        else:  # the key may have been turned since it was last reported
-            holds, may_begin = motion.towed and not running, report.inputs is not None and at - motion.at < STOP_S
-        _note(state, report, rule, holds and (may_begin or rule.cause in state.causes), changes)
+    if rules.conditions:
+        _check_conditions(rules, state, Situation(report, moved, running, motion), changes)
+
+
+def _check_conditions(rules: RuleSet, state: State, now: Situation, changes: list[Change]) -> None:
+    for rule, condition in rules.conditions:
+        now.is_open = rule.cause in state.causes
+        holds = condition(rule, now)
+        if holds is None:
+            continue
+        if rule.for_s and rule not in rules.motions:
+            holds = _has_lasted(rule, state, holds, now.report.at)
+        _note(state, now.report, rule, holds, changes)
+
+
+def _has_lasted(rule: Rule, state: State, holds: bool, at: int) -> bool:
+    """Returns True once a condition has held for the rule's whole duration. It shares the timers of speed rules."""
+    if not holds:
+        state.speeding.pop(rule.id, None)
+        return False
+    return at - state.speeding.setdefault(rule.id, at) >= rule.for_s
 
 
 def come_to_rest(rules: RuleSet, state: State, at: float, changes: list[Change]) -> None:
@@ -266,7 +263,7 @@ def replay(rules: RuleSet, reports: Sequence[Report], sides: Sequence[Sides], pe
     """Runs the rules over stored records, oldest first, as if they had come live."""
     state, last_speed_at, last_fix_at, last_no, episodes = State(), 0, 0, 0, []
     running: dict[str, Episode] = {}
-    undecided = [*rules.inputs, *rules.speeds, *rules.motions]  # not yet seen not to hold
+    undecided = [*rules.inputs, *rules.speeds, *(rule for rule, _ in rules.conditions)]  # not yet seen not to hold
     for report, near in zip(reports, sides, strict=True):
         changes: list[Change] = []
         moved = report.lat is not None and not report.doubtful
@@ -284,7 +281,7 @@ def replay(rules: RuleSet, reports: Sequence[Report], sides: Sequence[Sides], pe
             if state.device:
                 state.device.extras.known_lines = report.known_lines
             check_inputs(rules, state, _without_stray_fix(report), changes)
-        if rules.motions:
+        if rules.conditions:
             missing, last_no = are_records_missing(last_no, report), report.no or last_no
             check_motion(rules, state, _without_stray_fix(report), moved, period_s, changes, missing)
         for change in changes:
@@ -327,6 +324,8 @@ def _is_seen_not_to_hold(rule: Rule, rules: RuleSet, state: State, report: Repor
     if rule.kind == "overspeed":
         eased = (state.speed_kmh or 0) <= rule.speed_kmh - EASED_KMH or report.at - first_at >= EASED_S
         return state.speed_kmh is not None and rule.id not in state.speeding and eased
+    if rule not in rules.motions:
+        return rule.id not in state.speeding
     if rule.kind == "idling":
         return state.movement is not None and (state.movement.moving or rules.is_running(state.lines) is False)
     return state.movement is not None and report.at - state.movement.still_since >= STOP_S

@@ -6,35 +6,10 @@ from django.db import models
 from django.db.models import Q
 from django.utils.translation import gettext_lazy as _
 
+from tracking.domain.alert_kinds import ALERT_KINDS
 from tracking.models.vehicle import Vehicle
 
-KINDS = {
-    "gps_lost": _("GPS lost"),
-    "radio_lost": _("Radio lost"),
-    "no_fix": _("No fix"),
-    "on_battery": _("On battery"),
-    "cold_start": _("Cold start"),
-    "clock_wrong": _("Clock wrong"),
-    "input": _("Input"),
-    "sos": "SOS",
-    "overspeed": _("Overspeed"),
-    "zone_enter": _("Zone entered"),
-    "zone_exit": _("Zone left"),
-    "idling": _("Idling"),
-    "towing": _("Towing"),
-    "moving": _("Moving"),
-    "tracker_event": _("Tracker's event"),
-    "service_due": _("Service due"),
-    "base_down": _("Base station down"),
-    "link_down": _("Link down"),
-    "spool_full": _("Spool full"),
-    "spool_damaged": _("Spool damaged"),
-    "ingest_stuck": _("Storing has stopped"),
-    "delivery_failing": _("Notifications failing"),
-    "backup_failed": _("Backup failed"),
-    "disk_low": _("Disk nearly full"),
-    "server_clock": _("Server's clock"),
-}
+KINDS = {kind.name: _(kind.title) for kind in ALERT_KINDS}
 SEVERITY_CHOICES = {"info": _("Info"), "warning": _("Warning"), "critical": _("Critical")}
 
 

@@ -6,7 +6,7 @@ from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
-from tracking.domain import rules
+from tracking.domain import alert_kinds, rules
 from tracking.domain.kinds import DEFAULT_SEVERITY, RULE_KINDS
 from tracking.domain.zones import MAX_POINTS, BadPolygon, check_polygon
 from tracking.models.alert import KINDS, SEVERITY_CHOICES
@@ -14,7 +14,9 @@ from tracking.models.hours import WithHours
 from tracking.models.site import Configuration, between
 from tracking.models.vehicle import INPUT_CHOICES, Group, Vehicle
 
-IDLING_S = 300
+IDLING_S = alert_kinds.IDLING_S  # Kept because a release offered it.
+# The fields that only some kinds of rule have.
+KIND_FIELDS = tuple(dict.fromkeys(name for kind in alert_kinds.RULES.values() for name in kind.fields))
 _PROBLEMS = {
     "type": _("A zone must be a GeoJSON Polygon or MultiPolygon."),
     "coordinates": _("The polygon's coordinates must be rings of [longitude, latitude] numbers."),
@@ -49,9 +51,14 @@ class Zone(Configuration):
         self.geometry, self.revision = clean_polygon(self.geometry), revision
 
 
+def kind_choices() -> list[tuple[str, Any]]:
+    """Is a function, so that a new kind needs no migration."""
+    return [(kind, KINDS[kind]) for kind in RULE_KINDS]
+
+
 class Rule(Configuration, WithHours):
     name = models.CharField(_("Name"), max_length=100)
-    kind = models.CharField(_("Kind"), max_length=20, choices=[(kind, KINDS[kind]) for kind in RULE_KINDS])
+    kind = models.CharField(_("Kind"), max_length=20, choices=kind_choices)
     input = models.PositiveSmallIntegerField(_("Input"), null=True, blank=True, choices=INPUT_CHOICES)
     level = models.PositiveSmallIntegerField(
         _("Level"),
@@ -89,30 +96,23 @@ class Rule(Configuration, WithHours):
 
     def clean(self) -> None:
         super().clean()
-        needed, optional = {
-            "input": (("input",), ("level",)),
-            "overspeed": (("speed_kmh",), ("for_s", "zone_id")),
-            "idling": ((), ("for_s",)),
-            "towing": ((), ()),
-            "moving": ((), ()),
-        }.get(self.kind, (("zone_id",), ("for_s",)))
-        for name in ("input", "level", "speed_kmh", "for_s", "zone_id"):
-            if name not in (*needed, *optional):
-                setattr(self, name, None)
-            elif name in needed and getattr(self, name) is None and self.kind in RULE_KINDS:
-                raise ValidationError({name.removesuffix("_id"): _("A rule of this kind needs this.")})
+        if kind := alert_kinds.RULES.get(self.kind):
+            self._keep_fields_of(kind)
         if self.group_id and self.vehicle_id:
             raise ValidationError({"vehicle": _("Choose a group or a vehicle, not both.")})
-        if self.kind == "input" and self.level is None:
-            self.level = 1
-        if self.kind == "overspeed" and self.for_s is None:
-            self.for_s = 0
-        if self.kind == "idling" and self.for_s is None:
-            self.for_s = IDLING_S
         self.severity = self.severity or DEFAULT_SEVERITY.get(self.kind, "")
 
+    def _keep_fields_of(self, kind: alert_kinds.RuleKind) -> None:
+        """Empties the fields that the kind does not have, and fills in its defaults."""
+        for name in KIND_FIELDS:
+            is_empty = self.serializable_value(name) is None
+            if is_empty and name in kind.needs:
+                raise ValidationError({name: _("A rule of this kind needs this.")})
+            if is_empty or name not in kind.fields:
+                setattr(self, name, kind.takes.get(name))
+
     def as_domain(self) -> rules.Rule:
-        level = 1 if self.level is None else self.level
-        numbers = (self.input or 0, level, self.speed_kmh or 0, self.for_s or 0)
+        values = {name: self.serializable_value(name) for name in KIND_FIELDS}
+        given = {name: value for name, value in values.items() if value is not None}
         hours = self.hours if self.hours_from or self.weekdays else None
-        return rules.Rule(f"rule:{self.pk}", self.pk, self.kind, *numbers, self.zone_id, hours)
+        return rules.Rule(f"rule:{self.pk}", self.pk, self.kind, hours=hours, **given)

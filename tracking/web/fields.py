@@ -1,5 +1,7 @@
 """Form fields that several pages share."""
 
+import json
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from typing import Any
 
@@ -13,6 +15,11 @@ from django.utils.translation import gettext as _
 
 from tracking.administration import addresses
 from tracking.models import labels
+
+
+def show_by_choice(form: forms.BaseForm, chooser: str, fields: Mapping[str, Iterable[str]]) -> None:
+    """Has the page show only the fields that go with what is chosen in one select. `fields` has them by choice."""
+    form.fields[chooser].widget.attrs["data-shows"] = json.dumps({choice: list(own) for choice, own in fields.items()})
 
 
 class AddressField(forms.CharField):

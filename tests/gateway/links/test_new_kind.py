@@ -1,6 +1,5 @@
 """A new kind of tracker takes three files: its entry, its codec and its link."""
 
-import shutil
 import socket
 import subprocess
 import sys
@@ -8,6 +7,7 @@ import time
 
 from tests.harness.services import spare_port
 from tests.harness.site import ROOT
+from tests.harness.source import copy_of_the_source
 from tests.harness.waiting import until
 from tracking.domain import address, report
 from tracking.domain.device_kinds import TRACKERS
@@ -67,10 +67,7 @@ class ToyLink(InternetLink):
 
 def source_with_the_toy(folder):
     """Returns a copy of the source, changed as a developer would change it."""
-    for package in ("tracking", "gateway"):
-        shutil.copytree(ROOT / package, folder / package)
-    for assets in ("templates", "static"):
-        (folder / assets).symlink_to(ROOT / assets)
+    copy_of_the_source(folder)
     table = folder / "tracking/domain/device_kinds.py"
     table.write_text(table.read_text().replace("\n)\nBY_NAME", f"{ENTRY})\nBY_NAME"))
     (folder / "gateway/protocol/toy.py").write_text(CODEC)

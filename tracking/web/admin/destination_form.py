@@ -13,6 +13,7 @@ from tracking.alerts.transport import plain, urls
 from tracking.models import Destination
 from tracking.models.alert import KINDS
 from tracking.web.admin import hours
+from tracking.web.fields import show_by_choice
 
 _SERVICES = {"mail": _("E-mail"), "webhook": _("Webhook"), "mqtt": "MQTT", "telegram": "Telegram", "url": _("Other")}
 _SECURITIES = {"starttls": _("STARTTLS (port 587)"), "ssl": _("TLS (port 465)"), "insecure": _("None (port 25)")}
@@ -84,6 +85,8 @@ class DestinationForm(forms.ModelForm):
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
+        services = {name: (*service.required, *service.optional) for name, service in plain.SERVICES.items()}
+        show_by_choice(self, "service", services | {"url": ("url",)})
         self._stored: dict[str, str] = {}
         if not self.instance.pk:
             return

@@ -12,12 +12,14 @@ from django.utils.translation import gettext_lazy as _
 
 from tracking import models
 from tracking.administration import addresses, assignments, users, zone_files
+from tracking.domain.alert_kinds import RULES
 from tracking.files import shapes
+from tracking.models.rule import KIND_FIELDS
 from tracking.models.vehicle import INPUT_NAMES
 from tracking.web import map_files, maps
 from tracking.web.admin import hours
 from tracking.web.admin.uploads import ShapesForm
-from tracking.web.fields import AddressField
+from tracking.web.fields import AddressField, show_by_choice
 
 
 class VehicleForm(forms.ModelForm):
@@ -66,26 +68,14 @@ class RuleForm(forms.ModelForm):
 
     class Meta:
         model = models.Rule
-        fields = [
-            "name",
-            "kind",
-            "input",
-            "level",
-            "speed_kmh",
-            "for_s",
-            "zone",
-            "severity",
-            "group",
-            "vehicle",
-            *hours.FIELDS,
-            "enabled",
-        ]
+        fields = ["name", "kind", *KIND_FIELDS, "severity", "group", "vehicle", *hours.FIELDS, "enabled"]
         widgets = hours.WIDGETS
         help_texts = {"kind": _("Idling and towing need an ignition in the vehicle's input profile.")}
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
         self.fields["kind"].disabled = bool(self.instance.pk)
+        show_by_choice(self, "kind", {name: kind.fields for name, kind in RULES.items()})
         self.fields["input"].choices = [("", "---------"), *enumerate(_input_labels())]  # type: ignore[attr-defined]
 
 
@@ -193,6 +183,9 @@ class TokenForm(forms.ModelForm):
         self.fields["user"].disabled = bool(self.instance.pk)
 
 
+_FIELDS_OF_LAYERS = {"xyz": ["url", "max_zoom"], "wms": ["url", "wms_layers", "max_zoom"], "file": ["file"]}
+
+
 class LayerForm(forms.ModelForm):
     file = forms.ChoiceField(label=_("File"), required=False)
 
@@ -204,13 +197,14 @@ class LayerForm(forms.ModelForm):
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
         self.fields["file"].choices = [("", "---------"), *((n, n) for n in map_files.names())]  # type: ignore[attr-defined]
+        show_by_choice(self, "kind", _FIELDS_OF_LAYERS)
         self.fields["file"].help_text = _("Copy the file into %(folder)s first.") % {"folder": map_files.folder()}
 
     def clean(self) -> None:
         super().clean()
         kind, url = self.cleaned_data.get("kind"), self.cleaned_data.get("url", "")
-        for name in {"xyz": ["url"], "wms": ["url", "wms_layers"], "file": ["file"]}.get(kind or "", []):
-            if not self.cleaned_data.get(name):
+        for name in _FIELDS_OF_LAYERS.get(kind or "", []):
+            if name != "max_zoom" and not self.cleaned_data.get(name):
                 raise ValidationError({name: _("A map of this kind needs this.")})
         if kind == "file":
             map_files.inspect(self.cleaned_data["file"])

@@ -14,6 +14,7 @@ from tracking.alerts import courier, wording
 from tracking.alerts.transport import urls
 from tracking.feeds import urls as feed_urls
 from tracking.models.alert import KINDS
+from tracking.models.rule import KIND_FIELDS
 from tracking.reports import scheduled
 from tracking.templatetags.fleet import address, ago
 from tracking.web.admin import forms, hours, office, sharing
@@ -68,7 +69,12 @@ def _names(things: Any) -> Any:
 def _condition(rule: models.Rule) -> str:
     speed = None if rule.speed_kmh is None else f"> {rule.speed_kmh} km/h"
     line = None if rule.input is None else f"{rule.get_input_display()}: {rule.get_level_display()}"
-    parts = (line, speed, rule.zone, rule.for_s and f"{rule.for_s} s", hours.in_words(rule))
+    others = [
+        f"{rule._meta.get_field(name).verbose_name}: {getattr(rule, name)}"  # type: ignore[union-attr]
+        for name in KIND_FIELDS
+        if name not in ("input", "level", "speed_kmh", "zone", "for_s") and getattr(rule, name) is not None
+    ]
+    parts = (line, speed, *others, rule.zone, rule.for_s and f"{rule.for_s} s", hours.in_words(rule))
     return ", ".join(str(part) for part in parts if part)
 
 

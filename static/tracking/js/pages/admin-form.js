@@ -3,44 +3,19 @@ import { byId, el } from "../lib/dom.js";
 import { folded } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
 
-/** @type {Record<string, Record<string, string[]>>} */
-const KINDS_OF_FIELDS = {
-  rules: {
-    input: ["input"],
-    level: ["input"],
-    speed_kmh: ["overspeed"],
-    for_s: ["overspeed", "zone_enter", "zone_exit", "idling"],
-    zone: ["overspeed", "zone_enter", "zone_exit"],
-  },
-  layers: { url: ["xyz", "wms"], max_zoom: ["xyz", "wms"], wms_layers: ["wms"], file: ["file"] },
-  destinations: {
-    url: ["url"],
-    to: ["mail"],
-    sender: ["mail"],
-    security: ["mail"],
-    server: ["mail", "mqtt"],
-    port: ["mail", "mqtt"],
-    user: ["mail", "mqtt", "webhook"],
-    password: ["mail", "mqtt", "webhook"],
-    tls: ["mqtt"],
-    topic: ["mqtt"],
-    address: ["webhook"],
-    encoding: ["webhook"],
-    token: ["telegram"],
-    chat: ["telegram"],
-  },
-};
-
 const form = byId("editor");
-const fields = KINDS_OF_FIELDS[form.dataset.section ?? ""];
-if (fields) {
-  const kind = byId(form.dataset.section === "destinations" ? "id_service" : "id_kind", HTMLSelectElement);
-  kind.onchange = () => {
-    for (const [name, kinds] of Object.entries(fields)) {
-      form.querySelector(`[data-field="${name}"]`)?.toggleAttribute("hidden", !kinds.includes(kind.value));
+
+// The server lists, on the select, the fields that go with each of its choices.
+for (const chooser of /** @type {NodeListOf<HTMLSelectElement>} */ (form.querySelectorAll("select[data-shows]"))) {
+  /** @type {Record<string, string[]>} */
+  const fieldsByChoice = JSON.parse(chooser.dataset.shows ?? "");
+  chooser.onchange = () => {
+    const shown = fieldsByChoice[chooser.value] ?? [];
+    for (const name of Object.values(fieldsByChoice).flat()) {
+      form.querySelector(`[data-field="${name}"]`)?.toggleAttribute("hidden", !shown.includes(name));
     }
   };
-  kind.dispatchEvent(new Event("change"));
+  chooser.dispatchEvent(new Event("change"));
 }
 
 // A long list to tick is searched.
