@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from typing import NamedTuple
 
-from django.db import DatabaseError, DataError, IntegrityError, InterfaceError
+from django.db import DataError, IntegrityError
 
 from gateway.errors import UNEXPECTED
 from gateway.pacing import Pace
@@ -28,6 +28,7 @@ from tracking.fleet.roster import Roster
 from tracking.ingest.admission import MAX_UNMAPPED
 from tracking.ingest.live_state import Noise
 from tracking.ingest.pipeline import ingest
+from tracking.runner.database import DATABASE_ERRORS
 from tracking.timekeeping import site_time
 
 log = logging.getLogger(__name__)
@@ -40,7 +41,7 @@ LARGEST_TRACKERS_BATCH = 2_000  # smaller, because a MORSE panic may have to wai
 
 def is_outage(error: Exception) -> bool:
     """Returns True if the database is down, locked or full, and False if it objects to the rows themselves."""
-    return isinstance(error, DatabaseError | InterfaceError) and not isinstance(error, DataError | IntegrityError)
+    return isinstance(error, DATABASE_ERRORS) and not isinstance(error, DataError | IntegrityError)
 
 
 def drain_once(

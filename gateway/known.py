@@ -1,13 +1,10 @@
 """A cache of what the internet links need from the database: phones' keys, and which trackers are in vehicles."""
 
-import asyncio
 import time
-from concurrent.futures import ThreadPoolExecutor
-
-from django.db import DatabaseError, InterfaceError, connection
 
 from tracking.domain.address import FIRST_TRACKER
 from tracking.models import Assignment, PhoneKey, Site, Token, labels
+from tracking.runner.database import DatabaseThread, ignoring_outage
 
 _LEAST_APART_S = 0.1  # the least time between two reads of the database
 
@@ -25,7 +22,7 @@ class Known:
         self._revision = -1
         self._read_at = 0.0
         self._failed = False
-        self._database = ThreadPoolExecutor(1, "known")
+        self._database = DatabaseThread("known")
 
     def is_stranger(self, address: int) -> bool:
         """Returns True if the tracker is in no vehicle.
@@ -43,21 +40,19 @@ class Known:
 
         Callers share reads, so there are ten a second at most.
         """
-        await asyncio.wrap_future(self._database.submit(self._read_unless_done_since, time.monotonic()))
-        if self._failed:
+        if not await self._database.run(self._read_unless_done_since, time.monotonic()):
             raise Unknown
 
-    def _read_unless_done_since(self, asked_at: float) -> None:
-        if self._read_at > asked_at:
-            return
-        time.sleep(max(0, self._read_at + _LEAST_APART_S - time.monotonic()))
-        self._read_at = time.monotonic()
-        try:
-            self._read()
-            self._failed = False
-        except (DatabaseError, InterfaceError):
+    def _read_unless_done_since(self, asked_at: float) -> bool:
+        """Returns False if the latest read has failed."""
+        if self._read_at <= asked_at:
+            time.sleep(max(0, self._read_at + _LEAST_APART_S - time.monotonic()))
+            self._read_at = time.monotonic()
             self._failed = True
-            connection.close()
+            with ignoring_outage():
+                self._read()
+                self._failed = False
+        return not self._failed
 
     def _read(self) -> None:
         if (revision := Site.current_revision()) != self._revision:

@@ -22,11 +22,11 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from typing import Any
 
 from django.conf import settings
-from django.db import DatabaseError, InterfaceError, connection, transaction
+from django.db import connection, transaction
 from django.db.models import Max
 from msgspec.structs import replace
 
@@ -45,6 +45,7 @@ from tracking.bus.publisher import publisher
 from tracking.domain.witnesses import Panel
 from tracking.models import Chore, Gateway, Outage, Trace, bulk
 from tracking.models.gateway import ALIVE_FOR_S, STUCK_AFTER_S
+from tracking.runner.database import ignoring_outage
 from tracking.runner.priority import right_of_way
 
 log = logging.getLogger(__name__)
@@ -186,7 +187,7 @@ class GatewayService:
         """
         while bulk.on_postgres() and not self._stop.wait(BEAT_S):  # SQLite's one lock would stop the worker too
             if self._beat_at and time.monotonic() - self._beat_at > _STAND_IN_AFTER_S:
-                with suppress(DatabaseError, InterfaceError), closing(connection):  # the drain logs an outage
+                with ignoring_outage(), closing(connection):  # the drain logs an outage
                     self._beat()
 
     def _beat(self, stopped: bool = False) -> None:

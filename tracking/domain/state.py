@@ -88,7 +88,7 @@ class State(Struct, array_like=True, gc=False):
     no_fix_since: tuple[int, int] | None = None  # When the first report without a fix was made, and when it arrived.
     # The alert rules remember these.
     causes: list[str] = []  # The alert conditions that hold now.
-    speeding: dict[int, int] = {}  # For each overspeed rule, since when the vehicle has been over the limit.
+    speeding: dict[int, int] = {}  # For each rule with a duration, such as overspeed, since when it has been met.
     zones: list[int] = []  # The zones that the vehicle is in.
     zones_revision: int = 0
     # This bookkeeping saves ingest a query for the usual report.

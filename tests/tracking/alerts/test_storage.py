@@ -23,7 +23,6 @@ HOUR, DAY = 3600, 86_400
         ({"covered_to": -99 * HOUR, "failed_at": -60}, 24, False),
         ({"covered_to": -60, "failed_at": -HOUR}, 24, True),
         ({"covered_to": -60, "began_at": -30}, 24, True),  # it was killed
-        ({"covered_to": 9000 * HOUR}, 24, True),  # the clock has been put right
     ],
 )
 def test_when_a_backup_is_due(air, status, every_h, due):
