@@ -1,4 +1,4 @@
-// Track and replay. The URL holds the vehicles, the period and the moment.
+// The history page, which draws vehicles' tracks and replays them. The URL holds the vehicles, the period and the moment.
 import { byId, el, setText } from "../lib/dom.js";
 import { fromWallTime, iso, midnight, moment, seconds, wallTime } from "../lib/format.js";
 import { mercatorX, mercatorY } from "../lib/geo.js";
@@ -19,7 +19,7 @@ import { vehicleSearch } from "../ui/vehicle-search.js";
 
 /** @import {Mark} from "../state/vehicle.js" */
 
-const OLD_AFTER_S = 600;
+const OLD_AFTER_S = 600; // Another vehicle is drawn as silent if its last position is older than this.
 const input = (/** @type {string} */ id) => byId(id, HTMLInputElement);
 const askedTime = (/** @type {string} */ name) => askedNumbers(name).find((at) => at >= 0 && at < 2 ** 32);
 
@@ -36,7 +36,11 @@ let to = Math.max(from + 60, askedTime("to") ?? midnight(from, 1));
 let readouts = [];
 /** @type {(Mark & {id: number})[]} */
 let others = [];
-let [loads, playing, fleetAt, fetchingFleet, framed] = [0, 0, NaN, false, placed];
+let loads = 0; // counts the loads, so that an outdated response can be ignored
+let playing = 0; // the id of the replay's pending animation frame
+let fleetAt = NaN; // the moment for which the other vehicles were last fetched
+let fetchingFleet = false;
+let framed = placed; // whether the map has been fitted to the current tracks
 
 async function load() {
   const mine = ++loads;
@@ -65,11 +69,11 @@ async function load() {
   });
   byId("readouts").replaceChildren(...readouts.map((readout) => readout.node));
   focusOn(tracks.at(-1));
-  framed ||= fit(map.invalidateSize(), lines.getBounds()); // the chart has just taken its share of the height
+  framed ||= fit(map.invalidateSize(), lines.getBounds()); // The chart has just changed the map's height.
   seek(at, true);
 }
 
-/** The chart and the list of events are of one vehicle. @param {Track | undefined} track */
+/** Shows one vehicle's track in the chart and in the list of events. @param {Track | undefined} track */
 function focusOn(track) {
   chart.show(track, from, to);
   for (const readout of readouts) readout.node.classList.toggle("charted", readout.track === track);
@@ -86,18 +90,22 @@ function focusOn(track) {
 
 /** @param {number[]} chosen */
 function setVehicles(chosen) {
-  [ids, framed] = [[...new Set(chosen)], chosen.length < ids.length];
+  framed = chosen.length < ids.length; // Removing a vehicle keeps the view.
+  ids = [...new Set(chosen)];
   load();
 }
 
 /** @param {number} start @param {number} end */
 function setPeriod(start, end) {
   if (Number.isNaN(start + end)) return;
-  [from, to, framed] = [start, end > start ? end : midnight(start, 1), false];
+  from = start;
+  to = end > start ? end : midnight(start, 1);
+  framed = false;
   load();
 }
 
-/** @param {number} time @param {boolean} [typed] so that the moment's own field is not rewritten under the user's hands */
+/** Moves the replay to a moment.
+ * @param {number} time @param {boolean} [typed] leaves the moment's input alone while the user is typing in it */
 function seek(time, typed = false) {
   at = Math.max(from, Math.min(to - 1, time));
   const whole = Math.floor(at);
@@ -121,14 +129,16 @@ function showMarkers() {
   markers.redraw();
 }
 
-/** One request at a time, so a replay goes as fast as the server answers and no faster. */
+/** Fetches the other vehicles' positions. Only one request runs at a time, so a replay cannot flood the server. */
 async function fetchFleet() {
   const wanted = Math.floor(at);
   if (!input("fleet").checked || fetchingFleet || wanted === fleetAt) return;
-  [fetchingFleet, fleetAt] = [true, wanted];
+  fetchingFleet = true;
+  fleetAt = wanted;
   const found = (await items(`/whereabouts?at=${iso(wanted)}&limit=10000`).catch(showError)) ?? [];
   others = found.map(({ vehicle, name, position: { time, lat, lon, speed_kmh, azimuth_deg } }) => {
-    const status = wanted - seconds(time) > OLD_AFTER_S ? "quiet" : speed_kmh >= MOVING_KMH ? "moving" : "stopped";
+    const motion = speed_kmh >= MOVING_KMH ? "moving" : "stopped";
+    const status = wanted - seconds(time) > OLD_AFTER_S ? "quiet" : motion;
     return { id: vehicle, label: name, status, x: mercatorX(lon), y: mercatorY(lat), azimuth_deg };
   });
   if (!ids.length)
@@ -169,7 +179,10 @@ vehicleSearch(
 input("at").onchange = () => {
   const time = fromWallTime(input("at").value);
   if (time >= from && time < to) seek(time, true);
-  else if (!Number.isNaN(time)) setPeriod(midnight((at = time)), midnight(time, 1));
+  else if (!Number.isNaN(time)) {
+    at = time;
+    setPeriod(midnight(time), midnight(time, 1));
+  }
 };
 input("from").onchange = input("to").onchange = () =>
   setPeriod(fromWallTime(input("from").value), fromWallTime(input("to").value));

@@ -1,15 +1,15 @@
-// One vehicle: its newest row from the websocket, and what the map and the list make of that.
+// A vehicle in the live console: its newest row from the websocket, and the status, label and trail derived from rows.
 import { folded } from "../lib/format.js";
 import { mercatorX, mercatorY } from "../lib/geo.js";
 import { gettext } from "../lib/page.js";
 
 /** @import {Status} from "../lib/sprites.js" */
 /**
- * What the map needs to draw something.
+ * The values that the map needs to draw a marker. `x` and `y` are Web Mercator coordinates from 0 to 1.
  * @typedef {{label: string, status: Status, x: number, y: number, azimuth_deg: number | null, trail?: number[], alarm?: boolean}} Mark
  */
 /**
- * What a phone or a cellular tracker has told besides.
+ * The extra values that a phone or a cellular tracker may report.
  * @typedef {{battery_pct?: number, supply_v?: number, accuracy_m?: number, satellites?: number, odometer_m?: number,
  *   driver_key?: string}} Extras
  */
@@ -24,7 +24,7 @@ import { gettext } from "../lib/page.js";
  * }} Vehicle
  */
 
-/** The worst first. @type {Record<Status, string>} */
+/** The name of each status, with the worst status first. @type {Record<Status, string>} */
 export const STATUS_NAMES = {
   radio_lost: gettext("Radio lost"),
   gps_lost: gettext("GPS lost"),
@@ -37,7 +37,8 @@ export const STATUS_NAMES = {
 };
 export const MOVING_KMH = 3;
 const TRAIL_POINTS = 8;
-const STILL = 1e-6; // of the world's width: about 25 m in central Europe
+// A vehicle that reports no speed counts as moving if its fixes are further apart than this share of the world's width.
+const STILL = 1e-6; // about 25 m in central Europe
 
 /** @param {Vehicle} vehicle @returns {string} "radio", or the name of a kind of tracker */
 export const kindOf = ({ address }) => (address.includes(":") ? address.split(":")[0] : "radio");
@@ -50,24 +51,25 @@ function statusOf(vehicle, moved) {
   if (vehicle.gps === "lost") return "gps_lost";
   if (vehicle.radio === "unknown") return "quiet";
   if (vehicle.gps === "no_fix") return "no_fix";
-  return (vehicle.speed_kmh === null ? moved : vehicle.speed_kmh >= MOVING_KMH) ? "moving" : "stopped";
+  const isMoving = vehicle.speed_kmh === null ? moved : vehicle.speed_kmh >= MOVING_KMH;
+  return isMoving ? "moving" : "stopped";
 }
 
 class Tracked {
   /** @type {any[]} */
   row = [];
   label = "";
-  /** What a search looks in. */
+  /** The text that a search looks in. */
   words = "";
   /** @type {Status} */
   status = "unheard";
   x = NaN;
   y = NaN;
-  /** The earlier x and y in turn, oldest first. @type {number[]} */
+  /** The earlier positions as [x, y, x, y, ...], oldest first. @type {number[]} */
   trail = [];
   alarm = false;
 
-  /** Returns whether it was renamed. @this {Vehicle} @param {any[]} row */
+  /** Applies a new row, and returns whether the name or the plate has changed. @this {Vehicle} @param {any[]} row */
   take(row) {
     const { name, plate, x, y, fix_ts, trail } = this;
     this.row = row;
@@ -88,7 +90,8 @@ class Tracked {
   }
 }
 
-/** Makes vehicles that read these fields from their row, so that an update stores one value and not two dozen.
+/** Returns a factory of vehicles whose fields are getters on their row. An update then stores one reference, instead
+ * of copying two dozen fields.
  * @param {string[]} fields */
 export function vehicleMaker(fields) {
   class WithFields extends Tracked {}
