@@ -7,6 +7,7 @@ import platform
 import signal
 import socket
 import sys
+import threading
 import time
 from argparse import ArgumentTypeError
 from collections.abc import Callable, Sequence
@@ -18,8 +19,11 @@ from django.core.management import CommandError
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 
+from tracking.alerts.transport import apprise_internals
 from tracking.bus.publisher import publisher
+from tracking.domain import failures
 from tracking.live import parts
+from tracking.models import Destination
 from tracking.places import loaded
 from tracking.timekeeping.keeper import Keeper
 from tracking.worker import heartbeat
@@ -68,7 +72,7 @@ def require_shared_services(command: str) -> None:
             return
         except (redis.RedisError, ValueError) as error:
             if not attempts_left:
-                raise CommandError(f"cannot reach Redis at MORSEFLEET_REDIS_URL: {error}") from None
+                raise CommandError(f"cannot reach Redis at MORSEFLEET_REDIS_URL: {failures.explain(error)}") from None
             time.sleep(1)
 
 
@@ -101,6 +105,9 @@ def run(own: Sequence[parts.Part], http: Endpoint | None = None, started: Callab
     """Starts the parts, and serves until SIGTERM or Ctrl-C. The web server stops first, then the parts in order."""
     keeper = Keeper()
     keeper.begin(max((getattr(part, "ran_until", 0) for part in own), default=0))
+    if any(part.name == "worker" for part in own) and Destination.objects.exists():
+        # This logs a warning if Apprise has changed. Apprise is slow to load, so the links do not wait for it.
+        threading.Thread(target=apprise_internals.working_features, daemon=True).start()
     connection.close()
     _tune()
 

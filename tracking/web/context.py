@@ -1,13 +1,14 @@
 """What every page's template and scripts are given."""
 
+import json
 from functools import cache
 from typing import Any
 
 from django.conf import settings
 from django.http import HttpRequest
 from django.middleware.csrf import get_token
-from django.utils.translation import get_language
-from django.utils.translation.trans_real import DjangoTranslation
+from django.utils.translation import get_language, override
+from django.views.i18n import JSONCatalog
 
 from tracking.domain.address import TRACKER_KINDS
 from tracking.models import BaseStation, User
@@ -17,8 +18,9 @@ from tracking.places import loaded
 
 @cache
 def _script_words(language: str) -> dict[str, str]:
-    catalog = DjangoTranslation(language, domain="djangojs", localedirs=[])._catalog  # type: ignore[attr-defined]
-    return {text: translated for text, translated in catalog.items() if text and isinstance(text, str)}
+    with override(language):
+        catalog = json.loads(JSONCatalog().get(HttpRequest()).content)["catalog"]
+    return {text: translated for text, translated in catalog.items() if isinstance(translated, str)}
 
 
 def for_scripts() -> dict[str, Any]:

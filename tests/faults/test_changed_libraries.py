@@ -1,4 +1,4 @@
-"""The site is still served with a release of daphne or Twisted whose insides differ."""
+"""The site is still served with a release of daphne, Twisted or Apprise whose insides differ."""
 
 import os
 import subprocess
@@ -67,3 +67,13 @@ def test_the_whole_site_works_without_the_limits(site, tmp_path):
     site.env["PYTHONPATH"] = str(tmp_path / "changed")
     assert site.serve().api("/vehicles", {"name": "Truck"})["name"] == "Truck"
     assert site.log.count("differs from the tested versions") == 1
+
+
+def test_a_changed_apprise_is_reported_when_a_site_with_a_destination_starts(site, tmp_path, webhook):
+    site.serve().api("/destinations", {"name": "Duty", "url": webhook.url})
+    site.kill()
+    copy_with_rename("apprise", "self.fullpath", tmp_path / "changed")
+    site.env["PYTHONPATH"] = str(tmp_path / "changed")
+    site.serve()
+    until(lambda: "this Apprise differs from the tested versions" in site.log, 60)
+    assert webhook.attempts == 0
