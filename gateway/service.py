@@ -32,7 +32,6 @@ from msgspec.structs import replace
 
 from gateway import spool as spools
 from gateway.drain import drain_once
-from gateway.errors import in_words
 from gateway.known import Known
 from gateway.links.link import Intake, Link
 from gateway.pacing import Pace
@@ -42,6 +41,7 @@ from gateway.tally import Tally
 from tracking import clock
 from tracking.alerts import site_alerts
 from tracking.bus.publisher import publisher
+from tracking.domain import failures
 from tracking.domain.witnesses import Panel
 from tracking.models import Chore, Gateway, Outage, Trace, bulk
 from tracking.models.gateway import ALIVE_FOR_S, STUCK_AFTER_S
@@ -290,7 +290,7 @@ class GatewayService:
             except Exception as error:
                 if not self._error:
                     log.warning("cannot store, so the spool keeps it all: %s", error, exc_info=True)
-                self._error = in_words(error)
+                self._error = failures.explain(error)
                 connection.close()
                 if stopping:
                     break

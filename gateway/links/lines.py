@@ -89,7 +89,7 @@ class PosixSerialLine(SerialLine):
     def write(self, data: bytes) -> None:
         while data:
             if not is_ready(self._port.fileno(), _WRITE_S, to_write=True):
-                raise TimeoutError("the port takes no more data")
+                raise ConnectionError("the port takes no more data")
             with suppress(BlockingIOError):
                 data = data[os.write(self._port.fileno(), data) :]
 

@@ -5,13 +5,13 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 
-from gateway.errors import in_words
 from gateway.links.lines import Line
 from gateway.links.link import Intake, Link
 from gateway.protocol.marsa import Frame, Framer
 from gateway.protocol.refusal import Refused
 from gateway.spool import SpoolFull
 from tracking import clock
+from tracking.domain import failures
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ class MarsaLink(Link):
                 if self.broken_at is None:
                     log.warning("%s is down, and will be tried again: %s", self.name, error)
                 self.broken_at = self.broken_at or clock.now()
-                self.error = in_words(error)
+                self.error = failures.explain(error)
             self.connected = False
             wait = _FIRST_RETRY_S if self.frames > frames else min(2 * wait, _LONGEST_RETRY_S)
             intake.stop.wait(wait)

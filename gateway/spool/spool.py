@@ -30,13 +30,13 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 from filelock import FileLock
 
-from gateway.errors import in_words
 from gateway.protocol.packet import Packet
 from gateway.protocol.payload import backlog_test
 from gateway.spool import log_mending, rebuilding, rows
 from gateway.spool.mishaps import Mishaps
 from gateway.spool.rows import FORMAT, TEXT_COLUMNS, Item
 from tracking import clock
+from tracking.domain import failures
 
 log = logging.getLogger(__name__)
 
@@ -108,7 +108,7 @@ class Spool:
         try:
             self._retry_after_rebuild(self._open)
         except (sqlite3.Error, OSError) as error:
-            raise SpoolError(f"cannot open the spool {path}: {in_words(error)}") from None
+            raise SpoolError(f"cannot open the spool {path}: {failures.explain(error)}") from None
         self._inherited_to = self._last
 
     def _retry_after_rebuild(self, work: Callable[[], T]) -> T:
@@ -223,7 +223,7 @@ class Spool:
             except (sqlite3.Error, OSError) as error:
                 self.refused_at = site_time
                 self.mishaps.note_refusal(site_time)
-                raise SpoolFull(in_words(error)) from None
+                raise SpoolFull(failures.explain(error)) from None
             self._last = first + len(packets) - 1
             self.depth += len(packets)
             self._newly_late += len(late)

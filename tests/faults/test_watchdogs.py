@@ -80,7 +80,7 @@ def test_the_heartbeat_goes_each_minute_and_is_retried_sooner(pulse, webhook, ca
     assert [pulse(seconds) for seconds in (1, 59, 1)] == [1, 1, 2]
     webhook.status = 500
     assert [pulse(seconds) for seconds in (60, 9, 1)] == [3, 3, 4]
-    assert ("status 500" in caplog.text, "s3cret" in caplog.text) == (True, False)
+    assert ("HTTP 500" in caplog.text, "s3cret" in caplog.text) == (True, False)
 
 
 @pytest.mark.parametrize(

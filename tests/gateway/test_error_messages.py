@@ -5,13 +5,13 @@ import socket
 import pytest
 from django.core.management import CommandError, call_command
 
-from gateway.errors import in_words
 from gateway.links import urls
 from gateway.links.lines import open_serial
 from gateway.links.link import LinkError
 from gateway.protocol import payload, phones
 from gateway.protocol.refusal import Refused
 from tests.harness.datagrams import sentence
+from tracking.domain import failures
 
 
 @pytest.mark.parametrize("url", ["mas://127.0.0.1:eighty", "nmea://127.0.0.1:70000", "mas://a..b:80", "mas://host"])
@@ -24,13 +24,13 @@ def test_a_bad_host_or_port(url):
 def test_a_missing_serial_port(tmp_path):
     with pytest.raises(OSError, match="Errno") as raised:
         open_serial(str(tmp_path / "ttyS9"), 9600)
-    assert in_words(raised.value).startswith(f"could not open port {tmp_path}/ttyS9: No such file")
+    assert failures.explain(raised.value) == "No such file or directory."
 
 
 def test_simulate_with_nobody_listening(own):
     closed = own(socket.socket())
     closed.bind(("127.0.0.1", 0))
-    with pytest.raises(CommandError, match=r":\d+: Connection refused$"):
+    with pytest.raises(CommandError, match=r":\d+: Connection refused: nothing is listening"):
         call_command("simulate", "--to", f"phone://127.0.0.1:{closed.getsockname()[1]}")
 
 

@@ -8,6 +8,7 @@ from tracking import clock
 from tracking.alerts import messages, outbox
 from tracking.alerts.transport import sending
 from tracking.alerts.transport.sending import Outcome
+from tracking.domain import failures
 from tracking.models import Beat, Delivery, Destination
 from tracking.runner.database import ignoring_outage
 from tracking.runner.jobs import Job, JobRunner
@@ -24,7 +25,7 @@ def send(deliveries: list[Delivery]) -> Outcome:
             text = messages.about(first) if len(deliveries) == 1 else messages.digest(deliveries)
     except Exception as error:  # it must show in the log as failing, and hold up no other
         log.exception("a message could not be written")
-        return Outcome(f"The message could not be written: {error!r}")
+        return Outcome(f"The message could not be written: {failures.explain(error)}")
     return sending.send(destination.url, text, short=destination.short, reached=first.reached)
 
 

@@ -19,6 +19,7 @@ from django.utils import timezone
 from tracking import clock
 from tracking.alerts.storage import Backups, note_backups
 from tracking.backups import archive, space
+from tracking.domain import failures
 from tracking.domain.instants import instant
 from tracking.domain.schedule import last_due
 from tracking.domain.timing import DAY_S
@@ -92,7 +93,7 @@ def _attempt(site: Site, status: Backups, now: float, stop: threading.Event) -> 
         made: dict[str, object] = {"made_at": now, "file": path.name, "size_bytes": path.stat().st_size}
     except (_Failed, OSError) as error:
         log.error("the backup failed: %s", error)
-        return {"failed_at": clock.now(), "error": str(error)}
+        return {"failed_at": clock.now(), "error": failures.explain(error)}
     log.info("backed up to %s", path)
     made["seen_at"] = seen_to = site_time.seen_to()
     # One that is due only because the time has jumped takes the place of the last, and so costs no older one.
@@ -114,7 +115,7 @@ def _delete_oldest(newest: Path, kept: int, first_to_go: str) -> str:
             try:
                 each.unlink()
             except OSError as error:
-                log.warning("%s", problem := f"an old backup cannot be deleted: {error}")
+                log.warning("%s", problem := f"an old backup cannot be deleted: {failures.explain(error)}")
     return problem
 
 

@@ -50,7 +50,9 @@ def explain(error: BaseException, mask: Mask = str) -> str:
             return sentence
     if isinstance(error, smtplib.SMTPServerDisconnected) or type(error).__name__ == "ServerDisconnectedError":
         return _HUNG_UP
-    if number := re.search(r"\[Errno (\d+)\]", str(error)):  # Some libraries keep only the text of the cause.
+    # Some libraries keep only the text of the cause, as "[Errno 5] …" or "(5, '…')".
+    number = re.search(r"(?:\[Errno |: \()(\d+)(?:\]|, ')", str(error))
+    if number:
         return _recognise(OSError(int(number[1]), ""), mask) or "The operating system reported an error."
     if type(error).__module__.partition(".")[0] in _HTTP_LIBRARIES:
         return "The request could not be sent, or the server's answer could not be understood."

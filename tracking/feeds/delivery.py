@@ -8,6 +8,7 @@ from django.db.models import Q
 
 from tracking import clock
 from tracking.bus.feed_queue import Parcel, Position
+from tracking.domain import failures
 from tracking.feeds import backlog
 from tracking.feeds.backlog import MAIN
 from tracking.models import Alert, Feed, FeedProgress, Vehicle
@@ -113,7 +114,7 @@ class SendFeed(Job):
 
     def _back_off(self, error: Exception) -> float:
         """Notes the receiver's failure for the admin, and returns the seconds until the next try."""
-        text = str(error).replace("\0", "")[:500] or type(error).__name__
+        text = failures.explain(error).replace("\0", "")[:500]
         if not self._failures:
             log.warning("the feed %s is failing, and will be tried again: %s", self.feed, text)
         rest_s = min(2 ** min(self._failures, 10), _LONGEST_RETRY_S)

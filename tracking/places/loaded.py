@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
+from tracking.domain import failures
 from tracking.places import folder
 from tracking.places.gazetteer import Gazetteer
 
@@ -59,7 +60,7 @@ class _Loader:
                 elif build != self._failed[0] or time.monotonic() - self._failed[1] > _TRY_AGAIN_S:
                     self.map, self.problem = Map(build), ""
             except Exception as error:  # a damaged file fails in any of its library's ways; what is loaded stays
-                if (problem := str(error) or repr(error)) != self.problem:
+                if (problem := failures.explain(error)) != self.problem:
                     log.error("the imported map cannot be read: %s", problem)
                 self.problem, self._failed = problem, (build, time.monotonic())
             return self.map

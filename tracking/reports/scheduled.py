@@ -18,6 +18,7 @@ from tracking import clock
 from tracking.alerts import site_alerts
 from tracking.alerts.transport import sending, urls
 from tracking.alerts.transport.sending import Outcome, Text
+from tracking.domain import failures
 from tracking.domain.schedule import finished_periods
 from tracking.domain.timing import DAY_S
 from tracking.models import Destination, Group, Schedule, ScheduleRun, Vehicle
@@ -123,7 +124,7 @@ def _try(run: ScheduleRun, pace: Callable[[], None]) -> None:
         outcome = Outcome(" ".join(refusal.messages))
     except Exception as error:
         log.exception("the report %s could not be made", run.schedule)
-        outcome = Outcome(f"The report could not be made: {error!r}")
+        outcome = Outcome(f"The report could not be made: {failures.explain(error)}")
     if outcome.error:
         is_over = outcome.unanswered or clock.now() - run.due_at > TRIED_FOR_S
         next_try_at = None if is_over else clock.now() + RETRY_S

@@ -14,6 +14,7 @@ from django.utils.translation import gettext as _
 from pmtiles.reader import Reader, all_tiles
 from pmtiles.tile import Compression, TileType, deserialize_header
 
+from tracking.domain import failures
 from tracking.files import formats
 from tracking.places.folder import maps as folder
 
@@ -76,7 +77,7 @@ def inspect(name: str) -> Contents:
             raise ValueError(formats.refusal(kind, "PMTiles, MBTiles").messages[0])
         contents, layers = _inspect_pmtiles(name) if kind == "PMTiles" else _inspect_mbtiles(name)
     except Exception as error:  # a damaged file fails in any of its library's ways
-        words = {"name": name, "error": getattr(error, "strerror", None) or str(error) or type(error).__name__}
+        words = {"name": name, "error": failures.explain(error)}
         raise ValidationError(_("%(name)s cannot be read as a map: %(error)s") % words) from None
     if contents.vector and "earth" not in layers:
         raise ValidationError(_("%(name)s has vector tiles that are not in the Protomaps schema.") % {"name": name})

@@ -11,6 +11,7 @@ from django.conf import settings
 
 from tracking import clock
 from tracking.alerts import site_alerts
+from tracking.domain import failures
 from tracking.live import health
 from tracking.models import Beat
 from tracking.runner.database import DATABASE_ERRORS, DatabaseThread
@@ -63,9 +64,9 @@ class Heartbeat(Job):
     def _fetch(self) -> bool:
         try:
             with requests.get(settings.HEARTBEAT_URL, timeout=10, stream=True) as response:
-                problem = "" if response.ok else f"status {response.status_code}"
+                problem = "" if response.ok else failures.explain_status(response.status_code)
         except requests.RequestException as error:
-            problem = type(error).__name__  # its text would quote the URL, which is a secret
+            problem = failures.explain(error)
         if problem:
             log.warning("the heartbeat did not reach %s: %s", urlsplit(settings.HEARTBEAT_URL).hostname, problem)
         return not problem

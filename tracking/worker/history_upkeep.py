@@ -10,6 +10,7 @@ from typing import Any
 
 from django.db.models import F, QuerySet
 
+from tracking.domain import failures
 from tracking.domain.instants import BEGINNING, END
 from tracking.domain.timing import DAY_S
 from tracking.files import tables
@@ -169,6 +170,6 @@ class Upkeep:
 
     def _note(self, key: tuple[object, ...], error: Exception, known: str | None) -> None:
         if key not in self.problems:
-            self.problems[key] = text = str(error) or repr(error)
+            self.problems[key] = text = failures.explain(error)
             if text != known:
                 log.error("history: %s", text, exc_info=error)

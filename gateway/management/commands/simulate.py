@@ -12,7 +12,6 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
-from gateway.errors import in_words
 from gateway.links import urls
 from gateway.links.link import LinkError
 from gateway.simulator import trackers
@@ -22,6 +21,7 @@ from gateway.simulator.modem import MODES, Settings
 from gateway.simulator.route_files import RouteError
 from gateway.simulator.scenario import Scenario
 from gateway.simulator.senders import Sender, open_sender
+from tracking.domain import failures
 from tracking.domain.address import TRACKER_KINDS, format_address, is_tracker, kind_of, parse_address
 from tracking.domain.region import Region
 from tracking.domain.report import RTS_INPUT
@@ -145,7 +145,7 @@ class Command(base.Command):
         except RouteError as error:
             raise CommandError(error) from None
         except OSError as error:
-            raise CommandError(f"cannot send to {options.to}: {in_words(error)}") from None
+            raise CommandError(f"cannot send to {options.to}: {failures.explain(error)}") from None
         except KeyboardInterrupt:
             return
         self.say(f"Sent {sent} datagrams.")

@@ -167,6 +167,7 @@ def test_a_directory_whose_starttls_certificate_is_not_trusted(own, tmp_path, se
     [
         (OSError(errno.ENOSPC, "whatever", "/s3cret"), "No space left on device."),
         (RuntimeError(f"cannot open: [Errno {errno.EHOSTUNREACH}] whatever"), "No route to host."),
+        (OSError(f"cannot set up a port: ({errno.EIO}, 'whatever')"), "Input/output error."),
         (KeyError("s3cret"), "An internal error occurred."),
         (RuntimeError(550, b"no"), "An internal error occurred."),
         (RuntimeError(), "An internal error occurred."),
