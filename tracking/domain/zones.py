@@ -20,6 +20,7 @@ from tracking.domain import presence
 from tracking.domain.belief import is_impossible, metres_between
 from tracking.domain.geometry import METRES_PER_DEGREE
 from tracking.domain.presence import JUST_INSIDE, JUST_OUTSIDE, NO_PASSES, Passes, Sides
+from tracking.domain.presence import WELL_INSIDE as WELL_INSIDE  # Kept because a release offered it.
 from tracking.domain.report import UNITS_PER_DEGREE, Report
 from tracking.domain.state import State
 

@@ -36,6 +36,9 @@ def tune_for_ingest() -> None:
             cursor.execute("PRAGMA cache_size=-24576")
 
 
+leave_checkpoints_to_others = tune_for_ingest  # Kept because a release offered it.
+
+
 def as_json(columns: str) -> str:
     """An aggregate that gives all the rows as one JSON text."""
     return (

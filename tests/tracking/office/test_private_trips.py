@@ -1,6 +1,7 @@
 """What a private trip hides, from whom, and by every way out of the site."""
 
 import re
+import tokenize
 from datetime import timedelta
 
 import pytest
@@ -10,6 +11,7 @@ from django.utils import timezone
 
 from tests.harness.air import driving, parked
 from tests.harness.datagrams import north
+from tests.harness.site import ROOT
 from tests.tracking.feeds.test_feeds import add, deliver, http
 from tests.tracking.office.test_later_changes import patch
 from tests.tracking.office.test_logbook import FAR, go, keep_up, note, trips
@@ -141,3 +143,17 @@ def test_a_users_reader_refuses_another_groups_vehicle(air, login):
     viewer = login("viewer", groups=[Group.objects.create(name="North")])
     with pytest.raises(PermissionDenied):
         HistoryReader.for_user(viewer.user).of(air.vehicle())
+
+
+def names_in(file):
+    with file.open() as source:
+        return {token.string for token in tokenize.generate_tokens(source.readline) if token.type == tokenize.NAME}
+
+
+def test_pages_reports_and_feeds_do_not_query_the_tables_of_history():
+    """import-linter keeps them from the raw readers, but cannot tell one model from another."""
+    tables = {"Record", "SealedDay", "Derived", "TripNote", "trip_notes"}
+    packages = ("web", "templatetags", "server", "reports", "feeds", "live")
+    files = [file for package in packages for file in (ROOT / "tracking" / package).rglob("*.py")]
+    assert len(files) > 50
+    assert [file.name for file in files if tables & names_in(file)] == []
