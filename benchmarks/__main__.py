@@ -10,17 +10,17 @@ from benchmarks import size
 
 # Seconds on two idle cores. A site that several parts copy is counted in the budget of the first part that needs it.
 BUDGETS_S = {
-    "ingest": 390,
-    "release": 170,
-    "trackers": 200,
+    "ingest": 350,
+    "release": 150,
+    "trackers": 190,
     "delivery": 540,
-    "frames": 110,
-    "growth": 130,
-    "soak": 260,
+    "frames": 100,
+    "growth": 120,
+    "soak": 210,
     "years": 220,
     "writes": 190,
-    "places": 100,
-    "map_import": 60,
+    "places": 80,
+    "map_import": 240,
 }
 
 

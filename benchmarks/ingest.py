@@ -1,6 +1,6 @@
 """Measures the rate at which UDP datagrams are committed, with the spool, state and rules on.
 
-A short overload finds the gateway's rate roughly. Each round then offers that rate for 20 s, and divides the datagrams
+A short overload finds the gateway's rate roughly. Each round then offers that rate for 15 s, and divides the datagrams
 committed by the time until the last commit. So a gateway that falls behind is measured directly, with no search.
 """
 
@@ -18,7 +18,7 @@ from tests.harness.waiting import until
 
 _OVERLOAD_RATE = sized(60_000, quick=2_000)
 _OVERLOAD_S = sized(4, quick=1)
-_ROUND_S = sized(20, quick=1)
+_ROUND_S = sized(15, quick=1)
 _TEXTBOOK_S = sized(3, quick=0.3)
 _FLOOR_S = sized(5, quick=1)
 

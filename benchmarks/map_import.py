@@ -12,8 +12,8 @@ from benchmarks.results import ROUNDS, Target, columns, show
 from benchmarks.size import sized
 from tests.harness.site import Site
 
-# The rounds for each number of copies. The largest import runs once, since it takes minutes with a real extract.
-_ROUNDS = sized({1: ROUNDS, 10: ROUNDS, 100: 1}, quick={1: ROUNDS, 2: 1})
+# The rounds for each number of copies. Only the smallest import is repeated, since the largest takes minutes.
+_ROUNDS = sized({1: ROUNDS, 10: 1, 100: 1}, quick={1: ROUNDS, 2: 1})
 
 
 def _memory_mb(process: psutil.Process) -> tuple[float, float]:

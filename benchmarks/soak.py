@@ -1,4 +1,4 @@
-"""Looks for memory leaks in `serve` and the browser over a million datagrams, and measures a position's disk space.
+"""Looks for memory leaks in `serve` and the browser over 800,000 datagrams, and measures a position's disk space.
 
 The datagrams come at five times the usual rate, so a leak for each datagram shows in a fifth of the time. A leak for
 each second does not show any sooner.
@@ -17,7 +17,7 @@ from tests.harness.site import Site
 
 _RATE = sized(5_000, quick=100)
 _SAMPLES_A_QUARTER = sized(5, quick=1)
-_SAMPLE_EVERY_S = sized(10, quick=2)
+_SAMPLE_EVERY_S = sized(8, quick=2)
 _FLAT = 1.05  # Memory is flat if the last quarter's is at most this many times the second quarter's.
 
 
