@@ -76,9 +76,11 @@ class Grid(NamedTuple):
         lat, lon, *other = (column.take(rows) for column in self.ends)
         narrowing = np.cos(np.radians(lats)).astype(np.float32).take(positions)
         north, east = (np.rint(each * _MICRO).astype(np.int32).take(positions) for each in (lats, lons))
-        north, east = (north - lat).astype(np.float32), (east - lon).astype(np.float32) * narrowing
+        north = (north - lat).astype(np.float32)
+        east = (east - lon).astype(np.float32) * narrowing
         if other:
-            up, across = (other[0] - lat).astype(np.float32), (other[1] - lon).astype(np.float32) * narrowing
+            up = (other[0] - lat).astype(np.float32)
+            across = (other[1] - lon).astype(np.float32) * narrowing
             along = np.clip((north * up + east * across) / (up * up + across * across + 1e-6), 0, 1)
             north, east = north - along * up, east - along * across
         metres: Degrees = np.sqrt(north * north + east * east) * (METRES_PER_DEGREE / _MICRO)

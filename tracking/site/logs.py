@@ -23,10 +23,12 @@ class OneLine(logging.Filter):
         error = record.exc_info[1] if record.exc_info else None
         if any(kind.__name__ in _OUTAGES for kind in type(error).__mro__):
             text += "" if str(error) in text else f": {error}"
-            record.exc_info = record.exc_text = None
+            record.exc_info = None
+            record.exc_text = None
         from_a_stranger = record.name.startswith("django.security")  # such as a request with a wrong Host
         if from_a_stranger:
-            record.exc_info = record.exc_text = None
+            record.exc_info = None
+            record.exc_text = None
         if not record.exc_info:
             text = " ".join(text.split())
         # These messages differ by path or host, but count as repeats of each other.
@@ -37,5 +39,6 @@ class OneLine(logging.Filter):
             self._seen[key] = (written_at, repeats + 1) if quiet else (record.created, 0)
             if len(self._seen) > _REMEMBERED:
                 del self._seen[next(iter(self._seen))]
-        record.msg, record.args = text + (f" (and {repeats} more like it)" if repeats else ""), None
+        record.msg = text + (f" (and {repeats} more like it)" if repeats else "")
+        record.args = None
         return not quiet
