@@ -18,7 +18,7 @@ for (const chooser of /** @type {NodeListOf<HTMLSelectElement>} */ (form.querySe
   chooser.dispatchEvent(new Event("change"));
 }
 
-// A long list to tick is searched.
+// Each long list of checkboxes gets a search box that filters its rows.
 for (const list of form.querySelectorAll("fieldset > div:has([data-searched])")) {
   const search = el("input", { type: "search", placeholder: gettext("Search"), ariaLabel: gettext("Search") });
   search.oninput = () => {

@@ -1,4 +1,4 @@
-// The console's alerts: all that are not yet both cleared and acknowledged.
+// Holds every alert that is not yet both cleared and acknowledged, and groups the alerts into the tray's cards.
 import { seconds } from "../lib/format.js";
 
 /**
@@ -11,35 +11,37 @@ import { seconds } from "../lib/format.js";
  * }} Alert
  */
 /**
- * One card. `repeats` are all the alerts of one vehicle and cause, and `alert` is the one that stands for them.
- * `grouped` are those that they inhibit. A `loud` one wants attention now.
+ * One card in the tray. `repeats` holds all the alerts of one vehicle, severity and cause, and `alert` is the alert
+ * that the card shows. `grouped` holds the alerts that the repeats inhibit. A card is `loud` if it has an
+ * unacknowledged alert that is neither shelved nor inhibited.
  * @typedef {{alert: Alert, repeats: Alert[], grouped: Alert[], shelved: boolean, loud: boolean}} Entry
  */
 
 /** @type {Record<string, number>} */
 const GRAVITY = { critical: 2, warning: 1, info: 0 };
 
-/** The open one, or else the latest. @param {Alert} a @param {Alert} b */
+/** Sorts open alerts before cleared alerts, and then the latest first. @param {Alert} a @param {Alert} b */
 const currentFirst = (a, b) =>
   Number(!b.cleared_at) - Number(!a.cleared_at) || seconds(b.opened_at) - seconds(a.opened_at) || b.id - a.id;
 
 /** @param {Alert} alert */
 export const heading = (alert) => `${alert.subject}: ${alert.title}`;
 
-/** The same for an alert and its repeats. @param {Alert} alert */
+/** Returns the key that an alert shares with its repeats. @param {Alert} alert */
 export const keyOf = (alert) => `${alert.vehicle} ${alert.severity} ${alert.cause}`;
 
-/** The ids of an entry's alerts that are not acknowledged. @param {Entry} entry */
+/** Returns the ids of an entry's alerts that are not acknowledged. @param {Entry} entry */
 export const waiting = (entry) => entry.repeats.filter((alert) => !alert.acknowledged_at).map((alert) => alert.id);
 
 export class Alerts {
   /** @type {Map<number, Alert>} */
   #byId = new Map();
   #afresh = false;
-  /** All of them have come. */
+  /** Whether all the alerts have arrived since the last snapshot. */
   complete = false;
 
-  /** A snapshot is followed by all the alerts, then a heartbeat. The old list stays until one of those comes.
+  /** Applies a websocket frame. After a snapshot the server sends all the alerts, and then a heartbeat. The old list
+   * is kept until the first frame after the snapshot, so that the tray does not flash empty.
    * @param {{type: string, alerts?: Alert[], last?: boolean}} frame of any type */
   receive(frame) {
     if (this.#afresh) this.#byId.clear();
@@ -51,7 +53,7 @@ export class Alerts {
     }
   }
 
-  /** The most pressing first. @param {number} now @returns {Entry[]} */
+  /** Returns the cards, the most urgent first. @param {number} now @returns {Entry[]} */
   entries(now) {
     /** @type {Map<string, Entry>} */
     const entries = new Map();

@@ -1,4 +1,8 @@
-// The alert tray. What it shows comes only from the server, so every dispatcher's is the same.
+// The console's alert tray. Its content comes only from the server, so every dispatcher sees the same alerts.
+//
+// The list can change just as a dispatcher clicks, and a click must never acknowledge an alert that the dispatcher has
+// not seen. So a tick remembers the ids that its card had, the bulk button skips alerts that have only just appeared,
+// and a click on a card that has just moved is refused. A card's DOM node is reused until the card's content changes.
 import { byId, el, setText } from "../lib/dom.js";
 import { amount, recent, seconds } from "../lib/format.js";
 import { gettext, page } from "../lib/page.js";
@@ -10,7 +14,7 @@ import { showError } from "./toast.js";
 /** @import {Alert, Entry} from "../state/alerts.js" */
 
 const MOST_SHOWN = 150;
-const MOST_IDS = 10000; // in one request
+const MOST_IDS = 10000; // the most alerts that one request may acknowledge
 /** @type {Record<string, string>} */
 const SEVERITIES = { critical: gettext("Critical"), warning: gettext("Warning"), info: gettext("Info") };
 
@@ -19,22 +23,23 @@ const justMoved = () => gettext("The list has just moved, so nothing was done. L
 export class Tray {
   /** @type {Entry[]} */
   #entries = [];
-  /** @type {Map<string, number[]>} by `keyOf`: the alerts that a card stood for when it was ticked */
+  /** @type {Map<string, number[]>} by `keyOf`: the ids of a card's alerts at the moment when the card was ticked */
   #ticked = new Map();
-  /** @type {Map<string, HTMLInputElement>} by `keyOf`. A field outlasts its card's redrawing, with what is in it. */
+  /** @type {Map<string, HTMLInputElement>} by `keyOf`: the note inputs, which keep their text when a card is redrawn */
   #notes = new Map();
   /** @type {Map<number, {key: string, node: HTMLElement}>} */
   #nodes = new Map();
-  /** @type {Map<number, number>} when each alert that is waiting was first drawn */
+  /** @type {Map<number, number>} by id: when each unacknowledged alert was first drawn */
   #drawnAt = new Map();
-  #aimedAt = Infinity; // since when the pointer has been on the button for several
-  #ticksLostAt = -Infinity; // when that button last came to stand for other alerts, because the ticked ones had gone
+  #aimedAt = Infinity; // when the pointer entered the bulk button
+  /** When a ticked card last went away. That can change what the bulk button would acknowledge. */
+  #ticksLostAt = -Infinity;
   /** @type {Set<string>} */
   #sentNotes = new Set([""]);
   #movedRowGuard = new MovedRowGuard();
   #go;
 
-  /** @param {(alert: Alert) => void} go to its vehicle */
+  /** @param {(alert: Alert) => void} go shows an alert's vehicle */
   constructor(go) {
     this.#go = go;
     if (!page.can.dispatcher) return;
@@ -46,19 +51,19 @@ export class Tray {
     byId("acknowledge-all").onpointerleave = () => (this.#aimedAt = Infinity);
   }
 
-  /** The ticked entries. With none ticked, all the loud ones that are not critical. */
+  /** Returns the ticked entries or, if none is ticked, all the loud entries that are not critical. */
   #chosen() {
     if (this.#ticked.size) return this.#entries.filter(({ alert }) => this.#ticked.has(keyOf(alert)));
     return this.#entries.filter(({ alert, loud }) => loud && alert.severity !== "critical");
   }
 
-  /** A card's own note outranks the one for all that are ticked. @param {Entry} entry */
+  /** Returns a card's own note, or else the note common to all ticked cards. @param {Entry} entry */
   #noteOf({ alert }) {
     const common = this.#ticked.has(keyOf(alert)) ? byId("note", HTMLInputElement).value : "";
     return this.#notes.get(keyOf(alert))?.value || common;
   }
 
-  /** Not an alert that has come since the person decided. */
+  /** Acknowledges the chosen entries, except alerts that appeared after the dispatcher decided to click. */
   async #acknowledgeChosen() {
     const hasJustChanged = !this.#ticked.size && performance.now() - this.#ticksLostAt < NOTICED_WITHIN_MS;
     if (hasJustChanged) return showError(new Error(justMoved()));
@@ -79,7 +84,7 @@ export class Tray {
     await api("/alerts/acknowledge", { ids: ids.slice(0, MOST_IDS), note }).catch(showError);
   }
 
-  /** Puts the keyboard in the note of a vehicle's most pressing alert, or of the top one if no vehicle is given.
+  /** Focuses the note of a vehicle's most urgent unacknowledged alert, or of the top such alert if no vehicle is given.
    * @param {number | null | undefined} vehicle */
   writeOnFirst(vehicle) {
     const own = this.#entries
@@ -103,7 +108,7 @@ export class Tray {
     this.#notes.get(keyOf(alert))?.focus();
   }
 
-  /** Puts the keyboard on an alert's card, and returns the alert that the card shows. @param {number} id */
+  /** Focuses an alert's card, and returns the alert that the card shows. @param {number} id */
   point(id) {
     const alert = this.#entries.find(({ repeats }) => repeats.some((each) => each.id === id))?.alert;
     const card = this.#nodes.get(alert?.id ?? -1)?.node;
@@ -111,18 +116,20 @@ export class Tray {
     return alert;
   }
 
-  /** @param {Entry[]} entries @param {boolean} believable */
+  /** @param {Entry[]} entries @param {boolean} believable whether the page is live and has all the alerts */
   render(entries, believable) {
     this.#entries = entries;
     this.#forgetAnswered();
-    const [list, shown, focused] = [byId("alerts"), entries.slice(0, MOST_SHOWN), document.activeElement];
+    const list = byId("alerts");
+    const shown = entries.slice(0, MOST_SHOWN);
+    const focused = document.activeElement;
     const hadFocus = list.contains(focused);
     const nodes = new Map(shown.map((entry) => [entry.alert.id, this.#node(entry)]));
     for (const [id, { node }] of this.#nodes) if (nodes.get(id)?.node !== node) node.remove();
-    // Only what has moved is touched, so that a click in progress and the keyboard's place survive.
-    [...nodes.values()].forEach(
-      ({ node }, index) => list.children[index] === node || list.insertBefore(node, list.children[index]),
-    );
+    // Only the cards that have moved are touched, so that a click in progress and the focus survive.
+    [...nodes.values()].forEach(({ node }, index) => {
+      if (list.children[index] !== node) list.insertBefore(node, list.children[index]);
+    });
     if (hadFocus && document.activeElement !== focused)
       /** @type {HTMLElement} */ (focused?.isConnected ? focused : list).focus();
     this.#nodes = nodes;
@@ -135,7 +142,7 @@ export class Tray {
     this.#movedRowGuard.rowsDrawn();
   }
 
-  /** A tick or a note ends with the alerts that it was for, and is never left for later ones. */
+  /** Drops the ticks and notes whose alerts are acknowledged, so that they never apply to later alerts. */
   #forgetAnswered() {
     const open = new Map(this.#entries.map((entry) => [keyOf(entry.alert), waiting(entry)]));
     for (const [key, ids] of this.#ticked) {
@@ -161,7 +168,7 @@ export class Tray {
     const note = byId("note", HTMLInputElement);
     note.hidden = !this.#ticked.size;
     if (note.hidden) note.value = "";
-    // It stays while anything can be ticked, so that a tick moves no card.
+    // The bulk form stays visible while any card can be ticked, so that ticking does not shift the cards.
     byId("acknowledge").hidden = !this.#drawnAt.size;
     byId("acknowledge-all", HTMLButtonElement).disabled = !count;
     setText(
@@ -172,7 +179,7 @@ export class Tray {
     );
   }
 
-  /** Wraps what a click on a card does. @param {() => void} action */
+  /** Returns a click handler that runs the action, unless the card has only just moved. @param {() => void} action */
   #ifMeant(action) {
     return (/** @type {MouseEvent} */ click) => {
       if (this.#movedRowGuard.wasMeant(click)) return action();
@@ -181,7 +188,7 @@ export class Tray {
     };
   }
 
-  /** @param {Entry} entry */
+  /** Returns an entry's card, which is built again only if its content has changed. @param {Entry} entry */
   #node(entry) {
     const { alert, repeats, grouped, loud, shelved } = entry;
     const still = grouped.filter((each) => !each.cleared_at);
