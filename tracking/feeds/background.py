@@ -2,7 +2,7 @@
 
 from tracking import clock
 from tracking.alerts import site_alerts
-from tracking.feeds import backlog
+from tracking.feeds import queue
 from tracking.feeds.delivery import SendFeed
 from tracking.models import Feed
 from tracking.runner import leases
@@ -36,11 +36,9 @@ class CheckFeeds(Job):
     name = "feeds' queues"
 
     def run_once(self) -> float:
-        has_pruned = backlog.prune(site_time.seen_to())
+        has_pruned = queue.prune(site_time.seen_to())
         now = clock.now()
-        site_alerts.check_feeds(
-            {feed: backlog.behind_s(feed.pk, now) for feed in Feed.objects.filter(enabled=True)}, now
-        )
+        site_alerts.check_feeds({feed: queue.behind_s(feed.pk, now) for feed in Feed.objects.filter(enabled=True)}, now)
         return 1 if has_pruned else 15
 
 

@@ -9,8 +9,8 @@ from django.db.models import Q
 from tracking import clock
 from tracking.bus.feed_queue import Parcel, Position
 from tracking.domain import failures
-from tracking.feeds import backlog
-from tracking.feeds.backlog import MAIN
+from tracking.feeds import queue
+from tracking.feeds.queue import MAIN
 from tracking.models import Alert, Feed, FeedProgress, Vehicle
 from tracking.reader import HistoryReader
 from tracking.runner import leases
@@ -37,7 +37,7 @@ class Run:
 
     def step(self) -> bool:
         """Sends a parcel, and one for a few refused vehicles. False if there was none; raises if the receiver fails."""
-        refused, now = backlog.refused_vehicles(self.feed.pk), time.monotonic()
+        refused, now = queue.refused_vehicles(self.feed.pk), time.monotonic()
         retries = sorted((self._retry_at.get(vehicle, -math.inf), vehicle) for vehicle in refused)
         due = [vehicle for at, vehicle in retries[:_REFUSED_AT_ONCE] if at <= now]
         return any([self._send(MAIN, refused), *(self._send(vehicle, set()) for vehicle in due)])
@@ -56,7 +56,7 @@ class Run:
         return True
 
     def _send(self, lane: int, refused: set[int]) -> bool:
-        if not (taken := backlog.take(self.feed.pk, lane)):
+        if not (taken := queue.take(self.feed.pk, lane)):
             return False
         parcel, parked, queued = taken.parcel, list[Position](), len(taken.parcel)
         if not self._keep_to_its_groups(parcel):
@@ -78,7 +78,7 @@ class Run:
                         return False
         finally:
             if len(parcel) < queued:
-                backlog.settle(taken, parked, size - len(parcel) - len(parked), clock.now())
+                queue.settle(taken, parked, size - len(parcel) - len(parked), clock.now())
 
     def close(self) -> None:
         self._sender.close()

@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 
 from tracking import clock
 from tracking.alerts import outbox, storage
-from tracking.feeds import backlog
+from tracking.feeds import queue
 from tracking.fleet import access, radios
 from tracking.history import sealing
 from tracking.history.status import Status
@@ -105,7 +105,7 @@ class _Site(Collector):
         yield from self._storage(now)
 
     def _feeds(self, now: float) -> Iterator[Metric]:
-        feeds = [(feed.pk, feed.name, backlog.standing(feed, now)) for feed in Feed.objects.filter(enabled=True)]
+        feeds = [(feed.pk, feed.name, queue.standing(feed, now)) for feed in Feed.objects.filter(enabled=True)]
         yield _family("feed_waiting", "Not yet delivered", "feed name", [(*key, s.waiting) for *key, s in feeds])
         yield _family(
             "feed_behind_seconds", "Age of the oldest", "feed name", [(*key, s.behind_s) for *key, s in feeds]

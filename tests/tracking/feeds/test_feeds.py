@@ -12,7 +12,7 @@ from tests.harness.services import spare_port
 from tests.harness.site import Site
 from tests.harness.waiting import until
 from tracking.alerts import site_alerts
-from tracking.feeds import backlog, delivery
+from tracking.feeds import delivery, queue
 from tracking.feeds.senders import NotDelivered
 from tracking.models import AuditEntry, Feed, FeedBatch, FeedProgress, Group
 
@@ -79,7 +79,7 @@ def test_what_has_waited_too_long_or_has_no_feed_is_dropped(air, admin):
     truck, kept, gone = air.vehicle(), add(admin, "http://127.0.0.1:9"), add(admin, "http://127.0.0.1:9")
     air.send(truck, basic())
     admin.delete(f"/api/v1/feeds/{gone['id']}")
-    assert [backlog.prune(time.time() + days * 86_400) for days in (13, 13, 15)] == [1, 0, 1]
+    assert [queue.prune(time.time() + days * 86_400) for days in (13, 13, 15)] == [1, 0, 1]
     assert admin.get(f"/api/v1/feeds/{kept['id']}").json()["dropped"] == 1
 
 
@@ -177,13 +177,13 @@ def test_a_backlog_obeys_the_feeds_groups_as_they_are_now(air, admin, webhook, o
 def test_a_worker_that_wakes_after_losing_its_lease_loses_nothing(air, admin):
     truck, feed = air.vehicle(), add(admin, "osmand+http://127.0.0.1:9")["id"]
     air.send(truck, rec(1), rec(2))
-    paused = backlog.take(feed, backlog.MAIN)
+    paused = queue.take(feed, queue.MAIN)
     air.send(truck, rec(3))
-    successor = backlog.take(feed, backlog.MAIN)
+    successor = queue.take(feed, queue.MAIN)
     del successor.parcel.positions[:1], paused.parcel.positions[:]
     for taken in (successor, paused):
-        backlog.settle(taken, [], 1, air.now)
-    assert len(backlog.take(feed, backlog.MAIN).parcel) == 1
+        queue.settle(taken, [], 1, air.now)
+    assert len(queue.take(feed, queue.MAIN).parcel) == 1
 
 
 def test_a_webhook_with_a_small_limit_gets_smaller_requests_and_its_login(air, admin, webhook, own):

@@ -9,7 +9,7 @@ from django.utils.translation import gettext_lazy as _
 
 from tracking import clock
 from tracking.alerts.wording import duration
-from tracking.feeds import backlog, shares, urls
+from tracking.feeds import queue, shares, urls
 from tracking.models import Feed, FeedProgress, Share, Vehicle
 from tracking.models.feed import new_secret
 from tracking.web.fields import MomentField
@@ -43,7 +43,7 @@ class FeedForm(forms.ModelForm):
 
 def feed_status(feed: Feed) -> str:
     progress = FeedProgress.objects.filter(feed=feed).first() or FeedProgress()
-    waiting, behind_s, refused = backlog.standing(feed, clock.now())
+    waiting, behind_s, refused = queue.standing(feed, clock.now())
     figures = {"duration": duration(behind_s), "count": waiting, "names": ", ".join(map(str, refused[:10]))}
     parts = [
         not feed.enabled and _("Disabled."),

@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field
 from tracking import clock
 from tracking.administration import configuration
 from tracking.domain.instants import instant
-from tracking.feeds import backlog, gtfs, shares, urls
+from tracking.feeds import gtfs, queue, shares, urls
 from tracking.fleet import access, radios
 from tracking.models import Feed, FeedProgress, Share, Vehicle
 from tracking.models.feed import new_secret
@@ -57,7 +57,7 @@ class FeedOut(BaseModel):
 
 def _feed(feed: Feed, with_secret: bool = False) -> dict[str, Any]:
     progress = FeedProgress.objects.filter(feed=feed).first() or FeedProgress()
-    waiting, behind_s, refused = backlog.standing(feed, clock.now())
+    waiting, behind_s, refused = queue.standing(feed, clock.now())
     return {
         **vars(progress),
         **vars(feed),
