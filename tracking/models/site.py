@@ -116,7 +116,7 @@ class Site(models.Model):
     @classmethod
     def _update(cls, **values: Any) -> None:
         if not cls.objects.filter(pk=1).update(**values):
-            cls.objects.bulk_create([cls(pk=1)], ignore_conflicts=True)
+            Site.objects.bulk_create([Site(pk=1)], ignore_conflicts=True)
             cls.objects.filter(pk=1).update(**values)
 
 

@@ -12,15 +12,14 @@ import asyncio
 import re
 import time
 from collections.abc import Awaitable, Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-from django.db import DatabaseError, InterfaceError, connection
 from django.http import HttpRequest
 from django.utils.translation import get_language_from_request
 
 from tracking import clock
 from tracking.models import Share, Site
+from tracking.runner.database import DatabaseThread, ignoring_outage
 
 Application = Callable[[Any, Any, Any], Awaitable[None]]
 
@@ -45,11 +44,9 @@ _BUSY = _Answer(503, [(b"retry-after", b"5"), (b"access-control-allow-origin", b
 
 def _read_valid_links() -> tuple[int, set[str]] | None:
     """Returns the revision of the site settings and the tokens of the valid links, or None if the database is down."""
-    try:
+    with ignoring_outage():
         return Site.current_revision(), set(Share.objects.live(clock.moment()).values_list("token", flat=True))
-    except (DatabaseError, InterfaceError):
-        connection.close()
-        return None
+    return None
 
 
 def _language(scope: Any) -> bytes:
@@ -64,7 +61,7 @@ class ShareCache:
     def __init__(self, pages: Application) -> None:
         self._pages = pages
         self._visitors = 0
-        self._database = ThreadPoolExecutor(1, "share cache")
+        self._database = DatabaseThread("share cache")
         self._query_lock = asyncio.Lock()
         self._rendering_tile = asyncio.Lock()
         self._rendering_other = asyncio.Lock()
@@ -113,7 +110,7 @@ class ShareCache:
         async with self._query_lock:
             await asyncio.sleep(_QUERY_PAUSE_S)
             self._next_query = None
-            return await asyncio.get_running_loop().run_in_executor(self._database, _read_valid_links)
+            return await self._database.run(_read_valid_links)
 
     async def _render(self, scope: Any) -> _Answer:
         """Renders a response for a visitor with no cookies. The longer rendering takes, the longer it is cached."""
