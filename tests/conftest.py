@@ -21,7 +21,9 @@ from tests.harness.site import PASSWORD, Site
 from tests.harness.streets import write as write_town
 from tests.simulation.clocks import Clocks
 from tracking import clock as site_clock
+from tracking.domain.timing import DAY_S
 from tracking.fleet import roster
+from tracking.history import columns
 from tracking.models import User
 from tracking.places import loaded, naming, valhalla
 
@@ -136,6 +138,12 @@ def air(db, clock, monkeypatch):
     roster._zone_index.cache_clear()
     naming._zones_as_of.cache_clear()
     return Air(clock)
+
+
+@pytest.fixture
+def days_read_whole(monkeypatch):
+    """Reads an unsealed day with one query, not eight. It is for slow tests that read weeks of history many times."""
+    monkeypatch.setattr(columns, "_CHUNK_S", DAY_S)
 
 
 @pytest.fixture

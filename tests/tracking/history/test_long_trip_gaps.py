@@ -64,6 +64,7 @@ def test_silence_from_just_after_a_cut_keeps_a_trip_private(air, admin, login, c
     assert shown_to(viewer, van) == ([], 0)
 
 
+@pytest.mark.usefixtures("days_read_whole")
 def test_a_month_of_hourly_fixes_is_listed_whole(air, admin):
     van, midnight = air.vehicle(), midnight_of(air) - 30 * DAY
     air.send(van, *slowly(midnight, times := range(HOUR // 2, 30 * DAY, HOUR), from_m=-5_000_000))
@@ -71,6 +72,7 @@ def test_a_month_of_hourly_fixes_is_listed_whole(air, admin):
     assert sum(trip.distance_m for trip in found) == pytest.approx(2.5 * (times[-1] - times[0]), rel=0.01)
 
 
+@pytest.mark.usefixtures("days_read_whole")
 def test_a_month_of_hourly_fixes_stays_private(air, admin, login):
     van, midnight, viewer = air.vehicle(), midnight_of(air) - 30 * DAY, login("viewer")
     sent = slowly(midnight, range(HOUR // 2, 30 * DAY, HOUR), from_m=-5_000_000)

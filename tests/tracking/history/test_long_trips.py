@@ -26,6 +26,7 @@ def never_stopping(air, days, step_s=600):
 
 
 @pytest.mark.parametrize(("days", "most_reports", "first_lasts_days"), [(6, 300, 2.5), (14, 50_000, 10.5)])
+@pytest.mark.usefixtures("days_read_whole")
 def test_its_trip_is_cut_at_midnights_and_no_metre_is_lost(air, monkeypatch, days, most_reports, first_lasts_days):
     monkeypatch.setattr(long_trip_cutting, "MOST_REPORTS", most_reports)
     truck, start = never_stopping(air, days)
