@@ -1,1 +1,1 @@
-"""Raising, acknowledging and notifying."""
+"""Raises, clears and acknowledges alerts, and sends their notifications."""

@@ -1,4 +1,4 @@
-"""The jobs without which nobody would be alerted."""
+"""Declares the worker's jobs that raise alerts and send notifications."""
 
 import math
 import time
@@ -9,11 +9,12 @@ from tracking.alerts.courier import Courier
 from tracking.models import WorkerBeat
 from tracking.runner.jobs import Job, JobRunner
 
-_REVIEW_ALL_EVERY_S = 300  # in case a change of settings crossed a new alert
+# Every waiting alert is reviewed this often, in case the settings changed while the alert was being opened.
+_REVIEW_ALL_EVERY_S = 300
 
 
 class CheckAlerts(Job):
-    """Raises the site's own alerts, reviews the alerts that are waiting, and gives the worker's sign of life."""
+    """This job raises the site's own alerts, reviews waiting alerts, and records that the worker is alive."""
 
     name = "alerts"
     is_vital = True
@@ -35,6 +36,8 @@ class CheckAlerts(Job):
 
 
 class CheckSilences(Job):
+    """This job handles the radios whose deadlines have passed."""
+
     name = "silences"
     is_vital = True
 
@@ -44,6 +47,8 @@ class CheckSilences(Job):
 
 
 class StartCouriers(Job):
+    """This job starts a `Courier` for each destination that has a message due."""
+
     name = "sending"
     is_vital = True
 

@@ -1,8 +1,15 @@
-"""Alerts from records that arrive behind newer ones.
+"""Raises and corrects alerts for records that arrive behind newer records.
 
-Such a record cannot be judged alone: its neighbours may come before it, after it, or never. So the
-rules are run again over the stored history around it, and each episode that they find is matched with
-an alert already raised, or else becomes a late one. Live conditions are left as they are.
+A radio's state only moves forward, so the live rules cannot judge an older record. Nor can that record be judged alone:
+its neighbours in time may arrive before it, after it, or never.
+
+So `raise_late` runs the rules again over the stored history around the new records (see `rules.replay`). That yields
+*episodes*, the periods in which a rule held. An episode that matches an existing alert corrects that alert's times. An
+episode with no alert becomes a late alert, provided that the new records can have caused it.
+
+- Replaying the same history again raises no second alert, so a backlog may come in any order and in any pieces.
+- A late record belongs to the vehicle that had the radio when the record was made.
+- A replay never opens or clears a live condition. A late alert is stored already cleared, and an open alert stays open.
 """
 
 from collections import defaultdict
@@ -26,12 +33,12 @@ from tracking.fleet.roster import AssignedPeriod, Roster
 from tracking.history import believed, records
 from tracking.models import Alert
 
-_CONTEXT_S = 300
-_FILLED_SHARE = 0.8
+_CONTEXT_S = 300  # At least this much history is replayed on each side of a late record.
+_FILLED_SHARE = 0.8  # A gap counts as filled once this share of its expected records has arrived.
 
 
 def _by_assignment(reports: Sequence[Report], roster: Roster) -> Iterator[tuple[int, AssignedPeriod, list[int]]]:
-    """Late data belongs to whoever had the radio when it was recorded."""
+    """Yields the address, the assignment and the sorted report times, for each assignment that has reports."""
     times: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
     periods = {}
     for report in reports:
@@ -43,6 +50,7 @@ def _by_assignment(reports: Sequence[Report], roster: Roster) -> Iterator[tuple[
 
 
 def raise_late(behind: Sequence[Report], states: Mapping[int, State], roster: Roster) -> None:
+    """Replays the rules around the reports in `behind`, and raises or corrects the alerts that they call for."""
     if not (ruled := [each for each in _by_assignment(behind, roster) if each[1].watch.rules.all]):
         return
     earliest = instant(min(times[0] - _context_s(held.watch) for _, held, times in ruled))
@@ -72,9 +80,10 @@ def raise_late(behind: Sequence[Report], states: Mapping[int, State], roster: Ro
 
 
 def _contradicting_since(address: int, state: State) -> int | None:
-    """When records began to arrive that claim a time of which earlier ones have told already, as from a slow clock.
+    """Returns when records began to arrive whose dates overlap older records, or None if none do.
 
-    Until the clock is understood they are judged alone. Among the true ones, each would seem to press a button anew.
+    A slow clock produces such records. Until its error is known, they are replayed apart from the older records. If the
+    two were interleaved, each record with a button down would look like a new press.
     """
     if not (state.clock.run and (unsure := state.clock.unsure)):
         return None
@@ -84,29 +93,32 @@ def _contradicting_since(address: int, state: State) -> int | None:
 
 
 def _duration_s(watch: Watch) -> int:
+    """Returns the longest duration that any of the vehicle's rules requires."""
     return max(rule.for_s for rule in watch.rules.all)
 
 
 def _context_s(watch: Watch) -> int:
+    """Returns how much history to replay on each side of a late record."""
     return max(_CONTEXT_S, min(2 * watch.period_s, 7200)) + _duration_s(watch)
 
 
 def _episodes(
     address: int, held: AssignedPeriod, times: list[int], alerts: list[Alert], roster: Roster, arrived_from: int
 ) -> Iterator[tuple[Episode, bool]]:
-    """Each episode near the new records, and whether they can have brought it about."""
+    """Yields each episode near the new records, and whether those records can have caused the episode."""
     context, inputs = _context_s(held.watch), {rule.cause for rule in held.watch.rules.inputs}
     spans = [(alert.opened_at.timestamp(), alert.cleared_at.timestamp()) for alert in alerts if alert.cleared_at]
-    clusters: list[list[int]] = []  # the first and last new record, and how far to read
+    # Each cluster has the times of its first and last new record, and the time up to which history is read.
+    clusters: list[list[int]] = []
     for at in times:
         if not clusters or at - context > clusters[-1][2]:
             clusters.append([at, at, at])
-        # A record that cuts an alert short leaves the rest of that alert's time to be accounted for.
+        # A record within a cleared alert may split that alert, so the replay must reach the alert's end.
         reach = max([at, *(int(end) for start, end in spans if start <= at < end)]) + context
         clusters[-1][1:] = at, max(reach, clusters[-1][2])
     for first, last, reach in clusters:
         since, until = max(held.start, first - context), min(held.end, reach + 1)
-        # Fixes from long before say nothing of whether a later one is a stray, and finding them is slow.
+        # The look back is limited: old fixes are slow to find, and do not show whether a later fix is a stray.
         look_back_s = believed.CONTEXT_FIXES * max(_CONTEXT_S, held.watch.period_s)
         before = islice(records.backwards(address, max(held.start, since - look_back_s), since), believed.CONTEXT_FIXES)
         stored = chain(reversed(list(before)), records.read(address, since, until))
@@ -115,13 +127,17 @@ def _episodes(
         sides = roster.zones.locate(reports)
         following = next((r.at for r in reports if r.at > last and r.lat is not None), reach)
         for episode in replay(held.watch.rules, reports, sides, held.watch.period_s):
-            # All but an input depend on the fixes of some minutes, and a crossing can be dated back by as much.
+            # Every rule except an input rule depends on several minutes of fixes, and a zone crossing can be dated back
+            # by as long.
             slack_s = 0 if episode.start.cause in inputs else LINGER_S
             yield episode, first - slack_s <= episode.start.at <= following + slack_s + _duration_s(held.watch)
 
 
 def _pop_matching(alerts: list[Alert], episode: Episode) -> Alert | None:
-    """Takes from the list the first alert that can be the episode's, so that no alert stands for two."""
+    """Returns the first alert that matches the episode, or None.
+
+    The alert is removed from the list once the episode is known to be over, so that no alert stands for two episodes.
+    """
     start, until = instant(episode.start.at), instant(episode.until)
     for alert in alerts:
         if alert.detail.get("estimated"):
@@ -133,14 +149,14 @@ def _pop_matching(alerts: list[Alert], episode: Episode) -> Alert | None:
                 alert.opened_at < until or alert.opened_at == start or (alert.opened_at == until and not episode.ended)
             )
         if fits and alert.cause == episode.start.cause:
-            if episode.ended or alert.kind in MOMENTARY:  # otherwise it may go on beyond a gap in the records
+            if episode.ended or alert.kind in MOMENTARY:  # Otherwise the alert may continue after a gap in the records.
                 alerts.remove(alert)
             return alert
     return None
 
 
 def _correct_times(alert: Alert, episode: Episode, roster: Roster) -> bool:
-    """Gives an alert the times that the fuller history shows. An open one stays open."""
+    """Gives the alert its episode's times, and returns whether it changed. An open alert stays open."""
     before = (alert.opened_at, alert.cleared_at)
     if instant(episode.start.at) < alert.opened_at or alert.detail.get("estimated"):
         truer = raising.draft(alert.vehicle_id or 0, episode.start, roster)
@@ -156,7 +172,7 @@ def _correct_times(alert: Alert, episode: Episode, roster: Roster) -> bool:
 
 
 def note_filled(backlog: Sequence[Report], roster: Roster) -> None:
-    """Shows on a `radio_lost` alert that the recorder has made up for the silence."""
+    """Notes on each cleared `radio_lost` alert how far the backlog has filled the gap in the records."""
     times = {held.watch.vehicle: (held, at) for _, held, at in _by_assignment(backlog, roster)}
     if not times:
         return

@@ -1,4 +1,8 @@
-"""Alerts that explain many vehicles' silence at once: a link, a base station, the mobile network, a full spool."""
+"""Opens and ends the alerts for wider outages, which explain the silence of many vehicles at once.
+
+Such a *cause* is a failed link, base station or mobile network, or a full spool. It inhibits the Radio lost alerts of
+the vehicles behind it. `domain.silence` makes the decisions, and this module connects them to the database.
+"""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -15,7 +19,8 @@ from tracking.fleet.roster import Roster
 from tracking.models import Alert, BaseStation, Radio
 
 _KINDS = ("link_down", "base_down", "spool_full")
-_RECENT = timedelta(days=4)  # longer than the longest default wait for a vehicle
+# A cleared cause still counts for this long, which exceeds the longest default wait for a vehicle.
+_RECENT = timedelta(days=4)
 
 
 def _as_domain(alert: Alert) -> silence.Cause:
@@ -27,7 +32,7 @@ def _as_domain(alert: Alert) -> silence.Cause:
 
 
 def heard_again() -> list[Alert]:
-    """Of the causes that only silence had shown, the open ones that are over."""
+    """Returns the open causes that were inferred from silence, and whose radios are being heard again."""
     found = []
     for alert in site_alerts.still_open("base_down", "link_down").values():
         if alert.cause == site_alerts.ALL_LINKS:
@@ -40,7 +45,10 @@ def heard_again() -> list[Alert]:
 
 
 def _base_is_back(alert: Alert) -> bool:
-    """BASIC datagrams name no base, so its vehicles being heard is all that some fleets will ever show."""
+    """Returns whether the base station, or most of its vehicles, has been heard since the alert opened.
+
+    The vehicles count because BASIC datagrams name no base station, and some fleets send nothing else.
+    """
     cause = _as_domain(alert)
     assert cause.base is not None
     if BaseStation.objects.filter(address=cause.base, heard_at__gt=cause.began_at).exists():
@@ -49,7 +57,10 @@ def _base_is_back(alert: Alert) -> bool:
 
 
 def _trackers_are_back(alert: Alert) -> bool:
-    """A stranger's traffic, or a parked phone's, says little of the vehicles that fell silent on the move."""
+    """Returns whether most of the trackers that should be reporting have been heard since the alert opened.
+
+    Unmapped and parked devices are left out, since they say little about the vehicles that fell silent on the move.
+    """
     if not (kinds := alert.detail.get("trackers")):
         return False
     roster, inhibited = Roster.current(), set(alert.inhibited.values_list("vehicle", flat=True))
@@ -67,7 +78,7 @@ def _are_most_heard(alert: Alert, states: dict[int, State]) -> bool:
     if not (heard := {address for address, state in states.items() if (state.heard_at or 0) > began_at}):
         return False
     roster, inhibited = Roster.current(), set(alert.inhibited.filter(cleared_at=None).values_list("vehicle", flat=True))
-    # One that was lost before the outage, or is parked, says nothing about it.
+    # A vehicle that is parked, or was lost before the outage, says nothing about the outage.
     missing = [
         address
         for address, state in states.items()
@@ -77,11 +88,15 @@ def _are_most_heard(alert: Alert, states: dict[int, State]) -> bool:
 
 
 def covering(causes: Sequence[Alert], address: int, state: State, allowance_s: int, now: float) -> Alert | None:
+    """Returns the first cause that explains this radio's silence, or None."""
     return next((cause for cause in causes if _as_domain(cause).excuses(address, state, allowance_s, now)), None)
 
 
 def find(roster: Roster, outages: watch.Outages, now: float, *, trackers: bool) -> list[Alert]:
-    """Opens what the silence of the radios, or of the trackers, calls for. Returns the open and recent causes."""
+    """Opens the causes that the silence of the MORSE radios, or of the trackers, points to.
+
+    Returns all the open and recently cleared causes, with the open ones first.
+    """
     recent = Q(cleared_at=None) | Q(cleared_at__gte=instant(now) - _RECENT)
     causes = list(Alert.objects.filter(recent, vehicle=None, kind__in=_KINDS).order_by("-pk")[:200])
     causes.sort(key=lambda cause: cause.cleared_at is not None)
@@ -98,7 +113,10 @@ def find(roster: Roster, outages: watch.Outages, now: float, *, trackers: bool) 
 
 
 def _begin_mobile(kinds: Sequence[str], now: float) -> Alert:
-    """These were heard while any earlier one was open, so that was over, whatever became of its own vehicles."""
+    """Opens the alert for a failed mobile network, and ends any earlier alert for the same kinds of tracker.
+
+    The trackers that are silent now were heard while the earlier alert was open, so that outage must have ended.
+    """
     cause = f"mobile:{','.join(kinds)}"
     if earlier := site_alerts.still_open("link_down").get(cause):
         site_alerts.end(earlier)
@@ -108,6 +126,7 @@ def _begin_mobile(kinds: Sequence[str], now: float) -> Alert:
 def _listeners(
     states: dict[int, State], known: list[silence.Cause], roster: Roster, outages: watch.Outages, now: float
 ) -> list[silence.Listener]:
+    """Returns the radios that should be reporting, except those whose silence a known cause explains."""
     listeners = []
     for address, state in states.items():
         expected = roster.watch(address)
@@ -115,7 +134,7 @@ def _listeners(
             continue
         period = watch.period_s(state, expected)
         missed_at = watch.after(state.heard_at, silence.missed_after_s(period), outages)
-        # Ten vehicles that went silent when a link broke must not be counted again, as a sign that their base is down.
+        # Vehicles that fell silent when a link broke must not also count as a sign that their base station is down.
         if missed_at > now or not any(cause.accounts_for(address, state) for cause in known):
             lost = state.radio == "lost"
             listeners.append(silence.Listener(address, state.heard_at, period, missed_at, state.base, lost))
@@ -130,7 +149,10 @@ def _begin_base(address: int, now: float) -> Alert:
 
 
 def _adopt(cause: Alert, silent: list[silence.Listener], roster: Roster) -> Alert:
-    """Groups under a new cause the vehicles with short periods, which were lost before it could be seen."""
+    """Inhibits the Radio lost alerts that opened before this cause was recognised, and returns the cause.
+
+    Vehicles with short periods can be lost before enough others have missed a report.
+    """
     not_heard_since = [each for each in silent if each.lost and each.heard_at <= cause.opened_at.timestamp()]
     vehicles = [roster.watch(listener.address).vehicle for listener in not_heard_since]
     alerts = Alert.objects.filter(kind="radio_lost", cleared_at=None, inhibited_by=None, vehicle__in=vehicles)

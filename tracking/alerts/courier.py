@@ -1,4 +1,4 @@
-"""Empties the outbox: a job for each destination, so that a slow one delays nobody else."""
+"""Sends the messages in the outbox. Each destination has its own job, so a slow destination delays no other."""
 
 import logging
 
@@ -17,20 +17,20 @@ log = logging.getLogger(__name__)
 
 
 def send(deliveries: list[Delivery]) -> Outcome:
-    """One message, or a digest of several."""
+    """Writes and sends the message for one delivery, or the digest for several deliveries."""
     first, destination = deliveries[0], deliveries[0].destination
-    assert destination  # it was read with the claim
+    assert destination  # The claim has loaded it.
     try:
         with translation.override(destination.language):
             text = messages.about(first) if len(deliveries) == 1 else messages.digest(deliveries)
-    except Exception as error:  # it must show in the log as failing, and hold up no other
+    except Exception as error:  # The delivery must be logged as failed, and must not block other messages.
         log.exception("a message could not be written")
         return Outcome(f"The message could not be written: {failures.explain(error)}")
     return sending.send(destination.url, text, short=destination.short, reached=first.reached)
 
 
 def send_trial(destination: Destination) -> str:
-    """Returns the error, or nothing on success."""
+    """Sends a test message. Returns the error, or "" on success."""
     with translation.override(destination.language):
         text = messages.trial()
     if not (error := sending.send(destination.url, text, short=destination.short).error):
@@ -39,13 +39,13 @@ def send_trial(destination: Destination) -> str:
 
 
 class Courier(Job):
-    """Sends one destination's messages until none is due."""
+    """This job sends one destination's messages until none is due."""
 
     def __init__(self, runner: JobRunner, destination: int) -> None:
         super().__init__(runner)
         self.name = f"destination {destination}"
         self._destination = destination
-        # What has been sent and is still to be marked. Forgetting it in a database outage would send it twice.
+        # This keeps an outcome until it is stored, so that a database outage does not send the message twice.
         self._unmarked: tuple[outbox.Claim, Outcome] | None = None
 
     def run_once(self) -> float | None:

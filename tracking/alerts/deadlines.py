@@ -1,4 +1,19 @@
-"""The worker's rounds: the site's own health, silences whose deadline has passed, and alerts that are waiting."""
+"""Runs the worker's checks for what no report announces: silent radios, waiting alerts and the site's own health.
+
+Ingest stores each radio's next deadline in `Radio.due_at`. `check_silences` locks the radios whose deadlines have
+passed and runs `watch.expire` on them. Before it raises Radio lost, it asks `causes` whether a wider outage explains
+the silence. `review_alerts` advances the alerts whose waits are over, and `check_site` raises the site's own alerts.
+
+A radio can look silent only because its reports are still in a spool. So deadlines are not compared with the present,
+but with `heard_to`: the time up to which every running gateway has stored what it received.
+
+- No silence is judged while no gateway is running, and an `Outage` does not count towards any silence.
+- Any number of workers may run these checks. An advisory lock serialises them, so a cause is opened only once.
+- A check that began before the site time moved is abandoned with `clock.TimeMoved`, since its `now` is stale.
+
+`working_since` is when this worker started, or last failed to reach the database. Gateways get time to recover from
+then on, since the same fault may have stopped them too.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,27 +34,28 @@ from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.models import Alert, Chore, Gateway, Outage, Radio, bulk
 
-GONE_AFTER_S = 20
-_SETTLED_AFTER_S = 5
+GONE_AFTER_S = 20  # A gateway with no beat for this long counts as gone.
+_SETTLED_AFTER_S = 5  # After this long, gateways have had time to catch up, and the disks have been checked.
 _SILENCE_LOCK, _SITE_LOCK = 0x4D4F5253, 0x4D4F5254
 
 
 def _take(lock: int) -> None:
-    if bulk.on_postgres():  # on SQLite a transaction holds everything
+    """Takes an advisory lock until the transaction ends."""
+    if bulk.on_postgres():  # On SQLite, a transaction already locks the whole database.
         bulk.execute("SELECT pg_advisory_xact_lock(%s)", [lock])
 
 
 def hold_rounds() -> None:
-    """No worker judges a silence or a gateway until the caller's transaction ends."""
+    """Blocks every worker's checks of silences and of the site until the caller's transaction ends."""
     _take(_SITE_LOCK)
     _take(_SILENCE_LOCK)
 
 
 @contextmanager
 def _in_turn(lock: int, moved_s: float) -> Iterator[None]:
-    """A transaction in which workers take turns, so that each sees the alerts that the last one opened.
+    """Opens a transaction under the lock, so that each worker sees the alerts that the previous worker opened.
 
-    `moved_s` is the clock's, from when the round began.
+    `moved_s` is `clock.moved_s()` from the start of the check. Raises `TimeMoved` if the site time has moved since.
     """
     with transaction.atomic():
         _take(lock)
@@ -50,30 +66,33 @@ def _in_turn(lock: int, moved_s: float) -> Iterator[None]:
 
 
 def _present(gateways: Sequence[Gateway], now: float, working_since: float) -> list[Gateway]:
-    """A gateway that is restarting, or has only just got the database back, is waited for."""
+    """Returns the gateways that are running, or that may be restarting or reconnecting to the database."""
     return [gateway for gateway in gateways if now - max(gateway.beat_at, working_since) < GONE_AFTER_S]
 
 
 def _heard_to(now: float, working_since: float) -> float:
-    """Silence is judged only up to what every gateway has stored, and not at all while none listens."""
+    """Returns the time up to which every present gateway has stored its live traffic, or 0 if none is present."""
     present = _present(list(Gateway.objects.only("beat_at", "ingested_to")), now, working_since)
     return min(now, min((gateway.ingested_to for gateway in present), default=0))
 
 
 def _keep_latest_beats(gateways: Sequence[Gateway], last_beats: dict[str, float], now: float) -> None:
-    """A beat that waited for a lock is old once it is stored, though its gateway was seen waiting a moment ago."""
+    """Keeps each gateway's `beat_at` from going backwards between checks.
+
+    A gateway that is waiting for a lock counts as beating now, but the beat that it finally stores has an older time.
+    """
     for gateway in gateways:
-        if gateway.beat_at < (seen_at := last_beats.get(gateway.pk, 0)) <= now:  # or the clock was put back
+        # A remembered beat in the future means that the clock was set back, so it is dropped.
+        if gateway.beat_at < (seen_at := last_beats.get(gateway.pk, 0)) <= now:
             gateway.beat_at = seen_at
         last_beats[gateway.pk] = gateway.beat_at
 
 
 def check_site(now: float, working_since: float = 0, last_beats: dict[str, float] | None = None) -> None:
-    """`working_since` is when this worker started, or last could not use the database.
+    """Opens and clears the alerts about gateways, links, destinations, backups and disks.
 
-    `last_beats` is the worker's memory of its gateways, from one round to the next.
-
-    It reads neither radios nor history, so it goes on when a lock on those has stopped ingest.
+    The caller keeps `last_beats` from one call to the next. This check reads neither radios nor history, so it still
+    runs when a lock on those tables has stopped ingest.
     """
     with _in_turn(_SITE_LOCK, clock.moved_s()):
         gateways = Gateway.read_all(now)
@@ -86,11 +105,13 @@ def check_site(now: float, working_since: float = 0, last_beats: dict[str, float
 
 
 def review_alerts(now: float, working_since: float = 0, *, all_waiting: bool = False) -> None:
+    """Reviews the alerts whose time of review has come, or with `all_waiting` every waiting alert."""
     waiting = Alert.objects.all() if all_waiting else Alert.objects.filter(notify_at__lte=instant(now))
     lifecycle.review(waiting, _heard_to(now, working_since))
 
 
 def check_silences(now: float, working_since: float = 0) -> None:
+    """Ends the wider outages that are over, and handles the radios whose deadlines have passed."""
     moved_s = clock.moved_s()
     if not (heard_to := _heard_to(now, working_since)):
         return
@@ -104,7 +125,10 @@ def check_silences(now: float, working_since: float = 0) -> None:
 
 
 def _trackers_stored_to(now: float, working_since: float) -> float:
-    """However far behind their spools are. That holds back MORSE radios' alarms only for a while."""
+    """Returns the time up to which every present gateway has stored the trackers' records.
+
+    Trackers' deadlines wait for those spools however far behind they are. MORSE radios' deadlines wait only briefly.
+    """
     present = _present(list(Gateway.objects.defer("samples")), now, working_since)
     return min((gateway.status.get("trackers_stored_to", now) for gateway in present), default=0)
 
@@ -115,6 +139,7 @@ def _due(now: float, trackers: bool) -> QuerySet[Radio]:
 
 
 def _expire(now: float, trackers: bool) -> None:
+    """Locks the radios that are due, raises their alerts, and stores their next deadlines."""
     if not (due := list(_due(now, trackers).values_list("address", flat=True))):
         return
     states, roster = radios.lock(due), Roster.current()
@@ -138,6 +163,7 @@ def _expire(now: float, trackers: bool) -> None:
 def _raise_silent(
     lost: dict[int, Alert], states: dict[int, State], roster: Roster, outages: watch.Outages, now: float
 ) -> None:
+    """Opens the drafted Radio lost alerts, each with the wider outage or the dead place that explains it."""
     shared = causes.find(roster, outages, now, trackers=any(map(is_tracker, lost)))
     explain = lru_cache(None)(dead_places.explain)
     for address, alert in lost.items():
@@ -146,6 +172,7 @@ def _raise_silent(
         alert.detail = {"silent_since": instant(state.heard_at or now).isoformat(), "allowance_s": allowance}
         if cause := causes.covering(shared, address, state, allowance, now):
             alert.inhibited_by = cause
-        elif alert.lat is not None and alert.lon is not None and not state.device:  # dead places are MORSE's
+        elif alert.lat is not None and alert.lon is not None and not state.device:
+            # Only MORSE radios have dead places.
             alert.detail |= explain(round(alert.lat, 3), round(alert.lon, 3), now)
     lifecycle.open_new(list(lost.values()))

@@ -1,4 +1,4 @@
-"""Reads from the database what the state machine needs to know."""
+"""Reads from the database the inputs of the state machine in `domain.alert_life`."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,7 +12,8 @@ from tracking.models import Alert, Delivery, Destination, Site, Vehicle, bulk
 
 
 def world(now: datetime, heard_to: float | None = None) -> World:
-    if bulk.on_postgres():  # so that none is deleted between this and the queueing of its messages
+    """Returns the destinations and the time, which are the same for all alerts."""
+    if bulk.on_postgres():  # The lock keeps a destination from being deleted before its messages are queued.
         with connection.cursor() as cursor:
             cursor.execute(f"SELECT 1 FROM {Destination._meta.db_table} FOR KEY SHARE")
     groups = defaultdict(list)
@@ -26,7 +27,7 @@ def topic(alert: Alert, group: int | None) -> Topic:
 
 
 def of_alerts(alerts: Sequence[Alert]) -> list[Facts]:
-    """The alerts need not have been saved."""
+    """Returns the facts of each alert, in the same order. The alerts may be unsaved."""
     rows = Vehicle.objects.filter(pk__in={alert.vehicle_id for alert in alerts if alert.vehicle_id})
     vehicles = {pk: (group, until) for pk, group, until in rows.values_list("pk", "group", "shelved_until")}
     causes = Alert.objects.in_bulk({alert.inhibited_by_id for alert in alerts} - {None})
@@ -57,12 +58,13 @@ def _seconds(moment: datetime | None) -> float:
 
 
 def _inhibition(alert: Alert, cause: Alert) -> Inhibition:
-    """Once the outage has ended, each vehicle gets one more full wait in which to be heard."""
+    """Returns how long the cause inhibits the alert. After an outage, a vehicle gets its full time to report."""
     until = cause.cleared_at.timestamp() + alert.detail["allowance_s"] if cause.cleared_at else None
     return Inhibition(until, alert.acknowledged_with_cause)
 
 
 def _messages(alerts: list[int]) -> defaultdict[int, list[Message]]:
+    """Returns each alert's first messages and escalations, without its all-clears."""
     rows = Delivery.objects.filter(alert__in=alerts, destination__isnull=False).exclude(event=Delivery.Event.CLEARED)
     found = defaultdict(list)
     columns = ("alert", "destination", "event", "created_at", "sent_at", "due_at", "unanswered", "status")

@@ -1,4 +1,4 @@
-"""What a dispatcher does about alerts."""
+"""Carries out a dispatcher's actions on alerts: acknowledging and shelving."""
 
 from datetime import timedelta
 
@@ -13,7 +13,10 @@ from tracking.models import Alert, User, Vehicle
 
 @transaction.atomic
 def acknowledge(alerts: QuerySet[Alert], user: User, note: str = "") -> int:
-    """The first to acknowledge stays on record. A cause takes with it the alerts grouped under it."""
+    """Acknowledges the alerts, and any alerts that they inhibit and the user may see.
+
+    Returns how many were newly acknowledged. An earlier acknowledgement is never overwritten.
+    """
     chosen = list(alerts.values_list("pk", flat=True))
     grouped = set(access.alerts(user).filter(inhibited_by__in=chosen).values_list("pk", flat=True))
     return lifecycle.acknowledge({*chosen, *grouped}, user.username, note, with_cause=grouped)
@@ -21,7 +24,7 @@ def acknowledge(alerts: QuerySet[Alert], user: User, note: str = "") -> int:
 
 @transaction.atomic
 def shelve(vehicle: Vehicle, seconds: int) -> None:
-    """Its alerts are still recorded, but their messages wait until the shelf ends. 0 ends it now."""
+    """Holds back the vehicle's notifications for `seconds`, or ends its shelf if that is 0. Alerts still open."""
     vehicle.shelved_until = clock.moment() + timedelta(seconds=seconds) if seconds else None
     vehicle.save(update_fields=["shelved_until"])
     lifecycle.review(Alert.objects.filter(vehicle=vehicle))

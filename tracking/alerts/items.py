@@ -1,4 +1,4 @@
-"""An alert as REST and the websocket give it."""
+"""Serialises alerts for the REST API, the websocket and feeds, and looks up their places."""
 
 import logging
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from tracking.places import loaded, naming
 
 log = logging.getLogger(__name__)
 
-RELATED = "vehicle__profile"  # what `item` reads besides the alert
+RELATED = "vehicle__profile"  # Pass this to `select_related` for alerts that go to `item`.
 
 
 def _iso(moment: datetime | None) -> str | None:
@@ -46,12 +46,12 @@ def locate(alerts: Sequence[Alert], *, shows_private: bool = False) -> None:
 
 
 def place(alert: Alert) -> str | None:
-    """Of one that has been located."""
+    """Returns the name of the alert's place, or None. Call `locate` first."""
     return alert.place and naming.label(alert.place)
 
 
 def item(alert: Alert) -> dict[str, Any]:
-    """Of one that has been located. Its words are in the active language."""
+    """Returns the alert as a dictionary, worded in the active language. Call `locate` first."""
     return {
         "id": alert.pk,
         "kind": alert.kind,

@@ -1,6 +1,16 @@
-"""Runs the state machine in `domain.alert_life` on stored alerts. Nothing else writes an alert's stage.
+"""Runs the state machine of `domain.alert_life` on stored alerts. No other module writes an alert's stage.
 
-An alert's messages are written to the outbox in the transaction that moves it on.
+Ingest, the worker and dispatchers can all change the same alert at once, and a crash can come at any point. Neither may
+lose a notification or queue it twice. So every change takes the same steps, in one transaction:
+
+- `lock` locks the alerts' rows in the order of their ids, and before any of their deliveries, which avoids deadlocks.
+- The caller's change is made, such as setting `cleared_at`.
+- `_apply` reads the facts, calls `alert_life.step`, and saves the new stage and the time of the next review.
+- The messages that the step asks for are inserted into the outbox as `Delivery` rows.
+- `announce` queues the alerts for the feeds, and tells the consoles once the transaction has committed.
+
+Nothing is sent from here: `outbox` and `courier` do that later. No timer is kept in memory either. An alert that waits
+has a `notify_at`, and the worker calls `review` when that time comes. An extra review is harmless.
 """
 
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -19,19 +29,20 @@ from tracking.domain.instants import instant
 from tracking.domain.kinds import DEFAULT_SEVERITY
 from tracking.models import Alert, Delivery
 
-_AT_ONCE = 1_000
-OPEN_ENDED = (Reason.INHIBITED, Reason.DISABLED, Reason.SENDING)  # their review is routine, and its time no news
+_AT_ONCE = 1_000  # This many alerts are locked by one query, or reviewed in one transaction.
+# These waits have no known end. They are only polled, so a new time of review is not announced.
+OPEN_ENDED = (Reason.INHIBITED, Reason.DISABLED, Reason.SENDING)
 
 
 def announce(alerts: Iterable[Alert | int]) -> None:
-    """Tells every console to read these alerts again, and every feed."""
+    """Tells every console and every feed that these alerts have changed."""
     if ids := [alert if isinstance(alert, int) else alert.pk for alert in alerts]:
         publish_on_commit("alerts", ids)
         feed_queue.add_alerts(ids)
 
 
 def open_new(alerts: Sequence[Alert]) -> None:
-    """Saves them, with their first messages."""
+    """Saves new alerts and queues their first messages, in the caller's transaction."""
     if not alerts:
         return
     now = clock.moment()
@@ -49,7 +60,10 @@ def open_new(alerts: Sequence[Alert]) -> None:
 
 @transaction.atomic
 def clear(ended_at: dict[int, datetime], withdrawn: Collection[int] = (), why: str = "settings") -> None:
-    """`ended_at` is by alert. Those in `withdrawn` end though their cause may not have, so no all-clear is sent."""
+    """Clears alerts. `ended_at` maps each alert's id to the time when it ended.
+
+    An alert in `withdrawn` is cleared although its cause may persist, so no all-clear is sent for it.
+    """
     alerts = [alert for alert in lock(ended_at) if alert.cleared_at is None]
     for alert in alerts:
         alert.cleared_at = max(ended_at[alert.pk], alert.opened_at)
@@ -61,14 +75,17 @@ def clear(ended_at: dict[int, datetime], withdrawn: Collection[int] = (), why: s
 
 
 def withdraw(ids: Iterable[int], why: str = "settings", at: datetime | None = None) -> None:
-    """Ends alerts that are no longer watched for. `wording` has the words for each `why`."""
+    """Clears alerts that are not being watched any more, with no all-clear. `wording` explains each `why`."""
     ended_at = dict.fromkeys(ids, at or clock.moment())
     clear(ended_at, ended_at.keys(), why)
 
 
 @transaction.atomic
 def acknowledge(ids: Iterable[int], username: str, note: str, with_cause: Collection[int] = ()) -> int:
-    """The first to acknowledge stays on record. Returns how many were not acknowledged before."""
+    """Acknowledges the alerts that nobody has acknowledged yet, and returns their number.
+
+    `with_cause` lists the alerts that are acknowledged only as part of the wider outage that inhibits them.
+    """
     alerts, now = [alert for alert in lock(ids) if alert.acknowledged_at is None], clock.moment()
     for alert in alerts:
         alert.acknowledged_at, alert.acknowledged_by, alert.note = now, username, note
@@ -79,6 +96,7 @@ def acknowledge(ids: Iterable[int], username: str, note: str, with_cause: Collec
 
 @transaction.atomic
 def inhibit(ids: Iterable[int], cause: Alert) -> None:
+    """Groups the open alerts under `cause`, the wider outage that explains them."""
     alerts = [alert for alert in lock(ids) if alert.cleared_at is None]
     for alert in alerts:
         alert.inhibited_by_id = cause.pk
@@ -87,7 +105,10 @@ def inhibit(ids: Iterable[int], cause: Alert) -> None:
 
 @transaction.atomic
 def revise(ids: Iterable[int], edit: Callable[[Alert], bool]) -> None:
-    """`edit` corrects an alert's times or vehicle. If it returns true, the alert is told and acknowledged afresh."""
+    """Calls `edit` on each locked alert to correct its times or its vehicle, and saves the alert.
+
+    If `edit` returns True, the alert starts again: it is sent anew, and needs a new acknowledgement.
+    """
     alerts = lock(ids)
     for alert in alerts:
         if edit(alert):
@@ -102,7 +123,10 @@ def revise(ids: Iterable[int], edit: Callable[[Alert], bool]) -> None:
 
 
 def review(alerts: QuerySet[Alert], heard_to: float | None = None, *, also: Collection[Stage] = ()) -> None:
-    """Looks again at those that are waiting, or in a stage named in `also`. Only the worker knows `heard_to`."""
+    """Runs the state machine again on the alerts that are waiting, or whose stage is in `also`.
+
+    Only the worker passes `heard_to` (see `deadlines`). Without it, a wait for a silent vehicle to report does not end.
+    """
     ids = sorted(alerts.filter(Q(notify_at__isnull=False) | Q(stage__in=also)).values_list("pk", flat=True))
     for start in range(0, len(ids), _AT_ONCE):
         with transaction.atomic():
@@ -110,12 +134,13 @@ def review(alerts: QuerySet[Alert], heard_to: float | None = None, *, also: Coll
 
 
 def lock(ids: Iterable[int]) -> list[Alert]:
-    """In one order, and before their deliveries, so that processes take turns."""
+    """Locks and returns the alerts, in the order of their ids. To avoid deadlocks, lock alerts before deliveries."""
     ids, rows = sorted(ids), Alert.objects.select_for_update(no_key=True).order_by("pk")
     return [alert for at in range(0, len(ids), _AT_ONCE) for alert in rows.filter(pk__in=ids[at : at + _AT_ONCE])]
 
 
 def _apply(event: Event, alerts: Sequence[Alert], heard_to: float | None = None) -> None:
+    """Runs one event through the state machine for locked alerts, and stores and announces the results."""
     if not alerts:
         return
     now = clock.moment()
@@ -128,7 +153,8 @@ def _apply(event: Event, alerts: Sequence[Alert], heard_to: float | None = None)
             if known.inhibition and known.inhibition.acknowledged_with_cause:
                 _forget_acknowledgement(alert)
         _set_life(alert, step.life)
-        if step.life.reason is Reason.DIGEST:  # an escalation may be reviewed before that, so it is kept apart
+        # The digest's time is stored separately, since `notify_at` may be the earlier time of an escalation.
+        if step.life.reason is Reason.DIGEST:
             alert.detail["digest_at"] = known.next_digest_at(world.now)
             alert.save(update_fields=["detail"])
         if event is not Event.REVIEW or _life(alert) != life:
@@ -159,7 +185,7 @@ _SAVED_VALUES = ("stage", "waiting_for", "acknowledged_by", "acknowledged_with_c
 
 
 def _save(alerts: Sequence[Alert]) -> None:
-    """In SQL, since the ORM's bulk update takes seconds when a whole fleet comes back."""
+    """Updates the alerts in raw SQL, since the ORM's `bulk_update` takes seconds when a whole fleet comes back."""
     columns, adapt = ", ".join(f"{name} = %s" for name in _SAVED_TIMES + _SAVED_VALUES), connection.ops
     rows = [
         (
@@ -174,6 +200,7 @@ def _save(alerts: Sequence[Alert]) -> None:
 
 
 def _queue_messages(steps: Iterable[tuple[Alert, Step]], now: datetime) -> None:
+    """Inserts the deliveries that the steps ask for, and withdraws the escalations that they stop."""
     new, stopped = [], []
     for alert, step in steps:
         by_event = {

@@ -1,4 +1,4 @@
-"""What destinations are sent, in the active language."""
+"""Writes the texts of notifications, in the active language."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ def _position(alert: Alert) -> list[str]:
 
 
 def _short_place(alert: Alert) -> list[str]:
-    """For an SMS, which holds under half as much once it has an accent."""
+    """Returns the place without accents, since one accent more than halves the length of an SMS."""
     return [without_accents(_one_line(place))] if (place := items.place(alert)) else []
 
 
@@ -45,18 +45,19 @@ def _footer(alert: Alert) -> list[str]:
 
 
 def _short_time(moment: datetime) -> str:
-    """With the day only if it is not today."""
+    """Returns the time of day, with the date unless that is today."""
     moment = timezone.localtime(moment)
     day = "" if moment.date() == clock.today() else f"{formats.date_format(moment, 'DATE_FORMAT')} "
     return f"{day}{moment:%H:%M}"
 
 
 def _one_line(text: str) -> str:
-    """A title becomes a header, where a line break in someone's name would start another."""
+    """Collapses whitespace. A title becomes a mail header, in which a line break would start another header."""
     return " ".join(text.split())
 
 
 def about(delivery: Delivery) -> Text:
+    """Returns the message for one delivery: an alert, an escalation or an all-clear."""
     alert, recovery = delivery.alert, delivery.event == Delivery.Event.CLEARED
     items.locate([alert])
     heading, tone = _one_line(f"{subject(alert)}: {title(alert)}"), _TONES[alert.severity]
@@ -76,6 +77,7 @@ def about(delivery: Delivery) -> Text:
 
 
 def digest(deliveries: Sequence[Delivery]) -> Text:
+    """Returns one message that counts the alerts of several deliveries."""
     alerts = sorted({delivery.alert for delivery in deliveries}, key=lambda alert: alert.opened_at)
     first, last = alerts[0], alerts[-1]
     items.locate(alerts)
@@ -104,5 +106,6 @@ def digest(deliveries: Sequence[Delivery]) -> Text:
 
 
 def trial() -> Text:
+    """Returns the message with which an admin tests a destination."""
     heading, lines = _("Morsefleet test"), (_("This destination works."), f"{settings.PUBLIC_URL}/")
     return Text(heading, "\n".join([heading, *lines]), "info", lines)

@@ -16,12 +16,15 @@ from tracking.models import Alert
 
 
 def correct(address: int, state: State, latest: Report, correction: Correction, roster: Roster) -> None:
-    """`latest` is the last of those records, with the time that it still has."""
+    """Moves the alerts of the misdated records to their true times, and to the vehicle that had the radio then.
+
+    `latest` is the last of the misdated records, with its uncorrected time.
+    """
     arrived_from, first, last = map(instant, correction.unsure)
     shift, current = timedelta(seconds=correction.shift_s), roster.watch(address)
 
     def revise(alert: Alert) -> bool:
-        """True if it turns out to be another vehicle's."""
+        """Corrects one alert, and returns True if the alert has moved to another vehicle."""
         held = roster.assignment_at(address, int((alert.opened_at + shift).timestamp()))
         if not held or not _was_timed_by_the_recorder(alert, correction):
             return False
@@ -35,7 +38,7 @@ def correct(address: int, state: State, latest: Report, correction: Correction, 
         alert.vehicle_id, alert.opened_at = held.watch.vehicle, alert.opened_at + shift
         alert.late = (alert.raised_at - alert.opened_at).total_seconds() > LATE_AFTER_S
         if still_down and alert.vehicle_id == current.vehicle and hold(state, alert.cause, True):
-            alert.cleared_at = None  # or the next record would open another for the same press
+            alert.cleared_at = None  # Otherwise the next record would open a second alert for the same press.
         elif alert.cleared_at:
             alert.cleared_at = max(alert.opened_at, alert.cleared_at + shift * (alert.cleared_at <= last))
         return moves
@@ -46,7 +49,7 @@ def correct(address: int, state: State, latest: Report, correction: Correction, 
 
 
 def _give_to_rule_of(watch: Watch, alert: Alert, roster: Roster) -> bool:
-    """Finds the rule by which the right vehicle has this alert too. Vehicles may each have their own."""
+    """Points the alert at an equivalent rule of the vehicle in `watch`, and returns False if there is none."""
     if alert.cause in watch.rules.causes:
         return True
     if raised_by := roster.rules.get(alert.cause):
@@ -60,6 +63,6 @@ def _give_to_rule_of(watch: Watch, alert: Alert, roster: Roster) -> bool:
 
 
 def _was_timed_by_the_recorder(alert: Alert, correction: Correction) -> bool:
-    """And not by the modem's RSS stream, which has the right time."""
+    """Returns whether the alert has the recorder's wrong time, and not the right time of the RSS stream."""
     lag_s = (alert.raised_at - alert.opened_at).total_seconds()
     return (lag_s < 0 or alert.late) if correction.shift_s < 0 else lag_s > correction.shift_s - RIGHT_WITHIN_S / 2

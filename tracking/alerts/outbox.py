@@ -1,7 +1,18 @@
-"""The outbox: which message goes next, and what became of it.
+"""Chooses the next message for a destination, and stores the outcome of sending it.
 
-A delivery is claimed by a short lease and marked only after success. A crash between the two sends
-it again; nothing sends it never.
+Sending is slow and can fail, so it cannot be part of the transaction that raises an alert. That transaction only
+inserts a `Delivery` row for each destination (see `lifecycle`). A row is in the outbox while it has a `due_at`.
+
+A `Courier` calls `claim`, sends the message outside any transaction, and calls `mark`. The claim is a lease, which
+keeps other workers from sending the same rows, and which expires if its worker dies.
+
+- Delivery is at least once. A row is marked only after sending, so a crash in between repeats the message.
+- A failed message is retried with exponential back-off until it is sent or withdrawn. If some recipients got it, the
+  others are retried for a limited time.
+- Critical alerts go first, then first attempts, then retries. An all-clear never overtakes its alert.
+- The messages of a flapping alert are held, and then claimed together as one digest (see `digests`).
+- The destination's settings are checked again at each claim, since they may have changed while the row was queued.
+- A rate limit pauses the whole destination. The pause is stored, so it binds every worker and survives a restart.
 """
 
 import logging
@@ -23,16 +34,16 @@ log = logging.getLogger(__name__)
 Event, Status = Delivery.Event, Delivery.Status
 
 LONGEST_RETRY_S = 60
-# A message that went unanswered may have arrived, so each repeat may be a double.
+# A message that got no answer may have arrived, so it is retried more slowly: each retry may be a duplicate.
 UNANSWERED_RETRY_S, LONGEST_UNANSWERED_RETRY_S = 15, 900
 MISSED_RECIPIENTS_TRIED_FOR = timedelta(minutes=15)
-LONGEST_PAUSE_S = 3600  # whatever a Retry-After asks for
+LONGEST_PAUSE_S = 3600  # This caps a pause that a Retry-After header asks for.
 
 _ALARMS_FIRST = Case(When(Q(alert__severity="critical") & ~Q(event=Event.CLEARED), then=0), default=1)
 
 
 class Claim(NamedTuple):
-    """The deliveries that make up one message, and the lease on them."""
+    """A claim holds the deliveries that make up one message, and the lease on them."""
 
     deliveries: list[Delivery]
     lease: leases.HeldLease
@@ -70,37 +81,41 @@ def claim(destination_id: int, now: datetime) -> Claim | None:
 
 
 def _next(destination: Destination, now: datetime) -> list[Delivery]:
+    """Returns the deliveries of the next message. For a disabled destination, it returns a batch to withdraw."""
     waiting = _unleased().filter(destination=destination).select_related("alert__vehicle__profile", "destination")
     if not destination.enabled:
         return list(waiting[:500])
     if destination.paused_until and destination.paused_until > now:
         return []
-    # First attempts go before retries, so that a message the far end rejects holds up no other.
+    # First attempts go before retries, so that a message that keeps being rejected blocks no other.
     if not (first := waiting.filter(due_at__lte=now).order_by(_ALARMS_FIRST, "attempts", "due_at", "pk").first()):
         return []
     return list(digests.held_with(first, waiting).order_by("pk")) if first.status == Status.HELD else [first]
 
 
 def _openings(recovery: Delivery) -> QuerySet[Delivery]:
-    """The messages that told the same destination of the trouble."""
+    """Returns the first messages and escalations of the same alert to the same destination as this all-clear."""
     return Delivery.objects.filter(alert=recovery.alert_id, destination=recovery.destination_id).exclude(
         event=Event.CLEARED
     )
 
 
 def _is_wanted(delivery: Delivery, destination: Destination, groups: list[int]) -> bool:
-    """Settings may have changed since it was queued."""
+    """Returns whether the delivery should still be sent, given the destination's current settings."""
     alert = delivery.alert
     topic = facts.topic(alert, alert.vehicle.group_id if alert.vehicle else None)
     if not (destination.enabled and destination.as_domain(groups).may_see(topic)):
         return False
     if delivery.unanswered and alert.acknowledged_at:
-        return False  # it has probably arrived, and someone knows anyway
+        return False  # The message has probably arrived, and someone knows of the alert anyway.
     return delivery.event != Event.CLEARED or _openings(delivery).exclude(status=Status.CANCELLED).exists()
 
 
 def _put_off(delivery: Delivery, now: datetime) -> bool:
-    """A recovery must not overtake its alert, and a flapping vehicle's messages wait for a digest."""
+    """Postpones an all-clear that would overtake its alert, or holds a flapping alert's message for a digest.
+
+    Returns True if the delivery must wait.
+    """
     if delivery.status != Status.PENDING:
         return False
     if delivery.event == Event.CLEARED:
@@ -117,6 +132,7 @@ def _put_off(delivery: Delivery, now: datetime) -> bool:
 
 
 def _lease(deliveries: list[Delivery], destination: Destination, now: datetime) -> Claim | None:
+    """Leases the deliveries and counts the attempt. Returns None if another worker holds any of them."""
     lease = leases.take("delivery", [delivery.pk for delivery in deliveries])
     if lease is None:
         return None
@@ -126,7 +142,7 @@ def _lease(deliveries: list[Delivery], destination: Destination, now: datetime) 
 
 
 def _pause(destination: int, now: datetime, seconds: float) -> None:
-    """In the database, so that it holds for every worker and across a restart."""
+    """Sends nothing to the destination for `seconds`. A longer pause that is in force stays as it is."""
     if seconds:
         until = now + timedelta(seconds=min(seconds, LONGEST_PAUSE_S))
         Destination.objects.filter(pk=destination).exclude(paused_until__gt=until).update(paused_until=until)
@@ -150,7 +166,7 @@ def _store_outcome(deliveries: list[Delivery], outcome: Outcome, now: datetime) 
             rows.update(error=outcome.error, unanswered=unanswered)
             rows.exclude(due_at=None).update(due_at=retry_at)
         return
-    # Where only some recipients got it, the others are tried again. A digest's text would differ by then.
+    # Recipients that were missed are retried, except for a digest, whose text would differ by then.
     sent_at, single = first.sent_at or now, len(deliveries) == 1
     unfinished = outcome.error and single and retry_at < sent_at + MISSED_RECIPIENTS_TRIED_FOR
     rows.update(
@@ -172,12 +188,12 @@ def _retry_after_s(delivery: Delivery, outcome: Outcome) -> float:
 
 
 def try_again_now(destination: Destination, now: datetime) -> None:
-    """After an admin has changed it."""
+    """Ends the destination's pause and back-off, after an admin has changed its settings."""
     Destination.objects.filter(pk=destination.pk).update(paused_until=None)
     owed = destination.deliveries.filter(due_at__gt=now)
     (owed.exclude(status=Status.HELD, attempts=0) if destination.enabled else owed).update(due_at=now)
 
 
 def failing() -> QuerySet[Delivery]:
-    """Those that have been tried, and have reached nobody yet."""
+    """Returns the queued deliveries that have been tried and have reached nobody yet."""
     return Delivery.objects.filter(due_at__isnull=False, sent_at=None, first_tried_at__isnull=False)

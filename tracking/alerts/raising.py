@@ -1,4 +1,4 @@
-"""Turns changes into alert rows, with their notifications, in the caller's transaction."""
+"""Turns the `Change`s that rules and deadlines report into alerts, in the caller's transaction."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -31,7 +31,7 @@ def _detail(rule: Rule, change: Change) -> dict[str, Any]:
 
 
 def draft(vehicle: int, change: Change, roster: Roster) -> Alert:
-    """The unsaved alert for a cause that begins."""
+    """Returns the unsaved alert for a cause that begins."""
     alert = Alert(vehicle_id=vehicle, cause=change.cause, kind=change.cause, late=change.late)
     alert.opened_at, alert.lat, alert.lon = instant(change.at), degrees(change.lat), degrees(change.lon)
     if rule := roster.rules.get(change.cause):
@@ -44,7 +44,7 @@ def draft(vehicle: int, change: Change, roster: Roster) -> Alert:
 
 
 def update_figure(alert: Alert, change: Change) -> bool:
-    """The highest speed, or the size of a clock's error. True if that is news."""
+    """Updates the alert's highest speed or clock error, and returns whether that changed the alert."""
     before = alert.detail
     if alert.kind == "overspeed":
         highest = max(change.speed_kmh or 0, before.get("max_speed_kmh") or before["speed_kmh"] or 0)
@@ -55,7 +55,10 @@ def update_figure(alert: Alert, change: Change) -> bool:
 
 
 def record(changes: Sequence[tuple[int, Change]], roster: Roster) -> None:
-    """`changes` are (vehicle, change) in the order they happened. One alert is open for a vehicle and cause."""
+    """Opens, updates and clears alerts for `changes`, which are pairs of a vehicle's id and a change, oldest first.
+
+    At most one alert is open for each vehicle and cause.
+    """
     if not changes:
         return
     still_open = Alert.objects.filter(cleared_at=None, vehicle__in={vehicle for vehicle, _ in changes})

@@ -1,4 +1,7 @@
-"""Alerts about the site itself: its links, gateways, destinations, feeds, backups and disks."""
+"""Opens and clears the alerts about the site itself: its links, gateways, destinations, feeds, clock and storage.
+
+These alerts have no vehicle. Each `check_` function is idempotent: it compares what is wrong now with what is open.
+"""
 
 import socket
 from collections import defaultdict
@@ -15,19 +18,19 @@ from tracking.domain.instants import instant
 from tracking.domain.reckoning import Move, Reckoning
 from tracking.models import Alert, Destination, Feed, Gateway, Schedule, Site
 
-ALL_LINKS = "link:*"  # no MORSE radio at all is heard, though no link is known to be broken
-SPOOL_FULL = "Its spool is full."  # as the error of a link that has a spool of its own
-FAILING_AFTER_S = 300
+ALL_LINKS = "link:*"  # This cause means that no MORSE radio at all is heard, although no link is known to be broken.
+SPOOL_FULL = "Its spool is full."  # A link that has its own spool gives this as its error.
+FAILING_AFTER_S = 300  # A destination or a feed raises an alert once it has been failing for this long.
 
 
 def still_open(*kinds: str) -> dict[str, Alert]:
-    """By cause."""
+    """Returns the site's open alerts of these kinds, keyed by cause."""
     return {alert.cause: alert for alert in Alert.objects.filter(vehicle=None, cleared_at=None, kind__in=kinds)}
 
 
 @transaction.atomic
 def begin(kind: str, cause: str, label: str, at: float, severity: str = "", **detail: object) -> Alert:
-    """Returns the one that is open already, if there is one."""
+    """Opens an alert and returns it. If the cause already has an open alert, it returns that alert instead."""
     if not (alert := still_open(kind).get(cause)):
         alert = Alert(kind=kind, cause=cause, label=label, severity=severity, opened_at=instant(at), detail=detail)
         lifecycle.open_new([alert])
@@ -35,23 +38,26 @@ def begin(kind: str, cause: str, label: str, at: float, severity: str = "", **de
 
 
 def tell(kind: str, cause: str, label: str, at: float, **detail: object) -> None:
-    """Of something that has happened, and is over. It stays on the console until it is acknowledged."""
+    """Raises an alert for an event that is already over. The alert stays on the console until it is acknowledged."""
     moment = instant(at)
     lifecycle.open_new([Alert(kind=kind, cause=cause, label=label, opened_at=moment, cleared_at=moment, detail=detail)])
 
 
 @transaction.atomic
 def end(alert: Alert, *, withdrawn: bool = False) -> None:
-    """`withdrawn` says that what it was about has been removed or turned off, and not mended."""
+    """Clears the alert, and reviews the alerts that it inhibits.
+
+    `withdrawn` means that the alert's subject was removed or turned off instead of mended, so no all-clear is sent.
+    """
     lifecycle.lock([alert.pk, *alert.inhibited.filter(cleared_at=None).values_list("pk", flat=True)])
     lifecycle.clear({alert.pk: clock.moment()}, withdrawn=[alert.pk] * withdrawn)
     lifecycle.review(alert.inhibited.all())
 
 
 def _keep_open(kind: str, causes: dict[str, dict[str, Any]], now: float, among: str = "") -> None:
-    """Of this kind, and with causes that begin as `among`, exactly these are open afterwards.
+    """Opens an alert for each of `causes`, and ends the other alerts of this kind whose cause starts with `among`.
 
-    Each has a `label`, and any details.
+    `causes` maps each cause to its `label` and any other arguments for `begin`.
     """
     running = {cause: alert for cause, alert in still_open(kind).items() if cause.startswith(among)}
     for cause in sorted(causes.keys() - running.keys()):
@@ -61,6 +67,7 @@ def _keep_open(kind: str, causes: dict[str, dict[str, Any]], now: float, among: 
 
 
 def _is_still_watched(alert: Alert) -> bool:
+    """Returns False if the alert is ending only because its subject was deleted or turned off."""
     if alert.kind == "backup_failed":
         return bool(Site.load().backup_every_h) or (storage.Backups.load().made_at or 0) > alert.opened_at.timestamp()
     for name, model in (("destination", Destination), ("feed", Feed), ("schedule", Schedule)):
@@ -70,7 +77,10 @@ def _is_still_watched(alert: Alert) -> bool:
 
 
 def check_gateways(gateways: Sequence[Gateway], present: Sequence[Gateway], now: float, *, settled: bool) -> None:
-    """`settled` says that the database has been answering for a while, so a gateway has had time to catch up."""
+    """Checks the gateways' links, spools, disks and ingest.
+
+    `settled` means that the database has been answering for long enough for a gateway to catch up.
+    """
     _check_links(gateways, present)
     full = {f"spool:{each.pk}": {"label": str(each)} for each in present if each.status.get("spool_full")}
     _keep_open("spool_full", full, now)
@@ -83,13 +93,13 @@ def check_gateways(gateways: Sequence[Gateway], present: Sequence[Gateway], now:
 
 
 def was_full_since(at: float) -> bool:
-    """Whether an alert has said that a spool was full, then or later."""
+    """Returns whether an alert about a full spool was open at time `at` or later."""
     of_full_spool = Q(kind="spool_full") | Q(kind="link_down", detail__error=SPOOL_FULL)
     return Alert.objects.filter(of_full_spool, Q(cleared_at=None) | Q(cleared_at__gte=instant(at))).exists()
 
 
 def _check_links(gateways: Sequence[Gateway], present: Sequence[Gateway]) -> None:
-    """A link is down when every gateway that has it says so, or is gone."""
+    """Opens an alert for a link once every gateway that runs the link reports it broken, or is gone."""
     running, seen = still_open("link_down"), defaultdict(list)
     for gateway in gateways:
         for link in gateway.status.get("links", ()):
@@ -108,12 +118,12 @@ def _check_links(gateways: Sequence[Gateway], present: Sequence[Gateway]) -> Non
 
 
 def _works_at(link: dict[str, Any]) -> float:
-    """Phones and trackers may all be asleep, so for their links an open port is enough."""
+    """Returns when the link last worked. For phones and trackers, which may all be asleep, an open port is enough."""
     return float(max(link["traffic_at"] or 0, link.get("listening_at") or 0))
 
 
 def check_destinations(now: float) -> None:
-    """Once open, the alert stays until no message to that destination is failing any more."""
+    """Keeps an alert open for each failing destination, until none of its messages is failing."""
     running, failing = still_open("delivery_failing"), {}
     tried = outbox.failing().values("destination", "destination__name").annotate(since=Min("first_tried_at"))
     for row in tried:
@@ -124,7 +134,7 @@ def check_destinations(now: float) -> None:
 
 
 def check_feeds(behind_s: Mapping[Feed, float], now: float) -> None:
-    """Once open, the alert stays until the feed has nearly caught up."""
+    """Keeps an alert open for each feed that is far behind, until the feed has nearly caught up."""
     running, failing = still_open("delivery_failing"), {}
     for feed, seconds in behind_s.items():
         if seconds >= FAILING_AFTER_S / (5 if (cause := f"feed:{feed.pk}") in running else 1):
@@ -138,13 +148,13 @@ def check_schedules(failing: Iterable[Schedule], now: float) -> None:
 
 
 def note_clock_move(known: Reckoning, move: Move) -> None:
-    """The site's time is about to move. Whatever comes of it, someone should know."""
+    """Opens an alert before a large move of the site time, so that someone knows whatever the outcome."""
     if abs(move.by_s) >= ALERT_FROM_S:
         begin("server_clock", "clock", socket.gethostname(), known.at, error_s=round(move.by_s), finding="followed")
 
 
 def check_clock(known: Reckoning) -> None:
-    """One alert lasts for as long as the time is in any doubt, and has the latest figure."""
+    """Keeps one alert open, with the latest error, for as long as the site time is in doubt."""
     if not known.is_doubted:
         return _keep_open("server_clock", {}, known.at)
     if abs(known.wall_error_s) >= ALERT_FROM_S:
@@ -165,7 +175,7 @@ def check_clock(known: Reckoning) -> None:
 
 
 def check_storage(now: float, *, settled: bool) -> None:
-    """Until it has `settled`, a worker that has just started may not have looked at its disks."""
+    """Checks backups and disks. Disks wait until `settled`, since a new worker may not have measured them yet."""
     backups = storage.Backups.load()
     _keep_open("backup_failed", {"backup": {"label": backups.host}} if backups.is_failing(now) else {}, now)
     if settled:

@@ -1,7 +1,7 @@
-"""A call for help from a phone or a tracker. It needs no rule, and counts however late it comes.
+"""Raises the alerts for calls for help from phones and trackers. A call needs no rule, and counts however late.
 
-A Teltonika unit dates each record and repeats it until it is answered, so its call is timed by the record and counts
-once. A phone's app sends its last fix with that fix's time, however old, so two calls can be the very same request.
+A Teltonika unit dates each record and repeats it until the server answers, so its call is timed by the record and
+counts once. A phone's app sends its last fix with that fix's time, however old, so two calls can be identical requests.
 A phone's call is therefore timed by its arrival, and counts each time.
 """
 
@@ -17,20 +17,28 @@ from tracking.domain.state import State
 from tracking.fleet.roster import Roster
 from tracking.models import Alert
 
-_SAME_CALL = timedelta(seconds=60)  # someone in trouble presses again and again
-_PROMPT_S = 10  # a call that is stored later than this after its arrival has waited in a spool
-_UNDATED = {kind.source for kind in TRACKERS if kind.sos_is_undated}  # the sources whose calls are timed by arrival
+# Calls this close together share an alert, since someone in trouble presses again and again.
+_SAME_CALL = timedelta(seconds=60)
+_PROMPT_S = 10  # A call that is stored more than this long after its arrival has waited in a spool.
+# The calls of these sources are timed by their arrival.
+_UNDATED = {kind.source for kind in TRACKERS if kind.sos_is_undated}
 
 
 def sort_out(reports: Sequence[Report], non_calls: Collection[int]) -> None:
-    """Before they are stored. Panic priority is a class of delivery, which a unit can give to any event."""
+    """Clears the SOS flag of reports whose event is in `non_calls`. Call it before the reports are stored.
+
+    A Teltonika unit can send any event with panic priority, so that priority alone is no call for help.
+    """
     for report in reports:
         if report.event is not None and report.event in non_calls:
             report.flags &= ~SOS
 
 
 def raise_all(reports: Sequence[Report], fresh: Sequence[Report], states: Mapping[int, State], roster: Roster) -> None:
-    """Call it once the states have taken the reports in. `fresh` are those that were not stored before."""
+    """Raises the alerts for a batch's calls and tracker events. Call it after the reports are applied to `states`.
+
+    `fresh` has those of `reports` that had not been stored before.
+    """
     urgent = [report for report in reports if report.source in _UNDATED and report.flags & SOS]
     urgent += [
         report for report in fresh if report.source not in _UNDATED and (report.flags & SOS or report.event is not None)
@@ -49,22 +57,26 @@ def raise_all(reports: Sequence[Report], fresh: Sequence[Report], states: Mappin
 
 
 def _is_same(call: Alert, earlier: Alert) -> bool:
+    """Returns whether an earlier alert covers the call. A call made after an acknowledgement is a new call."""
     if (call.vehicle_id, call.cause) != (earlier.vehicle_id, earlier.cause):
         return False
     arrived, answered = call.detail.get("arrived"), earlier.acknowledged_at
     if arrived and arrived == earlier.detail.get("arrived"):
-        return True  # the spool has given it again, after a crash
+        return True  # The spool has replayed the same request after a crash.
     is_covered = answered is None or (arrived and _has_waited(arrived) and arrived < answered.timestamp())
     return bool(is_covered) and abs(call.opened_at - earlier.opened_at) < _SAME_CALL
 
 
 def _has_waited(arrived: float) -> bool:
-    """In a spool. Any other call is taken as made now, whatever steps the clock has made."""
+    """Returns whether a call has waited in a spool. Any other call counts as made now, even if the clock stepped."""
     return clock.now() - arrived > _PROMPT_S
 
 
 def _draft(report: Report, state: State, roster: Roster) -> Alert | None:
-    """One dated when its sender was in no vehicle may have a wrong clock, so it goes to today's."""
+    """Returns the unsaved alert for a call or an event, or None if the device is in no vehicle.
+
+    A call that is dated when the device was in no vehicle may have a wrong clock, so it goes to the current vehicle.
+    """
     at = int(report.arrived) if report.source in _UNDATED else report.at
     is_now = report.source in _UNDATED and not _has_waited(report.arrived)
     held = None if is_now else roster.assignment_at(report.address, at)

@@ -1,4 +1,7 @@
-"""How backups and disks stand, as workers note it for alerts, Diagnostics and `/metrics`. Times are Unix seconds."""
+"""Stores the status of backups and disks, which workers write for alerts, Diagnostics and `/metrics`.
+
+Times are Unix seconds.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,22 +11,22 @@ import msgspec
 from tracking.models import Chore
 
 OVERDUE_AFTER_S = 6 * 3600
-_DISK_FORGOTTEN_S = 600  # its worker has gone
+_DISK_FORGOTTEN_S = 600  # A measurement this old is dropped, since its worker has gone.
 
 
 class Backups(msgspec.Struct):
     host: str = ""
     folder: str = ""
-    covered_to: float | None = None  # what was due up to then is done, or came before backups were turned on
-    requested: bool = False  # by an admin, out of turn
-    began_at: float | None = None  # of one that has neither succeeded nor failed, also across restarts
-    made_at: float | None = None  # the last that was verified
-    seen_at: float | None = None  # the same, by the time that has been seen to pass
+    covered_to: float | None = None  # No backup that was due up to this time is still owed.
+    requested: bool = False  # An admin has asked for a backup now.
+    began_at: float | None = None  # When the unfinished backup began. It survives a restart.
+    made_at: float | None = None  # When the last verified backup was made.
+    seen_at: float | None = None  # The same moment by `site_time.seen_to`, which ignores jumps of the clock.
     file: str = ""
     size_bytes: int = 0
-    failed_at: float | None = None  # if the last attempt did
+    failed_at: float | None = None  # This is None unless the last attempt failed.
     error: str = ""
-    warning: str = ""  # about the last that was made
+    warning: str = ""  # What went wrong after the last successful backup.
 
     @classmethod
     def load(cls) -> "Backups":
@@ -48,7 +51,7 @@ def note_backups(**changes: Any) -> None:
 
 
 def move_backups(moved: Callable[[float], float]) -> None:
-    """The site's time has moved. That makes no backup due or overdue."""
+    """Moves the backups' times with the site time, so that the move makes no backup due or overdue."""
     times = msgspec.structs.asdict(Backups.load())
     note_backups(
         **{name: moved(times[name]) for name in ("covered_to", "began_at", "made_at", "failed_at") if times[name]}
@@ -66,6 +69,7 @@ def disks(now: float) -> list[Disk]:
 
 
 def note_disks(host: str, only_backups: bool, own: list[Disk], now: float) -> None:
+    """Replaces this host's measurements of its data disks, or of its backup disk, with `own`."""
     with Chore.editing("disks") as chore:
         others = [disk for disk in _recent(chore.status, now) if (disk.host, disk.only_backups) != (host, only_backups)]
         chore.status = {

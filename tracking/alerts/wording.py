@@ -1,4 +1,4 @@
-"""Alerts in words, in the active language: the same for the console, the history and messages."""
+"""Puts alerts into words in the active language, for the console, the alert history and notifications alike."""
 
 import logging
 from datetime import date, datetime
@@ -35,14 +35,16 @@ def duration(seconds: float) -> str:
 
 
 def title(alert: Alert) -> str:
-    """A rule's alert goes by the rule's name."""
+    """Returns the rule's name for a rule's alert, and otherwise the title of the alert's kind."""
     if alert.kind == "service_due":
         return f"{KINDS[alert.kind]}: {alert.label}"
-    is_named = alert.cause.startswith("rule:") and not alert.is_private  # a rule's name may name its zone
+    # A private trip hides the rule's name, which may give away its zone.
+    is_named = alert.cause.startswith("rule:") and not alert.is_private
     return alert.label if is_named else str(KINDS.get(alert.kind, alert.kind))
 
 
 def subject(alert: Alert) -> str:
+    """Returns the name of what the alert is about, such as a vehicle, a link or a base station."""
     if "trackers" in alert.detail:
         return _("Mobile network")
     return alert.vehicle.name if alert.vehicle else alert.label or _("All links")
@@ -70,7 +72,7 @@ def _cause(alert: Alert) -> str:
         return _("On a private trip.")
     try:
         return _composed(alert) or _declared(alert)
-    except (KeyError, TypeError, ValueError):  # an alert must get out, even with no explanation
+    except (KeyError, TypeError, ValueError):  # An alert must be sent even without an explanation.
         log.exception("an alert of the kind %s could not be worded", alert.kind)
         return ""
 
@@ -115,7 +117,7 @@ def _composed(alert: Alert) -> str | None:
 
 
 def clock_finding(finding: str, error_s: float) -> str:
-    """`finding` is as `site_alerts.check_clock` gives it."""
+    """Explains a `server_clock` alert. `site_alerts.check_clock` chooses the `finding`."""
     if finding == "gap":
         found = _("By the server's clock, Morsefleet had not run for %(duration)s.")
     elif finding == "followed" and error_s > 0:
@@ -166,7 +168,7 @@ def _silence(alert: Alert) -> str:
 
 
 def progress(alert: Alert) -> str:
-    """Why it has not been sent or escalated yet, and until when. Empty if it is not waiting for anything."""
+    """Returns why the alert has not been sent or escalated yet, and until when, or "" if it is not waiting."""
     if alert.notify_at is None:
         return ""
     held = alert.stage == Stage.HELD

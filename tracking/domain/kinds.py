@@ -1,4 +1,4 @@
-"""Look-ups into the table in `alert_kinds`, and the change that a rule or a timer reports."""
+"""Holds look-ups into the table in `alert_kinds`, and the `Change` that a rule or a deadline reports."""
 
 from msgspec import Struct
 
@@ -12,9 +12,9 @@ MOMENTARY = frozenset(kind.name for kind in ALERT_KINDS if kind.is_momentary)
 
 
 class Change(Struct, gc=False):
-    """A cause begins or ends. A cause is a kind such as `gps_lost`, or `rule:12`.
+    """A change says that a cause begins or ends. A cause is a kind of alert, such as `gps_lost`, or `rule:12`.
 
-    One that begins while it holds brings a new figure: a higher speed, or another clock error.
+    If a cause that already holds begins again, the change updates a figure: the highest speed, or the clock's error.
     """
 
     cause: str
@@ -25,5 +25,5 @@ class Change(Struct, gc=False):
     lon: int | None = None
     speed_kmh: int | None = None
     clock_error_s: int | None = None
-    estimated: bool = False  # its time and place lie between two fixes
-    withdrawn: bool = False  # it ends because it is no longer watched for, though it may still hold
+    estimated: bool = False  # The event happened between two fixes, so its time is interpolated.
+    withdrawn: bool = False  # The cause is not being watched any more, although it may still hold.

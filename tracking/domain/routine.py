@@ -1,6 +1,7 @@
-"""A shortcut through `state.hear` and `watch.apply_report` for the report with which nothing happens.
+"""Applies a routine report faster than `state.hear` and `watch.apply_report` do. Most reports are routine.
 
-It decides nothing of its own: a test holds it to the same results as the long way. Most reports take it.
+A routine report is the next live fix of a healthy radio, with no rule in progress. This fast path decides nothing of
+its own, and a test checks that it gives the same results as the full path.
 """
 
 from tracking.domain import rules
@@ -12,7 +13,7 @@ from tracking.domain.watch import Watch
 
 
 def apply_if_routine(state: State, report: Report, watch: Watch, changes: list[Change]) -> bool:
-    """For a report near no zone. If false, nothing has been done."""
+    """Applies a report that is near no zone, if it is routine. Otherwise returns False and changes nothing."""
     at, lat, lon, speed_kmh, inputs = report.at, report.lat, report.lon, report.speed_kmh, report.inputs
     seen, own, source, arrived = state.seen, watch.rules, report.source, report.arrived
     if lat is None or lon is None or speed_kmh is None or inputs is None:

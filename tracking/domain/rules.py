@@ -1,4 +1,21 @@
-"""An admin's rules. Each step takes a state and a report, and says which causes begin or end."""
+"""Evaluates an admin's rules: inputs, speed limits, zone crossings, and conditions such as idling.
+
+A rule must open one alert when it starts to hold, and clear that alert when it stops. So the radio's `State` remembers
+which causes hold (`causes`) and the timers of rules with a duration (`speeding`, `dwelling`). Each `check_` function
+compares a report with that memory, updates the memory, and appends a `Change` for whatever began or ended. There is no
+I/O here: `alerts.raising` turns the changes into alerts.
+
+The checks need reports in the order of their times, and have two callers. `watch` passes each live report with the
+radio's real state. `replay` passes stored records with a blank state, for a backlog, and returns `Episode`s.
+
+- Only believed fixes and speeds count (see `belief`), so a stray fix raises no alert.
+- An input that the device did not report keeps its cause as it was.
+- A cause that ends only because its rule's hours are over is *withdrawn*, and gets no all-clear.
+- A zone crossing is an event, so it is not kept in `causes`. With a duration, the vehicle must first *dwell* on the new
+  side of the edge for that long.
+
+This code runs for every report, so `RuleSet` sorts the rules once, and callers skip the checks that cannot matter.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -21,11 +38,11 @@ from tracking.domain.zones import ZoneIndex, membership
 SPEED_GAP_S = 180
 # Speeding ends this far below the limit, or after so long at or below it, so that cruising at it is one alert.
 EASED_KMH, EASED_S = 5, 120
-_MOST_LOST = 2
+_MOST_LOST = 2  # The radio network loses up to this many records in a row without being out of range.
 
 
 class RuleSet:
-    """The rules that apply to one vehicle, sorted so that a quiet report costs next to nothing."""
+    """A rule set has the rules of one vehicle, sorted by kind so that an uneventful report costs almost nothing."""
 
     def __init__(
         self, rules: Iterable[Rule] = (), inverted: int = 0, ignition: int | None = None, zones: ZoneIndex | None = None
@@ -46,20 +63,20 @@ class RuleSet:
         self._active: dict[int, list[str]] = {}
 
     def active(self, lines: int) -> list[str]:
-        """The causes of the input rules that these input lines meet."""
+        """Returns the causes of the input rules that these input lines satisfy. The result is cached."""
         if (causes := self._active.get(lines)) is None:
             on = lines ^ self.inverted
             causes = self._active[lines] = [rule.cause for rule in self.inputs if on >> rule.input & 1 == rule.level]
         return causes
 
     def is_running(self, lines: int | None, known_lines: int = ALL_LINES) -> bool | None:
-        """By its ignition; None if it has none, or that is not known."""
+        """Returns whether the ignition is on, or None if the vehicle has no ignition input or its level is unknown."""
         if self.ignition is None or lines is None or not known_lines >> self.ignition & 1:
             return None
         return bool((lines ^ self.inverted) >> self.ignition & 1)
 
     def passes(self, since: int, lat: int, lon: int, to: Report) -> Passes:
-        """Through the zones of these rules, on the way from one fix to the next."""
+        """Returns the passes through these rules' zones on the straight line from the previous fix to `to`."""
         to_lat, to_lon = to.lat or 0, to.lon or 0
         for west, south, east, north in self._boxes:
             if (lat < south and to_lat < south) or (lat > north and to_lat > north):
@@ -70,14 +87,14 @@ class RuleSet:
 
 
 def _change(state: State, report: Report, cause: str, begins: bool, at: int | None = None) -> Change:
-    """At the place where the vehicle is believed to be, which a stray fix has not moved."""
+    """Returns a change at the vehicle's believed position, which is not the report's if its fix is doubted."""
     in_state = report.lat is None or report.doubtful or state.track.held
     lat, lon = (state.lat, state.lon) if in_state else (report.lat, report.lon)
     return Change(cause, begins, report.at if at is None else at, report.delayed, lat, lon, report.speed_kmh)
 
 
 def hold(state: State, cause: str, holds: bool) -> bool:
-    """Notes whether a cause holds; true if that is news."""
+    """Records in the state whether a cause holds, and returns True if that is a change."""
     if holds == (cause in state.causes):
         return False
     if holds:
@@ -88,10 +105,11 @@ def hold(state: State, cause: str, holds: bool) -> bool:
 
 
 def _note(state: State, report: Report, rule: Rule, holds: bool, changes: list[Change]) -> None:
+    """Begins or ends the rule's cause. Outside its hours, a rule does not hold."""
     counts = holds and rule.is_in_force(report.at)
     if hold(state, rule.cause, counts):
         changes.append(change := _change(state, report, rule.cause, counts))
-        change.withdrawn = holds and not counts  # only the rule's hours are over
+        change.withdrawn = holds and not counts  # The condition persists, but the rule's hours are over.
 
 
 def check_inputs(rules: RuleSet, state: State, report: Report, changes: list[Change]) -> None:
@@ -102,7 +120,10 @@ def check_inputs(rules: RuleSet, state: State, report: Report, changes: list[Cha
 
 
 def check_held_inputs(rules: RuleSet, state: State, now: float, changes: list[Change]) -> None:
-    """With no new report: a modem that has lost its GPS sends no more inputs, though the button is still down."""
+    """Checks the input rules against the last known lines, without a new report.
+
+    A modem that has lost its GPS sends no more inputs, although a button may still be down.
+    """
     if state.lines is not None:
         active = rules.active(state.lines)
         for rule in (rule for rule in rules.inputs if state.known_lines >> rule.input & 1):
@@ -113,7 +134,7 @@ def check_held_inputs(rules: RuleSet, state: State, now: float, changes: list[Ch
 def check_speed(
     rules: RuleSet, state: State, report: Report, sides: Sides, broken: bool, changes: list[Change]
 ) -> None:
-    """`broken` says that the last speed is too old to count towards a duration."""
+    """Checks the speed limits. `broken` means that the previous speed is too old to count towards a duration."""
     speed, at = report.speed_kmh or 0, report.at
     for rule in rules.speeds:
         if speed <= rule.speed_kmh and rule.id not in state.speeding:
@@ -144,7 +165,10 @@ def check_zones(
     changes: list[Change],
     passes: Passes = NO_PASSES,
 ) -> None:
-    """A crossing one way begins a rule's cause and the way back ends it; a first position crosses nothing."""
+    """Checks the zone rules. A crossing in a rule's direction begins its cause, and the way back ends it.
+
+    With `first`, the position only sets which zones the vehicle is in, and crosses nothing.
+    """
     if first:
         state.zones, state.lingering, state.dwelling = membership(None, sides), {}, {}
         return
@@ -162,11 +186,12 @@ def check_zones(
 
 
 def dwelling_ends(rules: RuleSet, state: State) -> list[tuple[int, Rule]]:
+    """Returns each zone rule whose timer is running, with the time at which its duration will be up."""
     return [(state.dwelling[rule.id] + rule.for_s, rule) for rule in rules.crossings if rule.id in state.dwelling]
 
 
 def check_dwelling(rules: RuleSet, state: State, until: float, late: bool, changes: list[Change]) -> None:
-    """The vehicle has stayed on its side of each edge until then."""
+    """Begins the zone rules whose durations are up, given that the vehicle has crossed no edge before `until`."""
     for at, rule in dwelling_ends(rules, state):
         if at <= until:
             del state.dwelling[rule.id]
@@ -175,7 +200,10 @@ def check_dwelling(rules: RuleSet, state: State, until: float, late: bool, chang
 
 
 def stop_dwelling(rules: RuleSet, state: State, episode: "Episode") -> bool:
-    """A stay that was first seen after a gap may have begun in it, and lasted its time. True if a timer has ended."""
+    """Cancels a live timer for a stay that a replayed episode already covers. Returns True if it did.
+
+    A stay that was first seen after a gap in the records may have begun in the gap, and lasted its duration there.
+    """
     for rule in rules.crossings:
         since = state.dwelling.get(rule.id)
         if rule.cause == episode.start.cause and since and episode.start.at - rule.for_s < since <= episode.until:
@@ -185,7 +213,7 @@ def stop_dwelling(rules: RuleSet, state: State, episode: "Episode") -> bool:
 
 
 def was_standing(state: State) -> bool:
-    """At its last fix. It then stays where it is until it says otherwise, as with its modem off."""
+    """Returns whether the vehicle stood at its last fix. If so, it is assumed to stay there while it is silent."""
     if state.device:
         return state.device.at_rest
     return state.speed_kmh is not None and state.speed_kmh < STANDING_BELOW_KMH
@@ -200,22 +228,25 @@ def check_motion(
     changes: list[Change],
     records_missing: bool = False,
 ) -> None:
-    """`moved` says that the report has a believed fix, which the state has now."""
+    """Follows the vehicle's movement, and checks the rules that have a condition, such as idling and towing.
+
+    `moved` means that the report has a believed fix, which has been applied to the state.
+    """
     at, running, motion = report.at, rules.is_running(state.lines, state.known_lines), state.movement
     if moved and state.lat is not None and state.lon is not None:
         fix = (at, state.lat, state.lon, None if report.speed_kmh is None else state.speed_kmh)
         if motion is None:
             motion = state.movement = Motion(state.lat, state.lon, at, at, fix[3], key_off=running is False)
-        elif records_missing:  # the backlog will tell what has happened meanwhile
+        elif records_missing:  # The backlog will show what happened in the gap.
             motion.skip_to(*fix[:3])
         elif motion.has_stopped_since(*fix):
-            # So that this morning's drive is not taken for last night's.
+            # The vehicle stopped during the gap, so the earlier drive ends here, and a new drive gets a new alert.
             motion.moving = motion.towed = False
             for rule in rules.motions:
                 if rule.kind != "idling" and hold(state, rule.cause, False):
                     changes.append(_change(state, report, rule.cause, False, motion.at))
         if speed_gap(at - motion.at, period_s) or (running and motion.key_off):
-            motion.still_since = at  # idling counts only what has been seen with the engine on
+            motion.still_since = at  # Idling counts only time that was observed with the engine on.
         motion.follow(*fix, key_off=running is False)
     if rules.conditions:
         _check_conditions(rules, state, Situation(report, moved, running, motion), changes)
@@ -241,7 +272,7 @@ def _has_lasted(rule: Rule, state: State, holds: bool, at: int) -> bool:
 
 
 def come_to_rest(rules: RuleSet, state: State, at: float, changes: list[Change]) -> None:
-    """For a vehicle that stood at its last fix and has sent no other, as with its modem off."""
+    """Ends the motion rules of a vehicle that stood at its last fix and then fell silent, as with its modem off."""
     if motion := state.movement:
         motion.moving = motion.towed = False
     for rule in rules.motions:
@@ -251,19 +282,20 @@ def come_to_rest(rules: RuleSet, state: State, at: float, changes: list[Change])
 
 @dataclass(slots=True)
 class Episode:
-    """One stretch for which a rule held."""
+    """An episode is one unbroken period in which a rule held."""
 
     start: Change
     until: float
-    from_the_first: bool  # it held from the first record on, so it may have begun earlier
-    ended: bool = False
+    from_the_first: bool  # The rule held from the first replayed record on, so it may have begun earlier.
+    ended: bool = False  # If this is False, `until` is only the time of the last replayed record.
 
 
 def replay(rules: RuleSet, reports: Sequence[Report], sides: Sequence[Sides], period_s: int) -> list[Episode]:
-    """Runs the rules over stored records, oldest first, as if they had come live."""
+    """Runs the rules over stored records, oldest first, as if they had arrived live, and returns the episodes."""
     state, last_speed_at, last_fix_at, last_no, episodes = State(), 0, 0, 0, []
     running: dict[str, Episode] = {}
-    undecided = [*rules.inputs, *rules.speeds, *(rule for rule, _ in rules.conditions)]  # not yet seen not to hold
+    # These rules may have held since before the first record.
+    undecided = [*rules.inputs, *rules.speeds, *(rule for rule, _ in rules.conditions)]
     for report, near in zip(reports, sides, strict=True):
         changes: list[Change] = []
         moved = report.lat is not None and not report.doubtful
@@ -316,7 +348,10 @@ def _replay_fix(
 
 
 def _is_seen_not_to_hold(rule: Rule, rules: RuleSet, state: State, report: Report, first_at: int) -> bool:
-    """A replay starts from nothing, so at first a rule seems not to hold when it may have held all along."""
+    """Returns whether the replay has shown that the rule does not hold.
+
+    A replay starts from a blank state, so at first a rule seems not to hold even if it has held all along.
+    """
     if rule.cause in state.causes:
         return False
     if rule.kind == "input":
@@ -332,9 +367,10 @@ def _is_seen_not_to_hold(rule: Rule, rules: RuleSet, state: State, report: Repor
 
 
 def are_records_missing(last_no: int | None, report: Report) -> bool:
-    """More than the air loses now and then, so a backlog is to be expected."""
+    """Returns whether so many record numbers were skipped that a backlog is to be expected."""
     return bool(last_no and report.no and report.no > last_no + _MOST_LOST + 1)
 
 
 def speed_gap(gap_s: int, period_s: int) -> bool:
+    """Returns whether two fixes are too far apart in time to show what the vehicle did between them."""
     return gap_s > SPEED_GAP_S and gap_s > 2 * period_s

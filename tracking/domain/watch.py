@@ -1,4 +1,22 @@
-"""Watching one radio: what a report, a deadline or a changed setting means for its alerts."""
+"""Decides what a report, a passed deadline or a changed setting means for one radio's alerts.
+
+A `Watch` says what is expected of a radio: its vehicle, its period and its rules. The radio's `State` lists the causes
+that hold now. The functions here update the state, and append a `Change` for each cause that begins or ends. They do no
+I/O and read no clock. There are three ways in:
+
+- Ingest calls `apply_report` for each report, and `settle` once the radio has been heard.
+- Silence brings no report, so `next_due` gives the radio's next deadline, and the worker calls `expire` after it.
+- `reconsider` runs after a change of settings.
+
+A report that is behind a newer report cannot change the live causes. `apply_report` returns True for it, and
+`alerts.backlog` replays the rules over the history around it. The exception is `check_orphaned_press`, because a wrong
+date must never hide a press.
+
+Deadlines count only the time in which a gateway was listening (see `after`). Silence raises no alert if the vehicle is
+parked or out of service. A cause that a setting takes away is *withdrawn*, and gets no all-clear.
+
+`apply_report` runs for every report that `routine` does not take, so it tests inline whether a rule can matter.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -16,30 +34,32 @@ from tracking.domain.rules import RuleSet, hold
 from tracking.domain.state import INPUTS, LOST_PERIOD_S, MOTION, MOVED, Stamp, State, apply
 
 PARKED_BELOW_KMH = 5
-_SURELY_TOWED_KMH = 30
+_SURELY_TOWED_KMH = 30  # With the ignition off, a single fix at this speed is enough to show towing.
 # A modem's streams run on their own clocks, so one may trail another by a moment and still be live.
 _STREAM_SKEW_S = 5
 
-Outages = Sequence[tuple[float, float]]  # when no gateway was listening, oldest first
+Outages = Sequence[tuple[float, float]]  # The periods in which no gateway listened, oldest first.
 
 
 @dataclass(frozen=True, slots=True)
 class Limits:
+    """These are the site settings that say how long a radio may be silent, or without a fix."""
+
     silence_periods: int = 3
     silence_grace_s: int = 5
     no_fix_s: int = 60
 
     def longest_silence_s(self, period_s: int) -> int:
-        """Between two reports of a radio that is not lost."""
+        """Returns how long a radio with this period may be silent before it is lost."""
         return self.silence_periods * period_s + self.silence_grace_s
 
 
 @dataclass(frozen=True, slots=True)
 class Watch:
-    """What is expected of a radio. The default is an unmapped one, which raises nothing."""
+    """A watch says what is expected of a radio. The defaults describe an unmapped radio, which raises no alerts."""
 
     vehicle: int | None = None
-    since: int | None = None  # when its assignment began
+    since: int | None = None  # When the assignment began. Older reports are not applied to the state.
     period_s: int = LOST_PERIOD_S
     in_service: bool = False
     ignition: int | None = None
@@ -48,7 +68,10 @@ class Watch:
 
 
 def apply_report(state: State, report: Report, sides: Sides, watch: Watch, changes: list[Change]) -> bool:
-    """Applies a report and adds what it changes. True if it is behind a newer one: rules must replay it."""
+    """Applies a report to the state, and appends the resulting changes.
+
+    Returns True if the report is behind a newer report, in which case the caller must have the rules replayed.
+    """
     if watch.since is not None and report.at < watch.since:
         return True
     position, lat, lon, motion, flags = state.position, state.lat, state.lon, state.motion, state.rec_flags or 0
@@ -58,7 +81,7 @@ def apply_report(state: State, report: Report, sides: Sides, watch: Watch, chang
         rules.check_dwelling(own, state, report.at - 1, report.delayed, changes)
     newest = apply(state, report)
     behind = report.inputs is not None and not newest & INPUTS
-    if state.no_fix_since and _may_sleep(state, watch):  # it has turned its receiver off
+    if state.no_fix_since and _may_sleep(state, watch):  # A sleeping tracker has turned its receiver off.
         state.no_fix_since = None
     if believed := bool(newest & MOVED) and not report.doubtful:
         passes = NO_PASSES
@@ -88,16 +111,18 @@ def apply_report(state: State, report: Report, sides: Sides, watch: Watch, chang
             _note(state, "no_fix", True, report.at, report.delayed, changes)
     if behind or report.lat is None or newest & MOVED:
         return behind
-    if report.maybe_live and not report.delayed:  # if its clock trails, history would show the vehicle going to and fro
+    # A live report whose clock trails is not replayed, since history would show the vehicle going to and fro.
+    if report.maybe_live and not report.delayed:
         return False
     return state.position is not None and state.position[0] - report.at > _STREAM_SKEW_S
 
 
 def _follows_gap(report: Report, last: Stamp | None) -> bool:
+    """Returns whether records of the same recorder are missing between the stamp `last` and the report."""
     return last is not None and last[1] == report.recorder and rules.are_records_missing(last[2], report)
 
 
-take = apply_report  # its name in the first release
+take = apply_report  # Kept because a release offered it.
 
 
 def _note(state: State, cause: str, holds: bool, at: float, late: bool, changes: list[Change]) -> None:
@@ -111,6 +136,7 @@ def _withdraw(state: State, cause: str, at: float, changes: list[Change]) -> Non
 
 
 def _check_conditions(state: State, watch: Watch, at: float, late: bool, changes: list[Change]) -> None:
+    """Begins or ends the causes that mirror the device's status: its GPS, its power and its clock."""
     _note(state, "gps_lost", state.gps == "lost", at, late, changes)
     _note(state, "on_battery", bool((state.rec_flags or 0) & ON_BATTERY), at, late, changes)
     _note(state, "clock_wrong", state.clock_wrong, at, late, changes)
@@ -119,7 +145,7 @@ def _check_conditions(state: State, watch: Watch, at: float, late: bool, changes
 
 
 def settle(state: State, watch: Watch, now: float, changes: list[Change]) -> None:
-    """Ends the causes that being heard, or a change of settings, has taken away."""
+    """Ends Radio lost if the radio has been heard, and withdraws the causes that the settings do not watch."""
     if state.radio == "lost" and not expects_reports(state, watch):
         state.radio = "unknown"
         _withdraw(state, "radio_lost", now, changes)
@@ -136,9 +162,10 @@ def settle(state: State, watch: Watch, now: float, changes: list[Change]) -> Non
 
 
 def check_orphaned_press(state: State, report: Report, watch: Watch, changes: list[Change]) -> None:
-    """For a record dated when its radio was in no vehicle. If that is only its clock, the button is down now.
+    """Checks the inputs of an orphaned record, which is dated at a time when its radio was in no vehicle.
 
-    A tracker's may just as well be really old. So what a well-dated record has begun ends only with the next press.
+    The date may be wrong and the button down now, so the inputs count as of the record's arrival. But a tracker's
+    record may really be old. So it does not end a cause that a well-dated record began, except by a new press.
     """
     if state.orphaned_after != state.inputs:
         state.orphaned_after, state.orphaned_causes = state.inputs, []
@@ -163,14 +190,18 @@ def check_orphaned_press(state: State, report: Report, watch: Watch, changes: li
 
 
 def check_position_keeps_coming(state: State, watch: Watch, changes: list[Change]) -> None:
-    """For a radio whose last packet had no position. Such packets must not keep its marker looking alive."""
+    """Raises No fix for a radio that keeps being heard without a position, so that its marker does not look live.
+
+    Call it when the radio's last packet had no position.
+    """
     if state.heard_at is None or state.gps == "lost":
         return
     if _may_sleep(state, watch):
         state.unplaced = None
         return
     allowed_s, (since, last) = allowance_s(state, watch), state.unplaced or (0.0, 0.0)
-    if state.heard_at - last > max(allowed_s, 2 * watch.limits.no_fix_s):  # a long silence does not count
+    # The count starts again after a long silence.
+    if state.heard_at - last > max(allowed_s, 2 * watch.limits.no_fix_s):
         since = state.heard_at
     state.unplaced = (since, state.heard_at)
     if state.heard_at - since >= max(watch.limits.no_fix_s, allowed_s):
@@ -179,7 +210,7 @@ def check_position_keeps_coming(state: State, watch: Watch, changes: list[Change
 
 
 def reconsider(state: State, watch: Watch, now: float, changes: list[Change]) -> None:
-    """After a change of settings, such as a radio that had lost its GPS being given a vehicle."""
+    """Updates the causes after a change of settings, as when a radio that has lost its GPS is given a vehicle."""
     settle(state, watch, now, changes)
     if watch.vehicle is not None and state.heard_at is not None:
         _check_conditions(state, watch, now, False, changes)
@@ -188,16 +219,19 @@ def reconsider(state: State, watch: Watch, now: float, changes: list[Change]) ->
         changes += [replace(change, withdrawn=not change.begins) for change in by_settings]
         recorder_mute = state.gps == "lost" and state.gps_source == REC
         if state.radio == "unknown" and not recorder_mute and expects_reports(state, watch):
-            state.radio = "ok"  # so that its deadline, which has probably passed, is judged anew
+            state.radio = "ok"  # This has its deadline, which has probably passed, judged again.
 
 
 def expects_reports(state: State, watch: Watch) -> bool:
-    """False where silence has an explanation."""
+    """Returns whether silence would be a fault, which it is not for a vehicle that is parked or out of service."""
     return watch.in_service and not _is_parked(state, watch)
 
 
 def _is_parked(state: State, watch: Watch) -> bool:
-    """By its ignition. Without one, only a phone or a tracker is known to fall silent when it stands."""
+    """Returns whether the ignition is off and the vehicle is not being towed.
+
+    If the ignition is unknown, only a phone or a tracker at rest counts as parked. A modem reports even when it stands.
+    """
     running = watch.rules.is_running(state.lines, state.known_lines)
     if running is None:
         return state.device is not None and state.device.at_rest
@@ -205,7 +239,10 @@ def _is_parked(state: State, watch: Watch) -> bool:
 
 
 def _may_sleep(state: State, watch: Watch) -> bool:
-    """With its receiver off. A router's is never off, and nor is that of one whose fixes keep coming."""
+    """Returns whether the device is a parked phone or tracker, which may have turned its receiver off.
+
+    A router never does that, and neither has a device whose fixes keep coming.
+    """
     if state.device is None or state.device.is_behind:
         return False
     if any(kind.source == state.gps_source and not kind.sleeps for kind in TRACKERS):
@@ -214,7 +251,10 @@ def _may_sleep(state: State, watch: Watch) -> bool:
 
 
 def _is_being_towed(state: State) -> bool:
-    """With the ignition off, a last speed alone proves nothing: it may be from before the garage, or noise."""
+    """Returns whether a vehicle whose ignition is off is moving.
+
+    The last speed alone does not prove that: it may be noise, or date from before the vehicle entered a garage.
+    """
     speed_kmh = state.speed_kmh or 0
     is_current = state.motion is not None and state.inputs is not None and state.motion[0] >= state.inputs[0]
     if not is_current or speed_kmh < PARKED_BELOW_KMH:
@@ -224,15 +264,17 @@ def _is_being_towed(state: State) -> bool:
 
 
 def period_s(state: State, watch: Watch) -> int:
+    """Returns how often the radio should report now. A modem without GPS sends Lost at a fixed period."""
     return LOST_PERIOD_S if state.gps == "lost" and state.gps_source == LOST else watch.period_s
 
 
 def allowance_s(state: State, watch: Watch) -> int:
+    """Returns how long the radio may be silent before it is lost."""
     return watch.limits.longest_silence_s(period_s(state, watch))
 
 
 def after(start: float, seconds: float, outages: Outages) -> float:
-    """The instant at which the product has listened for so long since `start`."""
+    """Returns the time at which gateways will have listened for `seconds` since `start`, not counting outages."""
     end = start + seconds
     for down, up in outages:
         if down < end and up > start:
@@ -253,21 +295,26 @@ def _no_fix_due(state: State, watch: Watch, outages: Outages) -> float | None:
 
 
 def _dwelling_due(state: State, watch: Watch, outages: Outages) -> float | None:
-    """For a vehicle that stops in a zone and switches its modem off. It goes by arrival, as its records may be old."""
+    """Returns when a zone rule's duration is up for a standing vehicle, whose modem may have been switched off.
+
+    The time is counted from the arrival of the last fix, since the fix's own date may be old.
+    """
     if not (rules.was_standing(state) and state.position and (ends := rules.dwelling_ends(watch.rules, state))):
         return None
     return after(state.gps_arrived, max(0, min(at for at, _rule in ends) - state.position[0]), outages)
 
 
 def _rest_due(state: State, watch: Watch, outages: Outages) -> float | None:
+    """Returns when the motion alerts of a standing vehicle end, if it sends no further fix."""
     if not (rules.was_standing(state) and any(rule.cause in state.causes for rule in watch.rules.motions)):
         return None
     return after(state.gps_arrived, max(STOP_S, allowance_s(state, watch)), outages)
 
 
 def next_due(state: State, watch: Watch, outages: Outages = ()) -> float | None:
-    """When `expire` next has something to do."""
-    if state.radio == "ok" and state.gps == "ok" and not (outages or state.causes or state.dwelling):  # the usual case
+    """Returns the radio's earliest deadline, at which `expire` must be called, or None if it has no deadline."""
+    # This is a fast path for the usual case.
+    if state.radio == "ok" and state.gps == "ok" and not (outages or state.causes or state.dwelling):
         return state.heard_at and state.heard_at + watch.limits.longest_silence_s(watch.period_s)
     silence, no_fix = silence_due(state, watch, outages), _no_fix_due(state, watch, outages)
     if state.dwelling or (state.causes and state.movement):
@@ -277,6 +324,7 @@ def next_due(state: State, watch: Watch, outages: Outages = ()) -> float | None:
 
 
 def expire(state: State, watch: Watch, now: float, outages: Outages, changes: list[Change]) -> None:
+    """Acts on each of the radio's deadlines that has passed by `now`."""
     if (due := silence_due(state, watch, outages)) and due <= now:
         state.radio = "lost" if expects_reports(state, watch) else "unknown"
         _note(state, "radio_lost", state.radio == "lost", due, False, changes)
