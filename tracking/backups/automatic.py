@@ -1,6 +1,6 @@
 """Makes the scheduled backups, and deletes the oldest.
 
-Each is the `backup` command in a process of its own, so that copying and verifying never slow the live map.
+Each backup runs the `backup` command in a child process, so that copying and verifying never slow the live map.
 """
 
 import logging
@@ -45,7 +45,7 @@ class _Stopped(Exception):
 
 
 def is_due(status: Backups, site: Site, now: float) -> bool:
-    """One that was missed, as while the server was off, is made up for once."""
+    """Returns whether a backup should be made now. Backups missed while the server was off are made up only once."""
     if status.requested:
         return True
     if not site.backup_every_h or status.covered_to is None:
@@ -67,7 +67,8 @@ def make_if_due(stop: threading.Event) -> None:
                 _make_unless_just_made(site, stop)
     elif site.backup_every_h and status.covered_to is None:
         note_backups(**_where(), covered_to=now)
-    elif not site.backup_every_h and (status.covered_to is not None or failed_long_ago):  # no backup will follow
+    elif not site.backup_every_h and (status.covered_to is not None or failed_long_ago):
+        # No scheduled backup will follow to clear the status.
         note_backups(covered_to=None, began_at=None, failed_at=None, error="")
 
 
@@ -86,7 +87,7 @@ def _make_unless_just_made(site: Site, stop: threading.Event) -> None:
 
 
 def _attempt(site: Site, status: Backups, now: float, stop: threading.Event) -> dict[str, object]:
-    """Returns what is to be noted."""
+    """Makes one backup, deletes the oldest, and returns the changes to the `Backups` status."""
     path = settings.BACKUP_DIR / f"morsefleet-{instant(now):%Y%m%d-%H%M%S}Z.sqlite3"
     try:
         _make(path, stop)
@@ -96,7 +97,7 @@ def _attempt(site: Site, status: Backups, now: float, stop: threading.Event) -> 
         return {"failed_at": clock.now(), "error": failures.explain(error)}
     log.info("backed up to %s", path)
     made["seen_at"] = seen_to = site_time.seen_to()
-    # One that is due only because the time has jumped takes the place of the last, and so costs no older one.
+    # A backup that is due only because the clock jumped replaces the last backup, so that no older one is lost.
     seen_s = math.inf if status.seen_at is None else seen_to - status.seen_at
     has_jumped = abs(now - (status.made_at or now) - seen_s) > _LEAST_APART_S / 6
     is_too_soon = not status.requested and has_jumped and abs(seen_s) < _LEAST_APART_S
@@ -105,11 +106,14 @@ def _attempt(site: Site, status: Backups, now: float, stop: threading.Event) -> 
 
 
 def _delete_oldest(newest: Path, kept: int, first_to_go: str) -> str:
-    """Returns what went wrong. That is no failed backup, or each new attempt would cost a good old one."""
+    """Deletes all but `kept` backups, starting with `first_to_go`. Returns a warning, or "".
+
+    A failure here does not fail the backup, because each retry would then push out a good old backup.
+    """
     problem = ""
     with suppress(OSError):
         others = [each for each in newest.parent.iterdir() if _OWN_FILE.fullmatch(each.name) and each != newest]
-        # Those that are dated later were made before the clock was set back.
+        # Backups dated after the newest were made before the clock was set back, so they count as the oldest.
         others.sort(key=lambda each: (each.name != first_to_go, each < newest, each), reverse=True)
         for each in others[kept - 1 :]:
             try:
@@ -120,21 +124,23 @@ def _delete_oldest(newest: Path, kept: int, first_to_go: str) -> str:
 
 
 def _make(path: Path, stop: threading.Event) -> None:
+    """Writes a backup in a temporary folder, and moves the backup to `path` once it has been verified."""
     folder, work = path.parent, path.parent / ".morsefleet-partial"
     if folder.parent == settings.DATA_DIR:
         folder.mkdir(mode=0o700, exist_ok=True)
-    elif not folder.is_dir():  # it may be a share that is not mounted, and making it would hide that
+    elif not folder.is_dir():  # It may be a network share that is not mounted, and creating the folder would hide that.
         raise _Failed(f"the folder {folder} does not exist")
-    shutil.rmtree(work, ignore_errors=True)  # left by a crash
+    shutil.rmtree(work, ignore_errors=True)  # A crash may have left it behind.
     needed, free = space.backup_bytes(), shutil.disk_usage(folder).free
     if folder.stat().st_dev == settings.DATA_DIR.stat().st_dev:
-        needed += settings.DISK_LOW_BYTES // 2  # a backup must not take the last of the live data's room
+        needed += settings.DISK_LOW_BYTES // 2  # A backup must not use up the live data's last free space.
     if free < needed:
         raise _Failed(f"{folder} has {free // 2**20} MB free, and a backup needs {needed // 2**20 + 1} MB")
     work.mkdir(mode=0o700)
     try:
         error = _run(written := work / path.name, stop)
-        if written.exists():  # one that is not sound may still be better than none, but it replaces no sound one
+        # A backup that fails verification may be better than none, but it must not replace a sound backup.
+        if written.exists():
             archive.move_for_good(written, folder / UNVERIFIED if error else path)
         if error:
             raise _Failed(
@@ -145,14 +151,15 @@ def _make(path: Path, stop: threading.Event) -> None:
 
 
 def _run(path: Path, stop: threading.Event) -> str:
-    """Returns its error, if any."""
+    """Runs the `backup` command, and returns its error, or "" on success. Raises `_Stopped` if `stop` is set."""
     command, environment = [*sandbox.MORSEFLEET, "backup", path], sandbox.environment()
     quiet = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
     with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True, **quiet) as child:  # type: ignore[call-overload]
         while not stop.is_set():
             with suppress(subprocess.TimeoutExpired):
                 said = child.communicate(timeout=0.5)[1].strip().rpartition("\n")[2].removeprefix("CommandError: ")
-                if child.returncode and stop.wait(2):  # a service manager signals both processes at once
+                # A service manager signals the child and the worker together, and that is no failure.
+                if child.returncode and stop.wait(2):
                     break
                 return (said or f"it was ended with status {child.returncode}") if child.returncode else ""
         child.kill()

@@ -1,4 +1,4 @@
-"""Looks at the free space where this process keeps data and backups."""
+"""Measures the free space on the disks where this process keeps data and backups."""
 
 import shutil
 import socket
@@ -11,21 +11,22 @@ from django.db import connection
 from tracking.alerts import storage
 from tracking.models import bulk
 
-_CLEARS_AT = 1.25  # times the limit, or an alert would come and go with each temporary file
+# A low disk recovers only at this multiple of the limit, so that temporary files do not make its alert flap.
+_CLEARS_AT = 1.25
 
 
 def _data_folders() -> list[Path]:
-    """PostgreSQL does not tell how full its own disk is."""
+    """Returns the data folder, and SQLite's folder. PostgreSQL does not report how full its disk is."""
     database = [] if bulk.on_postgres() else [Path(connection.settings_dict["NAME"]).absolute().parent]
     return [settings.DATA_DIR, *database]
 
 
 def _look(folders: list[Path], only_backups: bool, now: float) -> None:
-    """Each disk once."""
+    """Measures and stores the free space of the folders' disks, each disk once."""
     host, found = socket.gethostname(), dict[int, storage.Disk]()
     was_low = {disk.folder for disk in storage.disks(now) if disk.host == host and disk.is_low}
     for folder in folders:
-        with suppress(OSError):  # a missing folder is the backup's failure
+        with suppress(OSError):  # A missing folder is reported by the backup that fails.
             free = shutil.disk_usage(folder).free
             is_low = free < settings.DISK_LOW_BYTES * (_CLEARS_AT if str(folder) in was_low else 1)
             found.setdefault(folder.stat().st_dev, storage.Disk(host, str(folder), only_backups, free, is_low, now))
@@ -39,5 +40,5 @@ def look_at_data(now: float) -> None:
 
 
 def look_at_backups(now: float) -> None:
-    """Apart, since a share that hangs must not hide a full disk of data."""
+    """Measures the backup disk. It is separate so that a hung network share cannot hide a full data disk."""
     _look([settings.BACKUP_DIR], True, now)

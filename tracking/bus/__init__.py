@@ -1,1 +1,1 @@
-"""How a committed change reaches the other processes."""
+"""Passes committed changes to the other processes: to the web processes, and to the feeds' queues."""

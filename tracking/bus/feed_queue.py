@@ -10,15 +10,15 @@ from tracking import clock
 from tracking.domain.report import Extras
 from tracking.models import Feed, FeedBatch
 
-PARCEL = 200  # items
+PARCEL = 200  # A parcel holds at most this many positions and alerts.
 
 
 class Position(msgspec.Struct, array_like=True, gc=False):
-    """In the units of the wire. It is stored, so a new field goes last and has a default."""
+    """A queued position is in the units of the wire. It is stored, so a new field goes last, with a default."""
 
     vehicle: int
     address: int
-    is_newest: bool  # the vehicle's marker is there
+    is_newest: bool  # This was the vehicle's current position when it was queued.
     at: int
     arrived: float
     source: int
@@ -42,8 +42,10 @@ class Parcel(msgspec.Struct, array_like=True):
 
 
 class Listener(NamedTuple):
+    """A listener is an enabled feed, with the settings that decide what is queued for it."""
+
     feed: int
-    groups: frozenset[int]  # empty for the whole fleet
+    groups: frozenset[int]  # An empty set means the whole fleet.
     takes_alerts: bool
 
 
@@ -63,7 +65,7 @@ def row(feed: int, parcel: Parcel, queued_at: float, lane: int = 0) -> FeedBatch
 
 
 def add_positions(feeds: Sequence[Listener], positions: Sequence[tuple[int | None, Position]]) -> None:
-    """Each comes with its vehicle's group."""
+    """Queues each position for the feeds that cover its group. `positions` has pairs of a group and a position."""
     rows, now = [], clock.now()
     for feed, groups, _takes_alerts in feeds:
         own = [position for group, position in positions if not groups or group in groups]
@@ -72,7 +74,7 @@ def add_positions(feeds: Sequence[Listener], positions: Sequence[tuple[int | Non
 
 
 def add_alerts(ids: list[int]) -> None:
-    """They are worded as they stand when they are sent."""
+    """Queues the ids of alerts for the webhooks. Each alert is read and worded only when it is sent."""
     parcels = [Parcel(alerts=ids[at : at + PARCEL]) for at in range(0, len(ids), PARCEL)]
     feeds = [listener.feed for listener in listeners() if listener.takes_alerts]
     FeedBatch.objects.bulk_create(row(feed, parcel, clock.now()) for feed in feeds for parcel in parcels)

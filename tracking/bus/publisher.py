@@ -1,7 +1,7 @@
 """Sends committed changes to every web process over the channel layer.
 
-The layer may lose any message. Each is numbered and a beat goes out every second, so a receiver
-soon sees that it missed one, and reads the database instead.
+The layer may lose any message. So messages are numbered, and a beat goes out every second. A receiver soon sees that it
+has missed a message, and reads the database instead.
 """
 
 import asyncio
@@ -30,14 +30,17 @@ class Publisher:
         self._wake = asyncio.Event()
 
     def start(self) -> None:
-        """On the process's event loop. A short command never starts it: web processes notice the site's revision."""
+        """Starts sending. Call it on the process's event loop.
+
+        A short command never calls it. Web processes notice such a command's changes by the site's revision.
+        """
         if self._task is None:
             self._task = asyncio.get_running_loop().create_task(self._run())
 
     def publish(self, kind: str, data: Any) -> None:
-        """From any thread. It never waits and never fails."""
+        """Queues a message. It can be called from any thread, never blocks and never raises."""
         if self._task:
-            with suppress(RuntimeError):  # the loop has closed
+            with suppress(RuntimeError):  # The event loop has closed.
                 self._task.get_loop().call_soon_threadsafe(self._enqueue, kind, data)
 
     def _enqueue(self, kind: str, data: Any) -> None:
@@ -59,7 +62,7 @@ class Publisher:
                     async with asyncio.timeout(3):
                         await layer.group_send(GROUP, self._queue.popleft())
                     failing = False
-                except Exception as error:  # each layer has errors of its own
+                except Exception as error:  # Each channel layer raises its own kinds of error.
                     if not failing:
                         log.warning("cannot publish; browsers will be served from the database: %r", error)
                     failing = True

@@ -241,7 +241,7 @@ def _is_parked(state: State, watch: Watch) -> bool:
 def _may_sleep(state: State, watch: Watch) -> bool:
     """Returns whether the device is a parked phone or tracker, which may have turned its receiver off.
 
-    A router never does that, and neither has a device whose fixes keep coming.
+    A router never sleeps. Nor is a device asleep while it keeps sending fixes that are dated behind its newest report.
     """
     if state.device is None or state.device.is_behind:
         return False

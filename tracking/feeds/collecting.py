@@ -1,4 +1,4 @@
-"""Picks from a batch of ingest what the feeds get."""
+"""Queues the new positions in a batch of ingest for the feeds."""
 
 from collections.abc import Mapping, Sequence
 from operator import attrgetter
@@ -11,7 +11,10 @@ from tracking.fleet.roster import Roster
 
 
 def collect(fresh: Sequence[Report], states: Mapping[int, State], roster: Roster) -> None:
-    """Call it once the states have taken the reports in. A fix belongs to whoever had its radio at its time."""
+    """Queues each new fix for the vehicle that had the radio at the fix's time.
+
+    Call it after the reports have been applied to `states`.
+    """
     if not roster.feeds:
         return
     positions = []
@@ -19,7 +22,7 @@ def collect(fresh: Sequence[Report], states: Mapping[int, State], roster: Roster
         if r.lat is not None and (held := roster.assignment_at(r.address, r.at)) and (vehicle := held.watch.vehicle):
             state = states[r.address]
             is_there = state.position is not None and (r.at, r.lat, r.lon) == (state.position[0], state.lat, state.lon)
-            # One that came behind newer ones has not been judged.
+            # A fix that came behind newer fixes has not been judged, so only its accuracy can cast doubt on it.
             doubtful = r.doubtful or (not is_there and r.extras is not None and is_poor(r.extras.accuracy_m))
             position = feed_queue.Position(
                 vehicle, r.address, is_there and roster.watch(r.address).vehicle == vehicle, r.at, r.arrived, r.source,

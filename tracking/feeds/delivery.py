@@ -1,4 +1,4 @@
-"""Sends one feed's queue. Only the job that holds the feed's lease does, so the positions stay in order."""
+"""Sends one feed's queue. Only the job that holds the feed's lease sends, so the positions stay in order."""
 
 import logging
 import math
@@ -27,23 +27,29 @@ _REFUSED_AT_ONCE = 5
 
 
 class Run:
-    """One feed's sending, for as long as its settings stay as they are."""
+    """A run sends one feed's parcels over one connection, for as long as the feed's settings stay the same."""
 
     def __init__(self, feed: Feed) -> None:
-        from tracking.feeds import senders  # their libraries are slow to load, and few sites have a feed
+        from tracking.feeds import senders  # Their libraries load slowly, and few sites have a feed.
 
         self.feed, self._senders, self._sender = feed, senders, senders.open_sender(feed)
-        self._retry_at: dict[int, float] = {}  # by refused vehicle
+        self._retry_at: dict[int, float] = {}  # When to try each refused vehicle again.
 
     def step(self) -> bool:
-        """Sends a parcel, and one for a few refused vehicles. False if there was none; raises if the receiver fails."""
+        """Sends one parcel from the main lane, and one each for a few refused vehicles that are due for a retry.
+
+        Returns False if there was nothing to send. Raises the sender's error if the receiver fails.
+        """
         refused, now = queue.refused_vehicles(self.feed.pk), time.monotonic()
         retries = sorted((self._retry_at.get(vehicle, -math.inf), vehicle) for vehicle in refused)
         due = [vehicle for at, vehicle in retries[:_REFUSED_AT_ONCE] if at <= now]
         return any([self._send(MAIN, refused), *(self._send(vehicle, set()) for vehicle in due)])
 
     def _keep_to_its_groups(self, parcel: Parcel) -> bool:
-        """As they are now, not as they were when it was queued. False if the feed has been changed or deleted."""
+        """Removes from the parcel whatever is outside the feed's current groups, which may have changed.
+
+        Returns False if the feed has been deleted, disabled or given another URL.
+        """
         same = Feed.objects.filter(pk=self.feed.pk, url=self.feed.url, enabled=True)
         if not (groups := list(same.values_list("groups", flat=True))):
             return False
@@ -56,6 +62,7 @@ class Run:
         return True
 
     def _send(self, lane: int, refused: set[int]) -> bool:
+        """Sends a parcel from a lane, without private trips, and settles whatever was delivered even on failure."""
         if not (taken := queue.take(self.feed.pk, lane)):
             return False
         parcel, parked, queued = taken.parcel, list[Position](), len(taken.parcel)
@@ -85,7 +92,7 @@ class Run:
 
 
 class SendFeed(Job):
-    """Sends a feed until it is stopped, or loses its lease."""
+    """This job sends a feed until the job is stopped or loses its lease."""
 
     def __init__(self, runner: JobRunner, feed: Feed) -> None:
         super().__init__(runner)

@@ -1,4 +1,8 @@
-"""What waits for each feed: taking it, settling it, and saying how far behind that is."""
+"""Reads and updates each feed's queue, which `bus.feed_queue` fills.
+
+A queue has *lanes*. Everything starts in the main lane. If the receiver refuses a vehicle, that vehicle's positions are
+*parked* in a lane numbered by the vehicle's id, so that they block nothing else.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,24 +16,26 @@ from tracking.bus.feed_queue import PARCEL, Parcel, Position
 from tracking.domain.timing import DAY_S
 from tracking.models import Feed, FeedBatch, FeedProgress, Vehicle
 
-KEPT_S = 14 * DAY_S
-MAIN = 0  # the lane of all but refused vehicles
+KEPT_S = 14 * DAY_S  # Anything that has waited for longer is dropped.
+MAIN = 0  # This lane has everything except the positions of refused vehicles.
 _PRUNED_AT_ONCE = 500
 
 
 class Taken(NamedTuple):
     rows: list[tuple[FeedBatch, Parcel]]
-    parcel: Parcel  # all of theirs
+    parcel: Parcel  # This joins the contents of all the rows.
 
 
 class Standing(NamedTuple):
+    """This is the status of a feed's queue, as an admin sees it."""
+
     waiting: int = 0
     behind_s: float = 0
     refused: Sequence[Vehicle] = ()
 
 
 def take(feed: int, lane: int) -> Taken | None:
-    """The oldest. They stay queued until they are settled."""
+    """Returns a parcel of the lane's oldest rows, or None if it is empty. They stay queued until `settle`."""
     queued, ids, count = FeedBatch.objects.filter(feed=feed, lane=lane).order_by("pk"), list[int](), 0
     for pk, size in queued.values_list("pk", "count")[:PARCEL]:
         if ids and count + size > PARCEL:
@@ -44,9 +50,10 @@ def take(feed: int, lane: int) -> Taken | None:
 
 @transaction.atomic
 def settle(taken: Taken, parked: Sequence[Position], sent: int, now: float) -> None:
-    """What is left in the parcel stays in its row, and `parked` go to their vehicles' own lanes.
+    """Removes from the queue whatever is not left in `taken.parcel`, and queues `parked` in their vehicles' lanes.
 
-    Nothing moves from one row to another, so a worker that wakes after losing its lease deletes only what it has sent.
+    What is left stays in its original row. So a worker that resumes after losing its lease deletes only what it has
+    sent.
     """
     first, by_vehicle, done = taken.rows[0][0], defaultdict(list), []
     positions, alerts = set(map(id, taken.parcel.positions)), set(taken.parcel.alerts)
@@ -70,7 +77,7 @@ def refused_vehicles(feed: int) -> set[int]:
 
 
 def behind_s(feed: int, now: float) -> float:
-    """The age of the oldest that waits."""
+    """Returns how long the oldest item in the feed's queue has waited, or 0 if the queue is empty."""
     oldest = FeedBatch.objects.filter(feed=feed).values("lane").annotate(first=Min("pk")).values("first")
     queued_at = FeedBatch.objects.filter(pk__in=oldest).aggregate(at=Min("queued_at"))["at"]
     return max(0, now - queued_at) if queued_at else 0
@@ -82,7 +89,7 @@ def standing(feed: Feed, now: float) -> Standing:
 
 
 def prune(now: float) -> int:
-    """Drops what has waited too long, or was for a feed that is gone. Returns the number of rows."""
+    """Deletes a batch of rows that have waited too long or whose feed is gone, and returns their number."""
     oldest = list(FeedBatch.objects.order_by("pk").values_list("pk", "feed", "count", "queued_at")[:_PRUNED_AT_ONCE])
     orphans = FeedBatch.objects.exclude(feed__in=Feed.objects.values("pk")).values_list("pk", flat=True)
     gone, dropped = list(orphans[:_PRUNED_AT_ONCE]), defaultdict[int, int](int)

@@ -1,4 +1,4 @@
-"""What a shared link shows: each vehicle's name, its position and the time of that, and nothing else."""
+"""Builds what a shared link shows: each vehicle's name, its position and that position's time, and nothing else."""
 
 from collections.abc import Sized
 from datetime import datetime
@@ -17,6 +17,7 @@ from tracking.reader.history_reader import LOOK_BACK_S, HistoryReader
 
 
 def check(group: Group | None, vehicles: Sized, expires_at: datetime | None) -> None:
+    """Validates a shared link's settings, for the form and the API alike."""
     if bool(group) == bool(len(vehicles)):
         raise ValidationError(_("Choose either a group or some vehicles."))
     if expires_at and expires_at <= clock.moment():

@@ -1,1 +1,1 @@
-"""Vehicles, their radios, and who may see them."""
+"""Holds the fleet's cached configuration, its radios' states, and the rules for who may see which vehicle."""

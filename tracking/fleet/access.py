@@ -1,19 +1,19 @@
-"""Who is calling, and what they may see. Pages, REST, exports, coverage and the websocket all ask here."""
+"""Decides what a user may see. Pages, the REST API, exports, coverage and the websocket all ask here."""
 
 from django.db.models import Q, QuerySet
 
 from tracking.models import Activity, Alert, Driver, Group, Rule, Token, User, Vehicle
 
-VisibleGroups = frozenset[int] | None  # the groups a user is limited to, or None for the whole fleet
+VisibleGroups = frozenset[int] | None  # The groups that a user is limited to, or None for the whole fleet.
 
 
 def visible_groups(user: User) -> VisibleGroups:
-    """An admin can edit users, so a limit on one would be no limit."""
+    """Returns the user's groups, or None for no limit. Admins have none, since they could lift their own limit."""
     return None if user.can("admin") else frozenset(group.pk for group in user.groups.all()) or None
 
 
 def sees(groups: VisibleGroups, group: int | None) -> bool:
-    """Vehicles in no group, and unmapped radios, are only for those who see everything."""
+    """Returns whether a group is visible. Ungrouped vehicles and unmapped radios need a user with no limit."""
     return groups is None or group in groups
 
 
@@ -24,7 +24,7 @@ def vehicles(user: User, *, retired: bool = False) -> QuerySet[Vehicle]:
 
 
 def alerts(user: User) -> QuerySet[Alert]:
-    """Everyone sees the alerts of links and base stations: they explain the silence of any vehicle."""
+    """Returns the alerts that the user may see. Everyone sees the site's own, which can explain any silence."""
     groups = visible_groups(user)
     if groups is None:
         return Alert.objects.all()
@@ -32,6 +32,7 @@ def alerts(user: User) -> QuerySet[Alert]:
 
 
 def bearer(authorization: str) -> str | None:
+    """Returns the token in an Authorization header, or None if the scheme is not Bearer."""
     scheme, _, secret = authorization.partition(" ")
     return secret.strip() if scheme.lower() == "bearer" else None
 
@@ -53,13 +54,13 @@ def activities(user: User) -> QuerySet[Activity]:
 
 
 def of_group(visible: QuerySet[Vehicle], group: str) -> QuerySet[Vehicle]:
-    """By its name, or else its id. With none, all of them."""
+    """Filters vehicles by a group's name, or else by its id. An empty `group` filters nothing."""
     named = visible.filter(group__name=group) if group else visible
     return visible.filter(group=int(group)) if group.isdecimal() and len(group) < 18 and not named.exists() else named
 
 
 def drivers(user: User) -> QuerySet[Driver]:
-    """Not those who have only driven other groups' vehicles."""
+    """Returns the drivers that the user may see, which excludes those with shifts only in other groups."""
     if (groups := visible_groups(user)) is None:
         return Driver.objects.all()
     return Driver.objects.filter(pk__in=Driver.objects.filter(Q(shifts=None) | Q(shifts__vehicle__group__in=groups)))

@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 from tracking.models import Site, Vehicle
 
-_MOST_RELOADED_APART = 200  # vehicles; with more, reloading everything is as quick
+_MOST_RELOADED_APART = 200  # If more vehicles than this have changed, reloading everything is as quick.
 
 
 class Revisions(NamedTuple):
-    """Read them before the configuration itself, so that a cache is at least as new as its revisions say."""
+    """These revisions identify a cache's contents. Read them first, so that the cache is at least that new."""
 
     site: int = -1
     fleet: int = -1
-    vehicles: frozenset[tuple[int, int]] = frozenset()  # id and revision of those that changed after the whole fleet
+    # These are the id and revision of each vehicle that has changed since the fleet's revision.
+    vehicles: frozenset[tuple[int, int]] = frozenset()
 
     @classmethod
     def read(cls, site: Site) -> "Revisions":

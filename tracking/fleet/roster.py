@@ -1,4 +1,4 @@
-"""The configuration that ingest needs, in memory: who carries which radio, and the rules for each."""
+"""Caches the configuration that ingest needs: which vehicle carries which radio, and each vehicle's rules."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -21,11 +21,11 @@ from tracking.domain.zones import Area, ZoneIndex
 from tracking.fleet.revisions import Revisions
 from tracking.models import Activity, Assignment, Chore, InputProfile, Rule, Site, Zone
 
-_SWAP_AHEAD_S = 3  # a swap is dated after any record of its own second
+_SWAP_AHEAD_S = 3  # A swap of radios is dated after any record of its own second, so it can lie slightly ahead.
 
 
 class AssignedPeriod(NamedTuple):
-    """One assignment, in Unix seconds, with what is expected of the radio during it."""
+    """This is one assignment, in Unix seconds, with what is expected of the radio during that time."""
 
     start: int
     end: int
@@ -34,7 +34,7 @@ class AssignedPeriod(NamedTuple):
 
 
 class Roster:
-    """`Roster.current()` is shared by all threads, so a roster is never changed once it has been made."""
+    """A roster is a snapshot of the configuration. All threads share the current one, so it is never changed."""
 
     _latest: ClassVar["Roster | None"] = None
 
@@ -42,7 +42,7 @@ class Roster:
         """Reads the whole fleet, or only some radios."""
         self.site = Site.load()
         self.revisions = Revisions.read(self.site) if addresses is None else Revisions()
-        Chore.catch_up_clock()  # a move of the site time changes the revision too
+        Chore.catch_up_clock()  # A move of the site time also raises the revision, and so is noticed here.
         self.rules = {f"rule:{rule.pk}": rule for rule in Rule.objects.filter(enabled=True).select_related("zone")}
         self.assignments: defaultdict[int, list[AssignedPeriod]] = defaultdict(list)
         self._watches: dict[int, Watch] = {}
@@ -66,7 +66,9 @@ class Roster:
             inverted, ignition = profiles.get(profile) or (0, default_ignition([kind_of(address)]))
             start, end = span(started_at, ended_at)
             is_early = end == END and start > begun_by
-            if is_early:  # a clock was wrong, then or now. Whatever the radio sends belongs to the vehicle that has it
+            # A start in the future means that a clock was wrong. Whatever the radio sends still belongs to the vehicle
+            # that has it.
+            if is_early:
                 self._holds_until = min(self._holds_until, start - _SWAP_AHEAD_S)
                 start = BEGINNING
             elif end == END:
@@ -131,10 +133,11 @@ class Roster:
         return feed_queue.listeners()
 
     def watch(self, address: int) -> Watch:
+        """Returns what is expected of the radio now. An unmapped radio gets a watch with no vehicle."""
         return self._watches.get(address, self._unmapped)
 
     def assignment_at(self, address: int, at: int) -> AssignedPeriod | None:
-        """Who had the radio at that time."""
+        """Returns the radio's assignment at that time, or None if the radio was in no vehicle."""
         for held in self.assignments.get(address, ()):
             if held.start <= at < held.end:
                 return held
@@ -146,5 +149,5 @@ class Roster:
 
 @lru_cache(1)
 def _zone_index(count: int, revision: int | None) -> ZoneIndex:
-    """The arguments only key the cache: growing every polygon by its margin is the slow part of a roster."""
+    """Builds the index of all zones, which is the slow part of a roster. The arguments are only the cache's key."""
     return ZoneIndex(Area(*row) for row in Zone.objects.values_list("pk", "geometry", "revision"))

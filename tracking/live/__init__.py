@@ -1,1 +1,1 @@
-"""From a committed change to the browsers."""
+"""Carries committed changes to the browsers over websockets."""

@@ -1,4 +1,4 @@
-"""One web process's copy of the fleet and the console's alerts, each serialised once for all its browsers."""
+"""Caches the fleet and the console's alerts for one web process, serialised once for all its browsers."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -29,22 +29,22 @@ FIELDS = (
     *values.TRACKER_FIELDS,
 )
 _UNMAPPED = (None, None, "", None, None, True, None)
-_GROUP = 3  # its place in a vehicle's part of a row
-_FRAME_CHARS = 200_000  # daphne refuses frames over 1 MiB, and a character can take four bytes
+_GROUP = 3  # This is the index of the group in a value of `FleetSetup.vehicles`.
+_FRAME_CHARS = 200_000  # daphne refuses frames over 1 MiB, and a character can take four bytes.
 
 _encode = msgspec.json.Encoder().encode
 
 
 class View(NamedTuple):
-    """Browsers with the same one get the same frames."""
+    """A view is what a browser may see, and in which language. Browsers with equal views get the same frames."""
 
     groups: VisibleGroups
     language: str
-    alerts_only: bool  # and no positions
+    alerts_only: bool  # The browser gets no vehicles, and no positions in its alerts.
 
 
 def _lists(encoded: Iterable[str]) -> Iterator[str]:
-    """JSON arrays of these items, each small enough for a frame. There is always at least one."""
+    """Yields JSON arrays of the encoded items, each small enough for one frame. It yields at least one array."""
     chunk: list[str] = []
     size = 0
     for text in encoded:
@@ -57,29 +57,33 @@ def _lists(encoded: Iterable[str]) -> Iterator[str]:
 
 
 class Board:
+    """The board holds a JSON row for each radio and the console's alerts, and tracks what changed in this tick."""
+
     def __init__(self) -> None:
         self.setup = FleetSetup(Revisions(), {}, {}, {})
-        self.moved: set[int] = set()  # since the last tick
+        self.moved: set[int] = set()  # These radios' rows have changed since the last tick.
         self.changed_alerts: dict[int, Alert] = {}
-        self.reshaped = False  # something left the board or someone's groups, which only a snapshot can say
+        # Something has left the board or changed its group, so every browser needs a new snapshot.
+        self.reshaped = False
         self._rows: dict[int, str] = {}
         self._alerts: dict[int, Alert] = {}
         self._worded: dict[int, dict[tuple[str, bool], str]] = {}
         self._states: dict[int, State] = {}
-        self._announced: set[int] = set()
-        self._written: dict[int, str] = {}
+        self._announced: set[int] = set()  # These radios have had a message since the database read began.
+        self._written: dict[int, str] = {}  # These are the trackers' addresses as text.
 
     def loading(self) -> None:
-        """Call it before reading the database: what is announced from now on may be newer than what is read."""
+        """Marks the start of a database read. A state that is announced during the read may be newer than its row."""
         self._announced = set()
 
     def load(self, stored: Stored) -> None:
+        """Merges in what has been read from the database."""
         self._written |= stored.written
         if stored.setup is not self.setup:
             self._configure(stored.setup)
         for address, state in stored.states.items():
             known = self._states.get(address)
-            # Even an earlier version, since a database can be restored.
+            # An earlier version is accepted too, since the database may have been restored from a backup.
             if not known or state.version > known.version or (state != known and address not in self._announced):
                 self._states[address] = state
                 self._draw(address)
@@ -103,9 +107,9 @@ class Board:
                 self._draw(address)
 
     def update_states(self, states: Iterable[tuple[int, State]]) -> bool:
-        """Two gateways' messages can cross, so only a later version counts.
+        """Applies announced states. Only a later version counts, since two gateways' messages can cross.
 
-        False if a tracker is new, whose address must first be read from the database.
+        Returns False if a tracker is new, because the text of its address must first be read from the database.
         """
         is_complete = True
         for address, state in states:
@@ -118,6 +122,7 @@ class Board:
         return is_complete
 
     def _draw(self, address: int) -> None:
+        """Serialises the radio's row, or removes the row if the radio is unmapped and has never been heard."""
         state, vehicle = self._states.get(address), self.setup.vehicles.get(address, _UNMAPPED)
         shown = values.values(state) if state else values.NEVER_HEARD
         if shown is values.NEVER_HEARD and vehicle is _UNMAPPED:
@@ -134,7 +139,7 @@ class Board:
             self._worded.pop(alert.pk, None)
 
     def forget_changes(self) -> None:
-        """Everyone has been told of the changes."""
+        """Ends the tick, and drops the alerts that are both cleared and acknowledged."""
         for pk, alert in self.changed_alerts.items():
             if alert.cleared_at and alert.acknowledged_at:
                 self._alerts.pop(pk, None)
@@ -170,7 +175,10 @@ class Board:
         return texts[key]
 
     def snapshot(self, view: View) -> list[str]:
-        """The bodies of frames: JSON objects without their opening brace, so that each socket can add its `seq`."""
+        """Returns the frame bodies that describe the whole board.
+
+        A body is a JSON object without its opening brace, so that each socket can put its own `seq` in front.
+        """
         alerts = self._alert_frames(self._alerts.values(), view)
         if view.alerts_only:
             return ['"type":"snapshot","last":true}', *alerts]
@@ -185,12 +193,15 @@ class Board:
         ]
 
     def updates(self, view: View) -> list[str]:
+        """Returns the frame bodies for what has changed in this tick."""
         rows = [] if view.alerts_only else self._visible(self.moved, view.groups)
         frames = [f'"type":"update","rows":{part}}}' for part in _lists(rows) if rows]
         return frames + self._alert_frames(self.changed_alerts.values(), view)
 
 
 def _same(alert: Alert, other: Alert | None) -> bool:
+    """Returns whether two copies of an alert look the same on the console."""
+
     def shown(each: Alert) -> tuple[Any, ...]:
         vehicle = each.vehicle and (each.vehicle.name, each.vehicle.group_id, each.vehicle.shelved_until)
         life = (each.stage, each.waiting_for, None if each.waiting_for in OPEN_ENDED else each.notify_at)

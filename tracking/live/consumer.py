@@ -1,4 +1,4 @@
-"""The websockets at /ws/live and /ws/alerts: who is connecting, and what they answer. The hub does the sending."""
+"""Authenticates the websockets at /ws/live and /ws/alerts, and reads their acknowledgements. The hub sends."""
 
 import json
 import time
@@ -22,14 +22,14 @@ TOO_BIG, MALFORMED, TRY_LATER = 4009, 4400, 4503
 
 
 class LiveConsumer(AsyncWebsocketConsumer):
-    channel_layer_alias = "none"  # the hub has the process's one subscription
+    channel_layer_alias = "none"  # No layer has this name. Only the hub subscribes to the channel layer.
 
     login: logins.Login
     viewer: logins.Viewer
     language: str
 
     async def dispatch(self, message: dict[str, Any]) -> None:
-        """Without the stock step that closes old database connections: none is used here, and it is slow."""
+        """Dispatches without Channels' slow `close_old_connections`, since this consumer uses no connection."""
         await getattr(self, get_handler_name(message))(message)
 
     async def connect(self) -> None:
@@ -40,7 +40,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
         try:
             viewer = login and await hub.login_checker.viewer(login)
         except DATABASE_ERRORS:
-            await self.accept()  # a refused handshake carries no code, and would look like a wrong login
+            await self.accept()  # A refused handshake carries no close code, and would look like a wrong login.
             await self.close(TRY_LATER)
             return
         if not (login and viewer):
@@ -58,7 +58,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
     def _login(self, headers: dict[str, str]) -> logins.Login | None:
         if secret := bearer(headers.get("authorization", "")):
             return logins.Login(token=Token.hash(secret))
-        # A browser sends its cookie for any site's page, so only this site's pages may use it.
+        # A browser sends its cookie whichever page opens the socket, so the page's origin must be this site.
         origin, session = headers.get("origin", ""), self.scope["cookies"].get(settings.SESSION_COOKIE_NAME, "")
         own = origin in (f"http://{headers.get('host')}", f"https://{headers.get('host')}", settings.PUBLIC_URL)
         return logins.Login(session=session) if origin and own and session.isalnum() else None

@@ -1,4 +1,4 @@
-"""Whether what the map shows can be believed."""
+"""Finds the problems that can make the live map out of date, such as a stopped gateway."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ _WORKER_ALIVE_FOR_S = 15
 
 
 class Beats(NamedTuple):
-    gateways: dict[str, dict[str, Any]]  # each one's latest status, with its time in `at`
+    gateways: dict[str, dict[str, Any]]  # Each gateway's latest status, with its time under `at`.
     worker_at: float
 
 
@@ -26,12 +26,12 @@ def alive(gateways: Mapping[str, dict[str, Any]], now: float) -> list[dict[str, 
 
 
 def is_ingest_stuck(gateways: Mapping[str, dict[str, Any]], now: float) -> bool:
-    """A running gateway has long been unable to store."""
+    """Returns whether a running gateway has been unable to store reports for a long time."""
     return any(status.get("stuck") for status in alive(gateways, now))
 
 
 def assess(gateways: Mapping[str, dict[str, Any]], worker_at: float, database_ok: bool, now: float) -> dict[str, Any]:
-    """`problems` lists any of: database, gateway, behind, spool_full, worker."""
+    """Returns the names of the current problems, and how many seconds the slowest gateway is behind."""
     running = alive(gateways, now)
     behind_s = max((status["behind_s"] for status in running), default=0)
     found = {

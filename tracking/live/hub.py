@@ -1,4 +1,19 @@
-"""Keeps a web process's board current, and tells its browsers what has changed ten times a second."""
+"""Keeps a web process's `Board` current, and sends the changes to its browsers ten times a second.
+
+One subscription for each browser would decode and serialise every change once for each of them. So a process has one
+hub, which runs four loops on the event loop, and does all its queries on one database thread:
+
+- `_listen` receives what `bus.publisher` sends: radios' states, ids of changed alerts, and gateways' statuses.
+- `_read_alerts` reads the changed alerts from the database.
+- `_check` runs every second. It checks the logins again, and brings the board up to date with the database.
+- `_tick` builds the frames once for each `View`, and sends them to every browser that has kept up (see `flow`).
+
+The channel layer may lose any message, so it only makes updates faster, and the database is the truth. A gap in a
+publisher's numbers, a publisher that falls quiet, or any error marks the board as stale, and everything is read again.
+Otherwise a fifteenth of the fleet is read each second, which finds changes that were never announced.
+
+Nothing is queued for a slow browser. It is skipped while it is behind, and gets a new snapshot when it recovers.
+"""
 
 import asyncio
 import itertools
@@ -24,11 +39,13 @@ log = logging.getLogger(__name__)
 
 TICK_S = 0.1
 HEARTBEAT_S = 2.0
-LOGGED_OUT = 4401
-_QUIET_S = 3 * BEAT_S
+LOGGED_OUT = 4401  # This is a websocket close code.
+_QUIET_S = 3 * BEAT_S  # A publisher that is silent for this long is presumed dead.
 
 
 class Browser(Protocol):
+    """This is what the hub needs of a websocket. `consumer.LiveConsumer` implements it."""
+
     login: logins.Login
     viewer: logins.Viewer
     language: str
@@ -48,16 +65,17 @@ class Hub:
         self._board = board.Board()
         self._tasks: list[asyncio.Task[None]] = []
         self._reading = asyncio.Lock()
-        self._stale = True  # messages were missed, so the database must be read
+        self._stale = True  # Messages may have been missed, so everything must be read from the database.
         self._alerts_to_read: set[int] = set()
         self._alerts_waiting = asyncio.Event()
-        self._publishers: dict[str, tuple[int, float]] = {}  # the last number from each, and when
+        self._publishers: dict[str, tuple[int, float]] = {}  # Each publisher's last message number and its time.
         self._gateways: dict[str, dict[str, Any]] = {}
         self._worker_at = 0.0
-        self._read_at = self._beat_at = -math.inf  # on the monotonic clock
+        self._read_at = self._beat_at = -math.inf  # These are on the monotonic clock.
         self._shares = itertools.cycle(range(stored.SHARES))
 
     async def join(self, browser: Browser) -> None:
+        """Adds a browser once the board is current. The first browser starts the hub's loops."""
         if not self._tasks:
             publisher.start()
             jobs = ((self._listen, 1.0), (self._check, 1.0), (self._read_alerts, 0.05), (self._tick, TICK_S))
@@ -71,7 +89,7 @@ class Hub:
             try:
                 await job()
             except DATABASE_ERRORS:
-                self._stale = True  # the heartbeat tells the browsers
+                self._stale = True  # The heartbeat frame tells the browsers of the outage.
             except Exception as error:
                 log.warning("%s failed and will be tried again: %r", job.__name__, error)
                 self._stale = True
@@ -85,13 +103,13 @@ class Hub:
             async with asyncio.timeout(_QUIET_S) as deadline:
                 channel, joined = await layer.new_channel(), -math.inf
                 while True:
-                    if time.monotonic() - joined > 3600:  # membership of a group expires
+                    if time.monotonic() - joined > 3600:  # Membership of a group expires in Channels.
                         await layer.group_add(GROUP, channel)
                         joined = time.monotonic()
                     self._receive(await layer.receive(channel))
                     deadline.reschedule(asyncio.get_running_loop().time() + 2 * _QUIET_S)
         finally:
-            # The old subscription's reader must go too, or it and the new one both reconnect the same socket.
+            # Stop the old subscription's reader, or both readers would reconnect the same socket.
             await asyncio.wait_for(layer.flush(), 5)
 
     def _receive(self, message: dict[str, Any]) -> None:
@@ -117,7 +135,7 @@ class Hub:
             self._alerts_waiting.clear()
             ids, self._alerts_to_read = self._alerts_to_read, set()
             alerts = await self._read(stored.read_alerts, ids)
-            if any(alert.acknowledged_at for alert in alerts):  # which may make room for older ones
+            if any(alert.acknowledged_at for alert in alerts):  # That may make room for older cleared alerts.
                 self._stale |= self._board.cleared_alerts >= stored.MOST_CLEARED_ALERTS
             self._board.update_alerts(alerts)
 
@@ -130,13 +148,14 @@ class Hub:
             raise
 
     async def _catch_up(self, joining: Browser | None = None) -> None:
+        """Reads from the database whatever the board may have missed, and then admits `joining`."""
         async with self._reading:
             if self._stale:
                 self._stale = False
                 await self._load(stored.read_all)
             elif self._board.setup.revisions.site != await self._read(Site.current_revision):
                 await self._load(stored.read_changed)
-            elif not joining:  # for changes that were never announced, as by a worker that cannot reach Redis
+            elif not joining:  # This finds changes that were never announced, as when a worker cannot reach Redis.
                 await self._load(stored.read_share, next(self._shares))
             if not (joining and self.browsers):
                 beats = await self._read(health.read_beats)
@@ -147,6 +166,7 @@ class Hub:
                 self.browsers.add(joining)
 
     async def _check(self) -> None:
+        """Looks for publishers that have fallen quiet, closes the sockets of invalid logins, and catches up."""
         now = time.monotonic()
         # A publisher that has gone quiet may have died between a commit and its message.
         heard = {sender: last for sender, last in self._publishers.items() if now - last[1] < _QUIET_S}
@@ -165,6 +185,7 @@ class Hub:
             await self._catch_up()
 
     async def _tick(self) -> None:
+        """Sends each browser this tick's changes, or a snapshot if the browser needs one."""
         now = time.monotonic()
         site_time = clock.now()
         state = health.assess(self._gateways, self._worker_at, now - self._read_at < 5, site_time)
@@ -191,7 +212,7 @@ class Hub:
             try:
                 for body in bodies:
                     await browser.send(browser.flow.number(body, now))
-            except Exception:  # it closed a moment ago
+            except Exception:  # The socket has just closed.
                 self.browsers.discard(browser)
 
 

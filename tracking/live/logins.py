@@ -1,4 +1,4 @@
-"""Checks the logins behind open sockets, all in a few queries."""
+"""Checks the sessions and tokens of open websockets, with a few queries for all of them together."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Collection
@@ -15,18 +15,18 @@ from tracking.models import Token, User
 
 class Login(NamedTuple):
     session: str | None = None
-    token: str | None = None  # its hash
+    token: str | None = None  # This is the token's hash.
 
 
 class Viewer(NamedTuple):
-    """What the user behind a socket may see, and in which language."""
+    """A viewer says which groups a socket's user may see, and which language that user has chosen."""
 
     groups: VisibleGroups
     language: str
 
 
 class LoginChecker:
-    """Checks together those who connect together, as every browser does after a restart."""
+    """This batches the checks of sockets that connect at the same time, as all browsers do after a restart."""
 
     def __init__(self, check: Callable[[set[Login]], Awaitable[dict[Login, Viewer]]]) -> None:
         self._check = check
@@ -46,7 +46,11 @@ class LoginChecker:
 
 
 def check(logins: Collection[Login]) -> dict[Login, Viewer]:
-    """Leaves out those logged out, expired, revoked or disabled, or whose password has changed."""
+    """Returns the viewer for each valid login.
+
+    A login is left out if it has been logged out, has expired or been revoked, or if its user has been disabled or has
+    changed the password of that session.
+    """
     if not logins:
         return {}
     tokens = Token.objects.filter(digest__in=[login.token for login in logins if login.token])

@@ -1,4 +1,4 @@
-"""Who can get to a place first: by road where the map allows, and otherwise by straight line."""
+"""Ranks vehicles by how soon they can reach a place: by road if the street map allows, or else by straight line."""
 
 import logging
 from collections.abc import Collection, Sequence
@@ -18,7 +18,7 @@ from tracking.places.routing import Drive, Position
 
 log = logging.getLogger(__name__)
 
-MOST_ROUTED = 500  # the nearest by straight line
+MOST_ROUTED = 500  # Only this many vehicles, the nearest by straight line, are routed.
 STATUSES = ("radio_lost", "gps_lost", "quiet", "no_fix", "moving", "stopped")
 _MOVING_KMH = 3
 
@@ -33,11 +33,11 @@ class Candidate:
     is_old: bool
     straight_m: float
     drive: Drive | None = None
-    route: list[list[float]] | None = None  # latitudes and longitudes
+    route: list[list[float]] | None = None  # Each point is a latitude and a longitude.
 
 
 def _status(state: State) -> str:
-    """As the console names it."""
+    """Returns the vehicle's status, by the same names as the console uses."""
     is_moving = (state.speed_kmh or 0) >= _MOVING_KMH
     holds = (
         state.radio == "lost",
@@ -51,7 +51,7 @@ def _status(state: State) -> str:
 
 
 def candidates(vehicles: QuerySet[Vehicle], place: Position, statuses: Collection[str] = ()) -> list[Candidate]:
-    """Those that have a position, the nearest first."""
+    """Returns the vehicles that have a position, and one of `statuses` if any are given, the nearest first."""
     held = Assignment.objects.filter(ended_at=None, vehicle__in=vehicles)
     rows = list(held.values_list("address", "vehicle", "vehicle__name", "vehicle__period_s"))
     states, limits, now, found = radios.read(row[0] for row in rows), Site.load().limits, clock.now(), []
@@ -70,7 +70,10 @@ def candidates(vehicles: QuerySet[Vehicle], place: Position, statuses: Collectio
 
 
 def by_road(found: list[Candidate], place: Position, with_routes: Sequence[int] = ()) -> str:
-    """Gives them their drives, and puts the soonest first. Returns why it could not, or nothing."""
+    """Sets each candidate's `drive`, and sorts `found` with the soonest first.
+
+    The vehicles in `with_routes` also get their `route`. Returns why routing was not possible, or "" on success.
+    """
     imported = loaded.current()
     if (missing := valhalla.what_is_missing(imported)) or not imported:
         return missing

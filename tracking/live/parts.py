@@ -1,4 +1,4 @@
-"""The long-running parts of this process, for /healthz to ask."""
+"""Lists the long-running parts of this process, so that /healthz can ask whether each is ready."""
 
 from typing import Protocol
 

@@ -12,12 +12,12 @@ from tracking.fleet import radios
 from tracking.fleet.revisions import Revisions
 from tracking.models import Alert, Assignment, Group, InputProfile, Site, labels
 
-SHARES = 15
-MOST_CLEARED_ALERTS = 2_000  # older ones follow as these are acknowledged
+SHARES = 15  # The fleet is reread in this many parts, one each second.
+MOST_CLEARED_ALERTS = 2_000  # Older cleared alerts appear as these are acknowledged.
 
 
 class FleetSetup(NamedTuple):
-    """What only changes with the site's revision."""
+    """This is the configuration that the board shows. It changes only with the site's revision."""
 
     revisions: Revisions
     vehicles: dict[int, tuple[Any, ...]]
@@ -26,12 +26,12 @@ class FleetSetup(NamedTuple):
 
 
 class Stored(NamedTuple):
-    """What the board shows, or some of it, as the database has it."""
+    """This is the result of one database read: all of the board's contents, or a part."""
 
     setup: FleetSetup
     states: dict[int, State]
     alerts: list[Alert] | None
-    written: dict[int, str]  # the addresses of the phones and trackers among them
+    written: dict[int, str]  # The addresses of the phones and trackers, as text.
 
 
 def _with_addresses(setup: FleetSetup, states: dict[int, State], alerts: list[Alert] | None) -> Stored:
@@ -67,7 +67,7 @@ def read_alerts(ids: Iterable[int]) -> list[Alert]:
 def _read_console_alerts() -> list[Alert]:
     alerts = Alert.objects.select_related(items.RELATED)
     cleared = alerts.filter(acknowledged_at=None, cleared_at__isnull=False).order_by("-pk")
-    # Critical ones are never crowded out by a flood of lesser ones.
+    # Critical alerts have their own limit, so that a flood of lesser alerts cannot crowd them out.
     critical = Q(severity="critical")
     found = [
         *alerts.filter(cleared_at=None),
@@ -92,5 +92,5 @@ def read_changed(known: FleetSetup) -> Stored:
 
 
 def read_share(known: FleetSetup, share: int) -> Stored:
-    """A part small enough not to hold up live traffic. All of SHARES together cover everything."""
+    """Reads one of the `SHARES` parts of the fleet, each too small to delay live traffic. Part 0 has the alerts."""
     return _with_addresses(known, radios.read_share(share, SHARES), None if share else _read_console_alerts())

@@ -1,4 +1,4 @@
-"""The schema, a file per subject."""
+"""Defines the database schema, with one module for each subject."""
 
 from tracking.models.activity import Activity
 from tracking.models.alert import Alert

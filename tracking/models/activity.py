@@ -1,4 +1,4 @@
-"""Work that vehicles do to roads, such as ploughing, salting, sweeping or mowing."""
+"""Defines the kinds of work that vehicles do on roads, such as ploughing, salting, sweeping or mowing."""
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
@@ -6,7 +6,7 @@ from django.utils.translation import gettext_lazy as _
 from tracking.models.site import Configuration, between
 from tracking.models.vehicle import INPUT_CHOICES, Group
 
-_LIMIT = between(1, 8_784)  # up to a year, for mowing
+_LIMIT = between(1, 8_784)  # A limit can be up to a year, in hours, as for mowing.
 
 
 class Activity(Configuration):

@@ -1,4 +1,4 @@
-"""Alerts. Cleared and acknowledged are independent facts; an alert leaves the console when it is both."""
+"""Defines alerts. Clearing and acknowledging are independent, and an alert leaves the console after both."""
 
 from typing import Any
 
@@ -17,28 +17,31 @@ class Alert(models.Model):
     kind = models.CharField(max_length=20)
     severity = models.CharField(max_length=10)
     vehicle = models.ForeignKey(Vehicle, models.CASCADE, null=True, db_index=False)
-    cause = models.CharField(max_length=300)  # such as `gps_lost`, `rule:12`, `base:690F8101` or `link:URL`
-    label = models.CharField(max_length=300, blank=True)  # the rule, base station or link, as named then
-    detail = models.JSONField(default=dict)  # what the wording needs, such as `input` or `speed_kmh`
+    cause = models.CharField(max_length=300)  # Examples are `gps_lost`, `rule:12`, `base:690F8101` and `link:URL`.
+    # This is the name that the rule, base station or link had at the time.
+    label = models.CharField(max_length=300, blank=True)
+    detail = models.JSONField(default=dict)  # `alerts.wording` reads this, for keys such as `speed_kmh`.
     lat = models.FloatField(null=True)
     lon = models.FloatField(null=True)
     opened_at = models.DateTimeField(db_index=True)
-    raised_at = models.DateTimeField()  # when the product learnt of it
+    raised_at = models.DateTimeField()  # This is when the server learnt of the cause, which began at `opened_at`.
     cleared_at = models.DateTimeField(null=True)
     late = models.BooleanField(default=False)
     acknowledged_at = models.DateTimeField(null=True)
     acknowledged_by = models.CharField(max_length=150, blank=True)
-    acknowledged_with_cause = models.BooleanField(default=False, db_default=False)  # as part of `inhibited_by`
+    # This is set if the alert was acknowledged only as part of `inhibited_by`.
+    acknowledged_with_cause = models.BooleanField(default=False, db_default=False)
     note = models.TextField(blank=True)
     inhibited_by = models.ForeignKey("self", models.SET_NULL, null=True, related_name="inhibited")
-    # Its place in `domain.alert_life`, which `alerts.lifecycle` alone writes.
+    # These fields hold the alert's `Life` (see `domain.alert_life`). Only `alerts.lifecycle` writes them.
     stage = models.CharField(max_length=15, default="due", db_default="due")
     waiting_for = models.CharField(max_length=15, blank=True, db_default="")
-    notify_at = models.DateTimeField(null=True)  # when it is looked at again; empty if it waits for nothing
-    reopened_at = models.DateTimeField(null=True)  # when it outlasted the wider outage that had inhibited it
+    notify_at = models.DateTimeField(null=True)  # This is the next review, or empty if the alert is not waiting.
+    # This is when the alert started again, having outlasted a wider outage or moved to another vehicle.
+    reopened_at = models.DateTimeField(null=True)
 
-    place: Any = None  # not stored: `alerts.items.locate` looks it up
-    is_private = False  # likewise: it lies on a private trip, and its place is not to be told
+    place: Any = None  # These two attributes are not stored. `alerts.items.locate` sets them.
+    is_private = False  # The alert lies on a private trip, so its place must be hidden.
 
     class Meta:
         constraints = [

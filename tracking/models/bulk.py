@@ -1,7 +1,16 @@
-"""Many rows in one statement, on SQLite and PostgreSQL.
+"""Reads and writes many rows in one statement, on both SQLite and PostgreSQL.
 
-A driver gives up Python's lock for each row it steps over, and with another busy thread it then waits
-milliseconds to get it back. So rows travel in one piece here: as one JSON text, or as one VALUES list.
+A database driver releases the GIL for each row that it steps over. If another thread is busy, the driver then waits
+milliseconds to get the GIL back, for every row. So rows travel in one piece here. `select` has the database aggregate
+them into one JSON text. `insert` sends one array for each column to PostgreSQL, and long VALUES lists to SQLite.
+
+Within `overlapped`, a large insert runs on a second thread, over the same connection, while the caller goes on.
+
+- Statements keep their order: every Django query on the connection first waits for the queued inserts.
+- After a queued insert fails, no later one runs. The error is raised by the next query, or at the end of the block.
+
+All of this bypasses the ORM, so there are no signals, defaults or conversions of values. Column names and SQL fragments
+are put into the statement as they are, and must never come from a user.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -17,8 +26,8 @@ from django.db import connection
 from django.db.models import Model
 
 Row = Sequence[Any]
-_SQLITE_PARAMETERS = 32_766
-_WORTH_A_THREAD = 500
+_SQLITE_PARAMETERS = 32_766  # SQLite allows this many parameters in one statement.
+_WORTH_A_THREAD = 500  # An insert of fewer rows is not worth handing to another thread.
 
 
 def on_postgres() -> bool:
@@ -26,9 +35,10 @@ def on_postgres() -> bool:
 
 
 def tune_for_ingest() -> None:
-    """On SQLite, whoever commits copies a long log into the database. This thread will, only once it is very long.
+    """Tunes this thread's SQLite connection for ingest. It does nothing on PostgreSQL.
 
-    It also gets room for all the pages of a large batch, which would otherwise be written and read again within it.
+    A commit checkpoints the write-ahead log only once the log is very long, which leaves that work to other threads.
+    The page cache is made large enough for a whole batch, whose pages would otherwise be written and read again.
     """
     if not on_postgres():
         with connection.cursor() as cursor:
@@ -40,35 +50,35 @@ leave_checkpoints_to_others = tune_for_ingest  # Kept because a release offered 
 
 
 def as_json(columns: str) -> str:
-    """An aggregate that gives all the rows as one JSON text."""
+    """Returns the SQL of an aggregate that turns all the rows into one JSON array of arrays."""
     return (
         f"json_agg(json_build_array({columns}))::text" if on_postgres() else f"json_group_array(json_array({columns}))"
     )
 
 
 def select(columns: str, source: str, params: Sequence[Any] = (), *, into: Any = list[list[Any]]) -> Any:
-    """The rows of `SELECT columns FROM source`, in no particular order."""
+    """Returns the rows of `SELECT columns FROM source`, decoded as the type `into`, in no particular order."""
     with connection.cursor() as cursor:
         cursor.execute(f"SELECT {as_json(columns)} FROM {source}", params)
         return msgspec.json.decode(cursor.fetchone()[0] or "[]", type=into)
 
 
 def fetch(query: str, params: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
-    """For a few rows, or for binary ones, which JSON cannot carry."""
+    """Returns a query's rows in the ordinary way. Use it for a few rows, or for binary data, which JSON lacks."""
     with connection.cursor() as cursor:
         cursor.execute(query, params)
         return list(cursor.fetchall())
 
 
 def execute(statement: str, params: Sequence[Any] = ()) -> int:
-    """Returns the number of rows that it changed."""
+    """Runs a statement, and returns the number of rows that it changed."""
     with connection.cursor() as cursor:
         cursor.execute(statement, params)
         return int(cursor.rowcount)
 
 
 def among(column: str, numbers: Sequence[int]) -> tuple[str, str]:
-    """A condition for "is one of these integers", however many, and its one parameter."""
+    """Returns an SQL condition that `column` is in `numbers`, and the one parameter that holds all the numbers."""
     listed = ",".join(map(str, numbers))
     if on_postgres():
         return f"{column} = ANY(%s::bigint[])", f"{{{listed}}}"
@@ -76,7 +86,7 @@ def among(column: str, numbers: Sequence[int]) -> tuple[str, str]:
 
 
 def existing(model: type[Model], columns: Sequence[str], keys: Sequence[Row]) -> set[tuple[int, ...]]:
-    """Which of these integer keys the table holds."""
+    """Returns those of the integer `keys` that the model's table already has in `columns`."""
     if not keys:
         return set()
     each, part = ("jsonb_array_elements(%s::jsonb)", "(k.value->>{})::bigint")
@@ -84,13 +94,16 @@ def existing(model: type[Model], columns: Sequence[str], keys: Sequence[Row]) ->
         each, part = ("json_each(%s)", "json_extract(k.value, '$[{}]')")
     parts = [part.format(index) for index in range(len(columns))]
     match = " AND ".join(f't."{column}" = {value}' for column, value in zip(columns, parts, strict=True))
-    # A scalar subquery is planned as one lookup a key, whatever the table's statistics say.
+    # A scalar subquery is planned as one index look-up for each key, whatever the table's statistics say.
     source = f"{each} k WHERE (SELECT 1 FROM {model._meta.db_table} t WHERE {match} LIMIT 1) = 1"
     return set(select(", ".join(parts), source, [msgspec.json.encode(keys).decode()], into=list[tuple[int, ...]]))
 
 
 def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row], on_conflict: str = "DO NOTHING") -> None:
-    """In `on_conflict` the stored row is `t` and the new one `excluded`. Text must have no control characters."""
+    """Inserts rows, whose text must have no control characters.
+
+    `on_conflict` follows ON CONFLICT in the SQL. In it, the stored row is `t` and the new row is `excluded`.
+    """
     if not rows:
         return
     names = ", ".join(f'"{column}"' for column in columns)
@@ -112,7 +125,10 @@ def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row], on_c
 
 
 class _Writer:
-    """Nothing runs after a write that failed: SQLite may have rolled back, and would commit the rest on its own."""
+    """The writer runs queued inserts in order on another thread, and stops at the first failure.
+
+    After a failure SQLite may have rolled the transaction back, and would then autocommit the remaining inserts.
+    """
 
     def __init__(self, thread: ThreadPoolExecutor) -> None:
         self._thread = thread
@@ -141,9 +157,9 @@ _overlap: ContextVar[_Writer | None] = ContextVar("overlap", default=None)
 
 @contextmanager
 def overlapped() -> Iterator[None]:
-    """Within it a large `insert` returns at once and runs on another core, in the same transaction.
+    """Makes a large `insert` return at once and run on another thread, in the same transaction.
 
-    Statements keep their order: any other query waits for the inserts before it, and so does the block's end.
+    Statements keep their order: any other query, and the end of the block, waits for the earlier inserts.
     """
     with ThreadPoolExecutor(1) as thread:
         token = _overlap.set(writer := _Writer(thread))
@@ -163,7 +179,7 @@ def _insert_values(execute: Callable[[str, Sequence[Any]], object], head: str, r
 
 
 def _chunks(rows: Sequence[Row], most: int) -> Iterator[Sequence[Row]]:
-    """Sized in powers of two, so that a handful of compiled statements serve every batch."""
+    """Yields chunks whose sizes are powers of two, so that a few prepared statements serve every batch."""
     start = 0
     while start < len(rows):
         size = 1 << min(most, len(rows) - start).bit_length() - 1

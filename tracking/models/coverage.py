@@ -1,4 +1,4 @@
-"""Base stations, and signal summed by hour and place."""
+"""Defines base stations, and the radio signal's sums by hour and place."""
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
@@ -23,14 +23,14 @@ class BaseStation(models.Model):
 
 
 class CoverageCell(models.Model):
-    """Sums as the first release stored them, until they are packed. WITHOUT ROWID on SQLite, like `Record`."""
+    """A row has sums in the first release's format, until they are packed. It is WITHOUT ROWID on SQLite."""
 
     pk = models.CompositePrimaryKey("hour", "cell", "base", "group")
-    hour = models.IntegerField()  # since 1970
-    cell = models.BigIntegerField()  # an H3 index at the finest resolution
-    base = models.BigIntegerField()  # 0 for samples with no signal
-    group = models.IntegerField()  # of the vehicle when it measured; 0 for none
-    samples = models.IntegerField()  # with a signal
+    hour = models.IntegerField()  # Hours are counted from 1970.
+    cell = models.BigIntegerField()  # This is an H3 index at the finest resolution.
+    base = models.BigIntegerField()  # This is 0 for samples with no signal.
+    group = models.IntegerField()  # This is the vehicle's group at the time, or 0 for none.
+    samples = models.IntegerField()  # This counts only the samples with a signal.
     rss_sum = models.IntegerField()
     dq_samples = models.IntegerField()
     dq_sum = models.IntegerField()
@@ -38,24 +38,28 @@ class CoverageCell(models.Model):
 
 
 class CoverageBatch(models.Model):
-    """What one batch measured in one hour, until it is packed. Adding to sums in place would write a page a sample."""
+    """A row has one batch's sums for one hour, until they are packed into `CoverageHour`.
+
+    Rows are only appended, because updating sums in place would write a database page for each sample.
+    """
 
     hour = models.IntegerField()
-    sums = models.TextField()  # a JSON list of rows, each with the fields of `CoverageCell` after the hour
+    sums = models.TextField()  # This is a JSON list of rows, each with the fields of `CoverageCell` after `hour`.
 
 
 class CoverageHour(models.Model):
-    """An hour's sums, as compressed columns with the names of `CoverageCell`. A large fleet's are in several parts."""
+    """A row has an hour's sums, as compressed columns named as in `CoverageCell`. A large hour has several parts."""
 
     pk = models.CompositePrimaryKey("hour", "part")
     hour = models.IntegerField()
     part = models.IntegerField()
-    revision = models.IntegerField()  # rises with each packing, so that two workers cannot undo each other's
+    # This rises with each packing, so that two workers cannot overwrite each other's work.
+    revision = models.IntegerField()
     data = models.BinaryField()
 
 
 class DeadSample(models.Model):
-    """A vehicle had no signal in this cell in this hour. It points into history, where the outage can be measured."""
+    """A row says that a radio had no signal in a cell, and when, so that the gap can be measured in its history."""
 
     pk = models.CompositePrimaryKey("cell", "hour", "address")
     cell = models.BigIntegerField()

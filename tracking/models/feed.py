@@ -1,4 +1,4 @@
-"""Feeds to other systems, and what waits to be sent to them."""
+"""Defines feeds to other systems, and their queues."""
 
 import base64
 import secrets
@@ -9,15 +9,15 @@ from django.utils.translation import gettext_lazy as _
 from tracking.models.site import Configuration
 from tracking.models.vehicle import Group
 
-KINDS = {
+KINDS = {  # This maps a URL's scheme to the kind of feed.
     **dict.fromkeys(("http", "https"), "webhook"),
     **dict.fromkeys(("osmand+http", "osmand+https"), "traccar"),
     **dict.fromkeys(("mqtt", "mqtts"), "mqtt"),
-}  # by scheme
+}
 
 
 def new_secret() -> str:
-    """In the form of the Standard Webhooks specification."""
+    """Returns a signing secret in the format of the Standard Webhooks specification."""
     return "whsec_" + base64.b64encode(secrets.token_bytes(24)).decode()
 
 
@@ -52,25 +52,29 @@ class Feed(Configuration):
 
 
 class FeedProgress(models.Model):
-    """Written by the worker that serves the feed, and so apart from what an admin saves. Times are Unix seconds."""
+    """The worker writes a feed's progress here, where an admin's save cannot undo it. Times are Unix seconds."""
 
     feed = models.OneToOneField(Feed, models.CASCADE, primary_key=True, related_name="progress")
     worker = models.CharField(max_length=32, blank=True)  # Kept because a release offered it.
     leased_until = models.FloatField(default=0)  # Kept because a release offered it.
     sent = models.BigIntegerField(default=0)
     sent_at = models.FloatField(null=True)
-    dropped = models.BigIntegerField(default=0)  # for having waited too long
+    dropped = models.BigIntegerField(default=0)  # This counts the items dropped for waiting too long.
     error = models.TextField(blank=True)
 
 
 class FeedBatch(models.Model):
-    """Deleted once it has been delivered. A row for each feed, and no cursor, as ids can commit out of order."""
+    """A row is one parcel in a feed's queue, and is deleted once it has been delivered.
 
-    feed = models.BigIntegerField()  # not a foreign key, so that deleting a feed can never fail a batch of ingest
-    lane = models.BigIntegerField(default=0)  # 0, or a vehicle that the receiver refuses, which must hold up no other
+    Each feed has its own rows. A cursor into shared rows would skip some, since ids can commit out of order.
+    """
+
+    # This is not a foreign key, so that deleting a feed can never make a batch of ingest fail.
+    feed = models.BigIntegerField()
+    lane = models.BigIntegerField(default=0)  # This is 0, or the id of a refused vehicle. See `feeds.queue`.
     queued_at = models.FloatField()
     count = models.IntegerField()
-    data = models.BinaryField()  # a `bus.feed_queue.Parcel`
+    data = models.BinaryField()  # This is a `bus.feed_queue.Parcel`.
 
     class Meta:
         indexes = [models.Index(fields=["feed", "lane", "id"], name="feed_queue")]

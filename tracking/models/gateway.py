@@ -1,4 +1,4 @@
-"""What gateways and workers tell the other processes about themselves. Times are Unix seconds."""
+"""Defines the status that gateways and workers store for the other processes. Times are Unix seconds."""
 
 import json
 from collections.abc import Iterator
@@ -12,16 +12,16 @@ from tracking.models import bulk
 
 ALIVE_FOR_S = 8
 STUCK_AFTER_S = 15
-CLOCK = "clock"  # the name of the `Chore` that holds the `domain.reckoning.Reckoning`
+CLOCK = "clock"  # The `Chore` of this name holds the `domain.reckoning.Reckoning`.
 
 
 class Gateway(models.Model):
-    id = models.CharField(primary_key=True, max_length=32)  # its spool's identity
+    id = models.CharField(primary_key=True, max_length=32)  # This is the id of the gateway's spool.
     beat_at = models.FloatField()
-    ingested_to = models.FloatField()  # all live traffic that it received before this is stored
-    stopped = models.BooleanField(default=False)  # on purpose
-    status = models.JSONField(default=dict)  # links, counts and spool
-    samples = models.JSONField(default=dict)  # recent and refused datagrams
+    ingested_to = models.FloatField()  # All live traffic that the gateway received before this is stored.
+    stopped = models.BooleanField(default=False)  # The gateway was shut down on purpose.
+    status = models.JSONField(default=dict)  # This describes the links, the counters and the spool.
+    samples = models.JSONField(default=dict)  # These are recent and refused datagrams.
 
     def __str__(self) -> str:
         return str(self.status.get("host", self.pk))
@@ -31,7 +31,7 @@ class Gateway(models.Model):
 
     @classmethod
     def read_all(cls, now: float) -> list[Self]:
-        """One whose beat is waiting for a lock on this table is not gone, but stuck."""
+        """Returns all gateways. While a write waits for a lock on this table, an overdue gateway counts as alive."""
         gateways = list(cls.objects.defer("samples"))
         overdue = [each for each in gateways if not (each.stopped or each.is_alive(now))]
         if overdue and cls._is_waited_for():
@@ -42,6 +42,7 @@ class Gateway(models.Model):
 
     @classmethod
     def _is_waited_for(cls) -> bool:
+        """Returns whether any PostgreSQL session is waiting for a lock on this table."""
         if connection.vendor != "postgresql":
             return False
         with connection.cursor() as cursor:
@@ -50,21 +51,21 @@ class Gateway(models.Model):
 
 
 class Outage(models.Model):
-    """A time when no gateway was listening. It does not count as any vehicle's silence."""
+    """An outage is a period in which no gateway was listening. It does not count towards any vehicle's silence."""
 
     down_at = models.FloatField()
     up_at = models.FloatField(db_index=True)
 
 
 class Trace(models.Model):
-    """An address whose datagrams someone is watching on the diagnostics page."""
+    """A trace is an address whose datagrams someone is watching on the Diagnostics page."""
 
     address = models.BigIntegerField(primary_key=True)
     until = models.FloatField()
 
 
 class WorkerBeat(models.Model):
-    """One row: when any worker last went through the deadlines."""
+    """The only row says when any worker last checked the deadlines."""
 
     beat_at = models.FloatField()
 
@@ -74,7 +75,7 @@ class WorkerBeat(models.Model):
 
 
 class Beat(models.Model):
-    """When something last showed that it works. Gateways and workers have tables of their own."""
+    """A beat says when the named thing last worked. Gateways and workers have tables of their own."""
 
     name = models.CharField(primary_key=True, max_length=20)
     at = models.FloatField()
@@ -85,7 +86,7 @@ class Beat(models.Model):
 
 
 class Chore(models.Model):
-    """How a long job of the worker stands, for Diagnostics and `/metrics`."""
+    """A chore holds the status of a long-running job, for other processes, Diagnostics and `/metrics`."""
 
     name = models.CharField(primary_key=True, max_length=20)
     status = models.JSONField(default=dict)
@@ -93,7 +94,7 @@ class Chore(models.Model):
     @classmethod
     @contextmanager
     def editing(cls, name: str) -> Iterator[Self]:
-        """A transaction in which the row is locked, and at whose end it is saved."""
+        """Yields the locked row in a transaction, and saves the row at the end of the block."""
         with transaction.atomic():
             cls.objects.get_or_create(name=name)
             yield (chore := cls.objects.select_for_update().get(name=name))
@@ -101,12 +102,12 @@ class Chore(models.Model):
 
     @classmethod
     def catch_up_clock(cls) -> None:
-        """If another process or thread has just moved the site's time, this one follows now."""
+        """Applies to this process's clock any move of the site time that it has not followed yet."""
         status = cls.status_of(CLOCK)
         clock.catch_up(status.get("moves", 0), status.get("moved_s", 0))
 
     @classmethod
     def status_of(cls, name: str) -> dict[str, Any]:
-        """In SQL, since the clock's is read for every batch, and the ORM would take ten times as long."""
+        """Returns a chore's status. Raw SQL is ten times as fast as the ORM, and every batch reads the clock's."""
         rows = bulk.fetch(f"SELECT CAST(status AS TEXT) FROM {cls._meta.db_table} WHERE name = %s", [name])
         return json.loads(rows[0][0]) if rows else {}

@@ -1,14 +1,14 @@
-"""History, keyed by radio address and kept in the units of the wire. Times are Unix seconds."""
+"""Defines history, which is keyed by radio address and kept in the units of the wire. Times are Unix seconds."""
 
 from django.db import models
 
 
 class Record(models.Model):
-    """One report, with or without a position, until its day is sealed.
+    """A record is one stored report, with or without a position. It stays in this table until its day is sealed.
 
     The key starts with a bucket of `BUCKET_S`, so that inserts stay within a few recent pages however
     large the table is, and goes on with the address, so that a day's track is 2,880 short reads.
-    A large batch rewrites most of its bucket's pages, so a longer one leaves ingest waiting for the disk.
+    A large batch rewrites most of its bucket's pages, so a longer bucket leaves ingest waiting for the disk.
     On SQLite the migration makes the table WITHOUT ROWID, which a later table rebuild must repeat.
     The key's columns come first and in order: SQLite 3.40's integrity check misreads any other layout.
     """
@@ -20,7 +20,7 @@ class Record(models.Model):
     digest = models.IntegerField()
     no = models.BigIntegerField(null=True)
     base = models.BigIntegerField(null=True)
-    delay_s = models.BigIntegerField()  # from `time` to its arrival
+    delay_s = models.BigIntegerField()  # This is the time from `time` until the report arrived.
     lat = models.IntegerField(null=True)
     lon = models.IntegerField(null=True)
     height = models.IntegerField(null=True)
@@ -32,35 +32,36 @@ class Record(models.Model):
     flags = models.SmallIntegerField()
     dq = models.SmallIntegerField(null=True)
     rss = models.SmallIntegerField(null=True)
-    # Only from phones and cellular trackers: `domain.report.Extras`.
+    # Only phones and cellular trackers fill these columns. See `domain.report.Extras`.
     battery_pct = models.SmallIntegerField(null=True)
     supply_mv = models.IntegerField(null=True)
     accuracy_m = models.IntegerField(null=True)
     satellites = models.SmallIntegerField(null=True)
     odometer_m = models.BigIntegerField(null=True)
-    driver_key = models.BigIntegerField(null=True)  # the number of a `Label`, or 0 for no key
+    driver_key = models.BigIntegerField(null=True)  # This is the number of a `Label`, or 0 for no key.
     known_lines = models.SmallIntegerField(null=True)
 
 
 class RadioDay(models.Model):
-    """A UTC day on which a radio has records, and the note that they have changed. See `history.changes`.
+    """A row is the revision counter of a UTC day on which a radio has records. See `history.changes`.
 
-    WITHOUT ROWID on SQLite, like `Record`.
+    A cached result is stale once its day's counter has moved. The table is WITHOUT ROWID on SQLite, like `Record`.
     """
 
     pk = models.CompositePrimaryKey("address", "day")
     address = models.BigIntegerField()
     day = models.IntegerField()
-    revision = models.BigIntegerField(default=1, db_default=1)  # rises when its records change
-    sealed_revision = models.BigIntegerField(default=0, db_default=0)  # the one that its `SealedDay` holds
-    has_rows = models.BooleanField(default=True, db_default=True)  # in `Record`
+    revision = models.BigIntegerField(default=1, db_default=1)  # This rises when the day's records change.
+    # This is the revision that the day's `SealedDay` holds.
+    sealed_revision = models.BigIntegerField(default=0, db_default=0)
+    has_rows = models.BooleanField(default=True, db_default=True)  # The day has unsealed rows in `Record`.
 
     class Meta:
         indexes = [models.Index(fields=["day"], condition=models.Q(has_rows=True), name="radio_day_unsealed")]
 
 
 class SealedDay(models.Model):
-    """A radio's records of one UTC day, as compressed columns. docs/reference/storage.md gives the format."""
+    """A row holds a radio's records of one UTC day as compressed columns. See docs/reference/storage.md."""
 
     address = models.BigIntegerField()
     day = models.IntegerField()
@@ -73,15 +74,16 @@ class SealedDay(models.Model):
 
 
 class Derived(models.Model):
-    """What one method has worked out from a vehicle's day. Any row can be deleted. See `history.derived`."""
+    """A row caches one method's result for a vehicle's day, and can always be deleted. See `history.derived`."""
 
     vehicle = models.ForeignKey("Vehicle", models.CASCADE, db_index=False, related_name="+")
     method = models.CharField(max_length=20)
     day = models.IntegerField()
-    read_from = models.BigIntegerField()  # the period of history that it depends on
+    read_from = models.BigIntegerField()  # The result depends on history from `read_from` to `read_to`.
     read_to = models.BigIntegerField()
-    basis = models.BigIntegerField()  # a checksum of how that period, and the settings, stood then
-    noted_basis = models.BigIntegerField(default=0, db_default=0)  # the same, without the radios' newest records
+    basis = models.BigIntegerField()  # This is a checksum of that period's state and of the settings.
+    # This is the same checksum without the radios' newest records.
+    noted_basis = models.BigIntegerField(default=0, db_default=0)
     data = models.BinaryField()
 
     class Meta:
@@ -89,7 +91,10 @@ class Derived(models.Model):
 
 
 class Misdated(models.Model):
-    """Records timed at arrival because of their date. A repeat arrives at another time, so history cannot tell."""
+    """A row identifies a record that was timed at its arrival, because its own date was wrong.
+
+    A repeat of that record arrives at another time, so it could not be recognised in history alone.
+    """
 
     pk = models.CompositePrimaryKey("address", "gmt", "digest")
     address = models.BigIntegerField()
@@ -99,7 +104,7 @@ class Misdated(models.Model):
 
 
 class RecorderRun(models.Model):
-    """Consecutive record numbers that have come. The run still growing is in the radio's state."""
+    """A row is a range of consecutive record numbers that have arrived. The growing range is in `State.run`."""
 
     pk = models.CompositePrimaryKey("address", "recorder", "first_no")
     address = models.BigIntegerField()

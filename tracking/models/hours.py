@@ -1,4 +1,4 @@
-"""Hours and weekdays, which rules and destinations share."""
+"""Defines the hours and weekdays to which a rule or a destination can be limited."""
 
 from datetime import time
 
@@ -11,11 +11,11 @@ from tracking.domain.hours import Hours
 
 
 class WithHours(models.Model):
-    """A subclass declares the two times, with its own labels."""
+    """A subclass declares `hours_from` and `hours_to` itself, so that they have its own labels."""
 
     hours_from: "models.TimeField[time | None, time | None]"
     hours_to: "models.TimeField[time | None, time | None]"
-    weekdays = models.JSONField(_("Only these days"), default=list, db_default=[], blank=True)  # 1 is Monday
+    weekdays = models.JSONField(_("Only these days"), default=list, db_default=[], blank=True)  # Monday is 1.
 
     class Meta:
         abstract = True

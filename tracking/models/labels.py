@@ -1,4 +1,4 @@
-"""The texts behind the numbers of trackers' addresses and drivers' keys. See `domain.address`."""
+"""Stores the texts from which trackers' addresses and drivers' keys were hashed. See `domain.address`."""
 
 from collections.abc import Iterable
 
@@ -8,7 +8,7 @@ from tracking.domain.address import Named, format_address, is_tracker
 from tracking.models import bulk
 
 _MOST_CACHED = 100_000
-_cache: dict[int, str] = {}  # a number is a hash of its text, so an entry is never out of date
+_cache: dict[int, str] = {}  # A number is a hash of its text, so an entry never goes stale.
 
 
 class Label(models.Model):
@@ -17,12 +17,12 @@ class Label(models.Model):
 
 
 def remember(numbers: Iterable[int]) -> None:
-    """Stores the texts of those that know theirs."""
+    """Stores the text of each number that carries a text, that is, of each `Named`."""
     bulk.insert(Label, ("number", "text"), sorted({(int(n), n.text) for n in numbers if isinstance(n, Named)}))
 
 
 def texts(numbers: Iterable[int]) -> dict[int, str]:
-    """Each as it is written, with one query at most."""
+    """Returns the text of each number, with one query at most."""
     found = {number: _cache.get(number) if is_tracker(number) else format_address(number) for number in numbers}
     if missing := [int(number) for number, text in found.items() if text is None and not isinstance(number, Named)]:
         among, listed = bulk.among("number", missing)

@@ -1,4 +1,4 @@
-"""Where messages go, and the outbox that takes them there."""
+"""Defines the destinations of notifications, and the deliveries that make up the outbox."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -39,7 +39,7 @@ class Destination(WithHours):
         db_default=False,
         help_text=_("At most 160 characters, for a webhook or an e-mail address that leads to an SMS."),
     )
-    paused_until = models.DateTimeField(null=True, editable=False)  # by its service's rate limit
+    paused_until = models.DateTimeField(null=True, editable=False)  # The messaging service's rate limit sets this.
 
     class Meta:
         ordering = ["name", "id"]
@@ -49,7 +49,7 @@ class Destination(WithHours):
         return self.name
 
     def delete(self, *args: Any, **options: Any) -> tuple[int, dict[str, int]]:
-        """Its messages stay in the log."""
+        """Deletes the destination and withdraws its queued messages. Its deliveries stay in the log, with its name."""
         with transaction.atomic():
             Delivery.objects.filter(destination=self).withdraw()
             self.deliveries.update(deleted_destination=self.name)
@@ -76,7 +76,7 @@ class Destination(WithHours):
 
 class Deliveries(models.QuerySet["Delivery"]):
     def withdraw(self) -> None:
-        """Nothing more is tried. The log still says what may have arrived."""
+        """Takes the deliveries out of the outbox. Each keeps a status that says whether it may have arrived."""
         status = Case(
             When(sent_at__isnull=False, then=F("status")),
             When(unanswered__gt=0, then=Value(Delivery.Status.UNANSWERED)),
@@ -86,6 +86,8 @@ class Deliveries(models.QuerySet["Delivery"]):
 
 
 class Delivery(models.Model):
+    """A delivery is one notification for one destination. It is queued while it has a `due_at`, then only logged."""
+
     class Event(models.TextChoices):
         OPENED = "opened", _("Alert")
         CLEARED = "cleared", _("Recovery")
@@ -101,18 +103,20 @@ class Delivery(models.Model):
 
     alert = models.ForeignKey(Alert, models.CASCADE, related_name="deliveries")
     destination = models.ForeignKey(Destination, models.SET_NULL, null=True, related_name="deliveries")
-    deleted_destination = models.CharField(max_length=100, blank=True, db_default="")  # the name that it had
+    # This keeps the name of a destination that was deleted.
+    deleted_destination = models.CharField(max_length=100, blank=True, db_default="")
     event = models.CharField(max_length=10, choices=Event)
     status = models.CharField(max_length=10, choices=Status, default=Status.PENDING)
     created_at = models.DateTimeField()
-    due_at = models.DateTimeField(null=True)  # empty once there is nothing left to do
+    due_at = models.DateTimeField(null=True)  # This is empty once there is nothing left to send.
     leased_until = models.DateTimeField(null=True)  # Kept because a release offered it.
     attempts = models.PositiveIntegerField(default=0)
     sent_at = models.DateTimeField(null=True)
-    error = models.TextField(blank=True)  # with `sent_at`: some of its recipients have not got it
+    error = models.TextField(blank=True)  # If `sent_at` is set too, only some recipients got the message.
     first_tried_at = models.DateTimeField(null=True)
-    unanswered = models.PositiveIntegerField(default=0, db_default=0)  # attempts that may have arrived
-    reached = models.JSONField(default=list, db_default=[])  # the recipients that a retry leaves out
+    # This counts the attempts that got no answer, and so may have arrived.
+    unanswered = models.PositiveIntegerField(default=0, db_default=0)
+    reached = models.JSONField(default=list, db_default=[])  # A retry leaves out these recipients.
 
     objects = Deliveries.as_manager()
 

@@ -1,4 +1,4 @@
-"""Drivers, what is noted about trips, meter readings and services."""
+"""Defines drivers and their shifts, notes on trips, meter readings and services."""
 
 from datetime import date, timedelta
 from typing import Any
@@ -18,7 +18,7 @@ _MOST_KM, _MOST_H = 10_000_000, 1_000_000
 
 
 def plain_key(key: str) -> str:
-    """Readers and labels differ in case, separators and leading zeros."""
+    """Normalises a driver's key, since key readers and printed labels differ in case, separators and zeros."""
     return "".join(filter(str.isalnum, key)).upper().lstrip("0")
 
 
@@ -27,8 +27,8 @@ class Driver(models.Model):
     key = models.CharField(
         _("Driver's key"), max_length=64, blank=True, help_text=_("As a vehicle's details show it. It outranks shifts.")
     )
-    key_since = models.FloatField(default=0, editable=False)  # in Unix seconds
-    former_keys = models.JSONField(default=list, editable=False)  # each with when it was given up
+    key_since = models.FloatField(default=0, editable=False)  # This is in Unix seconds.
+    former_keys = models.JSONField(default=list, editable=False)  # Each is a key and when it was given up.
 
     class Meta:
         ordering = ["name", "id"]
@@ -38,7 +38,10 @@ class Driver(models.Model):
         return self.name
 
     def save(self, **options: Any) -> None:
-        """A key that is given up stays with its past trips, unless that is so soon that it was a slip."""
+        """Saves the driver, and remembers a replaced key for its past trips.
+
+        A key held under a day counts as a typo.
+        """
         old_key = Driver.objects.filter(pk=self.pk).values_list("key", flat=True).first() or ""
         if plain_key(old_key) != plain_key(self.key):
             if old_key and clock.now() - self.key_since > DAY_S:
@@ -71,17 +74,18 @@ class Shift(models.Model):
 
 
 class TripNote(models.Model):
-    """It belongs to whichever trips overlap its period, so it outlives their being worked out again."""
+    """A note applies to whichever trips overlap its period, so it survives when trips are derived again."""
 
     vehicle = models.ForeignKey(
         Vehicle, models.CASCADE, related_name="trip_notes", db_index=False, verbose_name=_("Vehicle")
     )
     started_at = models.DateTimeField(_("Start"))
     ended_at = models.DateTimeField(_("End"))
-    address = models.BigIntegerField(null=True, editable=False)  # of the radio, which it follows to another vehicle
+    # This is the radio's address. The note follows that radio if its assignment is corrected.
+    address = models.BigIntegerField(null=True, editable=False)
     purpose = models.TextField(_("Purpose"), blank=True)
     private = models.BooleanField(_("Private"), default=False)
-    # Of a private one, in Unix seconds: the trip with the stops before and after it. See `history.privacy`.
+    # For a private trip, these Unix seconds span the trip and the stops before and after it. See `history.privacy`.
     hidden_from = models.BigIntegerField(null=True, editable=False)
     hidden_to = models.BigIntegerField(null=True, editable=False)
 
@@ -98,7 +102,8 @@ class Reading(models.Model):
     at = models.DateTimeField(_("Time"), default=clock.moment)
     odometer_km = models.FloatField(_("Odometer (km)"), null=True, blank=True, validators=between(0, _MOST_KM))
     engine_h = models.FloatField(_("Engine hours"), null=True, blank=True, validators=between(0, _MOST_H))
-    is_carried = models.BooleanField(default=False, editable=False)  # not typed; see `meters.carry_to`
+    # The reading was computed by `meters.carry_to`, and not typed in.
+    is_carried = models.BooleanField(default=False, editable=False)
 
     class Meta:
         ordering = ["-at", "-id"]
@@ -150,7 +155,7 @@ class Service(models.Model):
 
     @property
     def is_planned(self) -> bool:
-        """False once it is done and does not repeat."""
+        """Returns False once the service has been done and does not repeat."""
         return (self.due_km, self.due_engine_h, self.due_on) != (None, None, None)
 
     def clean(self) -> None:

@@ -1,4 +1,4 @@
-"""The keys with which phones may send from anywhere."""
+"""Defines the keys with which paired phones may report from any network."""
 
 from django.db import models
 from django.utils.translation import gettext_lazy as _
@@ -9,7 +9,7 @@ from tracking.models.site import Configuration
 
 
 class PhoneKey(Configuration):
-    """Only the hash is kept, as for a token."""
+    """Only the key's hash is stored, as for a `Token`."""
 
     address = models.BigIntegerField(_("Address"), unique=True)
     digest = models.CharField(_("Key"), max_length=64, unique=True, editable=False)

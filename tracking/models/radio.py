@@ -1,12 +1,12 @@
-"""The live state of each address that has been heard."""
+"""Defines the live state of each address that has been heard."""
 
 from django.db import models
 
 
 class Radio(models.Model):
-    """Read and written in bulk by `fleet.radios`. No column is indexed: every batch rewrites them all."""
+    """`fleet.radios` reads and writes these rows in bulk. Only the key is indexed, as each batch rewrites the rest."""
 
     address = models.BigIntegerField(primary_key=True)
     heard_at = models.FloatField(null=True)
-    due_at = models.FloatField(null=True)  # its next deadline
-    state = models.TextField()  # a `domain.state.State`, as JSON
+    due_at = models.FloatField(null=True)  # This is the radio's next deadline; see `alerts.deadlines`.
+    state = models.TextField()  # This is a `domain.state.State`, as JSON.

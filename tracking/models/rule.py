@@ -1,4 +1,4 @@
-"""Zones, and the rules that admins set."""
+"""Defines zones, and the alert rules that admins set."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from tracking.models.site import Configuration, between
 from tracking.models.vehicle import INPUT_CHOICES, Group, Vehicle
 
 IDLING_S = alert_kinds.IDLING_S  # Kept because a release offered it.
-# The fields that only some kinds of rule have.
+# Only some kinds of rule have these fields.
 KIND_FIELDS = tuple(dict.fromkeys(name for kind in alert_kinds.RULES.values() for name in kind.fields))
 _PROBLEMS = {
     "type": _("A zone must be a GeoJSON Polygon or MultiPolygon."),
@@ -52,7 +52,7 @@ class Zone(Configuration):
 
 
 def kind_choices() -> list[tuple[str, Any]]:
-    """Is a function, so that a new kind needs no migration."""
+    """Returns the choices of `Rule.kind`. They are a callable, so that a new kind needs no migration."""
     return [(kind, KINDS[kind]) for kind in RULE_KINDS]
 
 

@@ -1,4 +1,4 @@
-"""Reports that are sent by themselves."""
+"""Defines scheduled reports, and their runs."""
 
 from typing import Any
 
@@ -39,7 +39,7 @@ class Schedule(models.Model):
     format = models.CharField(_("File"), max_length=10, default="xlsx", choices={"xlsx": "XLSX", "csv-local": "CSV"})
     destination = models.ForeignKey(Destination, models.PROTECT, verbose_name=_("Destination"))
     enabled = models.BooleanField(_("Enabled"), default=True)
-    since = models.DateTimeField(editable=False)  # what was due before then is not made up for
+    since = models.DateTimeField(editable=False)  # Reports that were due before this time are not sent.
 
     class Meta:
         ordering = ["name", "id"]
@@ -56,16 +56,20 @@ class Schedule(models.Model):
 
 
 class ScheduleRun(models.Model):
-    """One period's report. That there is only one such row is what has it sent once. Times are Unix seconds."""
+    """A run is one period's scheduled report. Its unique row keeps it from being sent twice.
+
+    Times are Unix seconds.
+    """
 
     schedule = models.ForeignKey(Schedule, models.CASCADE, related_name="runs", db_index=False)
     first = models.DateField()
     last = models.DateField()
     due_at = models.FloatField()
-    next_try_at = models.FloatField(null=True)  # empty from when it is handed over, unless that plainly fails
+    # This is emptied when the report is handed over for sending, and set again only if that clearly fails.
+    next_try_at = models.FloatField(null=True)
     sent_at = models.FloatField(null=True)
     error = models.TextField(blank=True)
-    reached = models.JSONField(default=list)  # the recipients that a retry leaves out
+    reached = models.JSONField(default=list)  # A retry leaves out these recipients, who have the report.
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["schedule", "first", "last"], name="one_run_a_period")]

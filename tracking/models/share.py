@@ -1,4 +1,4 @@
-"""Links that show some vehicles to anyone who has them."""
+"""Defines shared links, which show some vehicles to anyone who has the URL."""
 
 import secrets
 from datetime import datetime

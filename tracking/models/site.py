@@ -1,4 +1,4 @@
-"""The one row of site settings, and the revisions by which every process notices a change of configuration.
+"""Defines the one row of site settings, and the revisions by which processes notice a change of configuration.
 
 `Site.revision` rises with every change, so one small query tells a cache whether it is current. If it is not, the other
 revisions tell what to reload: `Vehicle.revision` for a change to one vehicle or its assignments, and
@@ -92,14 +92,14 @@ class Site(models.Model):
 
     @classmethod
     def current_revision(cls) -> int:
-        """In SQL, since every batch asks, and through the ORM it is an eighth of a small batch's time."""
+        """Returns the revision. It uses raw SQL, since the ORM's query would take an eighth of a small batch's time."""
         with connection.cursor() as cursor:
             cursor.execute(f"SELECT max(revision) FROM {cls._meta.db_table}")
             return cursor.fetchone()[0] or 0
 
     @classmethod
     def lock_configuration(cls) -> None:
-        """Makes the caller's transaction take turns with all others that change configuration. It stales no cache."""
+        """Locks out other changes of configuration until the transaction ends, without invalidating any cache."""
         cls._update(revision=models.F("revision"))
 
     @classmethod
@@ -108,7 +108,7 @@ class Site(models.Model):
 
         Saving a `Configuration` does this by itself. Call it in a transaction that changes such rows in bulk.
         """
-        # It is taken from the clock, so that a revision that was rolled back is not used again for something else.
+        # The revision comes from the clock, so that a revision that was rolled back is never used again.
         revision = Greatest(models.F("revision") + 1, time.time_ns() // 1000)
         cls._update(revision=revision, fleet_revision=revision if whole_fleet else models.F("fleet_revision"))
         return cls.current_revision()
@@ -121,7 +121,7 @@ class Site(models.Model):
 
 
 class Configuration(models.Model):
-    """A row that ingest or the console keeps in memory. Saving or deleting it marks their caches as stale."""
+    """This is the base of models that processes cache in memory. Saving or deleting a row invalidates the caches."""
 
     affects_whole_fleet = True
 
@@ -141,7 +141,7 @@ class Configuration(models.Model):
             return super().delete(*args, **options)
 
     def revised(self, revision: int) -> None:
-        """Is called just before the row is saved."""
+        """Lets a subclass act on the new revision, just before the row is saved."""
 
     def revise_vehicles(self, revision: int) -> None:
         """Gives the revision to the vehicles that the row affects, if those are not the whole fleet."""

@@ -1,4 +1,4 @@
-"""Forms that have been sent. See `web.repeats`."""
+"""Records the forms that have been submitted, so that each is carried out only once. See `web.repeats`."""
 
 from django.db import models
 
@@ -6,6 +6,7 @@ from tracking import clock
 
 
 class Submission(models.Model):
-    digest = models.CharField(primary_key=True, max_length=64)  # of the page that it came from, and all that it holds
+    # This is a hash of the page that the form came from, and of the form's contents.
+    digest = models.CharField(primary_key=True, max_length=64)
     at = models.DateTimeField(default=clock.moment)
-    location = models.TextField(blank=True)  # where it led; empty while it is being handled
+    location = models.TextField(blank=True)  # This is the redirect's URL, or empty while the form is being handled.

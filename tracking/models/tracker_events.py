@@ -1,4 +1,4 @@
-"""The events that a Teltonika unit can send with panic priority, by their ids in the FMB family."""
+"""Names the events that a Teltonika unit can send with panic priority, by their ids in the FMB family."""
 
 from django.utils.translation import gettext_lazy as _
 
@@ -26,5 +26,8 @@ EVENTS = {
 
 
 def usual_non_calls() -> list[int]:
-    """All but the inputs, the alarm and a crash. An event that is not known here may be a button, so it is a call."""
+    """Returns the events that are no call for help by default: all but the inputs, the alarm and a crash.
+
+    An event that is not in `EVENTS` may be a button, so it counts as a call.
+    """
     return [number for number in EVENTS if number not in (1, 2, 3, 4, 236, 247)]

@@ -1,4 +1,4 @@
-"""People and their API tokens."""
+"""Defines users, their API tokens, and the roles that a directory's groups give."""
 
 import hashlib
 import secrets
@@ -12,7 +12,8 @@ from django.utils.translation import gettext_lazy as _
 from tracking import clock
 from tracking.models.vehicle import Group
 
-ROLES = {"viewer": _("Viewer"), "dispatcher": _("Dispatcher"), "admin": _("Admin")}  # each includes those before
+# Each role includes the roles before it.
+ROLES = {"viewer": _("Viewer"), "dispatcher": _("Dispatcher"), "admin": _("Admin")}
 
 
 class User(AbstractBaseUser):
@@ -35,10 +36,12 @@ class User(AbstractBaseUser):
         _("Wall screen"), default=False, help_text=_("For a viewer: stays logged in, and shows just map and alerts.")
     )
     totp_secret = models.CharField(_("Two-step login"), max_length=64, blank=True, editable=False)
-    totp_step = models.BigIntegerField(default=0, editable=False)  # of the last code used, which works only once
-    # Only for someone from a directory, ldap or oidc, where the login name may differ. See `administration.signon`.
+    # This is the time step of the last code used, so that a code works only once.
+    totp_step = models.BigIntegerField(default=0, editable=False)
+    # The remaining fields are only for a user from a directory ("ldap" or "oidc"). `subject` identifies the user there,
+    # and `login_name` may differ from `username`. See `administration.signon`.
     directory = models.CharField(_("Directory"), max_length=10, blank=True, default="", db_default="", editable=False)
-    subject = models.CharField(max_length=600, null=True, unique=True, editable=False)  # noqa: DJ001  (who they are there)
+    subject = models.CharField(max_length=600, null=True, unique=True, editable=False)  # noqa: DJ001
     login_name = models.CharField(max_length=150, blank=True, default="", db_default="", editable=False)
     checked_at = models.DateTimeField(null=True, editable=False)
     vouched_until = models.DateTimeField(null=True, editable=False)
@@ -54,15 +57,19 @@ class User(AbstractBaseUser):
 
     @classmethod
     def admitted(cls) -> models.QuerySet["User"]:
-        """Those whose sessions and tokens work. A directory's word lapses by itself, even with no worker running."""
+        """Returns the users whose sessions and tokens are valid.
+
+        A directory user drops out when `vouched_until` passes, even if no worker is running.
+        """
         return cls.objects.filter(models.Q(directory="") | models.Q(vouched_until__gt=clock.moment()), is_active=True)
 
     def can(self, role: str) -> bool:
+        """Returns whether the user has this role or a higher role."""
         return list(ROLES).index(self.role) >= list(ROLES).index(role)
 
 
 class DirectoryGroup(models.Model):
-    """What membership of one of the directory's groups gives."""
+    """A row gives a role and vehicle groups to the members of one group in the directory."""
 
     name = models.CharField(
         _("Group in the directory"),
@@ -90,7 +97,7 @@ class DirectoryGroup(models.Model):
 
 
 class Token(models.Model):
-    """Only the hash is kept. A token is random and long, so a fast hash is enough."""
+    """Only a token's hash is stored. A token is long and random, so a fast hash is enough."""
 
     user = models.ForeignKey(User, models.CASCADE, related_name="tokens", verbose_name=_("User"))
     name = models.CharField(_("Purpose"), max_length=100, blank=True)
@@ -110,7 +117,7 @@ class Token(models.Model):
         return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
     def generate(self) -> str:
-        """Returns the secret, which cannot be had again. The token is not saved."""
+        """Makes and returns a new secret, which cannot be recovered later. It does not save the token."""
         secret = "mf_" + secrets.token_urlsafe(32)
         self.digest, self.prefix = self.hash(secret), secret[:8]
         return secret

@@ -1,4 +1,4 @@
-"""Vehicles, their groups and wiring, and which radio each carried when."""
+"""Defines vehicles, their groups and input profiles, and the assignments of radios to vehicles."""
 
 from collections.abc import Collection
 from typing import Any
@@ -35,8 +35,10 @@ def default_input_names() -> list[str]:
 
 class InputProfile(Configuration):
     name = models.CharField(_("Name"), max_length=100, unique=True)
-    names = models.JSONField(_("Inputs"), default=default_input_names)  # of DI0 to DI7 and RTS; "" hides one
-    inverted = models.PositiveSmallIntegerField(_("Active low"), default=0)  # a bit for each active-low input
+    # These are the names of DI0 to DI7 and RTS. An empty name hides its input.
+    names = models.JSONField(_("Inputs"), default=default_input_names)
+    # This has a bit set for each active-low input.
+    inverted = models.PositiveSmallIntegerField(_("Active low"), default=0)
     ignition = models.PositiveSmallIntegerField(
         _("Ignition"),
         null=True,
@@ -92,12 +94,14 @@ class Vehicle(Configuration):
         return self.name
 
     def delete(self, *args: Any, **options: Any) -> tuple[int, dict[str, int]]:
-        self.affects_whole_fleet = True  # no row is left to carry a revision, and its rules go with it
+        # No row will be left to carry a revision, and the vehicle's rules are deleted with it.
+        self.affects_whole_fleet = True
         return super().delete(*args, **options)
 
     def revise_vehicles(self, revision: int) -> None:
         self.revision = revision
-        Vehicle.objects.filter(pk=self.pk).update(revision=revision)  # for a save of only some fields
+        # The save that follows may be limited by `update_fields`.
+        Vehicle.objects.filter(pk=self.pk).update(revision=revision)
 
     @property
     def address(self) -> int | None:
@@ -109,7 +113,10 @@ class Vehicle(Configuration):
 
 
 class Assignment(Configuration):
-    """`started_at` is inclusive, and empty for "since always"; `ended_at` is exclusive. Both are whole seconds."""
+    """An assignment is the period in which a vehicle carried a radio.
+
+    `started_at` is inclusive, and empty for "since always". `ended_at` is exclusive. Both are whole seconds.
+    """
 
     vehicle = models.ForeignKey(Vehicle, models.CASCADE, related_name="assignments", verbose_name=_("Vehicle"))
     address = models.BigIntegerField(_("Address"), db_index=True)

@@ -1,4 +1,4 @@
-"""The imported map as this process has it. A new one is taken up at the next use, or within a second."""
+"""Keeps the imported street map in this process's memory, and reloads it at the next use after an import."""
 
 import logging
 import sqlite3
@@ -21,6 +21,8 @@ class Unreadable(Exception):
 
 
 class Map:
+    """A map is one import of the street map, with its gazetteer in memory."""
+
     def __init__(self, build: str) -> None:
         self.id, self.path, self.about = build, folder.imported() / build, folder.about(build)
         if self.about.format != folder.FORMAT:
@@ -38,6 +40,7 @@ class Map:
             raise Unreadable(str(error)) from None
 
     def is_whole(self) -> bool:
+        """Returns whether the map's files still have the total size that they had when they were imported."""
         with suppress(OSError):
             return folder.size_bytes(self.path) == self.about.size_bytes
         return False
@@ -46,7 +49,7 @@ class Map:
 class _Loader:
     def __init__(self) -> None:
         self.map: Map | None = None
-        self.problem = ""  # why the imported one is not in use
+        self.problem = ""  # This says why the newest import is not in use.
         self._lock, self._failed = threading.Lock(), ("", 0.0)
 
     def refresh(self) -> Map | None:
@@ -59,7 +62,8 @@ class _Loader:
                     self.problem = ""
                 elif build != self._failed[0] or time.monotonic() - self._failed[1] > _TRY_AGAIN_S:
                     self.map, self.problem = Map(build), ""
-            except Exception as error:  # a damaged file fails in any of its library's ways; what is loaded stays
+            except Exception as error:
+                # A damaged file can raise any kind of error. The map that is already loaded stays in use.
                 if (problem := failures.explain(error)) != self.problem:
                     log.error("the imported map cannot be read: %s", problem)
                 self.problem, self._failed = problem, (build, time.monotonic())
@@ -70,21 +74,27 @@ _loader = _Loader()
 
 
 def current() -> Map | None:
+    """Returns the current map, or None. It blocks while a new import is being loaded."""
     return _loader.refresh()
 
 
 def without_waiting() -> Map | None:
-    """For alarms. It touches no file, so it may be the last map, or none, while a new one is being read."""
+    """Returns the map in memory without touching a file, so that an alert is never delayed.
+
+    While a new import is being loaded, that is the previous map, or None.
+    """
     return _loader.map
 
 
 def problem() -> str:
-    """For the admin, so it takes the time to look at every file."""
+    """Returns what is wrong with the map, or "". It looks at every file, so it is only for an admin's pages."""
     is_damaged = _loader.map and not _loader.map.is_whole()
     return _loader.problem or (f"files are missing or cut short in {folder.imported()}" if is_damaged else "")
 
 
 def keep_loaded() -> None:
+    """Starts a thread that loads each new import within a second, for the sake of `without_waiting`."""
+
     def watch() -> None:
         while True:
             _loader.refresh()

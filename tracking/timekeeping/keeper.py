@@ -1,7 +1,7 @@
-"""The part of every long-running process that keeps its time in step with the site's.
+"""Keeps a long-running process's clock in step with the site time.
 
-One process at a time is the keeper: it watches its wall clock and brings the stored reckoning up to date. The others
-only follow the moves, and one of them takes over when the reckoning has stood still for a while.
+One process at a time is the *keeper*: it watches its wall clock and updates the stored `Reckoning`. The other processes
+only follow the moves of the site time. One of them takes over when the reckoning has not been updated for a while.
 """
 
 import logging
@@ -27,8 +27,8 @@ _AGREE_WITHIN_S = 10
 class Keeper:
     def __init__(self) -> None:
         self._is_keeper = True
-        self._last_at = 0.0  # the reckoning's, as last seen
-        self._changed_at = -math.inf  # when that was new, in uptime
+        self._last_at = 0.0  # This is `Reckoning.at`, as last seen.
+        self._changed_at = -math.inf  # This is the uptime at which `_last_at` changed.
 
     def begin(self, ran_until: float = 0) -> None:
         """Sets this process's time. Call it before anything is dated. See `reckoning.resume` for `ran_until`."""
@@ -41,7 +41,11 @@ class Keeper:
 
     @staticmethod
     def _kept_by_another() -> Reckoning | None:
-        """No clock can tell whether the reckoning is fresh, so it is watched until it changes."""
+        """Returns the stored reckoning if another process appears to be keeping it, and otherwise None.
+
+        If the wall clock disagrees with the reckoning, no clock can tell whether it is fresh, so it is polled for a
+        change.
+        """
         first = site_time.load()
         if not site_time.is_stored():
             return None
@@ -59,10 +63,11 @@ class Keeper:
         self._changed_at = clock.uptime()
 
     def round(self) -> None:
+        """Follows any move of the site time, and updates the reckoning if this process is the keeper."""
         known = site_time.load()
         clock.catch_up(known.moves, known.moved_s)
         if known.at != self._last_at:
-            self._is_keeper = not bulk.on_postgres()  # on SQLite there is only this process
+            self._is_keeper = not bulk.on_postgres()  # On SQLite there is no other process to be the keeper.
             self._note(known)
         still_s = clock.uptime() - self._changed_at
         self._is_keeper |= still_s > _TAKE_OVER_AFTER_S
@@ -80,7 +85,7 @@ class Keeper:
             try:
                 self.round()
                 is_failing = False
-            except Exception as error:  # the site's time runs on by itself meanwhile
+            except Exception as error:  # The site time keeps running without the database.
                 if not is_failing:
                     log.warning("the reckoning of time cannot be stored: %s", error)
                 is_failing = True

@@ -1,7 +1,9 @@
-"""Moves what is stored along with the site's time.
+"""Shifts the stored times when the site time moves.
 
-A wait keeps its length, so its start and its end move by as much as the time does. A date stays as it is, unless it is
-known to have been given by a wrong time; then it moves too, and `redating` does the same for history.
+A wait keeps its length, so its start and its end move by as much as the site time does. A date stays as it is, unless
+it is known to come from a wrong site time. Then it moves too, and `redating` does the same for history.
+
+A new column that times a wait must be added to `_TIMES`.
 """
 
 from datetime import datetime, timedelta
@@ -26,7 +28,7 @@ from tracking.timekeeping import redating
 class _Times(NamedTuple):
     model: type[Model]
     fields: tuple[str, ...]
-    waiting: Q | None  # the rows in which they time a wait; None if they are only dates
+    waiting: Q | None  # This selects the rows in which the fields time a wait. It is None if they are only dates.
 
 
 _ALL = Q(pk__isnull=False)
@@ -36,7 +38,8 @@ _TIMES = (
     _Times(models.Delivery, ("created_at", "first_tried_at", "due_at"), _OF_ALERT_IN_HAND),
     _Times(models.Delivery, ("sent_at",), None),
     _Times(Alert, ("raised_at", "reopened_at", "notify_at"), _IN_HAND),
-    _Times(Alert, ("opened_at", "cleared_at"), Q(vehicle=None)),  # silences are compared with an outage's times
+    # These move as waits, because silences are compared with an outage's times.
+    _Times(Alert, ("opened_at", "cleared_at"), Q(vehicle=None)),
     _Times(Alert, ("acknowledged_at",), None),
     _Times(models.Destination, ("paused_until",), _ALL),
     _Times(models.Vehicle, ("shelved_until",), _ALL),
@@ -58,9 +61,10 @@ _TIMES = (
 
 
 def move(known: Reckoning, move: Move) -> None:
-    """Call it in the transaction that stores the move, with the reckoning as it was before."""
+    """Shifts everything. Call it in the transaction that stores the move, with the reckoning from before the move."""
     deadlines.hold_rounds()
-    Site.touch()  # every process reads its roster again, and so learns of the move before it stores a report
+    # This makes every process reload its roster, and so learn of the move before it stores another report.
+    Site.touch()
     shift = Shift.of(known, move)
     cleared_of_blame = _move_states(shift)
     for times in _TIMES:
@@ -71,14 +75,15 @@ def move(known: Reckoning, move: Move) -> None:
         _move_shares(shift, shift.wrong_since)
     _move_alerts(shift)
     _take_back_blame(cleared_of_blame, shift)
-    # These periods are still to come. Whatever was sent for them was empty, so they are sent again in their time.
+    # These scheduled reports' periods lie in the future. What was sent for them was empty, so they are sent again when
+    # they are due.
     models.ScheduleRun.objects.filter(due_at__gt=shift.now + shift.by_s).delete()
     storage.move_backups(shift.wait)
     redating.plan(shift, cleared_of_blame)
 
 
 def question_recorders_errors() -> None:
-    """Notes that the recorders' known errors were measured against a time that nothing has borne out."""
+    """Marks the recorders' known clock errors as measured against a site time that nothing has confirmed."""
     suspects = [address for address, state in radios.read_morse().items() if state.clock.eras]
     states = radios.lock(suspects)
     for state in states.values():
@@ -87,7 +92,7 @@ def question_recorders_errors() -> None:
 
 
 def _move_states(shift: Shift) -> dict[int, int]:
-    """Returns the radios whose clocks have turned out to be right, each with the error that it had been given."""
+    """Shifts every radio's state. Returns the supposed error of each radio whose clock proves to have been right."""
     states = radios.lock(Radio.objects.values_list("address", flat=True))
     errors = {address: retiming.shift_state(state, shift) for address, state in states.items()}
     radios.save(states, Roster().deadlines(states))
@@ -95,6 +100,7 @@ def _move_states(shift: Shift) -> dict[int, int]:
 
 
 def _move_field(times: _Times, name: str, shift: Shift) -> None:
+    """Shifts one column, in the rows where it times a wait or was dated by the wrong time."""
     is_datetime = isinstance(times.model._meta.get_field(name), DateTimeField)
 
     def value(seconds: float) -> Any:
@@ -110,7 +116,7 @@ def _move_field(times: _Times, name: str, shift: Shift) -> None:
 
 
 def _move_assignments(shift: Shift) -> None:
-    """A swap that was dated by the wrong time. Both ends move at once, since one must not pass the other."""
+    """Shifts the assignments that were dated by the wrong time. One UPDATE sets both ends, so they cannot cross."""
 
     def moved(edge: datetime | None) -> datetime | None:
         return edge and instant(round(shift.date(edge.timestamp())))
@@ -123,7 +129,7 @@ def _move_assignments(shift: Shift) -> None:
 
 
 def _move_shares(shift: Shift, wrong_since: float) -> None:
-    """A public link that ends by a time that was far ahead must not stay open until then."""
+    """Shifts the end of shared links that were set while the time was far ahead, or they would stay open too long."""
     if shift.by_s < -DAY_S:
         # By now these entries of the audit log have been moved to their true times.
         edits = models.AuditEntry.objects.filter(subject="share", at__gte=instant(wrong_since + shift.by_s))
@@ -133,7 +139,7 @@ def _move_shares(shift: Shift, wrong_since: float) -> None:
 
 
 def _move_alerts(shift: Shift) -> None:
-    """No alert lies in the future. One time is kept as text."""
+    """Shifts back the alerts that would lie in the future, and corrects `silent_since`, which is stored as text."""
     after, by = instant(shift.now + shift.by_s + SECOND_AHEAD_S), timedelta(seconds=shift.by_s)
     if shift.by_s < 0:
         Alert.objects.filter(opened_at__gt=after).update(opened_at=F("opened_at") + by)
@@ -148,7 +154,7 @@ def _move_alerts(shift: Shift) -> None:
 
 
 def _take_back_blame(addresses: dict[int, int], shift: Shift) -> None:
-    """The `clock_wrong` alerts of those radios go, or say that they were a mistake if someone has been told."""
+    """Deletes these radios' `clock_wrong` alerts, or withdraws them as mistaken if anyone may know of them."""
     roster = Roster()
     vehicles = [roster.watch(address).vehicle for address in addresses]
     blamed = Alert.objects.filter(kind="clock_wrong", cleared_at=None, vehicle__in=vehicles)
