@@ -84,7 +84,8 @@ def main() -> None:
     if options.oldest:
         create(options.oldest, list(usable(programs).values())[-1:], [".[maps,postgres,sso]", *lowest_versions()])
         return
-    venv, locked = Path(".venv"), ["-c", "constraints.txt", "-e"]
+    venv = Path(".venv")
+    locked = ["-c", "constraints.txt", "-e"]
     if (venv / "bin/pip").exists():
         failure = install(venv, *locked, ".")
         if failure:

@@ -53,9 +53,10 @@ def whole_day(address: int, day: int) -> Columns:
     return _merged(join([_rows(at, at + _CHUNK_S, address) for at in chunks]), sealed.read(address, day))
 
 
-def _of_open_day(span: Carried, day: int, step: int) -> Iterator[Columns]:
+def _of_unsealed_day(span: Carried, day: int, step: int) -> Iterator[Columns]:
     for at in range(day * DAY_S, (day + 1) * DAY_S, _CHUNK_S)[::step]:
-        start, end = max(at, span.start), min(at + _CHUNK_S, span.end)
+        start = max(at, span.start)
+        end = min(at + _CHUNK_S, span.end)
         if start < end:
             rows = _rows(start, end, span.address)
             yield _merged(rows, sealed.read(span.address, day, NAMES, start, end))
@@ -69,7 +70,7 @@ def _pieces(span: Carried, names: Sequence[str], fixes_only: bool, step: int) ->
             packed = {} if has_rows else sealed.load(span.address, some, with_fixes=fixes_only)
             for day in some:
                 if has_rows:
-                    yield from ({name: piece[name] for name in names} for piece in _of_open_day(span, day, step))
+                    yield from ({name: piece[name] for name in names} for piece in _of_unsealed_day(span, day, step))
                 elif day in packed:
                     yield from filter(None, [sealed.unpack_day(span.address, day, packed[day], names, *span[1:])])
 
@@ -78,7 +79,9 @@ def of_radio(
     span: Carried, names: Sequence[str] = NAMES, *, fixes_only: bool = False, backwards: bool = False
 ) -> Iterator[Columns]:
     """A day or less at a time: no cursor stays open, and memory stays flat. Each piece is itself oldest first."""
-    for piece in _pieces(span, names, fixes_only, -1 if backwards else 1) if span.start < span.end else ():
+    if span.start >= span.end:
+        return
+    for piece in _pieces(span, names, fixes_only, -1 if backwards else 1):
         if fixes_only and not (is_placed := piece["lat"] != NULL).all():
             piece = take(piece, is_placed)
         if len(piece["time"]):
@@ -105,7 +108,8 @@ def of_fleet(wanted: Collection[int], start: int, end: int) -> Iterator[tuple[in
     rows = take(rows, rows["address"].argsort())
     addresses = rows.pop("address")
     among, listed = bulk.among("address", sorted(wanted))
-    source, sealed_days = f"{SealedDay._meta.db_table} WHERE {among} AND day BETWEEN %s AND %s", defaultdict(list)
+    source = f"{SealedDay._meta.db_table} WHERE {among} AND day BETWEEN %s AND %s"
+    sealed_days = defaultdict(list)
     for address, day in bulk.select("address, day", source, [listed, start // DAY_S, (end - 1) // DAY_S]):
         sealed_days[address].append(day)
     for address in sorted(set(addresses.tolist()).intersection(wanted) | sealed_days.keys()):

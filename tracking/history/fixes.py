@@ -46,7 +46,8 @@ class Fixes(Struct, array_like=True, gc=False):
 
 
 def seen(marked: Sequence[Report], start: int) -> Seen:
-    if not (fixes := list(believed.fixes(marked))):
+    fixes = list(believed.fixes(marked))
+    if not fixes:
         return Seen(None, None)
     first = next((fix for fix in reversed(fixes) if fix.at < start), fixes[0])
     return Seen(Point(first.at, first.lat or 0, first.lon or 0), fixes[-1].at)
@@ -64,7 +65,8 @@ def seen_until(vehicle: Vehicle, last: Seen, end: int, *, fixes_only: bool = Tru
 
 def _work_out(reader: derived.Reader) -> Fixes:
     marked = reader.around(0, 0, fixes_only=True)
-    own, around = [fix for fix in marked if reader.start <= fix.at < reader.end], seen(marked, reader.start)
+    own = [fix for fix in marked if reader.start <= fix.at < reader.end]
+    around = seen(marked, reader.start)
     box = None
     if first := around.first:
         lats = [first.north, *(fix.lat or 0 for fix in own if not fix.doubtful)]
@@ -85,6 +87,7 @@ def among(piece: Columns, names: Sequence[str], listed: Sequence[tuple[int, ...]
     """Which rows have one of the listed sets of values. The first name is the time."""
     found = np.zeros(len(piece["time"]), dtype=bool)
     if listed:
-        wanted, rows = set(listed), np.flatnonzero(np.isin(piece["time"], [each[0] for each in listed]))
+        wanted = set(listed)
+        rows = np.flatnonzero(np.isin(piece["time"], [each[0] for each in listed]))
         found[rows] = [each in wanted for each in zip(*(piece[name][rows].tolist() for name in names), strict=True)]
     return found

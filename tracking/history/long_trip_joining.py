@@ -12,7 +12,7 @@ def _is_cut(earlier: StoredTrip, later: StoredTrip) -> bool:
     return earlier.end.at == later.start.at and later.start.at % DAY_S == 0
 
 
-def _beside(vehicle: Vehicle, at: int) -> list[StoredTrip]:
+def _parts_meeting_at(vehicle: Vehicle, at: int) -> list[StoredTrip]:
     """The two parts that meet at this time, if a trip is cut there."""
     found = trips.overlapping(vehicle, at, at + 1) if at % DAY_S == 0 else []
     return found if len(found) == 2 and _is_cut(*found) else []
@@ -20,10 +20,12 @@ def _beside(vehicle: Vehicle, at: int) -> list[StoredTrip]:
 
 def wholes(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[StoredTrip]:
     """For each of these consecutive trips, the whole that `long_trip_cutting` cut it from: nearly always itself."""
-    parts, skipped = list(found), 0
-    while parts and (pair := _beside(vehicle, parts[0].start.at)):
-        parts, skipped = [pair[0], *parts], skipped + 1
-    while parts and (pair := _beside(vehicle, parts[-1].end.at)):
+    parts = list(found)
+    skipped = 0
+    while parts and (pair := _parts_meeting_at(vehicle, parts[0].start.at)):
+        parts = [pair[0], *parts]
+        skipped = skipped + 1
+    while parts and (pair := _parts_meeting_at(vehicle, parts[-1].end.at)):
         parts.append(pair[1])
     runs: list[list[StoredTrip]] = []
     for part in parts:

@@ -11,18 +11,19 @@ from tracking.history import believed, records
 from tracking.models import Vehicle
 
 _RECENT_S = 180
-_ON_ITS_WAY_S = 10  # a record may take this long to arrive, and still count as known
+_TRANSIT_S = 10  # a record may take this long to arrive, and still count as known
 LOOK_BACK_S = 7 * DAY_S
 
 
 def fleet_at(vehicles: Sequence[Vehicle], at: int) -> list[tuple[Vehicle, Report]]:
     """Each vehicle's last believed fix up to then. One read finds most; the others are looked up one by one."""
-    roster, recent = Roster.current(), defaultdict(list)
+    roster = Roster.current()
+    recent = defaultdict(list)
     addresses = {span.address for vehicle in vehicles for span in records.spans(vehicle, at - _RECENT_S, at + 1)}
     for report in records.of_fleet(addresses, at - _RECENT_S, at + 1):
         if held := roster.assignment_at(report.address, report.at):
             recent[held.watch.vehicle].append(report)
-    found = ((v, _plainly_last(recent[v.pk]) or believed.last_fix(v, at - LOOK_BACK_S, at + 1)) for v in vehicles)
+    found = ((v, _last_if_settled(recent[v.pk]) or believed.last_fix(v, at - LOOK_BACK_S, at + 1)) for v in vehicles)
     return [(vehicle, fix) for vehicle, fix in found if fix]
 
 
@@ -31,14 +32,14 @@ def fleet_as_known_at(vehicles: Sequence[Vehicle], at: int) -> list[tuple[Vehicl
     known = []
     for vehicle, fix in fleet_at(vehicles, at):
         last: Report | None = fix
-        if fix.arrived > at + _ON_ITS_WAY_S:
+        if fix.arrived > at + _TRANSIT_S:
             last = believed.last_fix(vehicle, at - LOOK_BACK_S, at + 1 - int(fix.arrived - fix.at))
-        if last and last.arrived <= at + _ON_ITS_WAY_S:
+        if last and last.arrived <= at + _TRANSIT_S:
             known.append((vehicle, last))
     return known
 
 
-def _plainly_last(fixes: list[Report]) -> Report | None:
+def _last_if_settled(fixes: list[Report]) -> Report | None:
     """The last of them, if they are a settled track that it fits."""
     track = belief.Track()
     verdicts = [belief.judge(track, *fix) for fix in filter(None, map(believed.sighting, fixes))]

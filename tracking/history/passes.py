@@ -14,20 +14,26 @@ from tracking.history.derived import Stretch
 from tracking.history.packing import Columns
 from tracking.models import Vehicle
 
-_READ = ("time", "lat", "lon")
-_AT_ONCE = 8
+_COLUMNS = ("time", "lat", "lon")
+_PIECES_AT_ONCE = 8
 
 
 def _near_fixes(vehicle: Vehicle, area: Area, run: Sequence[tuple[Stretch, fixes.Fixes]]) -> Iterator[Columns]:
     """The believed fixes at the ends of the steps near the area, with `follows` as `Area.passes` takes it."""
-    start, end, before = run[0][0].start, run[-1][0].end, run[0][1].seen.first
+    start = run[0][0].start
+    end = run[-1][0].end
+    before = run[0][1].seen.first
     if before and before.at < start:
-        yield dict(zip((*_READ, "follows"), np.array([[before.at], [before.north], [before.east], [0]]), strict=True))
+        yield dict(
+            zip((*_COLUMNS, "follows"), np.array([[before.at], [before.north], [before.east], [0]]), strict=True)
+        )
     strays = [stray for _, kept in run for stray in kept.strays]
-    for days in tables.batches(columns.of_radios(records.spans(vehicle, start, end), _READ, fixes_only=True), _AT_ONCE):
+    for days in tables.batches(
+        columns.of_radios(records.spans(vehicle, start, end), _COLUMNS, fixes_only=True), _PIECES_AT_ONCE
+    ):
         piece = packing.join(days)
         if strays:
-            piece = packing.take(piece, ~fixes.among(piece, _READ, strays))
+            piece = packing.take(piece, ~fixes.among(piece, _COLUMNS, strays))
         if count := len(piece["time"]):
             is_near = np.ones(count + 1, dtype=bool)  # the steps into the piece and out of it are not known here
             is_near[1:-1] = area.near_steps(piece["lat"], piece["lon"])
@@ -40,11 +46,13 @@ def passes(vehicle: Vehicle, area: Area, start: int, end: int) -> Iterator[Pass]
     longest_s = max(LONGEST_STEP_S, min(GAP_S, vehicle.period_s) * 3 // 2)  # a straight way is taken for any usual step
     stretches = list(fixes.of_vehicle(vehicle, start, end + longest_s))
     runs = groupby(stretches, lambda each: bool(each[1].box and area.is_near_box(*each[1].box)))
-    if not (pieces := [piece for is_near, run in runs if is_near for piece in _near_fixes(vehicle, area, list(run))]):
+    pieces = [piece for is_near, run in runs if is_near for piece in _near_fixes(vehicle, area, list(run))]
+    if not pieces:
         return
     near = packing.join(pieces)
     for each in area.passes(near["time"], near["lat"], near["lon"], near["follows"] > 0, longest_s):
         until = fixes.seen_until(vehicle, stretches[-1][1].seen, end) if each.goes_on else each.end
         if each.start < end and until >= start:
-            began_before, goes_on = each.began_before or each.start < start, each.goes_on or until > end
+            began_before = each.began_before or each.start < start
+            goes_on = each.goes_on or until > end
             yield Pass(max(start, each.start), min(end, until), began_before, goes_on, each.estimated)

@@ -15,7 +15,8 @@ from tracking.models import Vehicle, labels
 
 # A row becomes a Report by position, so the columns are listed from its fields.
 _STORED_FIELDS = Report.__struct_fields__[: Report.__struct_fields__.index("address")]
-_FIRST_REPORTS, _REPORTS_AT_ONCE = 64, 1_024  # many a caller wants only a few
+_FIRST_REPORTS = 64
+_REPORTS_AT_ONCE = 1_024  # many a caller wants only a few
 _FIRST_LOOK_BACK_S = 600
 
 
@@ -79,7 +80,8 @@ def backwards(address: int, start: int, end: int) -> Iterator[Report]:
         since = max(start, end - length_s)
         for piece in columns.of_radio(Carried(address, since, end), fixes_only=True, backwards=True):
             yield from _reports(address, piece, -1)
-        end, length_s = since, length_s * 200
+        end = since
+        length_s = length_s * 200
 
 
 def of_fleet(addresses: Collection[int], start: int, end: int) -> list[Report]:

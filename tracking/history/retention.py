@@ -53,13 +53,15 @@ def prune_step(now: float, before_pruning: Callable[[int], None] = lambda kept_f
 
 
 def _delete(model: type[Model], column: str, below: int, most: int) -> int:
-    table, key = model._meta.db_table, ", ".join(f'"{field.column}"' for field in model._meta.pk_fields)
+    table = model._meta.db_table
+    key = ", ".join(f'"{field.column}"' for field in model._meta.pk_fields)
     oldest = f'SELECT {key} FROM {table} WHERE "{column}" < %s ORDER BY {key} LIMIT %s'
     return bulk.execute(f'DELETE FROM {table} WHERE "{column}" < %s AND ({key}) IN ({oldest})', [below, below, most])
 
 
 def _delete_days(below: int) -> int:
-    if not (old := list(RadioDay.objects.filter(day__lt=below).values_list("address", "day")[:_STEP_DAYS])):
+    old = list(RadioDay.objects.filter(day__lt=below).values_list("address", "day")[:_STEP_DAYS])
+    if not old:
         return 0
     with transaction.atomic():
         radios.note_sealed({address for address, _ in old}, below * DAY_S)  # or ingest would take its latest as noted

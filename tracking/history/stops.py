@@ -23,12 +23,16 @@ class Stop(NamedTuple):
 
 def _places(arrival: Point, until: int, rests: Sequence[Rest]) -> Iterator[tuple[Point, int, int]]:
     """Where it stood, from when and until when: in the middle of its longest rest there. Towing makes a new place."""
-    best, since, last_at = Rest(arrival, arrival.at, 0), arrival.at, arrival.at
+    best = Rest(arrival, arrival.at, 0)
+    since = arrival.at
+    last_at = arrival.at
     for rest in rests:
         if best.fixes and trips.is_elsewhere(best.middle, rest.middle.north, rest.middle.east):
             yield best.middle, since, last_at
-            best, since = rest, rest.middle.at
-        best, last_at = max(best, rest, key=lambda each: each.fixes), rest.until
+            best = rest
+            since = rest.middle.at
+        best = max(best, rest, key=lambda each: each.fixes)
+        last_at = rest.until
     yield best.middle, since, until
 
 
@@ -36,18 +40,24 @@ def stops(vehicle: Vehicle, start: int, end: int) -> tuple[list[Stop], Periods]:
     """And when it idled. A stop lasts through a gap in the records, but not past the last of them."""
     stretches = trips.around(vehicle, start, end)
     idle = Periods(*np.array([each for stretch in stretches for each in stretch.idle]).reshape(-1, 2).T)
-    if not (first := next((stretch.seen.first for stretch in stretches if stretch.seen.first), None)):
+    first = next((stretch.seen.first for stretch in stretches if stretch.seen.first), None)
+    if not first:
         return [], idle
-    driven, rests = trips.each_once(stretches), [rest for stretch in stretches for rest in stretch.rests]
-    arrivals, departures = [first, *(trip.end for trip in driven)], [trip.start.at for trip in driven]
+    driven = trips.each_once(stretches)
+    rests = [rest for stretch in stretches for rest in stretch.rests]
+    arrivals = [first, *(trip.end for trip in driven)]
+    departures = [trip.start.at for trip in driven]
     last_at = None
     if not (driven and driven[-1].under_way):
-        departures.append(last_at := seen_until(vehicle, stretches[-1].seen, end + 1, fixes_only=False))
-    rested_from, found = [rest.middle.at for rest in rests], []
+        last_at = seen_until(vehicle, stretches[-1].seen, end + 1, fixes_only=False)
+        departures.append(last_at)
+    rested_from = [rest.middle.at for rest in rests]
+    found = []
     for arrival, departure in zip(arrivals, departures, strict=False):
         own = rests[bisect_left(rested_from, arrival.at) : bisect_left(rested_from, departure)]
         for place, since, until in _places(arrival, departure, own):
             if max(since, start) < min(until, end):
-                ends = since == first.at or since < start, until == last_at or until > end
-                found.append(Stop(place, max(since, start), min(until, end), *ends))
+                began_before = since == first.at or since < start
+                goes_on = until == last_at or until > end
+                found.append(Stop(place, max(since, start), min(until, end), began_before, goes_on))
     return found, idle

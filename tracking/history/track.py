@@ -17,7 +17,7 @@ FIELDS = ("ts", "lat", "lon", "speed_kmh", "azimuth_deg", "altitude_m", "lines",
 MOST_POINTS = 20_000
 Points = dict[str, NDArray[Any]]  # by FIELDS, with NaN for what is not known
 _SHORTEST_GAP_S = 65
-_READ = ("time", "delay_s", "source", "lat", "lon", "speed_kmh", "azimuth", "height", "inputs", "flags", "rss")
+_COLUMNS = ("time", "delay_s", "source", "lat", "lon", "speed_kmh", "azimuth", "height", "inputs", "flags", "rss")
 _WHOLE_NUMBERS = ("speed_kmh", "lines", "rss_dbm")
 
 
@@ -35,7 +35,7 @@ def _unfiltered(piece: Columns, doubts: fixes.Fixes) -> tuple[Points, NDArray[np
         known[name][is_stray] = np.nan
     known["speed_kmh"][fixes.among(piece, ("time", "speed_kmh"), doubts.spikes)] = np.nan
     is_down = piece["flags"] & wire.RADIO_DOWN > 0
-    was_kept = (piece["source"] == wire.REC) & (piece["delay_s"] > wire.LATE_AFTER_S)
+    is_late_record = (piece["source"] == wire.REC) & (piece["delay_s"] > wire.LATE_AFTER_S)
     return {
         "ts": piece["time"],
         "lat": np.round(known["lat"] / wire.UNITS_PER_DEGREE, 7),
@@ -44,7 +44,7 @@ def _unfiltered(piece: Columns, doubts: fixes.Fixes) -> tuple[Points, NDArray[np
         "azimuth_deg": np.round(known["azimuth"] * 360 / 256, 1),
         "altitude_m": known["height"] / 10,
         "lines": known["inputs"] + ((piece["flags"] & wire.RTS) << wire.RTS_INPUT),
-        "rss_dbm": np.where(is_down | was_kept, np.nan, -known["rss"]),
+        "rss_dbm": np.where(is_down | is_late_record, np.nan, -known["rss"]),
         "radio_down": is_down,
     }, is_stray
 
@@ -54,15 +54,17 @@ def _points(vehicle: Vehicle, start: int, end: int, hidden: Hidden) -> Iterator[
     stray fix whose inputs have changed.
     """
     longest_s = max(Site.load().limits.longest_silence_s(vehicle.period_s), _SHORTEST_GAP_S)
-    lines_before = fix_before = np.array([np.nan])
+    lines_before = np.array([np.nan])
+    fix_before = np.array([np.nan])
     for stretch, doubts in fixes.of_vehicle(vehicle, start, end):
         spans = records.spans(vehicle, max(start, stretch.start), min(end, stretch.end))
-        if pieces := list(columns.of_radios(spans, _READ)):
+        if pieces := list(columns.of_radios(spans, _COLUMNS)):
             piece = packing.join(pieces)
             if hidden:
                 piece = packing.take(piece, hidden.periods.seconds_between(piece["time"], piece["time"] + 1) == 0)
             points, is_stray = _unfiltered(piece, doubts)
-            is_placed, has_lines = ~np.isnan(points["lat"]), ~np.isnan(points["lines"])
+            is_placed = ~np.isnan(points["lat"])
+            has_lines = ~np.isnan(points["lines"])
             lines_before = _last_known(points["lines"], lines_before[-1])
             fix_before = _last_known(np.where(is_placed, points["ts"], np.nan), fix_before[-1])
             points["gap"] = is_placed & (points["ts"] - fix_before[:-1] > longest_s)
@@ -74,7 +76,8 @@ def _thinned(points: Points) -> Points:
     """Drops most of every second point, the least bent first. Gaps and changes of input or radio stay longest."""
     lat, lon, gap, down, lines = (points[name] for name in ("lat", "lon", "gap", "radio_down", "lines"))
     at = np.arange(1, len(lat) - 1, 2)
-    before, after = at - 1, at + 1
+    before = at - 1
+    after = at + 1
     bend = np.abs(
         (lat[at] - lat[before]) * (lon[after] - lon[before]) - (lon[at] - lon[before]) * (lat[after] - lat[before])
     )
@@ -103,17 +106,21 @@ def _stops(found: list[trips.StoredTrip], points: list[tuple[Any, ...]]) -> Iter
     for trip in found:
         if trip.start.at > since:
             yield {"from_ts": since, "to_ts": trip.start.at, "lat": trip.start.lat, "lon": trip.start.lon}
-        since, lat, lon = trip.end.at, trip.end.lat, trip.end.lon
+        since = trip.end.at
+        lat = trip.end.lat
+        lon = trip.end.lon
     if placed[-1][0] > since and not (found and found[-1].under_way):
         yield {"from_ts": since, "to_ts": placed[-1][0], "lat": lat, "lon": lon}
 
 
 def track(vehicle: Vehicle, start: int, end: int, hidden: Hidden, most: int = MOST_POINTS) -> dict[str, Any]:
     pieces: list[Points] = []
-    total = held = 0
+    total = 0
+    held = 0
     for piece in _points(vehicle, start, end, hidden):
         pieces.append(piece)
-        total, held = total + len(piece["ts"]), held + len(piece["ts"])
+        total = total + len(piece["ts"])
+        held = held + len(piece["ts"])
         if held >= 10 * most:
             pieces = [_thinned(packing.join(pieces))]
             held = len(pieces[0]["ts"])

@@ -55,7 +55,9 @@ class Driving(Struct, array_like=True, gc=False):
 
 def _fixes(reports: Iterable[Report], wiring: Setup) -> Iterator[Fix]:
     """Believed ones, with the ignition as it was last reported. A key turned under a roof is turned at the last fix."""
-    key_off, last, recorded_at = False, None, BEGINNING
+    key_off = False
+    last = None
+    recorded_at = BEGINNING
     for report in reports:
         if report.source == REC and report.lat is not None:
             recorded_at = report.at
@@ -77,7 +79,8 @@ def _fixes(reports: Iterable[Report], wiring: Setup) -> Iterator[Fix]:
 def whole_trips(reader: derived.Reader, setup: Setup) -> tuple[list[Report], list[Trip]]:
     """History is read beyond the stretch until the trips that cross its edges have both their ends."""
     start, end = reader.start, reader.end
-    before = after = max(_FIRST_MARGIN_S, setup.holds_s)
+    before = max(_FIRST_MARGIN_S, setup.holds_s)
+    after = before
     while True:
         reports = reader.around(before, after)
         found = (t for t in trips_of_believed(_fixes(reports, setup)) if t.end.at >= start and t.start.at < end)
@@ -92,7 +95,8 @@ def whole_trips(reader: derived.Reader, setup: Setup) -> tuple[list[Report], lis
 
 
 def setup_of(vehicle: Vehicle, roster: Roster) -> Setup:
-    wiring, silence_s = vehicle.wiring, roster.site.limits.longest_silence_s(vehicle.period_s)
+    wiring = vehicle.wiring
+    silence_s = roster.site.limits.longest_silence_s(vehicle.period_s)
     return Setup(wiring.inverted, wiring.ignition, max(GAP_S, silence_s), silence_s, vehicle.profile_id is not None)
 
 
@@ -128,7 +132,8 @@ def _work_out(reader: derived.Reader) -> Driving:
         # One that ends under a roof is over once the modem has gone on reporting for long with no fix.
         under_way = trip.under_way and reports[-1].at - trip.end.at < LONGEST_PAUSE_S
         stored.append(StoredTrip(_point(trip.start), _point(trip.end), trip.distance_m, trip.max_speed_kmh, under_way))
-    rests, around = list(_rests(reports, trips, reader.start, reader.end)), seen(reports, reader.start)
+    rests = list(_rests(reports, trips, reader.start, reader.end))
+    around = seen(reports, reader.start)
     around.last_at = reports[-1].at if reports else None
     return Driving(stored, list(used.idle), rests, around, used.sums.T.astype("<i8").tobytes())
 

@@ -37,7 +37,7 @@ class Crossings(Struct, array_like=True, gc=False):
     seen: Seen
 
 
-def _clear_start(reader: derived.Reader, zones: ZoneIndex) -> int:
+def _unambiguous_start(reader: derived.Reader, zones: ZoneIndex) -> int:
     """The time of a fix before the stretch that was near no edge. From there on, being in a zone has one answer."""
     start = reader.start
     for batch in tables.batches(islice(reader.fixes_before(start), _MOST_FIXES_BEFORE), 2 * believed.CONTEXT_FIXES):
@@ -71,7 +71,7 @@ def _work_out(reader: derived.Reader) -> Crossings:
     zones = reader.roster.zones
     if not zones.signature[0]:
         return Crossings([], [], Seen(None, None))
-    marked = reader.around(reader.start - _clear_start(reader, zones), LINGER_S + LONGEST_STEP_S, fixes_only=True)
+    marked = reader.around(reader.start - _unambiguous_start(reader, zones), LINGER_S + LONGEST_STEP_S, fixes_only=True)
     events = list(_events(list(believed.fixes(marked)), zones))
     before = {zone: what for at, zone, what in events if at < reader.start}
     own = [event for event in events if reader.start <= event[0] < reader.end]
@@ -83,7 +83,8 @@ METHOD = derived.Method("visits", Crossings, _work_out, lambda vehicle, roster: 
 
 def visits(vehicle: Vehicle, start: int, end: int) -> list[Visit]:
     """A visit lasts through a gap in the records, and one with no end yet lasts until the vehicle's last fix."""
-    if not (stretches := [value for _, value in derived.read(METHOD, vehicle, start, end + 1)]):
+    stretches = [value for _, value in derived.read(METHOD, vehicle, start, end + 1)]
+    if not stretches:
         return []
     entered = dict.fromkeys(stretches[0].inside, (BEGINNING, FOUND_INSIDE))
     whole = []

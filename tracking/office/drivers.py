@@ -23,7 +23,8 @@ def of_trips(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]:
         return []
     by_shift = _by_shift(vehicle, found)
     has_tracker = any(is_tracker(span.address) for span in records.spans(vehicle, BEGINNING, END))
-    if not (holders := _holders() if has_tracker else {}):
+    holders = _holders() if has_tracker else {}
+    if not holders:
         return by_shift
     wholes = long_trip_joining.wholes(vehicle, found)
     by_key = _by_key(vehicle, long_trip_joining.distinct(wholes), holders)
@@ -58,7 +59,8 @@ def _by_key(vehicle: Vehicle, found: Sequence[StoredTrip], holders: Holders) -> 
     """By each trip's start: the first key in it, or else the last since the trip before. Some are told only once."""
     start, end = found[0].start.at, found[-1].end.at + 1
     spans = [span for span in records.spans(vehicle, start - _KEY_BEFORE_S, end) if is_tracker(span.address)]
-    times, keys = list[int](), list[int]()
+    times = list[int]()
+    keys = list[int]()
     for piece in columns.of_radios(spans, ("time", "driver_key")):
         times += piece["time"][piece["driver_key"] > 0].tolist()
         keys += piece["driver_key"][piece["driver_key"] > 0].tolist()
@@ -68,7 +70,8 @@ def _by_key(vehicle: Vehicle, found: Sequence[StoredTrip], holders: Holders) -> 
         return next((name for until, name in held[keys[index]] if until > times[index]), None)
 
     earlier = [t.end.at for t in trips.overlapping(vehicle, start - _KEY_BEFORE_S, start) if t.end.at <= start]
-    drivers, last_end = dict[int, str | None](), max(earlier, default=0)
+    drivers = dict[int, str | None]()
+    last_end = max(earlier, default=0)
     for trip in found:
         index = bisect_left(times, trip.start.at)
         if index < len(times) and times[index] <= trip.end.at:

@@ -40,9 +40,8 @@ def odometer_now_km(vehicle: Vehicle) -> float | None:
 
 def engine_h(vehicle: Vehicle, at: int = END) -> float | None:
     """The time with the ignition on, or with no ignition wired, the time of driving."""
-    if not (
-        reading := next((each for each in vehicle.readings.exclude(engine_h=None) if each.at.timestamp() <= at), None)
-    ):
+    reading = next((each for each in vehicle.readings.exclude(engine_h=None) if each.at.timestamp() <= at), None)
+    if not reading:
         return None
     since = int(reading.at.timestamp())
     quarters = trips.sums(vehicle, since, at)

@@ -19,7 +19,7 @@ from tracking.models import Alert, Assignment, TripNote, Vehicle
 
 HIDDEN_WITHIN_M = 500  # the neighbouring trips are hidden while they are this near a private trip's end
 _LONGEST_NEAR_S = 1800  # but for no longer than this
-_LOOKS_S = (DAY_S, 40 * DAY_S, 3660 * DAY_S)  # for a neighbouring trip, which is nearly always near
+_SEARCH_WINDOWS_S = (DAY_S, 40 * DAY_S, 3660 * DAY_S)  # for a neighbouring trip, which is nearly always near
 
 
 class Noted(NamedTuple):
@@ -43,7 +43,8 @@ def of_trips(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[Noted]:
         return [Noted()] * len(found)
     found = long_trip_joining.wholes(vehicle, found)
     own: list[list[TripNote]] = [[] for _ in found]
-    starts, ends = [trip.start.at for trip in found], [trip.end.at for trip in found]
+    starts = [trip.start.at for trip in found]
+    ends = [trip.end.at for trip in found]
     for note in overlapping(vehicle, starts[0], ends[-1]):
         start, end = span(note)
         for index in range(bisect_right(ends, start), bisect_left(starts, end)):
@@ -55,17 +56,17 @@ def of_trips(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[Noted]:
 
 
 def _previous_trip(vehicle: Vehicle, at: int) -> StoredTrip | None:
-    for look_s in _LOOKS_S:
-        if earlier := [trip for trip in trips.overlapping(vehicle, at - look_s, at) if trip.end.at <= at]:
+    for window_s in _SEARCH_WINDOWS_S:
+        if earlier := [trip for trip in trips.overlapping(vehicle, at - window_s, at) if trip.end.at <= at]:
             return earlier[-1]
     return None
 
 
 def _next_trip(vehicle: Vehicle, at: int) -> StoredTrip | None:
-    for look_s in _LOOKS_S:
-        if later := [trip for trip in long_trip_joining.overlapping(vehicle, at, at + look_s) if trip.start.at >= at]:
+    for window_s in _SEARCH_WINDOWS_S:
+        if later := [trip for trip in long_trip_joining.overlapping(vehicle, at, at + window_s) if trip.start.at >= at]:
             return later[0]
-        if at + look_s > clock.now():
+        if at + window_s > clock.now():
             break
     return None
 
@@ -150,7 +151,7 @@ def keep_alerts_private(stored: Assignment, new: Assignment | None) -> None:
 
     Those trips may go to another vehicle along with their notes, but their alerts stay where they are.
     """
-    start = end = END
+    start, end = END, END
     if new and (new.vehicle_id, new.address) == (stored.vehicle_id, stored.address):
         start, end = instants.span(new.started_at, new.ended_at)
     for note in TripNote.objects.filter(private=True, vehicle=stored.vehicle_id, address=stored.address):

@@ -13,7 +13,9 @@ from tracking.alerts import lifecycle, raising
 from tracking.models import Alert, Service, Vehicle
 from tracking.office import meters
 
-BEFORE_KM, BEFORE_H, BEFORE_DAYS = 500, 20, 14
+BEFORE_KM = 500
+BEFORE_H = 20
+BEFORE_DAYS = 14
 _SHARE_OF_INTERVAL = 0.25  # the reminder comes no sooner, or a short interval would be due as soon as it was done
 
 
@@ -61,7 +63,8 @@ def remind(vehicle: Vehicle, now: Meters) -> None:
         retired_at = Vehicle.objects.select_for_update(no_key=True).get(pk=vehicle.pk).retired_at
         planned = [] if retired_at else Service.objects.filter(vehicle=vehicle)
         near = {f"service:{each.pk}": each for each in planned if is_near(each, Left.of(each, now))}
-        still_open, ended = Alert.objects.filter(vehicle=vehicle, kind="service_due", cleared_at=None), []
+        still_open = Alert.objects.filter(vehicle=vehicle, kind="service_due", cleared_at=None)
+        ended = []
         for alert in still_open:
             if alert.cause in near and alert.detail == _due(near[alert.cause]):
                 del near[alert.cause]
@@ -72,7 +75,7 @@ def remind(vehicle: Vehicle, now: Meters) -> None:
         lifecycle.open_new([Alert(cause=cause, label=s.name, detail=_due(s), **about) for cause, s in near.items()])
 
 
-def _months_on(day: date, months: int) -> date:
+def _add_months(day: date, months: int) -> date:
     year, month = divmod(12 * day.year + day.month - 1 + months, 12)
     return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
 
@@ -83,5 +86,5 @@ def plan_next(service: Service, now: Meters) -> None:
         raise ValidationError(_("Type a reading first, so that the next time can be counted from it."))
     service.due_km = service.every_km and round(now.odometer_km or 0) + service.every_km
     service.due_engine_h = service.every_engine_h and round(now.engine_h or 0) + service.every_engine_h
-    service.due_on = _months_on(clock.today(), service.every_months) if service.every_months else None
+    service.due_on = _add_months(clock.today(), service.every_months) if service.every_months else None
     service.done_at = clock.moment()

@@ -21,8 +21,8 @@ class OfficeUpkeep:
     """What it remembers only saves work: a vehicle is looked at again once anything that it depends on has changed."""
 
     def __init__(self) -> None:
-        self._seen: dict[int, int] = {}
-        self._looked_at: dict[int, float] = {}
+        self._fingerprints: dict[int, int] = {}
+        self._checked_at: dict[int, float] = {}
         self._notes_carried_to: int | None = None
 
     def before_pruning(self, kept_from: int) -> None:
@@ -51,19 +51,19 @@ class OfficeUpkeep:
             if carrier in with_services:
                 facts[carrier].append(tuple(reading))
         carriers = [pair for pair in Assignment.objects.values_list("address", "vehicle") if pair[1] in facts]
-        states, common = (
-            radios.read(address for address, _ in carriers),
-            (Site.current_revision(), clock.today()),
-        )
+        states = radios.read(address for address, _ in carriers)
+        common = (Site.current_revision(), clock.today())
         for address, carrier in carriers:
             facts[carrier].append((states[address].version if address in states else 0,))
-        for pk in sorted(facts, key=lambda pk: self._looked_at.get(pk, 0)):  # a round may be given up midway
-            if self._seen.get(pk) != (basis := hash((*common, *facts[pk]))):
+        for pk in sorted(facts, key=lambda pk: self._checked_at.get(pk, 0)):  # a round may be given up midway
+            basis = hash((*common, *facts[pk]))
+            if self._fingerprints.get(pk) != basis:
                 # The first look takes old notes too, which an earlier release may have given a shorter period.
-                notes.update_hidden(private.filter(recent if pk in self._seen else Q(), vehicle=pk))
+                notes.update_hidden(private.filter(recent if pk in self._fingerprints else Q(), vehicle=pk))
                 if pk in with_services:
                     self._remind(pk)
-                self._seen[pk], self._looked_at[pk] = basis, time.monotonic()
+                self._fingerprints[pk] = basis
+                self._checked_at[pk] = time.monotonic()
                 yield
 
     @staticmethod

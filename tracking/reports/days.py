@@ -25,8 +25,10 @@ PRESETS = {
 
 def preset(name: str) -> tuple[date, date]:
     """The first and the last day of one of PRESETS, or else of yesterday and today. A week begins on Monday."""
-    today, day = clock.today(), timedelta(days=1)
-    monday, first = today - today.weekday() * day, today.replace(day=1)
+    today = clock.today()
+    day = timedelta(days=1)
+    monday = today - today.weekday() * day
+    first = today.replace(day=1)
     return {
         "today": (today, today),
         "yesterday": (today - day, today - day),
@@ -49,7 +51,8 @@ class Days:
         zone = timezone.get_default_timezone()
         midnights = (datetime.combine(day, time(), zone) for day in (*self.dates, last + timedelta(days=1)))
         self.edges = [int(midnight.timestamp()) for midnight in midnights]
-        self.start, self.end = self.edges[0], self.edges[-1]
+        self.start = self.edges[0]
+        self.end = self.edges[-1]
 
     def __iter__(self) -> Iterator[tuple[date, int, int]]:
         """Each day, with its start and end."""

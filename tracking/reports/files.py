@@ -14,10 +14,12 @@ def write(table: Table, kind: str) -> Iterator[bytes]:
     """Each row has the time zone, and the credit for the map's data."""
     more = {str(_("Time zone")): settings.TIME_ZONE} | ({str(_("Map data")): table.credit} if table.credit else {})
     later = [n for n, column in enumerate(table.columns) if column.follows_time_zone]
-    own, added = range(len(table.columns)), range(len(table.columns), len(table.columns) + len(more))
+    own = range(len(table.columns))
+    added = range(len(table.columns), len(table.columns) + len(more))
     order = [*(n for n in own if n not in later), added[0], *later, *added[1:]]
     in_order = itemgetter(*order)
-    header, same = in_order([*(str(column.heading) for column in table.columns), *more]), tuple(more.values())
+    header = in_order([*(str(column.heading) for column in table.columns), *more])
+    same = tuple(more.values())
     times = [place for place, n in enumerate(order) if n in table.times]
     rows = (in_order(cells + same) for cells, _about in table.all())
     return tables.WRITERS[kind](header, rows, times)

@@ -23,7 +23,8 @@ from tracking.reader import HistoryReader, Trip
 from tracking.reports.columns import Mean, Row
 from tracking.reports.days import Days
 
-_MM_A_KM, _S_AN_HOUR = 1e6, 3600
+_MM_PER_KM = 1e6
+_S_PER_HOUR = 3600
 
 
 class Scope(NamedTuple):
@@ -54,12 +55,12 @@ def _has_ignition(vehicle: Vehicle, scope: Scope) -> bool:
 
 
 def _km(millimetres: int) -> float:
-    return max(0, millimetres) / _MM_A_KM
+    return max(0, millimetres) / _MM_PER_KM
 
 
 def daily(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
     for (day, start, end), sums in _by_day(vehicle, scope):
-        values = (day, _km(sums[usage.MILLIMETRES]), sums[usage.DRIVING_S] / _S_AN_HOUR, sums[usage.TRIPS])
+        values = (day, _km(sums[usage.MILLIMETRES]), sums[usage.DRIVING_S] / _S_PER_HOUR, sums[usage.TRIPS])
         yield Row(vehicle, day, start, end, values)
 
 
@@ -75,11 +76,12 @@ def overview(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
     alerts = Counter(days.day_of(int(at.timestamp())) for at in opened)
     for (day, start, end), sums in _by_day(vehicle, scope):
         driving_s = sums[usage.DRIVING_S]
-        driven = (_km(sums[usage.MILLIMETRES]), sums[usage.TRIPS], driving_s / _S_AN_HOUR)
-        idle_h = sums[usage.IDLE_S] / _S_AN_HOUR if has_ignition else None
+        driven = (_km(sums[usage.MILLIMETRES]), sums[usage.TRIPS], driving_s / _S_PER_HOUR)
+        idle_h = sums[usage.IDLE_S] / _S_PER_HOUR if has_ignition else None
         could_be_used = start < usable_until or driving_s > 0
-        shares = Mean(100 * (driving_s > 0), could_be_used), Mean(100 * sums[usage.CONTACT_S], driving_s)
-        yield Row(vehicle, day, start, end, (*driven, idle_h, shares[0], alerts[day], shares[1]))
+        days_used = Mean(100 * (driving_s > 0), could_be_used)
+        availability = Mean(100 * sums[usage.CONTACT_S], driving_s)
+        yield Row(vehicle, day, start, end, (*driven, idle_h, days_used, alerts[day], availability))
 
 
 def _places(points: Sequence[Any], scope: Scope) -> list[tuple[Any, float | None, float | None]]:
@@ -145,7 +147,7 @@ def input_hours(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
     ]
     for (day, start, end), sums in _by_day(vehicle, scope):
         for line, name in named if sums[usage.OBSERVED_S] else ():
-            hours = sums[usage.ON_S + line] / _S_AN_HOUR, sums[usage.OBSERVED_S] / _S_AN_HOUR
+            hours = sums[usage.ON_S + line] / _S_PER_HOUR, sums[usage.OBSERVED_S] / _S_PER_HOUR
             yield Row(vehicle, day, start, end, (day, name, *hours, _km(sums[usage.ON_MILLIMETRES + line])))
 
 
@@ -166,7 +168,8 @@ def alert_log(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
     for alert in alerts:
         label = None if alert.lat is None else next(labels)
         label = _("Private") if alert.is_private else label
-        opened, cleared = alert.opened_at.timestamp(), alert.cleared_at and alert.cleared_at.timestamp()
+        opened = alert.opened_at.timestamp()
+        cleared = alert.cleared_at and alert.cleared_at.timestamp()
         wait = (
             Mean((alert.acknowledged_at - alert.raised_at).total_seconds(), 1) if alert.acknowledged_at else Mean(0, 0)
         )
@@ -178,6 +181,6 @@ def roadwork(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
     names = {activity.pk: activity.name for activity in Roster.current().activities}
     days = scope.days
     for day, line in scope.reader.of(vehicle).roadwork(scope.imported, days.start, days.end, days.day_of):
-        figures = (line.matched_m / 1000, line.unmatched_m / 1000, line.milliseconds / 1000 / _S_AN_HOUR)
+        figures = (line.matched_m / 1000, line.unmatched_m / 1000, line.milliseconds / 1000 / _S_PER_HOUR)
         values = (day, names.get(line.activity, ""), line.road, line.since, line.at, *figures)
         yield Row(vehicle, day, line.since, line.at, values, line.road)

@@ -34,7 +34,8 @@ log = logging.getLogger(__name__)
 
 MOST_MADE_UP = 7  # periods that were missed while the site was down
 MOST_BYTES = 15_000_000  # as an e-mail it is a third larger
-RETRY_S, TRIED_FOR_S = 300, 7 * DAY_S
+RETRY_S = 300
+TRIED_FOR_S = 7 * DAY_S
 
 
 def check(destination: Destination, group: Group | None, kind: str, by: str) -> None:
@@ -55,7 +56,8 @@ def periods(schedule: Schedule, now: float) -> Iterator[tuple[date, date, float]
 @contextmanager
 def _message(schedule: Schedule, first: date, last: date, pace: Callable[[], None]) -> Iterator[Text]:
     """In the destination's language, of its groups alone, and with no private trip's places."""
-    destination, kind = schedule.destination, KINDS[schedule.kind]
+    destination = schedule.destination
+    kind = KINDS[schedule.kind]
     vehicles = Vehicle.objects.filter(Q(group=schedule.group_id) if schedule.group_id else Q())
     if groups := list(destination.groups.all()):
         vehicles = vehicles.filter(group__in=groups)
@@ -103,12 +105,12 @@ def send_due(now: float, pace: Callable[[], None] = lambda: None) -> None:
         if lease := leases.take("report", [pk]):
             with lease:
                 if run := due_runs.filter(pk=pk).first():  # another worker may have just finished it
-                    _try(run, pace)
+                    _attempt(run, pace)
     failing = owed.filter(sent_at=None, due_at__range=(now - TRIED_FOR_S, now - RETRY_S)).exclude(error="")
     site_alerts.check_schedules({run.schedule for run in failing}, now)
 
 
-def _try(run: ScheduleRun, pace: Callable[[], None]) -> None:
+def _attempt(run: ScheduleRun, pace: Callable[[], None]) -> None:
     row = ScheduleRun.objects.filter(pk=run.pk)
     ours = row.exclude(next_try_at=None)  # until one worker hands it over
     try:

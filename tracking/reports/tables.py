@@ -65,8 +65,8 @@ class Sums:
     def __init__(self, kind: Kind, key: Callable[[Row], Any], only: str = "") -> None:
         self._key = key
         wanted = [n for n, column in enumerate(kind.columns) if column.combine and only in ("", column.key)]
-        self._places = sorted(wanted, key=lambda n: kind.columns[n].key != "count")
-        self.columns = [kind.columns[n] for n in self._places]
+        self._indexes = sorted(wanted, key=lambda n: kind.columns[n].key != "count")
+        self.columns = [kind.columns[n] for n in self._indexes]
         self._so_far: dict[Any, list[Any]] = {}
 
     def add(self, rows: Sequence[Row]) -> None:
@@ -76,8 +76,8 @@ class Sums:
         for key, values in by_key.items():
             earlier = self._so_far.get(key)
             self._so_far[key] = [
-                column.combine([each[place] for each in values] + ([earlier[n]] if earlier else []))  # type: ignore[misc]
-                for n, (place, column) in enumerate(zip(self._places, self.columns, strict=True))
+                column.combine([each[index] for each in values] + ([earlier[n]] if earlier else []))  # type: ignore[misc]
+                for n, (index, column) in enumerate(zip(self._indexes, self.columns, strict=True))
             ]
 
     def shown(self) -> dict[Any, tuple[Any, ...]]:
@@ -96,11 +96,14 @@ class Table:
         self, reader: HistoryReader, kind: Kind, vehicles: QuerySet[Vehicle], days: Days, by: str = "", sort: str = ""
     ) -> None:
         """`sort` is a column's key, after a minus for the highest first."""
-        self.kind, self.days, self.by, self.sort = kind, days, by or kind.summed_by, sort
+        self.kind = kind
+        self.days = days
+        self.by = by or kind.summed_by
+        self.sort = sort
         in_use = vehicles.exclude(retired_at__lt=instant(days.start)).select_related("profile", "group")
         self.vehicles = sorted(in_use.prefetch_related("assignments"), key=lambda v: (natural(v.name), v.pk))
-        place = next((n for n, column in enumerate(kind.columns) if column.key == kind.subject), None)
-        self.subject: Callable[[Row], Any] = lambda row: None if place is None else row.values[place]
+        index = next((n for n, column in enumerate(kind.columns) if column.key == kind.subject), None)
+        self.subject: Callable[[Row], Any] = lambda row: None if index is None else row.values[index]
         self.totals = Sums(kind, (lambda row: None) if kind.adds_up else self.subject)
         self.sums = [self.totals]
         self.count = 0
@@ -109,7 +112,7 @@ class Table:
         self.problem = valhalla.what_is_missing(self._imported) if kind.needs_routing else ""
         self.credit = self._imported.about.credit if self._imported else None
         if self.by:
-            subjects = [] if place is None else [kind.columns[place]]
+            subjects = [] if index is None else [kind.columns[index]]
             self.columns = [WAYS[self.by].column, *subjects, *self.totals.columns]
         else:
             self.columns = [_NAME, *(column for column in kind.columns if column.key != "count")]
@@ -163,14 +166,15 @@ class Table:
 
     def _first_sorted(self, most: int) -> list[Line]:
         """Empty cells come last either way."""
-        place, falling = self.keys.index(self.sort.removeprefix("-")), self.sort.startswith("-")
+        index = self.keys.index(self.sort.removeprefix("-"))
+        descending = self.sort.startswith("-")
 
         def rank(line: Line) -> tuple[bool, Any]:
-            cell = line[0][place]
+            cell = line[0][index]
             is_empty = cell in (None, "")
-            return is_empty != falling, 0 if is_empty else _rank(cell)
+            return is_empty != descending, 0 if is_empty else _rank(cell)
 
-        lines = (heapq.nlargest if falling else heapq.nsmallest)(min(most, MOST_SORTED), self.unsorted(), key=rank)
+        lines = (heapq.nlargest if descending else heapq.nsmallest)(min(most, MOST_SORTED), self.unsorted(), key=rank)
         if min(most, self.count) > MOST_SORTED:
             problem = _("No more than %(limit)s rows can be sorted. Choose a shorter period, or leave them unsorted.")
             raise ValidationError(problem % {"limit": MOST_SORTED})

@@ -44,12 +44,14 @@ def lines(
     pieces = list(work.pieces(vehicle, start, end))
     labels = _labels(imported, {each.way for piece in pieces for each in piece.treated}) if imported and pieces else {}
     found: dict[tuple[date, int, str], Line] = {}
-    unnamed, unmatched = _("Unnamed road"), _("Not matched to a road")
+    unnamed = _("Unnamed road")
+    unmatched = _("Not matched to a road")
 
     def add(day: date, each: work.Treated | work.Unmatched, road: str) -> Line:
         road = _("Private") if hidden.has_middle_of(each.since, each.at) else road
         line = found.setdefault((day, each.activity, road), Line(each.activity, road, each.since, each.at))
-        line.at, line.milliseconds = each.at, line.milliseconds + each.milliseconds
+        line.at = each.at
+        line.milliseconds = line.milliseconds + each.milliseconds
         return line
 
     for piece in pieces:

@@ -26,7 +26,9 @@ from tracking.roadwork import work
 MOST_UNTREATED = 30_000  # ways
 _WORKS_FOR_S = 3  # on what the worker has not come to yet; the rest is counted as pending
 _WORKER_GONE_S = 600
-_SAME_PLACE_M, _SAME_PASS_S, _SHORTEST_UNTREATED_M = 5, 300, 15
+_SAME_PLACE_M = 5
+_SAME_PASS_S = 300
+_SHORTEST_UNTREATED_M = 15
 
 
 class _Stretch(NamedTuple):
@@ -37,27 +39,29 @@ class _Stretch(NamedTuple):
     vehicle: Vehicle | None
 
 
-class _Gathered:
+class _CollectedWork:
     """Today's work comes from the worker, a little behind, since working it out for each look would take minutes."""
 
     def __init__(self, vehicles: Iterable[Vehicle], start: int, end: int) -> None:
         self.pieces: list[tuple[Vehicle, work.Piece]] = []
         self.pending: set[int] = set()
         self.has_failed = False
-        self.matched_to = now = clock.now()
-        roster, worker_at, deadline = Roster.current(), Status.load().matched_to, time.monotonic() + _WORKS_FOR_S
+        now = clock.now()
+        self.matched_to = now
+        roster = Roster.current()
+        worker_at = Status.load().matched_to
+        deadline = time.monotonic() + _WORKS_FOR_S
         for vehicle in vehicles:
-            for stretch, data, is_valid, lacks_only_newest in derived.kept(
-                work.METHOD, vehicle, start - GAP_S, end, roster
-            ):
+            cached = derived.kept(work.METHOD, vehicle, start - GAP_S, end, roster)
+            for stretch, data, is_valid, lacks_only_newest in cached:
                 value = work.METHOD.decode(data)
                 if value is not None and lacks_only_newest and abs(now - worker_at) < _WORKER_GONE_S:
                     self.matched_to = min(now, worker_at)
                 elif value is None or not is_valid:
-                    value = self._afresh(derived.Reader(vehicle, stretch, roster, value), deadline)
+                    value = self._recompute(derived.Reader(vehicle, stretch, roster, value), deadline)
                 self.pieces += [(vehicle, piece) for piece in value]
 
-    def _afresh(self, reader: derived.Reader, deadline: float) -> list[work.Piece]:
+    def _recompute(self, reader: derived.Reader, deadline: float) -> list[work.Piece]:
         """If it cannot be done now, what was matched before is shown, and the answer says so."""
         if time.monotonic() < deadline and not self.has_failed:
             try:
@@ -77,13 +81,15 @@ def _stretches(road: Road, passes: Sequence[tuple[work.Treated, Vehicle]]) -> li
             kept.append(mark)
     edges = np.array([*kept, marks[-1]])
     middles = (edges[:-1] + edges[1:]) / 2
-    counts, lasts = np.zeros(len(middles), dtype=int), np.full(len(middles), -1)
+    counts = np.zeros(len(middles), dtype=int)
+    lasts = np.full(len(middles), -1)
     passes = sorted(passes, key=lambda each: each[0].at)
     for index, (each, _vehicle) in enumerate(passes):
         covered = slice(*middles.searchsorted([each.start_m, each.end_m]))
         counts[covered] += 1
         lasts[covered] = index
-    found, first_at = list[_Stretch](), 0
+    found = list[_Stretch]()
+    first_at = 0
     for start_m, end_m, count, last in zip(kept, edges[1:].tolist(), counts.tolist(), lasts.tolist(), strict=True):
         new = _Stretch(start_m, end_m, count, passes[last][0].at if count else 0, passes[last][1] if count else None)
         if (
@@ -122,9 +128,8 @@ def _untreated(
 ) -> Iterator[dict[str, Any]]:
     if stretch.end_m - stretch.start_m >= min(_SHORTEST_UNTREATED_M, int(road.length_m)) > 0:
         whole = shapely.LineString(road.part(stretch.start_m, stretch.end_m))
-        for part in (
-            [whole] if shapely.contains(outline, whole) else shapely.get_parts(shapely.intersection(outline, whole))
-        ):
+        parts = [whole] if shapely.contains(outline, whole) else shapely.get_parts(shapely.intersection(outline, whole))
+        for part in parts:
             if len(line := shapely.get_coordinates(part)) > 1:
                 yield _feature(line, activity, road, _Stretch(0, roads.metres_along(line)[-1], 0, 0, None))
 
@@ -133,10 +138,12 @@ def features(
     activity: Activity, vehicles: Mapping[Vehicle, Hidden], start: int, end: int, zone: Zone | None
 ) -> dict[str, Any]:
     """As GeoJSON. A stretch belongs to the period in which the vehicle came to its end."""
-    imported, gathered = loaded.current(), _Gathered(vehicles, start, end)
+    imported = loaded.current()
+    collected = _CollectedWork(vehicles, start, end)
     missing = valhalla.what_is_missing(imported)
-    by_way, found = defaultdict(list), []
-    for vehicle, piece in gathered.pieces:
+    by_way = defaultdict(list)
+    found = []
+    for vehicle, piece in collected.pieces:
         is_private = vehicles[vehicle].has_middle_of
         for treated in piece.treated:
             if (
@@ -151,7 +158,8 @@ def features(
                 found.append(_feature(line, activity, None, _Stretch(0, each.metres, 1, each.at, vehicle)))
     expected: dict[int, Road] = {}
     if imported and zone:
-        shapely.prepare(outline := shapely.geometry.shape(zone.geometry))
+        outline = shapely.geometry.shape(zone.geometry)
+        shapely.prepare(outline)
         expected = {road.way: road for road in roads.public_within(imported, outline.bounds, MOST_UNTREATED + 1)}
         if len(expected) > MOST_UNTREATED:
             raise ValidationError(_("That zone has too many roads to show. Choose a smaller one."))
@@ -164,8 +172,8 @@ def features(
     return {
         "type": "FeatureCollection",
         "features": found,
-        "matched_to": instant(int(gathered.matched_to)),
-        "pending_vehicles": len(gathered.pending),
-        "problem": _("Routing has failed. Try again in a moment.") if gathered.has_failed else missing or None,
+        "matched_to": instant(int(collected.matched_to)),
+        "pending_vehicles": len(collected.pending),
+        "problem": _("Routing has failed. Try again in a moment.") if collected.has_failed else missing or None,
         "attribution": imported and imported.about.credit,
     }

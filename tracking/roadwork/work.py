@@ -24,7 +24,8 @@ from tracking.places import loaded, matching, roads, valhalla
 from tracking.places.loaded import Map
 
 _CONTEXT = 2  # fixes on each side, so that the ends of a stretch are matched as well as its middle
-_JOINED_WITHIN_M, _JOINED_FOR_S = 2, 60
+_JOINED_WITHIN_M = 2
+_JOINED_FOR_S = 60
 Wanted = tuple[tuple[int, int, int], ...]  # each activity's id, input and level
 
 
@@ -67,11 +68,13 @@ def activities_of(vehicle: Vehicle, roster: Roster) -> Wanted:
 
 
 def _routable() -> Map | None:
-    return None if valhalla.what_is_missing(imported := loaded.current()) else imported
+    imported = loaded.current()
+    return None if valhalla.what_is_missing(imported) else imported
 
 
 def _settings(vehicle: Vehicle, roster: Roster) -> object:
-    imported, setup = _routable(), trips.setup_of(vehicle, roster)
+    imported = _routable()
+    setup = trips.setup_of(vehicle, roster)
     return imported and imported.id, activities_of(vehicle, roster), setup
 
 
@@ -80,7 +83,8 @@ def _one_stream(reports: Iterable[Report], silence_s: int) -> Iterator[Report]:
     last = None
     for report in reports:
         if report.lines is not None and (not last or report.source == last.source or report.at - last.at > silence_s):
-            yield (last := report)
+            last = report
+            yield report
 
 
 def _active(report: Report, wanted: Wanted, setup: Setup) -> tuple[int, ...]:
@@ -91,8 +95,10 @@ def _active(report: Report, wanted: Wanted, setup: Setup) -> tuple[int, ...]:
 
 def _steps_of_trip(reports: Iterable[Report], wanted: Wanted, setup: Setup) -> Iterator[_Step]:
     """Each is longer than GPS noise. An input holds until the next report, but not across a gap."""
-    start = before = None
-    active, rolled_m = tuple[int, ...](), 0.0
+    start = None
+    before = None
+    active = tuple[int, ...]()
+    rolled_m = 0.0
     for report in _one_stream(reports, setup.silence_s):
         if report.lat is None or report.lon is None or report.doubtful:
             active = tuple(each for each in active if each in _active(report, wanted, setup))
@@ -104,15 +110,18 @@ def _steps_of_trip(reports: Iterable[Report], wanted: Wanted, setup: Setup) -> I
             or fix.at - before.at > setup.holds_s
             or is_impossible(apart_m(before, fix), fix.at - before.at)
         ):
-            start, rolled_m = fix, 0
+            start = fix
+            rolled_m = 0
         else:
             rolled_m += max(speed_kmh or 0, before.speed_kmh or 0) / 3.6 * (fix.at - before.at)
             if apart_m(start, fix) >= (STEP_M if rolled_m >= STEP_M else ERROR_M):
                 yield _Step(start, fix, active)
-                start, rolled_m = fix, 0
+                start = fix
+                rolled_m = 0
             elif speed_kmh == before.speed_kmh == 0:  # a halt takes no hours
                 start = start._replace(at=start.at + fix.at - before.at)
-        before, active = fix, _active(report, wanted, setup)
+        before = fix
+        active = _active(report, wanted, setup)
 
 
 def _steps(reader: derived.Reader, setup: Setup) -> list[_Step]:
@@ -154,8 +163,10 @@ def _add_treated(piece: Piece, new: Treated) -> None:
     last = next((each for each in reversed(piece.treated[-8:]) if each.activity == new.activity), None)
     gap_m = min(abs(new.start_m - last.end_m), abs(last.start_m - new.end_m)) if last else 0
     if last and last.way == new.way and new.at - last.since <= _JOINED_FOR_S and gap_m <= _JOINED_WITHIN_M:
-        last.start_m, last.end_m = min(last.start_m, new.start_m), max(last.end_m, new.end_m)
-        last.at, last.milliseconds = new.at, last.milliseconds + new.milliseconds
+        last.start_m = min(last.start_m, new.start_m)
+        last.end_m = max(last.end_m, new.end_m)
+        last.at = new.at
+        last.milliseconds = last.milliseconds + new.milliseconds
     else:
         piece.treated.append(new)
 
@@ -164,9 +175,11 @@ def _add_unmatched(piece: Piece, activity: int, step: _Step) -> None:
     start, end = ((round(fix.lon * UNITS_PER_DEGREE), round(fix.lat * UNITS_PER_DEGREE)) for fix in step[:2])
     last = next((each for each in reversed(piece.unmatched) if each.activity == activity), None)
     if not (last and last.line[-1] == start and step.end.at - last.since <= _JOINED_FOR_S):
-        piece.unmatched.append(last := Unmatched(activity, [start], 0, step.start.at, 0, 0))
+        last = Unmatched(activity, [start], 0, step.start.at, 0, 0)
+        piece.unmatched.append(last)
     last.line.append(end)
-    last.metres, last.at = last.metres + apart_m(step.start, step.end), step.end.at
+    last.metres = last.metres + apart_m(step.start, step.end)
+    last.at = step.end.at
     last.milliseconds += 1000 * (step.end.at - step.start.at)
 
 
@@ -178,13 +191,12 @@ def _fill(piece: Piece, imported: Map | None, steps: Sequence[_Step]) -> None:
             for activity in step.activities:
                 _add_unmatched(piece, activity, step)
         elif step.activities:
-            at, seconds_a_metre = (
-                float(step.start.at),
-                (step.end.at - step.start.at) / sum(part.metres for part in parts),
-            )
+            at = float(step.start.at)
+            seconds_per_metre = (step.end.at - step.start.at) / sum(part.metres for part in parts)
             for part in parts:
                 start_m, end_m = map(round, known[part.way].locate(part.line))
-                since, at = at, at + part.metres * seconds_a_metre
+                since = at
+                at = at + part.metres * seconds_per_metre
                 for activity in step.activities:
                     _add_treated(
                         piece,
@@ -195,17 +207,21 @@ def _fill(piece: Piece, imported: Map | None, steps: Sequence[_Step]) -> None:
 
 
 def _work_out(reader: derived.Reader) -> list[Piece]:
-    setup, imported = trips.setup_of(reader.vehicle, reader.roster), _routable()
+    setup = trips.setup_of(reader.vehicle, reader.roster)
+    imported = _routable()
     steps = _steps(reader, setup)
-    earlier, pieces = {piece.key: piece for piece in reader.stale or ()}, []
+    earlier = {piece.key: piece for piece in reader.stale or ()}
+    pieces = []
     working = (index for index, step in enumerate(steps) if step.activities)
     for quarter, group in groupby(working, lambda index: steps[index].start.at // QUARTER_S * QUARTER_S):
         own = list(group)
         around = range(max(0, own[0] - _CONTEXT), min(len(steps), own[-1] + 1 + _CONTEXT))
         some = [steps[n] if own[0] <= n <= own[-1] else steps[n]._replace(activities=()) for n in around]
         key = hashlib.blake2b(repr((derived.VERSION, imported and imported.id, some)).encode(), digest_size=8).digest()
-        if not (piece := earlier.get(key)):
-            _fill(piece := Piece(quarter, key, [], []), imported, some)
+        piece = earlier.get(key)
+        if not piece:
+            piece = Piece(quarter, key, [], [])
+            _fill(piece, imported, some)
         pieces.append(piece)
     return pieces
 

@@ -26,7 +26,8 @@ _WRONG_CODE = _("The code from your authenticator app is missing, wrong or alrea
 
 def _code_step(secret: str, code: str) -> int | None:
     """The time step that a code belongs to, allowing one either way for drifting clocks."""
-    now, typed = int(clock.now()) // _STEP_S, code.replace(" ", "")
+    now = int(clock.now()) // _STEP_S
+    typed = code.replace(" ", "")
     return next((s for s in (now - 1, now, now + 1) if constant_time_compare(pyotp.HOTP(secret).at(s), typed)), None)
 
 
@@ -84,7 +85,8 @@ class SecondFactorForm(forms.Form):
 
     def __init__(self, user: User, secret: str, data: Any) -> None:
         super().__init__(data)
-        self.user, self.secret = user, secret
+        self.user = user
+        self.secret = secret
 
     def clean(self) -> None:
         if not self.user.check_password(self.cleaned_data.get("password", "")):
@@ -101,7 +103,8 @@ class SecondFactorForm(forms.Form):
 
 @needs("viewer")
 def account(request: Request) -> HttpResponse:
-    user, sent = User.objects.get(pk=request.user.pk), request.POST.get("form", "")
+    user = User.objects.get(pk=request.user.pk)
+    sent = request.POST.get("form", "")
     secret = user.totp_secret or request.session.setdefault("totp", pyotp.random_base32())
     shown: dict[str, Any] = {
         "language": LanguageForm(request.POST if sent == "language" else None, instance=user),

@@ -17,7 +17,7 @@ from tracking.places import loaded
 
 
 @cache
-def _script_words(language: str) -> dict[str, str]:
+def _script_translations(language: str) -> dict[str, str]:
     with override(language):
         catalog = json.loads(JSONCatalog().get(HttpRequest()).content)["catalog"]
     return {text: translated for text, translated in catalog.items() if isinstance(translated, str)}
@@ -26,8 +26,14 @@ def _script_words(language: str) -> dict[str, str]:
 def for_scripts() -> dict[str, Any]:
     """What does not depend on the user."""
     imported = loaded.without_waiting()
-    credit, language = imported.about.credit if imported else "", get_language()
-    return {"language": language, "timeZone": settings.TIME_ZONE, "mapCredit": credit, "words": _script_words(language)}
+    credit = imported.about.credit if imported else ""
+    language = get_language()
+    return {
+        "language": language,
+        "timeZone": settings.TIME_ZONE,
+        "mapCredit": credit,
+        "words": _script_translations(language),
+    }
 
 
 def site(request: HttpRequest) -> dict[str, Any]:

@@ -94,7 +94,8 @@ def _doubted() -> list[dict[str, Any]]:
     """The radios with the most stray fixes, counting those that are being held back now."""
     found = []
     for address, state in radios.read_all().items():
-        (count, last_at), held = state.doubted or (0, 0), state.track.held
+        (count, last_at) = state.doubted or (0, 0)
+        held = state.track.held
         if count or held:
             found.append(
                 {"address": address, "count": count + (held.count if held else 0), "at": held.at if held else last_at}
@@ -106,7 +107,8 @@ def _doubted() -> list[dict[str, Any]]:
 
 
 def _storage(now: float) -> dict[str, Any]:
-    progress, backups = sealing.progress(now), storage.Backups.load()
+    progress = sealing.progress(now)
+    backups = storage.Backups.load()
     return {
         "site": Site.load(),
         "days": {"total": progress.total, "sealed": progress.total - progress.waiting, "waiting": progress.waiting},
@@ -118,7 +120,8 @@ def _storage(now: float) -> dict[str, Any]:
 
 
 def _clock(now: float) -> dict[str, Any]:
-    known, alert = site_time.load(), site_alerts.still_open("server_clock").get("clock")
+    known = site_time.load()
+    alert = site_alerts.still_open("server_clock").get("clock")
     unseen_s = now - site_time.seen_to()
     return {
         "wall": int(clock.wall()),
@@ -142,7 +145,8 @@ def _confirm_date(request: Request) -> None:
 
 @needs("admin")
 def diagnostics(request: Request) -> HttpResponse:
-    now, form = clock.now(), AddressForm(request.GET)
+    now = clock.now()
+    form = AddressForm(request.GET)
     gateways = list(Gateway.objects.order_by("-beat_at"))
     if request.method == "POST":
         for gateway in gateways:

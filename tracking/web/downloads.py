@@ -14,7 +14,8 @@ from tracking.runner.priority import give_way
 from tracking.web.faults import refusal
 from tracking.web.guards import Request
 
-MOST_AT_ONCE, MOST_FOR_A_USER = 8, 4  # in one web process
+MOST_AT_ONCE = 8
+MOST_FOR_A_USER = 4  # in one web process
 _running: list[int] = []  # the user of each
 _lock = threading.Lock()
 
@@ -24,7 +25,7 @@ def _next(pieces: Iterator[bytes]) -> bytes | None:
     return next(pieces, None)
 
 
-async def _paced(pieces: Iterator[bytes]) -> AsyncIterator[bytes]:
+async def _stream(pieces: Iterator[bytes]) -> AsyncIterator[bytes]:
     """Django would read a synchronous iterator to its end before sending any of it."""
     while (piece := await sync_to_async(_next)(pieces)) is not None:
         if piece:
@@ -44,4 +45,4 @@ def download(request: Request, pieces: Iterator[bytes], name: str, kind: str) ->
             cleanup.callback(_running.remove, user)
     safe = re.sub(r"[^\w.-]+", "_", name).strip("._") or "morsefleet"
     disposition = content_disposition_header(True, f"{safe}.{kind.partition('-')[0]}") or ""
-    return StreamingHttpResponse(_paced(pieces), CONTENT_TYPES[kind], headers={"Content-Disposition": disposition})
+    return StreamingHttpResponse(_stream(pieces), CONTENT_TYPES[kind], headers={"Content-Disposition": disposition})

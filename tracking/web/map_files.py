@@ -57,7 +57,8 @@ def _pmtiles(name: str) -> Iterator[Reader]:
 
         def read(offset: int, length: int) -> bytes:
             file.seek(offset)
-            data, is_directory = file.read(length), offset == header["root_offset"] or offset in leaves
+            data = file.read(length)
+            is_directory = offset == header["root_offset"] or offset in leaves
             # The library reads only gzipped directories.
             return (
                 gzip.compress(data, 0) if is_directory and header["internal_compression"] == Compression.NONE else data
@@ -106,11 +107,11 @@ def _inspect_pmtiles(name: str) -> tuple[Contents, str]:
             raise ValueError(_("It is cut short. Copy it again."))
         bounds = [[header[f"{end}_lat_e7"] / 1e7, header[f"{end}_lon_e7"] / 1e7] for end in ("min", "max")]
         _place, sample = next(all_tiles(reader.get_bytes))
-        vector, about = header["tile_type"] == TileType.MVT or not _is_image(sample), reader.metadata()
+        vector = header["tile_type"] == TileType.MVT or not _is_image(sample)
+        about = reader.metadata()
     zooms = header["min_zoom"], header["max_zoom"]
-    return Contents(vector, *zooms, bounds if bounds[0] != bounds[1] else None, _credit(about)), str(
-        about.get("vector_layers")
-    )
+    contents = Contents(vector, *zooms, bounds if bounds[0] != bounds[1] else None, _credit(about))
+    return contents, str(about.get("vector_layers"))
 
 
 def _inspect_mbtiles(name: str) -> tuple[Contents, str]:

@@ -67,10 +67,10 @@ def base_layers() -> list[dict[str, Any]]:
     layers = list(BaseLayer.objects.all())
     if imported := loaded.current():
         return [*map(_layer, layers), _street_map(imported)]
-    return [_layer(layer) for layer in layers or _of_the_setting()]
+    return [_layer(layer) for layer in layers or _default_layers()]
 
 
-def _of_the_setting() -> list[BaseLayer]:
+def _default_layers() -> list[BaseLayer]:
     name = "OpenStreetMap" if "openstreetmap.org" in settings.TILE_URL else _("Base map")
     layer = BaseLayer(name=name, url=settings.TILE_URL, attribution=settings.TILE_ATTRIBUTION)
     return [] if settings.TILE_URL == "none" else [layer]
@@ -79,8 +79,9 @@ def _of_the_setting() -> list[BaseLayer]:
 def public_layers(path: str) -> list[dict[str, Any]]:
     """For visitors. An admin's own maps may be licensed, or name a server inside; and a URL's query may be a key."""
     if (imported := loaded.current()) and can_draw_streets():
-        return [(streets := _street_map(imported)) | {"url": path + streets["url"]}]
-    return [_layer(layer) for layer in _of_the_setting() if not {"?", "@"} & set(layer.url)]
+        streets = _street_map(imported)
+        return [streets | {"url": path + streets["url"]}]
+    return [_layer(layer) for layer in _default_layers() if not {"?", "@"} & set(layer.url)]
 
 
 def for_template(layers: list[dict[str, Any]]) -> dict[str, Any]:

@@ -49,7 +49,8 @@ def files_in_pieces(
             yield piece
 
     def respond(request: HttpRequest) -> HttpResponseBase:
-        response, cleanup = get_response(request), getattr(request, "scope", {}).get("cleanup")
+        response = get_response(request)
+        cleanup = getattr(request, "scope", {}).get("cleanup")
         if cleanup is not None and isinstance(response, FileResponse) and (file := response.file_to_stream):
             cleanup.callback(file.close)
             response.streaming_content = pieces(file)
@@ -69,12 +70,10 @@ class SiteMiddleware:
             if "\0" in request.path or "%00" in request.META.get("QUERY_STRING", ""):
                 response = refusal(request, 422, _("The address of the page has a NUL character."))
             else:
-                response = self._refuse_strangers_form(request) or self.get_response(request)
+                response = self._refuse_anonymous_form(request) or self.get_response(request)
             if response.status_code == 405 and request.path.startswith("/api/"):
-                allowed, response = (
-                    response["Allow"],
-                    refusal(request, 405, _("This route does not take that method.")),
-                )
+                allowed = response["Allow"]
+                response = refusal(request, 405, _("This route does not take that method."))
                 response["Allow"] = allowed
         except (OperationalError, InterfaceError) as error:
             response = self.process_exception(request, error) or HttpResponse(status=503)
@@ -84,7 +83,7 @@ class SiteMiddleware:
         return response
 
     @staticmethod
-    def _refuse_strangers_form(request: HttpRequest) -> HttpResponse | None:
+    def _refuse_anonymous_form(request: HttpRequest) -> HttpResponse | None:
         """Where bodies may be large. The CSRF check would parse one before any view asks who has sent it."""
         if request.method == "POST" and not request.user.is_authenticated:
             if request.path.startswith("/admin/"):

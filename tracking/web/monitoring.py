@@ -24,7 +24,7 @@ from tracking.runner.database import DATABASE_ERRORS
 from tracking.timekeeping import site_time
 
 
-def _read_beats_at_once() -> health.Beats:
+def _read_beats_with_timeout() -> health.Beats:
     """A check that waits for a lock would hang where it should fail. On SQLite a reader never waits."""
     if not bulk.on_postgres():
         return health.read_beats()
@@ -36,7 +36,7 @@ def _read_beats_at_once() -> health.Beats:
 def healthz(request: HttpRequest) -> HttpResponse:
     ready = {part.name: part.ready() for part in parts.running}
     try:
-        ready |= {"ingest": not health.is_ingest_stuck(_read_beats_at_once().gateways, clock.now()), "web": True}
+        ready |= {"ingest": not health.is_ingest_stuck(_read_beats_with_timeout().gateways, clock.now()), "web": True}
     except DATABASE_ERRORS:
         ready["web"] = False
     return JsonResponse(ready, status=200 if all(ready.values()) else 503)
@@ -52,11 +52,12 @@ def _family(name: str, text: str, labels: str, samples: Sequence[tuple[object, .
     return family
 
 
-class _Site(Collector):
+class _SiteCollector(Collector):
     """From the database, so that any web process answers for all the gateways and workers."""
 
     def collect(self) -> Iterator[Metric]:
-        now, gateways = clock.now(), list(Gateway.objects.defer("samples"))
+        now = clock.now()
+        gateways = list(Gateway.objects.defer("samples"))
         yield _family("gateway_up", "It is reporting", "gateway host", [(g.pk, g, g.is_alive(now)) for g in gateways])
         for name, key, text in [
             ("spool_depth", "spool_depth", "Datagrams waiting to be stored"),
@@ -112,7 +113,8 @@ class _Site(Collector):
         )
 
     def _storage(self, now: float) -> Iterator[Metric]:
-        backups, free = storage.Backups.load(), [(d.host, d.folder, d.free_bytes) for d in storage.disks(now)]
+        backups = storage.Backups.load()
+        free = [(d.host, d.folder, d.free_bytes) for d in storage.disks(now)]
         yield _family("disk_free_bytes", "Where workers keep data and backups", "host folder", free)
         unsealed = sealing.waiting(sealing.last_closed_day(now)).count()
         for name, text, value in [
@@ -139,6 +141,6 @@ def metrics(request: HttpRequest) -> HttpResponse:
             {"detail": "Metrics cover the whole fleet, and this user is limited to groups."}, status=403
         )
     registry = CollectorRegistry()
-    registry.register(_Site())
+    registry.register(_SiteCollector())
     ProcessCollector(registry=registry)
     return HttpResponse(generate_latest(registry), CONTENT_TYPE_LATEST)

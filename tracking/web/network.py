@@ -19,7 +19,7 @@ _CHART_HOURS = 48
 _CHART_TOP_DBM = -50
 
 
-def _carried(user: User) -> dict[int, Assignment]:
+def _current_assignments(user: User) -> dict[int, Assignment]:
     held = Assignment.objects.filter(ended_at=None, vehicle__in=access.vehicles(user))
     return {each.address: each for each in held.select_related("vehicle").order_by("vehicle__name")}
 
@@ -46,7 +46,9 @@ def _dots(hours: Sequence[Sequence[float]], start: int) -> list[dict[str, Any]]:
 @needs("viewer")
 def bases(request: Request) -> HttpResponse:
     end = (int(clock.now()) // 3600 + 1) * 3600
-    start, carried, on_base = end - _CHART_HOURS * 3600, _carried(request.user), defaultdict(list)
+    start = end - _CHART_HOURS * 3600
+    carried = _current_assignments(request.user)
+    on_base = defaultdict(list)
     states = radios.read(carried)
     for address, held in carried.items():
         if (state := states.get(address)) and state.radio == "ok":
@@ -62,7 +64,7 @@ def bases(request: Request) -> HttpResponse:
 
 @needs("viewer")
 def recorders(request: Request) -> HttpResponse:
-    carried = _carried(request.user)
+    carried = _current_assignments(request.user)
     found = recorder.of_radios(carried)
     rows = [
         (held.vehicle, found[address][0], found[address][1:]) for address, held in carried.items() if address in found

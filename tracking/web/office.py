@@ -38,10 +38,8 @@ def _last_done(service: Service) -> str:
 
 def _service(service: Service, now: services.Meters) -> dict[str, Any]:
     left = services.Left.of(service, now)
-    lacks_km, lacks_h = (
-        service.due_km is not None and left.km is None,
-        service.due_engine_h is not None and left.engine_h is None,
-    )
+    lacks_km = service.due_km is not None and left.km is None
+    lacks_h = service.due_engine_h is not None and left.engine_h is None
     return {
         "service": service,
         "last_done": _last_done(service),

@@ -15,7 +15,8 @@ from tracking.web.fields import DayField
 
 def choices(vehicles: QuerySet[Vehicle]) -> list[tuple[int, str, str]]:
     """For the searchable choice: each one's id and name, and what else it is known by."""
-    rows, retired = vehicles.values_list("pk", "name", "plate", "group__name", "retired_at"), str(_("Retired"))
+    rows = vehicles.values_list("pk", "name", "plate", "group__name", "retired_at")
+    retired = str(_("Retired"))
     found = [
         (pk, name, " · ".join(filter(None, [plate, group, retired * bool(gone)])))
         for pk, name, plate, group, gone in rows
@@ -38,7 +39,8 @@ class ScopeForm(forms.Form):
         self.fields["group"].queryset = Group.objects.filter(pk__in=self.vehicles.values("group"))  # type: ignore[attr-defined]
 
     def clean(self) -> None:
-        first, last = self.cleaned_data.get("first"), self.cleaned_data.get("last")
+        first = self.cleaned_data.get("first")
+        last = self.cleaned_data.get("last")
         if first and last:
             check_period(first, last)
 
@@ -46,5 +48,6 @@ class ScopeForm(forms.Form):
         return [vehicle.pk] if (vehicle := self.cleaned_data["vehicle"]) else []
 
     def chosen(self) -> QuerySet[Vehicle]:
-        group, ids = self.cleaned_data["group"], self.chosen_ids()
+        group = self.cleaned_data["group"]
+        ids = self.chosen_ids()
         return self.vehicles.filter(Q(group=group) if group else Q(), Q(pk__in=ids) if ids else Q())

@@ -29,7 +29,8 @@ def _public(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
         except Http404:
             response = _ended()
         response.may_be_framed = True  # type: ignore[attr-defined]
-        response["Access-Control-Allow-Origin"], response["X-Robots-Tag"] = "*", "noindex"
+        response["Access-Control-Allow-Origin"] = "*"
+        response["X-Robots-Tag"] = "noindex"
         return response
 
     return respond

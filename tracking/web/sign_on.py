@@ -13,7 +13,7 @@ from tracking.administration.signon import accounts, backend
 from tracking.web.account import keep_wall_logged_in
 from tracking.web.guards import site_url
 
-_ATTEMPT = "oidc"
+_SESSION_KEY = "oidc"
 
 
 def _refused(request: HttpRequest, error: ValidationError) -> HttpResponse:
@@ -30,9 +30,9 @@ def begin(request: HttpRequest) -> HttpResponse:
         url, attempt = oidc.begin(f"{site_url(request)}/login/oidc/done")
     except accounts.Unreachable as error:
         return _refused(request, backend.unreachable("OIDC", error))
-    following = request.GET.get("next", "")[:2000]
-    is_own = following.startswith("/") and url_has_allowed_host_and_scheme(following, None)
-    request.session[_ATTEMPT] = [attempt, following if is_own else "/"]
+    next_url = request.GET.get("next", "")[:2000]
+    is_own = next_url.startswith("/") and url_has_allowed_host_and_scheme(next_url, None)
+    request.session[_SESSION_KEY] = [attempt, next_url if is_own else "/"]
     return redirect(url)
 
 
@@ -41,8 +41,9 @@ def finish(request: HttpRequest) -> HttpResponse:
         raise Http404
     from tracking.administration.signon import oidc
 
-    kept, following = request.session.pop(_ATTEMPT, (None, "/"))
-    if not (kept and constant_time_compare((attempt := oidc.Attempt(*kept)).state, request.GET.get("state", ""))):
+    kept, next_url = request.session.pop(_SESSION_KEY, (None, "/"))
+    attempt = oidc.Attempt(*kept) if kept else None
+    if not (attempt and constant_time_compare(attempt.state, request.GET.get("state", ""))):
         return _refused(request, ValidationError(_("That sign-in did not begin in this browser. Try again.")))
     if "code" not in request.GET:
         words = {"error": request.GET.get("error", "")[:60]}
@@ -55,4 +56,4 @@ def finish(request: HttpRequest) -> HttpResponse:
         return _refused(request, error)
     auth.login(request, user, backend.PATH)
     keep_wall_logged_in(request, user)
-    return redirect(following)
+    return redirect(next_url)

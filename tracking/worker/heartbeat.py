@@ -21,7 +21,8 @@ log = logging.getLogger(__name__)
 
 EVERY_S = 60
 _RETRY_S = 10
-_WEB_EVERY_S, _WEB_ALIVE_FOR_S = 3, 15
+_WEB_EVERY_S = 3
+_WEB_ALIVE_FOR_S = 15
 
 
 def troubles(now: float) -> list[str]:
@@ -48,8 +49,10 @@ class Heartbeat(Job):
         return bool(settings.HEARTBEAT_URL)
 
     def run_once(self) -> float:
-        due_at, self._next_at = self._next_at, 0.0
-        if (found := troubles(clock.now())) or not self.runner.is_ready():
+        due_at = self._next_at
+        self._next_at = 0.0
+        found = troubles(clock.now())
+        if found or not self.runner.is_ready():
             if due_at:
                 log.warning("the heartbeat is held back: %s", ", ".join(found) or "worker")
         elif (now := time.monotonic()) < due_at:

@@ -16,7 +16,8 @@ def _number(digits: int) -> Callable[[float], str]:
 
 
 def _time() -> Callable[[float], str]:
-    zone, day = timezone.get_default_timezone(), lru_cache(None)(formats.date_format)
+    zone = timezone.get_default_timezone()
+    day = lru_cache(None)(formats.date_format)
 
     def write(at: float) -> str:
         moment = datetime.fromtimestamp(at, zone)

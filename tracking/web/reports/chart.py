@@ -9,7 +9,9 @@ from django.utils.translation import gettext as _
 from tracking.reports.tables import WAYS, Sums, Table
 from tracking.web.reports.cells import writer
 
-_MOST_DAYS, _MOST_RANKED, _MOST_LABELS = 92, 12, 6
+_MOST_DAYS = 92
+_MOST_RANKED = 12
+_MOST_LABELS = 6
 
 
 class Bar(NamedTuple):
@@ -31,7 +33,8 @@ class Chart:
     """Make it before the table is read, and draw it after."""
 
     def __init__(self, table: Table) -> None:
-        kind, dates = table.kind, table.days.dates
+        kind = table.kind
+        dates = table.days.dates
         if kind.charted_by and not table.by:
             self._by = kind.charted_by
         elif kind.subject and not (table.by and (kind.adds_up or kind.charted_by)):
@@ -47,18 +50,22 @@ class Chart:
         table.sums.append(self._sums)
 
     def drawn(self) -> dict[str, Any] | None:
-        [column], values = self._sums.columns, {key: value or 0 for key, (value,) in self._sums.shown().items()}
+        [column] = self._sums.columns
+        values = {key: value or 0 for key, (value,) in self._sums.shown().items()}
         if not any(values.values()):
             return None
-        write, highest = writer(column), max(values.values())
+        write = writer(column)
+        highest = max(values.values())
         if self._by not in ("day", "month"):
             name = WAYS[self._by].label if self._by in WAYS else str
             ranked = sorted(values, key=lambda key: -values[key])[:_MOST_RANKED]
             bars = [Bar(name(key) or _("No group"), write(values[key]), 100 * values[key] / highest) for key in ranked]
             return {"heading": column.heading, "ranked": bars, "of": len(values) if len(values) > len(bars) else None}
-        by_day, scale = self._by == "day", _scale(highest)
+        by_day = self._by == "day"
+        scale = _scale(highest)
         dates = sorted({day if by_day else day.replace(day=1) for day in self._table.days.dates})
-        name, every = writer(WAYS[self._by].column), math.ceil(len(dates) / _MOST_LABELS)
+        name = writer(WAYS[self._by].column)
+        every = math.ceil(len(dates) / _MOST_LABELS)
         bars = []
         for index, day in enumerate(dates):
             label = "" if index % every else formats.date_format(day, "MONTH_DAY_FORMAT" if by_day else "M Y")

@@ -29,8 +29,8 @@ from tracking.web.reports.chart import Chart
 from tracking.web.scope import ScopeForm, choices
 
 ROWS_A_PAGE = 5_000
-_SHOWN_UNASKED = 50  # vehicles; today's figures for a larger fleet take a while
-_AROUND_S = 300  # on the map, at each end of a row that is not a whole day
+_MOST_VEHICLES_BY_DEFAULT = 50  # vehicles; today's figures for a larger fleet take a while
+_MAP_MARGIN_S = 300  # on the map, at each end of a row that is not a whole day
 
 
 class ReportForm(ScopeForm):
@@ -58,16 +58,16 @@ class ReportForm(ScopeForm):
     def clean(self) -> None:
         super().clean()
         group = self.cleaned_data.get("group")
-        if outsiders := [
-            each.name for each in self.cleaned_data.get("vehicle", ()) if group and each.group_id != group.pk
-        ]:
+        chosen = self.cleaned_data.get("vehicle", ())
+        outsiders = [each.name for each in chosen if group and each.group_id != group.pk]
+        if outsiders:
             raise ValidationError(_("Not in that group: %(names)s.") % {"names": ", ".join(outsiders)})
 
     def chosen_ids(self) -> list[int]:
         return [vehicle.pk for vehicle in self.cleaned_data.get("vehicle", ())]
 
 
-def _asked(request: Request) -> QueryDict:
+def _query_with_defaults(request: Request) -> QueryDict:
     """With the defaults filled in, and a named period turned into its days."""
     asked = request.GET.copy()
     asked.setdefault("kind", "daily")
@@ -88,28 +88,30 @@ def _link(asked: QueryDict, **changes: object) -> str:
     return f"/reports?{query.urlencode()}"
 
 
-def _on_the_map(vehicle: Vehicle, start: int, end: int, margin_s: int = 0) -> str:
+def _history_url(vehicle: Vehicle, start: int, end: int, margin_s: int = 0) -> str:
     return f"/history?vehicles={vehicle.pk}&from={start - margin_s}&to={end + margin_s}&at={start}"
 
 
-def _leads_to(table: Table, asked: QueryDict) -> Callable[[Any], str]:
+def _row_linker(table: Table, asked: QueryDict) -> Callable[[Any], str]:
     """One vehicle's row leads to the map, and a sum of several vehicles to the same by vehicle."""
-    midnights, period = set(table.days.edges), table.days
+    midnights = set(table.days.edges)
+    period = table.days
 
     def link(about: Any) -> str:
         if not table.by:
-            return _on_the_map(about.vehicle, about.start, about.end, 0 if about.start in midnights else _AROUND_S)
+            return _history_url(about.vehicle, about.start, about.end, 0 if about.start in midnights else _MAP_MARGIN_S)
         if table.by == "vehicle":
-            return _on_the_map(about, period.start, period.end)
+            return _history_url(about, period.start, period.end)
         if table.by == "road":
             return ""
         if table.by == "group":
             return _link(asked, group=about.pk, by="vehicle", sort="") if about else ""
         last = about if table.by == "day" else (about + timedelta(days=31)).replace(day=1) - timedelta(days=1)
-        first, last = max(about, period.dates[0]), min(last, period.dates[-1])
+        first = max(about, period.dates[0])
+        last = min(last, period.dates[-1])
         if len(table.vehicles) == 1:
             within = days.Days(first, last)
-            return _on_the_map(table.vehicles[0], within.start, within.end)
+            return _history_url(table.vehicles[0], within.start, within.end)
         return _link(asked, first=first, last=last, by="vehicle", sort="")
 
     return link
@@ -119,7 +121,7 @@ def _texts(table: Table, lines: Sequence[Line]) -> dict[str, list[str]]:
     """By column. A place with no name is told by its position."""
     values = dict(zip(table.keys, zip(*(cells for cells, _about in lines), strict=True), strict=True))
     texts = {}
-    for column in _on_the_page(table):
+    for column in _page_columns(table):
         texts[column.key] = list(map(writer(column), values[column.key]))
         if column.stands_for:
             places = zip(values[column.key], *(values[key] for key in column.stands_for[:2]), strict=True)
@@ -129,15 +131,17 @@ def _texts(table: Table, lines: Sequence[Line]) -> dict[str, list[str]]:
     return texts
 
 
-def _on_the_page(table: Table) -> list[Column]:
+def _page_columns(table: Table) -> list[Column]:
     replaced = {key for column in table.columns for key in column.stands_for}
     return [column for column in table.columns if column.key not in replaced]
 
 
 def _editable_purposes(table: Table, lines: Sequence[Line]) -> Iterator[str]:
     """The logbook's last column. A field would cut its text short in print, so that is there once more."""
-    purpose_at, private_at = table.keys.index("purpose"), table.keys.index("private_km")
-    purpose_label, private_label = escape(str(_("Purpose"))), escape(str(_("Private")))
+    purpose_at = table.keys.index("purpose")
+    private_at = table.keys.index("private_km")
+    purpose_label = escape(str(_("Purpose")))
+    private_label = escape(str(_("Private")))
     for cells, row in lines:
         purpose = escape(cells[purpose_at])
         is_private = cells[private_at] is not None
@@ -154,7 +158,8 @@ def _editable_purposes(table: Table, lines: Sequence[Line]) -> Iterator[str]:
 
 def _body(table: Table, lines: Sequence[Line], link: Callable[[Any], str], user: User) -> SafeString:
     """Written here, since a template takes seconds for a page of rows."""
-    texts, (first, *others) = _texts(table, lines), _on_the_page(table)
+    texts = _texts(table, lines)
+    (first, *others) = _page_columns(table)
     named = zip(map(escape, texts[first.key]), (escape(link(about)) for _cells, about in lines), strict=True)
     heads = [f'<td><a href="{to}">{name}</a>' if to else f"<td>{name}" for name, to in named]
     cells = [
@@ -166,10 +171,10 @@ def _body(table: Table, lines: Sequence[Line], link: Callable[[Any], str], user:
 
 
 def _headings(table: Table, asked: QueryDict) -> Iterator[dict[str, Any]]:
-    for column in _on_the_page(table):
+    for column in _page_columns(table):
         order = {column.key: "ascending", f"-{column.key}": "descending"}.get(table.sort)
-        falling = order == "ascending" if order else column.form == "number"
-        yield {"column": column, "order": order, "link": _link(asked, sort="-" * falling + column.key)}
+        links_to_descending = order == "ascending" if order else column.form == "number"
+        yield {"column": column, "order": order, "link": _link(asked, sort="-" * links_to_descending + column.key)}
 
 
 def _totals(table: Table) -> dict[str, Any]:
@@ -182,11 +187,12 @@ def _totals(table: Table) -> dict[str, Any]:
         hours, km = table.kind.tile
         return {"tiles": [(name, f"{its[hours]} h", f"{its[km]} km") for name, its in written.items()]}
     tiles = [(column.page_heading or column.heading, written[None][column.key], "") for column in columns]
-    return {"tiles": tiles, "totals": [written[None].get(column.key, "") for column in _on_the_page(table)[1:]]}
+    return {"tiles": tiles, "totals": [written[None].get(column.key, "") for column in _page_columns(table)[1:]]}
 
 
-def _shown(table: Table, asked: QueryDict, page: int, group: Group | None, user: User) -> dict[str, Any]:
-    chart, skip = Chart(table), (page - 1) * ROWS_A_PAGE
+def _table_context(table: Table, asked: QueryDict, page: int, group: Group | None, user: User) -> dict[str, Any]:
+    chart = Chart(table)
+    skip = (page - 1) * ROWS_A_PAGE
     lines = table.some(skip, ROWS_A_PAGE)
     as_json = _link(asked, kind="", sort=table.sort, by=table.by, group=group and group.name)
     shown: dict[str, Any] = {
@@ -201,7 +207,7 @@ def _shown(table: Table, asked: QueryDict, page: int, group: Group | None, user:
         shown |= _totals(table) | {
             "chart": None if "purpose" in table.keys else chart.drawn(),  # a logbook is its rows
             "headings": list(_headings(table, asked)),
-            "body": _body(table, lines, _leads_to(table, asked), user),
+            "body": _body(table, lines, _row_linker(table, asked), user),
             "pager": pager if table.count > len(lines) else None,
             "previous": page > 1 and _link(asked, page=page - 1),
             "next": pager["last"] < table.count and _link(asked, page=page + 1),
@@ -219,17 +225,18 @@ def _table(reader: HistoryReader, form: ReportForm, vehicles: QuerySet[Vehicle],
 
 @needs("viewer")
 def report(request: Request) -> HttpResponseBase:
-    form = ReportForm(request.user, asked := _asked(request))
+    asked = _query_with_defaults(request)
+    form = ReportForm(request.user, asked)
     is_valid = form.is_valid()
     context = {"form": form, "vehicles": choices(form.vehicles), "presets": days.PRESETS, "sort": asked.get("sort", "")}
-    if is_valid and ("kind" in request.GET or form.chosen().count() <= _SHOWN_UNASKED):
+    if is_valid and ("kind" in request.GET or form.chosen().count() <= _MOST_VEHICLES_BY_DEFAULT):
         given = form.cleaned_data
         table = _table(HistoryReader.for_user(request.user), form, form.chosen(), asked.get("sort", ""))
         try:
             if (file_kind := asked.get("format")) in tables.WRITERS:
                 name = f"{given['kind']}_{given['first']}_{given['last']}"
                 return download(request, files.write(table, file_kind), name, file_kind)
-            context |= _shown(table, asked, given["page"] or 1, given["group"], request.user)
+            context |= _table_context(table, asked, given["page"] or 1, given["group"], request.user)
         except ValidationError as error:
             form.add_error(None, error)
     return render(request, "report.html", context)
