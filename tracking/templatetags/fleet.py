@@ -3,7 +3,6 @@
 from typing import Any
 
 from django import template
-from django.template.defaultfilters import floatformat
 from django.utils.translation import gettext as _
 
 from tracking import clock
@@ -36,16 +35,3 @@ def ago(at: float | None) -> str:
 @register.filter
 def of(mapping: dict[Any, Any], key: Any) -> Any:
     return mapping.get(key, key)
-
-
-@register.filter
-def is_number(value: Any) -> bool:
-    return isinstance(value, int | float)
-
-
-@register.filter
-def figure(value: Any) -> Any:
-    """Fractions get two decimals, so that a column lines up, or five if they have more, as degrees do."""
-    if isinstance(value, float):
-        return floatformat(value, 2 if round(value, 2) == value else 5)
-    return "–" if value is None else value
