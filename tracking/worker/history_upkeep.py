@@ -1,12 +1,23 @@
-"""Keeps history in shape: seals the closed days, and brings what is derived from them up to date.
+"""Seals the closed days of history, and brings derived data up to date.
 
-It works in small steps, the recent months first. What it remembers only saves checks: after a restart it checks all.
+Readers validate derived data themselves (see `history.derived`), so this upkeep affects the speed of answers and never
+their content. Checking every vehicle in every round would be too slow, so a round does only what may be needed:
+
+1. `_ChangeWatcher` queues the vehicles whose settings or records have changed.
+2. `_RoadMatcher` matches the road work of the days that are still open, because the map shows that work live.
+3. The recent days are sealed, and then derived for the queued vehicles. The older days follow in the same way.
+
+A round is a generator that yields after each small step, and the caller may abandon it at any yield. A vehicle leaves
+its queue only after its check, so the next round resumes the work. All state is in memory and only saves checks: after
+a restart, every vehicle is checked. A failure holds up no other day or vehicle. `_Problems` keeps its message for the
+diagnostics page, until the same task is tried again.
 """
 
 import logging
+import math
 import time
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Generator, Iterable, Iterator
+from typing import Any, NamedTuple
 
 from django.db.models import F, QuerySet
 
@@ -26,8 +37,9 @@ log = logging.getLogger(__name__)
 
 METHODS: list[derived.Method[Any]] = [fixes.METHOD, trips.METHOD, visits.METHOD]
 _RECENT_DAYS = 62
-_MATCHES_FOR_S = 30  # in one round
-_FIRST_DAY, _LAST_DAY = BEGINNING // DAY_S, END // DAY_S
+_MATCHES_FOR_S = 30  # One round spends about this long at most on matching the open days.
+_FIRST_DAY = BEGINNING // DAY_S
+_LAST_DAY = END // DAY_S
 
 
 def _vehicles(ids: Iterable[int]) -> list[Vehicle]:
@@ -38,62 +50,68 @@ def _methods(vehicle: Vehicle, roster: Roster) -> list[derived.Method[Any]]:
     return [*METHODS, work.METHOD] if work.activities_of(vehicle, roster) else METHODS
 
 
-class Upkeep:
+def _carriers(addresses: Iterable[int]) -> set[int]:
+    """Returns the ids of the vehicles that have ever carried these radios."""
+    roster = Roster.current()
+    held = (each for address in addresses for each in roster.assignments.get(address, ()))
+    return {each.watch.vehicle for each in held if each.watch.vehicle}
+
+
+class _Task(NamedTuple):
+    """A task is a piece of the upkeep that can fail on its own."""
+
+    kind: str  # This is "seal" for a day, or "open", "recent" or "older" for deriving those days of a vehicle.
+    subject: int  # This is the day's number or the vehicle's id.
+
+
+class _Problems(dict[_Task, str]):
+    """Maps each task whose latest attempt failed to the message of that attempt's first error."""
+
+    def subjects(self, *kinds: str) -> list[int]:
+        return [task.subject for task in self if task.kind in kinds]
+
+    def begin(self, task: _Task) -> Callable[[Exception], None]:
+        """Forgets the task's problem, and returns the new attempt's error handler, which logs no repeated message."""
+        known = self.pop(task, None)
+
+        def on_failure(error: Exception) -> None:
+            if task not in self:
+                self[task] = failures.explain(error)
+                if self[task] != known:
+                    log.error("history: %s", self[task], exc_info=error)
+
+        return on_failure
+
+
+class _ChangeWatcher:
+    """Notices changes to settings and records, and queues the vehicles whose derived data may be stale."""
+
     def __init__(self) -> None:
-        self.problems: dict[tuple[Any, ...], str] = {}  # by vehicle, or by day that is being sealed
-        self._recent: set[int] = set()  # vehicles whose recent days are to be checked
-        self._older: set[int] = set()
-        self._settings: dict[int, int] = {}  # a hash for each vehicle
-        self._open: dict[tuple[int, int], int] = {}  # the revisions of the days that have not closed
+        self.recent: set[int] = set()  # These vehicles' recent days wait to be checked.
+        self.older: set[int] = set()  # These vehicles' older days wait to be checked.
+        self.open_days: dict[tuple[int, int], int] = {}  # This maps each open (address, day) to its revision.
+        self._settings_hashes: dict[int, int] = {}
         self._revisions = Revisions()
         self._map_id: object = None
-        self._last_day = self._live_checked_at = self._match_again_at = -float("inf")
-        self._to_match: list[int] = []  # the vehicles that are left of a turn through those at work
-        self._matched_to = self._matching_since = 0.0
+        self._last_day = -math.inf
+        self._live_checked_at = -math.inf
 
-    @property
-    def status(self) -> Status:
-        return Status(len(self._recent | self._older), sorted(self.problems.values())[:10], self._matched_to)
+    def queue(self, vehicles: Iterable[int], *, older: bool = True) -> None:
+        ids = set(vehicles)
+        self.recent |= ids
+        if older:
+            self.older |= ids
 
-    def steps(self, now: float) -> Iterator[None]:
-        """One round, which yields after each step. It may be given up at any of them."""
-        last_day = sealing.last_closed_day(now)
-        yield from self._notice_settings()
-        yield from self._notice_records(last_day)
-        for key in [key for key in self.problems if key[0] == "day"]:  # retention may have deleted it
-            if not sealing.waiting(last_day).filter(day=key[1]).exists():
-                del self.problems[key]
-        yield from self._match_open_days(now, last_day)
-        recent = last_day - _RECENT_DAYS
-        for first, last, queue in ((recent, last_day, self._recent), (_FIRST_DAY, recent - 1, self._older)):
-            days = sealing.waiting(last).filter(day__gte=first).order_by("-day")
-            for day in list(days.values_list("day", flat=True).distinct()):
-                yield from self._seal(day)
-            for some in tables.batches(sorted(queue), 20):
-                for vehicle in _vehicles(some):
-                    yield from self._derive(_methods(vehicle, Roster.current()), vehicle, first, last)
-                    queue.discard(vehicle.pk)
-                    yield
-                queue.difference_update(some)
-
-    def _check(self, vehicles: Iterable[int], *, older: bool = True) -> None:
-        self._recent.update(ids := set(vehicles))
-        self._older.update(ids if older else ())
-
-    @staticmethod
-    def _carriers(addresses: Iterable[int]) -> set[int]:
-        roster = Roster.current()
-        held = (each for address in addresses for each in roster.assignments.get(address, ()))
-        return {each.watch.vehicle for each in held if each.watch.vehicle}
-
-    def _check_those_with(self, rows: QuerySet[Derived], addresses: Iterable[int], *, older: bool) -> Iterator[None]:
-        """Of these radios' vehicles. Most have no such row, and one query finds that out for many."""
-        for some in tables.batches(sorted(self._carriers(addresses))):
-            self._check(rows.filter(vehicle__in=some).values_list("vehicle", flat=True).distinct(), older=older)
+    def _queue_carriers(self, rows: QuerySet[Derived], addresses: Iterable[int], *, older: bool) -> Iterator[None]:
+        """Queues the radios' vehicles that have one of `rows`. Most have none, so one query covers many vehicles."""
+        for some in tables.batches(sorted(_carriers(addresses))):
+            self.queue(rows.filter(vehicle__in=some).values_list("vehicle", flat=True).distinct(), older=older)
             yield
 
-    def _notice_settings(self) -> Iterator[None]:
-        roster, imported = Roster.current(), loaded.current()
+    def notice_settings(self) -> Generator[None, None, bool]:
+        """Queues the vehicles whose radios or methods' settings have changed. Returns whether any was looked at."""
+        roster = Roster.current()
+        imported = loaded.current()
         vehicles = roster.revisions.vehicles_changed_since(self._revisions)
         map_id = imported and imported.id
         if vehicles is None or map_id != self._map_id:
@@ -102,74 +120,113 @@ class Upkeep:
             for vehicle in _vehicles(some):
                 carried = records.spans(vehicle, BEGINNING, END)
                 settings = hash((*carried, *(method.settings(vehicle, roster) for method in _methods(vehicle, roster))))
-                if settings != self._settings.get(vehicle.pk):
-                    self._settings[vehicle.pk] = settings
-                    self._check([vehicle.pk])
+                if settings != self._settings_hashes.get(vehicle.pk):
+                    self._settings_hashes[vehicle.pk] = settings
+                    self.queue([vehicle.pk])
             yield
         self._revisions = roster.revisions
         self._map_id = map_id
-        if vehicles:
-            self._match_again_at = -float("inf")
+        return bool(vehicles)
 
-    def _notice_records(self, last_day: int) -> Iterator[None]:
-        """A closed day's value depends on the records just after it. Changes to closed days show as they are sealed."""
+    def notice_records(self, last_day: int, problems: _Problems) -> Iterator[None]:
+        """Queues the vehicles whose closed days depend on an open day that has changed.
+
+        A closed day's value depends on the records just after that day. A change to a closed day itself is noticed
+        when the day is sealed again. When another day closes, every vehicle is queued.
+        """
         if last_day != self._last_day:
             self._last_day = last_day
-            self._check(self._settings)
+            self.queue(self._settings_hashes)
         rows = RadioDay.objects.filter(has_rows=True, day__gt=last_day).values_list("address", "day", "revision")
         now = {(address, day): revision for address, day, revision in rows}
         closed = Derived.objects.filter(day__lte=last_day)
         reaching = closed.filter(read_to__gt=(last_day + 1) * DAY_S)
-        begun = [key[0] for key in now if key not in self._open]
-        changed = [key[0] for key, revision in now.items() if self._open.get(key, revision) != revision]
-        yield from self._check_those_with(reaching, begun, older=True)
-        yield from self._check_those_with(reaching.filter(day__gte=last_day - _RECENT_DAYS), changed, older=False)
-        self._open = now
-        if time.monotonic() - self._live_checked_at > changes.NEWEST_S:  # the newest records come with no note
+        begun = [key[0] for key in now if key not in self.open_days]
+        changed = [key[0] for key, revision in now.items() if self.open_days.get(key, revision) != revision]
+        yield from self._queue_carriers(reaching, begun, older=True)
+        yield from self._queue_carriers(reaching.filter(day__gte=last_day - _RECENT_DAYS), changed, older=False)
+        self.open_days = now
+        # A radio's newest records move no revision, so the values that depend on them are checked periodically.
+        if time.monotonic() - self._live_checked_at > changes.NEWEST_S:
             unsettled = closed.filter(day__gte=last_day - _RECENT_DAYS).exclude(basis=F("noted_basis"))
-            yield from self._check_those_with(unsettled, (address for address, _day in now), older=False)
-            self._check(key[1] for key in self.problems if key[0] == "vehicle")  # the cause may have passed
+            yield from self._queue_carriers(unsettled, (address for address, _day in now), older=False)
+            self.queue(problems.subjects("open", "recent", "older"))  # A failure's cause may have passed.
             self._live_checked_at = time.monotonic()
 
-    def _match_open_days(self, now: float, last_day: int) -> Iterator[None]:
-        """Work on roads is kept for today too, since the map shows it live. It gets half of the time at most."""
-        roster, began = Roster.current(), time.monotonic()
-        if began < self._match_again_at:
+
+class _RoadMatcher:
+    """Matches the road work of the open days, one vehicle after another, in at most half of the worker's time."""
+
+    def __init__(self) -> None:
+        self.matched_to = 0.0  # Every vehicle's work is matched up to this site time.
+        self.resume_at = -math.inf  # Matching pauses until this time on the monotonic clock.
+        self._remaining: list[int] = []  # These vehicles are left in the current pass, which may take several rounds.
+        self._pass_began_at = 0.0
+
+    def steps(
+        self, now: float, last_day: int, open_days: Iterable[tuple[int, int]], problems: _Problems
+    ) -> Iterator[None]:
+        roster = Roster.current()
+        began = time.monotonic()
+        if began < self.resume_at:
             return
-        if not self._to_match:
-            held = (each for address, _day in self._open for each in roster.assignments.get(address, ()))
+        if not self._remaining:
+            held = (each for address, _day in open_days for each in roster.assignments.get(address, ()))
             groups = {activity.group_id for activity in roster.activities}
             working = {each.watch.vehicle for each in held if None in groups or each.group in groups}
-            self._to_match, self._matching_since = sorted(filter(None, working)), now
-            self.problems = {key: text for key, text in self.problems.items() if key[-1] != "open" or key[1] in working}
-        while self._to_match and time.monotonic() - began < _MATCHES_FOR_S:
-            for vehicle in _vehicles(self._to_match[:1]):
-                yield from self._derive([work.METHOD], vehicle, last_day + 1, _LAST_DAY)
-            del self._to_match[0]
-        if roster.activities and not self._to_match and not any(key[-1] == "open" for key in self.problems):
-            self._matched_to = self._matching_since
-        self._match_again_at = began + 2 * (time.monotonic() - began)
+            self._remaining = sorted(filter(None, working))
+            self._pass_began_at = now
+            for pk in set(problems.subjects("open")) - working:
+                del problems[_Task("open", pk)]
+        while self._remaining and time.monotonic() - began < _MATCHES_FOR_S:
+            for vehicle in _vehicles(self._remaining[:1]):
+                on_failure = problems.begin(_Task("open", vehicle.pk))
+                yield from derived.update([work.METHOD], vehicle, last_day + 1, _LAST_DAY, on_failure)
+            del self._remaining[0]
+        if roster.activities and not self._remaining and not problems.subjects("open"):
+            self.matched_to = self._pass_began_at
+        self.resume_at = began + 2 * (time.monotonic() - began)
 
-    def _seal(self, day: int) -> Iterator[None]:
-        known = self.problems.pop(("day", day), None)
-        for address in sealing.seal(day, lambda error: self._note(("day", day), error, known)):
-            if address is not None:
-                self._check(self._carriers([address]))
-            yield
 
-    def _derive(
-        self, methods: list[derived.Method[Any]], vehicle: Vehicle, first_day: int, last_day: int
-    ) -> Iterator[None]:
-        key = (
-            "vehicle",
-            vehicle.pk,
-            "older" if first_day == _FIRST_DAY else "open" if last_day == _LAST_DAY else "recent",
-        )
-        known = self.problems.pop(key, None)
-        yield from derived.update(methods, vehicle, first_day, last_day, lambda error: self._note(key, error, known))
+class Upkeep:
+    """Runs the rounds, and keeps their state from one round to the next."""
 
-    def _note(self, key: tuple[object, ...], error: Exception, known: str | None) -> None:
-        if key not in self.problems:
-            self.problems[key] = text = failures.explain(error)
-            if text != known:
-                log.error("history: %s", text, exc_info=error)
+    def __init__(self) -> None:
+        self._watcher = _ChangeWatcher()
+        self._matcher = _RoadMatcher()
+        self._problems = _Problems()
+
+    @property
+    def status(self) -> Status:
+        waiting = self._watcher.recent | self._watcher.older
+        return Status(len(waiting), sorted(self._problems.values())[:10], self._matcher.matched_to)
+
+    def steps(self, now: float) -> Iterator[None]:
+        """Runs one round, and yields after each step. The caller may abandon the round at any yield."""
+        watcher = self._watcher
+        last_day = sealing.last_closed_day(now)
+        if (yield from watcher.notice_settings()):
+            self._matcher.resume_at = -math.inf
+        yield from watcher.notice_records(last_day, self._problems)
+        for day in self._problems.subjects("seal"):  # Retention may have deleted a day that could not be sealed.
+            if not sealing.waiting(last_day).filter(day=day).exists():
+                del self._problems[_Task("seal", day)]
+        yield from self._matcher.steps(now, last_day, watcher.open_days, self._problems)
+        yield from self._seal_and_derive("recent", last_day - _RECENT_DAYS, last_day, watcher.recent)
+        yield from self._seal_and_derive("older", _FIRST_DAY, last_day - _RECENT_DAYS - 1, watcher.older)
+
+    def _seal_and_derive(self, kind: str, first: int, last: int, queue: set[int]) -> Iterator[None]:
+        """Seals the days from `first` to `last`, the latest first, and then derives them for the queued vehicles."""
+        days = sealing.waiting(last).filter(day__gte=first).order_by("-day")
+        for day in list(days.values_list("day", flat=True).distinct()):
+            for address in sealing.seal(day, self._problems.begin(_Task("seal", day))):
+                if address is not None:
+                    self._watcher.queue(_carriers([address]))
+                yield
+        for some in tables.batches(sorted(queue), 20):
+            for vehicle in _vehicles(some):
+                methods = _methods(vehicle, Roster.current())
+                yield from derived.update(methods, vehicle, first, last, self._problems.begin(_Task(kind, vehicle.pk)))
+                queue.discard(vehicle.pk)
+                yield
+            queue.difference_update(some)  # This drops the vehicles that have been deleted.

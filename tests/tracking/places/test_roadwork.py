@@ -282,7 +282,7 @@ def test_missing_tiles_are_a_failure_and_what_was_matched_stays_on_the_map(air, 
         1,
         True,
     )
-    worker._match_again_at = 0
+    worker._matcher.resume_at = 0
     assert "import the map again" in compact(worker).status.problems[0]
     Activity.objects.get().delete()
     assert compact(worker).status.problems == []
