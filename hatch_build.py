@@ -1,4 +1,4 @@
-"""Build hook: compiles translations, fetches the vector map renderer, and carries pages into the wheel."""
+"""The build hook, which compiles translations, fetches the vector map renderer, and adds the pages to the wheel."""
 
 import shutil
 import subprocess
@@ -22,7 +22,10 @@ class AssetsHook(BuildHookInterface):
             build_data["force_include"] |= {"templates": "tracking/templates", "static": "tracking/static"}
 
     def fetch_renderer(self, root: Path) -> None:
-        """Only vector PMTiles need it, so a build without npm goes on and the map page says what to do."""
+        """Copies the vector map renderer from npm into the static files.
+
+        Only vector PMTiles need the renderer, so a build without npm goes on, and the map page says what to do.
+        """
         package = root / "node_modules/protomaps-leaflet"
         vendor = root / "static/tracking/vendor"
         if not package.exists() and (npm := shutil.which("npm")):

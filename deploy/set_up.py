@@ -17,7 +17,7 @@ _ASK = "import sys, ensurepip; v = sys.version_info; print(*v[:3], int(v[3] == '
 
 
 def candidates() -> "list[str]":
-    """On the PATH, and from pyenv and uv."""
+    """Returns the Python interpreters that are on the PATH, or were installed by pyenv or uv."""
     home = Path.home()
     folders = os.environ.get("PATH", "").split(os.pathsep)
     folders += glob.glob(f"{os.environ.get('PYENV_ROOT', home / '.pyenv')}/versions/*/bin")
@@ -27,7 +27,7 @@ def candidates() -> "list[str]":
 
 
 def usable(programs: "list[str]") -> "dict[tuple[int, ...], str]":
-    """One for each minor version that is new enough and can make a venv, the newest first."""
+    """Returns an interpreter for each minor version that is new enough and can make a venv, the newest first."""
     versions = {}
     for program in programs:
         try:
@@ -45,7 +45,7 @@ def usable(programs: "list[str]") -> "dict[tuple[int, ...], str]":
 
 
 def install(venv: Path, *arguments: str) -> str:
-    """Returns pip's error, or nothing on success."""
+    """Runs pip in the venv. Returns pip's error, or "" on success."""
     command = [str(venv / "bin/python"), "-m", "pip", "install", "--quiet", *arguments]
     done = subprocess.run(command, stderr=subprocess.PIPE, text=True)
     errors = [line for line in done.stderr.splitlines() if not line.startswith("WARNING")]
@@ -53,24 +53,27 @@ def install(venv: Path, *arguments: str) -> str:
 
 
 def create(venv: Path, programs: "list[str]", project: "list[str]") -> None:
+    """Creates the venv with the newest interpreter for which the project installs from wheels, or exits."""
     pythons = usable(programs)
     if not pythons:
         sys.exit("Morsefleet needs Python 3.11 or later, with its venv module (on Debian, the package python3-venv).")
     attempts = [(program, ["--only-binary", ":all:"]) for program in pythons.values()]
-    for program, options in [*attempts, (attempts[-1][0], [])]:  # the last may need a compiler
+    # The last attempt builds from source, and may need a compiler.
+    for program, options in [*attempts, (attempts[-1][0], [])]:
         print(f"Installing with {program}" + ("" if options else ", building what has no wheel"), flush=True)
         subprocess.run([program, "-m", "venv", "--clear", str(venv)], check=True)
         error = install(venv, *options, *project)
         if not error:
             return
-        lacks_a_wheel = options and "ResolutionImpossible" in error  # which pip calls a conflict with the lock
+        # pip reports a missing wheel as a conflict with the locked versions.
+        lacks_a_wheel = options and "ResolutionImpossible" in error
         print("Not every package has a wheel for it." if lacks_a_wheel else error, file=sys.stderr)
     shutil.rmtree(venv)
     sys.exit("Morsefleet could not be installed.")
 
 
 def lowest_versions() -> "list[str]":
-    """Without those that only a newer Python gets."""
+    """Returns a pin to each dependency's lowest declared version, except those that only a newer Python gets."""
     declared = Path("pyproject.toml").read_text().partition("[project]")[2].partition("\ndev = [")[0]
     return [f"{name}=={version}" for name, version in re.findall(r'"([a-z][\w-]*)(?:\[\w+\])?>=([\d.]+)[,"]', declared)]
 

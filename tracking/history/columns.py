@@ -1,6 +1,15 @@
-"""A radio's records as columns, in order, from the open rows and the sealed days alike.
+"""Reads a radio's records as NumPy columns, in order, wherever they are stored.
 
-Sealing writes a day before it deletes its rows. So rows are read first, and a record that is found in both counts once.
+A record starts as a row of `Record`. After its UTC day has closed, *sealing* packs the radio's day into one `SealedDay`
+and deletes the rows. A late record adds a row to a sealed day again, so a day can be in either place or in both.
+`RadioDay.has_rows` tells whether a day may have rows. This module hides the difference from its callers.
+
+- Sealing writes the packed day before it deletes the rows. Readers take no lock, and so must read the rows *first* and
+  the packed day second. A record that is being moved is then found once or twice, but is never missed.
+- A record that is found in both places counts once. Its time and checksum identify it.
+- Records are ordered by time, then by record number, then by checksum.
+- Results come in *pieces* of a day or less, so no cursor stays open and memory use does not grow with the period.
+- Every column holds integers, with `NULL` for a missing value.
 """
 
 from collections import defaultdict
@@ -18,27 +27,30 @@ from tracking.history.packing import NULL, Columns, join, or_else, take
 from tracking.history.sealed import NAMES
 from tracking.models import Record, SealedDay, bulk
 
-_CHUNK_S = 3 * 3600
-_DAYS_AT_ONCE = 16
+_CHUNK_S = 3 * 3600  # One query reads this much of an unsealed day.
+_DAYS_AT_ONCE = 16  # One query loads this many sealed days.
 
 
 def _rows(start: int, end: int, address: int | None, names: Sequence[str] = NAMES) -> Columns:
+    """Returns the unsealed records of a period, unordered. If `address` is None, every radio is read."""
     buckets, listed = bulk.among("bucket", range(start // BUCKET_S, (end - 1) // BUCKET_S + 1))
     radio = "" if address is None else f"AND address = {address:d}"
     source = f'{Record._meta.db_table} WHERE {buckets} {radio} AND "time" >= %s AND "time" < %s'
     read = [name for name in names if address is None or is_tracker(address) or name not in sealed.EXTRAS]
     rows = bulk.select(", ".join(f'"{name}"' for name in read), source, [listed, start, end])
-    table = np.array(rows, dtype=float).reshape(-1, len(read)).T  # a float holds each value exactly, and None as NaN
+    # A float holds each value exactly, and None becomes NaN.
+    table = np.array(rows, dtype=float).reshape(-1, len(read)).T
     found = dict(zip(read, np.where(np.isnan(table), NULL, table).astype(np.int64), strict=True))
     return dict.fromkeys(names, np.full(len(rows), NULL)) | found
 
 
 def _in_order(columns: Columns) -> Columns:
-    """By time, then record number, then checksum."""
+    """Returns the records sorted by time, then record number, then checksum."""
     return take(columns, np.lexsort((columns["digest"], or_else(columns["no"], 0), columns["time"])))
 
 
 def _merged(rows: Columns, packed: Columns | None) -> Columns:
+    """Returns the unsealed and the sealed records together, in order and without duplicates."""
     if packed is None:
         return _in_order(rows)
     both = _in_order(join([packed, rows]))
@@ -48,7 +60,7 @@ def _merged(rows: Columns, packed: Columns | None) -> Columns:
 
 
 def whole_day(address: int, day: int) -> Columns:
-    """Whatever its `RadioDay` says."""
+    """Returns all of a radio's records for a day, from both places, regardless of what its `RadioDay` says."""
     chunks = range(day * DAY_S, (day + 1) * DAY_S, _CHUNK_S)
     return _merged(join([_rows(at, at + _CHUNK_S, address) for at in chunks]), sealed.read(address, day))
 
@@ -63,6 +75,7 @@ def _of_unsealed_day(span: Carried, day: int, step: int) -> Iterator[Columns]:
 
 
 def _pieces(span: Carried, names: Sequence[str], fixes_only: bool, step: int) -> Iterator[Columns]:
+    """Yields the period's records piece by piece. `step` is 1 for the oldest piece first, or -1 for the newest."""
     source = f"{changes.TABLE} WHERE address = %s AND day BETWEEN %s AND %s"
     days = sorted(bulk.select("day, has_rows", source, [span.address, *span.days]))[::step]
     for has_rows, run in groupby(days, lambda row: row[1]):
@@ -78,7 +91,10 @@ def _pieces(span: Carried, names: Sequence[str], fixes_only: bool, step: int) ->
 def of_radio(
     span: Carried, names: Sequence[str] = NAMES, *, fixes_only: bool = False, backwards: bool = False
 ) -> Iterator[Columns]:
-    """A day or less at a time: no cursor stays open, and memory stays flat. Each piece is itself oldest first."""
+    """Yields a radio's records in non-empty pieces of a day or less.
+
+    `backwards` reverses the order of the pieces. Within a piece, the oldest record always comes first.
+    """
     if span.start >= span.end:
         return
     for piece in _pieces(span, names, fixes_only, -1 if backwards else 1):
@@ -89,7 +105,7 @@ def of_radio(
 
 
 def of_radios(spans: Sequence[Carried], names: Sequence[str], *, fixes_only: bool = False) -> Iterator[Columns]:
-    """A vehicle's, oldest first. For the days on which it had two radios, they are merged."""
+    """Yields the records of a vehicle's radios, oldest first. A day's records from several radios are merged."""
     if len(spans) == 1:
         yield from of_radio(spans[0], names, fixes_only=fixes_only)
         return
@@ -103,7 +119,7 @@ def of_radios(spans: Sequence[Carried], names: Sequence[str], *, fixes_only: boo
 
 
 def of_fleet(wanted: Collection[int], start: int, end: int) -> Iterator[tuple[int, Columns]]:
-    """Each of these radios' records within a short period, with its address."""
+    """Yields the address and the records of each wanted radio. The period must be short, as it is read at once."""
     rows = _rows(start, end, None, ("address", *NAMES))
     rows = take(rows, rows["address"].argsort())
     addresses = rows.pop("address")

@@ -1,4 +1,7 @@
-"""What is kept about a vehicle's fixes, so that a long period can be read as columns: which are doubted, and where."""
+"""Derived data about a vehicle's fixes: which fixes are doubted, and the bounding box of the others.
+
+With this stored, a long period can be read as columns, without judging each fix again.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,12 +15,14 @@ from tracking.history import believed, columns, derived, records
 from tracking.history.packing import Columns
 from tracking.models import Vehicle
 
-Box = tuple[int, int, int, int]  # west, south, east and north, in the units of the wire
+Box = tuple[int, int, int, int]  # The order is west, south, east and north, in `UNITS_PER_DEGREE`.
 
 
 class Point(Struct, array_like=True, gc=False):
+    """A point is a time and a position. `north` and `east` are integers in `UNITS_PER_DEGREE`."""
+
     at: int
-    north: int  # in the units of the wire
+    north: int
     east: int
 
     @property
@@ -30,22 +35,23 @@ class Point(Struct, array_like=True, gc=False):
 
 
 class Seen(Struct, array_like=True, gc=False):
-    """Of the believed fixes around a stretch."""
+    """This tells where the vehicle was as a stretch began, and until when it was seen, going by its believed fixes."""
 
-    first: Point | None  # the last one before it, or else the vehicle's very first
-    last_at: int | None  # of the latest that was read, which may be after it
+    first: Point | None  # This is the last fix before the stretch, or else the vehicle's very first fix.
+    last_at: int | None  # This is the time of the latest fix that was read, which may be after the stretch.
 
 
 class Fixes(Struct, array_like=True, gc=False):
-    """Of one stretch."""
+    """This is the derived value for one stretch."""
 
     seen: Seen
-    box: Box | None  # around the believed ones, and the last before them
-    strays: list[tuple[int, int, int]]  # time, latitude and longitude
-    spikes: list[tuple[int, int]]  # time and speed
+    box: Box | None  # The box surrounds the believed fixes and the last fix before them.
+    strays: list[tuple[int, int, int]]  # Each doubted position is a time, a latitude and a longitude.
+    spikes: list[tuple[int, int]]  # Each doubted speed is a time and a speed.
 
 
 def seen(marked: Sequence[Report], start: int) -> Seen:
+    """Returns `Seen` for the stretch that begins at `start`. The reports' doubts must be marked."""
     fixes = list(believed.fixes(marked))
     if not fixes:
         return Seen(None, None)
@@ -54,7 +60,10 @@ def seen(marked: Sequence[Report], start: int) -> Seen:
 
 
 def seen_until(vehicle: Vehicle, last: Seen, end: int, *, fixes_only: bool = True) -> int:
-    """`end` if the vehicle has a fix (or any record) from then on, and otherwise the time of its last."""
+    """Returns `end` if the vehicle has a fix from then on, and otherwise the time at which it was last seen.
+
+    Without `fixes_only`, any record counts. If the vehicle was never seen, the result is `end`.
+    """
     if last.last_at is not None and last.last_at >= end:
         return end
     has_later = any(
@@ -84,7 +93,7 @@ def of_vehicle(vehicle: Vehicle, start: int, end: int) -> Iterator[tuple[derived
 
 
 def among(piece: Columns, names: Sequence[str], listed: Sequence[tuple[int, ...]]) -> NDArray[np.bool_]:
-    """Which rows have one of the listed sets of values. The first name is the time."""
+    """Returns a mask of the rows whose values in `names` equal a listed tuple. The first name must be "time"."""
     found = np.zeros(len(piece["time"]), dtype=bool)
     if listed:
         wanted = set(listed)

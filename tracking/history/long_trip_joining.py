@@ -1,4 +1,4 @@
-"""Joins the parts of a long trip again, for what holds for the whole journey: its purpose, privacy and key."""
+"""Joins the parts that `long_trip_cutting` made, because a purpose, privacy and a driver apply to a whole trip."""
 
 from collections.abc import Sequence
 
@@ -13,13 +13,16 @@ def _is_cut(earlier: StoredTrip, later: StoredTrip) -> bool:
 
 
 def _parts_meeting_at(vehicle: Vehicle, at: int) -> list[StoredTrip]:
-    """The two parts that meet at this time, if a trip is cut there."""
+    """Returns the two parts that meet at this time, or an empty list if no trip is cut there."""
     found = trips.overlapping(vehicle, at, at + 1) if at % DAY_S == 0 else []
     return found if len(found) == 2 and _is_cut(*found) else []
 
 
 def wholes(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[StoredTrip]:
-    """For each of these consecutive trips, the whole that `long_trip_cutting` cut it from: nearly always itself."""
+    """Returns, for each of some consecutive trips, the whole trip of which it is a part.
+
+    A trip that was never cut is its own whole. The parts of one trip each get the same whole.
+    """
     parts = list(found)
     skipped = 0
     while parts and (pair := _parts_meeting_at(vehicle, parts[0].start.at)):
@@ -44,8 +47,10 @@ def _joined(parts: list[StoredTrip]) -> StoredTrip:
 
 
 def distinct(found: Sequence[StoredTrip]) -> list[StoredTrip]:
+    """Returns the trips without the repeats that `wholes` gives."""
     return list({trip.start.at: trip for trip in found}.values())
 
 
 def overlapping(vehicle: Vehicle, start: int, end: int) -> list[StoredTrip]:
+    """Returns the whole trips that touch the period."""
     return distinct(wholes(vehicle, trips.overlapping(vehicle, start, end)))

@@ -1,4 +1,4 @@
-"""Where the whole fleet was at one moment."""
+"""Finds where each vehicle of the fleet was at one moment in the past."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,13 +10,16 @@ from tracking.fleet.roster import Roster
 from tracking.history import believed, records
 from tracking.models import Vehicle
 
-_RECENT_S = 180
-_TRANSIT_S = 10  # a record may take this long to arrive, and still count as known
-LOOK_BACK_S = 7 * DAY_S
+_RECENT_S = 180  # One query reads this much of the whole fleet's history before the moment.
+_TRANSIT_S = 10  # A record may take this long to arrive, and still count as known at the moment.
+LOOK_BACK_S = 7 * DAY_S  # A vehicle with no fix in this time is left out.
 
 
 def fleet_at(vehicles: Sequence[Vehicle], at: int) -> list[tuple[Vehicle, Report]]:
-    """Each vehicle's last believed fix up to then. One read finds most; the others are looked up one by one."""
+    """Returns each vehicle with its last believed fix up to `at`.
+
+    One read of the last few minutes finds most vehicles. The others are looked up one by one.
+    """
     roster = Roster.current()
     recent = defaultdict(list)
     addresses = {span.address for vehicle in vehicles for span in records.spans(vehicle, at - _RECENT_S, at + 1)}
@@ -28,7 +31,10 @@ def fleet_at(vehicles: Sequence[Vehicle], at: int) -> list[tuple[Vehicle, Report
 
 
 def fleet_as_known_at(vehicles: Sequence[Vehicle], at: int) -> list[tuple[Vehicle, Report]]:
-    """Leaves out the records that arrived later. Such a record may be from a slow clock, and so show the present."""
+    """Does what `fleet_at` does, but leaves out the records that arrived after `at`.
+
+    Such a record may come from a slow clock, and would then give away a later position than its time says.
+    """
     known = []
     for vehicle, fix in fleet_at(vehicles, at):
         last: Report | None = fix
@@ -40,7 +46,7 @@ def fleet_as_known_at(vehicles: Sequence[Vehicle], at: int) -> list[tuple[Vehicl
 
 
 def _last_if_settled(fixes: list[Report]) -> Report | None:
-    """The last of them, if they are a settled track that it fits."""
+    """Returns the last fix if the fixes form a settled track and that fix fits the track, or else None."""
     track = belief.Track()
     verdicts = [belief.judge(track, *fix) for fix in filter(None, map(believed.sighting, fixes))]
     return fixes[-1] if track.agreeing >= belief.SETTLED_FIXES and verdicts[-1] not in belief.HOLDS else None

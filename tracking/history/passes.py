@@ -1,4 +1,7 @@
-"""Who was here: a vehicle's passes through any area."""
+"""Finds a vehicle's passes through any area, for the page "Who was here".
+
+Each stretch's bounding box is derived data (see `fixes`), so the days spent far from the area are not read at all.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -19,7 +22,10 @@ _PIECES_AT_ONCE = 8
 
 
 def _near_fixes(vehicle: Vehicle, area: Area, run: Sequence[tuple[Stretch, fixes.Fixes]]) -> Iterator[Columns]:
-    """The believed fixes at the ends of the steps near the area, with `follows` as `Area.passes` takes it."""
+    """Yields the believed fixes at both ends of each step near the area, for consecutive stretches.
+
+    The extra column `follows` is false for a fix whose predecessor was left out, as `Area.passes` requires.
+    """
     start = run[0][0].start
     end = run[-1][0].end
     before = run[0][1].seen.first
@@ -35,15 +41,20 @@ def _near_fixes(vehicle: Vehicle, area: Area, run: Sequence[tuple[Stretch, fixes
         if strays:
             piece = packing.take(piece, ~fixes.among(piece, _COLUMNS, strays))
         if count := len(piece["time"]):
-            is_near = np.ones(count + 1, dtype=bool)  # the steps into the piece and out of it are not known here
+            # The steps into and out of the piece are not known here, and so count as near.
+            is_near = np.ones(count + 1, dtype=bool)
             is_near[1:-1] = area.near_steps(piece["lat"], piece["lon"])
             rows = (is_near[:-1] | is_near[1:]).nonzero()[0]
             yield packing.take(piece | {"follows": is_near[:-1]}, rows)
 
 
 def passes(vehicle: Vehicle, area: Area, start: int, end: int) -> Iterator[Pass]:
-    """Cut to the period. Like a visit to a zone, one lasts through a gap in the records, but not past the last fix."""
-    longest_s = max(LONGEST_STEP_S, min(GAP_S, vehicle.period_s) * 3 // 2)  # a straight way is taken for any usual step
+    """Yields the vehicle's passes through the area, clipped to the period.
+
+    Like a visit to a zone, a pass lasts through a gap in the records, but ends at the vehicle's last fix.
+    """
+    # The vehicle is assumed to go straight between two fixes that are at most this far apart in time.
+    longest_s = max(LONGEST_STEP_S, min(GAP_S, vehicle.period_s) * 3 // 2)
     stretches = list(fixes.of_vehicle(vehicle, start, end + longest_s))
     runs = groupby(stretches, lambda each: bool(each[1].box and area.is_near_box(*each[1].box)))
     pieces = [piece for is_near, run in runs if is_near for piece in _near_fixes(vehicle, area, list(run))]

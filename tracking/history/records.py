@@ -1,4 +1,4 @@
-"""Reads a radio's or a vehicle's reports back from history, in order."""
+"""Reads a radio's or a vehicle's records from history as `Report` objects, in order."""
 
 import heapq
 from collections.abc import Collection, Iterable, Iterator
@@ -13,10 +13,10 @@ from tracking.history.changes import Carried
 from tracking.history.packing import NULL, Column, Columns, take
 from tracking.models import Vehicle, labels
 
-# A row becomes a Report by position, so the columns are listed from its fields.
+# A `Report` is built from positional arguments, so the columns are listed in the order of its fields.
 _STORED_FIELDS = Report.__struct_fields__[: Report.__struct_fields__.index("address")]
-_FIRST_REPORTS = 64
-_REPORTS_AT_ONCE = 1_024  # many a caller wants only a few
+_FIRST_REPORTS = 64  # The first batch of `Report` objects is small, because many callers want only a few.
+_REPORTS_AT_ONCE = 1_024
 _FIRST_LOOK_BACK_S = 600
 
 
@@ -26,6 +26,7 @@ def _with_nones(column: Column) -> list[Any]:
 
 
 def _reports(address: int, piece: Columns, step: int = 1) -> Iterator[Report]:
+    """Yields a piece's records as reports, building them lazily in batches. A `step` of -1 reverses the order."""
     piece = take(piece | {"at": piece["time"], "arrived": piece["time"] + piece["delay_s"]}, slice(None, None, step))
     count = len(piece["time"])
     for first, end in pairwise([0, *range(_FIRST_REPORTS, count, _REPORTS_AT_ONCE), count] if count else []):
@@ -35,6 +36,7 @@ def _reports(address: int, piece: Columns, step: int = 1) -> Iterator[Report]:
 
 
 def _with_extras(reports: Iterable[Report], piece: Columns) -> Iterator[Report]:
+    """Yields a tracker's reports with their `extras` filled in from the piece."""
     values = {name: _with_nones(piece[name]) for name in sealed.EXTRAS}
     keys = {0: "", **labels.texts(set(filter(None, values["driver_key"])))}
     values["driver_key"] = list(map(keys.get, values["driver_key"]))
@@ -48,19 +50,20 @@ def _order(report: Report) -> tuple[int, int, int]:
 
 
 def read(address: int, start: int, end: int, *, fixes_only: bool = False) -> Iterator[Report]:
-    """Oldest first."""
+    """Yields a radio's records within a period, oldest first."""
     for piece in columns.of_radio(Carried(address, start, end), fixes_only=fixes_only):
         yield from _reports(address, piece)
 
 
 def spans(vehicle: Vehicle, start: int, end: int) -> list[Carried]:
-    """The radios that the vehicle carried within a period."""
+    """Returns the radios that the vehicle carried within a period, each with its part of the period."""
     held = sorted((each.address, *span(each.started_at, each.ended_at)) for each in vehicle.assignments.all())
     within = (Carried(address, max(start, since), min(end, until)) for address, since, until in held)
     return [each for each in within if each.start < each.end]
 
 
 def of_vehicle(vehicle: Vehicle, start: int, end: int, *, fixes_only: bool = False) -> Iterator[Report]:
+    """Yields the records of the radios that the vehicle carried within a period, oldest first."""
     return heapq.merge(*(read(*each, fixes_only=fixes_only) for each in spans(vehicle, start, end)), key=_order)
 
 
@@ -69,12 +72,16 @@ def fixes(reports: Iterable[Report]) -> Iterator[Report]:
 
 
 def fixes_before(vehicle: Vehicle, end: int, start: int = BEGINNING) -> Iterator[Report]:
-    """The latest first."""
+    """Yields the vehicle's fixes before `end`, the latest first."""
     return heapq.merge(*(backwards(*each) for each in spans(vehicle, start, end)), key=_order, reverse=True)
 
 
 def backwards(address: int, start: int, end: int) -> Iterator[Report]:
-    """A radio's fixes, the latest first. Most callers want only the last few, so the spans that are read grow."""
+    """Yields a radio's fixes, the latest first.
+
+    Most callers want only the last few fixes, so the first read covers a short time, and each further read a longer
+    one.
+    """
     length_s = _FIRST_LOOK_BACK_S
     while start < end:
         since = max(start, end - length_s)
@@ -85,7 +92,7 @@ def backwards(address: int, start: int, end: int) -> Iterator[Report]:
 
 
 def of_fleet(addresses: Collection[int], start: int, end: int) -> list[Report]:
-    """These radios' fixes within a short period."""
+    """Returns the fixes of these radios, oldest first. The period must be short, as it is read at once."""
     found = (
         fix for address, piece in columns.of_fleet(addresses, start, end) for fix in fixes(_reports(address, piece))
     )

@@ -1,4 +1,4 @@
-"""Prunes what is older than the site keeps, in steps too small for ingest to notice."""
+"""Deletes history that is older than the site settings keep, in steps that are too small to hold up ingest."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -29,11 +29,14 @@ from tracking.models import (
 )
 
 STEP_ROWS = 2_000
-_STEP_DAYS = 50  # of radios, or hours of coverage: each is a large row
+_STEP_DAYS = 50  # A step deletes this many radios' days or hours of coverage, which are large rows.
 
 
 def prune_step(now: float, before_pruning: Callable[[int], None] = lambda kept_from: None) -> int:
-    """Returns the number of rows deleted; 0 when nothing is left to do. History goes a whole UTC day at a time."""
+    """Deletes one batch, and returns the number of rows deleted, which is 0 when nothing is left to do.
+
+    Records are deleted in whole UTC days. `before_pruning` is first called with the time from which they are kept.
+    """
     if (days := Site.load().retention_days) is None:
         return 0
     cutoff = int(now) - days * DAY_S
@@ -53,6 +56,7 @@ def prune_step(now: float, before_pruning: Callable[[int], None] = lambda kept_f
 
 
 def _delete(model: type[Model], column: str, below: int, most: int) -> int:
+    """Deletes up to `most` rows whose `column` is less than `below`, and returns their number."""
     table = model._meta.db_table
     key = ", ".join(f'"{field.column}"' for field in model._meta.pk_fields)
     oldest = f'SELECT {key} FROM {table} WHERE "{column}" < %s ORDER BY {key} LIMIT %s'
@@ -60,11 +64,13 @@ def _delete(model: type[Model], column: str, below: int, most: int) -> int:
 
 
 def _delete_days(below: int) -> int:
+    """Deletes some radios' days before the day `below`, with their sealed records and derived data."""
     old = list(RadioDay.objects.filter(day__lt=below).values_list("address", "day")[:_STEP_DAYS])
     if not old:
         return 0
     with transaction.atomic():
-        radios.note_sealed({address for address, _ in old}, below * DAY_S)  # or ingest would take its latest as noted
+        # Advance `sealed_to`, so that a late record creates its `RadioDay` row again.
+        radios.note_sealed({address for address, _ in old}, below * DAY_S)
         for address, day in old:
             carriers = Assignment.objects.filter(address=address).values("vehicle")
             Derived.objects.filter(vehicle__in=carriers, day=day).delete()
@@ -73,14 +79,14 @@ def _delete_days(below: int) -> int:
 
 
 def _delete_alerts(cutoff: int) -> int:
-    """Not one that is still on the console, or whose message is still on its way."""
+    """Deletes old alerts, except any that is still on the console or has a notification waiting to be sent."""
     closed = Alert.objects.filter(opened_at__lt=instant(cutoff), cleared_at__lt=instant(cutoff))
     closed = closed.exclude(acknowledged_at=None).exclude(deliveries__due_at__isnull=False)
     return Alert.objects.filter(pk__in=list(closed.values_list("pk", flat=True)[:200])).delete()[0]
 
 
 def _delete_notes(before: int) -> int:
-    """Not one that still hides anything, such as the place of an alert that nobody has acknowledged."""
+    """Deletes old trip notes, except a private note that still hides history or the place of a remaining alert."""
     old = TripNote.objects.filter(Q(private=False) | Q(hidden_to__lt=before), ended_at__lt=instant(before))
     alerts = Alert.objects.filter(opened_at__lt=instant(before), vehicle__in=old.filter(private=True).values("vehicle"))
     times: defaultdict[int, list[float]] = defaultdict(list)

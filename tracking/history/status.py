@@ -1,4 +1,4 @@
-"""How far the upkeep of history has come, as the worker tells the pages."""
+"""The progress of history's upkeep, which the worker saves for the pages to read."""
 
 from typing import NamedTuple
 
@@ -8,9 +8,9 @@ _NAME = "history"
 
 
 class Status(NamedTuple):
-    vehicles_waiting: int = 0  # whose derived days are still to be checked
+    vehicles_waiting: int = 0  # This many vehicles' derived data waits to be checked.
     problems: list[str] = []
-    matched_to: float = 0  # today's work on roads is matched at least up to this time
+    matched_to: float = 0  # Today's road work is matched at least up to this time.
 
     def save(self) -> None:
         Chore.objects.update_or_create(name=_NAME, defaults={"status": self._asdict()})

@@ -1,4 +1,4 @@
-"""A vehicle's stops: the times between its trips."""
+"""Finds a vehicle's stops, which are the times between its trips."""
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
@@ -14,15 +14,19 @@ from tracking.models import Vehicle
 
 
 class Stop(NamedTuple):
-    place: Point | None  # None where `tracking.reader` has hidden it
-    start: int  # within the period
+    place: Point | None  # The place is None if `tracking.reader` has hidden it.
+    start: int  # The start and the end are clipped to the period.
     end: int
     began_before: bool
     goes_on: bool
 
 
 def _places(arrival: Point, until: int, rests: Sequence[Rest]) -> Iterator[tuple[Point, int, int]]:
-    """Where it stood, from when and until when: in the middle of its longest rest there. Towing makes a new place."""
+    """Yields each place at which the vehicle stood between two trips, with the start and end of its stay.
+
+    A place is the middle of the rest with the most fixes there. There are several places only if the vehicle moved
+    without a trip, as when it is towed.
+    """
     best = Rest(arrival, arrival.at, 0)
     since = arrival.at
     last_at = arrival.at
@@ -37,7 +41,10 @@ def _places(arrival: Point, until: int, rests: Sequence[Rest]) -> Iterator[tuple
 
 
 def stops(vehicle: Vehicle, start: int, end: int) -> tuple[list[Stop], Periods]:
-    """And when it idled. A stop lasts through a gap in the records, but not past the last of them."""
+    """Returns the vehicle's stops within a period, and the periods in which it idled.
+
+    A stop lasts through a gap in the records, but ends at the vehicle's last record.
+    """
     stretches = trips.around(vehicle, start, end)
     idle = Periods(*np.array([each for stretch in stretches for each in stretch.idle]).reshape(-1, 2).T)
     first = next((stretch.seen.first for stretch in stretches if stretch.seen.first), None)

@@ -1,4 +1,4 @@
-"""A track for the history page. A long one is thinned for display; reports and exports never are."""
+"""Builds a vehicle's track for the history page. A long track is thinned for display, which exports never are."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,20 +15,23 @@ from tracking.models import Site, Vehicle
 
 FIELDS = ("ts", "lat", "lon", "speed_kmh", "azimuth_deg", "altitude_m", "lines", "rss_dbm", "radio_down", "gap")
 MOST_POINTS = 20_000
-Points = dict[str, NDArray[Any]]  # by FIELDS, with NaN for what is not known
-_SHORTEST_GAP_S = 65
+Points = dict[str, NDArray[Any]]  # There is a column for each of `FIELDS`, with NaN for an unknown value.
+_SHORTEST_GAP_S = 65  # A shorter time between two fixes is never shown as a gap.
 _COLUMNS = ("time", "delay_s", "source", "lat", "lon", "speed_kmh", "azimuth", "height", "inputs", "flags", "rss")
 _WHOLE_NUMBERS = ("speed_kmh", "lines", "rss_dbm")
 
 
 def _last_known(values: NDArray[np.float64], earlier: float) -> NDArray[np.float64]:
-    """For each value, and once more for the end: the last one before it that is known."""
+    """Returns, for each value, the last value before it that is not NaN.
+
+    `earlier` stands for what came before the array. The result has one more element, the last known value of all.
+    """
     padded = np.r_[earlier, values]
     return padded[np.maximum.accumulate(np.where(np.isnan(padded), 0, np.arange(len(padded))))]
 
 
 def _unfiltered(piece: Columns, doubts: fixes.Fixes) -> tuple[Points, NDArray[np.bool_]]:
-    """A point for each record, and which are strays."""
+    """Returns a point for each record, with doubted values blanked, and a mask of the strays."""
     known = {name: np.where(column == NULL, np.nan, column) for name, column in piece.items()}
     is_stray = fixes.among(piece, ("time", "lat", "lon"), doubts.strays)
     for name in ("lat", "lon", "speed_kmh", "azimuth", "height"):
@@ -50,8 +53,10 @@ def _unfiltered(piece: Columns, doubts: fixes.Fixes) -> tuple[Points, NDArray[np
 
 
 def _points(vehicle: Vehicle, start: int, end: int, hidden: Hidden) -> Iterator[Points]:
-    """A stretch at a time. A report with no position gives a point with none, since its inputs still count. So does a
-    stray fix whose inputs have changed.
+    """Yields the track's points, one stretch at a time, without the hidden periods.
+
+    A record with no position gives a point with no position, because its inputs still count. So does a stray fix whose
+    inputs have changed.
     """
     longest_s = max(Site.load().limits.longest_silence_s(vehicle.period_s), _SHORTEST_GAP_S)
     lines_before = np.array([np.nan])
@@ -73,7 +78,10 @@ def _points(vehicle: Vehicle, start: int, end: int, hidden: Hidden) -> Iterator[
 
 
 def _thinned(points: Points) -> Points:
-    """Drops most of every second point, the least bent first. Gaps and changes of input or radio stay longest."""
+    """Drops three quarters of the odd-numbered points, starting with those where the track bends least.
+
+    Points at a gap, or at a change of the inputs or of the radio's state, are the last to be dropped.
+    """
     lat, lon, gap, down, lines = (points[name] for name in ("lat", "lon", "gap", "radio_down", "lines"))
     at = np.arange(1, len(lat) - 1, 2)
     before = at - 1
@@ -99,6 +107,7 @@ def _as_rows(points: Points) -> list[tuple[Any, ...]]:
 
 
 def _stops(found: list[trips.StoredTrip], points: list[tuple[Any, ...]]) -> Iterator[dict[str, Any]]:
+    """Yields the stops before, between and after the trips, as far as the points reach."""
     placed = [point for point in points if point[1] is not None]
     if not placed:
         return
@@ -114,6 +123,7 @@ def _stops(found: list[trips.StoredTrip], points: list[tuple[Any, ...]]) -> Iter
 
 
 def track(vehicle: Vehicle, start: int, end: int, hidden: Hidden, most: int = MOST_POINTS) -> dict[str, Any]:
+    """Returns the track as JSON data, with at most `most` points, and with its trips, stops and hidden periods."""
     pieces: list[Points] = []
     total = 0
     held = 0

@@ -1,4 +1,18 @@
-"""A vehicle's trips, where it rested between them, and the sums of its use."""
+"""Derived data about a vehicle's driving: its trips, where it rested between them, and the sums of its use.
+
+`domain.trips` finds trips in a stream of fixes. This module runs it once for each *stretch* (see `derived`), which is
+about a UTC day, and puts the cached results together for any period. The difficulty is that trips ignore midnight.
+
+- `whole_trips` reads a margin on each side of the stretch, and widens the margin until every trip that crosses an edge
+  has both its ends. `long_trip_cutting` bounds the margin, by cutting a trip that never ends.
+- A stretch stores every trip that touches it, whole. A trip over midnight is thus stored twice, and `each_once` drops
+  the duplicate when stretches are put together.
+- Rests, idling and sums are clipped to the stretch, so those of several stretches are simply concatenated.
+- Sums are kept for each quarter of an hour, so that they can be added up into days in any time zone.
+
+The Structs here are stored by position. Do not reorder their fields, and increase `derived.VERSION` if a result
+changes. Nothing here hides private trips: pages and report tables read through `tracking.reader`.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
@@ -24,7 +38,7 @@ from tracking.models import Vehicle
 
 _FIRST_MARGIN_S = 3600
 _WIDEST_MARGIN_S = long_trip_cutting.LONGEST_S + 2 * DAY_S
-_ELSEWHERE_M = 300
+_ELSEWHERE_M = 300  # A standing vehicle that is found this far away is at a different place.
 
 
 class StoredTrip(Struct, array_like=True, gc=False):
@@ -32,36 +46,44 @@ class StoredTrip(Struct, array_like=True, gc=False):
     end: Point
     distance_m: float
     max_speed_kmh: int | None
-    under_way: bool  # its records end before it comes to a stop
+    under_way: bool  # The records end before the vehicle comes to a stop.
 
 
 class Rest(Struct, array_like=True, gc=False):
-    """Fixes between trips that lie together. A stop has several if it lasts over midnight, or the vehicle is towed."""
+    """A rest is a run of fixes between trips that lie close together.
 
-    middle: Point  # with the time of the first
+    A stop has several rests if it lasts over midnight, or if the vehicle is towed.
+    """
+
+    middle: Point  # This is the median position, with the time of the first fix.
     until: int
     fixes: int
 
 
 class Driving(Struct, array_like=True, gc=False):
-    """Of one stretch."""
+    """This is the derived value for one stretch."""
 
-    trips: list[StoredTrip]  # all that touch it, whole
+    trips: list[StoredTrip]  # Every trip that touches the stretch is here, unclipped.
     idle: list[tuple[int, int]]
     rests: list[Rest]
-    seen: Seen  # whose last time is that of any report
-    sums: bytes  # `usage.Sums`, a column after another, which compresses better
+    seen: Seen  # Here `last_at` is the time of the last record, even if that is no fix.
+    sums: bytes  # This is `usage.Sums`, stored column by column, which compresses better.
 
 
 def _fixes(reports: Iterable[Report], wiring: Setup) -> Iterator[Fix]:
-    """Believed ones, with the ignition as it was last reported. A key turned under a roof is turned at the last fix."""
+    """Yields the believed fixes, each with the ignition as it was last reported.
+
+    If the ignition goes off in a report with no believed position, as under a roof, the last fix is repeated at that
+    time.
+    """
     key_off = False
     last = None
     recorded_at = BEGINNING
     for report in reports:
         if report.source == REC and report.lat is not None:
             recorded_at = report.at
-        # The key may have been turned since, and a recorder's clock can trail by a moment without being found out.
+        # Skip an RSS report if the ignition was off, as the key may have been turned since. Also skip it just after a
+        # recorded fix, because a recorder's clock can be slightly slow without being detected.
         elif report.source == RSS and (key_off or report.at - recorded_at < RIGHT_WITHIN_S):
             continue
         was_off = key_off
@@ -77,7 +99,10 @@ def _fixes(reports: Iterable[Report], wiring: Setup) -> Iterator[Fix]:
 
 
 def whole_trips(reader: derived.Reader, setup: Setup) -> tuple[list[Report], list[Trip]]:
-    """History is read beyond the stretch until the trips that cross its edges have both their ends."""
+    """Returns the records that were read, and the trips that touch the reader's stretch.
+
+    The margins around the stretch are widened until the trips that cross its edges have both their ends.
+    """
     start, end = reader.start, reader.end
     before = max(_FIRST_MARGIN_S, setup.holds_s)
     after = before
@@ -91,10 +116,11 @@ def whole_trips(reader: derived.Reader, setup: Setup) -> tuple[list[Report], lis
             after = min(4 * after, _WIDEST_MARGIN_S)
         else:
             return reports, trips
-        del reports, trips  # or two readings would be in memory at once
+        del reports, trips  # Free these before the wider read, so that both are not in memory at once.
 
 
 def setup_of(vehicle: Vehicle, roster: Roster) -> Setup:
+    """Returns the vehicle's wiring and limits, which are all that its trips depend on besides the records."""
     wiring = vehicle.wiring
     silence_s = roster.site.limits.longest_silence_s(vehicle.period_s)
     return Setup(wiring.inverted, wiring.ignition, max(GAP_S, silence_s), silence_s, vehicle.profile_id is not None)
@@ -109,6 +135,7 @@ def is_elsewhere(a: Point, lat: int | None, lon: int | None) -> bool:
 
 
 def _rests(reports: list[Report], trips: list[Trip], start: int, end: int) -> Iterator[Rest]:
+    """Yields the rests between the trips from `start` to `end`, except any that is shorter than a stop."""
     placed = list(believed.fixes(reports))
     times = [fix.at for fix in placed]
     for since, until in ~Periods([t.start.at for t in trips], [t.end.at for t in trips]) & Periods([start], [end]):
@@ -129,7 +156,7 @@ def _work_out(reader: derived.Reader) -> Driving:
     used = usage(reports, trips, setup, reader.start, reader.end)
     stored = []
     for trip in trips:
-        # One that ends under a roof is over once the modem has gone on reporting for long with no fix.
+        # A trip that ends under a roof is over once the modem has long gone on reporting with no fix.
         under_way = trip.under_way and reports[-1].at - trip.end.at < LONGEST_PAUSE_S
         stored.append(StoredTrip(_point(trip.start), _point(trip.end), trip.distance_m, trip.max_speed_kmh, under_way))
     rests = list(_rests(reports, trips, reader.start, reader.end))
@@ -142,11 +169,15 @@ METHOD = derived.Method("trips", Driving, _work_out, setup_of)
 
 
 def around(vehicle: Vehicle, start: int, end: int) -> list[Driving]:
+    """Returns the values of the stretches that touch the period or come within a quarter of an hour of it."""
     return [value for _, value in derived.read(METHOD, vehicle, start - QUARTER_S, end + QUARTER_S)]
 
 
 def each_once(stretches: list[Driving]) -> list[StoredTrip]:
-    """A trip over midnight is in two stretches, and the earlier one's counts, unless it could not see the end."""
+    """Returns the trips of consecutive stretches, without duplicates.
+
+    A trip over midnight is in two stretches. The earlier stretch's copy is used, unless the later copy ends later.
+    """
     found: list[StoredTrip] = []
     for stretch in stretches:
         if found and stretch.trips and stretch.trips[0].start == found[-1].start:
@@ -157,16 +188,17 @@ def each_once(stretches: list[Driving]) -> list[StoredTrip]:
 
 
 def overlapping(vehicle: Vehicle, start: int, end: int) -> list[StoredTrip]:
+    """Returns the trips that touch the period, unclipped."""
     return [t for t in each_once(around(vehicle, start, end)) if t.end.at >= start and t.start.at < end]
 
 
 def starting(vehicle: Vehicle, start: int, end: int) -> list[StoredTrip]:
-    """Each trip belongs to exactly one of two adjoining periods."""
+    """Returns the trips that start within the period, so that adjoining periods never share a trip."""
     return [trip for trip in overlapping(vehicle, start, end) if trip.start.at >= start]
 
 
 def sums(vehicle: Vehicle, start: int, end: int) -> Sums:
-    """A row for each quarter of an hour in which there is anything to count, in and around the period."""
+    """Returns a row for each quarter of an hour with anything to count, in all stretches that touch the period."""
     stretches = derived.read(METHOD, vehicle, start, end)
     tables = [np.frombuffer(value.sums, "<i8").reshape(WIDTH, -1).T for _, value in stretches]
     return np.concatenate([np.zeros((0, WIDTH), dtype=np.int64), *tables])

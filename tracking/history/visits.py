@@ -1,4 +1,4 @@
-"""A vehicle's visits to zones. They are derived from history, so a zone that is drawn today has its past ones."""
+"""Finds a vehicle's visits to zones. They are derived from history, so a zone that is drawn today has past visits."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -16,29 +16,33 @@ from tracking.history import believed, derived
 from tracking.history.fixes import Seen, seen, seen_until
 from tracking.models import Vehicle
 
-_MOST_FIXES_BEFORE = 100_000  # ten days parked on a zone's edge
-LEAVES, ENTERS, FOUND_INSIDE = range(3)  # the last is at the vehicle's first fix
-Event = tuple[int, int, int]  # time, zone, and one of those
+_MOST_FIXES_BEFORE = 100_000  # This is enough for a vehicle that is parked on a zone's edge for ten days.
+LEAVES, ENTERS, FOUND_INSIDE = range(3)  # `FOUND_INSIDE` means that the vehicle's first fix was in the zone.
+Event = tuple[int, int, int]  # An event is a time, a zone's id, and one of the three constants above.
 
 
 class Visit(Struct, gc=False):
     zone: int
-    start: int  # within the period
+    start: int  # The start and the end are clipped to the period.
     end: int
-    began_before: bool  # the period, or the vehicle's first fix
-    goes_on: bool  # after the period, or at its last fix
+    began_before: bool  # The visit began before the period, or before the vehicle's first fix.
+    goes_on: bool  # The visit goes on after the period, or at the vehicle's last fix.
 
 
 class Crossings(Struct, array_like=True, gc=False):
-    """Of one stretch."""
+    """This is the derived value for one stretch."""
 
-    inside: list[int]  # at its start
+    inside: list[int]  # The vehicle is in these zones as the stretch begins.
     events: list[Event]
     seen: Seen
 
 
 def _unambiguous_start(reader: derived.Reader, zones: ZoneIndex) -> int:
-    """The time of a fix before the stretch that was near no edge. From there on, being in a zone has one answer."""
+    """Returns the time of a fix before the stretch at which the vehicle was near no zone's edge.
+
+    Near an edge, whether a vehicle is inside depends on where it came from. From this time on, there is only one
+    answer.
+    """
     start = reader.start
     for batch in tables.batches(islice(reader.fixes_before(start), _MOST_FIXES_BEFORE), 2 * believed.CONTEXT_FIXES):
         start = batch[-1].at
@@ -53,6 +57,7 @@ def _place(fix: Report) -> tuple[int, int, int]:
 
 
 def _events(fixes: Sequence[Report], zones: ZoneIndex) -> Iterator[Event]:
+    """Yields each entry into a zone and each exit, for believed fixes that are oldest first."""
     inside: list[int] = []
     lingering: dict[int, int] = {}
     near = zones.near_steps(fixes)
@@ -82,7 +87,10 @@ METHOD = derived.Method("visits", Crossings, _work_out, lambda vehicle, roster: 
 
 
 def visits(vehicle: Vehicle, start: int, end: int) -> list[Visit]:
-    """A visit lasts through a gap in the records, and one with no end yet lasts until the vehicle's last fix."""
+    """Returns the vehicle's visits within a period, in order of their starts.
+
+    A visit lasts through a gap in the records. A visit that has not ended lasts until the vehicle's last fix.
+    """
     stretches = [value for _, value in derived.read(METHOD, vehicle, start, end + 1)]
     if not stretches:
         return []

@@ -1,4 +1,4 @@
-"""The job that reminds of services, and keeps the periods that private trips hide up to date."""
+"""The job that raises service reminders, and keeps the periods that private trips hide up to date."""
 
 import time
 
@@ -16,7 +16,7 @@ class KeepOffice(Job):
     def run_once(self) -> float:
         began = time.monotonic()
         self.pace(self._upkeep.steps())
-        # It works today's trips out afresh, so it rests for ten times as long as it took.
+        # A round recomputes today's trips, so the job then rests for ten times as long as the round took.
         return min(600, max(5, 10 * (time.monotonic() - began)))
 
 

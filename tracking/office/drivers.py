@@ -1,4 +1,4 @@
-"""Who drove a trip: the holder of the key that its tracker reported, or else whoever had the shift when it began."""
+"""Finds who drove a trip: the holder of the key that the tracker reported, or else the driver on shift at its start."""
 
 from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
@@ -14,11 +14,13 @@ from tracking.history.trips import StoredTrip
 from tracking.models import Driver, Vehicle, labels
 from tracking.models.office import plain_key
 
-_KEY_BEFORE_S = 900  # a driver touches the reader, and then warms the engine up
+# A key counts this long before a trip, since a driver may touch the reader and then warm up the engine.
+_KEY_BEFORE_S = 900
 Holders = dict[str, list[tuple[float, str]]]
 
 
 def of_trips(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]:
+    """Returns the driver's name, or None, for each of some consecutive trips."""
     if not found:
         return []
     by_shift = _by_shift(vehicle, found)
@@ -32,7 +34,11 @@ def of_trips(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]:
 
 
 def _by_shift(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]:
-    """The latest to begin wins. One with an end goes on after a shorter one; one with none is over then."""
+    """Returns the name of the driver on shift at each trip's start.
+
+    Where shifts overlap, the latest to begin wins. A shift with an end resumes after a shorter shift within it. A shift
+    with no end is over when the next one begins.
+    """
     begun = vehicle.shifts.filter(started_at__lte=instant(found[-1].start.at)).select_related("driver")
     first = instant(found[0].start.at)
     wanted = {*begun.filter(Q(started_at__gt=first) | Q(ended_at__gt=first)), *begun.filter(started_at__lte=first)[:1]}
@@ -47,7 +53,7 @@ def _by_shift(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]
 
 
 def _holders() -> Holders:
-    """By key: until when, and who, in order."""
+    """Returns each key's holders, oldest first, as pairs of the time until which the key was held and a name."""
     holders = defaultdict[str, list[tuple[float, str]]](list)
     for driver in Driver.objects.all():
         for key, until in filter(itemgetter(0), [*driver.former_keys, (driver.key, END)]):
@@ -56,7 +62,11 @@ def _holders() -> Holders:
 
 
 def _by_key(vehicle: Vehicle, found: Sequence[StoredTrip], holders: Holders) -> dict[int, str | None]:
-    """By each trip's start: the first key in it, or else the last since the trip before. Some are told only once."""
+    """Returns the key's holder for each trip, by the trip's start time.
+
+    The first key that was reported during the trip counts. Some trackers report a key only once, so failing that, the
+    last key counts that was reported shortly before the trip and after the previous trip.
+    """
     start, end = found[0].start.at, found[-1].end.at + 1
     spans = [span for span in records.spans(vehicle, start - _KEY_BEFORE_S, end) if is_tracker(span.address)]
     times = list[int]()

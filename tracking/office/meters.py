@@ -1,4 +1,4 @@
-"""The odometer and the engine hours, run on from the readings that someone has typed."""
+"""Computes a vehicle's odometer and engine hours, by counting on from the readings that someone has typed."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,10 @@ from tracking.models import Reading, Vehicle
 
 
 def _driven_km(vehicle: Vehicle, times: NDArray[np.float64]) -> NDArray[np.float64]:
-    """From any zero. By trips, so that a logbook adds up; within one, in proportion to its time."""
+    """Returns the cumulative distance at each time, from an arbitrary zero.
+
+    The distance is the sum of the trips, so that a logbook adds up. Within a trip, it grows in proportion to time.
+    """
     found = trips.overlapping(vehicle, int(times.min()), int(times.max()) + 1)
     edges = [at for trip in found for at in (trip.start.at, trip.end.at)]
     totals = np.cumsum([km for trip in found for km in (0, trip.distance_m / 1000)])
@@ -23,7 +26,11 @@ def _driven_km(vehicle: Vehicle, times: NDArray[np.float64]) -> NDArray[np.float
 
 
 def odometer_km(vehicle: Vehicle, times: Sequence[int]) -> list[float | None]:
-    """At each time, from the last reading before it. Before the first, it is counted back from that."""
+    """Returns the odometer at each time, counted on from the last reading before that time.
+
+    Before the first reading, the odometer is counted back from that reading. It is None if there is no reading, or if
+    it would be negative.
+    """
     readings = vehicle.readings.exclude(odometer_km=None).order_by("at", "pk").values_list("at", "odometer_km")
     if not (times and readings):
         return [None] * len(times)
@@ -34,31 +41,39 @@ def odometer_km(vehicle: Vehicle, times: Sequence[int]) -> list[float | None]:
 
 
 def odometer_now_km(vehicle: Vehicle) -> float | None:
-    [km] = odometer_km(vehicle, [int(clock.now()) + 3600])  # beyond any clock that is a little fast
+    # The extra hour includes records from a clock that is a little fast.
+    [km] = odometer_km(vehicle, [int(clock.now()) + 3600])
     return None if km is None else round(km, 1)
 
 
 def engine_h(vehicle: Vehicle, at: int = END) -> float | None:
-    """The time with the ignition on, or with no ignition wired, the time of driving."""
+    """Returns the engine hours at a time, or None if there is no reading up to then.
+
+    The time with the ignition on is added to the last reading. If no ignition is wired, the driving time is added.
+    """
     reading = next((each for each in vehicle.readings.exclude(engine_h=None) if each.at.timestamp() <= at), None)
     if not reading:
         return None
     since = int(reading.at.timestamp())
     quarters = trips.sums(vehicle, since, at)
     seconds = quarters[:, usage.ENGINE_S]
-    # Of the reading's own quarter of an hour, as much as can have come after it.
+    # In the reading's own quarter of an hour, count as much as can have come after the reading.
     after = np.minimum(seconds, np.maximum(0, quarters[:, usage.AT] + QUARTER_S - since))
     return round((reading.engine_h or 0) + float(after.sum()) / 3600, 2)
 
 
 @sealed.passing_over_damage()
 def carry_to(at: int) -> None:
-    """History before then is about to be pruned, so one reading for each vehicle keeps what was counted from it."""
+    """Saves a reading at `at` for each vehicle with an earlier reading, before history up to then is pruned.
+
+    The *carried* reading keeps the distance and the hours that were counted from the pruned history.
+    """
     carried = Reading.objects.filter(is_carried=True, at__gte=instant(at)).values("vehicle")
     for vehicle in Vehicle.objects.filter(readings__at__lt=instant(at)).exclude(pk__in=carried).distinct():
         [km] = odometer_km(vehicle, [at])
         values = {"at": instant(at), "odometer_km": km, "engine_h": engine_h(vehicle, at)}
         with transaction.atomic():
             Vehicle.objects.select_for_update(no_key=True).get(pk=vehicle.pk)
-            if not carried.filter(vehicle=vehicle).exists():  # or another worker has, and may be pruning
+            # Another worker may have saved the reading first, and may be pruning already.
+            if not carried.filter(vehicle=vehicle).exists():
                 Reading.objects.update_or_create(values, vehicle=vehicle, is_carried=True)

@@ -1,4 +1,20 @@
-"""A trip's purpose and privacy. They are noted for a period, since a backlog can move, split or join trips."""
+"""Trip notes, which hold a trip's purpose and privacy, and the periods that private trips hide.
+
+Trips are derived data and have no identity: a backlog can move, split or join them. A `TripNote` therefore covers a
+period, and applies to whichever trips overlap that period when it is read.
+
+Hiding a private trip alone would hide little, because the previous trip ends where it starts, and the next trip starts
+where it ends. So a private note also stores a wider *hidden period*, from `hidden_from` to `hidden_to`. That period
+covers the stops on both sides, and the neighbouring trips while they are near those stops. This module computes the
+period, and `history.privacy` looks it up.
+
+Privacy must survive every change to history:
+
+- Until the vehicle has driven away again, the hidden period ends at `END`. The worker shortens it with `update_hidden`.
+- Before retention deletes the start of a trip, `carry_to` extends the note over the rest of that trip.
+- When a mended assignment gives trips to another vehicle, `follow` takes their notes along. Their alerts stay with the
+  first vehicle, and so are marked as private themselves.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
@@ -17,9 +33,10 @@ from tracking.history.fixes import Point
 from tracking.history.trips import StoredTrip
 from tracking.models import Alert, Assignment, TripNote, Vehicle
 
-HIDDEN_WITHIN_M = 500  # the neighbouring trips are hidden while they are this near a private trip's end
-_LONGEST_NEAR_S = 1800  # but for no longer than this
-_SEARCH_WINDOWS_S = (DAY_S, 40 * DAY_S, 3660 * DAY_S)  # for a neighbouring trip, which is nearly always near
+HIDDEN_WITHIN_M = 500  # A neighbouring trip is hidden while it is this near the stop next to a private trip.
+_LONGEST_NEAR_S = 1800  # At most this much of a neighbouring trip is hidden.
+# The search for a neighbouring trip widens in these steps. The first nearly always finds it.
+_SEARCH_WINDOWS_S = (DAY_S, 40 * DAY_S, 3660 * DAY_S)
 
 
 class Noted(NamedTuple):
@@ -38,7 +55,10 @@ def overlapping(vehicle: Vehicle, start: int, end: int) -> list[TripNote]:
 
 
 def of_trips(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[Noted]:
-    """One that was joined from several has all their purposes, and is private if any was."""
+    """Returns what is noted for each of some consecutive trips.
+
+    A trip that overlaps several notes has all their purposes, and is private if any of them is.
+    """
     if not (found and vehicle.trip_notes.exists()):
         return [Noted()] * len(found)
     found = long_trip_joining.wholes(vehicle, found)
@@ -118,7 +138,7 @@ def set_hidden(vehicle: Vehicle, notes: Sequence[TripNote]) -> list[TripNote]:
         since = _hidden_from(vehicle, previous)
         until = _hidden_to(vehicle, following)
         if before >= after and note.hidden_from is not None and note.hidden_to is not None:
-            # Its own trip has been pruned, and the neighbours may have been too, so the period must not grow.
+            # The note's trip has been pruned, and its neighbours may have been too, so the period must not grow.
             since = note.hidden_from
             until = min(until, note.hidden_to)
         if (note.hidden_from, note.hidden_to) != (since, until):
@@ -137,11 +157,12 @@ def update_hidden(notes: QuerySet[TripNote]) -> None:
 
 @sealed.passing_over_damage()
 def carry_to(at: int) -> None:
-    """History before then is about to be pruned. What was noted of a trip that goes on past it must reach the rest."""
+    """Extends the notes of each trip that goes on past `at` to that trip's end, before history up to `at` is pruned."""
     earlier = TripNote.objects.filter(ended_at__lt=instant(at + DAY_S))
     for vehicle in Vehicle.objects.filter(pk__in=earlier.values("vehicle")):
         for trip in long_trip_joining.overlapping(vehicle, at - LONGEST_PAUSE_S, at + 1):
-            reaches = max(trip.end.at, at + LONGEST_PAUSE_S) if trip.under_way else trip.end.at  # the rest may be late
+            # The rest of a trip that is under way may still arrive as a backlog.
+            reaches = max(trip.end.at, at + LONGEST_PAUSE_S) if trip.under_way else trip.end.at
             start, end = instant(trip.start.at), instant(reaches)
             vehicle.trip_notes.filter(ended_at__gt=start, ended_at__lt=end).update(ended_at=end)
 
@@ -161,6 +182,7 @@ def keep_alerts_private(stored: Assignment, new: Assignment | None) -> None:
 
 
 def _mark_alerts(note: TripNote) -> None:
+    """Marks the alerts that opened within the note's hidden period as private."""
     since = instant(max(note.hidden_from or 0, 0))
     until = instant(min(note.hidden_to or END, clock.now()))
     alerts = list(Alert.objects.filter(vehicle=note.vehicle_id, opened_at__range=(since, until)))
@@ -170,7 +192,11 @@ def _mark_alerts(note: TripNote) -> None:
 
 
 def follow(assignment: Assignment) -> None:
-    """Its radio's trips may have been noted as another vehicle's. A note that reaches beyond it is kept by both."""
+    """Moves the notes of the radio's trips within the assignment to the assignment's vehicle.
+
+    Those trips may have been noted while they counted as another vehicle's. A note that reaches beyond the assignment
+    is copied, so that both vehicles have it.
+    """
     start, end = instants.span(assignment.started_at, assignment.ended_at)
     of_radio = list(TripNote.objects.filter(address=assignment.address))
     own = {span(note) for note in of_radio if note.vehicle_id == assignment.vehicle_id}

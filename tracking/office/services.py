@@ -1,4 +1,4 @@
-"""When a service falls due, its reminder, and its next time."""
+"""Works out when a vehicle's service is due, raises its reminder, and plans the next service."""
 
 import calendar
 from datetime import date
@@ -13,10 +13,12 @@ from tracking.alerts import lifecycle, raising
 from tracking.models import Alert, Service, Vehicle
 from tracking.office import meters
 
-BEFORE_KM = 500
+BEFORE_KM = 500  # A reminder comes this many kilometres, engine hours or days before the service is due.
 BEFORE_H = 20
 BEFORE_DAYS = 14
-_SHARE_OF_INTERVAL = 0.25  # the reminder comes no sooner, or a short interval would be due as soon as it was done
+# A reminder comes at most this share of the interval early. Otherwise a service with a short interval would be due
+# again as soon as it was done.
+_SHARE_OF_INTERVAL = 0.25
 
 
 class Meters(NamedTuple):
@@ -29,7 +31,11 @@ class Meters(NamedTuple):
 
 
 class Left(NamedTuple):
-    """Negative when it is overdue. None for what it does not go by, or has no reading of."""
+    """This is what remains until a service is due.
+
+    A value is negative if the service is overdue. It is None if the service does not go by that measure, or if the
+    meter has no reading.
+    """
 
     km: float | None
     engine_h: float | None
@@ -45,6 +51,7 @@ class Left(NamedTuple):
 
 
 def is_near(service: Service, left: Left) -> bool:
+    """Returns whether the service is overdue, or due soon enough for a reminder, by any of its measures."""
     intervals = (service.every_km, service.every_engine_h, service.every_months and 30 * service.every_months)
     for remaining, usual, interval in zip(left, (BEFORE_KM, BEFORE_H, BEFORE_DAYS), intervals, strict=True):
         if remaining is not None and remaining <= (min(usual, interval * _SHARE_OF_INTERVAL) if interval else usual):
@@ -53,12 +60,13 @@ def is_near(service: Service, left: Left) -> bool:
 
 
 def _due(service: Service) -> dict[str, Any]:
+    """Returns the `detail` of the service's alert. A change in it clears the alert and opens a new one."""
     due_on = service.due_on and service.due_on.isoformat()
     return {"service": service.pk, "due_km": service.due_km, "due_engine_h": service.due_engine_h, "due_on": due_on}
 
 
 def remind(vehicle: Vehicle, now: Meters) -> None:
-    """Afterwards exactly those that are near have an open alert. A retired vehicle's have none."""
+    """Opens and clears alerts so that exactly the services that are near have one. A retired vehicle has none."""
     with transaction.atomic():
         retired_at = Vehicle.objects.select_for_update(no_key=True).get(pk=vehicle.pk).retired_at
         planned = [] if retired_at else Service.objects.filter(vehicle=vehicle)
@@ -81,7 +89,7 @@ def _add_months(day: date, months: int) -> date:
 
 
 def plan_next(service: Service, now: Meters) -> None:
-    """It has just been done. The caller saves."""
+    """Marks the service as done, and sets when it is next due. The caller must save the service."""
     if (service.every_km and now.odometer_km is None) or (service.every_engine_h and now.engine_h is None):
         raise ValidationError(_("Type a reading first, so that the next time can be counted from it."))
     service.due_km = service.every_km and round(now.odometer_km or 0) + service.every_km

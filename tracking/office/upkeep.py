@@ -1,4 +1,4 @@
-"""The worker's round of the office: reminders of services, what private trips hide, and what must outlast pruning."""
+"""The worker's office tasks: service reminders, the periods that private trips hide, and what must outlast pruning."""
 
 import time
 from collections import defaultdict
@@ -14,11 +14,14 @@ from tracking.history import sealed
 from tracking.models import Alert, Assignment, Reading, Service, Site, TripNote, Vehicle
 from tracking.office import meters, notes, services
 
-_RECENT = timedelta(days=62)  # later than any backlog
+_RECENT = timedelta(days=62)  # No backlog arrives later than this, so older notes' hidden periods are settled.
 
 
 class OfficeUpkeep:
-    """What it remembers only saves work: a vehicle is looked at again once anything that it depends on has changed."""
+    """Checks a vehicle again only when a fingerprint of everything that its check depends on has changed.
+
+    The fingerprints only save work: after a restart, every vehicle with a service or a private trip is checked.
+    """
 
     def __init__(self) -> None:
         self._fingerprints: dict[int, int] = {}
@@ -26,13 +29,14 @@ class OfficeUpkeep:
         self._notes_carried_to: int | None = None
 
     def before_pruning(self, kept_from: int) -> None:
+        """Carries meters and trip notes forward to the time from which history is kept."""
         meters.carry_to(kept_from)
         if self._notes_carried_to != kept_from:
             notes.carry_to(kept_from)
             self._notes_carried_to = kept_from
 
     def steps(self) -> Iterator[None]:
-        """Yields after each vehicle."""
+        """Runs one round, and yields after each vehicle that needed a check."""
         recent = Q(ended_at__gt=clock.moment() - _RECENT) | Q(hidden_to=END)
         private = TripNote.objects.filter(private=True)
         facts = defaultdict(list)
@@ -55,10 +59,11 @@ class OfficeUpkeep:
         common = (Site.current_revision(), clock.today())
         for address, carrier in carriers:
             facts[carrier].append((states[address].version if address in states else 0,))
-        for pk in sorted(facts, key=lambda pk: self._checked_at.get(pk, 0)):  # a round may be given up midway
+        # A round may be abandoned midway, so the vehicle that was checked longest ago comes first.
+        for pk in sorted(facts, key=lambda pk: self._checked_at.get(pk, 0)):
             basis = hash((*common, *facts[pk]))
             if self._fingerprints.get(pk) != basis:
-                # The first look takes old notes too, which an earlier release may have given a shorter period.
+                # The first check includes old notes, to which an earlier release may have given a shorter period.
                 notes.update_hidden(private.filter(recent if pk in self._fingerprints else Q(), vehicle=pk))
                 if pk in with_services:
                     self._remind(pk)
@@ -67,7 +72,7 @@ class OfficeUpkeep:
                 yield
 
     @staticmethod
-    @sealed.passing_over_damage()  # a damaged day, which Diagnostics names, must not stop the reminders
+    @sealed.passing_over_damage()  # A damaged day must not stop the reminders. Diagnostics reports the damage.
     def _remind(vehicle_id: int) -> None:
         vehicle = Vehicle.objects.select_related("profile").prefetch_related("assignments").get(pk=vehicle_id)
         services.remind(vehicle, services.Meters.of(vehicle))

@@ -1,1 +1,1 @@
-"""Reports on history and alerts."""
+"""Report tables about history and alerts, for the report page, files, the API and schedules."""

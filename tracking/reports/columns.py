@@ -1,4 +1,4 @@
-"""What a report's rows are made of."""
+"""The columns and rows of a report table, and the functions that combine values when rows are summed."""
 
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
@@ -10,7 +10,7 @@ from tracking.models import Vehicle
 
 
 class Mean(NamedTuple):
-    """A quotient that can be combined with others: a percentage, or an average."""
+    """A mean is a percentage or an average. It is kept as a fraction, so that means can be combined."""
 
     total: float
     among: float
@@ -30,17 +30,22 @@ def mean(values: Sequence[Mean]) -> Mean:
 
 
 class Column(NamedTuple):
-    key: str  # in JSON, and for sorting
+    key: str  # The key names the column in JSON and for sorting.
     heading: Any
-    form: Literal["text", "day", "month", "time", "number"] = "number"  # a time is in Unix seconds
+    form: Literal["text", "day", "month", "time", "number"] = "number"  # A time is in Unix seconds.
     digits: int = 0
-    combine: Callable[[Sequence[Any]], Any] | None = None  # if None, it is left out where rows are summed
-    page_heading: Any = None  # a column of minutes has one with no unit, and is written in hours and minutes there
-    follows_time_zone: bool = False  # in files, where a later column must not move those that programs read
-    stands_for: tuple[str, ...] = ()  # a place's latitude, longitude and zone, which the page leaves out
+    # A column with no `combine` is left out when rows are summed.
+    combine: Callable[[Sequence[Any]], Any] | None = None
+    # A column of minutes has this heading on the page, with no unit, and is shown in hours and minutes.
+    page_heading: Any = None
+    # In files, such a column comes after "Time zone". A column that was added after a release must not move the columns
+    # that programs read.
+    follows_time_zone: bool = False
+    # On the page, a place replaces the columns with these keys: its latitude, longitude and zone.
+    stands_for: tuple[str, ...] = ()
 
     def shown(self, values: Sequence[Any]) -> Sequence[Any]:
-        """Its values as they are given out: rounded."""
+        """Returns the column's values as they are given out, with means divided and numbers rounded."""
         if self.combine is mean:
             values = [value.total / value.among if value.among else None for value in values]
         if self.form == "number":
@@ -52,7 +57,7 @@ class Column(NamedTuple):
 class Row(Struct, gc=False):
     vehicle: Vehicle
     day: date
-    start: int  # what the map is to show of it
+    start: int  # The row's link shows the period from `start` to `end` on the map.
     end: int
-    values: tuple[Any, ...]  # unrounded, so that sums of them are exact
+    values: tuple[Any, ...]  # There is a value for each column. They are not rounded, so that their sums are exact.
     road: str = ""

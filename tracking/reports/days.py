@@ -1,4 +1,4 @@
-"""A report's period: whole days in the site's time zone."""
+"""The period of a report table, which is whole days in the site's time zone."""
 
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -24,7 +24,10 @@ PRESETS = {
 
 
 def preset(name: str) -> tuple[date, date]:
-    """The first and the last day of one of PRESETS, or else of yesterday and today. A week begins on Monday."""
+    """Returns the first and last day of one of `PRESETS`.
+
+    A week begins on Monday. Any other name gives yesterday and today.
+    """
     today = clock.today()
     day = timedelta(days=1)
     monday = today - today.weekday() * day
@@ -44,7 +47,7 @@ def check_period(first: date, last: date) -> None:
 
 
 class Days:
-    """From the first day's midnight to the midnight that ends the last. A day has 23 to 25 hours."""
+    """The period runs from the first day's midnight to the midnight that ends the last. A day has 23 to 25 hours."""
 
     def __init__(self, first: date, last: date) -> None:
         self.dates = [first + timedelta(days=n) for n in range((last - first).days + 1)]
@@ -55,19 +58,19 @@ class Days:
         self.end = self.edges[-1]
 
     def __iter__(self) -> Iterator[tuple[date, int, int]]:
-        """Each day, with its start and end."""
+        """Yields each date, with its start and end in Unix seconds."""
         return zip(self.dates, self.edges, self.edges[1:], strict=False)
 
     def day_of(self, at: int) -> date:
         return self.dates[bisect_right(self.edges, at) - 1]
 
     def cut(self, start: int, end: int) -> list[tuple[int, int]]:
-        """A span within the period, in a piece for each day."""
+        """Splits a span within the period at each midnight, and returns the pieces."""
         edges = [start, *self.edges[bisect_right(self.edges, start) : bisect_right(self.edges, end - 1)], end]
         return list(pairwise(edges))
 
     def add_up(self, quarters: Sums) -> list[list[int]]:
-        """From a row for each quarter of an hour to a row for each day."""
+        """Adds up rows for quarters of an hour, and returns a row for each day."""
         running = np.concatenate([np.zeros((1, quarters.shape[1]), dtype=np.int64), quarters.cumsum(axis=0)])
         days: list[list[int]] = np.diff(running[quarters[:, AT].searchsorted(self.edges)], axis=0).tolist()
         return days

@@ -1,4 +1,4 @@
-"""A report as a file."""
+"""Writes a report table as a file."""
 
 from collections.abc import Iterator
 from operator import itemgetter
@@ -11,7 +11,7 @@ from tracking.reports.tables import Table
 
 
 def write(table: Table, kind: str) -> Iterator[bytes]:
-    """Each row has the time zone, and the credit for the map's data."""
+    """Returns the file in chunks, in the format `kind`. Each row gains the time zone, and any credit for the map."""
     more = {str(_("Time zone")): settings.TIME_ZONE} | ({str(_("Map data")): table.credit} if table.credit else {})
     later = [n for n, column in enumerate(table.columns) if column.follows_time_zone]
     own = range(len(table.columns))

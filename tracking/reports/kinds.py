@@ -1,4 +1,4 @@
-"""The kinds of report: their columns, and how each is summed and charted."""
+"""Declares each kind of report table: its columns, and how it is summed and charted."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -13,17 +13,18 @@ from tracking.reports.rows import Scope
 
 class Kind(NamedTuple):
     title: Any
-    of_vehicle: Callable[[Vehicle, Scope], Iterator[Row]]
-    columns: Sequence[Column]  # one with the key `count` is shown only in sums
-    charted: str  # the key of a column
-    subject: str = ""  # the key of a column that sums keep apart
-    adds_up: bool = True  # over those subjects
-    summed_by: str = ""  # unless it is asked for otherwise
-    tile: tuple[str, str] = ("", "")  # if it does not add up: the keys of each subject's hours and kilometres
+    of_vehicle: Callable[[Vehicle, Scope], Iterator[Row]]  # This yields one vehicle's rows.
+    columns: Sequence[Column]  # A column with the key `count` is shown only in sums.
+    charted: str  # The chart shows the column with this key.
+    subject: str = ""  # Rows that differ in the column with this key are summed separately.
+    adds_up: bool = True  # If False, a total over different subjects would be meaningless.
+    summed_by: str = ""  # Rows are summed by this key of `WAYS`, unless the request names another.
+    # Without `adds_up`, each subject gets a tile with these columns of hours and kilometres.
+    tile: tuple[str, str] = ("", "")
     uses_the_map: bool = False
     needs_routing: bool = False
-    charted_by: str = ""  # where its subjects would make a poor chart
-    note: Any = ""  # what its figures mean
+    charted_by: str = ""  # The chart goes by this key of `WAYS`, if the subjects would make a poor chart.
+    note: Any = ""  # The page shows this note to explain the figures.
 
 
 def _count(heading: Any) -> Column:

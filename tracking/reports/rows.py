@@ -1,4 +1,4 @@
-"""Each kind of report's rows, for one vehicle and some days."""
+"""Yields the rows of each kind of report table, for one vehicle. A row's values match the columns in `kinds`."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -28,18 +28,21 @@ _S_PER_HOUR = 3600
 
 
 class Scope(NamedTuple):
+    """A scope holds what the rows of all vehicles in one table share."""
+
     days: Days
     zone_names: dict[int, str]
     imported: Map | None
     namer: Namer
     reader: HistoryReader
-    by_day: bool = False  # what lasts over midnight is to be cut there
+    by_day: bool = False  # If True, a stop or a visit that lasts over midnight gets a row for each day.
 
     def pieces(self, start: int, end: int) -> list[tuple[int, int]]:
         return self.days.cut(start, end) if self.by_day else [(start, end)]
 
 
 def _by_day(vehicle: Vehicle, scope: Scope) -> Iterator[tuple[tuple[Any, int, int], list[int]]]:
+    """Yields each day as (date, start, end), with the vehicle's sums for that day."""
     days = scope.days
     return zip(days, days.add_up(scope.reader.of(vehicle).sums(days.start, days.end)), strict=True)
 
@@ -91,7 +94,7 @@ def _places(points: Sequence[Any], scope: Scope) -> list[tuple[Any, float | None
 
 
 def _ends(found: Sequence[Trip], scope: Scope) -> Iterator[tuple[Sequence[Any], Sequence[Any]]]:
-    """Yields the names of each trip's two places, and their four degrees."""
+    """Yields the names of each trip's two places, and their latitudes and longitudes."""
     places = _places([point for trip in found for point in (trip.origin, trip.destination)], scope)
     for origin, destination in zip(places[::2], places[1::2], strict=True):
         yield (origin[0], destination[0]), (*origin[1:], *destination[1:])
@@ -141,6 +144,7 @@ def stop_log(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
 
 
 def input_hours(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
+    """Yields a row for each named input on each day on which the inputs were observed."""
     names = vehicle.wiring.names
     named = [
         (n, f"{name} ({INPUT_NAMES[n]})" if names.count(name) > 1 else name) for n, name in enumerate(names) if name
@@ -152,7 +156,7 @@ def input_hours(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
 
 
 def zone_visits(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
-    """An end outside the period is left empty."""
+    """Yields a row for each visit. A start or an end that lies outside the period is left empty."""
     found = scope.reader.of(vehicle).zone_visits(scope.days.start, scope.days.end) if scope.zone_names else []
     for visit in found:
         for start, end in scope.pieces(visit.start, visit.end):
@@ -162,7 +166,11 @@ def zone_visits(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
 
 
 def alert_log(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
-    """The time to acknowledge runs from when the alert was raised: nobody could answer a late one sooner."""
+    """Yields a row for each alert.
+
+    The time to acknowledge counts from when the alert was raised, and not from when its cause began, because nobody
+    could answer a late alert sooner.
+    """
     alerts = scope.reader.mark_alerts(_alerts_of(vehicle, scope.days).order_by("opened_at", "pk"))
     labels = iter(scope.namer.labels([(each.lat, each.lon or 0) for each in alerts if each.lat is not None]))
     for alert in alerts:

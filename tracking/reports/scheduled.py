@@ -1,4 +1,8 @@
-"""Sends the scheduled reports, each once: one that may have arrived is not sent again unless an admin asks."""
+"""Sends the scheduled reports.
+
+Each finished period gets a `ScheduleRun`, which is retried until it is sent or too old. A run that may have arrived, as
+when the destination did not answer, is not sent again unless an admin asks.
+"""
 
 import logging
 import tempfile
@@ -32,13 +36,14 @@ from tracking.runner.database import DATABASE_ERRORS
 
 log = logging.getLogger(__name__)
 
-MOST_MADE_UP = 7  # periods that were missed while the site was down
-MOST_BYTES = 15_000_000  # as an e-mail it is a third larger
+MOST_MADE_UP = 7  # After the site has been down, at most this many missed periods are sent.
+MOST_BYTES = 15_000_000  # An attachment grows by a third in an e-mail.
 RETRY_S = 300
 TRIED_FOR_S = 7 * DAY_S
 
 
 def check(destination: Destination, group: Group | None, kind: str, by: str) -> None:
+    """Raises ValidationError if a schedule with these settings could not be sent, or would show too much."""
     if not getattr(urls.service(destination.url), "attachment_support", False):
         raise ValidationError(
             {"destination": _("Its service takes no attachments. Choose e-mail, a webhook or a chat.")}
@@ -50,12 +55,16 @@ def check(destination: Destination, group: Group | None, kind: str, by: str) -> 
 
 
 def periods(schedule: Schedule, now: float) -> Iterator[tuple[date, date, float]]:
+    """Yields the schedule's finished periods, the latest first, as their first day, last day and due time."""
     return finished_periods(schedule.every, schedule.hour, now, timezone.get_default_timezone())
 
 
 @contextmanager
 def _message(schedule: Schedule, first: date, last: date, pace: Callable[[], None]) -> Iterator[Text]:
-    """In the destination's language, of its groups alone, and with no private trip's places."""
+    """Yields the message with its attachment, which is a temporary file that lasts until the block ends.
+
+    The message is in the destination's language, covers only the destination's groups, and hides private trips.
+    """
     destination = schedule.destination
     kind = KINDS[schedule.kind]
     vehicles = Vehicle.objects.filter(Q(group=schedule.group_id) if schedule.group_id else Q())
@@ -76,7 +85,7 @@ def _message(schedule: Schedule, first: date, last: date, pace: Callable[[], Non
 
 
 def send_now(schedule: Schedule) -> str:
-    """The latest period's, whether or not it has been sent. Returns the error, or nothing on success."""
+    """Sends the latest period's report, even if it has been sent before. Returns the error, or "" on success."""
     first, last, _due_at = next(periods(schedule, clock.now()))
     try:
         with _message(schedule, first, last, lambda: None) as text:
@@ -89,7 +98,7 @@ def send_now(schedule: Schedule) -> str:
 
 
 def send_due(now: float, pace: Callable[[], None] = lambda: None) -> None:
-    """Sends those of the periods that were over by `now`. `pace` is called often, and may wait."""
+    """Sends the reports that are owed for periods that were over by `now`. `pace` is called often, and may wait."""
     for schedule in Schedule.objects.filter(enabled=True, destination__enabled=True):
         due = (p for p in islice(periods(schedule, now), MOST_MADE_UP) if p[2] > schedule.since.timestamp())
         known = set(schedule.runs.filter(due_at__gt=now - 400 * DAY_S).values_list("first", "last"))
@@ -104,18 +113,19 @@ def send_due(now: float, pace: Callable[[], None] = lambda: None) -> None:
     for pk in list(due_runs.order_by("due_at", "pk").values_list("pk", flat=True)):
         if lease := leases.take("report", [pk]):
             with lease:
-                if run := due_runs.filter(pk=pk).first():  # another worker may have just finished it
+                if run := due_runs.filter(pk=pk).first():  # Another worker may have just finished this run.
                     _attempt(run, pace)
     failing = owed.filter(sent_at=None, due_at__range=(now - TRIED_FOR_S, now - RETRY_S)).exclude(error="")
     site_alerts.check_schedules({run.schedule for run in failing}, now)
 
 
 def _attempt(run: ScheduleRun, pace: Callable[[], None]) -> None:
+    """Makes and sends one run's report, and records the outcome and any time for a retry."""
     row = ScheduleRun.objects.filter(pk=run.pk)
-    ours = row.exclude(next_try_at=None)  # until one worker hands it over
+    ours = row.exclude(next_try_at=None)  # This matches the run only until some worker claims the sending.
     try:
         with _message(run.schedule, run.first, run.last, pace) as text:
-            # Another worker may have made it too, if this one's lease ran out. Only one gets past here.
+            # If this worker's lease ran out, another may have made the file too. Only one wins this UPDATE.
             if not ours.update(next_try_at=None):
                 return
             ours = row

@@ -1,4 +1,19 @@
-"""A report as it is asked for: of some vehicles and days, summed and sorted. For pages, files and the API."""
+"""Builds a report table for some vehicles and days, summed and sorted. Pages, files and the API all use it.
+
+A `Kind` yields unrounded `Row` objects for one vehicle at a time. `Table` turns them into *lines*, whose cells are
+rounded for output. Without `by`, each row becomes a line. With `by`, the rows are grouped in one of the `WAYS` and by
+the kind's subject, and each group becomes a line.
+
+A year of a large fleet does not fit in memory, so a table makes one pass over the vehicles:
+
+- Only one vehicle's rows are held at a time. `Sums` keeps a running result for each key, so a column's `combine` must
+  accept its own earlier result among the values.
+- Sorting keeps only the lines up to the end of the page that is wanted, and never more than `MOST_SORTED`.
+- `count`, `totals` and any other `Sums` in `Table.sums`, such as a chart's, are filled in by that same pass. They are
+  complete only once it has ended.
+
+So read a table only once, with `some` or `all`. A second pass would count every row again.
+"""
 
 import heapq
 import re
@@ -22,12 +37,12 @@ from tracking.reports.days import Days
 from tracking.reports.kinds import Kind
 from tracking.reports.rows import Scope
 
-MOST_SORTED = 500_000  # rows, which must all be in memory
+MOST_SORTED = 500_000  # At most this many rows are sorted, because they must all be in memory.
 _NAME = Column("name", _("Vehicle"), "text")
 
 
 class Way(NamedTuple):
-    """Of summing rows."""
+    """A way of summing groups the rows by `key`, and shows each key's `label` in `column`."""
 
     column: Column
     key: Callable[[Row], Any]
@@ -45,13 +60,13 @@ WAYS = {
 }
 
 
-# A row of the table as it is given out: its cells, and the Row, or else the vehicle, group or date that is summed.
+# A line is its cells and their source. The source is the `Row`, or in a summed table the key of the `Way`.
 Line = tuple[tuple[Any, ...], Any]
 
 
 @lru_cache(20_000)
 def natural(name: str) -> str:
-    """Sorts "Bus 2" before "Bus 10", and "Čáp" among the Cs."""
+    """Returns a sort key that puts "Bus 2" before "Bus 10", and "Čáp" among the Cs."""
     return re.sub(r"\d+", lambda number: number[0].zfill(9), without_accents(name.casefold()))
 
 
@@ -60,7 +75,7 @@ def _rank(value: Any) -> Any:
 
 
 class Sums:
-    """Combines the rows that have the same key, in the columns that can be."""
+    """Combines the rows that have the same key, in the columns that have a `combine`, or in the column `only`."""
 
     def __init__(self, kind: Kind, key: Callable[[Row], Any], only: str = "") -> None:
         self._key = key
@@ -81,6 +96,7 @@ class Sums:
             ]
 
     def shown(self) -> dict[Any, tuple[Any, ...]]:
+        """Returns the rounded values for each key."""
         return dict(zip(self._so_far, _shown(self.columns, list(self._so_far.values())), strict=True))
 
 
@@ -90,12 +106,12 @@ def _shown(columns: Sequence[Column], values: Sequence[Sequence[Any]]) -> Iterat
 
 
 class Table:
-    """`count`, and `totals` and the others in `sums`, are whole once all its lines have been read."""
+    """A table is read once. `count`, `totals` and the rest of `sums` are complete when all its lines have been read."""
 
     def __init__(
         self, reader: HistoryReader, kind: Kind, vehicles: QuerySet[Vehicle], days: Days, by: str = "", sort: str = ""
     ) -> None:
-        """`sort` is a column's key, after a minus for the highest first."""
+        """Takes as `by` a key of `WAYS`, and as `sort` a column's key, with a leading minus for descending order."""
         self.kind = kind
         self.days = days
         self.by = by or kind.summed_by
@@ -120,14 +136,14 @@ class Table:
         self.times = [n for n, column in enumerate(self.columns) if column.form == "time"]
 
     def dated(self, cells: Sequence[Any]) -> tuple[Any, ...]:
-        """A line's cells, with datetimes for its Unix seconds."""
+        """Returns a line's cells, with its times converted from Unix seconds to datetimes."""
         return tuple(instant(cell) if n in self.times else cell for n, cell in enumerate(cells))
 
     def can_sort_by(self, sort: str) -> bool:
         return not sort or sort.removeprefix("-") in self.keys
 
     def _rows(self) -> Iterator[list[Row]]:
-        """A vehicle at a time."""
+        """Yields each vehicle's rows, after adding them to every `Sums` in `sums`."""
         zones = dict(Zone.objects.values_list("pk", "name"))
         scope = Scope(self.days, zones, self._imported, Namer(self._imported), self.reader, self.by in ("day", "month"))
         for vehicle in self.vehicles:
@@ -137,6 +153,7 @@ class Table:
             yield rows
 
     def _summed(self) -> list[Line]:
+        """Returns a line for each key and subject, in the order of their labels."""
         way = WAYS[self.by]
         sums = Sums(self.kind, lambda row: (way.key(row), self.subject(row)))
         for rows in self._rows():
@@ -150,13 +167,13 @@ class Table:
         return sorted(lines, key=lambda line: [(cell is None, _rank(cell)) for cell in line[0][:named]])
 
     def _lines(self, rows: Sequence[Row]) -> Iterator[Line]:
-        """Of one vehicle."""
+        """Returns the lines for some rows of one vehicle."""
         values = zip(self.columns[1:], zip(*(row.values for row in rows), strict=True), strict=False)
         names = [rows[0].vehicle.name] * len(rows) if rows else []
         return zip(zip(names, *(column.shown(its) for column, its in values), strict=True), rows, strict=True)
 
     def unsorted(self) -> Iterator[Line]:
-        """It holds one vehicle's rows at a time."""
+        """Yields every line, ignoring `sort`. Only one vehicle's rows are in memory at a time."""
         if self.by:
             yield from self._summed()
             return
@@ -165,7 +182,7 @@ class Table:
             yield from self._lines(rows)
 
     def _first_sorted(self, most: int) -> list[Line]:
-        """Empty cells come last either way."""
+        """Returns the first `most` lines in sorted order. Empty cells come last in either direction."""
         index = self.keys.index(self.sort.removeprefix("-"))
         descending = self.sort.startswith("-")
 
@@ -181,6 +198,7 @@ class Table:
         return lines
 
     def some(self, skip: int, most: int) -> list[Line]:
+        """Returns one page of lines. Every row is still read, so that the count and the totals are complete."""
         if self.sort:
             return self._first_sorted(skip + most)[skip:]
         if self.by:
@@ -193,6 +211,10 @@ class Table:
         return found
 
     def all(self) -> Iterable[Line]:
-        """Raises ValidationError at once, not midway, if they are too many to sort. It makes no totals."""
+        """Returns every line, and computes no totals.
+
+        If there are too many lines to sort, this call raises ValidationError, so a download never fails midway for that
+        reason.
+        """
         self.sums = []
         return self._first_sorted(MOST_SORTED + 1) if self.sort else self.unsorted()

@@ -1,1 +1,1 @@
-"""Which roads vehicles have driven on, and treated."""
+"""Works out which roads vehicles have treated, such as by ploughing or salting."""

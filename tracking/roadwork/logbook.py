@@ -1,4 +1,4 @@
-"""A vehicle's work summed by day, activity and road, for an invoice or the winter log."""
+"""Sums a vehicle's road work by day, activity and road, for an invoice or the winter log."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -26,7 +26,11 @@ class Line:
 
 
 def _labels(imported: Map, ways: Collection[int]) -> dict[int, str]:
-    """A numbered road goes by its number, however many towns it passes. Any other is told apart by its town."""
+    """Returns a label for each way.
+
+    A road with only a number is labelled by that number, however many towns it passes. Any other road's label includes
+    its town.
+    """
     found = list(roads.by_way(imported, ways).values())
     lons, lats = np.array([road.line[len(road.line) // 2] for road in found]).reshape(-1, 2).T
     labels = {}
@@ -40,7 +44,7 @@ def _labels(imported: Map, ways: Collection[int]) -> dict[int, str]:
 def lines(
     vehicle: Vehicle, imported: Map | None, start: int, end: int, day_of: Callable[[int], date], hidden: Hidden
 ) -> list[tuple[date, Line]]:
-    """In the order in which each was begun. Every pass counts."""
+    """Returns a line for each day, activity and road, in the order in which the work began. Every pass counts."""
     pieces = list(work.pieces(vehicle, start, end))
     labels = _labels(imported, {each.way for piece in pieces for each in piece.treated}) if imported and pieces else {}
     found: dict[tuple[date, int, str], Line] = {}

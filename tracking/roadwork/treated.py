@@ -1,4 +1,7 @@
-"""The roads that an activity has treated in a period, each stretch once, and those in a zone that it has not."""
+"""Builds the map of treated roads: each stretch that an activity treated in a period, and a zone's untreated roads.
+
+In this module a *stretch* is a length of one road, and a *way* is a road as OpenStreetMap divides them.
+"""
 
 import time
 from collections import defaultdict
@@ -23,11 +26,11 @@ from tracking.places import loaded, naming, roads, valhalla
 from tracking.places.roads import Line, Road
 from tracking.roadwork import work
 
-MOST_UNTREATED = 30_000  # ways
-_WORKS_FOR_S = 3  # on what the worker has not come to yet; the rest is counted as pending
-_WORKER_GONE_S = 600
-_SAME_PLACE_M = 5
-_SAME_PASS_S = 300
+MOST_UNTREATED = 30_000  # A zone with more ways than this is refused.
+_WORKS_FOR_S = 3  # A request spends this long on matching what the worker has not reached. The rest counts as pending.
+_WORKER_GONE_S = 600  # If the worker is further behind than this, a request does not rely on it.
+_SAME_PLACE_M = 5  # Two passes that end at one junction differ by a metre or two, so nearer ends count as one.
+_SAME_PASS_S = 300  # Adjoining stretches are joined only if their last passes are this close in time.
 _SHORTEST_UNTREATED_M = 15
 
 
@@ -35,12 +38,16 @@ class _Stretch(NamedTuple):
     start_m: float
     end_m: float
     passes: int
-    at: int  # of the last
+    at: int  # The time and the vehicle are those of the last pass.
     vehicle: Vehicle | None
 
 
 class _CollectedWork:
-    """Today's work comes from the worker, a little behind, since working it out for each look would take minutes."""
+    """Collects the vehicles' matched work for a period.
+
+    Today's work is taken from the cache even if it lacks the newest records, because matching it for each request would
+    take minutes. `matched_to` tells how far the worker has come.
+    """
 
     def __init__(self, vehicles: Iterable[Vehicle], start: int, end: int) -> None:
         self.pieces: list[tuple[Vehicle, work.Piece]] = []
@@ -62,7 +69,10 @@ class _CollectedWork:
                 self.pieces += [(vehicle, piece) for piece in value]
 
     def _recompute(self, reader: derived.Reader, deadline: float) -> list[work.Piece]:
-        """If it cannot be done now, what was matched before is shown, and the answer says so."""
+        """Returns the day's work, freshly matched.
+
+        If time has run out or routing has failed, it returns the stale work and counts the vehicle as pending.
+        """
         if time.monotonic() < deadline and not self.has_failed:
             try:
                 return work.METHOD.work_out(reader)
@@ -73,10 +83,10 @@ class _CollectedWork:
 
 
 def _stretches(road: Road, passes: Sequence[tuple[work.Treated, Vehicle]]) -> list[_Stretch]:
-    """The whole road, cut wherever its last pass or the number of them changes."""
+    """Returns the whole road as stretches, cut wherever the last pass or the number of passes changes."""
     marks = np.unique([0, round(road.length_m), *(m for each, _ in passes for m in (each.start_m, each.end_m))])
     kept = [0]
-    for mark in marks.tolist():  # two passes that end at one junction differ by a metre or two
+    for mark in marks.tolist():
         if mark - kept[-1] >= _SAME_PLACE_M and marks[-1] - mark >= _SAME_PLACE_M:
             kept.append(mark)
     edges = np.array([*kept, marks[-1]])
@@ -126,6 +136,7 @@ def _feature(line: Line, activity: Activity, road: Road | None, stretch: _Stretc
 def _untreated(
     activity: Activity, road: Road, stretch: _Stretch, outline: shapely.Geometry
 ) -> Iterator[dict[str, Any]]:
+    """Yields a feature for each part of an untreated stretch within the outline, unless the stretch is a sliver."""
     if stretch.end_m - stretch.start_m >= min(_SHORTEST_UNTREATED_M, int(road.length_m)) > 0:
         whole = shapely.LineString(road.part(stretch.start_m, stretch.end_m))
         parts = [whole] if shapely.contains(outline, whole) else shapely.get_parts(shapely.intersection(outline, whole))
@@ -137,7 +148,7 @@ def _untreated(
 def features(
     activity: Activity, vehicles: Mapping[Vehicle, Hidden], start: int, end: int, zone: Zone | None
 ) -> dict[str, Any]:
-    """As GeoJSON. A stretch belongs to the period in which the vehicle came to its end."""
+    """Returns the roads as GeoJSON. A stretch belongs to the period in which the vehicle reached its end."""
     imported = loaded.current()
     collected = _CollectedWork(vehicles, start, end)
     missing = valhalla.what_is_missing(imported)

@@ -1,6 +1,16 @@
-"""A vehicle's work on roads, as derived data: the steps with an activity's input on, matched to the map.
+"""Derived data about a vehicle's road work: where it drove with an activity's input on, matched to the street map.
 
-Matching is slow, so it is done a quarter of an hour at a time. A piece whose fixes are unchanged is kept as it is.
+1. The vehicle's trips are cut into *steps*, each longer than GPS noise and labelled with the activities that were on.
+2. The steps with any activity are grouped by quarter of an hour. Each group becomes a `Piece`.
+3. Valhalla matches a group to roads, with a few neighbouring steps as context. A matched step becomes `Treated` lengths
+of ways. Any other step is kept as `Unmatched`, as it was driven, so no work is lost for lack of a map.
+
+Matching is slow, and today's value goes stale with every new record. So each piece has a key, which is a checksum of
+its steps, the map and `derived.VERSION`. When a day is recomputed, each piece of the stale value whose key is unchanged
+is reused, and usually only the latest quarter of an hour is matched again.
+
+The key hashes the `repr` of the steps, so renaming `_Step` or a field in it invalidates every key. The Structs are
+stored by position, so do not reorder their fields.
 """
 
 import hashlib
@@ -23,25 +33,30 @@ from tracking.models import Vehicle
 from tracking.places import loaded, matching, roads, valhalla
 from tracking.places.loaded import Map
 
-_CONTEXT = 2  # fixes on each side, so that the ends of a stretch are matched as well as its middle
-_JOINED_WITHIN_M = 2
-_JOINED_FOR_S = 60
-Wanted = tuple[tuple[int, int, int], ...]  # each activity's id, input and level
+_CONTEXT = 2  # This many steps are added on each side of a piece, so that its ends match as well as its middle.
+_JOINED_WITHIN_M = 2  # Two lengths of one way are stored as one if they are this close.
+_JOINED_FOR_S = 60  # A joined length covers at most this much time.
+# Each activity is given as its id, its input and the level at which it is on.
+Wanted = tuple[tuple[int, int, int], ...]
 
 
 class Treated(Struct, array_like=True, gc=False):
+    """This is a length of one way that was treated between the times `since` and `at`."""
+
     activity: int
     way: int
-    start_m: int  # along it
+    start_m: int  # Both distances are measured along the way.
     end_m: int
     since: int
     at: int
-    milliseconds: int  # of driving
+    milliseconds: int  # This is the driving time, without halts.
 
 
 class Unmatched(Struct, array_like=True, gc=False):
+    """This is work that could not be matched to a road."""
+
     activity: int
-    line: list[tuple[int, int]]  # as driven: longitudes and latitudes in the units of the wire
+    line: list[tuple[int, int]]  # The line is as driven, in longitudes and latitudes in `UNITS_PER_DEGREE`.
     metres: float
     since: int
     at: int
@@ -49,14 +64,16 @@ class Unmatched(Struct, array_like=True, gc=False):
 
 
 class Piece(Struct, array_like=True, gc=False):
-    start: int  # of its quarter of an hour
-    key: bytes  # a checksum of its fixes and the map
+    """A piece is the work of one quarter of an hour."""
+
+    start: int
+    key: bytes  # This is a checksum of the piece's steps and the map.
     treated: list[Treated]
     unmatched: list[Unmatched]
 
 
 class _Step(NamedTuple):
-    start: Fix  # later by the time that it stood in the step
+    start: Fix  # The start's time is moved later by however long the vehicle stood during the step.
     end: Fix
     activities: tuple[int, ...]
 
@@ -68,6 +85,7 @@ def activities_of(vehicle: Vehicle, roster: Roster) -> Wanted:
 
 
 def _routable() -> Map | None:
+    """Returns the imported map if roads can be matched on it, or else None."""
     imported = loaded.current()
     return None if valhalla.what_is_missing(imported) else imported
 
@@ -79,7 +97,10 @@ def _settings(vehicle: Vehicle, roster: Roster) -> object:
 
 
 def _one_stream(reports: Iterable[Report], silence_s: int) -> Iterator[Report]:
-    """Of those with inputs. Two streams of one modem, with clocks a little apart, would seem to go back and forth."""
+    """Yields the reports that have inputs, keeping to one source until that source falls silent.
+
+    Two streams from one modem, with clocks a little apart, would make the vehicle seem to go back and forth.
+    """
     last = None
     for report in reports:
         if report.lines is not None and (not last or report.source == last.source or report.at - last.at > silence_s):
@@ -88,13 +109,14 @@ def _one_stream(reports: Iterable[Report], silence_s: int) -> Iterator[Report]:
 
 
 def _active(report: Report, wanted: Wanted, setup: Setup) -> tuple[int, ...]:
+    """Returns the ids of the activities that are on in the report."""
     lines = (report.lines or 0) ^ setup.inverted
     known = report.known_lines
     return tuple(activity for activity, line, level in wanted if lines >> line & 1 == level and known >> line & 1)
 
 
 def _steps_of_trip(reports: Iterable[Report], wanted: Wanted, setup: Setup) -> Iterator[_Step]:
-    """Each is longer than GPS noise. An input holds until the next report, but not across a gap."""
+    """Yields steps that are longer than GPS noise. An input holds until the next report, but not across a gap."""
     start = None
     before = None
     active = tuple[int, ...]()
@@ -118,14 +140,18 @@ def _steps_of_trip(reports: Iterable[Report], wanted: Wanted, setup: Setup) -> I
                 yield _Step(start, fix, active)
                 start = fix
                 rolled_m = 0
-            elif speed_kmh == before.speed_kmh == 0:  # a halt takes no hours
+            elif speed_kmh == before.speed_kmh == 0:  # A halt does not count as working time.
                 start = start._replace(at=start.at + fix.at - before.at)
         before = fix
         active = _active(report, wanted, setup)
 
 
 def _steps(reader: derived.Reader, setup: Setup) -> list[_Step]:
-    """Only within trips, so that what is a stop there treats nothing here."""
+    """Returns the steps of the stretch's trips.
+
+    Steps outside the stretch are only context, and have no activities. Only trips have steps, so a vehicle treats
+    nothing during what the trip report calls a stop.
+    """
     wanted = activities_of(reader.vehicle, reader.roster)
     if not any(report.lines is not None and _active(report, wanted, setup) for report in reader.around(0, 0)):
         return []
@@ -139,7 +165,7 @@ def _steps(reader: derived.Reader, setup: Setup) -> list[_Step]:
 
 
 def _chained(steps: Sequence[_Step]) -> Iterator[list[_Step]]:
-    """Runs in which each step begins where the last one ended."""
+    """Yields runs of steps in which each step begins where the previous step ended."""
     run: list[_Step] = []
     for step in steps:
         if run and run[-1].end[1:3] != step.start[1:3]:
@@ -150,9 +176,10 @@ def _chained(steps: Sequence[_Step]) -> Iterator[list[_Step]]:
 
 
 def _matched(imported: Map | None, steps: Sequence[_Step]) -> Iterator[list[matching.Part] | None]:
+    """Yields, for each step, the parts of ways that it was matched to, or None."""
     for run in _chained(steps):
         fixes = [run[0].start]
-        for step in run:  # on a clock that leaves out the time spent standing
+        for step in run:  # The times given to the matcher leave out the time spent standing.
             fixes.append(step.end._replace(at=fixes[-1].at + step.end.at - step.start.at))
         yield from (
             matching.match(imported, fixes) if imported and any(step.activities for step in run) else [None] * len(run)
@@ -160,6 +187,7 @@ def _matched(imported: Map | None, steps: Sequence[_Step]) -> Iterator[list[matc
 
 
 def _add_treated(piece: Piece, new: Treated) -> None:
+    """Adds a length to the piece, joining it to the activity's previous length if it continues that length."""
     last = next((each for each in reversed(piece.treated[-8:]) if each.activity == new.activity), None)
     gap_m = min(abs(new.start_m - last.end_m), abs(last.start_m - new.end_m)) if last else 0
     if last and last.way == new.way and new.at - last.since <= _JOINED_FOR_S and gap_m <= _JOINED_WITHIN_M:
@@ -172,6 +200,7 @@ def _add_treated(piece: Piece, new: Treated) -> None:
 
 
 def _add_unmatched(piece: Piece, activity: int, step: _Step) -> None:
+    """Adds a step to the piece, joining it to the activity's previous line if it continues that line."""
     start, end = ((round(fix.lon * UNITS_PER_DEGREE), round(fix.lat * UNITS_PER_DEGREE)) for fix in step[:2])
     last = next((each for each in reversed(piece.unmatched) if each.activity == activity), None)
     if not (last and last.line[-1] == start and step.end.at - last.since <= _JOINED_FOR_S):
@@ -184,6 +213,7 @@ def _add_unmatched(piece: Piece, activity: int, step: _Step) -> None:
 
 
 def _fill(piece: Piece, imported: Map | None, steps: Sequence[_Step]) -> None:
+    """Matches the steps, and adds their work to the piece. A step's time is shared among its ways by distance."""
     matched = list(_matched(imported, steps))
     known = roads.by_way(imported, {part.way for parts in matched for part in parts or ()}) if imported else {}
     for step, parts in zip(steps, matched, strict=True):
@@ -230,7 +260,7 @@ METHOD = derived.Method("roadwork", list[Piece], _work_out, _settings)
 
 
 def pieces(vehicle: Vehicle, start: int, end: int) -> Iterator[Piece]:
-    """Those that begin within the period."""
+    """Yields the pieces that begin within the period."""
     if activities_of(vehicle, Roster.current()):
         found = (piece for _, some in derived.read(METHOD, vehicle, start, end) for piece in some)
         yield from (piece for piece in found if start <= piece.start < end)

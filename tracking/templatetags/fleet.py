@@ -1,4 +1,4 @@
-"""Template filters for the product's own units."""
+"""Template filters for addresses, times and lookups."""
 
 from typing import Any
 
@@ -22,6 +22,7 @@ def address(value: int | None) -> str:
 
 @register.filter
 def kind(value: int | None) -> str:
+    """Returns the kind of device that has this address."""
     return "" if value is None else kind_of(value)
 
 
@@ -34,4 +35,5 @@ def ago(at: float | None) -> str:
 
 @register.filter
 def of(mapping: dict[Any, Any], key: Any) -> Any:
+    """Returns the key's value in the mapping, or the key itself if it is missing."""
     return mapping.get(key, key)

@@ -1,4 +1,4 @@
-"""Logging in, and a user's own password, language and second factor."""
+"""The login page, and the page for a user's own password, language and second factor."""
 
 from typing import Any
 
@@ -20,12 +20,12 @@ from tracking.administration import audit
 from tracking.models import User
 from tracking.web.guards import Request, actor, needs
 
-_STEP_S = 30
+_STEP_S = 30  # An authenticator app shows a new code this often.
 _WRONG_CODE = _("The code from your authenticator app is missing, wrong or already used.")
 
 
 def _code_step(secret: str, code: str) -> int | None:
-    """The time step that a code belongs to, allowing one either way for drifting clocks."""
+    """Returns the TOTP time step of a valid code, or None. One step either way is allowed for clock drift."""
     now = int(clock.now()) // _STEP_S
     typed = code.replace(" ", "")
     return next((s for s in (now - 1, now, now + 1) if constant_time_compare(pyotp.HOTP(secret).at(s), typed)), None)
@@ -51,6 +51,7 @@ class LoginForm(AuthenticationForm):
 
 
 def keep_wall_logged_in(request: HttpRequest, user: User) -> None:
+    """Makes the session of a wall display's user last for ten years."""
     if user.wall:
         request.session.set_expiry(10 * 365 * 86_400)
 
@@ -78,7 +79,7 @@ class LanguageForm(forms.ModelForm):
 
 
 class SecondFactorForm(forms.Form):
-    """Turns it on with a first code, or off; either way the password is asked for."""
+    """Turns two-step login on or off. Both need the password and a current code."""
 
     password = forms.CharField(label=_("Password"), strip=False, widget=forms.PasswordInput())
     code = _code_field(_("Code"))
@@ -95,7 +96,7 @@ class SecondFactorForm(forms.Form):
             raise ValidationError(_WRONG_CODE)
 
     def save(self) -> None:
-        """The page says which it offered, so that a second try does not undo the first."""
+        """Makes the change that the page offered, so that submitting the form twice does not undo it."""
         turns_on = self.data.get("turn", "off" if self.user.totp_secret else "on") == "on"
         self.user.totp_secret = self.secret if turns_on else ""
         self.user.save()
@@ -113,7 +114,7 @@ def account(request: Request) -> HttpResponse:
     }
     shown["password"].fields["old_password"].widget.attrs.pop("autofocus")
     shown["password"].fields["new_password1"].help_text = _("Eight characters or more, and not a common one.")
-    if user.directory:  # its password and second step are the directory's
+    if user.directory:  # The directory manages this user's password and second factor.
         del shown["password"], shown["second"]
     if sent in shown and shown[sent].is_valid():
         with audit.change(actor(request), user):

@@ -1,4 +1,4 @@
-"""What every page's template and scripts are given."""
+"""The context that every page's template and scripts receive."""
 
 import json
 from functools import cache
@@ -24,7 +24,7 @@ def _script_translations(language: str) -> dict[str, str]:
 
 
 def for_scripts() -> dict[str, Any]:
-    """What does not depend on the user."""
+    """Returns the scripts' settings that do not depend on the user."""
     imported = loaded.without_waiting()
     credit = imported.about.credit if imported else ""
     language = get_language()
@@ -37,6 +37,7 @@ def for_scripts() -> dict[str, Any]:
 
 
 def site(request: HttpRequest) -> dict[str, Any]:
+    """Returns the context for every template. This is a Django context processor."""
     user = getattr(request, "user", None)
     can = {role: isinstance(user, User) and user.can(role) for role in ("dispatcher", "admin")}
     input_names = {kind: default_wiring([kind]).names for kind in TRACKER_KINDS}

@@ -25,7 +25,7 @@ from tracking.web.admin.sharing import feed_status
 from tracking.web.fields import AddressField
 from tracking.web.guards import Request, actor, needs
 
-_TRACE_S = 120
+_TRACE_S = 120  # After an address is looked up, the gateways trace its datagrams for this long.
 _WORTH_CONFIRMING_S = 3600
 _MOST_DOUBTED = 50
 REASONS = {
@@ -61,6 +61,7 @@ class AddressForm(forms.Form):
 
 
 def _verdict(address: int, refused: list[dict[str, Any]], listening: bool) -> Iterator[Any]:
+    """Yields the sentences that explain why a radio is or is not on the map."""
     state = radios.read([address]).get(address)
     held = Assignment.objects.filter(address=address, ended_at=None).first()
     heard_at = (state and state.heard_at) or 0
@@ -91,7 +92,7 @@ def _verdict(address: int, refused: list[dict[str, Any]], listening: bool) -> It
 
 
 def _doubted() -> list[dict[str, Any]]:
-    """The radios with the most stray fixes, counting those that are being held back now."""
+    """Returns the radios with the most stray fixes, counting the fixes that are being held back."""
     found = []
     for address, state in radios.read_all().items():
         (count, last_at) = state.doubted or (0, 0)
@@ -134,7 +135,7 @@ def _clock(now: float) -> dict[str, Any]:
 
 
 def _confirm_date(request: Request) -> None:
-    """Only the date that the page showed."""
+    """Confirms the server's date, unless the clock has moved far from the time that the page showed."""
     shown = request.POST["confirm_date"][:18]
     if shown.isdecimal() and abs(clock.wall() - int(shown)) < _WORTH_CONFIRMING_S:
         server_clock.confirm(actor(request))

@@ -1,4 +1,4 @@
-"""Files sent as they are made."""
+"""Streams files to the client while they are being generated."""
 
 import re
 import threading
@@ -14,9 +14,9 @@ from tracking.runner.priority import give_way
 from tracking.web.faults import refusal
 from tracking.web.guards import Request
 
-MOST_AT_ONCE = 8
-MOST_FOR_A_USER = 4  # in one web process
-_running: list[int] = []  # the user of each
+MOST_AT_ONCE = 8  # Both limits apply to each web process.
+MOST_FOR_A_USER = 4
+_running: list[int] = []  # This holds the user's id for each running download.
 _lock = threading.Lock()
 
 
@@ -26,14 +26,17 @@ def _next(pieces: Iterator[bytes]) -> bytes | None:
 
 
 async def _stream(pieces: Iterator[bytes]) -> AsyncIterator[bytes]:
-    """Django would read a synchronous iterator to its end before sending any of it."""
+    """Yields the pieces asynchronously. Django would read a synchronous iterator to its end before sending any."""
     while (piece := await sync_to_async(_next)(pieces)) is not None:
         if piece:
             yield piece
 
 
 def download(request: Request, pieces: Iterator[bytes], name: str, kind: str) -> HttpResponseBase:
-    """Each holds a thread and a database connection for as long as its reader likes, so their number is limited."""
+    """Returns a streaming response, or status 429 if too many downloads are running.
+
+    Each download holds a thread and a database connection for as long as its client takes to read it.
+    """
     user = request.user.pk
     with _lock:
         if len(_running) >= MOST_AT_ONCE or _running.count(user) >= MOST_FOR_A_USER:

@@ -1,4 +1,4 @@
-"""Answers for what is no fault of the request: the same for pages and the API."""
+"""Responses for server-side failures, such as a database outage. Pages and the API share them."""
 
 from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
@@ -11,13 +11,14 @@ KINDS = (OperationalError, InterfaceError, Damaged, valhalla.Failed, loaded.Unre
 
 
 def refusal(request: HttpRequest, status: int, text: str) -> HttpResponse:
+    """Returns an error response, as JSON for the API and as plain text for a page."""
     if request.path.startswith("/api/"):
         return JsonResponse({"detail": text}, status=status)
     return HttpResponse(text, "text/plain; charset=utf-8", status)
 
 
 def answer(request: HttpRequest, error: Exception) -> HttpResponse | None:
-    """None if it is none of KINDS."""
+    """Returns the response for an error of one of `KINDS`, or None for any other error."""
     match error:
         case OperationalError() | InterfaceError():
             return refusal(request, 503, _("The database is not available. Try again in a moment."))

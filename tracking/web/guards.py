@@ -1,4 +1,4 @@
-"""Who may open a page."""
+"""The decorator that limits a page to a role, and helpers that describe a request."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -14,7 +14,7 @@ from tracking.models import User
 
 
 class Request(HttpRequest):
-    """One that has passed a guard."""
+    """This is the type of a request that has passed `needs`, and so has a logged-in user."""
 
     user: User
 
@@ -23,6 +23,8 @@ View = Callable[..., HttpResponseBase]
 
 
 def needs(role: str) -> Callable[[View], View]:
+    """Returns a decorator that sends anonymous visitors to the login page, and refuses users without the role."""
+
     def guard(view: View) -> View:
         @wraps(view)
         def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
@@ -38,10 +40,13 @@ def needs(role: str) -> Callable[[View], View]:
 
 
 def site_url(request: HttpRequest) -> str:
-    """For links that are handed to others. A site with no public URL is known by whatever name it was asked by."""
+    """Returns the base URL for links that are handed to others: the public URL if set, or else the request's host."""
     return settings.PUBLIC_URL if settings.IS_PUBLIC_URL_GIVEN else f"{request.scheme}://{request.get_host()}"
 
 
 def actor(request: Request) -> Actor:
-    """The product's own pages call the API too, with their cookie."""
+    """Returns who is acting, for the audit log.
+
+    The pages call the API too, with a cookie, so only a request with an Authorization header counts as "api".
+    """
     return Actor(request.user.username, "api" if "Authorization" in request.headers else "page")

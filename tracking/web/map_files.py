@@ -1,4 +1,4 @@
-"""MBTiles and PMTiles files in the data folder's `maps`, read a tile at a time."""
+"""Reads MBTiles and PMTiles files from `maps` in the data folder, one tile at a time."""
 
 import gzip
 import html
@@ -25,7 +25,7 @@ class Contents(NamedTuple):
     vector: bool
     min_zoom: int
     max_zoom: int
-    bounds: list[list[float]] | None  # south-west and north-east, as latitude and longitude
+    bounds: list[list[float]] | None  # These are the south-west and north-east corners, as latitude and longitude.
     attribution: str
 
 
@@ -72,12 +72,12 @@ def _mbtiles(name: str) -> closing[sqlite3.Connection]:
 
 
 def inspect(name: str) -> Contents:
-    """Raises ValidationError for a file that cannot be shown."""
+    """Returns what a map file contains. Raises ValidationError if the file cannot be shown."""
     try:
         if (kind := _format(name)) not in ("PMTiles", "SQLite"):
             raise ValueError(formats.refusal(kind, "PMTiles, MBTiles").messages[0])
         contents, layers = _inspect_pmtiles(name) if kind == "PMTiles" else _inspect_mbtiles(name)
-    except Exception as error:  # a damaged file fails in any of its library's ways
+    except Exception as error:  # A damaged file can make the libraries raise any kind of error.
         words = {"name": name, "error": failures.explain(error)}
         raise ValidationError(_("%(name)s cannot be read as a map: %(error)s") % words) from None
     if contents.vector and "earth" not in layers:
@@ -91,11 +91,12 @@ def _cannot_show(what: str) -> ValueError:
 
 
 def _credit(about: dict[str, Any]) -> str:
-    """Files give it as HTML, of which only the words are kept."""
+    """Returns the file's attribution as plain text. Files give it as HTML."""
     return " ".join(html.unescape(strip_tags(str(about.get("attribution") or "")[:2000])).split())[:300]
 
 
 def _inspect_pmtiles(name: str) -> tuple[Contents, str]:
+    """Returns the file's contents, and a text that names its vector layers."""
     with _pmtiles(name) as reader:
         header = reader.header()
         for compression in (header["tile_compression"], header["internal_compression"]):
@@ -115,6 +116,7 @@ def _inspect_pmtiles(name: str) -> tuple[Contents, str]:
 
 
 def _inspect_mbtiles(name: str) -> tuple[Contents, str]:
+    """Returns the file's contents, and a text that names its vector layers."""
     with _mbtiles(name) as db:
         about = dict(db.execute("SELECT name, value FROM metadata"))
         if not (sample := db.execute("SELECT tile_data FROM tiles LIMIT 1").fetchone()):
@@ -140,7 +142,7 @@ def tile(name: str, z: int, x: int, y: int) -> bytes | None:
             return found
     with _mbtiles(name) as db:
         query = "SELECT tile_data FROM tiles WHERE zoom_level = ? AND tile_column = ? AND tile_row = ?"
-        row = db.execute(query, [z, x, 2**z - 1 - y]).fetchone()  # its rows count from the south
+        row = db.execute(query, [z, x, 2**z - 1 - y]).fetchone()  # MBTiles counts its rows from the south.
         return row[0] if row else None
 
 

@@ -1,4 +1,4 @@
-"""Pages with a map: their base layers, and the tiles that the product serves itself."""
+"""Gives pages with a map their base layers, and serves the tiles of local map files."""
 
 import re
 import sqlite3
@@ -24,7 +24,7 @@ _ORIGIN = re.compile(r"(https?://)(\{s\}[\w-]*\.)?([\w.-]+(?::\d+)?)(?:[/?]|$)",
 
 
 def origin(url: str) -> str | None:
-    """As a Content-Security-Policy names it."""
+    """Returns a tile URL's origin as a Content-Security-Policy source, or None if the URL has no valid origin."""
     match = _ORIGIN.match(url)
     return match and f"{match[1]}{'*.' if match[2] else ''}{match[3]}"
 
@@ -34,6 +34,7 @@ def can_draw_streets() -> bool:
 
 
 def _layer(layer: BaseLayer) -> dict[str, Any]:
+    """Returns a layer's settings for the browser, with a "problem" if the layer cannot be shown."""
     shown = {name: getattr(layer, name) for name in ("name", "kind", "url", "wms_layers", "attribution", "max_zoom")}
     if layer.kind != "file":
         return shown
@@ -50,7 +51,7 @@ def _layer(layer: BaseLayer) -> dict[str, Any]:
 
 
 def _street_map(imported: Map) -> dict[str, Any]:
-    """Its URL changes with each import, so no browser keeps the old tiles."""
+    """Returns the imported street map's layer. Its URL changes with each import, so no browser keeps old tiles."""
     west, south, east, north = imported.about.box
     return {
         "name": _("Street map"),
@@ -63,7 +64,10 @@ def _street_map(imported: Map) -> dict[str, Any]:
 
 
 def base_layers() -> list[dict[str, Any]]:
-    """The admin's own come first. With those, or an imported map, no outside server is asked."""
+    """Returns the layers for logged-in users: the admin's own layers, and then the imported street map.
+
+    The outside server of `TILE_URL` is used only if there is neither.
+    """
     layers = list(BaseLayer.objects.all())
     if imported := loaded.current():
         return [*map(_layer, layers), _street_map(imported)]
@@ -77,7 +81,11 @@ def _default_layers() -> list[BaseLayer]:
 
 
 def public_layers(path: str) -> list[dict[str, Any]]:
-    """For visitors. An admin's own maps may be licensed, or name a server inside; and a URL's query may be a key."""
+    """Returns the layers for a shared link's visitors: the imported street map, or else the default layer.
+
+    The admin's own layers are left out, because they may be licensed or name an internal server. So is a URL with a
+    query or a login, which may hold a secret.
+    """
     if (imported := loaded.current()) and can_draw_streets():
         streets = _street_map(imported)
         return [streets | {"url": path + streets["url"]}]
@@ -90,6 +98,7 @@ def for_template(layers: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def allow_images(response: HttpResponse, layers: list[dict[str, Any]]) -> None:
+    """Adds the layers' servers to the image sources of the response's Content-Security-Policy."""
     response.image_origins = {origin(layer["url"]) for layer in layers} - {None}  # type: ignore[attr-defined]
 
 

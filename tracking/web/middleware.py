@@ -1,4 +1,4 @@
-"""What every request and response gets: the user's language, the client's address, and security headers."""
+"""Middleware for every request: the user's language, the client's IP address, and the security headers."""
 
 from collections.abc import AsyncIterator, Callable
 from typing import Any
@@ -21,7 +21,11 @@ _POLICY = (
 
 
 def client_address(request: HttpRequest) -> str:
-    """Behind proxies of our own, the address that the outermost one saw; anything before it is the client's say."""
+    """Returns the client's IP address.
+
+    Behind the site's own proxies, that is the address that the outermost proxy saw. Earlier entries in X-Forwarded-For
+    come from the client, and cannot be trusted.
+    """
     hops = [hop.strip() for hop in request.headers.get("X-Forwarded-For", "").split(",") if hop.strip()]
     if 0 < settings.PROXY_COUNT <= len(hops) and (address := bare_address(hops[-settings.PROXY_COUNT])):
         return address
@@ -29,7 +33,10 @@ def client_address(request: HttpRequest) -> str:
 
 
 def any_host_for_monitors(get_response: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
-    """They ask by a container's name or by an address. Their answers build nothing from it."""
+    """Exempts /healthz and /metrics from `ALLOWED_HOSTS`.
+
+    Monitors ask by a container's name or by an IP address. This is safe because neither response uses the host.
+    """
 
     def respond(request: HttpRequest) -> HttpResponse:
         if request.path in ("/healthz", "/metrics"):
@@ -42,7 +49,7 @@ def any_host_for_monitors(get_response: Callable[[HttpRequest], HttpResponse]) -
 def files_in_pieces(
     get_response: Callable[[HttpRequest], HttpResponseBase],
 ) -> Callable[[HttpRequest], HttpResponseBase]:
-    """Under ASGI, Django would hold the whole of a static file for each slow reader."""
+    """Streams static files in chunks. Under ASGI, Django would hold a whole file in memory for each slow client."""
 
     async def pieces(file: Any) -> AsyncIterator[bytes]:
         while piece := file.read(32_768):
@@ -60,6 +67,8 @@ def files_in_pieces(
 
 
 class SiteMiddleware:
+    """Activates the user's language, refuses malformed requests, answers outages, and sets security headers."""
+
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
         self.get_response = get_response
 
@@ -84,12 +93,15 @@ class SiteMiddleware:
 
     @staticmethod
     def _refuse_anonymous_form(request: HttpRequest) -> HttpResponse | None:
-        """Where bodies may be large. The CSRF check would parse one before any view asks who has sent it."""
+        """Keeps an anonymous POST from being parsed as a form, on the paths that allow large bodies.
+
+        The CSRF check would otherwise parse the body before any view has checked who sent it.
+        """
         if request.method == "POST" and not request.user.is_authenticated:
             if request.path.startswith("/admin/"):
                 return redirect_to_login(request.get_full_path())
             if request.path.startswith("/api/"):
-                request.POST = QueryDict()  # the API reads JSON alone
+                request.POST = QueryDict()  # The API reads only JSON.
         return None
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:

@@ -1,4 +1,4 @@
-"""/healthz and /metrics."""
+"""The endpoints for monitoring: /healthz, and /metrics for Prometheus."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -25,7 +25,10 @@ from tracking.timekeeping import site_time
 
 
 def _read_beats_with_timeout() -> health.Beats:
-    """A check that waits for a lock would hang where it should fail. On SQLite a reader never waits."""
+    """Reads the beats with a timeout, so that the health check fails instead of hanging on a lock.
+
+    SQLite needs no timeout, because its readers never wait.
+    """
     if not bulk.on_postgres():
         return health.read_beats()
     with transaction.atomic(), connection.cursor() as cursor:
@@ -43,7 +46,7 @@ def healthz(request: HttpRequest) -> HttpResponse:
 
 
 def _family(name: str, text: str, labels: str, samples: Sequence[tuple[object, ...]]) -> Metric:
-    """Each sample is its labels' values, then its own."""
+    """Returns a metric family. `labels` is separated by spaces, and each sample is the labels' values and a number."""
     kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
     family = kind(f"morsefleet_{name}", text, labels=labels.split())
     for *values, value in samples:
@@ -53,7 +56,7 @@ def _family(name: str, text: str, labels: str, samples: Sequence[tuple[object, .
 
 
 class _SiteCollector(Collector):
-    """From the database, so that any web process answers for all the gateways and workers."""
+    """Collects the metrics from the database, so that any web process can answer for all gateways and workers."""
 
     def collect(self) -> Iterator[Metric]:
         now = clock.now()

@@ -20,6 +20,7 @@ _CHART_TOP_DBM = -50
 
 
 def _current_assignments(user: User) -> dict[int, Assignment]:
+    """Returns, by address, the current assignments of the vehicles that the user may see."""
     held = Assignment.objects.filter(ended_at=None, vehicle__in=access.vehicles(user))
     return {each.address: each for each in held.select_related("vehicle").order_by("vehicle__name")}
 
@@ -30,7 +31,7 @@ def coverage(request: Request) -> HttpResponse:
 
 
 def _dots(hours: Sequence[Sequence[float]], start: int) -> list[dict[str, Any]]:
-    """In the units of the template's chart: ten an hour across, two a decibel down."""
+    """Returns the signal chart's dots in the template's units: ten across for an hour, and two down for a decibel."""
     return [
         {
             "x": int(at - start) // 360,

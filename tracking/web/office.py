@@ -1,4 +1,4 @@
-"""One vehicle's meters, services and shifts, which dispatchers keep too."""
+"""The page with one vehicle's meters, services and shifts. Dispatchers may edit these, as well as admins."""
 
 from typing import Any
 
@@ -19,10 +19,11 @@ from tracking.web.admin.office import ReadingForm, ShiftForm
 from tracking.web.admin.views import save
 from tracking.web.guards import Request, actor, needs
 
-_LATEST = 10
+_LATEST = 10  # The page lists this many readings and shifts.
 
 
 def _form(request: Request, vehicle: Vehicle, name: str, kind: type[forms.ModelForm]) -> forms.ModelForm:
+    """Returns one of the page's forms for this vehicle. It is bound only if the request submitted that form."""
     data = request.POST if request.POST.get("form") == name else None
     now = clock.moment().replace(microsecond=0)
     form = kind(data, instance=kind._meta.model(vehicle=vehicle), initial={"at": now, "started_at": now})

@@ -30,7 +30,7 @@ _ALL = [("", _("All"))]
 @needs("viewer")
 def console(request: Request) -> HttpResponse:
     if request.user.wall:
-        request.session.modified = True  # browsers cap a cookie's life, so it is given anew
+        request.session.modified = True  # Browsers cap a cookie's lifetime, so the session cookie is sent again.
     shown = {
         "wall": request.user.wall or "wall" in request.GET,
         "first_steps": request.user.can("admin") and first_day.progress(),
@@ -75,7 +75,10 @@ _ALERT_COLUMNS = (
 
 
 def _alert_rows(alerts: QuerySet[Alert], reader: HistoryReader) -> Iterator[Sequence[Any]]:
-    """By key, a thousand at a time: a cursor held open for a slow reader would stall the database's upkeep."""
+    """Yields the alerts' rows for a file, fetching a thousand at a time by primary key.
+
+    A cursor that stayed open for a slow client would stall the database's maintenance.
+    """
     after = 0
     while batch := list(alerts.filter(pk__gt=after).order_by("pk")[:1000]):
         for alert in reader.locate_alerts(batch):

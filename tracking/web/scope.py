@@ -1,4 +1,4 @@
-"""Choosing vehicles and days, for the pages that look back."""
+"""The form for choosing vehicles and days, which the report page and the alert history share."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from tracking.web.fields import DayField
 
 
 def choices(vehicles: QuerySet[Vehicle]) -> list[tuple[int, str, str]]:
-    """For the searchable choice: each one's id and name, and what else it is known by."""
+    """Returns each vehicle's id, name and other search terms, for the searchable list of vehicles."""
     rows = vehicles.values_list("pk", "name", "plate", "group__name", "retired_at")
     retired = str(_("Retired"))
     found = [
@@ -25,7 +25,7 @@ def choices(vehicles: QuerySet[Vehicle]) -> list[tuple[int, str, str]]:
 
 
 class ScopeForm(forms.Form):
-    """Some of the vehicles that a user may see, and some days."""
+    """Chooses a period, and some of the vehicles that a user may see."""
 
     group = forms.ModelChoiceField(Group.objects.none(), label=_("Group"), required=False, empty_label=_("All"))
     vehicle = forms.ModelChoiceField(Vehicle.objects.none(), label=_("Vehicle"), required=False, empty_label=_("All"))

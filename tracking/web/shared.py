@@ -1,4 +1,4 @@
-"""A shared link's page, positions and tiles. They need no login; `site.crowd` stands before them."""
+"""A shared link's page, positions and tiles. They need no login, and `server.share_cache` caches them before Django."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -19,6 +19,8 @@ FILES = "/share/static/"
 
 
 def _public(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
+    """Decorates a view to take the live share of the URL's token, and lets other sites embed its response."""
+
     @xframe_options_exempt
     @require_safe
     @wraps(view)
@@ -42,7 +44,7 @@ def _ended() -> HttpResponse:
 
 @_public
 def page(share: Share) -> HttpResponse:
-    """Rendered with no request, so that nothing of a visitor's can get into what the next one is given."""
+    """Renders the page without the request, so that nothing about one visitor is cached and sent to the next."""
     layers = maps.public_layers(share.path)
     shown = {"share": share, "files": FILES, "page_settings": context.for_scripts(), **maps.for_template(layers)}
     response = HttpResponse(render_to_string("share/map.html", shown))

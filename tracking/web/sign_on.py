@@ -1,4 +1,4 @@
-"""The two ends of a login by OpenID Connect."""
+"""The two views of a login by OpenID Connect: the redirect to the provider, and the provider's callback."""
 
 from django.conf import settings
 from django.contrib import auth, messages
@@ -24,7 +24,7 @@ def _refused(request: HttpRequest, error: ValidationError) -> HttpResponse:
 def begin(request: HttpRequest) -> HttpResponse:
     if not settings.SSO.oidc_issuer:
         raise Http404
-    from tracking.administration.signon import oidc  # of the `sso` extra
+    from tracking.administration.signon import oidc  # This import needs the optional `sso` extra.
 
     try:
         url, attempt = oidc.begin(f"{site_url(request)}/login/oidc/done")

@@ -1,4 +1,7 @@
-"""Tells an outside monitor each minute that the whole site works. When it does not, the monitor raises the alarm."""
+"""Tells an outside monitor each minute that the whole site works.
+
+If the heartbeat stops, the monitor raises an alarm.
+"""
 
 import asyncio
 import logging
@@ -21,28 +24,29 @@ log = logging.getLogger(__name__)
 
 EVERY_S = 60
 _RETRY_S = 10
-_WEB_EVERY_S = 3
+_WEB_EVERY_S = 3  # A web process records this often that it is alive.
 _WEB_ALIVE_FOR_S = 15
 
 
 def troubles(now: float) -> list[str]:
-    """What keeps the site from receiving, showing or notifying."""
+    """Returns the names of the problems that keep the site from receiving, showing or notifying."""
     beats = health.read_beats()
     found: list[str] = health.assess(beats.gateways, beats.worker_at, True, now)["problems"]
     if not Beat.objects.filter(name="web", at__gt=now - _WEB_ALIVE_FOR_S).exists():
         found.append("web")
-    # Not the mere silence of all vehicles, which is every night's on some sites, and keeps a link's alert open too.
+    # Silence alone is no problem, because on some sites all vehicles are silent every night. So ignore the alert for
+    # all links, and the alert of any link that is connected.
     links = [link for status in health.alive(beats.gateways, now) for link in status["links"]]
     only_quiet = {site_alerts.ALL_LINKS, *(f"link:{link['name']}" for link in links if link["connected"])}
     broken = site_alerts.still_open("link_down", "ingest_stuck", "delivery_failing")
-    # Nor a feed, a report or the mobile network, of which the site itself can still tell someone.
+    # Ignore a failing feed, scheduled report or mobile network too, since the site can still tell someone.
     own = (cause for cause in broken.keys() - only_quiet if not cause.startswith(("feed:", "schedule:", "mobile:")))
     return found + sorted({broken[cause].kind for cause in own})
 
 
 class Heartbeat(Job):
     name = "heartbeat"
-    _next_at = 0.0  # on the monotonic clock; 0 while the site is not working
+    _next_at = 0.0  # The next heartbeat is due at this monotonic time. It is 0 while the site is not working.
 
     @classmethod
     def is_wanted(cls) -> bool:
@@ -65,6 +69,7 @@ class Heartbeat(Job):
         return 1.0
 
     def _fetch(self) -> bool:
+        """Requests the monitor's URL, and returns whether that succeeded."""
         try:
             with requests.get(settings.HEARTBEAT_URL, timeout=10, stream=True) as response:
                 problem = "" if response.ok else failures.explain_status(response.status_code)
@@ -76,7 +81,7 @@ class Heartbeat(Job):
 
 
 async def show_web_is_alive() -> None:
-    """On a web process's event loop, so that it stops when that does."""
+    """Records periodically that a web process is alive. It runs on that process's event loop, and so stops with it."""
     database = DatabaseThread("web beat")
     while True:
         with suppress(*DATABASE_ERRORS):

@@ -1,1 +1,1 @@
-"""The reports page: its form, its chart and its table."""
+"""The report page: its form, its chart and its table."""

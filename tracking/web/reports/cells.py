@@ -1,4 +1,4 @@
-"""A report's values as text in the active language. Django's own formatting takes a second for a page of them."""
+"""Formats a report table's values in the active language. Django's own formatting would take a second for a page."""
 
 from collections.abc import Callable
 from datetime import date, datetime
@@ -38,6 +38,7 @@ def _month(first: date) -> str:
 
 
 def writer(column: Column) -> Callable[[Any], str]:
+    """Returns the function that formats the column's values. None is shown as a dash."""
     writers: dict[str, Callable[[Any], str]] = {
         "text": str,
         "day": lru_cache(None)(formats.date_format),

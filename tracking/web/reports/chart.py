@@ -1,4 +1,4 @@
-"""A report's chart, as bars for a template to draw: upright over time, and lying for a ranking."""
+"""Computes the bars of the report page's chart: vertical bars over time, or horizontal bars for a ranking."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 from tracking.reports.tables import WAYS, Sums, Table
 from tracking.web.reports.cells import writer
 
-_MOST_DAYS = 92
+_MOST_DAYS = 92  # A longer period is charted by month.
 _MOST_RANKED = 12
 _MOST_LABELS = 6
 
@@ -17,12 +17,12 @@ _MOST_LABELS = 6
 class Bar(NamedTuple):
     name: str
     figure: str
-    size: float  # in percent of the scale
-    label: str = ""  # under an upright one; only some have room
+    size: float  # The size is a percentage of the scale.
+    label: str = ""  # The label goes under a vertical bar. There is room to label only some bars.
 
 
 def _scale(highest: float) -> float:
-    """A round number that is no lower, and whose half is round too."""
+    """Returns the top of the axis: a round number that is at least `highest`, and whose half is round too."""
     unit = 10 ** math.floor(math.log10(max(highest, 2)))
     return float(
         next(unit * step for step in (1, 2, 3, 4, 6, 8, 10) if unit * step >= highest and unit * step % 2 == 0)
@@ -30,7 +30,7 @@ def _scale(highest: float) -> float:
 
 
 class Chart:
-    """Make it before the table is read, and draw it after."""
+    """A chart collects its sums as the table is read, so create it before reading, and call `drawn` afterwards."""
 
     def __init__(self, table: Table) -> None:
         kind = table.kind
@@ -50,6 +50,7 @@ class Chart:
         table.sums.append(self._sums)
 
     def drawn(self) -> dict[str, Any] | None:
+        """Returns the context for the chart's template, or None if every value is zero."""
         [column] = self._sums.columns
         values = {key: value or 0 for key, (value,) in self._sums.shown().items()}
         if not any(values.values()):

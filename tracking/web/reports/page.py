@@ -1,4 +1,4 @@
-"""The reports page, and the same as a file."""
+"""The report page, and the download of its table as a file."""
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
@@ -29,8 +29,8 @@ from tracking.web.reports.chart import Chart
 from tracking.web.scope import ScopeForm, choices
 
 ROWS_A_PAGE = 5_000
-_MOST_VEHICLES_BY_DEFAULT = 50  # vehicles; today's figures for a larger fleet take a while
-_MAP_MARGIN_S = 300  # on the map, at each end of a row that is not a whole day
+_MOST_VEHICLES_BY_DEFAULT = 50  # A larger fleet's table is shown only on request, because today's figures take a while.
+_MAP_MARGIN_S = 300  # A row's link to the map adds this time at each end, unless the row starts at midnight.
 
 
 class ReportForm(ScopeForm):
@@ -46,7 +46,7 @@ class ReportForm(ScopeForm):
     page = forms.IntegerField(min_value=1, max_value=10**6, required=False)
 
     def __init__(self, user: User, data: QueryDict) -> None:
-        """Treated roads are offered only where they are in use."""
+        """Leaves out the choices for treated roads, unless the user has activities or has asked for that kind."""
         super().__init__(user, data)
         if not access.activities(user).exists():
             for name, unused in (("kind", "roadwork"), ("by", "road")):
@@ -68,11 +68,13 @@ class ReportForm(ScopeForm):
 
 
 def _query_with_defaults(request: Request) -> QueryDict:
-    """With the defaults filled in, and a named period turned into its days."""
+    """Returns the request's query with the defaults filled in, and a named period turned into its days."""
     asked = request.GET.copy()
     asked.setdefault("kind", "daily")
-    asked.setlist("vehicle", [each[:18] for each in asked.getlist("vehicle") if each])  # no id is longer
-    if asked.get("by") == "road" and asked["kind"] != "roadwork":  # left from that report
+    # No id is longer than 18 digits.
+    asked.setlist("vehicle", [each[:18] for each in asked.getlist("vehicle") if each])
+    # This choice is left over from the report on treated roads.
+    if asked.get("by") == "road" and asked["kind"] != "roadwork":
         del asked["by"]
     period = asked.pop("period", [""])[-1]
     for name, day in zip(("first", "last"), days.preset(period), strict=True):
@@ -82,6 +84,7 @@ def _query_with_defaults(request: Request) -> QueryDict:
 
 
 def _link(asked: QueryDict, **changes: object) -> str:
+    """Returns the page's URL with some parameters changed. An empty value removes its parameter."""
     query = asked.copy()
     for name, value in ({"page": "", "format": ""} | changes).items():
         query.setlist(name, [str(value)] if value else [])
@@ -93,7 +96,10 @@ def _history_url(vehicle: Vehicle, start: int, end: int, margin_s: int = 0) -> s
 
 
 def _row_linker(table: Table, asked: QueryDict) -> Callable[[Any], str]:
-    """One vehicle's row leads to the map, and a sum of several vehicles to the same by vehicle."""
+    """Returns a function that gives the URL for a line's source, or "" if the line has no link.
+
+    A line about one vehicle links to the map. A sum over several vehicles links to the same report, summed by vehicle.
+    """
     midnights = set(table.days.edges)
     period = table.days
 
@@ -118,7 +124,7 @@ def _row_linker(table: Table, asked: QueryDict) -> Callable[[Any], str]:
 
 
 def _texts(table: Table, lines: Sequence[Line]) -> dict[str, list[str]]:
-    """By column. A place with no name is told by its position."""
+    """Returns the formatted cells by column key. A place with no name is shown as its position."""
     values = dict(zip(table.keys, zip(*(cells for cells, _about in lines), strict=True), strict=True))
     texts = {}
     for column in _page_columns(table):
@@ -137,7 +143,10 @@ def _page_columns(table: Table) -> list[Column]:
 
 
 def _editable_purposes(table: Table, lines: Sequence[Line]) -> Iterator[str]:
-    """The logbook's last column. A field would cut its text short in print, so that is there once more."""
+    """Yields the cells of the logbook's last column, with fields for the purpose and privacy.
+
+    An input would cut a long purpose short in print, so each cell repeats the purpose as plain text.
+    """
     purpose_at = table.keys.index("purpose")
     private_at = table.keys.index("private_km")
     purpose_label = escape(str(_("Purpose")))
@@ -157,7 +166,7 @@ def _editable_purposes(table: Table, lines: Sequence[Line]) -> Iterator[str]:
 
 
 def _body(table: Table, lines: Sequence[Line], link: Callable[[Any], str], user: User) -> SafeString:
-    """Written here, since a template takes seconds for a page of rows."""
+    """Returns the table's rows as HTML. A template would take seconds for a page of rows."""
     texts = _texts(table, lines)
     (first, *others) = _page_columns(table)
     named = zip(map(escape, texts[first.key]), (escape(link(about)) for _cells, about in lines), strict=True)
@@ -178,6 +187,7 @@ def _headings(table: Table, asked: QueryDict) -> Iterator[dict[str, Any]]:
 
 
 def _totals(table: Table) -> dict[str, Any]:
+    """Returns the context for the tiles above the table, and for the row of totals if the kind adds up."""
     columns = table.totals.columns
     written = {
         subject: {column.key: writer(column)(value) for column, value in zip(columns, values, strict=True)}
@@ -191,6 +201,7 @@ def _totals(table: Table) -> dict[str, Any]:
 
 
 def _table_context(table: Table, asked: QueryDict, page: int, group: Group | None, user: User) -> dict[str, Any]:
+    """Reads one page of the table, and returns its template context."""
     chart = Chart(table)
     skip = (page - 1) * ROWS_A_PAGE
     lines = table.some(skip, ROWS_A_PAGE)
@@ -205,7 +216,7 @@ def _table_context(table: Table, asked: QueryDict, page: int, group: Group | Non
     if lines:
         pager = {"first": skip + 1, "last": skip + len(lines), "count": table.count}
         shown |= _totals(table) | {
-            "chart": None if "purpose" in table.keys else chart.drawn(),  # a logbook is its rows
+            "chart": None if "purpose" in table.keys else chart.drawn(),  # The logbook has no chart.
             "headings": list(_headings(table, asked)),
             "body": _body(table, lines, _row_linker(table, asked), user),
             "pager": pager if table.count > len(lines) else None,
@@ -219,7 +230,7 @@ def _table_context(table: Table, asked: QueryDict, page: int, group: Group | Non
 def _table(reader: HistoryReader, form: ReportForm, vehicles: QuerySet[Vehicle], sort: str) -> Table:
     given = form.cleaned_data
     table = Table(reader, KINDS[given["kind"]], vehicles, days.Days(given["first"], given["last"]), given["by"])
-    table.sort = sort if table.can_sort_by(sort) else ""  # it may be left from another kind of report
+    table.sort = sort if table.can_sort_by(sort) else ""  # The sort key may be left over from another kind of report.
     return table
 
 
