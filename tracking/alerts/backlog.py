@@ -58,7 +58,9 @@ def raise_late(behind: Sequence[Report], states: Mapping[int, State], roster: Ro
     raised = defaultdict(list)
     for alert in recent.filter(vehicle__in=[held.watch.vehicle for _, held, _ in ruled]).order_by("opened_at", "pk"):
         raised[alert.vehicle_id].append(alert)
-    new, corrected, changed_states = [], [], {}
+    new = []
+    corrected = []
+    changed_states = {}
     for address, held, times in ruled:
         state = states[address]
         since = _contradicting_since(address, state) or BEGINNING
@@ -71,7 +73,8 @@ def raise_late(behind: Sequence[Report], states: Mapping[int, State], roster: Ro
                     corrected.append(match)
             elif touched:
                 alert = raising.draft(held.watch.vehicle or 0, episode.start, roster)
-                alert.late, alert.cleared_at = True, alert.cleared_at or instant(episode.until)
+                alert.late = True
+                alert.cleared_at = alert.cleared_at or instant(episode.until)
                 new.append(alert)
     radios.save(changed_states, roster.deadlines(changed_states))
     Alert.objects.bulk_update(corrected, ["opened_at", "cleared_at", "lat", "lon", "late", "detail"], batch_size=100)
@@ -106,7 +109,8 @@ def _episodes(
     address: int, held: AssignedPeriod, times: list[int], alerts: list[Alert], roster: Roster, arrived_from: int
 ) -> Iterator[tuple[Episode, bool]]:
     """Yields each episode near the new records, and whether those records can have caused the episode."""
-    context, inputs = _context_s(held.watch), {rule.cause for rule in held.watch.rules.inputs}
+    context = _context_s(held.watch)
+    inputs = {rule.cause for rule in held.watch.rules.inputs}
     spans = [(alert.opened_at.timestamp(), alert.cleared_at.timestamp()) for alert in alerts if alert.cleared_at]
     # Each cluster has the times of its first and last new record, and the time up to which history is read.
     clusters: list[list[int]] = []
@@ -117,7 +121,8 @@ def _episodes(
         reach = max([at, *(int(end) for start, end in spans if start <= at < end)]) + context
         clusters[-1][1:] = at, max(reach, clusters[-1][2])
     for first, last, reach in clusters:
-        since, until = max(held.start, first - context), min(held.end, reach + 1)
+        since = max(held.start, first - context)
+        until = min(held.end, reach + 1)
         # The look back is limited: old fixes are slow to find, and do not show whether a later fix is a stray.
         look_back_s = believed.CONTEXT_FIXES * max(_CONTEXT_S, held.watch.period_s)
         before = islice(records.backwards(address, max(held.start, since - look_back_s), since), believed.CONTEXT_FIXES)
@@ -138,7 +143,8 @@ def _pop_matching(alerts: list[Alert], episode: Episode) -> Alert | None:
 
     The alert is removed from the list once the episode is known to be over, so that no alert stands for two episodes.
     """
-    start, until = instant(episode.start.at), instant(episode.until)
+    start = instant(episode.start.at)
+    until = instant(episode.until)
     for alert in alerts:
         if alert.detail.get("estimated"):
             fits = abs((start - alert.opened_at).total_seconds()) < LONGEST_STEP_S
@@ -160,7 +166,9 @@ def _correct_times(alert: Alert, episode: Episode, roster: Roster) -> bool:
     before = (alert.opened_at, alert.cleared_at)
     if instant(episode.start.at) < alert.opened_at or alert.detail.get("estimated"):
         truer = raising.draft(alert.vehicle_id or 0, episode.start, roster)
-        alert.opened_at, alert.lat, alert.lon, alert.late = truer.opened_at, truer.lat, truer.lon, True
+        alert.opened_at = truer.opened_at
+        alert.lat, alert.lon = truer.lat, truer.lon
+        alert.late = True
         if alert.kind in MOMENTARY:
             alert.detail = truer.detail
     if alert.kind in MOMENTARY:

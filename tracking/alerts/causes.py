@@ -63,7 +63,8 @@ def _trackers_are_back(alert: Alert) -> bool:
     """
     if not (kinds := alert.detail.get("trackers")):
         return False
-    roster, inhibited = Roster.current(), set(alert.inhibited.values_list("vehicle", flat=True))
+    roster = Roster.current()
+    inhibited = set(alert.inhibited.values_list("vehicle", flat=True))
     states = {
         address: state
         for address, state in radios.read_trackers().items()
@@ -77,7 +78,8 @@ def _are_most_heard(alert: Alert, states: dict[int, State]) -> bool:
     began_at = alert.opened_at.timestamp()
     if not (heard := {address for address, state in states.items() if (state.heard_at or 0) > began_at}):
         return False
-    roster, inhibited = Roster.current(), set(alert.inhibited.filter(cleared_at=None).values_list("vehicle", flat=True))
+    roster = Roster.current()
+    inhibited = set(alert.inhibited.filter(cleared_at=None).values_list("vehicle", flat=True))
     # A vehicle that is parked, or was lost before the outage, says nothing about the outage.
     missing = [
         address

@@ -18,7 +18,8 @@ log = logging.getLogger(__name__)
 
 def send(deliveries: list[Delivery]) -> Outcome:
     """Writes and sends the message for one delivery, or the digest for several deliveries."""
-    first, destination = deliveries[0], deliveries[0].destination
+    first = deliveries[0]
+    destination = deliveries[0].destination
     assert destination  # The claim has loaded it.
     try:
         with translation.override(destination.language):

@@ -36,7 +36,8 @@ from tracking.models import Alert, Chore, Gateway, Outage, Radio, bulk
 
 GONE_AFTER_S = 20  # A gateway with no beat for this long counts as gone.
 _SETTLED_AFTER_S = 5  # After this long, gateways have had time to catch up, and the disks have been checked.
-_SILENCE_LOCK, _SITE_LOCK = 0x4D4F5253, 0x4D4F5254
+_SILENCE_LOCK = 0x4D4F5253
+_SITE_LOCK = 0x4D4F5254
 
 
 def _take(lock: int) -> None:
@@ -142,12 +143,15 @@ def _expire(now: float, trackers: bool) -> None:
     """Locks the radios that are due, raises their alerts, and stores their next deadlines."""
     if not (due := list(_due(now, trackers).values_list("address", flat=True))):
         return
-    states, roster = radios.lock(due), Roster.current()
+    states = radios.lock(due)
+    roster = Roster.current()
     recent = Outage.objects.filter(up_at__gte=min(state.heard_at or now for state in states.values()))
     outages = list(recent.order_by("down_at").values_list("down_at", "up_at"))
-    others, lost = [], {}
+    others = []
+    lost = {}
     for address, state in states.items():
-        expected, changes = roster.watch(address), list[Change]()
+        expected = roster.watch(address)
+        changes = list[Change]()
         watch.expire(state, expected, now, outages, changes)
         for change in changes:
             if change.cause == "radio_lost" and expected.vehicle:
@@ -167,7 +171,8 @@ def _raise_silent(
     shared = causes.find(roster, outages, now, trackers=any(map(is_tracker, lost)))
     explain = lru_cache(None)(dead_places.explain)
     for address, alert in lost.items():
-        state, expected = states[address], roster.watch(address)
+        state = states[address]
+        expected = roster.watch(address)
         allowance = watch.allowance_s(state, expected)
         alert.detail = {"silent_since": instant(state.heard_at or now).isoformat(), "allowance_s": allowance}
         if cause := causes.covering(shared, address, state, allowance, now):

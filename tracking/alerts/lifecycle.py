@@ -47,8 +47,10 @@ def open_new(alerts: Sequence[Alert]) -> None:
         return
     now = clock.moment()
     for alert in alerts:
-        alert.raised_at, alert.severity = now, alert.severity or DEFAULT_SEVERITY[alert.kind]
-    world, steps = facts.world(now), []
+        alert.raised_at = now
+        alert.severity = alert.severity or DEFAULT_SEVERITY[alert.kind]
+    world = facts.world(now)
+    steps = []
     for alert, known in zip(alerts, facts.of_alerts(alerts), strict=True):
         life = alert_life.NEW_IN_DEAD_PLACE if known.dead_place_until > world.now else alert_life.NEW
         steps.append(step := alert_life.step(life, Event.REVIEW, known, world))
@@ -86,9 +88,12 @@ def acknowledge(ids: Iterable[int], username: str, note: str, with_cause: Collec
 
     `with_cause` lists the alerts that are acknowledged only as part of the wider outage that inhibits them.
     """
-    alerts, now = [alert for alert in lock(ids) if alert.acknowledged_at is None], clock.moment()
+    alerts = [alert for alert in lock(ids) if alert.acknowledged_at is None]
+    now = clock.moment()
     for alert in alerts:
-        alert.acknowledged_at, alert.acknowledged_by, alert.note = now, username, note
+        alert.acknowledged_at = now
+        alert.acknowledged_by = username
+        alert.note = note
         alert.acknowledged_with_cause = alert.pk in with_cause
     _apply(Event.ACKNOWLEDGE, alerts)
     return len(alerts)
@@ -135,7 +140,8 @@ def review(alerts: QuerySet[Alert], heard_to: float | None = None, *, also: Coll
 
 def lock(ids: Iterable[int]) -> list[Alert]:
     """Locks and returns the alerts, in the order of their ids. To avoid deadlocks, lock alerts before deliveries."""
-    ids, rows = sorted(ids), Alert.objects.select_for_update(no_key=True).order_by("pk")
+    ids = sorted(ids)
+    rows = Alert.objects.select_for_update(no_key=True).order_by("pk")
     return [alert for at in range(0, len(ids), _AT_ONCE) for alert in rows.filter(pk__in=ids[at : at + _AT_ONCE])]
 
 
@@ -144,12 +150,16 @@ def _apply(event: Event, alerts: Sequence[Alert], heard_to: float | None = None)
     if not alerts:
         return
     now = clock.moment()
-    world, steps, changed, news = facts.world(now, heard_to), [], [], []
+    world = facts.world(now, heard_to)
+    steps = []
+    changed = []
+    news = []
     for alert, known in zip(alerts, facts.of_alerts(alerts), strict=True):
         life = _life(alert)
         steps.append(step := alert_life.step(life, event, known, world))
         if step.reopen:
-            alert.inhibited_by_id, alert.reopened_at = None, now
+            alert.inhibited_by_id = None
+            alert.reopened_at = now
             if known.inhibition and known.inhibition.acknowledged_with_cause:
                 _forget_acknowledgement(alert)
         _set_life(alert, step.life)
@@ -168,7 +178,10 @@ def _apply(event: Event, alerts: Sequence[Alert], heard_to: float | None = None)
 
 
 def _forget_acknowledgement(alert: Alert) -> None:
-    alert.acknowledged_at, alert.acknowledged_by, alert.note, alert.acknowledged_with_cause = None, "", "", False
+    alert.acknowledged_at = None
+    alert.acknowledged_by = ""
+    alert.note = ""
+    alert.acknowledged_with_cause = False
 
 
 def _life(alert: Alert) -> Life:
@@ -177,7 +190,9 @@ def _life(alert: Alert) -> Life:
 
 
 def _set_life(alert: Alert, life: Life) -> None:
-    alert.stage, alert.waiting_for, alert.notify_at = life.stage.value, str(life.reason or ""), instant(life.review_at)
+    alert.stage = life.stage.value
+    alert.waiting_for = str(life.reason or "")
+    alert.notify_at = instant(life.review_at)
 
 
 _SAVED_TIMES = ("cleared_at", "acknowledged_at", "notify_at", "reopened_at")
@@ -186,7 +201,8 @@ _SAVED_VALUES = ("stage", "waiting_for", "acknowledged_by", "acknowledged_with_c
 
 def _save(alerts: Sequence[Alert]) -> None:
     """Updates the alerts in raw SQL, since the ORM's `bulk_update` takes seconds when a whole fleet comes back."""
-    columns, adapt = ", ".join(f"{name} = %s" for name in _SAVED_TIMES + _SAVED_VALUES), connection.ops
+    columns = ", ".join(f"{name} = %s" for name in _SAVED_TIMES + _SAVED_VALUES)
+    adapt = connection.ops
     rows = [
         (
             *(adapt.adapt_datetimefield_value(getattr(alert, name)) for name in _SAVED_TIMES),
@@ -201,7 +217,8 @@ def _save(alerts: Sequence[Alert]) -> None:
 
 def _queue_messages(steps: Iterable[tuple[Alert, Step]], now: datetime) -> None:
     """Inserts the deliveries that the steps ask for, and withdraws the escalations that they stop."""
-    new, stopped = [], []
+    new = []
+    stopped = []
     for alert, step in steps:
         by_event = {
             Delivery.Event.OPENED: step.tell,

@@ -33,7 +33,8 @@ def _link(alert: Alert) -> str:
 
 
 def _footer(alert: Alert) -> list[str]:
-    place, imported = items.place(alert), loaded.without_waiting()
+    place = items.place(alert)
+    imported = loaded.without_waiting()
     lines = [_("Place: %(place)s") % {"place": _one_line(place)}] if place else []
     lines += [_("Last position: %(position)s") % {"position": each} for each in _position(alert)]
     is_from_the_map = imported and alert.place and alert.place[1]
@@ -58,16 +59,21 @@ def _one_line(text: str) -> str:
 
 def about(delivery: Delivery) -> Text:
     """Returns the message for one delivery: an alert, an escalation or an all-clear."""
-    alert, recovery = delivery.alert, delivery.event == Delivery.Event.CLEARED
+    alert = delivery.alert
+    recovery = delivery.event == Delivery.Event.CLEARED
     items.locate([alert])
-    heading, tone = _one_line(f"{subject(alert)}: {title(alert)}"), _TONES[alert.severity]
-    cause, when = [explanation(alert)], _short_time(alert.opened_at)
+    heading = _one_line(f"{subject(alert)}: {title(alert)}")
+    tone = _TONES[alert.severity]
+    cause = [explanation(alert)]
+    when = _short_time(alert.opened_at)
     times = [_("Began: %(time)s") % {"time": local_time(alert.opened_at)}]
     if alert.cleared_at and "withdrawn" not in alert.detail and (alert.cleared_at > alert.opened_at or recovery):
         times.append(_("Ended: %(time)s") % {"time": local_time(alert.cleared_at)})
         when += f"-{_short_time(alert.cleared_at)}"
     if recovery:
-        heading, tone, cause = _("Cleared: %(alert)s") % {"alert": heading}, "success", []
+        heading = _("Cleared: %(alert)s") % {"alert": heading}
+        tone = "success"
+        cause = []
     elif delivery.event == Delivery.Event.ESCALATED:
         heading = _("Not acknowledged: %(alert)s") % {"alert": heading}
     if alert.late:
@@ -79,7 +85,8 @@ def about(delivery: Delivery) -> Text:
 def digest(deliveries: Sequence[Delivery]) -> Text:
     """Returns one message that counts the alerts of several deliveries."""
     alerts = sorted({delivery.alert for delivery in deliveries}, key=lambda alert: alert.opened_at)
-    first, last = alerts[0], alerts[-1]
+    first = alerts[0]
+    last = alerts[-1]
     items.locate(alerts)
     heading = _one_line(_("%(subject)s: repeated alerts") % {"subject": subject(first)})
     if any(delivery.event == Delivery.Event.ESCALATED for delivery in deliveries):
@@ -107,5 +114,6 @@ def digest(deliveries: Sequence[Delivery]) -> Text:
 
 def trial() -> Text:
     """Returns the message with which an admin tests a destination."""
-    heading, lines = _("Morsefleet test"), (_("This destination works."), f"{settings.PUBLIC_URL}/")
+    heading = _("Morsefleet test")
+    lines = (_("This destination works."), f"{settings.PUBLIC_URL}/")
     return Text(heading, "\n".join([heading, *lines]), "info", lines)

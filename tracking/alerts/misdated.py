@@ -21,7 +21,8 @@ def correct(address: int, state: State, latest: Report, correction: Correction, 
     `latest` is the last of the misdated records, with its uncorrected time.
     """
     arrived_from, first, last = map(instant, correction.unsure)
-    shift, current = timedelta(seconds=correction.shift_s), roster.watch(address)
+    shift = timedelta(seconds=correction.shift_s)
+    current = roster.watch(address)
 
     def revise(alert: Alert) -> bool:
         """Corrects one alert, and returns True if the alert has moved to another vehicle."""
@@ -35,7 +36,8 @@ def correct(address: int, state: State, latest: Report, correction: Correction, 
             alert.detail |= {"mistaken": True}
             return False
         still_down = alert.cleared_at == instant(latest.at) and alert.cause in current.rules.active(latest.lines or 0)
-        alert.vehicle_id, alert.opened_at = held.watch.vehicle, alert.opened_at + shift
+        alert.vehicle_id = held.watch.vehicle
+        alert.opened_at = alert.opened_at + shift
         alert.late = (alert.raised_at - alert.opened_at).total_seconds() > LATE_AFTER_S
         if still_down and alert.vehicle_id == current.vehicle and hold(state, alert.cause, True):
             alert.cleared_at = None  # Otherwise the next record would open a second alert for the same press.
@@ -56,7 +58,8 @@ def _give_to_rule_of(watch: Watch, alert: Alert, roster: Roster) -> bool:
         for rule in watch.rules.all:
             if replace(raised_by.as_domain(), id=rule.id, cause=rule.cause) == rule:
                 stored = roster.rules[rule.cause]
-                alert.cause, alert.label = rule.cause, stored.name
+                alert.cause = rule.cause
+                alert.label = stored.name
                 alert.severity = stored.severity or DEFAULT_SEVERITY[rule.kind]
                 return True
     return False

@@ -31,11 +31,13 @@ from tracking.models import Alert, Delivery, Destination
 from tracking.runner import leases
 
 log = logging.getLogger(__name__)
-Event, Status = Delivery.Event, Delivery.Status
+Event = Delivery.Event
+Status = Delivery.Status
 
 LONGEST_RETRY_S = 60
 # A message that got no answer may have arrived, so it is retried more slowly: each retry may be a duplicate.
-UNANSWERED_RETRY_S, LONGEST_UNANSWERED_RETRY_S = 15, 900
+UNANSWERED_RETRY_S = 15
+LONGEST_UNANSWERED_RETRY_S = 900
 MISSED_RECIPIENTS_TRIED_FOR = timedelta(minutes=15)
 LONGEST_PAUSE_S = 3600  # This caps a pause that a Retry-After header asks for.
 
@@ -155,7 +157,8 @@ def mark(claim: Claim, outcome: Outcome, now: datetime) -> None:
 
 
 def _store_outcome(deliveries: list[Delivery], outcome: Outcome, now: datetime) -> None:
-    first, rows = deliveries[0], _rows(deliveries)
+    first = deliveries[0]
+    rows = _rows(deliveries)
     if outcome.error:
         log.warning("could not notify %s: %s", first.destination, outcome.error)
     _pause(first.destination_id or 0, now, outcome.retry_after_s)
@@ -167,7 +170,8 @@ def _store_outcome(deliveries: list[Delivery], outcome: Outcome, now: datetime) 
             rows.exclude(due_at=None).update(due_at=retry_at)
         return
     # Recipients that were missed are retried, except for a digest, whose text would differ by then.
-    sent_at, single = first.sent_at or now, len(deliveries) == 1
+    sent_at = first.sent_at or now
+    single = len(deliveries) == 1
     unfinished = outcome.error and single and retry_at < sent_at + MISSED_RECIPIENTS_TRIED_FOR
     rows.update(
         status=Status.SENT if single else Status.DIGESTED,

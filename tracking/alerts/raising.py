@@ -33,9 +33,12 @@ def _detail(rule: Rule, change: Change) -> dict[str, Any]:
 def draft(vehicle: int, change: Change, roster: Roster) -> Alert:
     """Returns the unsaved alert for a cause that begins."""
     alert = Alert(vehicle_id=vehicle, cause=change.cause, kind=change.cause, late=change.late)
-    alert.opened_at, alert.lat, alert.lon = instant(change.at), degrees(change.lat), degrees(change.lon)
+    alert.opened_at = instant(change.at)
+    alert.lat, alert.lon = degrees(change.lat), degrees(change.lon)
     if rule := roster.rules.get(change.cause):
-        alert.kind, alert.label, alert.severity = rule.kind, rule.name, rule.severity
+        alert.kind = rule.kind
+        alert.label = rule.name
+        alert.severity = rule.severity
         alert.detail = _detail(rule, change)
     update_figure(alert, change)
     if alert.kind in MOMENTARY:
@@ -63,7 +66,10 @@ def record(changes: Sequence[tuple[int, Change]], roster: Roster) -> None:
         return
     still_open = Alert.objects.filter(cleared_at=None, vehicle__in={vehicle for vehicle, _ in changes})
     running = {(alert.vehicle_id, alert.cause): alert for alert in still_open}
-    opened, ended_at, updated, withdrawn = [], {}, {}, set()
+    opened = []
+    ended_at = {}
+    updated = {}
+    withdrawn = set()
     for vehicle, change in changes:
         key = (vehicle, change.cause)
         if change.begins and key not in running:

@@ -100,7 +100,8 @@ def was_full_since(at: float) -> bool:
 
 def _check_links(gateways: Sequence[Gateway], present: Sequence[Gateway]) -> None:
     """Opens an alert for a link once every gateway that runs the link reports it broken, or is gone."""
-    running, seen = still_open("link_down"), defaultdict(list)
+    running = still_open("link_down")
+    seen = defaultdict(list)
     for gateway in gateways:
         for link in gateway.status.get("links", ()):
             gone = {"broken_at": gateway.beat_at, "error": ""}
@@ -124,7 +125,8 @@ def _works_at(link: dict[str, Any]) -> float:
 
 def check_destinations(now: float) -> None:
     """Keeps an alert open for each failing destination, until none of its messages is failing."""
-    running, failing = still_open("delivery_failing"), {}
+    running = still_open("delivery_failing")
+    failing = {}
     tried = outbox.failing().values("destination", "destination__name").annotate(since=Min("first_tried_at"))
     for row in tried:
         cause = f"destination:{row['destination']}"
@@ -135,7 +137,8 @@ def check_destinations(now: float) -> None:
 
 def check_feeds(behind_s: Mapping[Feed, float], now: float) -> None:
     """Keeps an alert open for each feed that is far behind, until the feed has nearly caught up."""
-    running, failing = still_open("delivery_failing"), {}
+    running = still_open("delivery_failing")
+    failing = {}
     for feed, seconds in behind_s.items():
         if seconds >= FAILING_AFTER_S / (5 if (cause := f"feed:{feed.pk}") in running else 1):
             failing[cause] = {"label": feed.name, "severity": "warning", "feed": feed.pk}

@@ -48,7 +48,8 @@ def raise_all(reports: Sequence[Report], fresh: Sequence[Report], states: Mappin
         return
     since = min(call.opened_at for call in calls) - _SAME_CALL
     earlier = Alert.objects.filter(kind__in={call.kind for call in calls}, opened_at__gt=since)
-    raised, new = list(earlier.filter(vehicle__in={call.vehicle_id for call in calls})), []
+    raised = list(earlier.filter(vehicle__in={call.vehicle_id for call in calls}))
+    new = []
     for call in calls:
         if not any(_is_same(call, alert) for alert in raised):
             raised.append(call)
@@ -60,7 +61,8 @@ def _is_same(call: Alert, earlier: Alert) -> bool:
     """Returns whether an earlier alert covers the call. A call made after an acknowledgement is a new call."""
     if (call.vehicle_id, call.cause) != (earlier.vehicle_id, earlier.cause):
         return False
-    arrived, answered = call.detail.get("arrived"), earlier.acknowledged_at
+    arrived = call.detail.get("arrived")
+    answered = earlier.acknowledged_at
     if arrived and arrived == earlier.detail.get("arrived"):
         return True  # The spool has replayed the same request after a crash.
     is_covered = answered is None or (arrived and _has_waited(arrived) and arrived < answered.timestamp())

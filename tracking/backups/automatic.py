@@ -125,13 +125,15 @@ def _delete_oldest(newest: Path, kept: int, first_to_go: str) -> str:
 
 def _make(path: Path, stop: threading.Event) -> None:
     """Writes a backup in a temporary folder, and moves the backup to `path` once it has been verified."""
-    folder, work = path.parent, path.parent / ".morsefleet-partial"
+    folder = path.parent
+    work = path.parent / ".morsefleet-partial"
     if folder.parent == settings.DATA_DIR:
         folder.mkdir(mode=0o700, exist_ok=True)
     elif not folder.is_dir():  # It may be a network share that is not mounted, and creating the folder would hide that.
         raise _Failed(f"the folder {folder} does not exist")
     shutil.rmtree(work, ignore_errors=True)  # A crash may have left it behind.
-    needed, free = space.backup_bytes(), shutil.disk_usage(folder).free
+    needed = space.backup_bytes()
+    free = shutil.disk_usage(folder).free
     if folder.stat().st_dev == settings.DATA_DIR.stat().st_dev:
         needed += settings.DISK_LOW_BYTES // 2  # A backup must not use up the live data's last free space.
     if free < needed:
@@ -152,7 +154,8 @@ def _make(path: Path, stop: threading.Event) -> None:
 
 def _run(path: Path, stop: threading.Event) -> str:
     """Runs the `backup` command, and returns its error, or "" on success. Raises `_Stopped` if `stop` is set."""
-    command, environment = [*sandbox.MORSEFLEET, "backup", path], sandbox.environment()
+    command = [*sandbox.MORSEFLEET, "backup", path]
+    environment = sandbox.environment()
     quiet = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
     with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True, **quiet) as child:  # type: ignore[call-overload]
         while not stop.is_set():

@@ -23,7 +23,8 @@ def _data_folders() -> list[Path]:
 
 def _look(folders: list[Path], only_backups: bool, now: float) -> None:
     """Measures and stores the free space of the folders' disks, each disk once."""
-    host, found = socket.gethostname(), dict[int, storage.Disk]()
+    host = socket.gethostname()
+    found = dict[int, storage.Disk]()
     was_low = {disk.folder for disk in storage.disks(now) if disk.host == host and disk.is_low}
     for folder in folders:
         with suppress(OSError):  # A missing folder is reported by the backup that fails.

@@ -54,7 +54,8 @@ encode = msgspec.msgpack.Encoder().encode
 
 
 def listeners() -> list[Listener]:
-    feeds, groups = list(Feed.objects.filter(enabled=True)), defaultdict(set)
+    feeds = list(Feed.objects.filter(enabled=True))
+    groups = defaultdict(set)
     for feed, group in Feed.groups.through.objects.values_list("feed", "group") if feeds else ():
         groups[feed].add(group)
     return [Listener(feed.pk, frozenset(groups[feed.pk]), feed.kind == "webhook") for feed in feeds]
@@ -66,7 +67,8 @@ def row(feed: int, parcel: Parcel, queued_at: float, lane: int = 0) -> FeedBatch
 
 def add_positions(feeds: Sequence[Listener], positions: Sequence[tuple[int | None, Position]]) -> None:
     """Queues each position for the feeds that cover its group. `positions` has pairs of a group and a position."""
-    rows, now = [], clock.now()
+    rows = []
+    now = clock.now()
     for feed, groups, _takes_alerts in feeds:
         own = [position for group, position in positions if not groups or group in groups]
         rows += [row(feed, Parcel(own[at : at + PARCEL]), now) for at in range(0, len(own), PARCEL)]

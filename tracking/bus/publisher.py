@@ -52,7 +52,8 @@ class Publisher:
         asyncio.get_running_loop().call_later(BEAT_S, self._beat)
 
     async def _run(self) -> None:
-        layer, failing = get_channel_layer(), False
+        layer = get_channel_layer()
+        failing = False
         assert layer is not None
         self._beat()
         while await self._wake.wait():

@@ -14,8 +14,14 @@ from tracking.domain.watch import Watch
 
 def apply_if_routine(state: State, report: Report, watch: Watch, changes: list[Change]) -> bool:
     """Applies a report that is near no zone, if it is routine. Otherwise returns False and changes nothing."""
-    at, lat, lon, speed_kmh, inputs = report.at, report.lat, report.lon, report.speed_kmh, report.inputs
-    seen, own, source, arrived = state.seen, watch.rules, report.source, report.arrived
+    at = report.at
+    lat, lon = report.lat, report.lon
+    speed_kmh = report.speed_kmh
+    inputs = report.inputs
+    seen = state.seen
+    own = watch.rules
+    source = report.source
+    arrived = report.arrived
     if lat is None or lon is None or speed_kmh is None or inputs is None:
         return False
     if report.flags or arrived - at > LATE_AFTER_S:
@@ -39,13 +45,23 @@ def apply_if_routine(state: State, report: Report, watch: Watch, changes: list[C
 
     state.seen = state.position = state.motion = state.inputs = stamp = (at, report.recorder, report.no)
     state.heard_at = state.gps_arrived = arrived
-    state.link, state.other_arrived, state.gps_source, state.unplaced = report.link, int(arrived), source, None
-    state.lat, state.lon, state.fix, state.height = lat, lon, report.fix, report.height
-    state.speed_kmh, state.lines = speed_kmh, inputs
+    state.link = report.link
+    state.other_arrived = int(arrived)
+    state.gps_source = source
+    state.unplaced = None
+    state.lat, state.lon = lat, lon
+    state.fix = report.fix
+    state.height = report.height
+    state.speed_kmh = speed_kmh
+    state.lines = inputs
     if speed_kmh and report.azimuth is not None:
-        state.heading, state.azimuth = stamp, report.azimuth
+        state.heading = stamp
+        state.azimuth = report.azimuth
     if report.base is not None:
-        state.signal, state.base, state.dq, state.rss = stamp, report.base or None, report.dq, report.rss
+        state.signal = stamp
+        state.base = report.base or None
+        state.dq = report.dq
+        state.rss = report.rss
     if own.follows_motion:
         rules.check_motion(own, state, report, True, watch.period_s, changes)
     return True

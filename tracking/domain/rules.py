@@ -37,7 +37,8 @@ from tracking.domain.zones import ZoneIndex, membership
 # Two fast fixes further apart than this, or than two periods, do not prove speeding in between.
 SPEED_GAP_S = 180
 # Speeding ends this far below the limit, or after so long at or below it, so that cruising at it is one alert.
-EASED_KMH, EASED_S = 5, 120
+EASED_KMH = 5
+EASED_S = 120
 _MOST_LOST = 2  # The radio network loses up to this many records in a row without being out of range.
 
 
@@ -49,7 +50,8 @@ class RuleSet:
     ) -> None:
         self.all = list(rules)
         self.causes = {rule.cause for rule in self.all}
-        self.inverted, self.ignition = inverted, ignition
+        self.inverted = inverted
+        self.ignition = ignition
         self.inputs = [rule for rule in self.all if rule.kind == "input"]
         self.speeds = [rule for rule in self.all if rule.kind == "overspeed"]
         self.crossings = [rule for rule in self.all if rule.kind in ("zone_enter", "zone_exit")]
@@ -58,7 +60,8 @@ class RuleSet:
         self.motions = [rule for rule, kind in kinds if kind.is_about_motion]
         self.follows_motion = bool(self.conditions) or ignition is not None
         self.lowest_limit = min((rule.speed_kmh for rule in self.speeds if rule.zone is None), default=10_000)
-        self._zones, self._watched = zones, {rule.zone for rule in self.crossings if rule.zone is not None}
+        self._zones = zones
+        self._watched = {rule.zone for rule in self.crossings if rule.zone is not None}
         self._boxes = zones.boxes(self._watched) if zones else []
         self._active: dict[int, list[str]] = {}
 
@@ -113,7 +116,8 @@ def _note(state: State, report: Report, rule: Rule, holds: bool, changes: list[C
 
 
 def check_inputs(rules: RuleSet, state: State, report: Report, changes: list[Change]) -> None:
-    active, known_lines = rules.active(report.lines or 0), report.known_lines
+    active = rules.active(report.lines or 0)
+    known_lines = report.known_lines
     for rule in rules.inputs:
         if known_lines >> rule.input & 1:
             _note(state, report, rule, rule.cause in active, changes)
@@ -135,15 +139,18 @@ def check_speed(
     rules: RuleSet, state: State, report: Report, sides: Sides, broken: bool, changes: list[Change]
 ) -> None:
     """Checks the speed limits. `broken` means that the previous speed is too old to count towards a duration."""
-    speed, at = report.speed_kmh or 0, report.at
+    speed = report.speed_kmh or 0
+    at = report.at
     for rule in rules.speeds:
         if speed <= rule.speed_kmh and rule.id not in state.speeding:
             continue
         applies = (rule.zone is None or sides.get(rule.zone, 0) >= JUST_INSIDE) and rule.is_in_force(at)
-        was_open, (peak, last_over_at) = rule.cause in state.causes, state.peaks.get(rule.id, (0, at))
+        was_open = rule.cause in state.causes
+        (peak, last_over_at) = state.peaks.get(rule.id, (0, at))
         if applies and speed > rule.speed_kmh:
             if rule.id not in state.speeding or (broken and not was_open):
-                state.speeding[rule.id], peak = at, 0
+                state.speeding[rule.id] = at
+                peak = 0
             state.peaks[rule.id] = (max(peak, speed), at)
             lasted = at - state.speeding[rule.id] >= rule.for_s
             if (lasted and hold(state, rule.cause, True)) or (was_open and speed > peak):
@@ -170,7 +177,9 @@ def check_zones(
     With `first`, the position only sets which zones the vehicle is in, and crosses nothing.
     """
     if first:
-        state.zones, state.lingering, state.dwelling = membership(None, sides), {}, {}
+        state.zones = membership(None, sides)
+        state.lingering = {}
+        state.dwelling = {}
         return
     for zone, inwards, at, estimated in presence.move(state.zones, state.lingering, report.at, sides, passes):
         for rule in (rule for rule in rules.crossings if rule.zone == zone):
@@ -232,7 +241,9 @@ def check_motion(
 
     `moved` means that the report has a believed fix, which has been applied to the state.
     """
-    at, running, motion = report.at, rules.is_running(state.lines, state.known_lines), state.movement
+    at = report.at
+    running = rules.is_running(state.lines, state.known_lines)
+    motion = state.movement
     if moved and state.lat is not None and state.lon is not None:
         fix = (at, state.lat, state.lon, None if report.speed_kmh is None else state.speed_kmh)
         if motion is None:
@@ -292,7 +303,11 @@ class Episode:
 
 def replay(rules: RuleSet, reports: Sequence[Report], sides: Sequence[Sides], period_s: int) -> list[Episode]:
     """Runs the rules over stored records, oldest first, as if they had arrived live, and returns the episodes."""
-    state, last_speed_at, last_fix_at, last_no, episodes = State(), 0, 0, 0, []
+    state = State()
+    last_speed_at = 0
+    last_fix_at = 0
+    last_no = 0
+    episodes = []
     running: dict[str, Episode] = {}
     # These rules may have held since before the first record.
     undecided = [*rules.inputs, *rules.speeds, *(rule for rule, _ in rules.conditions)]
@@ -304,7 +319,8 @@ def replay(rules: RuleSet, reports: Sequence[Report], sides: Sequence[Sides], pe
             last_fix_at = report.at
             if report.speed_kmh is not None and not report.speed_doubtful:
                 check_speed(rules, state, report, near, speed_gap(report.at - last_speed_at, period_s), changes)
-                state.speed_kmh, last_speed_at = report.speed_kmh, report.at
+                state.speed_kmh = report.speed_kmh
+                last_speed_at = report.at
         if report.extras:
             state.device = state.device or Device()
             device.follow(state.device, report, state.track, moved=False)
@@ -314,12 +330,14 @@ def replay(rules: RuleSet, reports: Sequence[Report], sides: Sequence[Sides], pe
                 state.device.extras.known_lines = report.known_lines
             check_inputs(rules, state, _without_stray_fix(report), changes)
         if rules.conditions:
-            missing, last_no = are_records_missing(last_no, report), report.no or last_no
+            missing = are_records_missing(last_no, report)
+            last_no = report.no or last_no
             check_motion(rules, state, _without_stray_fix(report), moved, period_s, changes, missing)
         for change in changes:
             if not change.begins:
                 if episode := running.pop(change.cause, None):
-                    episode.until, episode.ended = change.at, True
+                    episode.until = change.at
+                    episode.ended = True
             elif change.speed_kmh is not None and change.cause in running:
                 running[change.cause].start.speed_kmh = change.speed_kmh
             else:
@@ -338,7 +356,8 @@ def _replay_fix(
     rules: RuleSet, state: State, report: Report, sides: Sides, last_at: int, changes: list[Change]
 ) -> None:
     assert report.lat is not None and report.lon is not None
-    passes, first = NO_PASSES, state.lat is None
+    passes = NO_PASSES
+    first = state.lat is None
     if state.lat is not None and state.lon is not None:
         passes = rules.passes(last_at, state.lat, state.lon, report)
         if was_standing(state):

@@ -74,9 +74,14 @@ def apply_report(state: State, report: Report, sides: Sides, watch: Watch, chang
     """
     if watch.since is not None and report.at < watch.since:
         return True
-    position, lat, lon, motion, flags = state.position, state.lat, state.lon, state.motion, state.rec_flags or 0
-    own, clock_error_s = watch.rules, state.clock_error_s
-    inputs, was_vague = state.inputs, state.device is not None and not state.track.agreeing
+    position = state.position
+    lat, lon = state.lat, state.lon
+    motion = state.motion
+    flags = state.rec_flags or 0
+    own = watch.rules
+    clock_error_s = state.clock_error_s
+    inputs = state.inputs
+    was_vague = state.device is not None and not state.track.agreeing
     if state.dwelling and rules.was_standing(state) and not _follows_gap(report, inputs):
         rules.check_dwelling(own, state, report.at - 1, report.delayed, changes)
     newest = apply(state, report)
@@ -168,8 +173,10 @@ def check_orphaned_press(state: State, report: Report, watch: Watch, changes: li
     record may really be old. So it does not end a cause that a well-dated record began, except by a new press.
     """
     if state.orphaned_after != state.inputs:
-        state.orphaned_after, state.orphaned_causes = state.inputs, []
-    at, was_active = int(report.arrived), watch.rules.active(state.lines or 0)
+        state.orphaned_after = state.inputs
+        state.orphaned_causes = []
+    at = int(report.arrived)
+    was_active = watch.rules.active(state.lines or 0)
     state.lines = report.lines
     if report.extras:
         state.device = state.device or Device()
@@ -199,7 +206,8 @@ def check_position_keeps_coming(state: State, watch: Watch, changes: list[Change
     if _may_sleep(state, watch):
         state.unplaced = None
         return
-    allowed_s, (since, last) = allowance_s(state, watch), state.unplaced or (0.0, 0.0)
+    allowed_s = allowance_s(state, watch)
+    (since, last) = state.unplaced or (0.0, 0.0)
     # The count starts again after a long silence.
     if state.heard_at - last > max(allowed_s, 2 * watch.limits.no_fix_s):
         since = state.heard_at
@@ -316,9 +324,11 @@ def next_due(state: State, watch: Watch, outages: Outages = ()) -> float | None:
     # This is a fast path for the usual case.
     if state.radio == "ok" and state.gps == "ok" and not (outages or state.causes or state.dwelling):
         return state.heard_at and state.heard_at + watch.limits.longest_silence_s(watch.period_s)
-    silence, no_fix = silence_due(state, watch, outages), _no_fix_due(state, watch, outages)
+    silence = silence_due(state, watch, outages)
+    no_fix = _no_fix_due(state, watch, outages)
     if state.dwelling or (state.causes and state.movement):
-        dwelt, rested = _dwelling_due(state, watch, outages), _rest_due(state, watch, outages)
+        dwelt = _dwelling_due(state, watch, outages)
+        rested = _rest_due(state, watch, outages)
         return min(filter(None, (silence, no_fix, dwelt, rested)), default=None)
     return min(silence, no_fix) if silence and no_fix else silence or no_fix
 

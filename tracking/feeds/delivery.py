@@ -32,7 +32,9 @@ class Run:
     def __init__(self, feed: Feed) -> None:
         from tracking.feeds import senders  # Their libraries load slowly, and few sites have a feed.
 
-        self.feed, self._senders, self._sender = feed, senders, senders.open_sender(feed)
+        self.feed = feed
+        self._senders = senders
+        self._sender = senders.open_sender(feed)
         self._retry_at: dict[int, float] = {}  # When to try each refused vehicle again.
 
     def step(self) -> bool:
@@ -40,7 +42,8 @@ class Run:
 
         Returns False if there was nothing to send. Raises the sender's error if the receiver fails.
         """
-        refused, now = queue.refused_vehicles(self.feed.pk), time.monotonic()
+        refused = queue.refused_vehicles(self.feed.pk)
+        now = time.monotonic()
         retries = sorted((self._retry_at.get(vehicle, -math.inf), vehicle) for vehicle in refused)
         due = [vehicle for at, vehicle in retries[:_REFUSED_AT_ONCE] if at <= now]
         return any([self._send(MAIN, refused), *(self._send(vehicle, set()) for vehicle in due)])
@@ -65,7 +68,9 @@ class Run:
         """Sends a parcel from a lane, without private trips, and settles whatever was delivered even on failure."""
         if not (taken := queue.take(self.feed.pk, lane)):
             return False
-        parcel, parked, queued = taken.parcel, list[Position](), len(taken.parcel)
+        parcel = taken.parcel
+        parked = list[Position]()
+        queued = len(taken.parcel)
         if not self._keep_to_its_groups(parcel):
             return False
         parcel.positions = HistoryReader.for_public().without_private(parcel.positions, clock.now())

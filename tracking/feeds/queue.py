@@ -36,7 +36,9 @@ class Standing(NamedTuple):
 
 def take(feed: int, lane: int) -> Taken | None:
     """Returns a parcel of the lane's oldest rows, or None if it is empty. They stay queued until `settle`."""
-    queued, ids, count = FeedBatch.objects.filter(feed=feed, lane=lane).order_by("pk"), list[int](), 0
+    queued = FeedBatch.objects.filter(feed=feed, lane=lane).order_by("pk")
+    ids = list[int]()
+    count = 0
     for pk, size in queued.values_list("pk", "count")[:PARCEL]:
         if ids and count + size > PARCEL:
             break
@@ -55,8 +57,11 @@ def settle(taken: Taken, parked: Sequence[Position], sent: int, now: float) -> N
     What is left stays in its original row. So a worker that resumes after losing its lease deletes only what it has
     sent.
     """
-    first, by_vehicle, done = taken.rows[0][0], defaultdict(list), []
-    positions, alerts = set(map(id, taken.parcel.positions)), set(taken.parcel.alerts)
+    first = taken.rows[0][0]
+    by_vehicle = defaultdict(list)
+    done = []
+    positions = set(map(id, taken.parcel.positions))
+    alerts = set(taken.parcel.alerts)
     for row, part in taken.rows:
         left = Parcel([p for p in part.positions if id(p) in positions], [pk for pk in part.alerts if pk in alerts])
         if not left:
@@ -92,7 +97,8 @@ def prune(now: float) -> int:
     """Deletes a batch of rows that have waited too long or whose feed is gone, and returns their number."""
     oldest = list(FeedBatch.objects.order_by("pk").values_list("pk", "feed", "count", "queued_at")[:_PRUNED_AT_ONCE])
     orphans = FeedBatch.objects.exclude(feed__in=Feed.objects.values("pk")).values_list("pk", flat=True)
-    gone, dropped = list(orphans[:_PRUNED_AT_ONCE]), defaultdict[int, int](int)
+    gone = list(orphans[:_PRUNED_AT_ONCE])
+    dropped = defaultdict[int, int](int)
     for pk, feed, count, queued_at in oldest:
         if queued_at < now - KEPT_S:
             gone.append(pk)

@@ -65,7 +65,8 @@ def lock(addresses: Iterable[int]) -> dict[int, State]:
 
 def create(addresses: Iterable[int]) -> dict[int, State]:
     """Inserts the rows that are missing, and then locks and returns all the states."""
-    addresses, blank = sorted(addresses), _encode(State()).decode()
+    addresses = sorted(addresses)
+    blank = _encode(State()).decode()
     bulk.insert(Radio, _COLUMNS, [(address, None, None, blank) for address in addresses])
     return lock(addresses)
 

@@ -50,7 +50,8 @@ def _lists(encoded: Iterable[str]) -> Iterator[str]:
     for text in encoded:
         if size > _FRAME_CHARS:
             yield f"[{','.join(chunk)}]"
-            chunk, size = [], 0
+            chunk = []
+            size = 0
         chunk.append(text)
         size += len(text)
     yield f"[{','.join(chunk)}]"
@@ -98,10 +99,12 @@ class Board:
         self.update_alerts(alert for alert in alerts if not _same(alert, self._alerts.get(alert.pk)))
 
     def _configure(self, after: FleetSetup) -> None:
-        before, self.setup = self.setup, after
+        before = self.setup
+        self.setup = after
         self.reshaped |= (before.groups, before.profiles) != (after.groups, after.profiles)
         for address in before.vehicles.keys() | after.vehicles.keys():
-            old, new = before.vehicles.get(address, _UNMAPPED), after.vehicles.get(address, _UNMAPPED)
+            old = before.vehicles.get(address, _UNMAPPED)
+            new = after.vehicles.get(address, _UNMAPPED)
             if old != new:
                 self.reshaped |= old[_GROUP] != new[_GROUP]
                 self._draw(address)
@@ -123,7 +126,8 @@ class Board:
 
     def _draw(self, address: int) -> None:
         """Serialises the radio's row, or removes the row if the radio is unmapped and has never been heard."""
-        state, vehicle = self._states.get(address), self.setup.vehicles.get(address, _UNMAPPED)
+        state = self._states.get(address)
+        vehicle = self.setup.vehicles.get(address, _UNMAPPED)
         shown = values.values(state) if state else values.NEVER_HEARD
         if shown is values.NEVER_HEARD and vehicle is _UNMAPPED:
             self.reshaped |= self._rows.pop(address, None) is not None
@@ -144,7 +148,9 @@ class Board:
             if alert.cleared_at and alert.acknowledged_at:
                 self._alerts.pop(pk, None)
                 self._worded.pop(pk, None)
-        self.moved, self.changed_alerts, self.reshaped = set(), {}, False
+        self.moved = set()
+        self.changed_alerts = {}
+        self.reshaped = False
 
     @property
     def cleared_alerts(self) -> int:
@@ -166,7 +172,8 @@ class Board:
         return [f'"type":"alert","alerts":{part}}}' for part in _lists(found) if found]
 
     def _serialised(self, alert: Alert, view: View) -> str:
-        texts, key = self._worded.setdefault(alert.pk, {}), (view.language, view.alerts_only)
+        texts = self._worded.setdefault(alert.pk, {})
+        key = (view.language, view.alerts_only)
         if key not in texts:
             item = items.item(alert)
             if view.alerts_only:

@@ -18,7 +18,9 @@ from tracking.models import Token
 from tracking.runner.database import DATABASE_ERRORS
 
 MAX_MESSAGE_BYTES = 4096
-TOO_BIG, MALFORMED, TRY_LATER = 4009, 4400, 4503
+TOO_BIG = 4009
+MALFORMED = 4400
+TRY_LATER = 4503
 
 
 class LiveConsumer(AsyncWebsocketConsumer):
@@ -33,7 +35,8 @@ class LiveConsumer(AsyncWebsocketConsumer):
         await getattr(self, get_handler_name(message))(message)
 
     async def connect(self) -> None:
-        self.flow, self.needs_snapshot = Flow(), True
+        self.flow = Flow()
+        self.needs_snapshot = True
         headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in self.scope["headers"]}
         login = self._login(headers) if self.scope["path"] in ("/ws/live", "/ws/alerts") else None
         self.alerts_only = self.scope["path"] == "/ws/alerts"
@@ -48,7 +51,9 @@ class LiveConsumer(AsyncWebsocketConsumer):
             return
         request = HttpRequest()
         request.META["HTTP_ACCEPT_LANGUAGE"] = headers.get("accept-language", "")
-        self.login, self.viewer, self.language = login, viewer, get_language_from_request(request)
+        self.login = login
+        self.viewer = viewer
+        self.language = get_language_from_request(request)
         await self.accept()
         try:
             await hub.join(self)
@@ -59,7 +64,8 @@ class LiveConsumer(AsyncWebsocketConsumer):
         if secret := bearer(headers.get("authorization", "")):
             return logins.Login(token=Token.hash(secret))
         # A browser sends its cookie whichever page opens the socket, so the page's origin must be this site.
-        origin, session = headers.get("origin", ""), self.scope["cookies"].get(settings.SESSION_COOKIE_NAME, "")
+        origin = headers.get("origin", "")
+        session = self.scope["cookies"].get(settings.SESSION_COOKIE_NAME, "")
         own = origin in (f"http://{headers.get('host')}", f"https://{headers.get('host')}", settings.PUBLIC_URL)
         return logins.Login(session=session) if origin and own and session.isalnum() else None
 

@@ -101,7 +101,8 @@ class Hub:
         try:
             # This process's own beats come back too, so silence means a dead subscription: start a new one.
             async with asyncio.timeout(_QUIET_S) as deadline:
-                channel, joined = await layer.new_channel(), -math.inf
+                channel = await layer.new_channel()
+                joined = -math.inf
                 while True:
                     if time.monotonic() - joined > 3600:  # Membership of a group expires in Channels.
                         await layer.group_add(GROUP, channel)
@@ -116,7 +117,8 @@ class Hub:
         last = self._publishers.get(message["from"])
         self._publishers[message["from"]] = (message["no"], time.monotonic())
         self._stale |= last is None or last[0] + 1 != message["no"]
-        kind, data = message["type"], message["data"]
+        kind = message["type"]
+        data = message["data"]
         if kind == "gateway":
             self._gateways[data["id"]] = data
         elif kind == "beat":
@@ -133,7 +135,8 @@ class Hub:
         await self._alerts_waiting.wait()
         async with self._reading:
             self._alerts_waiting.clear()
-            ids, self._alerts_to_read = self._alerts_to_read, set()
+            ids = self._alerts_to_read
+            self._alerts_to_read = set()
             alerts = await self._read(stored.read_alerts, ids)
             if any(alert.acknowledged_at for alert in alerts):  # That may make room for older cleared alerts.
                 self._stale |= self._board.cleared_alerts >= stored.MOST_CLEARED_ALERTS
@@ -161,7 +164,8 @@ class Hub:
                 beats = await self._read(health.read_beats)
                 heard = (s for s in self._gateways.values() if s["id"] in beats.gateways and s["at"] < clock.now() + 5)
                 self._gateways = beats.gateways | {s["id"]: s for s in heard if s["at"] > beats.gateways[s["id"]]["at"]}
-                self._worker_at, self._read_at = beats.worker_at, time.monotonic()
+                self._worker_at = beats.worker_at
+                self._read_at = time.monotonic()
             if joining:
                 self.browsers.add(joining)
 
@@ -181,7 +185,8 @@ class Hub:
                     self.browsers.discard(browser)
                     await browser.close(LOGGED_OUT)
                 elif browser.viewer != viewers[browser.login]:
-                    browser.viewer, browser.needs_snapshot = viewers[browser.login], True
+                    browser.viewer = viewers[browser.login]
+                    browser.needs_snapshot = True
             await self._catch_up()
 
     async def _tick(self) -> None:
@@ -193,8 +198,10 @@ class Hub:
         beating = now - self._beat_at >= HEARTBEAT_S
         if beating:
             self._beat_at = now
-        snapshot, updates = cache(self._board.snapshot), cache(self._board.updates)
-        outgoing, snapshots = [], 0
+        snapshot = cache(self._board.snapshot)
+        updates = cache(self._board.updates)
+        outgoing = []
+        snapshots = 0
         for browser in self.browsers:
             if not browser.flow.is_open(now):
                 continue

@@ -41,7 +41,9 @@ class LoginChecker:
 
     async def _round(self) -> dict[Login, Viewer]:
         async with self._turn:
-            asked, self._waiting, self._next_round = self._waiting, set(), None
+            asked = self._waiting
+            self._waiting = set()
+            self._next_round = None
             return await self._check(asked)
 
 

@@ -54,15 +54,16 @@ def candidates(vehicles: QuerySet[Vehicle], place: Position, statuses: Collectio
     """Returns the vehicles that have a position, and one of `statuses` if any are given, the nearest first."""
     held = Assignment.objects.filter(ended_at=None, vehicle__in=vehicles)
     rows = list(held.values_list("address", "vehicle", "vehicle__name", "vehicle__period_s"))
-    states, limits, now, found = radios.read(row[0] for row in rows), Site.load().limits, clock.now(), []
+    states = radios.read(row[0] for row in rows)
+    limits = Site.load().limits
+    now = clock.now()
+    found = []
     for address, vehicle, name, period_s in rows:
         state = states.get(address)
         if state and state.position and state.lat is not None and state.lon is not None:
-            status, position, at = (
-                _status(state),
-                (state.lat / UNITS_PER_DEGREE, state.lon / UNITS_PER_DEGREE),
-                state.position[0],
-            )
+            status = _status(state)
+            position = (state.lat / UNITS_PER_DEGREE, state.lon / UNITS_PER_DEGREE)
+            at = state.position[0]
             is_old = status not in ("moving", "stopped") or now - at > limits.longest_silence_s(period_s)
             if status in statuses or not statuses:
                 found.append(Candidate(vehicle, name, status, position, at, is_old, distance_m(*position, *place)))

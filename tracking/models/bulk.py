@@ -89,9 +89,11 @@ def existing(model: type[Model], columns: Sequence[str], keys: Sequence[Row]) ->
     """Returns those of the integer `keys` that the model's table already has in `columns`."""
     if not keys:
         return set()
-    each, part = ("jsonb_array_elements(%s::jsonb)", "(k.value->>{})::bigint")
+    each = "jsonb_array_elements(%s::jsonb)"
+    part = "(k.value->>{})::bigint"
     if not on_postgres():
-        each, part = ("json_each(%s)", "json_extract(k.value, '$[{}]')")
+        each = "json_each(%s)"
+        part = "json_extract(k.value, '$[{}]')"
     parts = [part.format(index) for index in range(len(columns))]
     match = " AND ".join(f't."{column}" = {value}' for column, value in zip(columns, parts, strict=True))
     # A scalar subquery is planned as one index look-up for each key, whatever the table's statistics say.
@@ -107,7 +109,8 @@ def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row], on_c
     if not rows:
         return
     names = ", ".join(f'"{column}"' for column in columns)
-    head, tail = f"INSERT INTO {model._meta.db_table} AS t ({names})", f"ON CONFLICT {on_conflict}"
+    head = f"INSERT INTO {model._meta.db_table} AS t ({names})"
+    tail = f"ON CONFLICT {on_conflict}"
     connection.ensure_connection()
     driver = connection.connection
     if on_postgres():

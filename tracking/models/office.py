@@ -14,7 +14,8 @@ from tracking.domain.timing import DAY_S
 from tracking.models.site import between
 from tracking.models.vehicle import Vehicle
 
-_MOST_KM, _MOST_H = 10_000_000, 1_000_000
+_MOST_KM = 10_000_000
+_MOST_H = 1_000_000
 
 
 def plain_key(key: str) -> str:

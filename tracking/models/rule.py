@@ -48,7 +48,8 @@ class Zone(Configuration):
         return self.name
 
     def revised(self, revision: int) -> None:
-        self.geometry, self.revision = clean_polygon(self.geometry), revision
+        self.geometry = clean_polygon(self.geometry)
+        self.revision = revision
 
 
 def kind_choices() -> list[tuple[str, Any]]:

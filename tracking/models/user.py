@@ -119,5 +119,6 @@ class Token(models.Model):
     def generate(self) -> str:
         """Makes and returns a new secret, which cannot be recovered later. It does not save the token."""
         secret = "mf_" + secrets.token_urlsafe(32)
-        self.digest, self.prefix = self.hash(secret), secret[:8]
+        self.digest = self.hash(secret)
+        self.prefix = secret[:8]
         return secret

@@ -13,7 +13,8 @@ from tracking.places.gazetteer import Gazetteer
 
 log = logging.getLogger(__name__)
 
-_LOOK_EVERY_S, _TRY_AGAIN_S = 1, 20
+_LOOK_EVERY_S = 1
+_TRY_AGAIN_S = 20
 
 
 class Unreadable(Exception):
@@ -24,7 +25,9 @@ class Map:
     """A map is one import of the street map, with its gazetteer in memory."""
 
     def __init__(self, build: str) -> None:
-        self.id, self.path, self.about = build, folder.imported() / build, folder.about(build)
+        self.id = build
+        self.path = folder.imported() / build
+        self.about = folder.about(build)
         if self.about.format != folder.FORMAT:
             raise ValueError("it was made by another release")
         self.gazetteer = Gazetteer.load(self.path / folder.ARRAYS, self.about.box)
@@ -50,23 +53,27 @@ class _Loader:
     def __init__(self) -> None:
         self.map: Map | None = None
         self.problem = ""  # This says why the newest import is not in use.
-        self._lock, self._failed = threading.Lock(), ("", 0.0)
+        self._lock = threading.Lock()
+        self._failed = ("", 0.0)
 
     def refresh(self) -> Map | None:
         with self._lock:
             build = ""
             try:
                 if not (build := folder.current_id() or ""):
-                    self.map, self.problem = None, ""
+                    self.map = None
+                    self.problem = ""
                 elif self.map and self.map.id == build:
                     self.problem = ""
                 elif build != self._failed[0] or time.monotonic() - self._failed[1] > _TRY_AGAIN_S:
-                    self.map, self.problem = Map(build), ""
+                    self.map = Map(build)
+                    self.problem = ""
             except Exception as error:
                 # A damaged file can raise any kind of error. The map that is already loaded stays in use.
                 if (problem := failures.explain(error)) != self.problem:
                     log.error("the imported map cannot be read: %s", problem)
-                self.problem, self._failed = problem, (build, time.monotonic())
+                self.problem = problem
+                self._failed = (build, time.monotonic())
             return self.map
 
 

@@ -123,7 +123,8 @@ def _move_assignments(shift: Shift) -> None:
 
     since = instant(shift.wrong_since)
     for held in models.Assignment.objects.filter(Q(started_at__gte=since) | Q(ended_at__gte=since)):
-        start, end = moved(held.started_at), moved(held.ended_at)
+        start = moved(held.started_at)
+        end = moved(held.ended_at)
         end = max(start, end) if start and end else end
         models.Assignment.objects.filter(pk=held.pk).update(started_at=start, ended_at=end)
 
@@ -140,7 +141,8 @@ def _move_shares(shift: Shift, wrong_since: float) -> None:
 
 def _move_alerts(shift: Shift) -> None:
     """Shifts back the alerts that would lie in the future, and corrects `silent_since`, which is stored as text."""
-    after, by = instant(shift.now + shift.by_s + SECOND_AHEAD_S), timedelta(seconds=shift.by_s)
+    after = instant(shift.now + shift.by_s + SECOND_AHEAD_S)
+    by = timedelta(seconds=shift.by_s)
     if shift.by_s < 0:
         Alert.objects.filter(opened_at__gt=after).update(opened_at=F("opened_at") + by)
         Alert.objects.filter(cleared_at__gt=after).update(cleared_at=Greatest(F("cleared_at") + by, F("opened_at")))
