@@ -51,17 +51,19 @@ def _by_assignment(reports: Sequence[Report], roster: Roster) -> Iterator[tuple[
 
 def raise_late(behind: Sequence[Report], states: Mapping[int, State], roster: Roster) -> None:
     """Replays the rules around the reports in `behind`, and raises or corrects the alerts that they call for."""
-    if not (ruled := [each for each in _by_assignment(behind, roster) if each[1].watch.rules.all]):
+    if not (with_rules := [each for each in _by_assignment(behind, roster) if each[1].watch.rules.all]):
         return
-    earliest = instant(min(times[0] - _context_s(held.watch) for _, held, times in ruled))
+    earliest = instant(min(times[0] - _context_s(held.watch) for _, held, times in with_rules))
     recent = Alert.objects.filter(Q(cleared_at=None) | Q(cleared_at__gte=earliest), cause__startswith="rule:")
     raised = defaultdict(list)
-    for alert in recent.filter(vehicle__in=[held.watch.vehicle for _, held, _ in ruled]).order_by("opened_at", "pk"):
+    for alert in recent.filter(vehicle__in=[held.watch.vehicle for _, held, _ in with_rules]).order_by(
+        "opened_at", "pk"
+    ):
         raised[alert.vehicle_id].append(alert)
     new = []
     corrected = []
     changed_states = {}
-    for address, held, times in ruled:
+    for address, held, times in with_rules:
         state = states[address]
         since = _contradicting_since(address, state) or BEGINNING
         alerts = [alert for alert in raised[held.watch.vehicle] if alert.raised_at.timestamp() >= since]
@@ -165,12 +167,12 @@ def _correct_times(alert: Alert, episode: Episode, roster: Roster) -> bool:
     """Gives the alert its episode's times, and returns whether it changed. An open alert stays open."""
     before = (alert.opened_at, alert.cleared_at)
     if instant(episode.start.at) < alert.opened_at or alert.detail.get("estimated"):
-        truer = raising.draft(alert.vehicle_id or 0, episode.start, roster)
-        alert.opened_at = truer.opened_at
-        alert.lat, alert.lon = truer.lat, truer.lon
+        redrafted = raising.draft(alert.vehicle_id or 0, episode.start, roster)
+        alert.opened_at = redrafted.opened_at
+        alert.lat, alert.lon = redrafted.lat, redrafted.lon
         alert.late = True
         if alert.kind in MOMENTARY:
-            alert.detail = truer.detail
+            alert.detail = redrafted.detail
     if alert.kind in MOMENTARY:
         alert.cleared_at = alert.opened_at
     elif alert.cleared_at:

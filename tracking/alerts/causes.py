@@ -106,11 +106,13 @@ def find(roster: Roster, outages: watch.Outages, now: float, *, trackers: bool) 
     listeners = _listeners(states, [_as_domain(cause) for cause in causes], roster, outages, now)
     if trackers:
         kinds, silent = silence.trackers_down(listeners, now)
-        new = [_adopt(_begin_mobile(kinds, now), silent, roster)] if silent else []
+        new = [_inhibit_lost(_begin_mobile(kinds, now), silent, roster)] if silent else []
     elif silent := silence.link_down(listeners, max(state.heard_at or 0 for state in states.values()), now):
-        new = [_adopt(site_alerts.begin("link_down", site_alerts.ALL_LINKS, "", now), silent, roster)]
+        new = [_inhibit_lost(site_alerts.begin("link_down", site_alerts.ALL_LINKS, "", now), silent, roster)]
     else:
-        new = [_adopt(_begin_base(base, now), on, roster) for base, on in silence.bases_down(listeners, now).items()]
+        new = [
+            _inhibit_lost(_begin_base(base, now), on, roster) for base, on in silence.bases_down(listeners, now).items()
+        ]
     return new + causes
 
 
@@ -150,7 +152,7 @@ def _begin_base(address: int, now: float) -> Alert:
     )
 
 
-def _adopt(cause: Alert, silent: list[silence.Listener], roster: Roster) -> Alert:
+def _inhibit_lost(cause: Alert, silent: list[silence.Listener], roster: Roster) -> Alert:
     """Inhibits the Radio lost alerts that opened before this cause was recognised, and returns the cause.
 
     Vehicles with short periods can be lost before enough others have missed a report.

@@ -40,26 +40,26 @@ _SILENCE_LOCK = 0x4D4F5253
 _SITE_LOCK = 0x4D4F5254
 
 
-def _take(lock: int) -> None:
+def _take_lock(lock: int) -> None:
     """Takes an advisory lock until the transaction ends."""
     if bulk.on_postgres():  # On SQLite, a transaction already locks the whole database.
         bulk.execute("SELECT pg_advisory_xact_lock(%s)", [lock])
 
 
-def hold_rounds() -> None:
+def lock_out_checks() -> None:
     """Blocks every worker's checks of silences and of the site until the caller's transaction ends."""
-    _take(_SITE_LOCK)
-    _take(_SILENCE_LOCK)
+    _take_lock(_SITE_LOCK)
+    _take_lock(_SILENCE_LOCK)
 
 
 @contextmanager
-def _in_turn(lock: int, moved_s: float) -> Iterator[None]:
+def _locked_transaction(lock: int, moved_s: float) -> Iterator[None]:
     """Opens a transaction under the lock, so that each worker sees the alerts that the previous worker opened.
 
     `moved_s` is `clock.moved_s()` from the start of the check. Raises `TimeMoved` if the site time has moved since.
     """
     with transaction.atomic():
-        _take(lock)
+        _take_lock(lock)
         Chore.catch_up_clock()
         if clock.moved_s() != moved_s:
             raise clock.TimeMoved
@@ -95,7 +95,7 @@ def check_site(now: float, working_since: float = 0, last_beats: dict[str, float
     The caller keeps `last_beats` from one call to the next. This check reads neither radios nor history, so it still
     runs when a lock on those tables has stopped ingest.
     """
-    with _in_turn(_SITE_LOCK, clock.moved_s()):
+    with _locked_transaction(_SITE_LOCK, clock.moved_s()):
         gateways = Gateway.read_all(now)
         if last_beats is not None:
             _keep_latest_beats(gateways, last_beats, now)
@@ -117,11 +117,11 @@ def check_silences(now: float, working_since: float = 0) -> None:
     if not (heard_to := _heard_to(now, working_since)):
         return
     for cause in causes.heard_again():
-        with _in_turn(_SILENCE_LOCK, moved_s):
+        with _locked_transaction(_SILENCE_LOCK, moved_s):
             site_alerts.end(cause)
     for trackers, judged_to in ((False, heard_to), (True, min(heard_to, _trackers_stored_to(now, working_since)))):
-        if _due(judged_to, trackers).exists():
-            with _in_turn(_SILENCE_LOCK, moved_s):
+        if _due_radios(judged_to, trackers).exists():
+            with _locked_transaction(_SILENCE_LOCK, moved_s):
                 _expire(judged_to, trackers)
 
 
@@ -134,20 +134,20 @@ def _trackers_stored_to(now: float, working_since: float) -> float:
     return min((gateway.status.get("trackers_stored_to", now) for gateway in present), default=0)
 
 
-def _due(now: float, trackers: bool) -> QuerySet[Radio]:
+def _due_radios(now: float, trackers: bool) -> QuerySet[Radio]:
     own = Q(address__gte=FIRST_TRACKER) if trackers else Q(address__lt=FIRST_TRACKER)
     return Radio.objects.filter(own, due_at__lte=now)
 
 
 def _expire(now: float, trackers: bool) -> None:
     """Locks the radios that are due, raises their alerts, and stores their next deadlines."""
-    if not (due := list(_due(now, trackers).values_list("address", flat=True))):
+    if not (due := list(_due_radios(now, trackers).values_list("address", flat=True))):
         return
     states = radios.lock(due)
     roster = Roster.current()
     recent = Outage.objects.filter(up_at__gte=min(state.heard_at or now for state in states.values()))
     outages = list(recent.order_by("down_at").values_list("down_at", "up_at"))
-    others = []
+    other_changes = []
     lost = {}
     for address, state in states.items():
         expected = roster.watch(address)
@@ -157,25 +157,25 @@ def _expire(now: float, trackers: bool) -> None:
             if change.cause == "radio_lost" and expected.vehicle:
                 lost[address] = raising.draft(expected.vehicle, change, roster)
             elif expected.vehicle:
-                others.append((expected.vehicle, change))
-    raising.record(others, roster)
+                other_changes.append((expected.vehicle, change))
+    raising.record(other_changes, roster)
     if lost:
-        _raise_silent(lost, states, roster, outages, now)
+        _raise_radio_lost(lost, states, roster, outages, now)
     radios.save(states, {a: watch.next_due(state, roster.watch(a), outages) for a, state in states.items()})
 
 
-def _raise_silent(
+def _raise_radio_lost(
     lost: dict[int, Alert], states: dict[int, State], roster: Roster, outages: watch.Outages, now: float
 ) -> None:
     """Opens the drafted Radio lost alerts, each with the wider outage or the dead place that explains it."""
-    shared = causes.find(roster, outages, now, trackers=any(map(is_tracker, lost)))
+    wider_outages = causes.find(roster, outages, now, trackers=any(map(is_tracker, lost)))
     explain = lru_cache(None)(dead_places.explain)
     for address, alert in lost.items():
         state = states[address]
         expected = roster.watch(address)
         allowance = watch.allowance_s(state, expected)
         alert.detail = {"silent_since": instant(state.heard_at or now).isoformat(), "allowance_s": allowance}
-        if cause := causes.covering(shared, address, state, allowance, now):
+        if cause := causes.covering(wider_outages, address, state, allowance, now):
             alert.inhibited_by = cause
         elif alert.lat is not None and alert.lon is not None and not state.device:
             # Only MORSE radios have dead places.

@@ -153,7 +153,7 @@ def _apply(event: Event, alerts: Sequence[Alert], heard_to: float | None = None)
     world = facts.world(now, heard_to)
     steps = []
     changed = []
-    news = []
+    to_announce = []
     for alert, known in zip(alerts, facts.of_alerts(alerts), strict=True):
         life = _life(alert)
         steps.append(step := alert_life.step(life, event, known, world))
@@ -171,10 +171,10 @@ def _apply(event: Event, alerts: Sequence[Alert], heard_to: float | None = None)
             changed.append(alert)
             waits_on = step.life.reason in OPEN_ENDED and (step.life.stage, step.life.reason) == life[:2]
             if event is not Event.REVIEW or not waits_on:
-                news.append(alert)
+                to_announce.append(alert)
     _save(changed)
     _queue_messages(zip(alerts, steps, strict=True), now)
-    announce(news)
+    announce(to_announce)
 
 
 def _forget_acknowledgement(alert: Alert) -> None:

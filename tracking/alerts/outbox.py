@@ -72,17 +72,17 @@ def claim(destination_id: int, now: datetime) -> Claim | None:
     while True:
         with transaction.atomic():
             destination = Destination.objects.select_for_update(no_key=True).filter(pk=destination_id).first()
-            if not (destination and (chosen := _next(destination, now))):
+            if not (destination and (chosen := _next_deliveries(destination, now))):
                 return None
             groups = [group.pk for group in destination.groups.all()]
             unwanted = [delivery for delivery in chosen if not _is_wanted(delivery, destination, groups)]
-            if not (unwanted or _put_off(chosen[0], now)):
+            if not (unwanted or _postpone(chosen[0], now)):
                 return _lease(chosen, destination, now)
             _rows(unwanted).withdraw()  # type: ignore[attr-defined]
         lifecycle.review(Alert.objects.filter(pk__in=[delivery.alert_id for delivery in unwanted or chosen[:1]]))
 
 
-def _next(destination: Destination, now: datetime) -> list[Delivery]:
+def _next_deliveries(destination: Destination, now: datetime) -> list[Delivery]:
     """Returns the deliveries of the next message. For a disabled destination, it returns a batch to withdraw."""
     waiting = _unleased().filter(destination=destination).select_related("alert__vehicle__profile", "destination")
     if not destination.enabled:
@@ -95,9 +95,9 @@ def _next(destination: Destination, now: datetime) -> list[Delivery]:
     return list(digests.held_with(first, waiting).order_by("pk")) if first.status == Status.HELD else [first]
 
 
-def _openings(recovery: Delivery) -> QuerySet[Delivery]:
+def _earlier_messages(all_clear: Delivery) -> QuerySet[Delivery]:
     """Returns the first messages and escalations of the same alert to the same destination as this all-clear."""
-    return Delivery.objects.filter(alert=recovery.alert_id, destination=recovery.destination_id).exclude(
+    return Delivery.objects.filter(alert=all_clear.alert_id, destination=all_clear.destination_id).exclude(
         event=Event.CLEARED
     )
 
@@ -110,10 +110,10 @@ def _is_wanted(delivery: Delivery, destination: Destination, groups: list[int]) 
         return False
     if delivery.unanswered and alert.acknowledged_at:
         return False  # The message has probably arrived, and someone knows of the alert anyway.
-    return delivery.event != Event.CLEARED or _openings(delivery).exclude(status=Status.CANCELLED).exists()
+    return delivery.event != Event.CLEARED or _earlier_messages(delivery).exclude(status=Status.CANCELLED).exists()
 
 
-def _put_off(delivery: Delivery, now: datetime) -> bool:
+def _postpone(delivery: Delivery, now: datetime) -> bool:
     """Postpones an all-clear that would overtake its alert, or holds a flapping alert's message for a digest.
 
     Returns True if the delivery must wait.
@@ -121,11 +121,11 @@ def _put_off(delivery: Delivery, now: datetime) -> bool:
     if delivery.status != Status.PENDING:
         return False
     if delivery.event == Event.CLEARED:
-        if ahead := _openings(delivery).filter(sent_at=None, due_at__isnull=False).first():
+        if ahead := _earlier_messages(delivery).filter(sent_at=None, due_at__isnull=False).first():
             due_at = max(ahead.due_at or now, now + timedelta(seconds=0.5))
             _rows([delivery]).exclude(due_at=None).update(status=ahead.status, due_at=due_at)
             return True
-        flapping = _openings(delivery).filter(status=Status.DIGESTED).exists()
+        flapping = _earlier_messages(delivery).filter(status=Status.DIGESTED).exists()
     else:
         flapping = digests.is_flapping(delivery, now)
     if flapping:

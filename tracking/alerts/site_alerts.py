@@ -54,7 +54,7 @@ def end(alert: Alert, *, withdrawn: bool = False) -> None:
     lifecycle.review(alert.inhibited.all())
 
 
-def _keep_open(kind: str, causes: dict[str, dict[str, Any]], now: float, among: str = "") -> None:
+def _sync_alerts(kind: str, causes: dict[str, dict[str, Any]], now: float, among: str = "") -> None:
     """Opens an alert for each of `causes`, and ends the other alerts of this kind whose cause starts with `among`.
 
     `causes` maps each cause to its `label` and any other arguments for `begin`.
@@ -83,13 +83,13 @@ def check_gateways(gateways: Sequence[Gateway], present: Sequence[Gateway], now:
     """
     _check_links(gateways, present)
     full = {f"spool:{each.pk}": {"label": str(each)} for each in present if each.status.get("spool_full")}
-    _keep_open("spool_full", full, now)
+    _sync_alerts("spool_full", full, now)
     on_reserve = (each for each in present if each.status.get("disk_full"))
     no_room = {f"reserve:{each.pk}": {"label": str(each), "severity": "critical", "full": True} for each in on_reserve}
-    _keep_open("disk_low", no_room, now, "reserve:")
+    _sync_alerts("disk_low", no_room, now, "reserve:")
     if settled:
         stuck = {f"ingest:{each.pk}": {"label": str(each)} for each in present if each.status.get("stuck")}
-        _keep_open("ingest_stuck", stuck, now)
+        _sync_alerts("ingest_stuck", stuck, now)
 
 
 def was_full_since(at: float) -> bool:
@@ -132,7 +132,7 @@ def check_destinations(now: float) -> None:
         cause = f"destination:{row['destination']}"
         if cause in running or row["since"].timestamp() <= now - FAILING_AFTER_S:
             failing[cause] = {"label": row["destination__name"], "destination": row["destination"]}
-    _keep_open("delivery_failing", failing, now, "destination:")
+    _sync_alerts("delivery_failing", failing, now, "destination:")
 
 
 def check_feeds(behind_s: Mapping[Feed, float], now: float) -> None:
@@ -142,12 +142,12 @@ def check_feeds(behind_s: Mapping[Feed, float], now: float) -> None:
     for feed, seconds in behind_s.items():
         if seconds >= FAILING_AFTER_S / (5 if (cause := f"feed:{feed.pk}") in running else 1):
             failing[cause] = {"label": feed.name, "severity": "warning", "feed": feed.pk}
-    _keep_open("delivery_failing", failing, now, "feed:")
+    _sync_alerts("delivery_failing", failing, now, "feed:")
 
 
 def check_schedules(failing: Iterable[Schedule], now: float) -> None:
     causes = {f"schedule:{s.pk}": {"label": s.name, "severity": "warning", "schedule": s.pk} for s in failing}
-    _keep_open("delivery_failing", causes, now, "schedule:")
+    _sync_alerts("delivery_failing", causes, now, "schedule:")
 
 
 def note_clock_move(known: Reckoning, move: Move) -> None:
@@ -159,7 +159,7 @@ def note_clock_move(known: Reckoning, move: Move) -> None:
 def check_clock(known: Reckoning) -> None:
     """Keeps one alert open, with the latest error, for as long as the site time is in doubt."""
     if not known.is_doubted:
-        return _keep_open("server_clock", {}, known.at)
+        return _sync_alerts("server_clock", {}, known.at)
     if abs(known.wall_error_s) >= ALERT_FROM_S:
         detail = {
             "error_s": round(known.wall_error_s),
@@ -180,7 +180,7 @@ def check_clock(known: Reckoning) -> None:
 def check_storage(now: float, *, settled: bool) -> None:
     """Checks backups and disks. Disks wait until `settled`, since a new worker may not have measured them yet."""
     backups = storage.Backups.load()
-    _keep_open("backup_failed", {"backup": {"label": backups.host}} if backups.is_failing(now) else {}, now)
+    _sync_alerts("backup_failed", {"backup": {"label": backups.host}} if backups.is_failing(now) else {}, now)
     if settled:
         low = {
             f"disk:{disk.host}:{disk.folder}"[:300]: {
@@ -191,4 +191,4 @@ def check_storage(now: float, *, settled: bool) -> None:
             for disk in storage.disks(now)
             if disk.is_low
         }
-        _keep_open("disk_low", low, now, "disk:")
+        _sync_alerts("disk_low", low, now, "disk:")

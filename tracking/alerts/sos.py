@@ -24,7 +24,7 @@ _PROMPT_S = 10  # A call that is stored more than this long after its arrival ha
 _UNDATED = {kind.source for kind in TRACKERS if kind.sos_is_undated}
 
 
-def sort_out(reports: Sequence[Report], non_calls: Collection[int]) -> None:
+def unflag_non_calls(reports: Sequence[Report], non_calls: Collection[int]) -> None:
     """Clears the SOS flag of reports whose event is in `non_calls`. Call it before the reports are stored.
 
     A Teltonika unit can send any event with panic priority, so that priority alone is no call for help.
@@ -51,13 +51,13 @@ def raise_all(reports: Sequence[Report], fresh: Sequence[Report], states: Mappin
     raised = list(earlier.filter(vehicle__in={call.vehicle_id for call in calls}))
     new = []
     for call in calls:
-        if not any(_is_same(call, alert) for alert in raised):
+        if not any(_is_same_call(call, alert) for alert in raised):
             raised.append(call)
             new.append(call)
     lifecycle.open_new(new)
 
 
-def _is_same(call: Alert, earlier: Alert) -> bool:
+def _is_same_call(call: Alert, earlier: Alert) -> bool:
     """Returns whether an earlier alert covers the call. A call made after an acknowledgement is a new call."""
     if (call.vehicle_id, call.cause) != (earlier.vehicle_id, earlier.cause):
         return False

@@ -108,7 +108,7 @@ def _composed(alert: Alert) -> str | None:
         case "radio_lost":
             return _silence(alert)
         case "sos":
-            return _call(detail)
+            return _call_for_help(detail)
         case "tracker_event":
             return _("Its tracker reports, with panic priority: %(event)s.") % {"event": event_name(detail["event"])}
         case "link_down" if alert.label and "trackers" not in detail:
@@ -139,7 +139,7 @@ def event_name(number: int) -> str:
     return f"{EVENTS[number]} ({number})" if number in EVENTS else _("event %(number)s") % {"number": number}
 
 
-def _call(detail: dict[str, Any]) -> str:
+def _call_for_help(detail: dict[str, Any]) -> str:
     parts = [_("Someone is calling for help.")]
     if detail.get("event"):
         parts.append(_("Its tracker reports, with panic priority: %(event)s.") % {"event": event_name(detail["event"])})

@@ -66,13 +66,13 @@ def make_if_due(stop: threading.Event) -> None:
             with lease:
                 _make_unless_just_made(site, stop)
     elif site.backup_every_h and status.covered_to is None:
-        note_backups(**_where(), covered_to=now)
+        note_backups(**_location(), covered_to=now)
     elif not site.backup_every_h and (status.covered_to is not None or failed_long_ago):
         # No scheduled backup will follow to clear the status.
         note_backups(covered_to=None, began_at=None, failed_at=None, error="")
 
 
-def _where() -> dict[str, str]:
+def _location() -> dict[str, str]:
     return {"host": socket.gethostname(), "folder": str(settings.BACKUP_DIR)}
 
 
@@ -81,7 +81,7 @@ def _make_unless_just_made(site: Site, stop: threading.Event) -> None:
     now = clock.now()
     status = Backups.load()
     if is_due(status, site, now):
-        note_backups(**_where(), began_at=status.began_at or now)
+        note_backups(**_location(), began_at=status.began_at or now)
         with suppress(_Stopped):
             note_backups(**_attempt(site, status, now, stop), began_at=None, requested=False)
 
@@ -160,10 +160,10 @@ def _run(path: Path, stop: threading.Event) -> str:
     with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True, **quiet) as child:  # type: ignore[call-overload]
         while not stop.is_set():
             with suppress(subprocess.TimeoutExpired):
-                said = child.communicate(timeout=0.5)[1].strip().rpartition("\n")[2].removeprefix("CommandError: ")
+                last_line = child.communicate(timeout=0.5)[1].strip().rpartition("\n")[2].removeprefix("CommandError: ")
                 # A service manager signals the child and the worker together, and that is no failure.
                 if child.returncode and stop.wait(2):
                     break
-                return (said or f"it was ended with status {child.returncode}") if child.returncode else ""
+                return (last_line or f"it was ended with status {child.returncode}") if child.returncode else ""
         child.kill()
         raise _Stopped

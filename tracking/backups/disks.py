@@ -21,7 +21,7 @@ def _data_folders() -> list[Path]:
     return [settings.DATA_DIR, *database]
 
 
-def _look(folders: list[Path], only_backups: bool, now: float) -> None:
+def _measure(folders: list[Path], only_backups: bool, now: float) -> None:
     """Measures and stores the free space of the folders' disks, each disk once."""
     host = socket.gethostname()
     found = dict[int, storage.Disk]()
@@ -37,9 +37,9 @@ def _look(folders: list[Path], only_backups: bool, now: float) -> None:
 
 
 def look_at_data(now: float) -> None:
-    _look(_data_folders(), False, now)
+    _measure(_data_folders(), False, now)
 
 
 def look_at_backups(now: float) -> None:
     """Measures the backup disk. It is separate so that a hung network share cannot hide a full data disk."""
-    _look([settings.BACKUP_DIR], True, now)
+    _measure([settings.BACKUP_DIR], True, now)

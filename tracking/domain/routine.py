@@ -19,7 +19,7 @@ def apply_if_routine(state: State, report: Report, watch: Watch, changes: list[C
     speed_kmh = report.speed_kmh
     inputs = report.inputs
     seen = state.seen
-    own = watch.rules
+    rule_set = watch.rules
     source = report.source
     arrived = report.arrived
     if lat is None or lon is None or speed_kmh is None or inputs is None:
@@ -32,13 +32,13 @@ def apply_if_routine(state: State, report: Report, watch: Watch, changes: list[C
         is_next = report.recorder == seen[1] and report.no == (seen[2] or 0) + 1 and state.rec_flags == 0
     else:
         is_next = source == BASIC and state.rec_flags is None
-    is_well = state.gps == state.radio == "ok" and arrived > (state.heard_at or 0) and not state.clock_wrong
-    in_hand = state.causes or state.speeding or state.zones or state.lingering or state.dwelling or state.clock_error_s
-    if in_hand or not (is_next and is_well and watch.vehicle) or at < (watch.since or at):
+    is_healthy = state.gps == state.radio == "ok" and arrived > (state.heard_at or 0) and not state.clock_wrong
+    is_busy = state.causes or state.speeding or state.zones or state.lingering or state.dwelling or state.clock_error_s
+    if is_busy or not (is_next and is_healthy and watch.vehicle) or at < (watch.since or at):
         return False
-    if speed_kmh > own.lowest_limit or own.active(inputs) or seen != state.position:
+    if speed_kmh > rule_set.lowest_limit or rule_set.active(inputs) or seen != state.position:
         return False
-    if own.crossings and own.passes(seen[0], state.lat, state.lon, report):
+    if rule_set.crossings and rule_set.passes(seen[0], state.lat, state.lon, report):
         return False
     if not plainly_fits(state.track, at, lat, lon, speed_kmh):
         return False
@@ -62,6 +62,6 @@ def apply_if_routine(state: State, report: Report, watch: Watch, changes: list[C
         state.base = report.base or None
         state.dq = report.dq
         state.rss = report.rss
-    if own.follows_motion:
-        rules.check_motion(own, state, report, True, watch.period_s, changes)
+    if rule_set.follows_motion:
+        rules.check_motion(rule_set, state, report, True, watch.period_s, changes)
     return True

@@ -107,7 +107,7 @@ def hold(state: State, cause: str, holds: bool) -> bool:
     return True
 
 
-def _note(state: State, report: Report, rule: Rule, holds: bool, changes: list[Change]) -> None:
+def _set_cause(state: State, report: Report, rule: Rule, holds: bool, changes: list[Change]) -> None:
     """Begins or ends the rule's cause. Outside its hours, a rule does not hold."""
     counts = holds and rule.is_in_force(report.at)
     if hold(state, rule.cause, counts):
@@ -120,7 +120,7 @@ def check_inputs(rules: RuleSet, state: State, report: Report, changes: list[Cha
     known_lines = report.known_lines
     for rule in rules.inputs:
         if known_lines >> rule.input & 1:
-            _note(state, report, rule, rule.cause in active, changes)
+            _set_cause(state, report, rule, rule.cause in active, changes)
 
 
 def check_held_inputs(rules: RuleSet, state: State, now: float, changes: list[Change]) -> None:
@@ -160,7 +160,7 @@ def check_speed(
             state.speeding.pop(rule.id, None)
             state.peaks.pop(rule.id, None)
             is_out_of_hours = speed > rule.speed_kmh and not rule.is_in_force(at)
-            _note(state, report, rule, is_out_of_hours, changes)
+            _set_cause(state, report, rule, is_out_of_hours, changes)
 
 
 def check_zones(
@@ -271,7 +271,7 @@ def _check_conditions(rules: RuleSet, state: State, now: Situation, changes: lis
             continue
         if rule.for_s and rule not in rules.motions:
             holds = _has_lasted(rule, state, holds, now.report.at)
-        _note(state, now.report, rule, holds, changes)
+        _set_cause(state, now.report, rule, holds, changes)
 
 
 def _has_lasted(rule: Rule, state: State, holds: bool, at: int) -> bool:

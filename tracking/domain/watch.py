@@ -78,42 +78,42 @@ def apply_report(state: State, report: Report, sides: Sides, watch: Watch, chang
     lat, lon = state.lat, state.lon
     motion = state.motion
     flags = state.rec_flags or 0
-    own = watch.rules
+    rule_set = watch.rules
     clock_error_s = state.clock_error_s
     inputs = state.inputs
     was_vague = state.device is not None and not state.track.agreeing
     if state.dwelling and rules.was_standing(state) and not _follows_gap(report, inputs):
-        rules.check_dwelling(own, state, report.at - 1, report.delayed, changes)
+        rules.check_dwelling(rule_set, state, report.at - 1, report.delayed, changes)
     newest = apply(state, report)
     behind = report.inputs is not None and not newest & INPUTS
     if state.no_fix_since and _may_sleep(state, watch):  # A sleeping tracker has turned its receiver off.
         state.no_fix_since = None
     if believed := bool(newest & MOVED) and not report.doubtful:
         passes = NO_PASSES
-        if own.crossings and position and lat is not None and lon is not None:
-            passes = own.passes(position[0], lat, lon, report)
+        if rule_set.crossings and position and lat is not None and lon is not None:
+            passes = rule_set.passes(position[0], lat, lon, report)
         if sides or passes or state.zones or state.lingering or state.dwelling:
-            rules.check_zones(own, state, report, sides, lat is None or behind or was_vague, changes, passes)
+            rules.check_zones(rule_set, state, report, sides, lat is None or behind or was_vague, changes, passes)
     if watch.vehicle is None:
         return behind
     if not behind:
         # Most reports are slow enough, near no zone and with no button down, and so skip the rules.
-        if newest & MOTION and (sides or state.speeding or (state.speed_kmh or 0) > own.lowest_limit):
+        if newest & MOTION and (sides or state.speeding or (state.speed_kmh or 0) > rule_set.lowest_limit):
             broken = motion is None or rules.speed_gap(report.at - motion[0], watch.period_s)
-            rules.check_speed(own, state, report, sides, broken, changes)
+            rules.check_speed(rule_set, state, report, sides, broken, changes)
         if newest & INPUTS:
-            if state.causes or own.active(state.lines or 0):
-                rules.check_inputs(own, state, report, changes)
+            if state.causes or rule_set.active(state.lines or 0):
+                rules.check_inputs(rule_set, state, report, changes)
             if report.flags & COLD_START & ~flags:
                 changes.append(Change("cold_start", True, report.at, report.delayed, state.lat, state.lon))
-        if own.follows_motion and newest & (MOVED | INPUTS):
-            rules.check_motion(own, state, report, believed, watch.period_s, changes, _follows_gap(report, inputs))
+        if rule_set.follows_motion and newest & (MOVED | INPUTS):
+            rules.check_motion(rule_set, state, report, believed, watch.period_s, changes, _follows_gap(report, inputs))
     if newest and (state.causes or state.gps != "ok" or state.rec_flags or state.clock_wrong):
         if "clock_wrong" in state.causes and state.clock_wrong and state.clock_error_s != clock_error_s:
             changes.append(Change("clock_wrong", True, report.at, clock_error_s=state.clock_error_s))
         _check_conditions(state, watch, report.at, report.delayed, changes)
         if state.no_fix_since and report.at - state.no_fix_since[0] >= watch.limits.no_fix_s:
-            _note(state, "no_fix", True, report.at, report.delayed, changes)
+            _set_cause(state, "no_fix", True, report.at, report.delayed, changes)
     if behind or report.lat is None or newest & MOVED:
         return behind
     # A live report whose clock trails is not replayed, since history would show the vehicle going to and fro.
@@ -130,7 +130,7 @@ def _follows_gap(report: Report, last: Stamp | None) -> bool:
 take = apply_report  # Kept because a release offered it.
 
 
-def _note(state: State, cause: str, holds: bool, at: float, late: bool, changes: list[Change]) -> None:
+def _set_cause(state: State, cause: str, holds: bool, at: float, late: bool, changes: list[Change]) -> None:
     if hold(state, cause, holds):
         changes.append(Change(cause, holds, at, late, state.lat, state.lon, clock_error_s=state.clock_error_s))
 
@@ -142,11 +142,11 @@ def _withdraw(state: State, cause: str, at: float, changes: list[Change]) -> Non
 
 def _check_conditions(state: State, watch: Watch, at: float, late: bool, changes: list[Change]) -> None:
     """Begins or ends the causes that mirror the device's status: its GPS, its power and its clock."""
-    _note(state, "gps_lost", state.gps == "lost", at, late, changes)
-    _note(state, "on_battery", bool((state.rec_flags or 0) & ON_BATTERY), at, late, changes)
-    _note(state, "clock_wrong", state.clock_wrong, at, late, changes)
+    _set_cause(state, "gps_lost", state.gps == "lost", at, late, changes)
+    _set_cause(state, "on_battery", bool((state.rec_flags or 0) & ON_BATTERY), at, late, changes)
+    _set_cause(state, "clock_wrong", state.clock_wrong, at, late, changes)
     if state.gps == "ok":
-        _note(state, "no_fix", False, at, late, changes)
+        _set_cause(state, "no_fix", False, at, late, changes)
 
 
 def settle(state: State, watch: Watch, now: float, changes: list[Change]) -> None:
@@ -155,7 +155,7 @@ def settle(state: State, watch: Watch, now: float, changes: list[Change]) -> Non
         state.radio = "unknown"
         _withdraw(state, "radio_lost", now, changes)
     if state.radio != "lost":
-        _note(state, "radio_lost", False, now, False, changes)
+        _set_cause(state, "radio_lost", False, now, False, changes)
     for cause in [cause for cause in state.causes if cause.startswith("rule:")]:
         if cause not in watch.rules.causes:
             _withdraw(state, cause, now, changes)
@@ -214,7 +214,7 @@ def check_position_keeps_coming(state: State, watch: Watch, changes: list[Change
     state.unplaced = (since, state.heard_at)
     if state.heard_at - since >= max(watch.limits.no_fix_s, allowed_s):
         state.gps = "no_fix"
-        _note(state, "no_fix", watch.vehicle is not None, state.heard_at, False, changes)
+        _set_cause(state, "no_fix", watch.vehicle is not None, state.heard_at, False, changes)
 
 
 def reconsider(state: State, watch: Watch, now: float, changes: list[Change]) -> None:
@@ -337,9 +337,9 @@ def expire(state: State, watch: Watch, now: float, outages: Outages, changes: li
     """Acts on each of the radio's deadlines that has passed by `now`."""
     if (due := silence_due(state, watch, outages)) and due <= now:
         state.radio = "lost" if expects_reports(state, watch) else "unknown"
-        _note(state, "radio_lost", state.radio == "lost", due, False, changes)
+        _set_cause(state, "radio_lost", state.radio == "lost", due, False, changes)
     if (due := _no_fix_due(state, watch, outages)) and due <= now:
-        _note(state, "no_fix", True, due, False, changes)
+        _set_cause(state, "no_fix", True, due, False, changes)
     if (due := _rest_due(state, watch, outages)) and due <= now:
         rules.come_to_rest(watch.rules, state, due, changes)
     while state.dwelling and (due := _dwelling_due(state, watch, outages)) and due <= now:

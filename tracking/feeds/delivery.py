@@ -48,7 +48,7 @@ class Run:
         due = [vehicle for at, vehicle in retries[:_REFUSED_AT_ONCE] if at <= now]
         return any([self._send(MAIN, refused), *(self._send(vehicle, set()) for vehicle in due)])
 
-    def _keep_to_its_groups(self, parcel: Parcel) -> bool:
+    def _filter_by_groups(self, parcel: Parcel) -> bool:
         """Removes from the parcel whatever is outside the feed's current groups, which may have changed.
 
         Returns False if the feed has been deleted, disabled or given another URL.
@@ -71,7 +71,7 @@ class Run:
         parcel = taken.parcel
         parked = list[Position]()
         queued = len(taken.parcel)
-        if not self._keep_to_its_groups(parcel):
+        if not self._filter_by_groups(parcel):
             return False
         parcel.positions = HistoryReader.for_public().without_private(parcel.positions, clock.now())
         size = len(parcel)

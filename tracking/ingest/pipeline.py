@@ -59,7 +59,7 @@ def ingest(
     if named:
         trackers.label_new(named, states)
         trackers.complete_inputs(reports, states)
-        sos.sort_out(reports, roster.site.non_call_events)
+        sos.unflag_non_calls(reports, roster.site.non_call_events)
 
     with bulk.overlapped():
         fresh = storing.store(reports, states)

@@ -43,7 +43,7 @@ class View(NamedTuple):
     alerts_only: bool  # The browser gets no vehicles, and no positions in its alerts.
 
 
-def _lists(encoded: Iterable[str]) -> Iterator[str]:
+def _json_arrays(encoded: Iterable[str]) -> Iterator[str]:
     """Yields JSON arrays of the encoded items, each small enough for one frame. It yields at least one array."""
     chunk: list[str] = []
     size = 0
@@ -68,10 +68,10 @@ class Board:
         self.reshaped = False
         self._rows: dict[int, str] = {}
         self._alerts: dict[int, Alert] = {}
-        self._worded: dict[int, dict[tuple[str, bool], str]] = {}
+        self._alert_json: dict[int, dict[tuple[str, bool], str]] = {}
         self._states: dict[int, State] = {}
         self._announced: set[int] = set()  # These radios have had a message since the database read began.
-        self._written: dict[int, str] = {}  # These are the trackers' addresses as text.
+        self._address_texts: dict[int, str] = {}  # These are the trackers' addresses as text.
 
     def loading(self) -> None:
         """Marks the start of a database read. A state that is announced during the read may be newer than its row."""
@@ -79,7 +79,7 @@ class Board:
 
     def load(self, stored: Stored) -> None:
         """Merges in what has been read from the database."""
-        self._written |= stored.written
+        self._address_texts |= stored.written
         if stored.setup is not self.setup:
             self._configure(stored.setup)
         for address, state in stored.states.items():
@@ -87,7 +87,7 @@ class Board:
             # An earlier version is accepted too, since the database may have been restored from a backup.
             if not known or state.version > known.version or (state != known and address not in self._announced):
                 self._states[address] = state
-                self._draw(address)
+                self._serialise_row(address)
         if stored.alerts is not None:
             self._replace_alerts(stored.alerts)
 
@@ -95,8 +95,8 @@ class Board:
         self.reshaped |= bool(gone := self._alerts.keys() - {alert.pk for alert in alerts})
         for pk in gone:
             del self._alerts[pk]
-        self._worded.clear()
-        self.update_alerts(alert for alert in alerts if not _same(alert, self._alerts.get(alert.pk)))
+        self._alert_json.clear()
+        self.update_alerts(alert for alert in alerts if not _looks_same(alert, self._alerts.get(alert.pk)))
 
     def _configure(self, after: FleetSetup) -> None:
         before = self.setup
@@ -107,7 +107,7 @@ class Board:
             new = after.vehicles.get(address, _UNMAPPED)
             if old != new:
                 self.reshaped |= old[_GROUP] != new[_GROUP]
-                self._draw(address)
+                self._serialise_row(address)
 
     def update_states(self, states: Iterable[tuple[int, State]]) -> bool:
         """Applies announced states. Only a later version counts, since two gateways' messages can cross.
@@ -116,15 +116,15 @@ class Board:
         """
         is_complete = True
         for address, state in states:
-            if is_tracker(address) and address not in self._written:
+            if is_tracker(address) and address not in self._address_texts:
                 is_complete = False
             elif address not in self._states or state.version > self._states[address].version:
                 self._states[address] = state
                 self._announced.add(address)
-                self._draw(address)
+                self._serialise_row(address)
         return is_complete
 
-    def _draw(self, address: int) -> None:
+    def _serialise_row(self, address: int) -> None:
         """Serialises the radio's row, or removes the row if the radio is unmapped and has never been heard."""
         state = self._states.get(address)
         vehicle = self.setup.vehicles.get(address, _UNMAPPED)
@@ -133,21 +133,21 @@ class Board:
             self.reshaped |= self._rows.pop(address, None) is not None
             self.moved.discard(address)
         else:
-            written = self._written.get(address) or format_address(address)
+            written = self._address_texts.get(address) or format_address(address)
             self._rows[address] = _encode((written, *shown, *vehicle, *values.of_tracker(state))).decode()
             self.moved.add(address)
 
     def update_alerts(self, alerts: Iterable[Alert]) -> None:
         for alert in alerts:
             self.changed_alerts[alert.pk] = self._alerts[alert.pk] = alert
-            self._worded.pop(alert.pk, None)
+            self._alert_json.pop(alert.pk, None)
 
     def forget_changes(self) -> None:
         """Ends the tick, and drops the alerts that are both cleared and acknowledged."""
         for pk, alert in self.changed_alerts.items():
             if alert.cleared_at and alert.acknowledged_at:
                 self._alerts.pop(pk, None)
-                self._worded.pop(pk, None)
+                self._alert_json.pop(pk, None)
         self.moved = set()
         self.changed_alerts = {}
         self.reshaped = False
@@ -169,10 +169,10 @@ class Board:
                 for alert in alerts
                 if alert.vehicle is None or sees(view.groups, alert.vehicle.group_id)
             ]
-        return [f'"type":"alert","alerts":{part}}}' for part in _lists(found) if found]
+        return [f'"type":"alert","alerts":{part}}}' for part in _json_arrays(found) if found]
 
     def _serialised(self, alert: Alert, view: View) -> str:
-        texts = self._worded.setdefault(alert.pk, {})
+        texts = self._alert_json.setdefault(alert.pk, {})
         key = (view.language, view.alerts_only)
         if key not in texts:
             item = items.item(alert)
@@ -192,7 +192,7 @@ class Board:
         names = {pk: name for pk, name in self.setup.groups.items() if sees(view.groups, pk)}
         head = f'"type":"snapshot","fields":{_encode(FIELDS).decode()}'
         legend = f'"groups":{_encode(names).decode()},"profiles":{_encode(self.setup.profiles).decode()}'
-        *parts, last = _lists(self._visible(self._rows, view.groups))
+        *parts, last = _json_arrays(self._visible(self._rows, view.groups))
         return [
             *(f'{head},"rows":{rows},"last":false}}' for rows in parts),
             f'{head},"rows":{last},"last":true,{legend}}}',
@@ -202,11 +202,11 @@ class Board:
     def updates(self, view: View) -> list[str]:
         """Returns the frame bodies for what has changed in this tick."""
         rows = [] if view.alerts_only else self._visible(self.moved, view.groups)
-        frames = [f'"type":"update","rows":{part}}}' for part in _lists(rows) if rows]
+        frames = [f'"type":"update","rows":{part}}}' for part in _json_arrays(rows) if rows]
         return frames + self._alert_frames(self.changed_alerts.values(), view)
 
 
-def _same(alert: Alert, other: Alert | None) -> bool:
+def _looks_same(alert: Alert, other: Alert | None) -> bool:
     """Returns whether two copies of an alert look the same on the console."""
 
     def shown(each: Alert) -> tuple[Any, ...]:

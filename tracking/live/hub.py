@@ -60,8 +60,8 @@ class Browser(Protocol):
 class Hub:
     def __init__(self) -> None:
         self.browsers: set[Browser] = set()
-        self._read = DatabaseThread("hub").run
-        self.login_checker = logins.LoginChecker(partial(self._read, logins.check))
+        self._in_db_thread = DatabaseThread("hub").run
+        self.login_checker = logins.LoginChecker(partial(self._in_db_thread, logins.check))
         self._board = board.Board()
         self._tasks: list[asyncio.Task[None]] = []
         self._reading = asyncio.Lock()
@@ -137,7 +137,7 @@ class Hub:
             self._alerts_waiting.clear()
             ids = self._alerts_to_read
             self._alerts_to_read = set()
-            alerts = await self._read(stored.read_alerts, ids)
+            alerts = await self._in_db_thread(stored.read_alerts, ids)
             if any(alert.acknowledged_at for alert in alerts):  # That may make room for older cleared alerts.
                 self._stale |= self._board.cleared_alerts >= stored.MOST_CLEARED_ALERTS
             self._board.update_alerts(alerts)
@@ -145,7 +145,7 @@ class Hub:
     async def _load(self, reader: Callable[..., stored.Stored], *args: int) -> None:
         self._board.loading()
         try:
-            self._board.load(await self._read(reader, self._board.setup, *args))
+            self._board.load(await self._in_db_thread(reader, self._board.setup, *args))
         except BaseException:
             self._stale = True
             raise
@@ -156,12 +156,12 @@ class Hub:
             if self._stale:
                 self._stale = False
                 await self._load(stored.read_all)
-            elif self._board.setup.revisions.site != await self._read(Site.current_revision):
+            elif self._board.setup.revisions.site != await self._in_db_thread(Site.current_revision):
                 await self._load(stored.read_changed)
             elif not joining:  # This finds changes that were never announced, as when a worker cannot reach Redis.
                 await self._load(stored.read_share, next(self._shares))
             if not (joining and self.browsers):
-                beats = await self._read(health.read_beats)
+                beats = await self._in_db_thread(health.read_beats)
                 heard = (s for s in self._gateways.values() if s["id"] in beats.gateways and s["at"] < clock.now() + 5)
                 self._gateways = beats.gateways | {s["id"]: s for s in heard if s["at"] > beats.gateways[s["id"]]["at"]}
                 self._worker_at = beats.worker_at
@@ -179,7 +179,7 @@ class Hub:
         self._stale |= missing or not heard or len(heard) < len(self._publishers)
         self._publishers = heard
         if browsers := list(self.browsers):
-            viewers = await self._read(logins.check, {browser.login for browser in browsers})
+            viewers = await self._in_db_thread(logins.check, {browser.login for browser in browsers})
             for browser in browsers:
                 if browser.login not in viewers:
                     self.browsers.discard(browser)

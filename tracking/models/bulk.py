@@ -120,7 +120,7 @@ def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row], on_c
         write = partial(driver.execute, f"{head} {source} {tail}", arrays)
     else:
         write = partial(_insert_values, driver.execute, head, rows, tail)
-    if (writer := _overlap.get()) and (writer.last or len(rows) >= _WORTH_A_THREAD):
+    if (writer := _current_writer.get()) and (writer.last or len(rows) >= _WORTH_A_THREAD):
         writer.queue(write)
     else:
         with connection.wrap_database_errors:
@@ -155,7 +155,7 @@ class _Writer:
         return execute(*query)
 
 
-_overlap: ContextVar[_Writer | None] = ContextVar("overlap", default=None)
+_current_writer: ContextVar[_Writer | None] = ContextVar("overlap", default=None)
 
 
 @contextmanager
@@ -165,13 +165,13 @@ def overlapped() -> Iterator[None]:
     Statements keep their order: any other query, and the end of the block, waits for the earlier inserts.
     """
     with ThreadPoolExecutor(1) as thread:
-        token = _overlap.set(writer := _Writer(thread))
+        token = _current_writer.set(writer := _Writer(thread))
         try:
             with connection.execute_wrapper(writer.before_query):
                 yield
             writer.finish()
         finally:
-            _overlap.reset(token)
+            _current_writer.reset(token)
 
 
 def _insert_values(execute: Callable[[str, Sequence[Any]], object], head: str, rows: Sequence[Row], tail: str) -> None:

@@ -37,7 +37,7 @@ class Keeper:
             clock.start_at(clock.wall() if is_wall_right else known.at, known.moves, known.moved_s)
         else:
             site_time.resume(ran_until)
-        self._note(site_time.load())
+        self._remember(site_time.load())
 
     @staticmethod
     def _kept_by_another() -> Reckoning | None:
@@ -58,7 +58,7 @@ class Keeper:
                 return known
         return None
 
-    def _note(self, known: Reckoning) -> None:
+    def _remember(self, known: Reckoning) -> None:
         self._last_at = known.at
         self._changed_at = clock.uptime()
 
@@ -68,12 +68,12 @@ class Keeper:
         clock.catch_up(known.moves, known.moved_s)
         if known.at != self._last_at:
             self._is_keeper = not bulk.on_postgres()  # On SQLite there is no other process to be the keeper.
-            self._note(known)
-        still_s = clock.uptime() - self._changed_at
-        self._is_keeper |= still_s > _TAKE_OVER_AFTER_S
-        if self._is_keeper and (still_s >= _STORE_EVERY_S or site_time.wall_has_stepped(known)):
+            self._remember(known)
+        unchanged_s = clock.uptime() - self._changed_at
+        self._is_keeper |= unchanged_s > _TAKE_OVER_AFTER_S
+        if self._is_keeper and (unchanged_s >= _STORE_EVERY_S or site_time.wall_has_stepped(known)):
             site_time.follow_wall()
-            self._note(site_time.load())
+            self._remember(site_time.load())
 
     def start(self) -> None:
         threading.Thread(target=self._run, name="clock", daemon=True).start()

@@ -32,12 +32,12 @@ class _Times(NamedTuple):
 
 
 _ALL = Q(pk__isnull=False)
-_IN_HAND = Q(notify_at__isnull=False) | Q(cleared_at=None)
-_OF_ALERT_IN_HAND = Q(alert__in=Alert.objects.filter(_IN_HAND)) | Q(due_at__isnull=False)
+_OPEN_OR_WAITING = Q(notify_at__isnull=False) | Q(cleared_at=None)
+_ACTIVE_DELIVERY = Q(alert__in=Alert.objects.filter(_OPEN_OR_WAITING)) | Q(due_at__isnull=False)
 _TIMES = (
-    _Times(models.Delivery, ("created_at", "first_tried_at", "due_at"), _OF_ALERT_IN_HAND),
+    _Times(models.Delivery, ("created_at", "first_tried_at", "due_at"), _ACTIVE_DELIVERY),
     _Times(models.Delivery, ("sent_at",), None),
-    _Times(Alert, ("raised_at", "reopened_at", "notify_at"), _IN_HAND),
+    _Times(Alert, ("raised_at", "reopened_at", "notify_at"), _OPEN_OR_WAITING),
     # These move as waits, because silences are compared with an outage's times.
     _Times(Alert, ("opened_at", "cleared_at"), Q(vehicle=None)),
     _Times(Alert, ("acknowledged_at",), None),
@@ -62,11 +62,11 @@ _TIMES = (
 
 def move(known: Reckoning, move: Move) -> None:
     """Shifts everything. Call it in the transaction that stores the move, with the reckoning from before the move."""
-    deadlines.hold_rounds()
+    deadlines.lock_out_checks()
     # This makes every process reload its roster, and so learn of the move before it stores another report.
     Site.touch()
     shift = Shift.of(known, move)
-    cleared_of_blame = _move_states(shift)
+    disproved_errors = _move_states(shift)
     for times in _TIMES:
         for name in times.fields:
             _move_field(times, name, shift)
@@ -74,12 +74,12 @@ def move(known: Reckoning, move: Move) -> None:
         _move_assignments(shift)
         _move_shares(shift, shift.wrong_since)
     _move_alerts(shift)
-    _take_back_blame(cleared_of_blame, shift)
+    _withdraw_clock_alerts(disproved_errors, shift)
     # These scheduled reports' periods lie in the future. What was sent for them was empty, so they are sent again when
     # they are due.
     models.ScheduleRun.objects.filter(due_at__gt=shift.now + shift.by_s).delete()
     storage.move_backups(shift.wait)
-    redating.plan(shift, cleared_of_blame)
+    redating.plan(shift, disproved_errors)
 
 
 def question_recorders_errors() -> None:
@@ -152,10 +152,10 @@ def _move_alerts(shift: Shift) -> None:
         at = datetime.fromisoformat(alert.detail["silent_since"]).timestamp()
         alert.detail["silent_since"] = instant(shift.date(at)).isoformat()
     Alert.objects.bulk_update(silent, ["detail"], batch_size=100)
-    lifecycle.announce(Alert.objects.filter(_IN_HAND).values_list("pk", flat=True))
+    lifecycle.announce(Alert.objects.filter(_OPEN_OR_WAITING).values_list("pk", flat=True))
 
 
-def _take_back_blame(addresses: dict[int, int], shift: Shift) -> None:
+def _withdraw_clock_alerts(addresses: dict[int, int], shift: Shift) -> None:
     """Deletes these radios' `clock_wrong` alerts, or withdraws them as mistaken if anyone may know of them."""
     roster = Roster()
     vehicles = [roster.watch(address).vehicle for address in addresses]
