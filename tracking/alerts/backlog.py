@@ -51,7 +51,8 @@ def _by_assignment(reports: Sequence[Report], roster: Roster) -> Iterator[tuple[
 
 def raise_late(behind: Sequence[Report], states: Mapping[int, State], roster: Roster) -> None:
     """Replays the rules around the reports in `behind`, and raises or corrects the alerts that they call for."""
-    if not (with_rules := [each for each in _by_assignment(behind, roster) if each[1].watch.rules.all]):
+    with_rules = [each for each in _by_assignment(behind, roster) if each[1].watch.rules.all]
+    if not with_rules:
         return
     earliest = instant(min(times[0] - _context_s(held.watch) for _, held, times in with_rules))
     recent = Alert.objects.filter(Q(cleared_at=None) | Q(cleared_at__gte=earliest), cause__startswith="rule:")
@@ -90,7 +91,8 @@ def _contradicting_since(address: int, state: State) -> int | None:
     A slow clock produces such records. Until its error is known, they are replayed apart from the older records. If the
     two were interleaved, each record with a button down would look like a new press.
     """
-    if not (state.clock.run and (unsure := state.clock.unsure)):
+    unsure = state.clock.unsure
+    if not (state.clock.run and unsure):
         return None
     after = records.read(address, unsure.earliest, min(unsure.arrived_from, unsure.latest + _CONTEXT_S) + 1)
     contradicted = any(each.inputs is not None and each.arrived < unsure.arrived_from for each in after)

@@ -37,9 +37,12 @@ def heard_again() -> list[Alert]:
     for alert in site_alerts.still_open("base_down", "link_down").values():
         if alert.cause == site_alerts.ALL_LINKS:
             heard_at = Radio.objects.filter(address__lt=FIRST_TRACKER).aggregate(at=Max("heard_at"))["at"]
-            if (heard_at or 0) > alert.opened_at.timestamp():
-                found.append(alert)
-        elif _base_is_back(alert) if alert.kind == "base_down" else _trackers_are_back(alert):
+            is_over = (heard_at or 0) > alert.opened_at.timestamp()
+        elif alert.kind == "base_down":
+            is_over = _base_is_back(alert)
+        else:
+            is_over = _trackers_are_back(alert)
+        if is_over:
             found.append(alert)
     return found
 
@@ -69,14 +72,15 @@ def _trackers_are_back(alert: Alert) -> bool:
         address: state
         for address, state in radios.read_trackers().items()
         if kind_of(address) in kinds
-        and (watch.expects_reports(state, expected := roster.watch(address)) or expected.vehicle in inhibited)
+        and (watch.expects_reports(state, roster.watch(address)) or roster.watch(address).vehicle in inhibited)
     }
     return not states or _are_most_heard(alert, states)
 
 
 def _are_most_heard(alert: Alert, states: dict[int, State]) -> bool:
     began_at = alert.opened_at.timestamp()
-    if not (heard := {address for address, state in states.items() if (state.heard_at or 0) > began_at}):
+    heard = {address for address, state in states.items() if (state.heard_at or 0) > began_at}
+    if not heard:
         return False
     roster = Roster.current()
     inhibited = set(alert.inhibited.filter(cleared_at=None).values_list("vehicle", flat=True))

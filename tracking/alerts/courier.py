@@ -34,7 +34,8 @@ def send_trial(destination: Destination) -> str:
     """Sends a test message. Returns the error, or "" on success."""
     with translation.override(destination.language):
         text = messages.trial()
-    if not (error := sending.send(destination.url, text, short=destination.short).error):
+    error = sending.send(destination.url, text, short=destination.short).error
+    if not error:
         Beat.note("trial")
     return error
 

@@ -83,8 +83,9 @@ def _keep_latest_beats(gateways: Sequence[Gateway], last_beats: dict[str, float]
     A gateway that is waiting for a lock counts as beating now, but the beat that it finally stores has an older time.
     """
     for gateway in gateways:
+        seen_at = last_beats.get(gateway.pk, 0)
         # A remembered beat in the future means that the clock was set back, so it is dropped.
-        if gateway.beat_at < (seen_at := last_beats.get(gateway.pk, 0)) <= now:
+        if gateway.beat_at < seen_at <= now:
             gateway.beat_at = seen_at
         last_beats[gateway.pk] = gateway.beat_at
 

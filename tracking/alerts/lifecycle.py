@@ -53,7 +53,8 @@ def open_new(alerts: Sequence[Alert]) -> None:
     steps = []
     for alert, known in zip(alerts, facts.of_alerts(alerts), strict=True):
         life = alert_life.NEW_IN_DEAD_PLACE if known.dead_place_until > world.now else alert_life.NEW
-        steps.append(step := alert_life.step(life, Event.REVIEW, known, world))
+        step = alert_life.step(life, Event.REVIEW, known, world)
+        steps.append(step)
         _set_life(alert, step.life)
     Alert.objects.bulk_create(alerts)
     _queue_messages(zip(alerts, steps, strict=True), now)
@@ -156,7 +157,8 @@ def _apply(event: Event, alerts: Sequence[Alert], heard_to: float | None = None)
     to_announce = []
     for alert, known in zip(alerts, facts.of_alerts(alerts), strict=True):
         life = _life(alert)
-        steps.append(step := alert_life.step(life, event, known, world))
+        step = alert_life.step(life, event, known, world)
+        steps.append(step)
         if step.reopen:
             alert.inhibited_by_id = None
             alert.reopened_at = now
@@ -169,8 +171,8 @@ def _apply(event: Event, alerts: Sequence[Alert], heard_to: float | None = None)
             alert.save(update_fields=["detail"])
         if event is not Event.REVIEW or _life(alert) != life:
             changed.append(alert)
-            waits_on = step.life.reason in OPEN_ENDED and (step.life.stage, step.life.reason) == life[:2]
-            if event is not Event.REVIEW or not waits_on:
+            is_same_wait = step.life.reason in OPEN_ENDED and (step.life.stage, step.life.reason) == life[:2]
+            if event is not Event.REVIEW or not is_same_wait:
                 to_announce.append(alert)
     _save(changed)
     _queue_messages(zip(alerts, steps, strict=True), now)

@@ -42,7 +42,9 @@ def correct(address: int, state: State, latest: Report, correction: Correction, 
         if still_down and alert.vehicle_id == current.vehicle and hold(state, alert.cause, True):
             alert.cleared_at = None  # Otherwise the next record would open a second alert for the same press.
         elif alert.cleared_at:
-            alert.cleared_at = max(alert.opened_at, alert.cleared_at + shift * (alert.cleared_at <= last))
+            if alert.cleared_at <= last:  # A misdated record ended the alert too.
+                alert.cleared_at += shift
+            alert.cleared_at = max(alert.opened_at, alert.cleared_at)
         return moves
 
     vehicles = [held.watch.vehicle for held in roster.assignments.get(address, ())]

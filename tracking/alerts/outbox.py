@@ -72,7 +72,8 @@ def claim(destination_id: int, now: datetime) -> Claim | None:
     while True:
         with transaction.atomic():
             destination = Destination.objects.select_for_update(no_key=True).filter(pk=destination_id).first()
-            if not (destination and (chosen := _next_deliveries(destination, now))):
+            chosen = _next_deliveries(destination, now) if destination else []
+            if not (destination and chosen):
                 return None
             groups = [group.pk for group in destination.groups.all()]
             unwanted = [delivery for delivery in chosen if not _is_wanted(delivery, destination, groups)]
@@ -90,7 +91,8 @@ def _next_deliveries(destination: Destination, now: datetime) -> list[Delivery]:
     if destination.paused_until and destination.paused_until > now:
         return []
     # First attempts go before retries, so that a message that keeps being rejected blocks no other.
-    if not (first := waiting.filter(due_at__lte=now).order_by(_ALARMS_FIRST, "attempts", "due_at", "pk").first()):
+    first = waiting.filter(due_at__lte=now).order_by(_ALARMS_FIRST, "attempts", "due_at", "pk").first()
+    if not first:
         return []
     return list(digests.held_with(first, waiting).order_by("pk")) if first.status == Status.HELD else [first]
 

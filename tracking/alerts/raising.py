@@ -73,18 +73,21 @@ def record(changes: Sequence[tuple[int, Change]], roster: Roster) -> None:
     for vehicle, change in changes:
         key = (vehicle, change.cause)
         if change.begins and key not in running:
-            opened.append(alert := draft(vehicle, change, roster))
+            alert = draft(vehicle, change, roster)
+            opened.append(alert)
             if alert.cleared_at is None:
                 running[key] = alert
         elif change.begins:
-            if update_figure(alert := running[key], change) and alert.pk:
+            alert = running[key]
+            if update_figure(alert, change) and alert.pk:
                 updated[alert.pk] = alert
         elif key in running:
             alert = running.pop(key)
             alert.cleared_at = max(instant(change.at), alert.opened_at)
             if alert.pk:
                 ended_at[alert.pk] = alert.cleared_at
-                withdrawn |= {alert.pk} if change.withdrawn else set()
+                if change.withdrawn:
+                    withdrawn.add(alert.pk)
     Alert.objects.bulk_update(updated.values(), ["detail"], batch_size=100)
     lifecycle.announce(updated)
     if ended_at:

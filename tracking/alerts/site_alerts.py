@@ -140,7 +140,8 @@ def check_feeds(behind_s: Mapping[Feed, float], now: float) -> None:
     running = still_open("delivery_failing")
     failing = {}
     for feed, seconds in behind_s.items():
-        if seconds >= FAILING_AFTER_S / (5 if (cause := f"feed:{feed.pk}") in running else 1):
+        cause = f"feed:{feed.pk}"
+        if seconds >= FAILING_AFTER_S / (5 if cause in running else 1):
             failing[cause] = {"label": feed.name, "severity": "warning", "feed": feed.pk}
     _sync_alerts("delivery_failing", failing, now, "feed:")
 

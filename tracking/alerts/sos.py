@@ -86,9 +86,8 @@ def _draft(report: Report, state: State, roster: Roster) -> Alert | None:
         return None
     is_late = report.arrived - at > LATE_AFTER_S
     fix_at = state.position[0] if state.position else None
-    has_own_place = is_late or (
-        report.lat is not None and (report.source not in _UNDATED or report.at >= (fix_at or 0))
-    )
+    has_usable_fix = report.lat is not None and (report.source not in _UNDATED or report.at >= (fix_at or 0))
+    has_own_place = is_late or has_usable_fix
     lat, lon, fix_at = (report.lat, report.lon, report.at) if has_own_place else (state.lat, state.lon, fix_at)
     kind = "sos" if report.flags & SOS else "tracker_event"
     alert = raising.draft(vehicle, Change(kind, True, at, is_late, lat, lon), roster)

@@ -119,7 +119,8 @@ def _delete_oldest(newest: Path, kept: int, first_to_go: str) -> str:
             try:
                 each.unlink()
             except OSError as error:
-                log.warning("%s", problem := f"an old backup cannot be deleted: {failures.explain(error)}")
+                problem = f"an old backup cannot be deleted: {failures.explain(error)}"
+                log.warning("%s", problem)
     return problem
 
 
@@ -140,14 +141,14 @@ def _make(path: Path, stop: threading.Event) -> None:
         raise _Failed(f"{folder} has {free // 2**20} MB free, and a backup needs {needed // 2**20 + 1} MB")
     work.mkdir(mode=0o700)
     try:
-        error = _run(written := work / path.name, stop)
+        written = work / path.name
+        error = _run(written, stop)
         # A backup that fails verification may be better than none, but it must not replace a sound backup.
         if written.exists():
             archive.move_for_good(written, folder / UNVERIFIED if error else path)
         if error:
-            raise _Failed(
-                error.replace(str(written), str(folder / UNVERIFIED if (folder / UNVERIFIED).exists() else path))
-            )
+            kept_at = folder / UNVERIFIED if (folder / UNVERIFIED).exists() else path
+            raise _Failed(error.replace(str(written), str(kept_at)))
     finally:
         shutil.rmtree(work, ignore_errors=True)
 

@@ -22,6 +22,7 @@ def apply_if_routine(state: State, report: Report, watch: Watch, changes: list[C
     rule_set = watch.rules
     source = report.source
     arrived = report.arrived
+    # The report must be complete, live and unflagged, and follow directly on the report that set the state.
     if lat is None or lon is None or speed_kmh is None or inputs is None:
         return False
     if report.flags or arrived - at > LATE_AFTER_S:
@@ -32,6 +33,7 @@ def apply_if_routine(state: State, report: Report, watch: Watch, changes: list[C
         is_next = report.recorder == seen[1] and report.no == (seen[2] or 0) + 1 and state.rec_flags == 0
     else:
         is_next = source == BASIC and state.rec_flags is None
+    # The radio must be healthy and in a vehicle, and no rule may be in progress or about to begin.
     is_healthy = state.gps == state.radio == "ok" and arrived > (state.heard_at or 0) and not state.clock_wrong
     is_busy = state.causes or state.speeding or state.zones or state.lingering or state.dwelling or state.clock_error_s
     if is_busy or not (is_next and is_healthy and watch.vehicle) or at < (watch.since or at):
@@ -43,6 +45,7 @@ def apply_if_routine(state: State, report: Report, watch: Watch, changes: list[C
     if not plainly_fits(state.track, at, lat, lon, speed_kmh):
         return False
 
+    # The report is routine, so it sets every part of the state.
     state.seen = state.position = state.motion = state.inputs = stamp = (at, report.recorder, report.no)
     state.heard_at = state.gps_arrived = arrived
     state.link = report.link

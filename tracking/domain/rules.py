@@ -111,8 +111,9 @@ def _set_cause(state: State, report: Report, rule: Rule, holds: bool, changes: l
     """Begins or ends the rule's cause. Outside its hours, a rule does not hold."""
     counts = holds and rule.is_in_force(report.at)
     if hold(state, rule.cause, counts):
-        changes.append(change := _change(state, report, rule.cause, counts))
+        change = _change(state, report, rule.cause, counts)
         change.withdrawn = holds and not counts  # The condition persists, but the rule's hours are over.
+        changes.append(change)
 
 
 def check_inputs(rules: RuleSet, state: State, report: Report, changes: list[Change]) -> None:
@@ -131,7 +132,8 @@ def check_held_inputs(rules: RuleSet, state: State, now: float, changes: list[Ch
     if state.lines is not None:
         active = rules.active(state.lines)
         for rule in (rule for rule in rules.inputs if state.known_lines >> rule.input & 1):
-            if hold(state, rule.cause, holds := rule.cause in active and rule.is_in_force(now)):
+            holds = rule.cause in active and rule.is_in_force(now)
+            if hold(state, rule.cause, holds):
                 changes.append(Change(rule.cause, holds, now, False, state.lat, state.lon))
 
 
@@ -154,9 +156,11 @@ def check_speed(
             state.peaks[rule.id] = (max(peak, speed), at)
             lasted = at - state.speeding[rule.id] >= rule.for_s
             if (lasted and hold(state, rule.cause, True)) or (was_open and speed > peak):
-                changes.append(change := _change(state, report, rule.cause, True))
+                change = _change(state, report, rule.cause, True)
                 change.speed_kmh = max(peak, speed)
+                changes.append(change)
         elif not (was_open and applies) or speed <= max(0, rule.speed_kmh - EASED_KMH) or at - last_over_at >= EASED_S:
+            # A timer stops at once. An open alert ends when the rule ceases to apply, or the speed has clearly eased.
             state.speeding.pop(rule.id, None)
             state.peaks.pop(rule.id, None)
             is_out_of_hours = speed > rule.speed_kmh and not rule.is_in_force(at)
@@ -188,8 +192,9 @@ def check_zones(
             if begins and rule.for_s:
                 state.dwelling[rule.id] = at
             elif not begins or rule.is_in_force(at):
-                changes.append(change := _change(state, report, rule.cause, begins, at))
+                change = _change(state, report, rule.cause, begins, at)
                 change.estimated = estimated
+                changes.append(change)
     if state.dwelling:
         check_dwelling(rules, state, report.at, report.delayed, changes)
 

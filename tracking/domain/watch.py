@@ -74,47 +74,61 @@ def apply_report(state: State, report: Report, sides: Sides, watch: Watch, chang
     """
     if watch.since is not None and report.at < watch.since:
         return True
-    position = state.position
-    lat, lon = state.lat, state.lon
-    motion = state.motion
-    flags = state.rec_flags or 0
-    rule_set = watch.rules
-    clock_error_s = state.clock_error_s
-    inputs = state.inputs
+    old_position = state.position
+    old_lat, old_lon = state.lat, state.lon
+    old_motion = state.motion
+    old_inputs = state.inputs
+    old_flags = state.rec_flags or 0
+    old_clock_error_s = state.clock_error_s
     was_vague = state.device is not None and not state.track.agreeing
-    if state.dwelling and rules.was_standing(state) and not _follows_gap(report, inputs):
+    rule_set = watch.rules
+
+    # 1. A standing vehicle has stayed where it was until this report, which may complete a zone rule's duration.
+    if state.dwelling and rules.was_standing(state) and not _follows_gap(report, old_inputs):
         rules.check_dwelling(rule_set, state, report.at - 1, report.delayed, changes)
-    newest = apply(state, report)
-    behind = report.inputs is not None and not newest & INPUTS
+
+    # 2. Update the state. The bits of `changed` say which of its parts the report has set.
+    changed = apply(state, report)
+    behind = report.inputs is not None and not changed & INPUTS
+    believed = bool(changed & MOVED) and not report.doubtful
     if state.no_fix_since and _may_sleep(state, watch):  # A sleeping tracker has turned its receiver off.
         state.no_fix_since = None
-    if believed := bool(newest & MOVED) and not report.doubtful:
+
+    # 3. Follow the zones. This is done for an unmapped radio too.
+    if believed:
         passes = NO_PASSES
-        if rule_set.crossings and position and lat is not None and lon is not None:
-            passes = rule_set.passes(position[0], lat, lon, report)
+        if rule_set.crossings and old_position and old_lat is not None and old_lon is not None:
+            passes = rule_set.passes(old_position[0], old_lat, old_lon, report)
         if sides or passes or state.zones or state.lingering or state.dwelling:
-            rules.check_zones(rule_set, state, report, sides, lat is None or behind or was_vague, changes, passes)
+            crosses_nothing = old_lat is None or behind or was_vague
+            rules.check_zones(rule_set, state, report, sides, crosses_nothing, changes, passes)
     if watch.vehicle is None:
         return behind
+
+    # 4. Check the speed, input and motion rules. Most reports are slow, near no zone and have no button down.
     if not behind:
-        # Most reports are slow enough, near no zone and with no button down, and so skip the rules.
-        if newest & MOTION and (sides or state.speeding or (state.speed_kmh or 0) > rule_set.lowest_limit):
-            broken = motion is None or rules.speed_gap(report.at - motion[0], watch.period_s)
+        if changed & MOTION and (sides or state.speeding or (state.speed_kmh or 0) > rule_set.lowest_limit):
+            broken = old_motion is None or rules.speed_gap(report.at - old_motion[0], watch.period_s)
             rules.check_speed(rule_set, state, report, sides, broken, changes)
-        if newest & INPUTS:
+        if changed & INPUTS:
             if state.causes or rule_set.active(state.lines or 0):
                 rules.check_inputs(rule_set, state, report, changes)
-            if report.flags & COLD_START & ~flags:
+            if report.flags & COLD_START & ~old_flags:
                 changes.append(Change("cold_start", True, report.at, report.delayed, state.lat, state.lon))
-        if rule_set.follows_motion and newest & (MOVED | INPUTS):
-            rules.check_motion(rule_set, state, report, believed, watch.period_s, changes, _follows_gap(report, inputs))
-    if newest and (state.causes or state.gps != "ok" or state.rec_flags or state.clock_wrong):
-        if "clock_wrong" in state.causes and state.clock_wrong and state.clock_error_s != clock_error_s:
+        if rule_set.follows_motion and changed & (MOVED | INPUTS):
+            records_missing = _follows_gap(report, old_inputs)
+            rules.check_motion(rule_set, state, report, believed, watch.period_s, changes, records_missing)
+
+    # 5. Check the device's GPS, power and clock.
+    if changed and (state.causes or state.gps != "ok" or state.rec_flags or state.clock_wrong):
+        if "clock_wrong" in state.causes and state.clock_wrong and state.clock_error_s != old_clock_error_s:
             changes.append(Change("clock_wrong", True, report.at, clock_error_s=state.clock_error_s))
         _check_conditions(state, watch, report.at, report.delayed, changes)
         if state.no_fix_since and report.at - state.no_fix_since[0] >= watch.limits.no_fix_s:
             _set_cause(state, "no_fix", True, report.at, report.delayed, changes)
-    if behind or report.lat is None or newest & MOVED:
+
+    # 6. Decide on a replay. Besides old inputs, a fix that is clearly older than the state's position needs one.
+    if behind or report.lat is None or changed & MOVED:
         return behind
     # A live report whose clock trails is not replayed, since history would show the vehicle going to and fro.
     if report.maybe_live and not report.delayed:
@@ -172,26 +186,30 @@ def check_orphaned_press(state: State, report: Report, watch: Watch, changes: li
     The date may be wrong and the button down now, so the inputs count as of the record's arrival. But a tracker's
     record may really be old. So it does not end a cause that a well-dated record began, except by a new press.
     """
-    if state.orphaned_after != state.inputs:
+    if state.orphaned_after != state.inputs:  # A well-dated record has set the inputs since the last orphaned record.
         state.orphaned_after = state.inputs
         state.orphaned_causes = []
     at = int(report.arrived)
     was_active = watch.rules.active(state.lines or 0)
     state.lines = report.lines
+
+    # A tracker's new press first ends the previous press, so that it gets an alert of its own.
     if report.extras:
         state.device = state.device or Device()
         state.device.extras.known_lines = report.known_lines
-    for cause in (rule.cause for rule in watch.rules.inputs if report.extras):
-        is_pressed_again = cause in watch.rules.active(state.lines or 0) and cause not in was_active
-        if is_pressed_again and hold(state, cause, False):
-            changes.append(Change(cause, False, at, False, state.lat, state.lon))
+        for cause in watch.rules.active(state.lines or 0):
+            if cause not in was_active and hold(state, cause, False):
+                changes.append(Change(cause, False, at, False, state.lat, state.lon))
+
+    # Check the input rules, and remember which causes orphaned records have begun.
     found: list[Change] = []
     rules.check_held_inputs(watch.rules, state, at, found)
     for change in found:
         if change.begins and change.cause not in state.orphaned_causes:
             state.orphaned_causes = [*state.orphaned_causes, change.cause]
-        if report.extras and change.cause not in state.orphaned_causes:
-            hold(state, change.cause, True)
+        began_well_dated = change.cause not in state.orphaned_causes
+        if report.extras and began_well_dated:
+            hold(state, change.cause, True)  # This undoes the end of the cause.
         else:
             changes.append(change)
 
@@ -307,7 +325,8 @@ def _dwelling_due(state: State, watch: Watch, outages: Outages) -> float | None:
 
     The time is counted from the arrival of the last fix, since the fix's own date may be old.
     """
-    if not (rules.was_standing(state) and state.position and (ends := rules.dwelling_ends(watch.rules, state))):
+    ends = rules.was_standing(state) and rules.dwelling_ends(watch.rules, state)
+    if not (ends and state.position):
         return None
     return after(state.gps_arrived, max(0, min(at for at, _rule in ends) - state.position[0]), outages)
 
@@ -343,6 +362,5 @@ def expire(state: State, watch: Watch, now: float, outages: Outages, changes: li
     if (due := _rest_due(state, watch, outages)) and due <= now:
         rules.come_to_rest(watch.rules, state, due, changes)
     while state.dwelling and (due := _dwelling_due(state, watch, outages)) and due <= now:
-        rules.check_dwelling(
-            watch.rules, state, min(at for at, _rule in rules.dwelling_ends(watch.rules, state)), False, changes
-        )
+        first_end = min(at for at, _rule in rules.dwelling_ends(watch.rules, state))
+        rules.check_dwelling(watch.rules, state, first_end, False, changes)

@@ -84,7 +84,8 @@ class Run:
                         self._sender.send(parcel)
                     return True
                 except self._senders.VehicleRefused:
-                    refused.add(vehicle := parcel.positions[0].vehicle)
+                    vehicle = parcel.positions[0].vehicle
+                    refused.add(vehicle)
                     self._retry_at[vehicle] = time.monotonic() + _REFUSED_RETRY_S
                     if lane != MAIN:
                         return False

@@ -92,7 +92,8 @@ class Board:
             self._replace_alerts(stored.alerts)
 
     def _replace_alerts(self, alerts: list[Alert]) -> None:
-        self.reshaped |= bool(gone := self._alerts.keys() - {alert.pk for alert in alerts})
+        gone = self._alerts.keys() - {alert.pk for alert in alerts}
+        self.reshaped |= bool(gone)
         for pk in gone:
             del self._alerts[pk]
         self._alert_json.clear()

@@ -209,7 +209,8 @@ class Hub:
             browser.needs_snapshot |= self._board.reshaped
             if not browser.needs_snapshot:
                 outgoing.append((browser, updates(view) + (heartbeat if beating else [])))
-            elif (snapshots := snapshots + 1) <= 5:  # a crowd that arrives at once must not stall the others
+            elif snapshots < 5:  # Many browsers that connect at once must not stall the others.
+                snapshots += 1
                 # The changes are in the snapshot too, but a client that only follows updates must not miss them.
                 changes = updates(view) if browser.flow.seq else []
                 outgoing.append((browser, snapshot(view) + changes + heartbeat))

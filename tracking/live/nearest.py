@@ -76,16 +76,16 @@ def by_road(found: list[Candidate], place: Position, with_routes: Sequence[int] 
     The vehicles in `with_routes` also get their `route`. Returns why routing was not possible, or "" on success.
     """
     imported = loaded.current()
-    if (missing := valhalla.what_is_missing(imported)) or not imported:
+    missing = valhalla.what_is_missing(imported)
+    if missing or not imported:
         return missing
     is_on_map, *are_on_map = routing.near_roads(imported, [place, *(each.position for each in found)])
     if not is_on_map:
         return _("The map has no road near this place.")
     routed = [each for each, is_near in zip(found, are_on_map, strict=True) if is_near][:MOST_ROUTED]
     try:
-        for each, drive in zip(
-            routed, routing.drives(imported, [each.position for each in routed], place), strict=True
-        ):
+        drives = routing.drives(imported, [each.position for each in routed], place)
+        for each, drive in zip(routed, drives, strict=True):
             each.drive = drive
         found.sort(key=lambda each: (each.drive is None, each.drive or ()))
         for each in found:

@@ -60,7 +60,8 @@ def _read_setup(known: FleetSetup) -> FleetSetup:
 
 
 def read_alerts(ids: Iterable[int]) -> list[Alert]:
-    items.locate(found := list(Alert.objects.select_related(items.RELATED).in_bulk(list(ids)).values()))
+    found = list(Alert.objects.select_related(items.RELATED).in_bulk(list(ids)).values())
+    items.locate(found)
     return found
 
 

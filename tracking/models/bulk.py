@@ -120,7 +120,8 @@ def insert(model: type[Model], columns: Sequence[str], rows: Sequence[Row], on_c
         write = partial(driver.execute, f"{head} {source} {tail}", arrays)
     else:
         write = partial(_insert_values, driver.execute, head, rows, tail)
-    if (writer := _current_writer.get()) and (writer.last or len(rows) >= _WORTH_A_THREAD):
+    writer = _current_writer.get()
+    if writer and (writer.last or len(rows) >= _WORTH_A_THREAD):
         writer.queue(write)
     else:
         with connection.wrap_database_errors:
@@ -165,7 +166,8 @@ def overlapped() -> Iterator[None]:
     Statements keep their order: any other query, and the end of the block, waits for the earlier inserts.
     """
     with ThreadPoolExecutor(1) as thread:
-        token = _current_writer.set(writer := _Writer(thread))
+        writer = _Writer(thread)
+        token = _current_writer.set(writer)
         try:
             with connection.execute_wrapper(writer.before_query):
                 yield

@@ -97,7 +97,8 @@ class Chore(models.Model):
         """Yields the locked row in a transaction, and saves the row at the end of the block."""
         with transaction.atomic():
             cls.objects.get_or_create(name=name)
-            yield (chore := cls.objects.select_for_update().get(name=name))
+            chore = cls.objects.select_for_update().get(name=name)
+            yield chore
             chore.save()
 
     @classmethod

@@ -26,7 +26,8 @@ def texts(numbers: Iterable[int]) -> dict[int, str]:
     found = {number: _cache.get(number) if is_tracker(number) else format_address(number) for number in numbers}
     if missing := [int(number) for number, text in found.items() if text is None and not isinstance(number, Named)]:
         among, listed = bulk.among("number", missing)
-        found |= (stored := dict(bulk.select("number, text", f"{Label._meta.db_table} WHERE {among}", [listed])))
+        stored = dict(bulk.select("number, text", f"{Label._meta.db_table} WHERE {among}", [listed]))
+        found |= stored
         if len(_cache) > _MOST_CACHED:
             _cache.clear()
         _cache.update(stored)

@@ -60,7 +60,8 @@ class _Loader:
         with self._lock:
             build = ""
             try:
-                if not (build := folder.current_id() or ""):
+                build = folder.current_id() or ""
+                if not build:
                     self.map = None
                     self.problem = ""
                 elif self.map and self.map.id == build:
@@ -70,7 +71,8 @@ class _Loader:
                     self.problem = ""
             except Exception as error:
                 # A damaged file can raise any kind of error. The map that is already loaded stays in use.
-                if (problem := failures.explain(error)) != self.problem:
+                problem = failures.explain(error)
+                if problem != self.problem:
                     log.error("the imported map cannot be read: %s", problem)
                 self.problem = problem
                 self._failed = (build, time.monotonic())
