@@ -62,7 +62,7 @@ class Watch:
     since: int | None = None  # When the assignment began. Older reports are not applied to the state.
     period_s: int = LOST_PERIOD_S
     in_service: bool = False
-    ignition: int | None = None
+    ignition: int | None = None  # Kept because a release offered it.
     rules: RuleSet = field(default_factory=RuleSet)
     limits: Limits = Limits()
 
