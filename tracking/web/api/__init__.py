@@ -9,6 +9,7 @@ from django.utils.translation import gettext as _
 from django.views.decorators.csrf import csrf_exempt
 from ninja import NinjaAPI, Swagger, errors
 from ninja.openapi.schema import OpenAPISchema
+from ninja.operation import Operation
 
 from tracking.administration.assignments import AddressInUse
 from tracking.web import faults
@@ -39,6 +40,10 @@ _PROBLEMS = {
 
 
 class Api(NinjaAPI):
+    def get_openapi_operation_id(self, operation: Operation) -> str:
+        """Keeps the released ids, which have `chores` for the module `maintenance`."""
+        return super().get_openapi_operation_id(operation).replace("_api_maintenance_", "_api_chores_")
+
     def get_openapi_schema(self, **options: Any) -> OpenAPISchema:
         schema = super().get_openapi_schema(**options)
         content = {"application/json": {"schema": Problem.model_json_schema()}}
