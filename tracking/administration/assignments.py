@@ -151,19 +151,20 @@ def mend(assignment: Assignment, *, whole_swap: bool = False) -> None:
     """Saves an assignment, and moves the other side of a swap with it. See `swaps.other_sides`."""
     Site.lock_configuration()
     stored = Assignment.objects.filter(pk=assignment.pk).first()
-    others = swaps.other_sides(stored, assignment, whole=whole_swap) if stored else []
-    radios.lock({each.address for each in (assignment, *others)})
-    # What shrinks goes first, so that no step overlaps another.
-    for each in sorted([assignment, *others], key=_grows):
+    changes = [(stored, assignment), *(swaps.other_sides(stored, assignment, whole=whole_swap) if stored else [])]
+    radios.lock({each.address for _stored, each in changes})
+    # The assignments that shrink are saved first, so that no two overlap on the way.
+    for _stored, each in sorted(changes, key=lambda change: _grows(*change)):
         with nullcontext() if each is assignment else audit.further_change(each):
             save_dated(each)
 
 
-def _grows(assignment: Assignment) -> bool:
-    if not (stored := Assignment.objects.filter(pk=assignment.pk).first()):
+def _grows(stored: Assignment | None, changed: Assignment) -> bool:
+    if not stored:
         return True
-    old, new = span(stored.started_at, stored.ended_at), span(assignment.started_at, assignment.ended_at)
-    return new[0] < old[0] or new[1] > old[1]
+    old_start, old_end = span(stored.started_at, stored.ended_at)
+    new_start, new_end = span(changed.started_at, changed.ended_at)
+    return new_start < old_start or new_end > old_end
 
 
 @transaction.atomic

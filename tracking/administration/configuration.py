@@ -5,60 +5,37 @@ from contextlib import contextmanager
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
-from django.db.models import Model, QuerySet
+from django.db.models import Model
 from django.utils.translation import gettext as _
 
-from tracking import clock
-from tracking.administration import assignments, audit, dependents, doubts, users
+from tracking.administration import assignments, audit, dependents, doubts, policies, users
 from tracking.administration.audit import Actor
-from tracking.alerts import lifecycle, outbox
-from tracking.domain.alert_facts import Stage
-from tracking.models import Alert, Assignment, Destination, Group, InputProfile, Rule, Site, Vehicle
-from tracking.models.site import Configuration
-from tracking.timekeeping import site_time
+from tracking.models import Group, Vehicle
 
 
-def _affected(thing: Model) -> QuerySet[Vehicle] | None:
-    """The vehicles whose deadlines or open alerts may change with it."""
-    match thing:
-        case Vehicle():
-            return Vehicle.objects.filter(pk=thing.pk)
-        case Rule(kind="input"):
-            return Vehicle.objects.all()
-        case Rule():
-            return Vehicle.objects.filter(alert__cause=f"rule:{thing.pk}", alert__cleared_at=None)
-        case InputProfile():
-            return Vehicle.objects.filter(profile=thing.pk)
-        case Site():
-            return Vehicle.objects.all()
-    return None
+class Doubted(Exception):
+    """A change was not saved, since it looks like a slip and nobody has confirmed it."""
 
-
-def _review_alerts(thing: Model, group_before: int | None = None) -> None:
-    """Who wants an alert, or how long it is held, may have changed."""
-    if isinstance(thing, Vehicle):
-        regrouped = [Stage.TOLD, Stage.UNWANTED] if thing.group_id != group_before else []
-        lifecycle.review(Alert.objects.filter(vehicle=thing.pk), also=regrouped)
-    elif isinstance(thing, Destination) and thing.pk:
-        lifecycle.review(Alert.objects.all(), also=[Stage.TOLD])
-        outbox.try_again_now(thing, clock.moment())
-    elif isinstance(thing, Destination | Group | Site):
-        lifecycle.review(Alert.objects.all())
+    def __init__(self, doubts: list[str]) -> None:
+        self.doubts = doubts
 
 
 @contextmanager
-def saving(actor: Actor, thing: Model) -> Iterator[None]:
-    """A transaction in which the caller saves `thing`. That is given a `warning`, which is None if nothing is odd."""
-    stored = Vehicle.objects.filter(pk=thing.pk).first() if isinstance(thing, Vehicle) else None
-    sets_retention = isinstance(thing, Site) and thing.retention_days not in (None, Site.load().retention_days)
-    thing.warning = " ".join(doubts.about(thing)) or None  # type: ignore[attr-defined]
+def saving(actor: Actor, thing: Model, *, sure: bool = True) -> Iterator[str | None]:
+    """Opens a transaction in which the caller saves `thing`, and yields a warning if the change looks like a slip.
+
+    Without `sure`, such a change raises `Doubted` instead, before the caller's block runs.
+    """
+    policy = policies.of(thing)
+    stored = None if thing.pk is None else type(thing)._default_manager.filter(pk=thing.pk).first()
+    found = policy.doubts(thing, stored)
+    if found and not sure:
+        raise Doubted(found)
     with audit.change(actor, thing), users.keeping_an_admin(actor, thing):
-        yield
-        if (vehicles := _affected(thing)) is not None:
-            assignments.refresh_vehicles(vehicles)
-        _review_alerts(thing, stored.group_id if stored else None)
-        if sets_retention:  # whoever says how long to keep history means from today
-            transaction.on_commit(site_time.confirm_unless_contradicted)
+        yield " ".join(found) or None
+        if policy.affects:
+            assignments.refresh_vehicles(policy.affects(thing))
+        policy.after_saving(thing, stored)
 
 
 def refuse_if_in_use(thing: Model) -> None:
@@ -68,64 +45,46 @@ def refuse_if_in_use(thing: Model) -> None:
 
 
 def delete(actor: Actor, thing: Model) -> None:
-    if isinstance(thing, Destination):
-        refuse_if_in_use(thing)
-        _escalate_at_once(thing)
-    _delete(actor, thing)
-    if not isinstance(thing, Vehicle):
-        _review_alerts(thing)  # apart, since those who hold alerts' locks may be waiting for a destination's
-
-
-@transaction.atomic
-def _escalate_at_once(destination: Destination) -> None:
-    """Its messages have started timers, which would end with it."""
-    row = Destination.objects.filter(pk=destination.pk)
-    row.update(escalate_after_s=0)
-    lifecycle.review(Alert.objects.filter(pk__in=destination.deliveries.values("alert")))
-    row.update(escalate_after_s=destination.escalate_after_s)
-
-
-@transaction.atomic
-def _delete(actor: Actor, thing: Model) -> None:
-    if isinstance(thing, Destination):  # so that no message is queued for it meanwhile
-        Destination.objects.select_for_update().filter(pk=thing.pk).first()
-    if isinstance(thing, Vehicle):
+    """Deletes `thing`, or retires it. Raises ValidationError if something still needs it."""
+    policy = policies.of(thing)
+    if policy.retire:
         with audit.change(actor, thing):
-            assignments.retire(thing)
+            policy.retire(thing)
         return
-    if isinstance(thing, Configuration):  # so that nothing begins to use it meanwhile
-        Site.lock_configuration()
-    refuse_if_in_use(thing)
-    vehicles = _affected(thing)
-    affected = [] if vehicles is None else list(vehicles)
-    audit.entry(actor, "deleted", thing, audit.describe(thing), {}).save()
-    if isinstance(thing, Assignment):
-        assignments.save_dated(thing, remove=True)
-    else:
+    if policy.before_deleting:
+        refuse_if_in_use(thing)
+        policy.before_deleting(thing)
+    with transaction.atomic():
+        policy.lock(thing)
+        refuse_if_in_use(thing)
+        affected = list(policy.affects(thing)) if policy.affects else []
+        audit.entry(actor, "deleted", thing, audit.describe(thing), {}).save()
         with users.keeping_an_admin(actor, thing):
-            thing.delete()
-    assignments.refresh_vehicles(affected)
+            policy.delete(thing)
+        assignments.refresh_vehicles(affected)
+    policy.after_deleting()
 
 
-def group_named(actor: Actor, name: str | None) -> Group | None:
-    """Made if there is none. A new one is given a `warning`, as by `saving`."""
-    if not name:
-        return None
-    if not (group := Group.objects.filter(name=name).first()):
-        with saving(actor, group := Group(name=name)):
-            group.save()
-    return group
+def group_named(actor: Actor, name: str | None) -> tuple[Group | None, str | None]:
+    """Returns the group of that name, which is created if necessary, and any warning from `saving`."""
+    group = Group.objects.filter(name=name).first()
+    if group or not name:
+        return group, None
+    group = Group(name=name)
+    with saving(actor, group) as warning:
+        group.save()
+    return group, warning
 
 
 @transaction.atomic
-def name_radio(actor: Actor, address: int, name: str) -> Vehicle:
+def name_radio(actor: Actor, address: int, name: str) -> tuple[Vehicle, str | None]:
     """Gives it to the vehicle of that name if it has no radio, else to a new one."""
     namesakes = doubts.namesakes(Vehicle.objects.filter(retired_at=None), name)
     vehicle = next((each for each in namesakes if each.address in (None, address)), Vehicle(name=name))
     if namesakes and not vehicle.pk:
         problem = _("%(name)s has a radio already. To swap it, edit that vehicle.")
         raise ValidationError(problem % {"name": namesakes[0]})
-    with saving(actor, vehicle):
+    with saving(actor, vehicle) as warning:
         vehicle.save()
         assignments.assign(vehicle, address)
-    return vehicle
+    return vehicle, warning

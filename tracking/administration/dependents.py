@@ -10,17 +10,8 @@ from django.db import models
 from django.db.models import Model
 from django.utils.translation import gettext as _
 
-from tracking.models import (
-    Alert,
-    Delivery,
-    Destination,
-    FeedProgress,
-    Group,
-    InputProfile,
-    ScheduleRun,
-    Share,
-    Vehicle,
-)
+from tracking.administration import policies
+from tracking.models import Delivery, FeedProgress, ScheduleRun
 
 _BOOKKEEPING = (Delivery, FeedProgress, ScheduleRun)
 _MOST_NAMED = 20
@@ -34,27 +25,17 @@ class Dependents(NamedTuple):
 
 def of(thing: Model) -> Dependents:
     found = Dependents([], [], [])
-    if isinstance(thing, Vehicle):  # it is only retired
+    policy = policies.of(thing)
+    if policy.retire:
         return found
     for relation in thing._meta.related_objects:
         if relation.related_model not in _BOOKKEEPING:
             users = relation.related_model._default_manager.filter(**{relation.field.name: thing})
-            if relation.on_delete is models.PROTECT or _must_not_lose(thing, relation.related_model):
+            if relation.on_delete is models.PROTECT or policy.is_needed_by(thing, relation.related_model):
                 found.blocking.extend(users)
             else:
                 (found.deleted if relation.on_delete is models.CASCADE else found.changed).extend(users)
     return found
-
-
-def _must_not_lose(thing: Model, user: type[Model]) -> bool:
-    match thing:
-        case Group():  # with its last group gone, a user, a destination or a feed would get the whole fleet
-            return user not in (Vehicle, Share)
-        case InputProfile():  # a button would be turned round, or a parked vehicle be called lost
-            return bool(thing.inverted) or thing.ignition is not None
-        case Destination():  # an escalation would end
-            return True
-    return False
 
 
 def users_first(things: Iterable[Model]) -> Iterator[Model]:
@@ -84,13 +65,4 @@ def consequences(thing: Model) -> list[str]:
         told.append(
             _("These will be deleted with %(name)s: %(names)s.") % {"name": thing, "names": named(found.deleted)}
         )
-    if isinstance(thing, Destination) and (owed := thing.deliveries.exclude(due_at=None).count()):
-        told.append(
-            _("Messages that %(name)s has not got yet will not be sent: %(count)s.") % {"name": thing, "count": owed}
-        )
-    if isinstance(thing, Destination) and thing.escalate_to:
-        words = {"name": thing, "next": thing.escalate_to}
-        told.append(_("Alerts will no longer be escalated from %(name)s to %(next)s.") % words)
-        if Alert.objects.filter(deliveries__destination=thing, notify_at__isnull=False).exists():
-            told.append(_("Those that are waiting for that go to %(next)s at once.") % words)
-    return told
+    return [*told, *policies.of(thing).consequences(thing)]

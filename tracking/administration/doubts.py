@@ -1,9 +1,8 @@
 """Changes that may be meant, but are more often a slip. A page asks before it saves one, and the API warns."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from django.core.exceptions import FieldDoesNotExist
 from django.db.models import Model, QuerySet
 from django.utils.translation import gettext as _
 
@@ -11,7 +10,7 @@ from tracking import clock
 from tracking.administration import swaps
 from tracking.alerts.wording import local_time
 from tracking.domain.instants import instant
-from tracking.models import Assignment, Service, Site, Token, User, Vehicle, labels
+from tracking.models import Assignment, Site, Vehicle, labels
 from tracking.places.words import without_accents
 from tracking.timekeeping import site_time
 
@@ -33,36 +32,26 @@ def twin_words(field: str, twin: object) -> str:
     return _("There is already one named “%(name)s”.") % {"name": twin}
 
 
-def about(thing: Model) -> list[str]:
-    """Call it before the thing is saved. Only what is changing is doubted."""
-    stored = type(thing)._default_manager.filter(pk=thing.pk).first() if thing.pk is not None else None
-    if isinstance(thing, Site):
-        return _about_retention(thing, stored)
-    if isinstance(thing, Assignment):
-        words = _("%(vehicle)s would also have %(address)s for part of that time.")
-        others = swaps.newly_overlapped(stored, thing)  # type: ignore[arg-type]
-        return [words % {"vehicle": thing.vehicle, "address": labels.written(each.address)} for each in others]
-    if isinstance(thing, Vehicle) and getattr(stored, "retired_at", None) and not thing.retired_at:
-        stored = None  # it comes back among the others
-    fields = ("username" if isinstance(thing, User) else "name", "plate")
-    return [twin_words(field, twin) for field in fields if (twin := _twin(thing, stored, field))]
-
-
-def _twin(thing: Model, stored: Model | None, field: str) -> Model | None:
-    try:
-        thing._meta.get_field(field)
-    except FieldDoesNotExist:
-        return None
+def about_twin(thing: Model, stored: Model | None, field: str = "name", **among: Any) -> list[str]:
+    """Doubts a new name or plate that looks like another row's. `among` filters the rows that are compared."""
     simplify = plain_plate if field == "plate" else plain
-    value = simplify(getattr(thing, field))
-    if not value or isinstance(thing, Token) or (stored and simplify(getattr(stored, field)) == value):
-        return None
-    others = type(thing)._default_manager.exclude(pk=thing.pk)
-    if isinstance(thing, Vehicle):
-        others = others.filter(retired_at=None)
-    elif isinstance(thing, Service):
-        others = others.filter(vehicle=thing.vehicle_id)
-    return next(iter(namesakes(others, value, field, simplify)), None)
+    value = simplify(getattr(thing, field, ""))
+    if not value or (stored and simplify(getattr(stored, field)) == value):
+        return []
+    others = type(thing)._default_manager.filter(**among).exclude(pk=thing.pk)
+    return [twin_words(field, twin) for twin in namesakes(others, value, field, simplify)[:1]]
+
+
+def about_vehicle(vehicle: Vehicle, stored: Vehicle | None) -> list[str]:
+    if stored and stored.retired_at and not vehicle.retired_at:
+        stored = None  # A vehicle that is brought back is compared like a new one.
+    return [doubt for field in ("name", "plate") for doubt in about_twin(vehicle, stored, field, retired_at=None)]
+
+
+def about_overlap(assignment: Assignment, stored: Assignment | None) -> list[str]:
+    words = _("%(vehicle)s would also have %(address)s for part of that time.")
+    others = swaps.newly_overlapped(stored, assignment)
+    return [words % {"vehicle": assignment.vehicle, "address": labels.written(each.address)} for each in others]
 
 
 def namesakes(
@@ -74,9 +63,15 @@ def namesakes(
     return sorted(alike, key=lambda each: getattr(each, field) != name)
 
 
-def _about_retention(site: Site, stored: Model | None) -> list[str]:
-    is_changed = site.retention_days not in (None, getattr(stored, "retention_days", None))
-    if not (is_changed and (known := site_time.load()).is_doubted and not known.is_vouched()):
+def sets_retention(site: Site, stored: Site | None) -> bool:
+    return site.retention_days not in (None, (stored or Site()).retention_days)
+
+
+def about_retention(site: Site, stored: Site | None) -> list[str]:
+    if not sets_retention(site, stored):
+        return []
+    known = site_time.load()
+    if not known.is_doubted or known.is_vouched():
         return []
     doubt = _(
         "The server's clock is in doubt, and shows %(time)s. Saving this confirms that date, and deletes history by it."

@@ -89,7 +89,9 @@ class _Matcher:
 
     def _namesakes(self, row: Row) -> Iterator[Stored]:
         alike = self._by_name.get(plain(row["name"]), [])[:_MOST_COMPARED]
-        return (each for each in alike if each.vehicle.pk not in self.taken and not self._is_namesakes(row, each))
+        return (
+            each for each in alike if each.vehicle.pk not in self.taken and not self._plate_is_of_a_namesake(row, each)
+        )
 
     def _plate_owner(self, row: Row) -> Stored | None:
         return self._by_plate.get(plain_plate(row["plate"])) if row.get("plate") else None
@@ -99,13 +101,17 @@ class _Matcher:
         owner = self._plate_owner(row)
         return owner if owner and plain_plate(owner.vehicle.plate) != plain_plate(candidate.vehicle.plate) else None
 
-    def _is_namesakes(self, row: Row, candidate: Stored) -> bool:
+    def _plate_is_of_a_namesake(self, row: Row, candidate: Stored) -> bool:
         owner = self._other_owner(row, candidate)
         return owner is not None and plain(owner.vehicle.name) == plain(row["name"])
 
     def unchanged(self, row: Row, address: str) -> Match | None:
         holder = self._holders.get(address)
-        if holder and plain(holder.vehicle.name) == plain(row["name"]) and not self._is_namesakes(row, holder):
+        if (
+            holder
+            and plain(holder.vehicle.name) == plain(row["name"])
+            and not self._plate_is_of_a_namesake(row, holder)
+        ):
             return Match(holder, address)
         return None
 

@@ -1,6 +1,7 @@
 """A swap ends one assignment and starts another, so when one of its dates is mended the others must follow."""
 
 from collections.abc import Iterator
+from copy import copy
 from datetime import datetime
 
 from django.db.models import Q
@@ -13,13 +14,13 @@ _ONE_SWAP_S = 600  # between two entries that an admin makes for the same swap
 _Edge = tuple[Assignment, str]  # with the name of one of its two dates
 
 
-def other_sides(stored: Assignment, changed: Assignment, *, whole: bool) -> list[Assignment]:
-    """Returns the assignments that must change with this one, changed and unsaved.
+def other_sides(stored: Assignment, changed: Assignment, *, whole: bool) -> list[tuple[Assignment, Assignment]]:
+    """Returns the assignments that must change with this one, each as it is stored and as an unsaved, changed copy.
 
     The vehicle's own neighbour gives way, so that it never has two radios. With `whole`, every date of the swap moves:
     no gap is left, and a vehicle that the radio came from or went to follows too.
     """
-    moved: dict[int, Assignment] = {}
+    moved: dict[int, tuple[Assignment, Assignment]] = {}
     if (stored.vehicle_id, stored.address) != (changed.vehicle_id, changed.address):
         return []
     for name in ("started_at", "ended_at"):
@@ -27,7 +28,8 @@ def other_sides(stored: Assignment, changed: Assignment, *, whole: bool) -> list
         if old and new and old != new:
             for other, its_name in [*_overlapped(stored, name, new), *(_swap_of((stored, name)) if whole else ())]:
                 if other.pk != stored.pk:
-                    setattr(moved.setdefault(other.pk, other), its_name, new)
+                    _stored, its_copy = moved.setdefault(other.pk, (other, copy(other)))
+                    setattr(its_copy, its_name, new)
     return list(moved.values())
 
 
@@ -40,7 +42,7 @@ def newly_overlapped(stored: Assignment | None, changed: Assignment) -> list[Ass
         starts, ends = zip(span(one.started_at, one.ended_at), span(other.started_at, other.ended_at), strict=True)
         return int(max(0, min(ends) - max(starts)))
 
-    giving_way = [each.pk for each in other_sides(stored, changed, whole=False)] if stored else []
+    giving_way = [each.pk for each, _changed in other_sides(stored, changed, whole=False)] if stored else []
     others = Assignment.objects.filter(vehicle=changed.vehicle_id).exclude(pk__in=[changed.pk or 0, *giving_way])
     both_open = others.filter(ended_at=None) if changed.ended_at is None else ()  # which is refused
     return [each for each in others if shared_s(changed, each) > shared_s(stored, each) and each not in both_open]

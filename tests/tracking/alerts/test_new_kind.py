@@ -35,7 +35,7 @@ def edit(path, old, new):
     path.write_text(text.replace(old, new))
 
 
-def test_a_toy_kind_goes_from_its_form_to_alerts_messages_and_metrics(site, webhook, tmp_path_factory):
+def test_a_toy_kind_goes_from_its_form_and_the_api_to_alerts_messages_and_metrics(site, webhook, tmp_path_factory):
     source = copy_of_the_source(tmp_path_factory.mktemp("source"))
     edit(
         source / "tracking/domain/conditions.py",
@@ -55,6 +55,10 @@ def test_a_toy_kind_goes_from_its_form_to_alerts_messages_and_metrics(site, webh
         "Least speed: 10, 20 s"
         in browser.post(form, {"name": "Jam", "kind": "crawling", "least_kmh": 10, "enabled": 1}).text
     )
+    added = site.api("/rules", {"name": "Queue", "kind": "crawling", "least_kmh": 3, "enabled": False})
+    assert (added["least_kmh"], added["for_s"]) == (3, 20)
+    site.api(f"/rules/{added['id']}", {"least_kmh": 4}, "PATCH")
+    assert [rule["least_kmh"] for rule in site.items("/rules") if rule["kind"] == "crawling"] == [10, 4]
     site.api("/destinations", {"name": "Duty", "url": webhook.url, "kinds": ["crawling"]})
 
     _truck, address = site.vehicle(period_s=3600)

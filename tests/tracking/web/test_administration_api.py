@@ -47,6 +47,37 @@ def test_add_change_list_and_delete(api, path, given, change):
     assert [entry["action"] for entry in api("get", "/audit")["items"][:3]] == ["deleted", "changed", "added"]
 
 
+def test_a_change_to_a_shared_link_checks_only_what_it_gives(api, clock):
+    vehicle = api("post", "/vehicles", 201, name="Bus")["id"]
+    api("post", "/groups", 201, name="Buses")
+    share = api("post", "/shares", 201, name="Town", vehicles=[vehicle], expires_at="2026-06-10T11:00:00Z")
+    one = f"/shares/{share['id']}"
+    api("delete", f"/vehicles/{vehicle}", 204)
+    clock.shift(7200)
+    assert api("patch", one, name="Ended") == share | {"name": "Ended"}
+    api("patch", one, 422, expires_at=share["expires_at"])
+    api("patch", one, 422, vehicles=[vehicle])
+    assert api("patch", one, group="Buses", expires_at="2999-01-01T00:00:00Z")["vehicles"] == []
+
+
+def test_an_item_can_be_sent_back_with_its_fixed_and_masked_fields(api):
+    rule = api("post", "/rules", 201, name="Panic", kind="input", input="rts", hours_from="07:00", hours_to="09:00:05")
+    fields = {name: value for name, value in rule.items() if name not in ("id", "warning")}
+    assert api("patch", f"/rules/{rule['id']}", **fields) == rule
+    api("patch", f"/rules/{rule['id']}", 422, kind="idling")
+    added = api("post", "/destinations", 201, name="Duty", url="json://example.org/secret")
+    api("patch", f"/destinations/{added['id']}", url=added["url"])
+    assert Destination.objects.get().url == "json://example.org/secret"
+    Destination.objects.update(url="dropped://by-a-later-apprise")
+    assert api("patch", f"/destinations/{added['id']}", enabled=False)["enabled"] is False
+
+
+def test_operations_keep_their_released_ids(api):
+    ids = {each["operationId"] for path in api("get", "/openapi.json")["paths"].values() for each in path.values()}
+    released = ["rules_add_zone", "site_list_profiles", "resources_get_input_profiles", "chores_back_up_now"]
+    assert {f"tracking_web_api_{name}" for name in released} <= ids
+
+
 def test_users_and_tokens_obey_the_pages_rules(api, admin):
     api("post", "/groups", 201, name="Buses")
     api("post", "/users", 422, username="eva", new_password="password")

@@ -70,10 +70,8 @@ def unmapped(request: Request) -> HttpResponse:
             elif form.is_valid() and "forget" in request.POST:
                 assignments.forget([form.cleaned_data["address"]])
             elif form.is_valid() and form.cleaned_data["name"]:
-                messages.success(
-                    request,
-                    _("Saved %(name)s.") % {"name": configuration.name_radio(actor(request), **form.cleaned_data)},
-                )
+                vehicle, _warning = configuration.name_radio(actor(request), **form.cleaned_data)
+                messages.success(request, _("Saved %(name)s.") % {"name": vehicle})
             else:
                 raise ValidationError(_("The name is missing."))
         except ValidationError as error:

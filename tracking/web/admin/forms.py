@@ -21,6 +21,9 @@ from tracking.web.admin import hours
 from tracking.web.admin.uploads import ShapesForm
 from tracking.web.fields import AddressField, show_by_choice
 
+GroupForm = forms.modelform_factory(models.Group, fields=["name"])
+BaseStationForm = forms.modelform_factory(models.BaseStation, fields=["name", "lat", "lon"])
+
 
 class VehicleForm(forms.ModelForm):
     address = AddressField(label=_("Address"), required=False, help_text=lazy(addresses.help_text, str)())
@@ -70,7 +73,10 @@ class RuleForm(forms.ModelForm):
         model = models.Rule
         fields = ["name", "kind", *KIND_FIELDS, "severity", "group", "vehicle", *hours.FIELDS, "enabled"]
         widgets = hours.WIDGETS
-        help_texts = {"kind": _("Idling and towing need an ignition in the vehicle's input profile.")}
+        help_texts = {
+            "kind": _("Idling and towing need an ignition, from the input profile, a phone or a Teltonika unit.")
+        }
+        error_messages = {"kind": {"fixed": _("A rule's kind cannot be changed. Add a new rule.")}}
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)

@@ -60,6 +60,7 @@ def feed_status(feed: Feed) -> str:
 
 class ShareForm(forms.ModelForm):
     opens_when_saved = True
+    must_end_later = True  # The API turns this off for a change that leaves the end alone.
 
     class Meta:
         model = Share
@@ -77,7 +78,7 @@ class ShareForm(forms.ModelForm):
         super().clean()
         given = self.cleaned_data
         if not self.errors:
-            shares.check(given["group"], given["vehicles"], given["expires_at"])
+            shares.check(given["group"], given["vehicles"], given["expires_at"] if self.must_end_later else None)
 
 
 def share_status(share: Share) -> Any:

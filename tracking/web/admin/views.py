@@ -13,7 +13,7 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.translation import gettext as _
 
-from tracking.administration import configuration, dependents, doubts, first_day
+from tracking.administration import configuration, dependents, first_day
 from tracking.domain.address import parse_address
 from tracking.web import old_forms, repeats
 from tracking.web.admin.sections import MENU, SECTIONS, Section
@@ -58,9 +58,9 @@ def _act(request: Request, section: Section, rows: list[Any]) -> None:
             action.run(actor(request), thing)
         elif setter:
             setattr(thing, setter.field, value)
-            with configuration.saving(actor(request), thing):
+            with configuration.saving(actor(request), thing) as warning:
                 thing.save(update_fields=[setter.field])
-            if warning := getattr(thing, "warning", ""):
+            if warning:
                 messages.warning(request, f"{thing}: {warning}")
         else:
             configuration.delete(actor(request), thing)
@@ -100,13 +100,13 @@ def listing(request: Request, slug: str) -> HttpResponse:
 def save(request: Request, form: ModelForm) -> bool:
     if not (form.is_bound and form.is_valid()):
         return False
-    form.doubts = doubts.about(form.instance)  # type: ignore[attr-defined]
-    if form.doubts and "sure" not in request.POST:  # type: ignore[attr-defined]
-        return False
     pk = form.instance.pk
     try:
-        with configuration.saving(actor(request), form.instance):
+        with configuration.saving(actor(request), form.instance, sure="sure" in request.POST):
             form.save()
+    except configuration.Doubted as doubted:
+        form.doubts = doubted.doubts  # type: ignore[attr-defined]
+        return False
     except ValidationError as error:
         form.instance.pk = pk  # the row was rolled back
         form.add_error(None, error)

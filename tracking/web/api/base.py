@@ -28,7 +28,6 @@ from tracking.domain.address import parse_address
 from tracking.domain.instants import BEGINNING, END
 from tracking.fleet.access import bearer, token_user
 from tracking.models import User
-from tracking.models.hours import WithHours
 
 T = TypeVar("T")
 M = TypeVar("M", bound=Model)
@@ -115,25 +114,6 @@ def _local(clock: time) -> time:
 
 
 Clock = Annotated[time, AfterValidator(_local)]
-
-
-class HoursIn(Body):
-    hours_from: Clock | None = None
-    hours_to: Clock | None = None
-    weekdays: list[Annotated[int, Field(ge=1, le=7, strict=True)]] = Field(
-        [], max_length=7, description="1 is Monday. Empty: all. Hours that cross midnight belong to their first day"
-    )
-
-
-class HoursOut(BaseModel):
-    hours_from: str | None
-    hours_to: str | None
-    weekdays: list[int]
-
-
-def hours_item(thing: WithHours) -> dict[str, Any]:
-    clocks = {"hours_from": thing.hours_from, "hours_to": thing.hours_to}
-    return {name: clock and clock.isoformat() for name, clock in clocks.items()}
 
 
 class Saved(BaseModel):

@@ -1,50 +1,31 @@
 """Feeds, GTFS-Realtime and shared links."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, Literal
 
-from django.core.exceptions import ValidationError
-from django.db import transaction
+from django.forms import DateTimeField
 from django.http import HttpResponse
-from django.utils.translation import gettext as _
-from ninja import Query, Router, Status
-from pydantic import BaseModel, Field
+from ninja import Router
+from pydantic import Field
 
 from tracking import clock
-from tracking.administration import configuration
 from tracking.domain.instants import instant
-from tracking.feeds import gtfs, queue, shares, urls
+from tracking.feeds import gtfs, queue, urls
 from tracking.fleet import access, radios
-from tracking.models import Feed, FeedProgress, Share, Vehicle
-from tracking.models.feed import new_secret
-from tracking.web.api.base import ADMIN, VIEWER, Body, Id, Line, Moment, Name, Page, Paging, find, page
-from tracking.web.api.rules import known_group
-from tracking.web.guards import Request, actor, site_url
+from tracking.models import Feed, FeedProgress, Vehicle
+from tracking.web.admin.sharing import FeedForm, ShareForm
+from tracking.web.api.base import ADMIN, VIEWER, Line, Saved
+from tracking.web.api.resources import Resource, add_routes
+from tracking.web.api.spellings import Spelling
+from tracking.web.guards import Request, site_url
 
 router = Router(tags=["feeds"], auth=ADMIN)
 _PROTOBUF = "application/x-protobuf"
 
 
-class FeedChange(Body):
-    name: Name = ""
-    url: Line = Field("", description="http(s)://, osmand+http(s):// or mqtt(s)://. It is never shown whole again")
-    groups: list[Name] = Field([], description="Names. Empty: all")
-    enabled: bool = True
-    new_secret: bool = False
-
-
-class FeedIn(FeedChange):
-    name: Name
-    url: Line
-
-
-class FeedOut(BaseModel):
-    id: int
-    name: str
-    url: str
+class FeedStatus(Saved):
     kind: Literal["webhook", "traccar", "mqtt"]
-    groups: list[str]
-    enabled: bool
     secret: str | None = Field(description="A webhook's, for checking signatures. Given only as it is made")
     waiting: int = Field(description="Positions and alerts that have not been delivered")
     behind_s: int = Field(description="The age of the oldest of those")
@@ -55,65 +36,33 @@ class FeedOut(BaseModel):
     error: str
 
 
-def _feed(feed: Feed, with_secret: bool = False) -> dict[str, Any]:
+def _feed_status(feed: Feed, request: Request) -> dict[str, Any]:
     progress = FeedProgress.objects.filter(feed=feed).first() or FeedProgress()
     waiting, behind_s, refused = queue.standing(feed, clock.now())
     return {
-        **vars(progress),
-        **vars(feed),
-        "url": urls.masked(feed.url),
         "kind": feed.kind,
-        "groups": [group.name for group in feed.groups.all()],
-        "secret": feed.secret if with_secret else None,
+        "secret": None,
         "waiting": waiting,
         "behind_s": round(behind_s),
         "refused_vehicles": [vehicle.pk for vehicle in refused],
+        "sent": progress.sent,
         "sent_at": instant(progress.sent_at),
+        "dropped": progress.dropped,
+        "error": progress.error,
     }
 
 
-@transaction.atomic
-def _save_feed(request: Request, feed: Feed, body: FeedChange) -> dict[str, Any]:
-    given = body.given()
-    has_new_secret = body.new_secret or not feed.pk or feed.kind != "webhook"
-    if "url" in given:
-        given["url"] = urls.to_store(given["url"], feed.url)
-    vars(feed).update({name: given[name] for name in given.keys() & {"name", "url", "enabled"}})
-    if has_new_secret := has_new_secret and feed.kind == "webhook":
-        feed.secret = new_secret()
-    feed.full_clean()
-    with configuration.saving(actor(request), feed):
-        feed.save()
-        if "groups" in given:
-            feed.groups.set([known_group(name) for name in body.groups])
-    return _feed(feed, has_new_secret)
-
-
-@router.get("/feeds", response=Page[FeedOut])
-def list_feeds(request: Request, paging: Query[Paging]) -> Any:
-    return page(request, Feed.objects.prefetch_related("groups"), paging, lambda found: [*map(_feed, found)])
-
-
-@router.post("/feeds", response={201: FeedOut})
-def add_feed(request: Request, body: FeedIn) -> Any:
-    """It gets all that is stored from now on."""
-    return Status(201, _save_feed(request, Feed(), body))
-
-
-@router.get("/feeds/{int:id}", response=FeedOut)
-def get_feed(request: Request, id: int) -> Any:
-    return _feed(find(Feed.objects.all(), id))
-
-
-@router.patch("/feeds/{int:id}", response=FeedOut)
-def change_feed(request: Request, id: int, body: FeedChange) -> Any:
-    return _save_feed(request, find(Feed.objects.all(), id), body)
-
-
-@router.delete("/feeds/{int:id}", response={204: None})
-def delete_feed(request: Request, id: int) -> Any:
-    configuration.delete(actor(request), find(Feed.objects.all(), id))
-    return Status(204, None)
+_FEEDS = Resource(
+    "/feeds",
+    FeedForm,
+    spelt={"url": Spelling(Line, str, to_api=urls.masked)},
+    descriptions={"url": "http(s)://, osmand+http(s):// or mqtt(s)://. It is never shown whole again"},
+    computed_schema=FeedStatus,
+    computed=_feed_status,
+)
+add_routes(
+    router, _FEEDS, named=(__name__, "feed", "feeds"), add="Adds a feed, which gets all that is stored from then on."
+)
 
 
 @router.get("/gtfs-rt/vehicle-positions", auth=VIEWER, openapi_extra={"responses": {200: {"content": {_PROTOBUF: {}}}}})
@@ -123,78 +72,28 @@ def gtfs_vehicle_positions(request: Request, group: Line = "") -> HttpResponse:
     return HttpResponse(gtfs.vehicle_positions(fleet, clock.now()), _PROTOBUF)
 
 
-class ShareChange(Body):
-    name: Name = ""
-    vehicles: list[Id] = Field([], max_length=10_000)
-    group: Name | None = Field(None, description="A name, in place of `vehicles`")
-    expires_at: Moment = Field(default_factory=clock.moment)
-    delay_s: int = Field(0, ge=0, le=86_400, strict=True)
-
-
-class ShareIn(ShareChange):
-    name: Name
-    expires_at: Moment
-
-
-class ShareOut(BaseModel):
-    id: int
-    name: str
+class ShareUrl(Saved):
     url: str = Field(description="A page with no login. Add /positions.geojson for its data")
-    vehicles: list[int]
-    group: str | None
-    expires_at: datetime
-    delay_s: int
 
 
-def _share(request: Request, share: Share) -> dict[str, Any]:
-    vehicles, group = [vehicle.pk for vehicle in share.vehicles.all()], share.group and share.group.name
-    return vars(share) | {"url": site_url(request) + share.path, "vehicles": vehicles, "group": group}
+def _adjust_share(form: Any, given: Mapping[str, Any], request: Request) -> None:
+    """Checks only what the request gives, since a link may have ended, or a vehicle of it may have been retired."""
+    form.fields["expires_at"] = DateTimeField()  # The page's field ends at the year 2200.
+    form.must_end_later = "expires_at" in given
+    if "group" in given or "vehicles" in given:  # Either replaces the other.
+        form.data |= dict.fromkeys({"group", "vehicles"} - given.keys())
+    else:
+        form.fields["vehicles"].queryset = Vehicle.objects.all()
 
 
-@transaction.atomic
-def _save_share(request: Request, share: Share, body: ShareChange) -> dict[str, Any]:
-    given = body.given()
-    vars(share).update({name: given[name] for name in given.keys() & {"name", "expires_at", "delay_s"}})
-    vehicles = list(share.vehicles.all()) if share.pk else []
-    if given.keys() & {"group", "vehicles"}:
-        share.group, vehicles = known_group(body.group) if body.group else None, _known_vehicles(body.vehicles)
-    shares.check(share.group, vehicles, given.get("expires_at"))
-    with configuration.saving(actor(request), share):
-        share.save()
-        share.vehicles.set(vehicles)
-    return _share(request, share)
-
-
-def _known_vehicles(ids: list[int]) -> list[Vehicle]:
-    found = Vehicle.objects.filter(retired_at=None).in_bulk(ids)
-    if missing := set(ids) - found.keys():
-        raise ValidationError({"vehicles": _("There is no vehicle with the id %(id)s.") % {"id": min(missing)}})
-    return list(found.values())
-
-
-@router.get("/shares", response=Page[ShareOut])
-def list_shares(request: Request, paging: Query[Paging]) -> Any:
-    rows = Share.objects.select_related("group").prefetch_related("vehicles")
-    return page(request, rows, paging, lambda found: [_share(request, share) for share in found])
-
-
-@router.post("/shares", response={201: ShareOut})
-def add_share(request: Request, body: ShareIn) -> Any:
-    return Status(201, _save_share(request, Share(), body))
-
-
-@router.get("/shares/{int:id}", response=ShareOut)
-def get_share(request: Request, id: int) -> Any:
-    return _share(request, find(Share.objects.all(), id))
-
-
-@router.patch("/shares/{int:id}", response=ShareOut)
-def change_share(request: Request, id: int, body: ShareChange) -> Any:
-    return _save_share(request, find(Share.objects.all(), id), body)
-
-
-@router.delete("/shares/{int:id}", response={204: None})
-def delete_share(request: Request, id: int) -> Any:
-    """It ends at once."""
-    configuration.delete(actor(request), find(Share.objects.all(), id))
-    return Status(204, None)
+_SHARES = Resource(
+    "/shares",
+    ShareForm,
+    descriptions={"group": "A name, in place of `vehicles`"},
+    computed_schema=ShareUrl,
+    computed=lambda share, request: {"url": site_url(request) + share.path},
+    adjust=_adjust_share,
+)
+add_routes(
+    router, _SHARES, named=(__name__, "share", "shares"), delete="Revokes the link, which stops working at once."
+)

@@ -1,7 +1,7 @@
 """Drivers, shifts, readings, services and scheduled reports."""
 
+from collections.abc import Mapping
 from datetime import datetime
-from operator import attrgetter
 from typing import Any
 
 from ninja import Router
@@ -11,22 +11,47 @@ from tracking.fleet import access
 from tracking.models import Schedule
 from tracking.reports import scheduled
 from tracking.web.admin import office
-from tracking.web.api.base import ADMIN, DISPATCHER, VIEWER, find
+from tracking.web.api.base import ADMIN, DISPATCHER, VIEWER, Saved, find
 from tracking.web.api.destinations import Trial
 from tracking.web.api.resources import Resource, add_routes
 from tracking.web.guards import Request, actor
 
 router = Router(tags=["office"])
-_SERVICES = Resource(
-    "/services", office.ServiceForm, reader=VIEWER, of_vehicle=True, more={"done_at": (datetime, attrgetter("done_at"))}
-)
 
+
+class LastDone(Saved):
+    done_at: datetime | None
+
+
+class ScheduleStatus(Saved):
+    status: str
+
+
+def _offer_visible_drivers(form: Any, given: Mapping[str, Any], request: Request) -> None:
+    form.fields["driver"].queryset = access.drivers(request.user)
+
+
+_SERVICES = Resource(
+    "/services",
+    office.ServiceForm,
+    reader=VIEWER,
+    of_vehicle=True,
+    computed_schema=LastDone,
+    computed=lambda service, request: {"done_at": service.done_at},
+)
 for resource in (
     Resource("/drivers", office.DriverForm, access.drivers, VIEWER, for_admins=("key",)),
-    Resource("/shifts", office.ShiftForm, reader=VIEWER, adder=DISPATCHER, of_vehicle=True),
+    Resource(
+        "/shifts", office.ShiftForm, reader=VIEWER, adder=DISPATCHER, of_vehicle=True, adjust=_offer_visible_drivers
+    ),
     Resource("/readings", office.ReadingForm, reader=VIEWER, adder=DISPATCHER, of_vehicle=True),
     _SERVICES,
-    Resource("/schedules", office.ScheduleForm, more={"status": (str, lambda s: str(office.schedule_status(s)))}),
+    Resource(
+        "/schedules",
+        office.ScheduleForm,
+        computed_schema=ScheduleStatus,
+        computed=lambda schedule, request: {"status": str(office.schedule_status(schedule))},
+    ),
 ):
     add_routes(router, resource)
 
@@ -35,7 +60,7 @@ for resource in (
 def mark_service_done(request: Request, id: int) -> Any:
     """Its next time is counted from now. With no interval it has none."""
     servicing.mark_done(actor(request), service := find(_SERVICES.visible(request.user), id))
-    return _SERVICES.item(service, request.user)
+    return _SERVICES.item(service, request)
 
 
 @router.post("/schedules/{int:id}/send", response=Trial, auth=ADMIN)

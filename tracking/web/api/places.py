@@ -3,40 +3,24 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from django.db import transaction
-from ninja import Query, Router, Schema, Status
+from ninja import Query, Router, Schema
 from pydantic import BaseModel, Field
 
-from tracking.administration import configuration
 from tracking.domain.instants import instant
-from tracking.domain.report import RTS_INPUT
 from tracking.fleet import access
 from tracking.live import nearest
-from tracking.models import Activity, Zone
+from tracking.models import Zone
 from tracking.places import loaded, naming, search
 from tracking.places.gazetteer import Spot
 from tracking.reader import HistoryReader
-from tracking.web.api.base import (
-    ADMIN,
-    Body,
-    Id,
-    Line,
-    Name,
-    Page,
-    Paging,
-    Period,
-    Window,
-    as_json,
-    find,
-    listing,
-    page,
-)
-from tracking.web.api.rules import Input, known_group
-from tracking.web.guards import Request, actor
+from tracking.web.admin.forms import ActivityForm
+from tracking.web.api.base import VIEWER, Id, Line, Page, Period, Window, as_json, find, listing
+from tracking.web.api.resources import Resource, add_routes
+from tracking.web.api.spellings import INPUT
+from tracking.web.guards import Request
 
 router = Router(tags=["places"])
 VehicleStatus = Literal[nearest.STATUSES]  # type: ignore[valid-type]
-Hours = Annotated[int, Field(strict=True)]
 
 
 class Credited(BaseModel):
@@ -138,76 +122,25 @@ def list_nearest(request: Request, where: Query[Whither]) -> Any:
     return as_json(listing(request, items, **where.following(len(found))) | {"problem": problem or None} | credit())
 
 
-class ActivityChange(Body):
-    name: Name = ""
-    input: Input = 0
-    level: Literal[0, 1] = Field(1, description="After the input profile's inversion")
-    group: Name | None = Field(None, description="Only for the group of this name")
-    limit_major_h: Hours = Field(3, description="For motorways, trunk and primary roads")
-    limit_secondary_h: Hours = Field(6, description="For secondary and tertiary roads")
-    limit_minor_h: Hours = 12
-
-
-class ActivityIn(ActivityChange):
-    name: Name
-    input: Input
-
-
-class ActivityOut(BaseModel):
-    id: int
-    name: str
-    input: Input
-    level: int
-    group: str | None
-    limit_major_h: int
-    limit_secondary_h: int
-    limit_minor_h: int
-
-
-def _activity(activity: Activity) -> dict[str, Any]:
-    line = "rts" if activity.input == RTS_INPUT else activity.input
-    return vars(activity) | {"input": line, "group": activity.group and activity.group.name}
-
-
-@transaction.atomic
-def _save(request: Request, activity: Activity, body: Body) -> dict[str, Any]:
-    for name, value in body.given().items():
-        if name == "group":
-            value = value and known_group(value)
-        setattr(activity, name, RTS_INPUT if (name, value) == ("input", "rts") else value)
-    activity.full_clean()
-    with configuration.saving(actor(request), activity):
-        activity.save()
-    return _activity(activity)
-
-
-@router.get("/activities", response=Page[ActivityOut])
-def list_activities(request: Request, paging: Query[Paging]) -> Any:
-    return page(
-        request, access.activities(request.user).select_related("group"), paging, lambda found: [*map(_activity, found)]
-    )
-
-
-@router.post("/activities", response={201: ActivityOut}, auth=ADMIN)
-def add_activity(request: Request, body: ActivityIn) -> Any:
-    """Its past is matched too."""
-    return Status(201, _save(request, Activity(), body))
-
-
-@router.get("/activities/{int:id}", response=ActivityOut)
-def get_activity(request: Request, id: int) -> Any:
-    return _activity(find(access.activities(request.user), id))
-
-
-@router.patch("/activities/{int:id}", response=ActivityOut, auth=ADMIN)
-def change_activity(request: Request, id: int, body: ActivityChange) -> Any:
-    return _save(request, find(Activity.objects.all(), id), body)
-
-
-@router.delete("/activities/{int:id}", response={204: None}, auth=ADMIN)
-def delete_activity(request: Request, id: int) -> Any:
-    configuration.delete(actor(request), find(Activity.objects.all(), id))
-    return Status(204, None)
+_ACTIVITIES = Resource(
+    "/activities",
+    ActivityForm,
+    access.activities,
+    reader=VIEWER,
+    spelt={"input": INPUT},
+    descriptions={
+        "level": "After the input profile's inversion",
+        "group": "Only for the group of this name",
+        "limit_major_h": "For motorways, trunk and primary roads",
+        "limit_secondary_h": "For secondary and tertiary roads",
+    },
+)
+add_routes(
+    router,
+    _ACTIVITIES,
+    named=(__name__, "activity", "activities"),
+    add="Adds an activity. Work that is already in history is matched to roads too.",
+)
 
 
 @router.get("/activities/{int:id}/roads", response=dict[str, Any])

@@ -51,9 +51,9 @@ def _save(request: Request, assignment: Assignment, body: Body) -> dict[str, Any
     given = body.given()
     whole_swap = given.pop("whole_swap", False)
     vars(assignment).update(given)
-    with configuration.saving(actor(request), assignment):
+    with configuration.saving(actor(request), assignment) as warning:
         assignments.mend(assignment, whole_swap=whole_swap)
-    return _assignments([assignment])[0]
+    return _assignments([assignment])[0] | {"warning": warning}
 
 
 @router.get("/vehicles/{int:id}/assignments", response=Page[AssignmentOut])
@@ -102,7 +102,8 @@ class Naming(Body):
 @router.post("/radios/unmapped", response=VehicleOut, auth=ADMIN)
 def name_radio(request: Request, body: Naming) -> Any:
     """Gives a radio to the vehicle of that name if it has none, or else to a new vehicle."""
-    return vehicle_items([configuration.name_radio(actor(request), body.address, body.name)])[0]
+    vehicle, warning = configuration.name_radio(actor(request), body.address, body.name)
+    return vehicle_items([vehicle])[0] | {"warning": warning}
 
 
 class Pairing(BaseModel):

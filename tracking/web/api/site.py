@@ -1,8 +1,8 @@
 """The rest of what the administration pages do: users, groups, wiring, maps, settings and the audit log."""
 
 import json
+from collections.abc import Mapping
 from datetime import datetime
-from operator import attrgetter
 from typing import Annotated, Any
 
 from django.core.files.uploadedfile import SimpleUploadedFile
@@ -17,76 +17,96 @@ from tracking.domain.instants import instant
 from tracking.fleet import access
 from tracking.web.admin import forms
 from tracking.web.admin.fleet import SiteForm
-from tracking.web.admin.sections import SECTIONS
-from tracking.web.api.base import ADMIN, VIEWER, Address, Body, Line, Name, Page, Paging, Saved, find, page
+from tracking.web.api.base import ADMIN, VIEWER, Address, Line, Page, Paging, Saved, find, page
 from tracking.web.api.network import BaseOut
 from tracking.web.api.resources import Resource, add_routes
+from tracking.web.api.spellings import Spelling
 from tracking.web.guards import Request, actor
 
 router = Router(tags=["administration"], auth=ADMIN)
 
 
-def _section_form(slug: str) -> Any:
-    return SECTIONS[slug].form
-
-
+_Names = Annotated[list[Annotated[Line, Field(max_length=40)]], Field(min_length=9, max_length=9)]
 _PROFILES = Resource(
     "/input-profiles",
     modelform_factory(models.InputProfile, fields=["name", "names", "inverted", "ignition"]),
     reader=VIEWER,
-    types={
-        "names": Annotated[list[Annotated[Line, Field(max_length=40)]], Field(min_length=9, max_length=9)],
-        "inverted": Annotated[int, Field(ge=0, le=511)],
-        "ignition": Annotated[int, Field(ge=0, le=8)],
+    spelt={
+        "names": Spelling(_Names, list[str], "Of DI0 to DI7 and RTS; empty for a hidden one"),
+        "inverted": Spelling(Annotated[int, Field(ge=0, le=511)], int),
+        "ignition": Spelling(Annotated[int, Field(ge=0, le=8)], int),
     },
 )
-_ABOUT_USERS: dict[str, Any] = {
-    "last_login": (datetime, attrgetter("last_login")),
-    "two_step": (bool, lambda user: bool(user.totp_secret)),
-    "locked_until": (datetime, lockouts.locked_until),
-    "directory": (str, lambda user: user.directory or None),
-}
-_ABOUT_TOKENS: dict[str, Any] = {"prefix": (str, attrgetter("prefix")), "secret": (str, lambda token: None)}
-_BASES, _OVERLAYS = Resource("/bases", _section_form("bases")), Resource("/overlays", forms.OverlayForm)
-_SETTINGS = Resource("/settings", SiteForm, types={"non_call_events": list[int]})
-_USERS = Resource("/users", forms.UserForm, more=_ABOUT_USERS)
+
+
+class LoginStatus(Saved):
+    last_login: datetime | None
+    two_step: bool
+    locked_until: datetime | None
+    directory: str | None
+
+
+def _login_status(user: models.User, request: Request) -> dict[str, Any]:
+    return {
+        "last_login": user.last_login,
+        "two_step": bool(user.totp_secret),
+        "locked_until": lockouts.locked_until(user),
+        "directory": user.directory or None,
+    }
+
+
+class TokenSecret(Saved):
+    prefix: str
+    secret: str | None = Field(description="Given only as the token is made")
+
+
+def _upload_geojson(form: Any, given: Mapping[str, Any], request: Request) -> None:
+    if "geojson" in given:
+        form.files = {"file": SimpleUploadedFile("overlay.geojson", json.dumps(given["geojson"]).encode())}
+
+
+_OVERLAYS = Resource(
+    "/overlays",
+    forms.OverlayForm,
+    reader=VIEWER,
+    page_only=("file", "epsg"),
+    spelt={"geojson": Spelling(dict[str, Any], dict[str, Any], "Only shapes and their names are kept", required=True)},
+    adjust=_upload_geojson,
+)
+_BASES = Resource("/bases", forms.BaseStationForm)
+_SETTINGS = Resource("/settings", SiteForm, spelt={"non_call_events": Spelling(list[int], list[int])})
+_USERS = Resource("/users", forms.UserForm, computed_schema=LoginStatus, computed=_login_status)
 
 for resource in (
     _USERS,
-    Resource("/groups", _section_form("groups"), access.groups, VIEWER),
+    Resource("/groups", forms.GroupForm, access.groups, VIEWER),
     Resource("/directory-groups", forms.DirectoryGroupForm),
-    Resource("/tokens", forms.TokenForm, more=_ABOUT_TOKENS),
+    Resource(
+        "/tokens",
+        forms.TokenForm,
+        computed_schema=TokenSecret,
+        computed=lambda token, request: {"prefix": token.prefix, "secret": None},
+    ),
     Resource("/base-maps", forms.LayerForm),
 ):
     add_routes(router, resource)
-add_routes(router, _PROFILES, listed=False)
+add_routes(router, _PROFILES, ["add", "get", "change", "delete"])
+add_routes(router, _PROFILES, ["list"], named=(__name__, "profile", "profiles"))
+add_routes(router, _OVERLAYS, ["list", "add", "change", "delete"], named=(__name__, "overlay", "overlays"))
 BaseChange: Any = _BASES.body(is_new=False)
 SettingsChange: Any = _SETTINGS.body(is_new=False)
-
-
-class ProfileOut(Saved):
-    id: int
-    name: str
-    names: list[str] = Field(description="Of DI0 to DI7 and RTS; empty for a hidden one")
-    inverted: int
-    ignition: int | None
-
-
-@router.get("/input-profiles", response=Page[ProfileOut], auth=VIEWER)
-def list_profiles(request: Request, paging: Query[Paging]) -> Any:
-    return page(request, models.InputProfile.objects.all(), paging, lambda found: [vars(profile) for profile in found])
 
 
 @router.post("/users/{int:id}/unlock", response=_USERS.answer)
 def unlock_user(request: Request, id: int) -> Any:
     """Lifts the lockout that follows wrong passwords."""
     lockouts.lift(actor(request), user := find(models.User.objects.all(), id))
-    return _USERS.item(user, request.user)
+    return _USERS.item(user, request)
 
 
 @router.get("/settings", response=_SETTINGS.answer)
 def get_settings(request: Request) -> Any:
-    return _SETTINGS.item(models.Site.load(), request.user)
+    return _SETTINGS.item(models.Site.load(), request)
 
 
 @router.patch("/settings", response=_SETTINGS.answer)
@@ -103,52 +123,6 @@ def change_base(request: Request, address: Address, body: BaseChange) -> Any:
 @router.delete("/bases/{address}", response={204: None})
 def delete_base(request: Request, address: Address) -> Any:
     configuration.delete(actor(request), find(models.BaseStation.objects.all(), address))
-    return Status(204, None)
-
-
-class OverlayOut(BaseModel):
-    id: int
-    name: str
-    visible: bool
-    geojson: dict[str, Any]
-
-
-class OverlayChange(Body):
-    name: Name = ""
-    visible: bool = True
-    geojson: dict[str, Any] = Field({}, description="Only shapes and their names are kept")
-
-
-class OverlayIn(OverlayChange):
-    name: Name
-    geojson: dict[str, Any]
-
-
-def _save_overlay(request: Request, overlay: models.Overlay, body: OverlayChange) -> dict[str, Any]:
-    given = body.given()
-    file = "geojson" in given and SimpleUploadedFile("overlay.geojson", json.dumps(given.pop("geojson")).encode())
-    _OVERLAYS.save(request, overlay, given, {"file": file} if file else {})
-    return vars(overlay)
-
-
-@router.get("/overlays", response=Page[OverlayOut], auth=VIEWER)
-def list_overlays(request: Request, paging: Query[Paging]) -> Any:
-    return page(request, models.Overlay.objects.all(), paging, lambda found: [*map(vars, found)])
-
-
-@router.post("/overlays", response={201: OverlayOut})
-def add_overlay(request: Request, body: OverlayIn) -> Any:
-    return Status(201, _save_overlay(request, models.Overlay(), body))
-
-
-@router.patch("/overlays/{int:id}", response=OverlayOut)
-def change_overlay(request: Request, id: int, body: OverlayChange) -> Any:
-    return _save_overlay(request, find(models.Overlay.objects.all(), id), body)
-
-
-@router.delete("/overlays/{int:id}", response={204: None})
-def delete_overlay(request: Request, id: int) -> Any:
-    configuration.delete(actor(request), find(models.Overlay.objects.all(), id))
     return Status(204, None)
 
 

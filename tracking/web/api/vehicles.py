@@ -123,18 +123,19 @@ def visible(request: Request, retired: bool = False) -> QuerySet[Vehicle]:
 
 @transaction.atomic
 def _save(request: Request, vehicle: Vehicle, given: dict[str, Any]) -> dict[str, Any]:
+    group_warning = None
     if "group" in given:
-        given["group"] = configuration.group_named(actor(request), given["group"])
+        given["group"], group_warning = configuration.group_named(actor(request), given["group"])
     for name in given.keys() - {"address"}:
         setattr(vehicle, "profile_id" if name == "profile" else name, given[name])
     vehicle.plate = vehicle.plate or ""
     vehicle.full_clean()
-    with configuration.saving(actor(request), vehicle):
+    with configuration.saving(actor(request), vehicle) as warning:
         vehicle.save()
         if "address" in given:
             assignments.assign(vehicle, given["address"])
     [item] = vehicle_items([vehicle])
-    return item | {"warning": item["warning"] or getattr(given.get("group"), "warning", None)}
+    return item | {"warning": warning or group_warning}
 
 
 @router.get("/vehicles", response=Page[VehicleOut])
