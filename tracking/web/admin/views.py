@@ -16,7 +16,8 @@ from django.utils.translation import gettext as _
 from tracking.administration import configuration, dependents, first_day
 from tracking.domain.address import parse_address
 from tracking.web import old_forms, repeats
-from tracking.web.admin.sections import MENU, SECTIONS, Section
+from tracking.web.admin.sections import MENU, SECTIONS
+from tracking.web.admin.sections.base import Section
 from tracking.web.guards import Request, actor, needs, site_url
 from tracking.web.maps import render_map
 
