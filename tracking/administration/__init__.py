@@ -1,1 +1,1 @@
-"""What changes the fleet and its settings, for pages, the API and commands alike."""
+"""The operations that change the fleet and its settings. Pages, the API and commands all call them."""

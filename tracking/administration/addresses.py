@@ -1,4 +1,4 @@
-"""An address as someone has typed it."""
+"""Parses a radio address that someone has typed, and explains the accepted forms."""
 
 from django.utils.translation import gettext as _
 
@@ -7,7 +7,7 @@ from tracking.domain.device_kinds import BY_NAME, TRACKERS
 
 
 def read(text: str) -> int:
-    """Raises ValueError, in the active language."""
+    """Returns the address as a number. Raises ValueError with a message in the active language."""
     try:
         return parse_address(text)
     except ValueError:

@@ -1,4 +1,13 @@
-"""Tying vehicles to radios, and keeping live state in step with any change of configuration."""
+"""Assigns radios to vehicles, and keeps the radios' live state in step with changes of configuration.
+
+Records are stored by radio address, and a vehicle's history is read through its assignments. So changing an
+assignment's dates moves history between vehicles without touching a record. Two things do not follow by themselves: the
+radio's live state, and the open alerts. After each change `refresh` brings both up to date. If a radio has changed
+hands, it rebuilds the state from the records that belong to the new assignment.
+
+An address belongs to one vehicle at a time, and a vehicle has at most one open assignment. Each change of an assignment
+takes the configuration lock first, and then the locks of the radios.
+"""
 
 from collections.abc import Collection, Iterable
 from contextlib import nullcontext
@@ -25,7 +34,7 @@ from tracking.history import records, sealed
 from tracking.models import Alert, Assignment, AuditEntry, PhoneKey, Site, Vehicle, labels
 from tracking.office import notes
 
-_RECALLED_S = 86_400
+_REPLAYED_S = 86_400  # how much history is replayed to rebuild a radio's state
 
 
 class AddressInUse(ValidationError):
@@ -36,11 +45,11 @@ class AddressInUse(ValidationError):
 
 @transaction.atomic
 def assign(vehicle: Vehicle, address: int | None) -> None:
-    """From now on. A retired vehicle that is given a radio is brought back.
+    """Gives a vehicle this radio from now on, or no radio. A retired vehicle that is given a radio is brought back.
 
-    An address that was never assigned brings its past with it. In a swap that is only its past since the vehicle's
-    last radio fell silent, so that two tracks do not mix. An address that has never been heard was a slip of the hand,
-    so the new one takes its place from its start.
+    An address that was never assigned brings its history with it. In a swap it brings only the history since the
+    vehicle's last radio fell silent, so that two tracks do not mix. If the replaced address was never heard, it is
+    taken for a typing mistake: its assignment is deleted, and the new address takes its place from the start.
     """
     Site.lock_configuration()
     current = Assignment.objects.filter(vehicle=vehicle, ended_at=None).first()
@@ -51,8 +60,8 @@ def assign(vehicle: Vehicle, address: int | None) -> None:
         raise AddressInUse(held)
     moved = {current.address} if current else set()
     locked = radios.lock(moved | ({address} if address is not None else set()))
-    is_slip = current is not None and address is not None and _was_never_heard(locked.get(current.address))
-    if current and is_slip:
+    was_mistyped = current is not None and address is not None and _was_never_heard(locked.get(current.address))
+    if current and was_mistyped:
         current.delete()
     elif current:
         current.ended_at = max(filter(None, [_boundary(locked.get(current.address)), current.started_at]))
@@ -62,7 +71,7 @@ def assign(vehicle: Vehicle, address: int | None) -> None:
         if vehicle.retired_at:
             vehicle.retired_at = None
             vehicle.save(update_fields=["retired_at"])
-        new = _next_assignment(vehicle, address, earlier, current if is_slip else None)
+        new = _next_assignment(vehicle, address, earlier, current if was_mistyped else None)
         new.save()
         notes.follow(new)
         if new.started_at or earlier:
@@ -75,40 +84,47 @@ def _was_never_heard(state: State | None) -> bool:
     return state is None or (state.heard_at is None and state.stored_to < 0)
 
 
-def _next_assignment(vehicle: Vehicle, address: int, earlier: list[Assignment], slip: Assignment | None) -> Assignment:
-    """`earlier` are the address's. `slip` is the assignment of a mistyped address, whose place it takes."""
+def _next_assignment(
+    vehicle: Vehicle, address: int, earlier: list[Assignment], mistyped: Assignment | None
+) -> Assignment:
+    """Returns the unsaved assignment that gives `address` to the vehicle.
+
+    `earlier` are the address's past assignments. `mistyped` is the assignment of a wrong address that it replaces.
+    """
     if not earlier:
         return Assignment(vehicle=vehicle, address=address, started_at=_after_last_record(vehicle))
     last = max(earlier, key=lambda held: span(held.started_at, held.ended_at)[1])
     assert last.ended_at
     later = Assignment.objects.filter(vehicle=vehicle, ended_at__gt=last.ended_at)
-    since = _entered_at(slip) if slip else _boundary(None)
-    if slip and last.vehicle_id == vehicle.pk and since - last.ended_at <= timedelta(seconds=2) and not later.exists():
-        last.ended_at = None  # it never left the vehicle
+    since = _entered_at(mistyped) if mistyped else _boundary(None)
+    was_replaced_by_mistake = mistyped and last.vehicle_id == vehicle.pk
+    if was_replaced_by_mistake and since - last.ended_at <= timedelta(seconds=2) and not later.exists():
+        last.ended_at = None  # The radio never left the vehicle, so its old assignment is reopened.
         return last
     return Assignment(vehicle=vehicle, address=address, started_at=max(since, last.ended_at))
 
 
-def _entered_at(slip: Assignment) -> datetime:
-    """When the mistyped address was given to its vehicle. Its assignment may have been dated back from then."""
-    logged = AuditEntry.objects.filter(subject="vehicle", subject_id=slip.vehicle_id, changes__has_key="address")
-    last_swap = Assignment.objects.filter(vehicle=slip.vehicle_id).aggregate(at=Max("ended_at"))["at"]
-    known = filter(None, [slip.started_at, last_swap, logged.aggregate(at=Max("at"))["at"]])
+def _entered_at(mistyped: Assignment) -> datetime:
+    """Returns when the mistyped address was given to its vehicle. The assignment itself may have been dated back."""
+    logged = AuditEntry.objects.filter(subject="vehicle", subject_id=mistyped.vehicle_id, changes__has_key="address")
+    last_swap = Assignment.objects.filter(vehicle=mistyped.vehicle_id).aggregate(at=Max("ended_at"))["at"]
+    known = filter(None, [mistyped.started_at, last_swap, logged.aggregate(at=Max("at"))["at"]])
     return max(known, default=_boundary(None)).replace(microsecond=0)
 
 
 def _clear_alerts(vehicle: int) -> None:
-    """Those that its radio has raised. That the radio is gone is no all-clear."""
+    """Withdraws the open alerts that the vehicle's radio raised. Removing a radio sends no all-clear."""
     raised = Alert.objects.filter(vehicle=vehicle, cleared_at=None).exclude(kind="service_due")
     lifecycle.withdraw(raised.values_list("pk", flat=True))
 
 
 def _end_idle_keys() -> None:
-    """A phone that is in no vehicle any more, such as a former contractor's, may not go on sending."""
+    """Deletes the keys of phones that are in no vehicle, so that a former contractor's phone cannot go on sending."""
     PhoneKey.objects.exclude(address__in=Assignment.objects.filter(ended_at=None).values("address")).delete()
 
 
 def _after_last_record(vehicle: Vehicle) -> datetime | None:
+    """Returns the second after the vehicle's last stored record, or None if it has no records."""
     held = list(Assignment.objects.filter(vehicle=vehicle))
     heard = radios.read(each.address for each in held)
     ends = (min(heard[a.address].stored_to + 1, span(None, a.ended_at)[1]) for a in held if a.address in heard)
@@ -116,20 +132,21 @@ def _after_last_record(vehicle: Vehicle) -> datetime | None:
 
 
 def _boundary(state: State | None) -> datetime:
-    """Now, in the whole seconds of history, and after any record that has already come in this one."""
+    """Returns the current whole second, or the next one if the radio already has a record in the current second."""
     now = int(clock.now())
     return instant(now + 1 if state and state.stored_to >= now else now)
 
 
 @transaction.atomic
 def retire(vehicle: Vehicle) -> None:
-    """Its history, alerts and reports stay."""
+    """Frees the vehicle's radio and marks the vehicle as retired. Its history, alerts and reports stay."""
     assign(vehicle, None)
     vehicle.retired_at = clock.moment()
     vehicle.save()
 
 
 def check_dates(assignment: Assignment) -> None:
+    """Raises ValidationError if the dates are impossible, or conflict with another assignment."""
     start, end = span(assignment.started_at, assignment.ended_at)
     if end < start:
         raise ValidationError(_("An assignment cannot end before it starts."))
@@ -185,8 +202,9 @@ def save_dated(assignment: Assignment, *, remove: bool = False) -> None:
         check_dates(assignment)
         assignment.save()
         notes.follow(assignment)
-    if len(live) == 2 and len({(each.vehicle_id, each.address) for each in live}) == 1:
-        # Only its start has moved, so the state holds unless it is now older than the assignment, or is missing.
+    stays_open = len(live) == 2 and len({(each.vehicle_id, each.address) for each in live}) == 1
+    if stays_open:
+        # Only the start has moved, so the state is kept unless its position is missing or predates the new start.
         start = span(assignment.started_at, None)[0]
         moved = {address for address, state in locked.items() if not state.position or state.position[0] < start}
     else:
@@ -202,12 +220,13 @@ def refresh(addresses: Collection[int], moved: Collection[int] = ()) -> None:
     """Brings deadlines and alerts in line with the configuration. `moved` radios have changed hands."""
     if not (locked := radios.lock(addresses)):
         return
-    roster, now = Roster(locked.keys()), clock.now()
+    roster = Roster(locked.keys())
+    now = clock.now()
     raised = []
     for address in locked:
         expected = roster.watch(address)
         if address in moved:
-            locked[address] = _recalled(address, locked[address], expected)
+            locked[address] = _replayed_state(address, locked[address], expected)
         changes: list[Change] = []
         watch.reconsider(locked[address], expected, now, changes)
         raised += [(expected.vehicle, change) for change in changes if expected.vehicle]
@@ -216,17 +235,21 @@ def refresh(addresses: Collection[int], moved: Collection[int] = ()) -> None:
 
 
 @sealed.passing_over_damage()
-def _recalled(address: int, old: State, expected: watch.Watch) -> State:
-    """The state as the radio's last day of records since it changed hands would leave it."""
-    state, since = old.afresh(), expected.since
-    start = old.stored_to - _RECALLED_S
+def _replayed_state(address: int, old: State, expected: watch.Watch) -> State:
+    """Returns a new state, made by replaying the radio's last day of records, but none from before it changed hands."""
+    state = old.afresh()
+    since = expected.since
+    start = old.stored_to - _REPLAYED_S
     for report in records.read(address, start if since is None else max(start, since), END):
         states.hear(state, report.arrived, old.link)
         states.apply(state, report)
-    # A button that is down on a radio that is on the air is down now, whenever it was pressed.
+    # If a radio on the air has a button held down, the press counts for the new vehicle, whenever it began.
     on_the_air = old.heard_at is not None and old.radio == "ok"
     if on_the_air and state.lines is None and old.lines is not None and expected.rules.active(old.lines):
-        state.heard_at, state.link, state.lines, state.inputs = old.heard_at, old.link, old.lines, old.inputs
+        state.heard_at = old.heard_at
+        state.link = old.link
+        state.lines = old.lines
+        state.inputs = old.inputs
         state.device = old.device and Device(Extras(known_lines=old.known_lines))
     return state
 

@@ -1,4 +1,4 @@
-"""The audit log: who changed what, by page, API or command."""
+"""Writes and words the audit log, which says who changed what, by page, API or command."""
 
 import getpass
 from collections.abc import Iterator
@@ -28,7 +28,7 @@ _SECRET = {
     "share.token",
 }
 _BULKY = {"geometry", "geojson"}
-_UNTOLD = {
+_NOT_LOGGED = {
     "id",
     "revision",
     "fleet_revision",
@@ -39,9 +39,6 @@ _UNTOLD = {
     "status",
     "samples",
     "paused_until",
-}
-_UNTOLD |= {
-    "fleet_revision",
     "hidden_from",
     "hidden_to",
     "since",
@@ -56,12 +53,14 @@ _UNTOLD |= {
 
 
 class Actor(NamedTuple):
+    """Who makes a change. `via` is "page", "api", "command" or "directory"."""
+
     name: str
     via: str
 
     @classmethod
     def of_command(cls) -> "Actor":
-        with suppress(KeyError, OSError):  # a container's user may have no name
+        with suppress(KeyError, OSError):  # A container's user may have no name.
             return cls(getpass.getuser(), "command")
         return cls("", "command")
 
@@ -70,10 +69,10 @@ _acting: ContextVar[Actor | None] = ContextVar("acting", default=None)
 
 
 def describe(thing: Model) -> dict[str, Any]:
-    """Field values fit for the log. A secret or a bulky one is reduced to a sign of whether it changed."""
+    """Returns a row's field values for the log. A secret or bulky value is replaced by a short hash."""
     found: dict[str, Any] = {}
     for field in thing._meta.concrete_fields:
-        if field.name in _UNTOLD:
+        if field.name in _NOT_LOGGED:
             continue
         value = getattr(thing, field.name, None)
         if f"{thing._meta.model_name}.{field.name}" in _SECRET:
@@ -93,6 +92,10 @@ def describe(thing: Model) -> dict[str, Any]:
 
 
 def entry(actor: Actor, action: str, thing: Model, before: dict[str, Any], after: dict[str, Any]) -> AuditEntry:
+    """Returns an unsaved log entry with the fields that differ.
+
+    For an added or deleted row, empty fields are left out.
+    """
     changes = {
         name: [before.get(name), after.get(name)]
         for name in before | after
@@ -111,7 +114,7 @@ def entry(actor: Actor, action: str, thing: Model, before: dict[str, Any], after
 
 @contextmanager
 def change(actor: Actor, thing: Model) -> Iterator[None]:
-    """A transaction in which `thing` is saved; what then differs in the database is logged with it."""
+    """Opens a transaction in which the caller saves `thing`, and logs how its row differs afterwards."""
     with transaction.atomic():
         rows = type(thing)._default_manager
         stored = rows.filter(pk=thing.pk).first() if thing.pk is not None else None
@@ -127,7 +130,7 @@ def change(actor: Actor, thing: Model) -> Iterator[None]:
 
 
 def further_change(thing: Model) -> AbstractContextManager[None]:
-    """Like `change`, for something else that changes with the one that is being logged."""
+    """Logs a second row that changes inside a `change` block, under the same actor. Outside one it logs nothing."""
     actor = _acting.get()
     return change(actor, thing) if actor else nullcontext()
 
@@ -145,7 +148,9 @@ def changes_in_words(entry: AuditEntry) -> str:
     def shown(value: Any) -> str:
         if isinstance(value, bool):
             return _("Yes") if value else _("No")
-        return "–" if value in (None, "", []) else ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+        if value in (None, "", []):
+            return "–"
+        return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
 
     model = _model(entry)
     fields = [*model._meta.fields, *model._meta.many_to_many] if model else []

@@ -1,4 +1,4 @@
-"""The job that asks the directories about their users again."""
+"""The background job that rechecks single sign-on users against their directories."""
 
 from django.conf import settings
 

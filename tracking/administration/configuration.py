@@ -1,4 +1,8 @@
-"""Saving and deleting what admins configure, by page or by API: logged, and taking effect at once."""
+"""Saves and deletes what admins configure, for pages, the API and commands.
+
+Each change is written to the audit log and applied to live state at once. What that involves for each model is declared
+in `policies.py`.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -78,7 +82,10 @@ def group_named(actor: Actor, name: str | None) -> tuple[Group | None, str | Non
 
 @transaction.atomic
 def name_radio(actor: Actor, address: int, name: str) -> tuple[Vehicle, str | None]:
-    """Gives it to the vehicle of that name if it has no radio, else to a new one."""
+    """Gives a radio to the vehicle of that name, or to a new vehicle. Returns the vehicle and any warning.
+
+    Raises ValidationError if every vehicle of that name has another radio.
+    """
     namesakes = doubts.namesakes(Vehicle.objects.filter(retired_at=None), name)
     vehicle = next((each for each in namesakes if each.address in (None, address)), Vehicle(name=name))
     if namesakes and not vehicle.pk:

@@ -1,6 +1,6 @@
-"""What depends on a thing that an admin is about to delete.
+"""Finds the rows that depend on a row that an admin is about to delete.
 
-It is found from the schema's own relations, so a new one is named without anyone having to remember it.
+They are found through the schema's relations, so a new foreign key is covered without being listed here.
 """
 
 from collections.abc import Iterable, Iterator
@@ -13,14 +13,14 @@ from django.utils.translation import gettext as _
 from tracking.administration import policies
 from tracking.models import Delivery, FeedProgress, ScheduleRun
 
-_BOOKKEEPING = (Delivery, FeedProgress, ScheduleRun)
+_BOOKKEEPING = (Delivery, FeedProgress, ScheduleRun)  # rows that the program writes, which are not worth naming
 _MOST_NAMED = 20
 
 
 class Dependents(NamedTuple):
-    blocking: list[Model]  # it cannot be deleted while there are any
-    changed: list[Model]  # they lose it
-    deleted: list[Model]  # they go with it
+    blocking: list[Model]  # rows that prevent the deletion
+    changed: list[Model]  # rows that lose their reference
+    deleted: list[Model]  # rows that are deleted too
 
 
 def of(thing: Model) -> Dependents:
@@ -39,7 +39,10 @@ def of(thing: Model) -> Dependents:
 
 
 def users_first(things: Iterable[Model]) -> Iterator[Model]:
-    """For deleting them as they are given. One of them may be all that still uses another."""
+    """Yields rows in an order in which they can be deleted, since one may be all that blocks another.
+
+    The caller must delete each row as it is yielded.
+    """
     waiting = list(things)
     while waiting:
         free = [thing for thing in waiting if not of(thing).blocking] or waiting
@@ -49,14 +52,16 @@ def users_first(things: Iterable[Model]) -> Iterator[Model]:
 
 
 def named(things: Iterable[Model]) -> str:
+    """Lists rows with their kinds for a message, and cuts a long list short."""
     names = sorted(f"{each} ({str(each._meta.verbose_name).lower()})" for each in things)
     more = [_("and %(count)s more") % {"count": len(names) - _MOST_NAMED}] if len(names) > _MOST_NAMED else []
     return ", ".join(names[:_MOST_NAMED] + more)
 
 
 def consequences(thing: Model) -> list[str]:
-    """What else deleting it would do, in sentences."""
-    found, told = of(thing), []
+    """Returns sentences that say what else deleting `thing` would do."""
+    found = of(thing)
+    told = []
     if found.changed:
         told.append(
             _("These will be left without %(name)s: %(names)s.") % {"name": thing, "names": named(found.changed)}

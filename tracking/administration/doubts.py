@@ -1,4 +1,8 @@
-"""Changes that may be meant, but are more often a slip. A page asks before it saves one, and the API warns."""
+"""Recognises changes that may be meant, but are more often a slip.
+
+A page asks before it saves such a change, and the API saves it with a warning. Each `about_` function gets the unsaved
+row and the stored row, and doubts only what is changing. `policies.py` says which function a model uses.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -18,7 +22,7 @@ M = TypeVar("M", bound=Model)
 
 
 def plain(name: str) -> str:
-    """Names that people would take for the same have the same plain form."""
+    """Returns a name without case, accents or extra spaces, so that names which people would confuse compare equal."""
     return " ".join(without_accents(name).casefold().split())
 
 
@@ -57,7 +61,7 @@ def about_overlap(assignment: Assignment, stored: Assignment | None) -> list[str
 def namesakes(
     among: QuerySet[M], name: str, field: str = "name", simplify: Callable[[str], str] = str.casefold
 ) -> list[M]:
-    """By default, those that differ from it in letter case at most. One that is written exactly so comes first."""
+    """Returns the rows whose `field` equals `name` after `simplify`, with exact matches first."""
     wanted = simplify(name)
     alike = among.filter(pk__in=[pk for pk, text in among.values_list("pk", field) if simplify(text) == wanted])
     return sorted(alike, key=lambda each: getattr(each, field) != name)

@@ -1,4 +1,4 @@
-"""What a new site still has to do. Each step is read off the site itself, so it ticks itself off."""
+"""The checklist of first steps for a new site. Each step is read from the site's data, so nobody ticks it off."""
 
 from typing import Any, NamedTuple
 
@@ -68,7 +68,7 @@ def steps() -> list[Step]:
 
 
 def progress() -> str:
-    """Such as 2/6. Empty once all are done, or an admin has hidden the list."""
+    """Returns text such as "2/6", or "" once all steps are done or an admin has hidden the list."""
     if Chore.status_of(_CHORE).get("hidden"):
         return ""
     done = [step.is_done for step in steps()]

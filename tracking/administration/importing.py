@@ -1,4 +1,4 @@
-"""Compares a fleet list with the fleet, and applies it: all of it, or none."""
+"""Compares a fleet list with the fleet, and applies the differences in one transaction."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -25,6 +25,8 @@ _FIELDS = ("name", "plate", "period_s", "group", "profile")
 
 @dataclass
 class Step:
+    """A vehicle that the list adds or changes. `before` and `after` hold its values as a list would write them."""
+
     row: dict[str, Any]
     vehicle: Vehicle
     before: dict[str, Any]
@@ -78,23 +80,29 @@ def _fleet() -> list[Stored]:
 
 
 def export_rows() -> Iterator[list[Any]]:
-    """In the order of `lists.COLUMNS`. The h keeps a spreadsheet from taking an address for a number."""
+    """Yields a row for each vehicle, in the order of `lists.COLUMNS`.
+
+    A radio's address gets the suffix h, so that a spreadsheet does not take it for a number.
+    """
     for _vehicle, values in _fleet():
         address = values["address"]
-        yield list((values | {"address": address + "h" * (":" not in address) if address else NO_RADIO}).values())
+        if address and ":" not in address:
+            address += "h"
+        yield list((values | {"address": address or NO_RADIO}).values())
 
 
 def plan(sheet: lists.Sheet) -> Plan:
-    """Adds to the sheet's notes what the admin should know of it."""
+    """Returns what importing the sheet would change, and appends warnings for the admin to `sheet.notes`."""
     fleet = _fleet()
     names = {"group": _Names(Group, may_add=True), "profile": _Names(InputProfile, may_add=False)}
-    result, problems = Plan(), []
+    result = Plan()
+    problems = []
     notes = []
     for row, ((vehicle, before), address, note) in zip(sheet.rows, match(sheet.rows, fleet), strict=True):
         notes += [f"{lists.place(row)}: {note}"] if note else []
         given = {name: row[name] for name in _FIELDS if row.get(name) is not None}
         given["address"] = address
-        # A list's cells are tidied, and what is stored may not be.
+        # Stored values may be untidy, and a difference only in spaces or Unicode form is not a change.
         given = {name: value for name, value in given.items() if not before or tidy(before[name]) != tidy(value)}
         try:
             given |= {kind: names[kind].find(given[kind]) for kind in names if given.get(kind)}
@@ -110,7 +118,7 @@ def plan(sheet: lists.Sheet) -> Plan:
 
 
 def _twins(steps: list[Step], fleet: list[Stored]) -> Iterator[str]:
-    """Notes of the names, plates and groups that the list brings, and that could be taken for others."""
+    """Yields a note for each new name, plate or group in the list that could be confused with another."""
     changing = {step.vehicle.pk for step in steps}
     staying = [values for vehicle, values in fleet if vehicle.pk not in changing]
     staying += Vehicle.objects.exclude(retired_at=None).values("name", "plate")  # type: ignore[arg-type]
@@ -130,10 +138,11 @@ def _twins(steps: list[Step], fleet: list[Stored]) -> Iterator[str]:
 
 
 class _Names:
-    """Those of groups or profiles. Letter case matters only where it tells two apart."""
+    """Looks up the names of groups or profiles. Letter case matters only where it tells two names apart."""
 
     def __init__(self, model: type[Group | InputProfile], *, may_add: bool) -> None:
-        self._may_add, self._alike = may_add, defaultdict[str, list[str]](list)
+        self._may_add = may_add
+        self._alike = defaultdict[str, list[str]](list)
         for name in model.objects.values_list("name", flat=True):
             self._alike[tidy(name).casefold()].append(name)
 
@@ -165,11 +174,12 @@ def apply(sheet: lists.Sheet, actor: Actor) -> Plan:
             setattr(step.vehicle, name, related[name].get(step.after[name]) if name in related else step.after[name])
     vehicles = [step.vehicle for step in steps]
     Vehicle.objects.bulk_create(vehicles, update_conflicts=True, unique_fields=["id"], update_fields=_FIELDS)
-    known, first_time = set(Assignment.objects.values_list("address", flat=True)), []
+    known = set(Assignment.objects.values_list("address", flat=True))
+    first_time = []
     had_radios = set(Assignment.objects.values_list("vehicle", flat=True))
     given = {step.after["address"] for step in steps if step.after["address"] != step.before.get("address", "")}
     for step in steps:
-        if step.before.get("address") and step.before["address"] in given:  # as when two vehicles exchange theirs
+        if step.before.get("address") and step.before["address"] in given:  # It goes to another vehicle.
             assignments.assign(step.vehicle, None)
     for step in steps:
         if step.after["address"] != step.before.get("address", ""):

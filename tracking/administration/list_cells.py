@@ -1,4 +1,4 @@
-"""What one cell of a fleet list means. A bad one raises ValueError."""
+"""Parses the cells of a fleet list. A bad cell raises ValueError."""
 
 import re
 import unicodedata
@@ -9,13 +9,15 @@ from django.utils.translation import gettext as _
 from tracking.administration import addresses
 from tracking.domain.device_kinds import BY_NAME, TRACKERS
 
-NO_RADIO = "-"
+NO_RADIO = "-"  # in the address column, for a vehicle that has no radio
 ADDRESS = rf"(?i:(?:0x)?[0-9a-f]{{4}} ?[0-9a-f]{{4}}h?|(?:{'|'.join(BY_NAME)}):\S.*)"
 _LONGEST = {"name": 100, "group": 100, "profile": 100, "plate": 20}
+# A formula's error value, as Excel and LibreOffice write it in English, Czech or German.
 _ERROR = re.compile(r"#N/A|#NENÍ_K_DISPOZICI|#NEDOSTUPNÝ|#NV|#[A-ZÁ-Ž][A-ZÁ-Ž_/0]+[!?]|(Err|Chyba):\d{3}|#{3,}")
 
 
 def tidy(value: Any) -> str:
+    """Returns a cell as normalised text with single spaces. A date arrives as a dict, and a number as a float."""
     if isinstance(value, dict):
         value = value["date"]
     elif isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
@@ -34,7 +36,7 @@ def value(column: str, cell: Any) -> Any:
             "The column %(column)s has been turned into a date, %(value)s. Format it as text, and type it again."
         )
         raise ValueError(problem % {"column": column, "value": text})
-    if literal := re.fullmatch(r"'([=+\-@'].*)|=\"(.*)\"", text):  # how exports keep a cell from being a formula
+    if literal := re.fullmatch(r"'([=+\-@'].*)|=\"(.*)\"", text):  # Exports escape formulas like this.
         text = literal[1] or literal[2]
     if column == "address":
         return _address(text.removeprefix("'"), was_number=isinstance(cell, int | float))
@@ -51,10 +53,13 @@ def value(column: str, cell: Any) -> Any:
 
 
 def _address(text: str, was_number: bool) -> int | None:
-    """A spreadsheet reads 690E8011 as a power of ten and drops the zeros of 00000011; neither can be undone."""
+    """Parses an address, and refuses one that a spreadsheet has damaged beyond repair.
+
+    A spreadsheet reads 690E8011 as a power of ten, and drops the leading zeros of 00000011.
+    """
     if text == NO_RADIO:
         return None
-    if not text:  # or a total under the table would become a vehicle
+    if not text:  # Otherwise a row of totals under the table would become a vehicle.
         raise ValueError(_("The address is missing. For a vehicle with no radio, write a dash."))
     if re.fullmatch(r"\d{15}", text):
         prefixes = " / ".join(f"{kind.name}:" for kind in TRACKERS if kind.id_label == "IMEI")

@@ -1,12 +1,13 @@
-"""Finds the vehicles that the rows of a fleet list stand for. For each row, the first of these that fits decides:
+"""Matches the rows of a fleet list to vehicles. For each row, the first of these that exists is its vehicle:
 
-1. The vehicle that has its address and its name.
-2. A vehicle of its name or plate that once had its address. The list is older than a swap, and does not undo it.
-3. A vehicle of its name and plate. The list swaps its radio.
-4. The vehicle that has its address. The list renames it.
-5. A vehicle of its name that has no radio.
+1. The vehicle that has the row's address and name.
+2. A vehicle with the row's name or plate that once had the address. The list predates a swap, and does not undo it.
+3. A vehicle with the row's name and plate. The list swaps its radio.
+4. The vehicle that has the row's address. The list renames it.
+5. A vehicle with the row's name that has no radio.
 
-Among namesakes the plate decides, and no vehicle is renamed and given another's plate by one row.
+Each rule is tried on all rows before the next rule, and a vehicle is matched only once. Among vehicles with the same
+name the plate decides. One row never both renames a vehicle and gives it another vehicle's plate.
 """
 
 from collections import defaultdict, deque
@@ -24,24 +25,25 @@ from tracking.domain.address import format_address
 from tracking.files.problems import refuse
 from tracking.models import Assignment, AuditEntry, Vehicle, labels
 
-_MOST_COMPARED = 50  # of a row's namesakes
+_MOST_COMPARED = 50  # vehicles with a row's name
 Row = dict[str, Any]
 
 
 class Stored(NamedTuple):
     vehicle: Vehicle
-    values: dict[str, Any]  # as in a list
+    values: dict[str, Any]  # by column, as a list would write them
 
 
 class Match(NamedTuple):
     stored: Stored
-    address: str  # the one that the vehicle is to have
+    address: str  # the address that the vehicle is to have
     note: str = ""
 
 
 def match(rows: list[Row], fleet: list[Stored]) -> list[Match]:
-    """One for each row. A new vehicle has no values."""
-    matcher, found = _Matcher(fleet), dict[int, Match]()
+    """Returns a match for each row. A row that matches nothing gets a new, unsaved vehicle with no values."""
+    matcher = _Matcher(fleet)
+    found: dict[int, Match] = {}
     for rule in (matcher.unchanged, matcher.outdated, matcher.swapped, matcher.renamed, matcher.without_radio):
         for index, row in enumerate(rows):
             if index not in found and (each := rule(row, _address(row))):
@@ -64,7 +66,7 @@ def _address(row: Row) -> str:
 
 class _Matcher:
     def __init__(self, fleet: list[Stored]) -> None:
-        self.taken: dict[int, Match] = {}  # by vehicle
+        self.taken: dict[int, Match] = {}  # by the vehicle's id
         self._holders = {each.values["address"]: each for each in fleet if each.values["address"]}
         self._by_name: defaultdict[str, list[Stored]] = defaultdict(list)
         self._without_radio: defaultdict[str, deque[Stored]] = defaultdict(deque)
@@ -76,7 +78,10 @@ class _Matcher:
 
     @cached_property
     def _former(self) -> set[tuple[int, str]]:
-        """Each vehicle's addresses. One that was mistyped and corrected is only in the audit log."""
+        """Returns the pairs of a vehicle's id and an address that it has had.
+
+        A mistyped address is only in the audit log.
+        """
         ended = list(Assignment.objects.exclude(ended_at=None).values_list("vehicle", "address"))
         written = labels.texts(address for _vehicle, address in ended)
         logged = AuditEntry.objects.filter(subject="vehicle", changes__has_key="address")
@@ -97,11 +102,12 @@ class _Matcher:
         return self._by_plate.get(plain_plate(row["plate"])) if row.get("plate") else None
 
     def _other_owner(self, row: Row, candidate: Stored) -> Stored | None:
-        """The vehicle that has the row's plate, if the candidate has not."""
+        """Returns the vehicle that has the row's plate, unless the candidate has that plate too."""
         owner = self._plate_owner(row)
         return owner if owner and plain_plate(owner.vehicle.plate) != plain_plate(candidate.vehicle.plate) else None
 
     def _plate_is_of_a_namesake(self, row: Row, candidate: Stored) -> bool:
+        """Says whether the row's plate shows that it means another vehicle of the same name, and not the candidate."""
         owner = self._other_owner(row, candidate)
         return owner is not None and plain(owner.vehicle.name) == plain(row["name"])
 
@@ -126,7 +132,7 @@ class _Matcher:
         return None
 
     def swapped(self, row: Row, address: str) -> Match | None:
-        """A row with no address may be older than the vehicle's radio, and so takes none away."""
+        """Matches by name and plate. A row with no address may predate the vehicle's radio, so it removes no radio."""
         plate = plain_plate(row.get("plate") or "")
         same = (each for each in self._namesakes(row) if plate and plain_plate(each.vehicle.plate) == plate)
         return next((Match(each, address or each.values["address"]) for each in same), None)
@@ -148,7 +154,7 @@ class _Matcher:
         return Match(max(compared, key=likeness), address) if compared else None
 
     def clash(self, each: Match) -> str:
-        """Says so if its address stays with another vehicle."""
+        """Returns an error message if the match's address stays with another vehicle, or else "" for no error."""
         holder = self._holders.get(each.address)
         if not holder or holder.vehicle is each.stored.vehicle:
             return ""

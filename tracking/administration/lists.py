@@ -1,4 +1,10 @@
-"""Reads a fleet list from a spreadsheet, as people really save them."""
+"""Reads a fleet list from a spreadsheet or a CSV file, in the shapes in which people really save one.
+
+The header may be in English or Czech, may follow a title, and may come again with another order of columns. A CSV file
+is tried with each delimiter until a header appears. Sheets without a header are skipped, with a note. So that no
+vehicle is dropped unnoticed, an address above the header, in a column with no heading or inside an unclosed quote is an
+error. `list_cells.py` parses the single cells.
+"""
 
 import re
 import unicodedata
@@ -26,22 +32,22 @@ _HEADINGS = {
     "profile": ("profile", "inputprofile", "profil", "profilvstupu"),
 }
 _COLUMN_OF = {heading: column for column, headings in _HEADINGS.items() for heading in headings}
-_HEADER_WITHIN = 50
+_HEADER_WITHIN = 50  # rows from the top of a sheet
 
 Cells = Sequence[Any]
 
 
 @dataclass
 class Sheet:
-    """Each row has its place in the file as `sheet` and `row`, and those of COLUMNS that its header has."""
+    """A parsed list. Each row has the COLUMNS that its header has, and its place in the file as `sheet` and `row`."""
 
     rows: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    headings: dict[str, str] = field(default_factory=dict)  # each that was seen, with its column or nothing
+    headings: dict[str, str] = field(default_factory=dict)  # each heading seen, with its column or ""
 
 
 class BadList(ValidationError):
-    """With the headings that were seen, since giving them other columns may mend it."""
+    """Refuses a list. It carries the headings that were seen, so that the admin can map them to other columns."""
 
     def __init__(self, problems: list[str], headings: dict[str, str]) -> None:
         super().__init__(list(problems))
@@ -49,7 +55,10 @@ class BadList(ValidationError):
 
 
 def read(data: bytes, encoding: str | None = None, columns: Mapping[str, str] | None = None) -> Sheet:
-    """`columns` says which column a heading is, or that it is none. Raises ValidationError, naming each bad row."""
+    """Parses a file, or raises ValidationError with a message for each bad row.
+
+    `columns` maps headings to columns, in place of the usual guess. A heading that is mapped to "" is not used.
+    """
     if len(data) > settings.MAX_IMPORT_BYTES:
         raise ValidationError(_("The file is larger than 10 MB."))
     reader = _Reader(columns or {})
@@ -72,6 +81,7 @@ def read(data: bytes, encoding: str | None = None, columns: Mapping[str, str] | 
 
 
 def place(row: Mapping[str, Any]) -> str:
+    """Returns a row's place in the file, in words."""
     return (_("Sheet “%(sheet)s”, row %(row)s") if row.get("sheet") else _("Row %(row)s")) % row
 
 
@@ -84,17 +94,19 @@ def _is_address(cell: Any) -> bool:
 
 
 def _has_address(cells: Cells) -> bool:
-    """One that could be nothing else, as eight digits could be a company's number."""
+    """Says whether a cell is unmistakably an address. Eight plain digits are not, as they may be a company's number."""
     return any(re.fullmatch(ADDRESS, text) and re.search("[a-z]", text, re.IGNORECASE) for text in map(tidy, cells))
 
 
 class _Reader:
     def __init__(self, chosen: Mapping[str, str]) -> None:
         self._chosen = {tidy(heading).casefold(): column for heading, column in chosen.items()}
-        self.result, self.problems = Sheet(), list[str]()
+        self.result = Sheet()
+        self.problems: list[str] = []
         self.unknown_headers: list[tuple[Cells, bool]] = []  # each with whether its sheet has addresses
-        self._had_header = self._told_of_unheaded = False
-        self._places: dict[int, str] = {}  # of each address
+        self._had_header = False
+        self._told_of_unheaded = False
+        self._places: dict[int, str] = {}  # where each address was first seen
 
     def _column(self, heading: Any) -> str:
         if (chosen := self._chosen.get(tidy(heading).casefold())) is not None:
@@ -108,10 +120,14 @@ class _Reader:
         self.result.headings |= {tidy(cell)[:100]: self._column(cell) for cell in cells[:60] if tidy(cell)}
 
     def read(self, sheet: spreadsheets.Sheet) -> bool:
-        """Whether it holds a list. A CSV file's delimiter is the one that reveals a header."""
+        """Reads a sheet, and returns True if it holds a list.
+
+        A CSV file's delimiter is the one that reveals a header.
+        """
         likely = []
         for delimiter, reading in sheet.readings.items():
-            beginning = list(islice(rows := iter(reading), _HEADER_WITHIN))
+            rows = iter(reading)
+            beginning = list(islice(rows, _HEADER_WITHIN))
             if any(map(self._is_header, beginning)):
                 return self._read_rows(sheet.name, delimiter, chain(beginning, rows))
             likely.append(_likely_header(beginning))
@@ -120,13 +136,15 @@ class _Reader:
 
     def _read_rows(self, sheet: str, delimiter: str, rows: Iterable[Cells]) -> bool:
         header: list[str | None] = []
-        found, problems, is_of_radios = [], [], not sheet
+        found = []
+        problems = []
+        is_of_radios = not sheet
         for number, cells in ((number, cells) for number, cells in enumerate(rows, 1) if cells):
             where = {"sheet": sheet, "row": number}
             try:
                 if delimiter:
                     _check_quotes(cells, delimiter, header.index("address") if header else None)
-                if not _has_address(cells) and self._is_header(cells):  # a later one may have another order
+                if not _has_address(cells) and self._is_header(cells):  # A later header may have another order.
                     header = self._header(cells)
                 elif not header and _has_address(cells):
                     raise ValueError(_("It has an address, but is above the header. Move it below."))
@@ -139,15 +157,19 @@ class _Reader:
             except ValueError as error:
                 problems.append(f"{place(where)}: {error}")
         self._had_header = True
-        if found or is_of_radios:  # and not, say, the names and street addresses of depots
+        if found or is_of_radios:  # A sheet of, say, depots' names and street addresses is skipped without errors.
             self.result.rows += found
             self.problems += problems
         return bool(found)
 
     def _check_unheaded(self, cells: Cells, header: list[str | None], where: str, *, split: bool) -> None:
-        """In a CSV file, a cell too many shows that a comma has split another."""
+        """Checks the cells that have no heading.
+
+        In a CSV file (`split`), an extra cell means that a comma split a value.
+        """
         unheaded = [cell for cell, column in zip_longest(cells, header) if column is None and tidy(cell)]
-        if beyond := next(filter(None, map(tidy, cells[len(header) :])), None) if split else None:
+        beyond = next(filter(None, map(tidy, cells[len(header) :])), None)
+        if split and beyond:
             raise ValueError(_("“%(value)s” is beyond the last column.") % {"value": beyond})
         if _has_address(unheaded):
             raise ValueError(_("It has an address in a column with no heading. Move that vehicle into the list."))
@@ -156,7 +178,7 @@ class _Reader:
             self.result.notes.append(_("Cells with no heading were not used. The first: %(place)s.") % {"place": where})
 
     def _header(self, cells: Cells) -> list[str | None]:
-        """Each cell's column: empty if it is not used, and None if it has no heading."""
+        """Returns each cell's column, which is "" for an unused heading and None for an empty cell."""
         self.note_headings(cells)
         header = [self._column(cell) if tidy(cell) else None for cell in cells]
         if twice := next((column for column in COLUMNS if header.count(column) > 1), None):
@@ -182,7 +204,10 @@ class _Reader:
 
 
 def _likely_header(rows: Sequence[Cells]) -> tuple[Cells, bool]:
-    """The row above the first address, or else the first with several cells; and whether there is an address."""
+    """Guesses the header among unknown headings, and says whether the rows have an address.
+
+    The guess is the row above the first address, or else the first row with several cells.
+    """
     full = [cells for cells in rows if sum(bool(tidy(cell)) for cell in cells) > 1]
     first = next((at for at, cells in enumerate(full) if _has_address(cells) or NO_RADIO in map(tidy, cells)), None)
     above = 0 if first is None else first - 1
@@ -190,7 +215,11 @@ def _likely_header(rows: Sequence[Cells]) -> tuple[Cells, bool]:
 
 
 def _check_quotes(cells: Cells, delimiter: str, address_at: int | None) -> None:
-    """A quote that a later one closes gives valid CSV. What shows it is a line in the cell that is a vehicle's row."""
+    """Raises ValueError if an unclosed quote has swallowed later rows into a cell.
+
+    A stray quote that a later quote closes still gives valid CSV. The sign is a line inside a cell that looks like a
+    vehicle's row.
+    """
     for index, cell in enumerate(cells):
         first, *later = (line.split(delimiter) for line in re.split("[\r\n]+", cell))
         rows = [[*[""] * index, *first], *later] if later and address_at is not None else []

@@ -1,4 +1,4 @@
-"""Users who are locked out for a while after wrong passwords. django-axes counts those, by name and IP address."""
+"""Shows and lifts the lockouts that follow wrong passwords. django-axes counts failures by name and IP address."""
 
 from datetime import datetime
 
@@ -19,8 +19,8 @@ def _attempts(user: User) -> QuerySet[AccessAttempt]:
 
 
 def locked_until(user: User) -> datetime | None:
-    """When the last of its lockouts ends. It may still log in from another computer."""
-    wall = instant(clock.wall())  # by which the attempts are timed
+    """Returns when the user's last lockout ends, in site time, or None. A lockout holds for one IP address only."""
+    wall = instant(clock.wall())  # django-axes times attempts by the wall clock.
     recent = _attempts(user).filter(attempt_time__gt=wall - settings.AXES_COOLOFF_TIME)
     by_computer = recent.values("username", "ip_address").annotate(
         failures=Sum("failures_since_start"), last=Max("attempt_time")

@@ -1,4 +1,4 @@
-"""Editing a trip in the logbook."""
+"""Edits a trip's purpose and privacy in the logbook."""
 
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.db import transaction
@@ -22,14 +22,15 @@ def _note(vehicle: Vehicle, trip: StoredTrip, noted: notes.Noted) -> TripNote:
 def edit(
     actor: Actor, vehicle: Vehicle, at: int, purpose: str | None, private: bool | None, *, may_reveal: bool
 ) -> notes.Noted:
-    """Changes the note of the trip that was under way at `at`, and returns it. None leaves a value as it is.
+    """Changes the note of the trip that was under way at `at`, and returns the note. None leaves a value as it is.
 
-    Without `may_reveal`, a private trip can be neither made public nor have its purpose read.
+    Without `may_reveal`, the caller can neither make a private trip public nor read its purpose.
     """
     if not (found := long_trip_joining.overlapping(vehicle, at, at + 1)):
         raise ValidationError(_("The vehicle was on no trip at that time. Its trips may have changed; reload them."))
     trip = found[-1]
-    notes.set_hidden(vehicle, [hiding := _note(vehicle, trip, notes.Noted(private=True))])  # slow, so before any lock
+    hiding = _note(vehicle, trip, notes.Noted(private=True))
+    notes.set_hidden(vehicle, [hiding])  # This is slow, so it runs before the lock is taken.
     with transaction.atomic():
         Vehicle.objects.select_for_update(no_key=True).filter(pk=vehicle.pk).first()
         [before] = notes.of_trips(vehicle, [trip])
@@ -41,7 +42,8 @@ def edit(
         if after != before:
             new = _note(vehicle, trip, after)
             if after.private:
-                new.hidden_from, new.hidden_to = hiding.hidden_from, hiding.hidden_to
+                new.hidden_from = hiding.hidden_from
+                new.hidden_to = hiding.hidden_to
             _replace(vehicle, trip, new)
             _entry(actor, new, before, after).save()
     if after.private and not may_reveal and purpose is None:
@@ -50,8 +52,12 @@ def edit(
 
 
 def _replace(vehicle: Vehicle, trip: StoredTrip, new: TripNote) -> None:
-    """An old note may reach other trips, since this one was split from them. They keep what it said."""
-    old, kept = notes.overlapping(vehicle, trip.start.at, trip.end.at), list[TripNote]()
+    """Replaces the notes that overlap a trip with `new`.
+
+    An old note may cover other trips too, if its trip has been split since. Each of those trips gets a copy of it.
+    """
+    old = notes.overlapping(vehicle, trip.start.at, trip.end.at)
+    kept: list[TripNote] = []
     for note in old:
         start, end = notes.span(note)
         others = [t for t in long_trip_joining.overlapping(vehicle, start + 1, end) if t.start.at != trip.start.at]

@@ -1,4 +1,4 @@
-"""Pairing a phone with a vehicle: its address, its key, and where it is to send."""
+"""Pairs a phone with a vehicle: makes the phone's address and key, and the URL to which it sends."""
 
 import secrets
 from urllib.parse import urlsplit
@@ -23,17 +23,22 @@ def key_of(vehicle: Vehicle) -> PhoneKey | None:
 
 @transaction.atomic
 def pair(actor: Actor, vehicle: Vehicle) -> str:
-    """Returns a new key, which ends the old one and cannot be had again. A vehicle with no address gets one."""
+    """Makes and returns a new key, which replaces the old one. A vehicle with no address gets a phone's address.
+
+    Only the key's hash is stored, so the key cannot be shown again.
+    """
     Site.lock_configuration()
     address = vehicle.assignments.filter(ended_at=None).values_list("address", flat=True).first()
     if address is None:
+        address = tracker_address("phone", secrets.token_hex(4))
         with configuration.saving(actor, vehicle):
-            assignments.assign(vehicle, address := tracker_address("phone", secrets.token_hex(4)))
+            assignments.assign(vehicle, address)
     elif kind_of(address) != "phone":
         problem = _("%(vehicle)s reports by %(address)s. To give it a phone instead, clear its address first.")
         raise ValidationError(problem % {"vehicle": vehicle, "address": labels.written(address)})
     key = PhoneKey.objects.filter(address=address).first() or PhoneKey(address=int(address))
-    key.digest = Token.hash(secret := secrets.token_urlsafe(24))
+    secret = secrets.token_urlsafe(24)
+    key.digest = Token.hash(secret)
     key.paired_at = clock.moment()
     with audit.change(actor, key):
         key.save()
@@ -46,7 +51,7 @@ def revoke(actor: Actor, vehicle: Vehicle) -> None:
 
 
 def listening_port() -> int | None:
-    """That of a running gateway's link for phones."""
+    """Returns the port on which a running gateway listens for phones, or None."""
     now = clock.now()
     running = (gateway for gateway in Gateway.read_all(now) if gateway.is_alive(now))
     return next(
@@ -55,8 +60,12 @@ def listening_port() -> int | None:
 
 
 def url(secret: str, site_url: str) -> str:
-    """Behind a proxy the phones' route is beside the pages; without one it is the link's own port."""
-    if not (base := settings.PHONE_URL or (site_url if settings.PROXY_COUNT else "")):
+    """Returns the URL for the phone's app.
+
+    It is under PHONE_URL if that is set, under the site's own URL behind a proxy, and otherwise on the link's port.
+    """
+    base = settings.PHONE_URL or (site_url if settings.PROXY_COUNT else "")
+    if not base:
         host = urlsplit(site_url).hostname or ""
         base = f"http://{f'[{host}]' if ':' in host else host}:{listening_port() or USUAL_PORT}"
     return f"{base}/phone/{secret}"

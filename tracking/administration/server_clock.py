@@ -1,4 +1,4 @@
-"""An admin's word that the server's clock is right."""
+"""Records an admin's confirmation that the server's clock is right."""
 
 from tracking import clock
 from tracking.administration import audit

@@ -1,4 +1,4 @@
-"""Marking a service done."""
+"""Marks a vehicle's service as done, and plans the next one."""
 
 from tracking.administration import audit
 from tracking.administration.audit import Actor

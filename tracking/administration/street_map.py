@@ -1,4 +1,4 @@
-"""Starts the import of an extract that lies in the maps folder."""
+"""Starts the import of an OpenStreetMap extract from the maps folder."""
 
 import subprocess
 import threading
@@ -20,8 +20,9 @@ def extracts() -> list[str]:
 
 
 def run_import(extract: Path, *options: str) -> "subprocess.Popen[bytes]":
-    """Starts the command, in a process that outlives this one."""
-    command, env = [*sandbox.MORSEFLEET, "import_map", str(extract), *options], sandbox.environment()
+    """Starts the `import_map` command in a process that can outlive this one."""
+    command = [*sandbox.MORSEFLEET, "import_map", str(extract), *options]
+    env = sandbox.environment()
     return subprocess.Popen(
         command, env=env, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, start_new_session=True
     )

@@ -1,4 +1,9 @@
-"""A swap ends one assignment and starts another, so when one of its dates is mended the others must follow."""
+"""Finds the assignments that must follow when an admin corrects the date of a swap.
+
+A swap ends one assignment and starts another, and nothing in the database links the two. They are recognised by their
+dates: an end, and a start at most ten minutes later, in the same vehicle or of the same radio. A swap between two
+vehicles is a chain of such pairs. Nothing here saves anything; `assignments.mend` does.
+"""
 
 from collections.abc import Iterator
 from copy import copy
@@ -9,9 +14,9 @@ from django.db.models import Q
 from tracking.domain.instants import span
 from tracking.models import Assignment
 
-_ONE_SWAP_S = 600  # between two entries that an admin makes for the same swap
+_ONE_SWAP_S = 600  # the longest gap between an end and a start that belong to the same swap
 
-_Edge = tuple[Assignment, str]  # with the name of one of its two dates
+_Edge = tuple[Assignment, str]  # an assignment, and "started_at" or "ended_at"
 
 
 def other_sides(stored: Assignment, changed: Assignment, *, whole: bool) -> list[tuple[Assignment, Assignment]]:
@@ -24,7 +29,8 @@ def other_sides(stored: Assignment, changed: Assignment, *, whole: bool) -> list
     if (stored.vehicle_id, stored.address) != (changed.vehicle_id, changed.address):
         return []
     for name in ("started_at", "ended_at"):
-        old, new = getattr(stored, name), getattr(changed, name)
+        old = getattr(stored, name)
+        new = getattr(changed, name)
         if old and new and old != new:
             for other, its_name in [*_overlapped(stored, name, new), *(_swap_of((stored, name)) if whole else ())]:
                 if other.pk != stored.pk:
@@ -34,7 +40,7 @@ def other_sides(stored: Assignment, changed: Assignment, *, whole: bool) -> list
 
 
 def newly_overlapped(stored: Assignment | None, changed: Assignment) -> list[Assignment]:
-    """The vehicle's other assignments that a change would overlap further, and that cannot give way."""
+    """Returns the vehicle's other assignments that a change would overlap further, and that cannot give way."""
 
     def shared_s(one: Assignment | None, other: Assignment) -> int:
         if one is None or one.vehicle_id != other.vehicle_id:
@@ -44,7 +50,7 @@ def newly_overlapped(stored: Assignment | None, changed: Assignment) -> list[Ass
 
     giving_way = [each.pk for each, _changed in other_sides(stored, changed, whole=False)] if stored else []
     others = Assignment.objects.filter(vehicle=changed.vehicle_id).exclude(pk__in=[changed.pk or 0, *giving_way])
-    both_open = others.filter(ended_at=None) if changed.ended_at is None else ()  # which is refused
+    both_open = others.filter(ended_at=None) if changed.ended_at is None else ()  # Two open ones are refused anyway.
     return [each for each in others if shared_s(changed, each) > shared_s(stored, each) and each not in both_open]
 
 
@@ -53,8 +59,9 @@ def has_other_side(held: Assignment) -> bool:
 
 
 def _overlapped(held: Assignment, name: str, new: datetime) -> Iterator[_Edge]:
-    """The vehicle's neighbour within whose time the new date lies."""
-    own_end, at = span(held.started_at, held.ended_at)[1], new.timestamp()
+    """Yields the facing edge of the vehicle's neighbouring assignment, if the new date lies inside that assignment."""
+    own_end = span(held.started_at, held.ended_at)[1]
+    at = new.timestamp()
     for other in Assignment.objects.filter(vehicle=held.vehicle_id).exclude(pk=held.pk):
         start, end = span(other.started_at, other.ended_at)
         if start < at < end and (end < own_end if name == "started_at" else end > own_end):
@@ -62,14 +69,18 @@ def _overlapped(held: Assignment, name: str, new: datetime) -> Iterator[_Edge]:
 
 
 def _swap_of(first: _Edge) -> list[_Edge]:
+    """Returns all the edges that belong to the same swap as `first`."""
     found = [first]
-    for edge in found:  # it grows as the loop goes
+    for edge in found:  # The list grows during the loop, which makes this a breadth-first search.
         found += [each for each in _partners(edge) if all(each[0].pk != held.pk for held, _name in found)]
     return found
 
 
 def _partners(edge: _Edge) -> Iterator[_Edge]:
-    """A start meets the end of what came just before it, in the same vehicle and of the same radio."""
+    """Yields the edges that meet this edge, in the same vehicle and of the same radio.
+
+    A start meets the end before it.
+    """
     held, name = edge
     for same in (Q(vehicle=held.vehicle_id), Q(address=held.address)):
         chain = sorted(Assignment.objects.filter(same), key=lambda each: span(each.started_at, each.ended_at)[::-1])

@@ -1,4 +1,4 @@
-"""Compares a file's shapes with the zones and applies them, all or none; and writes the zones out."""
+"""Imports zones from the shapes of a map file, in one transaction, and exports the zones."""
 
 import json
 import re
@@ -23,32 +23,43 @@ from tracking.files.problems import refuse
 from tracking.models import Site, Zone
 from tracking.models.rule import clean_polygon
 
-NEW, REDRAWN, UNCHANGED, SKIPPED = "new", "redrawn", "unchanged", "skipped"
-_CLOSED_WITHIN_M = 50
+NEW = "new"
+REDRAWN = "redrawn"
+UNCHANGED = "unchanged"
+SKIPPED = "skipped"
+_CLOSED_WITHIN_M = 50  # A line that ends this near its start counts as closed.
 # What Google Earth and My Maps call a shape that nobody has named.
 _NO_NAME = re.compile(r"|untitled( \w+)?|\w+ bez názvu|(polygon|mnohoúhelník)( \d+)?", re.IGNORECASE)
 
 
 class Step(NamedTuple):
+    """What an import does with one shape."""
+
     feature: Feature
     action: str
     name: str
     polygon: dict[str, Any] | None = None
-    zone: Zone | None = None  # the one that it is, or redraws
-    why: str = ""  # it, or a part of it, is skipped; or what else is odd about it
+    zone: Zone | None = None  # the stored zone that the shape equals or redraws
+    why: str = ""  # why the shape or a part of it is skipped, or another warning
 
 
 def one_polygon(geojson: bytes) -> dict[str, Any]:
-    """Of GeoJSON that was pasted or posted for a single zone."""
+    """Returns the polygon in GeoJSON that was pasted or posted for a single zone, or raises ValidationError."""
     features = shapes.read(geojson).features
     return clean_polygon(shapes.as_geojson(features[0].geometry) if len(features) == 1 else None)
 
 
 def _enclosed(points: list[Any]) -> Any:
-    """What a line that ends near its start goes round, as GPX has no polygons. A walk may cross its own start."""
+    """Returns the area inside a line that ends near its start, or None.
+
+    GPX has no polygons, so a zone may come as a walk around it. The walk may cross its own start, which makes a small
+    extra loop; that loop is dropped.
+    """
     if len(points) < 4:
         return None
-    (west, south, east, north), (lon1, lat1), (lon2, lat2) = shapely.LineString(points).bounds, points[0], points[-1]
+    (west, south, east, north) = shapely.LineString(points).bounds
+    (lon1, lat1) = points[0]
+    (lon2, lat2) = points[-1]
     if distance_m(lat1, lon1, lat2, lon2) > min(_CLOSED_WITHIN_M, distance_m(south, west, north, east) / 4):
         return None
     loops = shapes.simple_parts(shapely.make_valid(shapely.Polygon(points)))
@@ -57,7 +68,7 @@ def _enclosed(points: list[Any]) -> Any:
 
 
 def _area(geometry: Any) -> tuple[Any, bool]:
-    """Its polygons and closed lines, or None; and whether any other line was left out."""
+    """Returns the area of a geometry's polygons and closed lines, or None, and whether any line was left out."""
     parts = shapes.simple_parts(geometry)
     areas, lines = ([part for part in parts if part.geom_type == kind] for kind in ("Polygon", "LineString"))
     left_out = []
@@ -66,23 +77,28 @@ def _area(geometry: Any) -> tuple[Any, bool]:
             areas.append(ring)
         else:
             left_out.append(line)
-    if not areas:  # a track that was paused has several segments
+    if not areas:  # A track that was paused has several segments, which may close when they are joined.
         return _enclosed([point for line in lines for point in line.coords]), False
     single = len(areas) == 1 and geometry.geom_type != "MultiPolygon"
     return areas[0] if single else shapely.MultiPolygon(areas), bool(left_out)
 
 
 def _outline(polygon: dict[str, Any]) -> bytes:
-    """The same for two that differ only in how they were written."""
+    """Returns a key that is equal for two polygons which differ only in how they were written."""
     parts = shapely.MultiPolygon(shapes.simple_parts(shape(polygon)))
     return bytes(shapely.normalize(shapely.transform(parts, lambda points: points.round(6))).wkb)
 
 
 class _Planner:
-    """A shape redraws the zone of its name. One with no name, or with the name of another in its file, never does."""
+    """Decides what each shape does. A shape redraws the zone of its name, if that name is unique in the file.
+
+    A shape with no name, or with a repeated one, never redraws a zone. It is added under a free name, unless a zone
+    already has its outline.
+    """
 
     def __init__(self, features: list[Feature], file_name: str) -> None:
-        self._by_name, self._by_outline = defaultdict[str, list[Zone]](list), defaultdict[bytes, list[Zone]](list)
+        self._by_name = defaultdict[str, list[Zone]](list)
+        self._by_outline = defaultdict[bytes, list[Zone]](list)
         for zone in Zone.objects.all():
             self._by_name[tidy_name(zone.name)].append(zone)
             self._by_outline[_outline(zone.geometry)].append(zone)
@@ -90,10 +106,12 @@ class _Planner:
         names = Counter(feature.name for feature in features)
         self._own_names = {name for name, times in names.items() if times == 1 and not _NO_NAME.fullmatch(name)}
         self._taken = {*self._by_name, *self._own_names}
-        self._file_stem, self._last_number = tidy_name(file_name.rpartition(".")[0]), Counter[str]()
+        self._file_stem = tidy_name(file_name.rpartition(".")[0])
+        self._last_number = Counter[str]()
 
     def step(self, feature: Feature, polygon: dict[str, Any]) -> Step:
-        name, twins = feature.name, self._by_outline[_outline(polygon)]
+        name = feature.name
+        twins = self._by_outline[_outline(polygon)]
         if name not in self._own_names:
             if same := next((zone for zone in twins if tidy_name(zone.name) not in self._own_names), None):
                 return Step(feature, UNCHANGED, same.name, polygon, same)
@@ -111,8 +129,10 @@ class _Planner:
         unnamed = bool(_NO_NAME.fullmatch(name))
         stem = (self._file_stem if unnamed else name)[:90]
         while True:
-            self._last_number[stem] = number = self._last_number[stem] + 1
-            if (free := f"{stem} {number}".strip() if unnamed or number > 1 else name) not in self._taken:
+            self._last_number[stem] += 1
+            number = self._last_number[stem]
+            free = f"{stem} {number}".strip() if unnamed or number > 1 else name
+            if free not in self._taken:
                 self._taken.add(free)
                 return free
 
@@ -120,7 +140,8 @@ class _Planner:
 def plan(features: list[Feature], file_name: str) -> list[Step]:
     areas = [_area(feature.geometry) if feature.geometry else (None, False) for feature in features]
     planner = _Planner([each for each, (area, _part) in zip(features, areas, strict=True) if area], file_name)
-    steps, problems = [], []
+    steps = []
+    problems = []
     for feature, (area, in_part) in zip(features, areas, strict=True):
         if area is None:
             why = _("It is neither a polygon nor one closed line.") if feature.geometry else _("It has no geometry.")

@@ -18,11 +18,16 @@ from tracking.models import labels
 
 
 def show_by_choice(form: forms.BaseForm, chooser: str, fields: Mapping[str, Iterable[str]]) -> None:
-    """Has the page show only the fields that go with what is chosen in one select. `fields` has them by choice."""
+    """Makes the page show only the fields that go with the choice in the select `chooser`.
+
+    `fields` maps each choice to the names of its fields.
+    """
     form.fields[chooser].widget.attrs["data-shows"] = json.dumps({choice: list(own) for choice, own in fields.items()})
 
 
 class AddressField(forms.CharField):
+    """Shows an address as text, and cleans it to a number."""
+
     def prepare_value(self, value: Any) -> Any:
         return labels.written(value) if isinstance(value, int) else value
 
@@ -40,11 +45,12 @@ class DayField(forms.DateField):
 
 
 def comes_twice(moment: datetime) -> bool:
+    """Says whether a local time lies in the hour that is repeated when summer time ends."""
     return moment.replace(fold=0).timestamp() < moment.replace(fold=1).timestamp()
 
 
 class MomentField(forms.DateTimeField):
-    """Takes a time that comes twice for the first of them."""
+    """A date and time from 1970 to 2200. A local time that comes twice is read as its first occurrence."""
 
     widget = forms.DateTimeInput({"type": "datetime-local", "step": 1}, "%Y-%m-%dT%H:%M:%S")
 
@@ -62,7 +68,7 @@ class MomentField(forms.DateTimeField):
 
 
 class UploadField(forms.FileField):
-    """Cleans to the file's bytes."""
+    """A file of limited size, which is cleaned to its bytes."""
 
     def clean(self, data: Any, initial: Any = None) -> bytes | None:
         file = super().clean(data, initial)

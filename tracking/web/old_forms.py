@@ -1,7 +1,8 @@
-"""Keeps a form that was opened a while ago from undoing what has been changed since.
+"""Keeps a form that was opened a while ago from undoing changes that others have made since.
 
-The page carries a fingerprint of each field as it was shown. When it comes back, a field whose stored value has changed
-meanwhile keeps that value. If the user has changed the same field, they are told and nothing is saved.
+This is optimistic locking, field by field. The page carries a fingerprint of each field as it was shown. When the form
+is posted, a field whose stored value has changed meanwhile keeps the stored value. If the user has changed the same
+field to something else, the form gets an error and nothing is saved.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,10 @@ F = TypeVar("F", bound=forms.BaseForm)
 
 
 def bind(make: Callable[[QueryDict | None], F], data: QueryDict | None) -> F:
-    """`make` builds the form from freshly read rows. The form that is returned has `opened_with`, for the page."""
+    """Returns the form, bound to `data` if there is any, with the fingerprints for the page in `opened_with`.
+
+    `make` builds the form from freshly read rows.
+    """
     blank = make(None)
     stored = {field.name: _as_posted(field) for field in blank if not isinstance(field.field, forms.FileField)}
     form = blank if data is None else _bound(make, data, stored)
@@ -26,7 +30,8 @@ def bind(make: Callable[[QueryDict | None], F], data: QueryDict | None) -> F:
 
 def _bound(make: Callable[[QueryDict | None], F], data: QueryDict, stored: dict[str, list[str]]) -> F:
     shown = dict(each.partition(":")[::2] for each in data.get("opened_with", "").split())
-    merged, conflicts = data.copy(), []
+    merged = data.copy()
+    conflicts = []
     for name, value in stored.items():
         if shown.get(name, _fingerprint(value)) != _fingerprint(value):
             if _fingerprint(data.getlist(name)) not in (shown[name], _fingerprint(value)):
@@ -44,7 +49,7 @@ def _bound(make: Callable[[QueryDict | None], F], data: QueryDict, stored: dict[
 
 
 def _as_posted(field: forms.BoundField) -> list[str]:
-    """What a browser sends for a field that is left as it is."""
+    """Returns the values that a browser posts for a field that is left as it is."""
     widget = field.field.widget
     if isinstance(widget, forms.CheckboxInput):
         return ["on"] if field.value() else []
@@ -53,6 +58,6 @@ def _as_posted(field: forms.BoundField) -> list[str]:
 
 
 def _fingerprint(values: list[str]) -> str:
-    """A browser leaves out the seconds of a time that has none."""
+    """Returns a short keyed hash of a field's values. A trailing ":00" is ignored, as browsers omit zero seconds."""
     plain = sorted(value.strip().removesuffix(":00").removesuffix(":00") for value in values if value)
     return salted_hmac("old form", repr(plain).encode(errors="replace")).hexdigest()[:12]

@@ -1,7 +1,8 @@
-"""Carries out a form only once, however often it is sent: by a double click, a reload or the Back button.
+"""Makes forms idempotent, so that a double click, a reload or the Back button does not carry one out twice.
 
-Django masks the CSRF token afresh for each page that it renders, so that field tells one filling of a form from the
-next. A second request with the same token and the same content is a repeat, and is led to where the first one was.
+Django masks the CSRF token afresh for each page that it renders, so the token tells one filling of a form from the
+next. A second request with the same token and the same content is a repeat. The first request claims a `Submission` row
+and stores its redirect there. A repeat waits for that redirect, and follows it.
 """
 
 import time
@@ -18,11 +19,11 @@ from django.utils.translation import gettext as _
 from tracking.models import Submission
 
 _WAIT_FOR_FIRST_S = 30
-_SECRET_SHOWN = "secret:"  # before a location
+_SECRET_SHOWN = "secret:"  # prefixed to a stored location if the first response showed a secret
 
 
 def shown_once(response: HttpResponse, then: str) -> HttpResponse:
-    """Marks a page that answers a form with a secret, in place of a redirect. Reloading it leads to `then`."""
+    """Marks a response that shows a secret in place of redirecting. A repeat of the request is redirected to `then`."""
     response.then = then  # type: ignore[attr-defined]
     return response
 
@@ -39,16 +40,17 @@ class OnceMiddleware:
                 own.update(location=_SECRET_SHOWN + then)
             elif response.has_header("Location"):
                 own.update(location=response["Location"])
-            else:  # it was refused or only previewed, so it may come again
+            else:  # The form was refused or only previewed, so it may be sent again.
                 own.delete()
         return response
 
     def process_view(self, request: HttpRequest, *_view: Any) -> HttpResponse | None:
-        """It runs after the CSRF check."""
+        """Claims the submission, or answers a repeat. As a view hook, it runs after the CSRF check."""
         is_page = request.method == "POST" and not request.path.startswith("/api/")
         if not (is_page and request.user.is_authenticated and "csrfmiddlewaretoken" in request.POST):
             return None
-        digest, deadline = _digest(request), time.monotonic() + _WAIT_FOR_FIRST_S
+        digest = _digest(request)
+        deadline = time.monotonic() + _WAIT_FOR_FIRST_S
         while not _claim(digest):
             location = Submission.objects.filter(digest=digest).values_list("location", flat=True).first() or ""
             if location or time.monotonic() > deadline:
@@ -61,9 +63,8 @@ class OnceMiddleware:
 def _digest(request: HttpRequest) -> str:
     files = [(name, file.name, file.size) for name in request.FILES for file in request.FILES.getlist(name)]
     content = repr((request.user.pk, request.get_full_path(), sorted(request.POST.lists()), files))
-    return salted_hmac(
-        "submission", content.encode(errors="replace"), algorithm="sha256"
-    ).hexdigest()  # it may hold a password
+    # The hash is keyed because the content may include a password.
+    return salted_hmac("submission", content.encode(errors="replace"), algorithm="sha256").hexdigest()
 
 
 def _claim(digest: str) -> bool:

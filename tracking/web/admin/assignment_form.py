@@ -1,4 +1,4 @@
-"""The form of an assignment, whose times may lie in the hour that an autumn night has twice."""
+"""The form of an assignment. If a stored time lies in autumn's repeated hour, the form asks which of the two it is."""
 
 from typing import Any
 
@@ -27,7 +27,8 @@ class AssignmentForm(forms.ModelForm):
         super().__init__(*args, **options)
         for name in _TIMES:
             stored = getattr(self.instance, name)
-            if stored and 1970 <= stored.year <= 2200 and comes_twice(local := timezone.localtime(stored)):
+            local = timezone.localtime(stored) if stored and 1970 <= stored.year <= 2200 else None
+            if local and comes_twice(local):
                 first, second = (local.replace(fold=fold).tzname() for fold in (0, 1))
                 self.fields[f"{name}_fold"] = forms.ChoiceField(
                     label=_("That hour came twice. This is"),
@@ -56,7 +57,7 @@ class AssignmentForm(forms.ModelForm):
                 self.cleaned_data[name] = instant(moment.replace(fold=fold).timestamp())
 
     def _get_validation_exclusions(self) -> set[str]:
-        return {*self.fields}  # `assignments.check_dates` says the same as the constraints, in words
+        return {*self.fields}  # `assignments.check_dates` checks the constraints, with clearer messages.
 
     def save(self, commit: bool = True) -> Model:
         assignments.mend(self.instance, whole_swap=self.cleaned_data.get("whole_swap", False))

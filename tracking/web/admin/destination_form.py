@@ -1,4 +1,7 @@
-"""The form of a destination: plain fields for the common services, and an Apprise URL for the rest."""
+"""The form of a destination, with plain fields for the common services and an Apprise URL for the rest.
+
+Only the URL is stored. `alerts/transport/plain.py` converts between it and the plain fields.
+"""
 
 import re
 from typing import Any
@@ -21,7 +24,7 @@ _SECRETS = ("password", "token")
 
 
 def _text(label: Any, hint: Any = "", pattern: str = "", secret: bool = False) -> forms.CharField:
-    """With a pattern, the hint is also the error."""
+    """Returns an optional text field. If the value does not match `pattern`, the hint is also the error message."""
     typed = {"autocomplete": "new-password" if secret else "off", "spellcheck": "false"}
     return forms.CharField(
         label=label,
@@ -35,7 +38,7 @@ def _text(label: Any, hint: Any = "", pattern: str = "", secret: bool = False) -
 
 
 def _masked_address(address: str) -> str:
-    """A webhook's path is often its only password."""
+    """Hides a webhook's path, which is often its only password."""
     url = urlsplit(address)
     return f"{url.scheme}://{url.netloc}/{urls.MASK}"
 
@@ -121,7 +124,8 @@ class DestinationForm(forms.ModelForm):
         super().clean()
         service = plain.SERVICES.get(self.cleaned_data.get("service", ""))
         used = (*service.required, *service.optional) if service else ("url",)
-        for name in set(self.field_order[2:]) - set(used):  # they are hidden, and so must not hold up the form
+        # The other services' fields are hidden, so their errors must not block the form.
+        for name in set(self.field_order[2:]) - set(used):
             self.errors.pop(name, None)
         for name in service.required if service else used:
             if name not in self.errors and not self.cleaned_data.get(name):
@@ -135,7 +139,10 @@ class DestinationForm(forms.ModelForm):
             self.add_error(None if service else "url", error)
 
     def _given(self, names: tuple[str, ...]) -> dict[str, str]:
-        """A secret that is still hidden is kept, but never for another server."""
+        """Returns the fields' values, with each masked secret replaced by the stored one.
+
+        A stored secret is never reused for another server.
+        """
         given = {name: str(self.cleaned_data[name] or "") for name in names}
         if given.get("password") and not given["user"]:
             raise ValidationError({"user": _("A password needs a user name.")})

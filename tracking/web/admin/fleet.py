@@ -1,4 +1,4 @@
-"""Administration pages that are more than a list and a form."""
+"""The pages of unmapped radios, site settings and first steps, which are not plain sections."""
 
 from typing import Any
 
@@ -37,7 +37,7 @@ class SiteForm(forms.ModelForm):
         fields = [field.name for field in Site._meta.fields if field.editable and not field.primary_key]
 
     def __init__(self, data: Any, files: Any = None, *, instance: Site) -> None:
-        """A script that posts an earlier release's fields leaves the later ones as they are."""
+        """Fills in the stored values of newer fields, for a script that posts only an earlier release's fields."""
         if data is not None:
             data = data.copy()
             for name in ("backup_every_h", "backup_hour", "backups_kept"):

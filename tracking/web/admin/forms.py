@@ -1,4 +1,4 @@
-"""The forms of the administration pages."""
+"""The forms of the administration pages. The API's routes are made from most of them too."""
 
 import json
 from typing import Any
@@ -52,7 +52,8 @@ class ProfileForm(forms.ModelForm):
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
         for line, wire in enumerate(INPUT_NAMES):
-            name, inverted = self.instance.names[line], bool(self.instance.inverted >> line & 1)
+            name = self.instance.names[line]
+            inverted = bool(self.instance.inverted >> line & 1)
             self.fields[f"name{line}"] = forms.CharField(label=wire, max_length=40, required=False, initial=name)
             self.fields[f"inverted{line}"] = forms.BooleanField(label=_("Active low"), required=False, initial=inverted)
 
@@ -99,7 +100,7 @@ class ActivityForm(forms.ModelForm):
 
 
 def _input_labels() -> list[str]:
-    """Each input with the names that the profiles give it."""
+    """Returns a label for each input, with the names that the input profiles give it."""
     profiles = list(models.InputProfile.objects.values_list("names", flat=True))
     named = [sorted({names[line] for names in profiles} - {"", wire}) for line, wire in enumerate(INPUT_NAMES)]
     return [f"{wire} ({', '.join(names)})" if names else wire for wire, names in zip(INPUT_NAMES, named, strict=True)]
@@ -141,8 +142,10 @@ class UserForm(forms.ModelForm):
         self.fields["new_password"].required = not self.instance.pk
         if not self.instance.totp_secret:
             del self.fields["drop_totp"]
-        for name in ("new_password", "role", "groups") if self.instance.directory else ():
-            self.fields[name].disabled, self.fields[name].help_text = True, _("This comes from the directory.")
+        if self.instance.directory:
+            for name in ("new_password", "role", "groups"):
+                self.fields[name].disabled = True
+                self.fields[name].help_text = _("This comes from the directory.")
 
     def clean_new_password(self) -> str:
         if password := self.cleaned_data["new_password"]:
@@ -208,7 +211,8 @@ class LayerForm(forms.ModelForm):
 
     def clean(self) -> None:
         super().clean()
-        kind, url = self.cleaned_data.get("kind"), self.cleaned_data.get("url", "")
+        kind = self.cleaned_data.get("kind")
+        url = self.cleaned_data.get("url", "")
         for name in _FIELDS_OF_LAYERS.get(kind or "", []):
             if name != "max_zoom" and not self.cleaned_data.get(name):
                 raise ValidationError({name: _("A map of this kind needs this.")})
@@ -221,7 +225,7 @@ class LayerForm(forms.ModelForm):
 
 
 class OverlayForm(ShapesForm, forms.ModelForm):
-    """Only shapes and their names are kept."""
+    """Takes an overlay from a map file, of which it keeps only the shapes and their names."""
 
     field_order = ["name", "file", "epsg"]
 

@@ -23,7 +23,7 @@ def weekdays_field() -> forms.Field:
 
 
 def in_words(thing: WithHours) -> str:
-    """Empty for always."""
+    """Returns the days and hours as text, or "" if there is no limit."""
     days = ", ".join(str(WEEKDAYS_ABBR[day - 1]) for day in thing.weekdays)
     clocks = f"{thing.hours_from:%H:%M}–{thing.hours_to:%H:%M}" if thing.hours_from and thing.hours_to else ""
     return f"{days} {clocks}".strip()

@@ -55,7 +55,10 @@ class ListForm(CarriesFile):
 
 @needs("admin")
 def import_vehicles(request: Request) -> HttpResponse:
-    """The preview carries the rows it showed, signed, so that exactly those are applied."""
+    """Previews a fleet list, and then applies it.
+
+    The preview carries its rows, signed, so exactly those are applied.
+    """
     form = (
         ListForm(request.POST, request.FILES) if request.method == "POST" and "rows" not in request.POST else ListForm()
     )
@@ -71,8 +74,9 @@ def import_vehicles(request: Request) -> HttpResponse:
             chosen = zip(request.POST.getlist("heading"), request.POST.getlist("column"), strict=False)
             columns = {heading: column for heading, column in chosen if column in _COLUMNS and not request.FILES}
             sheet = lists.read(form.cleaned_data["file"], form.cleaned_data["encoding"] or None, columns)
-            context |= {"headings": sheet.headings.items(), "notes": sheet.notes}  # the plan adds to the notes
-            plan, signed = importing.plan(sheet), signing.dumps(sheet.rows, salt=_SALT, compress=True)
+            context |= {"headings": sheet.headings.items(), "notes": sheet.notes}  # `plan` appends to the notes.
+            plan = importing.plan(sheet)
+            signed = signing.dumps(sheet.rows, salt=_SALT, compress=True)
             context |= {"plan": plan, "steps": plan.steps[:_PREVIEW_ROWS], "signed": signed}
     except lists.BadList as error:
         context |= {"problems": error.messages, "headings": error.headings.items()}
@@ -85,13 +89,14 @@ def import_vehicles(request: Request) -> HttpResponse:
 
 @needs("admin")
 def export_vehicles(request: Request) -> HttpResponseBase:
-    kind = asked if (asked := request.GET.get("format", "")) in tables.WRITERS else "csv"
+    asked = request.GET.get("format", "")
+    kind = asked if asked in tables.WRITERS else "csv"
     return download(request, tables.WRITERS[kind](lists.COLUMNS, importing.export_rows()), "vehicles", kind)
 
 
 @needs("admin")
 def import_zones(request: Request) -> HttpResponse:
-    """The page always asks for a preview first. A program need not."""
+    """Previews or applies a file of zones. The page always asks for a preview first, but a script need not."""
     form = ShapesForm(request.POST, request.FILES) if request.method == "POST" else ShapesForm()
     context = frame("zones", _("Import zones")) | {"form": form}
     try:
@@ -120,11 +125,11 @@ def _preview(steps: list[zone_files.Step]) -> dict[str, Any]:
         for step in steps
         if step.feature.geometry
     ]
-    telling_first = sorted(steps, key=lambda step: step.action not in (zone_files.SKIPPED, zone_files.REDRAWN))
+    notable_first = sorted(steps, key=lambda step: step.action not in (zone_files.SKIPPED, zone_files.REDRAWN))
     return {
         "drawn": drawn,
         "counts": _counts(steps),
-        "steps": [(step, _ACTIONS[step.action]) for step in telling_first[:_PREVIEW_ROWS]],
+        "steps": [(step, _ACTIONS[step.action]) for step in notable_first[:_PREVIEW_ROWS]],
         "more": len(steps) > _PREVIEW_ROWS,
         "changes": any(step.action in (zone_files.NEW, zone_files.REDRAWN) for step in steps),
     }

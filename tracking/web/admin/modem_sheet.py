@@ -1,4 +1,7 @@
-"""The values to type into a vehicle's modem. The menu's own words are not translated: the modem shows them so."""
+"""The page that lists the values to type into a vehicle's modem.
+
+The names of the modem's menu items are not translated, since the modem shows them in English.
+"""
 
 from typing import Any
 

@@ -57,7 +57,7 @@ class ScheduleForm(forms.ModelForm):
 
 
 def schedule_status(schedule: Schedule) -> Any:
-    """Of its latest period."""
+    """Says in words how the sending of the schedule's latest period stands."""
     if not (run := schedule.runs.order_by("-due_at").first()):
         return _("Nothing has been due yet.")
     words = {"day": formats.date_format(run.last), "error": run.error}

@@ -17,13 +17,17 @@ from tracking.web import repeats
 from tracking.web.admin.views import frame
 from tracking.web.guards import Request, actor, needs, site_url
 
-# A bare `speed` would be taken for knots.
+# The apps' URL templates. They send `speed_ms`, because the link reads a plain `speed` as knots.
 _OSMAND = "?lat={0}&lon={1}&timestamp={2}&accuracy={3}&altitude={4}&speed_ms={5}&bearing={6}"
 _GPSLOGGER = "?lat=%LAT&lon=%LON&timestamp=%TIMESTAMP&speed_ms=%SPD&bearing=%DIR&altitude=%ALT&accuracy=%ACC&batt=%BATT"
 
 
 def _instructions(vehicle: Vehicle, url: str) -> dict[str, Any]:
-    """Traccar Client takes its settings from the query. With no distance it goes by time, as Radio lost does."""
+    """Returns the QR code and the URLs for each app.
+
+    Traccar Client takes its settings from the code's query. With a distance of 0 it reports by time, which is what the
+    Radio lost alert expects.
+    """
     assert vehicle.address is not None
     identity = labels.written(vehicle.address).removeprefix("phone:")
     query = urlencode({"id": identity, "interval": vehicle.period_s, "distance": 0, "accuracy": "highest"})
@@ -35,16 +39,19 @@ def _instructions(vehicle: Vehicle, url: str) -> dict[str, Any]:
     }
 
 
-def _key_sign(vehicle: Vehicle) -> str:
-    """It changes with the key, and tells nothing of it."""
+def _key_fingerprint(vehicle: Vehicle) -> str:
+    """Returns a value that changes with the phone's key but does not reveal it, to detect an outdated page."""
     key = pairing.key_of(vehicle)
     return key.digest[:8] if key else "none"
 
 
 @needs("admin")
 def phone(request: Request, id: int) -> HttpResponse:
-    vehicle, shown = get_object_or_404(Vehicle, pk=id, retired_at=None), {}
-    if request.method == "POST" and request.POST.get("shown_key", _key_sign(vehicle)) != _key_sign(vehicle):
+    vehicle = get_object_or_404(Vehicle, pk=id, retired_at=None)
+    shown = {}
+    if request.method == "POST" and request.POST.get("shown_key", _key_fingerprint(vehicle)) != _key_fingerprint(
+        vehicle
+    ):
         messages.error(
             request, _("Its phone has been paired or revoked since you opened the page. Nothing was changed.")
         )
@@ -63,6 +70,6 @@ def phone(request: Request, id: int) -> HttpResponse:
     shown |= {"vehicle": vehicle, "key": pairing.key_of(vehicle), "heard_at": states[0][1].heard_at if states else None}
     shown["is_listening"] = pairing.listening_port() is not None
     title = _("Phone")
-    shown["key_sign"] = _key_sign(vehicle)
+    shown["key_sign"] = _key_fingerprint(vehicle)
     page = render(request, "admin/phone.html", frame("vehicles", f"{vehicle}: {title}") | shown)
     return repeats.shown_once(page, then=request.path) if "qr" in shown else page

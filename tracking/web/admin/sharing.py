@@ -37,7 +37,8 @@ class FeedForm(forms.ModelForm):
 
     def save(self, commit: bool = True) -> Model:
         if self.instance.kind == "webhook" and self.cleaned_data.get("new_secret", True):
-            self.secret = self.instance.secret = new_secret()
+            self.instance.secret = new_secret()
+            self.secret = self.instance.secret
         return super().save()
 
 

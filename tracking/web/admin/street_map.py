@@ -37,7 +37,8 @@ def street_map(request: Request) -> HttpResponse:
             return redirect(request.path)
         except ValidationError as error:
             form.add_error(None, error)
-    imported, progress = loaded.current(), importing.progress()
+    imported = loaded.current()
+    progress = importing.progress()
     context: dict[str, Any] = {
         "form": form,
         "has_extracts": bool(maps.extracts()),

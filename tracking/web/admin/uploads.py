@@ -1,4 +1,7 @@
-"""Forms whose file is previewed first. The preview carries the file, so that any web process can take the next step."""
+"""Forms whose file is previewed before it is applied.
+
+The preview page carries the file in a hidden field, so any web process can handle the next step.
+"""
 
 import base64
 import binascii
@@ -14,23 +17,29 @@ from django.utils.translation import gettext_lazy as _
 from tracking.files import shapes
 from tracking.web.fields import UploadField
 
-_MOST_CARRIED = 9_000_000  # a larger file must be chosen again
+_MOST_CARRIED_BYTES = 9_000_000  # bytes after packing; a larger file must be chosen again
 
 
 class CarriesFile(forms.Form):
-    """It has a field `file`. With no new upload, that gets what the page's `kept` and `kept_name` hold."""
+    """A base for forms with a field `file`.
+
+    With no new upload, the file comes from the hidden `kept` and `kept_name`.
+    """
 
     def __init__(self, data: Any = None, files: Any = None, **options: Any) -> None:
         if data and not (files and files.get("file")) and (content := _unpack(data.get("kept", ""))):
             files = {"file": SimpleUploadedFile(data.get("kept_name", "").strip("./") or "file", content)}
         super().__init__(data, files, **options)
-        self.kept = self.kept_name = ""
+        self.kept = ""
+        self.kept_name = ""
         if (file := self.files.get("file")) and (file.size or 0) <= settings.MAX_IMPORT_BYTES:
-            packed, self.kept_name = base64.b64encode(zlib.compress(file.read())).decode(), file.name or ""
+            packed = base64.b64encode(zlib.compress(file.read())).decode()
+            self.kept_name = file.name or ""
             file.seek(0)
-            if len(packed) <= _MOST_CARRIED:
+            if len(packed) <= _MOST_CARRIED_BYTES:
                 self.kept = packed
-                self.fields["file"].required, self.fields["file"].label = False, _("Another file")
+                self.fields["file"].required = False
+                self.fields["file"].label = _("Another file")
 
 
 def _unpack(kept: str) -> bytes:
@@ -41,6 +50,8 @@ def _unpack(kept: str) -> bytes:
 
 
 class ShapesForm(CarriesFile):
+    """Reads a map file, and leaves its shapes in `found`."""
+
     file = UploadField(label=_("File"), help_text=shapes.FORMATS)
     epsg = forms.IntegerField(
         label=_("Coordinate system (EPSG code)"),

@@ -1,4 +1,4 @@
-"""The list and the form that serve every section."""
+"""The list view and the form view that serve every section of the administration pages."""
 
 from contextlib import suppress
 from typing import Any
@@ -23,7 +23,7 @@ from tracking.web.maps import render_map
 
 
 def frame(slug: str, title: Any) -> dict[str, Any]:
-    """What the administration's base template needs."""
+    """Returns the context that the administration's base template needs."""
     menu = [
         (heading, dict((each, SECTIONS[each].title) if isinstance(each, str) else each for each in entries))
         for heading, entries in MENU
@@ -37,7 +37,7 @@ def _matching(section: Section, text: str) -> QuerySet[Any]:
         return rows
     found = Q()
     for name in section.search:
-        # SQLite folds the case of ASCII only, and names here begin with Ž and Š.
+        # SQLite ignores case only in ASCII, and Czech names begin with letters such as Ž and Š.
         for form in {text, text.lower(), text.capitalize(), text.upper()}:
             found |= Q(**{f"{name}__icontains": form})
     with suppress(ValueError):
@@ -46,9 +46,10 @@ def _matching(section: Section, text: str) -> QuerySet[Any]:
 
 
 @transaction.atomic
-def _act(request: Request, section: Section, rows: list[Any]) -> None:
+def _run_bulk_action(request: Request, section: Section, rows: list[Any]) -> None:
     name, _colon, choice = request.POST.get("action", "").partition(":")
-    setter, action = section.setters.get(name), section.actions.get(name)
+    setter = section.setters.get(name)
+    action = section.actions.get(name)
     if not rows or not (setter or action or (name == "remove" and section.remove)):
         raise ValidationError(_("Tick some rows and choose an action."))
     value = setter and setter.value
@@ -68,7 +69,7 @@ def _act(request: Request, section: Section, rows: list[Any]) -> None:
 
 
 def _to_confirm(request: Request, chosen: list[Any]) -> list[str]:
-    """What else a deletion would do. One that is going to be refused needs no question."""
+    """Returns the side effects of a deletion that the admin must confirm. A deletion that will be refused has none."""
     if request.POST.get("action") != "remove" or "sure" in request.POST:
         return []
     if any(user not in chosen for thing in chosen for user in dependents.of(thing).blocking):
@@ -87,7 +88,7 @@ def listing(request: Request, slug: str) -> HttpResponse:
             shown = {"section": section, "chosen": chosen, "consequences": consequences}
             return render(request, "admin/confirm.html", frame(slug, section.title) | shown)
         try:
-            _act(request, section, chosen)
+            _run_bulk_action(request, section, chosen)
             messages.success(request, _("Done (rows: %(count)s).") % {"count": len(chosen)})
         except ValidationError as error:
             messages.error(request, " ".join(error.messages))
@@ -99,6 +100,7 @@ def listing(request: Request, slug: str) -> HttpResponse:
 
 
 def save(request: Request, form: ModelForm) -> bool:
+    """Saves a form, and returns True on success. A doubted change is not saved until the admin confirms it."""
     if not (form.is_bound and form.is_valid()):
         return False
     pk = form.instance.pk
@@ -109,7 +111,7 @@ def save(request: Request, form: ModelForm) -> bool:
         form.doubts = doubted.doubts  # type: ignore[attr-defined]
         return False
     except ValidationError as error:
-        form.instance.pk = pk  # the row was rolled back
+        form.instance.pk = pk  # The insert was rolled back.
         form.add_error(None, error)
         return False
     messages.success(request, _("Saved %(name)s.") % {"name": form.instance})
@@ -118,6 +120,10 @@ def save(request: Request, form: ModelForm) -> bool:
 
 @needs("admin")
 def editing(request: Request, slug: str, id: int | None = None) -> HttpResponse:
+    """Adds or edits a row.
+
+    A form may have `notes` to show as warnings, a `secret` to show once, or `opens_when_saved` to stay on its page.
+    """
     section = SECTIONS[slug]
     form_class = section.form
     assert form_class

@@ -1,4 +1,4 @@
-"""The REST API under /api/v1."""
+"""The REST API under /api/v1: its routers, and the handlers that turn exceptions into JSON errors."""
 
 from typing import Any
 
@@ -105,11 +105,11 @@ def _anonymous(request: HttpRequest, error: Exception) -> HttpResponse:
 
 @api.exception_handler(errors.ValidationError)
 def _malformed(request: HttpRequest, error: errors.ValidationError) -> HttpResponse:
-    def told(fault: dict[str, Any]) -> str:
+    def describe(fault: dict[str, Any]) -> str:
         place = [str(part) for part in fault["loc"] if part != "body"] or ["body"]
         return f"{'.'.join(place).removeprefix('query.')}: {fault['msg'].removeprefix('Value error, ')}"
 
-    return _problem(422, "; ".join(map(told, error.errors)))
+    return _problem(422, "; ".join(map(describe, error.errors)))
 
 
 @api.exception_handler(exceptions.ValidationError)
@@ -130,7 +130,7 @@ def _too_big(request: HttpRequest, error: Exception) -> HttpResponse:
 
 
 @api.exception_handler(IntegrityError)
-def _crossed(request: HttpRequest, error: Exception) -> HttpResponse:
+def _conflict(request: HttpRequest, error: Exception) -> HttpResponse:
     return _problem(409, _("Someone else has just changed this. Try again."))
 
 

@@ -1,4 +1,4 @@
-"""Reading and acknowledging alerts."""
+"""Routes for reading and acknowledging alerts."""
 
 from datetime import datetime
 from functools import partial
@@ -41,11 +41,11 @@ class AlertOut(BaseModel):
     note: str
     late: bool
     inhibited_by: int | None
-    cause: str = Field(description="With `vehicle`, the same for an alert and its repeats")
-    shelved_until: datetime | None = Field(description="Its vehicle's")
+    cause: str = Field(description="An alert and its repeats have the same `cause` and `vehicle`")
+    shelved_until: datetime | None = Field(description="Until when the alert's vehicle is shelved")
     stage: Stage
     waiting_for: Reason | None
-    review_at: datetime | None = Field(description="When it is looked at again, at the latest")
+    review_at: datetime | None = Field(description="The latest time at which `stage` is reconsidered")
     progress: str = Field(description="`waiting_for` and `review_at` in words")
 
 
@@ -75,7 +75,7 @@ def _items(request: Request, alerts: list[Alert]) -> list[dict[str, Any]]:
 
 @router.get("/alerts", response=Page[AlertOut])
 def list_alerts(request: Request, paging: Query[Paging], where: Query[AlertFilter]) -> Any:
-    """The latest raised first. `from` and `to` go by `opened_at`."""
+    """Lists alerts, the most recently raised first. `from` and `to` filter by `opened_at`."""
     conditions = {
         "vehicle": where.vehicle,
         "kind": where.kind,
@@ -96,7 +96,7 @@ def get_alert(request: Request, id: int) -> Any:
 
 @router.post("/alerts/{int:id}/acknowledge", response=AlertOut, auth=DISPATCHER)
 def acknowledge(request: Request, id: int, body: Note = Note()) -> Any:  # noqa: B008
-    """The first to acknowledge stays on record. The alerts that this one inhibits are acknowledged with it."""
+    """Acknowledges an alert, and the alerts that it inhibits. Only the first acknowledgement is recorded."""
     visible = access.alerts(request.user)
     handling.acknowledge(visible.filter(pk=find(visible, id).pk), request.user, body.note or "")
     return _items(request, [find(visible, id)])[0]
@@ -104,5 +104,6 @@ def acknowledge(request: Request, id: int, body: Note = Note()) -> Any:  # noqa:
 
 @router.post("/alerts/acknowledge", response=Count, auth=DISPATCHER)
 def acknowledge_several(request: Request, body: Several) -> Any:
+    """Acknowledges the alerts with these ids. Ids that you may not see are ignored."""
     chosen = access.alerts(request.user).filter(pk__in=body.ids)
     return {"acknowledged": handling.acknowledge(chosen, request.user, body.note or "")}

@@ -1,4 +1,4 @@
-"""What all routes share: logins and roles, value types, periods and paging."""
+"""What all routes share: authentication and roles, value types, periods and paging."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -58,14 +58,19 @@ class Cookie(SessionAuth):
         self.role = role
 
     def __call__(self, request: HttpRequest) -> User | None:
-        """The CSRF check comes second, so that a caller with no login hears 401 and not 403."""
+        """Authenticates by session.
+
+        The CSRF check comes second, so that a caller with no login gets 401 and not 403.
+        """
         if bearer(request.headers.get("Authorization", "")) is not None:
             return None
         user = super().__call__(request) if request.user.is_authenticated else None
         return user and _allow(request, user, self.role)
 
 
-VIEWER, DISPATCHER, ADMIN = ([Bearer(role), Cookie(role)] for role in ("viewer", "dispatcher", "admin"))
+VIEWER = [Bearer("viewer"), Cookie("viewer")]
+DISPATCHER = [Bearer("dispatcher"), Cookie("dispatcher")]
+ADMIN = [Bearer("admin"), Cookie("admin")]
 
 
 def _address(value: Any) -> int:
@@ -99,11 +104,12 @@ Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max
 
 
 class Body(BaseModel):
-    """A field that is misspelt is refused, since ignoring it could leave a rule or a destination unscoped."""
+    """A request body. An unknown field is refused, since ignoring a misspelt one could leave a rule unscoped."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     def given(self) -> dict[str, Any]:
+        """Returns only the fields that the request had."""
         return {name: getattr(self, name) for name in self.model_fields_set}
 
 
@@ -117,7 +123,7 @@ Clock = Annotated[time, AfterValidator(_local)]
 
 
 class Saved(BaseModel):
-    warning: str | None = Field(None, description="After a change: what a page would have asked about before saving it")
+    warning: str | None = Field(None, description="After a change: why it may be a mistake. It was saved all the same")
 
 
 class Problem(Schema):
@@ -146,6 +152,7 @@ class Window(Schema):
     skip: int = Field(0, ge=0, le=10**9, description="Set by `next`")
 
     def following(self, count: int) -> dict[str, int]:
+        """Returns the query parameters of the next page, or {} on the last page."""
         return {"skip": self.skip + self.limit} if count > self.skip + self.limit else {}
 
 
@@ -155,12 +162,12 @@ class Page(BaseModel, Generic[T]):
 
 
 def as_json(data: Any) -> HttpResponse:
-    """Past the response model, which would only slow a long list."""
+    """Returns a JSON response that bypasses the response schema, whose validation would slow a long list."""
     return HttpResponse(msgspec.json.encode(data), "application/json")
 
 
 def listing(request: HttpRequest, items: Sequence[Any], **following: object) -> dict[str, Any]:
-    """`following` are the parameters that the next page changes, if there is one."""
+    """Returns one page of a list. `following` are the query parameters of the next page, if there is one."""
     query = request.GET.copy()
     for name, value in following.items():
         query[name] = str(value)
@@ -170,7 +177,7 @@ def listing(request: HttpRequest, items: Sequence[Any], **following: object) -> 
 def page(
     request: HttpRequest, rows: QuerySet[M], paging: Paging, show: Callable[[list[M]], Sequence[Any]], order: str = "pk"
 ) -> dict[str, Any]:
-    """By key and not by offset, so that rows added meanwhile neither repeat nor hide any."""
+    """Returns one page of rows. It pages by key and not by offset, so rows added meanwhile cause no repeats or gaps."""
     if paging.after is not None:
         rows = rows.filter(**{"pk__gt" if order == "pk" else "pk__lt": paging.after})
     found = list(rows.order_by(order)[: paging.limit + 1])

@@ -1,4 +1,4 @@
-"""Destinations for notifications, and the log of deliveries. Only for admins."""
+"""Routes for the destinations of notifications, and for the delivery log. They are only for admins."""
 
 from datetime import datetime
 from typing import Any
@@ -40,7 +40,7 @@ class Trial(BaseModel):
 class DeliveryOut(BaseModel):
     id: int
     alert: int
-    destination: int | None = Field(description="Null once it has been deleted")
+    destination: int | None = Field(description="Null once the destination has been deleted")
     destination_name: str
     event: str
     status: str
@@ -48,18 +48,19 @@ class DeliveryOut(BaseModel):
     created_at: datetime
     due_at: datetime | None
     sent_at: datetime | None
-    error: str = Field(description="With `sent_at`: some of its recipients have not got it")
+    error: str = Field(description="If `sent_at` is set too, only some of the recipients got the message")
 
 
 @router.post("/destinations/{int:id}/test", response=Trial)
 def send_test(request: Request, id: int) -> Any:
+    """Sends a test message to the destination at once, and says whether that worked."""
     error = courier.send_trial(find(Destination.objects.all(), id))
     return {"ok": not error, "error": error or None}
 
 
 @router.get("/deliveries", response=Page[DeliveryOut])
 def list_deliveries(request: Request, paging: Query[Paging], alert: Id | None = None) -> Any:
-    """The latest first."""
+    """Lists the messages that were sent or are still being tried, the latest first."""
 
     def items(found: list[Delivery]) -> list[dict[str, Any]]:
         return [

@@ -1,4 +1,4 @@
-"""Feeds, GTFS-Realtime and shared links."""
+"""Routes for feeds, GTFS-Realtime and shared links."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -26,13 +26,13 @@ _PROTOBUF = "application/x-protobuf"
 
 class FeedStatus(Saved):
     kind: Literal["webhook", "traccar", "mqtt"]
-    secret: str | None = Field(description="A webhook's, for checking signatures. Given only as it is made")
+    secret: str | None = Field(description="A webhook's signing secret. It is shown only once, when it is made")
     waiting: int = Field(description="Positions and alerts that have not been delivered")
-    behind_s: int = Field(description="The age of the oldest of those")
-    refused_vehicles: list[int] = Field(description="Those that Traccar does not know. Their positions wait")
+    behind_s: int = Field(description="The age of the oldest item that is waiting")
+    refused_vehicles: list[int] = Field(description="Vehicles that Traccar does not know. Their positions wait")
     sent: int
     sent_at: datetime | None
-    dropped: int = Field(description="After waiting for 14 days")
+    dropped: int = Field(description="Items that were dropped after waiting for 14 days")
     error: str
 
 
@@ -67,7 +67,10 @@ add_routes(
 
 @router.get("/gtfs-rt/vehicle-positions", auth=VIEWER, openapi_extra={"responses": {200: {"content": {_PROTOBUF: {}}}}})
 def gtfs_vehicle_positions(request: Request, group: Line = "") -> HttpResponse:
-    """Those in service, with a fix of the last ten minutes. `group` is a name or an id."""
+    """Returns a GTFS-Realtime feed of the vehicles in service that have a fix from the last ten minutes.
+
+    `group` is a group's name or id.
+    """
     fleet = radios.of_vehicles(access.of_group(access.vehicles(request.user), group).filter(in_service=True))
     return HttpResponse(gtfs.vehicle_positions(fleet, clock.now()), _PROTOBUF)
 

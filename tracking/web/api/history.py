@@ -1,4 +1,4 @@
-"""Positions, trips, tracks and exports."""
+"""Routes for a vehicle's history: positions, trips, tracks and exports."""
 
 from datetime import datetime
 from itertools import islice
@@ -46,7 +46,7 @@ class PositionOut(BaseModel):
     rts: bool | None
     radio_down: bool = Field(description="Recorded with no radio link")
     arrived_at: datetime
-    doubtful: bool = Field(description="A stray, or not borne out yet. Tracks, trips and rules leave it out")
+    doubtful: bool = Field(description="An outlier, or not confirmed yet. Tracks, trips and rules ignore this fix")
     extras: Extras
 
 
@@ -59,10 +59,10 @@ class TripOut(BaseModel):
     end: tuple[float, float] | None
     start_place: str | None
     end_place: str | None
-    under_way: bool = Field(description="Its records end before it comes to a stop")
+    under_way: bool = Field(description="The records end before the vehicle comes to a stop")
     driver: str | None
     purpose: str
-    private: bool = Field(description="Only admins get its places, its purpose and its track")
+    private: bool = Field(description="Only admins get a private trip's places, purpose and track")
 
 
 class TripChange(Body):
@@ -92,12 +92,14 @@ def _history(request: Request, vehicle: Vehicle) -> VehicleHistory:
 
 @router.get("/vehicles/{int:id}/positions", response=Page[PositionOut])
 def list_positions(request: Request, id: int, within: Query[Slice]) -> Any:
-    """Fixes, oldest first."""
+    """Lists a vehicle's fixes, the oldest first."""
     start, end = within.seconds()
     fixes = _history(request, _vehicle(request, id)).fixes(start, end)
-    found, following = list(islice(fixes, within.skip, within.skip + within.limit + 1)), {}
+    found = list(islice(fixes, within.skip, within.skip + within.limit + 1))
+    following = {}
     if len(found) > within.limit:
-        at = found.pop().at  # a second can hold several fixes, so the next page says how many of them it has had
+        # One second can hold several fixes, so the next page skips the ones that have been returned.
+        at = found.pop().at
         skip = sum(fix.at == at for fix in found) + (within.skip if at == start else 0)
         following = {"from": instant(at).isoformat(), "skip": skip}
     return as_json(listing(request, [position_files.item(fix) for fix in found], **following))
@@ -105,7 +107,7 @@ def list_positions(request: Request, id: int, within: Query[Slice]) -> Any:
 
 @router.get("/vehicles/{int:id}/trips", response=Page[TripOut])
 def list_trips(request: Request, id: int, within: Query[Slice]) -> Any:
-    """The trips that start within the period, each whole."""
+    """Lists the trips that start within the period. A trip that ends after the period is returned whole."""
     history = _history(request, _vehicle(request, id))
     found = history.trips(*within.seconds())
     following = {"skip": within.skip + within.limit} if len(found) > within.skip + within.limit else {}
@@ -132,7 +134,7 @@ def list_trips(request: Request, id: int, within: Query[Slice]) -> Any:
 
 @router.post("/vehicles/{int:id}/trips/note", response=NotedOut, auth=DISPATCHER)
 def note_trip(request: Request, id: int, body: TripChange) -> Any:
-    """Sets a trip's purpose, or makes it private. Only an admin can undo that."""
+    """Sets a trip's purpose, or makes the trip private. Only an admin can make it public again."""
     vehicle = _vehicle(request, id)
     at = int(body.at.timestamp())
     may_reveal = HistoryReader.for_user(request.user).shows_private
@@ -141,11 +143,12 @@ def note_trip(request: Request, id: int, body: TripChange) -> Any:
 
 @router.get("/vehicles/{int:id}/track", response=dict[str, Any])
 def get_track(request: Request, id: int, period: Query[Period], follow_roads: bool = False) -> Any:
-    """For drawing: points (thinned if there are very many), trips, stops, alerts and the inputs' names.
+    """Returns what a map needs to draw a period: points, trips, stops, alerts and the inputs' names.
 
-    `private` lists the periods that private trips hide from this user.
+    The points are thinned if there are very many. `private` lists the periods that private trips hide from you.
 
-    `follow_roads` adds `roads`: for each sparse step, the index of its last point, and its way by road.
+    `follow_roads` adds `roads`, which has an entry for each long step between two points: the index of the step's last
+    point, and its route by road.
     """
     vehicle = _vehicle(request, id)
     alerts = vehicle.alert_set.select_related(items.RELATED).order_by("opened_at")
@@ -171,9 +174,9 @@ def export_positions(
     period: Query[Period],
     format: Literal["csv", "csv-local", "xlsx", "gpx", "kml", "geojson"] = "csv",
 ) -> HttpResponseBase:
-    """Every fix of the period. One too long for XLSX is refused, never cut short.
+    """Downloads every fix of the period. A period that is too long for XLSX is refused, never cut short.
 
-    `csv-local` has the separators that Excel expects in the user's language.
+    `csv-local` has the separators that Excel expects in your language.
     """
     vehicle = _vehicle(request, id)
     pieces = _history(request, vehicle).export(*period.seconds(), format)
@@ -182,7 +185,7 @@ def export_positions(
 
 @router.get("/whereabouts", response=Page[WhereaboutsOut])
 def whereabouts(request: Request, at: Moment, paging: Query[Paging]) -> Any:
-    """Each vehicle's last fix in the seven days up to a moment."""
+    """Lists each vehicle's last fix in the seven days up to the time `at`."""
 
     def shown(vehicles: list[Vehicle]) -> list[dict[str, Any]]:
         found = HistoryReader.for_user(request.user).fleet_at(vehicles, int(at.timestamp()))

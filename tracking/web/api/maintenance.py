@@ -1,4 +1,4 @@
-"""Importing and exporting files, backups, and how the site stands. Only for admins."""
+"""Routes for imports, exports, backups and diagnostics. They are only for admins."""
 
 from collections import Counter
 from typing import Any, Literal
@@ -31,13 +31,13 @@ _GIVES_A_FILE: dict[str, Any] = {"responses": {200: {"content": {"*/*": {}}}}}
 
 
 class Imported(BaseModel):
-    counts: dict[str, int] = Field(description="By what was, or would be, done")
+    counts: dict[str, int] = Field(description="How many items had each outcome, or would have in a dry run")
     notes: list[str]
 
 
 @router.post("/vehicles/import", response=Imported, openapi_extra=_TAKES_A_FILE)
 def import_vehicles(request: Request, dry_run: bool = False) -> Any:
-    """The body is a fleet list, in any format that the page takes."""
+    """Imports a fleet list. The body is the file: CSV, XLSX, XLS or ODS. With `dry_run`, nothing is saved."""
     sheet = lists.read(request.body)
     plan = importing.plan(sheet) if dry_run else importing.apply(sheet, actor(request))
     return {"counts": {"added": plan.added, "updated": plan.updated, "unchanged": plan.unchanged}, "notes": sheet.notes}
@@ -52,9 +52,10 @@ def export_vehicles(request: Request, format: Literal["csv", "csv-local", "xlsx"
 def import_zones(
     request: Request, name: Line = "zones", epsg: int | None = Query(None, ge=1, le=999_999), dry_run: bool = False
 ) -> Any:
-    """The body is a map file. `name` is for the shapes that have none."""
+    """Imports zones. The body is a map file, and `name` names its unnamed shapes. With `dry_run`, nothing is saved."""
     found = shapes.read(request.body, epsg)
-    features, file_name = found.features, f"{name}.map"
+    features = found.features
+    file_name = f"{name}.map"
     steps = zone_files.plan(features, file_name) if dry_run else zone_files.apply(features, file_name, actor(request))
     skipped = [step.feature.problem(step.why) for step in steps if step.why]
     return {"counts": Counter(step.action for step in steps), "notes": [*found.notes, *skipped]}
@@ -72,7 +73,7 @@ class Extract(Body):
 
 @router.get("/street-map", response=dict[str, Any])
 def get_street_map(request: Request) -> Any:
-    """The `extracts` in the maps folder, what is `imported`, and the latest import's `progress`."""
+    """Returns the `extracts` in the maps folder, the map that is `imported`, and the latest import's `progress`."""
     imported = loaded.current()
     return as_json(
         {"extracts": street_map.extracts(), "imported": imported and imported.about, "progress": map_import.progress()}
@@ -81,6 +82,7 @@ def get_street_map(request: Request) -> Any:
 
 @router.post("/street-map", response={202: None})
 def import_street_map(request: Request, body: Extract) -> Any:
+    """Starts importing an OpenStreetMap extract. Follow its progress with GET."""
     if not (form := ImportForm(body.model_dump())).is_valid():
         raise refusal(form)
     street_map.start_import(actor(request), form.cleaned_data["file"], form.cleaned_data["box"])
@@ -89,21 +91,21 @@ def import_street_map(request: Request, body: Extract) -> Any:
 
 @router.post("/backups", response={202: None})
 def back_up_now(request: Request) -> Any:
-    """A worker makes it within seconds. `/diagnostics` says how that went."""
+    """Requests a backup, which a worker starts within seconds. `/diagnostics` shows the result."""
     storage.note_backups(requested=True)
     return Status(202, None)
 
 
 @router.post("/clock/confirm", response={204: None})
 def confirm_clock(request: Request) -> Any:
-    """Says that the server's clock is right. The site's time is set to it, and old history is deleted by it."""
+    """Confirms that the server's clock is right. Site time is set to that clock, and old history is deleted by it."""
     server_clock.confirm(actor(request))
     return Status(204, None)
 
 
 @router.get("/diagnostics", response=dict[str, Any])
 def get_diagnostics(request: Request) -> Any:
-    """For people and scripts that look into a fault. Its fields may change; `/metrics` is the stable one."""
+    """Returns details for looking into a fault. The fields may change between releases; `/metrics` is stable."""
     now = clock.now()
     gateways = [
         each.status | each.samples | {"id": each.pk, "alive": each.is_alive(now)} for each in Gateway.objects.all()
@@ -122,7 +124,7 @@ def get_diagnostics(request: Request) -> Any:
 
 @router.delete("/gateways/{name}", response={204: None})
 def forget_gateway(request: Request, name: Line) -> Any:
-    """By its `id` in `/diagnostics`. Only one that has stopped."""
+    """Removes a gateway that has stopped. `name` is its `id` in `/diagnostics`."""
     gateway = Gateway.objects.filter(pk=name).first()
     if not gateway or gateway.is_alive(clock.now()):
         raise HttpError(404, _("There is no such item."))

@@ -1,4 +1,4 @@
-"""Coverage, base stations and recorder completeness."""
+"""Routes for radio coverage, base stations and the completeness of modems' recorders."""
 
 from datetime import datetime
 from typing import Any
@@ -22,7 +22,7 @@ _NUMBER = r"-?[0-9]{1,4}(\.[0-9]{1,20})?"
 
 
 class CoverageFilter(Period):
-    resolution: int = Field(RESOLUTION, ge=3, le=RESOLUTION, description="Of H3")
+    resolution: int = Field(RESOLUTION, ge=3, le=RESOLUTION, description="The H3 resolution of the cells")
     base: Address | None = None
     bbox: str | None = Field(None, pattern=rf"^{_NUMBER}(,{_NUMBER}){{3}}$", description="west,south,east,north")
 
@@ -40,7 +40,7 @@ class RecorderCounts(BaseModel):
 
 
 class RecorderOut(RecorderCounts):
-    earlier: list[RecorderCounts] = Field(description="From before it was reformatted")
+    earlier: list[RecorderCounts] = Field(description="The counts from before each reformatting of the recorder")
 
 
 class BaseOut(BaseModel):
@@ -53,7 +53,7 @@ class BaseOut(BaseModel):
 
 @router.get("/coverage", response=dict[str, Any])
 def get_coverage(request: Request, where: Query[CoverageFilter]) -> Any:
-    """GeoJSON cells, summed over every hour that the period touches. `samples` includes those with `no_signal`."""
+    """Returns GeoJSON cells, summed over every hour that the period touches. `samples` includes `no_signal`."""
     box = where.bbox and [float(edge) for edge in where.bbox.split(",")]
     found = cells.features(
         *where.seconds(), access.visible_groups(request.user), where.resolution, where.base, box or None
@@ -75,7 +75,10 @@ def _counts(found: recorder.Recorder | None) -> dict[str, Any]:
 
 @router.get("/vehicles/{int:id}/recorder", response=RecorderOut)
 def get_recorder(request: Request, id: int) -> Any:
-    """Of the modem that the vehicle now carries, between the lowest and the highest number received."""
+    """Counts the received and missing records of the modem that the vehicle carries now.
+
+    Only gaps between the lowest and the highest record number received are counted.
+    """
     address = find(access.vehicles(request.user, retired=True), id).address
     found = [] if address is None else recorder.of_radios([address]).get(address, [])
     return _counts(found[0] if found else None) | {"earlier": [_counts(each) for each in found[1:]]}

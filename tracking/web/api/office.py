@@ -1,4 +1,4 @@
-"""Drivers, shifts, readings, services and scheduled reports."""
+"""Routes for drivers, shifts, readings, services and scheduled reports."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -58,13 +58,14 @@ for resource in (
 
 @router.post("/services/{int:id}/done", response=_SERVICES.answer, auth=DISPATCHER)
 def mark_service_done(request: Request, id: int) -> Any:
-    """Its next time is counted from now. With no interval it has none."""
-    servicing.mark_done(actor(request), service := find(_SERVICES.visible(request.user), id))
+    """Marks a service as done. It next falls due one interval from now, or never if it has no interval."""
+    service = find(_SERVICES.visible(request.user), id)
+    servicing.mark_done(actor(request), service)
     return _SERVICES.item(service, request)
 
 
 @router.post("/schedules/{int:id}/send", response=Trial, auth=ADMIN)
 def send_schedule(request: Request, id: int) -> Any:
-    """Sends the latest period's report now, even if it has been sent."""
+    """Sends the scheduled report for the latest period now, even if it has been sent before."""
     error = scheduled.send_now(find(Schedule.objects.all(), id))
     return {"ok": not error, "error": error or None}

@@ -1,4 +1,4 @@
-"""Addresses, drive times and treated roads. With no imported map they answer with what is left."""
+"""Routes for addresses, drive times and treated roads. With no imported map, they answer what they can without it."""
 
 from datetime import datetime
 from typing import Annotated, Any, Literal
@@ -24,7 +24,7 @@ VehicleStatus = Literal[nearest.STATUSES]  # type: ignore[valid-type]
 
 
 class Credited(BaseModel):
-    attribution: str | None = Field(description="To be shown with the map's data")
+    attribution: str | None = Field(description="A credit that must be shown with the map's data")
 
 
 def credit() -> dict[str, str | None]:
@@ -41,7 +41,7 @@ class FoundOut(BaseModel):
     label: str
     lat: float
     lon: float
-    exact: bool = Field(description="If not, it was found only by leaving out a word or a number")
+    exact: bool = Field(description="False if the place matches only without a word or a number of the query")
 
 
 class AllFoundOut(Page[FoundOut], Credited):
@@ -52,7 +52,7 @@ class AllFoundOut(Page[FoundOut], Credited):
 def find_places(
     request: Request, q: Annotated[str, Field(max_length=300)], limit: Annotated[int, Field(ge=1, le=10_000)] = 10
 ) -> Any:
-    """Zones, towns, streets and addresses, the best first."""
+    """Searches zones, towns, streets and addresses. The best match comes first."""
     return listing(request, [each._asdict() for each in search.search(loaded.current(), q, limit)]) | credit()
 
 
@@ -67,7 +67,9 @@ class PlaceOut(Credited):
 
 @router.get("/places/at", response=PlaceOut)
 def place_at(request: Request, at: Query[At]) -> Any:
-    [(zone, spot)] = [place] = naming.Namer(loaded.current()).places([(at.lat, at.lon)])
+    """Names the place at a position."""
+    [place] = naming.Namer(loaded.current()).places([(at.lat, at.lon)])
+    zone, spot = place
     known = {name: getattr(spot or Spot(), name) for name in ("street", "number", "town", "distance_m")}
     return {
         "label": naming.label(place),
@@ -78,7 +80,7 @@ def place_at(request: Request, at: Query[At]) -> Any:
 
 
 class Whither(At, Window):
-    group: Line = Field("", description="Its name, or its id")
+    group: Line = Field("", description="A group's name or id")
     status: list[VehicleStatus] = Field([], description="May be repeated")
     route: list[Id] = Field([], max_length=10, description="The vehicles whose routes are wanted; may be repeated")
 
@@ -91,17 +93,17 @@ class NearOut(BaseModel):
     straight_m: int
     status: VehicleStatus
     fix_at: datetime
-    old: bool = Field(description="It may not be there any more")
+    old: bool = Field(description="The fix is old, so the vehicle may have moved")
     route: list[tuple[float, float]] | None = Field(description="Latitudes and longitudes")
 
 
 class AllNearOut(Page[NearOut], Credited):
-    problem: str | None = Field(description="Why all are by straight line")
+    problem: str | None = Field(description="Why no drive times could be found, if so")
 
 
 @router.get("/nearest", response=AllNearOut)
 def list_nearest(request: Request, where: Query[Whither]) -> Any:
-    """The vehicles that have a position, the soonest first, and then those with no way by road."""
+    """Lists the vehicles that have a position, by drive time to a place. Vehicles with no route by road come last."""
     place = where.lat, where.lon
     found = nearest.candidates(access.of_group(access.vehicles(request.user), where.group), place, where.status)
     problem = nearest.by_road(found, place, where.route)
@@ -145,9 +147,10 @@ add_routes(
 
 @router.get("/activities/{int:id}/roads", response=dict[str, Any])
 def treated_roads(request: Request, id: int, period: Query[Period], zone: Id | None = None) -> Any:
-    """GeoJSON with each treated stretch once. With `zone`, also its public roads that have no pass in the period.
+    """Returns GeoJSON with each stretch of road that was treated in the period, once.
 
-    It is whole up to `matched_to`, except for the `pending_vehicles` whose work is still being matched.
+    With `zone`, it also has the zone's public roads that had no pass in the period. The result is complete up to
+    `matched_to`, except for the `pending_vehicles`, whose work is still being matched to roads.
     """
     activity = find(access.activities(request.user), id)
     vehicles = access.vehicles(request.user, retired=True).select_related("profile").prefetch_related("assignments")

@@ -1,4 +1,8 @@
-"""Assignments, and radios that have none."""
+"""Routes for assignments, unmapped radios and phones.
+
+Assignments are not a `Resource`. The API takes any year, and an address only in a POST, while the page's form has
+fields that depend on the row. The checks of both are in `administration/assignments.py`.
+"""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -63,7 +67,10 @@ def list_assignments(request: Request, id: int, paging: Query[Paging]) -> Any:
 
 @router.post("/vehicles/{int:id}/assignments", response={201: AssignmentOut}, auth=ADMIN)
 def add_assignment(request: Request, id: int, body: AssignmentIn) -> Any:
-    """With no `started_at` it holds since always, and with no `ended_at` it still holds."""
+    """Assigns a radio for a period.
+
+    With no `started_at` it covers all the past, and with no `ended_at` it stays open.
+    """
     return Status(201, _save(request, Assignment(vehicle=find(visible(request, True), id)), body))
 
 
@@ -80,6 +87,8 @@ def delete_assignment(request: Request, id: int) -> Any:
 
 @router.get("/radios/unmapped", response=Page[RadioOut], auth=ADMIN)
 def list_unmapped(request: Request, paging: Query[Paging]) -> Any:
+    """Lists the radios that have been heard but belong to no vehicle."""
+
     def items(found: Sequence[Any]) -> list[dict[str, Any]]:
         states = radios.read(radio.address for radio in found)
         return [{"address": labels.written(each.address), "state": state_item(states[each.address])} for each in found]
@@ -89,7 +98,7 @@ def list_unmapped(request: Request, paging: Query[Paging]) -> Any:
 
 @router.delete("/radios/unmapped", response={204: None}, auth=ADMIN)
 def forget_unmapped(request: Request, address: Address | None = None) -> Any:
-    """One, or with no `address` all. They leave the map until they are heard again, and their records stay."""
+    """Takes an unmapped radio off the map until it is heard again, or all of them with no `address`. Records stay."""
     assignments.forget(radios.unmapped().values_list("address", flat=True) if address is None else [address])
     return Status(204, None)
 
@@ -101,7 +110,7 @@ class Naming(Body):
 
 @router.post("/radios/unmapped", response=VehicleOut, auth=ADMIN)
 def name_radio(request: Request, body: Naming) -> Any:
-    """Gives a radio to the vehicle of that name if it has none, or else to a new vehicle."""
+    """Gives a radio to the vehicle of that name, which must have no other radio. An unknown name adds a vehicle."""
     vehicle, warning = configuration.name_radio(actor(request), body.address, body.name)
     return vehicle_items([vehicle])[0] | {"warning": warning}
 
@@ -112,12 +121,12 @@ class Pairing(BaseModel):
 
 @router.post("/vehicles/{int:id}/phone", response=Pairing, auth=ADMIN)
 def pair_phone(request: Request, id: int) -> Any:
-    """Makes a new key for the vehicle's phone, and ends its old one. A vehicle with no address gets a phone's."""
+    """Makes a new key for the vehicle's phone, and revokes the old key. A vehicle with no address gets a phone's."""
     return {"url": pairing.url(pairing.pair(actor(request), find(visible(request), id)), site_url(request))}
 
 
 @router.delete("/vehicles/{int:id}/phone", response={204: None}, auth=ADMIN)
 def revoke_phone(request: Request, id: int) -> Any:
-    """Ends its key. The vehicle keeps its address."""
+    """Revokes the key of the vehicle's phone. The vehicle keeps its address."""
     pairing.revoke(actor(request), find(visible(request), id))
     return Status(204, None)

@@ -1,4 +1,4 @@
-"""Reports, and who was at a place."""
+"""Routes for the report tables, and for finding who was at a place."""
 
 from datetime import date, datetime
 from typing import Annotated, Any, Literal
@@ -27,7 +27,7 @@ class Asked(Window):
     first: Day | None = Field(None, description="In the site's time zone. Yesterday, if it is left out")
     last: Day | None = Field(None, description="Inclusive. Today, if it is left out")
     vehicle: list[Id] = Field([], max_length=1000, description="May be repeated")
-    group: Line = Field("", description="Its name, or its id")
+    group: Line = Field("", description="A group's name or id")
     by: Literal["vehicle", "group", "day", "month", "road", ""] = Field(
         "", description="Sums the rows; `road` is for `roadwork`"
     )
@@ -35,20 +35,23 @@ class Asked(Window):
 
 
 class ReportOut(Page[dict[str, Any]]):
-    attribution: str | None = Field(description="To be shown with the map's data")
+    attribution: str | None = Field(description="A credit that must be shown with the map's data")
     problem: str | None = Field(description="Why nothing is matched to roads")
-    totals: list[dict[str, Any]] = Field(description="Of all pages: one, or one for each input or activity")
+    totals: list[dict[str, Any]] = Field(description="Over all pages: one item, or one for each input or activity")
 
 
 def _table(request: Request, kind: str, asked: Asked) -> Table:
     if kind not in KINDS:
         raise HttpError(404, _("There is no such report. There are: %(kinds)s.") % {"kinds": ", ".join(KINDS)})
-    vehicles = visible = access.vehicles(request.user, retired=True)
+    visible = access.vehicles(request.user, retired=True)
+    vehicles = visible
     if asked.vehicle:
         vehicles = visible.filter(pk__in=[find(visible, pk).pk for pk in asked.vehicle])
     vehicles = access.of_group(vehicles, asked.group)
     yesterday, today = days.preset("")
-    days.check_period(first := asked.first or yesterday, last := asked.last or today)
+    first = asked.first or yesterday
+    last = asked.last or today
+    days.check_period(first, last)
     if asked.by == "road" and kind != "roadwork":
         raise HttpError(422, _("by: only the report on treated roads can be summed by road."))
     table = Table(
@@ -61,9 +64,9 @@ def _table(request: Request, kind: str, asked: Asked) -> Table:
 
 @router.get("/reports/{kind}", response=ReportOut)
 def get_report(request: Request, kind: str, asked: Query[Asked]) -> Any:
-    """The kinds are overview, daily, trips, logbook, stops, inputs, roadwork, zones and alerts.
+    """Returns a report table: overview, daily, trips, logbook, stops, inputs, roadwork, zones or alerts.
 
-    A month is its first day.
+    A month is written as the date of its first day.
     """
     table = _table(request, kind, asked)
     items = []
@@ -86,7 +89,7 @@ class Where(Period, Window):
     lon: float | None = Field(None, ge=-180, le=180)
     radius_m: float = Field(100, ge=1, le=100_000)
     area: str = Field("", description="In place of a circle, a polygon's corners: `lon,lat,lon,lat,…`")
-    group: Line = Field("", description="Its name, or its id")
+    group: Line = Field("", description="A group's name or id")
 
     def as_area(self) -> Area:
         if self.lat is not None and self.lon is not None and not self.area:
@@ -109,9 +112,9 @@ class VisitOut(BaseModel):
     name: str
     entered_at: datetime
     left_at: datetime
-    already_there: bool = Field(description="When the period, or its records, began; `entered_at` is that time")
-    still_there: bool = Field(description="When the period, or its records, ended; `left_at` is that time")
-    estimated: bool = Field(description="No fix lies inside, only the straight way between two")
+    already_there: bool = Field(description="It was inside when the period or its records began, at `entered_at`")
+    still_there: bool = Field(description="It was inside when the period or its records ended, at `left_at`")
+    estimated: bool = Field(description="No fix lies inside, only the straight line between two fixes")
 
 
 class VisitsOut(Page[VisitOut]):
@@ -120,8 +123,9 @@ class VisitsOut(Page[VisitOut]):
 
 @router.get("/visits", response=VisitsOut)
 def list_visits(request: Request, where: Query[Where]) -> Any:
-    """Who was here: each pass through a circle or a polygon, the earliest first."""
-    area, (start, end) = where.as_area(), where.seconds()
+    """Lists each pass of a vehicle through a circle or a polygon, the earliest first."""
+    area = where.as_area()
+    (start, end) = where.seconds()
     vehicles = access.vehicles(request.user, retired=True).prefetch_related("assignments")
     vehicles = access.of_group(vehicles, where.group)
     reader = HistoryReader.for_user(request.user)

@@ -1,4 +1,4 @@
-"""The rest of what the administration pages do: users, groups, wiring, maps, settings and the audit log."""
+"""Routes for users, groups, tokens, input profiles, maps, base stations, site settings and the audit log."""
 
 import json
 from collections.abc import Mapping
@@ -100,7 +100,8 @@ SettingsChange: Any = _SETTINGS.body(is_new=False)
 @router.post("/users/{int:id}/unlock", response=_USERS.answer)
 def unlock_user(request: Request, id: int) -> Any:
     """Lifts the lockout that follows wrong passwords."""
-    lockouts.lift(actor(request), user := find(models.User.objects.all(), id))
+    user = find(models.User.objects.all(), id)
+    lockouts.lift(actor(request), user)
     return _USERS.item(user, request)
 
 
@@ -116,7 +117,8 @@ def change_settings(request: Request, body: SettingsChange) -> Any:
 
 @router.patch("/bases/{address}", response=BaseOut)
 def change_base(request: Request, address: Address, body: BaseChange) -> Any:
-    _BASES.save(request, base := find(models.BaseStation.objects.all(), address), body.given())
+    base = find(models.BaseStation.objects.all(), address)
+    _BASES.save(request, base, body.given())
     return vars(base) | {"address": format_address(base.address), "heard_at": instant(base.heard_at)}
 
 
@@ -140,5 +142,5 @@ class AuditOut(BaseModel):
 
 @router.get("/audit", response=Page[AuditOut])
 def list_audit(request: Request, paging: Query[Paging]) -> Any:
-    """The latest first."""
+    """Lists the changes of configuration, the latest first."""
     return page(request, models.AuditEntry.objects.all(), paging, lambda found: [*map(vars, found)], "-pk")

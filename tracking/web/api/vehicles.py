@@ -1,4 +1,8 @@
-"""Vehicles and their input profiles."""
+"""Routes for vehicles.
+
+Vehicles are not a `Resource`: their list and item routes have filters and live state, a new group's name creates the
+group, and several actions share one answer. The checks are the model's, as on the page.
+"""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -24,7 +28,7 @@ from tracking.web.guards import Request, actor
 router = Router(tags=["vehicles"])
 PeriodS = Annotated[int, Field(ge=1, le=86_400, strict=True)]
 
-Extras = Annotated[dict[str, Any], Field(description=f"What is known of: {', '.join(values.EXTRAS)}")]
+Extras = Annotated[dict[str, Any], Field(description=f"Those that the device reports, of: {', '.join(values.EXTRAS)}")]
 
 
 class StateOut(BaseModel):
@@ -63,8 +67,8 @@ class VehicleOut(Saved):
 
 
 class OneVehicleOut(VehicleOut):
-    place: str | None = Field(description="Its last position, in words")
-    odometer_km: float | None = Field(description="Run on from the last reading; null with none")
+    place: str | None = Field(description="The vehicle's last position, in words")
+    odometer_km: float | None = Field(description="The last reading plus the distance since; null with no reading")
     engine_h: float | None
 
 
@@ -72,7 +76,9 @@ class VehicleChange(Body):
     name: Name = ""
     address: Address | None = None
     period_s: PeriodS = 10
-    group: Annotated[Line, Field(max_length=100)] | None = Field(None, description="A name; made if it is new")
+    group: Annotated[Line, Field(max_length=100)] | None = Field(
+        None, description="A group's name. An unknown name creates the group"
+    )
     plate: Line | None = ""
     profile: Id | None = None
     in_service: bool = True
@@ -83,7 +89,7 @@ class VehicleIn(VehicleChange):
 
 
 class Shelf(Body):
-    for_s: int = Field(ge=0, le=7 * 86_400, description="0 ends it")
+    for_s: int = Field(ge=0, le=7 * 86_400, description="0 ends the shelving")
 
 
 class Service(Body):
@@ -104,7 +110,8 @@ def state_item(state: State | None) -> dict[str, Any] | None:
 def vehicle_items(vehicles: Sequence[Vehicle]) -> list[dict[str, Any]]:
     held = Assignment.objects.filter(ended_at=None, vehicle__in=vehicles)
     addresses = dict(held.values_list("vehicle", "address"))
-    states, written = radios.read(addresses.values()), labels.texts(addresses.values())
+    states = radios.read(addresses.values())
+    written = labels.texts(addresses.values())
     return [
         {
             **vars(vehicle),
@@ -142,7 +149,7 @@ def _save(request: Request, vehicle: Vehicle, given: dict[str, Any]) -> dict[str
 def list_vehicles(
     request: Request, paging: Query[Paging], address: Address | None = None, group: Line = "", retired: bool = False
 ) -> Any:
-    """`retired=true` includes retired vehicles."""
+    """Lists vehicles with their live state. `retired=true` includes retired vehicles."""
     found = visible(request, retired)
     if address is not None:
         found = found.filter(assignments__address=address, assignments__ended_at=None)
@@ -151,13 +158,14 @@ def list_vehicles(
 
 @router.post("/vehicles", response={201: VehicleOut}, auth=ADMIN)
 def add_vehicle(request: Request, body: VehicleIn) -> Any:
-    """An address that was never assigned brings its past with it."""
+    """Adds a vehicle. If its address has never been assigned, the vehicle gets that radio's earlier records too."""
     return Status(201, _save(request, Vehicle(), body.given()))
 
 
 @router.get("/vehicles/{int:id}", response=OneVehicleOut)
 def get_vehicle(request: Request, id: int, retired: bool = False) -> Any:
-    [item] = vehicle_items([vehicle := find(visible(request, retired), id)])
+    vehicle = find(visible(request, retired), id)
+    [item] = vehicle_items([vehicle])
     item |= services.Meters.of(vehicle)._asdict()
     if not (state := item["state"]) or state["lat"] is None:
         return item | {"place": None}
@@ -166,26 +174,26 @@ def get_vehicle(request: Request, id: int, retired: bool = False) -> Any:
 
 @router.patch("/vehicles/{int:id}", response=VehicleOut, auth=ADMIN)
 def change_vehicle(request: Request, id: int, body: VehicleChange) -> Any:
-    """A new `address` swaps the modem as of now; null ends the assignment."""
+    """Changes a vehicle. A new `address` swaps its radio as of now, and null ends the assignment."""
     return _save(request, find(visible(request), id), body.given())
 
 
 @router.delete("/vehicles/{int:id}", response={204: None}, auth=ADMIN)
 def retire_vehicle(request: Request, id: int) -> Any:
-    """Its address is freed. Its positions, trips, exports and alerts stay readable."""
+    """Retires a vehicle and frees its address. Its positions, trips, exports and alerts stay readable."""
     configuration.delete(actor(request), find(visible(request), id))
     return Status(204, None)
 
 
 @router.post("/vehicles/{int:id}/bring-back", response=VehicleOut, auth=ADMIN)
 def bring_back(request: Request, id: int) -> Any:
-    """A retired vehicle, with no address."""
+    """Brings back a retired vehicle, without an address."""
     return _save(request, find(visible(request, True), id), {"retired_at": None})
 
 
 @router.post("/vehicles/{int:id}/shelve", response=VehicleOut, auth=DISPATCHER)
 def shelve(request: Request, id: int, body: Shelf) -> Any:
-    """Its alerts are still recorded, but make no sound and send no message."""
+    """Shelves a vehicle for a time. Its alerts are still recorded, but make no sound and send no message."""
     vehicle = find(visible(request), id)
     with audit.change(actor(request), vehicle):
         handling.shelve(vehicle, body.for_s)
@@ -194,5 +202,5 @@ def shelve(request: Request, id: int, body: Shelf) -> Any:
 
 @router.post("/vehicles/{int:id}/service", response=VehicleOut, auth=DISPATCHER)
 def set_service(request: Request, id: int, body: Service) -> Any:
-    """A vehicle out of service raises no `radio_lost`."""
+    """Takes a vehicle out of service, or returns it. A vehicle out of service raises no `radio_lost`."""
     return _save(request, find(visible(request), id), body.given())

@@ -23,7 +23,7 @@ class Setter(NamedTuple):
 
 
 class Action(NamedTuple):
-    """Any other bulk action."""
+    """A bulk action that calls a function for each row."""
 
     label: Any
     run: Callable[[audit.Actor, Any], None]
@@ -31,20 +31,22 @@ class Action(NamedTuple):
 
 @dataclass(frozen=True)
 class Section:
+    """Declares an administration page: a searchable list of rows, with bulk actions and usually a form."""
+
     title: Any
     rows: Callable[[], QuerySet[Any]]
-    columns: Sequence[tuple[Any, Callable[[Any], Any]]]
-    search: Sequence[str]
-    empty: Any  # what to do next
+    columns: Sequence[tuple[Any, Callable[[Any], Any]]]  # each with its heading, and a function of the row
+    search: Sequence[str]  # the fields that the search box looks in
+    empty: Any  # the text that an empty list shows
     form: type[ModelForm] | None = None
     template: str = "admin/form.html"
     can_add: bool = True
-    remove: Any = _DELETE
+    remove: Any = _DELETE  # the label of the bulk action that deletes, or None for no such action
     setters: dict[str, Setter] = field(default_factory=dict)
     actions: dict[str, Action] = field(default_factory=dict)
     address: str = ""  # the field in which to look for a radio address
     links: Sequence[tuple[Any, str]] = ()
-    trial: Callable[[Any], str] | None = None  # sends something at once, and returns the error
+    trial: Callable[[Any], str] | None = None  # sends a test at once, and returns the error or ""
 
 
 def yes_no(value: object) -> Any:
