@@ -22,7 +22,7 @@ router = Router(tags=["zones and rules"])
 class _ZoneForm(forms.ZoneForm):
     """Takes a bare geometry and stores it exactly, where the page takes any pasted GeoJSON."""
 
-    geometry = JSONField()  # type: ignore[assignment]
+    geometry = JSONField()
 
     def clean_geometry(self) -> dict[str, Any]:
         geometry = self.cleaned_data["geometry"]
