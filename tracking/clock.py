@@ -16,6 +16,7 @@ FOLLOWED_WITHIN_S = 2  # The site time follows the wall clock's drift, and any s
 _lock = threading.Lock()
 _uptime_to_site_s: float | None = None  # The site time is the uptime plus this offset.
 _moves = 0
+_moved_at_start_s = 0.0
 _moved_s = 0.0
 
 
@@ -49,6 +50,11 @@ def moved_s() -> float:
     return _moved_s
 
 
+def moved_at_start_s() -> float:
+    """Returns the sum of the moves that were made before this process started."""
+    return _moved_at_start_s
+
+
 def moment() -> datetime:
     return datetime.fromtimestamp(now(), UTC)
 
@@ -64,9 +70,10 @@ def wall() -> float:
 
 def start_at(at: float, moves: int, moved_s: float) -> None:
     """Sets the site time when a process starts."""
-    global _uptime_to_site_s, _moves, _moved_s
+    global _uptime_to_site_s, _moves, _moved_s, _moved_at_start_s
     with _lock:
         _uptime_to_site_s = at - uptime()
+        _moved_at_start_s = moved_s
         _moves = moves
         _moved_s = moved_s
 

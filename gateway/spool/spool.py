@@ -10,7 +10,7 @@ by radio in turn, so live traffic passes a backlog of any size. A third table, `
 ingest failed, and they are retried at the next start.
 
 A row's key is its time of arrival in microseconds, made unique. If the site's time moves while rows are waiting, new
-keys continue in the time from before the move, and `Batch.dated` applies the move on the way out.
+keys continue in the time from before the move, and `Batch.dated` applies the move on the way out. See `key_time`.
 
 Damage never stops the spool. `log_mending` repairs the write-ahead log before the file is opened, `rows` salvages a row
 that fails its checksum, and `rebuilding` replaces a file that SQLite cannot read. Each case is noted in `mishaps`, from
@@ -33,6 +33,7 @@ from filelock import FileLock
 from gateway.protocol.packet import Packet
 from gateway.protocol.payload import backlog_test
 from gateway.spool import log_mending, rebuilding, rows
+from gateway.spool.key_time import KeyTime
 from gateway.spool.mishaps import Mishaps
 from gateway.spool.rows import FORMAT, TEXT_COLUMNS, Item
 from tracking import clock
@@ -55,14 +56,16 @@ class Batch(NamedTuple):
     keys: tuple[list[int], list[int]]  # the keys of the items' rows in `waiting` and in `backlog`
     moved_s: float = 0  # `clock.moved_s()` when the batch was taken
     shift_us: int = 0  # how far the site's time has moved since the items were spooled
-    inherited_to: int = 0  # items up to this key are from an earlier run, and `shift_us` does not apply to them
+    inherited_to: int = 0  # items up to this key are from an earlier run
+    inherited_shift_us: int = 0  # their shift, which leaves out this run's moves
 
     def dated(self, now: float) -> list[Item]:
         """Returns the items with their arrivals in the site's time. An arrival in the future becomes `now`."""
         latest = int(now * 1e6)
-        if not (self.shift_us or (self.items and self.items[-1][0] > latest + _AHEAD_US)):
+        if not (self.shift_us or self.inherited_shift_us or (self.items and self.items[-1][0] > latest + _AHEAD_US)):
             return self.items
-        shifted = ((item[0] + self.shift_us * (item[0] > self.inherited_to), item) for item in self.items)
+        shifts_us = {True: self.inherited_shift_us, False: self.shift_us}
+        shifted = ((item[0] + shifts_us[item[0] <= self.inherited_to], item) for item in self.items)
         return [(at if at <= latest + _AHEAD_US else latest, *item[1:]) for at, item in shifted]
 
 
@@ -99,7 +102,7 @@ class Spool:
         self._file_lock = lock
         self._lock = threading.Lock()
         self._oldest: list[float] = []  # the first arrival in `waiting` and in `backlog`; infinite for an empty table
-        self._moved_s: float | None = None  # the `clock.moved_s()` of the keys' time, once it is needed
+        self._key_time = KeyTime(path.with_suffix(".time"))
         self._mended: set[int] = set()  # the keys of the damaged rows that have been noted
         with suppress(OSError):  # if mending fails, SQLite reads as much of the log as it can
             if (is_whole := log_mending.mend(path)) is not None:
@@ -194,10 +197,6 @@ class Spool:
         finally:
             self._cap(self.max_bytes)
 
-    def _shift_s(self, moved_s: float) -> float:
-        """Returns how far the site's time has moved from the time that the keys are in."""
-        return 0 if self._moved_s is None else moved_s - self._moved_s
-
     def append(self, link: int, packets: Sequence[Packet], may_wait: Callable[[bytes], bool] | None = None) -> None:
         """Returns once the packets are on disk, or raises SpoolFull.
 
@@ -207,9 +206,8 @@ class Spool:
             site_time, moved_s = clock.read()
             if not self.depth:
                 self._inherited_to = 0
-            if not self.depth or self._moved_s is None:
-                self._moved_s = moved_s
-            now = round((site_time - self._shift_s(moved_s)) * 1e6)
+                self._key_time.catch_up(moved_s)
+            now = round((site_time - self._key_time.shift_s(moved_s)) * 1e6)
             # Keys rise strictly, unless the time has gone back by more than a moment: a true arrival matters more than
             # the order.
             first = self._last + 1 if 0 <= self._last - now < _AHEAD_US else now
@@ -262,14 +260,17 @@ class Spool:
                 live += self._items_of(*row)
         share = _BACKLOG_SHARE + len(live) // 4 if live else _BACKLOG_ALONE
         # Spooling a fast-growing backlog while also storing it would leave too little time for live traffic.
-        pouring = live and self._newly_late > share and abs(now - self._shift_s(moved_s) - self._oldest[1]) < _POUR_S
+        pouring = (
+            live and self._newly_late > share and abs(now - self._key_time.shift_s(moved_s) - self._oldest[1]) < _POUR_S
+        )
         self._newly_late = 0
         if in_order:
             share = enough - len(live)
             pouring = len(live) >= enough
         late, singles = self._share_of_backlog(share) if self.has_backlog and not pouring else ([], [])
         items = sorted(live + late) if late else live
-        return Batch(items, (bursts, singles), moved_s, round(self._shift_s(moved_s) * 1e6), self._inherited_to)
+        inherited_shift_us = round(self._key_time.shift_s(clock.moved_at_start_s()) * 1e6) if self._inherited_to else 0
+        return Batch(items, (bursts, singles), moved_s, round(shift_s * 1e6), self._inherited_to, inherited_shift_us)
 
     def _items_of(self, key: int, text: bytes | None, checksum: int | None) -> list[Item]:
         """Returns a row's items. Of a damaged row, returns what can be salvaged, and keeps a copy as evidence."""
@@ -357,7 +358,7 @@ class Spool:
 
         With `backlog=False`, only live ones count.
         """
-        return float(min(now, min(self._oldest[: 1 + backlog]) + self._shift_s(clock.moved_s())))
+        return float(min(now, min(self._oldest[: 1 + backlog]) + self._key_time.shift_s(clock.moved_s())))
 
     def heard_to(self, now: float) -> float:
         """Returns the time up to which vehicles' silence can be judged.

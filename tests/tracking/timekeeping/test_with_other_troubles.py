@@ -275,3 +275,15 @@ def test_a_long_link_from_before_the_time_went_ahead_keeps_its_end(running):
     world.step()
     set_clock(world, 0)
     assert (round(clock.now() - world.clocks.now), Share.objects.get().expires_at.isoformat()) == (0, ends)
+
+
+def test_a_batch_that_moved_the_time_and_is_repeated_after_a_crash_is_stored_once(running):
+    world = running(Modem, Recorder)
+    restart(world, -YEAR, down_s=3 * DAY)
+    world.server.is_storing = False
+    world.step(4)
+    world.server.store_and_die()
+    assert round(clock.now() - world.clocks.now) == 0
+    restart(world, -YEAR)
+    settle(world)
+    assert [len(stored(device)) for device in world.devices] == [6, 6]
