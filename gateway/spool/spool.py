@@ -260,9 +260,8 @@ class Spool:
                 live += self._items_of(*row)
         share = _BACKLOG_SHARE + len(live) // 4 if live else _BACKLOG_ALONE
         # Spooling a fast-growing backlog while also storing it would leave too little time for live traffic.
-        pouring = (
-            live and self._newly_late > share and abs(now - self._key_time.shift_s(moved_s) - self._oldest[1]) < _POUR_S
-        )
+        shift_s = self._key_time.shift_s(moved_s)
+        pouring = live and self._newly_late > share and abs(now - shift_s - self._oldest[1]) < _POUR_S
         self._newly_late = 0
         if in_order:
             share = enough - len(live)

@@ -191,6 +191,9 @@ def test_no_flipped_bit_in_the_formats_number_stops_the_start(tmp_path):
     assert not failed, str(failed)
 
 
+LIVE = 4_000_000_000  # a fixed time that is never old enough for the backlog
+
+
 def killed(tmp_path, n=50, reuse=0):
     open_own(tmp_path / "live", ROOM).close()
     with closing(open_own(tmp_path / "live", ROOM)) as spool:
@@ -200,7 +203,7 @@ def killed(tmp_path, n=50, reuse=0):
             emptied(spool)
             spool._db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
         for k in range(n):
-            spool.append(7, [(1, rec(k))])
+            spool.append(7, [(1, rec(k, LIVE))])
         shutil.copytree(tmp_path / "live", tmp_path / "killed")
     return tmp_path / "killed/1.sqlite3-wal"
 
@@ -217,7 +220,7 @@ def test_a_bad_first_sector_of_a_reused_log_loses_nothing_silently(tmp_path, n):
     data[:512] = bytes(512)
     log.write_bytes(data)
     found, untold = outcome(log)
-    assert set(found) <= {rec(k) for k in range(n)}
+    assert set(found) <= {rec(k, LIVE) for k in range(n)}
     assert len(found) == n or not untold.is_whole, (len(found), untold)
 
 
