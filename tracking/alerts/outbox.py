@@ -24,6 +24,7 @@ from django.db import transaction
 from django.db.models import Case, F, Q, QuerySet, Value, When
 from django.db.models.functions import Coalesce
 
+from tracking import clock
 from tracking.alerts import digests, facts, lifecycle
 from tracking.alerts.transport import urls
 from tracking.alerts.transport.sending import Outcome
@@ -81,6 +82,7 @@ def claim(destination_id: int, now: datetime) -> Claim | None:
                 return _lease(chosen, destination, now)
             _rows(unwanted).withdraw()  # type: ignore[attr-defined]
         lifecycle.review(Alert.objects.filter(pk__in=[delivery.alert_id for delivery in unwanted or chosen[:1]]))
+        now = max(now, clock.moment())  # a panic that has just been queued must not wait for the rest
 
 
 def _next_deliveries(destination: Destination, now: datetime) -> list[Delivery]:

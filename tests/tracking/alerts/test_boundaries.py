@@ -326,3 +326,22 @@ def test_a_base_is_not_back_while_most_of_its_vehicles_are_unheard_though_not_ye
     air.clock.shift(2)
     air.send(first, basic())
     assert causes.heard_again() == []
+
+
+def test_a_panic_overtakes_messages_that_are_being_put_off(air, duty, truck, monkeypatch):
+    others = [air.vehicle(in_service=False) for _ in range(5)]
+    for vehicle in others:
+        air.send(vehicle, LOST)
+        attempt(duty, error="refused")
+    for vehicle in others:
+        air.send(vehicle, basic())  # each recovery must wait for its alert
+    review, reviews = lifecycle.review, []
+
+    def press_meanwhile(*args, **options):
+        review(*args, **options)
+        reviews.append(args)
+        if len(reviews) == 1:
+            air.send(truck, basic(inputs=1))
+
+    monkeypatch.setattr(lifecycle, "review", press_meanwhile)
+    assert (claim(duty).deliveries[0].alert.kind, len(reviews)) == ("input", 1)
