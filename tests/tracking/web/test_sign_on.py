@@ -153,3 +153,12 @@ def test_oidc_takes_over_no_account_and_believes_only_its_own_attempt(provider, 
     assert (LOG in forger.get(back, follow=True).text, User.objects.exists()) == (True, False)
     settings.SSO = settings.SSO._replace(sso_ca_file="")
     assert LOG in victim.get("/login/oidc", follow=True).text
+
+
+def test_a_user_who_was_checked_while_the_old_releases_clock_was_ahead_is_checked_again(slapd, monkeypatch):
+    eva = by_password("eva", "evaeva")
+    ahead = timedelta(days=5 * 365)  # as 2393fc3, which has no site time, leaves them once the clock is put right
+    User.objects.update(checked_at=F("checked_at") + ahead, vouched_until=F("vouched_until") + ahead)
+    monkeypatch.setattr(rechecking, "_ask", lambda user: None)  # the directory no longer knows her
+    rechecking.recheck()
+    assert eva.get("/api/v1/vehicles").status_code != 200

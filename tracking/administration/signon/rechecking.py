@@ -25,7 +25,9 @@ def _ask(user: User) -> Identity | None:
 
 def _due_users() -> list[list[User]]:
     """Returns the users to ask about, in a list for each directory."""
-    users = User.objects.filter(checked_at__lt=clock.moment() - accounts.CHECK_EVERY, is_active=True)
+    # A check that is dated in the future can come with a restored or upgraded database.
+    recently = (clock.moment() - accounts.CHECK_EVERY, clock.moment() + accounts.CHECK_EVERY)
+    users = User.objects.filter(is_active=True, checked_at__isnull=False).exclude(checked_at__range=recently)
     users = users.exclude(vouched_until=None).order_by("checked_at")
     return [
         list(users.filter(directory="ldap")) if settings.SSO.ldap_url else [],
