@@ -17,7 +17,8 @@ from tracking.alerts import lifecycle
 from tracking.domain.address import parse_address
 from tracking.domain.alert_facts import Stage
 from tracking.files.problems import refuse
-from tracking.models import Alert, Assignment, AuditEntry, Group, InputProfile, Site, Vehicle, labels
+from tracking.models import Alert, Assignment, AuditEntry, Group, InputProfile, Site, TripNote, Vehicle, labels
+from tracking.office import notes
 
 _MOST_NOTES = 30
 _FIELDS = ("name", "plate", "period_s", "group", "profile")
@@ -189,6 +190,10 @@ def apply(sheet: lists.Sheet, actor: Actor) -> Plan:
                 first_time.append(Assignment(vehicle=step.vehicle, address=step.row["address"]))
     labels.remember(each.address for each in first_time)
     Assignment.objects.bulk_create(first_time)
+    with_notes = set(TripNote.objects.values_list("address", flat=True).distinct())
+    for assignment in first_time:
+        if assignment.address in with_notes:
+            notes.follow(assignment)
     assignments.refresh([parse_address(step.after["address"]) for step in steps if step.after["address"]])
     regrouped = [step.vehicle for step in steps if step.after.get("group") != step.before.get("group")]
     lifecycle.review(Alert.objects.filter(vehicle__in=regrouped), also=[Stage.TOLD, Stage.UNWANTED])

@@ -9,8 +9,8 @@ from tracking.administration.audit import Actor
 from tracking.domain.instants import instant
 from tracking.history import long_trip_joining, records
 from tracking.history.trips import StoredTrip
-from tracking.models import AuditEntry, TripNote, Vehicle
-from tracking.office import notes
+from tracking.models import Assignment, AuditEntry, TripNote, Vehicle
+from tracking.office import notes, private_alerts
 
 
 def _note(vehicle: Vehicle, trip: StoredTrip, noted: notes.Noted) -> TripNote:
@@ -46,6 +46,11 @@ def edit(
                 new.hidden_to = hiding.hidden_to
             _replace(vehicle, trip, new)
             _entry(actor, new, before, after).save()
+        if before.private and not after.private:
+            carriers = Assignment.objects.filter(address=hiding.address).values_list("vehicle", flat=True)
+            private_alerts.unmark(hiding, {vehicle.pk, *carriers})
+        if before.private != after.private:
+            private_alerts.refresh_consoles(hiding)
     if after.private and not may_reveal and purpose is None:
         return after._replace(purpose="")
     return after

@@ -23,9 +23,11 @@ def mark_private(alerts: Sequence[Alert]) -> None:
     """Marks alerts on private trips, except open ones and unacknowledged critical ones."""
     past = [a for a in alerts if a.vehicle_id and a.cleared_at and (a.acknowledged_at or a.severity != "critical")]
     if times := [alert.opened_at.timestamp() for alert in past]:
-        hidden = privacy.of_vehicles((alert.vehicle_id or 0 for alert in past), min(times), max(times))
+        hidden = privacy.of_vehicles((alert.vehicle_id or 0 for alert in past), min(times) - 1, max(times))
         for alert, at in zip(past, times, strict=True):
-            alert.is_private = hidden[alert.vehicle_id or 0].covers(at) or "private" in alert.detail
+            own = hidden[alert.vehicle_id or 0]
+            # The first public fix still raises alerts about the hidden place, such as leaving its zone.
+            alert.is_private = own.covers(at) or own.covers(at - 1) or "private" in alert.detail
 
 
 def locate(alerts: Sequence[Alert], *, shows_private: bool = False) -> None:

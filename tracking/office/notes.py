@@ -18,6 +18,7 @@ Privacy must survive every change to history:
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import NamedTuple
 
 from django.db.models import QuerySet
@@ -26,12 +27,14 @@ from tracking import clock
 from tracking.domain import instants
 from tracking.domain.belief import metres_between
 from tracking.domain.instants import BEGINNING, END, instant
+from tracking.domain.report import Report
 from tracking.domain.stops import LONGEST_PAUSE_S
 from tracking.domain.timing import DAY_S
 from tracking.history import believed, long_trip_joining, sealed, trips
 from tracking.history.fixes import Point
 from tracking.history.trips import StoredTrip
-from tracking.models import Alert, Assignment, TripNote, Vehicle
+from tracking.models import Assignment, TripNote, Vehicle
+from tracking.office import private_alerts
 
 HIDDEN_WITHIN_M = 500  # A neighbouring trip is hidden while it is this near the stop next to a private trip.
 _LONGEST_NEAR_S = 1800  # At most this much of a neighbouring trip is hidden.
@@ -91,13 +94,8 @@ def _next_trip(vehicle: Vehicle, at: int) -> StoredTrip | None:
     return None
 
 
-def _times_away_from(place: Point, vehicle: Vehicle, start: int, end: int) -> list[int]:
-    """Returns the times of the fixes within a period that are not near the place."""
-    return [
-        fix.at
-        for fix in believed.fixes(believed.of_vehicle(vehicle, start, end))
-        if metres_between(place.north, place.east, fix.lat or 0, fix.lon or 0) > HIDDEN_WITHIN_M
-    ]
+def _is_away(fix: Report, place: Point) -> bool:
+    return metres_between(place.north, place.east, fix.lat or 0, fix.lon or 0) > HIDDEN_WITHIN_M
 
 
 def _hidden_from(vehicle: Vehicle, previous: StoredTrip | None) -> int:
@@ -105,17 +103,19 @@ def _hidden_from(vehicle: Vehicle, previous: StoredTrip | None) -> int:
     if previous is None:
         return BEGINNING
     earliest = max(previous.start.at, previous.end.at - _LONGEST_NEAR_S)
-    return max(_times_away_from(previous.end, vehicle, earliest, previous.end.at), default=earliest) + 1
+    fixes = believed.fixes(believed.of_vehicle(vehicle, earliest, previous.end.at))
+    return max((fix.at for fix in fixes if _is_away(fix, previous.end)), default=earliest) + 1
 
 
 def _hidden_to(vehicle: Vehicle, following: StoredTrip | None) -> int:
     """Returns when the trip after a private one got away from its start, or END if that is still to come."""
     if following is None:
         return END
-    latest = min(following.end.at, following.start.at + _LONGEST_NEAR_S)
-    may_yet_leave = following.under_way and latest == following.end.at
-    away = _times_away_from(following.start, vehicle, following.start.at, latest + 1)
-    return min(away, default=END if may_yet_leave else latest)
+    # It always ends at a fix, since an alert that opens with no fix has the last one's position.
+    for fix in believed.fixes(believed.of_vehicle(vehicle, following.start.at, following.end.at + 1)):
+        if _is_away(fix, following.start) or fix.at >= following.start.at + _LONGEST_NEAR_S:
+            return fix.at
+    return END if following.under_way else following.end.at
 
 
 def set_hidden(vehicle: Vehicle, notes: Sequence[TripNote]) -> list[TripNote]:
@@ -178,17 +178,19 @@ def keep_alerts_private(stored: Assignment, new: Assignment | None) -> None:
     for note in TripNote.objects.filter(private=True, vehicle=stored.vehicle_id, address=stored.address):
         since, until = span(note)
         if since < start or until > end:
-            _mark_alerts(note)
+            private_alerts.mark(note)
 
 
-def _mark_alerts(note: TripNote) -> None:
-    """Marks the alerts that opened within the note's hidden period as private."""
-    since = instant(max(note.hidden_from or 0, 0))
-    until = instant(min(note.hidden_to or END, clock.now()))
-    alerts = list(Alert.objects.filter(vehicle=note.vehicle_id, opened_at__range=(since, until)))
-    for alert in alerts:
-        alert.detail["private"] = True
-    Alert.objects.bulk_update(alerts, ["detail"], batch_size=100)
+def move(note: TripNote, by_s: int) -> None:
+    """Moves a note to the time to which its trip's records are about to be moved."""
+    private_alerts.mark(note)
+    note.started_at += timedelta(seconds=by_s)
+    note.ended_at += timedelta(seconds=by_s)
+    if note.hidden_from is not None and note.hidden_to is not None:
+        # Both times are hidden, until the worker has moved the records and worked the period out again.
+        note.hidden_from = max(BEGINNING, note.hidden_from + min(0, by_s))
+        note.hidden_to = min(END, note.hidden_to + max(0, by_s))
+    note.save()
 
 
 def follow(assignment: Assignment) -> None:
@@ -203,8 +205,7 @@ def follow(assignment: Assignment) -> None:
     for note in of_radio:
         since, until = span(note)
         if since < end and until > start and (since, until) not in own:
-            if note.private:
-                _mark_alerts(note)
+            private_alerts.mark(note)
             note.pk = note.pk if start <= since and until <= end else None
             note.vehicle = Vehicle.objects.get(pk=assignment.vehicle_id)
             set_hidden(note.vehicle, [note])

@@ -8,7 +8,6 @@ from django.core.exceptions import PermissionDenied
 
 from tracking.alerts import items
 from tracking.bus.feed_queue import Position
-from tracking.domain.instants import END
 from tracking.domain.report import Report
 from tracking.fleet import access
 from tracking.history import moment, privacy, sealed
@@ -80,9 +79,12 @@ class HistoryReader:
         vehicles = {each.vehicle for each in positions if each.at < current_from}
         if not (vehicles and vehicles & self._with_hidden_trips):
             return positions
-        # What is left out is never sent, so first find out whether the next public trip has begun.
-        notes.update_hidden(TripNote.objects.filter(private=True, hidden_to=END, vehicle__in=vehicles))
-        hidden = privacy.of_vehicles(vehicles, min(each.at for each in positions))
+        # What is left out is never sent, so first find out whether some of it has turned out to be a public trip.
+        first = min(each.at for each in positions)
+        last = max(each.at for each in positions)
+        hiding = TripNote.objects.filter(private=True, vehicle__in=vehicles, hidden_from__lte=last, hidden_to__gt=first)
+        notes.update_hidden(hiding)
+        hidden = privacy.of_vehicles(vehicles, first, last)
         return [each for each in positions if each.at >= current_from or not hidden[each.vehicle].covers(each.at)]
 
     def treated_roads(

@@ -67,6 +67,7 @@ def move(known: Reckoning, move: Move) -> None:
     Site.touch()
     shift = Shift.of(known, move)
     disproved_errors = _move_states(shift)
+    redating.move_trip_notes(shift, disproved_errors)
     for times in _TIMES:
         for name in times.fields:
             _move_field(times, name, shift)
@@ -82,9 +83,10 @@ def move(known: Reckoning, move: Move) -> None:
     redating.plan(shift, disproved_errors)
 
 
-def question_recorders_errors() -> None:
-    """Marks the recorders' known clock errors as measured against a site time that nothing has confirmed."""
-    suspects = [address for address, state in radios.read_morse().items() if state.clock.eras]
+def question_recorders_errors(since: float) -> None:
+    """Marks the recorders' clock errors that were first measured since then, by a site time that nothing confirmed."""
+    latest_eras = {address: state.clock.eras[-1] for address, state in radios.read_morse().items() if state.clock.eras}
+    suspects = [address for address, era in latest_eras.items() if era.witness.shown - era.error_s >= since - 1]
     states = radios.lock(suspects)
     for state in states.values():
         state.clock.may_be_servers_error = True

@@ -10,7 +10,7 @@ from django.db import transaction
 from django.db.models import Q
 
 from tracking.domain import retiming
-from tracking.domain.instants import BEGINNING, END
+from tracking.domain.instants import BEGINNING, END, instant
 from tracking.domain.report import Report
 from tracking.domain.retiming import Shift
 from tracking.domain.state import State
@@ -19,7 +19,8 @@ from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.history import columns, records, sealed, storing
 from tracking.history.changes import Carried
-from tracking.models import Chore, Misdated, RadioDay
+from tracking.models import Chore, Misdated, RadioDay, TripNote
+from tracking.office import notes
 
 _NAME = "redating"
 _STEP_S = 6 * 3600  # One transaction covers this much of one radio's history.
@@ -35,11 +36,27 @@ def _tasks() -> list[_Task]:
     return msgspec.convert(Chore.status_of(_NAME).get("tasks", []), list[_Task], str_keys=True)
 
 
+def _affects_records(shift: Shift, given_s: dict[int, int]) -> bool:
+    return shift.wrong_since is not None or bool(given_s) or shift.by_s > CLOCK_AHEAD_S
+
+
 def plan(shift: Shift, given_s: dict[int, int]) -> None:
     """Queues a task for the shift, if the shift can affect any record."""
-    if shift.wrong_since is not None or given_s or shift.by_s > CLOCK_AHEAD_S:
+    if _affects_records(shift, given_s):
         with Chore.editing(_NAME) as row:
             row.status = {"tasks": msgspec.to_builtins([*_tasks(), _Task(shift, given_s)], str_keys=True)}
+
+
+@sealed.passing_over_damage()
+def move_trip_notes(shift: Shift, given_s: dict[int, int]) -> None:
+    """Moves each trip's note as far as its records will be moved, so that a private trip stays private."""
+    task = _Task(shift, given_s)
+    earliest = shift.suspect_since + min(0, shift.by_s) - _LONGEST_BACKLOG_S
+    for note in TripNote.objects.filter(ended_at__gte=instant(earliest)) if _affects_records(shift, given_s) else ():
+        start, end = notes.span(note)
+        changed = _changed_records(note.address, start, end + 1, task) if note.address else []
+        if by_s := next((new.at - old.at for old, new in changed if new.at != old.at), 0):
+            notes.move(note, by_s)
 
 
 def is_pending() -> bool:

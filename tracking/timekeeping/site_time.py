@@ -60,7 +60,7 @@ def resume(ran_until: float) -> None:
     with Chore.editing(CLOCK) as row:
         known = load()
         if not known.was_vouched:
-            moving.question_recorders_errors()
+            moving.question_recorders_errors(known.running_since)
         reckoning.resume(known, clock.wall(), ran_until)
         clock.start_at(known.at, known.moves, known.moved_s)
         row.status = msgspec.to_builtins(known)

@@ -1,6 +1,7 @@
 """What a private trip hides, from whom, and by every way out of the site."""
 
 import re
+import time
 import tokenize
 from datetime import timedelta
 
@@ -10,8 +11,10 @@ from django.test import Client
 from django.utils import timezone
 
 from tests.harness.air import driving, parked
-from tests.harness.datagrams import north
+from tests.harness.datagrams import NO_RADIO, north, rec, square
+from tests.harness.frames import Watcher
 from tests.harness.site import ROOT
+from tests.harness.waiting import until
 from tests.tracking.feeds.test_feeds import add, deliver, http
 from tests.tracking.office.test_later_changes import patch
 from tests.tracking.office.test_logbook import FAR, go, keep_up, note, trips
@@ -157,3 +160,116 @@ def test_pages_reports_and_feeds_do_not_query_the_tables_of_history():
     files = [file for package in packages for file in (ROOT / "tracking" / package).rglob("*.py")]
     assert len(files) > 50
     assert [file.name for file in files if tables & names_in(file)] == []
+
+
+def alerts(client, kind):
+    return client.get(f"/api/v1/alerts?kind={kind}").json()["items"]
+
+
+@pytest.mark.parametrize("step_s", [10, 60])
+def test_leaving_the_private_stops_zone_does_not_name_it(air, admin, login, step_s):
+    van = air.vehicle(period_s=step_s)
+    air.rule("Departure", kind="zone_exit", zone=air.zone(north(FAR), 200, "Clinic"))
+    go(air, van, 0, HOME, FAR)
+    air.play(van, driving(FAR, 20_000, step_s=step_s) + parked(20_000, 25), step_s)
+    mark(admin, van)
+    keep_up()
+    assert [each["explanation"] for each in alerts(admin, "zone_exit")] == ["Left Clinic."]
+    assert "Clinic" not in str(alerts(login("viewer"), "zone_exit"))
+
+
+def test_an_alert_without_a_fix_does_not_carry_the_private_stops_position(air, admin, login):
+    """It drives on from the clinic with no fix for 40 minutes, and its modem restarts on the way."""
+    van = air.vehicle()
+    go(air, van, 0, HOME, FAR)
+    air.play(van, driving(FAR, FAR + 400, speed=30))
+    air.play(van, [{"place": None}] * 40, 60)
+    air.play(van, [{"place": None, "flags": 0x10}], 10)
+    air.play(van, driving(40_000, 45_000) + parked(45_000, 25))
+    mark(admin, van)
+    keep_up()
+    assert [is_near(each["lat"], FAR) for each in alerts(admin, "cold_start")] == [True]
+    assert [each["lat"] for each in alerts(login("viewer"), "cold_start")] == [None]
+
+
+@pytest.mark.parametrize("how", ["api", "import"])
+def test_a_private_trip_stays_private_when_its_radio_is_given_to_the_right_vehicle(air, admin, login, how):
+    van = air.vehicle()
+    go(air, van, 0, HOME, FAR, 15_000)
+    mark(admin, van)
+    assert admin.delete(f"/api/v1/assignments/{Assignment.objects.get().pk}").status_code == 204
+    if how == "import":
+        answer = admin.post("/api/v1/vehicles/import", b"name,address\nRight,690F8011\n", "text/csv")
+    else:
+        answer = admin.post("/api/v1/vehicles", {"name": "Right", "address": "690F8011"}, "application/json")
+    assert answer.status_code < 300, answer.text
+    keep_up()
+    right = Vehicle.objects.get(name="Right")
+    seen = latitudes(login("viewer").get(f"/api/v1/vehicles/{right.pk}/positions").text)
+    assert seen and sum(is_near(lat, FAR) for lat in seen) == 0
+
+
+def test_a_feed_gets_the_public_trip_that_came_as_a_backlog(air, admin, webhook, own):
+    """From the clinic it drives through a dead place. Its live record comes first, and then its backlog."""
+    van = air.vehicle()
+    go(air, van, 0, HOME, FAR)
+    mark(admin, van)
+    add(admin, http(webhook))
+    steps = driving(FAR, 15_000)
+    late = [rec(1000 + n, air.now + 10 * (n + 1), flags=NO_RADIO, **step) for n, step in enumerate(steps)]
+    air.clock.shift(10 * len(steps))
+    for n, step in enumerate(driving(15_000, 16_000)):
+        air.clock.shift(10)
+        air.send(van, rec(2000 + n, air.now, **step))
+        keep_up()
+        deliver(own)
+    air.send(van, *late)
+    deliver(own)  # the sender polls every 0.3 s, and the office every 5 s or more
+    keep_up()
+    deliver(own)
+
+    def public(lats):
+        return sum(north(FAR + 550)[0] < lat < north(14_990)[0] for lat in lats)
+
+    shown = public(fix.lat / 6e6 for fix in HistoryReader.for_public().of(van).fixes(0, air.now))
+    sent = public(fix["lat"] for message in webhook.messages for fix in message["positions"])
+    assert sent == shown > 0
+
+
+def test_a_trip_that_is_made_public_again_shows_its_alerts_again(air, admin, login):
+    van = air.vehicle()
+    air.rule("Arrival", kind="zone_enter", zone=air.zone(north(FAR), 400, "Clinic"))
+    go(air, van, 0, HOME, FAR, 15_000)
+    mark(admin, van)
+    held = Assignment.objects.get()
+    assert patch(admin, f"/assignments/{held.pk}", started_at=trips(admin, van)[2]["started_at"]).status_code == 200
+    assert patch(admin, f"/assignments/{held.pk}", started_at=None).status_code == 200
+    assert note(admin, van, trips(admin, van)[1], private=False).json()["private"] is False
+    keep_up()
+    assert [each["explanation"] for each in alerts(login("viewer"), "zone_enter")] == ["Entered Clinic."]
+
+
+def test_the_console_stops_telling_the_place_once_the_trip_is_private(site):
+    site.serve()
+    site.user("vera", "viewer")
+    van, address = site.vehicle()
+    zone = site.api("/zones", {"name": "Clinic", "geometry": square(north(3000), 400)})["id"]
+    site.api("/rules", {"name": "Arrival", "kind": "zone_enter", "zone": zone})
+    steps = parked(0, 25) + driving(0, 3000) + parked(3000, 25) + driving(3000, 6000) + parked(6000, 25)
+    start = int(time.time()) - 10 * len(steps)
+    site.send(address, *(rec(n + 1, start + 10 * n, **step) for n, step in enumerate(steps)))
+    until(lambda: site.items("/alerts?kind=zone_enter") and len(site.items(f"/vehicles/{van}/trips")) == 2)
+    session = site.log_in("vera")
+    cookie = {"Cookie": "; ".join(f"{k}={v}" for k, v in session.cookies.items()), "Origin": site.url}
+    with site.socket() as socket:
+        watcher = Watcher(socket)
+        watcher.until(lambda: "Clinic" in str(watcher.alerts))
+    site.api(
+        f"/vehicles/{van}/trips/note", {"at": site.items(f"/vehicles/{van}/trips")[0]["started_at"], "private": True}
+    )
+    time.sleep(1)
+    assert "Clinic" not in session.get(f"{site.url}/api/v1/alerts").text
+    with site.socket(cookie) as socket:
+        watcher = Watcher(socket)
+        watcher.until(lambda: watcher.alerts)
+        assert "Clinic" not in str(watcher.alerts)

@@ -6,6 +6,7 @@ import pytest
 from django.conf import settings
 from django.test import Client
 
+from tests.harness.datagrams import HERE
 from tests.simulation.clocks import DAY, HOUR, YEAR
 from tests.simulation.devices import Modem, Phone, Recorder, Teltonika
 from tests.tracking.timekeeping.test_server_clock import clock_alerts, errors_s, restart, set_clock, settle, stored
@@ -287,3 +288,58 @@ def test_a_batch_that_moved_the_time_and_is_repeated_after_a_crash_is_stored_onc
     restart(world, -YEAR)
     settle(world)
     assert [len(stored(device)) for device in world.devices] == [6, 6]
+
+
+@pytest.mark.parametrize("kind", [Modem, Recorder])
+@pytest.mark.parametrize("error_s", [3 * DAY, -HOUR])
+def test_a_private_trip_stays_private_when_the_clock_is_put_right(running, kind, error_s):
+    world = running(kind)
+    device = world.devices[0]
+
+    def drive(lons, speed):
+        for lon in lons:
+            world.server.idle(10)
+            world.send(device, device.make(world.clocks.now, HERE[1] + lon, speed))
+        world.work()
+
+    def seen():
+        fixes = world.viewer.get(f"/api/v1/vehicles/{device.vehicle}/positions").json()["items"]
+        return sum(abs(fix["lon"] - HERE[1] - 0.06) < 0.001 for fix in fixes)
+
+    restart(world, error_s, down_s=2 * HOUR)
+    drive([0] * 25, 0)
+    for start in (0, 0.03, 0.06):
+        drive([start + 0.002 * n for n in range(1, 15)], 52)
+        drive([start + 0.03] * 25, 0)
+    trip = world.ask("get", f"/vehicles/{device.vehicle}/trips")["items"][1]
+    assert world.ask("post", f"/vehicles/{device.vehicle}/trips/note", {"at": trip["started_at"], "private": True})
+    assert seen() == 0
+    set_clock(world, 0)
+    drive([0.09] * 4, 0)
+    settle(world)
+    flags = [each["private"] for each in world.ask("get", f"/vehicles/{device.vehicle}/trips")["items"]]
+    assert (flags, seen()) == ([False, True, False], 0)
+
+
+@pytest.mark.parametrize("is_restarted", [False, True])
+def test_a_recorder_that_really_was_wrong_keeps_its_backlog_true_across_a_restart(running, is_restarted):
+    """The server's clock is right throughout. The recorder is 3 hours slow, and is set as it leaves a dead place."""
+    world = running(Recorder, Modem)
+    recorder = world.devices[0]
+    recorder.clock_error_s = -3 * HOUR
+    world.step(20)
+    if is_restarted:
+        restart(world, 0)  # the first run saw the recorder right
+        world.step(3)
+    recorder.dead_since = world.clocks.now
+    world.step(3)
+    if is_restarted:
+        restart(world, 0)
+    world.step(3)
+    backlog, recorder.backlog, recorder.dead_since, recorder.clock_error_s = recorder.backlog, [], None, 0
+    world.step()
+    upload(world, recorder, backlog)
+    world.step(2)
+    settle(world)
+    times = {each.lat: each.at for each in stored(recorder)}
+    assert {round((times[each.lat] - each.made_at) / 60) for each in backlog} == {0}
