@@ -11,6 +11,7 @@ import pytest
 import time_machine
 from django.test import Client
 from django.utils import translation
+from filelock import FileLock
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis
 
@@ -193,26 +194,44 @@ def many_descriptors():
 
 
 @pytest.fixture(scope="session")
-def installed(tmp_path_factory):
-    with closing(Site(tmp_path_factory.mktemp("installed"))) as first:
-        return first.with_admin()
+def shared_folder(tmp_path_factory):
+    """The temporary folder of the whole run, which holds each worker's own."""
+    base = tmp_path_factory.getbasetemp()
+    return base.parent if os.environ.get("PYTEST_XDIST_WORKER") else base
+
+
+@pytest.fixture(scope="session")
+def made_once(shared_folder, tmp_path_factory):
+    """`made_once(name, prepare)` returns the folder of a site that `prepare(site)` has set up, once for all workers."""
+
+    def folder_of(name, prepare):
+        with FileLock(shared_folder / f"{name}.lock"):
+            if not (shared_folder / name).exists():
+                with closing(Site(tmp_path_factory.mktemp(name))) as site:
+                    prepare(site)
+                site.folder.rename(shared_folder / name)
+        return shared_folder / name
+
+    return folder_of
+
+
+@pytest.fixture(scope="session")
+def installed(made_once):
+    """The folder of a site with an admin, whose API token is in the file `token`."""
+    return made_once("installed", lambda site: (site.folder / "token").write_text(site.with_admin().token))
 
 
 @pytest.fixture
 def site(own, tmp_path, installed):
     """Installed and with an admin, but not started. A copy, since installing takes seconds."""
-    shutil.copytree(installed.folder, tmp_path, dirs_exist_ok=True)
-    copy = own(Site(tmp_path))
-    copy.token = installed.token
-    return copy
+    return own(Site.copy_of(installed, tmp_path))
 
 
 @pytest.fixture(scope="session")
-def imported_streets(tmp_path_factory):
+def imported_streets(made_once):
     """The `maps` folder after importing the tests' town."""
-    with closing(Site(tmp_path_factory.mktemp("streets"))) as importer:
-        importer.run("import_map", write_town(importer.folder / "town.osm.pbf"))
-    return importer.folder / "data/maps"
+    folder = made_once("streets", lambda site: site.run("import_map", write_town(site.folder / "town.osm.pbf")))
+    return folder / "data/maps"
 
 
 @pytest.fixture

@@ -15,12 +15,13 @@ SHARDS = 3
 
 @pytest.mark.starts_first
 @pytest.mark.parametrize("shard", range(1, SHARDS + 1))
-def test_the_database_tests_pass_on_postgresql_too(own, pytestconfig, tmp_path, shard):
+def test_the_database_tests_pass_on_postgresql_too(own, pytestconfig, shared_folder, shard):
     postgres = own(Postgres("-c", "fsync=off"))  # No database test crashes the server.
     env = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
     env["TEST_DATABASE_URL"] = postgres.database("morsefleet")
     env["PYTEST_XDIST_WORKER"] = os.environ.get("PYTEST_XDIST_WORKER", "")  # The shard takes this worker's ports.
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", f"--basetemp={tmp_path}"]
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
+    command += [f"--basetemp={shared_folder}/shard-{shard}"]
     command += ["-m", "database", f"--shard={shard}/{SHARDS}", "--seeds", "1-5"]
     if pytestconfig.getoption("--no-skips"):
         command.append("--no-skips")

@@ -13,9 +13,9 @@ AXE = ROOT / "node_modules/axe-core/axe.min.js"
 
 
 @pytest.fixture(scope="module")
-def site(tmp_path_factory):
+def site(tmp_path_factory, installed):
     """Vehicle 1 drives north for twenty minutes at 36 km/h, with DI1 on from 14:09 to 14:11."""
-    site = Site(tmp_path_factory.mktemp("pages")).with_admin()
+    site = Site.copy_of(installed, tmp_path_factory.mktemp("pages"))
     try:
         site.serve().api("/rules", {"name": "Door", "kind": "input", "input": 1})
         site.api("/zones", {"name": "Depot", "geometry": square(HERE, 500)})

@@ -41,7 +41,12 @@ def test_the_demo_has_streets_places_drive_times_and_treated_roads(site):
         on_the_road = highlands.road(highlands.CENTRE, highlands.BYSTRICE)[20]
         page.goto("{}/?search=nobody&view={},{},16".format(site.url, *on_the_road))
         expect(page.locator("#roadwork-legend")).to_contain_text("km")
-        page.click("#map")
+
+        def click_opens_a_road():
+            page.click("#map")
+            return page.locator(".road-popup").count()
+
+        until(click_opens_a_road, 90, every_s=1)  # On a busy machine, this road may be among the last to be matched.
         expect(page.locator(".road-popup")).to_contain_text(re.compile("road 19.*Plough"))
 
         page.locator(".road-popup a").click()

@@ -45,9 +45,13 @@ def test_the_console_acknowledges_only_what_was_meant(site, visit):
     # The click comes just after a new card has taken the place of the one that was aimed at.
     page.evaluate("performance.now = ((now) => () => now)(performance.now())")
     press("D")
-    page.mouse.down()
-    page.mouse.up()
-    expect(page.locator("#toast")).to_contain_text("The list has just moved")
+
+    def click_is_refused():
+        page.mouse.down()
+        page.mouse.up()
+        return "The list has just moved" in page.locator("#toast").text_content()
+
+    until(click_is_refused)  # The browser drops a click if the card is redrawn in the middle of it.
 
     card("A").get_by_role("textbox").press("End")
     page.keyboard.type("tch\n")

@@ -2,6 +2,7 @@
 
 import gzip
 import sqlite3
+import time
 from contextlib import closing
 
 import pytest
@@ -46,7 +47,7 @@ def test_sealing_survives_kills_and_compact_gives_the_space_back(released):
     for share in (0.9, 0.6):
         compacting = site.spawn("compact")
         while compacting.poll() is None and site.value("SELECT count(*) FROM tracking_record") > share * total:
-            pass
+            time.sleep(0.02)
         site.kill(compacting)
     assert site.value("SELECT count(*) FROM tracking_record") > 0
 

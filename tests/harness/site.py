@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import shutil
 import socket
 import sqlite3
 import subprocess
@@ -34,6 +35,14 @@ class Site:
         self.http.trust_env = False
         self._udp = socket.socket(type=socket.SOCK_DGRAM)
         self._addresses = itertools.count(0x690FA001)
+
+    @classmethod
+    def copy_of(cls, installed, folder):
+        """Returns a site in `folder` with the data and the admin's token of the `installed` fixture."""
+        site = cls(folder)
+        shutil.copytree(installed / "data", site.folder / "data")
+        site.token = (installed / "token").read_text()
+        return site
 
     def run(self, *words, stdin="", ok=True):
         command = [self.program, *map(str, words)]

@@ -15,8 +15,8 @@ pytestmark = pytest.mark.xdist_group("websocket")  # One worker takes the module
 
 
 @pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    site = Site(tmp_path_factory.mktemp("live")).with_admin()
+def site(tmp_path_factory, installed):
+    site = Site.copy_of(installed, tmp_path_factory.mktemp("live"))
     try:
         yield site.serve()
     finally:
