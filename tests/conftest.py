@@ -67,11 +67,16 @@ def pytest_collection_modifyitems(config, items):
 
 
 def _longest_first(item):
-    """Returns a sort key that leaves the quick tests for the end, so that the workers finish together."""
+    """Returns a sort key that keeps the processor busy until the workers finish together.
+
+    The fault tests mostly wait, so they run beside the PostgreSQL shards. The quick tests are left for the end.
+    """
     if item.get_closest_marker("starts_first"):
         return 0
     starts_processes = {"site", "postgres"} & set(item.fixturenames) or hasattr(item.module, "Site")
-    return 1 if starts_processes and not item.get_closest_marker("database") else 2
+    if not starts_processes or item.get_closest_marker("database"):
+        return 3
+    return 1 if item.path.parent.name == "faults" else 2
 
 
 def pytest_collection_finish():
