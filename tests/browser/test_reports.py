@@ -89,13 +89,17 @@ def test_a_dispatcher_keeps_the_logbook_and_prints_it(last_month, visit):
     purpose.blur()
     expect(purpose).to_have_class("saved")
     expect(page.locator("tbody")).to_contain_text(re.compile(r"49\.\d{5}"))
+    page.emulate_media(media="print")
+    expect(purpose).to_be_hidden()
+    expect(page.get_by_text('Salt <b>"run"</b>')).to_be_visible()
+
+    page.emulate_media(media="screen")
     page.once("dialog", lambda dialog: dialog.accept())
     private.click()
     expect(private).to_be_disabled()
     expect(page.locator("tbody")).not_to_contain_text(re.compile(r"49\.\d{5}"))
-    page.emulate_media(media="print")
-    expect(purpose).to_be_hidden()
-    expect(page.get_by_text('Salt <b>"run"</b>')).to_be_visible()
+    expect(purpose).to_have_value("")
+    expect(page.locator("tbody")).not_to_contain_text("Salt")
 
 
 def test_history_says_private_where_a_private_trip_is_hidden(site, visit):
@@ -109,7 +113,7 @@ def test_history_says_private_where_a_private_trip_is_hidden(site, visit):
     logbook = visit(site, "dana", "/reports?kind=logbook")
     logbook.on("dialog", lambda dialog: dialog.accept())
     logbook.get_by_label("Private").nth(1).click()
-    expect(logbook.get_by_role("cell", name="Private", exact=True)).to_have_count(4)
+    expect(logbook.get_by_role("cell").filter(has_text=re.compile("^Private$"))).to_have_count(4)
     expect(logbook.get_by_label("Purpose").nth(1)).to_be_disabled()
 
     page = visit(site, "dana", f"/history?vehicles={van}&from={start}&to={start + 9000}&at={start + 3900}")
