@@ -13,7 +13,7 @@ class Parts:
     """Two gateways that hear the same traffic, two workers and a web process."""
 
     def __init__(self, site):
-        self.site, self.ports = site.with_admin(), [spare_port(), spare_port()]
+        self.site, self.ports = site, [spare_port(), spare_port()]
         self.gateways = [self.gateway(index) for index in (0, 1)]
         self.workers = [site.spawn("worker") for _ in range(2)]
         site.serve(command="web")
@@ -31,8 +31,8 @@ class Parts:
 
 
 @pytest.fixture
-def parts(cluster):
-    return Parts(cluster)
+def parts(installed_cluster):
+    return Parts(installed_cluster)
 
 
 def test_killing_each_process_under_traffic_loses_and_doubles_nothing(parts, traffic, webhook):
@@ -104,9 +104,9 @@ def test_a_part_does_not_start_without_redis_or_migrations(cluster, redis):
     assert "cannot reach Redis" in cluster.run("gateway", "--listen", cluster.link, ok=False)
 
 
-def test_a_panic_that_arrives_while_a_destination_is_being_deleted_is_not_thrown_away(cluster, webhook):
+def test_a_panic_that_arrives_while_a_destination_is_being_deleted_is_not_thrown_away(installed_cluster, webhook):
     """The deletion's transaction is held open by hand, to make the race certain."""
-    site = cluster.with_admin().serve()
+    site = installed_cluster.serve()
     site.api("/destinations", {"name": "Duty", "url": webhook.url})
     old = site.api("/destinations", {"name": "Old", "url": webhook.url})["id"]
     site.api("/rules", {"name": "Panic", "kind": "input", "input": 0})

@@ -162,8 +162,8 @@ def test_wrong_host_names_log_no_tracebacks(site, own):
     assert len(logged.splitlines()) == 1, logged
 
 
-def test_a_strangers_logins_leave_database_connections_for_others(cluster, own):
-    site = cluster.with_admin().serve()
+def test_a_strangers_logins_leave_database_connections_for_others(installed_cluster, own):
+    site = installed_cluster.serve()
     for number in range(130):
         body = f"csrfmiddlewaretoken={'a' * 32}&username=u{number}&password=x"
         head = (

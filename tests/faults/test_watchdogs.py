@@ -17,9 +17,9 @@ def beat_url(webhook):
 
 
 @pytest.mark.parametrize("table", ["tracking_record", "tracking_radio", "tracking_gateway IN SHARE MODE"])
-def test_a_lock_that_stops_ingest_fails_the_health_check_and_is_named(own, tmp_path, postgres, webhook, table):
-    site = own(Site(tmp_path, DATABASE_URL=postgres.database("morsefleet"), HEARTBEAT_URL=beat_url(webhook)))
-    site.with_admin().serve().api("/destinations", {"name": "Duty", "url": webhook.url})
+def test_a_lock_that_stops_ingest_fails_the_health_check_and_is_named(on_postgresql, webhook, table):
+    site = on_postgresql(HEARTBEAT_URL=beat_url(webhook))
+    site.serve().api("/destinations", {"name": "Duty", "url": webhook.url})
     _, address = site.vehicle(period_s=10)
     until(lambda: webhook.fetched)
     with site.database() as lock, lock.transaction():
@@ -34,8 +34,9 @@ def test_a_lock_that_stops_ingest_fails_the_health_check_and_is_named(own, tmp_p
     until(lambda: len(webhook.fetched) == 2)
 
 
-def test_an_outage_of_the_database_and_of_redis_logs_a_few_lines(cluster, postgres, redis):
-    _, address = cluster.with_admin().serve().vehicle()
+def test_an_outage_of_the_database_and_of_redis_logs_a_few_lines(installed_cluster, postgres, redis):
+    cluster = installed_cluster.serve()
+    _, address = cluster.vehicle()
     browser = cluster.log_in("admin")
     with cluster.socket():
         before = len(cluster.log)

@@ -80,6 +80,10 @@ class Postgres:
             connection.execute(f"CREATE DATABASE {name}")
         return f"{server}/{name}"
 
+    def run_client(self, name, *words):
+        """Runs one of PostgreSQL's own programs, such as pg_dump."""
+        subprocess.run([self._binaries / name, *words], check=True)
+
     def close(self):
         self.stop()
         shutil.rmtree(self._folder, ignore_errors=True)

@@ -37,9 +37,9 @@ class Site:
         self._addresses = itertools.count(0x690FA001)
 
     @classmethod
-    def copy_of(cls, installed, folder):
-        """Returns a site in `folder` with the data and the admin's token of the `installed` fixture."""
-        site = cls(folder)
+    def copy_of(cls, installed, folder, **settings):
+        """Returns a site in `folder` with the data and the admin's token from the folder `installed`."""
+        site = cls(folder, **settings)
         shutil.copytree(installed / "data", site.folder / "data")
         site.token = (installed / "token").read_text()
         return site
