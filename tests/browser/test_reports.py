@@ -98,7 +98,7 @@ def test_a_dispatcher_keeps_the_logbook_and_prints_it(last_month, visit):
     private.click()
     expect(private).to_be_disabled()
     expect(page.locator("tbody")).not_to_contain_text(re.compile(r"49\.\d{5}"))
-    expect(purpose).to_have_value("")
+    expect(purpose).to_be_hidden()
     expect(page.locator("tbody")).not_to_contain_text("Salt")
 
 
@@ -114,7 +114,7 @@ def test_history_says_private_where_a_private_trip_is_hidden(site, visit):
     logbook.on("dialog", lambda dialog: dialog.accept())
     logbook.get_by_label("Private").nth(1).click()
     expect(logbook.get_by_role("cell").filter(has_text=re.compile("^Private$"))).to_have_count(4)
-    expect(logbook.get_by_label("Purpose").nth(1)).to_be_disabled()
+    expect(logbook.get_by_label("Purpose").nth(1)).to_be_hidden()
 
     page = visit(site, "dana", f"/history?vehicles={van}&from={start}&to={start + 9000}&at={start + 3900}")
     expect(page.locator(".readout dd")).to_have_text(["Private", "Private", "–"])
