@@ -2,7 +2,7 @@
 
 A packet's data is the codec's id, a count, the records, and the count again. A record is a fix, the id of the event
 that caused it, and (id, value) pairs in four groups, for values of 1, 2, 4 and 8 bytes. Codec 8E adds a fifth group,
-for values of any length, which is skipped. The spool holds each record as it came, after its codec's id.
+for values of any length, which is skipped. The spool holds each record as it came, prefixed with its codec's id.
 """
 
 from collections.abc import Iterable, Sequence
@@ -18,9 +18,10 @@ from tracking.domain.report import SOS, TELTONIKA, Extras, Report
 CODEC_8 = 0x08
 CODEC_8E = 0x8E
 CODEC_16 = 0x10
-MAX_DATA = 1280  # bytes in a packet's data
+MAX_DATA = 1280  # the most bytes that a packet's data may have
 PANIC = 2  # the highest of a record's priorities
-IGNITION = 239  # this and the next four are ids of values
+# These five are ids in a record's (id, value) pairs, which Teltonika calls I/O elements.
+IGNITION = 239
 SUPPLY_MV = 66
 ODOMETER_M = 16
 DRIVER_KEY = 78
@@ -30,10 +31,10 @@ WELCOME = b"\x01"
 UNWELCOME = b"\x00"
 KEEP_ALIVE = b"\xff"
 
-_COMMANDS = (0x0C, 0x0D)  # Codec 12 and 13
+_COMMANDS = (0x0C, 0x0D)  # Codec 12 and 13, which carry commands and no records
 _FIX = Struct(">QBiihHBH")  # ms, priority, longitude, latitude, altitude, heading, satellites, km/h
 _FRAME = Struct(">II")  # zeros, and the length from the codec to the second count
-_DATAGRAM = Struct(">HHBBH")  # length, packet id, a spare byte, AVL id, the IMEI's length
+_DATAGRAM = Struct(">HHBBH")  # length, packet id, a spare byte, a second id that the answer repeats, the IMEI's length
 _VALUES = {1: "B", 2: "H", 4: "I", 8: "Q"}  # a value's size in bytes -> its `struct` format
 _SIZED = Struct(">HH")  # in 8E's fifth group: an id, and the length of its value
 _IMEI_DIGITS = 15
@@ -108,7 +109,7 @@ def _walk(codec: int, data: bytes, at: int, values: dict[int, int] | None = None
 
 
 def split(data: bytes) -> list[bytes]:
-    """Splits a packet's data into records, the oldest first, each after the codec's id. Raises Refused."""
+    """Splits a packet's data into records, the oldest first, each prefixed with the codec's id. Raises Refused."""
     if not data or data[0] not in _LAYOUTS:
         raise Refused("unsupported codec", data[:1].hex().upper())
     records = []
@@ -136,9 +137,10 @@ def read(record: bytes) -> Record:
 
 
 def _note_urgency(report: Report, record: bytes, priority: int) -> None:
-    """Sets the SOS flag for an alarm or for panic priority, and `event` for panic priority with no alarm.
+    """Sets the report's SOS flag if the record's ALARM value is 1, or if the record has panic priority.
 
-    Only a one-byte value is the alarm, because some families send two bytes of acceleration under the same id.
+    In the second case it also sets `event`, and leaves SOS unset if that event is an ALARM with any other value. ALARM
+    counts only as a one-byte value, because some Teltonika models send two bytes of acceleration under the same id.
     """
     layout = _LAYOUTS[record[0]]
     event, _total = layout.header.unpack_from(record, 1 + _FIX.size)

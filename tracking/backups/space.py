@@ -10,7 +10,7 @@ from django.db.models.functions import Length
 from tracking.models import Alert, CoverageBatch, CoverageCell, CoverageHour, Derived, RadioDay, Record, SealedDay, bulk
 
 _ROW_BYTES = 80  # a typical row in a backup, for the estimate
-# These tables have many rows deleted, so they hold most of the free space.
+# On PostgreSQL only these tables are vacuumed. They have many rows deleted, so they hold most of the free space.
 _CHURNED = (Record, CoverageCell, CoverageBatch, CoverageHour, RadioDay, Derived, SealedDay)
 
 
@@ -33,14 +33,14 @@ def backup_bytes() -> int:
 
 
 def give_back() -> bool:
-    """Vacuums the database, and returns True.
+    """Shrinks the database's files by vacuuming, and returns True.
 
-    That locks everything for a long time, so if another process is connected this does nothing and returns False.
+    That holds exclusive locks for a long time, so if another process is connected this does nothing and returns False.
     """
-    return _on_postgres() if bulk.on_postgres() else _on_sqlite()
+    return _vacuum_postgres() if bulk.on_postgres() else _vacuum_sqlite()
 
 
-def _on_postgres() -> bool:
+def _vacuum_postgres() -> bool:
     others = "datname = current_database() AND pid <> pg_backend_pid() AND COALESCE(usesysid, 0) <> 0"
     is_client = "COALESCE(backend_type, '') <> 'autovacuum worker'"
     if bulk.fetch(f"SELECT 1 FROM pg_stat_activity WHERE {others} AND {is_client}"):
@@ -50,7 +50,7 @@ def _on_postgres() -> bool:
     return True
 
 
-def _on_sqlite() -> bool:
+def _vacuum_sqlite() -> bool:
     connection.close()
     with closing(sqlite3.connect(connection.settings_dict["NAME"], timeout=0, isolation_level=None)) as database:
         try:  # This fails if any other connection is open, since even an idle connection holds a shared lock.

@@ -18,11 +18,12 @@ IDLING_S = 300
 class RuleKind:
     """What an admin sets in a rule of a kind, by the names of the fields of `models.Rule`, and how it is judged."""
 
-    needs: tuple[str, ...] = ()
+    needs: tuple[str, ...] = ()  # the required fields
     takes: Mapping[str, int | None] = field(default_factory=dict)  # the optional fields, with their defaults
-    # If it takes `for_s`, the condition must hold for that long. Inputs, speeds and zones are judged by `rules.py`.
+    # If the rule has `for_s`, the condition must hold for that long before the alert opens. The kinds for inputs,
+    # speeds and zones have no condition, because `rules.py` has code of its own for them.
     condition: Condition | None = None
-    # A rule about motion counts its own `for_s`, and ends when a vehicle that was standing falls silent.
+    # If True, the condition applies `for_s` itself, and the alert clears when a standing vehicle falls silent.
     is_about_motion: bool = False
 
     @property
@@ -32,14 +33,16 @@ class RuleKind:
 
 @dataclass(frozen=True)
 class AlertKind:
-    """Its texts are in English, and `alerts.wording` translates them."""
+    """One kind of alert. Its texts are in English, and `alerts.wording` translates them."""
 
     name: str  # it is stored, and has at most 20 characters
     severity: str  # info, warning or critical; a rule can choose another
     title: str
-    # It may name the keys of the alert's `detail`, which has a rule's fields. %(duration)s is `for_s` in words.
+    # Placeholders such as %(zone)s are filled from the alert's `detail`, which includes the fields of its rule.
+    # %(duration)s is `for_s` in words.
     explanation: str = ""
-    variants: Mapping[str, str] = field(default_factory=dict)  # other explanations, by a key that is set in `detail`
+    # Each of these replaces the explanation if its key is set in the alert's `detail`.
+    variants: Mapping[str, str] = field(default_factory=dict)
     is_momentary: bool = False  # it clears as it opens
     rule: RuleKind | None = None  # None if the product raises it with no rule
 

@@ -17,9 +17,12 @@ from tracking.domain.report import Report
 
 @dataclass(frozen=True, slots=True)
 class Rule:
-    """The fields between `kind` and `hours` are filled from the fields of `models.Rule` that have the same names."""
+    """An admin's rule, free of Django. `models.Rule.as_domain` copies its kind's fields into those of the same names.
 
-    cause: str
+    A new field goes last and has a default, because programs may pass the fields by position.
+    """
+
+    cause: str  # the key of the rule's alerts, such as "rule:7"
     id: int
     kind: str
     input: int = 0
@@ -34,13 +37,13 @@ class Rule:
 
 
 class Situation(Struct, gc=False):
-    """What a condition can go by. The report is in the units of the wire, and has None for what it does not carry."""
+    """The facts that a condition judges. The report is in the units of the wire, with None for what it lacks."""
 
     report: Report
-    has_moved: bool  # the report has a fix that is believed
-    is_running: bool | None  # the ignition as it was last reported; None if it has none, or it is not known
+    has_moved: bool  # the report has a believed fix; it is True for a standing vehicle too
+    is_running: bool | None  # the ignition as it was last reported; None if it is not wired or not known
     motion: Motion | None  # None until the vehicle's first fix
-    is_open: bool = False  # the rule that is being asked about holds so far
+    is_open: bool = False  # the rule held before this report
 
 
 Condition = Callable[[Rule, Situation], bool | None]

@@ -10,8 +10,10 @@ _SUNDAY = 6
 def last_due(now: float, every_h: int, hour: int, zone: tzinfo) -> float:
     """Returns the latest time, up to `now`, at which a recurring job was due.
 
-    The job runs at `hour` local time and every `every_h` hours around it, or on Sundays if `every_h` is WEEKLY_H. An
-    hour that summer time skips is due once the clock has passed it. An hour that repeats is due only the first time.
+    The job runs every `every_h` hours, and one of its daily runs is at `hour` local time. For example, 6 and 14 give
+    02:00, 08:00, 14:00 and 20:00. If `every_h` is WEEKLY_H, it runs only on Sundays, at `hour`.
+
+    An hour that summer time skips is due once the clock has passed it. An hour that repeats is due only the first time.
     """
     today = datetime.fromtimestamp(now, zone).date()
     days = [today - timedelta(days=back) for back in range(8)]
@@ -25,7 +27,8 @@ def last_due(now: float, every_h: int, hour: int, zone: tzinfo) -> float:
 def finished_periods(every: str, hour: int, now: float, zone: tzinfo) -> Iterator[tuple[date, date, float]]:
     """Yields each day, week or month whose scheduled report has fallen due, the latest first and without end.
 
-    Each item is the period's first day, its last day, and the time at which the report fell due.
+    Each item is the period's first day, its last day, and the time at which the report fell due, which is `hour`
+    local time on the day after. `every` is "day", "week" or "month", and a week begins on Monday.
     """
     after = _first_day(every, datetime.fromtimestamp(now, zone).date())
     while True:

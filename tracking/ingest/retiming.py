@@ -1,4 +1,8 @@
-"""Takes the errors of recorders' clocks out of a batch, and corrects earlier records when an error is found."""
+"""Corrects the times of a batch's reports from recorders whose clocks are wrong.
+
+`domain.clocks` measures a clock's error, which can take several reports. Once the error is known, this module also
+corrects the records that were stored in the meantime.
+"""
 
 from collections.abc import Sequence
 
@@ -13,7 +17,7 @@ from tracking.history import records, storing
 def time_truly(reports: Sequence[Report], states: dict[int, State], roster: Roster) -> list[Report]:
     """Corrects the times of the reports, which must not have been stored yet.
 
-    Returns the stored records that have moved, for which the rules must be run again.
+    Returns the stored records whose times have changed, for which the rules must be run again.
     """
     moved: list[Report] = []
     for index in clocks.untimely(reports, states):
@@ -28,7 +32,7 @@ def time_truly(reports: Sequence[Report], states: dict[int, State], roster: Rost
 
 
 def _correct_stored(address: int, state: State, correction: clocks.Correction, roster: Roster) -> list[Report]:
-    """Moves the stored records that the correction covers, with their alerts, and returns those records."""
+    """Shifts the times of the stored records that the correction covers, and of their alerts. Returns the records."""
     _since, first, last = correction.unsure
     stored = [each for each in records.read(address, first, last + 1) if each.source == REC and correction.covers(each)]
     if stored:

@@ -16,7 +16,7 @@ class BaseLayer(models.Model):
     )
     url = models.CharField(_("URL"), max_length=1000, blank=True)
     wms_layers = models.CharField(_("WMS layers"), max_length=300, blank=True)
-    file = models.CharField(_("File"), max_length=255, blank=True)  # The file is in the data folder's `maps`.
+    file = models.CharField(_("File"), max_length=255, blank=True)  # a file name in the data folder's `maps` folder
     attribution = models.CharField(_("Attribution"), max_length=300, blank=True)
     max_zoom = models.PositiveSmallIntegerField(_("Deepest zoom"), default=19, validators=between(0, 22))
     position = models.SmallIntegerField(_("Order"), default=0, help_text=_("The lowest is shown first."))

@@ -38,8 +38,8 @@ class Column(NamedTuple):
     combine: Callable[[Sequence[Any]], Any] | None = None
     # A column of minutes has this heading on the page, with no unit, and is shown in hours and minutes.
     page_heading: Any = None
-    # In files, such a column comes after "Time zone". A column that was added after a release must not move the columns
-    # that programs read.
+    # If True, files put this column after their "Time zone" column. Set it on a column that is added to a released
+    # report, so that the columns which programs read keep their positions.
     follows_time_zone: bool = False
     # On the page, a place replaces the columns with these keys: its latitude, longitude and zone.
     stands_for: tuple[str, ...] = ()

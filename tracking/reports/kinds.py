@@ -18,12 +18,12 @@ class Kind(NamedTuple):
     charted: str  # The chart shows the column with this key.
     subject: str = ""  # Rows that differ in the column with this key are summed separately.
     adds_up: bool = True  # If False, a total over different subjects would be meaningless.
-    summed_by: str = ""  # Rows are summed by this key of `WAYS`, unless the request names another.
-    # Without `adds_up`, each subject gets a tile with these columns of hours and kilometres.
+    summed_by: str = ""  # Rows are summed by this key of `tables.WAYS`, unless the request names another.
+    # Without `adds_up`, the page shows each subject's totals of the two columns with these keys: hours and kilometres.
     tile: tuple[str, str] = ("", "")
     uses_the_map: bool = False
     needs_routing: bool = False
-    charted_by: str = ""  # The chart goes by this key of `WAYS`, if the subjects would make a poor chart.
+    charted_by: str = ""  # The chart goes by this key of `tables.WAYS`, if the subjects would make a poor chart.
     note: Any = ""  # The page shows this note to explain the figures.
 
 

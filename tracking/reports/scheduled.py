@@ -36,8 +36,8 @@ from tracking.runner.database import DATABASE_ERRORS
 
 log = logging.getLogger(__name__)
 
-MOST_MADE_UP = 7  # After the site has been down, at most this many missed periods are sent.
-MOST_BYTES = 15_000_000  # An attachment grows by a third in an e-mail.
+_MOST_MISSED_PERIODS = 7  # After the site has been down, at most this many missed periods are sent.
+MOST_BYTES = 15_000_000  # The limit on a report's file allows for its growing by a third in an e-mail.
 RETRY_S = 300
 TRIED_FOR_S = 7 * DAY_S
 
@@ -98,9 +98,12 @@ def send_now(schedule: Schedule) -> str:
 
 
 def send_due(now: float, pace: Callable[[], None] = lambda: None) -> None:
-    """Sends the reports that are owed for periods that were over by `now`. `pace` is called often, and may wait."""
+    """Sends the reports that are owed for periods that were over by `now`.
+
+    `pace` is called for each piece of a file, and may block to let more urgent work go first.
+    """
     for schedule in Schedule.objects.filter(enabled=True, destination__enabled=True):
-        due = (p for p in islice(periods(schedule, now), MOST_MADE_UP) if p[2] > schedule.since.timestamp())
+        due = (p for p in islice(periods(schedule, now), _MOST_MISSED_PERIODS) if p[2] > schedule.since.timestamp())
         known = set(schedule.runs.filter(due_at__gt=now - 400 * DAY_S).values_list("first", "last"))
         new = [
             ScheduleRun(schedule=schedule, first=first, last=last, due_at=due_at, next_try_at=now)
@@ -122,7 +125,7 @@ def send_due(now: float, pace: Callable[[], None] = lambda: None) -> None:
 def _attempt(run: ScheduleRun, pace: Callable[[], None]) -> None:
     """Makes and sends one run's report, and records the outcome and any time for a retry."""
     row = ScheduleRun.objects.filter(pk=run.pk)
-    ours = row.exclude(next_try_at=None)  # This matches the run only until some worker claims the sending.
+    ours = row.exclude(next_try_at=None)  # A worker claims the sending by clearing `next_try_at`.
     try:
         with _message(run.schedule, run.first, run.last, pace) as text:
             # If this worker's lease ran out, another may have made the file too. Only one wins this UPDATE.

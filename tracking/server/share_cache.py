@@ -1,11 +1,11 @@
 """Serves shared links from a cache, so that their visitors take no threads or connections from the dispatchers.
 
 Django renders each page, tile and file once, for an anonymous visitor, and the response is cached for a few seconds.
-The cache key holds the path, the language and the revision of the site settings, and nothing else from the visitor.
+The cache key holds the path, the language and the configuration's revision, and nothing else from the visitor.
 
-Whether a link is still valid is never cached. Each request waits for a database query that began after the request
-arrived, and one query serves every request that is waiting. So a link ends at once in every web process, and the number
-of queries does not grow with the number of visitors.
+Whether a shared link is still valid is never cached. Each request with a token waits for a database query that began
+after the request arrived, and one query serves every request that is waiting. So a shared link ends at once in every
+web process, and the number of queries does not grow with the number of visitors. Static files need no token.
 """
 
 import asyncio
@@ -25,11 +25,11 @@ Application = Callable[[Any, Any, Any], Awaitable[None]]
 
 FRESH_S = 2.0  # the shortest time for which a response is cached
 MOST_VISITORS = 200  # requests in progress at once; any more get 503
-_QUERY_PAUSE_S = 0.02  # the pause before each query for the valid links
+_QUERY_PAUSE_S = 0.02  # the pause before each query, so that more requests can share it
 _MOST_KEPT = 200  # cached responses; the least recently used is dropped first
 _ROUTE = re.compile(r"/share/([\w-]+)(|/positions\.geojson|/maps/streets/\d{1,2}/\d{1,8}/\d{1,8})", re.ASCII)
 _FILE = re.compile(r"/share(/static/(?:tracking/[\w/-]+|leaflet/leaflet)\.(?:js|css|svg))", re.ASCII)
-_ENDED = "/share/ended"
+_ENDED = "/share/ended"  # Every invalid token and unknown path is rendered as this path, so they share one cache entry.
 
 
 class _Answer(NamedTuple):
@@ -42,8 +42,8 @@ class _Answer(NamedTuple):
 _BUSY = _Answer(503, [(b"retry-after", b"5"), (b"access-control-allow-origin", b"*"), (b"content-length", b"0")])
 
 
-def _read_valid_links() -> tuple[int, set[str]] | None:
-    """Returns the revision of the site settings and the tokens of the valid links, or None if the database is down."""
+def _read_valid_shares() -> tuple[int, set[str]] | None:
+    """Returns the configuration's revision and the valid shared links' tokens, or None if the database is down."""
     with ignoring_outage():
         return Site.current_revision(), set(Share.objects.live(clock.moment()).values_list("token", flat=True))
     return None
@@ -84,7 +84,7 @@ class ShareCache:
         if file := _FILE.fullmatch(scope["path"]):
             path = file[1]
         elif route := _ROUTE.fullmatch(scope["path"].removesuffix("/")):
-            self._next_query = self._next_query or asyncio.create_task(self._query_links())
+            self._next_query = self._next_query or asyncio.create_task(self._query_shares())
             if not (live := await asyncio.shield(self._next_query)):
                 return _BUSY
             revision, tokens = live
@@ -102,15 +102,15 @@ class ShareCache:
             del self._answers[next(iter(self._answers))]
         return await asyncio.shield(made)
 
-    async def _query_links(self) -> tuple[int, set[str]] | None:
-        """Reads the valid links for every request that is waiting.
+    async def _query_shares(self) -> tuple[int, set[str]] | None:
+        """Reads the valid shared links for every request that is waiting.
 
         A request that comes later waits for the next query.
         """
         async with self._query_lock:
             await asyncio.sleep(_QUERY_PAUSE_S)
             self._next_query = None
-            return await self._database.run(_read_valid_links)
+            return await self._database.run(_read_valid_shares)
 
     async def _render(self, scope: Any) -> _Answer:
         """Renders a response for a visitor with no cookies. The longer rendering takes, the longer it is cached."""

@@ -41,7 +41,7 @@ def _isolate_demo() -> None:
 def main() -> None:
     os.environ["DJANGO_SETTINGS_MODULE"] = "tracking.site.settings"
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # A name may have letters that the terminal lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")  # The terminal's encoding may lack a name's letters.
     words = sys.argv[1:]
     if words in (["--version"], ["version"]):
         print(version("morsefleet"))
@@ -51,7 +51,7 @@ def main() -> None:
         return
     if words[0] in ("backup", "restore"):  # Unwind on SIGTERM, so that the temporary folder is deleted.
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
-    gc.set_threshold(100_000)  # Imports make many objects and little garbage, so collecting only slows the start.
+    gc.set_threshold(100_000)  # Loading modules makes many objects and little garbage, so collect less often.
     try:
         if words[:1] == ["serve"] and "--demo" in words:
             _isolate_demo()

@@ -101,7 +101,8 @@ def database(folder: Path) -> dict[str, Any]:
 
 def channel_layer() -> dict[str, Any]:
     if not (url := setting("REDIS_URL")):
-        # This layer expires group members by the wall clock, so a step forward would unsubscribe the hub.
+        # The in-memory layer expires subscriptions by the wall clock, so a step forward would unsubscribe the hub.
+        # The huge `group_expiry` prevents that.
         config = {"capacity": 200, "group_expiry": 2**32}
         return {"BACKEND": "channels.layers.InMemoryChannelLayer", "CONFIG": config}
     if not url.startswith(("redis://", "rediss://", "unix://")):
