@@ -65,6 +65,12 @@ export function addDrawing(map, polygons, changed) {
     circlemarker: false,
   };
   map.addControl(new L.Control.Draw(/** @type {any} */ ({ draw, edit: { featureGroup: shapes, remove: false } })));
+  // Leaflet's canvas passes on only one mouse move in 32 ms, so a quick drag would end short of where it was let go.
+  const moveToRelease = (/** @type {MouseEvent} */ event) =>
+    map.fire("mousemove", { latlng: map.mouseEventToLatLng(event), originalEvent: event });
+  const container = map.getContainer();
+  map.on("draw:drawstart", () => container.addEventListener("mouseup", moveToRelease, true));
+  map.on("draw:drawstop", () => container.removeEventListener("mouseup", moveToRelease, true));
   map.on("draw:created", (event) => changed(shapes.clearLayers().addLayer(asPolygon(event.layer))));
   map.on("draw:editvertex draw:editresize draw:editmove draw:editstop", () => changed(shapes));
   return shapes;
