@@ -19,11 +19,19 @@ def _git(*words):
     return subprocess.run(["git", *words], capture_output=True, text=True, check=True).stdout
 
 
+def _fields(node):
+    """Returns the arguments of a class that is made from its fields."""
+    kinds = " ".join(ast.unparse(each) for each in (*node.bases, *node.decorator_list))
+    is_record = any(kind in kinds for kind in ("dataclass", "NamedTuple", "Struct"))
+    return [each.target.id for each in node.body if isinstance(each, ast.AnnAssign)] if is_record else []
+
+
 def _names(body, owner=""):
     """Yields each public name, and a function's with its arguments."""
     for node in body:
         if isinstance(node, ast.ClassDef) and node.name[0] != "_" and not owner:
-            yield node.name
+            fields = _fields(node)
+            yield f"{node.name}({','.join(fields)})" if fields else node.name
             yield from _names(node.body, f"{node.name}.")
         elif isinstance(node, ast.FunctionDef) and (node.name[0] != "_" or node.name == "__init__"):
             declared = (*node.args.args, *node.args.kwonlyargs)
