@@ -16,7 +16,7 @@ FOLLOWED_WITHIN_S = 2  # The site time follows the wall clock's drift, and any s
 _lock = threading.Lock()
 _uptime_to_site_s: float | None = None  # The site time is the uptime plus this offset.
 _moves = 0
-_moved_at_start_s = 0.0
+_moved_at_start_s: float | None = None
 _moved_s = 0.0
 
 
@@ -50,8 +50,8 @@ def moved_s() -> float:
     return _moved_s
 
 
-def moved_at_start_s() -> float:
-    """Returns the sum of the moves that were made before this process started."""
+def moved_at_start_s() -> float | None:
+    """Returns the sum of the moves that were made before this process started, or None if there were none."""
     return _moved_at_start_s
 
 
@@ -73,7 +73,7 @@ def start_at(at: float, moves: int, moved_s: float) -> None:
     global _uptime_to_site_s, _moves, _moved_s, _moved_at_start_s
     with _lock:
         _uptime_to_site_s = at - uptime()
-        _moved_at_start_s = moved_s
+        _moved_at_start_s = moved_s if moves else None
         _moves = moves
         _moved_s = moved_s
 

@@ -57,16 +57,19 @@ class Batch(NamedTuple):
     moved_s: float = 0  # `clock.moved_s()` when the batch was taken
     shift_us: int = 0  # how far the site's time has moved since the items were spooled
     inherited_to: int = 0  # items up to this key are from an earlier run
-    inherited_shift_us: int = 0  # their shift, which leaves out this run's moves
+    earlier_shifts_us: Sequence[tuple[int, int]] = ()  # for those, in place of `shift_us`: a run's last key, its shift
 
     def dated(self, now: float) -> list[Item]:
         """Returns the items with their arrivals in the site's time. An arrival in the future becomes `now`."""
         latest = int(now * 1e6)
-        if not (self.shift_us or self.inherited_shift_us or (self.items and self.items[-1][0] > latest + _AHEAD_US)):
+        has_shift = self.shift_us or any(shift_us for _, shift_us in self.earlier_shifts_us)
+        if not (has_shift or (self.items and self.items[-1][0] > latest + _AHEAD_US)):
             return self.items
-        shifts_us = {True: self.inherited_shift_us, False: self.shift_us}
-        shifted = ((item[0] + shifts_us[item[0] <= self.inherited_to], item) for item in self.items)
+        shifted = ((item[0] + self._shift_us_of(item[0]), item) for item in self.items)
         return [(at if at <= latest + _AHEAD_US else latest, *item[1:]) for at, item in shifted]
+
+    def _shift_us_of(self, key: int) -> int:
+        return next((shift_us for last_key, shift_us in self.earlier_shifts_us if key <= last_key), self.shift_us)
 
 
 class SpoolError(Exception):
@@ -102,7 +105,6 @@ class Spool:
         self._file_lock = lock
         self._lock = threading.Lock()
         self._oldest: list[float] = []  # the first arrival in `waiting` and in `backlog`; infinite for an empty table
-        self._key_time = KeyTime(path.with_suffix(".time"))
         self._mended: set[int] = set()  # the keys of the damaged rows that have been noted
         with suppress(OSError):  # if mending fails, SQLite reads as much of the log as it can
             if (is_whole := log_mending.mend(path)) is not None:
@@ -113,6 +115,7 @@ class Spool:
         except (sqlite3.Error, OSError) as error:
             raise SpoolError(f"cannot open the spool {path}: {failures.explain(error)}") from None
         self._inherited_to = self._last
+        self._key_time = KeyTime(path.with_suffix(".time"), self._inherited_to)
 
     def _retry_after_rebuild(self, work: Callable[[], T]) -> T:
         """Runs `work`. If that finds the file damaged, rebuilds the file and runs `work` once more."""
@@ -268,8 +271,8 @@ class Spool:
             pouring = len(live) >= enough
         late, singles = self._share_of_backlog(share) if self.has_backlog and not pouring else ([], [])
         items = sorted(live + late) if late else live
-        inherited_shift_us = round(self._key_time.shift_s(clock.moved_at_start_s()) * 1e6) if self._inherited_to else 0
-        return Batch(items, (bursts, singles), moved_s, round(shift_s * 1e6), self._inherited_to, inherited_shift_us)
+        earlier_shifts_us = self._key_time.earlier_shifts_us()
+        return Batch(items, (bursts, singles), moved_s, round(shift_s * 1e6), self._inherited_to, earlier_shifts_us)
 
     def _items_of(self, key: int, text: bytes | None, checksum: int | None) -> list[Item]:
         """Returns a row's items. Of a damaged row, returns what can be salvaged, and keeps a copy as evidence."""
