@@ -77,6 +77,7 @@ def _fixes(reports: Iterable[Report], wiring: Setup) -> Iterator[Fix]:
     time.
     """
     key_off = False
+    address = None
     last = None
     recorded_at = BEGINNING
     for report in reports:
@@ -86,6 +87,10 @@ def _fixes(reports: Iterable[Report], wiring: Setup) -> Iterator[Fix]:
         # recorded fix, because a recorder's clock can be slightly slow without being detected.
         elif report.source == RSS and (key_off or report.at - recorded_at < RIGHT_WITHIN_S):
             continue
+        # What one device has said of the ignition does not hold for the next, nor for a phone that has stopped saying.
+        if report.address != address or (report.extras and report.lines is None and not wiring.is_wired):
+            key_off = False
+        address = report.address
         was_off = key_off
         known = report.known_lines if wiring.is_wired or report.extras else 0
         if wiring.ignition is not None and report.lines is not None and known >> wiring.ignition & 1:
