@@ -36,13 +36,22 @@ class Scripted(socketserver.ThreadingTCPServer):
         self.server_close()
 
 
-def http_200_then_slow_body(server, read, write):
+def take_request(server, read):
     length = 0
     while line := read.readline().strip():
         if line.lower().startswith(b"content-length"):
             length = int(line.split(b":")[1])
     read.read(length)
     server.taken += 1
+
+
+def http_200_then_bad_gzip(server, read, write):
+    take_request(server, read)
+    write.write(b"HTTP/1.1 200 OK\r\nContent-Encoding: gzip\r\nContent-Length: 2\r\n\r\nok")
+
+
+def http_200_then_slow_body(server, read, write):
+    take_request(server, read)
     write.write(b"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\n")
     time.sleep(1)
 
@@ -83,10 +92,11 @@ MAIL = "mailto://127.0.0.1:{}?from=a@example.org&to=b@example.org&cto=0.3"
     ("talk", "url"),
     [
         (http_200_then_slow_body, "json://127.0.0.1:{}/hook?rto=0.3"),
+        (http_200_then_bad_gzip, "json://127.0.0.1:{}/hook"),
         (smtp_hangs_up_after_data, MAIL),
         (mqtt_slow_puback, "mqtt://127.0.0.1:{}/fleet/alerts?rto=0.3"),
     ],
-    ids=["http", "smtp", "mqtt"],
+    ids=["http", "gzip", "smtp", "mqtt"],
 )
 def test_a_message_that_was_handed_over_is_not_repeated_after_acknowledgement(air, admin, own, truck, talk, url):
     server = own(Scripted(talk))

@@ -14,7 +14,7 @@ from urllib.parse import urljoin, urlsplit
 
 import requests
 from django.utils.html import strip_tags
-from urllib3.exceptions import ProtocolError, ReadTimeoutError
+from urllib3.exceptions import DecodeError, ProtocolError, ReadTimeoutError
 
 from tracking import clock
 from tracking.domain import failures
@@ -82,7 +82,7 @@ def _came_after_sending(error: OSError) -> bool:
     """Returns whether the connection was lost, or timed out, when the server may already have had the message."""
     if isinstance(error, smtplib.SMTPServerDisconnected):  # smtplib raises this for a timeout too
         return any(frame.f_code is smtplib.SMTP.data.__code__ for frame, _ in traceback.walk_tb(error.__traceback__))
-    return any(isinstance(cause, ProtocolError | ReadTimeoutError) for cause in error.args)
+    return any(isinstance(cause, ProtocolError | ReadTimeoutError | DecodeError) for cause in error.args)
 
 
 def _retry_after_s(response: requests.Response) -> float:
