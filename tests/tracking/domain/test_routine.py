@@ -36,7 +36,10 @@ def drive(dice):
         made_at, fields = at - rarely(0, 3, 30), {"speed": rarely(speed, 190, 0), "inputs": rarely(1, 0, 9)}
         record = rec(no, made_at, place, flags=rarely(0, BATTERY, NO_RADIO, 1), base=rarely(7, 0, 8), **fields)
         usual, other = (record, basic(place, made_at, **fields))[:: 1 if recorded else -1]
-        yield dated(1, rarely(usual, other, LOST, rss(place, made_at)), at + dice.random(), rarely(0, 1))
+        report = dated(1, rarely(usual, other, LOST, rss(place, made_at)), at + dice.random(), rarely(0, 1))
+        if report.height is not None and report.lat is not None:
+            report.height, report.fix, report.azimuth = at % 9000, 1 + no % 3, at % 256
+        yield report
 
 
 @pytest.mark.parametrize("seed", range(20))
