@@ -11,6 +11,7 @@ from tracking.history import long_trip_joining, records
 from tracking.history.trips import StoredTrip
 from tracking.models import Assignment, AuditEntry, TripNote, Vehicle
 from tracking.office import notes, private_alerts
+from tracking.timekeeping import redating
 
 
 def _note(vehicle: Vehicle, trip: StoredTrip, noted: notes.Noted) -> TripNote:
@@ -46,6 +47,7 @@ def edit(
                 new.hidden_to = hiding.hidden_to
             _replace(vehicle, trip, new)
             _entry(actor, new, before, after).save()
+            redating.follow_pending_moves(new)
         if before.private and not after.private:
             carriers = Assignment.objects.filter(address=hiding.address).values_list("vehicle", flat=True)
             private_alerts.unmark(hiding, {vehicle.pk, *carriers})

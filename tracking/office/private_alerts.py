@@ -30,7 +30,12 @@ def mark(note: TripNote) -> None:
 
 def unmark(note: TripNote, vehicles: Collection[int]) -> None:
     """Takes the marks off again, for a trip that is made public. `vehicles` are all that it may have been noted for."""
-    alerts = list(_within(note, vehicles).filter(detail__has_key="private"))
+    marked = _within(note, vehicles).filter(detail__has_key="private")
+    # Two private trips in a row share the stop between them.
+    for other in TripNote.objects.filter(private=True, address=note.address, hidden_to__gte=note.hidden_from or 0):
+        if (other.hidden_from or 0) <= (note.hidden_to or END):
+            marked = marked.exclude(pk__in=_within(other, vehicles))
+    alerts = list(marked)
     for alert in alerts:
         del alert.detail["private"]
     Alert.objects.bulk_update(alerts, ["detail"], batch_size=100)

@@ -53,10 +53,20 @@ def move_trip_notes(shift: Shift, given_s: dict[int, int]) -> None:
     task = _Task(shift, given_s)
     earliest = shift.suspect_since + min(0, shift.by_s) - _LONGEST_BACKLOG_S
     for note in TripNote.objects.filter(ended_at__gte=instant(earliest)) if _affects_records(shift, given_s) else ():
-        start, end = notes.span(note)
-        changed = _changed_records(note.address, start, end + 1, task) if note.address else []
-        if by_s := next((new.at - old.at for old, new in changed if new.at != old.at), 0):
-            notes.move(note, by_s)
+        _move_note(note, task)
+
+
+def follow_pending_moves(note: TripNote) -> None:
+    """Moves a new note as far as the tasks that are still queued will move its trip's records."""
+    for task in _tasks():
+        _move_note(note, task)
+
+
+def _move_note(note: TripNote, task: _Task) -> None:
+    start, end = notes.span(note)
+    changed = _changed_records(note.address, start, end + 1, task) if note.address else []
+    if by_s := next((new.at - old.at for old, new in changed if new.at != old.at), 0):
+        notes.move(note, by_s)
 
 
 def is_pending() -> bool:

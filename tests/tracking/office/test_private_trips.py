@@ -273,3 +273,23 @@ def test_the_console_stops_telling_the_place_once_the_trip_is_private(site):
         watcher = Watcher(socket)
         watcher.until(lambda: watcher.alerts)
         assert "Clinic" not in str(watcher.alerts)
+
+
+def test_making_one_trip_public_does_not_show_the_stop_of_its_private_neighbour(air, admin, login):
+    van, viewer = air.vehicle(), login("viewer")
+    air.rule("Departure", kind="zone_exit", zone=air.zone(north(FAR), 200, "Clinic"))
+    air.rule("Arrival", kind="zone_enter", zone=air.zone(north(FAR), 200, "Clinic"))
+    go(air, van, 0, HOME, FAR, 15_000, 20_000)
+    for trip in trips(admin, van)[1:3]:
+        note(admin, van, trip, private=True)
+    assert admin.delete(f"/api/v1/assignments/{Assignment.objects.get().pk}").status_code == 204
+    assert (
+        admin.post("/api/v1/vehicles", {"name": "Right", "address": "690F8011"}, "application/json").status_code == 201
+    )
+    right = Vehicle.objects.get(name="Right")
+    keep_up()
+    assert "Clinic" not in str(alerts(viewer, "zone_enter"))
+    note(admin, right, trips(admin, right)[2], private=False)
+    keep_up()
+    assert [each["private"] for each in trips(admin, right)] == [False, True, False, False]
+    assert "Clinic" not in str(alerts(viewer, "zone_enter"))
