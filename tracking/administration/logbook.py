@@ -49,7 +49,7 @@ def edit(
             _entry(actor, new, before, after).save()
             redating.follow_pending_moves(new)
         if before.private and not after.private:
-            carriers = Assignment.objects.filter(address=hiding.address).values_list("vehicle", flat=True)
+            carriers = Assignment.objects.filter(address=hiding.address or 0).values_list("vehicle", flat=True)
             private_alerts.unmark(hiding, {vehicle.pk, *carriers})
         if before.private != after.private:
             private_alerts.refresh_consoles(hiding)
