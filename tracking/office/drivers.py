@@ -1,18 +1,17 @@
 """Finds who drove a trip: the holder of the key that the tracker reported, or else the driver on shift at its start."""
 
-from bisect import bisect_left, bisect_right, insort
+from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Sequence
 from operator import itemgetter
 
-from django.db.models import Q
-
 from tracking.domain.address import is_tracker
-from tracking.domain.instants import BEGINNING, END, instant
+from tracking.domain.instants import BEGINNING, END
 from tracking.history import columns, long_trip_joining, records, trips
 from tracking.history.trips import StoredTrip
 from tracking.models import Driver, Vehicle, labels
 from tracking.models.office import plain_key
+from tracking.office import shifts
 
 # A key counts this long before a trip, since a driver may touch the reader and then warm up the engine.
 _KEY_BEFORE_S = 900
@@ -23,7 +22,7 @@ def of_trips(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]:
     """Returns the driver's name, or None, for each of some consecutive trips."""
     if not found:
         return []
-    by_shift = _by_shift(vehicle, found)
+    by_shift = shifts.drivers_at(vehicle, [trip.start.at for trip in found])
     has_tracker = any(is_tracker(span.address) for span in records.spans(vehicle, BEGINNING, END))
     holders = _holders() if has_tracker else {}
     if not holders:
@@ -31,25 +30,6 @@ def of_trips(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]:
     wholes = long_trip_joining.wholes(vehicle, found)
     by_key = _by_key(vehicle, long_trip_joining.distinct(wholes), holders)
     return [by_key[whole.start.at] or shift for whole, shift in zip(wholes, by_shift, strict=True)]
-
-
-def _by_shift(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[str | None]:
-    """Returns the name of the driver on shift at each trip's start.
-
-    Where shifts overlap, the latest to begin wins. A shift with an end resumes after a shorter shift within it. A shift
-    with no end is over when the next one begins.
-    """
-    begun = vehicle.shifts.filter(started_at__lte=instant(found[-1].start.at)).select_related("driver")
-    first = instant(found[0].start.at)
-    wanted = {*begun.filter(Q(started_at__gt=first) | Q(ended_at__gt=first)), *begun.filter(started_at__lte=first)[:1]}
-    shifts = sorted(wanted, key=lambda shift: (shift.started_at, shift.pk))
-    names = list[str | None]()
-    for trip in found:
-        at = instant(trip.start.at)
-        earlier = shifts[: bisect_right(shifts, at, key=lambda shift: shift.started_at)]
-        running = (each for each in reversed(earlier) if (each.ended_at > at if each.ended_at else each is earlier[-1]))
-        names.append(next((shift.driver.name for shift in running), None))
-    return names
 
 
 def _holders() -> Holders:

@@ -14,7 +14,7 @@ from tracking.history import sealed, trips
 from tracking.models import Reading, Vehicle
 
 
-def _driven_km(vehicle: Vehicle, times: NDArray[np.float64]) -> NDArray[np.float64]:
+def driven_km(vehicle: Vehicle, times: NDArray[np.float64]) -> NDArray[np.float64]:
     """Returns the cumulative distance at each time, from an arbitrary zero.
 
     The distance is the sum of the trips, so that a logbook adds up. Within a trip, it grows in proportion to time.
@@ -36,7 +36,7 @@ def odometer_km(vehicle: Vehicle, times: Sequence[int]) -> list[float | None]:
         return [None] * len(times)
     read_at, read_km = np.array([(at.timestamp(), km) for at, km in readings]).T
     which = np.maximum(0, read_at.searchsorted(times, "right") - 1)
-    now, then = np.split(_driven_km(vehicle, np.r_[times, read_at[which]]), 2)
+    now, then = np.split(driven_km(vehicle, np.r_[times, read_at[which]]), 2)
     return [km if km >= 0 else None for km in (read_km[which] + now - then).tolist()]
 
 

@@ -46,7 +46,7 @@ def test_a_trip_has_the_driver_of_its_time(air, admin):
     first, second, third, fourth = (trip["started_at"] for trip in trips(admin, van))
     post(admin, f"/vehicles/{van.pk}/shifts", driver=late.pk, started_at=third, ended_at=fourth)
     post(admin, f"/vehicles/{van.pk}/shifts", driver=early.pk, started_at=second)
-    assert [trip["driver"] for trip in trips(admin, van)] == [None, "Early", "Late", None]
+    assert [trip["driver"] for trip in trips(admin, van)] == [None, "Early", "Late", "Early"]
     assert (
         post(admin, f"/vehicles/{van.pk}/shifts", driver=early.pk, started_at=second, ended_at=first).status_code == 422
     )
