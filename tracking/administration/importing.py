@@ -16,6 +16,7 @@ from tracking.administration.list_matching import Stored, match
 from tracking.alerts import lifecycle
 from tracking.domain.address import parse_address
 from tracking.domain.alert_facts import Stage
+from tracking.files import tables
 from tracking.files.problems import refuse
 from tracking.models import Alert, Assignment, AuditEntry, Group, InputProfile, Site, TripNote, Vehicle, labels
 from tracking.office import notes
@@ -90,6 +91,13 @@ def export_rows() -> Iterator[list[Any]]:
         if address and ":" not in address:
             address += "h"
         yield list((values | {"address": address or NO_RADIO}).values())
+
+
+def export(kind: str) -> Iterator[bytes]:
+    """Returns the fleet list as a file in the format `kind`. `lists.read` knows its headings in every language."""
+    words = (_("Name"), _("Address"), _("Group"), _("Period (s)"), _("Plate"), _("Input profile"))
+    header = tables.headings(dict(zip(lists.COLUMNS, words, strict=True)), kind)
+    return tables.write(kind, _("Vehicles"), header, export_rows())
 
 
 def plan(sheet: lists.Sheet) -> Plan:

@@ -1,21 +1,47 @@
 """A vehicle's positions as files. Each is a stream, so memory stays flat however long the period."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, islice
 from typing import Any
 from xml.sax.saxutils import escape
 
 import msgspec
+from django.utils import translation
+from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from tracking.domain import report as wire
 from tracking.domain import values
+from tracking.domain.address import is_tracker
 from tracking.domain.instants import instant
 from tracking.domain.report import Report
 from tracking.domain.trips import GAP_S
 from tracking.files import tables
+from tracking.files.input_columns import InputColumns
+from tracking.models import Vehicle
 
 FIELDS = ("time", "lat", "lon", "speed_kmh", "azimuth_deg", "altitude_m", "inputs", "source", "rts", "radio_down")
+_HEADINGS = {
+    "time": _("Time"),
+    "lat": pgettext_lazy("column", "Latitude"),
+    "lon": pgettext_lazy("column", "Longitude"),
+    "speed_kmh": _("Speed (km/h)"),
+    "azimuth_deg": _("Azimuth (°)"),
+    "altitude_m": _("Altitude (m)"),
+    "inputs": _("Inputs as a number"),
+    "source": _("Source"),
+    "rts": _("RTS as sent"),
+    "radio_down": _("No radio link"),
+    "vehicle": _("Vehicle"),
+    "doubtful": _("Doubtful"),
+    "battery_pct": _("Battery (%)"),
+    "supply_v": _("Supply (V)"),
+    "accuracy_m": _("Accuracy (m)"),
+    "satellites": _("Satellites"),
+    "odometer_m": _("Odometer (m)"),
+    "driver_key": _("Driver's key"),
+}
 CONTENT_TYPES = tables.CONTENT_TYPES | {
     "gpx": "application/gpx+xml",
     "kml": "application/vnd.google-earth.kml+xml",
@@ -46,13 +72,24 @@ def item(fix: Report) -> dict[str, Any]:
     return dict(zip(FIELDS, row(fix), strict=True)) | more
 
 
-def write(name: str, fixes: Iterable[Report], kind: str, *, with_extras: bool) -> Iterator[bytes]:
-    """Returns the file in pieces. `with_extras` adds the columns that only phones and trackers fill."""
+def write(vehicle: Vehicle, addresses: Collection[int], fixes: Iterable[Report], kind: str) -> Iterator[bytes]:
+    """Returns the file in pieces. `addresses` are those of the devices that made the fixes.
+
+    A table has the columns of `values.EXTRAS` only if one of the devices is a phone or a tracker. The named inputs come
+    last, so that the other columns keep their places.
+    """
+    name = vehicle.name
+    more = values.EXTRAS if any(map(is_tracker, addresses)) else ()
+    header = tables.headings({key: _HEADINGS[key] for key in (*FIELDS, "vehicle", "doubtful", *more)}, kind)
+    with translation.override(translation.get_language() if tables.is_translated(kind) else "en"):
+        inputs = InputColumns(vehicle.profile, addresses, header)
     if kind in tables.WRITERS:
-        more = values.EXTRAS if with_extras else ()
-        rows = ((*row(fix), name, fix.doubtful, *map(values.extras(fix.extras).get, more)) for fix in fixes)
-        return tables.WRITERS[kind]((*FIELDS, "vehicle", "doubtful", *more), rows)
-    pieces = {"gpx": _gpx, "kml": _kml, "geojson": _geojson}[kind](name, fixes)
+        rows = (
+            (*row(fix), name, fix.doubtful, *map(values.extras(fix.extras).get, more), *inputs.cells(fix))
+            for fix in fixes
+        )
+        return tables.write(kind, _("Positions"), [*header, *inputs.headings], rows)
+    pieces = _geojson(name, fixes, inputs) if kind == "geojson" else {"gpx": _gpx, "kml": _kml}[kind](name, fixes)
     return ("".join(batch).encode() for batch in tables.batches(pieces))
 
 
@@ -89,9 +126,10 @@ def _kml(name: str, fixes: Iterable[Report]) -> Iterator[str]:
     yield "</Document></kml>\n"
 
 
-def _geojson(name: str, fixes: Iterable[Report]) -> Iterator[str]:
+def _geojson(name: str, fixes: Iterable[Report], inputs: InputColumns) -> Iterator[str]:
     def feature(fix: Report) -> str:
         known = dict(zip(FIELDS, row(fix), strict=True)) | {"doubtful": fix.doubtful} | values.extras(fix.extras)
+        known.update(zip(inputs.headings, inputs.cells(fix), strict=True))
         geometry = {"type": "Point", "coordinates": [known.pop("lon"), known.pop("lat")]}
         return msgspec.json.encode({"type": "Feature", "geometry": geometry, "properties": known}).decode()
 

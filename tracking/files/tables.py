@@ -1,9 +1,13 @@
-"""Writes rows as CSV or XLSX, in pieces for streaming. Text from users never becomes a formula."""
+"""Writes rows as CSV or XLSX, in pieces for streaming. Text from users never becomes a formula.
+
+`csv` is for programs. `csv-local` and `xlsx` are for people, and are in the active language.
+"""
 
 import csv
 import io
+import re
 import tempfile
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from functools import lru_cache
 from itertools import chain, islice
@@ -12,6 +16,7 @@ from typing import Any, TypeVar
 from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.utils import formats, timezone
+from django.utils.translation import get_language, pgettext
 from django.utils.translation import gettext as _
 
 from tracking.domain.instants import instant
@@ -35,6 +40,19 @@ def batches(things: Iterable[T], size: int = 200) -> Iterator[list[T]]:
         yield batch
 
 
+def is_translated(kind: str) -> bool:
+    """Says whether a file in the format `kind` has words in place of keys.
+
+    English files keep the keys, which are English already and which programs may rely on.
+    """
+    return kind in ("csv-local", "xlsx") and not (get_language() or "en").startswith("en")
+
+
+def headings(columns: Mapping[str, Any], kind: str) -> list[str]:
+    """Returns the header of a file in the format `kind`. `columns` maps each column's key to its heading in words."""
+    return list(map(str, columns.values() if is_translated(kind) else columns))
+
+
 def check_fits_xlsx(rows: int) -> None:
     if rows > XLSX_ROWS:
         problem = _("That is more than the %(limit)s rows that XLSX can hold. Choose a shorter period, or CSV.")
@@ -46,7 +64,7 @@ def _never_a_formula(text: str) -> str:
     return f"'{text}" if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "'")) else text
 
 
-def _csv_column(values: Sequence[Any], zone: Any, point: str) -> Sequence[Any]:
+def _csv_column(values: Sequence[Any], zone: Any, point: str, truths: Sequence[str]) -> Sequence[Any]:
     """Formats one column's values for CSV. Working by column is fast, since most columns need no change."""
     kinds = set(map(type, values))
     if any(issubclass(kind, str) for kind in kinds):
@@ -55,6 +73,8 @@ def _csv_column(values: Sequence[Any], zone: Any, point: str) -> Sequence[Any]:
         values = [v.astimezone(zone).isoformat("T", "seconds") if isinstance(v, datetime) else v for v in values]
     if point != "." and any(issubclass(kind, float) for kind in kinds):
         values = [repr(value).replace(".", point) if isinstance(value, float) else value for value in values]
+    if truths and bool in kinds:
+        values = [truths[value] if isinstance(value, bool) else value for value in values]
     return values
 
 
@@ -81,9 +101,17 @@ def _iso_writer(zone: Any) -> Callable[[float | None], str | None]:
 
 
 def as_csv(
-    header: Sequence[str], rows: Rows, times: Times = (), delimiter: str = ",", point: str = "."
+    header: Sequence[str],
+    rows: Rows,
+    times: Times = (),
+    delimiter: str = ",",
+    point: str = ".",
+    truths: Sequence[str] = (),
 ) -> Iterator[bytes]:
-    """Yields a CSV file in pieces. The file has a byte-order mark, without which Excel misreads Czech."""
+    """Yields a CSV file in pieces. The file has a byte-order mark, without which Excel misreads Czech.
+
+    `truths` are the words for False and True.
+    """
     zone = timezone.get_default_timezone()
     iso = _iso_writer(zone)
 
@@ -95,14 +123,17 @@ def as_csv(
     yield "\ufeff".encode() + lines([list(map(_never_a_formula, header))])
     for batch in batches(rows, _CELLS_AT_ONCE // len(header)):
         columns = enumerate(zip(*batch, strict=True))
-        written = (map(iso, values) if n in times else _csv_column(values, zone, point) for n, values in columns)
+        written = (
+            map(iso, values) if n in times else _csv_column(values, zone, point, truths) for n, values in columns
+        )
         yield lines(zip(*written, strict=True))
 
 
 def as_local_csv(header: Sequence[str], rows: Rows, times: Times = ()) -> Iterator[bytes]:
     """Yields CSV as Excel expects it in the active language, with semicolons where numbers have decimal commas."""
     point = formats.get_format("DECIMAL_SEPARATOR")
-    return as_csv(header, rows, times, ";" if point == "," else ",", point)
+    truths = (pgettext("spreadsheet", "False"), pgettext("spreadsheet", "True"))
+    return as_csv(header, rows, times, ";" if point == "," else ",", point, truths)
 
 
 def _with_offsets(header: Sequence[str], rows: Rows) -> tuple[Sequence[str], Rows]:
@@ -120,11 +151,11 @@ def _with_offsets(header: Sequence[str], rows: Rows) -> tuple[Sequence[str], Row
         each = [value.astimezone(zone).isoformat()[-6:] for value in row if isinstance(value, datetime)]
         return ", ".join(each if len(set(each)) > 1 else each[:1])
 
-    return [*header, "UTC offset"], ((*row, offsets(row)) for row in chain(first, rows))
+    return [*header, _("UTC offset")], ((*row, offsets(row)) for row in chain(first, rows))
 
 
-def as_xlsx(header: Sequence[str], rows: Rows, times: Times = ()) -> Iterator[bytes]:
-    """Yields an XLSX file in pieces.
+def as_xlsx(header: Sequence[str], rows: Rows, times: Times = (), title: str = "") -> Iterator[bytes]:
+    """Yields an XLSX file in pieces. Its sheet is named `title`, or else after the time zone.
 
     The file is a ZIP archive, so it is first built on disk. Until it is complete the pieces are empty, which lets the
     caller pause or stop the work.
@@ -137,7 +168,7 @@ def as_xlsx(header: Sequence[str], rows: Rows, times: Times = ()) -> Iterator[by
     with tempfile.TemporaryDirectory() as folder, open(f"{folder}/book", "w+b") as file:
         options = {"constant_memory": True, "tmpdir": folder, "strings_to_formulas": False, "strings_to_urls": False}
         book = xlsxwriter.Workbook(file, options | {"remove_timezone": True, "use_zip64": True})
-        page = book.add_worksheet(settings.TIME_ZONE.replace("/", " ")[-31:])
+        page = book.add_worksheet(re.sub(r"[][:*?/\\]", " ", title[:31] or settings.TIME_ZONE[-31:]))
         moment, day = (book.add_format({"num_format": form}) for form in ("yyyy-mm-dd hh:mm:ss", "yyyy-mm-dd"))
         page.set_column(0, len(header) - 1, 19)
         page.freeze_panes(1, 0)
@@ -166,3 +197,10 @@ WRITERS: dict[str, Callable[..., Iterator[bytes]]] = {
     "csv-local": as_local_csv,
     "xlsx": as_xlsx,
 }
+
+
+def write(kind: str, title: Any, header: Sequence[str], rows: Rows, times: Times = ()) -> Iterator[bytes]:
+    """Returns a file in the format `kind`, in pieces. `title` names the sheet of a translated workbook."""
+    if kind == "xlsx" and is_translated(kind):
+        return as_xlsx(header, rows, times, str(title))
+    return WRITERS[kind](header, rows, times)

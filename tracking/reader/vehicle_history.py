@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from tracking.domain.address import is_tracker
 from tracking.domain.passing import Area, Pass
 from tracking.domain.periods import Periods
 from tracking.domain.report import Report
@@ -55,8 +54,8 @@ class VehicleHistory:
         """Returns the fixes as a file. If they do not fit the format, it raises ValidationError at once."""
         if kind == "xlsx":
             tables.check_fits_xlsx(records.count_fixes(self._vehicle, start, end))
-        had_tracker = any(is_tracker(span.address) for span in records.spans(self._vehicle, start, end))
-        return position_files.write(self._vehicle.name, self.fixes(start, end), kind, with_extras=had_tracker)
+        addresses = {span.address for span in records.spans(self._vehicle, start, end)}
+        return position_files.write(self._vehicle, addresses, self.fixes(start, end), kind)
 
     def track(self, start: int, end: int, most: int = track.MOST_POINTS) -> dict[str, Any]:
         return track.track(self._vehicle, start, end, self._hidden, most)

@@ -22,4 +22,4 @@ def write(table: Table, kind: str) -> Iterator[bytes]:
     same = tuple(more.values())
     times = [place for place, n in enumerate(order) if n in table.times]
     rows = (in_order(cells + same) for cells, _about in table.all())
-    return tables.WRITERS[kind](header, rows, times)
+    return tables.write(kind, table.kind.title, header, rows, times)

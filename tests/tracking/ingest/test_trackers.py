@@ -45,7 +45,7 @@ def test_extras_are_in_the_state_and_in_history_open_or_sealed(air, admin):
     tell(air, UNIT, record)
     assert (Record.objects.count(), positions(admin, van)) == (0, [before])
     exported = b"".join(admin.get(f"/api/v1/vehicles/{van.pk}/export")).decode()
-    assert exported.splitlines()[1].endswith(f",,24.079,,9,5000000000,{'F' * 16}")
+    assert exported.splitlines()[1].endswith(f",,24.079,,9,5000000000,{'F' * 16},1,,,,")
     drive(air, UNIT, [{"wide": {78: 0}}])
     assert state(admin, van)["extras"].keys() == {"supply_v", "satellites", "odometer_m"}
 

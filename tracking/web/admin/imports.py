@@ -91,7 +91,7 @@ def import_vehicles(request: Request) -> HttpResponse:
 def export_vehicles(request: Request) -> HttpResponseBase:
     asked = request.GET.get("format", "")
     kind = asked if asked in tables.WRITERS else "csv"
-    return download(request, tables.WRITERS[kind](lists.COLUMNS, importing.export_rows()), "vehicles", kind)
+    return download(request, importing.export(kind), "vehicles", kind)
 
 
 @needs("admin")

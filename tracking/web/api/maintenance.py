@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 from tracking import clock
 from tracking.administration import configuration, first_day, importing, lists, server_clock, street_map, zone_files
 from tracking.alerts import storage
-from tracking.files import shapes, tables
+from tracking.files import shapes
 from tracking.models import Gateway
 from tracking.places import importing as map_import
 from tracking.places import loaded
@@ -45,7 +45,7 @@ def import_vehicles(request: Request, dry_run: bool = False) -> Any:
 
 @router.get("/vehicles/export", openapi_extra=_GIVES_A_FILE)
 def export_vehicles(request: Request, format: Literal["csv", "csv-local", "xlsx"] = "csv") -> HttpResponseBase:
-    return download(request, tables.WRITERS[format](lists.COLUMNS, importing.export_rows()), "vehicles", format)
+    return download(request, importing.export(format), "vehicles", format)
 
 
 @router.post("/zones/import", response=Imported, openapi_extra=_TAKES_A_FILE)
