@@ -122,8 +122,9 @@ def test_a_zone_and_a_region_are_drawn_and_a_base_is_placed(site, visit):
 def test_the_coverage_map_shows_dead_places(site, visit):
     page = visit(site, path="/network?first=2026-03-03&last=2026-03-03")
     expect(page.locator("#summary")).to_have_text(re.compile(r"With dead places: [1-9]"))
-    page.fill("#last", "2026-03-02")
-    page.fill("#first", "2026-03-01")
+    page.fill("#to", "2026-03-03T00:00")
+    expect(page.locator("#period-problem")).to_contain_text("must end after it starts")
+    page.fill("#from", "2026-03-01T00:00")
     expect(page.locator("#summary")).to_contain_text("No measurements")
 
 

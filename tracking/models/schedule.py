@@ -29,12 +29,17 @@ class Schedule(models.Model):
         default="week",
         choices={
             "day": _("Every day, for the day before"),
+            "night": _("Every morning, for last night"),
+            "24_hours": _("Every day, for the last 24 hours"),
             "week": _("On Mondays, for the week before"),
             "month": _("On the 1st, for the month before"),
         },
     )
     hour = models.PositiveSmallIntegerField(
-        _("At (hour)"), default=6, validators=between(0, 23), help_text=_("In the site's time zone.")
+        _("At (hour)"),
+        default=6,
+        validators=between(0, 23),
+        help_text=_("In the site's time zone. A night's report is never sent before the night ends."),
     )
     format = models.CharField(_("File"), max_length=10, default="xlsx", choices={"xlsx": "XLSX", "csv-local": "CSV"})
     destination = models.ForeignKey(Destination, models.PROTECT, verbose_name=_("Destination"))
@@ -70,6 +75,10 @@ class ScheduleRun(models.Model):
     sent_at = models.FloatField(null=True)
     error = models.TextField(blank=True)
     reached = models.JSONField(default=list)  # A retry leaves out these recipients, who have the report.
+    # A run that is not for whole days has its schedule's `every`, and its exact period.
+    every = models.CharField(max_length=10, blank=True, default="", db_default="")
+    start = models.BigIntegerField(null=True)
+    end = models.BigIntegerField(null=True)
 
     class Meta:
-        constraints = [models.UniqueConstraint(fields=["schedule", "first", "last"], name="one_run_a_period")]
+        constraints = [models.UniqueConstraint(fields=["schedule", "first", "last", "every"], name="one_run_a_period")]

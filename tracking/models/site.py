@@ -13,6 +13,7 @@ from django.db import connection, models, transaction
 from django.db.models.functions import Greatest
 from django.utils.translation import gettext_lazy as _
 
+from tracking.domain.night import Night
 from tracking.domain.watch import Limits
 from tracking.models.tracker_events import usual_non_calls
 
@@ -70,6 +71,16 @@ class Site(models.Model):
         validators=between(1, 1000),
         help_text=_("Older ones are deleted once a new one has been verified."),
     )
+    night_from_hour = models.PositiveSmallIntegerField(
+        _("Night begins at (hour)"),
+        default=Night().from_hour,
+        db_default=Night().from_hour,
+        validators=between(0, 23),
+        help_text=_("For “Last night” on the pages and in scheduled reports."),
+    )
+    night_to_hour = models.PositiveSmallIntegerField(
+        _("Night ends at (hour)"), default=Night().to_hour, db_default=Night().to_hour, validators=between(0, 23)
+    )
 
     class Meta:
         verbose_name = _("Settings")
@@ -85,6 +96,10 @@ class Site(models.Model):
     @property
     def limits(self) -> Limits:
         return Limits(self.silence_periods, self.silence_grace_s, self.no_fix_s)
+
+    @property
+    def night(self) -> Night:
+        return Night(self.night_from_hour, self.night_to_hour)
 
     @classmethod
     def load(cls) -> "Site":

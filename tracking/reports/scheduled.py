@@ -8,14 +8,14 @@ import logging
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import date
 from itertools import islice
 from pathlib import Path
+from urllib.parse import urlencode
 
 from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.db.models import Q
-from django.utils import formats, timezone, translation
+from django.utils import timezone, translation
 from django.utils.translation import gettext as _
 
 from tracking import clock
@@ -23,11 +23,11 @@ from tracking.alerts import site_alerts
 from tracking.alerts.transport import sending, urls
 from tracking.alerts.transport.sending import Outcome, Text
 from tracking.domain import failures
-from tracking.domain.schedule import finished_periods
+from tracking.domain.schedule import BY_THE_HOUR, due_periods
 from tracking.domain.timing import DAY_S
-from tracking.models import Destination, Group, Schedule, ScheduleRun, Vehicle
+from tracking.models import Destination, Group, Schedule, ScheduleRun, Site, Vehicle
 from tracking.reader import HistoryReader
-from tracking.reports import files
+from tracking.reports import days, files
 from tracking.reports.days import Days
 from tracking.reports.kinds import KINDS
 from tracking.reports.tables import Table
@@ -54,46 +54,61 @@ def check(destination: Destination, group: Group | None, kind: str, by: str) -> 
         raise ValidationError({"by": _("Only the report on treated roads can be summed by road.")})
 
 
-def periods(schedule: Schedule, now: float) -> Iterator[tuple[date, date, float]]:
-    """Yields the schedule's finished periods, the latest first, as their first day, last day and due time."""
-    return finished_periods(schedule.every, schedule.hour, now, timezone.get_default_timezone())
+def _finished_runs(schedule: Schedule, now: float) -> Iterator[ScheduleRun]:
+    """Yields an unsaved run for each of the schedule's finished periods, the latest first."""
+    zone = timezone.get_default_timezone()
+    for due in due_periods(schedule.every, schedule.hour, now, zone, Site.load().night):
+        run = ScheduleRun(schedule=schedule, first=due.first, last=due.last, due_at=due.due_at, next_try_at=now)
+        if schedule.every in BY_THE_HOUR:
+            run.every = schedule.every
+            run.start = due.start
+            run.end = due.end
+        yield run
+
+
+def _period(run: ScheduleRun) -> Days:
+    return Days(run.first, run.last) if run.start is None or run.end is None else Days.between(run.start, run.end)
 
 
 @contextmanager
-def _message(schedule: Schedule, first: date, last: date, pace: Callable[[], None]) -> Iterator[Text]:
+def _message(run: ScheduleRun, pace: Callable[[], None]) -> Iterator[Text]:
     """Yields the message with its attachment, which is a temporary file that lasts until the block ends.
 
     The message is in the destination's language, covers only the destination's groups, and hides private trips.
     """
+    schedule = run.schedule
+    period = _period(run)
     destination = schedule.destination
     kind = KINDS[schedule.kind]
     vehicles = Vehicle.objects.filter(Q(group=schedule.group_id) if schedule.group_id else Q())
     if groups := list(destination.groups.all()):
         vehicles = vehicles.filter(group__in=groups)
     with translation.override(destination.language), tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, f"{schedule.kind}_{first}_{last}.{schedule.format.partition('-')[0]}")
+        name = days.file_name(schedule.kind, period.start, period.end)
+        path = Path(folder, f"{name}.{schedule.format.partition('-')[0]}")
         with path.open("wb") as file:
-            table = Table(HistoryReader.for_public(), kind, vehicles, Days(first, last), schedule.by)
+            table = Table(HistoryReader.for_public(), kind, vehicles, period, schedule.by)
             for piece in files.write(table, schedule.format):
                 pace()
                 if file.write(piece) and file.tell() > MOST_BYTES:
                     raise ValidationError(_("The file is over 15 MB. Sum it, or choose a group or a shorter period."))
-        period = " – ".join(dict.fromkeys(map(formats.date_format, (first, last))))
-        title = " ".join(f"{schedule.name}: {period}".split())
-        link = f"{settings.PUBLIC_URL}/reports?kind={schedule.kind}&first={first}&last={last}&by={schedule.by}"
+        title = " ".join(f"{schedule.name}: {days.in_words(period.start, period.end)}".split())
+        query = {"kind": schedule.kind, **days.parameters(period.start, period.end), "by": schedule.by}
+        link = f"{settings.PUBLIC_URL}/reports?{urlencode(query)}"
         yield Text(title, f"{title}\n{kind.title}\n{link}", "info", attachment=path)
 
 
 def send_now(schedule: Schedule) -> str:
     """Sends the latest period's report, even if it has been sent before. Returns the error, or "" on success."""
-    first, last, _due_at = next(periods(schedule, clock.now()))
+    run = next(_finished_runs(schedule, clock.now()))
     try:
-        with _message(schedule, first, last, lambda: None) as text:
+        with _message(run, lambda: None) as text:
             error = sending.send(schedule.destination.url, text).error
     except ValidationError as refusal:
         return " ".join(refusal.messages)
     if not error:
-        schedule.runs.filter(first=first, last=last).update(sent_at=clock.now(), next_try_at=None, error="")
+        stored = schedule.runs.filter(first=run.first, last=run.last, every=run.every)
+        stored.update(sent_at=clock.now(), next_try_at=None, error="")
     return error
 
 
@@ -103,13 +118,10 @@ def send_due(now: float, pace: Callable[[], None] = lambda: None) -> None:
     `pace` is called for each piece of a file, and may block to let more urgent work go first.
     """
     for schedule in Schedule.objects.filter(enabled=True, destination__enabled=True):
-        due = (p for p in islice(periods(schedule, now), _MOST_MISSED_PERIODS) if p[2] > schedule.since.timestamp())
-        known = set(schedule.runs.filter(due_at__gt=now - 400 * DAY_S).values_list("first", "last"))
-        new = [
-            ScheduleRun(schedule=schedule, first=first, last=last, due_at=due_at, next_try_at=now)
-            for first, last, due_at in due
-            if (first, last) not in known
-        ]
+        latest = islice(_finished_runs(schedule, now), _MOST_MISSED_PERIODS)
+        due = (run for run in latest if run.due_at > schedule.since.timestamp())
+        known = set(schedule.runs.filter(due_at__gt=now - 400 * DAY_S).values_list("first", "last", "every"))
+        new = [run for run in due if (run.first, run.last, run.every) not in known]
         ScheduleRun.objects.bulk_create(new, ignore_conflicts=True)
     owed = ScheduleRun.objects.filter(schedule__enabled=True)
     due_runs = owed.filter(next_try_at__lte=max(now, clock.now()), schedule__destination__enabled=True)
@@ -127,7 +139,7 @@ def _attempt(run: ScheduleRun, pace: Callable[[], None]) -> None:
     row = ScheduleRun.objects.filter(pk=run.pk)
     ours = row.exclude(next_try_at=None)  # A worker claims the sending by clearing `next_try_at`.
     try:
-        with _message(run.schedule, run.first, run.last, pace) as text:
+        with _message(run, pace) as text:
             # If this worker's lease ran out, another may have made the file too. Only one wins this UPDATE.
             if not ours.update(next_try_at=None):
                 return

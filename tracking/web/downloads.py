@@ -40,12 +40,19 @@ def download(request: Request, pieces: Iterator[bytes], name: str, kind: str) ->
     user = request.user.pk
     with _lock:
         if len(_running) >= MOST_AT_ONCE or _running.count(user) >= MOST_FOR_A_USER:
-            response = refusal(request, 429, _("Too many downloads are running. Try again when one has finished."))
-            response["Retry-After"] = "10"
-            return response
+            refused = refusal(request, 429, _("Too many downloads are running. Try again when one has finished."))
+            refused["Retry-After"] = "10"
+            return refused
         if (cleanup := getattr(request, "scope", {}).get("cleanup")) is not None:
             _running.append(user)
             cleanup.callback(_running.remove, user)
+    response = StreamingHttpResponse(_stream(pieces), CONTENT_TYPES[kind])
+    name_file(response, name, kind, as_attachment=True)
+    return response
+
+
+def name_file(response: HttpResponseBase, name: str, kind: str, *, as_attachment: bool = False) -> None:
+    """Sets the name under which a browser saves the response."""
     safe = re.sub(r"[^\w.-]+", "_", name).strip("._") or "morsefleet"
-    disposition = content_disposition_header(True, f"{safe}.{kind.partition('-')[0]}") or ""
-    return StreamingHttpResponse(_stream(pieces), CONTENT_TYPES[kind], headers={"Content-Disposition": disposition})
+    disposition = content_disposition_header(as_attachment, f"{safe}.{kind.partition('-')[0]}")
+    response["Content-Disposition"] = disposition or ""

@@ -1,6 +1,8 @@
 """Form fields that several pages share."""
 
 import json
+import math
+import re
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from typing import Any
@@ -12,8 +14,10 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.utils import timezone
 from django.utils.dateparse import parse_datetime
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from tracking.administration import addresses
+from tracking.domain.instants import instant
 from tracking.models import labels
 
 
@@ -44,6 +48,15 @@ class DayField(forms.DateField):
     default_validators = [MinValueValidator(date(1970, 1, 1)), MaxValueValidator(date(2200, 1, 1))]
 
 
+class TimeOfDayField(forms.TimeField):
+    """A time beside a day's field, which has the visible label."""
+
+    widget = forms.TimeInput({"type": "time"}, "%H:%M")
+
+    def widget_attrs(self, widget: forms.Widget) -> dict[str, Any]:
+        return {"aria-label": self.label, "title": gettext_lazy("Leave it empty for the whole day.")}
+
+
 def comes_twice(moment: datetime) -> bool:
     """Says whether a local time lies in the hour that is repeated when summer time ends."""
     return moment.replace(fold=0).timestamp() < moment.replace(fold=1).timestamp()
@@ -65,6 +78,17 @@ class MomentField(forms.DateTimeField):
         if moment and not 1970 <= moment.year <= 2200:
             raise ValidationError(_("The year must be from 1970 to 2200. For no limit, leave it empty."))
         return moment
+
+
+class InstantField(MomentField):
+    """An instant in a URL, as ISO 8601 or as Unix seconds. It is cleaned to Unix seconds."""
+
+    def clean(self, value: Any) -> int | None:
+        if re.fullmatch("[0-9]{1,10}", value or ""):
+            value = instant(int(value)).isoformat()
+        # In a query an unescaped + arrives as a space.
+        moment = super().clean(value and value[:11] + value[11:].replace(" ", "+"))
+        return None if moment is None else math.ceil(moment.timestamp())
 
 
 class UploadField(forms.FileField):

@@ -12,6 +12,7 @@ from tracking import clock
 from tracking.coverage import cells, recorder
 from tracking.fleet import access, radios
 from tracking.models import Alert, Assignment, BaseStation, User
+from tracking.reports import presets
 from tracking.web.guards import Request, needs
 from tracking.web.maps import render_map
 
@@ -27,7 +28,8 @@ def _current_assignments(user: User) -> dict[int, Assignment]:
 
 @needs("viewer")
 def coverage(request: Request) -> HttpResponse:
-    return render_map(request, "network/coverage.html", {"bases": BaseStation.objects.all()})
+    shown = {"bases": BaseStation.objects.all(), "presets": presets.offered()}
+    return render_map(request, "network/coverage.html", shown)
 
 
 def _dots(hours: Sequence[Sequence[float]], start: int) -> list[dict[str, Any]]:

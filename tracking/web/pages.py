@@ -9,6 +9,7 @@ from django.db.models import Q, QuerySet
 from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import render
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from tracking.administration import first_day
 from tracking.alerts import items, wording
@@ -18,7 +19,7 @@ from tracking.fleet import access
 from tracking.models import Alert, Driver, Reading, Service
 from tracking.models.alert import KINDS, SEVERITY_CHOICES
 from tracking.reader import HistoryReader
-from tracking.reports.days import Days
+from tracking.reports import days, presets
 from tracking.web.downloads import download
 from tracking.web.guards import Request, needs
 from tracking.web.maps import render_map
@@ -41,12 +42,13 @@ def console(request: Request) -> HttpResponse:
 
 @needs("viewer")
 def history(request: Request) -> HttpResponse:
-    return render_map(request, "history.html", {"vehicles": choices(access.vehicles(request.user, retired=True))})
+    vehicles = choices(access.vehicles(request.user, retired=True))
+    return render_map(request, "history.html", {"vehicles": vehicles, "presets": presets.offered()})
 
 
 @needs("viewer")
 def who_was_here(request: Request) -> HttpResponse:
-    return render_map(request, "who_was_here.html", {})
+    return render_map(request, "who_was_here.html", {"presets": presets.offered()})
 
 
 class AlertForm(ScopeForm):
@@ -61,28 +63,46 @@ class AlertForm(ScopeForm):
         alerts = alerts.filter(**{name: given[name] for name in ("kind", "severity") if given[name]})
         if given["group"] or given["vehicle"]:
             alerts = alerts.filter(vehicle__in=self.chosen())
-        if given["first"]:
-            alerts = alerts.filter(opened_at__gte=instant(Days(given["first"], given["first"]).start))
-        if given["last"]:
-            alerts = alerts.filter(opened_at__lt=instant(Days(given["last"], given["last"]).end))
+        if self.start is not None:
+            alerts = alerts.filter(opened_at__gte=instant(self.start))
+        if self.end is not None:
+            alerts = alerts.filter(opened_at__lt=instant(self.end))
         return alerts.filter({"open": Q(cleared_at=None), "new": Q(acknowledged_at=None)}.get(given["status"], Q()))
 
 
-_ALERT_COLUMNS = (
-    *("id", "opened_at", "subject", "kind", "severity", "title", "explanation", "cleared_at", "acknowledged_at"),
-    *("acknowledged_by", "note", "late", "inhibited_by", "lat", "lon", "place"),
-)
+_ALERT_COLUMNS = {
+    "id": _("Alert's number"),
+    "opened_at": _("Opened"),
+    "subject": _("Vehicle"),
+    "kind": _("Kind"),
+    "severity": _("Severity"),
+    "title": _("Alert"),
+    "explanation": _("Explanation"),
+    "cleared_at": _("Cleared"),
+    "acknowledged_at": _("Acknowledged"),
+    "acknowledged_by": _("Acknowledged by"),
+    "note": _("Note"),
+    "late": _("Late"),
+    "inhibited_by": _("Part of a wider outage"),
+    "lat": pgettext_lazy("column", "Latitude"),
+    "lon": pgettext_lazy("column", "Longitude"),
+    "place": _("Place"),
+}
 
 
-def _alert_rows(alerts: QuerySet[Alert], reader: HistoryReader) -> Iterator[Sequence[Any]]:
+def _alert_rows(alerts: QuerySet[Alert], reader: HistoryReader, *, in_words: bool) -> Iterator[Sequence[Any]]:
     """Yields the alerts' rows for a file, fetching a thousand at a time by primary key.
 
-    A cursor that stayed open for a slow client would stall the database's maintenance.
+    A cursor that stayed open for a slow client would stall the database's maintenance. `in_words` gives the kind and
+    the severity as the page does.
     """
     after = 0
     while batch := list(alerts.filter(pk__gt=after).order_by("pk")[:1000]):
         for alert in reader.locate_alerts(batch):
             shown = items.item(alert) | {name: value for name, value in vars(alert).items() if name.endswith("_at")}
+            if in_words:
+                shown["kind"] = str(KINDS.get(alert.kind, alert.kind))
+                shown["severity"] = str(SEVERITY_CHOICES[alert.severity])
             yield [shown[name] for name in _ALERT_COLUMNS]
         after = batch[-1].pk
 
@@ -93,9 +113,12 @@ def alert_history(request: Request) -> HttpResponseBase:
     reader = HistoryReader.for_user(request.user)
     alerts = form.narrow(access.alerts(request.user)) if form.is_valid() else Alert.objects.none()
     alerts = alerts.select_related(items.RELATED).order_by("-opened_at", "-pk")
-    if (kind := request.GET.get("format")) in ("csv", "csv-local") and form.is_valid():
-        return download(request, tables.WRITERS[kind](_ALERT_COLUMNS, _alert_rows(alerts, reader)), "alerts", kind)
+    if (kind := request.GET.get("format", "")) in tables.WRITERS and form.is_valid():
+        lines = _alert_rows(alerts, reader, in_words=tables.is_translated(kind))
+        pieces = tables.write(kind, _("Alerts"), tables.headings(_ALERT_COLUMNS, kind), lines)
+        return download(request, pieces, days.file_name("alerts", form.start, form.end), kind)
     page = Paginator(alerts, 100).get_page(request.GET.get("page"))
     words = (wording.subject, wording.title, wording.explanation, wording.progress, items.place)
     rows = [(alert, *(each(alert) for each in words)) for alert in reader.locate_alerts(page)]
-    return render(request, "alerts.html", {"form": form, "page": page, "rows": rows, "severities": SEVERITY_CHOICES})
+    shown = {"form": form, "page": page, "rows": rows, "severities": SEVERITY_CHOICES}
+    return render(request, "alerts.html", shown | {"presets": presets.offered(), "pinned": form.pinned()})

@@ -1,16 +1,14 @@
-"""The form for choosing vehicles and days, which the report page and the alert history share."""
-
-from typing import Any
+"""The form for choosing vehicles and a period, which the report page and the alert history share."""
 
 from django import forms
 from django.db.models import Q, QuerySet
+from django.http import QueryDict
 from django.utils.translation import gettext_lazy as _
 
 from tracking.fleet import access
 from tracking.models import Group, User, Vehicle
-from tracking.reports.days import check_period
 from tracking.reports.tables import natural
-from tracking.web.fields import DayField
+from tracking.web.period_form import PeriodForm
 
 
 def choices(vehicles: QuerySet[Vehicle]) -> list[tuple[int, str, str]]:
@@ -24,25 +22,17 @@ def choices(vehicles: QuerySet[Vehicle]) -> list[tuple[int, str, str]]:
     return sorted(found, key=lambda row: natural(row[1]))
 
 
-class ScopeForm(forms.Form):
+class ScopeForm(PeriodForm):
     """Chooses a period, and some of the vehicles that a user may see."""
 
     group = forms.ModelChoiceField(Group.objects.none(), label=_("Group"), required=False, empty_label=_("All"))
     vehicle = forms.ModelChoiceField(Vehicle.objects.none(), label=_("Vehicle"), required=False, empty_label=_("All"))
-    first = DayField(label=_("From"), required=False)
-    last = DayField(label=_("To"), required=False)
 
-    def __init__(self, user: User, data: Any) -> None:
-        super().__init__(data)
+    def __init__(self, user: User, data: QueryDict, usual: tuple[int | None, int | None] = (None, None)) -> None:
+        super().__init__(data, usual)
         self.vehicles = access.vehicles(user, retired=True)
         self.fields["vehicle"].queryset = self.vehicles  # type: ignore[attr-defined]
         self.fields["group"].queryset = Group.objects.filter(pk__in=self.vehicles.values("group"))  # type: ignore[attr-defined]
-
-    def clean(self) -> None:
-        first = self.cleaned_data.get("first")
-        last = self.cleaned_data.get("last")
-        if first and last:
-            check_period(first, last)
 
     def chosen_ids(self) -> list[int]:
         return [vehicle.pk] if (vehicle := self.cleaned_data["vehicle"]) else []

@@ -5,8 +5,10 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from tests.harness.history import HOUR, drive
 from tracking.alerts.transport import sending
-from tracking.domain.schedule import finished_periods
+from tracking.domain.night import Night
+from tracking.domain.schedule import due_periods, finished_periods
 from tracking.models import Destination, Group
 from tracking.reports import scheduled
 
@@ -95,3 +97,41 @@ def test_a_destination_must_take_files_and_may_see_the_group(air, admin, webhook
     buses, _vans = (Group.objects.create(name=name) for name in ("Buses", "Vans"))
     assert "no attachments" in schedule(admin, "mqtt://127.0.0.1:9/topic").text
     assert "may not see" in schedule(admin, webhook.url, [buses], group="Vans").text
+
+
+@pytest.mark.parametrize(
+    ("every", "hour", "now", "start", "end"),
+    [
+        ("night", 7, "2026-06-10T06:59", "2026-06-08T18:00", "2026-06-09T06:00"),
+        ("night", 7, "2026-06-10T07:00", "2026-06-09T18:00", "2026-06-10T06:00"),
+        ("night", 3, "2026-06-10T05:00", "2026-06-08T18:00", "2026-06-09T06:00"),  # The night is not over.
+        ("night", 6, "2026-10-25T06:00", "2026-10-24T18:00", "2026-10-25T06:00"),
+        ("24_hours", 7, "2026-03-29T07:00", "2026-03-28T07:00", "2026-03-29T07:00"),
+        ("24_hours", 0, "2026-06-10T07:00", "2026-06-09T00:00", "2026-06-10T00:00"),
+    ],
+)
+def test_the_latest_night_or_24_hours_that_is_due(every, hour, now, start, end):
+    now, start, end = (datetime.fromisoformat(each).replace(tzinfo=PRAGUE).timestamp() for each in (now, start, end))
+    latest = next(due_periods(every, hour, now, PRAGUE, Night()))
+    assert (latest.start, latest.end) == (start, end)
+
+
+def test_a_night_goes_out_once_in_the_morning_with_its_hours(air, admin, mailbox):
+    plough, noon = air.vehicle("Plough", period_s=60), int(air.now)
+    path = f"/api/v1/schedules/{schedule(admin, mailbox.url, every='night', kind='overview').json()['id']}"
+    after(air, hours=17)
+    air.send(plough, *drive(noon + HOUR, 600), *drive(noon + 10 * HOUR, 600, 20, from_m=6000))
+    assert mailbox.messages == []
+    after(air, hours=2)
+    admin.patch("/api/v1/settings", {"night_from_hour": 20}, "application/json")
+    after(air, hours=1)
+    [message] = mailbox.messages
+    [file] = message.iter_attachments()
+    assert message["Subject"] == "Daily: 10. 6. 2026 18:00 – 11. 6. 2026 06:00"
+    assert file.get_filename() == "overview_2026-06-10T18-00_2026-06-11T06-00.csv"
+    assert "Plough;6,0;1;" in file.get_payload(decode=True).decode()
+    assert admin.get(path).json()["status"] == "Sent, up to 2026-06-11 06:00."
+
+    admin.patch(path, {"every": "24_hours", "hour": 14}, "application/json")
+    after(air, hours=7)
+    assert mailbox.messages[1]["Subject"] == "Daily: 10. 6. 2026 14:00 – 11. 6. 2026 14:00"

@@ -10,7 +10,7 @@ from tests.harness.history import DAY, HOUR, compact, drive, report, stand
 from tracking.domain.instants import instant
 from tracking.files.tables import as_csv
 from tracking.models import Group, InputProfile
-from tracking.reports import days, tables
+from tracking.reports import days, presets, tables
 from tracking.reports.kinds import KINDS
 from tracking.web.reports import page
 
@@ -174,7 +174,7 @@ def test_a_long_report_has_pages_and_its_totals_cover_them_all(fleet, admin, mon
 )
 def test_named_periods(clock, now, name, first, last):
     clock.move_to(now)
-    assert [day.isoformat() for day in days.preset(name)] == [first, last]
+    assert days.parameters(*presets.period(name)) == {"first": first, "last": last}
 
 
 @pytest.mark.parametrize("zone", ["Europe/Prague", "Australia/Lord_Howe", "Asia/Kathmandu", "Africa/Monrovia"])

@@ -64,6 +64,7 @@ ROUTES = {
                     "nearest",
                     "activities",
                     "reports/{kind}",
+                    "periods/{name}",
                     "coverage",
                     "bases",
                     "gtfs-rt/vehicle-positions",
@@ -196,6 +197,7 @@ def call(client, route):
     body = {"ids": [1000]} if path.endswith("alerts/acknowledge") else BODIES.get(path.rpartition("/")[2], {})
     query = "?at=2026-06-10T10:00:30Z" if "whereabouts" in path else ""
     query = "?lat={}&lon={}".format(*HERE) if path.endswith(("visits", "nearest")) else query
+    path = path.replace("periods/{name}", "periods/last_night")
     with transaction.atomic():
         url = path.format(id=1000, z=0, x=0, y=0, kind="alerts", token="link", address="000003E8", name="gone") + query
         response = (

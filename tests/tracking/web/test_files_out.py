@@ -25,7 +25,11 @@ def test_a_pages_csv_has_the_users_separators_and_the_old_urls_keep_theirs(air, 
     admin.user.save()
     assert export(admin, truck, "csv") == english
     assert b";49,56;16,07;" in export(admin, truck, "csv-local")
-    for path, start in [("/reports?kind=daily&", "Vozidlo;Den;"), ("/alerts?", "id;"), ("/admin/export?", "Název;")]:
+    for path, start in [
+        ("/reports?kind=daily&", "Vozidlo;Den;"),
+        ("/alerts?", "Číslo poplachu;Vznik;"),
+        ("/admin/export?", "Název;"),
+    ]:
         assert "csv-local" in admin.get(path.replace("export", "vehicles")).text
         response = admin.get(f"{path}format=csv-local")
         data = b"".join(response)

@@ -40,7 +40,7 @@ class SiteForm(forms.ModelForm):
         """Fills in the stored values of newer fields, for a script that posts only an earlier release's fields."""
         if data is not None:
             data = data.copy()
-            for name in ("backup_every_h", "backup_hour", "backups_kept"):
+            for name in ("backup_every_h", "backup_hour", "backups_kept", "night_from_hour", "night_to_hour"):
                 data.setdefault(name, str(getattr(instance, name)))
             if isinstance(data, QueryDict) and not data.keys() & {"opened_with", "non_call_events"}:
                 data.setlist("non_call_events", instance.non_call_events)

@@ -7,7 +7,7 @@ from django.utils import formats
 from django.utils.translation import gettext_lazy as _
 
 from tracking.models import Driver, Reading, Schedule, Service, Shift
-from tracking.reports import scheduled
+from tracking.reports import days, scheduled
 from tracking.reports.kinds import KINDS
 from tracking.reports.tables import WAYS
 from tracking.web.fields import DayField, MomentField
@@ -60,7 +60,8 @@ def schedule_status(schedule: Schedule) -> Any:
     """Says in words how the sending of the schedule's latest period stands."""
     if not (run := schedule.runs.order_by("-due_at").first()):
         return _("Nothing has been due yet.")
-    words = {"day": formats.date_format(run.last), "error": run.error}
+    up_to = formats.date_format(run.last) if run.end is None else days.moment_in_words(run.end)
+    words = {"day": up_to, "error": run.error}
     if run.sent_at:
         return _("Sent, up to %(day)s.") % words
     if run.next_try_at:

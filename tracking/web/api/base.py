@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from datetime import datetime, time
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any, Generic, Self, TypeVar
 
 import msgspec
 from django.db.models import Model, QuerySet
@@ -22,12 +22,14 @@ from pydantic import (
     PlainValidator,
     StringConstraints,
     WithJsonSchema,
+    model_validator,
 )
 
 from tracking.domain.address import parse_address
 from tracking.domain.instants import BEGINNING, END
 from tracking.fleet.access import bearer, token_user
 from tracking.models import User
+from tracking.reports import days
 
 T = TypeVar("T")
 M = TypeVar("M", bound=Model)
@@ -134,12 +136,25 @@ class Period(Schema):
     start: Moment | None = Field(None, alias="from", description="Inclusive")
     end: Moment | None = Field(None, alias="to", description="Exclusive")
 
-    def seconds(self) -> tuple[int, int]:
-        start = math.ceil(self.start.timestamp()) if self.start else BEGINNING
-        end = math.ceil(self.end.timestamp()) if self.end else END
-        if end < start:
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        """Refuses a period that is back to front as the request is read, so that no route can forget to."""
+        if self.start and self.end and self.end < self.start:
             raise HttpError(422, _("The period ends before it starts."))
+        return self
+
+    def ends(self) -> tuple[int | None, int | None]:
+        """Returns the start and the end in Unix seconds, or None for one that was left out."""
+        start = math.ceil(self.start.timestamp()) if self.start else None
+        end = math.ceil(self.end.timestamp()) if self.end else None
         return start, end
+
+    def seconds(self) -> tuple[int, int]:
+        start, end = self.ends()
+        return BEGINNING if start is None else start, END if end is None else end
+
+    def file_name(self, stem: str) -> str:
+        return days.file_name(stem, *self.ends())
 
 
 class Paging(Schema):
@@ -167,10 +182,13 @@ def as_json(data: Any) -> HttpResponse:
 
 
 def listing(request: HttpRequest, items: Sequence[Any], **following: object) -> dict[str, Any]:
-    """Returns one page of a list. `following` are the query parameters of the next page, if there is one."""
+    """Returns one page of a list.
+
+    `following` are the query parameters of the next page, if there is one. None removes a parameter.
+    """
     query = request.GET.copy()
     for name, value in following.items():
-        query[name] = str(value)
+        query.setlist(name, [] if value is None else [str(value)])
     return {"items": items, "next": request.build_absolute_uri(f"?{query.urlencode()}") if following else None}
 
 

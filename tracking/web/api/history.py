@@ -176,11 +176,11 @@ def export_positions(
 ) -> HttpResponseBase:
     """Downloads every fix of the period. A period that is too long for XLSX is refused, never cut short.
 
-    `csv-local` has the separators that Excel expects in your language.
+    `csv` is for programs. `csv-local` and `xlsx` have your language's headings, and the separators that Excel expects.
     """
     vehicle = _vehicle(request, id)
     pieces = _history(request, vehicle).export(*period.seconds(), format)
-    return download(request, pieces, vehicle.name, format)
+    return download(request, pieces, period.file_name(vehicle.name), format)
 
 
 @router.get("/whereabouts", response=Page[WhereaboutsOut])

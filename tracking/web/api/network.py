@@ -3,8 +3,6 @@
 from datetime import datetime
 from typing import Any
 
-import msgspec
-from django.http import HttpResponse
 from ninja import Query, Router
 from pydantic import BaseModel, Field
 
@@ -14,7 +12,8 @@ from tracking.domain.address import format_address
 from tracking.domain.instants import instant
 from tracking.fleet import access
 from tracking.models import BaseStation
-from tracking.web.api.base import Address, Page, Paging, Period, find, page
+from tracking.web.api.base import Address, Page, Paging, Period, as_json, find, page
+from tracking.web.downloads import name_file
 from tracking.web.guards import Request
 
 router = Router(tags=["radio network"])
@@ -58,7 +57,9 @@ def get_coverage(request: Request, where: Query[CoverageFilter]) -> Any:
     found = cells.features(
         *where.seconds(), access.visible_groups(request.user), where.resolution, where.base, box or None
     )
-    return HttpResponse(msgspec.json.encode({"type": "FeatureCollection", "features": found}), "application/json")
+    response = as_json({"type": "FeatureCollection", "features": found})
+    name_file(response, where.file_name("coverage"), "geojson")
+    return response
 
 
 def _counts(found: recorder.Recorder | None) -> dict[str, Any]:

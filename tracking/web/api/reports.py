@@ -1,6 +1,6 @@
 """Routes for the report tables, and for finding who was at a place."""
 
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Annotated, Any, Literal
 
 from django.utils.translation import gettext as _
@@ -13,25 +13,60 @@ from tracking.domain.passing import Area
 from tracking.fleet import access
 from tracking.models.rule import clean_polygon
 from tracking.reader import HistoryReader
-from tracking.reports import days
+from tracking.reports import days, presets
 from tracking.reports.kinds import KINDS
 from tracking.reports.tables import Table
 from tracking.web.api.base import Id, Line, Page, Period, Window, as_json, find, listing
+from tracking.web.downloads import name_file
 from tracking.web.guards import Request
 
 router = Router(tags=["reports"])
 Day = Annotated[date, Field(ge=date(1970, 1, 1), le=date(2200, 1, 1))]
+_PRESETS = tuple(presets.PRESETS)
+Preset = Literal[_PRESETS]  # type: ignore[valid-type]
 
 
-class Asked(Window):
-    first: Day | None = Field(None, description="In the site's time zone. Yesterday, if it is left out")
-    last: Day | None = Field(None, description="Inclusive. Today, if it is left out")
+class Asked(Period, Window):
+    period: Preset | None = Field(None, description="A named period, in place of its two ends")
+    first: Day | None = Field(
+        None, description="A day in the site's time zone, in place of `from`. By default yesterday"
+    )
+    last: Day | None = Field(None, description="The last day, in place of `to`. By default today")
     vehicle: list[Id] = Field([], max_length=1000, description="May be repeated")
     group: Line = Field("", description="A group's name or id")
     by: Literal["vehicle", "group", "day", "month", "road", ""] = Field(
         "", description="Sums the rows; `road` is for `roadwork`"
     )
     sort: Line = Field("", description="A field of the items, after a minus for the highest first")
+
+    def as_days(self) -> days.Days:
+        start, end = self.ends()
+        if (self.first and self.start) or (self.last and self.end):
+            raise HttpError(422, _("Give each end of the period once: from or first, and to or last."))
+        if self.period and (self.first or self.start or self.last or self.end):
+            raise HttpError(422, _("Give either a named period or its ends."))
+        usual_start, usual_end = presets.period(self.period) if self.period else presets.usual()
+        if start is None:
+            start = days.midnight(self.first) if self.first else usual_start
+        if end is None:
+            end = days.midnight(self.last + timedelta(days=1)) if self.last else usual_end
+        days.check_period(start, end)
+        return days.Days.between(start, end)
+
+
+class PeriodOut(BaseModel):
+    start: datetime = Field(alias="from")
+    end: datetime = Field(alias="to")
+
+
+@router.get("/periods/{name}", response=PeriodOut, by_alias=True)
+def get_period(request: Request, name: str) -> Any:
+    """Returns the two ends of a named period, such as `last_night` or `last_24_hours`, as they are now."""
+    if name not in presets.PRESETS:
+        problem = _("There is no period named “%(name)s”. There are: %(names)s.")
+        raise HttpError(404, problem % {"name": name, "names": ", ".join(presets.PRESETS)})
+    start, end = presets.period(name)
+    return as_json({"from": instant(start), "to": instant(end)})
 
 
 class ReportOut(Page[dict[str, Any]]):
@@ -48,15 +83,10 @@ def _table(request: Request, kind: str, asked: Asked) -> Table:
     if asked.vehicle:
         vehicles = visible.filter(pk__in=[find(visible, pk).pk for pk in asked.vehicle])
     vehicles = access.of_group(vehicles, asked.group)
-    yesterday, today = days.preset("")
-    first = asked.first or yesterday
-    last = asked.last or today
-    days.check_period(first, last)
+    period = asked.as_days()
     if asked.by == "road" and kind != "roadwork":
         raise HttpError(422, _("by: only the report on treated roads can be summed by road."))
-    table = Table(
-        HistoryReader.for_user(request.user), KINDS[kind], vehicles, days.Days(first, last), asked.by, asked.sort
-    )
+    table = Table(HistoryReader.for_user(request.user), KINDS[kind], vehicles, period, asked.by, asked.sort)
     if not table.can_sort_by(asked.sort):
         raise HttpError(422, _("sort: this report has the fields %(fields)s.") % {"fields": ", ".join(table.keys)})
     return table
@@ -78,10 +108,13 @@ def get_report(request: Request, kind: str, asked: Query[Asked]) -> Any:
         ({} if table.kind.adds_up else {table.kind.subject: subject}) | dict(zip(keys, values, strict=True))
         for subject, values in table.totals.shown().items()
     ]
-    return as_json(
-        listing(request, items, **asked.following(table.count))
-        | {"totals": totals, "attribution": table.credit, "problem": table.problem or None}
-    )
+    following: dict[str, Any] = asked.following(table.count)
+    if following and asked.period:  # A named period moves on with the time, and the next page must not.
+        following |= {"period": None, **days.parameters(table.days.start, table.days.end)}
+    about = {"totals": totals, "attribution": table.credit, "problem": table.problem or None}
+    response = as_json(listing(request, items, **following) | about)
+    name_file(response, days.file_name(kind, table.days.start, table.days.end), "json")
+    return response
 
 
 class Where(Period, Window):

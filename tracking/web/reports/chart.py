@@ -12,6 +12,7 @@ from tracking.web.reports.cells import writer
 _MOST_DAYS = 92  # A longer period is charted by month.
 _MOST_RANKED = 12
 _MOST_LABELS = 6
+_MOST_LABELS_WITH_HOURS = 3
 
 
 class Bar(NamedTuple):
@@ -70,6 +71,9 @@ class Chart:
         bars = []
         for index, day in enumerate(dates):
             label = "" if index % every else formats.date_format(day, "MONTH_DAY_FORMAT" if by_day else "M Y")
-            bars.append(Bar(name(day), write(values.get(day, 0)), 100 * values.get(day, 0) / scale, label))
+            hours = self._table.days.hours_of(day) if by_day else ""
+            label = f"{label} {hours}".strip() if len(dates) <= _MOST_LABELS_WITH_HOURS else label
+            value = values.get(day, 0)
+            bars.append(Bar(f"{name(day)} {hours}".strip(), write(value), 100 * value / scale, label))
         ticks = map(writer(column._replace(digits=0)), (scale, scale / 2, 0))
         return {"heading": column.heading, "upright": bars, "ticks": list(ticks)}

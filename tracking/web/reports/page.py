@@ -17,20 +17,23 @@ from tracking.files import tables
 from tracking.fleet import access
 from tracking.models import Group, User, Vehicle
 from tracking.reader import HistoryReader
-from tracking.reports import days, files
+from tracking.reports import days, files, presets
 from tracking.reports.columns import Column
 from tracking.reports.kinds import KINDS
 from tracking.reports.tables import WAYS, Line, Table
 from tracking.web.downloads import download
 from tracking.web.fields import DayField
 from tracking.web.guards import Request, needs
+from tracking.web.period_form import period_query
 from tracking.web.reports.cells import writer
 from tracking.web.reports.chart import Chart
 from tracking.web.scope import ScopeForm, choices
 
 ROWS_A_PAGE = 5_000
 _MOST_VEHICLES_BY_DEFAULT = 50  # A larger fleet's table is shown only on request, because today's figures take a while.
-_MAP_MARGIN_S = 300  # A row's link to the map adds this time at each end, unless the row starts at midnight.
+_MAP_MARGIN_S = 300  # A row's link to the map adds this time at each end, unless the row starts with its day.
+# After Back, a browser would put old values into the logbook's fields, even on other rows or for another user.
+_FRESH = 'autocomplete="off"'
 
 
 class ReportForm(ScopeForm):
@@ -47,7 +50,7 @@ class ReportForm(ScopeForm):
 
     def __init__(self, user: User, data: QueryDict) -> None:
         """Leaves out the choices for treated roads, unless the user has activities or has asked for that kind."""
-        super().__init__(user, data)
+        super().__init__(user, data, presets.usual())
         if not access.activities(user).exists():
             for name, unused in (("kind", "roadwork"), ("by", "road")):
                 field: Any = self.fields[name]
@@ -63,12 +66,16 @@ class ReportForm(ScopeForm):
         if outsiders:
             raise ValidationError(_("Not in that group: %(names)s.") % {"names": ", ".join(outsiders)})
 
+    def period(self) -> days.Days:
+        assert self.start is not None and self.end is not None
+        return days.Days.between(self.start, self.end)
+
     def chosen_ids(self) -> list[int]:
         return [vehicle.pk for vehicle in self.cleaned_data.get("vehicle", ())]
 
 
 def _query_with_defaults(request: Request) -> QueryDict:
-    """Returns the request's query with the defaults filled in, and a named period turned into its days."""
+    """Returns the request's query with the defaults filled in."""
     asked = request.GET.copy()
     asked.setdefault("kind", "daily")
     # No id is longer than 18 digits.
@@ -76,10 +83,6 @@ def _query_with_defaults(request: Request) -> QueryDict:
     # This choice is left over from the report on treated roads.
     if asked.get("by") == "road" and asked["kind"] != "roadwork":
         del asked["by"]
-    period = asked.pop("period", [""])[-1]
-    for name, day in zip(("first", "last"), days.preset(period), strict=True):
-        if period in days.PRESETS or name not in asked:
-            asked[name] = day.isoformat()
     return asked
 
 
@@ -100,12 +103,13 @@ def _row_linker(table: Table, asked: QueryDict) -> Callable[[Any], str]:
 
     A line about one vehicle links to the map. A sum over several vehicles links to the same report, summed by vehicle.
     """
-    midnights = set(table.days.edges)
+    edges = set(table.days.edges)
     period = table.days
 
     def link(about: Any) -> str:
         if not table.by:
-            return _history_url(about.vehicle, about.start, about.end, 0 if about.start in midnights else _MAP_MARGIN_S)
+            margin_s = 0 if about.start in edges and about.end > about.start else _MAP_MARGIN_S
+            return _history_url(about.vehicle, about.start, about.end, margin_s)
         if table.by == "vehicle":
             return _history_url(about, period.start, period.end)
         if table.by == "road":
@@ -113,12 +117,10 @@ def _row_linker(table: Table, asked: QueryDict) -> Callable[[Any], str]:
         if table.by == "group":
             return _link(asked, group=about.pk, by="vehicle", sort="") if about else ""
         last = about if table.by == "day" else (about + timedelta(days=31)).replace(day=1) - timedelta(days=1)
-        first = max(about, period.dates[0])
-        last = min(last, period.dates[-1])
+        start, end = period.part(about, last)
         if len(table.vehicles) == 1:
-            within = days.Days(first, last)
-            return _history_url(table.vehicles[0], within.start, within.end)
-        return _link(asked, first=first, last=last, by="vehicle", sort="")
+            return _history_url(table.vehicles[0], start, end)
+        return _link(asked, **period_query(start, end), by="vehicle", sort="")
 
     return link
 
@@ -157,11 +159,11 @@ def _editable_purposes(table: Table, lines: Sequence[Line]) -> Iterator[str]:
         ticked = " checked" if is_private else ""
         locked = " disabled" if is_private and not table.reader.shows_private else ""
         yield (
-            f'<td class="text" data-vehicle="{row.vehicle.pk}" data-at="{row.start}">'
+            f'<td class="text" data-vehicle="{row.vehicle.pk}" data-at="{row.start}" data-end="{row.end}">'
             f'<span class="printed">{purpose}</span>'
             '<div class="noting">'
-            f'<input name="purpose" value="{purpose}" maxlength="200" aria-label="{purpose_label}"{locked}>'
-            f'<label><input type="checkbox" name="private"{ticked}{locked}> {private_label}</label></div>'
+            f'<input name="purpose" value="{purpose}" maxlength="200" aria-label="{purpose_label}" {_FRESH}{locked}>'
+            f'<label><input type="checkbox" name="private" {_FRESH}{ticked}{locked}> {private_label}</label></div>'
         )
 
 
@@ -208,6 +210,8 @@ def _table_context(table: Table, asked: QueryDict, page: int, group: Group | Non
     as_json = _link(asked, kind="", sort=table.sort, by=table.by, group=group and group.name)
     shown: dict[str, Any] = {
         "kind": table.kind,
+        "takes_purposes": "purpose" in table.keys and user.can("dispatcher"),
+        "period": days.in_words(table.days.start, table.days.end),
         "problem": table.problem,
         "json": as_json.replace("/reports", f"/api/v1/reports/{asked['kind']}", 1),
     }
@@ -229,7 +233,7 @@ def _table_context(table: Table, asked: QueryDict, page: int, group: Group | Non
 
 def _table(reader: HistoryReader, form: ReportForm, vehicles: QuerySet[Vehicle], sort: str) -> Table:
     given = form.cleaned_data
-    table = Table(reader, KINDS[given["kind"]], vehicles, days.Days(given["first"], given["last"]), given["by"])
+    table = Table(reader, KINDS[given["kind"]], vehicles, form.period(), given["by"])
     table.sort = sort if table.can_sort_by(sort) else ""  # The sort key may be left over from another kind of report.
     return table
 
@@ -239,15 +243,20 @@ def report(request: Request) -> HttpResponseBase:
     asked = _query_with_defaults(request)
     form = ReportForm(request.user, asked)
     is_valid = form.is_valid()
-    context = {"form": form, "vehicles": choices(form.vehicles), "presets": days.PRESETS, "sort": asked.get("sort", "")}
+    context = {
+        "form": form,
+        "vehicles": choices(form.vehicles),
+        "presets": presets.offered(),
+        "sort": asked.get("sort", ""),
+    }
     if is_valid and ("kind" in request.GET or form.chosen().count() <= _MOST_VEHICLES_BY_DEFAULT):
         given = form.cleaned_data
         table = _table(HistoryReader.for_user(request.user), form, form.chosen(), asked.get("sort", ""))
         try:
             if (file_kind := asked.get("format")) in tables.WRITERS:
-                name = f"{given['kind']}_{given['first']}_{given['last']}"
+                name = days.file_name(given["kind"], table.days.start, table.days.end)
                 return download(request, files.write(table, file_kind), name, file_kind)
-            context |= _table_context(table, asked, given["page"] or 1, given["group"], request.user)
+            context |= _table_context(table, form.pinned(), given["page"] or 1, given["group"], request.user)
         except ValidationError as error:
             form.add_error(None, error)
     return render(request, "report.html", context)

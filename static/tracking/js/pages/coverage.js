@@ -1,29 +1,40 @@
 // The coverage page, which draws radio signal in hexagonal cells and reloads the cells in view as the map moves.
 import { byId, el, setFacts, setText } from "../lib/dom.js";
-import { amount, fromWallTime, iso, midnight } from "../lib/format.js";
+import { amount, midnight } from "../lib/format.js";
 import { asked, gettext, remember } from "../lib/page.js";
 import { createMap, fit } from "../map/base-map.js";
 import { addOverlays, mast } from "../map/overlays.js";
 import { api, items } from "../net/api.js";
 import { DEAD, resolutionAt, scaleFor } from "../state/coverage.js";
+import { askedTime, PeriodFields } from "../ui/period-fields.js";
 import { showError } from "../ui/toast.js";
 
 /** @import {Cell} from "../state/coverage.js" */
 
-const NAMES = ["show", "base", "first", "last"];
+const NAMES = ["show", "base"];
+const USUAL_DAYS = 30;
 const value = (/** @type {string} */ id) => byId(id, HTMLInputElement).value;
 const { map, switcher, placed } = createMap({ inUrl: true });
 const cells = L.featureGroup().addTo(map);
 /** @type {any[]} */
 let bases = [];
 let loads = 0;
+const reload = () => load().catch(showError);
+const period = new PeriodFields(...askedPeriod(), reload, true);
+
+/** Returns the URL's period, which may also be given as the days `first` and `last`. @returns {[number, number]} */
+function askedPeriod() {
+  const usual = asked.has("view") || asked.has("to") ? -Infinity : midnight(Date.now() / 1000, -USUAL_DAYS);
+  const first = asked.has("first") || asked.has("last") ? (askedTime("first") ?? -Infinity) : usual;
+  const last = askedTime("last");
+  remember({ first: null, last: null });
+  return [askedTime("from") ?? first, askedTime("to") ?? (last === null ? Infinity : last && midnight(last, 1))];
+}
 
 /** @param {Record<string, string>} more */
 function query(more = {}) {
-  const [first, last] = [fromWallTime(value("first")), fromWallTime(value("last"))];
   return new URLSearchParams({
-    ...(Number.isNaN(first) ? {} : { from: iso(first) }),
-    ...(Number.isNaN(last) ? {} : { to: iso(midnight(last, 1)) }),
+    ...period.query,
     ...(value("base") ? { base: value("base") } : {}),
     ...more,
   });
@@ -51,6 +62,12 @@ async function load() {
   const mine = ++loads;
   const scale = scaleFor(value("show"), bases);
   remember(Object.fromEntries(NAMES.map((name) => [name, value(name)])));
+  byId("export").hidden = Boolean(period.problem);
+  if (period.problem) {
+    cells.clearLayers();
+    for (const id of ["summary", "cell"]) byId(id).replaceChildren();
+    return;
+  }
   byId("export", HTMLAnchorElement).href = `/api/v1/coverage?${query()}`;
   const dead = [keyRow("none", gettext("Sometimes no signal"), true), keyRow(DEAD, gettext("Mostly no signal"), true)];
   byId("key").replaceChildren(...scale.key.map(([colour, meaning]) => keyRow(colour, meaning)), ...dead);
@@ -92,14 +109,11 @@ async function load() {
 
 async function start() {
   for (const name of NAMES) if (asked.has(name)) byId(name, HTMLInputElement).value = asked.get(name) ?? "";
-  if (!asked.has("view") && !asked.has("first"))
-    byId("first", HTMLInputElement).value = iso(Date.now() / 1000 - 30 * 86400).slice(0, 10);
   bases = await items("/bases");
   for (const base of bases) if (base.lat !== null && base.lon !== null) mast(base).addTo(map);
-  if (!placed) fit(map, L.geoJSON(await api(`/coverage?${query({ resolution: "7" })}`)).getBounds());
-  const reload = () => load().catch(showError);
+  if (!placed && !period.problem) fit(map, L.geoJSON(await api(`/coverage?${query({ resolution: "7" })}`)).getBounds());
   map.on("moveend", reload);
-  byId("choices").onchange = reload;
+  for (const name of NAMES) byId(name).onchange = reload;
   await load();
 }
 

@@ -12,7 +12,7 @@ import { api, items } from "../net/api.js";
 import { MOVING_KMH } from "../state/vehicle.js";
 import { Track } from "../state/track.js";
 import { Chart } from "../ui/chart.js";
-import { periodButtons } from "../ui/period-buttons.js";
+import { askedTime, PeriodFields } from "../ui/period-fields.js";
 import { eventRows, Readout } from "../ui/history-panel.js";
 import { showError } from "../ui/toast.js";
 import { vehicleSearch } from "../ui/vehicle-search.js";
@@ -21,7 +21,6 @@ import { vehicleSearch } from "../ui/vehicle-search.js";
 
 const OLD_AFTER_S = 600; // Another vehicle is drawn as silent if its last position is older than this.
 const input = (/** @type {string} */ id) => byId(id, HTMLInputElement);
-const askedTime = (/** @type {string} */ name) => askedNumbers(name).find((at) => at >= 0 && at < 2 ** 32);
 
 const { map, switcher, placed } = createMap({ inUrl: true });
 /** @type {VehicleLayer<Mark & {id: number}>} */
@@ -29,9 +28,11 @@ const markers = new VehicleLayer(map);
 const lines = L.featureGroup().addTo(map);
 const chart = new Chart(byId("chart", HTMLCanvasElement), seek);
 let ids = askedNumbers("vehicles");
-let at = askedTime("at") ?? Math.floor(Date.now() / 1000);
-let from = askedTime("from") ?? midnight(at);
-let to = Math.max(from + 60, askedTime("to") ?? midnight(from, 1));
+let at = askedTime("at") || Math.floor(Date.now() / 1000);
+const period = new PeriodFields(...askedPeriod(), () => {
+  framed = false;
+  load();
+});
 /** @type {Readout[]} */
 let readouts = [];
 /** @type {(Mark & {id: number})[]} */
@@ -42,15 +43,36 @@ let fleetAt = NaN; // the moment for which the other vehicles were last fetched
 let fetchingFleet = false;
 let framed = placed; // whether the map has been fitted to the current tracks
 
+/** Returns the URL's period. A missing end is that of the other end's day, or else of the moment's.
+ * @returns {[number, number]} */
+function askedPeriod() {
+  const from = askedTime("from");
+  const to = askedTime("to");
+  const within = from || (to && to - 1) || at;
+  return [from ?? midnight(within), to ?? midnight(within, 1)];
+}
+
+/** Takes everything off the page while the period is wrong, so that nothing passes for that period's history. */
+function clear() {
+  play(false);
+  lines.clearLayers();
+  readouts = [];
+  others = [];
+  fleetAt = NaN;
+  for (const id of ["readouts", "events", "history-note", "clock"]) byId(id).replaceChildren();
+  chart.show(undefined, 0, 1);
+  showMarkers();
+}
+
 async function load() {
   const mine = ++loads;
-  remember({ vehicles: ids.join(), from, to });
-  for (const [id, value] of Object.entries({ from, to })) {
-    if (document.activeElement !== input(id)) input(id).value = wallTime(value).slice(0, 16);
-  }
+  const { from, to, problem } = period;
+  remember({ vehicles: ids.join() });
+  input("slider").disabled = input("play").disabled = Boolean(problem);
+  if (problem) return clear();
   Object.assign(input("slider"), { min: from, max: to - 1 });
   setText(byId("history-note"), gettext("Loading…"));
-  const query = new URLSearchParams({ from: iso(from), to: iso(to), follow_roads: String(input("by-road").checked) });
+  const query = new URLSearchParams({ ...period.query, follow_roads: String(input("by-road").checked) });
   const fetched = ids.map((id) =>
     api(`/vehicles/${id}/track?${query}`).then(
       (data) => [new Track(id, data)],
@@ -75,6 +97,7 @@ async function load() {
 
 /** Shows one vehicle's track in the chart and in the list of events. @param {Track | undefined} track */
 function focusOn(track) {
+  const { from, to } = period;
   chart.show(track, from, to);
   for (const readout of readouts) readout.node.classList.toggle("charted", readout.track === track);
   byId("events").replaceChildren(...(track ? eventRows(track, from, to, seek) : []));
@@ -95,19 +118,11 @@ function setVehicles(chosen) {
   load();
 }
 
-/** @param {number} start @param {number} end */
-function setPeriod(start, end) {
-  if (Number.isNaN(start + end)) return;
-  from = start;
-  to = end > start ? end : midnight(start, 1);
-  framed = false;
-  load();
-}
-
 /** Moves the replay to a moment.
  * @param {number} time @param {boolean} [typed] leaves the moment's input alone while the user is typing in it */
 function seek(time, typed = false) {
-  at = Math.max(from, Math.min(to - 1, time));
+  if (period.problem) return;
+  at = Math.max(period.from, Math.min(period.to - 1, time));
   const whole = Math.floor(at);
   remember({ at: whole });
   Object.assign(input("slider"), { value: whole, ariaValueText: moment(whole) });
@@ -124,7 +139,10 @@ function showMarkers() {
     const { mark } = track.at(at);
     return mark ? [{ ...mark, id: track.id }] : [];
   });
-  markers.marks = [...(input("fleet").checked ? others.filter((mark) => !ids.includes(mark.id)) : []), ...own];
+  markers.marks = [
+    ...(input("fleet").checked && !period.problem ? others.filter((mark) => !ids.includes(mark.id)) : []),
+    ...own,
+  ];
   markers.selected = own.at(-1) ?? null;
   markers.redraw();
 }
@@ -132,7 +150,7 @@ function showMarkers() {
 /** Fetches the other vehicles' positions. Only one request runs at a time, so a replay cannot flood the server. */
 async function fetchFleet() {
   const wanted = Math.floor(at);
-  if (!input("fleet").checked || fetchingFleet || wanted === fleetAt) return;
+  if (!input("fleet").checked || period.problem || fetchingFleet || wanted === fleetAt) return;
   fetchingFleet = true;
   fleetAt = wanted;
   const found = (await items(`/whereabouts?at=${iso(wanted)}&limit=10000`).catch(showError)) ?? [];
@@ -160,7 +178,7 @@ function play(on) {
   byId("play").onclick = () => play(!on);
   if (!on) return;
   const fixes = readouts.flatMap(({ track }) => [track.fixes[0], track.fixes.at(-1)]).flatMap((fix) => fix?.ts ?? []);
-  const [first, last] = fixes.length ? [Math.min(...fixes), Math.max(...fixes)] : [from, to - 1];
+  const [first, last] = fixes.length ? [Math.min(...fixes), Math.max(...fixes)] : [period.from, period.to - 1];
   if (at >= last || at < first) at = first;
   let before = performance.now();
   playing = requestAnimationFrame(function step() {
@@ -178,14 +196,12 @@ vehicleSearch(
 );
 input("at").onchange = () => {
   const time = fromWallTime(input("at").value);
-  if (time >= from && time < to) seek(time, true);
+  if (time >= period.from && time < period.to) seek(time, true);
   else if (!Number.isNaN(time)) {
     at = time;
-    setPeriod(midnight(time), midnight(time, 1));
+    period.set(midnight(time), midnight(time, 1));
   }
 };
-input("from").onchange = input("to").onchange = () =>
-  setPeriod(fromWallTime(input("from").value), fromWallTime(input("to").value));
 input("slider").oninput = () => seek(Number(input("slider").value));
 input("slider").onkeydown = (event) => {
   const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
@@ -203,7 +219,6 @@ input("fleet").onchange = () => {
   remember({ fleet: input("fleet").checked ? 1 : null });
   seek(at);
 };
-periodButtons(setPeriod);
 for (const [colour, style, meaning] of LEGEND) {
   const sample = el("i");
   Object.assign(sample.style, { borderTopColor: colour, borderTopStyle: style });

@@ -1,33 +1,22 @@
 // The "Who was here?" page, which lists the vehicles that passed a clicked place or a drawn area.
 // The URL holds the place and the period, so that a search can be bookmarked.
 import { byId, el, setText } from "../lib/dom.js";
-import {
-  clock,
-  day,
-  duration,
-  fromWallTime,
-  iso,
-  midnight,
-  moment,
-  position,
-  seconds,
-  wallTime,
-} from "../lib/format.js";
-import { askedNumbers, gettext, remember } from "../lib/page.js";
+import { clock, day, duration, midnight, moment, position, seconds } from "../lib/format.js";
+import { gettext, remember } from "../lib/page.js";
 import { askedArea, polygonOf } from "../map/search-area.js";
 import { createMap, fit } from "../map/base-map.js";
 import { addDrawing } from "../map/drawing.js";
 import { addFleetOverlays } from "../map/editor-map.js";
 import { api } from "../net/api.js";
 import { PlaceName } from "../net/places.js";
-import { namedPeriod, periodButtons } from "../ui/period-buttons.js";
+import { askedTime, PeriodFields } from "../ui/period-fields.js";
 import { PlaceSearch } from "../ui/place-search.js";
 import { showError } from "../ui/toast.js";
 
 const PAGE_SIZE = 200;
+const USUAL_DAYS = 7;
 const REPLAY_AROUND_S = 600; // A replay covers this long before and after a pass.
 const input = (/** @type {string} */ id) => byId(id, HTMLInputElement);
-const askedTime = (/** @type {string} */ name) => askedNumbers(name).find((at) => at >= 0 && at < 2 ** 32);
 const summary = byId("summary");
 const list = byId("passes");
 const more = byId("more");
@@ -41,8 +30,9 @@ const placeSearch = new PlaceSearch(input("place"), byId("places"), ({ lat, lon 
   choosePlace(lat, lon);
   fit(map, circle.getBounds());
 });
-let from = askedTime("from") ?? namedPeriod("seven_days")[0];
-let to = askedTime("to") ?? namedPeriod("seven_days")[1];
+const askedTo = askedTime("to") ?? midnight(Date.now() / 1000, 1);
+const askedFrom = askedTime("from") ?? (askedTo && midnight(askedTo, -USUAL_DAYS));
+const period = new PeriodFields(askedFrom, askedTo, () => search());
 let searches = 0;
 let drawing = false;
 let pressedWhileDrawing = false;
@@ -59,7 +49,7 @@ const shapes = addDrawing(map, true, () => {
 function row(pass) {
   const [start, end] = [seconds(pass.entered_at), seconds(pass.left_at)];
   const { lat, lng } = (area.length ? shapes.getBounds() : circle.getBounds()).getCenter();
-  const period = `from=${Math.max(0, start - REPLAY_AROUND_S)}&to=${end + REPLAY_AROUND_S}&at=${start}`;
+  const replayed = `from=${Math.max(0, start - REPLAY_AROUND_S)}&to=${end + REPLAY_AROUND_S}&at=${start}`;
   const view = `${lat.toFixed(5)},${lng.toFixed(5)},${Math.min(16, map.getZoom())}`;
   const where = area.length ? `area=${area}` : `place=${place}&radius=${radius}`;
   const notes = [
@@ -70,7 +60,7 @@ function row(pass) {
   ];
   const link = el(
     "a",
-    { href: `/history?vehicles=${pass.vehicle}&${period}&view=${view}&${where}`, title: gettext("Replay") },
+    { href: `/history?vehicles=${pass.vehicle}&${replayed}&view=${view}&${where}`, title: gettext("Replay") },
     el("strong", {}, pass.name),
     el("span", {}, `${moment(start)} – ${day(start) === day(end) ? clock(end) : moment(end)}`),
     el("small", {}, notes.filter(Boolean).join(" · ")),
@@ -84,10 +74,7 @@ function showPlace() {
 }
 
 function showQuestion() {
-  remember({ place: place.join(), area: area.join(), radius: area.length ? null : radius, from, to });
-  for (const [id, value] of Object.entries({ from, to })) {
-    if (document.activeElement !== input(id)) input(id).value = wallTime(value).slice(0, 16);
-  }
+  remember({ place: place.join(), area: area.join(), radius: area.length ? null : radius });
   showPlace();
   input("place").placeholder = area.length ? gettext("The drawn area") : gettext("Click the map");
   Object.assign(input("radius"), { value: radius }).disabled = area.length > 0;
@@ -101,10 +88,12 @@ async function search(skip = 0) {
   showQuestion();
   more.hidden = true;
   if (!skip) list.replaceChildren();
+  if (period.problem) return setText(summary, "");
   if (!place.length && !area.length) return setText(summary, gettext("Click a place on the map, or draw an area."));
   const where = area.length ? `area=${area}` : `lat=${place[0]}&lon=${place[1]}&radius_m=${circle.getRadius()}`;
   summary.replaceChildren(el("span", { className: "working" }, gettext("Working…")));
-  const found = await api(`/visits?${where}&from=${iso(from)}&to=${iso(to)}&limit=${PAGE_SIZE}&skip=${skip}`).catch(
+  const when = new URLSearchParams(period.query);
+  const found = await api(`/visits?${where}&${when}&limit=${PAGE_SIZE}&skip=${skip}`).catch(
     (/** @type {Error} */ error) => error,
   );
   if (mine !== searches) return; // A newer search has replaced this search.
@@ -120,13 +109,6 @@ function choosePlace(lat, lon) {
   place = [lat, lon].map((degrees) => Number(degrees.toFixed(5)));
   area = [];
   shapes.clearLayers();
-  search();
-}
-
-/** @param {number} start @param {number} end */
-function setPeriod(start, end) {
-  if (Number.isNaN(start + end)) return;
-  [from, to] = [start, end > start ? end : midnight(start, 1)];
   search();
 }
 
@@ -149,10 +131,7 @@ input("radius").onchange = () => {
   if (input("radius").value && input("radius").reportValidity()) radius = Number(input("radius").value);
   search();
 };
-input("from").onchange = input("to").onchange = () =>
-  setPeriod(fromWallTime(input("from").value), fromWallTime(input("to").value));
 more.onclick = () => search(list.children.length);
-periodButtons(setPeriod);
 
 if (area.length) polygonOf(area).addTo(shapes);
 search();

@@ -70,7 +70,7 @@ SECTIONS = {
             (_("Status"), office.schedule_status),
         ],
         search=["name"],
-        empty=_("Any report can go to a destination as a file, each day, week or month."),
+        empty=_("Any report can go to a destination as a file, each night, day, week or month."),
         form=office.ScheduleForm,
         template="admin/schedule.html",
         setters=ENABLING,
