@@ -2,6 +2,7 @@
 import { gettext, page } from "../lib/page.js";
 
 /** Resolves to the JSON of a response, or rejects with a message that can be shown to the user.
+ * The error's `cause` is the status of the response, if there was one.
  * @param {string} path under /api/v1
  * @param {object} [body] sent with POST; without a body the request is a GET
  * @param {AbortSignal} [signal] cancels the request
@@ -16,7 +17,8 @@ export async function api(path, body, signal) {
     throw new Error(gettext("The server cannot be reached."));
   }
   const data = await response.json().catch(() => null);
-  if (!response.ok || !data) throw new Error(data?.detail ?? gettext("The server cannot be reached."));
+  if (!response.ok || !data)
+    throw new Error(data?.detail ?? gettext("The server cannot be reached."), { cause: response.status });
   return data;
 }
 
