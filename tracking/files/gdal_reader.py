@@ -25,19 +25,24 @@ def _check_self_contained(package: Path) -> None:
                 raise ValueError(f"its table {name} takes its data from elsewhere")
 
 
+def _text(value: object) -> str:
+    """Returns a field's value as text, or "" if it is missing or binary. GDAL gives a missing number as NaN."""
+    if value is None or isinstance(value, bytes):
+        return ""
+    if isinstance(value, str):
+        return value
+    return "" if str(value) in ("nan", "NaT") else str(value).removesuffix(".0")
+
+
 def _layer(path: Path, name: str, encoding: str | None) -> dict[str, Any]:
     if pyogrio.read_info(path, layer=name)["driver"] != _DRIVERS[path.suffix]:
         raise ValueError("it is of another format")
     about, _ids, geometries, columns = pyogrio.raw.read(path, layer=name, encoding=encoding, force_2d=True)
-    texts = {
-        field: column
-        for field, column in zip(about["fields"], columns, strict=True)
-        if column.dtype.kind in "Oi" and re.match("n..?z|name|title|jm..?no|label", field, re.IGNORECASE)
-    }
+    texts = {field: list(map(_text, column)) for field, column in zip(about["fields"], columns, strict=True)}
     features = [
         {
             "geometry": None if geometry is None or geometry.is_empty else mapping(geometry),
-            "properties": {field: str(column[index]) for field, column in texts.items() if column[index] is not None},
+            "properties": {field: column[index] for field, column in texts.items() if column[index]},
         }
         for index, geometry in enumerate(shapely.from_wkb(geometries, on_invalid="raise"))
     ]

@@ -10,7 +10,7 @@ from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
 from tracking.files import formats, sandbox, text
-from tracking.files.features import Feature, Layer, name_in, tidy_name
+from tracking.files.features import Feature, Layer, may_hold_name, name_in, tidy_name
 
 
 def require_extra(module: str, purpose: str) -> None:
@@ -39,7 +39,7 @@ def shapefiles(data: bytes) -> list[Layer]:
     layers = []
     for found in _read("Shapefile", files) if files else ():
         stem = stems[found["name"]]
-        note = _decode_names(found["features"] or [], parts.get(f"{stem}.cpg", b""))
+        note = _decode_properties(found["features"] or [], parts.get(f"{stem}.cpg", b""))
         layers.append(_layer(found, stem.rpartition("/")[2], several=len(stems) > 1))
         layers[-1].notes += filter(None, [note])
     return layers
@@ -75,14 +75,31 @@ def _code_page(said: bytes) -> str | None:
     return f"cp{number[0].decode()}" if number else None
 
 
-def _decode_names(features: list[dict[str, Any]], cpg: bytes) -> str:
-    """Decodes the features' properties in place, from bytes read as Latin-1. Returns a note on any guess."""
-    raw = sorted({each for feature in features for item in feature["properties"].items() for each in item})
-    decoded = text.decode("\n".join(each.replace("\n", " ") for each in raw).encode("latin-1"), _code_page(cpg))
-    texts = dict(zip(raw, decoded.text.split("\n"), strict=False))
+def _decoded(raw: set[str], encoding: str | None) -> tuple[dict[str, str], str]:
+    """Decodes texts from bytes read as Latin-1. Returns each one's decoding, and a note on any guess."""
+    ordered = sorted(raw)
+    decoded = text.decode("\n".join(each.replace("\n", " ") for each in ordered).encode("latin-1"), encoding)
+    return dict(zip(ordered, decoded.text.split("\n"), strict=False)), decoded.note
+
+
+def _decode_properties(features: list[dict[str, Any]], cpg: bytes) -> str:
+    """Decodes the features' properties in place, and returns a note on any guess.
+
+    Names are decoded apart, so that a damaged text in another field neither refuses the file nor garbles its names.
+    """
+    items = {item for feature in features for item in feature["properties"].items()}
+    encoding = _code_page(cpg)
+    names, note = _decoded({each for item in items if may_hold_name(item[0]) for each in item}, encoding)
+    others = {each for item in items for each in item} - names.keys()
+    try:
+        texts, others_note = _decoded(others, encoding)
+    except ValidationError:
+        texts = {each: each.encode("latin-1").decode(encoding or "utf-8", "replace") for each in others}
+        others_note = _("Some attributes are in an unknown encoding, and have � in place of some letters.")
+    texts |= names
     for feature in features:
         feature["properties"] = {texts[field]: texts[value] for field, value in feature["properties"].items()}
-    return decoded.note
+    return note or others_note
 
 
 def _layer(found: dict[str, Any], name: str, *, several: bool) -> Layer:
@@ -90,7 +107,13 @@ def _layer(found: dict[str, Any], name: str, *, several: bool) -> Layer:
         return Layer([], notes=[_("The table %(name)s has no shapes, and was skipped.") % {"name": name}])
     undefined = not found["crs"] or re.search(r'"Undefined (geographic|cartesian)? ?SRS', found["crs"], re.IGNORECASE)
     features = [
-        Feature(number, name_in(feature["properties"]), feature["geometry"], tidy_name(name) * several)
+        Feature(
+            number,
+            name_in(feature["properties"]),
+            feature["geometry"],
+            tidy_name(name) * several,
+            feature["properties"],
+        )
         for number, feature in enumerate(found["features"], 1)
     ]
     return Layer(features, None if undefined else found["crs"])

@@ -80,7 +80,8 @@ def _geojson(data: bytes) -> list[Layer]:
             crs = _named_crs((geometry or {}).get("crs") or each.get("crs") or document.get("crs"))
             if crs != layers[-1].crs:
                 layers.append(Layer([], crs))
-            layers[-1].features.append(Feature(number, name_in(each.get("properties") or {}), geometry or None))
+            given = each.get("properties") or {}
+            layers[-1].features.append(Feature(number, name_in(given), geometry or None, attributes=given))
     except (KeyError, TypeError, AttributeError):
         raise formats.refusal("JSON", FORMATS) from None
     return layers

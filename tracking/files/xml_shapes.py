@@ -1,5 +1,6 @@
 """Reads KML and GPX into layers. Links to other files or servers are never followed."""
 
+import html
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -13,6 +14,7 @@ from tracking.files import text
 from tracking.files.features import Feature, Layer, name_in, tidy_name
 
 _NOT_SHAPES = ("NetworkLink", "GroundOverlay", "ScreenOverlay", "PhotoOverlay")
+_GPX_ATTRIBUTES = ("desc", "cmt", "type", "sym", "ele", "time", "src", "number")
 
 
 def text_of(data: bytes) -> text.Decoded:
@@ -81,6 +83,13 @@ def _together(parts: list[dict[str, Any]]) -> dict[str, Any] | None:
     return {"type": "GeometryCollection", "geometries": parts} if len(parts) > 1 else next(iter(parts), None)
 
 
+def _without_markup(description: str) -> str:
+    """Returns the text of a KML description, which is HTML. Each row of a table becomes a line."""
+    flowing = " ".join(description.split()) if "</" in description else description
+    lines = re.sub(r"(?i)<(?:br|/p|/tr|/div|/li)\b[^<>]*>", "\n", flowing)
+    return html.unescape(re.sub(r"</?[a-zA-Z!?][^<>]*>", " ", lines))
+
+
 def kml(data: bytes) -> list[Layer]:
     layer = Layer([], "EPSG:4326")
     root = _parse(data, "KML", layer.notes)
@@ -88,7 +97,10 @@ def kml(data: bytes) -> list[Layer]:
         fields = {each.get("name", ""): each.text for each in mark.iter("SimpleData")}
         fields |= {each.get("name", ""): each.findtext("value") for each in mark.iter("Data")}
         name = mark.findtext("name") or name_in(fields)
-        layer.features.append(Feature(number, tidy_name(name), _together(list(_kml_geometries(mark)))))
+        if (description := mark.find("description")) is not None:
+            fields.setdefault("description", _without_markup(" ".join(description.itertext())))
+        geometry = _together(list(_kml_geometries(mark)))
+        layer.features.append(Feature(number, tidy_name(name), geometry, attributes=fields))
     if others := [tidy_name(each.findtext("name")) or each.tag for each in root.iter() if each.tag in _NOT_SHAPES]:
         note = _("Links and pictures are not read, so these were skipped: %(names)s. Save what they link to as KML.")
         layer.notes.append(note % {"names": ", ".join(others[:20])})
@@ -113,5 +125,7 @@ def gpx(data: bytes) -> list[Layer]:
         }
         if element.tag in ways:
             geometry = _together([line(points) for points in ways[element.tag] if points])
-            layer.features.append(Feature(len(layer.features) + 1, tidy_name(element.findtext("name")), geometry))
+            name = tidy_name(element.findtext("name"))
+            fields = {tag: element.findtext(tag) for tag in _GPX_ATTRIBUTES}
+            layer.features.append(Feature(len(layer.features) + 1, name, geometry, attributes=fields))
     return [layer]

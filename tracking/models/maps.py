@@ -3,7 +3,7 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
-from tracking.models.site import between
+from tracking.models.site import Configuration, between
 
 
 class BaseLayer(models.Model):
@@ -29,10 +29,13 @@ class BaseLayer(models.Model):
         return self.name
 
 
-class Overlay(models.Model):
+class Overlay(Configuration):
+    affects_whole_fleet = False
+
     name = models.CharField(_("Name"), max_length=100, unique=True)
     geojson = models.JSONField(editable=False)
     visible = models.BooleanField(_("Shown at first"), default=True)
+    revision = models.BigIntegerField(default=0, db_default=0, editable=False)
 
     class Meta:
         ordering = ["name"]
@@ -40,3 +43,6 @@ class Overlay(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+    def revised(self, revision: int) -> None:
+        self.revision = revision

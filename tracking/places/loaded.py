@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager, suppress
 
 from tracking.domain import failures
 from tracking.places import folder
+from tracking.places.finding import entries
 from tracking.places.gazetteer import Gazetteer
 
 log = logging.getLogger(__name__)
@@ -41,6 +42,12 @@ class Map:
                 yield opened
         except sqlite3.Error as error:
             raise Unreadable(str(error)) from None
+
+    def has_outdated_search(self) -> bool:
+        """Returns whether a new import would let the search find more."""
+        with suppress(Unreadable), self.database() as database:
+            return entries.is_outdated(database)
+        return False
 
     def is_whole(self) -> bool:
         """Returns whether the map's files still have the total size that they had when they were imported."""

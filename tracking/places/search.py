@@ -1,123 +1,100 @@
-"""Finds a zone, town, street or address as people type it: without accents, in any order, or half finished."""
+"""Finds a position, zone, overlay's shape, town, street or house as people type it, and says whether it is exact."""
 
-import re
-import sqlite3
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
 
-from tracking.places import naming
+from tracking.domain.geometry import distance_m
+from tracking.places.finding import addresses, links, own_places, positions
+from tracking.places.finding.entries import Entries
+from tracking.places.finding.positions import NotAPosition, Position
+from tracking.places.finding.verdicts import Verdict
 from tracking.places.loaded import Map
 from tracking.places.words import words
 
-_MOST_WORDS = 14
-_CANDIDATES = 400  # the rows that one query reads for ranking
-_POSTCODE = re.compile(r"\b(\d{3}) (\d{2})\b(?= [^\W\d])")  # a Czech postcode, before its town
-_OWN_DIRECTIONS = re.compile(r"\d+ km \S+ (of|od obce) ")  # from a label that is pasted back, as "2 km east of"
-# These words are dropped if nothing matches with them: "street", "number", "road", road classes and the country.
-_FILLERS = {"ul", "ulice", "c", "p", "cp", "ev", "cislo", "no", "nr", "silnice", "road", "i", "ii", "iii"}
-_FILLERS |= {"ceska", "republika", "cesko", "cr", "cz", "czechia", "czech", "republic"}
-_ANGLE = r"(-?\d{1,3}(?:[.,]\d+)?)\s*°?\s*(?:(\d{1,2}(?:[.,]\d+)?)\s*['′]\s*(?:(\d{1,2}(?:[.,]\d+)?)\s*(?:\"|″|''))?)?"
-_POSITION = re.compile(rf"\s*([NS]?)\s*{_ANGLE}\s*([NS]?)[,;\s]+([EW]?)\s*{_ANGLE}\s*([EW]?)\s*", re.IGNORECASE)
-# Entries are numbered from the largest town down to the addresses, so the first rows are the likeliest.
-_QUERY = """
-    SELECT e.id, street, number, town, road_number, lat, lon FROM search JOIN entries e ON e.id = search.rowid
-    WHERE search MATCH ? ORDER BY search.rowid LIMIT ?"""
+_MOST_WORDS = 24  # No address has more.
+_ZONE, _SHAPE, _TOWN, _ADDRESS = range(4)  # Among equal matches, the kinds of place come in this order.
+_SAME_ADDRESS_M = 1_000  # Within this distance one label is one place, such as a house and the shop in it.
+_SAME_SHAPE_M = 10
 
 
 class Found(NamedTuple):
     label: str
     lat: float
     lon: float
-    exact: bool = True  # False if a typed word is not in the label
+    exact: bool = True  # False for a near miss
+    ambiguous: bool = False  # True if it is exact, but another place fits just as well
+    overlay: str | None = None
 
 
-Ranked = tuple[tuple[int, ...], Found]
+class Results(NamedTuple):
+    found: list[Found]  # the best first
+    problem: str | None = None  # why a position or a link could not be read
 
 
-def _rank(typed: Sequence[str], name: str, number: str = "", town: str = "") -> tuple[int, int, int, int]:
-    """Returns a sort key, lowest first.
+class _Candidate(NamedTuple):
+    verdict: Verdict
+    kind: int
+    rank: int  # its order among equals of its kind
+    found: Found
 
-    It puts last a house whose number was not typed, then a name with words that were not typed, and then a name whose
-    words were only half typed.
-    """
-    own = words(f"{name} {number}")
-    unfinished = [word for word in typed if word not in {*own, *words(town)}]
-    untyped = [word for word in own if not any(word.startswith(each) for each in typed)]
-    is_another_house = bool(number) and not any(word in typed for word in words(number) if word.isdecimal())
-    return is_another_house, bool(untyped), len(unfinished), len(untyped)
-
-
-def _entries(database: sqlite3.Connection, typed: Sequence[str], *, exact: bool = True) -> list[Ranked]:
-    """Returns the index's entries that match every typed word. `exact` is False if a typed word has been dropped."""
-    whole = [f'"{word}"' for word in typed]
-    begun = [f'"{word}"*' for word in typed]
-    numbers_whole = [each[not word.isdecimal()] for word, *each in zip(typed, whole, begun, strict=True)]
-    rows: dict[int, tuple[Any, ...]] = {}
-    for query in {" ".join(each) for each in (whole, numbers_whole, begun)} if typed else ():
-        rows |= {row[0]: row[1:] for row in database.execute(_QUERY, [query, _CANDIDATES])}
-    found: list[Ranked] = []
-    for order, (street, number, town, road_number, lat, lon) in rows.items():
-        name = street or road_number or town or ""
-        # With a word dropped, the rest may be only a number and a town, which is a house in any street.
-        if exact or any(
-            word.startswith(each) if each.isalpha() else word == each for word in words(name) for each in typed
-        ):
-            label = naming.address_label(naming.road_label(street, road_number), number, town)
-            found.append(((*_rank(typed, name, number or "", town or ""), order), Found(label, lat, lon, exact)))
-    return found
+    @property
+    def merit(self) -> tuple[object, ...]:
+        """Two exact candidates with the same merit are equally likely to be the one that is meant."""
+        return self.verdict.is_partial, self.verdict.looseness, self.verdict.is_postcode_unproven, self.kind
 
 
-def _on_the_map(database: sqlite3.Connection, typed: list[str]) -> list[Ranked]:
-    """Searches for the words as typed, then without fillers and postcode, and then with one word left out."""
-    plain = [word for word in typed if word not in _FILLERS]
-    no_postcode = [word for word in plain if not (word.isdecimal() and len(word) in (4, 5))]
-    found: list[Ranked] = []
-    for attempt in dict.fromkeys(map(tuple, (typed, plain, no_postcode))):
-        found += _entries(database, attempt)
-        if any(not is_another_house for (is_another_house, *_), _found in found):
-            return found
-    # The street of a house that the map lacks comes before the houses whose numbers only begin alike.
-    for index in sorted(range(len(no_postcode)), key=lambda n: (not no_postcode[n].isdecimal(), -n)):
-        if more := _entries(database, no_postcode[:index] + no_postcode[index + 1 :], exact=False):
-            return found + more
-    return found
+def _candidates(imported: Map | None, text: str) -> Iterator[_Candidate]:
+    for place, verdict in own_places.find(text):
+        found = Found(place.name, place.lat, place.lon, verdict.is_exact, overlay=place.overlay)
+        yield _Candidate(verdict, _SHAPE if place.overlay else _ZONE, len(place.name), found)
+    if not imported:
+        return
+    with imported.database() as database:
+        matches = addresses.find(Entries(database), text)
+    for entry, verdict, _reading in matches:
+        kind = _ADDRESS if entry.street or entry.number or entry.road_number else _TOWN
+        yield _Candidate(verdict, kind, entry.id, Found(addresses.label(entry), entry.lat, entry.lon, verdict.is_exact))
 
 
-def _position(text: str) -> tuple[float, float] | None:
-    """Parses typed coordinates: degrees, with optional minutes, seconds and N, S, E or W."""
-    if not (match := _POSITION.fullmatch(text)) or not re.search(r"\d[.,]\d|°", text):
-        return None
-    angles = []
-    for before, *parts, after in (match.groups()[:5], match.groups()[5:]):
-        degrees, minutes, seconds = (abs(float((part or "0").replace(",", "."))) for part in parts)
-        is_negative = parts[0].startswith("-") or (before + after).upper() in ("S", "W")
-        angles.append(round((degrees + minutes / 60 + seconds / 3600) * (-1 if is_negative else 1), 6))
-    return angles[0], angles[1]
+def _distinct(candidates: list[_Candidate]) -> Iterator[_Candidate]:
+    seen: dict[tuple[str, str | None], list[Found]] = {}
+    for candidate in candidates:
+        found = candidate.found
+        namesakes = seen.setdefault((found.label, found.overlay), [])
+        within_m = _SAME_SHAPE_M if found.overlay else _SAME_ADDRESS_M
+        if all(distance_m(found.lat, found.lon, each.lat, each.lon) > within_m for each in namesakes):
+            namesakes.append(found)
+            yield candidate
 
 
-def _zones(typed: Sequence[str]) -> Iterator[Ranked]:
-    zones = naming.zones()
-    for (name, _is_large), polygon in zip(zones.named, zones.polygons, strict=True):
-        own = words(name)
-        if all(any(word.startswith(each) for word in own) for each in typed):
-            middle = polygon.representative_point()
-            yield (*_rank(typed, name), 0), Found(name, round(middle.y, 6), round(middle.x, 6))
-
-
-def search(imported: Map | None, text: str, most: int) -> list[Found]:
-    """Returns up to `most` matches, the best first."""
-    if position := _position(text):
-        lat, lon = position
-        return [Found(f"{lat:.5f}, {lon:.5f}", lat, lon)] if abs(lat) <= 90 and abs(lon) <= 180 else []
-    text = _OWN_DIRECTIONS.sub("", _POSTCODE.sub(r"\1\2", text))
-    if not (typed := list(dict.fromkeys(words(text)))[:_MOST_WORDS]):
+def _by_name(imported: Map | None, text: str, most: int) -> list[Found]:
+    if len(words(text)) > _MOST_WORDS:
         return []
-    found = list(_zones(typed))
-    if imported:
-        with imported.database() as database:
-            found += _on_the_map(database, typed)
-    by_label: dict[tuple[str, float, float], Found] = {}
-    for _order, each in sorted(found, key=lambda each: (each[0][0], not each[1].exact, each)):
-        # A house and the shop in it are one address.
-        by_label.setdefault((each.label, round(each.lat, 2), round(each.lon, 2)), each)
-    return list(by_label.values())[:most]
+    ranked = sorted(_candidates(imported, text), key=lambda each: (not each.found.exact, each))
+    best = list(islice(_distinct(ranked), most + 1))
+    # Of two towns with one name, the larger is the likelier.
+    merits = [each.merit for each in best if each.found.exact and each.kind != _TOWN]
+    return [each.found._replace(ambiguous=each.found.exact and merits.count(each.merit) > 1) for each in best[:most]]
+
+
+def _at(position: Position, *, exact: bool = True) -> Found:
+    return Found("{:.5f}, {:.5f}".format(*position), *position, exact)
+
+
+def search(imported: Map | None, text: str, most: int) -> Results:
+    """Returns up to `most` matches."""
+    try:
+        if linked := links.parse(text):
+            found = _by_name(imported, linked.address, most)
+            if linked.position:
+                found.insert(sum(each.exact for each in found), _at(linked.position, exact=linked.is_exact))
+            return Results(found[:most])
+        if position := positions.parse(text):
+            # A valve may be called "S 12.1 V 3", and then that is what is meant.
+            named = [each for each in _by_name(None, text, most) if each.exact and words(each.label) == words(text)]
+            return Results([*named, _at(position)][:most])
+    except NotAPosition as error:
+        named = [each for each in _by_name(None, text, most) if each.exact]
+        return Results(named, None if named else str(error))
+    return Results(_by_name(imported, text, most))

@@ -81,6 +81,50 @@ FILES = {
 }
 
 
+def with_attributes(path, material="šedá litina", **options):
+    columns = [np.array([NAME] * 2, object), np.array([material, None], object), np.array([150, np.nan])]
+    points = np.array([shapely.Point(DEGREES[0]).wkb] * 2, object)
+    pyogrio.raw.write(
+        path, points, columns, ["name", "Materiál", "DN"], geometry_type="Point", crs="EPSG:4326", **options
+    )
+    if path.suffix != ".shp":
+        return path.read_bytes()
+    return zipped({each.name: each.read_bytes().replace(b"@@", b"\xff\xfe") for each in path.parent.glob("z.*")})
+
+
+@pytest.mark.parametrize("name", ["z.shp", "z.gpkg", "z.kml", "z.geojson"])
+def test_an_overlay_keeps_its_attributes(admin, tmp_path, name):
+    upload(
+        admin,
+        with_attributes(tmp_path / name, driver="KML" if name == "z.kml" else None),
+        "/admin/overlays/add",
+        name="Valves",
+    )
+    full, empty = (each["properties"] for each in Overlay.objects.get().geojson["features"])
+    assert (full["name"], full["Materiál"], float(full["DN"])) == (NAME, "šedá litina", 150)
+    assert {"Materiál", "DN"}.isdisjoint(empty)
+
+
+def test_a_damaged_attribute_spoils_neither_the_file_nor_its_names(admin, tmp_path):
+    upload(admin, with_attributes(tmp_path / "z.shp", "lit@@"), "/admin/overlays/add", name="Valves")
+    assert Overlay.objects.get().geojson["features"][0]["properties"] == {
+        "name": NAME,
+        "Materiál": "lit��",
+        "DN": "150",
+    }
+
+
+def test_descriptions_are_kept_as_text(admin):
+    table = "<table><tr><td>DN</td>\n<td>150</td></tr><tr><td>A &amp; B</td></tr></table>"
+    described = kml().replace(b"</name>", f"</name><description><![CDATA[{table}]]></description>".encode())
+    upload(admin, described, "/admin/overlays/add", name="A")
+    upload(admin, gpx().replace(b"</name>", b"</name><desc>Key at the gate</desc>"), "/admin/overlays/add", name="B")
+    assert [each.geojson["features"][0]["properties"] for each in Overlay.objects.all()] == [
+        {"name": NAME, "description": "DN 150\nA & B"},
+        {"name": NAME, "desc": "Key at the gate"},
+    ]
+
+
 @pytest.mark.parametrize("form", FILES)
 def test_a_zone_and_an_overlay_land_where_they_were_drawn(admin, tmp_path, form):
     upload(admin, data := FILES[form](tmp_path))

@@ -2,7 +2,7 @@
 
 import sqlite3
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +11,12 @@ import shapely
 from numpy.typing import NDArray
 
 from tracking.places import folder, gazetteer, roads
+from tracking.places.building import search_index
+from tracking.places.building.address_tags import Address
 from tracking.places.building.tags import Highway, Town
+from tracking.places.finding.entries import Entry
 from tracking.places.folder import Box
 from tracking.places.grid import Degrees, Grid, Indexes
-from tracking.places.words import words
 
 _MARGIN = 0.01  # degrees around the outermost road or address that are still on the map
 _DRIVABLE_CELLS_A_DEGREE = 400  # the resolution at which the presence of a road is noted
@@ -24,8 +26,6 @@ _SCHEMA = """
     PRAGMA journal_mode=OFF; PRAGMA synchronous=OFF;
     CREATE TABLE roads (id INTEGER PRIMARY KEY, name TEXT, road_number TEXT, class TEXT NOT NULL, line BLOB NOT NULL);
     CREATE VIRTUAL TABLE public_roads USING rtree(id, west, east, south, north);
-    CREATE TABLE entries (id INTEGER PRIMARY KEY, street, number, town, road_number, lat REAL, lon REAL);
-    CREATE VIRTUAL TABLE search USING fts5(words, content='', detail=none, tokenize=ascii, prefix='1 2 3');
 """
 
 
@@ -40,16 +40,18 @@ class Index:
         self._build = build
         self._within = within or (-180, -90, 180, 90)
         self._database = sqlite3.connect(build / folder.DATABASE)
-        self._database.executescript(_SCHEMA)
+        self._database.executescript(_SCHEMA + search_index.SCHEMA)
         self._words: dict[str, int] = {"": 0}
         self._towns: list[tuple[str, float, float, Town]] = []
         self._municipalities: list[tuple[int, shapely.Geometry]] = []
-        self._address_words = array("i")  # street, house number, town, postcode
+        self._address_words = array("i")  # the fields of each Address
         self._address_places = array("d")
         self._segment_words = array("i")  # name, road number
         self._segments = array("d")
         self._street_words = array("i")  # name, road number
         self._street_places = array("d")  # the middle of each named way
+        self._streets_other_names: dict[int, list[str]] = {}  # by the way's row in those two
+        self._towns_other_names = search_index.OtherNames()
         self._drivable: set[tuple[int, int]] = set()
         self.roads = 0
 
@@ -61,19 +63,26 @@ class Index:
         """Returns the number of a text. The empty text is 0."""
         return self._words.setdefault(" ".join(text.split()), len(self._words)) if text else 0
 
-    def add_town(self, name: str, lat: float, lon: float, town: Town) -> None:
+    def add_town(self, name: str, lat: float, lon: float, town: Town, other_names: Sequence[str] = ()) -> None:
+        self._towns_other_names.add(name, list(other_names), lat, lon)
         self._towns.append((name, lat, lon, town))
 
     def add_municipality(self, name: str, outline: shapely.Geometry) -> None:
         self._municipalities.append((self._word(name), outline))
 
-    def add_address(
-        self, street: str | None, number: str, town: str | None, postcode: str | None, *place: float
-    ) -> None:
-        self._address_words.extend(map(self._word, (street, number, town, postcode)))
+    def add_address(self, address: Address, *place: float) -> None:
+        self._address_words.extend(map(self._word, address))
         self._address_places.extend(place)
 
-    def add_road(self, way: int, name: str | None, number: str | None, highway: Highway, line: Indexes) -> None:
+    def add_road(
+        self,
+        way: int,
+        name: str | None,
+        number: str | None,
+        highway: Highway,
+        line: Indexes,
+        other_names: Sequence[str] = (),
+    ) -> None:
         """Adds a way. Each row of `line` is a longitude and a latitude, in units of 10⁻⁷ degrees."""
         number = number and number.split(";")[0]
         row = (way, name, number, highway.road_class or "minor", line.astype("<i4").tobytes())
@@ -102,6 +111,8 @@ class Index:
             texts = self._word(name), self._word(number)
             self._segments.frombytes(np.column_stack([lats[:-1], lons[:-1], lats[1:], lons[1:]]).tobytes())
             self._segment_words.extend(texts * (len(marks) - 1))
+            if name and other_names:
+                self._streets_other_names[len(self._street_words) // 2] = list(other_names)
             self._street_words.extend(texts)
             self._street_places.extend(float(np.interp(along[-1] / 2, marks, each)) for each in (lats, lons))
 
@@ -135,7 +146,7 @@ class Index:
         def town_word_at(places: Degrees) -> Indexes:
             return np.r_[arrays["town_words"], 0][town_at(places)] if len(places) else np.zeros(0, dtype=int)
 
-        addresses = _table(self._address_words, 4)
+        addresses = _table(self._address_words, len(Address._fields))
         places = _table(self._address_places, 2)
         lacks_town = addresses[:, 2] == 0
         addresses[lacks_town, 2] = self._municipality_or(places[lacks_town], town_word_at(places[lacks_town]))
@@ -152,7 +163,7 @@ class Index:
         }
         arrays |= {f"{name}_{part}": values for name, grid in grids.items() for part, values in grid._asdict().items()}
         np.savez(self._build / folder.ARRAYS, **arrays)  # type: ignore[arg-type]
-        self._write_search(self._entries(self._municipality_or(streets, town_word_at(streets))))
+        self._write_search(self._municipality_or(streets, town_word_at(streets)))
 
     def _municipality_or(self, places: Degrees, otherwise: Indexes) -> Indexes:
         """Returns the text number of the municipality around each place, or else its value in `otherwise`."""
@@ -164,14 +175,11 @@ class Index:
                 otherwise[first + held] = np.array(names)[holders]
         return otherwise
 
-    def _entries(self, street_towns: Indexes) -> Iterator[tuple[Any, ...]]:
-        """Yields the search entries: towns, then streets, then addresses.
-
-        An entry is a street, house number, town, road number, latitude, longitude and postcode.
-        """
+    def _entries(self, street_towns: Indexes) -> Iterator[Entry]:
+        """Yields the search entries: towns, then streets, then addresses."""
         text = [word or None for word in self._words]
         for town_name, lat, lon, _town in self._towns:
-            yield None, None, town_name, None, lat, lon, None
+            yield Entry(0, None, None, town_name, None, lat, lon)
         ways: dict[tuple[int, int, int], list[int]] = {}
         for row, (name, number, town) in enumerate(
             np.column_stack([_table(self._street_words, 2), street_towns]).tolist()
@@ -184,20 +192,28 @@ class Index:
             lat, lon = own[
                 np.abs(own - own.mean(axis=0)).sum(axis=1).argmin()
             ].tolist()  # the street's most central way
-            yield text[name], None, text[town], text[number], lat, lon, None
+            yield Entry(0, text[name], None, text[town], text[number], lat, lon)
+        width = len(Address._fields)
         for row in range(self.addresses):
-            street, number, town, postcode = (text[word] for word in self._address_words[4 * row : 4 * row + 4])
-            yield street, number, town, None, *self._address_places[2 * row : 2 * row + 2], postcode
+            address = Address(*(text[word] for word in self._address_words[width * row : width * (row + 1)]))
+            lat, lon = self._address_places[2 * row : 2 * row + 2]
+            yield Entry(id=0, road_number=None, lat=lat, lon=lon, **address._asdict())
 
-    def _write_search(self, entries: Iterator[tuple[Any, ...]]) -> None:
-        for row, (*texts, lat, lon, postcode) in enumerate(entries, 1):
-            self._database.execute(
-                "INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)", (row, *texts, round(lat, 6), round(lon, 6))
+    def _write_search(self, street_towns: Indexes) -> None:
+        text = list(self._words)
+        streets = search_index.OtherNames()
+        for row, others in self._streets_other_names.items():
+            lat, lon = self._street_places[2 * row : 2 * row + 2]
+            streets.add(text[self._street_words[2 * row]], others, lat, lon, text[street_towns[row]] or None)
+        named = (
+            entry._replace(
+                other_streets=streets.of_street(entry),
+                other_villages=self._towns_other_names.of_town(entry.village, entry),
+                other_towns=self._towns_other_names.of_town(entry.town, entry),
             )
-            found = words(" ".join(filter(None, [*texts, postcode and postcode.replace(" ", "")])))
-            self._database.execute("INSERT INTO search (rowid, words) VALUES (?, ?)", (row, " ".join(found)))
-        self._database.execute("INSERT INTO search (search) VALUES ('optimize')")
-        self._database.commit()
+            for entry in self._entries(street_towns)
+        )
+        search_index.write(self._database, named)
 
     def close(self) -> None:
         self._database.close()

@@ -10,7 +10,7 @@ import numpy as np
 import osmium
 import shapely
 
-from tracking.places.building import extract, tags
+from tracking.places.building import address_tags, extract, tags
 from tracking.places.building.index import Index
 
 _TELL_EVERY = 20_000  # objects between two progress updates
@@ -40,7 +40,7 @@ class _Reader:
             ranks = {"min_zoom": town.min_zoom, "population_rank": town.population_rank}
             point = self._geojson.create_point(node)
             self.draw("places", town.min_zoom - 1, point, kind="locality", name=name, **ranks)
-            self._index.add_town(name, lat, lon, town)
+            self._index.add_town(name, lat, lon, town, address_tags.other_names(tag))
 
     def way(self, way: osmium.osm.Way) -> None:
         tag = way.tags.get
@@ -53,7 +53,9 @@ class _Reader:
                     bool({tag(key) for key in tags.ACCESS_KEYS} & {"private", "no"}) or tag("area") == "yes"
                 )
                 highway = highway._replace(is_public=highway.is_public and not is_closed_to_the_public)
-                self._index.add_road(way.id, name, tag("ref"), highway, line)
+                self._index.add_road(
+                    way.id, name, tag("ref"), highway, line, address_tags.other_names(tag) if name else ()
+                )
                 geometry = msgspec.json.encode({"type": "LineString", "coordinates": (line / 1e7).tolist()}).decode()
                 self.draw("roads", highway.min_zoom, geometry, kind=highway.kind, name=name or tag("ref"))
         elif tag("railway") in ("rail", "narrow_gauge", "tram"):
@@ -82,10 +84,8 @@ class _Reader:
             self._index.add_municipality(name, shapely.from_geojson(self._geojson.create_multipolygon(area)))
 
     def _address(self, found: osmium.osm.TagList, place: Callable[[], tuple[float, float]]) -> None:
-        tag = found.get
-        if number := tag("addr:housenumber") or tag("addr:conscriptionnumber"):
-            street = tag("addr:street") or tag("addr:place")
-            self._index.add_address(street, number, tag("addr:city"), tag("addr:postcode"), *place())
+        if address := address_tags.address(found.get):
+            self._index.add_address(address, *place())
 
 
 def _middle(area: osmium.osm.Area) -> tuple[float, float]:

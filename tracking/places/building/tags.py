@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from tracking.places.building.address_tags import NUMBER_KEYS
+
 
 class Highway(NamedTuple):
     kind: str
@@ -67,6 +69,5 @@ KEYS = (
     "building",
     "place",
     "boundary",
-    "addr:housenumber",
-    "addr:conscriptionnumber",
+    *NUMBER_KEYS,
 )

@@ -225,7 +225,7 @@ class LayerForm(forms.ModelForm):
 
 
 class OverlayForm(ShapesForm, forms.ModelForm):
-    """Takes an overlay from a map file, of which it keeps only the shapes and their names."""
+    """Takes an overlay from a map file, of which it keeps the shapes, with their names and attributes."""
 
     field_order = ["name", "file", "epsg"]
 
@@ -245,7 +245,7 @@ class OverlayForm(ShapesForm, forms.ModelForm):
         super().clean()
         if self.found:
             self.drawn = [
-                {"type": "Feature", "geometry": shapes.as_geojson(each.geometry), "properties": {"name": each.name}}
+                {"type": "Feature", "geometry": shapes.as_geojson(each.geometry), "properties": each.properties}
                 for each in self.found.features
                 if each.geometry
             ]

@@ -46,6 +46,7 @@ def street_map(request: Request) -> HttpResponse:
         "cannot_import": importing.what_is_missing(),
         "about": imported and imported.about,
         "cannot_route": imported and valhalla.what_is_missing(imported),
+        "has_outdated_search": imported and imported.has_outdated_search(),
         "unreadable": loaded.problem(),
         "progress": progress,
     }

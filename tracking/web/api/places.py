@@ -41,19 +41,22 @@ class FoundOut(BaseModel):
     label: str
     lat: float
     lon: float
-    exact: bool = Field(description="False if the place matches only without a word or a number of the query")
+    exact: bool = Field(description="False for a near miss, such as the street of a house that the map lacks")
+    ambiguous: bool = Field(description="True if it is exact, but another place fits the query just as well")
+    overlay: str | None = Field(description="The overlay's name, if the place is one of its shapes")
 
 
 class AllFoundOut(Page[FoundOut], Credited):
-    pass
+    problem: str | None = Field(description="Why a position or a link could not be read, if so")
 
 
 @router.get("/places", response=AllFoundOut)
 def find_places(
-    request: Request, q: Annotated[str, Field(max_length=300)], limit: Annotated[int, Field(ge=1, le=10_000)] = 10
+    request: Request, q: Annotated[str, Field(max_length=2_000)], limit: Annotated[int, Field(ge=1, le=10_000)] = 10
 ) -> Any:
-    """Searches zones, towns, streets and addresses. The best match comes first."""
-    return listing(request, [each._asdict() for each in search.search(loaded.current(), q, limit)]) | credit()
+    """Searches zones, overlays, towns, streets and addresses, or reads a position. The best match comes first."""
+    found, problem = search.search(loaded.current(), q, limit)
+    return listing(request, [each._asdict() for each in found]) | {"problem": problem} | credit()
 
 
 class PlaceOut(Credited):

@@ -70,7 +70,7 @@ _OVERLAYS = Resource(
     forms.OverlayForm,
     reader=VIEWER,
     page_only=("file", "epsg"),
-    spelt={"geojson": Spelling(dict[str, Any], dict[str, Any], "Only shapes and their names are kept", required=True)},
+    spelt={"geojson": Spelling(dict[str, Any], dict[str, Any], "Shapes and their properties are kept", required=True)},
     adjust=_upload_geojson,
 )
 _BASES = Resource("/bases", forms.BaseStationForm)

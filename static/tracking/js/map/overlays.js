@@ -3,6 +3,7 @@ import { el } from "../lib/dom.js";
 import { gettext } from "../lib/page.js";
 import { items } from "../net/api.js";
 import { asHtml } from "./base-map.js";
+import { makeExplainable } from "./overlay-popup.js";
 
 const MOST_NAMED_PLACES = 300; // Each name is a DOM element, so names are limited.
 
@@ -45,7 +46,11 @@ export async function addOverlays(map, switcher) {
     switcher.addOverlay(layer, asHtml(name));
     if (visible) bounds.extend(layer.addTo(map).getBounds());
   };
-  for (const each of overlays) add(overlay(each.geojson, renderer), each.name, each.visible);
+  for (const each of overlays) {
+    const layer = overlay(each.geojson, renderer);
+    makeExplainable(map, layer, each.name, each.geojson.features);
+    add(layer, each.name, each.visible);
+  }
   if (zones.length) {
     const style = { renderer, color: "#8a6fc4", weight: 1.5, dashArray: "5 4", fillOpacity: 0.1, interactive: false };
     add(

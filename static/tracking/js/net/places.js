@@ -4,6 +4,7 @@ import { api } from "./api.js";
 const ASK_EVERY_MS = 400; // the least pause between two requests
 const KEEP_MS = 5000; // A cached name is fetched again after this long.
 const TIMEOUT_MS = 8000;
+const LONGEST_TEXT = 2000; // A pasted link may be this long.
 
 /** Caches the name of a position that may keep changing, with at most one request in flight. */
 export class PlaceName {
@@ -44,12 +45,12 @@ export class PlaceName {
   }
 }
 
-/** @param {string} text @param {number} limit @returns {Promise<{label: string, lat: number, lon: number, exact: boolean}[]>} */
-export const findPlaces = async (text, limit) =>
-  (
-    await api(
-      `/places?q=${encodeURIComponent(text.slice(0, 300))}&limit=${limit}`,
-      undefined,
-      AbortSignal.timeout(TIMEOUT_MS),
-    )
-  ).items;
+/** @typedef {{label: string, lat: number, lon: number, exact?: boolean, ambiguous?: boolean, overlay?: string | null}} Found */
+
+/** @param {string} text @param {number} limit @returns {Promise<{items: Found[], problem: string | null}>} */
+export const findPlaces = (text, limit) =>
+  api(
+    `/places?q=${encodeURIComponent([...text].slice(0, LONGEST_TEXT).join(""))}&limit=${limit}`,
+    undefined,
+    AbortSignal.timeout(TIMEOUT_MS),
+  );

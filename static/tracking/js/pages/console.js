@@ -4,6 +4,7 @@ import { byId, el, setText } from "../lib/dom.js";
 import { position } from "../lib/format.js";
 import { asked, gettext, page, remember } from "../lib/page.js";
 import { createMap, fit } from "../map/base-map.js";
+import { explainOverlays } from "../map/overlay-popup.js";
 import { addOverlays } from "../map/overlays.js";
 import { RoutesLayer } from "../map/routes-layer.js";
 import { VehicleLayer } from "../map/vehicle-layer.js";
@@ -16,7 +17,7 @@ import { choose } from "../state/selection.js";
 import { Details } from "../ui/details.js";
 import { Filters } from "../ui/filters.js";
 import { FleetList } from "../ui/fleet-list.js";
-import { PlaceSearch } from "../ui/place-search.js";
+import { labelOf, PlaceSearch } from "../ui/place-search.js";
 import { showError } from "../ui/toast.js";
 import { Tray } from "../ui/tray.js";
 import { LiveStatus } from "../ui/live-status.js";
@@ -130,8 +131,9 @@ function renderDestination(rows, found) {
 }
 
 /** @param {Found} place */
-function goToPlace({ label, lat, lon }) {
-  searched = { label, lat: Number(lat.toFixed(5)), lon: Number(lon.toFixed(5)) };
+function goToPlace(place) {
+  const { lat, lon } = place;
+  searched = { label: labelOf(place), lat: Number(lat.toFixed(5)), lon: Number(lon.toFixed(5)) };
   follow(false);
   filters.set({ search: "" });
   sortFrom(L.latLng(lat, lon));
@@ -276,5 +278,9 @@ document.addEventListener("theme", renderPanels);
 setInterval(() => Math.abs(Date.now() - renderedAt) > PANELS_EVERY_MS && renderPanels(), 250);
 if (document.body.classList.contains("wall") && !placed) setInterval(keepAllInView, 5000);
 addOverlays(map, switcher).catch(showError);
-showRoadwork(map, () => live.now()).then((roads) => (layer.onmiss = (clicked) => roads?.explain(clicked)), showError);
+layer.onmiss = (clicked) => explainOverlays(map, clicked);
+showRoadwork(map, () => live.now()).then((roads) => {
+  // A treated road's pop-up replaces that of an overlay's line or area, but not that of a point.
+  layer.onmiss = (clicked) => explainOverlays(map, clicked) === "point" || roads?.explain(clicked);
+}, showError);
 filtersChanged();

@@ -3,6 +3,7 @@ import { byId, el, setFacts, setText } from "../lib/dom.js";
 import { amount, midnight } from "../lib/format.js";
 import { asked, gettext, remember } from "../lib/page.js";
 import { createMap, fit } from "../map/base-map.js";
+import { explainOverlays } from "../map/overlay-popup.js";
 import { addOverlays, mast } from "../map/overlays.js";
 import { api, items } from "../net/api.js";
 import { DEAD, resolutionAt, scaleFor } from "../state/coverage.js";
@@ -120,5 +121,6 @@ async function start() {
 cells.on("mouseover click", (event) =>
   describe(event.propagatedFrom.feature?.properties ?? event.sourceTarget.feature.properties),
 );
+map.on("click", ({ latlng }) => explainOverlays(map, latlng, { areas: false }));
 addOverlays(map, switcher).catch(showError);
 start().catch(showError);

@@ -5,6 +5,7 @@ import { mercatorX, mercatorY } from "../lib/geo.js";
 import { asked, askedNumbers, gettext, remember } from "../lib/page.js";
 import { showAskedArea } from "../map/search-area.js";
 import { createMap, fit } from "../map/base-map.js";
+import { explainOverlays } from "../map/overlay-popup.js";
 import { addOverlays } from "../map/overlays.js";
 import { LEGEND, trackLayer } from "../map/track-layer.js";
 import { VehicleLayer } from "../map/vehicle-layer.js";
@@ -224,6 +225,7 @@ for (const [colour, style, meaning] of LEGEND) {
   Object.assign(sample.style, { borderTopColor: colour, borderTopStyle: style });
   byId("legend").append(el("span", {}, sample, meaning));
 }
+markers.onmiss = (clicked) => explainOverlays(map, clicked);
 markers.onpick = (mark) => setVehicles([...ids, mark.id]);
 remember({ fleet: input("fleet").checked ? 1 : null });
 addOverlays(map, switcher).catch(showError);

@@ -7,6 +7,7 @@ import { askedArea, polygonOf } from "../map/search-area.js";
 import { createMap, fit } from "../map/base-map.js";
 import { addDrawing } from "../map/drawing.js";
 import { addFleetOverlays } from "../map/editor-map.js";
+import { explainOverlays } from "../map/overlay-popup.js";
 import { api } from "../net/api.js";
 import { PlaceName } from "../net/places.js";
 import { askedTime, PeriodFields } from "../ui/period-fields.js";
@@ -121,7 +122,9 @@ map.getContainer().addEventListener("pointerdown", () => (pressedWhileDrawing = 
 map.on("click", ({ latlng, originalEvent }) => {
   // Neither the click that finishes a drawing nor a double click's second click chooses a place.
   const endsADrawing = pressedWhileDrawing || originalEvent.detail > 1;
-  if (!drawing && !endsADrawing) choosePlace(latlng.lat, latlng.wrap().lng);
+  if (drawing || endsADrawing) return;
+  choosePlace(latlng.lat, latlng.wrap().lng);
+  explainOverlays(map, latlng, { areas: false });
 });
 input("place").onkeydown = async ({ key }) => {
   if (key === "Enter" && !(await placeSearch.chooseBest()))

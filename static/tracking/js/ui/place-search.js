@@ -3,11 +3,20 @@ import { el } from "../lib/dom.js";
 import { gettext } from "../lib/page.js";
 import { findPlaces } from "../net/places.js";
 
-/** @typedef {{label: string, lat: number, lon: number, exact?: boolean}} Found */
+/** @typedef {import("../net/places.js").Found} Found */
 
 const MOST_LISTED = 5;
 const FEWEST_LETTERS = 2;
 const DEBOUNCE_MS = 150;
+
+/** Returns why Enter does not choose the best result, or "". @param {Found | undefined} best */
+function cautionAbout(best) {
+  if (best && !best.exact) return gettext("No exact match. Check before you choose one of these.");
+  return best?.ambiguous ? gettext("Several places fit. Choose one.") : "";
+}
+
+/** Returns a place's label, which says so if the place is only a near miss. @param {Found} place */
+export const labelOf = ({ label, exact }) => (exact === false ? `${label} (${gettext("closest match")})` : label);
 
 export class PlaceSearch {
   #input;
@@ -26,11 +35,12 @@ export class PlaceSearch {
     });
   }
 
-  /** Handles Enter: picks the best result only if it is an exact match. Resolves to whether anything was found. */
+  /** Handles Enter: picks the best result only if it is the one exact match. Resolves to whether anything is shown. */
   async chooseBest() {
-    const [best] = await this.#search();
-    if (best?.exact) this.#pick(best);
-    return !!best;
+    const found = await this.#search();
+    const best = found?.items[0];
+    if (best && !cautionAbout(best)) this.#pick(best);
+    return !!(best ?? found?.problem);
   }
 
   /** @param {Found} place */
@@ -45,19 +55,30 @@ export class PlaceSearch {
     this.#list.hidden = true;
   }
 
+  /** @param {Found} place */
+  #row(place) {
+    const words = el(
+      "span",
+      {},
+      place.label,
+      !!place.overlay && el("small", {}, ` · ${place.overlay}`),
+      !place.exact && el("small", { className: "near-miss" }, ` (${gettext("closest match")})`),
+    );
+    return el("li", {}, el("button", { type: "button", className: "quiet", onclick: () => this.#pick(place) }, words));
+  }
+
+  /** Lists the places for the typed text. Resolves to null if the text has changed meanwhile. */
   async #search() {
     const typed = this.#input.value;
-    let failure = "";
-    const failed = (/** @type {Error} */ error) => ((failure = error.message), []);
-    const found = typed.trim().length < FEWEST_LETTERS ? [] : await findPlaces(typed, MOST_LISTED).catch(failed);
-    if (typed !== this.#input.value) return [];
-    const button = (/** @type {Found} */ place) => {
-      const words = el("span", {}, place.label, !place.exact && el("small", {}, ` (${gettext("closest match")})`));
-      return el("button", { type: "button", className: "quiet", onclick: () => this.#pick(place) }, words);
-    };
-    this.#list.replaceChildren(...found.map((place) => el("li", {}, button(place))));
-    if (failure) this.#list.append(el("li", { className: "errorlist" }, failure));
-    this.#list.hidden = !found.length && !failure;
+    const failed = (/** @type {Error} */ error) => ({ items: [], problem: error.message });
+    const isTooShort = typed.trim().length < FEWEST_LETTERS;
+    const found = isTooShort ? { items: [], problem: null } : await findPlaces(typed, MOST_LISTED).catch(failed);
+    if (typed !== this.#input.value) return null;
+    const caution = cautionAbout(found.items[0]);
+    this.#list.replaceChildren(...found.items.map((place) => this.#row(place)));
+    if (caution) this.#list.prepend(el("li", { className: "notice warning" }, caution));
+    if (found.problem) this.#list.append(el("li", { className: "errorlist" }, found.problem));
+    this.#list.hidden = !this.#list.children.length;
     return found;
   }
 }

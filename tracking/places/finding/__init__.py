@@ -1,0 +1,1 @@
+"""The parts of the place search, which `tracking.places.search` puts together."""
