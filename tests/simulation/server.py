@@ -22,7 +22,7 @@ from tracking.worker.worker import Worker
 
 _EVERY_STEP = ("alerts", "silences", "sending")
 _NOT_PLAYED = ("feeds", "feeds' queues", "leases", "disk", "backups' disk")
-_SLOW = ("history", "coverage", "office")  # played only after a long while, to keep a seed short
+_SLOW = ("history", "coverage", "office", "recorders")  # played only after a long while, to keep a seed short
 
 
 class Killed(BaseException):

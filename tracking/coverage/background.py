@@ -1,8 +1,9 @@
-"""The job that packs the coverage sums of the hours that are over."""
+"""The jobs that pack the coverage sums of the hours that are over, and that note where modems were moved."""
 
 import logging
 
-from tracking.coverage import sums
+from tracking.coverage import marking, sums
+from tracking.models import Assignment
 from tracking.runner.jobs import Job
 
 log = logging.getLogger(__name__)
@@ -16,4 +17,14 @@ class PackCoverage(Job):
         return 30 if is_done else 0
 
 
-JOBS = [PackCoverage]
+class MarkSwaps(Job):
+    """Spares the Recorders pages from searching history. It affects the speed of their answers, and not the content."""
+
+    name = "recorders"
+
+    def run_once(self) -> float:
+        self.pace(marking.mark_swaps(Assignment.objects.all()))
+        return 60
+
+
+JOBS = [PackCoverage, MarkSwaps]

@@ -1,6 +1,7 @@
 """Tracks which record numbers have arrived from each recorder, so that missing records can be reported.
 
 The numbers are kept as runs. A radio's current run is in its state, and all earlier runs are rows of `RecorderRun`.
+`completeness` divides them among the vehicles that have carried the radio.
 """
 
 from collections import defaultdict
@@ -11,7 +12,6 @@ from tracking.domain import runs
 from tracking.domain.report import Report
 from tracking.domain.runs import Run
 from tracking.domain.state import State
-from tracking.fleet import radios
 from tracking.models import RecorderRun, bulk
 
 _COLUMNS = ("address", "recorder", "first_no", "last_no")
@@ -22,16 +22,8 @@ class Recorder(NamedTuple):
     runs: list[Run]
 
     @property
-    def received(self) -> int:
-        return runs.size(self.runs)
-
-    @property
     def gaps(self) -> list[Run]:
         return runs.gaps(self.runs)
-
-    @property
-    def missing(self) -> int:
-        return runs.size(self.gaps)
 
 
 def note(reports: Sequence[Report], states: Mapping[int, State]) -> None:
@@ -86,9 +78,9 @@ def _merge(loose: Mapping[tuple[int, int], list[Run]]) -> None:
     bulk.insert(RecorderRun, _COLUMNS, changed, extend)
 
 
-def of_radios(addresses: Iterable[int]) -> dict[int, list[Recorder]]:
+def of_states(states: Mapping[int, State]) -> dict[int, list[Recorder]]:
     """Returns each radio's recorders: the current recorder first, and then the others from the latest back."""
-    current = {address: state.run for address, state in radios.read(addresses).items() if state.run}
+    current = {address: state.run for address, state in states.items() if state.run}
     stored = _stored(current)
     for address, (recorder, first, last) in current.items():
         stored[address, recorder].append((first, last))

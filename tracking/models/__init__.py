@@ -3,7 +3,7 @@
 from tracking.models.activity import Activity
 from tracking.models.alert import Alert
 from tracking.models.audit import AuditEntry
-from tracking.models.coverage import BaseStation, CoverageBatch, CoverageCell, CoverageHour, DeadSample
+from tracking.models.coverage import BaseStation, CoverageBatch, CoverageCell, CoverageHour, DeadSample, RecorderMark
 from tracking.models.feed import Feed, FeedBatch, FeedProgress
 from tracking.models.gateway import Beat, Chore, Gateway, Outage, Trace, WorkerBeat
 from tracking.models.history import Derived, Misdated, RadioDay, Record, RecorderRun, SealedDay
@@ -56,6 +56,7 @@ __all__ = [
     "RadioDay",
     "Reading",
     "Record",
+    "RecorderMark",
     "RecorderRun",
     "Rule",
     "Schedule",

@@ -66,3 +66,13 @@ class DeadSample(models.Model):
     hour = models.IntegerField()
     address = models.BigIntegerField()
     time = models.BigIntegerField()
+
+
+class RecorderMark(models.Model):
+    """A row is the time of one numbered record. It has no position, and outlasts history. See `coverage.marks`."""
+
+    pk = models.CompositePrimaryKey("address", "time", "recorder", "no")
+    address = models.BigIntegerField()
+    time = models.BigIntegerField()
+    recorder = models.BigIntegerField()
+    no = models.BigIntegerField()

@@ -9,9 +9,9 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, render
 
 from tracking import clock
-from tracking.coverage import cells, recorder
+from tracking.coverage import cells, completeness
 from tracking.fleet import access, radios
-from tracking.models import Alert, Assignment, BaseStation, User
+from tracking.models import Alert, Assignment, BaseStation, User, Vehicle
 from tracking.reports import presets
 from tracking.web.guards import Request, needs
 from tracking.web.maps import render_map
@@ -65,21 +65,29 @@ def bases(request: Request) -> HttpResponse:
     return render(request, "network/bases.html", {"stations": shown, "start": start})
 
 
+def _recorder_row(vehicle: Vehicle, latest: completeness.Counts, *earlier: completeness.Counts) -> dict[str, Any]:
+    missing = sum(each.missing for each in earlier)
+    return {"vehicle": vehicle, "latest": latest, "earlier": len(earlier), "earlier_missing": missing}
+
+
 @needs("viewer")
 def recorders(request: Request) -> HttpResponse:
-    carried = _current_assignments(request.user)
-    found = recorder.of_radios(carried)
-    rows = [
-        (held.vehicle, found[address][0], found[address][1:]) for address, held in carried.items() if address in found
-    ]
-    rows.sort(key=lambda row: -row[1].missing)
-    totals = {"received": sum(row[1].received for row in rows), "missing": sum(row[1].missing for row in rows)}
+    vehicles = access.vehicles(request.user)
+    found = completeness.of_vehicles(vehicles)
+    rows = [_recorder_row(vehicle, *found[vehicle.pk]) for vehicle in vehicles if vehicle.pk in found]
+    rows.sort(key=lambda row: (-row["latest"].missing, -row["earlier_missing"]))
+    totals = {
+        "received": sum(row["latest"].received for row in rows),
+        "missing": sum(row["latest"].missing for row in rows),
+        "earlier_missing": sum(row["earlier_missing"] for row in rows),
+    }
     page = Paginator(rows, 100).get_page(request.GET.get("page"))
     return render(request, "network/recorders.html", {"page": page, **totals})
 
 
 @needs("viewer")
 def vehicle_recorders(request: Request, id: int) -> HttpResponse:
-    vehicle = get_object_or_404(access.vehicles(request.user), pk=id)
-    found = [] if vehicle.address is None else recorder.of_radios([vehicle.address]).get(vehicle.address, [])
+    visible = access.vehicles(request.user, retired=True)
+    vehicle = get_object_or_404(visible, pk=id)
+    found = completeness.of_vehicles(visible.filter(pk=id)).get(id, [])
     return render(request, "network/recorder.html", {"vehicle": vehicle, "recorders": found})

@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from django.contrib.sessions.models import Session
 
 from tracking import clock
+from tracking.coverage import marking
 from tracking.domain.instants import instant
 from tracking.domain.timing import DAY_S
 from tracking.history import retention
 from tracking.history.status import Status
-from tracking.models import Submission
+from tracking.models import Site, Submission
 from tracking.office.upkeep import OfficeUpkeep
 from tracking.runner.jobs import Job, JobRunner
 from tracking.timekeeping import redating, site_time
@@ -30,11 +31,15 @@ class Prune(Job):
     def __init__(self, runner: JobRunner) -> None:
         super().__init__(runner)
         self._office = OfficeUpkeep()
+        self._marking = marking.BeforePruning()
 
     def run_once(self) -> float:
         if redating.is_pending():  # some records are not as old as they seem
             return 5
         now = site_time.seen_to()
+        days = Site.load().retention_days
+        if days is not None and not self.pace(self._marking.steps((int(now) // DAY_S - days) * DAY_S)):
+            return 0
         if retention.prune_step(now, self._office.before_pruning):
             return 0.1
         Session.objects.filter(expire_date__lt=instant(now)).delete()

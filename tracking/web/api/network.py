@@ -6,7 +6,7 @@ from typing import Any
 from ninja import Query, Router
 from pydantic import BaseModel, Field
 
-from tracking.coverage import cells, recorder
+from tracking.coverage import cells, completeness
 from tracking.coverage.samples import RESOLUTION
 from tracking.domain.address import format_address
 from tracking.domain.instants import instant
@@ -32,6 +32,8 @@ class Gap(BaseModel):
 
 
 class RecorderCounts(BaseModel):
+    address: str | None = Field(description="The modem's")
+    current: bool = Field(description="The vehicle carries that modem now, and it has not been reformatted since")
     formatted_at: datetime | None
     received: int
     missing: int
@@ -39,7 +41,7 @@ class RecorderCounts(BaseModel):
 
 
 class RecorderOut(RecorderCounts):
-    earlier: list[RecorderCounts] = Field(description="The counts from before each reformatting of the recorder")
+    earlier: list[RecorderCounts] = Field(description="From before each reformatting or swap, the latest first")
 
 
 class BaseOut(BaseModel):
@@ -62,11 +64,13 @@ def get_coverage(request: Request, where: Query[CoverageFilter]) -> Any:
     return response
 
 
-def _counts(found: recorder.Recorder | None) -> dict[str, Any]:
+def _counts(found: completeness.Counts | None) -> dict[str, Any]:
     if found is None:
-        return {"formatted_at": None, "received": 0, "missing": 0, "gaps": []}
+        return {"address": None, "current": False, "formatted_at": None, "received": 0, "missing": 0, "gaps": []}
     gaps = [{"first": first, "last": last} for first, last in found.gaps]
     return {
+        "address": format_address(found.address),
+        "current": found.is_current,
         "formatted_at": instant(found.formatted_at),
         "received": found.received,
         "missing": found.missing,
@@ -76,12 +80,14 @@ def _counts(found: recorder.Recorder | None) -> dict[str, Any]:
 
 @router.get("/vehicles/{int:id}/recorder", response=RecorderOut)
 def get_recorder(request: Request, id: int) -> Any:
-    """Counts the received and missing records of the modem that the vehicle carries now.
+    """Counts the received and missing records of the vehicle's latest recorder, and of its earlier ones.
 
-    Only gaps between the lowest and the highest record number received are counted.
+    Only gaps between the lowest and the highest record number received are counted. A record counts for the vehicle
+    that carried the modem when the record was due.
     """
-    address = find(access.vehicles(request.user, retired=True), id).address
-    found = [] if address is None else recorder.of_radios([address]).get(address, [])
+    visible = access.vehicles(request.user, retired=True)
+    vehicle = find(visible, id)
+    found = completeness.of_vehicles(visible.filter(pk=vehicle.pk)).get(vehicle.pk, [])
     return _counts(found[0] if found else None) | {"earlier": [_counts(each) for each in found[1:]]}
 
 
