@@ -49,6 +49,9 @@ _NOT_LOGGED = {
     "checked_at",
     "vouched_until",
     "refresh_token",
+    "tracked_km",
+    "tracked_h",
+    "before_done",
 }
 
 
@@ -113,24 +116,31 @@ def entry(actor: Actor, action: str, thing: Model, before: dict[str, Any], after
 
 
 @contextmanager
+def acting(actor: Actor) -> Iterator[None]:
+    """Makes `further_change` log under this actor within the block."""
+    token = _acting.set(actor)
+    try:
+        yield
+    finally:
+        _acting.reset(token)
+
+
+@contextmanager
 def change(actor: Actor, thing: Model) -> Iterator[None]:
     """Opens a transaction in which the caller saves `thing`, and logs how its row differs afterwards."""
     with transaction.atomic():
         rows = type(thing)._default_manager
         stored = rows.filter(pk=thing.pk).first() if thing.pk is not None else None
         before = describe(stored) if stored else {}
-        token = _acting.set(actor)
-        try:
+        with acting(actor):
             yield
-        finally:
-            _acting.reset(token)
         logged = entry(actor, "changed" if stored else "added", thing, before, describe(rows.get(pk=thing.pk)))
         if logged.changes:
             logged.save()
 
 
 def further_change(thing: Model) -> AbstractContextManager[None]:
-    """Logs a second row that changes inside a `change` block, under the same actor. Outside one it logs nothing."""
+    """Logs a second row that changes in a `change` or `acting` block, under that actor. Elsewhere it logs nothing."""
     actor = _acting.get()
     return change(actor, thing) if actor else nullcontext()
 

@@ -24,6 +24,10 @@ class Doubted(Exception):
         self.doubts = doubts
 
 
+def _stored(thing: Model) -> Model | None:
+    return None if thing.pk is None else type(thing)._default_manager.filter(pk=thing.pk).first()
+
+
 @contextmanager
 def saving(actor: Actor, thing: Model, *, sure: bool = True) -> Iterator[str | None]:
     """Opens a transaction in which the caller saves `thing`, and yields a warning if the change looks like a slip.
@@ -31,11 +35,14 @@ def saving(actor: Actor, thing: Model, *, sure: bool = True) -> Iterator[str | N
     Without `sure`, such a change raises `Doubted` instead, before the caller's block runs.
     """
     policy = policies.of(thing)
-    stored = None if thing.pk is None else type(thing)._default_manager.filter(pk=thing.pk).first()
+    stored = _stored(thing)
     found = policy.doubts(thing, stored)
     if found and not sure:
         raise Doubted(found)
     with audit.change(actor, thing), users.keeping_an_admin(actor, thing):
+        if policy.locks_for_saving:
+            policy.lock(thing)
+            stored = _stored(thing)
         yield " ".join(found) or None
         if policy.affects:
             assignments.refresh_vehicles(policy.affects(thing))
@@ -63,7 +70,7 @@ def delete(actor: Actor, thing: Model) -> None:
         refuse_if_in_use(thing)
         affected = list(policy.affects(thing)) if policy.affects else []
         audit.entry(actor, "deleted", thing, audit.describe(thing), {}).save()
-        with users.keeping_an_admin(actor, thing):
+        with audit.acting(actor), users.keeping_an_admin(actor, thing):
             policy.delete(thing)
         assignments.refresh_vehicles(affected)
     policy.after_deleting()

@@ -14,7 +14,8 @@ from tracking import clock
 from tracking.administration import swaps
 from tracking.alerts.wording import local_time
 from tracking.domain.instants import instant
-from tracking.models import Assignment, Site, Vehicle, labels
+from tracking.models import Assignment, Shift, Site, Vehicle, labels
+from tracking.office import shifts
 from tracking.places.words import without_accents
 from tracking.timekeeping import site_time
 
@@ -56,6 +57,18 @@ def about_overlap(assignment: Assignment, stored: Assignment | None) -> list[str
     words = _("%(vehicle)s would also have %(address)s for part of that time.")
     others = swaps.newly_overlapped(stored, assignment)
     return [words % {"vehicle": assignment.vehicle, "address": labels.written(each.address)} for each in others]
+
+
+def about_shift(shift: Shift, stored: Shift | None) -> list[str]:
+    """Doubts a shift that newly puts its driver in two vehicles at once. Another group's vehicle is not named."""
+    known = shifts.elsewhere(stored).values("pk") if stored else []
+    if not (other := shifts.elsewhere(shift).exclude(pk__in=known).select_related("vehicle").first()):
+        return []
+    if other.vehicle.group_id == shift.vehicle.group_id:
+        words = _("%(driver)s also has a shift in %(vehicle)s at that time, and would get the trips of both.")
+    else:
+        words = _("%(driver)s also has a shift in another vehicle at that time, and would get the trips of both.")
+    return [words % {"driver": shift.driver, "vehicle": other.vehicle}]
 
 
 def namesakes(

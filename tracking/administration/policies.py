@@ -12,7 +12,7 @@ from django.db.models import Model, QuerySet
 from django.utils.translation import gettext as _
 
 from tracking import clock
-from tracking.administration import assignments, doubts
+from tracking.administration import assignments, doubts, reading_doubts, servicing
 from tracking.alerts import lifecycle, outbox
 from tracking.domain.alert_facts import Stage
 from tracking.models import (
@@ -21,15 +21,18 @@ from tracking.models import (
     Destination,
     Group,
     InputProfile,
+    Reading,
     Rule,
     Service,
     Share,
+    Shift,
     Site,
     Token,
     User,
     Vehicle,
 )
 from tracking.models.site import Configuration
+from tracking.office import services
 from tracking.timekeeping import site_time
 
 
@@ -45,6 +48,8 @@ class Policy(NamedTuple):
     doubts: Callable[[Any, Any], list[str]] = doubts.about_twin
     # Returns the vehicles whose deadlines or open alerts may change when the row is saved or deleted.
     affects: Callable[[Any], Iterable[Vehicle]] | None = None
+    # Makes a save take `lock` too, for an `after_saving` that must know exactly what was stored.
+    locks_for_saving: bool = False
     # Runs in the transaction that saves the row.
     after_saving: Callable[[Any, Any], None] = lambda thing, stored: None
     # Says whether rows of a given model block the deletion, although their foreign key would allow it.
@@ -137,7 +142,18 @@ _POLICIES: dict[type[Model], Policy] = {
         lock=lambda destination: Destination.objects.select_for_update().filter(pk=destination.pk).first(),
         after_deleting=_review_all_alerts,
     ),
-    Service: Policy(doubts=lambda service, stored: doubts.about_twin(service, stored, vehicle=service.vehicle_id)),
+    Reading: Policy(
+        doubts=reading_doubts.about_reading,
+        lock=servicing.lock_vehicle,
+        locks_for_saving=True,
+        after_saving=servicing.reading_saved,
+        delete=servicing.delete_reading,
+    ),
+    Shift: Policy(doubts=doubts.about_shift),
+    Service: Policy(
+        doubts=lambda service, stored: doubts.about_twin(service, stored, vehicle=service.vehicle_id),
+        after_saving=services.forget_undo_if_replanned,
+    ),
     Site: Policy(doubts=doubts.about_retention, affects=lambda site: Vehicle.objects.all(), after_saving=_site_saved),
     Token: Policy(doubts=lambda token, stored: []),
     User: Policy(doubts=partial(doubts.about_twin, field="username")),

@@ -60,7 +60,9 @@ class Shift(models.Model):
     vehicle = models.ForeignKey(Vehicle, models.CASCADE, related_name="shifts", verbose_name=_("Vehicle"))
     driver = models.ForeignKey(Driver, models.PROTECT, related_name="shifts", verbose_name=_("Driver"))
     started_at = models.DateTimeField(_("From"))
-    ended_at = models.DateTimeField(_("Until"), null=True, blank=True, help_text=_("Empty: until the next shift."))
+    ended_at = models.DateTimeField(
+        _("Until"), null=True, blank=True, help_text=_("Empty: until the next shift with no end.")
+    )
 
     class Meta:
         ordering = ["-started_at", "-id"]
@@ -105,6 +107,10 @@ class Reading(models.Model):
     engine_h = models.FloatField(_("Engine hours"), null=True, blank=True, validators=between(0, _MOST_H))
     # The reading was computed by `meters.carry_to`, and not typed in.
     is_carried = models.BooleanField(default=False, editable=False)
+    # These are what had been tracked up to the reading, from an arbitrary zero. They are set only once retention has
+    # passed the reading, and stand in for the deleted history. See `office.tracked`.
+    tracked_km = models.FloatField(null=True, editable=False)
+    tracked_h = models.FloatField(null=True, editable=False)
 
     class Meta:
         ordering = ["-at", "-id"]
@@ -146,6 +152,8 @@ class Service(models.Model):
         help_text=_("Counted from when it is marked done."),
     )
     done_at = models.DateTimeField(_("Last done"), null=True, blank=True, editable=False)
+    # This has the due values and `done_at` from before the last Mark done, for as long as that can be undone.
+    before_done = models.JSONField(null=True, editable=False)
 
     class Meta:
         ordering = ["name", "id"]

@@ -1,7 +1,7 @@
 """Works out when a vehicle's service is due, raises its reminder, and plans the next service."""
 
 import calendar
-from datetime import date
+from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
 from django.core.exceptions import ValidationError
@@ -19,6 +19,7 @@ BEFORE_DAYS = 14
 # A reminder comes at most this share of the interval early. Otherwise a service with a short interval would be due
 # again as soon as it was done.
 _SHARE_OF_INTERVAL = 0.25
+_REPEAT_WITHIN = timedelta(minutes=1)  # A second Mark done that comes this soon is the same request, sent twice.
 
 
 class Meters(NamedTuple):
@@ -92,7 +93,30 @@ def plan_next(service: Service, now: Meters) -> None:
     """Marks the service as done, and sets when it is next due. The caller must save the service."""
     if (service.every_km and now.odometer_km is None) or (service.every_engine_h and now.engine_h is None):
         raise ValidationError(_("Type a reading first, so that the next time can be counted from it."))
+    is_repeat = service.before_done and service.done_at and abs(clock.moment() - service.done_at) < _REPEAT_WITHIN
+    if not is_repeat:
+        service.before_done = _due(service) | {"done_at": service.done_at and service.done_at.isoformat()}
     service.due_km = service.every_km and round(now.odometer_km or 0) + service.every_km
     service.due_engine_h = service.every_engine_h and round(now.engine_h or 0) + service.every_engine_h
     service.due_on = _add_months(clock.today(), service.every_months) if service.every_months else None
     service.done_at = clock.moment()
+
+
+def restore(service: Service) -> None:
+    """Gives the service the values that it had before it was last marked done. The caller must save the service."""
+    if not (before := service.before_done):
+        raise ValidationError(
+            _("There is nothing to undo. Only the last Mark done can be, and only until an admin changes what is due.")
+        )
+    service.due_km = before["due_km"]
+    service.due_engine_h = before["due_engine_h"]
+    service.due_on = before["due_on"] and date.fromisoformat(before["due_on"])
+    service.done_at = before["done_at"] and datetime.fromisoformat(before["done_at"])
+    service.before_done = None
+
+
+def forget_undo_if_replanned(service: Service, stored: Service | None) -> None:
+    """Keeps an undo from overwriting due values that someone has typed since."""
+    if stored and (_due(service), service.vehicle_id) != (_due(stored), stored.vehicle_id):
+        service.before_done = None
+        service.save(update_fields=["before_done"])

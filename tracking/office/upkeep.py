@@ -12,7 +12,7 @@ from tracking.domain.instants import END
 from tracking.fleet import radios
 from tracking.history import sealed
 from tracking.models import Alert, Assignment, Reading, Service, Site, TripNote, Vehicle
-from tracking.office import meters, notes, services
+from tracking.office import corrections, meters, notes, services
 
 _RECENT = timedelta(days=62)  # No backlog arrives later than this, so older notes' hidden periods are settled.
 
@@ -30,6 +30,7 @@ class OfficeUpkeep:
 
     def before_pruning(self, kept_from: int) -> None:
         """Carries meters and trip notes forward to the time from which history is kept."""
+        corrections.note_tracked(kept_from)
         meters.carry_to(kept_from)
         if self._notes_carried_to != kept_from:
             notes.carry_to(kept_from)

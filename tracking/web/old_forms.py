@@ -28,8 +28,19 @@ def bind(make: Callable[[QueryDict | None], F], data: QueryDict | None) -> F:
     return form
 
 
+def is_outdated(blank: forms.BaseForm, data: QueryDict) -> bool:
+    """Returns whether a stored value has changed since the page was opened. `blank` is the form with no data."""
+    shown = _shown(data)
+    stored = {field.name: _fingerprint(_as_posted(field)) for field in blank}
+    return any(shown.get(name, fingerprint) != fingerprint for name, fingerprint in stored.items())
+
+
+def _shown(data: QueryDict) -> dict[str, str]:
+    return dict(each.partition(":")[::2] for each in data.get("opened_with", "").split())
+
+
 def _bound(make: Callable[[QueryDict | None], F], data: QueryDict, stored: dict[str, list[str]]) -> F:
-    shown = dict(each.partition(":")[::2] for each in data.get("opened_with", "").split())
+    shown = _shown(data)
     merged = data.copy()
     conflicts = []
     for name, value in stored.items():

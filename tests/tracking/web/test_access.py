@@ -25,7 +25,12 @@ ROUTES = {
     **{f"GET {API}/{name}/{{id}}": ("viewer", OWN) for name in [*OF_A_VEHICLE, "groups", "drivers"]},
     **{f"GET {API}/vehicles/{{id}}/{name}": ("viewer", OWN) for name in OF_A_VEHICLE},
     **{f"POST {API}/vehicles/{{id}}/{name}": ("dispatcher", OWN) for name in ["shifts", "readings", "trips/note"]},
-    f"POST {API}/services/{{id}}/done": ("dispatcher", OWN),
+    **{f"POST {API}/services/{{id}}/{name}": ("dispatcher", OWN) for name in ["done", "undo"]},
+    **{
+        f"{method} {API}/{name}/{{id}}": ("dispatcher", OWN)
+        for method in ["PATCH", "DELETE"]
+        for name in ["shifts", "readings"]
+    },
     "GET /vehicles/{id}": ("viewer", OWN),
     **dict.fromkeys(
         ["GET /login", "POST /logout", "GET /healthz", f"GET {API}/openapi.json", f"GET {API}/docs"]
@@ -104,7 +109,7 @@ ROUTES = {
             *(
                 f"{method} {API}/{name}/{{id}}"
                 for method in ["PATCH", "DELETE"]
-                for name in [*ADMINS_ALONE, *OF_A_VEHICLE, "groups", "drivers", "input-profiles", "overlays"]
+                for name in [*ADMINS_ALONE, "services", "groups", "drivers", "input-profiles", "overlays"]
             ),
             *(f"POST {API}/{name}" for name in ["groups", "drivers", "input-profiles", "overlays", "backups"]),
             *(f"POST {API}/{name}" for name in ["vehicles/import", "zones/import", "schedules/{id}/send"]),

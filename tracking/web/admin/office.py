@@ -1,9 +1,10 @@
 """The forms and columns of drivers, shifts, readings, services and scheduled reports."""
 
+from datetime import datetime
 from typing import Any
 
 from django import forms
-from django.utils import formats
+from django.utils import formats, timezone
 from django.utils.translation import gettext_lazy as _
 
 from tracking.models import Driver, Reading, Schedule, Service, Shift
@@ -19,14 +20,31 @@ class DriverForm(forms.ModelForm):
         fields = ["name", "key"]
 
 
-class ShiftForm(forms.ModelForm):
+class _DatedForm(forms.ModelForm):
+    def clean(self) -> None:
+        """Keeps a stored time that was sent back as the page showed it.
+
+        The page shows neither fractions of a second, nor which of the two hours is meant when summer time ends.
+        """
+        super().clean()
+        for name, typed in self.cleaned_data.items():
+            stored = getattr(self.instance, name) if self.instance.pk and isinstance(typed, datetime) else None
+            if stored and isinstance(self[name].data, str) and _as_shown(stored) == _as_shown(typed):
+                self.cleaned_data[name] = stored
+
+
+def _as_shown(moment: datetime) -> str:
+    return f"{timezone.localtime(moment):%Y-%m-%d %H:%M:%S}"
+
+
+class ShiftForm(_DatedForm):
     class Meta:
         model = Shift
         fields = ["vehicle", "driver", "started_at", "ended_at"]
         field_classes = dict.fromkeys(["started_at", "ended_at"], MomentField)
 
 
-class ReadingForm(forms.ModelForm):
+class ReadingForm(_DatedForm):
     class Meta:
         model = Reading
         fields = ["vehicle", "at", "odometer_km", "engine_h"]

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from ninja import Router
+from pydantic import Field
 
 from tracking.administration import servicing
 from tracking.fleet import access
@@ -21,6 +22,7 @@ router = Router(tags=["office"])
 
 class LastDone(Saved):
     done_at: datetime | None
+    can_undo: bool = Field(description="Whether the last Mark done can be undone")
 
 
 class ScheduleStatus(Saved):
@@ -37,14 +39,14 @@ _SERVICES = Resource(
     reader=VIEWER,
     of_vehicle=True,
     computed_schema=LastDone,
-    computed=lambda service, request: {"done_at": service.done_at},
+    computed=lambda service, request: {"done_at": service.done_at, "can_undo": bool(service.before_done)},
 )
 for resource in (
     Resource("/drivers", office.DriverForm, access.drivers, VIEWER, for_admins=("key",)),
     Resource(
-        "/shifts", office.ShiftForm, reader=VIEWER, adder=DISPATCHER, of_vehicle=True, adjust=_offer_visible_drivers
+        "/shifts", office.ShiftForm, reader=VIEWER, writer=DISPATCHER, of_vehicle=True, adjust=_offer_visible_drivers
     ),
-    Resource("/readings", office.ReadingForm, reader=VIEWER, adder=DISPATCHER, of_vehicle=True),
+    Resource("/readings", office.ReadingForm, reader=VIEWER, writer=DISPATCHER, of_vehicle=True),
     _SERVICES,
     Resource(
         "/schedules",
@@ -61,6 +63,14 @@ def mark_service_done(request: Request, id: int) -> Any:
     """Marks a service as done. It next falls due one interval from now, or never if it has no interval."""
     service = find(_SERVICES.visible(request.user), id)
     servicing.mark_done(actor(request), service)
+    return _SERVICES.item(service, request)
+
+
+@router.post("/services/{int:id}/undo", response=_SERVICES.answer, auth=DISPATCHER)
+def undo_service_done(request: Request, id: int) -> Any:
+    """Undoes the last Mark done. The service is due as it was before, and its reminder opens again."""
+    service = find(_SERVICES.visible(request.user), id)
+    servicing.undo_done(actor(request), service)
     return _SERVICES.item(service, request)
 
 

@@ -45,7 +45,7 @@ class Resource:
     form: type[forms.ModelForm]
     rows: Callable[[User], QuerySet[Any]] | None = None  # that a user may see; by default all
     reader: Sequence[Any] = tuple(ADMIN)
-    adder: Sequence[Any] = tuple(ADMIN)
+    writer: Sequence[Any] = tuple(ADMIN)  # who may add, change and delete
     of_vehicle: bool = False  # It is listed and added under /vehicles/{id}.
     spelt: Mapping[str, Spelling] = field(default_factory=dict)  # in place of the usual spellings, or besides them
     descriptions: Mapping[str, str] = field(default_factory=dict)  # of fields, for OpenAPI
@@ -204,10 +204,10 @@ def add_routes(
     many = f"/vehicles/{{int:id}}{resource.path}" if resource.of_vehicle else resource.path
     routes: dict[str, tuple[str, str, Any, Any, Any]] = {
         "list": ("GET", many, list_own if resource.of_vehicle else list_all, Page[answer], resource.reader),
-        "add": ("POST", many, add_own if resource.of_vehicle else add, {201: answer}, resource.adder),
+        "add": ("POST", many, add_own if resource.of_vehicle else add, {201: answer}, resource.writer),
         "get": ("GET", one, get, answer, resource.reader),
-        "change": ("PATCH", one, update, answer, ADMIN),
-        "delete": ("DELETE", one, delete, {204: None}, ADMIN),
+        "change": ("PATCH", one, update, answer, resource.writer),
+        "delete": ("DELETE", one, delete, {204: None}, resource.writer),
     }
     for verb in verbs:
         method, path, view, response, auth = routes[verb]
