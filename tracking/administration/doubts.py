@@ -61,7 +61,7 @@ def about_overlap(assignment: Assignment, stored: Assignment | None) -> list[str
 
 def about_shift(shift: Shift, stored: Shift | None) -> list[str]:
     """Doubts a shift that newly puts its driver in two vehicles at once. Another group's vehicle is not named."""
-    known = shifts.elsewhere(stored).values("pk") if stored else []
+    known = shifts.elsewhere(stored).values_list("pk", flat=True) if stored else []
     if not (other := shifts.elsewhere(shift).exclude(pk__in=known).select_related("vehicle").first()):
         return []
     if other.vehicle.group_id == shift.vehicle.group_id:

@@ -27,8 +27,10 @@ _NEARBY = 8  # This many records on each side of a moment are looked at, so that
 
 def numberings(addresses: Iterable[int]) -> dict[int, Numbering]:
     """Returns the numbering of each of the radios that has a recorder."""
-    states = radios.read(addresses)
-    return {address: Numbering(own, states[address].stored_to) for address, own in recorder.of_states(states).items()}
+    recorders = recorder.of_radios(addresses)
+    return {
+        address: Numbering(recorders[address], state.stored_to) for address, state in radios.read(recorders).items()
+    }
 
 
 def _stored_around(address: int, numbering: Numbering, at: int) -> tuple[Mark, Mark]:

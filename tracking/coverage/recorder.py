@@ -12,6 +12,7 @@ from tracking.domain import runs
 from tracking.domain.report import Report
 from tracking.domain.runs import Run
 from tracking.domain.state import State
+from tracking.fleet import radios
 from tracking.models import RecorderRun, bulk
 
 _COLUMNS = ("address", "recorder", "first_no", "last_no")
@@ -78,9 +79,9 @@ def _merge(loose: Mapping[tuple[int, int], list[Run]]) -> None:
     bulk.insert(RecorderRun, _COLUMNS, changed, extend)
 
 
-def of_states(states: Mapping[int, State]) -> dict[int, list[Recorder]]:
+def of_radios(addresses: Iterable[int]) -> dict[int, list[Recorder]]:
     """Returns each radio's recorders: the current recorder first, and then the others from the latest back."""
-    current = {address: state.run for address, state in states.items() if state.run}
+    current = {address: state.run for address, state in radios.read(addresses).items() if state.run}
     stored = _stored(current)
     for address, (recorder, first, last) in current.items():
         stored[address, recorder].append((first, last))

@@ -6,6 +6,7 @@ history (see `meters.carry_to`), and the due values that Mark done has planned.
 
 from collections.abc import Sequence
 from datetime import datetime
+from itertools import pairwise
 
 from django.db.models import Q
 
@@ -29,11 +30,12 @@ def note_tracked(kept_from: int) -> None:
     for meter in METERS:
         passed = Reading.objects.filter(at__lt=instant(kept_from), is_carried=False).exclude(Q((meter.shown, None)))
         for reading in passed.filter(Q((meter.tracked, None))).order_by("at", "pk").select_related("vehicle"):
-            before = instant(int(reading.at.timestamp()) - 1)
+            readings = list(reading.vehicle.readings.all())
+            own = typed(readings, meter)
             total = 0.0
-            if base := passed.filter(vehicle=reading.vehicle, at__lte=before).first():
-                counted = meter.at(reading.vehicle, int(before.timestamp())) or 0
-                total = (getattr(base, meter.tracked) or 0) + max(0, counted - meter.of(base))
+            if base := next((earlier for earlier, later in pairwise(own) if later == reading), None):
+                since_base = Tracked(reading.vehicle, meter, readings).between(base.at, reading.at)
+                total = (getattr(base, meter.tracked) or 0) + since_base
             Reading.objects.filter(pk=reading.pk).update(**{meter.tracked: total})
 
 

@@ -34,14 +34,13 @@ def _hours(vehicle: Vehicle, start: int, end: int, column: int = usage.ENGINE_S)
 
 
 class Meter(NamedTuple):
-    """A meter has the names of its fields in `Reading` and `Service`, and the functions that count it from history."""
+    """A meter has the names of its fields in `Reading` and `Service`, and the function that counts it from history."""
 
     shown: str
     tracked: str
     due: str
     every: str
     counted: Callable[[Vehicle, int, int], float]  # Returns what was tracked between two times.
-    at: Callable[[Vehicle, int], float | None]  # Returns what the meter showed at a time.
 
     def of(self, reading: Reading) -> float:
         return float(getattr(reading, self.shown))
@@ -50,10 +49,8 @@ class Meter(NamedTuple):
         return getattr(reading, self.shown) is not None
 
 
-ODOMETER = Meter(
-    "odometer_km", "tracked_km", "due_km", "every_km", _distance_km, lambda v, at: meters.odometer_km(v, [at])[0]
-)
-HOUR_METER = Meter("engine_h", "tracked_h", "due_engine_h", "every_engine_h", _hours, meters.engine_h)
+ODOMETER = Meter("odometer_km", "tracked_km", "due_km", "every_km", _distance_km)
+HOUR_METER = Meter("engine_h", "tracked_h", "due_engine_h", "every_engine_h", _hours)
 METERS = (ODOMETER, HOUR_METER)
 
 
@@ -79,7 +76,8 @@ class Tracked:
         return self._total(_second(at))
 
     def _total(self, at: int) -> float:
-        return float(np.interp(at, *zip(*self._known, strict=True)))
+        times, totals = np.array(self._known).T
+        return float(np.interp(at, times, totals))
 
     def between(self, since: datetime, until: datetime) -> float:
         """Returns what was tracked from one time to another. It is negative if the second time is the earlier."""

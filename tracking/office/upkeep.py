@@ -15,6 +15,7 @@ from tracking.models import Alert, Assignment, Reading, Service, Site, TripNote,
 from tracking.office import corrections, meters, notes, services
 
 _RECENT = timedelta(days=62)  # No backlog arrives later than this, so older notes' hidden periods are settled.
+_SERVICE_FACTS = [field.attname for field in Service._meta.concrete_fields if field.name != "before_done"]
 
 
 class OfficeUpkeep:
@@ -42,7 +43,7 @@ class OfficeUpkeep:
         private = TripNote.objects.filter(private=True)
         facts = defaultdict(list)
         for rows in (
-            Service.objects.values(),
+            Service.objects.values(*_SERVICE_FACTS),
             Alert.objects.filter(kind="service_due", cleared_at=None).values("pk", "vehicle_id"),
         ):
             for row in rows:

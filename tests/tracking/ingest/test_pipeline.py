@@ -41,12 +41,7 @@ def test_any_order_and_batching_gives_the_same_history_state_and_presses(air, st
                 air.send(truck, *batch)
             history = [(r.at, r.no, r.lat, r.inputs, r.flags) for r in records.of_vehicle(truck, BEGINNING, END)]
             presses = sorted(alert.opened_at for alert in air.alerts("input"))
-            found = (
-                history,
-                values(air.state(truck))[:-1],
-                recorder.of_states({truck.address: air.state(truck)})[truck.address],
-                presses,
-            )
+            found = history, values(air.state(truck))[:-1], recorder.of_radios([truck.address])[truck.address], presses
             transaction.set_rollback(True)
         return found
 
