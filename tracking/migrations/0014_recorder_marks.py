@@ -5,7 +5,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("tracking", "0012_leases_and_revisions"),
+        ("tracking", "0013_nights"),
     ]
 
     operations = [
