@@ -60,8 +60,7 @@ function clear() {
   readouts = [];
   others = [];
   fleetAt = NaN;
-  for (const id of ["readouts", "events", "history-note", "clock"]) byId(id).replaceChildren();
-  chart.show(undefined, 0, 1);
+  for (const id of ["readouts", "events", "history-note"]) byId(id).replaceChildren();
   showMarkers();
 }
 
@@ -69,7 +68,7 @@ async function load() {
   const mine = ++loads;
   const { from, to, problem } = period;
   remember({ vehicles: ids.join() });
-  input("slider").disabled = input("play").disabled = Boolean(problem);
+  byId("player").style.visibility = problem ? "hidden" : "";
   if (problem) return clear();
   Object.assign(input("slider"), { min: from, max: to - 1 });
   setText(byId("history-note"), gettext("Loading…"));
