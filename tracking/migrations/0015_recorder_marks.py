@@ -5,7 +5,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("tracking", "0013_nights"),
+        ("tracking", "0014_overlay_revision"),
     ]
 
     operations = [

@@ -5,7 +5,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("tracking", "0014_recorder_marks"),
+        ("tracking", "0015_recorder_marks"),
     ]
 
     operations = [
