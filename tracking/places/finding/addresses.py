@@ -108,7 +108,9 @@ class _Search:
             self.matches.append(Match(entry, Verdict(0, Likeness.SAME, False, False, 0), reading))
 
     def has_house(self) -> bool:
-        return any(entry.number and verdict.is_exact for entry, verdict, _reading in self.matches)
+        """Returns whether a house has the typed name and number, whatever its postcode."""
+        houses = (verdict for entry, verdict, _reading in self.matches if entry.number)
+        return any(not each.faults and each.number <= Likeness.SECOND_CHOICE for each in houses)
 
     def has_name(self) -> bool:
         return any(not verdict.faults for _entry, verdict, _reading in self.matches)
