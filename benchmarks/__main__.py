@@ -20,6 +20,7 @@ BUDGETS_S = {
     "years": 220,
     "writes": 190,
     "places": 80,
+    "matching": 40,
     "map_import": 240,
 }
 

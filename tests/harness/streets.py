@@ -9,7 +9,10 @@ Horní  ┬ 2000        x runs east and y north, in metres from HERE
 """
 
 import cmath
+import json
 import math
+import sqlite3
+from contextlib import closing
 from itertools import pairwise
 
 from tests.harness.datagrams import east, north
@@ -62,6 +65,28 @@ def write(path, street="Nádražní"):
         for number, (way, tags) in sorted(ways.items()):
             writer.add_way(osmium.osm.mutable.Way(id=number, nodes=[ids[point] for point in way], tags=tags))
     return path
+
+
+def xml(ways, at=at):
+    """Returns ways, each as its points and its tags, as OpenStreetMap XML. They are numbered from 1."""
+    ids = {point: n for n, point in enumerate(dict.fromkeys(point for way, _ in ways for point in way), 1)}
+    lines = ['<node id="{}" lat="{:.7f}" lon="{:.7f}"/>'.format(n, *at(*point)) for point, n in ids.items()]
+    for number, (way, tags) in enumerate(ways, 1):
+        nodes = "".join(f'<nd ref="{ids[point]}"/>' for point in way)
+        tagged = "".join(f'<tag k="{key}" v="{value}"/>' for key, value in tags.items())
+        lines.append(f'<way id="{number}">{nodes}{tagged}</way>')
+    return '<?xml version="1.0" encoding="UTF-8"?>\n<osm version="0.6">\n{}\n</osm>\n'.format("\n".join(lines))
+
+
+def make_older(imported):
+    """Turns an imported map into one as the release before the table `ways` made it."""
+    about = json.loads((imported.path / "about.json").read_text())
+    del about["has_ways"], about["driving_side"]
+    (imported.path / "about.json").write_text(json.dumps(about))
+    with closing(sqlite3.connect(imported.path / "places.sqlite3")) as database:
+        database.execute("DROP TABLE ways")
+    imported.about = type(imported.about)(**about)
+    return imported
 
 
 def along(*corners, step_m=100, **fields):

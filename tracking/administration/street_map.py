@@ -16,7 +16,8 @@ from tracking.places import folder, importing
 
 
 def extracts() -> list[str]:
-    return sorted(path.name for path in folder.maps().iterdir() if path.is_file() and path.suffix.lower() == ".pbf")
+    names = (path.name for path in folder.maps().iterdir() if path.is_file())
+    return sorted(name for name in names if name.lower().endswith(importing.SUFFIXES))
 
 
 def run_import(extract: Path, *options: str) -> "subprocess.Popen[bytes]":

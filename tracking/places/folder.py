@@ -32,6 +32,8 @@ class About(msgspec.Struct):
     roads: int
     size_bytes: int = 0  # the size of the build's other files
     graph_bytes: int = 0  # 0 if the map was imported without Valhalla
+    has_ways: bool = False  # whether its database has the table `ways`, which earlier releases did not write
+    driving_side: str = ""  # "left" or "right"; empty if an earlier release built the graph, which then keeps left
 
 
 def maps() -> Path:

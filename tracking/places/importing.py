@@ -29,6 +29,7 @@ STEPS = {
     "drawing": gettext_lazy("Drawing the map"),
     "routing": gettext_lazy("Building the road graph"),
 }
+SUFFIXES = (".pbf", ".osm", ".osm.gz", ".osm.bz2", ".osm.xml")  # of the files that an admin is offered
 # A file whose data is not OpenStreetMap's gives its credit after this prefix, in its header's `generator`.
 OWN_CREDIT = "morsefleet:credit="
 
@@ -159,20 +160,23 @@ def _build(source: Path, within: Box | None, build: Path, reach: Callable[..., N
         raise ValidationError(missing)
     import osmium
 
-    from tracking.places.building import extract, programs, reading
+    from tracking.places.building import driving_side, extract, osm_xml, programs, reading, way_table
     from tracking.places.building.index import Index
 
     reach("checking")
+    work = build / "work"
+    work.mkdir(parents=True)
     path = source
+    if osm_xml.is_in(source):
+        path = work / "converted.osm.pbf"
+        osm_xml.convert(source, path, lambda count: reach("checking", count))
     extract.check(path)
     with osmium.io.Reader(extract.opened(path), osmium.osm.NOTHING) as reader:
         credit = reader.header().get("generator", "").partition(OWN_CREDIT)[2][:200] or folder.OSM_CREDIT
-    work = build / "work"
-    work.mkdir(parents=True)
     reach("reading")
     if within:
+        extract.cut(path, within, work / "cut.osm.pbf")
         path = work / "cut.osm.pbf"
-        extract.cut(source, within, path)
     with closing(Index(build, within)) as index:
         features = reading.read(path, work, index, lambda count: reach("reading", count))
         if not (box := index.box()):
@@ -184,11 +188,14 @@ def _build(source: Path, within: Box | None, build: Path, reach: Callable[..., N
         index.write()
     about = About(folder.FORMAT, source.name, time.time(), box, credit, index.addresses, index.roads)
     del index
+    roundabouts = way_table.write(path, build)
+    about.has_ways = True
+    about.driving_side = driving_side.of_extract(box, roundabouts)
     reach("drawing")
     programs.make_tiles(features, box, build, work)
     if valhalla.is_installed():
         reach("routing")
-        programs.make_graph(path, build, work)
+        programs.make_graph(path, about.driving_side, build, work)
         about.graph_bytes = folder.graph_bytes(build)
     shutil.rmtree(work)
     about.size_bytes = folder.size_bytes(build)

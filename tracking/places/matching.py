@@ -1,58 +1,37 @@
 """Map matching: finds the roads that a vehicle drove between its fixes.
 
-A step is the movement from one fix to the next. The fixes are split wherever a step is too long or is far from any
-road, and each run goes to Valhalla in overlapping chunks. Valhalla always finds some path, so each step is checked:
-both fixes must be near the path, and its length must be plausible for the speed. A step that fails gets no roads, which
-is better than wrong roads. Steps that fit badly are tried again with one-way and access rules ignored.
+A step is the movement from one fix to the next. `course` finds the likeliest way through all the fixes, on any road or
+path and in either direction. Some way is always the likeliest, so each step is then checked, and gets no roads if:
+
+- its fixes lie further from the way than GPS error explains, as in a yard or on a road that the map lacks;
+- the way is longer than the vehicle can have driven, or is a detour that its speed does not bear out;
+- another way fits nearly as well.
+
+No roads are better than wrong roads, since a road that was not treated must never look treated.
 """
 
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
-
-import numpy as np
-import shapely
+from typing import NamedTuple
 
 from tracking.domain.stops import Fix, apart_m
-from tracking.places import roads, valhalla
+from tracking.places import course, loaded, network, odds, valhalla
+from tracking.places.course import Move
 from tracking.places.loaded import Map
-from tracking.places.roads import Line
+from tracking.places.roads import Line, Road
 
-MOST_OFF_ROAD_M = 35
 LONGEST_STEP_S = 200
 LONGEST_STEP_M = 2_000
-_MOST_FIXES = 90  # in one request, which Valhalla limits to 200 km
-_OVERLAP = 2  # fixes of context on each side of a request's own
-_DETOUR_M = 60  # A step whose path exceeds the straight line by more is matched again alone.
-_POOR_FIT_M = 18  # A step further than this from its road is matched again with `_ANY_WAY`.
-_BETTER_BY_M = 12  # The second match is used only if it is nearer by this much.
+_MOST_FIXES = 300  # in one search, which bounds its memory and the depth of its chains of moves
+_OVERLAP = 20  # fixes of context on each side of a search's own
+_STEADILY_OFF_M = 17  # Fixes that keep further than this from a way are not on it. One alone may be 33 m off.
+_NEAR_BY_CHANCE_M = 12  # In a town, any place is often this near to some way. So a nearer fix proves no more.
+_LEAVING_THE_MAP = 4.0  # the cost of leaving the map's ways, and also of coming back
+_MOST_IN_DOUBT_M = 40  # Less than this is the inside of a junction.
+_DETOUR_M = 40  # A way is a detour if it is longer than the straight line by more.
 _UNKNOWN_KMH = 90  # the speed assumed when a fix has none
 _SLOWEST_KMH = 20  # the least speed assumed between two fixes
-_OPTIONS = {
-    "costing": "auto",
-    "costing_options": {"auto": {"ignore_restrictions": True}},
-    "shape_match": "map_snap",
-    "trace_options": {
-        "search_radius": MOST_OFF_ROAD_M,
-        "sigma_z": 8,
-        "interpolation_distance": 0,
-        "turn_penalty_factor": 200,
-    },
-    "filters": {
-        "action": "include",
-        "attributes": [
-            *("shape", "edge.way_id", "edge.begin_shape_index", "edge.end_shape_index"),
-            *("matched.point", "matched.type", "matched.edge_index", "matched.distance_from_trace_point"),
-            *("matched.begin_route_discontinuity", "matched.end_route_discontinuity"),
-        ],
-    },
-}
-# These options match a plough that drives against a one-way street, or in a bus lane. They are only a second try,
-# because they confuse the two sides of a dual carriageway.
-_ANY_WAY = _OPTIONS | {
-    "costing_options": {"auto": {"ignore_restrictions": True, "ignore_oneways": True, "ignore_access": True}}
-}
 
 
 class Part(NamedTuple):
@@ -63,125 +42,115 @@ class Part(NamedTuple):
     metres: float
 
 
-class _Fit(NamedTuple):
-    parts: list[Part] | None
-    off_road_m: float = math.inf  # the mean distance of the step's two fixes from the road
-
-
-class _Path:
-    """The path in Valhalla's answer: its edges end to end, measured in metres from the start."""
-
-    def __init__(self, answer: dict[str, Any]) -> None:
-        self._line = valhalla.decode_line(answer["shape"])
-        self._edges = answer["edges"]
-        self._along = roads.metres_along(self._line)
-
-    def place_of(self, point: dict[str, Any]) -> tuple[int, float] | None:
-        """Returns a matched point's edge index and its metres along the path, or None if it is off the road."""
-        index = point.get("edge_index", len(self._edges))
-        if (
-            point["type"] == "unmatched"
-            or index >= len(self._edges)
-            or point["distance_from_trace_point"] > MOST_OFF_ROAD_M
-        ):
-            return None
-        rows = slice(self._edges[index]["begin_shape_index"], self._edges[index]["end_shape_index"] + 1)
-        line = self._line[rows]
-        along = self._along[rows]
-        if along[-1] == along[0]:
-            return index, along[0]
-        scale = np.cos(np.radians(point["lat"])), 1
-        share = shapely.LineString(line * scale).project(
-            shapely.Point(point["lon"] * scale[0], point["lat"]), normalized=True
-        )
-        return index, along[0] + share * (along[-1] - along[0])
-
-    def between(self, start: tuple[int, float], end: tuple[int, float]) -> list[Part] | None:
-        """Returns the stretches of road between two places on the path, or None if the path is broken there."""
-        edges = self._edges[start[0] : end[0] + 1]
-        parts = []
-        if not edges or any(a["end_shape_index"] != b["begin_shape_index"] for a, b in pairwise(edges)):
-            return None
-        for edge in edges:
-            since = max(start[1], self._along[edge["begin_shape_index"]])
-            until = min(end[1], self._along[edge["end_shape_index"]])
-            if until > since:
-                parts.append(Part(edge["way_id"], roads.cut(self._line, self._along, since, until), until - since))
-        return parts
-
-
-def _can_have_driven(metres: float, a: Fix, b: Fix) -> bool:
-    """Returns whether a vehicle can have driven this far between two fixes.
-
-    If not, it probably took a road that the map lacks, and the matched path is the long way round.
-    """
+def _most_metres(a: Fix, b: Fix) -> float:
+    """Returns how far a vehicle can have driven between two fixes, or 0 if they are too far apart to be joined."""
+    straight_m = apart_m(a, b)
+    if b.at - a.at > LONGEST_STEP_S or straight_m > LONGEST_STEP_M:
+        return 0
     known = a.speed_kmh is not None and b.speed_kmh is not None
     speed_kmh = max(a.speed_kmh or 0, b.speed_kmh or 0, _SLOWEST_KMH) if known else _UNKNOWN_KMH
-    return metres <= 2 * MOST_OFF_ROAD_M + 1.5 * max(apart_m(a, b), speed_kmh / 3.6 * (b.at - a.at))
+    return 2 * course.SEARCH_M + 1.5 * max(straight_m, speed_kmh / 3.6 * (b.at - a.at))
 
 
-def _metres(parts: Sequence[Part] | None) -> float:
-    return sum(part.metres for part in parts or ())
+def _are_on_the_map(errors_m: Sequence[float], have_failed: Sequence[bool]) -> list[bool]:
+    """Returns whether each fix was taken on its way, given how far it lies from it, and which steps have failed.
+
+    This is Viterbi's algorithm with two states, on and off. So a fix is judged along with its neighbours: one stray
+    fix stays on the road, while a line of fixes beside the road is off it, and so are a few near fixes among far ones.
+    """
+    on = off = 0.0
+    sources = []  # For each fix, these say whether the best way to be off, and to be on, came from being on.
+    for error_m, has_failed in zip(errors_m, [False, *have_failed], strict=True):
+        staying_on = on + _LEAVING_THE_MAP * has_failed
+        sources.append((on + _LEAVING_THE_MAP < off, staying_on <= off + _LEAVING_THE_MAP))
+        on, off = min(staying_on, off + _LEAVING_THE_MAP), min(off, on + _LEAVING_THE_MAP)
+        on += odds.of_error(max(error_m, _NEAR_BY_CHANCE_M))
+        off += odds.of_error(_STEADILY_OFF_M)
+    verdicts = [on <= off]
+    for source in reversed(sources[1:]):
+        verdicts.append(source[verdicts[-1]])
+    return verdicts[::-1]
 
 
-def _fits(imported: Map, fixes: Sequence[Fix], options: dict[str, Any]) -> list[_Fit]:
-    """Asks Valhalla to match the fixes, and returns how each step fits."""
-    shape = [{"lat": fix.lat, "lon": fix.lon, "time": fix.at - fixes[0].at} for fix in fixes]
-    try:
-        answer = valhalla.for_matching.ask(imported, "trace_attributes", options | {"shape": shape})
-    except valhalla.Refused:
-        answer = {}
-    if not answer.get("edges"):
-        return [_Fit(None)] * (len(fixes) - 1)
-    path = _Path(answer)
-    points = answer["matched_points"]
-    steps = []
-    places = list(map(path.place_of, points))
-    for (a, b), (start, end), (point, following) in zip(
-        pairwise(fixes), pairwise(places), pairwise(points), strict=True
-    ):
-        parts = path.between(start, end) if start and end and not point.get("begin_route_discontinuity") else None
-        metres = _metres(parts)
-        straight_m = apart_m(a, b)
-        if not _can_have_driven(metres, a, b) or metres < straight_m - 2 * MOST_OFF_ROAD_M:
-            parts = None
-        # A plough turns round anywhere, but Valhalla drives on to a junction or round the block. A step that is
-        # matched alone needs no such turn.
-        if start and end and len(fixes) > 2 and (not parts or metres > straight_m + _DETOUR_M):
-            [(alone, _off_road_m)] = _fits(imported, [a, b], options)
-            parts = alone if alone and (not parts or _metres(alone) < metres - _DETOUR_M) else parts
-        off_road_m = sum(each.get("distance_from_trace_point", 0) for each in (point, following)) / 2
-        steps.append(_Fit(parts, off_road_m) if parts else _Fit(None))
-    return steps
+def _is_unfounded_detour(moves: Sequence[Move], fixes: Sequence[Fix], step: int) -> bool:
+    """Returns whether the way turns off at junctions to go round something, further than the vehicle's pace allows.
+
+    The vehicle then probably went straight through. A road's own bends are no detour, however long they are.
+    """
+    a, b = fixes[step : step + 2]
+    straight_m = apart_m(a, b)
+    metres = moves[-1].step_m
+    if metres <= straight_m + _DETOUR_M:
+        return False
+    if sum(course.turn_cost(one.link, other.link) for one, other in pairwise(moves)) < odds.RIGHT_ANGLE / 2:
+        return False
+    around = fixes[max(0, step - 1) : step + 3]  # A vehicle slows for a corner, so its neighbours' speeds count too.
+    if top_kmh := max(fix.speed_kmh or 0 for fix in around):
+        likely_m = max(straight_m, top_kmh / 3.6 * (b.at - a.at))
+    else:
+        pace = max(apart_m(one, other) / max(1, other.at - one.at) for one, other in pairwise(around))
+        likely_m = max(1.1 * straight_m, pace * (b.at - a.at))
+    return metres > 1.2 * likely_m + _DETOUR_M
+
+
+def _is_drivable(moves: Sequence[Move], fixes: Sequence[Fix], step: int) -> bool:
+    """Returns whether the moves are a way by which the vehicle can have made the step."""
+    if not moves or moves[-1].is_leap:
+        return False
+    is_across = moves[-1].step_m < apart_m(*fixes[step : step + 2]) / 3  # It crossed the way, and did not follow it.
+    return not (is_across or _is_unfounded_detour(moves, fixes, step))
+
+
+def _is_in_doubt(moves: Sequence[Move]) -> bool:
+    in_doubt_m = sum(move.until_m - move.since_m for move in moves if move.is_in_doubt)
+    return in_doubt_m > _MOST_IN_DOUBT_M or all(move.is_in_doubt for move in moves)
+
+
+def _parts(moves: Sequence[Move]) -> list[Part]:
+    """Returns the stretches that the moves cover. Moves that go on along one way make one stretch."""
+    stretches: list[tuple[Road, float, float]] = []
+    for move in moves:
+        link = move.link
+        since_m = link.start_m + link.direction * move.since_m
+        until_m = link.start_m + link.direction * move.until_m
+        if move.until_m - move.since_m < 0.01:
+            continue
+        if stretches and stretches[-1][0].way == link.road.way:
+            _road, first_m, last_m = stretches[-1]
+            if abs(last_m - since_m) < 0.1 and (last_m - first_m) * link.direction > 0:
+                since_m = stretches.pop()[1]
+        stretches.append((link.road, since_m, until_m))
+    return [
+        Part(road.way, road.part(*sorted((since, until)))[:: 1 if until > since else -1], abs(until - since))
+        for road, since, until in stretches
+    ]
 
 
 def _match(imported: Map, fixes: Sequence[Fix]) -> list[list[Part] | None]:
-    fits = _fits(imported, fixes, _OPTIONS)
-    if any(fit.off_road_m > _POOR_FIT_M for fit in fits):
-        others = _fits(imported, fixes, _ANY_WAY)
-        fits = [
-            new if old.off_road_m > max(_POOR_FIT_M, new.off_road_m + _BETTER_BY_M) else old
-            for old, new in zip(fits, others, strict=True)
-        ]
-    return [fit.parts for fit in fits]
+    most_m = [0, *(_most_metres(a, b) for a, b in pairwise(fixes))]
+    found = course.find(network.of(imported), fixes, most_m)
+    errors_m = [moves[-1].spot.off_m if moves and moves[-1].spot else math.inf for moves in found]
+    is_drivable = [_is_drivable(moves, fixes, step) for step, moves in enumerate(found[1:])]
+    is_on = _are_on_the_map(errors_m, [most > 0 and not can for most, can in zip(most_m[1:], is_drivable, strict=True)])
+    return [
+        (_parts(moves) or None)
+        if is_drivable[step] and is_on[step] and is_on[step + 1] and not _is_in_doubt(moves)
+        else None
+        for step, moves in enumerate(found[1:])
+    ]
 
 
 def match(imported: Map, fixes: Sequence[Fix]) -> list[list[Part] | None]:
     """Returns the roads of each step, or None for a step that has no match.
 
-    Raises `valhalla.Failed` if Valhalla does not work, which must not be taken to mean that there are no roads.
+    Raises `valhalla.Failed` if the map cannot be read, which must not be taken to mean that there are no roads.
     """
-    steps: list[list[Part] | None] = [None] * (len(fixes) - 1)
-    is_near = imported.gazetteer.is_near_a_road(*np.array([(f.lat, f.lon) for f in fixes]).reshape(-1, 2).T)
-    breaks = [
-        n + 1
-        for n, (a, b) in enumerate(pairwise(fixes))
-        if not (is_near[n] and is_near[n + 1] and b.at - a.at <= LONGEST_STEP_S and apart_m(a, b) <= LONGEST_STEP_M)
-    ]
-    for first, end in pairwise([0, *breaks, len(fixes)]):
-        for since in range(first, end - 1, _MOST_FIXES):
-            until = min(since + _MOST_FIXES, end - 1)
-            context = max(first, since - _OVERLAP)
-            found = _match(imported, fixes[context : min(end, until + 1 + _OVERLAP)])
-            steps[since:until] = found[since - context : until - context]
+    steps: list[list[Part] | None] = []
+    try:
+        for since in range(0, len(fixes) - 1, _MOST_FIXES):
+            context = max(0, since - _OVERLAP)
+            found = _match(imported, fixes[context : since + _MOST_FIXES + 1 + _OVERLAP])
+            steps += found[since - context :][:_MOST_FIXES]
+    except (loaded.Unreadable, valhalla.Refused) as error:
+        raise valhalla.Failed(f"the map's roads cannot be read ({error}); import the map again") from None
     return steps

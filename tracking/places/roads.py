@@ -17,7 +17,7 @@ from tracking.places.folder import Box
 from tracking.places.loaded import Map
 
 Line = NDArray[np.float64]  # a row for each point: longitude and latitude
-_COLUMNS = "r.id, name, road_number, class, line"
+COLUMNS = "r.id, name, road_number, class, line"
 
 
 class Road:
@@ -70,7 +70,7 @@ def cut(line: Line, along: NDArray[np.float64], start_m: float, end_m: float) ->
 
 def by_way(imported: Map, ways: Collection[int]) -> dict[int, Road]:
     with imported.database() as database:
-        query = f"SELECT {_COLUMNS} FROM roads r WHERE id IN (SELECT value FROM json_each(?))"
+        query = f"SELECT {COLUMNS} FROM roads r WHERE id IN (SELECT value FROM json_each(?))"
         return {row[0]: Road(*row) for row in database.execute(query, [json.dumps(list(ways))])}
 
 
@@ -78,5 +78,5 @@ def public_within(imported: Map, box: Box, most: int) -> list[Road]:
     """Returns up to `most` roads whose bounds touch the box, without driveways, tracks and paths."""
     touches = "east >= ? AND north >= ? AND west <= ? AND south <= ?"
     with imported.database() as database:
-        query = f"SELECT {_COLUMNS} FROM public_roads p JOIN roads r ON r.id = p.id WHERE {touches} LIMIT ?"
+        query = f"SELECT {COLUMNS} FROM public_roads p JOIN roads r ON r.id = p.id WHERE {touches} LIMIT ?"
         return [Road(*row) for row in database.execute(query, [*box, most])]

@@ -45,7 +45,7 @@ def what_is_missing(imported: Map | None) -> str:
     return "" if imported.about.graph_bytes else _("The map was imported without routing. Import it again.")
 
 
-def _check_graph(imported: Map) -> None:
+def check_graph(imported: Map) -> None:
     """Raises Failed if the graph's files have changed size. Valhalla takes a missing tile for a place with no roads."""
     with suppress(OSError):
         if folder.graph_bytes(imported.path) == imported.about.graph_bytes:
@@ -75,14 +75,14 @@ class Valhalla:
         finally:
             self._lock.release()
         if isinstance(answer, dict) and "refused" in answer:
-            _check_graph(imported)
+            check_graph(imported)
             raise Refused(answer["refused"])
         return answer
 
     def _exchange(self, imported: Map, line: bytes) -> bytes:
         if not self._process or self._map != imported.id or self._process.poll() is not None:
             self.close()
-            _check_graph(imported)
+            check_graph(imported)
             command = [*sandbox.PYTHON, "-m", "tracking.places.valhalla_process", str(imported.path / folder.GRAPH)]
             env = sandbox.environment()
             pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}

@@ -11,13 +11,14 @@ from typing import Any
 _CACHE_BYTES = 200_000_000
 
 
-def configuration(graph: str) -> dict[str, Any]:
+def configuration(graph: str, countries: str = "") -> dict[str, Any]:
     import valhalla
 
     config: dict[str, Any] = valhalla.get_config(tile_extract="", tile_dir=graph)
-    unused = dict.fromkeys(("traffic_extract", "admin", "landmarks", "timezone", "transit_dir"), "")
+    unused = dict.fromkeys(("traffic_extract", "landmarks", "timezone", "transit_dir"), "")
     config["mjolnir"] |= unused | {"include_pedestrian": False, "include_bicycle": False, "concurrency": 2}
     config["mjolnir"] |= {"max_cache_size": _CACHE_BYTES, "use_lru_mem_cache": True}
+    config["mjolnir"]["admin"] = countries  # Only building a graph needs this database.
     config["thor"]["source_to_target_algorithm"] = "timedistancematrix"  # It searches once, outwards from the place.
     config["loki"]["service_defaults"]["search_cutoff"] = 2_000
     config["service_limits"]["auto"]["max_matrix_distance"] = 5_000_000

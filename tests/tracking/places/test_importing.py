@@ -19,7 +19,7 @@ from tracking.places import folder, importing, loaded, search
         (lambda data: data[: data.rindex(b"OSMData") - 6], "no roads"),
         (lambda data: data[:-30] + bytes(30), "cannot be imported"),
         (lambda data: b"", "It is: empty"),
-        (lambda data: b"<?xml version='1.0'?><osm version='0.6'></osm>", "It is: OSM XML"),
+        (lambda data: b"<?xml version='1.0'?><osm version='0.6'></osm>", "no roads"),
         (lambda data: b"<!doctype html><html>Not found", "It is: HTML"),
         (gzip.compress, "It is: gzip"),
         (None, "No such file"),

@@ -10,10 +10,10 @@ import pytest
 from tests.harness.air import parked
 from tests.harness.datagrams import basic, east, north, rec
 from tests.harness.history import DAY, HOUR, compact, report
-from tests.harness.streets import RING, along, at
+from tests.harness.streets import RING, along, at, make_older
 from tracking.domain.instants import instant
 from tracking.models import Activity, Derived, Group, InputProfile
-from tracking.places import folder, matching, valhalla
+from tracking.places import folder, matching, network, valhalla
 from tracking.roadwork import treated
 from tracking.worker import history_upkeep
 
@@ -166,7 +166,8 @@ def test_the_worker_matches_each_quarter_once_and_takes_a_backlog_in(air, roads,
     assert (metres(roads()), asked) == ({"road 360": 1400, "Nádražní": 500}, [])
 
 
-def test_what_is_not_matched_yet_is_said_and_a_failure_is_never_kept(air, roads, monkeypatch):
+def test_what_is_not_matched_yet_is_said_and_a_failure_is_never_kept(air, roads, monkeypatch, streets):
+    make_older(streets)  # Matching asks Valhalla about such a map.
     air.play(air.vehicle(), along((0, 0), (0, 500), **ON))
     with monkeypatch.context() as patch:
         patch.setattr(treated, "_WORKS_FOR_S", -1)
@@ -270,12 +271,13 @@ def test_against_a_one_way_street_it_is_not_taken_for_the_street_beside(air, roa
     assert metres(roads()) == {"Jednosměrná": 500}
 
 
-def test_missing_tiles_are_a_failure_and_what_was_matched_stays_on_the_map(air, roads, streets):
+def test_missing_tiles_are_a_failure_and_what_was_matched_stays_on_the_map(air, roads, streets, monkeypatch):
     air.play(truck := air.vehicle(), along((0, 0), (0, 500), **ON))
     worker = compact()
     air.clock.shift(HOUR)
     air.play(truck, along((0, 2000), (0, 2500), **ON))
-    valhalla.for_matching.close()
+    make_older(streets)
+    monkeypatch.setattr(network, "_network", None)
     next((streets.path / folder.GRAPH).rglob("*.gph")).unlink()
     assert (metres(roads()), roads.last["pending_vehicles"], "has failed" in roads.last["problem"]) == (
         {"road 360": 400},

@@ -20,7 +20,7 @@ class Command(base.Command):
     )
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument("file", type=Path, metavar="FILE.osm.pbf")
+        parser.add_argument("file", type=Path, metavar="FILE", help="an .osm.pbf, .osm, .osm.gz or .osm.bz2 file")
         parser.add_argument(
             "--bbox", metavar="W,S,E,N", help="only this part, in degrees; write --bbox=-1,… for a minus"
         )
@@ -36,6 +36,7 @@ class Command(base.Command):
             options.file, importing.parse_box(options.bbox) if options.bbox else None, self._tell
         )
         self.say(f"Imported {about.roads} roads and {about.addresses} addresses into {folder.imported()}.")
+        self.say(f"Traffic keeps {about.driving_side}.")
         self.say(f"Map data: {about.credit}")
         if (ended := importing.progress()) and ended.warning:
             self.say(ended.warning)

@@ -26,7 +26,9 @@ def check(path: Path) -> None:
         start = file.read(20_000)
         if b"OSMHeader" not in start[:20]:
             what = {b"": _("empty"), b"PK": "ZIP", b"BZ": "bzip2"}.get(start[:2]) or formats.of(start)
-            problem = _("%(name)s is not an OpenStreetMap extract in the PBF format (.osm.pbf). It is: %(what)s.")
+            problem = _(
+                "%(name)s is not an OpenStreetMap extract (.osm.pbf, .osm, .osm.gz or .osm.bz2). It is: %(what)s."
+            )
             raise ValidationError(problem % {"name": path.name, "what": _("unknown") if what == formats.TEXT else what})
         at = 0
         while at < size:

@@ -25,7 +25,7 @@ HIGHWAYS = {
     **dict.fromkeys(("unclassified", "residential", "living_street", "road"), Highway("minor_road", 12, "minor", True)),
     "service": Highway("minor_road", 13, "minor"),
     "track": Highway("path", 13, "minor"),
-    **dict.fromkeys(("pedestrian", "footway", "cycleway", "path", "steps", "bridleway"), Highway("path", 14)),
+    **dict.fromkeys(("pedestrian", "busway", "footway", "cycleway", "path", "steps", "bridleway"), Highway("path", 14)),
 }
 
 
