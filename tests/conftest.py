@@ -41,7 +41,7 @@ def pytest_addoption(parser):
 
 
 def pytest_generate_tests(metafunc):
-    if "seed" in metafunc.fixturenames and metafunc.module.__name__.endswith("test_simulation"):
+    if "seed" in metafunc.fixturenames and "simulation" in metafunc.definition.path.parts:
         first, _, last = metafunc.config.getoption("--seeds").partition("-")
         metafunc.parametrize("seed", range(int(first), int(last or first) + 1))
 

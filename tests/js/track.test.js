@@ -66,3 +66,21 @@ test("position, speed and inputs each hold until a point carries them again", ()
   const { fix, motion, inputs, mark } = track.at(130);
   assert.deepEqual([fix.ts, motion.ts, inputs.ts, mark.azimuth_deg], [110, 100, 120, 90]);
 });
+
+function silentTrack(more) {
+  const fields = Object.keys(BLANK);
+  return new Track(1, { name: "Truck", fields, points: [Object.values({ ...BLANK, ts: 100 })], ...more });
+}
+
+test("a parked vehicle is at its stop, even with no fix in the period", () => {
+  const track = silentTrack({ stops: [{ from_ts: 0, to_ts: 9000, lat: 0.01, lon: 0.02 }] });
+  for (const at of [50, 8000]) {
+    assertAt(track.at(at), 0.01, 0.02);
+    assert.equal(track.at(at).mark.status, "stopped");
+  }
+});
+
+test("a lost vehicle has no marker", () => {
+  const track = silentTrack({ unknown: [{ from_ts: 100, to_ts: 9000 }] });
+  assert.deepEqual([track.at(8000).mark, track.at(8000).lost.from_ts], [null, 100]);
+});

@@ -23,6 +23,7 @@ from tracking.administration import audit, swaps
 from tracking.alerts import lifecycle, raising
 from tracking.domain import state as states
 from tracking.domain import watch
+from tracking.domain.address import kind_of, range_of
 from tracking.domain.device import Device
 from tracking.domain.instants import END, instant, span
 from tracking.domain.kinds import Change
@@ -65,6 +66,7 @@ def assign(vehicle: Vehicle, address: int | None) -> None:
         current.delete()
     elif current:
         current.ended_at = max(filter(None, [_boundary(locked.get(current.address)), current.started_at]))
+        _keep_profile(current, vehicle.former_profile_id)
         current.save()
         _clear_alerts(vehicle.pk)
     if address is not None:
@@ -78,6 +80,13 @@ def assign(vehicle: Vehicle, address: int | None) -> None:
             moved.add(address)
     _end_idle_keys()
     refresh(locked.keys(), moved)
+
+
+def _keep_profile(ending: Assignment, profile: int | None) -> None:
+    """Gives the vehicle's profile to a device that is being taken out, and to the earlier ones that were read by it."""
+    ending.profile_id = profile
+    earlier = Assignment.objects.filter(vehicle=ending.vehicle_id, profile=None).exclude(ended_at=None)
+    earlier.filter(address__range=range_of(kind_of(ending.address))).update(profile=profile)
 
 
 def _was_never_heard(state: State | None) -> bool:
@@ -99,6 +108,7 @@ def _next_assignment(
     since = _entered_at(mistyped) if mistyped else _boundary(None)
     was_replaced_by_mistake = mistyped and last.vehicle_id == vehicle.pk
     if was_replaced_by_mistake and since - last.ended_at <= timedelta(seconds=2) and not later.exists():
+        last.profile = None
         last.ended_at = None  # The radio never left the vehicle, so its old assignment is reopened.
         return last
     return Assignment(vehicle=vehicle, address=address, started_at=max(since, last.ended_at))
@@ -200,6 +210,10 @@ def save_dated(assignment: Assignment, *, remove: bool = False) -> None:
             if moment := getattr(assignment, name):
                 setattr(assignment, name, moment.replace(microsecond=0))
         check_dates(assignment)
+        if stored and assignment.ended_at and not (stored.ended_at or assignment.profile_id):
+            _keep_profile(assignment, assignment.vehicle.profile_id)
+        if not assignment.ended_at:
+            assignment.profile = None
         assignment.save()
         notes.follow(assignment)
     stays_open = len(live) == 2 and len({(each.vehicle_id, each.address) for each in live}) == 1

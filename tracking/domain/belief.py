@@ -6,12 +6,12 @@ so only later fixes can tell them apart.
 
 A `Track` holds a radio's last believed fix. Once three fixes agree, a fix that the vehicle cannot have reached at its
 reported speeds is *held* back. The next fix then either returns to the track, which makes the held fix a *stray*, or
-lies near the held fix and *bears it out*. A fix with a poor accuracy is *vague*, and is ignored unless several in a row
-show movement.
+lies near the held fix and *bears it out*. A fix with a poor accuracy is *vague*, and is ignored unless such fixes
+show a drive, which `coarse` decides.
 
 - Doubt never freezes a marker: after three held fixes that agree with nothing, the newest is believed.
-- Doubt is not stored in a record. Ingest calls `judge` as fixes arrive, and history calls `judged`, which has
-  hindsight, as they are read. So a backlog that arrives later corrects the verdicts.
+- Doubt is not stored in a record. Ingest calls `judge` as fixes arrive, and history uses
+  `Hindsight` as they are read. So a backlog that arrives later corrects the verdicts.
 - `plainly_fits` is only a fast path, and must leave the track exactly as `judge` would.
 
 Latitudes and longitudes are integers, in the units of the wire (`UNITS_PER_DEGREE`).
@@ -19,15 +19,17 @@ Latitudes and longitudes are integers, in the units of the wire (`UNITS_PER_DEGR
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from msgspec import Struct
 
-from tracking.domain.geometry import METRES_PER_DEGREE
-from tracking.domain.report import UNITS_PER_DEGREE
+from tracking.domain import coarse
+from tracking.domain.coarse import Sighting as Sighting
+from tracking.domain.geometry import METRES_PER_UNIT
+from tracking.domain.geometry import east_of as east_of
+from tracking.domain.geometry import metres_between as metres_between
 
 T = TypeVar("T")
-Sighting = tuple[int, int, int, int | None, int | None]  # Time, latitude, longitude, speed and accuracy.
 
 # These are the verdicts of `judge`. A fix is believed unless its verdict is in HOLDS.
 FITS = 0  # The fix and its speed are believed.
@@ -55,16 +57,14 @@ _REFLECTION_M = 1_000
 _REFLECTION_FIXES = 3
 _REFLECTION_S = 20
 _MOST_SCATTERED = 3  # After this many held fixes that agree with nothing, the track is given up.
-_VAGUE_REACH = 1.5  # A vague fix shows movement if it is this many times its accuracy from the track.
-_MOST_VAGUE = 3  # This many vague fixes in a row that show movement are judged like any other fix.
+_SURELY_ELSEWHERE = 5  # No mast is this many times its accuracy from the phone.
+_MOST_VAGUE = 3  # This many vague fixes in a row that have a speed or are surely elsewhere are judged like any other.
+_VAGUE_WAITS_S = 1800  # With hindsight, a vague fix waits this long to be found on the way to a believed one.
+_MOST_WAITING = 2000
 _SPIKE_RISE_KMH = 30  # A speed is doubted only if it has risen by more than this.
 _SPIKE_FROM_KMH = 60  # A speed up to this is never doubted.
 _RARE_KMH = 130  # A higher speed is doubted more readily.
 _SPARSE_S = 60  # Fixes that are further apart can hide a real burst of speed.
-
-_METRES_PER_UNIT = METRES_PER_DEGREE / UNITS_PER_DEGREE
-_RADIANS_PER_TWO_UNITS = math.radians(0.5 / UNITS_PER_DEGREE)
-_HALF_TURN = 180 * UNITS_PER_DEGREE
 
 
 class Held(Struct, array_like=True, gc=False):
@@ -89,17 +89,8 @@ class Track(Struct, array_like=True, gc=False):
     standing: bool = False  # Both the speed and the last step say that the vehicle stands.
     held: Held | None = None
     reported_kmh: int | None = None  # The last reported speed, kept only while `speed_kmh` is implied.
-    vague: int = 0  # How many fixes in a row had a poor accuracy and yet showed movement.
-
-
-def east_of(lon1: int, lon2: int) -> int:
-    """Returns how far east the second longitude is of the first, the short way round the globe."""
-    return (lon2 - lon1 + _HALF_TURN) % (2 * _HALF_TURN) - _HALF_TURN
-
-
-def metres_between(lat1: int, lon1: int, lat2: int, lon2: int) -> float:
-    east = east_of(lon1, lon2) * math.cos((lat1 + lat2) * _RADIANS_PER_TWO_UNITS)
-    return math.hypot(east, lat2 - lat1) * _METRES_PER_UNIT
+    vague: int = 0  # How many fixes in a row had a poor accuracy, and yet had a speed or were surely elsewhere.
+    run: coarse.Run | None = None
 
 
 def is_impossible(metres: float, seconds: float) -> bool:
@@ -112,20 +103,22 @@ def is_poor(accuracy_m: int | None) -> bool:
 
 
 def _is_too_vague(track: Track, at: int, lat: int, lon: int, speed_kmh: int | None, accuracy_m: int) -> bool:
-    """Returns whether to ignore a fix for its poor accuracy, and updates `track.vague`.
-
-    A fix from a cell tower says nothing new while the last position lies within its error, as it does when parked.
-    """
+    """Returns whether to ignore a fix for its poor accuracy, and updates `track.vague` and `track.run`."""
     if not is_poor(accuracy_m):
         track.vague = 0
+        track.run = None
         return False
     if not (track.agreeing or track.at):  # The first fix is not believed, but movement is measured from it.
         track.at = at
         track.lat, track.lon = lat, lon
-    has_left = metres_between(track.lat, track.lon, lat, lon) > _VAGUE_REACH * accuracy_m
-    shows_movement = has_left or (speed_kmh or 0) >= SLOW_KMH
-    track.vague = min(track.vague + 1, _MOST_VAGUE) if shows_movement else 0
-    return track.vague < _MOST_VAGUE
+    is_elsewhere = metres_between(track.lat, track.lon, lat, lon) > _SURELY_ELSEWHERE * accuracy_m
+    track.vague = min(track.vague + 1, _MOST_VAGUE) if is_elsewhere or (speed_kmh or 0) >= SLOW_KMH else 0
+    run = track.run
+    advances = run.advances_to(at, lat, lon, accuracy_m) if run and run.at >= track.at else None
+    if run is None or advances is None:
+        run = track.run = coarse.Run(track.lat, track.lon, at, at)
+        advances = run.advances_to(at, lat, lon, accuracy_m)
+    return track.vague < _MOST_VAGUE and not (advances and run.is_a_drive)
 
 
 def judge(track: Track, at: int, lat: int, lon: int, speed_kmh: int | None, accuracy_m: int | None = None) -> int:
@@ -174,7 +167,7 @@ def plainly_fits(track: Track, at: int, lat: int, lon: int, speed_kmh: int) -> b
     before_kmh = track.speed_kmh
     slow = speed_kmh < SLOW_KMH
     # Leaving out the cosine of the latitude can only overrate the distance.
-    most_m = math.hypot(lat - track.lat, lon - track.lon) * _METRES_PER_UNIT
+    most_m = math.hypot(lat - track.lat, lon - track.lon) * METRES_PER_UNIT
     if speed_kmh > before_kmh + _SPIKE_RISE_KMH or at < track.at or (slow and most_m >= ERROR_M / 2):
         return False
     driving_s = 0 if track.standing else (at - track.at) / 2
@@ -256,33 +249,71 @@ def _hold(track: Track, at: int, lat: int, lon: int, from_track_m: float) -> int
     return HELD_INSTEAD
 
 
-def judged(things: Iterable[T], fix_of: Callable[[T], Sighting | None]) -> Iterator[tuple[T, int]]:
-    """Yields each item with its verdict, in the same order, and with hindsight.
+class Hindsight(Generic[T]):
+    """Judges a stream of items, and gives each back once later fixes can no longer change its verdict.
 
     A held fix that is borne out later comes as FITS, and a stray as HELD. `fix_of` returns an item's fix, or None if
     the item has no position. Such an item FITS.
     """
-    track = Track()
-    waiting: list[tuple[T, int]] = []
+
+    def __init__(self, fix_of: Callable[[T], Sighting | None]) -> None:
+        self._fix_of = fix_of
+        self._track = Track()
+        self._waiting: list[tuple[T, int]] = []
+
+    def take(self, item: T) -> list[tuple[T, int]]:
+        """Returns the items whose verdicts are now final, in their order and each with its verdict."""
+        fix = self._fix_of(item)
+        track = self._track
+        if fix is None:
+            return self._wait(item, FITS, None) if self._waiting else [(item, FITS)]
+        if not self._waiting and fix[3] is not None and fix[4] is None and plainly_fits(track, *fix[:3], fix[3]):
+            return [(item, FITS)]
+        before = (track.at, track.lat, track.lon, None, None) if track.agreeing else None
+        verdict = judge(track, *fix)
+        if verdict in (HELD, VAGUE):
+            return self._wait(item, verdict, fix[0])
+        decided = self.finish()
+        if verdict == HELD_INSTEAD:
+            self._waiting.append((item, HELD))
+            return decided
+        if verdict == BEARS_OUT:
+            decided = [(each, FITS if was == HELD else was) for each, was in decided]
+        self._believe_the_approach(before, decided, fix)
+        return [*decided, (item, FITS if verdict == BEARS_OUT else verdict)]
+
+    def finish(self) -> list[tuple[T, int]]:
+        """Returns the items that still wait, with their verdicts so far."""
+        waiting = self._waiting
+        self._waiting = []
+        return waiting
+
+    def _wait(self, item: T, verdict: int, at: int | None) -> list[tuple[T, int]]:
+        """Makes the item wait, and returns those that have waited long enough. A held fix waits for the next fix."""
+        waiting = self._waiting
+        waiting.append((item, verdict))
+        count = 0
+        while count < len(waiting) and waiting[count][1] != HELD:
+            fix = self._fix_of(waiting[count][0])
+            if fix and (at or fix[0]) - fix[0] <= _VAGUE_WAITS_S and len(waiting) - count <= _MOST_WAITING:
+                break
+            count += 1
+        decided = waiting[:count]
+        del waiting[:count]
+        return decided
+
+    def _believe_the_approach(self, before: Sighting | None, decided: list[tuple[T, int]], found: Sighting) -> None:
+        vague = {n: fix for n, (each, was) in enumerate(decided) if was == VAGUE and (fix := self._fix_of(each))}
+        if vague:
+            is_moving = is_poor(found[4]) or (found[3] or 0) >= SLOW_KMH
+            places = list(vague)
+            for index in coarse.approach(before, list(vague.values()), found, is_moving=is_moving):
+                decided[places[index]] = decided[places[index]][0], FITS
+
+
+def judged(things: Iterable[T], fix_of: Callable[[T], Sighting | None]) -> Iterator[tuple[T, int]]:
+    """Yields each item with the verdict of `Hindsight`, in the same order."""
+    hindsight = Hindsight(fix_of)
     for item in things:
-        fix = fix_of(item)
-        if fix is None or (
-            fix[3] is not None and fix[4] is None and plainly_fits(track, fix[0], fix[1], fix[2], fix[3])
-        ):
-            verdict = FITS
-        else:
-            verdict = judge(track, *fix)
-            if verdict == BEARS_OUT:
-                yield from ((each, VAGUE if was == VAGUE else FITS) for each, was in waiting)
-                waiting = []
-                verdict = FITS
-            elif verdict not in (HELD, VAGUE) and waiting:
-                yield from waiting
-                waiting = []
-        if verdict in (HELD, HELD_INSTEAD):
-            waiting.append((item, HELD))
-        elif waiting:
-            waiting.append((item, verdict))
-        else:
-            yield item, verdict
-    yield from waiting
+        yield from hindsight.take(item)
+    yield from hindsight.finish()

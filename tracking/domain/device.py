@@ -49,5 +49,7 @@ def follow(device: Device, report: Report, track: Track, *, moved: bool) -> None
 def complete_inputs(report: Report, at: int, lines: int, known_lines: int) -> None:
     """Fills in the inputs that a report leaves out, from `lines` as they were at the earlier time `at`."""
     if report.extras and report.inputs is not None and 0 <= report.at - at <= _INPUTS_HOLD_S:
-        report.inputs |= lines & known_lines & ~report.extras.known_lines
+        carried = known_lines & ~report.extras.known_lines
+        report.inputs |= lines & carried
+        report.extras.carried_lines = carried or None
         report.extras.known_lines |= known_lines

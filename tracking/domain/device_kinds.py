@@ -59,6 +59,8 @@ class TrackerKind:
     # ignition. The ignition counts only while a device reports it, so a kind may leave it out of its records.
     inputs: int = 0
     ignition: int | None = None
+    # True if a device may report an input only when it changes.
+    may_send_changes_only: bool = False
 
     # True if a parked device may turn its receiver off. It then raises no No fix alert.
     sleeps: bool = True
@@ -122,6 +124,7 @@ TRACKERS = (
         },
         inputs=5,
         ignition=0,
+        may_send_changes_only=True,
         sends_events=True,
     ),
     TrackerKind(

@@ -41,6 +41,7 @@ class Extras(Struct, array_like=True, gc=False):
     odometer_m: int | None = None
     driver_key: str | None = None  # an empty string means that the reader has no key in it
     known_lines: int = 0  # a bit for each reported input; any other is 0 in `inputs`, but unknown and not off
+    carried_lines: int | None = None  # those of `known_lines` that ingest filled in from the report that came before
 
 
 class Report(Struct, gc=False):

@@ -11,7 +11,8 @@ its first fix and the next leg begins at its last. If not, the stay's fixes just
 Two other things end a leg: 30 s with the ignition off, and a gap in the fixes that is much longer than the drive across
 it needs. Distance covered with the ignition off belongs to no leg.
 
-The input is read once, and a long stay keeps only its last half hour, so a parked vehicle costs little memory.
+`LegCutter` takes one fix at a time, and a long stay keeps only its last half hour, so a parked vehicle costs little
+memory.
 """
 
 from collections import deque
@@ -21,11 +22,19 @@ from statistics import fmean
 from typing import NamedTuple
 
 from tracking.domain.geometry import distance_m, offset_m
-from tracking.domain.motion import SLOW_KMH, STEP_M, STOP_S, driving_in_gap_s, gap_hides_stop, stay_radius_m
+from tracking.domain.motion import (
+    SLOW_KMH,
+    STEP_M,
+    STOP_RADIUS_M,
+    STOP_S,
+    driving_in_gap_s,
+    gap_hides_stop,
+    stay_radius_m,
+)
 
 LONGEST_PAUSE_S = 1800  # A longer stop cannot be a pause between two hops of one round.
 _SURELY_PARKED_S = 900  # A stay this long is a stop, however its fixes wander, unless the vehicle keeps rolling.
-_KEY_OFF_S = 30  # A shorter time with the ignition off is a stalled engine.
+KEY_OFF_S = 30  # A shorter time with the ignition off is a stalled engine.
 _CREEP_M = 12  # Moving this far between the two halves of STOP_S is creeping, at half a kilometre an hour.
 _CHECKED_EVERY_S = 10  # The search for the start of a rest tries fixes this far apart, to save time.
 
@@ -108,8 +117,6 @@ def _centre(places: Sequence[complex]) -> complex:
 class _Stay:
     """The latest fixes that lie together. The vehicle may have stopped there, or have crept through."""
 
-    __slots__ = ("count", "fixes", "lat", "lon", "parked", "rolling")
-
     def __init__(self, fix: Fix) -> None:
         self.lat, self.lon = fix.lat, fix.lon
         self.count = 1
@@ -166,71 +173,86 @@ class _Stay:
         return slow[0], slow[-1]
 
 
-def legs(fixes: Iterable[Fix]) -> Iterator[Leg]:
-    """Yields the legs, oldest first. Distance covered with the ignition off belongs to no leg."""
-    way: list[Fix] = []  # The fixes since the last stop.
-    stay: _Stay | None = None
-    for fix, resumes_from in _with_breaks(fixes):
+class LegCutter:
+    """Cuts fixes into legs as they come. Distance covered with the ignition off belongs to no leg."""
+
+    def __init__(self) -> None:
+        self.way: list[Fix] = []  # The fixes since the last stop, up to the stay. A caller may take all but two away.
+        self._stay: _Stay | None = None
+        self._last: Fix | None = None
+        self._key_off_at: int | None = None
+
+    def take(self, fix: Fix) -> list[Leg]:
+        """Returns the legs that this fix shows to have ended."""
+        resumes_from = self._break_before(fix)
+        was_off = self._key_off_at is not None
+        self._last = fix
+        if fix.key_off and was_off:  # The place where the ignition was turned off has ended the leg.
+            return []
+        self._key_off_at = fix.at if fix.key_off else None
+        stay = self._stay
         if stay and not resumes_from and stay.takes(fix):
-            if stay.lasted_s > LONGEST_PAUSE_S and not stay.parked:
-                yield from _settle_long_stay(way, stay)
-            continue
-        if stay:
-            yield from _end_stay(way, stay)
+            return self._settle_long_stay(stay) if stay.lasted_s > LONGEST_PAUSE_S and not stay.parked else []
+        ended = self._end_stay(stay) if stay else []
         if resumes_from:
-            yield Leg(way.copy())
-            way[:] = [resumes_from]
-        stay = _Stay(fix)
-    if stay:
-        yield from _end_stay(way, stay)
-        yield Leg(way, under_way=not way[-1].key_off)
+            ended.append(Leg(self.way))
+            self.way = [resumes_from]
+        self._stay = _Stay(fix)
+        return ended
 
+    def finish(self) -> list[Leg]:
+        """Returns the last legs, since no more fixes will come."""
+        if not self._stay:
+            return []
+        ended = self._end_stay(self._stay)
+        return [*ended, Leg(self.way, under_way=not self.way[-1].key_off)]
 
-def _settle_long_stay(way: list[Fix], stay: _Stay) -> Iterator[Leg]:
-    """Decides whether a long stay is a stop before the stay has ended, so that its fixes need not all be kept."""
-    fixes = list(stay.fixes)
-    if rest := stay.rest(fixes):
-        yield Leg(way + fixes[: rest[0] + 1])
-        way.clear()
+    def _break_before(self, fix: Fix) -> Fix | None:
+        """Returns the place and the time from which a new leg resumes, or None if the leg goes on.
+
+        A new leg begins after a time with the ignition off, or after a gap that hid a stop.
+        """
+        last = self._last
+        is_restart = not fix.key_off and self._key_off_at is not None and fix.at - self._key_off_at >= KEY_OFF_S
+        if not last or not (is_restart or fix.at - last.at > STOP_S):
+            return None
+        metres = apart_m(last, fix)
+        if is_restart and metres <= STOP_RADIUS_M:  # The key has only just been turned.
+            return last._replace(at=fix.at)
+        if metres <= STEP_M and not (last.speed_kmh or fix.speed_kmh):  # The gap is part of a stay.
+            return None
+        driving_s = driving_in_gap_s(metres, last.speed_kmh, fix.speed_kmh)
+        if is_restart or gap_hides_stop(fix.at - last.at, driving_s):
+            return last._replace(at=max(last.at, fix.at - driving_s))
+        return None
+
+    def _settle_long_stay(self, stay: _Stay) -> list[Leg]:
+        """Decides whether a long stay is a stop before the stay has ended, so that its fixes need not all be kept."""
+        fixes = list(stay.fixes)
+        if not (rest := stay.rest(fixes)):
+            self.way += fixes[:-1]
+            stay.fixes = deque(fixes[-1:])
+            return []
+        leg = Leg(self.way + fixes[: rest[0] + 1])
+        self.way = []
         stay.parked = True
         stay.fixes = deque(fixes[rest[0] :])
-    else:
-        way += fixes[:-1]
-        stay.fixes = deque(fixes[-1:])
+        return [leg]
+
+    def _end_stay(self, stay: _Stay) -> list[Leg]:
+        """Returns the leg that the stay ends, if the stay was a stop, and leaves the current leg's fixes in `way`."""
+        fixes = list(stay.fixes)
+        if not (rest := stay.rest(fixes)):
+            self.way += fixes
+            return []
+        leg = Leg(self.way + fixes[: rest[0] + 1], pause=fixes[rest[0] + 1 : rest[1]])
+        self.way = fixes[rest[1] :]
+        return [] if stay.parked else [leg]
 
 
-def _end_stay(way: list[Fix], stay: _Stay) -> Iterator[Leg]:
-    """Yields the leg that the stay ends, if the stay was a stop, and leaves in `way` the fixes of the current leg."""
-    fixes = list(stay.fixes)
-    if not (rest := stay.rest(fixes)):
-        way += fixes
-        return
-    if not stay.parked:
-        yield Leg(way + fixes[: rest[0] + 1], pause=fixes[rest[0] + 1 : rest[1]])
-    way[:] = fixes[rest[1] :]
-
-
-def _with_breaks(fixes: Iterable[Fix]) -> Iterator[tuple[Fix, Fix | None]]:
-    """Yields each fix with the place from which a new leg resumes, or with None if the leg goes on.
-
-    A new leg begins after a time with the ignition off, or after a gap that hid a stop. Of the fixes with the ignition
-    off, only the first is yielded.
-    """
-    last: Fix | None = None
-    key_off_at: int | None = None
+def legs(fixes: Iterable[Fix]) -> Iterator[Leg]:
+    """Yields the legs, oldest first. Kept because a release offered it."""
+    cutter = LegCutter()
     for fix in fixes:
-        resumes_from = None
-        if last and fix.at - last.at > STOP_S:
-            driving_s = driving_in_gap_s(apart_m(last, fix), last.speed_kmh, fix.speed_kmh)
-            if gap_hides_stop(fix.at - last.at, driving_s):
-                resumes_from = last._replace(at=fix.at - driving_s)
-        if fix.key_off:
-            if key_off_at is None:  # The place where the ignition was turned off ends the leg.
-                key_off_at = fix.at
-                yield fix, resumes_from
-        else:
-            if last and key_off_at is not None and fix.at - key_off_at >= _KEY_OFF_S:
-                resumes_from = resumes_from or last
-            key_off_at = None
-            yield fix, resumes_from
-        last = fix
+        yield from cutter.take(fix)
+    yield from cutter.finish()

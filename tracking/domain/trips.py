@@ -11,8 +11,9 @@ Adding up the lines between fixes would be wrong in both directions:
 - Sparse fixes cut corners. Where fixes are 8 to 200 s apart and the way bends, the reported speeds supply the length
   instead. A trip is never shorter than its straight steps.
 
-A *leap*, which no vehicle could make, is a receiver correcting its position, and adds no distance. Each step counts in
-one quarter of an hour, so that days can be cut from the sums in any time zone.
+A *leap*, which no vehicle could make, is a receiver correcting its position, and adds no distance.
+
+`TripFinder` takes one fix at a time. Once a leg is sure to be a trip, it is measured as it grows.
 """
 
 import math
@@ -25,7 +26,7 @@ from typing import NamedTuple
 from tracking.domain import belief, motion
 from tracking.domain.geometry import bearing_deg, offset_m
 from tracking.domain.report import UNITS_PER_DEGREE
-from tracking.domain.stops import Fix, Leg, apart_m, is_slow, keeps_rolling, legs
+from tracking.domain.stops import LONGEST_PAUSE_S, Fix, Leg, LegCutter, apart_m, is_slow, keeps_rolling
 
 STOP_S = motion.STOP_S  # Kept because a release offered it.
 SLOW_KMH = motion.SLOW_KMH  # Kept because a release offered it.
@@ -38,10 +39,11 @@ SHORTEST_CREEP_M = 300  # A trip must get this far if no speed shows that the mo
 GAP_S = 600  # A longer time between two fixes is a gap in the track.
 SPARSE_S = range(8, 200)  # Fixes this far apart cut corners, but their speeds still tell the length of the way.
 BEND_DEG = 3  # A larger change of bearing between two steps is a bend.
-QUARTER_S = 900  # Every time zone's midnight falls on a quarter of an hour.
+QUARTER_S = 900
 _CUTS_CORNERS_FROM_KMH = 15  # At lower speeds the straight line is taken as the length.
 _FEWEST_FIXES_AWAY = 8  # This many standing fixes far from the start prove a trip there and back.
 _FEWEST_HOPS = 3  # It takes this many hops to make a round.
+_MEASURED_FROM = 32  # A leg with this many fixes is tried as a trip before it has ended.
 
 
 class Step(NamedTuple):
@@ -53,7 +55,7 @@ class Step(NamedTuple):
 
     @property
     def quarter(self) -> int:
-        """Returns the start of the quarter of an hour in which the step counts."""
+        """Returns the start of the quarter of an hour in which the step counts. Kept because a release offered it."""
         return (self.start + self.end) // 2 // QUARTER_S * QUARTER_S
 
 
@@ -94,7 +96,10 @@ class Trip:
         return sum(step.metres for step in self._straight) + max(0, sum(self._bends))
 
     def part(self, start: Fix, end: Fix, max_speed_kmh: int | None) -> "Trip":
-        """Returns the part between two fixes, each of which is an end of the trip or on a whole quarter of an hour."""
+        """Returns the part between two fixes, each of which is an end of the trip or on a whole quarter of an hour.
+
+        Kept because a release offered it.
+        """
         since = start.at // QUARTER_S * QUARTER_S
         is_last = end == self.end
         steps = [step for step in self.steps if step.quarter >= since and (is_last or step.quarter < end.at)]
@@ -152,34 +157,111 @@ def find_trips(fixes: Iterable[Fix]) -> Iterator[Trip]:
 
 
 def trips_of_believed(fixes: Iterable[Fix]) -> Iterator[Trip]:
-    """Yields the trips in believed fixes. Both are oldest first."""
-    hops: list[Leg] = []
-    for leg in legs(_without_lone_excursions(fixes)):
-        leg = leg._replace(fixes=_without_leaps_at_the_ends(leg.fixes))
-        is_hop = max(_distances_m(leg.fixes)) < SHORTEST_CREEP_M
-        if is_hop and len(leg.fixes) > 1:
-            hops.append(leg)
-        if not is_hop or leg.pause is None:
-            yield from _round_of(hops)
-            hops = []
-        if not is_hop and _gets_somewhere(leg.fixes):
-            yield _measured(leg.fixes, leg.under_way)
+    """Yields the trips in believed fixes. Both are oldest first. Kept because a release offered it."""
+    finder = TripFinder()
+    for fix in fixes:
+        yield from finder.take(fix)
+    yield from finder.finish()
 
 
-def _without_lone_excursions(fixes: Iterable[Fix]) -> Iterator[Fix]:
-    """Leaves out a single distant fix between two fixes at the same parking place.
+class _Sifter:
+    """Looks at each fix between its two neighbours, and so gives it on one fix later."""
 
-    With sparse fixes `belief` cannot disprove such a fix, but it is too little evidence for a trip.
-    """
-    before = fix = None
-    for after in fixes:
-        parked = before and is_slow(before) and is_slow(after) and apart_m(before, after) <= STOP_RADIUS_M
-        if fix and not (parked and apart_m(fix, after) > belief.ERROR_M):
-            before = fix
-            yield fix
-        fix = after
-    if fix:
-        yield fix
+    def __init__(self) -> None:
+        self._before: Fix | None = None
+        self._was_passing = False
+        self._speed_at = -math.inf  # The time of the last speed other than zero.
+        self.waiting: Fix | None = None
+
+    def take(self, after: Fix) -> Fix | None:
+        """Returns the previous fix, or None if there is none or it is left out.
+
+        A single distant fix between two at the same parking place is left out. With sparse fixes `belief` cannot
+        disprove it, but it is too little evidence for a trip. A speed of zero is removed if the vehicle plainly drove
+        both to the fix and from it, and has long given no other speed, as some phones never do.
+        """
+        before = self._before
+        fix = self.waiting
+        self.waiting = after
+        if after.speed_kmh:
+            self._speed_at = after.at
+        if before and fix:
+            stands = is_slow(before) and is_slow(after) and not self._was_passing
+            if stands and apart_m(before, after) <= STOP_RADIUS_M and apart_m(fix, after) > belief.ERROR_M:
+                return None
+            tells_speeds = fix.at - self._speed_at <= LONGEST_PAUSE_S
+            self._was_passing = not tells_speeds and _is_driven(before, fix) and _is_driven(fix, after)
+            if self._was_passing:
+                fix = fix._replace(speed_kmh=None)
+        self._before = fix
+        return fix
+
+
+def _is_driven(a: Fix, b: Fix) -> bool:
+    return apart_m(a, b) > max(belief.ERROR_M, SLOW_KMH / 3.6 * (b.at - a.at))
+
+
+class TripFinder:
+    """Finds the trips in believed fixes as they come, the oldest first."""
+
+    def __init__(self) -> None:
+        self._sifter = _Sifter()
+        self._cutter = LegCutter()
+        self._hops: list[Leg] = []
+        self._growing: Trip | None = None  # The beginning of the current leg, if that is sure to be a trip.
+        self._next_try = _MEASURED_FROM  # The length of the leg at which it is next tried as a trip.
+
+    def take(self, fix: Fix) -> list[Trip]:
+        """Returns the trips that this fix shows to have ended."""
+        if not (sifted := self._sifter.take(fix)):
+            return []
+        ended = [trip for leg in self._cutter.take(sifted) for trip in self._end_leg(leg)]
+        if len(self._cutter.way) >= self._next_try:
+            ended += self._grow(self._cutter.way)
+        return ended
+
+    def finish(self) -> list[Trip]:
+        """Returns the last trips, since no more fixes will come."""
+        last_legs = self._cutter.take(self._sifter.waiting) if self._sifter.waiting else []
+        return [trip for leg in last_legs + self._cutter.finish() for trip in self._end_leg(leg)]
+
+    def _grow(self, way: list[Fix]) -> list[Trip]:
+        """Measures the leg so far if it is sure to be a trip, and returns the trips of any hops before it."""
+        ended = []
+        if not self._growing:
+            start = way[1:-2] if _is_leap(way[0], way[1]) else way[:-2]
+            distances = _distances_m(start)
+            if max(distances) < SHORTEST_CREEP_M or not _has_been_away(start, distances):
+                self._next_try = 2 * len(way)
+                return []
+            ended = self._end_hops()
+            way[:-2] = start
+            self._growing = Trip(way[0], way[0])
+            self._next_try = 4
+        for fix in way[:-2]:
+            self._growing.drive_to(fix)
+        del way[:-2]  # The last step may turn out to be a leap.
+        return ended
+
+    def _end_leg(self, leg: Leg) -> list[Trip]:
+        growing = self._growing
+        self._growing = None
+        self._next_try = _MEASURED_FROM
+        if growing:
+            return [_measured(_without_last_leap(leg.fixes), leg.under_way, growing)]
+        way = _without_last_leap(leg.fixes[1:] if len(leg.fixes) > 1 and _is_leap(*leg.fixes[:2]) else leg.fixes)
+        is_hop = max(_distances_m(way)) < SHORTEST_CREEP_M
+        if is_hop and len(way) > 1:
+            self._hops.append(leg._replace(fixes=way))
+        ended = self._end_hops() if not is_hop or leg.pause is None else []
+        if not is_hop and _gets_somewhere(way):
+            ended.append(_measured(way, leg.under_way))
+        return ended
+
+    def _end_hops(self) -> list[Trip]:
+        hops = self._hops
+        self._hops = []
+        return list(_round_of(hops))
 
 
 def _round_of(hops: list[Leg]) -> Iterator[Trip]:
@@ -197,12 +279,8 @@ def _is_leap(a: Fix, b: Fix) -> bool:
     return belief.is_impossible(apart_m(a, b), b.at - a.at)
 
 
-def _without_leaps_at_the_ends(way: list[Fix]) -> list[Fix]:
-    if len(way) > 1 and _is_leap(way[0], way[1]):
-        way = way[1:]
-    if len(way) > 1 and _is_leap(way[-2], way[-1]):
-        way = way[:-1]
-    return way
+def _without_last_leap(way: list[Fix]) -> list[Fix]:
+    return way[:-1] if len(way) > 1 and _is_leap(way[-2], way[-1]) else way
 
 
 def _distances_m(way: Sequence[Fix]) -> list[float]:
@@ -219,21 +297,27 @@ def _distances_m(way: Sequence[Fix]) -> list[float]:
 def _gets_somewhere(way: list[Fix]) -> bool:
     """Returns whether the leg goes far enough to be a trip."""
     distances = _distances_m(way)
-    away = [fix for fix, metres in zip(way, distances, strict=True) if metres > belief.ERROR_M]
     driven = any(fix.speed_kmh is None or not is_slow(fix) for fix in way)
     if max(distances) < (SHORTEST_TRIP_M if driven else SHORTEST_CREEP_M):
         return keeps_rolling(way) and _measured(way, False).distance_m >= SHORTEST_CREEP_M
-    # A few bad fixes also look like going there and back, so such a trip needs more evidence.
     came_back = distances[-1] <= belief.ERROR_M
-    return not came_back or len(away) >= _FEWEST_FIXES_AWAY or sum(map(_may_be_moving, away)) >= 2
+    return not came_back or _has_been_away(way, distances)
+
+
+def _has_been_away(way: Sequence[Fix], distances: Sequence[float]) -> bool:
+    """Returns whether there is enough evidence for a trip there and back, which a few bad fixes also look like."""
+    away = [fix for fix, metres in zip(way, distances, strict=True) if metres > belief.ERROR_M]
+    return len(away) >= _FEWEST_FIXES_AWAY or sum(map(_may_be_moving, away)) >= 2
 
 
 def _may_be_moving(fix: Fix) -> bool:
     return fix.speed_kmh is None or fix.speed_kmh >= belief.STANDING_BELOW_KMH
 
 
-def _measured(way: Sequence[Fix], under_way: bool) -> Trip:
-    trip = Trip(way[0], way[0], under_way=under_way)
+def _measured(way: Sequence[Fix], under_way: bool, begun: Trip | None = None) -> Trip:
+    """Returns the trip along the way, which continues `begun` if that is given."""
+    trip = begun or Trip(way[0], way[0])
+    trip.under_way = under_way
     for fix in way[:-1]:
         trip.drive_to(fix)
     trip.drive_to(way[-1], last=True)

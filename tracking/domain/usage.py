@@ -1,4 +1,4 @@
-"""Sums up a vehicle's use by the quarter of an hour, so that days can be cut from the sums in any time zone."""
+"""Sums up a vehicle's use by the quarter of an hour. Kept because a release offered it: history uses `story`."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,9 +21,7 @@ IDLE_S = 5
 CONTACT_S = 6  # The driving time that was covered by live reports.
 ON_S = 7  # The first of a column for each input: the time with that input on.
 ON_MILLIMETRES = ON_S + LINES  # The first of a column for each input: the distance with that input on.
-IGNITION_KNOWN_S = ON_MILLIMETRES + LINES  # The time for which the ignition was reported.
-ENGINE_S = IGNITION_KNOWN_S + 1  # The time with the ignition on, or spent driving while no ignition was reported.
-WIDTH = ENGINE_S + 1
+WIDTH = ON_MILLIMETRES + LINES
 Sums = NDArray[np.int64]
 
 
@@ -57,11 +55,6 @@ def _in_contact(reports: Sequence[Report], silence_s: int) -> Periods:
     return Periods(starts[came_live], ends[came_live])
 
 
-def _reports_ignition(report: Report, line: int, is_wired: bool) -> bool:
-    """Returns whether the report tells the ignition. A radio's report does only if an input profile says so."""
-    return bool((is_wired or report.extras) and report.known_lines >> line & 1)
-
-
 def usage(reports: Sequence[Report], trips: Sequence[Trip], setup: Setup, start: int, end: int) -> Usage:
     """Sums up the time from `start` to `end`, which must be whole quarters of an hour.
 
@@ -77,17 +70,9 @@ def usage(reports: Sequence[Report], trips: Sequence[Trip], setup: Setup, start:
     driving = Periods([trip.start.at for trip in trips], [trip.end.at for trip in trips])
     within = Periods([start], [end])
     idle = Periods([], [])
-    ignition_known = Periods([], [])
-    engine = driving
     if setup.ignition is not None:
-        known = np.array([_reports_ignition(report, setup.ignition, setup.is_wired) for report in wired], dtype=bool)
-        running = known & is_on[setup.ignition]
-        placed = running & np.array([report.lat is not None for report in wired], dtype=bool)
-        idle = Periods(starts[placed], ends[placed]) & ~driving & within
-        ignition_known = Periods(starts[known], ends[known])
-        engine = Periods(starts[running], ends[running])
-        if not setup.is_wired:
-            engine |= driving & ~ignition_known
+        running = is_on[setup.ignition] & np.array([report.lat is not None for report in wired], dtype=bool)
+        idle = Periods(starts[running], ends[running]) & ~driving & within
 
     # A quarter gets a row only if something is known of it.
     steps = [step for trip in trips for step in trip.steps if start <= step.quarter < end]
@@ -100,7 +85,6 @@ def usage(reports: Sequence[Report], trips: Sequence[Trip], setup: Setup, start:
     sums[:, AT] = quarters
     sums[:, TRIPS] = np.bincount(quarters.searchsorted(begun), minlength=len(quarters))
     timed = {DRIVING_S: driving, OBSERVED_S: observed, IDLE_S: idle} | dict(enumerate(on, ON_S))
-    timed |= {IGNITION_KNOWN_S: ignition_known, ENGINE_S: engine}
     timed[CONTACT_S] = _in_contact(reports, setup.silence_s) & driving
     for column, periods in timed.items():
         sums[:, column] = periods.seconds_between(quarters, quarters + QUARTER_S)

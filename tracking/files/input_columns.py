@@ -1,14 +1,13 @@
 """Turns the raw number of a record's inputs into a named column for each input."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 
 from django.utils.translation import gettext as _
 
-from tracking.domain.address import kind_of
 from tracking.domain.report import Report
-from tracking.models.vehicle import INPUT_NAMES, InputProfile, default_wiring
+from tracking.models.vehicle import INPUT_NAMES, InputProfile
 
 Cells = tuple[int | None, ...]
 
@@ -39,15 +38,13 @@ def _headings(inputs: list[tuple[int, str]], taken: Iterable[str]) -> list[str]:
 class InputColumns:
     """The inputs of the devices that a vehicle carried.
 
-    The vehicle's profile names them. With no profile, each kind of device has its own default wiring, so a radio's DI0
-    and a tracker's ignition are two columns.
+    Each device has its own wiring, so a radio's DI0 and a later tracker's ignition are two columns.
     """
 
-    def __init__(self, profile: InputProfile | None, addresses: Collection[int], taken: Iterable[str]) -> None:
-        """`taken` are the file's other headings."""
-        self._wirings = {address: profile or default_wiring([kind_of(address)]) for address in addresses}
-        wirings = [profile] if profile else self._wirings.values()
-        self._inputs = sorted({each for wiring in wirings for each in _named(wiring)})
+    def __init__(self, wirings: Mapping[int, InputProfile], taken: Iterable[str]) -> None:
+        """`wirings` are by the devices' addresses. `taken` are the file's other headings."""
+        self._wirings = wirings
+        self._inputs = sorted({each for wiring in wirings.values() for each in _named(wiring)})
         self.headings = _headings(self._inputs, taken)
         self._cached_cells = cache(self._cells)
 

@@ -1,7 +1,7 @@
 """A vehicle's positions as files. Each is a stream, so memory stays flat however long the period."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice
 from typing import Any
 from xml.sax.saxutils import escape
@@ -19,7 +19,7 @@ from tracking.domain.report import Report
 from tracking.domain.trips import GAP_S
 from tracking.files import tables
 from tracking.files.input_columns import InputColumns
-from tracking.models import Vehicle
+from tracking.models import InputProfile, Vehicle
 
 FIELDS = ("time", "lat", "lon", "speed_kmh", "azimuth_deg", "altitude_m", "inputs", "source", "rts", "radio_down")
 _HEADINGS = {
@@ -72,17 +72,17 @@ def item(fix: Report) -> dict[str, Any]:
     return dict(zip(FIELDS, row(fix), strict=True)) | more
 
 
-def write(vehicle: Vehicle, addresses: Collection[int], fixes: Iterable[Report], kind: str) -> Iterator[bytes]:
-    """Returns the file in pieces. `addresses` are those of the devices that made the fixes.
+def write(vehicle: Vehicle, wirings: Mapping[int, InputProfile], fixes: Iterable[Report], kind: str) -> Iterator[bytes]:
+    """Returns the file in pieces. `wirings` are those of the devices that made the fixes, by address.
 
     A table has the columns of `values.EXTRAS` only if one of the devices is a phone or a tracker. The named inputs come
     last, so that the other columns keep their places.
     """
     name = vehicle.name
-    more = values.EXTRAS if any(map(is_tracker, addresses)) else ()
+    more = values.EXTRAS if any(map(is_tracker, wirings)) else ()
     header = tables.headings({key: _HEADINGS[key] for key in (*FIELDS, "vehicle", "doubtful", *more)}, kind)
     with translation.override(translation.get_language() if tables.is_translated(kind) else "en"):
-        inputs = InputColumns(vehicle.profile, addresses, header)
+        inputs = InputColumns(wirings, header)
     if kind in tables.WRITERS:
         rows = (
             (*row(fix), name, fix.doubtful, *map(values.extras(fix.extras).get, more), *inputs.cells(fix))

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import ClassVar, NamedTuple
 
-from django.db.models import Count, Max, Q
+from django.db.models import Count, F, Max, Q, QuerySet
 
 from tracking import clock
 from tracking.bus import feed_queue
@@ -20,6 +20,7 @@ from tracking.domain.watch import Watch, next_due
 from tracking.domain.zones import Area, ZoneIndex
 from tracking.fleet.revisions import Revisions
 from tracking.models import Activity, Assignment, Chore, InputProfile, Rule, Site, Zone
+from tracking.models.vehicle import has_vehicles_profile
 
 _SWAP_AHEAD_S = 3  # A swap of radios is dated after any record of its own second, so it can lie slightly ahead.
 
@@ -61,9 +62,14 @@ class Roster:
         limits = self.site.limits
         begun_by = clock.now() + _SWAP_AHEAD_S
         about = (f"vehicle__{name}" for name in ("id", "group_id", "profile_id", "period_s", "in_service"))
-        rows = list(Assignment.objects.filter(which).values_list("address", "started_at", "ended_at", *about))
-        for address, started_at, ended_at, vehicle, group, profile, period_s, in_service in rows:
-            inverted, ignition = profiles.get(profile) or (0, default_ignition([kind_of(address)]))
+        assignments = Assignment.objects.filter(which)
+        rows = list(assignments.values_list("address", "started_at", "ended_at", "pk", *about))
+        own_profiles = _own_profiles(assignments)
+        for address, started_at, ended_at, pk, vehicle, group, usual, period_s, in_service in rows:
+            inverted, ignition = profiles.get(own_profiles.get(pk, usual) or 0) or (
+                0,
+                default_ignition([kind_of(address)]),
+            )
             start, end = span(started_at, ended_at)
             is_early = end == END and start > begun_by
             # A start in the future means that a clock was wrong. Whatever the radio sends still belongs to the vehicle
@@ -145,6 +151,16 @@ class Roster:
 
     def deadlines(self, states: dict[int, State]) -> dict[int, float | None]:
         return {address: next_due(state, self.watch(address)) for address, state in states.items()}
+
+
+def _own_profiles(assignments: QuerySet[Assignment]) -> dict[int, int | None]:
+    """Returns, by assignment, the profile of each device that was wired otherwise than its vehicle is now."""
+    ended = list(assignments.exclude(ended_at=None))
+    if not ended:
+        return {}
+    of_vehicles = Assignment.objects.filter(vehicle__in=assignments.exclude(ended_at=None).values("vehicle"))
+    latest = dict(of_vehicles.order_by(F("ended_at").asc(nulls_last=True)).values_list("vehicle", "address"))
+    return {each.pk: each.profile_id for each in ended if not has_vehicles_profile(each, latest[each.vehicle_id])}
 
 
 @lru_cache(1)

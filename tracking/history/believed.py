@@ -5,31 +5,40 @@ from itertools import chain, islice
 
 from tracking.domain import belief
 from tracking.domain.instants import END
+from tracking.domain.motion import STOP_S
 from tracking.domain.report import Report
+from tracking.domain.story import mark, sighting
 from tracking.history import records
 from tracking.models import Vehicle
 
 # This many fixes before a period are read too, so that a fix gets the same verdict whatever period is asked for.
 CONTEXT_FIXES = 8
-
-
-def sighting(report: Report) -> belief.Sighting | None:
-    if report.lat is None or report.lon is None:
-        return None
-    return report.at, report.lat, report.lon, report.speed_kmh, report.extras.accuracy_m if report.extras else None
+_CONTEXT_S = STOP_S + 60  # Those fixes also cover this long, which shows whether the vehicle was moving.
+_MOST_SEARCHED = 20_000  # A phone can be indoors for days, with nothing but coarse fixes.
 
 
 def marked(reports: Iterable[Report]) -> Iterator[Report]:
     """Yields all the reports, with `doubtful` and `speed_doubtful` set."""
-    for report, verdict in belief.judged(reports, sighting):
-        report.doubtful = verdict in belief.HOLDS
-        report.speed_doubtful = verdict == belief.SPEED_DOUBTED
-        yield report
+    return (mark(report, verdict) for report, verdict in belief.judged(reports, sighting))
+
+
+def context(earlier: Iterable[Report]) -> list[Report]:
+    """Returns the fixes that later ones are judged against, the oldest first. `earlier` has the latest fix first."""
+    found: list[Report] = []
+    good = 0
+    for fix in islice(earlier, _MOST_SEARCHED):
+        is_good = not (fix.extras and belief.is_poor(fix.extras.accuracy_m))
+        good += is_good
+        if is_good or len(found) < CONTEXT_FIXES:
+            found.append(fix)
+        if good >= CONTEXT_FIXES and found[0].at - fix.at >= _CONTEXT_S:
+            break
+    return found[::-1]
 
 
 def of_vehicle(vehicle: Vehicle, start: int, end: int) -> Iterator[Report]:
     """Yields every record of a period, marked. Later fixes are read only while a held fix awaits its verdict."""
-    before = list(islice(records.fixes_before(vehicle, start), CONTEXT_FIXES))[::-1]
+    before = context(records.fixes_before(vehicle, start))
     undecided = 0
 
     def with_context() -> Iterator[Report]:
@@ -55,7 +64,7 @@ def fixes(reports: Iterable[Report]) -> Iterator[Report]:
 
 def last_fix(vehicle: Vehicle, start: int, end: int) -> Report | None:
     """Returns the vehicle's latest believed position within a period."""
-    latest = list(islice(records.fixes_before(vehicle, end, start), 2 * CONTEXT_FIXES))[::-1]
+    latest = context(records.fixes_before(vehicle, end, start))
     found = list(fixes(marked(latest)))
     if found and found[-1] is not latest[-1]:  # Fixes after the period may bear out the held fixes at its end.
         found += fixes(of_vehicle(vehicle, found[-1].at, end))

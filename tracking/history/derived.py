@@ -15,7 +15,7 @@ a checksum of the radios and revisions in the range (see `changes`), the method'
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, islice, pairwise
+from itertools import pairwise
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import msgspec
@@ -23,22 +23,19 @@ import zstandard
 from django.db import IntegrityError, transaction
 
 from tracking.domain.instants import BEGINNING, END
-from tracking.domain.report import Report
 from tracking.domain.timing import DAY_S
 from tracking.files import tables
 from tracking.fleet.roster import Roster
-from tracking.history import believed, changes, records
+from tracking.history import changes, records
 from tracking.history.changes import Carried, Snapshot
+from tracking.history.surroundings import Surroundings
 from tracking.models import Derived, Vehicle, bulk
 from tracking.runner.database import DATABASE_ERRORS
 
 T = TypeVar("T")
 
 # Increase this when a method changes, or a judgement in `domain` that a method uses. Everything is then recomputed.
-VERSION = 2
-# A reader looks this far beyond its margin for more fixes. With no limit, a modem in a garage that sends no fixes would
-# keep making its earlier days stale.
-LOOK_AHEAD_S = DAY_S
+VERSION = 3
 _TABLE = Derived._meta.db_table
 _NO_DAY = END // DAY_S
 _DAYS_AT_ONCE = 400
@@ -54,35 +51,14 @@ class Stretch(NamedTuple):
         return self.start // DAY_S
 
 
-class Reader:
-    """A method's only access to the records. `read_from` and `read_to` bound what the method has looked at."""
+class Reader(Surroundings):
+    """A method's only access to the records."""
 
     def __init__(self, vehicle: Vehicle, stretch: Stretch, roster: Roster, stale: Any = None) -> None:
         """Takes as `stale` the stretch's previous value, of which a method may reuse what it knows is unchanged."""
-        self.vehicle = vehicle
+        super().__init__(vehicle, *stretch)
         self.roster = roster
         self.stale = stale
-        self.start, self.end = stretch
-        self.read_from, self.read_to = stretch
-
-    def around(self, before_s: int, after_s: int, *, fixes_only: bool = False) -> list[Report]:
-        """Returns the stretch's records with these margins, plus a few fixes at each end, with doubts marked."""
-        since = self.start - before_s
-        until = self.end + after_s
-        earlier = list(islice(self.fixes_before(since), believed.CONTEXT_FIXES))[::-1]
-        ahead = records.of_vehicle(self.vehicle, until, until + LOOK_AHEAD_S, fixes_only=True)
-        later = list(islice(ahead, believed.CONTEXT_FIXES))
-        has_enough = len(later) == believed.CONTEXT_FIXES
-        self.read_to = max(self.read_to, later[-1].at + 1 if has_enough else until + LOOK_AHEAD_S)
-        within = records.of_vehicle(self.vehicle, since, until, fixes_only=fixes_only)
-        return list(believed.marked(chain(earlier, within, later)))
-
-    def fixes_before(self, at: int) -> Iterator[Report]:
-        """Yields the fixes before `at`, the latest first."""
-        for fix in records.fixes_before(self.vehicle, at):
-            self.read_from = min(self.read_from, fix.at)
-            yield fix
-        self.read_from = BEGINNING
 
 
 class Method(Generic[T]):

@@ -43,7 +43,8 @@ def wholes(vehicle: Vehicle, found: Sequence[StoredTrip]) -> list[StoredTrip]:
 def _joined(parts: list[StoredTrip]) -> StoredTrip:
     fastest = max((part.max_speed_kmh for part in parts if part.max_speed_kmh is not None), default=None)
     metres = sum(part.distance_m for part in parts)
-    return StoredTrip(parts[0].start, parts[-1].end, metres, fastest, parts[-1].under_way)
+    key = next((part.driver_key for part in parts if part.driver_key), None)
+    return StoredTrip(parts[0].start, parts[-1].end, metres, fastest, parts[-1].under_way, key)
 
 
 def distinct(found: Sequence[StoredTrip]) -> list[StoredTrip]:

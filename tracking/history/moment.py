@@ -4,15 +4,18 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from tracking.domain import belief
+from tracking.domain.instants import BEGINNING
 from tracking.domain.report import Report
+from tracking.domain.story import sighting
 from tracking.domain.timing import DAY_S
 from tracking.fleet.roster import Roster
 from tracking.history import believed, records
+from tracking.history.timeline import Timeline
 from tracking.models import Vehicle
 
 _RECENT_S = 180  # One query reads this much of the whole fleet's history before the moment.
 _TRANSIT_S = 10  # A record may take this long to arrive, and still count as known at the moment.
-LOOK_BACK_S = 7 * DAY_S  # A vehicle with no fix in this time is left out.
+LOOK_BACK_S = 7 * DAY_S  # A vehicle with no fix in this time is left out, unless it is parked.
 
 
 def fleet_at(vehicles: Sequence[Vehicle], at: int) -> list[tuple[Vehicle, Report]]:
@@ -26,8 +29,14 @@ def fleet_at(vehicles: Sequence[Vehicle], at: int) -> list[tuple[Vehicle, Report
     for report in records.of_fleet(addresses, at - _RECENT_S, at + 1):
         if held := roster.assignment_at(report.address, report.at):
             recent[held.watch.vehicle].append(report)
-    found = ((v, _last_if_settled(recent[v.pk]) or believed.last_fix(v, at - LOOK_BACK_S, at + 1)) for v in vehicles)
+    found = ((v, _last_if_settled(recent[v.pk]) or _last_fix(v, at)) for v in vehicles)
     return [(vehicle, fix) for vehicle, fix in found if fix]
+
+
+def _last_fix(vehicle: Vehicle, at: int) -> Report | None:
+    fix = believed.last_fix(vehicle, BEGINNING, at + 1)
+    is_too_old = fix and fix.at < at - LOOK_BACK_S and not Timeline(vehicle, at - 1, at).stops
+    return None if is_too_old else fix
 
 
 def fleet_as_known_at(vehicles: Sequence[Vehicle], at: int) -> list[tuple[Vehicle, Report]]:
@@ -48,5 +57,5 @@ def fleet_as_known_at(vehicles: Sequence[Vehicle], at: int) -> list[tuple[Vehicl
 def _last_if_settled(fixes: list[Report]) -> Report | None:
     """Returns the last fix if the fixes form a settled track and that fix fits the track, or else None."""
     track = belief.Track()
-    verdicts = [belief.judge(track, *fix) for fix in filter(None, map(believed.sighting, fixes))]
+    verdicts = [belief.judge(track, *fix) for fix in filter(None, map(sighting, fixes))]
     return fixes[-1] if track.agreeing >= belief.SETTLED_FIXES and verdicts[-1] not in belief.HOLDS else None

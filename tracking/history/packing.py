@@ -3,7 +3,7 @@
 A reader skips a column that it does not know, and reads a missing column as nulls, so new fields need no new format.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -149,3 +149,13 @@ def join(pieces: list[Columns]) -> Columns:
 def or_else(column: Column, default: int) -> Column:
     """Returns the column with `default` in place of each NULL."""
     return np.where(column == NULL, default, column)
+
+
+def among(piece: Columns, names: Sequence[str], listed: Sequence[tuple[int, ...]]) -> NDArray[np.bool_]:
+    """Returns a mask of the rows whose values in `names` equal a listed tuple. The first name must be "time"."""
+    found = np.zeros(len(piece["time"]), dtype=bool)
+    if listed:
+        wanted = set(listed)
+        rows = np.flatnonzero(np.isin(piece["time"], [each[0] for each in listed]))
+        found[rows] = [each in wanted for each in zip(*(piece[name][rows].tolist() for name in names), strict=True)]
+    return found

@@ -1,35 +1,47 @@
 """Finds a vehicle's passes through any area, for the page "Who was here".
 
-Each stretch's bounding box is derived data (see `fixes`), so the days spent far from the area are not read at all.
+Each chapter of the timeline has a bounding box, so the days spent far from the area are not read at all.
 """
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
-from tracking.domain.passing import Area, Pass
+from tracking.domain.passing import Area
 from tracking.domain.trips import GAP_S
 from tracking.domain.zones import LONGEST_STEP_S
 from tracking.files import tables
-from tracking.history import columns, fixes, packing, records
+from tracking.history import columns, packing, records
+from tracking.history.chapters import Chapter
 from tracking.history.derived import Stretch
 from tracking.history.packing import Columns
+from tracking.history.timeline import Timeline
 from tracking.models import Vehicle
 
 _COLUMNS = ("time", "lat", "lon")
 _PIECES_AT_ONCE = 8
 
 
-def _near_fixes(vehicle: Vehicle, area: Area, run: Sequence[tuple[Stretch, fixes.Fixes]]) -> Iterator[Columns]:
+class Pass(NamedTuple):
+    start: int  # The start and the end are clipped to the period.
+    end: int
+    began_before: bool  # The vehicle was inside before the period, or when it was found.
+    goes_on: bool  # It was inside after the period, or when it was last heard.
+    estimated: bool  # No fix lies inside, only the straight line between two fixes.
+    is_lost: bool  # It was lost there while moving, so it is unknown when it left.
+
+
+def _near_fixes(vehicle: Vehicle, area: Area, run: Sequence[tuple[Stretch, Chapter]]) -> Iterator[Columns]:
     """Yields the believed fixes at both ends of each step near the area, for consecutive stretches.
 
     The extra column `follows` is false for a fix whose predecessor was left out, as `Area.passes` requires.
     """
     start = run[0][0].start
     end = run[-1][0].end
-    before = run[0][1].seen.first
-    if before and before.at < start:
+    before = run[0][1].before
+    if before:
         yield dict(
             zip((*_COLUMNS, "follows"), np.array([[before.at], [before.north], [before.east], [0]]), strict=True)
         )
@@ -39,7 +51,7 @@ def _near_fixes(vehicle: Vehicle, area: Area, run: Sequence[tuple[Stretch, fixes
     ):
         piece = packing.join(days)
         if strays:
-            piece = packing.take(piece, ~fixes.among(piece, _COLUMNS, strays))
+            piece = packing.take(piece, ~packing.among(piece, _COLUMNS, strays))
         if count := len(piece["time"]):
             # The steps into and out of the piece are not known here, and so count as near.
             is_near = np.ones(count + 1, dtype=bool)
@@ -51,19 +63,24 @@ def _near_fixes(vehicle: Vehicle, area: Area, run: Sequence[tuple[Stretch, fixes
 def passes(vehicle: Vehicle, area: Area, start: int, end: int) -> Iterator[Pass]:
     """Yields the vehicle's passes through the area, clipped to the period.
 
-    Like a visit to a zone, a pass lasts through a gap in the records, but ends at the vehicle's last fix.
+    A vehicle that parks in the area and falls silent is there for as long as the timeline's stop lasts.
     """
     # The vehicle is assumed to go straight between two fixes that are at most this far apart in time.
     longest_s = max(LONGEST_STEP_S, min(GAP_S, vehicle.period_s) * 3 // 2)
-    stretches = list(fixes.of_vehicle(vehicle, start, end + longest_s))
-    runs = groupby(stretches, lambda each: bool(each[1].box and area.is_near_box(*each[1].box)))
+    timeline = Timeline(vehicle, start, end + longest_s)
+    runs = groupby(timeline.chapters, lambda each: bool(each[1].box and area.is_near_box(*each[1].box)))
     pieces = [piece for is_near, run in runs if is_near for piece in _near_fixes(vehicle, area, list(run))]
     if not pieces:
         return
     near = packing.join(pieces)
-    for each in area.passes(near["time"], near["lat"], near["lon"], near["follows"] > 0, longest_s):
-        until = fixes.seen_until(vehicle, stretches[-1][1].seen, end) if each.goes_on else each.end
-        if each.start < end and until >= start:
-            began_before = each.began_before or each.start < start
-            goes_on = each.goes_on or until > end
-            yield Pass(max(start, each.start), min(end, until), began_before, goes_on, each.estimated)
+    found = area.passes(near["time"], near["lat"], near["lon"], near["follows"] > 0, longest_s)
+    last_fixes = near["time"][near["time"].searchsorted([each.end for each in found], "right") - 1].tolist()
+    for each, last_fix_at in zip(found, last_fixes, strict=True):
+        left_at = timeline.left_at(last_fix_at) if last_fix_at >= each.start else None
+        whole_end = each.end if left_at is None else left_at
+        for since, until in timeline.known_parts(each.start, whole_end):
+            if since < end and until >= start:
+                began_before = each.began_before or since < start or since > each.start
+                goes_on = each.goes_on or until > end or until < whole_end
+                is_lost = until < end and timeline.is_lost_after(until)
+                yield Pass(max(start, since), min(end, until), began_before, goes_on, each.estimated, is_lost)

@@ -5,12 +5,14 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise, repeat
 from typing import Any
 
+import numpy as np
+
 from tracking.domain.address import is_tracker
 from tracking.domain.instants import BEGINNING, span
 from tracking.domain.report import Extras, Report
 from tracking.history import columns, sealed
 from tracking.history.changes import Carried
-from tracking.history.packing import NULL, Column, Columns, take
+from tracking.history.packing import NULL, Column, Columns, join, take
 from tracking.models import Vehicle, labels
 
 # A `Report` is built from positional arguments, so the columns are listed in the order of its fields.
@@ -45,7 +47,7 @@ def _with_extras(reports: Iterable[Report], piece: Columns) -> Iterator[Report]:
         yield report
 
 
-def _order(report: Report) -> tuple[int, int, int]:
+def order(report: Report) -> tuple[int, int, int]:
     return report.at, report.no or 0, report.digest
 
 
@@ -64,7 +66,7 @@ def spans(vehicle: Vehicle, start: int, end: int) -> list[Carried]:
 
 def of_vehicle(vehicle: Vehicle, start: int, end: int, *, fixes_only: bool = False) -> Iterator[Report]:
     """Yields the records of the radios that the vehicle carried within a period, oldest first."""
-    return heapq.merge(*(read(*each, fixes_only=fixes_only) for each in spans(vehicle, start, end)), key=_order)
+    return heapq.merge(*(read(*each, fixes_only=fixes_only) for each in spans(vehicle, start, end)), key=order)
 
 
 def fixes(reports: Iterable[Report]) -> Iterator[Report]:
@@ -73,7 +75,7 @@ def fixes(reports: Iterable[Report]) -> Iterator[Report]:
 
 def fixes_before(vehicle: Vehicle, end: int, start: int = BEGINNING) -> Iterator[Report]:
     """Yields the vehicle's fixes before `end`, the latest first."""
-    return heapq.merge(*(backwards(*each) for each in spans(vehicle, start, end)), key=_order, reverse=True)
+    return heapq.merge(*(backwards(*each) for each in spans(vehicle, start, end)), key=order, reverse=True)
 
 
 def backwards(address: int, start: int, end: int) -> Iterator[Report]:
@@ -91,12 +93,23 @@ def backwards(address: int, start: int, end: int) -> Iterator[Report]:
         length_s = length_s * 200
 
 
+def changes_of_inputs(span: Carried) -> list[Report]:
+    """Returns a tracker's records on both sides of each change of its inputs or its key, without their positions."""
+    if not (pieces := list(columns.of_radio(span))):
+        return []
+    piece = join(pieces)
+    told = np.stack([piece[name] for name in ("inputs", "known_lines", "carried_lines", "driver_key")])
+    changes = (told[:, 1:] != told[:, :-1]).any(axis=0)
+    piece = take(piece, np.r_[True, changes] | np.r_[changes, True])
+    return list(_reports(span.address, piece | dict.fromkeys(("lat", "lon"), np.full(len(piece["time"]), NULL))))
+
+
 def of_fleet(addresses: Collection[int], start: int, end: int) -> list[Report]:
     """Returns the fixes of these radios, oldest first. The period must be short, as it is read at once."""
     found = (
         fix for address, piece in columns.of_fleet(addresses, start, end) for fix in fixes(_reports(address, piece))
     )
-    return sorted(found, key=_order)
+    return sorted(found, key=order)
 
 
 def count_fixes(vehicle: Vehicle, start: int, end: int) -> int:

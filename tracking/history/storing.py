@@ -12,7 +12,7 @@ import numpy as np
 from django.db import connection
 
 from tracking.domain.address import is_tracker, number_of
-from tracking.domain.report import MISDATED, Report
+from tracking.domain.report import MISDATED, Extras, Report
 from tracking.domain.state import State
 from tracking.domain.timing import BUCKET_S, DAY_S
 from tracking.history import changes, packing, sealed
@@ -76,11 +76,15 @@ def _extras(reports: Sequence[Report]) -> list[tuple[int | None, ...]]:
     labels.remember(numbers.values())
     keys = {None: None, "": 0} | {text: int(number) for text, number in numbers.items()}
     return [
-        (e.battery_pct, e.supply_mv, e.accuracy_m, e.satellites, e.odometer_m, keys[e.driver_key], e.known_lines)
+        (*(e.battery_pct, e.supply_mv, e.accuracy_m, e.satellites, e.odometer_m), keys[e.driver_key], *_lines(e))
         if (e := report.extras)
         else (None,) * len(sealed.EXTRAS)
         for report in reports
     ]
+
+
+def _lines(extras: Extras) -> tuple[int, int | None]:
+    return extras.known_lines, extras.carried_lines
 
 
 def _by_day(reports: Iterable[Report]) -> dict[tuple[int, int], list[Report]]:

@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from tracking import clock
 from tracking.domain import report as wire
-from tracking.history import columns, fixes, packing, records, trips
+from tracking.history import columns, packing, records
+from tracking.history.chapters import Chapter
 from tracking.history.packing import NULL, Columns
 from tracking.history.privacy import Hidden
+from tracking.history.timeline import Timeline
 from tracking.models import Site, Vehicle
 
 FIELDS = ("ts", "lat", "lon", "speed_kmh", "azimuth_deg", "altitude_m", "lines", "rss_dbm", "radio_down", "gap")
@@ -30,13 +32,13 @@ def _last_known(values: NDArray[np.float64], earlier: float) -> NDArray[np.float
     return padded[np.maximum.accumulate(np.where(np.isnan(padded), 0, np.arange(len(padded))))]
 
 
-def _unfiltered(piece: Columns, doubts: fixes.Fixes) -> tuple[Points, NDArray[np.bool_]]:
+def _unfiltered(piece: Columns, doubts: Chapter) -> tuple[Points, NDArray[np.bool_]]:
     """Returns a point for each record, with doubted values blanked, and a mask of the strays."""
     known = {name: np.where(column == NULL, np.nan, column) for name, column in piece.items()}
-    is_stray = fixes.among(piece, ("time", "lat", "lon"), doubts.strays)
+    is_stray = packing.among(piece, ("time", "lat", "lon"), doubts.strays)
     for name in ("lat", "lon", "speed_kmh", "azimuth", "height"):
         known[name][is_stray] = np.nan
-    known["speed_kmh"][fixes.among(piece, ("time", "speed_kmh"), doubts.spikes)] = np.nan
+    known["speed_kmh"][packing.among(piece, ("time", "speed_kmh"), doubts.spikes)] = np.nan
     is_down = piece["flags"] & wire.RADIO_DOWN > 0
     is_late_record = (piece["source"] == wire.REC) & (piece["delay_s"] > wire.LATE_AFTER_S)
     return {
@@ -52,17 +54,18 @@ def _unfiltered(piece: Columns, doubts: fixes.Fixes) -> tuple[Points, NDArray[np
     }, is_stray
 
 
-def _points(vehicle: Vehicle, start: int, end: int, hidden: Hidden) -> Iterator[Points]:
+def _points(timeline: Timeline, hidden: Hidden) -> Iterator[Points]:
     """Yields the track's points, one stretch at a time, without the hidden periods.
 
     A record with no position gives a point with no position, because its inputs still count. So does a stray fix whose
     inputs have changed.
     """
+    vehicle = timeline.vehicle
     longest_s = max(Site.load().limits.longest_silence_s(vehicle.period_s), _SHORTEST_GAP_S)
     lines_before = np.array([np.nan])
     fix_before = np.array([np.nan])
-    for stretch, doubts in fixes.of_vehicle(vehicle, start, end):
-        spans = records.spans(vehicle, max(start, stretch.start), min(end, stretch.end))
+    for stretch, doubts in timeline.chapters:
+        spans = records.spans(vehicle, max(timeline.start, stretch.start), min(timeline.end, stretch.end))
         if pieces := list(columns.of_radios(spans, _COLUMNS)):
             piece = packing.join(pieces)
             if hidden:
@@ -106,28 +109,13 @@ def _as_rows(points: Points) -> list[tuple[Any, ...]]:
     return list(zip(*lists, strict=True))
 
 
-def _stops(found: list[trips.StoredTrip], points: list[tuple[Any, ...]]) -> Iterator[dict[str, Any]]:
-    """Yields the stops before, between and after the trips, as far as the points reach."""
-    placed = [point for point in points if point[1] is not None]
-    if not placed:
-        return
-    since, lat, lon = placed[0][:3]
-    for trip in found:
-        if trip.start.at > since:
-            yield {"from_ts": since, "to_ts": trip.start.at, "lat": trip.start.lat, "lon": trip.start.lon}
-        since = trip.end.at
-        lat = trip.end.lat
-        lon = trip.end.lon
-    if placed[-1][0] > since and not (found and found[-1].under_way):
-        yield {"from_ts": since, "to_ts": placed[-1][0], "lat": lat, "lon": lon}
-
-
 def track(vehicle: Vehicle, start: int, end: int, hidden: Hidden, most: int = MOST_POINTS) -> dict[str, Any]:
-    """Returns the track as JSON data, with at most `most` points, and with its trips, stops and hidden periods."""
+    """Returns the track as JSON data, with at most `most` points, and with its timeline and hidden periods."""
+    timeline = Timeline(vehicle, start, end)
     pieces: list[Points] = []
     total = 0
     held = 0
-    for piece in _points(vehicle, start, end, hidden):
+    for piece in _points(timeline, hidden):
         pieces.append(piece)
         total = total + len(piece["ts"])
         held = held + len(piece["ts"])
@@ -138,13 +126,21 @@ def track(vehicle: Vehicle, start: int, end: int, hidden: Hidden, most: int = MO
         pieces = [_thinned(packing.join(pieces))]
         held = len(pieces[0]["ts"])
     points = _as_rows(packing.join(pieces)) if pieces else []
-    found = [trip for trip in trips.overlapping(vehicle, start, end) if trip.end.at > start]
+    found = [trip for trip in timeline.trips if trip.end.at > start]
+    stops = [stop for stop in timeline.stops if not hidden.has_middle_of(stop.start, stop.end)]
+    inputs = timeline.use.inputs(vehicle.devices(start, end))
     now = int(clock.now()) + 1
     return {
         "fields": FIELDS,
         "points": points,
         "simplified": len(points) < total,
-        "trips": [{"from_ts": t.start.at, "to_ts": t.end.at, "distance_m": round(t.distance_m)} for t in found],
-        "stops": [s for s in _stops(found, points) if not hidden.has_middle_of(s["from_ts"], s["to_ts"])],
+        "trips": [{"from_ts": t.start.at, "to_ts": t.end.at, "distance_m": t.distance_m} for t in found],
+        "stops": [
+            {"from_ts": since, "to_ts": until, "lat": place.lat, "lon": place.lon}
+            for place, since, until, *_ in stops
+            if place
+        ],
+        "unknown": [{"from_ts": since, "to_ts": until} for since, until in timeline.unknown & ~hidden.periods],
+        "inputs": [{"name": name, "on": list(each.on & ~hidden.periods)} for name, each in inputs.items()],
         "private": [{"from_ts": since, "to_ts": until} for since, until in hidden.within(start, min(end, now))],
     }

@@ -8,25 +8,27 @@ from msgspec import Struct
 
 from tracking.domain import presence
 from tracking.domain.instants import BEGINNING
-from tracking.domain.presence import LINGER_S, NO_PASSES, WELL_INSIDE
+from tracking.domain.presence import NO_PASSES, WELL_INSIDE
 from tracking.domain.report import Report
-from tracking.domain.zones import LONGEST_STEP_S, ZoneIndex, membership
+from tracking.domain.stops import LONGEST_PAUSE_S
+from tracking.domain.zones import ZoneIndex, membership
 from tracking.files import tables
 from tracking.history import believed, derived
-from tracking.history.fixes import Seen, seen, seen_until
+from tracking.history.timeline import Timeline
 from tracking.models import Vehicle
 
 _MOST_FIXES_BEFORE = 100_000  # This is enough for a vehicle that is parked on a zone's edge for ten days.
 LEAVES, ENTERS, FOUND_INSIDE = range(3)  # `FOUND_INSIDE` means that the vehicle's first fix was in the zone.
-Event = tuple[int, int, int]  # An event is a time, a zone's id, and one of the three constants above.
+# An event is a time, a zone's id, one of the three constants above, and the time of the fix before.
+Event = tuple[int, int, int, int]
 
 
 class Visit(Struct, gc=False):
     zone: int
     start: int  # The start and the end are clipped to the period.
     end: int
-    began_before: bool  # The visit began before the period, or before the vehicle's first fix.
-    goes_on: bool  # The visit goes on after the period, or at the vehicle's last fix.
+    began_before: bool  # The visit began before the period, or before the vehicle was found.
+    goes_on: bool  # The visit goes on after the period, or when the vehicle was last heard.
 
 
 class Crossings(Struct, array_like=True, gc=False):
@@ -34,7 +36,6 @@ class Crossings(Struct, array_like=True, gc=False):
 
     inside: list[int]  # The vehicle is in these zones as the stretch begins.
     events: list[Event]
-    seen: Seen
 
 
 def _unambiguous_start(reader: derived.Reader, zones: ZoneIndex) -> int:
@@ -64,23 +65,23 @@ def _events(fixes: Sequence[Report], zones: ZoneIndex) -> Iterator[Event]:
     for index, (fix, sides) in enumerate(zip(fixes, zones.locate(fixes), strict=True)):
         if index == 0:
             inside = membership(None, sides)
-            yield from ((fix.at, zone, FOUND_INSIDE) for zone in inside)
+            yield from ((fix.at, zone, FOUND_INSIDE, fix.at) for zone in inside)
         if index in near or sides:
             ahead = [zone for zone in near.get(index, ()) if zone not in inside and sides.get(zone) != WELL_INSIDE]
             passes = zones.passes(_place(fixes[index - 1]), _place(fix), ahead) if ahead else NO_PASSES
             for zone, inwards, at, _estimated in presence.move(inside, lingering, fix.at, sides, passes):
-                yield at, zone, ENTERS if inwards else LEAVES
+                yield at, zone, ENTERS if inwards else LEAVES, fixes[max(0, index - 1)].at
 
 
 def _work_out(reader: derived.Reader) -> Crossings:
     zones = reader.roster.zones
     if not zones.signature[0]:
-        return Crossings([], [], Seen(None, None))
-    marked = reader.around(reader.start - _unambiguous_start(reader, zones), LINGER_S + LONGEST_STEP_S, fixes_only=True)
-    events = list(_events(list(believed.fixes(marked)), zones))
-    before = {zone: what for at, zone, what in events if at < reader.start}
+        return Crossings([], [])
+    fixes = reader.around(reader.start - _unambiguous_start(reader, zones), LONGEST_PAUSE_S, fixes_only=True)
+    events = list(_events(list(believed.fixes(believed.marked(fixes))), zones))
+    before = {zone: what for at, zone, what, _fix_at in events if at < reader.start}
     own = [event for event in events if reader.start <= event[0] < reader.end]
-    return Crossings([zone for zone, what in before.items() if what != LEAVES], own, seen(marked, reader.start))
+    return Crossings([zone for zone, what in before.items() if what != LEAVES], own)
 
 
 METHOD = derived.Method("visits", Crossings, _work_out, lambda vehicle, roster: roster.zones.signature)
@@ -89,24 +90,27 @@ METHOD = derived.Method("visits", Crossings, _work_out, lambda vehicle, roster: 
 def visits(vehicle: Vehicle, start: int, end: int) -> list[Visit]:
     """Returns the vehicle's visits within a period, in order of their starts.
 
-    A visit lasts through a gap in the records. A visit that has not ended lasts until the vehicle's last fix.
+    A vehicle that parks in a zone and falls silent is there for as long as the timeline's stop lasts.
     """
     stretches = [value for _, value in derived.read(METHOD, vehicle, start, end + 1)]
-    if not stretches:
+    if not any(stretch.inside or stretch.events for stretch in stretches):
         return []
+    timeline = Timeline(vehicle, start, end)
     entered = dict.fromkeys(stretches[0].inside, (BEGINNING, FOUND_INSIDE))
     whole = []
-    for at, zone, what in (event for stretch in stretches for event in stretch.events):
+    for at, zone, what, fix_at in (event for stretch in stretches for event in stretch.events):
         if what != LEAVES:
             entered.setdefault(zone, (at, what))
         elif zone in entered:
-            whole.append((*entered.pop(zone), zone, at, at > end))
-    if entered:
-        last_at = seen_until(vehicle, stretches[-1].seen, end)
-        whole += [(*entry, zone, last_at, True) for zone, entry in entered.items()]
-    found = [
-        Visit(zone, max(since, start), min(until, end), since < start or how == FOUND_INSIDE, goes_on)
-        for since, how, zone, until, goes_on in whole
-        if since < end and (until > start or since >= start)
-    ]
+            since, how = entered.pop(zone)
+            left_at = timeline.left_at(fix_at) if fix_at >= since else None
+            whole.append((since, how, zone, at if left_at is None else left_at, False))
+    whole += [(*entry, zone, timeline.known_until, True) for zone, entry in entered.items()]
+    found = []
+    for entered_at, how, zone, left_at, is_open in whole:
+        for since, until in timeline.known_parts(entered_at, left_at):
+            if since < end and (until > start or since >= start):
+                began_before = since < start or since > entered_at or how == FOUND_INSIDE
+                goes_on = is_open or until > end or until < left_at
+                found.append(Visit(zone, max(since, start), min(until, end), began_before, goes_on))
     return sorted(found, key=attrgetter("start", "zone"))

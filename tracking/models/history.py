@@ -40,6 +40,7 @@ class Record(models.Model):
     odometer_m = models.BigIntegerField(null=True)
     driver_key = models.BigIntegerField(null=True)  # This is the number of a `Label`, or 0 for no key.
     known_lines = models.SmallIntegerField(null=True)
+    carried_lines = models.SmallIntegerField(null=True)
 
 
 class RadioDay(models.Model):

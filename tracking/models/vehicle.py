@@ -1,7 +1,7 @@
 """Defines vehicles, their groups and input profiles, and the assignments of radios to vehicles."""
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple, Self
 
 from django.db import models
 from django.db.models import F, Q
@@ -10,6 +10,7 @@ from django.utils.translation import gettext_lazy as _
 
 from tracking.domain.address import kind_of
 from tracking.domain.device_kinds import BY_NAME, default_ignition
+from tracking.domain.instants import span
 from tracking.models import labels
 from tracking.models.site import Configuration, between
 
@@ -69,6 +70,13 @@ def default_wiring(kinds: Collection[str]) -> InputProfile:
     return InputProfile(names=names, ignition=ignition)
 
 
+class WiredDevice(NamedTuple):
+    address: int
+    start: int
+    end: int
+    wiring: InputProfile  # The device's profile, or else the default wiring of its kind.
+
+
 class Vehicle(Configuration):
     name = models.CharField(_("Name"), max_length=100)
     plate = models.CharField(_("Plate"), max_length=20, blank=True)
@@ -85,6 +93,7 @@ class Vehicle(Configuration):
     revision = models.BigIntegerField(default=0, db_default=0, editable=False)
 
     affects_whole_fleet = False
+    loaded_with: Mapping[str, int | None] = {}  # This has the profile as it was read from the database.
 
     class Meta:
         ordering = ["name", "id"]
@@ -92,6 +101,17 @@ class Vehicle(Configuration):
 
     def __str__(self) -> str:
         return self.name
+
+    @classmethod
+    def from_db(cls, *args: Any, **options: Any) -> Self:
+        vehicle = super().from_db(*args, **options)
+        vehicle.loaded_with = {"profile_id": vars(vehicle).get("profile_id")}
+        return vehicle
+
+    @property
+    def former_profile_id(self) -> int | None:
+        """Returns the profile from before the change that is being made. A device that is taken out keeps that one."""
+        return self.loaded_with.get("profile_id", self.profile_id)
 
     def delete(self, *args: Any, **options: Any) -> tuple[int, dict[str, int]]:
         # No row will be left to carry a revision, and the vehicle's rules are deleted with it.
@@ -109,7 +129,26 @@ class Vehicle(Configuration):
 
     @property
     def wiring(self) -> InputProfile:
-        return self.profile or default_wiring({kind_of(held.address) for held in self.assignments.all()})
+        """Returns the wiring of the vehicle's latest device. `profiles_of_devices` tells about earlier ones."""
+        return self.profile or default_wiring([kind_of(held.address) for held in self._assignments_in_order()[-1:]])
+
+    def _assignments_in_order(self) -> list["Assignment"]:
+        return sorted(self.assignments.all(), key=lambda held: span(held.started_at, held.ended_at)[::-1])
+
+    def profiles_of_devices(self) -> list[tuple["Assignment", InputProfile | None]]:
+        """Returns each assignment, the oldest first, with the input profile by which its records are read."""
+        held = self._assignments_in_order()
+        return [(each, self.profile if has_vehicles_profile(each, held[-1].address) else each.profile) for each in held]
+
+    def devices(self, start: int, end: int) -> list[WiredDevice]:
+        """Returns the devices that the vehicle carried within a period, the oldest first."""
+        found = []
+        for held, profile in self.profiles_of_devices():
+            since, until = span(held.started_at, held.ended_at)
+            if since < end and until > start:
+                wiring = profile or default_wiring([kind_of(held.address)])
+                found.append(WiredDevice(held.address, max(since, start), min(until, end), wiring))
+        return found
 
 
 class Assignment(Configuration):
@@ -122,6 +161,16 @@ class Assignment(Configuration):
     address = models.BigIntegerField(_("Address"), db_index=True)
     started_at = models.DateTimeField(_("From"), null=True, blank=True, help_text=_("Empty: since always."))
     ended_at = models.DateTimeField(_("Until"), null=True, blank=True, help_text=_("Empty: still in the vehicle."))
+    profile = models.ForeignKey(
+        InputProfile,
+        models.SET_NULL,
+        null=True,
+        blank=True,
+        verbose_name=_("Input profile"),
+        help_text=_(
+            "How a device that has been taken out was wired. Empty: as the vehicle's later device of its kind."
+        ),
+    )
 
     affects_whole_fleet = False
 
@@ -142,3 +191,12 @@ class Assignment(Configuration):
     def revise_vehicles(self, revision: int) -> None:
         stored_in = Assignment.objects.filter(pk=self.pk).values("vehicle")
         Vehicle.objects.filter(Q(pk=self.vehicle_id) | Q(pk__in=stored_in)).update(revision=revision)
+
+
+def has_vehicles_profile(held: Assignment, latest_address: int) -> bool:
+    """Returns whether a device's records are read by its vehicle's input profile, and not by the assignment's own.
+
+    A device that has been taken out keeps the profile that it had. If it had none, then a profile that is chosen later
+    applies to it too, unless that profile is for another kind of device.
+    """
+    return held.ended_at is None or (held.profile_id is None and kind_of(held.address) == kind_of(latest_address))

@@ -7,22 +7,15 @@ from django.db import transaction
 from numpy.typing import NDArray
 
 from tracking import clock
-from tracking.domain import usage
 from tracking.domain.instants import END, instant
-from tracking.domain.trips import QUARTER_S
-from tracking.history import sealed, trips
+from tracking.history import sealed
+from tracking.history.timeline import Timeline
 from tracking.models import Reading, Vehicle
 
 
 def driven_km(vehicle: Vehicle, times: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Returns the cumulative distance at each time, from an arbitrary zero.
-
-    The distance is the sum of the trips, so that a logbook adds up. Within a trip, it grows in proportion to time.
-    """
-    found = trips.overlapping(vehicle, int(times.min()), int(times.max()) + 1)
-    edges = [at for trip in found for at in (trip.start.at, trip.end.at)]
-    totals = np.cumsum([km for trip in found for km in (0, trip.distance_m / 1000)])
-    return np.interp(times, edges, totals) if found else np.zeros(len(times))
+    """Returns the cumulative distance at each time, from an arbitrary zero."""
+    return Timeline(vehicle, int(times.min()), int(times.max()) + 1).use.metres_by(times) / 1000
 
 
 def odometer_km(vehicle: Vehicle, times: Sequence[int]) -> list[float | None]:
@@ -49,17 +42,14 @@ def odometer_now_km(vehicle: Vehicle) -> float | None:
 def engine_h(vehicle: Vehicle, at: int = END) -> float | None:
     """Returns the engine hours at a time, or None if there is no reading up to then.
 
-    The time with the ignition on is added to the last reading. If no ignition is wired, the driving time is added.
+    The time with the ignition on is added to the last reading. Where that is unknown, driving time is added.
     """
     reading = next((each for each in vehicle.readings.exclude(engine_h=None) if each.at.timestamp() <= at), None)
     if not reading:
         return None
     since = int(reading.at.timestamp())
-    quarters = trips.sums(vehicle, since, at)
-    seconds = quarters[:, usage.ENGINE_S]
-    # In the reading's own quarter of an hour, count as much as can have come after the reading.
-    after = np.minimum(seconds, np.maximum(0, quarters[:, usage.AT] + QUARTER_S - since))
-    return round((reading.engine_h or 0) + float(after.sum()) / 3600, 2)
+    [seconds] = Timeline(vehicle, since, at).use.engine.seconds_between([since], [at])
+    return round((reading.engine_h or 0) + int(seconds) / 3600, 2)
 
 
 @sealed.passing_over_damage()

@@ -28,10 +28,10 @@ from tracking.domain import instants
 from tracking.domain.belief import metres_between
 from tracking.domain.instants import BEGINNING, END, instant
 from tracking.domain.report import Report
+from tracking.domain.stays import Point
 from tracking.domain.stops import LONGEST_PAUSE_S
 from tracking.domain.timing import DAY_S
 from tracking.history import believed, long_trip_joining, sealed, trips
-from tracking.history.fixes import Point
 from tracking.history.trips import StoredTrip
 from tracking.models import Assignment, TripNote, Vehicle
 from tracking.office import private_alerts

@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracking.domain import usage
 from tracking.domain.belief import metres_between
 from tracking.domain.timing import DAY_S
-from tracking.domain.trips import QUARTER_S
-from tracking.history import columns, records, trips
+from tracking.history import columns, records
+from tracking.history.timeline import Timeline
 from tracking.models import Reading, Vehicle
 from tracking.office import meters
 
@@ -27,10 +26,8 @@ def _distance_km(vehicle: Vehicle, start: int, end: int) -> float:
     return float(np.diff(meters.driven_km(vehicle, np.array([start, end], dtype=float)))[0])
 
 
-def _hours(vehicle: Vehicle, start: int, end: int, column: int = usage.ENGINE_S) -> float:
-    quarters = trips.sums(vehicle, start, end)
-    within_s = np.minimum(end, quarters[:, usage.AT] + QUARTER_S) - np.maximum(start, quarters[:, usage.AT])
-    return float(np.minimum(quarters[:, column], np.maximum(0, within_s)).sum()) / 3600
+def _hours(vehicle: Vehicle, start: int, end: int) -> float:
+    return int(Timeline(vehicle, start, end).use.engine.seconds_between(start, end)) / 3600
 
 
 class Meter(NamedTuple):
@@ -102,7 +99,8 @@ def typed(readings: Sequence[Reading], meter: Meter) -> list[Reading]:
 
 def has_ignition(vehicle: Vehicle, since: datetime, until: datetime) -> bool:
     """Returns whether an ignition was reported in a period. Without one, only driving counts as engine hours."""
-    return _hours(vehicle, _second(since), _second(until), usage.IGNITION_KNOWN_S) > 0
+    start, end = _second(since), _second(until)
+    return bool(Timeline(vehicle, start, end).use.ignition_known.seconds_between(start, end))
 
 
 def _edges(vehicle: Vehicle, start: int, end: int) -> Iterator[tuple[list[int], list[int]]]:

@@ -5,7 +5,8 @@ that it returns is already fit for them to see, so a caller has nothing to remem
 hide nothing, and import-linter keeps pages, reports and feeds from importing them.
 """
 
+from tracking.history.use import Use
 from tracking.reader.history_reader import HistoryReader
-from tracking.reader.vehicle_history import Trip, VehicleHistory
+from tracking.reader.vehicle_history import LogbookEntry, Trip, VehicleHistory
 
-__all__ = ["HistoryReader", "Trip", "VehicleHistory"]
+__all__ = ["HistoryReader", "LogbookEntry", "Trip", "Use", "VehicleHistory"]

@@ -56,7 +56,7 @@ class HistoryReader:
         return VehicleHistory(vehicle, self._hidden(vehicle))
 
     def fleet_at(self, vehicles: Sequence[Vehicle], at: int) -> list[tuple[Vehicle, Report]]:
-        """Returns each vehicle's last fix in the week up to a moment."""
+        """Returns each vehicle's last fix in the week up to a moment, or its older one if it is parked there."""
         return self._without_hidden(moment.fleet_at(vehicles, at), at)
 
     @sealed.passing_over_damage()

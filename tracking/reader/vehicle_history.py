@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
-from tracking.domain.passing import Area, Pass
-from tracking.domain.periods import Periods
+from tracking.domain.motion import STOP_S
+from tracking.domain.passing import Area
 from tracking.domain.report import Report
-from tracking.domain.usage import Sums
+from tracking.domain.stays import Point
 from tracking.files import position_files, tables
-from tracking.history import believed, passes, records, stops, track, trips, visits
-from tracking.history.fixes import Point
+from tracking.history import believed, passes, records, track, visits
+from tracking.history.passes import Pass
 from tracking.history.privacy import Hidden
-from tracking.history.stops import Stop
+from tracking.history.timeline import Stop, Timeline
 from tracking.history.trips import StoredTrip
+from tracking.history.use import Use
 from tracking.history.visits import Visit
 from tracking.models import Vehicle
 from tracking.office import drivers, notes
@@ -28,9 +30,10 @@ class Trip(Struct, gc=False):
     end: int
     origin: Point | None  # None if it is hidden
     destination: Point | None
-    distance_m: float
+    distance_m: int
     max_speed_kmh: int | None
     under_way: bool
+    driver_key: str | None
 
 
 class LogbookEntry(NamedTuple):
@@ -45,6 +48,13 @@ class VehicleHistory:
     def __init__(self, vehicle: Vehicle, hidden: Hidden) -> None:
         self._vehicle = vehicle
         self._hidden = hidden
+        self._latest: Timeline | None = None
+
+    def _timeline(self, start: int, end: int) -> Timeline:
+        """Returns the period's timeline. It is kept, so that several questions about one period agree."""
+        if not self._latest or (self._latest.start, self._latest.end) != (start, end):
+            self._latest = Timeline(self._vehicle, start, end)
+        return self._latest
 
     def fixes(self, start: int, end: int) -> Iterator[Report]:
         found = records.fixes(believed.of_vehicle(self._vehicle, start, end))
@@ -54,23 +64,33 @@ class VehicleHistory:
         """Returns the fixes as a file. If they do not fit the format, it raises ValidationError at once."""
         if kind == "xlsx":
             tables.check_fits_xlsx(records.count_fixes(self._vehicle, start, end))
-        addresses = {span.address for span in records.spans(self._vehicle, start, end)}
-        return position_files.write(self._vehicle, addresses, self.fixes(start, end), kind)
+        wirings = {each.address: each.wiring for each in self._vehicle.devices(start, end)}
+        return position_files.write(self._vehicle, wirings, self.fixes(start, end), kind)
 
     def track(self, start: int, end: int, most: int = track.MOST_POINTS) -> dict[str, Any]:
         return track.track(self._vehicle, start, end, self._hidden, most)
 
-    def sums(self, start: int, end: int) -> Sums:
+    def use(self, start: int, end: int) -> Use:
         """Returns the distances and hours of use. They tell no place, so private trips count too."""
-        return trips.sums(self._vehicle, start, end)
+        return self._timeline(start, end).use
 
-    def trips(self, start: int, end: int) -> list[Trip]:
-        """Returns the trips that start within the period. A private trip also hides its neighbours' near ends."""
-        stored = trips.starting(self._vehicle, start, end)
-        found = [
-            Trip(each.start.at, each.end.at, each.start, each.end, each.distance_m, each.max_speed_kmh, each.under_way)
-            for each in stored
-        ]
+    def status(self, fix_at: int, at: int) -> Literal["reporting", "parked", "driving", "unknown"]:
+        """Says what is known of the vehicle at a time, if its last fix was made at `fix_at`."""
+        if at - fix_at <= max(STOP_S, 2 * self._vehicle.period_s):
+            return "reporting"
+        timeline = self._timeline(at - 1, at)
+        if timeline.stops:
+            return "parked"
+        return "driving" if any(trip.end.at >= at for trip in timeline.trips) else "unknown"
+
+    def trips(self, start: int, end: int, *, begun_before: bool = False) -> list[Trip]:
+        """Returns the trips that start within the period, and with `begun_before` the one that goes on into it.
+
+        A private trip also hides its neighbours' near ends.
+        """
+        touching = self._timeline(start, end).trips
+        stored = [each for each in touching if each.start.at >= start or (begun_before and each.end.at > start)]
+        found = [Trip(each.start.at, each.end.at, *astuple(each)) for each in stored]
         if self._hidden:
             for trip, noted in zip(found, notes.of_trips(self._vehicle, stored), strict=True):
                 if noted.private or self._hidden.covers(trip.start - 1):
@@ -81,8 +101,10 @@ class VehicleHistory:
 
     def logbook(self, found: Sequence[Trip]) -> list[LogbookEntry]:
         """Returns the driver and the note of each of some consecutive trips."""
-        # Drivers and notes are found by the trips' times alone.
-        stored = [StoredTrip(Point(each.start, 0, 0), Point(each.end, 0, 0), 0, None, each.under_way) for each in found]
+        stored = [  # Drivers and notes do not depend on places.
+            StoredTrip(Point(each.start, 0, 0), Point(each.end, 0, 0), 0, None, each.under_way, each.driver_key)
+            for each in found
+        ]
         names = drivers.of_trips(self._vehicle, stored)
         entries = []
         for driver, noted in zip(names, notes.of_trips(self._vehicle, stored), strict=True):
@@ -90,11 +112,11 @@ class VehicleHistory:
             entries.append(LogbookEntry(driver, purpose, noted.private))
         return entries
 
-    def stops(self, start: int, end: int) -> tuple[list[Stop], Periods]:
-        """Returns the stops, of which a hidden one has no place, and the periods of idling."""
-        found, idle = stops.stops(self._vehicle, start, end)
+    def stops(self, start: int, end: int) -> list[Stop]:
+        """Returns the stops, of which a hidden one has no place."""
+        found = self._timeline(start, end).stops
         is_hidden = self._hidden.has_middle_of
-        return [stop._replace(place=None) if is_hidden(stop.start, stop.end) else stop for stop in found], idle
+        return [stop._replace(place=None) if is_hidden(stop.start, stop.end) else stop for stop in found]
 
     def _shown_parts(self, whole: Visit | Pass) -> Iterator[tuple[int, int, bool, bool]]:
         """Yields each part that may be shown: its start, its end, whether it began before, and whether it goes on."""
@@ -107,7 +129,11 @@ class VehicleHistory:
 
     def passes(self, area: Area, start: int, end: int) -> list[Pass]:
         found = passes.passes(self._vehicle, area, start, end)
-        return [Pass(*part, each.estimated) for each in found for part in self._shown_parts(each)]
+        return [
+            Pass(*part, each.estimated, each.is_lost and part[1] == each.end)
+            for each in found
+            for part in self._shown_parts(each)
+        ]
 
     def roadwork(
         self, imported: Map | None, start: int, end: int, day_of: Callable[[int], date]

@@ -43,6 +43,10 @@ class Column(NamedTuple):
     follows_time_zone: bool = False
     # On the page, a place replaces the columns with these keys: its latitude, longitude and zone.
     stands_for: tuple[str, ...] = ()
+    # This column has the part within the period of the column with this key. The page shows it in that column's place.
+    part_of: str = ""
+    # The page shows this column's text in the cell of the column with this key.
+    remark_on: str = ""
 
     def shown(self, values: Sequence[Any]) -> Sequence[Any]:
         """Returns the column's values as they are given out, with means divided and numbers rounded."""
@@ -50,7 +54,8 @@ class Column(NamedTuple):
             values = [value.total / value.among if value.among else None for value in values]
         if self.form == "number":
             digits = self.digits or None
-            return [value if value is None else round(float(value), digits) for value in values]
+            # The first rounding takes out the noise of adding up, so that two reports round a half alike.
+            return [value if value is None else round(round(float(value), 7), digits) for value in values]
         return values
 
 
@@ -61,3 +66,5 @@ class Row(Struct, gc=False):
     end: int
     values: tuple[Any, ...]  # There is a value for each column. They are not rounded, so that their sums are exact.
     road: str = ""
+    days: Sequence["Row"] = ()  # If there are any, sums take these rows, one for each day, in place of the row itself.
+    is_carried_over: bool = False  # The row belongs to an earlier period, and goes on into this one.

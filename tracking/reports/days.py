@@ -8,14 +8,12 @@ from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 
-import numpy as np
 from django.core.exceptions import ValidationError
 from django.utils import formats, timezone
 from django.utils.translation import gettext as _
 
 from tracking import clock
 from tracking.domain.night import local_hour
-from tracking.domain.usage import AT, Sums
 
 _DAY = timedelta(days=1)
 _LONGEST = timedelta(days=3660)
@@ -135,9 +133,3 @@ class Days:
         """Splits a span within the period at each midnight, and returns the pieces."""
         edges = [start, *self.edges[bisect_right(self.edges, start) : bisect_right(self.edges, end - 1)], end]
         return list(pairwise(edges))
-
-    def add_up(self, quarters: Sums) -> list[list[int]]:
-        """Adds up rows for quarters of an hour, and returns a row for each day."""
-        running = np.concatenate([np.zeros((1, quarters.shape[1]), dtype=np.int64), quarters.cumsum(axis=0)])
-        days: list[list[int]] = np.diff(running[quarters[:, AT].searchsorted(self.edges)], axis=0).tolist()
-        return days

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from django.utils.translation import gettext_lazy as _
 
 from tracking.models import Vehicle
-from tracking.reports import rows
+from tracking.reports import rows, trip_rows
 from tracking.reports.columns import Column, Row, highest, mean, total
 from tracking.reports.rows import Scope
 
@@ -35,6 +35,14 @@ def _place(key: str, heading: Any, *stands_for: str) -> Column:
     return Column(key, heading, "text", follows_time_zone=True, stands_for=stands_for)
 
 
+def _within(key: str, heading: Any, whole: Column) -> Column:
+    return whole._replace(key=key, heading=heading, follows_time_zone=True, part_of=whole.key)
+
+
+def _remark(on: str) -> Column:
+    return Column("remark", _("Remark"), "text", follows_time_zone=True, remark_on=on)
+
+
 def _degrees(key: str, heading: Any) -> Column:
     return Column(key, heading, digits=5)
 
@@ -55,7 +63,9 @@ _TRIP_DEGREES = (
     _degrees("end_lat", _("End latitude")),
     _degrees("end_lon", _("End longitude")),
 )
-_OPEN_ENDS = _("A time is left out if it lies outside the period, or outside the vehicle's records.")
+_DISTANCE_WITHIN = _within("period_distance_km", _("Distance in the period (km)"), _DISTANCE)
+_PRIVATE = Column("private_km", _("Private (km)"), digits=2, combine=total)
+_OPEN_ENDS = _("A time is left out if it lies outside the period, or is not known.")
 
 KINDS = {
     "overview": Kind(
@@ -69,6 +79,7 @@ KINDS = {
             Column("days_used_pct", _("Days in use (%)"), combine=mean),
             Column("alerts", _("Alerts"), combine=total),
             Column("radio_pct", _("Radio availability (%)"), digits=1, combine=mean),
+            Column("unknown_h", _("Place unknown (h)"), digits=2, combine=total, follows_time_zone=True),
         ),
         "distance_km",
         summed_by="vehicle",
@@ -76,10 +87,12 @@ KINDS = {
             "A day with any driving is in use. Radio availability is the share of the driving time with live reports."
         ),
     ),
-    "daily": Kind(_("Daily distance"), rows.daily, (_DAY, _DISTANCE, _DRIVING, _TRIPS), "distance_km"),
+    "daily": Kind(
+        _("Daily distance"), rows.daily, (_DAY, _DISTANCE, _DRIVING, _TRIPS, _remark("distance_km")), "distance_km"
+    ),
     "trips": Kind(
         _("Trip log"),
-        rows.trip_log,
+        trip_rows.trip_log,
         (
             *_ENDS,
             *_TRIP_PLACES,
@@ -87,26 +100,32 @@ KINDS = {
             _DISTANCE,
             Column("max_speed_kmh", _("Top speed (km/h)"), combine=highest),
             *_TRIP_DEGREES,
+            _DISTANCE_WITHIN,
+            _within("period_duration_min", _("Duration in the period (min)"), _DURATION),
+            _remark("period_distance_km"),
             _count(_("Trips")),
         ),
-        "distance_km",
+        "period_distance_km",
         uses_the_map=True,
     ),
     "logbook": Kind(
         _("Logbook"),
-        rows.logbook,
+        trip_rows.logbook,
         (
             *_ENDS,
             *(place._replace(follows_time_zone=False) for place in _TRIP_PLACES),
             _DISTANCE,
-            Column("private_km", _("Private (km)"), digits=2, combine=total),
+            _PRIVATE,
             Column("odometer_km", _("Odometer (km)")),
             Column("driver", _("Driver"), "text"),
             Column("purpose", _("Purpose"), "text"),
             *_TRIP_DEGREES,
+            _DISTANCE_WITHIN,
+            _within("period_private_km", _("Private in the period (km)"), _PRIVATE),
+            _remark("period_distance_km"),
             _count(_("Trips")),
         ),
-        "distance_km",
+        "period_distance_km",
         uses_the_map=True,
         note=_("The odometer is that at the trip's end."),
     ),
@@ -124,7 +143,10 @@ KINDS = {
             _count(_("Stops")),
         ),
         "count",
-        note=_OPEN_ENDS,
+        note=_(
+            "A time is left out if it lies outside the period, or is not known. A vehicle that was lost while moving "
+            "has no stop: History shows that time as unknown."
+        ),
         uses_the_map=True,
     ),
     "inputs": Kind(

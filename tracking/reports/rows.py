@@ -4,26 +4,25 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from tracking import clock
 from tracking.alerts import wording
-from tracking.domain import usage
 from tracking.domain.instants import instant
+from tracking.domain.periods import Periods
 from tracking.domain.report import BASIC, Report
+from tracking.domain.timing import DAY_S
 from tracking.domain.zones import membership
 from tracking.fleet.roster import Roster
 from tracking.models import Alert, Vehicle
-from tracking.models.vehicle import INPUT_NAMES
-from tracking.office import meters
 from tracking.places.loaded import Map
 from tracking.places.naming import Namer
-from tracking.reader import HistoryReader, Trip
+from tracking.reader import HistoryReader, Use
 from tracking.reports.columns import Mean, Row
 from tracking.reports.days import Days
 
-_MM_PER_KM = 1e6
 _S_PER_HOUR = 3600
 
 
@@ -41,30 +40,33 @@ class Scope(NamedTuple):
         return self.days.cut(start, end) if self.by_day else [(start, end)]
 
 
-def _by_day(vehicle: Vehicle, scope: Scope) -> Iterator[tuple[tuple[Any, int, int], list[int]]]:
-    """Yields each day as (date, start, end), with the vehicle's sums for that day."""
-    days = scope.days
-    return zip(days, days.add_up(scope.reader.of(vehicle).sums(days.start, days.end)), strict=True)
+def _use(vehicle: Vehicle, days: Days, reader: HistoryReader) -> Use:
+    return reader.of(vehicle).use(days.start, days.end)
 
 
-def _has_ignition(vehicle: Vehicle, scope: Scope) -> bool:
-    """Returns True if idling can be measured: a profile marks the ignition, or a tracker reported it in the period."""
-    if vehicle.wiring.ignition is None:
-        return False
-    if vehicle.profile_id:
-        return True
-    sums = scope.reader.of(vehicle).sums(scope.days.start, scope.days.end)
-    return bool(sums[:, usage.IGNITION_KNOWN_S].any())
+def _hours(periods: Periods, days: Days) -> list[float]:
+    """Returns the hours of each day that are in the periods."""
+    return list(map(float, periods.seconds_between(days.edges[:-1], days.edges[1:]) / _S_PER_HOUR))
 
 
-def _km(millimetres: int) -> float:
-    return max(0, millimetres) / _MM_PER_KM
+def _km(use: Use, days: Days) -> list[float]:
+    return list(map(float, np.diff(use.metres_by(days.edges)) / 1000))
+
+
+def _has_ignition(vehicle: Vehicle, use: Use, days: Days) -> bool:
+    """Returns True if idling can be measured: a profile marks the ignition, or a device reported it in the period."""
+    is_wired = vehicle.profile is not None and vehicle.profile.ignition is not None
+    return is_wired or bool(use.ignition_known.seconds_between(days.start, days.end))
 
 
 def daily(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
-    for (day, start, end), sums in _by_day(vehicle, scope):
-        values = (day, _km(sums[usage.MILLIMETRES]), sums[usage.DRIVING_S] / _S_PER_HOUR, sums[usage.TRIPS])
-        yield Row(vehicle, day, start, end, values)
+    days = scope.days
+    use = _use(vehicle, days, scope.reader)
+    crossed = use.crosses(days.edges).tolist()
+    divided = _("Includes part of a trip that crosses the start or the end of this time.")
+    figures = zip(_km(use, days), _hours(use.driving, days), use.trips_begun(days.edges).tolist(), strict=True)
+    for index, ((day, start, end), own) in enumerate(zip(days, figures, strict=True)):
+        yield Row(vehicle, day, start, end, (day, *own, divided if crossed[index] or crossed[index + 1] else ""))
 
 
 def _alerts_of(vehicle: Vehicle, days: Days) -> QuerySet[Alert]:
@@ -73,51 +75,31 @@ def _alerts_of(vehicle: Vehicle, days: Days) -> QuerySet[Alert]:
 
 def overview(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
     days = scope.days
-    has_ignition = _has_ignition(vehicle, scope)
+    use = _use(vehicle, days, scope.reader)
+    idle = _hours(use.idle, days) if _has_ignition(vehicle, use, days) else [None] * len(days.dates)
     opened = _alerts_of(vehicle, days).values_list("opened_at", flat=True)
     usable_until = vehicle.retired_at.timestamp() if vehicle.retired_at else clock.now()
     alerts = Counter(days.day_of(int(at.timestamp())) for at in opened)
-    for (day, start, end), sums in _by_day(vehicle, scope):
-        driving_s = sums[usage.DRIVING_S]
-        driven = (_km(sums[usage.MILLIMETRES]), sums[usage.TRIPS], driving_s / _S_PER_HOUR)
-        idle_h = sums[usage.IDLE_S] / _S_PER_HOUR if has_ignition else None
-        could_be_used = start < usable_until or driving_s > 0
-        days_used = Mean(100 * (driving_s > 0), could_be_used)
-        availability = Mean(100 * sums[usage.CONTACT_S], driving_s)
-        yield Row(vehicle, day, start, end, (*driven, idle_h, days_used, alerts[day], availability))
+    # A night or the last 24 hours is one day's work, although it has two dates.
+    is_one_day = len(days.dates) == 2 and days.end - days.start <= DAY_S + _S_PER_HOUR
+    is_used_throughout = is_one_day and any(_hours(use.driving, days))
+    counted = (_km(use, days), use.trips_begun(days.edges).tolist(), idle)
+    hours = (_hours(periods, days) for periods in (use.driving, use.in_contact, use.unknown))
+    for (day, start, end), km, trips, idle_h, driving_h, contact_h, unknown_h in zip(
+        days, *counted, *hours, strict=True
+    ):
+        could_be_used = start < usable_until or driving_h > 0
+        days_used = Mean(100 * (driving_h > 0 or is_used_throughout), could_be_used)
+        availability = Mean(100 * contact_h, driving_h)
+        yield Row(
+            vehicle, day, start, end, (km, trips, driving_h, idle_h, days_used, alerts[day], availability, unknown_h)
+        )
 
 
-def _places(points: Sequence[Any], scope: Scope) -> list[tuple[Any, float | None, float | None]]:
+def places(points: Sequence[Any], scope: Scope) -> list[tuple[Any, float | None, float | None]]:
     """Returns each point's name, latitude and longitude. A hidden point is None, and is named "Private"."""
     labels = iter(scope.namer.labels([(point.lat, point.lon) for point in points if point]))
     return [(next(labels), point.lat, point.lon) if point else (_("Private"), None, None) for point in points]
-
-
-def _ends(found: Sequence[Trip], scope: Scope) -> Iterator[tuple[Sequence[Any], Sequence[Any]]]:
-    """Yields the names of each trip's two places, and their latitudes and longitudes."""
-    places = _places([point for trip in found for point in (trip.origin, trip.destination)], scope)
-    for origin, destination in zip(places[::2], places[1::2], strict=True):
-        yield (origin[0], destination[0]), (*origin[1:], *destination[1:])
-
-
-def trip_log(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
-    found = scope.reader.of(vehicle).trips(scope.days.start, scope.days.end)
-    for trip, (names, degrees) in zip(found, _ends(found, scope), strict=True):
-        figures = ((trip.end - trip.start) / 60, trip.distance_m / 1000, trip.max_speed_kmh)
-        values = (trip.start, trip.end, *names, *figures, *degrees, 1)
-        yield Row(vehicle, scope.days.day_of(trip.start), trip.start, trip.end, values)
-
-
-def logbook(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
-    history = scope.reader.of(vehicle)
-    found = history.trips(scope.days.start, scope.days.end)
-    odometers = meters.odometer_km(vehicle, [trip.end for trip in found])
-    about = (_ends(found, scope), odometers, history.logbook(found))
-    for trip, (names, degrees), odometer_km, entry in zip(found, *about, strict=True):
-        km = trip.distance_m / 1000
-        figures = (km, km if entry.private else None, odometer_km)
-        values = (trip.start, trip.end, *names, *figures, entry.driver, entry.purpose, *degrees, 1)
-        yield Row(vehicle, scope.days.day_of(trip.start), trip.start, trip.end, values)
 
 
 def _zone_names(points: Sequence[Any], scope: Scope) -> list[str]:
@@ -130,12 +112,14 @@ def _zone_names(points: Sequence[Any], scope: Scope) -> list[str]:
 
 def stop_log(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
     """Yields a row for each stop. A start or an end that lies outside the period is left empty."""
-    stops, idle = scope.reader.of(vehicle).stops(scope.days.start, scope.days.end)
+    history = scope.reader.of(vehicle)
+    stops = history.stops(scope.days.start, scope.days.end)
+    use = history.use(scope.days.start, scope.days.end)
     pieces = [(stop, *piece) for stop in stops for piece in scope.pieces(stop.start, stop.end)]
-    idle_s = idle.seconds_between([piece[1] for piece in pieces], [piece[2] for piece in pieces]).tolist()
+    idle_s = use.idle.seconds_between([piece[1] for piece in pieces], [piece[2] for piece in pieces]).tolist()
     points = [piece[0].place for piece in pieces]
-    about = (idle_s, _places(points, scope), _zone_names(points, scope))
-    has_ignition = _has_ignition(vehicle, scope)
+    about = (idle_s, places(points, scope), _zone_names(points, scope))
+    has_ignition = _has_ignition(vehicle, use, scope.days)
     for (stop, start, end), idled_s, (name, lat, lon), zones in zip(pieces, *about, strict=True):
         ends = (None if stop.began_before else start, None if stop.goes_on else end)
         minutes = ((end - start) / 60, idled_s / 60 if has_ignition else None)
@@ -144,15 +128,18 @@ def stop_log(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
 
 
 def input_hours(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
-    """Yields a row for each named input on each day on which the inputs were observed."""
-    names = vehicle.wiring.names
-    named = [
-        (n, f"{name} ({INPUT_NAMES[n]})" if names.count(name) > 1 else name) for n, name in enumerate(names) if name
-    ]
-    for (day, start, end), sums in _by_day(vehicle, scope):
-        for line, name in named if sums[usage.OBSERVED_S] else ():
-            hours = sums[usage.ON_S + line] / _S_PER_HOUR, sums[usage.OBSERVED_S] / _S_PER_HOUR
-            yield Row(vehicle, day, start, end, (day, name, *hours, _km(sums[usage.ON_MILLIMETRES + line])))
+    """Yields a row for each named input on each day on which that input was observed."""
+    days = scope.days
+    use = _use(vehicle, days, scope.reader)
+    figures = {}
+    for name, (on, observed) in use.inputs(vehicle.devices(days.start, days.end)).items():
+        km = (use.metres_during(on, days.edges) / 1000).tolist()
+        figures[name] = list(zip(_hours(on, days), _hours(observed, days), km, strict=True))
+    for index, (day, start, end) in enumerate(days):
+        for name, by_day in figures.items():
+            on_h, observed_h, on_km = by_day[index]
+            if observed_h:
+                yield Row(vehicle, day, start, end, (day, name, on_h, observed_h, on_km))
 
 
 def zone_visits(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:

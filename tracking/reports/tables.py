@@ -87,7 +87,8 @@ class Sums:
     def add(self, rows: Sequence[Row]) -> None:
         by_key = defaultdict(list)
         for row in rows:
-            by_key[self._key(row)].append(row.values)
+            for part in row.days or (row,):
+                by_key[self._key(part)].append(part.values)
         for key, values in by_key.items():
             earlier = self._so_far.get(key)
             self._so_far[key] = [
@@ -123,6 +124,7 @@ class Table:
         self.totals = Sums(kind, (lambda row: None) if kind.adds_up else self.subject)
         self.sums = [self.totals]
         self.count = 0
+        self.lists_carried_over = True  # If False, a row that goes on from an earlier period is only in the sums.
         self.reader = reader
         self._imported = loaded.current() if kind.uses_the_map else None
         self.problem = valhalla.what_is_missing(self._imported) if kind.needs_routing else ""
@@ -150,7 +152,7 @@ class Table:
             rows = list(self.kind.of_vehicle(vehicle, scope))
             for sums in self.sums:
                 sums.add(rows)
-            yield rows
+            yield rows if self.by or self.lists_carried_over else [row for row in rows if not row.is_carried_over]
 
     def _summed(self) -> list[Line]:
         """Returns a line for each key and subject, in the order of their labels."""

@@ -44,14 +44,18 @@ def _labels(imported: Map, ways: Collection[int]) -> dict[int, str]:
 def lines(
     vehicle: Vehicle, imported: Map | None, start: int, end: int, day_of: Callable[[int], date], hidden: Hidden
 ) -> list[tuple[date, Line]]:
-    """Returns a line for each day, activity and road, in the order in which the work began. Every pass counts."""
+    """Returns a line for each day, activity and road, in the order in which the work began. Every pass counts.
+
+    As on the map of treated roads, a length belongs to the time at which the vehicle reached its end.
+    """
     pieces = list(work.pieces(vehicle, start, end))
     labels = _labels(imported, {each.way for piece in pieces for each in piece.treated}) if imported and pieces else {}
     found: dict[tuple[date, int, str], Line] = {}
     unnamed = _("Unnamed road")
     unmatched = _("Not matched to a road")
 
-    def add(day: date, each: work.Treated | work.Unmatched, road: str) -> Line:
+    def add(each: work.Treated | work.Unmatched, road: str) -> Line:
+        day = day_of(each.at)
         road = _("Private") if hidden.has_middle_of(each.since, each.at) else road
         line = found.setdefault((day, each.activity, road), Line(each.activity, road, each.since, each.at))
         line.at = each.at
@@ -59,9 +63,10 @@ def lines(
         return line
 
     for piece in pieces:
-        day = day_of(piece.start)
         for treated in piece.treated:
-            add(day, treated, labels.get(treated.way, unnamed)).matched_m += treated.end_m - treated.start_m
+            if start <= treated.at < end:
+                add(treated, labels.get(treated.way, unnamed)).matched_m += treated.end_m - treated.start_m
         for each in piece.unmatched:
-            add(day, each, unmatched).unmatched_m += each.metres
+            if start <= each.at < end:
+                add(each, unmatched).unmatched_m += each.metres
     return sorted(((key[0], line) for key, line in found.items()), key=lambda each: (each[1].since, each[1].activity))

@@ -2,42 +2,36 @@
 
 1. The vehicle's trips are cut into *steps*, each longer than GPS noise and labelled with the activities that were on.
 2. The steps with any activity are grouped by quarter of an hour. Each group becomes a `Piece`.
-3. Valhalla matches a group to roads, with a few neighbouring steps as context. A matched step becomes `Treated` lengths
-of ways. Any other step is kept as `Unmatched`, as it was driven, so no work is lost for lack of a map.
+3. A group is matched to roads, with a few neighbouring steps as context. A matched step becomes `Treated` lengths of
+   ways. Any other step is kept as `Unmatched`, as it was driven, so no work is lost for lack of a map.
 
 Matching is slow, and today's value goes stale with every new record. So each piece has a key, which is a checksum of
 its steps, the map and `derived.VERSION`. When a day is recomputed, each piece of the stale value whose key is unchanged
 is reused, and usually only the latest quarter of an hour is matched again.
 
-The key hashes the `repr` of the steps, so renaming `_Step` or a field in it invalidates every key. The Structs are
+The key hashes the `repr` of the steps, so renaming `Step` or a field in it invalidates every key. The Structs are
 stored by position, so do not reorder their fields.
 """
 
 import hashlib
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import NamedTuple
 
 from msgspec import Struct
 
-from tracking.domain.belief import ERROR_M, is_impossible
-from tracking.domain.motion import STEP_M
-from tracking.domain.report import UNITS_PER_DEGREE, Report
-from tracking.domain.stops import Fix, apart_m
-from tracking.domain.trips import QUARTER_S
-from tracking.domain.usage import Setup
+from tracking.domain.report import UNITS_PER_DEGREE
+from tracking.domain.stops import apart_m
+from tracking.domain.trips import GAP_S, QUARTER_S
 from tracking.fleet.roster import Roster
-from tracking.history import derived, trips
+from tracking.history import chapters, derived
 from tracking.models import Vehicle
 from tracking.places import loaded, matching, roads, valhalla
 from tracking.places.loaded import Map
+from tracking.roadwork.steps import Step, Wanted, steps_of
 
 _CONTEXT = 2  # This many steps are added on each side of a piece, so that its ends match as well as its middle.
 _JOINED_WITHIN_M = 2  # Two lengths of one way are stored as one if they are this close.
 _JOINED_FOR_S = 60  # A joined length covers at most this much time.
-# Each activity is given as its id, its input and the level at which it is on.
-Wanted = tuple[tuple[int, int, int], ...]
 
 
 class Treated(Struct, array_like=True, gc=False):
@@ -72,12 +66,6 @@ class Piece(Struct, array_like=True, gc=False):
     unmatched: list[Unmatched]
 
 
-class _Step(NamedTuple):
-    start: Fix  # The start's time is moved later by however long the vehicle stood during the step.
-    end: Fix
-    activities: tuple[int, ...]
-
-
 def activities_of(vehicle: Vehicle, roster: Roster) -> Wanted:
     return tuple(
         (each.pk, each.input, each.level) for each in roster.activities if each.group_id in (None, vehicle.group_id)
@@ -92,81 +80,13 @@ def _routable() -> Map | None:
 
 def _settings(vehicle: Vehicle, roster: Roster) -> object:
     imported = _routable()
-    setup = trips.setup_of(vehicle, roster)
+    setup = chapters.setup_of(vehicle, roster)
     return imported and imported.id, activities_of(vehicle, roster), setup
 
 
-def _one_stream(reports: Iterable[Report], silence_s: int) -> Iterator[Report]:
-    """Yields the reports that have inputs, keeping to one source until that source falls silent.
-
-    Two streams from one modem, with clocks a little apart, would make the vehicle seem to go back and forth.
-    """
-    last = None
-    for report in reports:
-        if report.lines is not None and (not last or report.source == last.source or report.at - last.at > silence_s):
-            last = report
-            yield report
-
-
-def _active(report: Report, wanted: Wanted, setup: Setup) -> tuple[int, ...]:
-    """Returns the ids of the activities that are on in the report."""
-    lines = (report.lines or 0) ^ setup.inverted
-    known = report.known_lines
-    return tuple(activity for activity, line, level in wanted if lines >> line & 1 == level and known >> line & 1)
-
-
-def _steps_of_trip(reports: Iterable[Report], wanted: Wanted, setup: Setup) -> Iterator[_Step]:
-    """Yields steps that are longer than GPS noise. An input holds until the next report, but not across a gap."""
-    start = None
-    before = None
-    active = tuple[int, ...]()
-    rolled_m = 0.0
-    for report in _one_stream(reports, setup.silence_s):
-        if report.lat is None or report.lon is None or report.doubtful:
-            active = tuple(each for each in active if each in _active(report, wanted, setup))
-            continue
-        speed_kmh = None if report.speed_doubtful else report.speed_kmh
-        fix = Fix(report.at, report.lat / UNITS_PER_DEGREE, report.lon / UNITS_PER_DEGREE, speed_kmh)
-        if (
-            not (start and before)
-            or fix.at - before.at > setup.holds_s
-            or is_impossible(apart_m(before, fix), fix.at - before.at)
-        ):
-            start = fix
-            rolled_m = 0
-        else:
-            rolled_m += max(speed_kmh or 0, before.speed_kmh or 0) / 3.6 * (fix.at - before.at)
-            if apart_m(start, fix) >= (STEP_M if rolled_m >= STEP_M else ERROR_M):
-                yield _Step(start, fix, active)
-                start = fix
-                rolled_m = 0
-            elif speed_kmh == before.speed_kmh == 0:  # A halt does not count as working time.
-                start = start._replace(at=start.at + fix.at - before.at)
-        before = fix
-        active = _active(report, wanted, setup)
-
-
-def _steps(reader: derived.Reader, setup: Setup) -> list[_Step]:
-    """Returns the steps of the stretch's trips.
-
-    Steps outside the stretch are only context, and have no activities. Only trips have steps, so a vehicle treats
-    nothing during what the trip report calls a stop.
-    """
-    wanted = activities_of(reader.vehicle, reader.roster)
-    if not any(report.lines is not None and _active(report, wanted, setup) for report in reader.around(0, 0)):
-        return []
-    reports, driven = trips.whole_trips(reader, setup)
-    times = [report.at for report in reports]
-    # A trip that is cut at the stretch's end has a step across it.
-    spans = ((trip.start.at, trip.end.at + setup.holds_s * (trip.end.at == reader.end)) for trip in driven)
-    within = (reports[bisect_left(times, since) : bisect_right(times, until)] for since, until in spans)
-    steps = (step for some in within for step in _steps_of_trip(some, wanted, setup))
-    return [step if reader.start <= step.start.at < reader.end else step._replace(activities=()) for step in steps]
-
-
-def _chained(steps: Sequence[_Step]) -> Iterator[list[_Step]]:
+def _chained(steps: Sequence[Step]) -> Iterator[list[Step]]:
     """Yields runs of steps in which each step begins where the previous step ended."""
-    run: list[_Step] = []
+    run: list[Step] = []
     for step in steps:
         if run and run[-1].end[1:3] != step.start[1:3]:
             yield run
@@ -175,7 +95,7 @@ def _chained(steps: Sequence[_Step]) -> Iterator[list[_Step]]:
     yield run
 
 
-def _matched(imported: Map | None, steps: Sequence[_Step]) -> Iterator[list[matching.Part] | None]:
+def _matched(imported: Map | None, steps: Sequence[Step]) -> Iterator[list[matching.Part] | None]:
     """Yields, for each step, the parts of ways that it was matched to, or None."""
     for run in _chained(steps):
         fixes = [run[0].start]
@@ -199,7 +119,7 @@ def _add_treated(piece: Piece, new: Treated) -> None:
         piece.treated.append(new)
 
 
-def _add_unmatched(piece: Piece, activity: int, step: _Step) -> None:
+def _add_unmatched(piece: Piece, activity: int, step: Step) -> None:
     """Adds a step to the piece, joining it to the activity's previous line if it continues that line."""
     start, end = ((round(fix.lon * UNITS_PER_DEGREE), round(fix.lat * UNITS_PER_DEGREE)) for fix in step[:2])
     last = next((each for each in reversed(piece.unmatched) if each.activity == activity), None)
@@ -212,7 +132,7 @@ def _add_unmatched(piece: Piece, activity: int, step: _Step) -> None:
     last.milliseconds += 1000 * (step.end.at - step.start.at)
 
 
-def _fill(piece: Piece, imported: Map | None, steps: Sequence[_Step]) -> None:
+def _fill(piece: Piece, imported: Map | None, steps: Sequence[Step]) -> None:
     """Matches the steps, and adds their work to the piece. A step's time is shared among its ways by distance."""
     matched = list(_matched(imported, steps))
     known = roads.by_way(imported, {part.way for parts in matched for part in parts or ()}) if imported else {}
@@ -237,9 +157,8 @@ def _fill(piece: Piece, imported: Map | None, steps: Sequence[_Step]) -> None:
 
 
 def _work_out(reader: derived.Reader) -> list[Piece]:
-    setup = trips.setup_of(reader.vehicle, reader.roster)
     imported = _routable()
-    steps = _steps(reader, setup)
+    steps = steps_of(reader, activities_of(reader.vehicle, reader.roster))
     earlier = {piece.key: piece for piece in reader.stale or ()}
     pieces = []
     working = (index for index, step in enumerate(steps) if step.activities)
@@ -260,7 +179,7 @@ METHOD = derived.Method("roadwork", list[Piece], _work_out, _settings)
 
 
 def pieces(vehicle: Vehicle, start: int, end: int) -> Iterator[Piece]:
-    """Yields the pieces that begin within the period."""
+    """Yields the pieces that may have work that ends within the period."""
     if activities_of(vehicle, Roster.current()):
-        found = (piece for _, some in derived.read(METHOD, vehicle, start, end) for piece in some)
-        yield from (piece for piece in found if start <= piece.start < end)
+        found = (piece for _, some in derived.read(METHOD, vehicle, start - GAP_S, end) for piece in some)
+        yield from (piece for piece in found if start - QUARTER_S - GAP_S <= piece.start < end)

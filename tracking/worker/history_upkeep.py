@@ -27,7 +27,7 @@ from tracking.domain.timing import DAY_S
 from tracking.files import tables
 from tracking.fleet.revisions import Revisions
 from tracking.fleet.roster import Roster
-from tracking.history import changes, derived, fixes, records, sealing, trips, visits
+from tracking.history import changes, chapters, derived, records, sealing, visits
 from tracking.history.status import Status
 from tracking.models import Derived, RadioDay, Vehicle
 from tracking.places import loaded
@@ -35,7 +35,7 @@ from tracking.roadwork import work
 
 log = logging.getLogger(__name__)
 
-METHODS: list[derived.Method[Any]] = [fixes.METHOD, trips.METHOD, visits.METHOD]
+METHODS: list[derived.Method[Any]] = [chapters.METHOD, visits.METHOD]
 _RECENT_DAYS = 62
 _MATCHES_FOR_S = 30  # One round spends about this long at most on matching the open days.
 _FIRST_DAY = BEGINNING // DAY_S

@@ -4,19 +4,16 @@ import cmath
 import math
 import random
 from functools import cache
-from types import SimpleNamespace
 
 import pytest
 
 from tests.harness.datagrams import HERE
+from tracking.domain.inputs import Setup, Wiring
 from tracking.domain.report import REC, UNITS_PER_DEGREE, Report
-from tracking.domain.timing import DAY_S
+from tracking.domain.story import Narrator
 from tracking.domain.trips import GAP_S, Fix, find_trips
-from tracking.domain.usage import Setup
-from tracking.history import believed
-from tracking.history.trips import whole_trips
 
-IGNITION_ON_DI0 = Setup(inverted=0, ignition=0, holds_s=GAP_S, silence_s=GAP_S)
+IGNITION_ON_DI0 = Setup(Wiring(inverted=0, ignition=0), (), holds_s=GAP_S, silence_s=GAP_S)
 
 
 def as_report(fix):
@@ -25,10 +22,10 @@ def as_report(fix):
 
 
 def trips_of(fixes):
-    """Returns the trips that history derives for a day with these fixes. A list stands in for the database."""
-    reports = list(believed.marked(map(as_report, fixes)))
-    reader = SimpleNamespace(start=0, end=DAY_S, around=lambda before_s, after_s: reports)
-    return whole_trips(reader, IGNITION_ON_DI0)[1]
+    narrator = Narrator(IGNITION_ON_DI0)
+    for each in fixes:
+        narrator.take(as_report(each))
+    return narrator.finish().trips
 
 
 def fix(at, east, north, speed_kmh):

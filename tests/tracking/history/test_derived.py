@@ -15,7 +15,7 @@ from tracking.administration import assignments
 from tracking.domain.instants import BEGINNING, END, instant
 from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.trips import Fix, trips_of_believed
-from tracking.history import believed, derived, records, trips
+from tracking.history import believed, chapters, derived, records, trips
 from tracking.models import Assignment, Derived, InputProfile, Site, Vehicle, Zone
 from tracking.reader import HistoryReader
 from tracking.worker.history_upkeep import METHODS, Upkeep
@@ -115,7 +115,7 @@ def test_trips_kept_by_the_day_are_those_of_the_whole_history_at_once(air, seed)
         Fix(r.at, r.lat / UNITS_PER_DEGREE, r.lon / UNITS_PER_DEGREE, None if r.speed_doubtful else r.speed_kmh)
         for r in believed.fixes(believed.marked(records.of_vehicle(truck, BEGINNING, END)))
     )
-    whole = [(t.start.at, t.end.at, pytest.approx(t.distance_m), t.under_way) for t in trips_of_believed(fixes)]
+    whole = [(t.start.at, t.end.at, round(t.distance_m), t.under_way) for t in trips_of_believed(fixes)]
     kept = trips.starting(truck, BEGINNING, END)
     assert [(t.start.at, t.end.at, t.distance_m, t.under_way) for t in kept] == whole != []
     [(_name, km, hours, count)] = report("daily", [truck], *WEEK, by="vehicle")
@@ -167,7 +167,7 @@ def test_a_running_worker_brings_each_change_up_to_date(air, worked_out, monkeyp
         return
     compact(upkeep)
     assert list(Derived.objects.values_list("basis", "data")) != before
-    assert Derived.objects.count() == (3 if change == "assignment" else 6)
+    assert Derived.objects.count() == (2 if change == "assignment" else 4)
     worked_out.clear()
     everything([truck])
     assert worked_out == []
@@ -176,7 +176,7 @@ def test_a_running_worker_brings_each_change_up_to_date(air, worked_out, monkeyp
 def test_a_record_that_comes_while_its_day_is_worked_out_leaves_it_stale_and_not_wrong(air):
     truck, start = air.vehicle(), air.now - 3 * DAY
     air.send(truck, *drive(start, 600))
-    steps = derived.update([trips.METHOD], truck, 0, END // DAY, pytest.fail)
+    steps = derived.update([chapters.METHOD], truck, 0, END // DAY, pytest.fail)
     next(steps)
     air.send(truck, *drive(start + 660, 600, 20, from_m=6600))
     list(steps)
@@ -209,4 +209,4 @@ def test_a_change_to_a_method_comes_with_a_new_version(air):
     track = HistoryReader.unrestricted().of(truck).track(BEGINNING, END)
     del track["private"]  # no method works that out
     found = repr([rows, track]).encode()
-    assert (derived.VERSION, hashlib.sha256(found).hexdigest()[:12]) == (2, "2e7eda887ffe")
+    assert (derived.VERSION, hashlib.sha256(found).hexdigest()[:12]) == (3, "3eff6168e7a8")

@@ -53,7 +53,9 @@ def test_days_are_cut_in_the_sites_zone(air, day, hours):
     wiring = InputProfile.objects.create(name="Wiring", names=["Pump", "Door", *[""] * 7], inverted=0b10)
     truck, days = air.vehicle(profile=wiring), Days(day, day)
     air.send(truck, *drive(days.start - 7200, (hours + 4) * 3600, inputs=0b11))
-    assert report("daily", [truck], day) == [("Truck", day, pytest.approx(36 * hours, abs=0.1), hours, 0)]
+    assert [row[:5] for row in report("daily", [truck], day)] == [
+        ("Truck", day, pytest.approx(36 * hours, abs=0.1), hours, 0)
+    ]
     assert [row[2:] for row in report("inputs", [truck], day)] == [
         ("Pump", hours, hours, pytest.approx(36 * hours, abs=0.1)),
         ("Door", 0, hours, 0),
@@ -73,7 +75,9 @@ def test_trip_zone_and_alert_reports(air, login):
     def rows(kind):
         return [row[1:] for row in report(kind, [truck], today)]
 
-    assert rows("trips") == [(instant(start), instant(start + 1200), "Yard", None, 20, 12, 36, *HERE, 49.66792, 16.07)]
+    assert rows("trips") == [
+        (instant(start), instant(start + 1200), "Yard", None, 20, 12, 36, *HERE, 49.66792, 16.07, 12, 20, "")
+    ]
     assert rows("zones") == [
         ("Yard", None, instant(start + 60), 1),
         ("Town", instant(start + 480), instant(start + 780), 5),

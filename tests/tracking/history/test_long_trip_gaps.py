@@ -15,7 +15,7 @@ from tracking.office.upkeep import OfficeUpkeep
 
 @pytest.fixture
 def cut_soon(monkeypatch):
-    monkeypatch.setattr(long_trip_cutting, "MOST_REPORTS", 30)
+    monkeypatch.setattr(long_trip_cutting, "MOST_FIXES", 30)
 
 
 def slowly(midnight, times, from_m=200_000):
@@ -27,9 +27,9 @@ def shown_to(viewer, van):
     return [trip["end"] for trip in listed(viewer, van) if trip["end"]], len(seen_by(viewer, van))
 
 
-@pytest.mark.parametrize("most_reports", [30, long_trip_cutting.MOST_REPORTS], ids=["cut", "plain"])
+@pytest.mark.parametrize("most_reports", [30, long_trip_cutting.MOST_FIXES], ids=["cut", "plain"])
 def test_a_private_trip_stays_private_when_its_first_day_is_pruned(air, admin, login, monkeypatch, most_reports):
-    monkeypatch.setattr(long_trip_cutting, "MOST_REPORTS", most_reports)
+    monkeypatch.setattr(long_trip_cutting, "MOST_FIXES", most_reports)
     van, midnight, viewer = air.vehicle(), midnight_of(air), login("viewer")
     air.send(van, *way(midnight, -3 * HOUR, -600))
     note(admin, van, listed(admin, van)[0], private=True)

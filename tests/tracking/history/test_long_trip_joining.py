@@ -9,18 +9,18 @@ from tests.harness.history import DAY, HOUR
 from tests.harness.trackers import IMEI, avl, carrying, tell
 from tests.tracking.office.test_logbook import keep_up, note, post
 from tests.tracking.office.test_logbook import trips as listed
-from tracking.domain import usage
 from tracking.domain.instants import BEGINNING, END
-from tracking.domain.trips import trips_of_believed
+from tracking.domain.story import Narrator
 from tracking.fleet.roster import Roster
-from tracking.history import believed, long_trip_cutting, privacy, trips
+from tracking.history import chapters, long_trip_cutting, privacy, records, trips
+from tracking.history.timeline import Timeline
 from tracking.reader import HistoryReader
 from tracking.roadwork import work
 
 
 @pytest.fixture(autouse=True)
 def cut_soon(monkeypatch):
-    monkeypatch.setattr(long_trip_cutting, "MOST_REPORTS", 30)
+    monkeypatch.setattr(long_trip_cutting, "MOST_FIXES", 30)
 
 
 def midnight_of(air):
@@ -86,7 +86,6 @@ def test_a_key_told_once_holds_past_a_cut(air, admin):
 
 def test_road_work_loses_nothing_at_a_cut(air, monkeypatch):
     monkeypatch.setattr(work, "activities_of", lambda *_: ((1, 0, True),))
-    monkeypatch.setattr(work, "_active", lambda *_: (1,))
     van, midnight = air.vehicle(), midnight_of(air)
     air.send(van, *way(midnight, -3 * HOUR + 7, HOUR + 7, inputs=1))
     treated = sum(each.metres for piece in work.pieces(van, BEGINNING, END) for each in piece.unmatched)
@@ -124,14 +123,15 @@ def test_the_days_agree_with_the_whole(air, seed):
             place = None if kind == "no fix" else north(metres)
             sent.append(rec(len(sent) + 1, at, place, speed=9 * (kind not in ("stop", "no fix")), flags=NO_RADIO))
     air.send(van, *sent)
-    reports = list(believed.of_vehicle(van, BEGINNING, END))
-    whole = trips_of_believed(trips._fixes(reports, trips.setup_of(van, Roster.current())))
-    wanted = [part for trip in whole for part in long_trip_cutting.parts(trip, reports, BEGINNING, END)]
-    found, sums = trips.starting(van, BEGINNING, END), trips.sums(van, BEGINNING, END).sum(0)
+    narrator = Narrator(chapters.setup_of(van, Roster.current()))
+    for report in records.of_vehicle(van, BEGINNING, END):
+        narrator.take(report)
+    story = narrator.finish()
+    wanted = chapters._parts(story, BEGINNING, END)
+    found, use = trips.starting(van, BEGINNING, END), Timeline(van, BEGINNING, END).use
     assert [(t.start.at, t.end.at) for t in found] == [(t.start.at, t.end.at) for t in wanted]
-    assert sums[usage.TRIPS] == len(found)
-    assert sums[usage.MILLIMETRES] / 1000 == pytest.approx(sum(t.distance_m for t in found), abs=200)
-    assert sum(t.distance_m for t in wanted) == pytest.approx(sum(t.distance_m for t in found), abs=200)
+    assert use.metres_by(END) == pytest.approx(sum(t.distance_m for t in found), abs=20)
+    assert sum(t.distance_m for t in story.trips) == pytest.approx(sum(t.distance_m for t in found), abs=200)
 
 
 @pytest.mark.parametrize("reports_meanwhile", [False, True], ids=["silent", "no_fix"])

@@ -67,11 +67,12 @@ def test_a_pass_over_midnight_is_one_and_a_gap_is_no_way(air, passes):
     assert passes(north(5000)) == []
 
 
-def test_a_vehicle_that_stood_there_switched_off_is_found_but_not_after_its_last_fix(air, passes):
+def test_a_vehicle_that_stood_there_switched_off_is_found_until_now(air, passes):
     air.send(air.vehicle(), *stand(passes.start - 5 * DAY, 300), *stand(passes.start + DAY, 300, 50))
     assert passes(HERE, (0, HOUR)) == [(0, HOUR, "already_there still_there")]
-    assert passes(HERE) == [(-5 * DAY, DAY + 300, "already_there still_there")]
-    assert passes(HERE, (DAY + HOUR, 2 * DAY)) == []
+    assert passes(HERE) == [(-5 * DAY, 3 * DAY, "already_there still_there")]
+    assert passes(HERE, (DAY + HOUR, 2 * DAY)) == [(DAY + HOUR, 2 * DAY, "already_there still_there")]
+    assert passes(HERE, (4 * DAY, 5 * DAY)) == []
 
 
 def test_a_stray_fix_accuses_nobody(air, passes):
@@ -122,4 +123,4 @@ def test_a_vehicle_that_reports_seldom_is_found_between_its_fixes(air, passes):
 
 def test_one_poor_fix_does_not_end_a_pass(air, passes):
     air.send(air.vehicle(), *(rec(n, passes.start + 60 * n, north(m)) for n, m in enumerate([90, 90, 90, 140, 90, 90])))
-    assert passes(HERE) == [(0, 300, "already_there still_there")]
+    assert passes(HERE) == [(0, 3 * DAY, "already_there still_there")]

@@ -71,7 +71,7 @@ def test_an_earlier_radios_first_input_does_not_become_an_ignition(air, admin, w
     air.clock.shift(10)
     assignments.assign(vehicle, parse_address(written))
     assert engine_and_idle_minutes(admin, vehicle) == (10, None)
-    assert Vehicle.objects.get().wiring.names[8] == "RTS"
+    assert [each.wiring.names[0] for each in Vehicle.objects.get().devices(0, air.now + 5)] == ["DI0", "Ignition"]
 
 
 def test_the_browser_is_given_each_kinds_input_names(air, admin):

@@ -12,9 +12,9 @@ from tests.tracking.history.test_long_trip_gaps import shown_to, slowly
 from tests.tracking.history.test_long_trip_joining import midnight_of, parked, seen_by, way
 from tests.tracking.office.test_logbook import FAR, go, keep_up, note
 from tests.tracking.office.test_logbook import trips as listed
-from tracking.domain import usage
 from tracking.domain.instants import BEGINNING, END
 from tracking.history import long_trip_cutting, retention, trips
+from tracking.history.timeline import Timeline
 from tracking.models import Alert, Site, TripNote
 from tracking.office.upkeep import OfficeUpkeep
 
@@ -89,7 +89,7 @@ def test_the_rest_of_a_private_trip_comes_after_its_first_day_is_pruned(air, adm
 
 @pytest.mark.parametrize("seed", range(2))
 def test_silences_of_under_a_day_in_a_cut_trip(air, admin, login, monkeypatch, seed):
-    monkeypatch.setattr(long_trip_cutting, "MOST_REPORTS", 30)
+    monkeypatch.setattr(long_trip_cutting, "MOST_FIXES", 30)
     dice, van, midnight, viewer = random.Random(seed), air.vehicle(), midnight_of(air) - 8 * DAY, login("viewer")
     times = list(range(-12 * HOUR, -2 * HOUR, 900))
     air.send(van, *slowly(midnight, times))
@@ -103,7 +103,7 @@ def test_silences_of_under_a_day_in_a_cut_trip(air, admin, login, monkeypatch, s
     keep_up()
     whole, days = trips.starting(van, BEGINNING, END), range(midnight - DAY, midnight + 8 * DAY, DAY)
     assert [trip for at in days for trip in trips.starting(van, at, at + DAY)] == whole
-    summed_m = trips.sums(van, BEGINNING, END).sum(0)[usage.MILLIMETRES] / 1000
+    summed_m = Timeline(van, BEGINNING, END).use.metres_by(END)
     driven_m = pytest.approx(2.5 * (times[-1] - times[0]), rel=0.01)
     assert (sum(trip.distance_m for trip in whole), summed_m) == (driven_m, driven_m)
     assert all(trip["private"] for trip in listed(admin, van))

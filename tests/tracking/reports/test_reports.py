@@ -41,12 +41,12 @@ def fleet(air):
 
 def test_stops_have_their_idling_and_their_zone(fleet):
     [stop] = report("stops", fleet[:1], MAY_31, JUNE_1)
-    assert stop[1:7] == (instant(MIDNIGHT - 6000), instant(MIDNIGHT + HOUR - 60), 159, 10, "Depot", "Depot")
-    assert [stop[1:5] for stop in report("stops", fleet[:1], JUNE_1)] == [(None, instant(MIDNIGHT + HOUR - 60), 59, 0)]
+    assert stop[1:7] == (instant(MIDNIGHT - 6000), instant(MIDNIGHT + HOUR), 160, 10, "Depot", "Depot")
+    assert [stop[1:5] for stop in report("stops", fleet[:1], JUNE_1)] == [(None, instant(MIDNIGHT + HOUR), 60, 0)]
 
 
 def test_what_lasts_over_midnight_is_counted_once_and_its_time_is_divided(fleet):
-    assert report("stops", fleet, MAY_31, JUNE_1, by="day") == [(MAY_31, 1, 100, 10), (JUNE_1, 0, 59, 0)]
+    assert report("stops", fleet, MAY_31, JUNE_1, by="day") == [(MAY_31, 1, 100, 10), (JUNE_1, 0, 60, 0)]
     assert report("zones", fleet, MAY_31, JUNE_1, by="month") == [
         (date(2026, 5, 1), "Depot", 1, 100),
         (JUNE_1, "Depot", 0, 61),
@@ -66,8 +66,8 @@ def test_the_overview_counts_use_idling_alerts_and_radio(air):
     air.play(truck, moving + [{"place": north(12_000)}] * 31, 60, inputs=1)
     air.send(truck, LOST)
     assert report("overview", [truck, air.vehicle("Unused")], date(2026, 6, 7), date(2026, 6, 10)) == [
-        ("Truck", 12, 1, 0.33, 0.5, 25, 1, 75),
-        ("Unused", 0, 0, 0, None, 0, 0, None),
+        ("Truck", 12, 1, 0.33, 0.5, 25, 1, 75, 0),
+        ("Unused", 0, 0, 0, None, 0, 0, None, 0),
     ]
 
 
@@ -89,7 +89,8 @@ def test_json_pages_sorts_and_totals(fleet, admin):
         (fleet[1].pk, 3),
     ]
     assert (items[0]["name"], items[0]["started_at"]) == ("Plough 10", "2026-05-31T20:00:00Z")
-    assert first["totals"] == [{"count": 3, "duration_min": 36, "distance_km": 21, "max_speed_kmh": 36}]
+    whole = {"count": 3, "duration_min": 35, "distance_km": 21, "max_speed_kmh": 36}
+    assert first["totals"] == [whole | {"period_distance_km": 21, "period_duration_min": 35}]
     unsorted = [admin.get(f"/api/v1/reports/daily?{PERIOD}&skip={n}&limit=1").json()["items"] for n in range(5)]
     assert [[item["distance_km"] for item in items] for items in unsorted] == [[0], [3], [12], [6], []]
     for narrowed in (f"vehicle={fleet[0].pk}", "group=<Ploughs>", f"group={fleet[0].group_id}"):
@@ -199,7 +200,7 @@ def test_a_recorders_late_copy_does_not_lower_radio_availability(air):
         air.send(truck, basic(north(150 * n), speed=54))
     air.clock.shift(600)
     air.send(truck, *[rec(n, began + 10 * n + 2, north(150 * n + 30), speed=54) for n in range(1, 30)])
-    assert report("overview", [truck], date(2026, 6, 10))[0][-1] == 100
+    assert report("overview", [truck], date(2026, 6, 10))[0][-2] == 100
 
 
 def test_a_stop_is_where_most_of_its_fixes_are_and_towing_makes_another(air):
@@ -208,13 +209,15 @@ def test_a_stop_is_where_most_of_its_fixes_are_and_towing_makes_another(air):
     air.zone(north(6000), name="Pound")
     air.send(truck, rec(199, start - 1320, north(60)), *stand(start - 1260, 1200, 200), *drive(start, 600))
     air.send(truck, *stand(start + 660, 3 * HOUR, 300, at_m=6000))
-    assert [(row[3], row[6]) for row in report("stops", [truck], JUNE_1)] == [(22, "Yard"), (181, "Pound")]
+    assert [(row[3], row[6]) for row in report("stops", [truck], JUNE_1)] == [(23, "Yard"), (1070, "Pound")]
 
 
-def test_a_stop_under_a_roof_lasts_while_the_modem_reports(air):
+@pytest.mark.parametrize(("last_kmh", "minutes"), [(12, [1369]), (36, [])])
+def test_a_vehicle_that_goes_slowly_out_of_the_skys_sight_has_stopped_under_a_roof(air, last_kmh, minutes):
     truck, start = air.vehicle(), MIDNIGHT + HOUR
-    air.send(truck, *drive(start, 600), *[rec(50 + n, start + 660 + 60 * n, None) for n in range(120)])
-    assert [row[3] for row in report("stops", [truck], JUNE_1)] == [120]
+    air.send(truck, *drive(start, 600), rec(49, start + 660, north(6400), last_kmh))
+    air.send(truck, *[rec(50 + n, start + 720 + 60 * n, None) for n in range(120)])
+    assert [row[3] for row in report("stops", [truck], JUNE_1)] == minutes
 
 
 def test_a_trip_of_five_days_is_whole(air):

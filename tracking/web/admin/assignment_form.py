@@ -20,7 +20,7 @@ class AssignmentForm(forms.ModelForm):
 
     class Meta:
         model = Assignment
-        fields = ["vehicle", "address", *_TIMES]
+        fields = ["vehicle", "address", *_TIMES, "profile"]
         field_classes = dict.fromkeys(_TIMES, MomentField)
 
     def __init__(self, *args: Any, **options: Any) -> None:
@@ -39,6 +39,8 @@ class AssignmentForm(forms.ModelForm):
                     initial=local.fold,
                     required=False,
                 )
+        if self.instance.pk and not self.instance.ended_at:  # The device in a vehicle has that vehicle's profile.
+            del self.fields["profile"]
         if self.instance.pk and swaps.has_other_side(self.instance):
             self.fields["whole_swap"] = forms.BooleanField(
                 label=_("Move the whole swap"),

@@ -80,6 +80,9 @@ class WhereaboutsOut(BaseModel):
     vehicle: int
     name: str
     position: PositionOut
+    status: Literal["reporting", "parked", "driving", "unknown"] = Field(
+        description="If the fix is old: whether the vehicle was still there, on its way, or lost while moving"
+    )
 
 
 def _vehicle(request: Request, id: int) -> Vehicle:
@@ -145,7 +148,9 @@ def note_trip(request: Request, id: int, body: TripChange) -> Any:
 def get_track(request: Request, id: int, period: Query[Period], follow_roads: bool = False) -> Any:
     """Returns what a map needs to draw a period: points, trips, stops, alerts and the inputs' names.
 
-    The points are thinned if there are very many. `private` lists the periods that private trips hide from you.
+    The points are thinned if there are very many. `private` lists the periods that private trips hide from you, and
+    `unknown` those in which the vehicle was lost. `inputs` says when each input was on, and `wirings` has each device's
+    wiring.
 
     `follow_roads` adds `roads`, which has an entry for each long step between two points: the index of the step's last
     point, and its route by road.
@@ -155,7 +160,8 @@ def get_track(request: Request, id: int, period: Query[Period], follow_roads: bo
     alerts = alerts.filter(Q(opened_at__gte=period.start) if period.start else Q())
     alerts = alerts.filter(Q(opened_at__lt=period.end) if period.end else Q())
     reader = HistoryReader.for_user(request.user)
-    about = {"name": vehicle.name, "wiring": vehicle.wiring.describe()}
+    wirings = [each.wiring.describe() | {"from_ts": each.start} for each in vehicle.devices(*period.seconds())]
+    about = {"name": vehicle.name, "wiring": wirings[-1] if wirings else vehicle.wiring.describe(), "wirings": wirings}
     found = reader.of(vehicle).track(*period.seconds())
     labels = naming.Namer(loaded.current()).labels([(stop["lat"], stop["lon"]) for stop in found["stops"]])
     found["stops"] = [stop | {"place": label} for stop, label in zip(found["stops"], labels, strict=True)]
@@ -185,13 +191,19 @@ def export_positions(
 
 @router.get("/whereabouts", response=Page[WhereaboutsOut])
 def whereabouts(request: Request, at: Moment, paging: Query[Paging]) -> Any:
-    """Lists each vehicle's last fix in the seven days up to the time `at`."""
+    """Lists each vehicle's last fix in the seven days up to the time `at`, or its older one if it is parked there."""
 
     def shown(vehicles: list[Vehicle]) -> list[dict[str, Any]]:
-        found = HistoryReader.for_user(request.user).fleet_at(vehicles, int(at.timestamp()))
+        reader = HistoryReader.for_user(request.user)
+        moment = int(at.timestamp())
         return [
-            {"vehicle": vehicle.pk, "name": vehicle.name, "position": position_files.item(fix)}
-            for vehicle, fix in found
+            {
+                "vehicle": vehicle.pk,
+                "name": vehicle.name,
+                "position": position_files.item(fix),
+                "status": reader.of(vehicle).status(fix.at, moment),
+            }
+            for vehicle, fix in reader.fleet_at(vehicles, moment)
         ]
 
     in_use = access.vehicles(request.user, retired=True).exclude(retired_at__lte=at).prefetch_related("assignments")

@@ -13,8 +13,8 @@ from pydantic import BaseModel, Field
 
 from tracking.administration import assignments, configuration, pairing
 from tracking.fleet import radios
-from tracking.models import Assignment, labels
-from tracking.web.api.base import ADMIN, Address, Body, Moment, Name, Page, Paging, Saved, find, page
+from tracking.models import Assignment, InputProfile, labels
+from tracking.web.api.base import ADMIN, Address, Body, Id, Moment, Name, Page, Paging, Saved, find, page
 from tracking.web.api.vehicles import StateOut, VehicleOut, state_item, vehicle_items, visible
 from tracking.web.guards import Request, actor, site_url
 
@@ -27,6 +27,7 @@ class Dates(Body):
 
 
 class AssignmentChange(Dates):
+    profile: Id | None = Field(None, description="The input profile of a device that has been taken out")
     whole_swap: bool = Field(False, description="Gives the same time to the other assignments of the swap")
 
 
@@ -40,6 +41,7 @@ class AssignmentOut(Saved):
     address: str
     started_at: datetime | None
     ended_at: datetime | None
+    profile: int | None = Field(description="The input profile that the device had, if it has been taken out")
 
 
 class RadioOut(BaseModel):
@@ -48,12 +50,18 @@ class RadioOut(BaseModel):
 
 
 def _assignments(found: Sequence[Assignment]) -> list[dict[str, Any]]:
-    return [vars(each) | {"vehicle": each.vehicle_id, "address": labels.written(each.address)} for each in found]
+    return [
+        vars(each) | {"vehicle": each.vehicle_id, "profile": each.profile_id, "address": labels.written(each.address)}
+        for each in found
+    ]
 
 
 def _save(request: Request, assignment: Assignment, body: Body) -> dict[str, Any]:
     given = body.given()
     whole_swap = given.pop("whole_swap", False)
+    if "profile" in given:
+        profile = given.pop("profile")
+        assignment.profile = None if profile is None else find(InputProfile.objects.all(), profile)
     vars(assignment).update(given)
     with configuration.saving(actor(request), assignment) as warning:
         assignments.mend(assignment, whole_swap=whole_swap)

@@ -87,6 +87,7 @@ def _table(request: Request, kind: str, asked: Asked) -> Table:
     if asked.by == "road" and kind != "roadwork":
         raise HttpError(422, _("by: only the report on treated roads can be summed by road."))
     table = Table(HistoryReader.for_user(request.user), KINDS[kind], vehicles, period, asked.by, asked.sort)
+    table.lists_carried_over = False  # A program that joins the items of two periods must not get a trip twice.
     if not table.can_sort_by(asked.sort):
         raise HttpError(422, _("sort: this report has the fields %(fields)s.") % {"fields": ", ".join(table.keys)})
     return table
@@ -148,6 +149,7 @@ class VisitOut(BaseModel):
     already_there: bool = Field(description="It was inside when the period or its records began, at `entered_at`")
     still_there: bool = Field(description="It was inside when the period or its records ended, at `left_at`")
     estimated: bool = Field(description="No fix lies inside, only the straight line between two fixes")
+    lost: bool = Field(description="It was lost there while moving, at `left_at`, so it is unknown when it left")
 
 
 class VisitsOut(Page[VisitOut]):
@@ -172,6 +174,7 @@ def list_visits(request: Request, where: Query[Where]) -> Any:
             "already_there": each.began_before,
             "still_there": each.goes_on,
             "estimated": each.estimated,
+            "lost": each.is_lost,
         }
         for each, vehicle, name in found[where.skip : where.skip + where.limit]
     ]

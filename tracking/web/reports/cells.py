@@ -1,6 +1,6 @@
 """Formats a report table's values in the active language. Django's own formatting would take a second for a page."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date, datetime
 from functools import lru_cache
 from typing import Any
@@ -48,3 +48,11 @@ def writer(column: Column) -> Callable[[Any], str]:
     }
     write = _minutes if column.page_heading else writers[column.form]
     return lambda value: "–" if value is None else write(value)
+
+
+def page_columns(columns: Sequence[Column]) -> list[Column]:
+    """Returns the columns that the page shows. Files have more, which the page merges or replaces."""
+    parts = {column.part_of: column.key for column in columns if column.part_of}
+    merged = {key for column in columns for key in column.stands_for}
+    shown = (column for column in columns if not (column.key in merged or column.part_of or column.remark_on))
+    return [column._replace(key=parts.get(column.key, column.key)) for column in shown]

@@ -18,14 +18,13 @@ from tracking.fleet import access
 from tracking.models import Group, User, Vehicle
 from tracking.reader import HistoryReader
 from tracking.reports import days, files, presets
-from tracking.reports.columns import Column
 from tracking.reports.kinds import KINDS
 from tracking.reports.tables import WAYS, Line, Table
 from tracking.web.downloads import download
 from tracking.web.fields import DayField
 from tracking.web.guards import Request, needs
 from tracking.web.period_form import period_query
-from tracking.web.reports.cells import writer
+from tracking.web.reports.cells import page_columns, writer
 from tracking.web.reports.chart import Chart
 from tracking.web.scope import ScopeForm, choices
 
@@ -129,7 +128,7 @@ def _texts(table: Table, lines: Sequence[Line]) -> dict[str, list[str]]:
     """Returns the formatted cells by column key. A place with no name is shown as its position."""
     values = dict(zip(table.keys, zip(*(cells for cells, _about in lines), strict=True), strict=True))
     texts = {}
-    for column in _page_columns(table):
+    for column in page_columns(table.columns):
         texts[column.key] = list(map(writer(column), values[column.key]))
         if column.stands_for:
             places = zip(values[column.key], *(values[key] for key in column.stands_for[:2]), strict=True)
@@ -137,11 +136,6 @@ def _texts(table: Table, lines: Sequence[Line]) -> dict[str, list[str]]:
     if table.by == "group":
         texts["group"] = [name or str(_("No group")) for name in values["group"]]
     return texts
-
-
-def _page_columns(table: Table) -> list[Column]:
-    replaced = {key for column in table.columns for key in column.stands_for}
-    return [column for column in table.columns if column.key not in replaced]
 
 
 def _editable_purposes(table: Table, lines: Sequence[Line]) -> Iterator[str]:
@@ -170,19 +164,24 @@ def _editable_purposes(table: Table, lines: Sequence[Line]) -> Iterator[str]:
 def _body(table: Table, lines: Sequence[Line], link: Callable[[Any], str], user: User) -> SafeString:
     """Returns the table's rows as HTML. A template would take seconds for a page of rows."""
     texts = _texts(table, lines)
-    (first, *others) = _page_columns(table)
+    (first, *others) = page_columns(table.columns)
     named = zip(map(escape, texts[first.key]), (escape(link(about)) for _cells, about in lines), strict=True)
     heads = [f'<td><a href="{to}">{name}</a>' if to else f"<td>{name}" for name, to in named]
     cells = [
         [f'<td class="{c.form}">{escape(text) if c.form == "text" else text}' for text in texts[c.key]] for c in others
     ]
+    for index, column in enumerate(table.columns):
+        if column.remark_on:
+            own = cells[[each.key for each in others].index(column.remark_on)]
+            for row, (values, _about) in enumerate(lines):
+                own[row] += f'<small class="remark">{escape(values[index])}</small>' if values[index] else ""
     if "purpose" in table.keys and user.can("dispatcher"):
         cells[-1] = list(_editable_purposes(table, lines))
     return mark_safe("".join(f"<tr>{''.join(row)}" for row in zip(heads, *cells, strict=True)))
 
 
 def _headings(table: Table, asked: QueryDict) -> Iterator[dict[str, Any]]:
-    for column in _page_columns(table):
+    for column in page_columns(table.columns):
         order = {column.key: "ascending", f"-{column.key}": "descending"}.get(table.sort)
         links_to_descending = order == "ascending" if order else column.form == "number"
         yield {"column": column, "order": order, "link": _link(asked, sort="-" * links_to_descending + column.key)}
@@ -198,8 +197,8 @@ def _totals(table: Table) -> dict[str, Any]:
     if not table.kind.adds_up:
         hours, km = table.kind.tile
         return {"tiles": [(name, f"{its[hours]} h", f"{its[km]} km") for name, its in written.items()]}
-    tiles = [(column.page_heading or column.heading, written[None][column.key], "") for column in columns]
-    return {"tiles": tiles, "totals": [written[None].get(column.key, "") for column in _page_columns(table)[1:]]}
+    tiles = [(column.page_heading or column.heading, written[None][column.key], "") for column in page_columns(columns)]
+    return {"tiles": tiles, "totals": [written[None].get(column.key, "") for column in page_columns(table.columns)[1:]]}
 
 
 def _table_context(table: Table, asked: QueryDict, page: int, group: Group | None, user: User) -> dict[str, Any]:

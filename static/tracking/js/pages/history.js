@@ -1,6 +1,6 @@
 // The history page, which draws vehicles' tracks and replays them. The URL holds the vehicles, the period and the moment.
 import { byId, el, setText } from "../lib/dom.js";
-import { fromWallTime, iso, midnight, moment, seconds, wallTime } from "../lib/format.js";
+import { fromWallTime, iso, midnight, moment, wallTime } from "../lib/format.js";
 import { mercatorX, mercatorY } from "../lib/geo.js";
 import { asked, askedNumbers, gettext, remember } from "../lib/page.js";
 import { showAskedArea } from "../map/search-area.js";
@@ -20,7 +20,6 @@ import { vehicleSearch } from "../ui/vehicle-search.js";
 
 /** @import {Mark} from "../state/vehicle.js" */
 
-const OLD_AFTER_S = 600; // Another vehicle is drawn as silent if its last position is older than this.
 const input = (/** @type {string} */ id) => byId(id, HTMLInputElement);
 
 const { map, switcher, placed } = createMap({ inUrl: true });
@@ -107,6 +106,8 @@ function focusOn(track) {
   note = track?.roadsProblem || note;
   if (!track) note = gettext("Add a vehicle to see its track, or click one on the map.");
   else if (track.hidden.length) note ||= gettext("Part of this period is private. Only an admin sees it.");
+  else if (!track.fixes.length && track.stops.length)
+    note = gettext("It was parked, and sent no positions in this period.");
   else if (!track.fixes.length) note = gettext("It has no positions in this period.");
   setText(byId("history-note"), note);
 }
@@ -154,9 +155,9 @@ async function fetchFleet() {
   fetchingFleet = true;
   fleetAt = wanted;
   const found = (await items(`/whereabouts?at=${iso(wanted)}&limit=10000`).catch(showError)) ?? [];
-  others = found.map(({ vehicle, name, position: { time, lat, lon, speed_kmh, azimuth_deg } }) => {
-    const motion = speed_kmh >= MOVING_KMH ? "moving" : "stopped";
-    const status = wanted - seconds(time) > OLD_AFTER_S ? "quiet" : motion;
+  others = found.map(({ vehicle, name, status: known, position: { lat, lon, speed_kmh, azimuth_deg } }) => {
+    const motion = known === "reporting" && speed_kmh >= MOVING_KMH ? "moving" : "stopped";
+    const status = ["reporting", "parked"].includes(known) ? motion : "quiet";
     return { id: vehicle, label: name, status, x: mercatorX(lon), y: mercatorY(lat), azimuth_deg };
   });
   if (!ids.length)

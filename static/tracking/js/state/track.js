@@ -46,14 +46,18 @@ export class Track {
     this.id = id;
     /** @type {string} */
     this.name = data.name;
-    /** @type {Wiring} */
-    this.wiring = data.wiring;
+    /** Each device's wiring, the oldest first. @type {(Wiring & {from_ts: number})[]} */
+    this.wirings = data.wirings?.length ? data.wirings : [data.wiring];
+    /** The periods in which each input was on. @type {{name: string, on: number[][]}[]} */
+    this.namedInputs = data.inputs;
     /** @type {boolean} */
     this.simplified = data.simplified;
     /** @type {{from_ts: number, to_ts: number, distance_m: number}[]} */
     this.trips = data.trips;
     /** @type {{from_ts: number, to_ts: number, lat: number, lon: number, place: string | null}[]} */
-    this.stops = data.stops;
+    this.stops = data.stops ?? [];
+    /** The periods in which the vehicle's place is unknown. @type {{from_ts: number, to_ts: number}[]} */
+    this.unknown = data.unknown ?? [];
     /** The periods that private trips hide from this user. @type {{from_ts: number, to_ts: number}[]} */
     this.hidden = data.private ?? [];
     /** @type {Alert[]} */
@@ -69,10 +73,34 @@ export class Track {
     return this.hidden.some((period) => period.from_ts <= end && start < period.to_ts);
   }
 
-  /** Returns the last fix, motion and inputs reported by a time, and the mark to draw. Only the mark is interpolated
-   * towards the next fix, and never across a gap.
-   * @param {number} at */
+  /** @param {number} at @returns {Wiring} */
+  wiringAt(at) {
+    return this.wirings.findLast((wiring) => wiring.from_ts <= at) ?? this.wirings[0];
+  }
+
+  /** Returns what is known at a time: the last fix, motion and inputs, and the mark to draw. In a stop with no recent
+   * fix, `parked` is that stop. While the vehicle is lost, `lost` is that period, and there is no mark.
+   * @param {number} at
+   * @returns {{fix?: Point, motion?: Point, inputs?: Point, mark: Mark | null, parked?: Track["stops"][0],
+   *   lost?: Track["unknown"][0]}} */
   at(at) {
+    const reported = this.#reportedAt(at);
+    const covers = (/** @type {{from_ts: number, to_ts: number}} */ each) => each.from_ts <= at && at < each.to_ts;
+    if (reported.mark && reported.mark.status !== "quiet") return reported;
+    const lost = this.unknown.find(covers);
+    if (lost) return { fix: reported.fix, lost, mark: null };
+    const parked = this.stops.find(covers);
+    if (!parked) return reported;
+    const [x, y] = [mercatorX(parked.lon), mercatorY(parked.lat)];
+    /** @type {Mark} */
+    const mark = { label: this.name, status: "stopped", x, y, azimuth_deg: null };
+    return { fix: reported.fix, inputs: reported.inputs, parked, mark };
+  }
+
+  /** Returns what was last reported by a time. Only the mark is interpolated towards the next fix, and never across a
+   * gap.
+   * @param {number} at */
+  #reportedAt(at) {
     const index = indexAt(this.fixes, at);
     const fix = this.fixes[index];
     const next = this.fixes[index + 1];

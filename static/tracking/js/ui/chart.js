@@ -4,7 +4,7 @@ import { el, themeColour } from "../lib/dom.js";
 import { amount, clock, day, seconds } from "../lib/format.js";
 import { gettext } from "../lib/page.js";
 
-/** @import {Point, Track} from "../state/track.js" */
+/** @import {Track} from "../state/track.js" */
 
 // These sizes are in CSS pixels.
 const LEFT = 120; // the margin that holds the names
@@ -66,7 +66,7 @@ export class Chart {
 
   #paint() {
     const track = this.#track;
-    const lines = [...(track?.wiring.names.entries() ?? [])].filter(([, name]) => name);
+    const lines = track?.namedInputs ?? [];
     const height = (track ? QUANTITIES.length * LANE + lines.length * BAR : 0) + AXIS;
     this.#width = this.#canvas.clientWidth;
     this.#canvas.style.height = `${height}px`;
@@ -78,7 +78,7 @@ export class Chart {
     Object.assign(pen, { font: "11px system-ui, sans-serif", textBaseline: "top", strokeStyle: themeColour("accent") });
     if (track) {
       QUANTITIES.forEach((quantity, index) => this.#lane(pen, track, quantity, index * LANE));
-      lines.forEach(([line, name], index) => this.#bar(pen, track, line, name, QUANTITIES.length * LANE + index * BAR));
+      lines.forEach(({ name, on }, index) => this.#bar(pen, name, on, QUANTITIES.length * LANE + index * BAR));
       pen.fillStyle = "#e0262d";
       for (const alert of track.alerts) pen.fillRect(this.#x(seconds(alert.opened_at)) - 1, 0, 2, 5);
     }
@@ -123,16 +123,12 @@ export class Chart {
     pen.stroke();
   }
 
-  /** @param {CanvasRenderingContext2D} pen @param {Track} track @param {number} line @param {string} name @param {number} top */
-  #bar(pen, track, line, name, top) {
+  /** @param {CanvasRenderingContext2D} pen @param {string} name @param {number[][]} periods @param {number} top */
+  #bar(pen, name, periods, top) {
     this.#frame(pen, name, top, BAR);
     pen.beginPath();
-    track.inputs.forEach((/** @type {Point} */ point, index) => {
-      const next = track.inputs[index + 1];
-      const width = next && !next.gap ? this.#x(next.ts) - this.#x(point.ts) : 0;
-      if ((((point.lines ?? 0) ^ track.wiring.inverted) >> line) & 1)
-        pen.rect(this.#x(point.ts), top + 1, Math.max(1, width), BAR - 5);
-    });
+    for (const [start, end] of periods)
+      pen.rect(this.#x(start), top + 1, Math.max(1, this.#x(end) - this.#x(start)), BAR - 5);
     pen.fillStyle = themeColour("accent");
     pen.fill();
   }

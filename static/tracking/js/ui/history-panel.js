@@ -40,17 +40,19 @@ export class Readout {
   /** @param {number} at */
   render(at) {
     this.#at = at;
-    const { fix, motion, inputs } = this.track.at(at);
-    const place = fix && this.#place.of(fix.lat, fix.lon, this);
+    const { fix, motion, inputs, parked, lost } = this.track.at(at);
+    const spot = parked ?? fix;
+    const where = spot && [this.#place.of(spot.lat, spot.lon, this), position(spot.lat, spot.lon)].filter(Boolean);
     const when = fix && gettext("{time}, {age} before", { time: clock(fix.ts), age: duration(at - fix.ts) });
-    const isPrivate = !fix && this.track.isPrivate(0, at);
+    const isPrivate = !spot && !lost && this.track.isPrivate(0, at);
     const unknown = isPrivate ? gettext("Private") : "–";
+    const noFix = parked || lost ? gettext("Before this period") : gettext("None yet in this period");
     setFacts(this.#facts, [
-      [gettext("Last fix"), when ?? (isPrivate ? unknown : gettext("None yet in this period"))],
-      [gettext("Position"), fix ? [place, position(fix.lat, fix.lon)].filter(Boolean).join("\n") : unknown],
-      [gettext("Speed"), amount(motion?.speed_kmh ?? null, "km/h")],
+      [gettext("Last fix"), when ?? (isPrivate ? unknown : noFix)],
+      [gettext("Position"), lost ? gettext("Unknown: it was lost while moving") : (where?.join("\n") ?? unknown)],
+      [gettext("Speed"), parked ? gettext("Parked") : amount(motion?.speed_kmh ?? null, "km/h")],
     ]);
-    showLamps(this.#lamps, this.track.wiring, inputs?.lines ?? null);
+    showLamps(this.#lamps, this.track.wiringAt(inputs?.ts ?? at), inputs?.lines ?? null);
   }
 }
 
@@ -67,6 +69,11 @@ export function eventRows(track, from, to, seek) {
       at: s.from_ts,
       kind: "hint",
       text: [gettext("Stop"), duration(s.to_ts - s.from_ts), s.place].filter(Boolean).join(", "),
+    })),
+    ...track.unknown.map((period) => ({
+      at: period.from_ts,
+      kind: "hint",
+      text: `${gettext("Place unknown")}, ${duration(period.to_ts - period.from_ts)}`,
     })),
     ...track.hidden.map((period) => ({
       at: period.from_ts,
