@@ -177,7 +177,7 @@ class _Step:
 def _first_moves(number: int, spots: Sequence[Spot], costs: odds.Table) -> list[Move]:
     moves = []
     for spot, link, at_m in _places(spots):
-        cost = costs[link.kind].entering + _cost_of_fix(spot, costs[link.kind])
+        cost = odds.SHARE_OF_ENTERING_AT_START * costs[link.kind].entering + _cost_of_fix(spot, costs[link.kind])
         moves.append(Move(cost, None, number, link, at_m, at_m, spot=spot, is_leap=True))
     return moves
 
@@ -219,8 +219,9 @@ def find(network: Network, fixes: Sequence[Fix], most_m: Sequence[float]) -> lis
     course: list[Move] = []
     ends: list[Move] = []
     spots_of_fixes = habits.allow_for_scatter([network.spots(fix, SEARCH_M) for fix in fixes])
-    costs = habits.choose_costs(spots_of_fixes)
+    usual_costs = habits.choose_costs(spots_of_fixes)
     for number, (fix, spots) in enumerate(zip(fixes, spots_of_fixes, strict=True)):
+        costs = odds.AT_A_LONE_ONE_WAY[usual_costs] if habits.is_at_a_lone_one_way(spots) else usual_costs
         moves = []
         if ends and spots and most_m[number]:
             before = fixes[number - 1]

@@ -14,6 +14,7 @@ RIGHT_ANGLE = 1.2  # a turn at a junction
 TURNING_ROUND = 4.0
 LEAP = 11.0  # getting from one way to another by no way that the map has
 DOUBT = 1.3  # A course is in doubt if another one costs less than this much more.
+SHARE_OF_ENTERING_AT_START = 0.4  # A vehicle may have been on its way since long before the first of its fixes.
 _GPS_ERROR_M = 7  # the standard deviation across a road, with the road's width and the map's own error
 
 
@@ -47,11 +48,14 @@ def kind(use: Use, is_wrong_way: bool) -> int:
     return use + len(Use) * is_wrong_way
 
 
-def _table(by_use: dict[Use, Costs]) -> Table:
+_MAIN = (Use.MAJOR, Use.SECONDARY)
+
+
+def _table(by_use: dict[Use, Costs], wrong_way_on_a_main_road: Costs = _WRONG_WAY_ON_A_MAIN_ROAD) -> Table:
     wrong_ways = []
     for use in Use:
         own = by_use[use]
-        more = _WRONG_WAY_ON_A_MAIN_ROAD if use in (Use.MAJOR, Use.SECONDARY) else _WRONG_WAY
+        more = wrong_way_on_a_main_road if use in _MAIN else _WRONG_WAY
         wrong_ways.append(Costs(own.entering + more.entering, own.unseen + more.unseen, own.each_fix + more.each_fix))
     return (*(by_use[use] for use in Use), *wrong_ways)
 
@@ -59,6 +63,9 @@ def _table(by_use: dict[Use, Costs]) -> Table:
 PATHS = {kind(use, is_wrong_way) for use in (Use.NO_CARS, Use.FOOTPATH) for is_wrong_way in (False, True)}
 ON_ROADS = _table(_BY_USE)
 ON_PATHS = _table(_BY_USE_ON_PATHS)  # A vehicle that clears paths is likelier on a pavement than on the road beside it.
+AGAINST_MAIN_ROADS = {kind(use, True) for use in _MAIN}
+# These replace the two tables at a one-way main road that is no carriageway, and so is a one-way street like any other.
+AT_A_LONE_ONE_WAY = {ON_ROADS: _table(_BY_USE, _WRONG_WAY), ON_PATHS: _table(_BY_USE_ON_PATHS, _WRONG_WAY)}
 
 
 def of_error(off_m: float) -> float:

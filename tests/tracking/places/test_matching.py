@@ -46,6 +46,10 @@ WAYS = {
     "east of the square": ([(1100, -4900), (1100, -4940), (1100, -5000), (1100, -5100)], STREET),
     "from the square": ([(1100, -5000), (3000, -5000)], STREET),
     "hairpin": ([(0, -6000), (800, -6000), (1000, -6000), (1000, -5950), (800, -5950), (0, -5950)], STREET),
+    "by the main one-way": (eastwards(-7000), HIGHWAY),
+    "main one-way": ([(0, -7000), *eastwards(-6988), (3000, -7000)], {"highway": "tertiary", "oneway": "-1"}),
+    "by the close path": (eastwards(-8000), HIGHWAY),
+    "close path": ([(0, -8000), *eastwards(-7992), (3000, -8000)], {"highway": "cycleway"}),
     "short cut": ([(800, -6000), (800, -5950)], {"highway": "path"}),
 }
 NAMES = dict(enumerate(WAYS, 1))
@@ -92,6 +96,18 @@ def test_a_way_beside_a_highway_is_told_from_it_in_both_directions(imported):
             for start, end in ((300, 2700), (2700, 300)):
                 for way, north in ((name, y + 16), (f"by {name}", y)):
                     assert drive(imported, (start, north), (end, north), period_s=period_s, noise_m=3) == {way: 2400}
+
+
+@pytest.mark.parametrize("period_s", [10, 30, 60])
+def test_a_one_way_main_road_with_no_other_carriageway_can_be_driven_against(imported, period_s):
+    for y, way in ((-6988, "main one-way"), (-7000, "by the main one-way")):
+        assert drive(imported, (300, y), (2100, y), period_s=period_s) == {way: 1800}
+
+
+@pytest.mark.parametrize(("metres", "period_s"), [(100, 10), (300, 10), (1200, 60)])
+def test_a_few_fixes_on_a_path_do_not_treat_the_highway_beside_it(imported, metres, period_s):
+    """The last piece of a drive can be this short, however long the drive was."""
+    assert "by the close path" not in drive(imported, (300, -7992), (300 + metres, -7992), period_s=period_s)
 
 
 @pytest.mark.parametrize("y", [-998, -994, -990])
