@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
+from django.utils.translation import gettext as _
+
 from tracking.domain.geometry import distance_m
-from tracking.places.finding import addresses, links, own_places, positions
+from tracking.places.finding import addresses, grids, links, own_places, positions
 from tracking.places.finding.entries import Entries
 from tracking.places.finding.positions import NotAPosition, Position
 from tracking.places.finding.verdicts import Verdict
@@ -82,6 +84,18 @@ def _at(position: Position, *, exact: bool = True) -> Found:
     return Found("{:.5f}, {:.5f}".format(*position), *position, exact)
 
 
+def _by_short_plus_code(imported: Map | None, code: str, town: str, most: int) -> list[Found]:
+    """Returns the place that has the code near each town of that name."""
+    towns = [each for each in _by_name(imported, town, most + 1) if each.exact]
+    towns = [each for each in towns if each.label == towns[0].label]
+    if not towns:
+        raise NotAPosition(
+            _("A short plus code needs a town that is on the street map. Add one, or use the full code.")
+        )
+    places = list(dict.fromkeys(positions.nearest_with_code(code, (each.lat, each.lon)) for each in towns))
+    return [_at(each)._replace(ambiguous=len(places) > 1) for each in places[:most]]
+
+
 def search(imported: Map | None, text: str, most: int) -> Results:
     """Returns up to `most` matches."""
     try:
@@ -90,7 +104,9 @@ def search(imported: Map | None, text: str, most: int) -> Results:
             if linked.position:
                 found.insert(sum(each.exact for each in found), _at(linked.position, exact=linked.is_exact))
             return Results(found[:most])
-        if position := positions.parse(text):
+        if short := positions.short_plus_code(text):
+            return Results(_by_short_plus_code(imported, *short, most))
+        if position := grids.parse(text) or positions.parse(text):
             # A valve may be called "S 12.1 V 3", and then that is what is meant.
             named = [each for each in _by_name(None, text, most) if each.exact and words(each.label) == words(text)]
             return Results([*named, _at(position)][:most])

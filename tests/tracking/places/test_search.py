@@ -33,7 +33,8 @@ HOUSES = [
     *((street, "13", VADUZ) for street in ("Linzer Straße", "Bahnhofstrasse", "Dr. Josef Hoop-Str.", "Mühleweg")),
     *((street, "2", VADUZ) for street in ("Sankt Florinsgasse", "Peter-Kaiser-Platz", "Aeulestrasse", "Dorf")),
     *(("Landstrasse", number, VADUZ) for number in ("12a", "20-24", "9, 9a", "40/1")),
-    *((street, "5", VADUZ) for street in ("Alte Landstrasse", "Dorfstrasse", "Straße des 17. Juni")),
+    *((street, "5", VADUZ) for street in ("Alte Landstrasse", "Dorfstrasse", "Straße des 17. Juni", "Rheinufer")),
+    *((street, "21", JAVORNA) for street in ("sady TGM", "třída ČSA", "Sedmnáctého listopadu", "Boženy Němcové")),
 ]
 
 
@@ -112,7 +113,7 @@ ON_ANY_EDITION = {
     "~Lipová": "Lipová 9/31|Lipová 30|Lipová ev. 31|Lipová č.p. 9|Lipová 123|Lipová 4321|Lipová 123 45",
     "Lipová": "Lipová|Lipová 592 77|lip javorna",
     "28. října 301/2": "28. října 2|28.října 2|28 rijna 301|2, 28. října|ul. 28. října 301/2",
-    "28. října 315/28": "28. října 28|28. října 315",
+    "28. října 315/28": "28. října 28|28. října 315|Dvacátého osmého října 28",
     "28. října": "28. října|28. října, Javorná",
     "~28. října": "28. října 3",
     "~28. října 301/2": "2. října 28",
@@ -129,6 +130,12 @@ ON_ANY_EDITION = {
     "Generála Píky 5": "gen. Píky 5|Píky 5",
     "T. G. Masaryka 5": "Tomáše Garrigua Masaryka 5|T.G.Masaryka 5|TGM 5|Masaryka 5",
     "~Severní III": "Severní II 5|Severní 5",
+    "sady TGM 21": "sady TGM 21|sady T. G. Masaryka 21",
+    "třída ČSA 21": "tř. ČSA 21|tř. Čs. armády 21|třída Československé armády 21",
+    "Sedmnáctého listopadu 21": "Sedmnáctého listopadu 21|17. listopadu 21",
+    "5. května 40/9": "Pátého května 9",
+    "~Boženy Němcové 21": "Němcové 21",
+    "Rheinufer 5": "Rhein Ufer 5|Rhein-Ufer 5",
     "U Lesa 5": "u lesa 5|5 U Lesa",
     "Česká 5": "Česká 5, Česká republika",
     "?Hlavní 1": "Hlavní 1",

@@ -23,30 +23,41 @@ _REWRITES = [
     (re.compile(pattern), replacement)
     for pattern, replacement in (
         (r"''", '"'),
-        (r"\b(?:gps|wgs[ -]?84|position|pozice|poloha|souradnice|koordinaten|coordinates|location|loc)\b", " "),
+        (r"^point ?z? ?\( ?(-?[\d.]+) (-?[\d.]+)(?: -?[\d.]+)? ?\)$", r"x \1 y \2"),  # WKT has the longitude first.
+        (r"""(?<=\d)([°'"])(\.\d+)""", r"\2\1"),  # 49°33'.600
+        (r"\b(?:gps|wgs[ -]?84|position|pozice|poloha|souradnice|koordinaten|coordinates|(?:my )?location|loc)\b", " "),
         (r"(?:±|\+/?-|\b(?:alt(?:itude)?|acc(?:uracy)?)\b:?) ?\d+(?:[.,]\d+)? ?(?:m|ft)?\b|, ?[\d.]+z$", " "),
         (r"(?<=\d)d ?(\d+)m ?([\d.,]+)s", r"""°\1'\2" """),
         (r"(?<=\d) ?deg\b", "°"),
+        (r"[ ,;]+(?:[a-z]{3,}:? )?\d+(?:\.\d+)? ?(?:m|ft)\b(?: n\. ?m\b\.?)?", " "),  # a height or an accuracy
         (r"\b(?:zemepisna )?(?:lat(?:itude)?|sirka|breite(?:ngrad)?)\b[.\"]?", " y "),
         (r"\b(?:zemepisna )?(?:lon(?:g|gitude)?|lng|delka|lange(?:ngrad)?)\b[.\"]?", " x "),
-        (r"(?<![a-z])(?:s\. ?s\b\.?|north|nord|n\. ?br\b\.?)", " n "),
-        (r"(?<![a-z])(?:j\. ?s\b\.?|south|sud)", " s "),
-        (r"(?<![a-z])(?:v\. ?d\b\.?|east|ost|o\. ?l\b\.?)", " e "),
-        (r"(?<![a-z])(?:z\. ?d\b\.?|west)", " w "),
+        (r"(?<![a-z])(?:s\.? ?s\b\.?|north\b|nord\b|sever\b|n\. ?br\b\.?)", " n "),
+        (r"(?<![a-z])(?:j\.? ?s\b\.?|south\b|sud\b|jih\b)", " s "),
+        (r"(?<![a-z])(?:v\.? ?d\b\.?|east\b|ost\b|vychod\b|o\. ?l\b\.?)", " e "),
+        (r"(?<![a-z])(?:z\.? ?d\b\.?|west\b|zapad\b)", " w "),
         (r'(?<![\d ]) ?"(?= [xy] )|^"|\.$', " "),
         (r"(?<![\d.])(\d{1,3})-(\d\d)(?:-(?=\d\d))?(?=[\d.]* ?[nsew])", r"\1 \2 "),  # 49-33-36N
+        (r"(?<![\d.])(\d{1,3})\.(\d\d)\.(?=\d\d[\d.]* ?[nsew])", r"\1 \2 "),  # 49.33.36N
+        (r"""(?<=[\dns°'"]) +- +|(?<=[ns]) *-(?=\d.*[ew] *$)""", " "),  # This dash is no minus sign.
         (r"(\d \d\d) (?=\.\d)", r"\1"),
         (r"(?<![\d.,])(\d{2,3})(\d\d)(\d\d(?:\.\d+)?)(?= ?[nsew])", r"\1°\2'\3"),  # 493336N
         (r"(?<![\d.])(\d{2,3})(\d\d\.\d+)(?=[ ,]?[nsew])", r"\1°\2"),  # 4933.600,N
+        (r"(?<=[nsew]) ?(\d{2,3})(\d\d\.\d+)", r"\1°\2"),  # N4933.600
     )
 ]
 _TOKEN = re.compile(
     r"""(?P<number>[+-]?\d{1,3}(?:\.\d+|,\d+(?![\d.]))?)(?!\d)\s*(?P<unit>[°'"]?)"""
-    r"|(?P<letter>[nsewojvzxy])(?![a-z])|[\s,;/|:=@()\[\]{}]"
+    r"|(?P<letter>[nsewojvzxy])(?![a-z])|[\s,;/|:=&@()\[\]{}]"
 )
+# Words may stand around a position, as in a message, if nothing but a position would be written so.
+_WORDS_AROUND = re.compile(r"^\D*[a-z]{2}[.:!]?(?![a-z])|(?<![a-z])[a-z]{2}\D*$")
+_UNMISTAKABLE = re.compile(r"\d[.,]\d{4,}|\d ?°|\d[.,]\d+ ?[nsew]\b")
+_MAY_BE_A_HEMISPHERE = re.compile(r"\b(?:west|zapad|south|sud|jih|jiz)")  # Such a word must not be dropped.
 _UNITS = "°'\""
 _PLUS_DIGITS = "23456789cfghjmpqrvwx"
 _PLUS_CODE = re.compile(rf"[2-9c][2-9c-v][{_PLUS_DIGITS}]{{6}}\+[{_PLUS_DIGITS}]{{2,7}}")
+_SHORT_PLUS_CODE = re.compile(rf"(?<![\w+])[{_PLUS_DIGITS}]{{4}}\+[{_PLUS_DIGITS}]{{2,3}}(?![\w+])", re.I | re.A)
 
 
 class NotAPosition(ValueError):
@@ -81,6 +92,20 @@ def _plus_code(code: str) -> Position:
         lat += row * height
         lon += column * width
     return checked(lat + height / 2, lon + width / 2)
+
+
+def short_plus_code(typed: str) -> tuple[str, str] | None:
+    """Returns a short plus code, as Google Maps prints one, and the rest of the text, which names a town near it."""
+    match = _SHORT_PLUS_CODE.search(typed)
+    if not match or match[0].replace("+", "").isdecimal():  # 2345+22 is rather a house's number or a road's chainage.
+        return None
+    return match[0].lower(), f"{typed[: match.start()]} {typed[match.end() :]}".strip(" ,")
+
+
+def nearest_with_code(short_code: str, near: Position) -> Position:
+    """Returns the nearest of the places that have a short plus code. There is one in each square degree."""
+    lat, lon = _plus_code(f"2222{short_code}")
+    return checked(lat + round(near[0] - lat), (lon + round(near[1] - lon) + 180) % 360 - 180)
 
 
 def _tokens(text: str) -> list[_Number | str] | None:
@@ -140,6 +165,8 @@ def parse(typed: str) -> Position | None:
         return None  # Maps do not agree on which of X and Y is the latitude.
     for pattern, replacement in _REWRITES:
         text = pattern.sub(replacement, text)
+    if len(_UNMISTAKABLE.findall(text)) >= 2 and not _MAY_BE_A_HEMISPHERE.search(text):
+        text = _WORDS_AROUND.sub(" ", text)
     if not (tokens := _tokens(text)):
         return None
     numbers = [each for each in tokens if isinstance(each, _Number)]

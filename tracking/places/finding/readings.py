@@ -28,7 +28,6 @@ _REWRITES = [
         (rf"(?<=\S)[,\s]+{_COUNTRY}\W*$|^{_COUNTRY} ?,|, ?{_COUNTRY} ?(?=,)", ""),
         (r", ?(?:(?:okres|okr\.|kraj|bezirk|landkreis) [^,\d]+|[^,\d]+ kraj)(?=,|$)", ""),
         (r"\b(praha|prague|prag)[ -]?(?:1\d|2[0-2]|[1-9])\b(?![/.]| \d\d\b)", r"\1"),  # a district, and not a house
-        (r"\btgm\b", "t g masaryka"),
     )
 ]
 _POSTCODE = re.compile(

@@ -47,8 +47,20 @@ _CZECHOSLOVAK = "ceskoslovenske ceskoslovenskych ceskoslovenska ceskoslovenskeho
 _OTHERS = {"cs": _CZECHOSLOVAK, "csl": _CZECHOSLOVAK, "bri": "bratri", "hl": "hlavni heilige heiligen", "u": "und"}
 _IN_FULL = {short: set(full.split()) for short, full in (_KINDS_OF_STREET | _TITLES | _OTHERS).items()}
 
+_ACRONYMS = {"tgm": "t g masaryka", "csa": "cs armady", "csla": "cs lidove armady"}
+_ACRONYM = re.compile(rf"(?<![a-z])(?:{'|'.join(_ACRONYMS)})(?![a-z])")
+
+# A Czech street that is named after a date has its day in digits or in words: "1. máje" is "Prvního máje".
+_DAYS_IN_WORDS = (
+    "prvniho druheho tretiho ctvrteho pateho sesteho sedmeho osmeho devateho desateho jedenacteho dvanacteho "
+    "trinacteho ctrnacteho patnacteho sestnacteho sedmnacteho osmnacteho devatenacteho dvacateho"
+)
+_DAYS = {word: day for day, word in enumerate(_DAYS_IN_WORDS.split(), 1)} | {"tricateho": 30}
+_MONTHS = "ledna|unora|brezna|dubna|kvetna|maje|cervna|cervence|srpna|zari|rijna|listopadu|prosince"
+_DAY_IN_WORDS = re.compile(rf"\b(?:(?:{'|'.join(_DAYS)}) )+(?=(?:{_MONTHS})(?![a-z]))")
+
 # German joins these words to a street's name as often as it writes them apart.
-ENDINGS = ("strasse", "str", "gasse", "gass", "platz", "pl", "weg", "allee", "ring", "damm")
+ENDINGS = ("strasse", "str", "gasse", "gass", "platz", "pl", "weg", "allee", "ring", "damm", "ufer", "chaussee")
 KINDS_OF_STREET = {*ENDINGS, *_KINDS_OF_STREET, *" ".join(_KINDS_OF_STREET.values()).split()}
 _TITLE_WORDS = {*_TITLES, *" ".join(_TITLES.values()).split()}
 ROMAN = re.compile(r"(?=[ivx])x{0,3}(ix|iv|v?i{0,3})")
@@ -60,8 +72,13 @@ _MOST_UMLAUTS = 3
 
 
 def written_out(text: str) -> str:
-    """Returns the text in lower case and without accents, but with ae, oe and ue for the umlauts."""
-    return plain(text if text.isascii() else normalize("NFC", text).casefold().translate(_UMLAUTS))
+    """Returns the text in lower case and without accents, but with ae, oe and ue for the umlauts.
+
+    An acronym becomes its words, and a date's day becomes digits.
+    """
+    text = plain(text if text.isascii() else normalize("NFC", text).casefold().translate(_UMLAUTS))
+    text = _ACRONYM.sub(lambda match: _ACRONYMS[match[0]], text)
+    return _DAY_IN_WORDS.sub(lambda match: f"{sum(_DAYS[word] for word in match[0].split())}. ", text)
 
 
 @lru_cache(20_000)
@@ -93,11 +110,13 @@ def abbreviations_of_begun(word: str) -> set[str]:
 
 
 def in_an_index(word: str) -> set[str]:
-    """Returns the forms that a word may have in an index, where "ü" is "u" and "ue" stays as it is."""
+    """Returns the forms that a word may have in an index, where "ü" is "u" and nothing is written out."""
     pieces = re.split(r"(?<=[aou])e", word, maxsplit=_MOST_UMLAUTS)
     joints = product(("", "e"), repeat=len(pieces) - 1)
     forms = {"".join(map("".join, zip(pieces, (*each, ""), strict=True))) for each in joints}
-    return forms | {folded(word)}
+    acronyms = {short for short, full in _ACRONYMS.items() if not synonyms(word).isdisjoint(full.split())}
+    days = {each for each, day in _DAYS.items() if word in (str(day), str(20 + day), str(30 + day))}
+    return forms | {folded(word)} | acronyms | days
 
 
 def is_initial(word: str) -> bool:

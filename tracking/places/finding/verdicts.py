@@ -86,7 +86,10 @@ class Judge:
         if entry.street:
             streets = _spellings(entry.street, entry.other_streets)
             if fit := _best_fit(reading, streets, towns, STREET_WORDS):
-                yield of_fit(fit, number=number), fit
+                # "Němcové 4" is nearer to Boženy Němcové 4 than to the street. "9. května" is no house in 5. května.
+                is_numbered = any(word.isdecimal() or spelling.ROMAN.fullmatch(word) for word in fit.untyped)
+                is_cut_short = bool(fit.untyped and reading.number) and not is_numbered
+                yield of_fit(fit, faults=is_cut_short, number=number), fit
         elif entry.road_number:
             own = tuple(word for word in name_words(entry.road_number) if word not in ROAD_WORDS)
             fit = None if reading.number else _best_fit(reading, [own], towns, ROAD_WORDS)
