@@ -24,7 +24,7 @@ from tests.simulation.clocks import Clocks
 from tracking import clock as site_clock
 from tracking.domain.timing import DAY_S
 from tracking.fleet import roster
-from tracking.history import columns
+from tracking.history import columns, open_days
 from tracking.models import User
 from tracking.places import loaded, naming, valhalla
 
@@ -88,6 +88,12 @@ def pytest_collection_finish():
 @pytest.fixture(autouse=True)
 def english():
     translation.activate("en")
+
+
+@pytest.fixture(autouse=True)
+def nothing_in_memory():
+    """Each test's database begins with the same ids and versions."""
+    open_days.forget_all()
 
 
 @pytest.fixture(autouse=True)

@@ -112,13 +112,19 @@ class State(Struct, array_like=True, gc=False):
     orphaned_after: Stamp | None = None
     orphaned_causes: list[str] = []  # The alert conditions that orphaned records have begun since then.
 
+    # Where history has lately changed other than by growing: see `history.changes`. Each is the version that was saved
+    # with a change, and the first and last time that it touched.
+    rewritten: list[tuple[int, int, int]] | None = None
+
     @property
     def known_lines(self) -> int:
         return self.device.extras.known_lines if self.device else ALL_LINES
 
     def afresh(self) -> "State":
         """Returns the state for a radio that has moved to another vehicle. Only its bookkeeping and its clock stay."""
-        return State(self.version, stored_to=self.stored_to, sealed_to=self.sealed_to, run=self.run, clock=self.clock)
+        state = State(self.version, stored_to=self.stored_to, sealed_to=self.sealed_to, run=self.run, clock=self.clock)
+        state.rewritten = self.rewritten
+        return state
 
 
 def is_newer(stamp: Stamp, other: Stamp | None) -> bool:

@@ -5,14 +5,13 @@ several stops only if the vehicle moved without a trip, as when it is towed.
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from msgspec import Struct
 
 from tracking.domain.geometry import METRES_PER_UNIT, east_of, metres_between
-from tracking.domain.instants import END
 from tracking.domain.motion import STOP_S
-from tracking.domain.periods import Periods
 from tracking.domain.placing import ELSEWHERE_M
 from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.stops import LONGEST_PAUSE_S, Fix
@@ -104,13 +103,25 @@ def _stops(fixes: Fixes, start: int, end: int) -> list[Stay]:
     return [stay for stay in found if stay.start < stay.end]
 
 
+def _between_trips(story: Story, start: int, end: int) -> list[Stay]:
+    found = []
+    for since, until in story.lost:
+        if max(since, start) < min(until, end):
+            found += _stops(story.fixes, start, since) if start < since else []
+            found.append(Stay(max(since, start), min(until, end), None))
+            start = until
+    return found + (_stops(story.fixes, start, end) if start < end else [])
+
+
 def stays(story: Story, start: int, end: int) -> list[Stay]:
     """Returns the stays within a period, in order. There is none before the first fix, and the last has no end."""
     if not len(story.fixes.at):
         return []
-    driving = Periods([trip.start.at for trip in story.trips], [trip.end.at for trip in story.trips])
-    lost = Periods([since for since, _ in story.lost], [until for _, until in story.lost])
-    between = ~driving & Periods([max(start, story.fixes.at[0])], [min(end, END)])
-    found = [Stay(since, until, None) for since, until in between & lost]
-    found += [stop for since, until in between & ~lost for stop in _stops(story.fixes, since, until)]
-    return sorted(found, key=lambda stay: stay.start)
+    found = []
+    since = max(start, int(story.fixes.at[0]))
+    for trip in story.trips:
+        until = min(end, trip.start.at)
+        if since < until:
+            found += trip.remember("stays", (since, until), partial(_between_trips, story, since, until))
+        since = max(since, trip.end.at)
+    return found + _between_trips(story, since, end)

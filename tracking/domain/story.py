@@ -1,6 +1,6 @@
 """Tells the one story of a vehicle's past, of which every page and report is a view.
 
-`Narrator` takes the vehicle's records one at a time, the oldest first, and passes each through these stages:
+`Narrator` takes the vehicle's records, the oldest first, and passes each through these stages:
 
 1. `belief.Hindsight` marks the fixes and speeds that are doubted.
 2. `inputs` and `driver_keys` follow the inputs, the ignition and the driver's key, which hold until they change.
@@ -8,11 +8,14 @@
 4. `trips` finds the trips.
 
 The result is a `Story`. `stays` then fills the time between its trips with stops and unknown stretches.
+
+To tell the story so far and go on later, finish a `fork` of the narrator.
 """
 
 from array import array
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +29,9 @@ from tracking.domain.placing import Loss, Placer
 from tracking.domain.report import RADIO_DOWN, Report
 from tracking.domain.trips import Trip, TripFinder
 
+T = TypeVar("T")
 UNKNOWN = -1
+_NUMBERS_IN_A_BLOCK = 2_000
 Numbers = NDArray[np.int64]
 
 
@@ -44,10 +49,60 @@ class Fixes(NamedTuple):
         return Fixes(*(column[rows] for column in self))
 
 
+class FixLog:
+    """The believed fixes so far. Most are in blocks that never change, which forks share."""
+
+    def __init__(self) -> None:
+        self._blocks: list[Numbers] = []
+        self._latest = array("q")  # The rows of `Fixes`, one after another.
+
+    def add(self, row: tuple[int, int, int, int, int]) -> None:
+        self._latest.extend(row)
+        if len(self._latest) >= _NUMBERS_IN_A_BLOCK:
+            self._blocks.append(self._latest_block())
+            self._latest = array("q")
+
+    def _latest_block(self) -> Numbers:
+        return np.array(self._latest).reshape(-1, len(Fixes._fields)).T.copy()
+
+    def columns(self) -> Fixes:
+        return Fixes(*np.concatenate([*self._blocks, self._latest_block()], axis=1))
+
+
+class Drive:
+    """A trip that has been measured, without the steps that took so much memory."""
+
+    def __init__(self, trip: Trip) -> None:
+        self.start = trip.start
+        self.end = trip.end
+        self.distance_m = trip.distance_m
+        self.max_speed_kmh = trip.max_speed_kmh
+        self.under_way = trip.under_way
+        self._way = trip.way()
+        self._remembered: dict[str, tuple[object, Any]] = {}
+
+    def metres_by(self, times: Numbers) -> Numbers:
+        """Returns how far the trip had come at each time, in whole metres."""
+        metres = np.where(times >= self.end.at, self.distance_m, np.interp(times, *self._way))
+        return np.rint(np.where(times <= self.start.at, 0, metres)).astype(np.int64)
+
+    def remember(self, name: str, settings: object, work_out: Callable[[], T]) -> T:
+        """Returns a result that depends only on `settings` and on the story up to this trip's end, working it out once.
+
+        Once a narrator has seen a trip end, no later record changes the story up to there, and all its later stories
+        have this very object. A trip that may still change is a new object in each story.
+        """
+        known = self._remembered.get(name)
+        if not known or known[0] != settings:
+            known = self._remembered[name] = settings, work_out()
+        return known[1]  # type: ignore[no-any-return]
+
+
 @dataclass(slots=True)
 class Story:
     fixes: Fixes
-    trips: list[Trip]
+    fix_log: FixLog
+    trips: list[Drive]
     lost: list[tuple[int, int]]  # The periods from a moving vehicle's last fix to its next.
     last_loss: Loss | None  # The story ends with this loss.
     states: Levels  # The bits are those of `inputs`.
@@ -98,16 +153,17 @@ class Narrator:
         self._contact = _Contact(setup.silence_s)
         self._placer = Placer(setup.silence_s)
         self._finder = TripFinder()
-        self._trips: list[Trip] = []
-        self._fixes = array("q")  # The rows of `Fixes`, one after another.
+        self._trips: list[Drive] = []
+        self._fixes = FixLog()
         self._strays: list[tuple[int, int, int]] = []
         self._spikes: list[tuple[int, int]] = []
         self._address = -1
         self._heard_at = BEGINNING
 
-    def take(self, report: Report) -> None:
-        for each, verdict in self._hindsight.take(report):
-            self._tell(mark(each, verdict))
+    def take(self, reports: Iterable[Report]) -> None:
+        for report in reports:
+            for each, verdict in self._hindsight.take(report):
+                self._tell(mark(each, verdict))
 
     def finish(self) -> Story:
         """Returns the story of the records so far. The narrator can take no more records after this."""
@@ -117,8 +173,9 @@ class Narrator:
         self._contact.finish()
         self._placer.finish()
         return Story(
-            Fixes(*np.array(self._fixes).reshape(-1, len(Fixes._fields)).T),
-            self._trips + self._finder.finish(),
+            self._fixes.columns(),
+            self._fixes,
+            [*self._trips, *map(Drive, self._finder.finish())],
             self._placer.lost,
             self._placer.last_loss,
             self._inputs.levels,
@@ -140,7 +197,7 @@ class Narrator:
         self._contact.take(report)
         self._note_fix(report)
         for fix in self._placer.take(report, running):
-            self._trips += self._finder.take(fix)
+            self._trips += map(Drive, self._finder.take(fix))
         self._heard_at = report.at
 
     def _note_fix(self, report: Report) -> None:
@@ -155,4 +212,4 @@ class Narrator:
         if speed_kmh is None or report.speed_doubtful:
             speed_kmh = UNKNOWN
         stream = report.source if report.extras or report.inputs is not None else UNKNOWN
-        self._fixes.extend((report.at, report.lat, report.lon, speed_kmh, stream))
+        self._fixes.add((report.at, report.lat, report.lon, speed_kmh, stream))

@@ -20,8 +20,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from tracking.domain import belief, motion
 from tracking.domain.geometry import bearing_deg, offset_m
@@ -75,7 +78,10 @@ class Trip:
 
     @property
     def steps(self) -> list[Step]:
-        """Returns the steps with their bends added. Their sum is never less than that of the straight lines."""
+        """Returns the steps with their bends added. Their sum is never less than that of the straight lines.
+
+        Kept because a release offered it.
+        """
         if sum(self._bends) <= 0:
             return self._straight
         return [Step(a, b, metres + bend) for (a, b, metres), bend in zip(self._straight, self._bends, strict=True)]
@@ -94,6 +100,13 @@ class Trip:
     @property
     def distance_m(self) -> float:
         return sum(step.metres for step in self._straight) + max(0, sum(self._bends))
+
+    def way(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Returns the trip's start and the end of each of `steps`, and how far the trip had come at each."""
+        straight = np.fromiter(chain.from_iterable(self._straight), float, 3 * len(self._straight)).reshape(-1, 3)
+        metres = straight[:, 2] + (self._bends if sum(self._bends) > 0 else 0)
+        so_far = np.minimum(self.distance_m, np.maximum.accumulate(np.append(0, metres).cumsum()))
+        return np.append(self.start.at, straight[:, 1]), so_far
 
     def part(self, start: Fix, end: Fix, max_speed_kmh: int | None) -> "Trip":
         """Returns the part between two fixes, each of which is an end of the trip or on a whole quarter of an hour.

@@ -3,6 +3,9 @@
 A change to a day's records increments `RadioDay.revision` in the same transaction, which is called *noting* the day. A
 radio's newest records are nearly all the traffic, and skip that write. For them the version of the radio's state, which
 each batch saves anyway, serves as the counter.
+
+Open days are worked out as they grow (see `open_days`), which needs to know the times of a change. Records after a
+radio's `stored_to` are plainly new. Any other change is marked in the radio's state, by `mark_rewritten`.
 """
 
 import hashlib
@@ -10,6 +13,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from tracking.domain.instants import BEGINNING, END
 from tracking.domain.state import State
 from tracking.domain.timing import DAY_S
 from tracking.fleet import radios
@@ -17,6 +21,7 @@ from tracking.models import RadioDay, bulk
 
 # A record is not noted if it is at most this far behind its radio's latest record, on the same unsealed day.
 NEWEST_S = 600
+_MOST_MARKS = 3
 TABLE = RadioDay._meta.db_table
 _INCREMENT = "(address, day) DO UPDATE SET revision = t.revision + 1, has_rows = TRUE"
 
@@ -41,6 +46,31 @@ def note(days: set[tuple[int, int]], states: Mapping[int, State]) -> None:
     """
     rows = [(address, day, states[address].version + 1) for address, day in sorted(days)]
     bulk.insert(RadioDay, ("address", "day", "revision"), rows, _INCREMENT)
+
+
+def mark_rewritten(state: State, first: int, last: int) -> None:
+    """Marks that records between these times were added or removed. The caller must then save the state.
+
+    Only a few marks are kept, so they are merged. That can only make more of history seem to have changed.
+    """
+    marks = [*(state.rewritten or ()), (state.version + 1, first, last)]
+    if len(marks) > 1 and marks[-2][1] // NEWEST_S == first // NEWEST_S:
+        marks[-2:] = [_merged(*marks[-2:])]
+    if len(marks) > _MOST_MARKS:
+        marks[:2] = [_merged(*marks[:2])]
+    state.rewritten = marks
+
+
+def _merged(older: tuple[int, int, int], newer: tuple[int, int, int]) -> tuple[int, int, int]:
+    return newer[0], min(older[1], newer[1]), max(older[2], newer[2])
+
+
+def since(version: int, stored_to: int, state: State) -> list[tuple[int, int]]:
+    """Returns the first and last times of all changes since a radio's state had this version and `stored_to`."""
+    if state.version < version:  # The database has gone back to an earlier state.
+        return [(BEGINNING, END)]
+    grown = [(stored_to + 1, state.stored_to)] if state.stored_to > stored_to else []
+    return grown + [(first, last) for marked, first, last in state.rewritten or () if marked > version]
 
 
 def _has_unnoted(state: State, start: int, end: int) -> bool:

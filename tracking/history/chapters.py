@@ -13,9 +13,11 @@ The Structs here are stored by position. Do not reorder their fields, and increa
 changes.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -28,9 +30,9 @@ from tracking.domain.motion import SLOW_KMH
 from tracking.domain.placing import Loss
 from tracking.domain.stays import Point, Stay, stays
 from tracking.domain.stops import LONGEST_PAUSE_S
-from tracking.domain.story import Narrator, Numbers, Story
+from tracking.domain.story import Drive, FixLog, Narrator, Numbers, Story
 from tracking.domain.timing import DAY_S
-from tracking.domain.trips import GAP_S, Trip
+from tracking.domain.trips import GAP_S
 from tracking.fleet.roster import Roster
 from tracking.history import derived, long_trip_cutting
 from tracking.models import InputProfile, Vehicle
@@ -50,7 +52,10 @@ class StoredTrip(Struct, array_like=True, gc=False):
     driver_key: str | None = None
 
 
-class Chapter(Struct, array_like=True, gc=False):
+class Chapter(Struct, array_like=True, dict=True):
+    # A chapter that has just been worked out also has its believed fixes, which are not stored.
+    fix_log: ClassVar[FixLog | None] = None
+
     trips: list[StoredTrip]
     stays: list[Stay]
     last_loss: Loss | None  # The vehicle was not found again in the records that were read.
@@ -96,7 +101,7 @@ class Part(NamedTuple):
 
     start: Point
     end: Point
-    trip: Trip
+    trip: Drive
     stopped_at: int  # When the trip before it ended.
 
 
@@ -117,10 +122,7 @@ def tell(reader: derived.Reader, setup: Setup) -> tuple[Story, list[Part]]:
     start, end = reader.start, reader.end
     before = after = max(_FIRST_MARGIN_S, setup.holds_s)
     while True:
-        narrator = Narrator(setup)
-        for report in reader.around(before, after):
-            narrator.take(report)
-        story = narrator.finish()
+        story = reader.fold(partial(Narrator, setup), setup, before, after).finish()
         parts = list(_parts(story, start, end))
         if parts and before < _WIDEST_MARGIN_S and parts[0].start.at < start - before + LONGEST_PAUSE_S:
             before = min(4 * before, _WIDEST_MARGIN_S)
@@ -128,15 +130,6 @@ def tell(reader: derived.Reader, setup: Setup) -> tuple[Story, list[Part]]:
             after = min(4 * after, _WIDEST_MARGIN_S)
         else:
             return story, parts
-
-
-def _metres_by(trip: Trip, times: Numbers) -> Numbers:
-    """Returns how far the trip had come at each time, in whole metres."""
-    steps = np.array([(trip.start.at, trip.start.at, 0), *trip.steps])
-    total_m = trip.distance_m
-    so_far = np.minimum(total_m, np.maximum.accumulate(steps[:, 2].cumsum()))
-    metres = np.where(times >= trip.end.at, total_m, np.interp(times, steps[:, 1], so_far))
-    return np.rint(np.where(times <= trip.start.at, 0, metres)).astype(np.int64)
 
 
 def _top_speed_kmh(story: Story, part: Part, distance_m: int) -> int | None:
@@ -152,11 +145,11 @@ def _measure(story: Story, part: Part, start: int, end: int) -> tuple[StoredTrip
     """Returns the part as it is stored, and the times and the values of its way within the stretch."""
     since = max(start, part.start.at)
     until = min(end, part.end.at)
-    changes = np.array(story.states.times)
+    changes = story.states.times
     minutes = np.arange(since // _MINUTE_S * _MINUTE_S + _MINUTE_S, until, _MINUTE_S)
-    inner = np.union1d(minutes, changes[(changes > since) & (changes < until)])
+    inner = np.union1d(minutes, changes[bisect_right(changes, since) : bisect_left(changes, until)]).astype(np.int64)
     times = np.concatenate([[part.start.at, since], inner, [until, part.end.at]])
-    metres = _metres_by(part.trip, times)
+    metres = part.trip.metres_by(times)
     distance_m = int(metres[-1] - metres[0])
     # A trip that ends under a roof is over once the modem has long gone on reporting with no fix.
     under_way = part.trip.under_way and part.end.at == part.trip.end.at > story.heard_at - LONGEST_PAUSE_S
@@ -175,10 +168,15 @@ def _levels_within(levels: Levels, start: int, end: int) -> bytes:
 def _work_out(reader: derived.Reader) -> Chapter:
     start, end = reader.start, reader.end
     story, parts = tell(reader, setup_of(reader.vehicle, reader.roster))
-    measured = [_measure(story, part, start, end) for part in parts]
+    measured = [
+        part.trip.remember(
+            f"part from {part.start.at}", (part.end.at, start, end), partial(_measure, story, part, start, end)
+        )
+        for part in parts
+    ]
     first, last = story.fixes.at.searchsorted([start, end])
     at, lats, lons = (column[max(0, first - 1) : last] for column in story.fixes[:3])
-    return Chapter(
+    chapter = Chapter(
         trips=[trip for trip, _way in measured],
         stays=stays(story, start, end),
         last_loss=story.last_loss,
@@ -191,6 +189,8 @@ def _work_out(reader: derived.Reader) -> Chapter:
         states=_levels_within(story.states, start, end),
         contact=_levels_within(story.contact, start, end),
     )
+    vars(chapter)["fix_log"] = story.fix_log
+    return chapter
 
 
 METHOD = derived.Method("timeline", Chapter, _work_out, setup_of)

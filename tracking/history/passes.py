@@ -33,25 +33,32 @@ class Pass(NamedTuple):
     is_lost: bool  # It was lost there while moving, so it is unknown when it left.
 
 
+def _believed(vehicle: Vehicle, run: Sequence[tuple[Stretch, Chapter]]) -> Iterator[Columns]:
+    """Yields the believed fixes of consecutive stretches, reading only those that a chapter does not have at hand."""
+    for is_at_hand, group in groupby(run, lambda each: each[1].fix_log is not None):
+        some = list(group)
+        if is_at_hand:
+            own = (chapter.fix_log.columns().between(*stretch) for stretch, chapter in some if chapter.fix_log)
+            yield from (dict(zip(_COLUMNS, fixes, strict=False)) for fixes in own)
+            continue
+        strays = [stray for _stretch, chapter in some for stray in chapter.strays]
+        spans = records.spans(vehicle, some[0][0].start, some[-1][0].end)
+        for days in tables.batches(columns.of_radios(spans, _COLUMNS, fixes_only=True), _PIECES_AT_ONCE):
+            piece = packing.join(days)
+            yield packing.take(piece, ~packing.among(piece, _COLUMNS, strays)) if strays else piece
+
+
 def _near_fixes(vehicle: Vehicle, area: Area, run: Sequence[tuple[Stretch, Chapter]]) -> Iterator[Columns]:
     """Yields the believed fixes at both ends of each step near the area, for consecutive stretches.
 
     The extra column `follows` is false for a fix whose predecessor was left out, as `Area.passes` requires.
     """
-    start = run[0][0].start
-    end = run[-1][0].end
     before = run[0][1].before
     if before:
         yield dict(
             zip((*_COLUMNS, "follows"), np.array([[before.at], [before.north], [before.east], [0]]), strict=True)
         )
-    strays = [stray for _, kept in run for stray in kept.strays]
-    for days in tables.batches(
-        columns.of_radios(records.spans(vehicle, start, end), _COLUMNS, fixes_only=True), _PIECES_AT_ONCE
-    ):
-        piece = packing.join(days)
-        if strays:
-            piece = packing.take(piece, ~packing.among(piece, _COLUMNS, strays))
+    for piece in _believed(vehicle, run):
         if count := len(piece["time"]):
             # The steps into and out of the piece are not known here, and so count as near.
             is_near = np.ones(count + 1, dtype=bool)

@@ -9,6 +9,9 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import NDArray
+
 from tracking.domain.instants import BEGINNING, END
 from tracking.domain.periods import Periods
 from tracking.models import TripNote
@@ -30,6 +33,11 @@ class Hidden:
 
     def has_middle_of(self, start: int, end: int) -> bool:
         return self.covers((start + end) / 2)
+
+    def have_middles_of(self, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """Does what `has_middle_of` does, for many periods at once."""
+        hidden: NDArray[np.bool_] = np.searchsorted(self._edges, (starts + ends) / 2, "right") % 2 == 1
+        return hidden
 
     def within(self, start: int, end: int) -> list[tuple[int, int]]:
         """Returns the parts of a period that are hidden."""

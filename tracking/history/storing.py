@@ -55,6 +55,8 @@ def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report
             days.add((r.address, at // DAY_S))
         if at > latest:
             state.stored_to = at
+        else:
+            changes.mark_rewritten(state, at, at)
     names: tuple[str, ...] = (*_KEY, "delay_s", *sealed.VALUES)
     if is_tracker(max(states, default=0)):
         names = names + sealed.EXTRAS
@@ -148,6 +150,7 @@ def remove(reports: Sequence[Report], states: Mapping[int, State]) -> None:
         cursor.executemany(f"DELETE FROM {Record._meta.db_table} WHERE {match}", list(map(_key, reports)))
     by_day = _by_day(reports)
     for (address, day), some in by_day.items():
+        changes.mark_rewritten(states[address], min(r.at for r in some), max(r.at for r in some))
         may_be_sealed = day * DAY_S < states[address].sealed_to
         columns = sealed.read(address, day) if may_be_sealed else None
         if columns:

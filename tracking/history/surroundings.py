@@ -1,16 +1,23 @@
 """Reads a period's records together with those around it that the period's story depends on."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
+from functools import partial
+from typing import TypeVar
 
 from tracking.domain.address import is_tracker, kind_of
 from tracking.domain.device_kinds import BY_NAME
+from tracking.domain.forking import fork
 from tracking.domain.inputs import LONGEST_HOLD_S
-from tracking.domain.instants import BEGINNING
+from tracking.domain.instants import BEGINNING, END
 from tracking.domain.report import Report
 from tracking.domain.stops import LONGEST_PAUSE_S
 from tracking.domain.timing import DAY_S
 from tracking.history import believed, records
+from tracking.history.open_days import Fold, OpenDay, Progress, Value
 from tracking.models import Vehicle
+
+T = TypeVar("T")
+F = TypeVar("F", bound=Fold)
 
 # Later fixes are looked for this far ahead. With no limit, a modem in a garage that sends no fixes would keep making
 # its earlier days stale.
@@ -20,19 +27,50 @@ LOOK_AHEAD_S = DAY_S
 class Surroundings:
     """`read_from` and `read_to` bound all that has been looked at, so that a cache can tell when it is stale."""
 
-    def __init__(self, vehicle: Vehicle, start: int, end: int) -> None:
+    def __init__(self, vehicle: Vehicle, start: int, end: int, open_day: OpenDay | None = None) -> None:
         self.vehicle = vehicle
+        self._open_day = open_day
         self.start = self.read_from = start
         self.end = self.read_to = end
 
-    def around(self, before_s: int, after_s: int, *, fixes_only: bool = False) -> Iterator[Report]:
-        """Yields the period's records with these margins, plus the context at each end, the oldest first."""
+    def fold(
+        self, make: Callable[[], F], settings: Hashable, before_s: int, after_s: int, *, fixes_only: bool = False
+    ) -> F:
+        """Returns a fold that has taken the period's records with these margins, and the context at each end.
+
+        `make` returns a new fold, and `settings` is all that it depends on. The caller may finish the fold.
+        """
         since = self.start - before_s
         until = self.end + after_s
-        fixes = believed.context(self.fixes_before(since))
-        yield from fixes if fixes_only else self._with_what_holds(fixes, since)
-        yield from records.of_vehicle(self.vehicle, since, until, fixes_only=fixes_only)
-        yield from self._ahead(until, fixes_only)
+        read = partial(records.of_vehicle, self.vehicle, fixes_only=fixes_only)
+
+        def begin() -> F:
+            fold = make()
+            fixes = believed.context(self.fixes_before(since))
+            fold.take(fixes if fixes_only else self._with_what_holds(fixes, since))
+            self.read_from = min(self.read_from, since)
+            return fold
+
+        if self._open_day:
+            key = settings, since, fixes_only
+            progress = self._open_day.fold(key, until, lambda: Progress(begin(), since, self.read_from), read)
+            self.read_from = min(self.read_from, progress.read_from)
+            fold: F = fork(progress.latest.fold)
+        else:
+            fold = begin()
+            fold.take(read(since, until))
+        if self.end < END - DAY_S:
+            fold.take(self._ahead(until, fixes_only))
+        return fold
+
+    def about_the_past(self, settings: Hashable, work_out: Callable[[], T]) -> T:
+        """Returns a result that depends only on `settings` and on what `fixes_before` gives for the period's start."""
+        kept = self._open_day.values if self._open_day else {}
+        known = kept.get("the past")
+        if not (known and known.is_current and known.settings == settings):
+            known = kept["the past"] = Value(work_out(), settings, self.read_from, self.start)
+        self.read_from = min(self.read_from, known.read_from)
+        return known.value  # type: ignore[no-any-return]
 
     def fixes_before(self, at: int) -> Iterator[Report]:
         """Yields the fixes before `at`, the latest first."""

@@ -1,16 +1,18 @@
 """Finds a vehicle's visits to zones. They are derived from history, so a zone that is drawn today has past visits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable
+from functools import partial
 from itertools import islice
 from operator import attrgetter
 
 from msgspec import Struct
 
-from tracking.domain import presence
+from tracking.domain import belief, presence
 from tracking.domain.instants import BEGINNING
 from tracking.domain.presence import NO_PASSES, WELL_INSIDE
 from tracking.domain.report import Report
 from tracking.domain.stops import LONGEST_PAUSE_S
+from tracking.domain.story import sighting
 from tracking.domain.zones import ZoneIndex, membership
 from tracking.files import tables
 from tracking.history import believed, derived
@@ -57,28 +59,54 @@ def _place(fix: Report) -> tuple[int, int, int]:
     return fix.at, fix.lat or 0, fix.lon or 0
 
 
-def _events(fixes: Sequence[Report], zones: ZoneIndex) -> Iterator[Event]:
-    """Yields each entry into a zone and each exit, for believed fixes that are oldest first."""
-    inside: list[int] = []
-    lingering: dict[int, int] = {}
-    near = zones.near_steps(fixes)
-    for index, (fix, sides) in enumerate(zip(fixes, zones.locate(fixes), strict=True)):
-        if index == 0:
-            inside = membership(None, sides)
-            yield from ((fix.at, zone, FOUND_INSIDE, fix.at) for zone in inside)
-        if index in near or sides:
-            ahead = [zone for zone in near.get(index, ()) if zone not in inside and sides.get(zone) != WELL_INSIDE]
-            passes = zones.passes(_place(fixes[index - 1]), _place(fix), ahead) if ahead else NO_PASSES
-            for zone, inwards, at, _estimated in presence.move(inside, lingering, fix.at, sides, passes):
-                yield at, zone, ENTERS if inwards else LEAVES, fixes[max(0, index - 1)].at
+class _Crossing:
+    """Takes fixes, the oldest first, and notes each entry into a zone and each exit."""
+
+    def __init__(self, zones: ZoneIndex) -> None:
+        self._zones = (zones,)  # A fork shares what is in a tuple, and does not copy the index.
+        self._hindsight = belief.Hindsight(sighting)
+        self._inside: list[int] = []
+        self._lingering: dict[int, int] = {}
+        self._last: list[Report] = []  # This has the last believed fix, if there has been one.
+        self._events: list[Event] = []
+
+    def take(self, reports: Iterable[Report]) -> None:
+        self._follow([judged for report in reports for judged in self._hindsight.take(report)])
+
+    def finish(self) -> list[Event]:
+        self._follow(self._hindsight.finish())
+        return self._events
+
+    def _follow(self, judged: list[tuple[Report, int]]) -> None:
+        if not (new := [fix for fix, verdict in judged if verdict not in belief.HOLDS]):
+            return
+        [zones] = self._zones
+        fixes = self._last + new
+        near = zones.near_steps(fixes)
+        for index, (fix, sides) in enumerate(zip(new, zones.locate(new), strict=True), len(self._last)):
+            before = fixes[max(0, index - 1)]
+            if index == 0:
+                self._inside = membership(None, sides)
+                self._events += [(fix.at, zone, FOUND_INSIDE, fix.at) for zone in self._inside]
+            if index in near or sides:
+                outside = (zone for zone in near.get(index, ()) if zone not in self._inside)
+                ahead = [zone for zone in outside if sides.get(zone) != WELL_INSIDE]
+                passes = zones.passes(_place(before), _place(fix), ahead) if ahead else NO_PASSES
+                for zone, inwards, at, _estimated in presence.move(
+                    self._inside, self._lingering, fix.at, sides, passes
+                ):
+                    self._events.append((at, zone, ENTERS if inwards else LEAVES, before.at))
+        self._last = fixes[-1:]
 
 
 def _work_out(reader: derived.Reader) -> Crossings:
     zones = reader.roster.zones
     if not zones.signature[0]:
         return Crossings([], [])
-    fixes = reader.around(reader.start - _unambiguous_start(reader, zones), LONGEST_PAUSE_S, fixes_only=True)
-    events = list(_events(list(believed.fixes(believed.marked(fixes))), zones))
+    before_s = reader.start - reader.about_the_past(zones.signature, partial(_unambiguous_start, reader, zones))
+    events = reader.fold(
+        partial(_Crossing, zones), zones.signature, before_s, LONGEST_PAUSE_S, fixes_only=True
+    ).finish()
     before = {zone: what for at, zone, what, _fix_at in events if at < reader.start}
     own = [event for event in events if reader.start <= event[0] < reader.end]
     return Crossings([zone for zone, what in before.items() if what != LEAVES], own)

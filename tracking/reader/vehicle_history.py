@@ -1,7 +1,6 @@
 """One vehicle's history, with the places and purposes of its private trips taken out."""
 
-from collections.abc import Callable, Iterator, Sequence
-from datetime import date
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal, NamedTuple
 
 from msgspec import Struct
@@ -135,7 +134,6 @@ class VehicleHistory:
             for part in self._shown_parts(each)
         ]
 
-    def roadwork(
-        self, imported: Map | None, start: int, end: int, day_of: Callable[[int], date]
-    ) -> list[tuple[date, work_log.Line]]:
-        return work_log.lines(self._vehicle, imported, start, end, day_of, self._hidden)
+    def roadwork(self, imported: Map | None, edges: Sequence[int]) -> list[work_log.Line]:
+        """Returns the work on each road, from each of `edges` to the next."""
+        return work_log.lines(self._vehicle, imported, edges, self._hidden)

@@ -175,7 +175,8 @@ def alert_log(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
 def roadwork(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
     names = {activity.pk: activity.name for activity in Roster.current().activities}
     days = scope.days
-    for day, line in scope.reader.of(vehicle).roadwork(scope.imported, days.start, days.end, days.day_of):
+    for line in scope.reader.of(vehicle).roadwork(scope.imported, days.edges):
+        day = days.day_of(line.at)
         figures = (line.matched_m / 1000, line.unmatched_m / 1000, line.milliseconds / 1000 / _S_PER_HOUR)
         values = (day, names.get(line.activity, ""), line.road, line.since, line.at, *figures)
         yield Row(vehicle, day, line.since, line.at, values, line.road)

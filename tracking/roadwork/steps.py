@@ -1,10 +1,17 @@
-"""Cuts a vehicle's trips into *steps*, each longer than GPS noise and labelled with the activities that were on."""
+"""Cuts a trip into *spans*, and a span into *steps* that are longer than GPS noise and labelled with their activities.
 
-from collections.abc import Iterator
+A span is the part of a trip in one quarter of an hour. Its steps depend only on its own fixes and a few on each side,
+so new or late records change only the spans that they fall in. The story's last minutes change with every record, and
+so have shorter spans, which are quick to match again.
+"""
+
+import hashlib
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tracking.domain.belief import ERROR_M, is_impossible
 from tracking.domain.inputs import KNOWN, Setup
@@ -13,9 +20,15 @@ from tracking.domain.motion import STEP_M
 from tracking.domain.periods import Periods
 from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.stops import Fix, apart_m
-from tracking.domain.story import UNKNOWN, Fixes, Story
-from tracking.history import chapters, derived
+from tracking.domain.story import UNKNOWN, Fixes, Numbers, Story
+from tracking.domain.trips import QUARTER_S
 
+SHORT_SPAN_S = 180
+# A span is matched with up to this many steps on each side, so that its ends match as well as its middle. They are
+# looked for in as many fixes, or in `_CONTEXT_S` if that is more.
+_STEPS_BEFORE = 8
+_STEPS_AFTER = 6
+_CONTEXT_S = 60
 # Each activity is given as its id, its input and the level at which it is on.
 Wanted = tuple[tuple[int, int, int], ...]
 
@@ -26,33 +39,35 @@ class Step(NamedTuple):
     activities: tuple[int, ...]
 
 
-def _working(story: Story, wanted: Wanted) -> dict[int, Periods]:
-    """Returns the periods of each activity that was ever on."""
-    times = np.array(story.states.times)
-    states = np.array(story.states.values)
-    ends = np.append(times[1:], END)[: len(times)]
-    is_on = {pk: (states >> line & 1 == level) & (states >> KNOWN + line & 1 == 1) for pk, line, level in wanted}
-    return {pk: Periods(times[rows], ends[rows]) for pk, rows in is_on.items() if rows.any()}
+class Span(NamedTuple):
+    start: int
+    rows: Numbers  # These are the columns of `Fixes`: for the span, and for the context on each side.
+    first: int  # The span goes from this fix to the fix `last`, at which the next span begins.
+    last: int
+    is_on: dict[int, NDArray[np.bool_]]  # This says whether an activity is on from each of its own fixes to the next.
+
+    def checksum(self, settings: object) -> bytes:
+        about = settings, self.first, self.last, [(pk, each.tobytes()) for pk, each in self.is_on.items()]
+        return hashlib.blake2b(repr(about).encode() + self.rows.tobytes(), digest_size=8).digest()
+
+    def steps(self, setup: Setup) -> list[Step]:
+        """Returns the span's steps, with those of the context before and after, which have no activities."""
+        way = [
+            Fix(at, lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE, None if speed_kmh == UNKNOWN else speed_kmh)
+            for at, lat, lon, speed_kmh, _stream in self.rows.T.tolist()
+        ]
+        is_on = {pk: each.tolist() for pk, each in self.is_on.items()}
+        own = _steps(way[self.first : self.last + 1], is_on, setup, goes_on=self.last < len(way) - 1)
+        before = _steps(way[: self.first + 1], {}, setup, goes_on=True)[-_STEPS_BEFORE:]
+        return before + own + _steps(way[self.last :], {}, setup, goes_on=False)[:_STEPS_AFTER]
 
 
-def _one_stream(fixes: Fixes, silence_s: int) -> Iterator[Fix]:
-    """Yields the fixes that come with inputs, keeping to one source until that source falls silent.
+def _steps(way: Sequence[Fix], is_on: dict[int, list[bool]], setup: Setup, *, goes_on: bool) -> list[Step]:
+    """Returns the steps along some fixes. A step has the activities that were on from its last fix but one to its end.
 
-    Two streams from one modem, with clocks a little apart, would make the vehicle seem to go back and forth.
+    If the trip `goes_on`, the last step takes in the remainder that is too short for a step, so that nothing is lost.
     """
-    source = last_at = None
-    for at, lat, lon, speed_kmh, stream in zip(*(column.tolist() for column in fixes), strict=True):
-        if stream != UNKNOWN and (last_at is None or stream == source or at - last_at > silence_s):
-            source = stream
-            last_at = at
-            yield Fix(at, lat / UNITS_PER_DEGREE, lon / UNITS_PER_DEGREE, None if speed_kmh == UNKNOWN else speed_kmh)
-
-
-def _steps_of_trip(way: list[Fix], working: dict[int, Periods], setup: Setup) -> Iterator[Step]:
-    """Yields the steps along a trip. A step has the activities that were on from its last fix but one to its end."""
-    times = np.array([fix.at for fix in way], dtype=np.int64)
-    ends = np.maximum(times[1:], times[:-1] + 1)
-    lasts = {pk: (each.seconds_between(times[:-1], ends) == ends - times[:-1]).tolist() for pk, each in working.items()}
+    steps = []
     start = way[0]
     rolled_m = 0.0
     for index, (before, fix) in enumerate(pairwise(way)):
@@ -63,25 +78,57 @@ def _steps_of_trip(way: list[Fix], working: dict[int, Periods], setup: Setup) ->
             continue
         rolled_m += max(fix.speed_kmh or 0, before.speed_kmh or 0) / 3.6 * seconds
         if apart_m(start, fix) >= (STEP_M if rolled_m >= STEP_M else ERROR_M):
-            yield Step(start, fix, tuple(pk for pk, is_on in lasts.items() if is_on[index]))
+            steps.append(Step(start, fix, tuple(pk for pk, each in is_on.items() if each[index])))
             start = fix
             rolled_m = 0
         elif fix.speed_kmh == before.speed_kmh == 0:  # A halt does not count as working time.
             start = start._replace(at=start.at + seconds)
+    if goes_on and steps and rolled_m and steps[-1].end[1:3] == start[1:3]:
+        first, end, activities = steps[-1]
+        steps[-1] = Step(first._replace(at=first.at + start.at - end.at), way[-1], activities)
+    return steps
 
 
-def steps_of(reader: derived.Reader, wanted: Wanted) -> list[Step]:
-    """Returns the steps of the stretch's trips.
+def working(story: Story, wanted: Wanted) -> dict[int, Periods]:
+    """Returns the periods of each activity that was ever on."""
+    times = np.array(story.states.times)
+    states = np.array(story.states.values)
+    ends = np.append(times[1:], END)[: len(times)]
+    is_on = {pk: (states >> line & 1 == level) & (states >> KNOWN + line & 1 == 1) for pk, line, level in wanted}
+    return {pk: Periods(times[rows], ends[rows]) for pk, rows in is_on.items() if rows.any()}
 
-    Steps outside the stretch are only context, and have no activities. Only trips have steps, so a vehicle treats
-    nothing during what the trip report calls a stop.
+
+def _one_stream(fixes: Fixes, silence_s: int) -> Numbers:
+    """Returns the fixes that come with inputs, keeping to one source until that source falls silent.
+
+    Two streams from one modem, with clocks a little apart, would make the vehicle seem to go back and forth.
     """
-    setup = chapters.setup_of(reader.vehicle, reader.roster)
-    story, parts = chapters.tell(reader, setup)
-    working = _working(story, wanted)
-    steps: list[Step] = []
-    for part in parts if working else ():
-        until = part.end.at + setup.holds_s * (part.end.at == reader.end)  # A step goes across a cut at midnight.
-        if way := list(_one_stream(story.fixes.between(part.start.at, until + 1), setup.silence_s)):
-            steps += _steps_of_trip(way, working, setup)
-    return [step if reader.start <= step.start.at < reader.end else step._replace(activities=()) for step in steps]
+    rows = np.stack(fixes)[:, fixes.stream != UNKNOWN]
+    if (rows[-1] == rows[-1, :1]).all():
+        return rows
+    kept = []
+    source = last_at = None
+    for index, (at, stream) in enumerate(zip(rows[0].tolist(), rows[-1].tolist(), strict=True)):
+        if last_at is None or stream == source or at - last_at > silence_s:
+            source = stream
+            last_at = at
+            kept.append(index)
+    return rows[:, kept]
+
+
+def spans(fixes: Fixes, activities: dict[int, Periods], short_from: int, silence_s: int) -> Iterator[Span]:
+    """Yields the spans of a trip's fixes in which any activity was on. They are short from the time `short_from`."""
+    rows = _one_stream(fixes, silence_s)
+    times = rows[0]
+    if len(times) < 2:
+        return
+    ends = np.maximum(times[1:], times[:-1] + 1)
+    is_on = {pk: each.seconds_between(times[:-1], ends) == ends - times[:-1] for pk, each in activities.items()}
+    starts = times - times % np.where(times < short_from, QUARTER_S, SHORT_SPAN_S)
+    firsts = np.flatnonzero(np.diff(starts[:-1], prepend=starts[0] - 1))
+    lasts = np.append(firsts[1:], len(times) - 1)
+    since = np.maximum(0, np.minimum(firsts - _STEPS_BEFORE, times.searchsorted(times[firsts] - _CONTEXT_S)))
+    until = np.maximum(lasts + _STEPS_AFTER + 1, times.searchsorted(times[lasts] + _CONTEXT_S, "right"))
+    for first, last, low, high in zip(firsts.tolist(), lasts.tolist(), since.tolist(), until.tolist(), strict=True):
+        if own := {pk: each[first:last] for pk, each in is_on.items() if each[first:last].any()}:
+            yield Span(int(starts[first]), rows[:, low:high], first - low, last - low, own)

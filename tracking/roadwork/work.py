@@ -1,35 +1,37 @@
 """Derived data about a vehicle's road work: where it drove with an activity's input on, matched to the street map.
 
-1. The vehicle's trips are cut into *steps*, each longer than GPS noise and labelled with the activities that were on.
-2. The steps with any activity are grouped by quarter of an hour. Each group becomes a `Piece`.
-3. A group is matched to roads, with a few neighbouring steps as context. A matched step becomes `Treated` lengths of
-   ways. Any other step is kept as `Unmatched`, as it was driven, so no work is lost for lack of a map.
+1. `steps` cuts the vehicle's trips into spans of a quarter of an hour. Each span with any activity becomes a `Piece`.
+2. The span's steps are matched to roads. A matched step becomes `Treated` lengths of ways. Any other step is kept as
+   `Unmatched`, as it was driven, so no work is lost for lack of a map.
 
 Matching is slow, and today's value goes stale with every new record. So each piece has a key, which is a checksum of
-its steps, the map and `derived.VERSION`. When a day is recomputed, each piece of the stale value whose key is unchanged
-is reused, and usually only the latest quarter of an hour is matched again.
+its span, the map and the settings. When a day is worked out again, each piece of the stale value whose key is unchanged
+is reused, and usually only the last three minutes are matched again.
 
-The key hashes the `repr` of the steps, so renaming `Step` or a field in it invalidates every key. The Structs are
-stored by position, so do not reorder their fields.
+The Structs are stored by position, so do not reorder their fields.
 """
 
-import hashlib
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from functools import cache, partial
 
+import numpy as np
 from msgspec import Struct
+from msgspec.structs import astuple
+from numpy.typing import NDArray
 
+from tracking.domain.inputs import Setup
+from tracking.domain.instants import END
 from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.stops import apart_m
+from tracking.domain.timing import DAY_S
 from tracking.domain.trips import GAP_S, QUARTER_S
 from tracking.fleet.roster import Roster
 from tracking.history import chapters, derived
 from tracking.models import Vehicle
 from tracking.places import loaded, matching, roads, valhalla
 from tracking.places.loaded import Map
-from tracking.roadwork.steps import Step, Wanted, steps_of
+from tracking.roadwork.steps import Span, Step, Wanted, spans, working
 
-_CONTEXT = 2  # This many steps are added on each side of a piece, so that its ends match as well as its middle.
 _JOINED_WITHIN_M = 2  # Two lengths of one way are stored as one if they are this close.
 _JOINED_FOR_S = 60  # A joined length covers at most this much time.
 
@@ -46,6 +48,9 @@ class Treated(Struct, array_like=True, gc=False):
     milliseconds: int  # This is the driving time, without halts.
 
 
+TREATED = np.dtype([(name, "<i8") for name in Treated.__struct_fields__])
+
+
 class Unmatched(Struct, array_like=True, gc=False):
     """This is work that could not be matched to a road."""
 
@@ -58,11 +63,11 @@ class Unmatched(Struct, array_like=True, gc=False):
 
 
 class Piece(Struct, array_like=True, gc=False):
-    """A piece is the work of one quarter of an hour."""
+    """A piece is the work of one span."""
 
     start: int
-    key: bytes  # This is a checksum of the piece's steps and the map.
-    treated: list[Treated]
+    key: bytes  # This is a checksum of the span, the map and the settings.
+    treated: bytes  # This is a table of `TREATED`, so that a day's thousands of lengths are read at once.
     unmatched: list[Unmatched]
 
 
@@ -106,9 +111,9 @@ def _matched(imported: Map | None, steps: Sequence[Step]) -> Iterator[list[match
         )
 
 
-def _add_treated(piece: Piece, new: Treated) -> None:
-    """Adds a length to the piece, joining it to the activity's previous length if it continues that length."""
-    last = next((each for each in reversed(piece.treated[-8:]) if each.activity == new.activity), None)
+def _add_treated(lengths: list[Treated], new: Treated) -> None:
+    """Adds a length, joining it to the activity's previous length if it continues that length."""
+    last = next((each for each in reversed(lengths[-8:]) if each.activity == new.activity), None)
     gap_m = min(abs(new.start_m - last.end_m), abs(last.start_m - new.end_m)) if last else 0
     if last and last.way == new.way and new.at - last.since <= _JOINED_FOR_S and gap_m <= _JOINED_WITHIN_M:
         last.start_m = min(last.start_m, new.start_m)
@@ -116,7 +121,7 @@ def _add_treated(piece: Piece, new: Treated) -> None:
         last.at = new.at
         last.milliseconds = last.milliseconds + new.milliseconds
     else:
-        piece.treated.append(new)
+        lengths.append(new)
 
 
 def _add_unmatched(piece: Piece, activity: int, step: Step) -> None:
@@ -132,54 +137,73 @@ def _add_unmatched(piece: Piece, activity: int, step: Step) -> None:
     last.milliseconds += 1000 * (step.end.at - step.start.at)
 
 
-def _fill(piece: Piece, imported: Map | None, steps: Sequence[Step]) -> None:
-    """Matches the steps, and adds their work to the piece. A step's time is shared among its ways by distance."""
-    matched = list(_matched(imported, steps))
-    known = roads.by_way(imported, {part.way for parts in matched for part in parts or ()}) if imported else {}
-    for step, parts in zip(steps, matched, strict=True):
+def _piece(span: Span, key: bytes, imported: Map | None, setup: Setup) -> Piece:
+    """Matches a span's steps. A step's time is shared among its ways by distance."""
+    piece = Piece(span.start, key, b"", [])
+    steps = span.steps(setup)
+    matched = list(_matched(imported, steps)) if steps else []
+    own = [(step, parts) for step, parts in zip(steps, matched, strict=True) if step.activities]
+    known = roads.by_way(imported, {part.way for _step, parts in own for part in parts or ()}) if imported else {}
+    lengths: list[Treated] = []
+    for step, parts in own:
         if not parts or any(part.way not in known for part in parts):
             for activity in step.activities:
                 _add_unmatched(piece, activity, step)
-        elif step.activities:
-            at = float(step.start.at)
-            seconds_per_metre = (step.end.at - step.start.at) / sum(part.metres for part in parts)
-            for part in parts:
-                start_m, end_m = map(round, known[part.way].locate(part.line))
-                since = at
-                at = at + part.metres * seconds_per_metre
-                for activity in step.activities:
-                    _add_treated(
-                        piece,
-                        Treated(
-                            activity, part.way, start_m, end_m, round(since), round(at), round(1000 * (at - since))
-                        ),
-                    )
+            continue
+        at = float(step.start.at)
+        seconds_per_metre = (step.end.at - step.start.at) / sum(part.metres for part in parts)
+        for part in parts:
+            start_m, end_m = map(round, known[part.way].locate(part.line))
+            since = at
+            at = at + part.metres * seconds_per_metre
+            times = round(since), round(at), round(1000 * (at - since))
+            for activity in step.activities:
+                _add_treated(lengths, Treated(activity, part.way, start_m, end_m, *times))
+    piece.treated = np.array(list(map(astuple, lengths)), dtype=TREATED).tobytes()
+    return piece
+
+
+def _short_spans_from(reader: derived.Reader, heard_at: int) -> int:
+    """Returns from when the spans are short. Each vehicle has its own delay, so that not all are matched at once."""
+    if reader.end < END - DAY_S:
+        return END
+    return (heard_at - 60 - reader.vehicle.pk % 14 * 60) // QUARTER_S * QUARTER_S
 
 
 def _work_out(reader: derived.Reader) -> list[Piece]:
     imported = _routable()
-    steps = steps_of(reader, activities_of(reader.vehicle, reader.roster))
-    earlier = {piece.key: piece for piece in reader.stale or ()}
+    setup = chapters.setup_of(reader.vehicle, reader.roster)
+    wanted = activities_of(reader.vehicle, reader.roster)
+    story, parts = chapters.tell(reader, setup)
+    settings = derived.VERSION, imported and imported.id, setup.holds_s
+    activities = cache(partial(working, story, wanted))
+    earlier = cache(lambda: {piece.key: piece for piece in reader.stale or ()})
+    short_from = _short_spans_from(reader, story.heard_at)
+
+    def of_part(part: chapters.Part) -> list[Piece]:
+        until = part.end.at + setup.holds_s * (part.end.at == reader.end)  # A step goes across a cut at midnight.
+        found = spans(story.fixes.between(part.start.at, until + 1), activities(), short_from, setup.silence_s)
+        keyed = ((span, span.checksum(settings)) for span in found if reader.start <= span.start < reader.end)
+        return [earlier().get(key) or _piece(span, key, imported, setup) for span, key in keyed]
+
     pieces = []
-    working = (index for index, step in enumerate(steps) if step.activities)
-    for quarter, group in groupby(working, lambda index: steps[index].start.at // QUARTER_S * QUARTER_S):
-        own = list(group)
-        around = range(max(0, own[0] - _CONTEXT), min(len(steps), own[-1] + 1 + _CONTEXT))
-        some = [steps[n] if own[0] <= n <= own[-1] else steps[n]._replace(activities=()) for n in around]
-        key = hashlib.blake2b(repr((derived.VERSION, imported and imported.id, some)).encode(), digest_size=8).digest()
-        piece = earlier.get(key)
-        if not piece:
-            piece = Piece(quarter, key, [], [])
-            _fill(piece, imported, some)
-        pieces.append(piece)
+    for part in parts:
+        basis = settings, wanted, reader.start, reader.end, part.end.at, min(short_from, part.end.at + 1)
+        pieces += part.trip.remember(f"work from {part.start.at}", basis, partial(of_part, part))
     return pieces
 
 
 METHOD = derived.Method("roadwork", list[Piece], _work_out, _settings)
 
 
-def pieces(vehicle: Vehicle, start: int, end: int) -> Iterator[Piece]:
-    """Yields the pieces that may have work that ends within the period."""
-    if activities_of(vehicle, Roster.current()):
-        found = (piece for _, some in derived.read(METHOD, vehicle, start - GAP_S, end) for piece in some)
-        yield from (piece for piece in found if start - QUARTER_S - GAP_S <= piece.start < end)
+def pieces(vehicle: Vehicle, start: int, end: int) -> list[Piece]:
+    """Returns the pieces that may have work that ends within the period."""
+    if not activities_of(vehicle, Roster.current()):
+        return []
+    return [piece for _, some in derived.read(METHOD, vehicle, start - GAP_S, end) for piece in some]
+
+
+def lengths(some: Sequence[Piece], start: int, end: int) -> NDArray[np.void]:
+    """Returns a table of `TREATED` with the lengths whose end the vehicle reached within the period."""
+    table = np.frombuffer(b"".join(piece.treated for piece in some), TREATED)
+    return table[(table["at"] >= start) & (table["at"] < end)]

@@ -4,7 +4,7 @@ Readers validate derived data themselves (see `history.derived`), so this upkeep
 their content. Checking every vehicle in every round would be too slow, so a round does only what may be needed:
 
 1. `_ChangeWatcher` queues the vehicles whose settings or records have changed.
-2. `_RoadMatcher` matches the road work of the days that are still open, because the map shows that work live.
+2. `_OpenDays` keeps up with the days that are still open, so that a reader has only the last minute to work out.
 3. The recent days are sealed, and then derived for the queued vehicles. The older days follow in the same way.
 
 A round is a generator that yields after each small step, and the caller may abandon it at any yield. A vehicle leaves
@@ -19,6 +19,7 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, NamedTuple
 
+from django.conf import settings
 from django.db.models import F, QuerySet
 
 from tracking.domain import failures
@@ -37,7 +38,10 @@ log = logging.getLogger(__name__)
 
 METHODS: list[derived.Method[Any]] = [chapters.METHOD, visits.METHOD]
 _RECENT_DAYS = 62
-_MATCHES_FOR_S = 30  # One round spends about this long at most on matching the open days.
+_OPEN_DAYS_FOR_S = 30  # One round spends about this long at most on the open days.
+_OPEN_DAYS_EVERY_S = 60
+_STORES_WORK_EVERY_S = 900  # If readers have the open days in memory, the stored road work only shortens a restart.
+_MOST_IN_MEMORY = 500  # With more vehicles on the air, only road work is kept up with.
 _FIRST_DAY = BEGINNING // DAY_S
 _LAST_DAY = END // DAY_S
 
@@ -119,9 +123,9 @@ class _ChangeWatcher:
         for some in tables.batches(sorted(vehicles), 100):
             for vehicle in _vehicles(some):
                 carried = records.spans(vehicle, BEGINNING, END)
-                settings = hash((*carried, *(method.settings(vehicle, roster) for method in _methods(vehicle, roster))))
-                if settings != self._settings_hashes.get(vehicle.pk):
-                    self._settings_hashes[vehicle.pk] = settings
+                basis = hash((*carried, *(method.settings(vehicle, roster) for method in _methods(vehicle, roster))))
+                if basis != self._settings_hashes.get(vehicle.pk):
+                    self._settings_hashes[vehicle.pk] = basis
                     self.queue([vehicle.pk])
             yield
         self._revisions = roster.revisions
@@ -154,38 +158,61 @@ class _ChangeWatcher:
             self._live_checked_at = time.monotonic()
 
 
-class _RoadMatcher:
-    """Matches the road work of the open days, one vehicle after another, in at most half of the worker's time."""
+class _OpenDays:
+    """Goes round the vehicles that have open days, in at most half of the worker's time.
+
+    If this process also serves the pages, it brings their values up to date in memory. Road work is stored too, since
+    matching a whole day takes long.
+    """
 
     def __init__(self) -> None:
-        self.matched_to = 0.0  # Every vehicle's work is matched up to this site time.
-        self.resume_at = -math.inf  # Matching pauses until this time on the monotonic clock.
+        self.matched_to = 0.0  # Every vehicle's stored work is matched up to this site time.
+        self.resume_at = -math.inf  # The next pass waits until this time on the monotonic clock.
         self._remaining: list[int] = []  # These vehicles are left in the current pass, which may take several rounds.
         self._pass_began_at = 0.0
+        self._warms_up = False
+        self._stores = False
+
+    def _begin_pass(self, now: float, open_days: Iterable[tuple[int, int]], problems: _Problems) -> None:
+        roster = Roster.current()
+        held = [each for address, _day in open_days for each in roster.assignments.get(address, ())]
+        groups = {activity.group_id for activity in roster.activities}
+        vehicles = {each.watch.vehicle for each in held}
+        self._warms_up = not settings.REDIS_URL and len(vehicles) <= _MOST_IN_MEMORY
+        self._stores = not (self._warms_up and 0 <= now - self.matched_to < _STORES_WORK_EVERY_S)
+        if not self._warms_up:
+            vehicles = {each.watch.vehicle for each in held if None in groups or each.group in groups}
+        self._remaining = sorted(filter(None, vehicles))
+        self._pass_began_at = now
+        for pk in set(problems.subjects("open")) - vehicles:
+            del problems[_Task("open", pk)]
 
     def steps(
         self, now: float, last_day: int, open_days: Iterable[tuple[int, int]], problems: _Problems
     ) -> Iterator[None]:
-        roster = Roster.current()
         began = time.monotonic()
         if began < self.resume_at:
             return
         if not self._remaining:
-            held = (each for address, _day in open_days for each in roster.assignments.get(address, ()))
-            groups = {activity.group_id for activity in roster.activities}
-            working = {each.watch.vehicle for each in held if None in groups or each.group in groups}
-            self._remaining = sorted(filter(None, working))
-            self._pass_began_at = now
-            for pk in set(problems.subjects("open")) - working:
-                del problems[_Task("open", pk)]
-        while self._remaining and time.monotonic() - began < _MATCHES_FOR_S:
-            for vehicle in _vehicles(self._remaining[:1]):
-                on_failure = problems.begin(_Task("open", vehicle.pk))
-                yield from derived.update([work.METHOD], vehicle, last_day + 1, _LAST_DAY, on_failure)
-            del self._remaining[0]
-        if roster.activities and not self._remaining and not problems.subjects("open"):
+            self._begin_pass(now, open_days, problems)
+        while self._remaining and time.monotonic() - began < _OPEN_DAYS_FOR_S:
+            some = self._remaining[:20]
+            for vehicle in _vehicles(some):
+                yield from self._keep_up(vehicle, last_day + 1, problems.begin(_Task("open", vehicle.pk)))
+                self._remaining.remove(vehicle.pk)
+                yield
+            self._remaining = [pk for pk in self._remaining if pk not in some]  # Some may have been deleted.
+        if self._stores and Roster.current().activities and not self._remaining and not problems.subjects("open"):
             self.matched_to = self._pass_began_at
-        self.resume_at = began + 2 * (time.monotonic() - began)
+        rest_s = _OPEN_DAYS_EVERY_S if self._warms_up and not self._remaining else 0
+        self.resume_at = began + max(rest_s, 2 * (time.monotonic() - began))
+
+    def _keep_up(self, vehicle: Vehicle, first_day: int, on_failure: Callable[[Exception], None]) -> Iterator[None]:
+        methods = _methods(vehicle, Roster.current())
+        if self._stores and work.METHOD in methods:
+            yield from derived.update([work.METHOD], vehicle, first_day, _LAST_DAY, on_failure)
+        if self._warms_up:
+            derived.warm_up(methods, vehicle, first_day * DAY_S, on_failure)
 
 
 class Upkeep:
@@ -193,25 +220,25 @@ class Upkeep:
 
     def __init__(self) -> None:
         self._watcher = _ChangeWatcher()
-        self._matcher = _RoadMatcher()
+        self._open_days = _OpenDays()
         self._problems = _Problems()
 
     @property
     def status(self) -> Status:
         waiting = self._watcher.recent | self._watcher.older
-        return Status(len(waiting), sorted(self._problems.values())[:10], self._matcher.matched_to)
+        return Status(len(waiting), sorted(self._problems.values())[:10], self._open_days.matched_to)
 
     def steps(self, now: float) -> Iterator[None]:
         """Runs one round, and yields after each step. The caller may abandon the round at any yield."""
         watcher = self._watcher
         last_day = sealing.last_closed_day(now)
         if (yield from watcher.notice_settings()):
-            self._matcher.resume_at = -math.inf
+            self._open_days.resume_at = -math.inf
         yield from watcher.notice_records(last_day, self._problems)
         for day in self._problems.subjects("seal"):  # Retention may have deleted a day that could not be sealed.
             if not sealing.waiting(last_day).filter(day=day).exists():
                 del self._problems[_Task("seal", day)]
-        yield from self._matcher.steps(now, last_day, watcher.open_days, self._problems)
+        yield from self._open_days.steps(now, last_day, watcher.open_days, self._problems)
         yield from self._seal_and_derive("recent", last_day - _RECENT_DAYS, last_day, watcher.recent)
         yield from self._seal_and_derive("older", _FIRST_DAY, last_day - _RECENT_DAYS - 1, watcher.older)
 

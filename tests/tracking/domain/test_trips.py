@@ -23,8 +23,7 @@ def as_report(fix):
 
 def trips_of(fixes):
     narrator = Narrator(IGNITION_ON_DI0)
-    for each in fixes:
-        narrator.take(as_report(each))
+    narrator.take(map(as_report, fixes))
     return narrator.finish().trips
 
 

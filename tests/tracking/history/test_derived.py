@@ -15,7 +15,7 @@ from tracking.administration import assignments
 from tracking.domain.instants import BEGINNING, END, instant
 from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.trips import Fix, trips_of_believed
-from tracking.history import believed, chapters, derived, records, trips
+from tracking.history import believed, chapters, derived, open_days, records, trips
 from tracking.models import Assignment, Derived, InputProfile, Site, Vehicle, Zone
 from tracking.reader import HistoryReader
 from tracking.worker.history_upkeep import METHODS, Upkeep
@@ -46,7 +46,9 @@ def everything(vehicles):
 
 
 def afresh(vehicles):
-    with transaction.atomic():
+    with transaction.atomic(), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(open_days, "_days", {})
+        patch.setattr(open_days, "MOST_RECORDS", 0)
         Derived.objects.all().delete()
         found = everything(vehicles)
         transaction.set_rollback(True)
@@ -72,6 +74,7 @@ EVENTS = ["backlog", "backlog", "newest", "live", "swap", "zone", "wiring", "per
 @settings(max_examples=6)
 @given(st.lists(st.tuples(st.sampled_from(EVENTS), st.integers(0, 999)), min_size=4, max_size=9), st.integers(1, 99))
 def test_stored_answers_equal_fresh_ones_after_any_events(air, events, seed):
+    open_days.forget_all()
     with transaction.atomic():
         wiring = InputProfile.objects.create(name="Wiring", ignition=0)
         pair = truck, spare = air.vehicle(profile=wiring), Vehicle.objects.create(name="Spare")
@@ -209,4 +212,4 @@ def test_a_change_to_a_method_comes_with_a_new_version(air):
     track = HistoryReader.unrestricted().of(truck).track(BEGINNING, END)
     del track["private"]  # no method works that out
     found = repr([rows, track]).encode()
-    assert (derived.VERSION, hashlib.sha256(found).hexdigest()[:12]) == (3, "3eff6168e7a8")
+    assert (derived.VERSION, hashlib.sha256(found).hexdigest()[:12]) == (4, "3eff6168e7a8")

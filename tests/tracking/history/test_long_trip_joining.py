@@ -124,8 +124,7 @@ def test_the_days_agree_with_the_whole(air, seed):
             sent.append(rec(len(sent) + 1, at, place, speed=9 * (kind not in ("stop", "no fix")), flags=NO_RADIO))
     air.send(van, *sent)
     narrator = Narrator(chapters.setup_of(van, Roster.current()))
-    for report in records.of_vehicle(van, BEGINNING, END):
-        narrator.take(report)
+    narrator.take(records.of_vehicle(van, BEGINNING, END))
     story = narrator.finish()
     wanted = chapters._parts(story, BEGINNING, END)
     found, use = trips.starting(van, BEGINNING, END), Timeline(van, BEGINNING, END).use

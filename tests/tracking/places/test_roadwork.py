@@ -12,6 +12,7 @@ from tests.harness.datagrams import basic, east, north, rec
 from tests.harness.history import DAY, HOUR, compact, report
 from tests.harness.streets import RING, along, at, make_older
 from tracking.domain.instants import instant
+from tracking.history import open_days
 from tracking.models import Activity, Derived, Group, InputProfile
 from tracking.places import folder, matching, network, valhalla
 from tracking.roadwork import treated
@@ -148,15 +149,12 @@ def test_the_worker_matches_each_quarter_once_and_takes_a_backlog_in(air, roads,
     compact().status.save()
     asked.clear()
     air.play(truck, along((0, 2300), (0, 2600), **ON))
-    assert (metres(roads()), asked, roads.last["matched_to"]) == (
-        {"road 360": 1100},
-        [],
-        f"{instant(air.now - 30):%FT%TZ}",
-    )
-    assert report("roadwork", [truck], TODAY, by="vehicle")[0][2] == 1.4  # a report does not wait for the worker
-    asked.clear()
-    compact().status.save()
-    assert (metres(roads()), asked) == ({"road 360": 1400}, [6])
+    with monkeypatch.context() as patch:  # A process with nothing in memory shows what the worker has stored.
+        patch.setattr(open_days, "_days", {})
+        assert (metres(roads()), asked) == ({"road 360": 1100}, [])
+        assert roads.last["matched_to"] == f"{instant(air.now - 30):%FT%TZ}"
+    assert (metres(roads()), asked, roads.last["matched_to"]) == ({"road 360": 1400}, [6], f"{instant(air.now):%FT%TZ}")
+    assert (report("roadwork", [truck], TODAY, by="vehicle")[0][2], asked) == (1.4, [6])
 
     air.clock.shift(HOUR)
     air.play_late(truck, along((-600, 0), (0, 0), **ON))
@@ -284,7 +282,7 @@ def test_missing_tiles_are_a_failure_and_what_was_matched_stays_on_the_map(air, 
         1,
         True,
     )
-    worker._matcher.resume_at = 0
+    worker._open_days.resume_at = 0
     assert "import the map again" in compact(worker).status.problems[0]
     Activity.objects.get().delete()
     assert compact(worker).status.problems == []
