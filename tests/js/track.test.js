@@ -80,7 +80,7 @@ test("a parked vehicle is at its stop, even with no fix in the period", () => {
   }
 });
 
-test("a lost vehicle has no marker", () => {
+test("a lost vehicle is drawn as silent at its last fix", () => {
   const track = silentTrack({ unknown: [{ from_ts: 100, to_ts: 9000 }] });
-  assert.deepEqual([track.at(8000).mark, track.at(8000).lost.from_ts], [null, 100]);
+  assert.deepEqual([track.at(8000).mark.status, track.at(8000).lost.from_ts], ["quiet", 100]);
 });

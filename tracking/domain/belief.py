@@ -111,6 +111,8 @@ def _is_too_vague(track: Track, at: int, lat: int, lon: int, speed_kmh: int | No
     if not (track.agreeing or track.at):  # The first fix is not believed, but movement is measured from it.
         track.at = at
         track.lat, track.lon = lat, lon
+    if not track.agreeing:  # The place that is measured from may be as wrong as this one.
+        accuracy_m *= 2
     is_elsewhere = metres_between(track.lat, track.lon, lat, lon) > _SURELY_ELSEWHERE * accuracy_m
     track.vague = min(track.vague + 1, _MOST_VAGUE) if is_elsewhere or (speed_kmh or 0) >= SLOW_KMH else 0
     run = track.run

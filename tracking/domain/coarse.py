@@ -21,6 +21,7 @@ _FEWEST_ADVANCES = 3
 _STALLED_S = 600  # Fixes that get no further for this long have stopped advancing.
 _CLOSER_M = 50  # In an approach, each fix is at least this much closer than the one before.
 _SHORTEST_APPROACH_M = 500
+_FEWEST_FROM_NOWHERE = 5
 _LONGEST_DETOUR = 1.5  # A fix of an approach may lengthen the straight way by this factor.
 
 
@@ -84,7 +85,10 @@ def approach(before: Sighting | None, run: Sequence[Sighting], found: Sighting, 
     picked = []
     if before is None:
         before = run[chain[0]]
-        if not is_moving and _apart_m(before, found) < max(_SHORTEST_APPROACH_M, before[4] or 0):
+        # With no place to start from, a few masts that happen to close in must not pass for a drive.
+        has_speeds = all(run[index][3] for index in chain)
+        is_far = _apart_m(before, found) >= max(_SHORTEST_APPROACH_M, before[4] or 0)
+        if not (has_speeds or (is_far and len(chain) >= _FEWEST_FROM_NOWHERE)):
             return []
         picked.append(chain[0])
     longest_m = _LONGEST_DETOUR * _apart_m(before, found)

@@ -21,9 +21,14 @@ class Hold(NamedTuple):
 class Keys:
     def __init__(self) -> None:
         self.holds: list[Hold] = []
+        self._in_the_reader = ""
 
     def take(self, at: int, key: str | None, running: bool | None) -> None:
         """Takes a tracker's report: its key, if it has one, and whether the ignition is on."""
+        if key is not None:
+            is_left_in = key == self._in_the_reader and running is False  # That is no new touch.
+            self._in_the_reader = key
+            key = None if is_left_in else key
         hold = self.holds.pop() if self.holds and at <= self.holds[-1].until else None
         if hold and key and key != hold.key:
             self.holds.append(hold._replace(until=at))
@@ -37,10 +42,11 @@ class Keys:
         if hold:
             self.holds.append(hold)
 
-    def forget(self, at: int) -> None:
-        """Ends the hold, because the vehicle has another device from now on."""
+    def end_at(self, at: int) -> None:
+        """Ends the hold, because nothing is known of the ignition after this time."""
+        self._in_the_reader = ""
         if self.holds and at < self.holds[-1].until:
-            self.holds[-1] = self.holds[-1]._replace(until=at - 1)
+            self.holds[-1] = self.holds[-1]._replace(until=at)
 
 
 def key_of_trip(holds: Sequence[Hold], start: int, end: int, stopped_at: int) -> str | None:

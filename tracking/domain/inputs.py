@@ -59,6 +59,7 @@ class Inputs:
     def __init__(self, setup: Setup) -> None:
         self.levels = Levels()
         self.running: bool | None = None  # Whether the ignition is on, or None if that is unknown.
+        self.is_new_start = False  # The last report came from another device, or nothing held until it came.
         self._setup = setup
         self._address = -1
         self._wiring = Wiring(0, None)
@@ -70,6 +71,7 @@ class Inputs:
         self._repeats = False  # That report only repeated what was known.
 
     def take(self, report: Report) -> None:
+        self.is_new_start = False
         if report.address != self._address or report.at >= self._wired_until:
             self._change_device(report)
         if report.extras:
@@ -82,6 +84,7 @@ class Inputs:
     def finish(self) -> None:
         """Notes that nothing is known of the time since the last report."""
         self.levels.set(self._at, 0)
+        self.is_new_start = True
 
     def _change_device(self, report: Report) -> None:
         """Forgets the inputs, since what one device has said does not hold for the next."""

@@ -7,7 +7,8 @@ A report with no believed position still tells something, so the last fix is rep
   key, although the receiver needs minutes to find itself.
 
 A vehicle that stood at its last fix is there until it is heard elsewhere. One that was moving is *lost*, and its place
-is unknown until its next fix, unless that fix shows that it had only been parking.
+is unknown until its next fix, unless that fix shows that it had only been parking. It is also lost between two devices
+that are heard far apart, since the second may have been on a workbench.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from tracking.domain.belief import SLOW_KMH, is_poor
 from tracking.domain.clocks import RIGHT_WITHIN_S
 from tracking.domain.geometry import distance_m
 from tracking.domain.instants import BEGINNING, END
-from tracking.domain.motion import STOP_RADIUS_M, STOP_S, driving_in_gap_s, gap_hides_stop
+from tracking.domain.motion import GAP_KMH, STOP_RADIUS_M, STOP_S, driving_in_gap_s, gap_hides_stop
 from tracking.domain.report import AT_REST, REC, RSS, UNITS_PER_DEGREE, Report
 from tracking.domain.stops import Fix, apart_m
 
@@ -83,6 +84,7 @@ class Placer:
         self.last_loss: Loss | None = None  # `finish` sets this if the vehicle has not been found again.
         self._longest_silence_s = max(silence_s, STOP_S)
         self._movement: _Movement | None = None
+        self._address = -1  # This device made the last fix.
         self._key_off = False
         self._heard_at = BEGINNING
         self._recorded_at = BEGINNING
@@ -105,7 +107,8 @@ class Placer:
         else:
             speed_kmh = None if report.speed_doubtful else report.speed_kmh
             fix = Fix(report.at, report.lat / UNITS_PER_DEGREE, report.lon / UNITS_PER_DEGREE, speed_kmh, key_off)
-            fixes = self._take_fix(fix)
+            fixes = self._take_fix(fix, is_new_device=report.address != self._address)
+            self._address = report.address
         if report.flags & AT_REST and self._may_be_parking(report.at):
             self._has_parked = True
         self._key_off = key_off
@@ -115,10 +118,10 @@ class Placer:
     def finish(self) -> None:
         """Notes the vehicle as lost, if it was moving at its last fix and has not gone slowly under a roof."""
         if loss := self._loss():
+            self.last_loss = loss
             is_under_a_roof = loss.speed_kmh < _PARKING_BELOW_KMH and self._heard_at - loss.fix.at >= STOP_S
             if not is_under_a_roof:
                 self.lost.append((loss.fix.at, END))
-                self.last_loss = loss
 
     def _loss(self) -> Loss | None:
         """Returns the last fix, if the vehicle was moving then and has not been heard to park."""
@@ -163,31 +166,45 @@ class Placer:
         metres = distance_m(last.lat, last.lon, report.lat / UNITS_PER_DEGREE, report.lon / UNITS_PER_DEGREE)
         return metres <= ELSEWHERE_M and not self._loss()
 
-    def _take_fix(self, fix: Fix) -> list[Fix]:
+    def _take_fix(self, fix: Fix, *, is_new_device: bool) -> list[Fix]:
         fixes = [fix]
-        if not (movement := self._movement):
-            self._movement = _Movement(fix)
+        if self._movement:
+            fixes[:0] = self._across_the_gap(self._movement.last, fix, is_new_device)
+            self._movement.follow(fix)
         else:
-            loss = self._loss() if fix.at - movement.last.at > STOP_S else None
-            if loss and not loss.was_parking(fix):
-                self.lost.append((movement.last.at, fix.at))
-            elif setting_off := self._setting_off(movement.last, fix):
-                fixes = [setting_off, fix]
-            movement.follow(fix)
+            self._movement = _Movement(fix)
         # A vehicle that goes on at speed with its ignition off is being towed.
         self._has_parked = fix.key_off and (not self._key_off or (fix.speed_kmh or 0) < _PARKING_BELOW_KMH)
         self._woke_at = None
         self._off_at = fix.at if fix.key_off else None
         return fixes
 
-    def _setting_off(self, last: Fix, fix: Fix) -> Fix | None:
-        """Returns the last fix repeated at the time at which the vehicle left it, if the reports tell that time."""
-        if self._woke_at is not None:
-            metres = apart_m(last, fix)
-            seconds = fix.at - self._woke_at
-            has_waited = gap_hides_stop(seconds, driving_in_gap_s(metres, 0, fix.speed_kmh))
-            if metres <= _FASTEST_START_KMH / 3.6 * seconds and not has_waited:
-                return last._replace(at=self._woke_at, speed_kmh=0, key_off=False)
+    def _across_the_gap(self, last: Fix, fix: Fix, is_new_device: bool) -> list[Fix]:
+        """Returns the made-up fixes between two real ones, and notes whether the vehicle was lost between them."""
+        is_gap = fix.at - last.at > STOP_S
+        setting_off = self._setting_off(last, fix)
+        is_refitted = is_gap and is_new_device and not setting_off and apart_m(last, fix) > _FURTHEST_TO_PARK_M
+        loss = self._loss() if is_gap else None
+        was_switched_off = loss and setting_off and loss.speed_kmh < GAP_KMH
+        if is_refitted or (loss and not (was_switched_off or loss.was_parking(fix))):
+            self.lost.append((last.at, fix.at))
+        if setting_off:
+            return [setting_off]
+        if is_refitted:
+            # What is covered with the ignition off is no trip.
+            return [last._replace(speed_kmh=0, key_off=True), fix._replace(speed_kmh=0, key_off=True)]
         if self._off_at is not None and self._off_at > last.at and not fix.key_off:
-            return last._replace(at=self._off_at, speed_kmh=0, key_off=True)
-        return None
+            return [last._replace(at=self._off_at, speed_kmh=0, key_off=True)]
+        return []
+
+    def _setting_off(self, last: Fix, fix: Fix) -> Fix | None:
+        """Returns the last fix repeated at the time at which the device woke, if the drive since fits that time."""
+        if self._woke_at is None:
+            return None
+        metres = apart_m(last, fix)
+        seconds = fix.at - self._woke_at
+        speed_kmh = fix.speed_kmh if metres > STOP_RADIUS_M else 0
+        has_waited = gap_hides_stop(seconds, driving_in_gap_s(metres, speed_kmh, speed_kmh))
+        if has_waited or metres > _FASTEST_START_KMH / 3.6 * seconds:
+            return None
+        return last._replace(at=self._woke_at, speed_kmh=speed_kmh, key_off=False)

@@ -42,7 +42,7 @@ class Fixes(NamedTuple):
     lat: Numbers
     lon: Numbers
     speed_kmh: Numbers  # UNKNOWN if the speed is missing or doubted.
-    stream: Numbers  # The report's source, or UNKNOWN for a radio's report that has no inputs.
+    stream: Numbers  # The report's source, or UNKNOWN for a coarse fix, or a radio's report that has no inputs.
 
     def between(self, start: int, end: int) -> "Fixes":
         rows = slice(*self.at.searchsorted([start, end]))
@@ -157,7 +157,6 @@ class Narrator:
         self._fixes = FixLog()
         self._strays: list[tuple[int, int, int]] = []
         self._spikes: list[tuple[int, int]] = []
-        self._address = -1
         self._heard_at = BEGINNING
 
     def take(self, reports: Iterable[Report]) -> None:
@@ -189,9 +188,8 @@ class Narrator:
     def _tell(self, report: Report) -> None:
         self._inputs.take(report)
         running = self._inputs.running
-        if report.address != self._address:
-            self._address = report.address
-            self._keys.forget(report.at)
+        if self._inputs.is_new_start:
+            self._keys.end_at(self._heard_at)
         if report.extras:
             self._keys.take(report.at, report.extras.driver_key, running)
         self._contact.take(report)
@@ -211,5 +209,6 @@ class Narrator:
             self._spikes.append((report.at, speed_kmh or 0))
         if speed_kmh is None or report.speed_doubtful:
             speed_kmh = UNKNOWN
-        stream = report.source if report.extras or report.inputs is not None else UNKNOWN
+        shows_work = not belief.is_poor(report.extras.accuracy_m) if report.extras else report.inputs is not None
+        stream = report.source if shows_work else UNKNOWN
         self._fixes.add((report.at, report.lat, report.lon, speed_kmh, stream))

@@ -58,7 +58,7 @@ class Chapter(Struct, array_like=True, dict=True):
 
     trips: list[StoredTrip]
     stays: list[Stay]
-    last_loss: Loss | None  # The vehicle was not found again in the records that were read.
+    last_loss: Loss | None  # The stretch ends with this loss, and the records that were read have no later fix.
     heard_at: int  # The time of the last record that was read, which may be after the stretch.
     before: Point | None  # The last believed fix before the stretch.
     box: Box | None  # The box surrounds that fix and the stretch's believed fixes.
@@ -179,7 +179,7 @@ def _work_out(reader: derived.Reader) -> Chapter:
     chapter = Chapter(
         trips=[trip for trip, _way in measured],
         stays=stays(story, start, end),
-        last_loss=story.last_loss,
+        last_loss=story.last_loss if story.last_loss and story.last_loss.fix.at < end else None,
         heard_at=story.heard_at,
         before=Point(int(at[0]), int(lats[0]), int(lons[0])) if first else None,
         box=(int(lons.min()), int(lats.min()), int(lons.max()), int(lats.max())) if len(at) else None,

@@ -94,11 +94,15 @@ def backwards(address: int, start: int, end: int) -> Iterator[Report]:
 
 
 def changes_of_inputs(span: Carried) -> list[Report]:
-    """Returns a tracker's records on both sides of each change of its inputs or its key, without their positions."""
+    """Returns a tracker's records on both sides of each change of its inputs or its key, without their positions.
+
+    There are also two for each half hour, so that the records that are left out do not look like a silence.
+    """
     if not (pieces := list(columns.of_radio(span))):
         return []
     piece = join(pieces)
-    told = np.stack([piece[name] for name in ("inputs", "known_lines", "carried_lines", "driver_key")])
+    names = ("inputs", "known_lines", "carried_lines", "driver_key")
+    told = np.stack([piece["time"] // 1800, *(piece[name] for name in names)])
     changes = (told[:, 1:] != told[:, :-1]).any(axis=0)
     piece = take(piece, np.r_[True, changes] | np.r_[changes, True])
     return list(_reports(span.address, piece | dict.fromkeys(("lat", "lon"), np.full(len(piece["time"]), NULL))))

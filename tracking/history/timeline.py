@@ -6,6 +6,7 @@ trips: pages and report tables read through `tracking.reader`.
 
 from bisect import bisect_right
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 from tracking import clock
@@ -15,6 +16,7 @@ from tracking.domain.periods import Periods
 from tracking.domain.placing import Loss
 from tracking.domain.stays import Point, Stay
 from tracking.domain.stops import LONGEST_PAUSE_S, Fix
+from tracking.domain.timing import DAY_S
 from tracking.history import chapters, derived, records
 from tracking.history.chapters import StoredTrip
 from tracking.history.use import Use
@@ -69,13 +71,15 @@ class Timeline:
     def _stays(self) -> list[Stay]:
         """Returns the chapters' stays, joined where they go on over midnight."""
         found: list[Stay] = []
-        parkings: dict[Loss, Point | None] = {}
+        found_again: dict[Loss, Fix | None] = {}
         for stretch, chapter in self.chapters:
             own = chapter.stays
-            if (loss := chapter.last_loss) and own and not own[-1].place and stretch.end < END:
-                if loss not in parkings:
-                    parkings[loss] = self._where_it_parked(loss)
-                own = [*own[:-1], Stay(own[-1].start, own[-1].end, parkings[loss])]
+            if (loss := chapter.last_loss) and own and stretch.end < END - DAY_S:
+                if loss not in found_again:
+                    found_again[loss] = self._next_fix(loss)
+                if fix := found_again[loss]:
+                    place = Point.of(loss.fix) if loss.was_parking(fix) else None
+                    own = [*own[:-1], Stay(own[-1].start, own[-1].end, place)]
             if found and own and found[-1].end == own[0].start == stretch.start and found[-1].goes_on_in(own[0]):
                 found[-1] = found[-1].joined(own[0])
                 own = own[1:]
@@ -83,13 +87,13 @@ class Timeline:
         until = self.known_until
         return [Stay(stay.start, min(stay.end, until), stay.place) for stay in found if stay.start < until]
 
-    def _where_it_parked(self, loss: Loss) -> Point | None:
-        """Returns the place of a loss if the vehicle was found there, later than the chapter could look ahead."""
+    def _next_fix(self, loss: Loss) -> Fix | None:
+        """Returns the fix after a loss, which lies further ahead than a chapter looks."""
         found = next(records.of_vehicle(self.vehicle, loss.fix.at + 1, END, fixes_only=True), None)
         if found is None:
             return None
         place = Point(found.at, found.lat or 0, found.lon or 0)
-        return Point.of(loss.fix) if loss.was_parking(Fix(found.at, place.lat, place.lon, found.speed_kmh)) else None
+        return Fix(found.at, place.lat, place.lon, found.speed_kmh)
 
     @cached_property
     def _listed(self) -> list[Stay]:
@@ -127,22 +131,24 @@ class Timeline:
     def use(self) -> Use:
         return Use([chapter for _stretch, chapter in self.chapters], self._all_trips, lambda: self.unknown)
 
-    def _stay_after(self, at: int) -> Stay | None:
-        """Returns the stay that goes on after this time, or that the chapters begin with if the time is earlier."""
-        index = bisect_right(self._stays, at, key=lambda stay: stay.end)
-        is_next = index < len(self._stays) and self._stays[index].start <= max(at, self.chapters[0][0].start)
-        return self._stays[index] if is_next else None
+    def _next_stay(self, at: int) -> Stay | None:
+        index = bisect_right(self._stays, at, key=attrgetter("end"))
+        return self._stays[index] if index < len(self._stays) else None
+
+    def _loss_after(self, at: int) -> Stay | None:
+        """Returns the unknown stay that goes on after this time, or that the chapters begin with if that is later."""
+        stay = self._next_stay(at)
+        return stay if stay and not stay.place and stay.start <= max(at, self.chapters[0][0].start) else None
 
     def left_at(self, fix_at: int) -> int | None:
         """Returns until when the vehicle is known to have stayed at a fix after which it fell silent, or else None."""
-        stay = self._stay_after(fix_at)
-        if stay and stay.place:
-            return stay.end if stay.place.at == fix_at else None
-        return fix_at if stay else None
+        stay = self._next_stay(fix_at)
+        if stay and stay.place and stay.place.at == fix_at:
+            return stay.end
+        return fix_at if self._loss_after(fix_at) else None
 
     def is_lost_after(self, at: int) -> bool:
-        stay = self._stay_after(at)
-        return stay is not None and not stay.place and stay in self._listed
+        return self._loss_after(at) in self._listed
 
     def known_parts(self, start: int, end: int) -> list[tuple[int, int]]:
         """Returns the parts of a visit to some area, leaving out where the vehicle was lost for long or still is."""

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from tracking import clock
 from tracking.domain import report as wire
-from tracking.history import columns, packing, records
+from tracking.domain.instants import BEGINNING
+from tracking.history import believed, columns, packing, records
 from tracking.history.chapters import Chapter
 from tracking.history.packing import NULL, Columns
 from tracking.history.privacy import Hidden
@@ -109,6 +110,14 @@ def _as_rows(points: Points) -> list[tuple[Any, ...]]:
     return list(zip(*lists, strict=True))
 
 
+def _fix_before(vehicle: Vehicle, start: int, hidden: Hidden) -> dict[str, Any] | None:
+    """Returns the last believed fix before the period, unless anything since then is hidden."""
+    fix = believed.last_fix(vehicle, BEGINNING, start)
+    if fix is None or hidden.within(fix.at, start + 1):
+        return None
+    return {"ts": fix.at, "lat": wire.degrees(fix.lat), "lon": wire.degrees(fix.lon)}
+
+
 def track(vehicle: Vehicle, start: int, end: int, hidden: Hidden, most: int = MOST_POINTS) -> dict[str, Any]:
     """Returns the track as JSON data, with at most `most` points, and with its timeline and hidden periods."""
     timeline = Timeline(vehicle, start, end)
@@ -136,11 +145,16 @@ def track(vehicle: Vehicle, start: int, end: int, hidden: Hidden, most: int = MO
         "simplified": len(points) < total,
         "trips": [{"from_ts": t.start.at, "to_ts": t.end.at, "distance_m": t.distance_m} for t in found],
         "stops": [
-            {"from_ts": since, "to_ts": until, "lat": place.lat, "lon": place.lon}
-            for place, since, until, *_ in stops
+            {"from_ts": since, "to_ts": until, "lat": place.lat, "lon": place.lon, "began_before": began_before}
+            for place, since, until, began_before, _goes_on in stops
             if place
         ],
         "unknown": [{"from_ts": since, "to_ts": until} for since, until in timeline.unknown & ~hidden.periods],
-        "inputs": [{"name": name, "on": list(each.on & ~hidden.periods)} for name, each in inputs.items()],
+        "inputs": [
+            {"name": name, "on": list(each.on & ~hidden.periods)}
+            for name, each in inputs.items()
+            if each.observed.seconds_between(start, end)
+        ],
+        "before": _fix_before(vehicle, start, hidden),
         "private": [{"from_ts": since, "to_ts": until} for since, until in hidden.within(start, min(end, now))],
     }

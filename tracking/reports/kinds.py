@@ -87,9 +87,7 @@ KINDS = {
             "A day with any driving is in use. Radio availability is the share of the driving time with live reports."
         ),
     ),
-    "daily": Kind(
-        _("Daily distance"), rows.daily, (_DAY, _DISTANCE, _DRIVING, _TRIPS, _remark("distance_km")), "distance_km"
-    ),
+    "daily": Kind(_("Daily distance"), rows.daily, (_DAY, _DISTANCE, _DRIVING, _TRIPS, _remark("day")), "distance_km"),
     "trips": Kind(
         _("Trip log"),
         trip_rows.trip_log,
@@ -102,7 +100,7 @@ KINDS = {
             *_TRIP_DEGREES,
             _DISTANCE_WITHIN,
             _within("period_duration_min", _("Duration in the period (min)"), _DURATION),
-            _remark("period_distance_km"),
+            _remark("started_at"),
             _count(_("Trips")),
         ),
         "period_distance_km",
@@ -122,7 +120,7 @@ KINDS = {
             *_TRIP_DEGREES,
             _DISTANCE_WITHIN,
             _within("period_private_km", _("Private in the period (km)"), _PRIVATE),
-            _remark("period_distance_km"),
+            _remark("started_at"),
             _count(_("Trips")),
         ),
         "period_distance_km",

@@ -21,7 +21,7 @@ from tracking.places.loaded import Map
 from tracking.places.naming import Namer
 from tracking.reader import HistoryReader, Use
 from tracking.reports.columns import Mean, Row
-from tracking.reports.days import Days
+from tracking.reports.days import Days, is_midnight
 
 _S_PER_HOUR = 3600
 
@@ -63,10 +63,13 @@ def daily(vehicle: Vehicle, scope: Scope) -> Iterator[Row]:
     days = scope.days
     use = _use(vehicle, days, scope.reader)
     crossed = use.crosses(days.edges).tolist()
-    divided = _("Includes part of a trip that crosses the start or the end of this time.")
+    over_midnight = _("Includes part of a trip over midnight.")
+    over_the_edge = _("Includes part of a trip that reaches beyond the period.")
     figures = zip(_km(use, days), _hours(use.driving, days), use.trips_begun(days.edges).tolist(), strict=True)
     for index, ((day, start, end), own) in enumerate(zip(days, figures, strict=True)):
-        yield Row(vehicle, day, start, end, (day, *own, divided if crossed[index] or crossed[index + 1] else ""))
+        cuts = [at for at, is_crossed in zip((start, end), crossed[index : index + 2], strict=True) if is_crossed]
+        remark = (over_midnight if all(map(is_midnight, cuts)) else over_the_edge) if cuts else ""
+        yield Row(vehicle, day, start, end, (day, *own, remark))
 
 
 def _alerts_of(vehicle: Vehicle, days: Days) -> QuerySet[Alert]:

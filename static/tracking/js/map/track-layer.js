@@ -76,6 +76,8 @@ export function trackLayer(track, seek) {
     const words = [gettext("Stop"), duration(stop.to_ts - stop.from_ts), stop.place];
     pin([stop.lat, stop.lon], "#fff", words.filter(Boolean).join(", "), stop.from_ts);
   }
+  if (track.before && !track.fixes.length && !track.stops.length)
+    pin([track.before.lat, track.before.lon], GAP, gettext("Last fix"), track.before.ts);
   for (const { lat, lon, title, opened_at } of track.alerts) {
     if (lat !== null && lon !== null) pin([lat, lon], "#e0262d", title, seconds(opened_at));
   }

@@ -56,7 +56,7 @@ function row(pass) {
   const notes = [
     duration(end - start),
     pass.already_there && gettext("already there"),
-    pass.lost ? gettext("then lost while moving") : pass.still_there && gettext("still there"),
+    pass.lost ? gettext("then contact was lost on the move") : pass.still_there && gettext("still there"),
     pass.estimated && gettext("between two fixes"),
   ];
   const link = el(

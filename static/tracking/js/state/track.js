@@ -54,8 +54,11 @@ export class Track {
     this.simplified = data.simplified;
     /** @type {{from_ts: number, to_ts: number, distance_m: number}[]} */
     this.trips = data.trips;
-    /** @type {{from_ts: number, to_ts: number, lat: number, lon: number, place: string | null}[]} */
+    /** @type {{from_ts: number, to_ts: number, lat: number, lon: number, place: string | null,
+     *   began_before: boolean}[]} */
     this.stops = data.stops ?? [];
+    /** The last fix before the period. @type {Point | undefined} */
+    this.before = data.before ?? undefined;
     /** The periods in which the vehicle's place is unknown. @type {{from_ts: number, to_ts: number}[]} */
     this.unknown = data.unknown ?? [];
     /** The periods that private trips hide from this user. @type {{from_ts: number, to_ts: number}[]} */
@@ -79,7 +82,8 @@ export class Track {
   }
 
   /** Returns what is known at a time: the last fix, motion and inputs, and the mark to draw. In a stop with no recent
-   * fix, `parked` is that stop. While the vehicle is lost, `lost` is that period, and there is no mark.
+   * fix, `parked` is that stop. While the vehicle is lost, `lost` is that period, and the mark is a silent one
+   * at its last fix.
    * @param {number} at
    * @returns {{fix?: Point, motion?: Point, inputs?: Point, mark: Mark | null, parked?: Track["stops"][0],
    *   lost?: Track["unknown"][0]}} */
@@ -88,13 +92,15 @@ export class Track {
     const covers = (/** @type {{from_ts: number, to_ts: number}} */ each) => each.from_ts <= at && at < each.to_ts;
     if (reported.mark && reported.mark.status !== "quiet") return reported;
     const lost = this.unknown.find(covers);
-    if (lost) return { fix: reported.fix, lost, mark: null };
     const parked = this.stops.find(covers);
-    if (!parked) return reported;
-    const [x, y] = [mercatorX(parked.lon), mercatorY(parked.lat)];
+    if (!lost && !parked) return reported;
+    const fix = reported.fix ?? (this.isPrivate(0, at) ? undefined : this.before);
+    const spot = parked ?? fix;
+    if (!spot) return { lost, mark: null };
+    const [x, y] = [mercatorX(spot.lon), mercatorY(spot.lat)];
     /** @type {Mark} */
-    const mark = { label: this.name, status: "stopped", x, y, azimuth_deg: null };
-    return { fix: reported.fix, inputs: reported.inputs, parked, mark };
+    const mark = { label: this.name, status: parked ? "stopped" : "quiet", x, y, azimuth_deg: null };
+    return { fix, parked, lost, mark };
   }
 
   /** Returns what was last reported by a time. Only the mark is interpolated towards the next fix, and never across a

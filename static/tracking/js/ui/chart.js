@@ -67,7 +67,8 @@ export class Chart {
   #paint() {
     const track = this.#track;
     const lines = track?.namedInputs ?? [];
-    const height = (track ? QUANTITIES.length * LANE + lines.length * BAR : 0) + AXIS;
+    const quantities = track?.fixes.length ? QUANTITIES : [];
+    const height = quantities.length * LANE + lines.length * BAR + AXIS;
     this.#width = this.#canvas.clientWidth;
     this.#canvas.style.height = `${height}px`;
     for (const canvas of [this.#canvas, this.#backdrop]) {
@@ -77,8 +78,8 @@ export class Chart {
     pen.scale(devicePixelRatio, devicePixelRatio);
     Object.assign(pen, { font: "11px system-ui, sans-serif", textBaseline: "top", strokeStyle: themeColour("accent") });
     if (track) {
-      QUANTITIES.forEach((quantity, index) => this.#lane(pen, track, quantity, index * LANE));
-      lines.forEach(({ name, on }, index) => this.#bar(pen, name, on, QUANTITIES.length * LANE + index * BAR));
+      quantities.forEach((quantity, index) => this.#lane(pen, track, quantity, index * LANE));
+      lines.forEach(({ name, on }, index) => this.#bar(pen, name, on, quantities.length * LANE + index * BAR));
       pen.fillStyle = "#e0262d";
       for (const alert of track.alerts) pen.fillRect(this.#x(seconds(alert.opened_at)) - 1, 0, 2, 5);
     }

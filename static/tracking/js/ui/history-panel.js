@@ -43,14 +43,15 @@ export class Readout {
     const { fix, motion, inputs, parked, lost } = this.track.at(at);
     const spot = parked ?? fix;
     const where = spot && [this.#place.of(spot.lat, spot.lon, this), position(spot.lat, spot.lon)].filter(Boolean);
-    const when = fix && gettext("{time}, {age} before", { time: clock(fix.ts), age: duration(at - fix.ts) });
-    const isPrivate = !spot && !lost && this.track.isPrivate(0, at);
+    const time = fix && (day(fix.ts) === day(at) ? clock(fix.ts) : moment(fix.ts));
+    const when = fix && gettext("{time}, {age} before", { time: time ?? "", age: duration(at - fix.ts) });
+    const isPrivate = !spot && this.track.isPrivate(0, at);
     const unknown = isPrivate ? gettext("Private") : "–";
-    const noFix = parked || lost ? gettext("Before this period") : gettext("None yet in this period");
+    const place = where?.join("\n") ?? unknown;
     setFacts(this.#facts, [
-      [gettext("Last fix"), when ?? (isPrivate ? unknown : noFix)],
-      [gettext("Position"), lost ? gettext("Unknown: it was lost while moving") : (where?.join("\n") ?? unknown)],
-      [gettext("Speed"), parked ? gettext("Parked") : amount(motion?.speed_kmh ?? null, "km/h")],
+      [gettext("Last fix"), when ?? (isPrivate || parked ? unknown : gettext("None yet in this period"))],
+      [gettext("Position"), lost && where ? gettext("Unknown. Last seen at {place}", { place }) : place],
+      [gettext("Speed"), amount(parked ? 0 : (motion?.speed_kmh ?? null), "km/h")],
     ]);
     showLamps(this.#lamps, this.track.wiringAt(inputs?.ts ?? at), inputs?.lines ?? null);
   }
@@ -68,7 +69,13 @@ export function eventRows(track, from, to, seek) {
     ...track.stops.map((s) => ({
       at: s.from_ts,
       kind: "hint",
-      text: [gettext("Stop"), duration(s.to_ts - s.from_ts), s.place].filter(Boolean).join(", "),
+      text: [
+        s.began_before ? gettext("Stop that began earlier") : gettext("Stop"),
+        duration(s.to_ts - s.from_ts),
+        s.place,
+      ]
+        .filter(Boolean)
+        .join(", "),
     })),
     ...track.unknown.map((period) => ({
       at: period.from_ts,
