@@ -27,4 +27,4 @@ def fork(thing: T) -> T:
             value = getattr(thing, name)
             if _is_forked(type(value)):  # type: ignore[arg-type]
                 setattr(twin, name, fork(value))
-    return twin  # type: ignore[no-any-return]
+    return twin

@@ -95,7 +95,7 @@ class Drive:
         known = self._remembered.get(name)
         if not known or known[0] != settings:
             known = self._remembered[name] = settings, work_out()
-        return known[1]  # type: ignore[no-any-return]
+        return known[1]
 
 
 @dataclass(slots=True)

@@ -193,7 +193,7 @@ def _first_day(carried: Sequence[Carried]) -> int | None:
     """Returns the radios' first day with records, which changes when retention deletes what an open day looked at."""
     among, listed = bulk.among("address", [each.address for each in carried])
     [(day,)] = bulk.fetch(f"SELECT min(day) FROM {changes.TABLE} WHERE {among}", [listed])
-    return day  # type: ignore[no-any-return]
+    return day
 
 
 def read(method: Method[T], vehicle: Vehicle, start: int, end: int) -> Iterator[tuple[Stretch, T]]:

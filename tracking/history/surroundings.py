@@ -70,7 +70,7 @@ class Surroundings:
         if not (known and known.is_current and known.settings == settings):
             known = kept["the past"] = Value(work_out(), settings, self.read_from, self.start)
         self.read_from = min(self.read_from, known.read_from)
-        return known.value  # type: ignore[no-any-return]
+        return known.value
 
     def fixes_before(self, at: int) -> Iterator[Report]:
         """Yields the fixes before `at`, the latest first."""

@@ -36,6 +36,7 @@ from tracking.reports.columns import Column, Row
 from tracking.reports.days import Days
 from tracking.reports.kinds import Kind
 from tracking.reports.rows import Scope
+from tracking.runner.priority import give_way
 
 MOST_SORTED = 500_000  # At most this many rows are sorted, because they must all be in memory.
 _NAME = Column("name", _("Vehicle"), "text")
@@ -149,6 +150,7 @@ class Table:
         zones = dict(Zone.objects.values_list("pk", "name"))
         scope = Scope(self.days, zones, self._imported, Namer(self._imported), self.reader, self.by in ("day", "month"))
         for vehicle in self.vehicles:
+            give_way()
             rows = list(self.kind.of_vehicle(vehicle, scope))
             for sums in self.sums:
                 sums.add(rows)

@@ -27,6 +27,7 @@ from tracking.models import Activity, Vehicle, Zone
 from tracking.places import loaded, naming, roads, valhalla
 from tracking.places.roads import Line, Road
 from tracking.roadwork import work
+from tracking.runner.priority import give_way
 
 MOST_UNTREATED = 30_000  # A zone with more ways than this is refused.
 _WORKS_FOR_S = 3  # A request spends this long on matching what the worker has not reached. The rest counts as pending.
@@ -63,6 +64,7 @@ class _CollectedWork:
         worker_at = Status.load().matched_to
         deadline = time.monotonic() + _WORKS_FOR_S
         for vehicle in vehicles:
+            give_way()
             cached = derived.kept(work.METHOD, vehicle, start - GAP_S, end, roster)
             for stretch, data, is_valid, lacks_only_newest in cached:
                 value = work.METHOD.decode(data)
