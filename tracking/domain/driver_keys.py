@@ -29,6 +29,8 @@ class Keys:
             is_left_in = key == self._in_the_reader and running is False  # That is no new touch.
             self._in_the_reader = key
             key = None if is_left_in else key
+        elif running is False:  # Some units send a key only when it is touched, and never say that it has gone.
+            self._in_the_reader = ""
         hold = self.holds.pop() if self.holds and at <= self.holds[-1].until else None
         if hold and key and key != hold.key:
             self.holds.append(hold._replace(until=at))

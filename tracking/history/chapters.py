@@ -141,7 +141,7 @@ def _top_speed_kmh(story: Story, part: Part, distance_m: int) -> int | None:
     return None if is_untrue else top
 
 
-def _measure(story: Story, part: Part, start: int, end: int) -> tuple[StoredTrip, Numbers]:
+def _measure(story: Story, part: Part, key: str | None, start: int, end: int) -> tuple[StoredTrip, Numbers]:
     """Returns the part as it is stored, and the times and the values of its way within the stretch."""
     since = max(start, part.start.at)
     until = min(end, part.end.at)
@@ -153,9 +153,15 @@ def _measure(story: Story, part: Part, start: int, end: int) -> tuple[StoredTrip
     distance_m = int(metres[-1] - metres[0])
     # A trip that ends under a roof is over once the modem has long gone on reporting with no fix.
     under_way = part.trip.under_way and part.end.at == part.trip.end.at > story.heard_at - LONGEST_PAUSE_S
-    key = key_of_trip(story.keys, part.start.at, part.end.at, part.stopped_at)
     stored = StoredTrip(part.start, part.end, distance_m, _top_speed_kmh(story, part, distance_m), under_way, key)
     return stored, np.stack([times[1:-1], np.diff(metres[1:-1], prepend=metres[1])])
+
+
+def _measured(story: Story, part: Part, start: int, end: int) -> tuple[StoredTrip, Numbers]:
+    """Returns what `_measure` does, working it out once. Only the key can still change after a trip has ended."""
+    key = key_of_trip(story.keys, part.start.at, part.end.at, part.stopped_at)
+    work_out = partial(_measure, story, part, key, start, end)
+    return part.trip.remember(f"part from {part.start.at}", (part.end.at, key, start, end), work_out)
 
 
 def _levels_within(levels: Levels, start: int, end: int) -> bytes:
@@ -168,12 +174,7 @@ def _levels_within(levels: Levels, start: int, end: int) -> bytes:
 def _work_out(reader: derived.Reader) -> Chapter:
     start, end = reader.start, reader.end
     story, parts = tell(reader, setup_of(reader.vehicle, reader.roster))
-    measured = [
-        part.trip.remember(
-            f"part from {part.start.at}", (part.end.at, start, end), partial(_measure, story, part, start, end)
-        )
-        for part in parts
-    ]
+    measured = [_measured(story, part, start, end) for part in parts]
     first, last = story.fixes.at.searchsorted([start, end])
     at, lats, lons = (column[max(0, first - 1) : last] for column in story.fixes[:3])
     chapter = Chapter(

@@ -40,7 +40,7 @@ from tracking.runner.database import DATABASE_ERRORS
 T = TypeVar("T")
 
 # Increase this when a method changes, or a judgement in `domain` that a method uses. Everything is then recomputed.
-VERSION = 4
+VERSION = 5
 _TABLE = Derived._meta.db_table
 _NO_DAY = END // DAY_S
 _DAYS_AT_ONCE = 400

@@ -100,7 +100,8 @@ class OpenDay:
         self.used_at = time.monotonic()
         self.values: dict[str, Value] = {}
         self.stored_to = BEGINNING  # The vehicle had no later record at the last `catch_up`.
-        self._folds: dict[Hashable, Progress] = {}
+        self._folds: dict[tuple[Hashable, int], Progress] = {}  # The key is a fold's kind and when it begins.
+        self._settings: dict[Hashable, object] = {}  # This has the settings of each kind's folds.
         self._basis: object = None
         self._seen: dict[int, tuple[int, int]] = {}  # This has each radio's version and `stored_to`.
 
@@ -130,8 +131,18 @@ class OpenDay:
             if last >= progress.read_from and not progress.go_back_to(first):
                 del self._folds[key]
 
+    def use_settings(self, kind: Hashable, settings: object) -> None:
+        """Forgets the folds of this kind if they were made with other settings, which nobody will ask for again."""
+        if self._settings.get(kind) != settings:
+            self._folds = {key: progress for key, progress in self._folds.items() if key[0] != kind}
+            self._settings[kind] = settings
+
     def fold(
-        self, key: Hashable, until: int, begin: Callable[[], Progress], read: Callable[[int, int], Iterable[Report]]
+        self,
+        key: tuple[Hashable, int],
+        until: int,
+        begin: Callable[[], Progress],
+        read: Callable[[int, int], Iterable[Report]],
     ) -> Progress:
         """Returns the fold with this key, once it has taken the records before `until`, which `read` gives."""
         progress = self._folds.pop(key, None)  # It is put back only if nothing fails.

@@ -33,12 +33,10 @@ class Surroundings:
         self.start = self.read_from = start
         self.end = self.read_to = end
 
-    def fold(
-        self, make: Callable[[], F], settings: Hashable, before_s: int, after_s: int, *, fixes_only: bool = False
-    ) -> F:
+    def fold(self, make: partial[F], settings: Hashable, before_s: int, after_s: int, *, fixes_only: bool = False) -> F:
         """Returns a fold that has taken the period's records with these margins, and the context at each end.
 
-        `make` returns a new fold, and `settings` is all that it depends on. The caller may finish the fold.
+        `make` calls the fold's class, and `settings` is all that it depends on. The caller may finish the fold.
         """
         since = self.start - before_s
         until = self.end + after_s
@@ -52,7 +50,8 @@ class Surroundings:
             return fold
 
         if self._open_day:
-            key = settings, since, fixes_only
+            self._open_day.use_settings(make.func, (settings, fixes_only))
+            key = make.func, since
             progress = self._open_day.fold(key, until, lambda: Progress(begin(), since, self.read_from), read)
             self.read_from = min(self.read_from, progress.read_from)
             fold: F = fork(progress.latest.fold)

@@ -65,7 +65,8 @@ class Span(NamedTuple):
 def _steps(way: Sequence[Fix], is_on: dict[int, list[bool]], setup: Setup, *, goes_on: bool) -> list[Step]:
     """Returns the steps along some fixes. A step has the activities that were on from its last fix but one to its end.
 
-    If the trip `goes_on`, the last step takes in the remainder that is too short for a step, so that nothing is lost.
+    If the trip `goes_on`, nothing may be lost at the end. So the remainder is a step even if no speed bears it out, and
+    if it is too short for that, the last step takes it in.
     """
     steps = []
     start = way[0]
@@ -77,13 +78,14 @@ def _steps(way: Sequence[Fix], is_on: dict[int, list[bool]], setup: Setup, *, go
             rolled_m = 0
             continue
         rolled_m += max(fix.speed_kmh or 0, before.speed_kmh or 0) / 3.6 * seconds
-        if apart_m(start, fix) >= (STEP_M if rolled_m >= STEP_M else ERROR_M):
+        is_remainder = goes_on and fix is way[-1]
+        if apart_m(start, fix) >= (STEP_M if rolled_m >= STEP_M or is_remainder else ERROR_M):
             steps.append(Step(start, fix, tuple(pk for pk, each in is_on.items() if each[index])))
             start = fix
             rolled_m = 0
         elif fix.speed_kmh == before.speed_kmh == 0:  # A halt does not count as working time.
             start = start._replace(at=start.at + seconds)
-    if goes_on and steps and rolled_m and steps[-1].end[1:3] == start[1:3]:
+    if goes_on and steps and steps[-1].end[1:3] == start[1:3]:
         first, end, activities = steps[-1]
         steps[-1] = Step(first._replace(at=first.at + start.at - end.at), way[-1], activities)
     return steps

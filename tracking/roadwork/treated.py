@@ -18,7 +18,6 @@ from tracking import clock
 from tracking.domain.instants import instant
 from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.story import Numbers
-from tracking.domain.trips import GAP_S
 from tracking.fleet.roster import Roster
 from tracking.history import derived
 from tracking.history.privacy import Hidden
@@ -65,7 +64,7 @@ class _CollectedWork:
         deadline = time.monotonic() + _WORKS_FOR_S
         for vehicle in vehicles:
             give_way()
-            cached = derived.kept(work.METHOD, vehicle, start - GAP_S, end, roster)
+            cached = derived.kept(work.METHOD, vehicle, work.earliest_start(vehicle, roster, start), end, roster)
             for stretch, data, is_valid, lacks_only_newest in cached:
                 value = work.METHOD.decode(data)
                 if value is not None and lacks_only_newest and abs(now - worker_at) < _WORKER_GONE_S:

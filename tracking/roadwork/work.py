@@ -24,7 +24,7 @@ from tracking.domain.instants import END
 from tracking.domain.report import UNITS_PER_DEGREE
 from tracking.domain.stops import apart_m
 from tracking.domain.timing import DAY_S
-from tracking.domain.trips import GAP_S, QUARTER_S
+from tracking.domain.trips import QUARTER_S
 from tracking.fleet.roster import Roster
 from tracking.history import chapters, derived
 from tracking.models import Vehicle
@@ -196,11 +196,18 @@ def _work_out(reader: derived.Reader) -> list[Piece]:
 METHOD = derived.Method("roadwork", list[Piece], _work_out, _settings)
 
 
+def earliest_start(vehicle: Vehicle, roster: Roster, end: int) -> int:
+    """Returns how early a step can have begun that ends at this time or later."""
+    return end - chapters.setup_of(vehicle, roster).holds_s
+
+
 def pieces(vehicle: Vehicle, start: int, end: int) -> list[Piece]:
     """Returns the pieces that may have work that ends within the period."""
-    if not activities_of(vehicle, Roster.current()):
+    roster = Roster.current()
+    if not activities_of(vehicle, roster):
         return []
-    return [piece for _, some in derived.read(METHOD, vehicle, start - GAP_S, end) for piece in some]
+    since = earliest_start(vehicle, roster, start)
+    return [piece for _, some in derived.read(METHOD, vehicle, since, end) for piece in some]
 
 
 def lengths(some: Sequence[Piece], start: int, end: int) -> NDArray[np.void]:

@@ -17,7 +17,7 @@ from tracking.domain.state import State
 from tracking.domain.timing import CLOCK_AHEAD_S, DAY_S
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
-from tracking.history import columns, records, sealed, storing
+from tracking.history import changes, columns, records, sealed, storing
 from tracking.history.changes import Carried
 from tracking.models import Chore, Misdated, RadioDay, TripNote
 from tracking.office import notes
@@ -132,4 +132,7 @@ def _changed_records(address: int, start: int, end: int, task: _Task) -> list[tu
 def _reset_stored_to(address: int, state: State) -> None:
     """Sets `stored_to` to the time of the latest record, because ingest is slower while that is in the future."""
     if latest := next(columns.of_radio(Carried(address, BEGINNING, END), ["time"], backwards=True), None):
-        state.stored_to = int(latest["time"][-1])
+        latest_at = int(latest["time"][-1])
+        if latest_at < state.stored_to:  # New records may now come at times that a reader takes for settled.
+            changes.mark_rewritten(state, latest_at + 1, state.stored_to)
+        state.stored_to = latest_at

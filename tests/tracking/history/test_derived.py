@@ -212,4 +212,4 @@ def test_a_change_to_a_method_comes_with_a_new_version(air):
     track = HistoryReader.unrestricted().of(truck).track(BEGINNING, END)
     del track["private"]  # no method works that out
     found = repr([rows, track]).encode()
-    assert (derived.VERSION, hashlib.sha256(found).hexdigest()[:12]) == (4, "e946cc720b5b")
+    assert (derived.VERSION, hashlib.sha256(found).hexdigest()[:12]) == (5, "e946cc720b5b")

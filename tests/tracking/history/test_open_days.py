@@ -6,6 +6,7 @@ import pytest
 from django.db import transaction
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from tests.harness.datagrams import NO_RADIO, east, north, rec, square
 from tests.harness.history import DAY, HOUR, compact, drive
@@ -17,6 +18,7 @@ from tracking.history import derived, open_days, records, retention, storing
 from tracking.history.timeline import Timeline
 from tracking.models import Activity, Assignment, InputProfile, Site, Vehicle
 from tracking.roadwork import work
+from tracking.timekeeping import redating
 from tracking.worker.history_upkeep import METHODS
 
 UNIT = f"teltonika:{IMEI}"
@@ -164,3 +166,54 @@ def test_memory_is_bounded_and_those_left_out_get_the_same_answer(air, monkeypat
         air.send(truck, *drive(air.now - HOUR, 600, flags=NO_RADIO))
     assert [Timeline(truck, air.now - HOUR, END).trips[0].distance_m for truck in fleet] == [6000] * 4
     assert len(open_days._days) == 2
+
+
+def test_changed_settings_leave_no_folds_behind_to_crowd_out_other_vehicles(air):
+    truck, zone = air.vehicle(), air.zone(north(3000))
+    air.send(truck, *drive(air.now - HOUR, 600, flags=NO_RADIO))
+    held = []
+    for number in range(3):
+        zone.geometry = square(north(number * 50), 2000)
+        zone.save()
+        truck.period_s = 600 + number
+        truck.save()
+        values(truck)
+        held.append(sum(day.records for day in open_days._days.values()))
+    assert held == [22] * 3
+
+
+def test_a_key_that_is_touched_after_a_trip_gives_that_trip_the_same_driver_as_after_a_restart(air):
+    van, start = carrying(air, UNIT), air.now - HOUR
+    speeds = [54] * 3 + [0] * 8 + [54] * 3 + [0] * 8 + [54] * 6
+    for n, speed in enumerate(speeds):
+        key = {78: 0xA1} if n in (0, len(speeds) - 1) else {}
+        tell(air, UNIT, avl(north(sum(speeds[:n]) / 3.6 * 30), start + 30 * n, speed, wide=key))
+        assert values(van) == afresh(van)
+
+
+def test_records_are_not_missed_after_the_latest_was_redated_to_an_earlier_day(air):
+    truck, now = air.vehicle(), air.now
+    air.send(truck, *drive(now - DAY, 600, 100, flags=NO_RADIO), *drive(now - HOUR, 600, flags=NO_RADIO))
+    air.clock.shift(2 * HOUR)
+    air.send(truck, rec(50, air.now, north(6000)))
+    values(truck)
+    [wrong] = records.read(truck.address, now, END)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(redating, "_changed_records", lambda *_: [(wrong, replace(wrong, at=now - 9 * DAY))])
+        redating._redate(truck.address, now, END, None)
+    air.clock.move_to(now)
+    air.send(truck, *drive(now - 1200, 600, 60, from_m=6000, flags=NO_RADIO))
+    assert values(truck) == afresh(truck)
+
+
+def test_a_failure_in_the_middle_of_a_fold_spoils_no_later_answer(air):
+    truck = air.vehicle()
+    day = drive(air.now - HOUR, 3000, flags=NO_RADIO)
+    air.send(truck, *day[:20])
+    values(truck)
+    air.send(truck, *day[20:])
+    take = Narrator.take
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(Narrator, "take", lambda self, reports: take(self, reports) or 1 / 0)
+        values(truck)
+    assert values(truck) == afresh(truck)

@@ -189,3 +189,23 @@ def test_a_swap_makes_no_trip_to_the_bench_on_which_the_new_unit_was_tried(air, 
     air.clock.shift(HOUR)
     tell(air, UNIT, *(avl(at=air.now - 600 + 60 * n, io={239: 0}) for n in range(10)))
     assert [trip["distance_m"] for trip in trips(admin, van)] == []
+
+
+def test_a_key_that_is_sent_only_when_touched_serves_each_trip_before_which_it_is_touched(air, admin):
+    van = carrying(air, UNIT)
+    Driver.objects.create(name="Anna", key="A1")
+    for start, from_m in [(NINE, 0), (NINE + 3 * HOUR, 9000)]:
+        tell(air, UNIT, avl(north(from_m), start - 20, 0, {239: 0}, wide={78: 0xA1}))
+        tell(air, UNIT, *(avl(north(from_m + 900 * n), start + 60 * n, 54 * (n < 10), {239: 1}) for n in range(11)))
+        tell(air, UNIT, avl(north(from_m + 9000), start + 630, 0, {239: 0}))
+    assert [trip["driver"] for trip in trips(admin, van)] == ["Anna", "Anna"]
+
+
+def test_no_period_shows_a_viewer_a_place_of_a_private_trip_as_the_fix_before_it(air, admin, login):
+    van, viewer = lost_and_found_next_morning(air), login("viewer")
+    private = {"at": trips(admin, van)[-1]["started_at"], "private": True}
+    assert admin.post(f"/api/v1/vehicles/{van.pk}/trips/note", private, "application/json").status_code == 200
+    keep_up()
+    for start in (*range(MORNING - 60, MORNING + 1200, 90), MORNING + DAY):
+        found = viewer.get(f"/api/v1/vehicles/{van.pk}/track", period(start, start + 60)).json()
+        assert [each for each in (found["before"], *found["stops"]) if each and metres_north(each) > 30_000] == []

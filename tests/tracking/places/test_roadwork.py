@@ -13,9 +13,10 @@ from tests.harness.history import DAY, HOUR, compact, report
 from tests.harness.streets import RING, along, at, make_older
 from tracking.domain.instants import instant
 from tracking.history import open_days
+from tracking.history.privacy import NOTHING
 from tracking.models import Activity, Derived, Group, InputProfile
 from tracking.places import folder, matching, network, valhalla
-from tracking.roadwork import treated
+from tracking.roadwork import logbook, treated
 from tracking.worker import history_upkeep
 
 pytestmark = pytest.mark.usefixtures("routing", "streets")
@@ -295,3 +296,25 @@ def test_a_round_that_is_given_up_goes_on_with_the_next_vehicle(air, salting):
             air.play(truck, along((0, 200 * round_), (0, 200 * round_ + 200), **ON))
         list(islice(worker.steps(air.now), 2))
     assert Derived.objects.count() == 3
+
+
+@pytest.mark.parametrize(
+    ("kmh", "step_s", "says_speed"), [(1.5, 10, True), (1.5, 10, False), (3, 5, False), (3, 60, False), (8, 10, False)]
+)
+def test_slow_work_is_not_lost_at_the_edges_of_spans(air, salting, kmh, step_s, says_speed):
+    mower, count = air.vehicle(), 2400 // step_s
+    start, speed = air.now - 2400, round(kmh) * says_speed
+    places = (at(0, -1000 + kmh / 3.6 * step_s * n) for n in range(count + 1))
+    air.send(mower, *(rec(n + 1, start + step_s * n, place, speed, **ON) for n, place in enumerate(places)))
+    driven_km = sum(row[2] for row in report("daily", [mower], TODAY))
+    assert driven_km == pytest.approx(kmh * 2 / 3, abs=0.1)
+    assert sum(row[6] + row[7] for row in report("roadwork", [mower], TODAY)) == pytest.approx(driven_km, abs=0.1)
+
+
+def test_a_long_step_over_utc_midnight_counts_in_the_period_in_which_it_ends(air, roads):
+    truck, midnight = air.vehicle(period_s=900), air.now // DAY * DAY
+    times = (midnight - 60 + 900 * n for n in range(-1, 2))
+    air.send(truck, *(rec(n + 1, when, north(50_000 + 9000 * n), 36, **ON) for n, when in enumerate(times)))
+    start = midnight + 720
+    assert metres(roads(**{"from": instant(start).isoformat()})) == {None: 9000}
+    assert [line.at for line in logbook.lines(truck, None, [start, air.now], NOTHING)] == [midnight + 840]
