@@ -62,6 +62,11 @@ class Span(NamedTuple):
         return before + own + _steps(way[self.last :], {}, setup, goes_on=False)[:_STEPS_AFTER]
 
 
+def _has_crept(start: Fix, before: Fix, end: Fix) -> bool:
+    """Returns whether a step was well under way before its last fix. Many receivers say zero at walking pace."""
+    return apart_m(start, before) >= max(STEP_M / 2, apart_m(start, end) / 4)
+
+
 def _steps(way: Sequence[Fix], is_on: dict[int, list[bool]], setup: Setup, *, goes_on: bool) -> list[Step]:
     """Returns the steps along some fixes. A step has the activities that were on from its last fix but one to its end.
 
@@ -71,23 +76,26 @@ def _steps(way: Sequence[Fix], is_on: dict[int, list[bool]], setup: Setup, *, go
     steps = []
     start = way[0]
     rolled_m = 0.0
+    stood_s = 0
     for index, (before, fix) in enumerate(pairwise(way)):
         seconds = fix.at - before.at
         if seconds > setup.holds_s or is_impossible(apart_m(before, fix), seconds):
             start = fix
-            rolled_m = 0
+            rolled_m = stood_s = 0
             continue
         rolled_m += max(fix.speed_kmh or 0, before.speed_kmh or 0) / 3.6 * seconds
         is_remainder = goes_on and fix is way[-1]
         if apart_m(start, fix) >= (STEP_M if rolled_m >= STEP_M or is_remainder else ERROR_M):
+            if rolled_m or not _has_crept(start, before, fix):
+                start = start._replace(at=start.at + stood_s)
             steps.append(Step(start, fix, tuple(pk for pk, each in is_on.items() if each[index])))
             start = fix
-            rolled_m = 0
+            rolled_m = stood_s = 0
         elif fix.speed_kmh == before.speed_kmh == 0:  # A halt does not count as working time.
-            start = start._replace(at=start.at + seconds)
+            stood_s += seconds
     if goes_on and steps and steps[-1].end[1:3] == start[1:3]:
-        first, end, activities = steps[-1]
-        steps[-1] = Step(first._replace(at=first.at + start.at - end.at), way[-1], activities)
+        first, _end, activities = steps[-1]
+        steps[-1] = Step(first._replace(at=first.at + stood_s), way[-1], activities)
     return steps
 
 

@@ -308,7 +308,9 @@ def test_slow_work_is_not_lost_at_the_edges_of_spans(air, salting, kmh, step_s, 
     air.send(mower, *(rec(n + 1, start + step_s * n, place, speed, **ON) for n, place in enumerate(places)))
     driven_km = sum(row[2] for row in report("daily", [mower], TODAY))
     assert driven_km == pytest.approx(kmh * 2 / 3, abs=0.1)
-    assert sum(row[6] + row[7] for row in report("roadwork", [mower], TODAY)) == pytest.approx(driven_km, abs=0.1)
+    rows = report("roadwork", [mower], TODAY)
+    assert sum(row[6] + row[7] for row in rows) == pytest.approx(driven_km, abs=0.1)
+    assert sum(row[8] for row in rows) == pytest.approx(2 / 3, abs=0.05)
 
 
 def test_a_long_step_over_utc_midnight_counts_in_the_period_in_which_it_ends(air, roads):
