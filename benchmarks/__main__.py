@@ -19,6 +19,7 @@ BUDGETS_S = {
     "soak": 210,
     "years": 220,
     "writes": 190,
+    "ordinary": 360,
     "places": 80,
     "matching": 40,
     "map_import": 240,

@@ -28,6 +28,7 @@ from tests.harness.waiting import until
 from tracking.domain.timing import BUCKET_S, DAY_S
 
 _RATE = sized(1_000, quick=100)
+_TIMED_RATE = _RATE * (1 - ROUNDS / load.BACKLOG_STRIDE)  # the datagrams a second that `_is_timed` lets through
 _TICK_MS = 100
 _FEW_BROWSERS = sized(50, quick=2)
 _MANY_BROWSERS = sized(300, quick=4)
@@ -73,8 +74,9 @@ class Seen(NamedTuple):
 class Browsers:
     """Websocket clients in this process, which note each update's delays. A frame is parsed once for all of them."""
 
-    def __init__(self, site: Site, count: int) -> None:
+    def __init__(self, site: Site, count: int, timed_rate: float = _TIMED_RATE) -> None:
         self._site = site
+        self._timed_rate = timed_rate
         self._ready = 0  # the clients that have their whole snapshot
         self._stamp_column = 0
         self._is_closing = False
@@ -133,12 +135,12 @@ class Browsers:
             each = [delays[(start <= at) & (at < end)] for delays, at in zip(delays_ms, sent_at, strict=True)]
             received += [len(delays) for delays in each]
             percentiles.append(np.percentile(np.concatenate(each), [50, 99]))
-        sent = sum(end - start for start, end in periods) * _RATE * (1 - ROUNDS / load.BACKLOG_STRIDE)
+        sent = sum(end - start for start, end in periods) * self._timed_rate
         p50_ms, p99_ms = columns(percentiles)
         return Seen(p50_ms, p99_ms, min(1, received.min() / sent))
 
 
-def _during(job: Callable[..., object], *arguments: object) -> Period:
+def during(job: Callable[..., object], *arguments: object) -> Period:
     began = time.time()
     job(*arguments)
     return began, time.time()
@@ -148,11 +150,11 @@ def _cut_into_rounds(period: Period) -> list[Period]:
     return list(pairwise(np.linspace(*period, ROUNDS + 1).tolist()))
 
 
-def _calm() -> Period:
-    return _during(time.sleep, _ROUND_S)
+def calm_period() -> Period:
+    return during(time.sleep, _ROUND_S)
 
 
-def _send_backlog(site: Site, number: int) -> None:
+def send_backlog(site: Site, number: int) -> None:
     load.start("backlog", site.port, _BACKLOG_RATE, _BACKLOG, first=number).wait()
     time.sleep(2)
     dropped = ingest.counts(site)[1]
@@ -177,7 +179,7 @@ def _seal(site: Site) -> Period:
     day = int(time.time()) // DAY_S - 40
     sites.add_history(site, 0, _SEALED_VEHICLES - 1, _SEALED_STEP_S, day * DAY_S, (day + 1) * DAY_S - _SEALED_STEP_S)
     derived = f"SELECT count(*) FROM tracking_derived WHERE method = 'trips' AND day = {day}"
-    return _during(until, lambda: site.value(derived) >= _SEALED_VEHICLES, 300, 1)
+    return during(until, lambda: site.value(derived) >= _SEALED_VEHICLES, 300, 1)
 
 
 def _stalled_browser(site: Site, name: str) -> None:
@@ -193,26 +195,26 @@ def _stalled_browser(site: Site, name: str) -> None:
     show(f"A browser that stops reading, {name}", figure, Target("no growth", sum(growth) < ROUNDS * unread / 3))
 
 
-def _show_slowdown(what: str, seen: Seen, calm: Seen) -> None:
+def show_slowdown(what: str, seen: Seen, calm: Seen) -> None:
     ratios = seen.p99_ms.over(calm.p99_ms)
     show(f"  during {what}", f"{seen}; {ratios:.1f} × the p99", seen.target("≤ 2 ×", ratios.median <= 2))
 
 
 def _beside_heavy_work(site: Site, name: str) -> None:
     with Browsers(site, _FEW_BROWSERS).connected() as browsers:
-        turns = [(_calm(), _during(_send_backlog, site, number)) for number in range(ROUNDS)]
+        turns = [(calm_period(), during(send_backlog, site, number)) for number in range(ROUNDS)]
         _check_backlogs(site)
-        before_export = _calm()
-        export = _during(_export, site)
-        before_sealing = _calm()
+        before_export = calm_period()
+        export = during(_export, site)
+        before_sealing = calm_period()
         sealing = _seal(site)
     calm = browsers.seen([before for before, _ in turns])
     ticks = calm.p99_ms.scaled(1 / _TICK_MS)
     target = calm.target("≤ 2.5 ticks", ticks.median <= 2.5)
     show(f"Datagram to {_FEW_BROWSERS} browsers, {name}", f"{calm}; p99 = {ticks:.1f} ticks", target)
-    _show_slowdown("a backlog of 100,000", browsers.seen([backlog for _, backlog in turns]), calm)
+    show_slowdown("a backlog of 100,000", browsers.seen([backlog for _, backlog in turns]), calm)
     for what, period, before in [("a million-row export", export, before_export), ("sealing", sealing, before_sealing)]:
-        _show_slowdown(what, browsers.seen(_cut_into_rounds(period)), browsers.seen([before] * ROUNDS))
+        show_slowdown(what, browsers.seen(_cut_into_rounds(period)), browsers.seen([before] * ROUNDS))
     positions = _SEALED_VEHICLES * DAY_S / _SEALED_STEP_S
     show("  sealed and summed up", f"{positions / (sealing[1] - sealing[0]):,.0f} positions/s")
 
@@ -223,7 +225,7 @@ def _measure(site: Site, name: str) -> None:
         _stalled_browser(site, name)  # This comes first, before other browsers leave free memory that hides a leak.
         _beside_heavy_work(site, name)
         with Browsers(site, _MANY_BROWSERS).connected() as browsers:
-            periods = [_calm() for _ in range(ROUNDS)]
+            periods = [calm_period() for _ in range(ROUNDS)]
     seen = browsers.seen(periods)
     show(f"  to {_MANY_BROWSERS} browsers", str(seen), seen.target("all up to date", seen.p99_ms.median <= 1000))
     site.close()
