@@ -11,6 +11,7 @@ from tracking.runner.jobs import Job, JobRunner
 
 # Every waiting alert is reviewed this often, in case the settings changed while the alert was being opened.
 _REVIEW_ALL_EVERY_S = 300
+_BEAT_EVERY_S = 2  # The worker counts as dead after 15 s.
 
 
 class CheckAlerts(Job):
@@ -22,6 +23,7 @@ class CheckAlerts(Job):
     def __init__(self, runner: JobRunner) -> None:
         super().__init__(runner)
         self._reviewed_all_at = -math.inf
+        self._beat_at = -math.inf
         self._last_beats: dict[str, float] = {}
 
     def run_once(self) -> float:
@@ -30,8 +32,10 @@ class CheckAlerts(Job):
         deadlines.review_alerts(clock.now(), self.working_since, all_waiting=all_waiting)
         if all_waiting:
             self._reviewed_all_at = time.monotonic()
-        if self.runner.is_ready(apart_from=self):
-            WorkerBeat.note(clock.now())
+        now = clock.now()
+        if abs(now - self._beat_at) >= _BEAT_EVERY_S and self.runner.is_ready(apart_from=self):
+            WorkerBeat.note(now)
+            self._beat_at = now
         return 0.5
 
 

@@ -28,7 +28,7 @@ from tracking import clock
 from tracking.alerts import digests, facts, lifecycle
 from tracking.alerts.transport import urls
 from tracking.alerts.transport.sending import Outcome
-from tracking.models import Alert, Delivery, Destination
+from tracking.models import Alert, Delivery, Destination, bulk
 from tracking.runner import leases
 
 log = logging.getLogger(__name__)
@@ -61,6 +61,9 @@ def _rows(deliveries: Sequence[Delivery]) -> QuerySet[Delivery]:
 
 
 def destinations_with_work(now: datetime) -> list[int]:
+    # The worker asks four times a second, and mostly nothing is queued. Raw SQL tells that far faster than the ORM.
+    if not bulk.fetch(f"SELECT 1 FROM {Delivery._meta.db_table} WHERE due_at IS NOT NULL LIMIT 1", []):
+        return []
     due = _unleased().filter(due_at__lte=now).exclude(destination__paused_until__gt=now)
     return list(due.values_list("destination", flat=True).distinct())
 

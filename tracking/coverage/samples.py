@@ -51,7 +51,7 @@ def add(fresh: Sequence[Report], behind: Sequence[Report], roster: Roster) -> No
 
 
 def hear_bases(reports: Sequence[Report]) -> None:
-    """Notes when each base station was last heard.
+    """Notes when each base station was last heard, to within a second, so that most batches leave its row alone.
 
     A late record counts, since it names the base that just carried it.
     """
@@ -60,5 +60,6 @@ def hear_bases(reports: Sequence[Report]) -> None:
         base = report.base
         if base and report.arrived > heard.get(base, 0):
             heard[base] = report.arrived
-    later = "(address) DO UPDATE SET heard_at = excluded.heard_at WHERE excluded.heard_at > COALESCE(t.heard_at, 0)"
+    is_later = "excluded.heard_at >= COALESCE(t.heard_at, 0) + 1"
+    later = f"(address) DO UPDATE SET heard_at = excluded.heard_at WHERE {is_later}"
     bulk.insert(BaseStation, ("address", "heard_at"), sorted(heard.items()), later)

@@ -22,6 +22,7 @@ SUMS = ("samples", "rss_sum", "dq_samples", "dq_sum", "no_signal")
 NAMES = (*KEY, *SUMS)
 _HOURS = CoverageHour._meta.db_table
 _BATCHES = CoverageBatch._meta.db_table
+_NEXT_ID = f"(SELECT COALESCE(max(id), 0) + 1 FROM {_BATCHES})"
 _CELLS = CoverageCell._meta.db_table
 _CELL_FIELDS = ", ".join(f'"{name}"' for name in NAMES)
 # One step of packing takes about this much at most.
@@ -34,7 +35,12 @@ _PART_ROWS = 60_000  # After this many rows an hour continues in a new part, whi
 def append(by_hour: Mapping[int, Sequence[Sequence[int]]]) -> None:
     """Stores one batch's samples, by hour. Each row has the fields of NAMES."""
     batches = [(hour, msgspec.json.encode(rows).decode()) for hour, rows in by_hour.items()]
-    bulk.insert(CoverageBatch, ("hour", "sums"), batches)
+    if bulk.on_postgres():
+        bulk.insert(CoverageBatch, ("hour", "sums"), batches)
+        return
+    # SQLite writes a page of its own for each id that is higher than any before, so packed rows' ids are used again.
+    for batch in batches:
+        bulk.execute(f"INSERT INTO {_BATCHES} (id, hour, sums) VALUES ({_NEXT_ID}, %s, %s)", batch)
 
 
 def _columns(rows: Sequence[Sequence[int]]) -> Columns:
@@ -86,7 +92,7 @@ def _pack_step(hour: int) -> bool:
     waiting = np.array(sorted(bulk.select("id, size", oldest, [hour])), dtype=np.int64).reshape(-1, 2)
     ids = waiting[: waiting[:, 1].cumsum().searchsorted(_STEP_BYTES) + 1, 0].tolist()
     among, listed = bulk.among("id", ids)
-    texts = bulk.select("sums", f"{_BATCHES} WHERE {among}", [listed])
+    texts = bulk.select("sums", f"{_BATCHES} WHERE {among} AND hour = %s", [listed, hour])
     rows = [row for (text,) in texts for row in msgspec.json.decode(text)]
     cells = CoverageCell.objects.filter(hour=hour).order_by("cell").values_list("cell", flat=True)
     last_cell = next(iter(cells[_STEP_CELLS : _STEP_CELLS + 1]), 2**63 - 1)
@@ -108,7 +114,7 @@ def _pack_step(hour: int) -> bool:
                     return True  # Another worker has changed the part.
             else:
                 CoverageHour.objects.create(hour=hour, part=part, revision=1, data=data)
-            bulk.execute(f"DELETE FROM {_BATCHES} WHERE {among}", [listed])
+            bulk.execute(f"DELETE FROM {_BATCHES} WHERE {among} AND hour = %s", [listed, hour])
             bulk.execute(f"DELETE FROM {_CELLS} WHERE hour = %s AND cell <= %s", [hour, last_cell])
     except IntegrityError:
         return True  # Another worker has begun the part.
