@@ -45,22 +45,28 @@ def is_outage(error: Exception) -> bool:
 
 
 def drain_once(
-    spool: Spool, tally: Tally, *, of_trackers: bool = False, pace: Pace | None = None, panel: Panel | None = None
+    spool: Spool,
+    tally: Tally,
+    *,
+    of_trackers: bool = False,
+    pace: Pace | None = None,
+    panel: Panel | None = None,
+    lazily: bool = False,
 ) -> int:
     """Stores one batch, and returns its size. In an outage it raises, and the batch stays in the spool.
 
     With a `pace`, old records may be postponed to later batches. With a `panel`, the devices' clocks are compared with
-    the site's time first.
+    the site's time first. See `Spool.remove` for `lazily`.
     """
     gc.disable()  # a batch's objects are all freed with it, so searching them for cycles is wasted time
     try:
         batch = spool.peek(LARGEST_TRACKERS_BATCH, in_order=True) if of_trackers else spool.peek(LARGEST_BATCH)
         if any(batch.keys):
             with pace.timing() if pace else nullcontext():
-                spool.remove(batch, _store_batch(spool, batch, tally, pace, panel))
+                spool.remove(batch, _store_batch(spool, batch, tally, pace, panel), lazily=lazily)
         return len(batch.items) or sum(map(len, batch.keys))
     except clock.TimeMoved:  # nothing was stored, and the batch must be dated again by the new time
-        return drain_once(spool, tally, of_trackers=of_trackers, pace=pace, panel=panel)
+        return drain_once(spool, tally, of_trackers=of_trackers, pace=pace, panel=panel, lazily=lazily)
     finally:
         gc.enable()
 

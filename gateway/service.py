@@ -5,7 +5,8 @@ Receiving must go on while the database is slow or down, so the two sides share 
 - Each link has a thread that appends to a spool. The MORSE links share one spool. Each link that faces the internet has
   its own, so that a flood there cannot fill MORSE's spool or delay a panic.
 - One drain thread stores a batch from each spool in turn, and returns to MORSE's between the others. A batch leaves its
-  spool only after its transaction has committed. After an error the drain waits and retries.
+  spool only after its transaction has committed. After an error the drain waits and retries. Light traffic first
+  gathers for a moment (see `gathering`).
 - Every second the drain writes a heartbeat to this gateway's `Gateway` row. The row says up to what time everything
   received has been stored, and the worker judges vehicles' silence only up to that time. A gap in all gateways'
   heartbeats is stored as an `Outage`, so that no vehicle is blamed for the gap.
@@ -31,7 +32,9 @@ from django.db.models import Max
 from msgspec.structs import replace
 
 from gateway import spool as spools
+from gateway import status_row
 from gateway.drain import drain_once
+from gateway.gathering import gather
 from gateway.known import Known
 from gateway.links.link import Intake, Link
 from gateway.pacing import Pace
@@ -86,6 +89,7 @@ class GatewayService:
         self._drainer = threading.Thread(target=self._drain, daemon=True)
         self._started_at = clock.now()
         self._beat_at = 0.0
+        self._is_row_saved = False
         self._adopted_at = 0.0
         self._drained_at = time.monotonic()  # when the drain last got through a batch, or found none
         self._beating = threading.Lock()
@@ -201,17 +205,16 @@ class GatewayService:
         refused_at = self._spool.refused_at
         status = self._status(stopped)
         now = status["at"]
+        was_row_saved = self._is_row_saved
+        self._is_row_saved = False  # until the commit, since a heartbeat that fails loses its samples
         bulk.tune_for_ingest()  # at each heartbeat, because an error replaces the connection
         with transaction.atomic():
             Chore.catch_up_clock()
             if clock.moved_s() != moved_s:  # the site's time has just moved, so this status is out of date
                 return
-            others = Gateway.objects.exclude(pk=self._spool.id).filter(stopped=False, beat_at__gt=now - ALIVE_FOR_S)
-            last = Gateway.objects.aggregate(at=Max("beat_at"))["at"] or Outage.objects.aggregate(at=Max("up_at"))["at"]
-            is_first_to_start = not (self._beat_at or others.exists())
-            if last and (now - last > ALIVE_FOR_S or is_first_to_start):
-                Outage.objects.create(down_at=last, up_at=now)
-            Gateway(self._spool.id, now, self._heard_to(now), stopped, status, self._tally.samples()).save()
+            self._note_outage(now)
+            status_row.save(status, self._heard_to(now), self._tally, whole=stopped or not was_row_saved)
+        self._is_row_saved = True
         for spool in (self._spool, *self._trackers):
             self._tell_mishaps(spool, now)
         self._tally.traced = frozenset(Trace.objects.filter(until__gt=now).values_list("address", flat=True))
@@ -219,6 +222,15 @@ class GatewayService:
         if refused_at != self._refusals_told:  # keep the flag up a little longer, so that the worker sees it
             self._refusals_told = refused_at and max(refused_at, now)
             self._spool.refused_at = self._refusals_told
+
+    def _note_outage(self, now: float) -> None:
+        """Stores an outage if no gateway has run just before this heartbeat."""
+        last = Gateway.objects.aggregate(at=Max("beat_at"))["at"] or Outage.objects.aggregate(at=Max("up_at"))["at"]
+        if last and (now - last > ALIVE_FOR_S or not (self._beat_at or self._is_another_running(now))):
+            Outage.objects.create(down_at=last, up_at=now)
+
+    def _is_another_running(self, now: float) -> bool:
+        return Gateway.objects.exclude(pk=self._spool.id).filter(stopped=False, beat_at__gt=now - ALIVE_FOR_S).exists()
 
     def _tell_mishaps(self, spool: spools.Spool, now: float) -> None:
         """Raises alerts for a spool's damage and past refusals, except a refusal that raised its alert at the time."""
@@ -264,8 +276,9 @@ class GatewayService:
                 self._drain_once(self._spool)
 
     def _drain_once(self, spool: spools.Spool) -> int:
-        of_trackers = spool is not self._spool
-        return drain_once(spool, self._tally, of_trackers=of_trackers, pace=self._paces[spool], panel=self._panel)
+        is_morse = spool is self._spool  # only this spool is looked at while it is empty, as a lazy removal needs
+        pace = self._paces[spool]
+        return drain_once(spool, self._tally, of_trackers=not is_morse, pace=pace, panel=self._panel, lazily=is_morse)
 
     def _drain(self) -> None:
         """Runs the drain thread, until the gateway is stopping and the spools are empty or cannot be stored."""
@@ -277,6 +290,9 @@ class GatewayService:
                     self._beat()
                 if began - self._adopted_at >= _ADOPT_EVERY_S:
                     self._adopt_orphans()
+                if not stopping:
+                    gather([self._spool, *self._trackers])
+                    began = time.monotonic()
                 self._spool.appended.clear()
                 with right_of_way():
                     self._drain_each_once()

@@ -1,6 +1,8 @@
 """A gateway's statistics for Diagnostics: counts by type and by refusal, and recent datagrams to inspect."""
 
+import math
 import threading
+import time
 from collections import Counter, OrderedDict, deque
 from collections.abc import Sequence
 from typing import Any
@@ -14,6 +16,7 @@ from tracking.domain.address import format_address, is_tracker
 _TAIL = 50  # how many of the latest datagrams are kept
 _REFUSALS = 100  # how many samples of refusals are kept
 _SAMPLE_BYTES = 120
+_TAIL_EVERY_S = 5  # how often a full tail is shown anew, if nothing else has happened
 
 
 class Tally:
@@ -24,6 +27,8 @@ class Tally:
         self._tail: deque[Item] = deque(maxlen=_TAIL)
         self._traces: deque[Item] = deque(maxlen=2 * _TAIL)
         self._refused: OrderedDict[tuple[str, int | None, str], dict[str, Any]] = OrderedDict()
+        self._samples_due_at = math.inf  # on the monotonic clock
+        self._sampled_at = -math.inf
 
     def refuse(
         self,
@@ -51,6 +56,7 @@ class Tally:
             }
             if len(self._refused) > _REFUSALS:
                 self._refused.popitem(last=False)
+            self._samples_due_at = -math.inf
 
     def ingested(self, items: Sequence[Item], stored: int, repeats: int) -> None:
         """Counts a stored batch. Its items come from one spool, so they are all from radios or all from trackers."""
@@ -62,6 +68,9 @@ class Tally:
             for (address, first_byte), count in types.items():
                 self._counts["types"][decoders.type_name(address, first_byte)] += count
             self._counts["outcomes"].update(stored=stored, repeated=repeats)
+            is_routine = len(self._tail) == _TAIL and not self.traced
+            due_at = self._sampled_at + _TAIL_EVERY_S if is_routine else -math.inf
+            self._samples_due_at = min(self._samples_due_at, due_at)
             self._tail.extend(items[-_TAIL:])
             if self.traced:
                 self._traces.extend(item for item in items if item[2] in self.traced)
@@ -70,8 +79,17 @@ class Tally:
         with self._lock:
             return {name: dict(counter) for name, counter in self._counts.items()}
 
+    def has_samples_due(self) -> bool:
+        """Returns True if the samples have changed since `samples` was called.
+
+        Steady traffic counts only every few seconds. A refusal, a trace and the first datagrams count at once.
+        """
+        return time.monotonic() >= self._samples_due_at
+
     def samples(self) -> dict[str, Any]:
         with self._lock:
+            self._samples_due_at = math.inf
+            self._sampled_at = time.monotonic()
             items = sorted({*self._tail, *self._traces})
             refused = list(self._refused.values())
         return {"tail": [_sample(item) for item in items], "refused": refused}

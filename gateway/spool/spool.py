@@ -46,6 +46,7 @@ _BACKLOG_SHARE = 150  # the least backlog in a batch that has live traffic, whic
 _BACKLOG_ALONE = 600  # the backlog in a batch that has no live traffic
 WAIT_FOR_BACKLOG_S = 30  # the longest that a backlog delays silence alerts
 _POUR_S = 10  # the longest that live traffic keeps a fast-growing backlog from being stored
+_MOST_LINGERING = 50  # packets that may stay in the file after they have been stored
 _AHEAD_US = 5_000_000  # how far keys may run ahead of the time
 _LAST_CREDIBLE_FORMAT = 32  # a higher format number is taken for damage, and not for a newer release
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)  # the last means a spoilt schema
@@ -154,6 +155,7 @@ class Spool:
         if not self.id.isalnum():
             raise _Inconsistent("it has lost its identity")
         self.set_aside_count = 0
+        self._lingering: list[int] = []  # the keys of stored rows; if there are any, the lanes hold no other rows
         self._backlog_after = 0  # the address that had the last turn in the backlog
         self._newly_late = 0  # how many packets have joined the backlog since the last batch
         self._last = max(self._first_and_last_keys(), default=0)
@@ -207,7 +209,8 @@ class Spool:
         """
         with self._lock:
             site_time, moved_s = clock.read()
-            if not self.depth:
+            # Lingering rows keep their time, so that a crash repeats them as they were. They go with this insert.
+            if not (self.depth or self._lingering):
                 self._inherited_to = 0
                 self._key_time.catch_up(moved_s)
             now = round((site_time - self._key_time.shift_s(moved_s)) * 1e6)
@@ -234,10 +237,12 @@ class Spool:
 
     def _insert(self, live: list[Item], late: list[Item]) -> None:
         with self._transaction():
+            self._delete_keys("waiting", self._lingering)
             if live:
                 rows.add_burst(self._db, live)
             if late:
                 rows.add_to_backlog(self._db, late)
+        self._lingering = []
 
     def _find_oldest(self) -> None:
         query = "SELECT (SELECT min(arrived) FROM waiting), (SELECT min(arrived) FROM backlog)"
@@ -253,6 +258,7 @@ class Spool:
             return self._retry_after_rebuild(lambda: self._peek(enough, in_order))
 
     def _peek(self, enough: int, in_order: bool) -> Batch:
+        self._delete_lingering()
         now, moved_s = clock.read()
         live = list[Item]()
         bursts = []
@@ -318,9 +324,19 @@ class Spool:
         with self._lock:
             self._retry_after_rebuild(insert)
 
-    def remove(self, batch: Batch, postponed: Sequence[Item] = ()) -> None:
-        """Deletes a stored batch from the spool. Its `postponed` items stay, in the backlog."""
+    def remove(self, batch: Batch, postponed: Sequence[Item] = (), *, lazily: bool = False) -> None:
+        """Deletes a stored batch from the spool. Its `postponed` items stay, in the backlog.
+
+        With `lazily`, a small batch that empties the spool lingers in the file until the next `append`, whose commit
+        writes the same page anyway. The caller must soon `peek` again, which deletes it if nothing has come. A crash
+        meanwhile repeats the batch, just as a crash before this call does.
+        """
         with self._lock:
+            if lazily and not postponed and self._may_linger(batch):
+                self._lingering = batch.keys[0]
+                self.depth = 0
+                self._oldest = [math.inf, math.inf]
+                return
             deleted = self._retry_after_rebuild(lambda: self._delete(batch, postponed))
             self.depth += len(postponed) - len(batch.items)
             self._find_oldest()
@@ -329,6 +345,21 @@ class Spool:
             if self._mended or is_miscounted:
                 self._mended.clear()
                 self._retry_after_rebuild(self._reopen)  # which checks the file, and counts its packets again
+
+    def _may_linger(self, batch: Batch) -> bool:
+        """Rows that are damaged, inherited or in an old time never linger, so that the spool soon gets past those."""
+        is_troubled = self._mended or self.set_aside_count or batch.inherited_to or batch.shift_us
+        return not (is_troubled or self.has_backlog) and self.depth == len(batch.items) <= _MOST_LINGERING
+
+    def _delete_lingering(self) -> None:
+        if self._lingering:
+            with self._transaction(synchronous="NORMAL"):
+                self._delete_keys("waiting", self._lingering)
+            self._lingering = []
+
+    def _delete_keys(self, table: str, keys: list[int]) -> int:
+        listed = "arrived IN (SELECT value FROM json_each(?))"
+        return self._db.execute(f"DELETE FROM {table} WHERE {listed}", [str(keys)]).rowcount if keys else 0
 
     def _reopen(self) -> None:
         self._db.close()
@@ -339,9 +370,7 @@ class Spool:
         deleted = 0
         with self._beyond_the_cap() if postponed else nullcontext(), self._transaction(synchronous="NORMAL"):
             for table, keys in zip(TEXT_COLUMNS, batch.keys, strict=True):
-                if keys:
-                    listed = "arrived IN (SELECT value FROM json_each(?))"
-                    deleted += self._db.execute(f"DELETE FROM {table} WHERE {listed}", [str(keys)]).rowcount
+                deleted += self._delete_keys(table, keys)
             if postponed:
                 rows.add_to_backlog(self._db, postponed, may_repeat=True)
         return deleted
@@ -372,5 +401,7 @@ class Spool:
 
     def close(self) -> None:
         with self._lock:
+            with suppress(sqlite3.Error):  # then the next start repeats them
+                self._delete_lingering()
             self._db.close()
         self._file_lock.release()

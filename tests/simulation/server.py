@@ -110,7 +110,7 @@ class Server:
     def store_and_die(self):
         """The database has the batch, and the spool has not forgotten it."""
 
-        def die(*_arguments):
+        def die(*_arguments, **_options):
             raise Killed
 
         for spool in self.spools:

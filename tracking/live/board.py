@@ -143,6 +143,10 @@ class Board:
             self.changed_alerts[alert.pk] = self._alerts[alert.pk] = alert
             self._alert_json.pop(alert.pk, None)
 
+    @property
+    def has_changes(self) -> bool:
+        return bool(self.moved or self.changed_alerts or self.reshaped)
+
     def forget_changes(self) -> None:
         """Ends the tick, and drops the alerts that are both cleared and acknowledged."""
         for pk, alert in self.changed_alerts.items():

@@ -1,4 +1,4 @@
-"""Keeps a web process's `Board` current, and sends the changes to its browsers ten times a second.
+"""Keeps a web process's `Board` current, and sends the changes to its browsers, at most ten times a second.
 
 One subscription for each browser would decode and serialise every change once for each of them. So a process has one
 hub, which runs four loops on the event loop, and does all its queries on one database thread:
@@ -7,6 +7,7 @@ hub, which runs four loops on the event loop, and does all its queries on one da
 - `_read_alerts` reads the changed alerts from the database.
 - `_check` runs every second. It checks the logins again, and brings the board up to date with the database.
 - `_tick` builds the frames once for each `View`, and sends them to every browser that has kept up (see `flow`).
+  A change that comes after a quiet tick does not wait for the next.
 
 The channel layer may lose any message, so it only makes updates faster, and the database is the truth. A gap in a
 publisher's numbers, a publisher that falls quiet, or any error marks the board as stale, and everything is read again.
@@ -21,6 +22,7 @@ import logging
 import math
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any, Protocol
 
@@ -33,11 +35,13 @@ from tracking.fleet import radios
 from tracking.live import board, health, logins, stored
 from tracking.live.flow import Flow
 from tracking.models import Site
+from tracking.runner import attention
 from tracking.runner.database import DATABASE_ERRORS, DatabaseThread
 
 log = logging.getLogger(__name__)
 
 TICK_S = 0.1
+_ALERTS_FOLLOW_S = 0.005  # A commit announces its alerts within this time of its states.
 HEARTBEAT_S = 2.0
 LOGGED_OUT = 4401  # This is a websocket close code.
 _QUIET_S = 3 * BEAT_S  # A publisher that is silent for this long is presumed dead.
@@ -68,6 +72,8 @@ class Hub:
         self._stale = True  # Messages may have been missed, so everything must be read from the database.
         self._alerts_to_read: set[int] = set()
         self._alerts_waiting = asyncio.Event()
+        self._changed = asyncio.Event()
+        self._next_tick_at = -math.inf  # This is on the monotonic clock.
         self._publishers: dict[str, tuple[int, float]] = {}  # Each publisher's last message number and its time.
         self._gateways: dict[str, dict[str, Any]] = {}
         self._worker_at = 0.0
@@ -76,9 +82,10 @@ class Hub:
 
     async def join(self, browser: Browser) -> None:
         """Adds a browser once the board is current. The first browser starts the hub's loops."""
+        attention.note()
         if not self._tasks:
             publisher.start()
-            jobs = ((self._listen, 1.0), (self._check, 1.0), (self._read_alerts, 0.05), (self._tick, TICK_S))
+            jobs = ((self._listen, 1.0), (self._check, 1.0), (self._read_alerts, 0.05), (self._tick_when_due, 0))
             self._tasks = [asyncio.create_task(self._repeat(job, seconds)) for job, seconds in jobs]
         await self._catch_up(browser)
 
@@ -127,6 +134,7 @@ class Hub:
             self._stale = True
         elif kind == "states":
             self._stale |= not self._board.update_states(radios.decode(data))
+            self._changed.set()
         elif kind == "alerts":
             self._alerts_to_read.update(data)
             self._alerts_waiting.set()
@@ -141,6 +149,7 @@ class Hub:
             if any(alert.acknowledged_at for alert in alerts):  # That may make room for older cleared alerts.
                 self._stale |= self._board.cleared_alerts >= stored.MOST_CLEARED_ALERTS
             self._board.update_alerts(alerts)
+            self._changed.set()
 
     async def _load(self, reader: Callable[..., stored.Stored], *args: int) -> None:
         self._board.loading()
@@ -179,6 +188,7 @@ class Hub:
         self._stale |= missing or not heard or len(heard) < len(self._publishers)
         self._publishers = heard
         if browsers := list(self.browsers):
+            attention.note()
             viewers = await self._in_db_thread(logins.check, {browser.login for browser in browsers})
             for browser in browsers:
                 if browser.login not in viewers:
@@ -188,6 +198,24 @@ class Hub:
                     browser.viewer = viewers[browser.login]
                     browser.needs_snapshot = True
             await self._catch_up()
+
+    async def _tick_when_due(self) -> None:
+        """Ticks as soon as there are changes, but keeps two ticks with changes `TICK_S` apart."""
+        await asyncio.sleep(self._next_tick_at - time.monotonic())
+        if not self._board.has_changes:
+            await self._wait_for_change()
+        if self._board.has_changes:
+            self._next_tick_at = time.monotonic() + TICK_S
+        await self._tick()
+
+    async def _wait_for_change(self) -> None:
+        """Waits a tick at most for a change, and then briefly for its alerts, which would else be a tick behind it."""
+        self._changed.clear()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._changed.wait(), TICK_S)
+            await asyncio.sleep(_ALERTS_FOLLOW_S)
+            async with asyncio.timeout(TICK_S / 2), self._reading:
+                pass
 
     async def _tick(self) -> None:
         """Sends each browser this tick's changes, or a snapshot if the browser needs one."""
