@@ -150,8 +150,8 @@ def _cut_into_rounds(period: Period) -> list[Period]:
     return list(pairwise(np.linspace(*period, ROUNDS + 1).tolist()))
 
 
-def calm_period() -> Period:
-    return during(time.sleep, _ROUND_S)
+def calm_period(seconds: float = _ROUND_S) -> Period:
+    return during(time.sleep, seconds)
 
 
 def send_backlog(site: Site, number: int) -> None:

@@ -18,12 +18,13 @@ from tests.harness.waiting import until
 from tracking.domain.instants import instant
 from tracking.domain.timing import DAY_S
 
-_VEHICLES = sized(100, quick=2)
-_HOURS = 6
-_LAST_HOUR = 23
+_VEHICLES = sized(100, quick=10)
+_FIRST_HOUR = sized(1, quick=0.1)
+_HOURS = sized(6, quick=0.2)
+_LAST_HOUR = sized(23, quick=0.5)
 _UNWATCHED_AFTER_S = sized(11, quick=1)  # After this long with no request, a site knows that nobody is looking.
 _COST_ROUND_S = sized(8, quick=1)
-_REPORTS_S = sized(5, quick=1)
+_DELIVERY_ROUND_S = sized(5, quick=3)
 _NEW_REPORTS_S = sized(0.3, quick=0)  # Reports come in this time, so that no answer is the last one again.
 
 
@@ -95,7 +96,7 @@ def _show_growth(what: str, smaller: Site, larger: Site, limit: float) -> None:
 
 
 def _ask_without_pause(site: Site, path: str) -> None:
-    ends_at = time.monotonic() + _REPORTS_S
+    ends_at = time.monotonic() + _DELIVERY_ROUND_S
     while time.monotonic() < ends_at:
         site.api(path)
 
@@ -105,7 +106,8 @@ def _show_delivery(site: Site, vehicles: int) -> None:
     backlogged = [n for n in range(load.VEHICLES) if n % load.BACKLOG_STRIDE < ROUNDS]
     with delivery.Browsers(site, 1, vehicles / ploughs.PERIOD_S).connected() as browsers:
         ask = partial(_ask_without_pause, site, _questions()[heaviest])
-        calms, reports = zip(*[(delivery.calm_period(), delivery.during(ask)) for _ in range(ROUNDS)], strict=True)
+        turns = [(delivery.calm_period(_DELIVERY_ROUND_S), delivery.during(ask)) for _ in range(ROUNDS)]
+        calms, reports = zip(*turns, strict=True)
         ploughs.add_vehicles(site, [load.FIRST_ADDRESS + n for n in backlogged])
         backlogs = [delivery.during(delivery.send_backlog, site, number) for number in range(ROUNDS)]
     # In a few seconds, the ploughs' phases decide how many report. So the share that arrived says nothing here.
@@ -118,12 +120,17 @@ def _show_delivery(site: Site, vehicles: int) -> None:
 
 def run() -> None:
     with ExitStack() as kept, ExitStack() as stack:
-        old = stack.enter_context(ploughs.at_work(_VEHICLES, _HOURS, LATEST_RELEASE))
-        new, early, late = (stack.enter_context(ploughs.at_work(_VEHICLES, hours)) for hours in (_HOURS, 1, _LAST_HOUR))
-        large = kept.enter_context(ploughs.at_work(3 * _VEHICLES, _HOURS))
+        ploughs.plough(0)  # This builds what all the sites share.
+        old, new, early, late, large = side_by_side(
+            partial(stack.enter_context, ploughs.at_work(_VEHICLES, _HOURS, LATEST_RELEASE)),
+            partial(stack.enter_context, ploughs.at_work(_VEHICLES, _HOURS)),
+            partial(stack.enter_context, ploughs.at_work(_VEHICLES, _FIRST_HOUR)),
+            partial(stack.enter_context, ploughs.at_work(_VEHICLES, _LAST_HOUR)),
+            partial(kept.enter_context, ploughs.at_work(3 * _VEHICLES, _HOURS)),
+        )
         # The release is too slow to answer everything in each round, so only its slowest question is repeated.
         catching_up = (partial(_catch_up, site) for site in (new, early, late, large))
-        slowest, *_rest = side_by_side(partial(_slowest_question, old), *catching_up)
+        slowest = str(side_by_side(partial(_slowest_question, old), *catching_up)[0])
         before, now = in_turns(partial(_seconds_for, old, _questions()[slowest]), partial(_slowest_s, new))
         ratios = before.over(now)
         figure = f"{before:.2f} s ({slowest}) → {now:.2f} s = {ratios:.0f} × as fast"

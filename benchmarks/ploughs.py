@@ -38,6 +38,16 @@ _SALTING_ON = 2  # the inputs while the spreader works
 _HEIGHT = slice(14, 16)  # of a payload
 _COLUMNS = "bucket, address, time, digest, lat, lon, speed_kmh, inputs, no"
 _CONSTANTS = {"delay_s": 0, "source": REC, "fix": 1, "flags": 0, "azimuth": 0, "base": BASE, "dq": 29, "rss": 75}
+_SHIFTED = """#!{python}
+import datetime, sys, time
+from django.utils import timezone
+time.time = lambda real=time.time: real() + {shift_s}
+time.time_ns = lambda: int(time.time() * 1e9)
+timezone.now = lambda: datetime.datetime.fromtimestamp(time.time(), datetime.UTC)
+sys.path.insert(0, {source!r})
+from tracking.site.cli import main
+main()
+"""
 
 
 class Plough(NamedTuple):
@@ -57,6 +67,7 @@ def _template() -> tuple[Site, list[np.ndarray], np.ndarray]:
         site.serve().api("/activities", {"name": "Salting", "input": 1})
     with site.database() as database:  # A copy must not take its new time for a jump, or miss this gateway.
         database.executescript("DELETE FROM tracking_gateway; DELETE FROM tracking_chore WHERE name = 'clock'")
+        database.execute("UPDATE tracking_site SET backup_every_h = 0")  # A backup would begin with each copy.
     roads = Roads(site)
     return site, [np.array(roads.route().coords) for _ in range(_ROUTES)], roads.scale
 
@@ -112,11 +123,7 @@ def _insert_past(site: Site, fleet: list[Plough], steps: int) -> None:
 def _shifted_program(source: Path, shift_s: float) -> Path:
     """Returns a `morsefleet` script that runs the code in `source`, with the clock of its own process shifted."""
     program = shared.folder() / "morsefleet"
-    program.write_text(
-        f"#!{sys.executable}\nimport sys, time\nsys.path.insert(0, {str(source)!r})\n"
-        f"time.time = lambda real=time.time: real() + {shift_s}\n"
-        "from tracking.site.cli import main\nmain()\n"
-    )
+    program.write_text(_SHIFTED.format(python=sys.executable, source=str(source), shift_s=shift_s))
     program.chmod(0o755)
     return program
 
