@@ -38,9 +38,9 @@ class Column(NamedTuple):
     combine: Callable[[Sequence[Any]], Any] | None = None
     # A column of minutes has this heading on the page, with no unit, and is shown in hours and minutes.
     page_heading: Any = None
-    # If True, files put this column after their "Time zone" column. Set it on a column that is added to a released
-    # report, so that the columns which programs read keep their positions.
-    follows_time_zone: bool = False
+    # Files add the columns "Time zone" and "Map data". A column that is added to a released report must come after
+    # them, so that the columns which programs read keep their positions.
+    in_files: Literal["first", "after time zone", "last"] = "first"
     # On the page, a place replaces the columns with these keys: its latitude, longitude and zone.
     stands_for: tuple[str, ...] = ()
     # This column has the part within the period of the column with this key. The page shows it in that column's place.

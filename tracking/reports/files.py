@@ -13,10 +13,12 @@ from tracking.reports.tables import Table
 def write(table: Table, kind: str) -> Iterator[bytes]:
     """Returns the file in chunks, in the format `kind`. Each row gains the time zone, and any credit for the map."""
     more = {str(_("Time zone")): settings.TIME_ZONE} | ({str(_("Map data")): table.credit} if table.credit else {})
-    later = [n for n, column in enumerate(table.columns) if column.follows_time_zone]
-    own = range(len(table.columns))
     added = range(len(table.columns), len(table.columns) + len(more))
-    order = [*(n for n in own if n not in later), added[0], *later, *added[1:]]
+    first, middle, last = (
+        [n for n, column in enumerate(table.columns) if column.in_files == where]
+        for where in ("first", "after time zone", "last")
+    )
+    order = [*first, added[0], *middle, *added[1:], *last]
     in_order = itemgetter(*order)
     header = in_order([*(str(column.heading) for column in table.columns), *more])
     same = tuple(more.values())

@@ -32,15 +32,15 @@ def _count(heading: Any) -> Column:
 
 
 def _place(key: str, heading: Any, *stands_for: str) -> Column:
-    return Column(key, heading, "text", follows_time_zone=True, stands_for=stands_for)
+    return Column(key, heading, "text", in_files="after time zone", stands_for=stands_for)
 
 
 def _within(key: str, heading: Any, whole: Column) -> Column:
-    return whole._replace(key=key, heading=heading, follows_time_zone=True, part_of=whole.key)
+    return whole._replace(key=key, heading=heading, in_files="last", part_of=whole.key)
 
 
 def _remark(on: str) -> Column:
-    return Column("remark", _("Remark"), "text", follows_time_zone=True, remark_on=on)
+    return Column("remark", _("Remark"), "text", in_files="last", remark_on=on)
 
 
 def _degrees(key: str, heading: Any) -> Column:
@@ -79,7 +79,7 @@ KINDS = {
             Column("days_used_pct", _("Days in use (%)"), combine=mean),
             Column("alerts", _("Alerts"), combine=total),
             Column("radio_pct", _("Radio availability (%)"), digits=1, combine=mean),
-            Column("unknown_h", _("Place unknown (h)"), digits=2, combine=total, follows_time_zone=True),
+            Column("unknown_h", _("Place unknown (h)"), digits=2, combine=total, in_files="last"),
         ),
         "distance_km",
         summed_by="vehicle",
@@ -111,7 +111,7 @@ KINDS = {
         trip_rows.logbook,
         (
             *_ENDS,
-            *(place._replace(follows_time_zone=False) for place in _TRIP_PLACES),
+            *(place._replace(in_files="first") for place in _TRIP_PLACES),
             _DISTANCE,
             _PRIVATE,
             Column("odometer_km", _("Odometer (km)")),
@@ -155,7 +155,7 @@ KINDS = {
             Column("input", _("Input"), "text"),
             Column("on_h", _("On (h)"), digits=2, combine=total),
             Column("observed_h", _("Observed (h)"), digits=2, combine=total),
-            Column("on_km", _("On (km)"), digits=2, combine=total, follows_time_zone=True),
+            Column("on_km", _("On (km)"), digits=2, combine=total, in_files="after time zone"),
         ),
         "on_h",
         subject="input",

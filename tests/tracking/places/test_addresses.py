@@ -126,7 +126,7 @@ def test_every_position_that_is_told_has_its_place(air, streets, admin):
     for page in ("/alerts", "/reports?kind=trips", "/reports?kind=stops"):
         assert (there in (text := admin.get(page).text), f"Map data: {folder.OSM_CREDIT}" in text) == (True, True)
     header, row = csv.reader(b"".join(admin.get("/reports?kind=trips&format=csv")).decode().splitlines())
-    assert (header[9:], row[-2:]) == (
+    assert (header[9:14], row[12:14]) == (
         ["End longitude", "Time zone", "Start place", "End place", "Map data"],
         [there, folder.OSM_CREDIT],
     )
