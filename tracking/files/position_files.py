@@ -1,7 +1,7 @@
 """A vehicle's positions as files. Each is a stream, so memory stays flat however long the period."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import Any
 from xml.sax.saxutils import escape
@@ -19,7 +19,7 @@ from tracking.domain.report import Report
 from tracking.domain.trips import GAP_S
 from tracking.files import tables
 from tracking.files.input_columns import InputColumns
-from tracking.models import InputProfile, Vehicle
+from tracking.models import Vehicle
 
 FIELDS = ("time", "lat", "lon", "speed_kmh", "azimuth_deg", "altitude_m", "inputs", "source", "rts", "radio_down")
 _HEADINGS = {
@@ -72,16 +72,17 @@ def item(fix: Report) -> dict[str, Any]:
     return dict(zip(FIELDS, row(fix), strict=True)) | more
 
 
-def write(vehicle: Vehicle, wirings: Mapping[int, InputProfile], fixes: Iterable[Report], kind: str) -> Iterator[bytes]:
-    """Returns the file in pieces. `wirings` are those of the devices that made the fixes, by address.
+def write(vehicle: Vehicle, start: int, end: int, fixes: Iterable[Report], kind: str) -> Iterator[bytes]:
+    """Returns the file in pieces. The fixes are the vehicle's from `start` to `end`.
 
-    A table has the columns of `values.EXTRAS` only if one of the devices is a phone or a tracker. The named inputs come
-    last, so that the other columns keep their places.
+    A table has the columns of `values.EXTRAS` only if the vehicle carried a phone or a tracker then. The named inputs
+    come last, so that the other columns keep their places.
     """
     name = vehicle.name
-    more = values.EXTRAS if any(map(is_tracker, wirings)) else ()
-    header = tables.headings({key: _HEADINGS[key] for key in (*FIELDS, "vehicle", "doubtful", *more)}, kind)
     with translation.override(translation.get_language() if tables.is_translated(kind) else "en"):
+        wirings = {each.address: each.wiring for each in vehicle.devices(start, end)}
+        more = values.EXTRAS if any(map(is_tracker, wirings)) else ()
+        header = tables.headings({key: _HEADINGS[key] for key in (*FIELDS, "vehicle", "doubtful", *more)}, kind)
         inputs = InputColumns(wirings, header)
     if kind in tables.WRITERS:
         rows = (

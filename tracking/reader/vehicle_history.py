@@ -63,8 +63,7 @@ class VehicleHistory:
         """Returns the fixes as a file. If they do not fit the format, it raises ValidationError at once."""
         if kind == "xlsx":
             tables.check_fits_xlsx(records.count_fixes(self._vehicle, start, end))
-        wirings = {each.address: each.wiring for each in self._vehicle.devices(start, end)}
-        return position_files.write(self._vehicle, wirings, self.fixes(start, end), kind)
+        return position_files.write(self._vehicle, start, end, self.fixes(start, end), kind)
 
     def track(self, start: int, end: int, most: int = track.MOST_POINTS) -> dict[str, Any]:
         return track.track(self._vehicle, start, end, self._hidden, most)
