@@ -207,4 +207,5 @@ def test_damage_stops_no_record_or_alarm_and_can_be_set_aside(air, admin, tmp_pa
     list((upkeep := Upkeep()).steps(air.now))
     assert upkeep.status.problems
     assert [file.read_bytes() for file in damage.set_aside(tmp_path / "damaged")] == [b"spoilt"] * 3
+    upkeep._open_days.resume_at = 0  # The round over the open days is not due again for a minute.
     assert (compact(upkeep).status.problems, len(stored(truck)), len(stored(other))) == ([], 6, 11)

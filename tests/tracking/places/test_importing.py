@@ -46,7 +46,7 @@ def test_a_box_keeps_only_its_part(air, streets, tmp_path):
         importing.import_map(town.write(tmp_path / "town"), (1, 1, 2, 2))
     about = importing.import_map(tmp_path / "town", (west, south, east, north))
     assert (about.addresses, about.roads, about.box) == (3, 3, (west, south, east, north))
-    assert search.search(loaded.current(), "za rekou", 5) == []
+    assert search.search(loaded.current(), "za rekou", 5).found == []
 
 
 def test_a_killed_import_changes_nothing_and_the_next_is_taken_up_by_a_running_server(site, imported_streets):
