@@ -33,7 +33,7 @@ class _Part(NamedTuple):
 def _remark(trip: Trip, days: Days) -> str:
     whole = {"km": formats.number_format(trip.distance_m / 1000, 2)}
     if trip.start < days.start:
-        return _("Began before this period: %(km)s km in all.") % whole
+        return _("Began before this period, and counts as a trip there: %(km)s km in all.") % whole
     if trip.end > days.end:
         return _("Goes on after this period: %(km)s km in all.") % whole
     return _("Goes on over midnight.")

@@ -75,6 +75,7 @@ export async function showRoadwork(map, now) {
     load();
   };
   byId("roadwork").hidden = false;
+  setText(note, gettext("Working…"));
   load();
   return layer;
 }
