@@ -49,5 +49,5 @@ def run() -> None:
         side_by_side(*measures)  # This round only warms the servers up.
         released, current = columns(side_by_side(*measures) for _ in range(_ROUNDS))
     percent = released.over(current).scaled(100)
-    show(f"Ingest against release {LATEST_RELEASE}", f"{percent:.0f} % of its rate", at_least(percent, 90, "%"))
+    show(f"Ingest against release {LATEST_RELEASE}", f"{percent:.0f} % of its rate", at_least(percent, 130, "%"))
     show("  processor time for a datagram", f"{released:.1f} → {current:.1f} µs")

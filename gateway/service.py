@@ -46,6 +46,7 @@ from tracking.alerts import site_alerts
 from tracking.bus.publisher import publisher
 from tracking.domain import failures
 from tracking.domain.witnesses import Panel
+from tracking.ingest import tails
 from tracking.models import Chore, Gateway, Outage, Trace, bulk
 from tracking.models.gateway import ALIVE_FOR_S, STUCK_AFTER_S
 from tracking.runner.database import ignoring_outage
@@ -70,6 +71,7 @@ class GatewayService:
         self._reserve.look()  # frees some room on a full disk, where the spool could not even be opened
         self._paces: defaultdict[spools.Spool, Pace] = defaultdict(Pace)
         self._panel = Panel()
+        self._merger = tails.Merger()
         self._folder = settings.DATA_DIR / "spool"
         self._spool = spools.open_own(self._folder, settings.SPOOL_MAX_BYTES)
         self._tally = Tally()
@@ -296,12 +298,14 @@ class GatewayService:
                 self._spool.appended.clear()
                 with right_of_way():
                     self._drain_each_once()
+                self._merger.step()
                 self._drained_at = time.monotonic()
                 if self._error:
                     log.info("storing again; %d datagrams wait in the spool", self._depth)
                     self._error = ""
                 if stopping and not self._depth:
                     self._beat(stopped=True)
+                    tails.merge()
                     break
             except Exception as error:
                 if not self._error:

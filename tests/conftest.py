@@ -57,7 +57,8 @@ def pytest_runtest_makereport(item):
 @pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(config, items):
     for item in items:
-        if "db" in item.fixturenames or item.get_closest_marker("django_db"):
+        uses_database = "db" in item.fixturenames or item.get_closest_marker("django_db")
+        if uses_database and not item.get_closest_marker("sqlite_only"):
             item.add_marker("database")
         if "browser" in item.fixturenames:  # One worker takes the whole module, and starts Chromium once.
             item.add_marker(pytest.mark.xdist_group(item.path.stem))

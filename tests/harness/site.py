@@ -143,8 +143,11 @@ class Site:
             return connection.execute(query).fetchone()[0]
 
     def records(self):
-        """Open and sealed. While a day is being sealed, some may count twice."""
+        """Open, in the tail and sealed. While a day is being sealed, some may count twice."""
         sealed = "SELECT COALESCE(sum(records), 0) FROM tracking_sealedday"
+        with suppress(sqlite3.OperationalError, psycopg.errors.UndefinedTable):  # older releases have no tail
+            tail = "SELECT count(*) FROM tracking_tailrecord"
+            return self.value(f"SELECT count(*) + ({tail}) + ({sealed}) FROM tracking_record")
         with suppress(sqlite3.OperationalError, psycopg.errors.UndefinedTable):  # the first release has none
             return self.value(f"SELECT count(*) + ({sealed}) FROM tracking_record")
         return self.value("SELECT count(*) FROM tracking_record")

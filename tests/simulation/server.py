@@ -129,6 +129,7 @@ class Server:
             self.store_once()
         self._gateway._drained_at = self.clocks.uptime()
         self._gateway._beat()
+        self._gateway._merger.step()
         for job in self._jobs:
             if job.name in _EVERY_STEP:
                 job.run_once()

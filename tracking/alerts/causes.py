@@ -7,16 +7,16 @@ the vehicles behind it. `domain.silence` makes the decisions, and this module co
 from collections.abc import Sequence
 from datetime import timedelta
 
-from django.db.models import Max, Q
+from django.db.models import Q
 
 from tracking.alerts import lifecycle, site_alerts
 from tracking.domain import silence, watch
-from tracking.domain.address import FIRST_TRACKER, format_address, kind_of
+from tracking.domain.address import format_address, kind_of
 from tracking.domain.instants import instant
 from tracking.domain.state import State
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
-from tracking.models import Alert, BaseStation, Radio
+from tracking.models import Alert, BaseStation
 
 _KINDS = ("link_down", "base_down", "spool_full")
 # A cleared cause still counts for this long, which exceeds the longest default wait for a vehicle.
@@ -36,8 +36,7 @@ def heard_again() -> list[Alert]:
     found = []
     for alert in site_alerts.still_open("base_down", "link_down").values():
         if alert.cause == site_alerts.ALL_LINKS:
-            heard_at = Radio.objects.filter(address__lt=FIRST_TRACKER).aggregate(at=Max("heard_at"))["at"]
-            is_over = (heard_at or 0) > alert.opened_at.timestamp()
+            is_over = radios.morse_heard_at() > alert.opened_at.timestamp()
         elif alert.kind == "base_down":
             is_over = _base_is_back(alert)
         else:

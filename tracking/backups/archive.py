@@ -22,7 +22,8 @@ from tracking import clock
 from tracking.backups import scratch
 from tracking.domain import failures
 from tracking.files import tables
-from tracking.history import packing, sealed
+from tracking.fleet import state_tail
+from tracking.history import packing, record_tail, sealed
 from tracking.models import Chore, CoverageHour, Gateway, Lease, Outage, SealedDay, bulk
 
 _FILE = "archive"  # the alias of the backup file among Django's databases
@@ -177,6 +178,8 @@ def restore(path: Path) -> int:
                 elif model._base_manager.exists():
                     raise ArchiveError("the database is not empty; restore into a new database or data folder")
             rows = _copy(_FILE, DEFAULT_DB_ALIAS)
+            record_tail.merge()  # PostgreSQL reads no tail.
+            state_tail.merge()
             Chore.objects.all().delete()
             Lease.objects.all().delete()
             # Forget the old site's gateways, so that they are not reported as missing. The time since they stopped

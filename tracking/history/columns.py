@@ -6,6 +6,7 @@ and deletes the rows. A late record adds a row to a sealed day again, so a day c
 
 - Sealing writes the packed day before it deletes the rows. Readers take no lock, and so must read the rows *first* and
   the packed day second. A record that is being moved is then found once or twice, but is never missed.
+- The rows include those in `record_tail`.
 - A record that is found in both places counts once. Its time and checksum identify it.
 - Records are ordered by time, then by record number, then by checksum.
 - Results come in *pieces* of a day or less, so no cursor stays open and memory use does not grow with the period.
@@ -21,11 +22,11 @@ import numpy as np
 from tracking.domain.address import is_tracker
 from tracking.domain.timing import BUCKET_S, DAY_S
 from tracking.files import tables
-from tracking.history import changes, sealed
+from tracking.history import changes, record_tail, sealed
 from tracking.history.changes import Carried
 from tracking.history.packing import NULL, Columns, join, or_else, take
 from tracking.history.sealed import NAMES
-from tracking.models import Record, SealedDay, bulk
+from tracking.models import SealedDay, bulk
 
 _CHUNK_S = 3 * 3600  # One query reads this much of an unsealed day.
 _DAYS_AT_ONCE = 16  # One query loads this many sealed days.
@@ -35,9 +36,9 @@ def _rows(start: int, end: int, address: int | None, names: Sequence[str] = NAME
     """Returns the unsealed records of a period, unordered. If `address` is None, every radio is read."""
     buckets, listed = bulk.among("bucket", range(start // BUCKET_S, (end - 1) // BUCKET_S + 1))
     radio = "" if address is None else f"AND address = {address:d}"
-    source = f'{Record._meta.db_table} WHERE {buckets} {radio} AND "time" >= %s AND "time" < %s'
+    condition = f'{buckets} {radio} AND "time" >= %s AND "time" < %s'
     read = [name for name in names if address is None or is_tracker(address) or name not in sealed.EXTRAS]
-    rows = bulk.select(", ".join(f'"{name}"' for name in read), source, [listed, start, end])
+    rows = record_tail.select(", ".join(f'"{name}"' for name in read), condition, [listed, start, end])
     # A float holds each value exactly, and None becomes NaN.
     table = np.array(rows, dtype=float).reshape(-1, len(read)).T
     found = dict(zip(read, np.where(np.isnan(table), NULL, table).astype(np.int64), strict=True))

@@ -11,6 +11,7 @@ from django.db.models import Model, Q
 from tracking.domain.instants import instant
 from tracking.domain.timing import BUCKET_S, DAY_S
 from tracking.fleet import radios
+from tracking.history import record_tail
 from tracking.models import (
     Alert,
     Assignment,
@@ -42,6 +43,7 @@ def prune_step(now: float, before_pruning: Callable[[int], None] = lambda kept_f
     cutoff = int(now) - days * DAY_S
     first_day = cutoff // DAY_S
     before_pruning(first_day * DAY_S)
+    record_tail.merge()
     return (
         _delete(Record, "bucket", first_day * DAY_S // BUCKET_S, STEP_ROWS)
         or _delete_days(first_day)

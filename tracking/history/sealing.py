@@ -25,7 +25,7 @@ from django.db.models import F, QuerySet
 from tracking.domain.timing import BUCKET_S, DAY_S
 from tracking.files import tables
 from tracking.fleet import radios
-from tracking.history import changes, columns, packing, sealed
+from tracking.history import changes, columns, packing, record_tail, sealed
 from tracking.models import RadioDay, Record, bulk, labels
 
 CLOSED_AFTER_S = 2 * 3600  # A day is closed this long after its end, when most backlogs and trips over midnight are in.
@@ -106,6 +106,7 @@ def _delete_rows(day: int) -> Iterator[None]:
     A late row is committed together with its day's new revision. So a DELETE that can see the row also sees that the
     day has changed since it was packed, and spares the row.
     """
+    record_tail.merge()  # A packed record must not be left in the tail, to become a row after the sweep.
     start = (day * DAY_S // BUCKET_S, 0)
     end = ((day + 1) * DAY_S // BUCKET_S, 0)
     within = "(bucket, address) >= (%s, %s) AND (bucket, address) < (%s, %s)"

@@ -15,9 +15,9 @@ from tracking.domain.address import is_tracker, number_of
 from tracking.domain.report import MISDATED, Extras, Report
 from tracking.domain.state import State
 from tracking.domain.timing import BUCKET_S, DAY_S
-from tracking.history import changes, packing, sealed
+from tracking.history import changes, packing, record_tail, sealed
 from tracking.history.changes import NEWEST_S
-from tracking.models import Misdated, Record, bulk, labels
+from tracking.models import Misdated, Record, TailRecord, bulk, labels
 
 _KEY = ("bucket", "address", "time", "digest")
 
@@ -26,12 +26,13 @@ def _key(report: Report) -> tuple[int, ...]:
     return report.at // BUCKET_S, report.address, report.at, report.digest
 
 
-def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report]:
+def store(reports: Sequence[Report], states: Mapping[int, State], *, to_tail: bool = False) -> list[Report]:
     """Stores the reports that are not repeats, and returns them in order of arrival. Their radios must be locked."""
     _redate_repeats(reports)
     not_later = [r for r in reports if r.at <= states[r.address].stored_to]
     possible_repeats = [r for r in not_later if _may_be_stored(r, states[r.address])]
     known = bulk.existing(Record, _KEY, list(map(_key, possible_repeats)))
+    known |= record_tail.keys_of({r.address for r in possible_repeats})
     known |= _keys_in_sealed_days(possible_repeats, states)
     fresh = []
     rows = []
@@ -63,7 +64,7 @@ def store(reports: Sequence[Report], states: Mapping[int, State]) -> list[Report
         rows = list(map(add, rows, _extras(fresh)))
     # A gateway's reports come grouped by address. In order of bucket, each database page is visited only once.
     rows.sort(key=itemgetter(0))
-    bulk.insert(Record, names, rows)
+    bulk.insert(TailRecord if to_tail else Record, names, rows)
     changes.note(days, states)
     return fresh
 
@@ -145,6 +146,7 @@ def _redate_repeats(reports: Sequence[Report]) -> None:
 
 def remove(reports: Sequence[Report], states: Mapping[int, State]) -> None:
     """Deletes records, sealed or not. Use it only to store them again under other times, in the same transaction."""
+    record_tail.merge()
     with connection.cursor() as cursor:
         match = " AND ".join(f'"{column}" = %s' for column in _KEY)
         cursor.executemany(f"DELETE FROM {Record._meta.db_table} WHERE {match}", list(map(_key, reports)))

@@ -7,6 +7,8 @@
 5. Add the fresh reports to the coverage sums and to the feeds' queues.
 6. Raise and clear alerts, and replay the rules around reports that arrived out of order (`alerts.backlog`).
 
+A large fleet's small batches append their records and states to `tails`, which are merged later.
+
 A batch is stored whole or not at all, and repeats are recognised. So the gateway can keep a batch in its spool until
 the commit, and retry it after any failure. Rows are locked in address order, so several gateways can ingest at once
 with no leader. Notifications are only queued here, and browsers are told only after the commit. A damaged sealed day
@@ -27,7 +29,7 @@ from tracking.feeds import collecting
 from tracking.fleet import radios
 from tracking.fleet.roster import Roster
 from tracking.history import sealed, storing
-from tracking.ingest import retiming, trackers
+from tracking.ingest import retiming, tails, trackers
 from tracking.ingest.admission import admit
 from tracking.ingest.live_state import Noise, update_states
 from tracking.models import bulk
@@ -61,11 +63,12 @@ def ingest(
         trackers.complete_inputs(reports, states)
         sos.unflag_non_calls(reports, roster.site.non_call_events)
 
+    to_tail = tails.pay_off(len(reports), len(states), roster)
     with bulk.overlapped():
-        fresh = storing.store(reports, states)
+        fresh = storing.store(reports, states, to_tail=to_tail)
         recorder.note(fresh, states)
         changes, behind, from_backlogs = update_states(states, reports, fresh, noise, roster, clock.now())
-        radios.save(states, roster.deadlines(states))
+        radios.save(states, roster.deadlines(states), to_tail=to_tail)
         samples.add(fresh, behind, roster)
     samples.hear_bases(reports)
     collecting.collect(fresh, states, roster)

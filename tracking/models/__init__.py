@@ -6,14 +6,14 @@ from tracking.models.audit import AuditEntry
 from tracking.models.coverage import BaseStation, CoverageBatch, CoverageCell, CoverageHour, DeadSample, RecorderMark
 from tracking.models.feed import Feed, FeedBatch, FeedProgress
 from tracking.models.gateway import Beat, Chore, Gateway, Outage, Trace, WorkerBeat
-from tracking.models.history import Derived, Misdated, RadioDay, Record, RecorderRun, SealedDay
+from tracking.models.history import Derived, Misdated, RadioDay, Record, RecorderRun, SealedDay, TailRecord
 from tracking.models.labels import Label
 from tracking.models.lease import Lease
 from tracking.models.maps import BaseLayer, Overlay
 from tracking.models.notification import Delivery, Destination
 from tracking.models.office import Driver, Reading, Service, Shift, TripNote
 from tracking.models.phone import PhoneKey
-from tracking.models.radio import Radio
+from tracking.models.radio import Radio, TailStates
 from tracking.models.rule import Rule, Zone
 from tracking.models.schedule import Schedule, ScheduleRun
 from tracking.models.share import Share
@@ -67,6 +67,8 @@ __all__ = [
     "Shift",
     "Site",
     "Submission",
+    "TailRecord",
+    "TailStates",
     "Token",
     "Trace",
     "TripNote",

@@ -3,17 +3,7 @@
 from django.db import models
 
 
-class Record(models.Model):
-    """A record is one stored report, with or without a position. It stays in this table until its day is sealed.
-
-    The key starts with a bucket of `BUCKET_S`, so that inserts stay within a few recent pages however
-    large the table is, and goes on with the address, so that a day's track is 2,880 short reads.
-    A large batch rewrites most of its bucket's pages, so a longer bucket leaves ingest waiting for the disk.
-    On SQLite the migration makes the table WITHOUT ROWID, which a later table rebuild must repeat.
-    The key's columns come first and in order: SQLite 3.40's integrity check misreads any other layout.
-    """
-
-    pk = models.CompositePrimaryKey("bucket", "address", "time", "digest")
+class _RecordFields(models.Model):
     bucket = models.IntegerField()
     address = models.BigIntegerField()
     time = models.BigIntegerField()
@@ -41,6 +31,28 @@ class Record(models.Model):
     driver_key = models.BigIntegerField(null=True)  # This is the number of a `Label`, or 0 for no key.
     known_lines = models.SmallIntegerField(null=True)
     carried_lines = models.SmallIntegerField(null=True)
+
+    class Meta:
+        abstract = True
+
+
+class Record(_RecordFields):
+    """A record is one stored report, with or without a position. It stays in this table until its day is sealed.
+
+    The key starts with a bucket of `BUCKET_S`, so that inserts stay within a few recent pages however
+    large the table is, and goes on with the address, so that a day's track is 2,880 short reads.
+    A large batch rewrites most of its bucket's pages, so a longer bucket leaves ingest waiting for the disk.
+    On SQLite the migration makes the table WITHOUT ROWID, which a later table rebuild must repeat.
+    The key's columns come first and in order: SQLite 3.40's integrity check misreads any other layout.
+    """
+
+    pk = models.CompositePrimaryKey("bucket", "address", "time", "digest")
+
+
+class TailRecord(_RecordFields):
+    """A row is a record that has not been merged into `Record` yet. See `history.record_tail`."""
+
+    id = models.IntegerField(primary_key=True)  # SQLite numbers the rows, with no counter that each commit would write.
 
 
 class RadioDay(models.Model):

@@ -10,3 +10,11 @@ class Radio(models.Model):
     heard_at = models.FloatField(null=True)
     due_at = models.FloatField(null=True)  # This is the radio's next deadline; see `alerts.deadlines`.
     state = models.TextField()  # This is a `domain.state.State`, as JSON.
+
+
+class TailStates(models.Model):
+    """A row holds one batch's states, which are newer than their `Radio` rows. See `fleet.state_tail`."""
+
+    id = models.IntegerField(primary_key=True)  # SQLite numbers the rows, with no counter that each commit would write.
+    token = models.BigIntegerField()  # This is random, since an id is used again after a merge or a rollback.
+    entries = models.BinaryField()  # This is JSON, compressed with Zstandard.
