@@ -34,20 +34,15 @@ def store(reports: Sequence[Report], states: Mapping[int, State], *, to_tail: bo
     known = bulk.existing(Record, _KEY, list(map(_key, possible_repeats)))
     known |= record_tail.keys_of({r.address for r in possible_repeats})
     known |= _keys_in_sealed_days(possible_repeats, states)
-    fresh = []
+    fresh = _without_repeats(reports, known)
     rows = []
     days = set()
-    for r in reports:
+    for r in fresh:
         at = r.at
         row = (
             at // BUCKET_S, r.address, at, r.digest, int(r.arrived) - at, r.source, r.fix, r.lat, r.lon,
             r.speed_kmh, r.azimuth, r.height, r.inputs, r.flags, r.no, r.base, r.dq, r.rss,
         )  # fmt: skip
-        key = row[:4]
-        if key in known:
-            continue
-        known.add(key)
-        fresh.append(r)
         rows.append(row)
         state = states[r.address]
         latest = state.stored_to
@@ -56,8 +51,9 @@ def store(reports: Sequence[Report], states: Mapping[int, State], *, to_tail: bo
             days.add((r.address, at // DAY_S))
         if at > latest:
             state.stored_to = at
-        else:
-            changes.mark_rewritten(state, at, at)
+    # The others lie beyond what was stored before this batch, and so are growth in whatever order they came.
+    for r in _without_repeats(not_later, known):
+        changes.mark_rewritten(states[r.address], r.at, r.at)
     names: tuple[str, ...] = (*_KEY, "delay_s", *sealed.VALUES)
     if is_tracker(max(states, default=0)):
         names = names + sealed.EXTRAS
@@ -67,6 +63,16 @@ def store(reports: Sequence[Report], states: Mapping[int, State], *, to_tail: bo
     bulk.insert(TailRecord if to_tail else Record, names, rows)
     changes.note(days, states)
     return fresh
+
+
+def _without_repeats(reports: Sequence[Report], known: set[tuple[int, ...]]) -> list[Report]:
+    """Returns the first report of each key that is not in `known`."""
+    if not known and len({report.digest for report in reports}) == len(reports):  # This is the usual batch.
+        return list(reports)
+    firsts: dict[tuple[int, ...], Report] = {}
+    for report in reports:
+        firsts.setdefault(_key(report), report)
+    return [report for key, report in firsts.items() if key not in known]
 
 
 def _extras(reports: Sequence[Report]) -> list[tuple[int | None, ...]]:

@@ -17,8 +17,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import partial
-from itertools import chain
+from functools import partial, reduce
+from operator import iadd
 from typing import Any
 
 import msgspec
@@ -180,7 +180,7 @@ def _insert_values(execute: Callable[[str, Sequence[Any]], object], head: str, r
     """Runs `head VALUES rows tail` on an SQLite connection."""
     for chunk in _chunks(rows, min(1024, _SQLITE_PARAMETERS // len(rows[0]))):
         marks = ",".join([f"({','.join('?' * len(chunk[0]))})"] * len(chunk))
-        execute(f"{head} VALUES {marks} {tail}", tuple(chain.from_iterable(chunk)))
+        execute(f"{head} VALUES {marks} {tail}", reduce(iadd, chunk, []))
 
 
 def _chunks(rows: Sequence[Row], most: int) -> Iterator[Sequence[Row]]:
