@@ -278,9 +278,11 @@ class GatewayService:
                 self._drain_once(self._spool)
 
     def _drain_once(self, spool: spools.Spool) -> int:
-        is_morse = spool is self._spool  # only this spool is looked at while it is empty, as a lazy removal needs
+        is_morse = spool is self._spool
+        # A lazy removal needs another look at the empty spool. Only MORSE's gets one, and only until the gateway stops.
+        lazily = is_morse and not self._stop.is_set()
         pace = self._paces[spool]
-        return drain_once(spool, self._tally, of_trackers=not is_morse, pace=pace, panel=self._panel, lazily=is_morse)
+        return drain_once(spool, self._tally, of_trackers=not is_morse, pace=pace, panel=self._panel, lazily=lazily)
 
     def _drain(self) -> None:
         """Runs the drain thread, until the gateway is stopping and the spools are empty or cannot be stored."""

@@ -1,16 +1,18 @@
+import random
 import shutil
 import threading
 import time
 from contextlib import closing
 
 import pytest
+from msgspec.structs import replace
 
-from gateway import drain, gathering, status_row
+from gateway import drain, gathering, service, status_row
 from gateway.protocol.refusal import Refused
 from gateway.spool import SpoolFull, open_own
 from gateway.tally import Tally
-from tests.harness.datagrams import basic, rec
-from tracking.models import Gateway, Record
+from tests.harness.datagrams import LOST, basic, north, rec
+from tracking.models import CoverageBatch, Gateway, Record, RecorderRun
 from tracking.runner import attention
 
 ROOM = 2**20
@@ -123,6 +125,40 @@ def test_a_press_that_a_kill_repeats_is_one_record_and_one_alert(air, spool, tmp
         assert drain.drain_once(again, Tally(), lazily=True) == 2
     [alert] = air.alerts("input")
     assert (Record.objects.count(), bool(alert.cleared_at)) == (2, True)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_batch_that_a_kill_repeats_changes_nothing(air, spool, tmp_path, seed):
+    air.rule(kind="input", input=3)
+    truck, dice = air.vehicle(period_s=10), random.Random(seed)
+
+    def stored():
+        state = replace(air.state(truck), version=0, other_arrived=0)
+        alerts = [(alert.kind, alert.opened_at, alert.cleared_at) for alert in air.alerts()]
+        return state, alerts, [list(model.objects.values_list()) for model in (Record, CoverageBatch, RecorderRun)]
+
+    for no in range(1, 9):
+        air.clock.shift(dice.choice([0.1, 1]))
+        inputs = dice.choice([0, 8])
+        payloads = [LOST, basic(None), basic(inputs=inputs), rec(no, place=north(no), inputs=inputs), b"\x99"]
+        spool.append(0, [(truck.address, dice.choice(payloads))])
+    drain.drain_once(spool, Tally(), lazily=True)
+    air.wait(dice.choice([1, 300]))
+    before = stored()
+    with after_a_kill(spool, tmp_path / "killed") as again:
+        assert drain.drain_once(again, Tally(), lazily=True) == 8
+    assert stored() == before
+
+
+def test_a_gateway_that_stops_leaves_no_stored_batch_in_its_spool(air, settings, tmp_path, monkeypatch):
+    settings.DATA_DIR = tmp_path
+    monkeypatch.setattr(service.connection, "close", lambda: None)
+    gateway = service.GatewayService([])
+    with closing(gateway._spool) as spool:
+        spool.append(0, [(air.vehicle().address, basic())])
+        gateway._stop.set()
+        gateway._drain()
+        assert (Record.objects.count(), rows_in(spool)) == (1, 0)
 
 
 def test_samples_are_stored_at_once_unless_only_a_full_tail_has_moved_on(db, monkeypatch):
