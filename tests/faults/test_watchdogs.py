@@ -20,7 +20,7 @@ def beat_url(webhook):
 def test_a_lock_that_stops_ingest_fails_the_health_check_and_is_named(on_postgresql, webhook, table):
     site = on_postgresql(HEARTBEAT_URL=beat_url(webhook))
     site.serve().api("/destinations", {"name": "Duty", "url": webhook.url})
-    _, address = site.vehicle(period_s=10)
+    _, address = site.vehicle()  # It reports once, so with a short period it would rightly be lost before the end.
     until(lambda: webhook.fetched)
     with site.database() as lock, lock.transaction():
         lock.execute(f"LOCK TABLE {table}")
