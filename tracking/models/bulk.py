@@ -39,11 +39,13 @@ def tune_for_ingest() -> None:
 
     A commit checkpoints the write-ahead log only once the log is very long, which leaves that work to other threads.
     The page cache is made large enough for a whole batch, whose pages would otherwise be written and read again.
+    Pages that a merge of the tails frees are not zeroed, since they hold only copies and are soon used again.
     """
     if not on_postgres():
         with connection.cursor() as cursor:
             cursor.execute("PRAGMA wal_autocheckpoint=16000")
             cursor.execute("PRAGMA cache_size=-24576")
+            cursor.execute("PRAGMA secure_delete=FAST")
 
 
 leave_checkpoints_to_others = tune_for_ingest  # Kept because a release offered it.

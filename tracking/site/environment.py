@@ -93,6 +93,8 @@ def database(folder: Path) -> dict[str, Any]:
             "timeout": 20,
             # Commits are fully synced, because the spool deletes a datagram as soon as its record is committed.
             "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA journal_size_limit=67108864;"
+            # A page that is written many times between two checkpoints is copied to the database only once.
+            "PRAGMA wal_autocheckpoint=4000;"
             # The cache is small, so that a large batch's pages are written to the WAL before the commit.
             "PRAGMA cache_size=-4096",
         },
