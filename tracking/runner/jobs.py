@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Iterator
 
-from django.db import connection
+from django.db import InterfaceError, OperationalError, connection
 
 from tracking import clock
 from tracking.runner.priority import give_way
@@ -25,6 +25,12 @@ _LONGEST_ROUND_S = 120  # then `pace` gives up, so that years of old history do 
 _STOPS_WITHIN_S = 5
 
 
+def _is_outage(error: Exception) -> bool:
+    """Returns whether the error comes from the database being out of reach."""
+    is_connected = connection.connection is not None
+    return isinstance(error, OperationalError | InterfaceError) and not (is_connected and connection.is_usable())
+
+
 class Job:
     name: str  # only one job of a name runs in a process
     is_vital = False  # the worker is ready only while all its vital jobs are working
@@ -35,6 +41,7 @@ class Job:
         # The site time at which the job started, last failed, was held up, or saw that time move.
         self.working_since = 0.0
         self._is_failing = False
+        self.is_in_outage = False
         self._done_at = -math.inf
 
     @classmethod
@@ -86,14 +93,25 @@ class Job:
         except clock.TimeMoved:
             return 0
         except Exception as error:
-            if not self._is_failing:
-                log.warning("%s: %s", self.name, error, exc_info=True)
-            self._is_failing = True
+            self._note_failure(error)
             connection.close()  # it may be broken, and the next query opens a new one
             return _RETRY_S
         self._is_failing = False
+        self.is_in_outage = False
         self._done_at = time.monotonic()
         return rest_s
+
+    def _note_failure(self, error: Exception) -> None:
+        """Logs the first of a run of failures. An outage stops every job, so only the first job to meet it logs it."""
+        is_outage = _is_outage(error)
+        if is_outage:
+            is_known = any(job.is_in_outage for job in (self, *self.runner.running()))
+        else:
+            is_known = self._is_failing and not self.is_in_outage
+        self._is_failing = True
+        self.is_in_outage = is_outage
+        if not is_known:
+            log.warning("%s: %s", self.name, error, exc_info=True)
 
 
 class JobRunner:
