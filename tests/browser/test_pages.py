@@ -79,7 +79,7 @@ def test_a_report_on_screen_on_paper_and_as_a_file(site, visit):
     )
     with page.expect_download() as download:
         page.get_by_role("button", name="CSV").click()
-    assert download.value.path().read_text().splitlines()[1].endswith(",Europe/Prague,Depot,")
+    assert download.value.path().read_text().splitlines()[1].endswith(",Europe/Prague,Depot,,12.0,20.0,")
     page.emulate_media(media="print")
     expect(page.locator("#choices")).to_be_hidden()
     expect(page.get_by_text("Days and times are in Europe/Prague.")).to_be_visible()

@@ -47,6 +47,7 @@ def test_a_near_miss_is_never_chosen_unseen_and_a_valve_shows_its_attributes(sit
     page.mouse.click(box["x"] + box["width"] / 2 + 60, box["y"] + box["height"] / 2 + 60)
     expect(page.locator(".overlay-popup", has_text="District 3")).to_contain_text("4 bar")
     page.keyboard.press("Escape")
+    expect(page.locator(".leaflet-popup, .leaflet-pan-anim")).to_have_count(0)  # A fading pop-up still takes clicks.
     label = page.locator(".leaflet-tooltip.place", has_text="Valve 12").bounding_box()
     page.mouse.click(label["x"] + 3, label["y"] + label["height"] - 3)
     expect(page.locator(".overlay-popup", has_text="Valve 12")).to_be_visible()

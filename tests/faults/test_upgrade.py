@@ -9,6 +9,7 @@ import pytest
 
 from tests.harness.site import ROOT, Site
 from tests.harness.waiting import until
+from tracking.worker.history_upkeep import METHODS
 
 RADIOS, DAYS, A_DAY, FIRST_DAY = 6, 6, 1_440, 20_000
 _FILL = f"""
@@ -57,7 +58,7 @@ def test_sealing_survives_kills_and_compact_gives_the_space_back(released):
     assert (site.records(), site.value("SELECT count(*) FROM tracking_record")) == (total, 0)
     track = site.api(f"/vehicles/{vehicle}/track")
     assert [tuple(point[:3]) for point in track["points"]] == expected
-    assert site.value(f"SELECT count(*) FROM tracking_derived WHERE vehicle_id = {vehicle}") == 3 * DAYS
+    assert site.value(f"SELECT count(*) FROM tracking_derived WHERE vehicle_id = {vehicle}") == len(METHODS) * DAYS
     site.kill()
     until(lambda: "and takes" in site.run("compact"))
     if "MORSEFLEET_DATABASE_URL" not in site.env:
