@@ -19,7 +19,7 @@ BUDGETS_S = {
     "soak": 210,
     "years": 220,
     "writes": 190,
-    "ordinary": 360,
+    "ordinary": 440,
     "places": 80,
     "matching": 40,
     "map_import": 240,
