@@ -3,6 +3,7 @@
 import json
 import sqlite3
 from contextlib import closing
+from xml.sax.saxutils import escape
 
 import numpy as np
 import pyogrio
@@ -92,14 +93,19 @@ def with_attributes(path, material="šedá litina", **options):
     return zipped({each.name: each.read_bytes().replace(b"@@", b"\xff\xfe") for each in path.parent.glob("z.*")})
 
 
+def kml_with_attributes():
+    """Older versions of GDAL do not write every field to KML as an attribute, so this file is written here."""
+    point = "<Point><coordinates>{},{}</coordinates></Point>".format(*DEGREES[0])
+    fields = '<SimpleData name="Materiál">šedá litina</SimpleData><SimpleData name="DN">150</SimpleData>'
+    data = f'<ExtendedData><SchemaData schemaUrl="#z">{fields}</SchemaData></ExtendedData>'
+    marks = "".join(f"<Placemark><name>{escape(NAME)}</name>{own}{point}</Placemark>" for own in (data, ""))
+    return f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{marks}</Document></kml>'.encode()
+
+
 @pytest.mark.parametrize("name", ["z.shp", "z.gpkg", "z.kml", "z.geojson"])
 def test_an_overlay_keeps_its_attributes(admin, tmp_path, name):
-    upload(
-        admin,
-        with_attributes(tmp_path / name, driver="KML" if name == "z.kml" else None),
-        "/admin/overlays/add",
-        name="Valves",
-    )
+    content = kml_with_attributes() if name == "z.kml" else with_attributes(tmp_path / name)
+    upload(admin, content, "/admin/overlays/add", name="Valves")
     full, empty = (each["properties"] for each in Overlay.objects.get().geojson["features"])
     assert (full["name"], full["Materiál"], float(full["DN"])) == (NAME, "šedá litina", 150)
     assert {"Materiál", "DN"}.isdisjoint(empty)
