@@ -23,7 +23,7 @@ def test_the_demo_has_streets_places_drive_times_and_treated_roads(site):
         page.fill("#id_username", "demo")
         page.fill("#id_password", password)
         page.keyboard.press("Enter")
-        expect(page.locator("#roadwork-legend")).to_contain_text("Treated", timeout=90_000)
+        expect(page.locator("#roadwork-legend")).to_contain_text("Treated", timeout=240_000)
         expect(page.locator(".leaflet-control-attribution")).to_have_text("Invented for the demo")
         assert (200 in tiles, page.locator(".map-notice").is_hidden()) == (True, True)
 
@@ -46,7 +46,7 @@ def test_the_demo_has_streets_places_drive_times_and_treated_roads(site):
             page.click("#map")
             return page.locator(".road-popup").count()
 
-        until(click_opens_a_road, 90, every_s=1)  # On a busy machine, this road may be among the last to be matched.
+        until(click_opens_a_road, 240, every_s=1)  # On a busy machine, this road may be among the last to be matched.
         expect(page.locator(".road-popup")).to_contain_text(re.compile("road 19.*Plough"))
 
         page.locator(".road-popup a").click()
