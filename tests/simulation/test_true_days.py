@@ -100,7 +100,7 @@ class Office:
             driving_s = self.day.seconds(["driving"], start, end)
             assert km == pytest.approx(driving_s * SPEED_M_S / 1000, abs=0.05 + 0.5 * self.day.is_lost + 0.3)
             assert overview["trips"] == log["count"] == sum(start <= act.start < end for act in self.day.drives)
-            slack_h = len(self.day.drives) * EDGE_S / HOUR
+            slack_h = len(self.day.drives) * EDGE_S / HOUR + 0.005  # The report rounds to a hundredth.
             assert overview["driving_h"] == pytest.approx(driving_s / HOUR, abs=slack_h)
             if self.has_ignition:
                 assert overview["idle_h"] == pytest.approx(self.day.seconds(["idling"], start, end) / HOUR, abs=slack_h)
